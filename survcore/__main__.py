@@ -1,0 +1,5 @@
+import sys
+
+from survcore.cli import main
+
+sys.exit(main())

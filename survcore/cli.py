@@ -1,0 +1,118 @@
+"""The `survcore` command: serve the dashboard, or rebuild a report."""
+
+import argparse
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from survcore.errors import DataError, require_choice
+from survcore.i18n import LANGUAGES, speaking, tr
+from survcore.version import __version__
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="survcore", description="Serve the Survcore dashboard.")
+    parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument("--port", type=int, help="default: 8501, or the next free one")
+    parser.add_argument("--address", default="127.0.0.1", help="default: %(default)s, this machine only")
+    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    report = parser.add_subparsers(dest="command").add_parser(
+        "report", help="build a report without a browser"
+    )
+    report.add_argument("analysis", nargs="?", help="a saved analysis (.json)")
+    report.add_argument("cohort", nargs="?", help="the cohort's file")
+    report.add_argument("--example", action="store_true", help="use the simulated example cohort")
+    report.add_argument("--language", choices=LANGUAGES, help="default: that of the saved analysis")
+    report.add_argument("-o", "--output", required=True, help="a .docx, .html or .zip file")
+    return parser
+
+
+def _serve(arguments: argparse.Namespace) -> int:
+    package = Path(__file__).parent
+    folder = (
+        package / "dashboard" if (package / "dashboard").is_dir() else package.parent
+    )  # installed, or a checkout
+    # Given as flags, these outrank any Streamlit configuration that the user has elsewhere.
+    flags = {
+        "server.address": arguments.address,
+        "browser.gatherUsageStats": "false",
+        "server.headless": str(arguments.no_browser).lower(),
+    }
+    flags["browser.serverAddress"] = (
+        "localhost" if arguments.address in ("0.0.0.0", "::") else arguments.address
+    )
+    flags |= {"server.port": arguments.port} if arguments.port else {}
+    command = [
+        sys.executable,
+        "-m",
+        "streamlit",
+        "run",
+        str(folder / "app.py"),
+        *(f"--{name}={value}" for name, value in flags.items()),
+    ]
+    if os.name == "posix":
+        os.execv(sys.executable, command)  # so that a signal reaches the server itself
+    return subprocess.call(command)
+
+
+def _progress_bar(share: float) -> None:
+    print(
+        f"\r[{'#' * round(30 * share):<30}] {share:4.0%}",
+        end="\n" if share >= 1 else "",
+        file=sys.stderr,
+        flush=True,
+    )
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    from survcore.cohort.sources import example_source, file_source
+    from survcore.report.building import build_report, standard_items
+    from survcore.report.exports import EXPORTS
+    from survcore.report.saved import Saved, differences, load
+
+    saved = load(Path(arguments.analysis).read_bytes()) if arguments.analysis else Saved()
+    with speaking(arguments.language or saved.language):
+        output = Path(arguments.output)
+        require_choice("--output", output.suffix.lower()[1:], EXPORTS)
+        if not (arguments.cohort or arguments.example or saved.example):
+            raise DataError(tr("Give a saved analysis and a cohort's file, or --example."))
+        source = (
+            file_source(arguments.cohort)
+            if arguments.cohort
+            else example_source(saved.example or "transplants")
+        )
+        reading = source.read(saved.settings.reading)
+        settings = saved.settings if arguments.analysis else source.proposed_settings(reading)
+        table = saved.life_table.life_table() if saved.life_table else None
+        cohort_with = cache(lambda view: source.cohort(reading, replace(settings, view=view), table))
+        cohort = cohort_with(settings.view)
+        report = build_report(
+            cohort,
+            cohort_with,
+            saved.report or standard_items(cohort),
+            saved.title,
+            lambda share: _progress_bar(0.8 * share),
+        )
+        output.write_bytes(EXPORTS[output.suffix.lower()[1:]][0](report))
+        _progress_bar(1.0)
+        failures = [
+            f"{section.heading}: {section.output.notes[0]}" for section in report.sections if section.failed
+        ]
+        for warning in [*differences(saved.columns, reading.frame), *failures]:
+            print(warning, file=sys.stderr)
+    return int(bool(failures))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    if arguments.command is None:
+        return _serve(arguments)
+    try:
+        return _report(arguments)
+    except (DataError, OSError) as error:
+        print(f"survcore: {error}", file=sys.stderr)
+        return 2

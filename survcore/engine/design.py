@@ -1,0 +1,286 @@
+"""Covariates to a centred and scaled matrix, with one row per term and one column per patient."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.inputs import categories, numbers
+from survcore.engine.kernels import in_threads, sum_by
+from survcore.errors import DataError
+from survcore.i18n import listing, tr, value_text
+
+MOST_LEVELS = 200
+_OUTER_QUANTILE = {3: 0.10, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}  # Harrell's placement of knots
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A number entered as a restricted cubic spline. `knots` is their count (3 to 7) or their places."""
+
+    column: str
+    knots: int | tuple[float, ...] = 4
+
+
+@dataclass(frozen=True)
+class Within:
+    """One effect of `column` in each level of `by`."""
+
+    column: str
+    by: str
+
+
+Covariate: TypeAlias = str | Spline | Within | tuple[str | Spline, ...]
+Profile: TypeAlias = Mapping[str, Any]
+
+
+def as_covariates(covariates: Any) -> list[Covariate]:
+    if covariates is None:
+        return []
+    items = [covariates] if isinstance(covariates, str | Spline | Within) else covariates
+    return list(dict.fromkeys(tuple(item) if isinstance(item, list) else item for item in items))
+
+
+def covariate_columns(covariates: Any) -> list[str]:
+    columns: list[str] = []
+    for item in as_covariates(covariates):
+        if isinstance(item, tuple):
+            columns += covariate_columns(item)
+        elif isinstance(item, Within):
+            columns += [item.column, item.by]
+        else:
+            columns.append(item.column if isinstance(item, Spline) else item)
+    return list(dict.fromkeys(columns))
+
+
+def covariate_name(covariate: Covariate) -> str:
+    return ":".join(map(str, covariate_columns([covariate])))
+
+
+def profile_value(profile: Profile | None, column: str) -> Any:
+    if profile is None or column not in profile or pd.isna(profile[column]):
+        raise DataError(tr("The profile needs a value for “{column}”.", column=column))
+    return profile[column]
+
+
+def level_codes(values: Any, levels: Sequence[Any], column: str) -> Array:
+    codes, found = pd.factorize(pd.Series(values))
+    known = {value_text(level): code for code, level in enumerate(levels)}
+    if unknown := [value for value in found if value_text(value) not in known]:
+        raise DataError(
+            tr(
+                "“{values}” is not a level of “{column}” in the model. Its levels are {levels}.",
+                values=listing(unknown),
+                column=column,
+                levels=listing(levels),
+            )
+        )
+    return np.array([known[value_text(value)] for value in found], np.int64)[codes]
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One column's coding: as it is, as indicators of `levels`, or as a spline on `knots`."""
+
+    column: str
+    levels: tuple[Any, ...] | None = None
+    knots: tuple[float, ...] | None = None
+    every_level: bool = False
+
+    @property
+    def parts(self) -> list[str]:
+        """What each coded column stands for; empty for the number itself."""
+        if self.levels is not None:
+            return [value_text(level) for level in self.levels[self._first :]]
+        return [""] if self.knots is None else [f"spline {i}" for i in range(1, len(self.knots))]
+
+    @property
+    def _first(self) -> int:
+        # A lone level keeps its column, so that it is reported as constant and not silently lost.
+        return 0 if self.every_level or len(self.levels or ()) == 1 else 1
+
+    def code(self, frame: pd.DataFrame) -> list[Array]:
+        if self.levels is not None:
+            codes = level_codes(frame[self.column], self.levels, self.column)
+            return [codes == code for code in range(self._first, len(self.levels))]
+        x = numbers(frame, self.column)
+        if self.knots is None:
+            return [x]
+        *inner, before_last, last = self.knots
+
+        def cube(knot: float) -> Array:
+            return np.maximum(x - knot, 0) ** 3 / (last - inner[0]) ** 2
+
+        gap = last - before_last
+        return [x] + [
+            cube(knot) - cube(before_last) * (last - knot) / gap + cube(last) * (before_last - knot) / gap
+            for knot in inner
+        ]
+
+
+def _factor(frame: pd.DataFrame, item: str | Spline, every_level: bool = False) -> Factor:
+    if isinstance(item, Spline):
+        knots: Any = item.knots
+        if isinstance(knots, int):
+            outer = _OUTER_QUANTILE.get(knots, 0.05)
+            knots = np.quantile(numbers(frame, item.column), np.linspace(outer, 1 - outer, knots))
+        if len(np.unique(knots)) < 3:
+            raise DataError(tr("“{column}” has too few distinct values for a spline.", column=item.column))
+        return Factor(item.column, knots=tuple(np.unique(knots).tolist()))
+    if frame[item].dtype.kind in "biufmM" and not every_level:
+        return Factor(item)
+    levels = categories(frame[item])[1]
+    if len(levels) > MOST_LEVELS:
+        raise DataError(
+            tr(
+                "“{column}” has {n} levels, too many for a covariate. Merge levels, or use it as a frailty.",
+                column=item,
+                n=len(levels),
+            )
+        )
+    return Factor(item, tuple(levels), every_level=every_level)
+
+
+def _factors(frame: pd.DataFrame, covariate: Covariate) -> tuple[Factor, ...]:
+    if isinstance(covariate, Within):
+        return _factor(frame, covariate.column), _factor(frame, covariate.by, every_level=True)
+    return tuple(
+        _factor(frame, item) for item in (covariate if isinstance(covariate, tuple) else [covariate])
+    )
+
+
+@dataclass(frozen=True)
+class Term:
+    """One coefficient: the covariate it belongs to, and the part of each factor it stands for."""
+
+    covariate: Covariate
+    factors: tuple[Factor, ...]
+    parts: tuple[str, ...]
+    prefix: str = ""  # the transition or cause, where a model has several
+
+    @property
+    def name(self) -> str:
+        pieces = (
+            f"{f.column}[{part}]" if part else str(f.column) for f, part in zip(self.factors, self.parts)
+        )
+        return (f"{self.prefix}: " if self.prefix else "") + ":".join(pieces)
+
+
+def independent_terms(gram: Array) -> Array:
+    """Which terms are neither constant nor a combination of earlier ones."""
+    left, keep = gram.copy(), np.zeros(len(gram), bool)
+    floor = 1e-10 * np.maximum(np.diag(gram), 1e-3 * np.diag(gram).max(initial=1e-3))
+    for i in range(len(gram)):
+        keep[i] = left[i, i] > floor[i]
+        if keep[i]:
+            left -= np.outer(left[:, i], left[i]) / left[i, i]
+    return keep
+
+
+@dataclass(frozen=True)
+class Design:
+    terms: tuple[Term, ...]
+    kept: Array  # the terms that can be estimated; `centre` and `scale` cover only those
+    centre: Array
+    scale: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.scale)
+
+    @property
+    def columns(self) -> list[str]:
+        return covariate_columns([term.covariate for term in self.terms])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        lost = [term.name for term, kept in zip(self.terms, self.kept) if not kept]
+        note = tr(
+            "Left out of the model because it is constant, or follows from the other covariates: {terms}.",
+            terms=listing(lost),
+        )
+        return (note,) if lost else ()
+
+    def restricted(self, keep: Array) -> "Design":
+        kept = self.kept.copy()
+        kept[kept] = keep
+        return replace(self, kept=kept, centre=self.centre[keep], scale=self.scale[keep])
+
+    def matrix(self, frame: pd.DataFrame) -> Array:
+        coded = [column for column, kept in zip(_code(self.terms, frame), self.kept) if kept]
+        raw = np.array(coded, float).reshape(self.size, len(frame))
+        return (raw - self.centre[:, None]) / self.scale[:, None]
+
+    def vector(self, profile: Profile | None) -> Array:
+        values = {column: [profile_value(profile, column)] for column in self.columns}
+        return self.matrix(pd.DataFrame(values, index=["profile"]))[:, 0]
+
+
+def _code(terms: Sequence[Term], frame: pd.DataFrame) -> list[Array]:
+    coded = {f: dict(zip(f.parts, f.code(frame))) for f in {f for term in terms for f in term.factors}}
+    columns = [[coded[f][part] for f, part in zip(term.factors, term.parts)] for term in terms]
+    return [pieces[0] if len(pieces) == 1 else np.prod(pieces, axis=0) for pieces in columns]
+
+
+def build_design(
+    frame: pd.DataFrame,
+    covariates: Any,
+    *,
+    strata: Array | None = None,
+    centred: bool = True,
+    prefix: str = "",
+) -> tuple[Design, Array]:
+    """Code the covariates of `frame`, leaving out the terms that `strata` or other terms determine."""
+    terms: list[Term] = []
+    for covariate in as_covariates(covariates):
+        factors = _factors(frame, covariate)
+        terms += [Term(covariate, factors, parts, prefix) for parts in product(*(f.parts for f in factors))]
+    terms = list({term.name: term for term in terms}.values())
+    coded = _code(terms, frame)
+    x, centre, scale = np.empty((len(terms), len(frame))), np.zeros(len(terms)), np.ones(len(terms))
+
+    def standardise(i: int) -> None:
+        centre[i] = coded[i].mean()
+        np.subtract(coded[i], centre[i], out=x[i])
+        spread = np.sqrt(np.einsum("i,i", x[i], x[i]) / len(frame))
+        scale[i] = spread if spread > 1e-12 * abs(centre[i]) else np.inf
+        x[i] /= scale[i]
+
+    in_threads(standardise, range(len(terms)))
+    gram = x @ x.T
+    if strata is not None and strata.any():
+        counts = np.bincount(strata)
+        totals = sum_by(strata, x, len(counts))
+        gram = gram - (totals / np.maximum(counts, 1)) @ totals.T
+    keep = independent_terms(gram / len(frame))
+    if not centred:
+        x, centre = x + (centre / scale)[:, None], 0 * centre
+    design = Design(tuple(terms), np.ones(len(terms), bool), centre, scale).restricted(keep)
+    return design, x if keep.all() else x[keep]
+
+
+def covariates_by_part(covariates: Any, parts: Sequence[Any]) -> dict[Any, list[Covariate]]:
+    """One list for all transitions or causes, or a dict of lists, to a list for each."""
+    if not isinstance(covariates, Mapping):
+        return {part: as_covariates(covariates) for part in parts}
+    given = {value_text(key).replace(" ", ""): value for key, value in covariates.items()}
+    names = {value_text(part).replace(" ", ""): part for part in parts}
+    if unknown := [key for key in given if key not in names]:
+        raise DataError(
+            tr(
+                "Covariates are given for {unknown}, but the model has {parts}.",
+                unknown=listing(unknown),
+                parts=listing(parts),
+            )
+        )
+    return {part: as_covariates(given.get(name)) for name, part in names.items()}
+
+
+def all_columns(covariates: Any) -> list[str]:
+    """The columns named by one list of covariates, or by a dict of lists."""
+    lists = covariates.values() if isinstance(covariates, Mapping) else [covariates]
+    return list(dict.fromkeys(column for items in lists for column in covariate_columns(items)))

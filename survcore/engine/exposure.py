@@ -1,0 +1,72 @@
+"""Time at risk as a weighted sum of a cumulative baseline, so that any baseline can be integrated on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcore.arrays import Array
+from survcore.engine.kernels import blocks, in_threads
+
+
+@dataclass(frozen=True)
+class Points:
+    """Times at which a block of rows reads the cumulative baseline. `counts` per row; one each if None."""
+
+    times: Array
+    weights: Array | None
+    counts: Array | None = None
+
+
+@dataclass(frozen=True)
+class Exposure:
+    size: int
+    blocks: tuple[tuple[slice, tuple[Points, ...]], ...]
+
+    def integrate(self, function: Callable[[Array, Array], Array], row_values: Array, height: int) -> Array:
+        """Sum `function(row_values, times)` over each row's points.
+
+        `row_values` has one column per row, or a single one for all. The result has `height` rows.
+        """
+        total = np.empty((height, self.size))
+
+        def fill(block: tuple[slice, tuple[Points, ...]]) -> None:
+            rows, parts = block
+            for number, points in enumerate(parts):
+                own = row_values
+                if row_values.shape[1] > 1:
+                    own = (
+                        own[:, rows] if points.counts is None else own[:, rows].repeat(points.counts, axis=1)
+                    )
+                values = function(own, points.times)
+                if points.weights is not None:
+                    values = values * points.weights
+                if points.counts is not None:
+                    values = np.add.reduceat(values, np.cumsum(points.counts) - points.counts, axis=1)
+                total[:, rows] = total[:, rows] + values if number else values
+
+        if self.size:
+            in_threads(fill, self.blocks)
+        return total
+
+
+def points(times: Array, weights: Array | None = None, counts: Array | None = None) -> Points:
+    """A cumulative hazard is 0 at time 0, where formulas cannot be read: such points get no weight."""
+    zero = times <= 0
+    if not zero.any():
+        return Points(times, weights, counts)
+    stand_in = times.max() if times.max() > 0 else 1e-9
+    return Points(
+        np.where(zero, stand_in, times), np.where(zero, 0.0, 1.0 if weights is None else weights), counts
+    )
+
+
+def between(start: Array | None, stop: Array) -> Exposure:
+    """Each row is at risk on (start, stop]."""
+
+    def ends(rows: slice) -> tuple[Points, ...]:
+        if start is None or not start[rows].any():
+            return (points(stop[rows]),)
+        return points(stop[rows]), points(start[rows], np.full(len(start[rows]), -1.0))
+
+    return Exposure(len(stop), tuple((rows, ends(rows)) for rows in blocks(len(stop))))

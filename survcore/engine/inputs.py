@@ -1,0 +1,218 @@
+"""Checks on entry: columns exist, hold what they should, and incomplete rows are counted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.ties import noise
+from survcore.errors import DataError, refuse_rows
+from survcore.i18n import listing, tr
+
+EVERYONE = "all"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows that a call uses, and what was said about the others."""
+
+    frame: pd.DataFrame
+    dropped: int
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FollowUp(Sample):
+    time: Array
+    event: Array
+    entry: Array | None
+
+    def take(self, rows: Array) -> "FollowUp":
+        entry = None if self.entry is None else self.entry[rows]
+        return replace(
+            self, frame=self.frame.iloc[rows], time=self.time[rows], event=self.event[rows], entry=entry
+        )
+
+    @property
+    def start(self) -> Array:
+        return np.zeros(len(self.time)) if self.entry is None else self.entry
+
+
+def require_columns(data: pd.DataFrame, columns: Iterable[str | None]) -> list[str]:
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(tr("The first argument must be a pandas DataFrame."))
+    names = [name for name in dict.fromkeys(columns) if name is not None]
+    if missing := [name for name in names if name not in data.columns]:
+        raise DataError(
+            tr(
+                "No column is named “{missing}”. The columns are: {columns}.",
+                missing=listing(missing),
+                columns=listing(data.columns, 30),
+            )
+        )
+    if twice := [name for name in names if (data.columns == name).sum() > 1]:
+        raise DataError(tr("Several columns are named “{name}”. Rename them.", name=listing(twice)))
+    return names
+
+
+def complete_rows(data: pd.DataFrame, columns: Iterable[str | None], also: Sequence[str] = ()) -> Sample:
+    """Keep the rows with a value in every one of `columns`. Those of `also` may have gaps."""
+    names = require_columns(data, columns)
+    frame = data[require_columns(data, [*names, *also])]
+    if frame.empty:
+        raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
+    gaps = {name: gap for name in names if (gap := frame[name].isna().to_numpy()).any()}
+    if not gaps:
+        return Sample(frame, 0, ())
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    detail = listing(f"{name} ({gap.sum()})" for name, gap in gaps.items())
+    if incomplete.all():
+        raise DataError(
+            tr("Every row lacks a value in one of: {detail}. Leave that column out.", detail=detail)
+        )
+    dropped = int(incomplete.sum())
+    note = tr("Rows left out for a missing value: {n}. Columns: {detail}.", n=dropped, detail=detail)
+    return Sample(frame[~incomplete], dropped, (note,))
+
+
+def numbers(frame: pd.DataFrame, column: str) -> Array:
+    values = frame[column]
+    if values.dtype.kind in "mM":
+        raise DataError(tr("Column “{column}” holds dates or durations; give plain numbers.", column=column))
+    if values.dtype.kind not in "biuf":
+        values = pd.to_numeric(values.astype(object), errors="coerce")
+        words = values.isna() & frame[column].notna()
+        problem = tr("“{values}” is not a number.", values=listing(frame[column][words].unique(), 3))
+        refuse_rows(words, frame.index, column, problem, tr("Correct or remove these rows."))
+    found = values.to_numpy(dtype=float, na_value=np.nan)
+    refuse_rows(
+        np.isinf(found),
+        frame.index,
+        column,
+        tr("the value is infinite."),
+        tr("Correct or remove these rows."),
+    )
+    return found
+
+
+def durations(frame: pd.DataFrame, column: str) -> Array:
+    values = numbers(frame, column)
+    refuse_rows(
+        values < 0, frame.index, column, tr("the time is negative."), tr("Correct or remove these rows.")
+    )
+    return values
+
+
+def indicator(frame: pd.DataFrame, column: str) -> Array:
+    values = frame[column]
+    plain = values.to_numpy()
+    if values.dtype.kind not in "mM":
+        yes = np.asarray(plain == 1, bool)
+        valid = yes | (plain == 0)
+    else:
+        yes = valid = np.zeros(len(values), bool)
+    if not valid.all():
+        found = listing(sorted(values.unique(), key=str))
+        problem = tr("it must hold 0/1 or True/False, but its values are {found}.", found=found)
+        refuse_rows(~valid, frame.index, column, problem, tr("Recode it so that 1 means the event."))
+    return yes
+
+
+def categories(values: pd.Series) -> tuple[Array, list[Any]]:
+    """Codes and the levels present: in category order, else sorted. Whole floats become integers."""
+    try:
+        codes, found = pd.factorize(values, sort=True)
+    except TypeError:
+        codes, found = pd.factorize(values.astype(str), sort=True)
+    levels = found.tolist()
+    if all(isinstance(level, float) and level.is_integer() for level in levels):
+        levels = [int(level) for level in levels]
+    return codes, levels
+
+
+def group_codes(frame: pd.DataFrame, column: str | None) -> tuple[Array, list[Any]]:
+    return (np.zeros(len(frame), np.int64), [EVERYONE]) if column is None else categories(frame[column])
+
+
+def group_rows(frame: pd.DataFrame, column: str | None) -> dict[Any, Array]:
+    codes, levels = group_codes(frame, column)
+    order = np.argsort(codes.astype(np.min_scalar_type(len(levels))), kind="stable")
+    return dict(zip(levels, np.split(order, np.cumsum(np.bincount(codes))[:-1])))
+
+
+def follow_up(
+    data: pd.DataFrame,
+    time: str,
+    event: str,
+    entry: str | None = None,
+    others: Iterable[str | None] = (),
+    upper: str | None = None,
+) -> FollowUp:
+    """Read times and events. With `upper`, a row whose interval starts at its entry is kept."""
+    sample = complete_rows(data, [time, event, entry, *others], [upper] if upper else [])
+    frame = sample.frame
+    stop, happened = durations(frame, time), indicator(frame, event)
+    start = None if entry is None else durations(frame, entry)
+    rows = FollowUp(frame, sample.dropped, sample.notes, stop, happened, start)
+    if upper is not None:
+        unknown = happened & frame[upper].isna().to_numpy()
+        rows = _leave_out(
+            rows,
+            unknown,
+            tr("Rows left out for an event with no upper time: {rows}.", rows=listing(frame.index[unknown])),
+        )
+    if rows.entry is None:
+        return rows
+    slack = noise(rows.time, np.array([rows.time.mean()]))
+    problem = tr("follow-up ends before the entry in “{entry}”.", entry=entry)
+    refuse_rows(
+        rows.time < rows.entry - slack, rows.frame.index, time, problem, tr("Correct or remove these rows.")
+    )
+    never = rows.time <= rows.entry + slack
+    if upper is not None:
+        never &= rows.event & (numbers(rows.frame, upper) <= rows.time)
+    note = tr("Rows left out because they end at their entry: {rows}.", rows=listing(rows.frame.index[never]))
+    return _leave_out(rows, never, note)
+
+
+def _leave_out(rows: FollowUp, unusable: Array, note: str) -> FollowUp:
+    if not unusable.any():
+        return rows
+    if unusable.all():
+        raise DataError(note)
+    kept = rows.take(np.flatnonzero(~unusable))
+    return replace(kept, dropped=rows.dropped + int(unusable.sum()), notes=(*rows.notes, note))
+
+
+def require_events(happened: Array, column: str) -> None:
+    if not happened.any():
+        raise DataError(
+            tr(
+                "Column “{column}” has no event in the {n} rows analysed. Check the outcome and the "
+                "subgroup.",
+                column=column,
+                n=len(happened),
+            )
+        )
+
+
+def interval_breaks(breaks: Sequence[float] | Array | None, from_zero: bool = True) -> Array:
+    edges = np.asarray([] if breaks is None else breaks, float)
+    if (
+        len(edges) < 2
+        or np.isnan(edges).any()
+        or (np.diff(edges) <= 0).any()
+        or (from_zero and edges[0] != 0)
+    ):
+        raise DataError(tr("The limits of the intervals must start at 0 and increase, such as 0, 1, 5, 10."))
+    return edges
+
+
+def requested_times(times: Any) -> Array:
+    wanted = np.atleast_1d(np.asarray(times, float))
+    if np.isnan(wanted).any():
+        raise DataError(tr("A requested time is missing."))
+    return wanted

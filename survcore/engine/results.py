@@ -1,0 +1,265 @@
+"""The three kinds of result: curves, fits and tests."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from survcore.arrays import Array
+from survcore.engine.design import Design, Term, covariate_name
+from survcore.engine.inputs import Sample, requested_times
+from survcore.engine.intervals import two_sided_p, z_value
+from survcore.engine.optimiser import Optimum
+from survcore.figures import charts
+from survcore.figures.description import Figure
+from survcore.i18n import listing, tr
+
+EVENTS_PER_COEFFICIENT = 10
+
+
+class Displayed:
+    """Shows `summary()` and the notes, in a terminal and in a notebook."""
+
+    notes: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join([type(self).__name__, self.summary().to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().to_html()) + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+
+
+@dataclass(frozen=True, repr=False)
+class Test(Displayed):
+    statistic: float
+    df: float
+    p: float
+    dropped: int = 0
+    notes: tuple[str, ...] = ()
+
+    __test__ = False  # not a pytest class
+
+    def summary(self) -> pd.DataFrame:
+        return pd.DataFrame({"statistic": [self.statistic], "df": [self.df], "p": [self.p]})
+
+
+def chi_square(statistic: float, df: float, sample: Sample | None = None) -> Test:
+    statistic = max(float(statistic), 0.0)
+    p = float(special.chdtrc(df, statistic)) if df > 0 else np.nan
+    return Test(statistic, df, p) if sample is None else Test(statistic, df, p, sample.dropped, sample.notes)
+
+
+def score_test(score: Array, variance: Array, sample: Sample | None = None) -> Test:
+    """score' variance^-1 score, with as many degrees of freedom as the variance has rank."""
+    scale = np.sqrt(np.maximum(np.diag(variance), 1e-300))
+    values, vectors = np.linalg.eigh(variance / scale / scale[:, None])
+    useful = values > 1e-10
+    parts = (score / scale) @ vectors[:, useful]
+    return chi_square(np.sum(parts**2 / values[useful]), int(useful.sum()), sample)
+
+
+def boundary_test(statistic: float, df: int = 1) -> Test:
+    """For a variance, which cannot go below 0: an even mixture of chi-squares with df - 1 and df."""
+    statistic = max(float(statistic), 0.0)
+    smaller = special.chdtrc(df - 1, statistic) if df > 1 else 0.0
+    return Test(statistic, df, float(smaller + special.chdtrc(df, statistic)) / 2)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Curve(Displayed):
+    """A function of time in each group. `parts` holds what each kind of curve needs to evaluate it."""
+
+    parts: Mapping[Any, Any]
+    quantity: str  # a marked text, for the axis
+    level: float
+    n: int
+    dropped: int
+    notes: tuple[str, ...]
+
+    def _evaluate(self, part: Any, times: Array) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _corners(self, part: Any) -> Array:
+        """The times at which a part steps, or that are enough to draw it."""
+        raise NotImplementedError
+
+    def _stack(self, times_of: Callable[[Any], Array]) -> pd.DataFrame:
+        frames = [self._evaluate(part, times_of(part)) for part in self.parts.values()]
+        table = pd.concat(frames, ignore_index=True)
+        table.insert(0, "group", pd.Index(list(self.parts)).repeat([len(frame) for frame in frames]))
+        return table
+
+    def at(self, times: Any) -> pd.DataFrame:
+        """The curve at `times`: one row per group, then per state where there are several, then per time."""
+        wanted = requested_times(times)
+        return self._stack(lambda part: wanted)
+
+    def steps(self) -> pd.DataFrame:
+        """The whole curve, in the columns of `at`."""
+        return self._stack(self._corners)
+
+    def summary(self) -> pd.DataFrame:
+        last = max(self._corners(part)[-1] for part in self.parts.values())
+        return self.at(charts.round_times(last))
+
+    def plot(self) -> Figure:
+        return charts.curves(self.steps(), tr("Time"), tr(self.quantity))
+
+
+def curve_frame(times: Array, values: pd.DataFrame, at_risk: Array) -> pd.DataFrame:
+    values.insert(0, "time", times)
+    values["at_risk"] = at_risk
+    return values
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit(Displayed):
+    coefficients: pd.DataFrame
+    covariance: pd.DataFrame
+    parameters: pd.DataFrame
+    terms: tuple[Term, ...]
+    unstable: tuple[str, ...]  # terms whose estimate ran to infinity
+    loglik: float
+    df: float  # parameters estimated; effective ones under a penalty
+    n: int
+    events: int
+    dropped: int
+    converged: bool
+    notes: tuple[str, ...]
+    level: float
+    _optimum: Optimum = field(repr=False)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.df - 2 * self.loglik
+
+    def wald_tests(self) -> pd.DataFrame:
+        """One test per covariate, all its terms together."""
+        owners: dict[str, list[str]] = {}
+        for term in self.terms:
+            owner = (f"{term.prefix}: " if term.prefix else "") + covariate_name(term.covariate)
+            owners.setdefault(owner, []).extend([term.name] if term.name in self.covariance.index else [])
+        tests = {
+            owner: score_test(
+                self.coefficients.loc[names, "coef"].to_numpy(), self.covariance.loc[names, names].to_numpy()
+            )
+            for owner, names in owners.items()
+        }
+        return test_table(tests)
+
+    def summary(self) -> pd.DataFrame:
+        return self.coefficients if len(self.coefficients) else self.parameters
+
+    def plot(self) -> Figure:
+        shown = self.coefficients.rename(columns={"ratio": "estimate"})
+        shown.loc[list(self.unstable)] = np.nan
+        return charts.forest(list(shown.index), {"": shown}, tr("Ratio"))
+
+
+def test_table(tests: Mapping[Any, Test]) -> pd.DataFrame:
+    rows = [(test.statistic, test.df, test.p) for test in tests.values()]
+    return pd.DataFrame(rows, index=list(tests), columns=["statistic", "df", "p"])
+
+
+def parameter_table(natural: Callable[[Array], Mapping[str, float]], optimum: Optimum) -> pd.DataFrame:
+    """Parameters on their natural scale, with errors by the delta method."""
+
+    def values(point: Array) -> Array:
+        return np.array(list(natural(point).values()), float)
+
+    with np.errstate(all="ignore"):
+        found = natural(optimum.point)
+        steps = 1e-6 * np.eye(len(optimum.point))
+        slopes = np.array([(values(optimum.point + h) - values(optimum.point - h)) / 2e-6 for h in steps])
+        slopes = slopes.reshape(len(steps), len(found))
+        variance = np.einsum("ik,ik->k", slopes, optimum.covariance @ slopes)
+    return pd.DataFrame(
+        {"estimate": list(found.values()), "se": np.sqrt(np.abs(variance))}, index=list(found), dtype=float
+    )
+
+
+def fit_fields(
+    optimum: Optimum,
+    designs: Sequence[Design],
+    positions: Array,
+    sample: Sample,
+    *,
+    events: int,
+    level: float,
+    parameters: pd.DataFrame | None = None,
+    notes: Sequence[str] = (),
+    **overrides: Any,
+) -> dict[str, Any]:
+    """The fields of a `Fit`. `positions` locates the designs' kept terms in the optimum."""
+    terms = tuple(term for design in designs for term in design.terms)
+    names = np.array([term.name for term in terms], object)
+    kept = np.concatenate([design.kept for design in designs])
+    scale = np.concatenate([design.scale for design in designs])
+    covariance = optimum.covariance[np.ix_(positions, positions)] / np.outer(scale, scale)
+    coef, se = np.full(len(terms), np.nan), np.full(len(terms), np.nan)
+    coef[kept], se[kept] = optimum.point[positions] / scale, np.sqrt(np.abs(np.diag(covariance)))
+    margin = z_value(level) * se
+    with np.errstate(all="ignore"):
+        columns = {"ratio": np.exp(coef), "lower": np.exp(coef - margin), "upper": np.exp(coef + margin)}
+        table = pd.DataFrame(
+            {"coef": coef, "se": se, **columns, "p": two_sided_p(coef / se)},
+            index=pd.Index(names, name="term"),
+        )
+    unstable = tuple(names[kept][optimum.drifting[positions]])
+    doubts = [*sample.notes, *(note for design in designs for note in design.notes), *notes]
+    if unstable:
+        doubts.append(
+            tr(
+                "No finite estimate exists for {terms}: it separates the patients with an event from the "
+                "others, or the data say nothing about it. Merge levels or remove it.",
+                terms=listing(unstable),
+            )
+        )
+    elif not optimum.converged:
+        doubts.append(tr("The fit did not converge, so its numbers are not reliable. Try a simpler model."))
+    if events < EVENTS_PER_COEFFICIENT * kept.sum():
+        doubts.append(
+            tr(
+                "Only {events} events for {n} coefficients: with fewer than 10 each, estimates are unstable.",
+                events=events,
+                n=int(kept.sum()),
+            )
+        )
+    fields = {
+        "coefficients": table,
+        "covariance": pd.DataFrame(covariance, index=names[kept], columns=names[kept]),
+        "parameters": pd.DataFrame(columns=["estimate", "se"], dtype=float)
+        if parameters is None
+        else parameters,
+        "terms": terms,
+        "unstable": unstable,
+        "loglik": optimum.value,
+        "df": len(optimum.point),
+        "n": len(sample.frame),
+        "events": events,
+        "dropped": sample.dropped,
+        "converged": optimum.converged,
+        "notes": tuple(doubts),
+        "level": level,
+        "_optimum": optimum,
+    }
+    return fields | overrides
+
+
+def side_by_side(optima: Sequence[Optimum]) -> Optimum:
+    """Independent fits as one."""
+    return Optimum(
+        np.concatenate([optimum.point for optimum in optima]),
+        sum(optimum.value for optimum in optima),
+        linalg.block_diag(*(optimum.hessian for optimum in optima)),
+        linalg.block_diag(*(optimum.covariance for optimum in optima)),
+        all(optimum.converged for optimum in optima),
+        np.concatenate([optimum.drifting for optimum in optima]),
+    )

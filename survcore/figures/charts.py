@@ -1,0 +1,105 @@
+"""The usual figures, from tables of estimates."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.arrays import Array
+from survcore.figures.description import Area, Arrow, Axis, Cells, Figure, Layer, Line, Points, Rule, Words
+from survcore.figures.scales import round_step
+from survcore.i18n import localised, tr, value_text
+
+
+def round_times(last: float) -> Array:
+    """A few round times within follow-up."""
+    if not last > 0:
+        return np.zeros(1)
+    step = round_step(last / 5)
+    return step * np.arange(1, int(last / step + 1e-9) + 1)
+
+
+def line(
+    table: pd.DataFrame,
+    label: str = "",
+    colour: int = 0,
+    *,
+    band: bool = True,
+    step: bool = False,
+    dash: int = 0,
+) -> Line:
+    """From estimates with a `time` column, or indexed by the horizontal value."""
+    x = table.get("time", table.index)
+    lower, upper = (table[name].to_numpy(float) if band else None for name in ("lower", "upper"))
+    return Line(x.to_numpy(float), table["estimate"].to_numpy(float), label, colour, lower, upper, step, dash)
+
+
+def curves(table: pd.DataFrame, x_label: str, y_label: str) -> Figure:
+    keys = [name for name in ("group", "state") if name in table and table[name].nunique() > 1]
+    parts = table.groupby(keys, sort=False) if keys else [((), table)]
+    lines = (line(part, ", ".join(map(value_text, key)), i, step=True) for i, (key, part) in enumerate(parts))
+    return Figure(tuple(lines), Axis(x_label), Axis(y_label))
+
+
+def stack(times: Array, heights: Mapping[str, Array], x_label: str, *, step: bool = False) -> Figure:
+    edges = np.cumsum([np.zeros(len(times)), *heights.values()], axis=0)
+    areas = (Area(times, edges[i], edges[i + 1], label, i, step) for i, label in enumerate(heights))
+    return Figure(
+        tuple(areas), Axis(x_label, times[0], times[-1]), Axis(tr("Share of patients"), 0, 1, percent=True)
+    )
+
+
+def forest(
+    rows: Sequence[str], series: Mapping[str, pd.DataFrame], x_label: str, keys: Sequence[str] = ()
+) -> Figure:
+    """Ratios with their limits. Each table of `series` has one row per label; NaN draws nothing."""
+    layers: list[Layer] = [Rule(1.0, vertical=True)]
+    shifts = np.linspace(-0.35, 0.35, len(series) + 2)[1:-1]
+    for i, (label, table) in enumerate(series.items()):
+        estimate, lower, upper = (table[name].to_numpy(float) for name in ("estimate", "lower", "upper"))
+        layers.append(Points(estimate, np.arange(len(rows)) + shifts[i], label, i, "square", lower, upper))
+    every = pd.concat(series.values())[["estimate", "lower", "upper"]].to_numpy(float)
+    # One wild interval must not squeeze the others: it runs off the axis instead.
+    reach = np.clip(every[np.isfinite(every)], 0.01, 100)
+    reach = np.concatenate([reach, [0.9, 1.1], every[(every[:, 0] > 0) & np.isfinite(every[:, 0]), 0]])
+    margin: tuple[str, ...] = ()
+    if len(series) == 1:
+        only = next(iter(series.values()))
+        margin = tuple(formats.interval(row, "ratio", tr("not estimable")) for _, row in only.iterrows())
+    x = Axis(x_label, reach.min() / 1.1, reach.max() * 1.1, log=True)
+    return Figure(tuple(layers), x, Axis(categories=tuple(rows)), margin=margin, keys=tuple(keys))
+
+
+def heat_map(labels: Sequence[str], values: Array) -> Figure:
+    cells = np.argwhere(np.isfinite(values) & (len(labels) <= 16))
+    words = (Words(j, i, localised(values[i, j], ".2f"), light=values[i, j] > 0.55) for i, j in cells)
+    axis = Axis(categories=tuple(labels))
+    return Figure((Cells(values), *words), axis, axis)
+
+
+def histogram(values: Array, observed: float, x_label: str) -> Figure:
+    counts, edges = np.histogram(values, bins=30)
+    bars = Area(
+        edges, np.zeros(len(edges)), np.append(counts, counts[-1]), tr("Simulated under the model"), step=True
+    )
+    marker = Line(np.full(2, observed), np.array([0, counts.max()]), tr("Observed"), 1)
+    return Figure((bars, marker), Axis(x_label, 0), Axis(tr("Replicates"), 0))
+
+
+def diagram(states: Sequence[str], arrows: Mapping[tuple[int, int], str]) -> Figure:
+    """Boxes on an ellipse, clockwise from the upper left, joined by labelled arrows."""
+    angles = np.pi / 2 + np.pi / len(states) - 2 * np.pi * np.arange(len(states)) / len(states)
+    places = np.column_stack([np.cos(angles), np.sin(angles)])
+    layers: list[Layer] = []
+    for (source, target), text in arrows.items():
+        along = places[target] - places[source]
+        direction = along / np.hypot(*along)
+        clear = direction * min(0.3 / max(abs(direction[0]), 1e-9), 0.17 / max(abs(direction[1]), 1e-9))
+        aside = 0.07 * direction[::-1] * [-1, 1] * ((target, source) in arrows)
+        start, end = places[source] + clear + aside, places[target] - clear + aside
+        x, y = start + 0.35 * (end - start)
+        layers += [Arrow(tuple(start), tuple(end)), Words(x, y, text)]
+    layers += [Words(x, y, state, boxed=True) for (x, y), state in zip(places, states)]
+    low, high = places[:, 1].min() - 0.3, places[:, 1].max() + 0.3
+    return Figure(tuple(layers), Axis(low=-1.4, high=1.4, hidden=True), Axis(low=low, high=high, hidden=True))

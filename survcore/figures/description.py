@@ -1,0 +1,148 @@
+"""What a figure shows, with no word of how it is drawn."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from survcore.arrays import Array
+
+NEUTRAL = -1  # the colour of what belongs to no group
+
+
+@dataclass(frozen=True)
+class Line:
+    x: Array
+    y: Array
+    label: str = ""
+    colour: int = 0
+    lower: Array | None = None
+    upper: Array | None = None
+    step: bool = False
+    dash: int = 0  # 0 is solid
+
+
+@dataclass(frozen=True)
+class Points:
+    x: Array
+    y: Array
+    label: str = ""
+    colour: int = 0
+    marker: str = "dot"  # or "tick" for a censoring, or "square" for an estimate
+    left: Array | None = None
+    right: Array | None = None
+
+
+@dataclass(frozen=True)
+class Area:
+    x: Array
+    lower: Array
+    upper: Array
+    label: str = ""
+    colour: int = 0
+    step: bool = False
+
+
+@dataclass(frozen=True)
+class Rule:
+    value: float
+    vertical: bool = False
+
+
+@dataclass(frozen=True)
+class Shade:
+    """Greys the figure to the right of `start`."""
+
+    start: float
+    label: str
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A heat map of values from 0 to 1."""
+
+    values: Array
+
+
+@dataclass(frozen=True)
+class Words:
+    x: float
+    y: float
+    text: str
+    boxed: bool = False
+    light: bool = False  # written on a dark ground
+
+
+@dataclass(frozen=True)
+class Arrow:
+    start: tuple[float, float]
+    end: tuple[float, float]
+
+
+Layer: TypeAlias = Line | Points | Area | Rule | Shade | Cells | Words | Arrow
+
+
+@dataclass(frozen=True)
+class AtRisk:
+    """A row of the at-risk table. It counts at whatever the ticks turn out to be."""
+
+    label: str
+    colour: int
+    count: Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+    percent: bool = False
+    step: float | None = None
+    categories: tuple[str, ...] | None = None  # at 0, 1, ...; from the top on a vertical axis
+    hidden: bool = False
+
+
+@dataclass(frozen=True)
+class Figure:
+    layers: tuple[Layer, ...]
+    x: Axis
+    y: Axis
+    title: str = ""
+    legend_title: str = ""
+    at_risk: tuple[AtRisk, ...] = field(default=(), repr=False)
+    margin: tuple[str, ...] = ()  # a text to the right of each category of `y`
+    keys: tuple[str, ...] = ()  # what a click on each category of `y` stands for
+
+    def save(self, path: str, dpi: int = 300) -> None:
+        """Write a PNG, TIFF, SVG or PDF file, as the name ends."""
+        from survcore.figures.files import render  # matplotlib is slow to import
+
+        content = render(self, Style(dpi=dpi), str(path).rsplit(".", 1)[-1].lower())
+        with open(path, "wb") as file:
+            file.write(content)
+
+    def _repr_png_(self) -> bytes:
+        from survcore.figures.files import render
+
+        return render(self, Style(dpi=110), "png")
+
+
+@dataclass(frozen=True)
+class Style:
+    """The user's edits to a figure. Ranges and steps are in the units that the axis shows."""
+
+    title: str | None = None
+    x_label: str | None = None
+    y_label: str | None = None
+    x_low: float | None = None
+    x_high: float | None = None
+    x_step: float | None = None
+    y_low: float | None = None
+    y_high: float | None = None
+    y_step: float | None = None
+    legend: Literal["top", "right", "none"] = "top"
+    legend_title: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    greyscale: bool = False
+    size: Literal["one-column", "two-columns", "slide"] = "two-columns"
+    dpi: int = 300

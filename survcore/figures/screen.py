@@ -1,0 +1,258 @@
+"""A figure as Plotly draws it."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from survcore.arrays import Array
+from survcore.figures.description import Area, Arrow, Cells, Figure, Line, Points, Rule, Shade, Style, Words
+from survcore.figures.layout import Layout, lay_out, legend_labels, wrapped
+from survcore.figures.scales import Scale
+from survcore.i18n import language, tr
+
+_ROW = 20  # pixels per line of text
+_LETTER = 7.2  # pixels per letter
+_MARKERS = {
+    "tick": {"symbol": "line-ns", "size": 7},
+    "dot": {"symbol": "circle", "size": 5, "opacity": 0.5},
+    "square": {"symbol": "square", "size": 9},
+}
+
+
+def _text(text: str, width: int = 80) -> str:
+    """Plotly reads tags in every text, and TeX between dollars."""
+    return "<br>".join(escape(part, quote=False).replace("$", "&#36;") for part in wrapped(text, width))
+
+
+def _place(value: float, along: Scale) -> float:
+    return float(np.log10(value)) if along.axis.log else float(value)
+
+
+def _polygon(x: Array, lower: Array, upper: Array, colour: str, opacity: float, label: str) -> dict[str, Any]:
+    known = np.isfinite(lower) & np.isfinite(upper)
+    return {
+        "x": np.concatenate([x[known], x[known][::-1]]),
+        "y": np.concatenate([lower[known], upper[known][::-1]]),
+        "mode": "lines",
+        "fill": "toself",
+        "fillcolor": colour,
+        "opacity": opacity,
+        "line": {"width": 0},
+        "hoverinfo": "skip",
+        **_legend_entry(label),
+    }
+
+
+def _legend_entry(label: str) -> dict[str, Any]:
+    return {"name": _text(label, 45), "showlegend": bool(label)}
+
+
+def _traces(layer: Any, layout: Layout) -> list[dict[str, Any]]:
+    if isinstance(layer, Area):
+        return [
+            _polygon(
+                layer.x, layer.lower, layer.upper, layout.colour(layer.colour, fill=True), 0.85, layer.label
+            )
+        ]
+    if isinstance(layer, Cells):
+        shades = [[0, "#ffffff"], [1, layout.colour(0)]]
+        return [
+            {
+                "type": "heatmap",
+                "z": layer.values,
+                "zmin": 0,
+                "zmax": 1,
+                "colorscale": shades,
+                "showscale": False,
+                "hoverinfo": "z",
+            }
+        ]
+    if not isinstance(layer, Line | Points):
+        return []
+    colour = layout.colour(layer.colour)
+    trace: dict[str, Any] = {"x": layer.x, "y": layer.y, **_legend_entry(layer.label)}
+    if isinstance(layer, Points):
+        marker = {**_MARKERS[layer.marker], "color": colour, "line": {"color": colour, "width": 1}}
+        if layer.marker == "square" and layout.style.greyscale:
+            marker["symbol"] = ("square", "circle", "diamond", "triangle-up")[layer.colour % 4]
+        trace |= {"mode": "markers", "marker": marker, "hoverinfo": "skip"}
+        if layer.left is not None and layer.right is not None:
+            right, left = (
+                np.minimum(layer.right, layout.x.high) - layer.x,
+                layer.x - np.maximum(layer.left, layout.x.low),
+            )
+            trace["error_x"] = {"array": right, "arrayminus": left, "width": 0, "color": colour}
+        return [trace]
+    dashes = ",".join(f"{2 * length}px" for length in layout.dashes(layer)) or "solid"
+    trace |= {"mode": "lines", "line": {"color": colour, "width": 2, "dash": dashes}}
+    if layer.lower is None or layer.upper is None:
+        return [trace]
+    return [_polygon(layer.x, layer.lower, layer.upper, colour, 0.15, ""), trace]
+
+
+def _click_targets(layout: Layout) -> list[dict[str, Any]]:
+    """Invisible points along each row, so that a click anywhere on it is heard."""
+    keys = layout.figure.keys
+    across = np.geomspace(layout.x.low, layout.x.high, 40)
+    unseen = {"marker": {"opacity": 0}}
+    trace = {
+        "x": np.tile(across, len(keys)),
+        "y": np.arange(len(keys)).repeat(len(across)),
+        "mode": "markers",
+        "marker": {"size": 22, "opacity": 0},
+        "selected": unseen,
+        "unselected": unseen,
+        "hoverinfo": "none",
+        "showlegend": False,
+    }
+    return [trace] if keys else []
+
+
+def _shapes(layout: Layout) -> list[dict[str, Any]]:
+    shapes = []
+    for layer in layout.figure.layers:
+        if isinstance(layer, Rule):
+            own, other = ("x", "y") if layer.vertical else ("y", "x")
+            ends = {
+                f"{own}0": layer.value,
+                f"{own}1": layer.value,
+                f"{other}0": 0,
+                f"{other}1": 1,
+                f"{other}ref": "paper",
+            }
+            shapes.append({"type": "line", "line": {"color": "#777777", "width": 1, "dash": "dot"}, **ends})
+        elif isinstance(layer, Shade) and layer.start < layout.x.high:
+            ends = {"x0": layer.start, "x1": layout.x.high, "y0": 0, "y1": 1, "yref": "paper"}
+            look = {"fillcolor": "#eeeeee", "line": {"width": 0}, "layer": "below"}
+            shapes.append({"type": "rect", "name": _text(layer.label), "showlegend": True, **look, **ends})
+    return shapes
+
+
+def _annotations(layout: Layout) -> list[dict[str, Any]]:
+    notes: list[dict[str, Any]] = []
+    on_cells = any(isinstance(layer, Cells) for layer in layout.figure.layers)
+    for layer in layout.figure.layers:
+        if isinstance(layer, Words):
+            note = {
+                "x": layer.x,
+                "y": layer.y,
+                "text": _text(layer.text, 18),
+                "font": {"color": "white" if layer.light else "black"},
+            }
+            box = (
+                {"bgcolor": "#f3f6f9", "bordercolor": "#555555", "borderpad": 9}
+                if layer.boxed
+                else {"bgcolor": "white"}
+            )
+            notes.append(note if on_cells else note | box)
+        elif isinstance(layer, Arrow):
+            tail = {"ax": layer.start[0], "ay": layer.start[1], "axref": "x", "ayref": "y"}
+            notes.append(
+                {
+                    "x": layer.end[0],
+                    "y": layer.end[1],
+                    "text": "",
+                    "showarrow": True,
+                    "arrowhead": 2,
+                    "arrowwidth": 1.5,
+                    **tail,
+                }
+            )
+    for row, text in enumerate(layout.figure.margin):
+        notes.append({"x": 1, "xref": "paper", "xanchor": "left", "xshift": 8, "y": row, "text": _text(text)})
+    below = {"y": 0, "yref": "paper", "yanchor": "top"}
+    beside = {"x": 0, "xref": "paper", "xanchor": "right", "xshift": -28, "align": "right"}
+    drop = 52
+    if layout.at_risk:
+        notes.append({**below, **beside, "yshift": -drop, "text": f"<b>{tr('At risk')}</b>"})
+        drop += _ROW
+    for label, colour, counts in layout.at_risk:
+        style = {**below, "yshift": -drop, "font": {"color": colour}}
+        notes.append({**style, **beside, "text": _text(label, 24)})
+        notes += [
+            {**style, "x": _place(tick, layout.x), "text": n} for tick, n in zip(layout.x.ticks, counts)
+        ]
+        drop += _ROW * len(wrapped(label, 24))
+    return [{"showarrow": False} | note for note in notes]
+
+
+def _axis(along: Scale, grid: bool) -> dict[str, Any]:
+    return {
+        "title": {"text": _text(along.axis.label, 55), "standoff": 8},
+        "type": "log" if along.axis.log else "linear",
+        "range": [_place(along.low, along), _place(along.high, along)],
+        "tickvals": along.ticks,
+        "ticktext": [_text(label, 40) for label in along.labels],
+        "hoverformat": ".1%" if along.axis.percent else ".4~g",
+        "visible": not along.axis.hidden,
+        "showgrid": grid,
+        "gridcolor": "#e8e8e8",
+        "linecolor": "#444444",
+        "ticks": "outside",
+        "zeroline": False,
+        "automargin": True,
+        "fixedrange": True,  # zooming would part the at-risk table from its ticks
+    }
+
+
+def plotly_figure(figure: Figure, style: Style) -> dict[str, Any]:
+    layout = lay_out(figure, style)
+    figure = layout.figure
+    rows = [wrapped(label, 24) for label, _, _ in layout.at_risk]
+    bottom = 55 + (_ROW * (sum(map(len, rows)) + 1.3) if rows else 0)
+    left = max(
+        [70.0, *(45 + _LETTER * len(part) for row in [*rows, [tr("At risk")] * bool(rows)] for part in row)]
+    )
+    labels = legend_labels(figure) if style.legend != "none" else []
+    legend_rows = (sum(len(label) + 9 for label in labels) // 70 + 1) * bool(labels and style.legend == "top")
+    title_rows = len(wrapped(figure.title, 90)) * bool(figure.title)
+    top = 15 + 26 * (title_rows + legend_rows)
+    body = 380.0
+    if figure.y.categories is not None:
+        body = (
+            30
+            + sum(14 + 16 * len(wrapped(label, 40)) for label in figure.y.categories)
+            + 110 * bool(figure.x.categories)
+        )
+    above = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
+    return {
+        "data": [trace for layer in figure.layers for trace in _traces(layer, layout)]
+        + _click_targets(layout)
+        or [{"x": [], "y": []}],
+        "layout": {
+            "template": {},
+            "title": {
+                "text": _text(figure.title, 90),
+                "x": 0.01,
+                "y": 1,
+                "yanchor": "top",
+                "pad": {"t": 8},
+                "font": {"size": 16},
+            },
+            "height": int(top + body + bottom),
+            "margin": {
+                "l": left,
+                "r": 30 + _LETTER * max(map(len, figure.margin), default=0),
+                "t": top,
+                "b": bottom,
+            },
+            "font": {"size": 13, "color": "#222222", "family": "Source Sans, sans-serif"},
+            "separators": ", " if language() == "fr" else ".,",
+            "plot_bgcolor": "white",
+            "paper_bgcolor": "white",
+            "xaxis": _axis(layout.x, False),
+            "yaxis": _axis(layout.y, figure.x.categories is None),
+            "showlegend": bool(labels),
+            "legend": {
+                "title": {"text": _text(figure.legend_title, 40)},
+                "itemclick": False,
+                "itemdoubleclick": False,
+            }
+            | (above if style.legend == "top" else {}),
+            "shapes": _shapes(layout),
+            "annotations": _annotations(layout),
+            "hovermode": "closest",
+            "dragmode": False,
+        },
+    }

@@ -1,0 +1,59 @@
+"""Numbers as a medical paper prints them."""
+
+import math
+from typing import Any
+
+from survcore.i18n import localised, tr
+
+BLANK = "–"
+
+
+def number(value: float, style: str = "plain") -> str:
+    """`style` is count, percent, ratio, fixed (two decimals) or plain (three significant digits)."""
+    if not math.isfinite(value):
+        return BLANK
+    size = abs(value)
+    if style == "count":
+        return localised(value, ",.0f")
+    if style == "percent":
+        return localised(value, "z.1%")
+    if size >= 1e7 or 0 < size < 1e-5:
+        return localised(value, ".2e")
+    if style == "ratio" and 0 < abs(value - 1) < 0.03:
+        return localised(value, ".3f")  # a ratio per year of age would otherwise read 1.00
+    if style == "fixed" or (style == "ratio" and 0.1 <= size < 100):
+        return localised(value, "z,.2f")
+    decimals = max(0, 2 - math.floor(math.log10(size))) if size else 0
+    return localised(value, f",.{decimals}f")
+
+
+def interval(row: Any, style: str = "plain", absent: str = BLANK) -> str:
+    """An estimate and its limits. `absent` stands for a value that does not exist."""
+    estimate, lower, upper = (
+        number(row[name], style) if math.isfinite(row[name]) else absent
+        for name in ("estimate", "lower", "upper")
+    )
+    if estimate == absent or lower == upper == absent:
+        return estimate
+    return tr("{estimate} ({lower} to {upper})", estimate=estimate, lower=lower, upper=upper)
+
+
+def p_value(p: float) -> str:
+    if not math.isfinite(p):
+        return BLANK
+    return "< " + localised(0.001) if p < 0.001 else localised(p, ".3f" if p < 0.1 else ".2f")
+
+
+def p_phrase(p: float) -> str:
+    if not math.isfinite(p):
+        return tr("no test is possible")
+    return f"p {p_value(p)}" if p < 0.001 else f"p = {p_value(p)}"
+
+
+def time(value: float) -> str:
+    return localised(float(value), ".5g")
+
+
+def typed(value: float) -> str:
+    """As a user would type it."""
+    return localised(value, ".10g")
