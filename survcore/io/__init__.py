@@ -1,0 +1,1 @@
+"""Bytes to a DataFrame: the format, then the layout, then each column's values."""

@@ -1,0 +1,394 @@
+"""One column's cells to numbers, dates or text. What cannot be decided becomes a question."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from survcore.arrays import Array
+from survcore.i18n import listing, mark, tr
+from survcore.io import dates
+from survcore.io.grid import Cells
+from survcore.io.numbers import Readings, matches, read_numbers
+from survcore.io.options import Ambiguous
+from survcore.lazy import lazy
+from survcore.words import NO, YES, folded, mentions, sexes_of
+
+_MISSING = [
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "n.a",
+    "nan",
+    "nat",
+    "null",
+    "<na>",
+    "nc",
+    "n.c.",
+    "n.c",
+    "n/c",
+    "nd",
+    "n.d.",
+    "n.d",
+    "n/d",
+    "nr",
+    "nsp",
+    "?",
+    "??",
+    "???",
+    ".",
+    "..",
+    "-",
+    "--",
+    "---",
+    "–",
+    "—",
+    "/",
+    "missing",
+    "manquant",
+    "manquante",
+    "non renseigné",
+    "non renseignée",
+    "non communiqué",
+    "non disponible",
+    "#n/a",
+    "#div/0!",
+    "#value!",
+    "#valeur!",
+    "#ref!",
+    "#nul!",
+    "#null!",
+    "#num!",
+    "#nombre!",
+    "#name?",
+    "#nom?",
+]
+_MISSING_AMONG_NUMBERS = ["none", "inconnu", "inconnue", "unknown", "unk"]  # elsewhere they are levels
+DATE_WORDS = r"dates?|dt|ddn|dob|ddg|ddc|naissance|birth|ne le|nee le"
+_MEASURES = r"age|poids|weight|delai|duree|days|jours|time|temps|years?|annees?|mois|months?"
+_IDENTIFIERS = r"id|ipp|nip|n|no|num|numero|number|code|patient|dossier|identifiant|zip|cp|postal"
+_FEW_STRAYS = 0.5
+
+
+@dataclass
+class Habits:
+    """What the file's unambiguous columns show, which settles its ambiguous ones."""
+
+    marks: set[str] = field(default_factory=set)
+    orders: set[str] = field(default_factory=set)
+    separator: str = ""
+
+
+class Column:
+    """Works on the distinct texts only; `codes` maps the rows to them."""
+
+    def __init__(self, name: str, cells: Cells, rows: Array, kinds: Sequence[str]) -> None:
+        self.name, self.cells, self.rows, self.kinds = name, cells, rows, kinds
+        self.notes: list[str] = []
+        self.kind, self.short_years = mark("text"), np.zeros(len(rows), bool)
+        self.typed = np.zeros(len(rows), bool)
+        if cells.numbers is not None and cells.dates is not None:
+            self.typed = np.isfinite(cells.numbers) | ~np.isnat(cells.dates)
+        source = pc.if_else(self.typed, "", cells.text) if self.typed.any() else cells.text
+        if len(source) > 5000 and len(source.slice(0, 5000).unique()) > 4500:
+            texts, codes = (
+                source,
+                np.arange(len(source)),
+            )  # nearly all distinct: looking for repeats gains nothing
+        else:
+            encoded = source.dictionary_encode()
+            texts, codes = encoded.dictionary, encoded.indices.to_numpy()
+        lowered = pc.utf8_lower(texts)
+        blank = pc.is_in(lowered, pa.array(_MISSING, pa.large_string())).to_numpy(zero_copy_only=False)
+        self.vague = np.append(
+            pc.is_in(lowered, pa.array(_MISSING_AMONG_NUMBERS, pa.large_string())).to_numpy(
+                zero_copy_only=False
+            )[~blank],
+            False,
+        )
+        self.markers = [text for text in texts.filter(blank).unique().to_pylist() if text]
+        self.texts = texts.filter(~blank) if blank.any() else texts
+        self.codes = np.where(blank, -1, np.cumsum(~blank) - 1)[codes]
+        self.filled = ((self.codes >= 0) & ~self.vague[self.codes]) | self.typed
+
+    def _by_row(self, values: Array, blank: object) -> Array:
+        return np.append(values, np.array([blank], values.dtype))[self.codes]
+
+    @lazy
+    def numbers(self) -> Readings:
+        return read_numbers(self.texts)
+
+    @lazy
+    def date_readings(self) -> dates.DateReadings | None:
+        """None unless the column holds dates."""
+        typed = 0 if self.cells.dates is None else int((~np.isnat(self.cells.dates)).sum())
+        sample = list(self.texts.slice(0, 50).to_pylist())
+        if not (typed or self._asked(*dates.ORDERS) or dates.read_dates(sample).shaped.any()):
+            return None
+        found = dates.read_dates(self.texts.to_pylist())
+        readable = self._by_row(found.readable, False).sum() + typed
+        serials = np.isfinite(self._plain_numbers("decimal-point")).sum() if readable else 0
+        mostly = readable > serials / 10 and readable + serials > _FEW_STRAYS * self.filled.sum()
+        return found if mostly or self._asked(*dates.ORDERS) else None
+
+    def _asked(self, *kinds: str) -> str | None:
+        return next((kind for kind in kinds if kind in self.kinds), None)
+
+    def _plain_numbers(self, decimal: str) -> Array:
+        values = self._by_row(self.numbers.values(decimal), np.nan)
+        return values if self.cells.numbers is None else np.where(self.typed, self.cells.numbers, values)
+
+    @lazy
+    def is_numeric(self) -> bool:
+        if self._asked("decimal-point", "decimal-comma", "number-or-missing"):
+            return True
+        if (
+            len(self.texts) > 200
+            and not self.typed.any()
+            and not read_numbers(self.texts.slice(0, 200)).readable.any()
+        ):
+            return False
+        padded = pc.any(pc.starts_with(self.texts, "0")).as_py() and matches(self.texts, r"0\d+").any()
+        if (
+            padded
+            and not mentions(self.name, f"{_MEASURES}|{DATE_WORDS}")
+            and matches(self.texts, r"\w+").all()
+        ):
+            return False  # codes such as 00042
+        if (
+            mentions(self.name, _IDENTIFIERS)
+            and len(self.texts)
+            and pc.max(pc.utf8_length(self.texts)).as_py() > 15
+        ):
+            return False  # too long for a number to keep all its digits
+        return bool(
+            np.isfinite(self._plain_numbers("decimal-point")).sum() >= _FEW_STRAYS * self.filled.sum()
+        )
+
+    def observe(self, habits: Habits) -> None:
+        if self._asked("text"):
+            return
+        if self.date_readings is not None:
+            fitting = [order] if (order := self._asked(*dates.ORDERS)) else self.date_readings.fitting()
+            habits.orders |= set(fitting) if len(fitting) == 1 else set()
+        elif self.is_numeric:
+            habits.marks |= self.numbers.proven
+
+    def _ask(self, rows: Array, problem: str, answers: Sequence[str]) -> Ambiguous:
+        where = np.flatnonzero(rows)
+        examples = listing(self.cells.text.take(pa.array(where[:200])).unique().to_pylist(), 3)
+        message = tr(
+            "Column “{column}”, rows {rows} ({examples}): {problem}",
+            column=self.name,
+            rows=listing(self.rows[where]),
+            examples=examples,
+            problem=problem,
+        )
+        return Ambiguous(message, self.name, answers)
+
+    def _settle_strays(self, strays: Array, answer: str, problem: str) -> None:
+        if not strays.any():
+            return
+        if not self._asked(answer):
+            raise self._ask(strays, problem, [answer, "text"])
+        self.notes.append(
+            tr(
+                "Column “{column}”: read as missing, as you chose, in rows {rows}.",
+                column=self.name,
+                rows=listing(self.rows[strays]),
+            )
+        )
+
+    def read(self, habits: Habits) -> pd.Series:
+        if self._asked("text"):
+            return self._read_text()
+        if self.date_readings is not None:
+            return pd.Series(self._read_dates(self.date_readings, habits))
+        if not self.is_numeric:
+            return self._read_text()
+        values = self._plain_numbers(self._decimal_mark(habits))
+        problem = tr(
+            "these are not numbers, though the rest of the column is. Correct the file, or say how to "
+            "read it."
+        )
+        self._settle_strays(self.filled & np.isnan(values), "number-or-missing", problem)
+        self.kind = mark("numbers")
+        if self.numbers.percent:
+            self.notes.append(
+                tr("Column “{column}”: percentages are read as points, 12% as 12.", column=self.name)
+            )
+        return self._as_serials(values) if not self.kinds else whole_if_possible(values)
+
+    def _as_serials(self, values: Array) -> pd.Series:
+        known = values[np.isfinite(values)]
+        if (
+            mentions(self.name, DATE_WORDS)
+            and not mentions(self.name, _MEASURES)
+            and len(known)
+            and np.median(known) > 5000
+        ):
+            found = dates.from_serials(values)
+            if np.isnat(found).sum() == np.isnan(values).sum():
+                self.kind = mark("dates")
+                self.notes.append(
+                    tr(
+                        "Column “{column}”: its numbers are read as dates, {number} as {date}.",
+                        column=self.name,
+                        number=f"{known[0]:.0f}",
+                        date=str(found[~np.isnat(found)][0])[:10],
+                    )
+                )
+                return pd.Series(found)
+        return whole_if_possible(values)
+
+    def _decimal_mark(self, habits: Habits) -> str:
+        if asked := self._asked("decimal-point", "decimal-comma"):
+            return asked
+        readings = self.numbers
+        if len(readings.proven) == 1 or not readings.unclear.any():
+            return next(iter(readings.proven), "decimal-point")
+        if not readings.proven:
+            written = {
+                "decimal-point" if "." in text else "decimal-comma"
+                for text in self.texts.filter(readings.unclear).slice(0, 1000).to_pylist()
+            }
+            usual = habits.marks or (
+                {"decimal-point"} if habits.separator in (",", "\t", " ", "|") else set()
+            )
+            # Commas between thousands are common where the file shows decimal points; the reverse is not.
+            if len(written) == 1 and (
+                usual == written or (habits.marks == {"decimal-point"} and habits.separator == ",")
+            ):
+                return next(iter(usual))
+        problem = tr("the mark could stand for decimals or for thousands. Say which.")
+        raise self._ask(self._by_row(readings.unclear, False), problem, ["decimal-point", "decimal-comma"])
+
+    def _date_order(self, found: dates.DateReadings, habits: Habits) -> str:
+        if asked := self._asked(*dates.ORDERS):
+            return asked
+        fitting = found.fitting()
+        if not fitting:
+            wrong = min(
+                (
+                    self._by_row(found.shaped & np.isnat(found.by_order[order]), False)
+                    for order in dates.ORDERS[:2]
+                ),
+                key=np.sum,
+            )
+            raise self._ask(
+                wrong,
+                tr(
+                    "day and month are not in the same order as in the other rows. Correct the file, or "
+                    "say which order holds."
+                ),
+                dates.ORDERS[:2],
+            )
+        if found.agree(fitting):
+            return fitting[0]
+        if len(habits.orders) == 1 and (order := next(iter(habits.orders))) in fitting:
+            self.notes.append(
+                tr(
+                    "Column “{column}”: day and month cannot be told apart, so they are read as in the "
+                    "file's other dates.",
+                    column=self.name,
+                )
+            )
+            return order
+        raise self._ask(
+            self._by_row(found.shaped, False),
+            tr("day and month cannot be told apart. Say which comes first."),
+            fitting,
+        )
+
+    def _read_dates(self, found: dates.DateReadings, habits: Habits) -> Array:
+        order = self._date_order(found, habits)
+        values = self._by_row(found.by_order[order], dates.NOT_A_DATE)
+        self.kind = (
+            mark("dates")
+            if found.agree(dates.ORDERS[:2])
+            else {"day-first": mark("dates, day first"), "month-first": mark("dates, month first")}.get(
+                order, "dates"
+            )
+        )
+        self.short_years = self._by_row(found.short_year, False)
+        if self.cells.dates is not None and (real := ~np.isnat(self.cells.dates)).any():
+            values = np.where(real, self._real_dates(self.cells.dates, values, found), values)
+        numbers = self._plain_numbers("decimal-point")
+        serials = dates.from_serials(
+            np.where(numbers > 2200, numbers, np.nan)
+        )  # 1998 is a year, not a day of 1905
+        if (used := np.isnat(values) & ~np.isnat(serials)).any():
+            self.notes.append(
+                tr(
+                    "Column “{column}”: the numbers in rows {rows} are read as Excel dates.",
+                    column=self.name,
+                    rows=listing(self.rows[used]),
+                )
+            )
+        values = np.where(used, serials, values)
+        problem = tr(
+            "these are not valid dates, though the rest of the column is. Correct the file, or say how "
+            "to read it."
+        )
+        self._settle_strays(self.filled & np.isnat(values), "date-or-missing", problem)
+        return values
+
+    def _real_dates(self, real: Array, written: Array, found: dates.DateReadings) -> Array:
+        """A spreadsheet in another language converts the dates that it can swap, and leaves the others as
+        text.
+        """
+        if self._asked("swapped-by-excel"):
+            return dates.swap_day_and_month(real)
+        converted, left = real[~np.isnat(real)], written[~np.isnat(written)]
+        suspicious = (
+            len(left)
+            and len(converted) + len(left) > 5
+            and dates.day_of_month(converted).max() <= 12 < dates.day_of_month(left).min()
+        )
+        if suspicious and not self._asked(*dates.ORDERS) and not found.agree(dates.ORDERS[:2]):
+            problem = tr(
+                "only the dates up to the 12th are real dates, so the spreadsheet probably swapped their "
+                "day and month. Say whether it did."
+            )
+            raise self._ask(~np.isnat(real), problem, ["swapped-by-excel", *found.fitting()[:1]])
+        return real
+
+    def _read_text(self) -> pd.Series:
+        self.kind = mark("text")
+        texts = pc.if_else(self.typed | (self.codes >= 0), self.cells.text, None)
+        values = pd.Series(pd.array(texts, dtype="str"))
+        if len(self.texts) > 2000:
+            return values
+        merged = _spellings(values.value_counts())
+        if merged:
+            pairs = listing(f"{old} → {new}" for old, new in merged.items())
+            self.notes.append(
+                tr(
+                    "Column “{column}”: different spellings are taken as one level: {pairs}.",
+                    column=self.name,
+                    pairs=pairs,
+                )
+            )
+        return values.replace(merged) if merged else values
+
+
+def whole_if_possible(values: Array) -> pd.Series:
+    whole = len(values) and bool(np.all(np.abs(values) < 2**53)) and bool(np.all(values == np.rint(values)))
+    return pd.Series(values.astype(np.int64) if whole else values)
+
+
+def _spellings(counts: pd.Series) -> dict[str, str]:
+    """Rarer spellings of a level, each with the commonest: other case or spacing, O for Oui, H for M."""
+    levels = list(counts.index)
+    keys = {level: " ".join(level.casefold().split()) for level in levels}
+    sexes = sexes_of(levels)
+    if set(sexes.values()) == {"male", "female"}:
+        keys = {level: str(sex) for level, sex in sexes.items()}
+    elif all(folded(level) in YES | NO and level.isalnum() for level in levels):
+        keys = {level: str(folded(level) in YES) for level in levels}
+    commonest: dict[str, str] = {}
+    return {level: usual for level in levels if (usual := commonest.setdefault(keys[level], level)) != level}

@@ -1,0 +1,148 @@
+"""Dates written as text, under each order of day, month and year."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from babel.dates import get_day_names, get_month_names
+
+from survcore.arrays import Array
+from survcore.words import folded
+
+ORDERS = ("day-first", "month-first", "year-first")
+NOT_A_DATE = np.datetime64("NaT", "s")
+_CLOCK = re.compile(
+    r"(?:[T\s,]+|:|\sà\s)(\d{1,2})[:h](\d{2})(?::(\d{2})(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:Z|UTC|GMT|[+-]\d{2}(?::?\d{2})?)?$",
+    re.I,
+)
+_NUMERIC = re.compile(r"(\d{1,4})([-/. ])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
+_EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
+
+
+@cache
+def _calendar_words() -> dict[str, int]:
+    """Months by their number, and 0 for the words that may stand beside a date."""
+    words = dict.fromkeys(("er", "st", "nd", "rd", "th", "le", "of"), 0)
+    for language in ("en", "fr"):
+        words |= {
+            folded(name)[:size]: 0
+            for name in get_day_names("wide", locale=language).values()
+            for size in (3, 9)
+        }
+    for language in ("en", "fr"):
+        for number, name in get_month_names("wide", locale=language).items():
+            words |= {folded(name)[:size]: number for size in (3, 4, 9)}
+    del words["jui"]  # juin or juillet
+    return words
+
+
+def _fields(text: str) -> list[tuple[str, int, int] | None] | None:
+    """(year, month, day) under each of ORDERS, or None if the text does not have a date's shape."""
+    if found := _NUMERIC.fullmatch(text):
+        a, _, b, c = found.groups()
+        if len(a) == 4 and len(c) <= 2:
+            return [(a, int(b), int(c))] * 3
+        if len(a) > 2 or len(c) not in (2, 4):
+            return None
+        return [
+            (c, int(b), int(a)),
+            (c, int(a), int(b)),
+            (a, int(b), int(c)) if len(a) == len(c) == 2 else None,
+        ]
+    tokens = re.findall(r"\d+|[a-z]+", folded(text))
+    digits, known = [token for token in tokens if token.isdecimal()], _calendar_words()
+    months = [known.get(token, -1) for token in tokens if not token.isdecimal()]
+    named = [month for month in months if month]
+    if len(digits) != 2 or not named or min(months) < 0 or max(map(len, digits)) > 4:
+        return None
+    day, year = digits[::-1] if len(digits[0]) == 4 else digits
+    return [(year, named[-1], int(day))] * 3 if len(year) in (2, 4) else None
+
+
+def _moment(year: str, month: int, day: int, seconds: int, today: datetime.date) -> np.datetime64:
+    number = int(year)
+    if len(year) == 2:
+        number += 2000 if (2000 + number, month, day) <= (today.year, today.month, today.day) else 1900
+    try:
+        return np.datetime64(datetime.date(number, month, day), "s") + np.timedelta64(seconds, "s")
+    except ValueError:
+        return NOT_A_DATE
+
+
+@dataclass(frozen=True)
+class DateReadings:
+    by_order: dict[str, Array]
+    shaped: Array  # looks like a date, be it 31/02/2005
+    short_year: Array
+
+    @property
+    def readable(self) -> Array:
+        return np.logical_or.reduce([~np.isnat(values) for values in self.by_order.values()])
+
+    def fitting(self) -> list[str]:
+        """The orders under which every date that can be read at all is read."""
+        fits = [order for order in ORDERS if (np.isnat(self.by_order[order]) != self.readable).all()]
+        return fits[:-1] if len(fits) > 1 and fits[-1] == "year-first" else fits
+
+    def agree(self, orders: Sequence[str]) -> bool:
+        return all(
+            np.array_equal(self.by_order[order], self.by_order[orders[0]], equal_nan=True) for order in orders
+        )
+
+
+def read_dates(texts: Sequence[str]) -> DateReadings:
+    """A two-digit year is the latest that is not in the future."""
+    today, values = datetime.date.today(), np.full((3, len(texts)), NOT_A_DATE)
+    shaped, short = np.zeros(len(texts), bool), np.zeros(len(texts), bool)
+    days: dict[str, tuple[Array, bool] | None] = {}  # time stamps differ where their days do not
+    for i, text in enumerate(texts):
+        seconds = 0
+        if clock := _CLOCK.search(text):
+            hour = int(clock[1]) if not clock[4] else int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm")
+            seconds, text = (
+                3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0),
+                text[: clock.start()].removesuffix(" à"),
+            )
+        if text not in days:
+            fields = _fields(text) if len(text) < 40 else None
+            days[text] = fields and (
+                np.array([_moment(*f, 0, today) if f else NOT_A_DATE for f in fields]),
+                any(f and len(f[0]) == 2 for f in fields),
+            )  # type: ignore[assignment]
+        if found := days[text]:
+            values[:, i], shaped[i], short[i] = found[0] + np.timedelta64(seconds, "s"), True, found[1]
+    return DateReadings(dict(zip(ORDERS, values)), shaped, short)
+
+
+def from_serials(numbers: Array) -> Array:
+    """Excel's count of days, or digits such as 20050630."""
+    plausible = (numbers > 60) & (numbers < 80_000)
+    dates = np.where(
+        plausible,
+        _EXCEL_EPOCH + np.round(np.where(plausible, numbers, 0) * 86_400).astype("timedelta64[s]"),
+        NOT_A_DATE,
+    )
+    packed = (numbers > 18_000_000) & (numbers < 22_000_000) & (numbers % 1 == 0)
+    values, places = np.unique(numbers[packed].astype(int), return_inverse=True)
+    found = [
+        _moment(str(value // 10_000), value // 100 % 100, value % 100, 0, datetime.date.max)
+        for value in values.tolist()
+    ]
+    dates[packed] = np.array(found, "datetime64[s]")[places]
+    return dates
+
+
+def day_of_month(dates: Array) -> Array:
+    return (dates.astype("datetime64[D]") - dates.astype("datetime64[M]")).astype(int) + 1
+
+
+def swap_day_and_month(dates: Array) -> Array:
+    years = dates.astype("datetime64[Y]")
+    months = (dates.astype("datetime64[M]") - years).astype(int)
+    swapped = (years + (day_of_month(dates) - 1).astype("timedelta64[M]")).astype(
+        "datetime64[D]"
+    ) + months.astype("timedelta64[D]")
+    return np.where(np.isnat(dates) | (day_of_month(dates) > 12), dates, swapped.astype("datetime64[s]"))

@@ -1,0 +1,201 @@
+"""Text files: their encoding, their separator and their cells."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from survcore.arrays import Array
+from survcore.errors import DataError
+from survcore.i18n import tr
+from survcore.io.grid import HEAD_ROWS, Cells, Grid, text_cells
+from survcore.io.options import ReadOptions, refuse_large
+
+SEPARATORS = ("\t", ";", ",", "|", " ")
+ENCODINGS = (
+    "utf-8",
+    "cp1252",
+    "mac-roman",
+    "cp850",
+    "iso-8859-15",
+    "cp1250",
+    "cp1251",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_USUAL_LETTERS = set("éèêëàâäîïôöùûüçœÉÈÀÇÎ°µ²€’ñáíóúß\xa0")
+_SAMPLE = 1 << 18
+
+
+def _encoding(content: bytes) -> str:
+    for start, name in _MARKS:
+        if content.startswith(start):
+            return name
+    head = content[:4096]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.isascii() or content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Windows, old Mac and DOS code pages all decode; only the right one gives usual letters.
+        high = content.translate(None, bytes(range(128)))[:_SAMPLE]
+        return max(
+            ENCODINGS[1:4], key=lambda name: sum(c in _USUAL_LETTERS for c in high.decode(name, "replace"))
+        )
+    return "utf-8"
+
+
+def _as_utf8(content: bytes, encoding: str) -> bytes:
+    if encoding == "utf-8" and content.isascii():
+        return content
+    try:
+        return unicodedata.normalize("NFC", content.decode(encoding)).lstrip("\ufeff").encode()
+    except (UnicodeError, LookupError):
+        raise DataError(
+            tr(
+                "The file is not valid {encoding} text. Choose its encoding, or save it as UTF-8.",
+                encoding=encoding,
+            )
+        ) from None
+
+
+def _lines(text: str, separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").splitlines())
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+
+
+def _separator(sample: str) -> str:
+    """The one that cuts most lines into the same number of cells; a comma may be a decimal mark, so it
+    yields.
+    """
+
+    def agreement(separator: str) -> float:
+        try:
+            widths = [len(row) for row in islice(_lines(sample, separator), 4 * HEAD_ROWS) if any(row)]
+        except csv.Error:
+            return 0
+        common = Counter(width for width in widths if width > 1).most_common(1)
+        return common[0][1] / len(widths) if common else 0
+
+    scores = {separator: agreement(separator) for separator in SEPARATORS}
+    best = max(
+        SEPARATORS[:-1],
+        key=lambda separator: scores[separator] + 0.15 * (separator in "\t;") * (scores[separator] > 0),
+    )
+    if scores[best] < 0.5 and scores[" "] > 0.8:
+        return " "
+    return best if scores[best] > 0 else ";"
+
+
+def _read_even(content: bytes, sample: str, separator: str) -> tuple[list[Cells], Array] | None:
+    """The fast way, for a file whose lines all have the same cells, but for a title and a footer."""
+    if separator == " " or f'{separator} "' in sample:
+        return None
+    head = list(islice(_lines(sample, separator), 4 * HEAD_ROWS))
+    width = max(map(len, head), default=0)
+    refuse_large(columns=width)
+    # Short lines at either end are padded, so that every row keeps its number.
+    lines = content[:_SAMPLE].split(b"\n", HEAD_ROWS)[:-1]
+    top = next((i for i, row in enumerate(head) if len(row) == width), 0)
+    tail = content[-4096:].rstrip(b"\r\n").split(b"\n")[1:][-30:] if len(content) > _SAMPLE else []
+    footer = list(
+        tail[
+            next(
+                (i for i, line in enumerate(tail) if 0 < line.count(separator.encode()) + 1 < width),
+                len(tail),
+            ) :
+        ]
+    )
+    if top >= len(lines) or any(b'"' in line for line in lines[:top] + footer):
+        return None
+    begin = sum(len(line) + 1 for line in lines[:top])
+    end = len(content.rstrip(b"\r\n")) - sum(len(line) + 1 for line in footer) if footer else len(content)
+    names = [str(j) for j in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(memoryview(content)[begin:end]),
+            arrow_csv.ReadOptions(column_names=names),
+            arrow_csv.ParseOptions(
+                delimiter=separator, ignore_empty_lines=False, newlines_in_values=b'"' in content
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    above, below = head[:top], list(_lines(b"\n".join(footer).decode(), separator))
+    if any(len(row) > width for row in below):
+        return None
+
+    def column(j: int) -> Cells:
+        ends = [
+            pa.array([row[j] if j < len(row) else "" for row in part], pa.large_string())
+            for part in (above, below)
+        ]
+        return text_cells(pa.concat_arrays([ends[0], *table.column(j).chunks, ends[1]]))
+
+    widths = np.concatenate(
+        [[len(row) for row in above], np.full(len(table), width), [len(row) for row in below]]
+    )
+    return [column(j) for j in range(width)], widths.astype(int)
+
+
+def _read_uneven(content: bytes, separator: str) -> tuple[list[Cells], Array]:
+    try:
+        rows = list(_lines(content.decode(), separator))
+    except csv.Error:
+        raise DataError(
+            tr("The file has a quotation mark that is never closed. Correct it, or save the file again.")
+        ) from None
+    widths = np.array([len(row) for row in rows], int)
+    refuse_large(size=len(rows) * widths.max(initial=0), columns=widths.max(initial=0))
+    return [text_cells(column) for column in zip_longest(*rows, fillvalue="")], widths
+
+
+def _refuse_swallowed_rows(columns: list[Cells], separator: str) -> None:
+    """An unclosed quotation mark makes one cell of all the lines that follow it."""
+    for column in columns:
+        cut = pc.greater_equal(pc.count_substring(column.text, separator), max(len(columns) - 1, 1))
+        row = pc.index(pc.and_(cut, pc.match_substring_regex(column.text, r"[\r\n]")), True).as_py()
+        if row >= 0:
+            raise DataError(
+                tr("Row {row} has a quotation mark that is never closed. Correct the file.", row=row + 1)
+            )
+
+
+def read_text(content: bytes, options: ReadOptions) -> Grid:
+    encoding = options.encoding or _encoding(content)
+    content = _as_utf8(content, encoding).rstrip(b"\x1a\0")
+    if b"\0" in content[:_SAMPLE]:
+        raise DataError(tr("This is not a table in a known format. Save it as CSV or as an Excel workbook."))
+    refuse_large(rows=content.count(b"\n") - HEAD_ROWS)
+    separator = options.separator
+    if declared := re.match(rb'"?sep=(.)"?[;,\t]*(?=\r|\n)', content):
+        separator, content = separator or declared[1].decode(errors="replace"), content[declared.end() :]
+    sample = content[:_SAMPLE].decode(errors="ignore")
+    separator = separator or _separator(sample)
+    try:
+        found = _read_even(content, sample, separator)
+    except csv.Error:
+        found = None
+    columns, widths = found or _read_uneven(content, separator)
+    if b'"' in content:
+        _refuse_swallowed_rows(columns, separator)
+    return Grid(columns, {"encoding": encoding, "separator": separator}, widths=widths)

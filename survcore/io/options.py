@@ -1,0 +1,53 @@
+"""What the user may override when a file is read, and the questions that reading may raise."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from survcore.errors import DataError
+from survcore.i18n import mark, tr
+
+MOST_BYTES = 500 * 1024**2
+MOST_ROWS = 5_000_000
+MOST_COLUMNS = 2_000
+
+# How a column may be read. Those that end in "-or-missing" blank the cells that do not fit.
+KINDS = {
+    "text": mark("Text"),
+    "number-or-missing": mark("Numbers; other cells are missing"),
+    "decimal-point": mark("Numbers, with a decimal point"),
+    "decimal-comma": mark("Numbers, with a decimal comma"),
+    "day-first": mark("Dates, day first"),
+    "month-first": mark("Dates, month first"),
+    "year-first": mark("Dates, year first"),
+    "date-or-missing": mark("Dates; other cells are missing"),
+    "swapped-by-excel": mark("Dates whose day and month the spreadsheet swapped"),
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a choice to detection. `header_row` counts from 1; 0 means that there is none."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each column's KINDS
+
+
+class Ambiguous(DataError):
+    """A column that can be read in several ways. One of `answers`, which are KINDS, settles it."""
+
+    def __init__(self, message: str, column: str = "", answers: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.column, self.answers = column, tuple(answers)
+
+
+def refuse_large(size: int = 0, rows: int = 0, columns: int = 0) -> None:
+    if size > MOST_BYTES or rows > MOST_ROWS or columns > MOST_COLUMNS:
+        raise DataError(
+            tr(
+                "The file is too large: the limits are 500 MB once unpacked, 5 million rows and 2,000 "
+                "columns. Keep only what you need."
+            )
+        )

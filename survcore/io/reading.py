@@ -1,0 +1,212 @@
+"""Reading any supported file."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from survcore.engine.kernels import in_threads
+from survcore.errors import DataError, require_choice
+from survcore.i18n import language, listing, mark, speaking, tr
+from survcore.io.columns import Column, Habits, whole_if_possible
+from survcore.io.delimited import read_text
+from survcore.io.grid import Body, Grid, find_table, text_cells
+from survcore.io.options import KINDS, Ambiguous, ReadOptions, refuse_large
+from survcore.io.statistical import TYPED_FORMATS, read_typed
+from survcore.io.workbooks import read_workbook
+from survcore.words import mentions
+
+EXTENSIONS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods", *TYPED_FORMATS)
+BIRTH_WORDS = r"naissance|naiss|birth|birthdate|born|dob|ddn|ne le|nee le"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file as read. The frame's index is the row number that a spreadsheet shows."""
+
+    frame: pd.DataFrame
+    kinds: Mapping[str, str]  # marked texts
+    labels: Mapping[str, str]
+    detected: Mapping[str, str]
+    sheets: tuple[str, ...]
+    notes: tuple[str, ...]
+    questions: tuple[Ambiguous, ...]  # their columns are left out of the frame until they are answered
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def extension_of(name: str) -> str:
+    return Path(name).suffix.lower().lstrip(".")
+
+
+@contextmanager
+def reading_errors(name: str) -> Iterator[None]:
+    """Each format's library fails in its own way on a damaged file."""
+    try:
+        yield
+    except (DataError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in a Rust reader is not an Exception
+        raise DataError(
+            tr(
+                "“{name}” cannot be read: it is damaged, protected by a password, or not what its name "
+                "says. Save it again as CSV or xlsx.",
+                name=name,
+            )
+        ) from error
+
+
+def read_grid(content: bytes, name: str, options: ReadOptions) -> Grid:
+    if not is_workbook(content):
+        return read_text(content, options)
+    with reading_errors(name):
+        return read_workbook(content, options)
+
+
+def _mend_centuries(values: dict[str, pd.Series], columns: Sequence[Column]) -> Iterator[str]:
+    """A birth in "25" that follows the patient's other dates was in 1925."""
+    dated = [name for name, series in values.items() if series.dtype.kind == "M"]
+    for column in columns:
+        if column.name not in dated or not column.short_years.any():
+            continue
+        others = [values[name] for name in dated if name != column.name]
+        if mentions(column.name, BIRTH_WORDS) and others:
+            late = column.short_years & (values[column.name] > pd.concat(others, axis=1).min(axis=1))
+            values[column.name] = values[column.name].mask(
+                late, values[column.name] - pd.DateOffset(years=100)
+            )
+        first, last = values[column.name].min(), values[column.name].max()
+        if pd.notna(first):
+            yield tr(
+                "Column “{column}”: two-digit years are read as {first} to {last}.",
+                column=column.name,
+                first=str(first.year),
+                last=str(last.year),
+            )
+
+
+def read_body(body: Body, options: ReadOptions) -> Reading:
+    spoken, habits = language(), Habits(separator=body.grid.detected.get("separator", ""))
+
+    def prepare(name: str) -> tuple[Column, Habits]:
+        column, own = Column(name, body.columns[name], body.rows, options.columns.get(name, ())), Habits()
+        column.observe(own)
+        return column, own
+
+    def read(column: Column) -> pd.Series | Ambiguous:
+        with speaking(spoken):
+            try:
+                return column.read(habits)
+            except Ambiguous as question:
+                return question
+
+    prepared = in_threads(prepare, body.columns)
+    columns = [column for column, _ in prepared]
+    for _, own in prepared:
+        habits.marks |= own.marks
+        habits.orders |= own.orders
+    found = dict(zip(body.columns, in_threads(read, columns)))
+    values = {name: series for name, series in found.items() if isinstance(series, pd.Series)}
+    notes = [
+        *body.grid.notes,
+        *(note for column in columns for note in column.notes),
+        *_mend_centuries(values, columns),
+    ]
+    if markers := sorted({marker for column in columns for marker in column.markers}):
+        notes.append(tr("Read as missing values: {markers}.", markers=listing(markers)))
+    frame = pd.DataFrame(values, index=range(len(body.rows)), copy=False).set_axis(body.rows)
+    questions = tuple(question for question in found.values() if isinstance(question, Ambiguous))
+    return Reading(
+        frame,
+        {c.name: c.kind for c in columns},
+        {},
+        body.grid.detected,
+        body.grid.sheets,
+        tuple(notes),
+        questions,
+    )
+
+
+def _read_typed(content: bytes, name: str, options: ReadOptions) -> Reading:
+    with reading_errors(name):
+        typed = read_typed(content, extension_of(name), options.sheet)
+    if typed.frame.empty:
+        raise DataError(tr("The file is empty."))
+    rows = np.arange(1, len(typed.frame) + 1)
+    # Text columns may still hold dates, decimal commas or NC.
+    texts = {
+        name: text_cells(values.fillna("").to_numpy(object))
+        for name, values in typed.frame.items()
+        if values.dtype == "str"
+    }
+    found = read_body(Body(texts, rows, Grid([])), options)
+    values, kinds = {}, dict(found.kinds)
+    for column, series in typed.frame.items():
+        if column not in texts:
+            values[column] = (
+                whole_if_possible(series.to_numpy()) if series.dtype.kind == "f" else series
+            ).set_axis(rows)
+            kinds[column] = {"f": mark("numbers"), "M": mark("dates")}.get(series.dtype.kind, mark("text"))
+        elif column in found.frame:
+            values[column] = found.frame[column]
+    detected = {"sheet": typed.chosen} if typed.objects else {}
+    return Reading(
+        pd.DataFrame(values, index=rows),
+        kinds,
+        typed.labels,
+        detected,
+        typed.objects,
+        found.notes,
+        found.questions,
+    )
+
+
+def read_bytes(content: bytes, name: str, options: ReadOptions) -> Reading:
+    refuse_large(size=len(content))
+    for kind in (kind for kinds in options.columns.values() for kind in kinds):
+        require_choice("columns", kind, KINDS)
+    if extension_of(name) in TYPED_FORMATS:
+        return _read_typed(content, name, options)
+    body = find_table(read_grid(content, name, options), options.header_row)
+    refuse_large(rows=len(body.rows))
+    return read_body(body, options)
+
+
+def file_bytes(path: str | PathLike[str]) -> bytes:
+    refuse_large(size=Path(path).stat().st_size)
+    return Path(path).read_bytes()
+
+
+def read_table(
+    path: str | PathLike[str],
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    header_row: int | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+) -> pd.DataFrame:
+    """Read a cohort. What was skipped or interpreted is listed in `.attrs["notes"]`.
+
+    A column that can be read in several ways raises DataError; `columns={"name": "day-first"}` settles it.
+    """
+    kinds = {name: [kind] if isinstance(kind, str) else kind for name, kind in (columns or {}).items()}
+    found = read_bytes(
+        file_bytes(path), Path(path).name, ReadOptions(encoding, separator, sheet, header_row, kinds)
+    )
+    if found.questions:
+        raise DataError(
+            "\n".join(
+                f"{q} (columns={{{q.column!r}: {' or '.join(map(repr, q.answers))}}})"
+                for q in found.questions
+            )
+        )
+    frame = found.frame.reset_index(drop=True)
+    frame.attrs = {"notes": found.notes, "labels": dict(found.labels)}
+    return frame

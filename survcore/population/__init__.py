@@ -1,0 +1,1 @@
+"""Life tables, and exact integration of their rates along each patient's follow-up."""

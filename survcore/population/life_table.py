@@ -1,0 +1,137 @@
+"""Yearly death rates by sex, calendar year and age."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.errors import DataError, require_choice
+from survcore.i18n import listing, mark, tr
+from survcore.population.table_files import read_rates
+from survcore.words import sexes_of
+
+SEXES = ("male", "female")
+BUILT_IN = {
+    "france": mark("France (INSEE, 1988-90 and 2000-02)"),
+    "united-states": mark("United States (NCHS, 1940-2014)"),
+    "slovenia": mark("Slovenia (census data, 1930-2020)"),
+    "finland": mark("Finland (Statistics Finland, 1951-2013)"),
+    "quebec": mark("Quebec (Statistics Canada, 1985-87 and 1990-92)"),
+}
+_HIGHEST_RATE = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class LifeTable:
+    """A rate holds from its age and year until the table's next ones; beyond the edges, the nearest holds."""
+
+    ages: Array = field(repr=False)
+    years: Array = field(repr=False)
+    rates: Array = field(repr=False)  # by sex, year and age; NaN for a sex that the table lacks
+    name: str = ""
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def read(cls, path: str | PathLike[str], *more: str | PathLike[str]) -> "LifeTable":
+        """Read a file, or one file per sex."""
+        return cls.from_files({Path(p).name: Path(p).read_bytes() for p in (path, *more)})
+
+    @classmethod
+    def from_files(cls, files: dict[str, bytes]) -> "LifeTable":
+        found = [read_rates(content, name) for name, content in files.items()]
+        notes = tuple(dict.fromkeys(note for _, own in found for note in own))
+        return cls.from_frame(pd.concat([frame for frame, _ in found]), ", ".join(files), notes)
+
+    @classmethod
+    def builtin(cls, name: str) -> "LifeTable":
+        require_choice("name", name, BUILT_IN)
+        return _built_in(name)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, name: str = "", notes: tuple[str, ...] = ()) -> "LifeTable":
+        """From the columns sex (male, female), year, age and rate."""
+        frame = frame.dropna(subset=["sex", "year", "age", "rate"]).drop_duplicates()
+        if frame.empty:
+            raise DataError(tr("The life table holds no rate."))
+        _refuse_cells(frame[frame.duplicated(["sex", "year", "age"])], tr("gives several rates for"))
+        _refuse_cells(
+            frame[~frame["rate"].between(0, _HIGHEST_RATE)], tr("has an impossible yearly rate for")
+        )
+        _refuse_cells(
+            frame[~frame["age"].between(0, 150) | ~frame["year"].between(1500, 2500)],
+            tr("has an impossible age or year in"),
+        )
+        ages, years = np.unique(frame["age"].to_numpy(float)), np.unique(frame["year"].to_numpy(float))
+        rates = np.full((2, len(years), len(ages)), np.nan)
+        for index, sex in enumerate(SEXES):
+            own = frame[frame["sex"] == sex].astype({"year": float, "age": float})
+            if own.empty:
+                continue
+            grid = own.pivot(index="year", columns="age", values="rate").reindex(index=years, columns=ages)
+            # Years may stop at different ages, and the last age holds; any other gap is a mistake.
+            gaps = (grid.isna() & grid.bfill(axis=1).notna()) | grid.ffill(axis=1).isna()
+            missing = gaps.stack().loc[lambda gap: gap].reset_index().assign(sex=sex)
+            _refuse_cells(missing, tr("has no rate for"))
+            rates[index] = grid.ffill(axis=1).to_numpy()
+        return cls(ages, years, rates, name, notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        cells = pd.MultiIndex.from_product([SEXES, self.years, self.ages], names=["sex", "year", "age"])
+        return pd.DataFrame({"rate": self.rates.ravel()}, index=cells).dropna().reset_index()
+
+    @property
+    def sexes(self) -> list[str]:
+        return [sex for sex, rates in zip(SEXES, self.rates) if not np.isnan(rates).all()]
+
+    def _column(self, sex: str, year: float) -> Array:
+        meant = sexes_of([sex])[sex]
+        require_choice("sex", meant or sex, self.sexes)
+        return self.rates[SEXES.index(str(meant)), _cell(self.years, year)]
+
+    def rate(self, *, sex: str, age: float, year: float) -> float:
+        return float(self._column(sex, year)[_cell(self.ages, age)])
+
+    def _lived(self, sex: str, age: float, year: float) -> tuple[Array, Array, Array]:
+        first = _cell(self.ages, age)
+        rates = self._column(sex, year)[first:]
+        widths = np.diff(np.append(age, self.ages[first + 1 :]))
+        return rates, widths, np.exp(-np.append(0, np.cumsum(rates[:-1] * widths)))
+
+    def survivors(self, *, sex: str, year: float) -> pd.Series:
+        """The share alive at each age, under one year's rates."""
+        return pd.Series(self._lived(sex, self.ages[0], year)[2], index=self.ages)
+
+    def life_expectancy(self, *, sex: str, age: float, year: float) -> float:
+        """Years left under one year's rates (period life expectancy)."""
+        rates, widths, alive = self._lived(sex, age, year)
+        lived = np.divide(
+            -np.expm1(-rates[:-1] * widths), rates[:-1], out=widths.astype(float), where=rates[:-1] > 0
+        )
+        return float(alive[:-1] @ lived + (alive[-1] / rates[-1] if rates[-1] > 0 else np.inf))
+
+
+def _cell(edges: Array, value: float) -> int:
+    return max(int(np.searchsorted(edges, value, side="right")) - 1, 0)
+
+
+def _refuse_cells(cells: pd.DataFrame, problem: str) -> None:
+    if len(cells):
+        named = listing((f"{c.sex}/{c.year:g}/{c.age:g}" for c in cells.head(1000).itertuples()), 4)
+        raise DataError(
+            tr(
+                "The life table {problem} {cells} (sex/year/age). Correct the file.",
+                problem=problem,
+                cells=named,
+            )
+        )
+
+
+@cache
+def _built_in(name: str) -> LifeTable:
+    wide = pd.read_csv(Path(__file__).parent / "tables" / f"{name}.csv", comment="#")
+    frame = wide.melt(["sex", "year"], var_name="age", value_name="rate").astype({"age": float})
+    return LifeTable.from_frame(frame, name)
