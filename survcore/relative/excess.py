@@ -1,0 +1,225 @@
+"""Additive models: observed hazard = population rate + excess hazard."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.bases import Splines, Steps, place_knots
+from survcore.engine.design import Covariate, Within, as_covariates, build_design, covariate_columns
+from survcore.engine.exposure import between
+from survcore.engine.hazards import HazardModel, Rows, add
+from survcore.engine.inputs import FollowUp, follow_up, interval_breaks, require_events
+from survcore.engine.optimiser import Evaluation, Objective
+from survcore.engine.results import Test, chi_square, fit_fields, parameter_table
+from survcore.engine.smoothing import Penalty, maximise_smoothed
+from survcore.errors import DataError, require_choice
+from survcore.i18n import listing, tr
+from survcore.population.matching import Matched, Population, match, population_columns
+from survcore.relative.grouped import Cells, tabulate
+from survcore.relative.mortality import interval_totals
+from survcore.survival.episodes import period_names, split_periods
+from survcore.survival.parametric import censored_at, combination_start, empty_intervals
+from survcore.survival.parametric_fit import ParametricFit
+
+EXCESS_METHODS = ("esteve", "poisson", "poisson-actuarial", "binomial", "splines")
+GROUPED = ("poisson", "poisson-actuarial", "binomial")
+INTERVAL = "interval"  # the column that a profile names when an effect varies by interval
+_START = "·start"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ExcessFit(ParametricFit):
+    no_excess: tuple[int, ...]  # the intervals, from 1, with no more deaths than expected
+    _cells: pd.DataFrame | None
+
+    def residuals(self) -> pd.DataFrame:
+        """A grouped model's cells: their covariates under `pattern`; deaths and deviance residuals under
+        `fit`.
+        """
+        if self._cells is None:
+            raise DataError(tr("Only the grouped models have a deviance and residuals."))
+        return self._cells
+
+    def deviance(self) -> Test:
+        residuals = self.residuals()["fit", "residual"]
+        return chi_square((residuals**2).sum(), len(residuals) - self.df)
+
+
+def _individual(model: HazardModel, patients: Rows, rows: FollowUp, matched: Matched) -> Objective:
+    assert isinstance(model.baseline, Steps | Splines)
+    died = np.flatnonzero(rows.event)
+    expected, rates = matched.follow(rows.entry, rows.time)
+    cumulative = model.cumulative(patients, between(rows.entry, rows.time))
+    hazard = model.combination(patients.take(died), model.baseline.basis(rows.time[died]))
+
+    def likelihood(point: Array) -> Evaluation:
+        followed, dying = cumulative(point), hazard(point)
+        total = rates[died] + dying.value
+        return add(
+            followed.total(-followed.value - expected, -1.0),
+            dying.total(np.log(total), 1 / total, -1 / total**2),
+        )
+
+    return likelihood
+
+
+def _basis(cells: Cells, baseline: Steps | Splines) -> Array:
+    return baseline.basis(baseline.corners[cells.interval + 1]) * cells.exposure
+
+
+def _doubts(rows: FollowUp, matched: Matched, edges: Array, method: str) -> tuple[tuple[int, ...], list[str]]:
+    deaths, exposure, expected = interval_totals(rows, matched, edges, np.zeros(len(rows.time), int), 1)[:, 0]
+    if not exposure.all():
+        raise DataError(
+            tr(
+                "Nobody is followed in interval {intervals}. End the intervals earlier.",
+                intervals=listing(np.flatnonzero(exposure == 0) + 1),
+            )
+        )
+    flat = np.flatnonzero(deaths <= expected)
+    notes = [
+        tr(
+            "From {start} to {stop} the cohort dies no faster than the population ({deaths:.0f} deaths, "
+            "{expected:.1f} "
+            "expected). An additive model cannot describe that; a multiplicative one can.",
+            start=edges[j],
+            stop=edges[j + 1],
+            deaths=deaths[j],
+            expected=expected[j],
+        )
+        for j in flat
+    ]
+    if method == "poisson-actuarial":
+        notes.append(
+            tr(
+                "Actuarial exposure counts those who die for the whole interval, so rates are biased low "
+                "where many die in one."
+            )
+        )
+    return tuple(int(j) + 1 for j in flat), notes
+
+
+def excess_hazard(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    covariates: Sequence[Covariate] | None = None,
+    breaks: Sequence[float] | None = None,
+    method: str = "esteve",
+    varying: Sequence[str] = (),
+    patterns: Sequence[str] = (),
+    knots: int | Sequence[float] | None = None,
+    smoothing: float | None = None,
+    level: float = 0.95,
+) -> ExcessFit:
+    """Follow-up is censored at the last of `breaks`.
+
+    The `varying` covariates get one effect per interval. A grouped model's cells are also split by the
+    columns in `patterns`, which makes the likelihoods of nested models comparable.
+    """
+    require_choice("method", method, EXCESS_METHODS)
+    terms = [
+        Within(item, INTERVAL) if isinstance(item, str) and item in varying else item
+        for item in as_covariates([*as_covariates(covariates), *varying])
+    ]
+    columns = list(dict.fromkeys([*covariate_columns(covariates), *varying, *patterns]))
+    if varying and INTERVAL in columns:
+        raise DataError(tr("A column is already named “{name}”. Choose another name.", name=INTERVAL))
+    whole = follow_up(data, time, event, None, [*columns, *population_columns(population)])
+    edges = interval_breaks([0, whole.time.max()] if breaks is None and method == "splines" else breaks)
+    rows, matched = censored_at(whole, float(edges[-1])), match(whole.frame, population, whole.time)
+    require_events(rows.event, event)
+    no_excess, notes = _doubts(rows, matched, edges, method)
+    notes += matched.notes(None, rows.time)
+    crude = rows.event.sum() / rows.time.sum()
+    baseline: Steps | Splines = Steps(edges, crude)
+    if method == "splines":
+        baseline = Splines(
+            place_knots(knots, 0.0, rows.time.max(), rows.time[rows.event], "quantiles"), crude
+        )
+    theta = 0.7 * combination_start(baseline, between(None, rows.time), rows.time[rows.event])
+    cells, fitted = None, rows
+    if method in GROUPED:
+        cells = tabulate(rows if method == "poisson" else whole, matched, edges, columns, method)
+        frame = (
+            cells.frame.assign(
+                **{INTERVAL: pd.Categorical.from_codes(cells.interval, period_names(edges[1:-1]))}
+            )
+            if varying
+            else cells.frame
+        )
+    else:
+        if varying:
+            fitted, matched = _by_interval(rows, matched, edges, time, event)
+        frame = fitted.frame
+    design, x = build_design(frame, terms, strata=None if cells is None else cells.interval)
+    model, patients = HazardModel(baseline, design), Rows(x, np.zeros(len(frame), int))
+    if cells is None:
+        likelihood = _individual(model, patients, fitted, matched)
+    else:
+        excess, of_cells = model.combination(patients, _basis(cells, baseline)), cells.loglik
+
+        def likelihood(point: Array, /) -> Evaluation:
+            found = excess(point)
+            return found.total(*of_cells(found.value))
+
+    penalties = [Penalty(model, smoothing=smoothing)] if method == "splines" else []
+    found = maximise_smoothed(likelihood, model.start(theta), model.lower, penalties)
+    parameters = parameter_table(model.natural, found.optimum)
+    if empty_intervals(parameters) and not no_excess:
+        notes.append(
+            tr(
+                "The excess hazard is estimated as 0 in some interval. Merge intervals, or use a "
+                "multiplicative model."
+            )
+        )
+    fields = fit_fields(
+        found.optimum,
+        [design],
+        model.positions,
+        rows,
+        events=int(rows.event.sum()),
+        level=level,
+        parameters=parameters,
+        notes=notes,
+        loglik=found.loglik,
+        df=found.df,
+    )
+    return ExcessFit(
+        **fields,
+        last_times=np.array([rows.time.max()]),
+        population=population,
+        smoothing=found.smoothing[0] if penalties else None,
+        penalized_loglik=found.optimum.value,
+        no_excess=no_excess,
+        _strata=(None, []),
+        _additive=True,
+        _model=model,
+        _patients=patients,
+        _labels=frame.index,
+        _cells=None if cells is None else cells.residuals(excess(found.optimum.point).value),
+    )
+
+
+def _by_interval(
+    rows: FollowUp, matched: Matched, edges: Array, time: str, event: str
+) -> tuple[FollowUp, Matched]:
+    # A death at time 0 belongs to the first interval; the shortest of times keeps it there.
+    ends = np.maximum(rows.time, 1e-300)
+    frame = rows.frame.assign(**{time: ends, event: rows.event}).reset_index(drop=True)
+    split = split_periods(
+        frame, time=time, event=event, cuts=list(edges[1:-1]), start=_START, period=INTERVAL
+    )
+    episodes = replace(
+        rows,
+        frame=split,
+        time=split[time].to_numpy(),
+        event=split[event].to_numpy(),
+        entry=split[_START].to_numpy(),
+    )
+    return episodes, matched.take(split.index.to_numpy())

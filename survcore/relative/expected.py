@@ -1,0 +1,167 @@
+"""Expected survival: that of people like the patients, in the general population."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.inputs import FollowUp, durations, follow_up, group_rows
+from survcore.engine.intervals import estimates
+from survcore.engine.kernels import sum_by
+from survcore.engine.results import Curve, curve_frame
+from survcore.engine.ties import count_through, rank_times
+from survcore.errors import DataError, refuse_rows, require_choice
+from survcore.i18n import mark, tr
+from survcore.lazy import lazy
+from survcore.population.matching import Matched, Population, match, population_columns
+from survcore.relative.weighted_sums import sums_at_risk
+from survcore.survival.counts import Counts, before, count
+
+EXPECTED_METHODS = ("ederer1", "ederer2", "hakulinen")
+DRAWN_TIMES = 2000
+
+
+@dataclass(frozen=True)
+class Patients:
+    """One group, placed in a life table."""
+
+    matched: Matched
+    time: Array
+    event: Array
+    potential: Array
+
+    @lazy
+    def counts(self) -> Counts:
+        return count(self.time, self.event)
+
+    def take(self, rows: Array) -> "Patients":
+        return Patients(self.matched.take(rows), self.time[rows], self.event[rows], self.potential[rows])
+
+    def corners(self) -> Array:
+        times = self.counts.time
+        return np.union1d(np.linspace(0, times[-1], 100), times[:: len(times) // DRAWN_TIMES + 1])
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Sums over the risk set of each time of a grid: at that time, and at the time before it."""
+
+    now: Array
+    earlier: Array
+    own: Array  # each patient's term at their exit
+    last: Array  # the index of that exit
+    at_risk: Array
+
+
+def merged_grid(exits: Array, times: Array) -> Array:
+    return rank_times(np.concatenate([[0.0], exits, np.clip(times, 0, exits.max())])).grid
+
+
+def sweep(matched: Matched, exits: Array, grid: Array, sign: int) -> Sweep:
+    last = count_through(grid, exits) - 1
+    hazard = matched.follow(None, grid[last])[0]
+    own = np.exp(sign * hazard) if sign else hazard
+    at_risk = np.cumsum(np.bincount(last, minlength=len(grid))[::-1])[::-1]
+    now = np.where(at_risk > 0, sums_at_risk(matched, grid, last, sign), 0)
+    earlier = np.where(at_risk > 0, before(now - sum_by(last, own, len(grid)), now[0]), 0)
+    return Sweep(now, earlier, own, last, at_risk)
+
+
+def read_off(grid: Array, values: Array, times: Array) -> Array:
+    """Values at `times`, which are on the grid unless they come after it."""
+    found = values[np.maximum(count_through(grid, times) - 1, 0)]
+    return np.where(times > grid[-1] * (1 + 1.5e-8), np.nan, found)
+
+
+def expected_at(patients: Patients, method: str, times: Array) -> Array:
+    if method == "ederer1":
+        end = max(times.max(initial=0), 0)
+        grid = merged_grid(np.array([end]), times)
+        everyone = np.full(len(patients.time), len(grid) - 1)
+        return read_off(grid, sums_at_risk(patients.matched, grid, everyone, -1) / len(everyone), times)
+    exits = patients.potential if method == "hakulinen" else patients.time
+    grid = merged_grid(exits, times)
+    if method == "hakulinen":
+        found = sweep(patients.matched, exits, grid, -1)
+        return read_off(grid, np.cumprod(found.now / found.earlier), times)
+    found = sweep(patients.matched, exits, grid, 0)
+    return read_off(grid, np.exp(-np.cumsum((found.now - found.earlier) / found.at_risk)), times)
+
+
+def matched_groups(
+    data: pd.DataFrame,
+    time: str,
+    event: str,
+    population: Population,
+    by: str | None,
+    method: str = "",
+    potential_time: str | None = None,
+) -> tuple[FollowUp, dict[Any, Patients], dict[str, Any]]:
+    """The rows used, each group's patients, and the fields that every curve of them shares."""
+    if method == "hakulinen" and potential_time is None:
+        raise DataError(
+            tr("Hakulinen's method needs each patient's potential follow-up, in “potential_time”.")
+        )
+    potential_time = potential_time if method == "hakulinen" else None
+    rows = follow_up(data, time, event, None, [by, potential_time, *population_columns(population)])
+    everyone = Patients(
+        match(rows.frame, population, rows.time),
+        rows.time,
+        rows.event,
+        potential_follow_up(rows.frame, potential_time, rows.time),
+    )
+    notes = rows.notes + everyone.matched.notes(None, rows.time)
+    groups = {group: everyone.take(own) for group, own in group_rows(rows.frame, by).items()}
+    return rows, groups, {"n": len(rows.time), "dropped": rows.dropped, "notes": notes}
+
+
+def potential_follow_up(frame: pd.DataFrame, column: str | None, time: Array) -> Array:
+    if column is None:
+        return time
+    potential = durations(frame, column)
+    problem = tr("the potential follow-up is shorter than the observed one.")
+    refuse_rows(
+        potential < time * (1 - 1e-6),
+        frame.index,
+        column,
+        problem,
+        tr("It runs from the origin to the closing date of the study."),
+    )
+    return np.maximum(potential, time)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PopulationCurve(Curve):
+    method: str
+
+    def _corners(self, part: Patients) -> Array:
+        return part.corners()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ExpectedCurve(PopulationCurve):
+    def _evaluate(self, part: Patients, times: Array) -> pd.DataFrame:
+        expected = expected_at(part, self.method, times)
+        return curve_frame(
+            times, estimates(expected, 0 * expected, self.level, "plain"), part.counts.at_risk_at(times)
+        )
+
+
+def expected_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    method: str = "ederer2",
+    by: str | None = None,
+    potential_time: str | None = None,
+) -> ExpectedCurve:
+    """The life table is taken as known, so the curve has no error."""
+    require_choice("method", method, EXPECTED_METHODS)
+    _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time)
+    return ExpectedCurve(
+        parts=groups, method=method, quantity=mark("Expected survival"), level=0.95, **fields
+    )

@@ -1,0 +1,250 @@
+"""Relative and net survival, in continuous time or as a life table."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.inputs import group_rows, interval_breaks
+from survcore.engine.intervals import estimates
+from survcore.engine.kernels import sum_by
+from survcore.engine.results import Test, curve_frame, score_test
+from survcore.engine.ties import count_before, count_through, step_values
+from survcore.errors import DataError, require_choice
+from survcore.i18n import listing, mark, tr, value_text
+from survcore.population.matching import Population
+from survcore.relative.expected import (
+    EXPECTED_METHODS,
+    Patients,
+    PopulationCurve,
+    expected_at,
+    matched_groups,
+    merged_grid,
+    read_off,
+    sweep,
+)
+from survcore.survival.counts import Counts
+from survcore.survival.curves import product_limit
+from survcore.survival.life_tables import actuarial_part, by_group, interval_counts
+from survcore.survival.logrank import require_groups
+
+METHODS = ("pohar-perme", *EXPECTED_METHODS)
+_LIMITS = ["estimate", "se", "lower", "upper"]
+
+
+def _weighted_counts(patients: Patients, grid: Array) -> tuple[Array, Array, Array, Array]:
+    """With weights 1 / expected survival: those at risk now and a step earlier, deaths, squared weights of
+    deaths.
+    """
+    found = sweep(patients.matched, patients.time, grid, 1)
+    weights = found.own * patients.event
+    return (
+        found.now,
+        found.earlier,
+        sum_by(found.last, weights, len(grid)),
+        sum_by(found.last, weights**2, len(grid)),
+    )
+
+
+def _pohar_perme(patients: Patients, times: Array) -> tuple[Array, Array]:
+    grid = merged_grid(patients.time, times)
+    at_risk, earlier, deaths, squares = _weighted_counts(patients, grid)
+    # Between exits the mean population rate is the derivative of the log of the weights' sum.
+    steps = np.maximum(at_risk - deaths, 0) / earlier
+    if patients.counts.survival[-1] == 0:
+        steps[-1] = 0
+    net = np.cumprod(steps)
+    return read_off(grid, net, times), read_off(grid, net * np.sqrt(np.cumsum(squares / at_risk**2)), times)
+
+
+def _ratio(observed: Array, se: Array, expected: Array, level: float) -> pd.DataFrame:
+    return estimates(observed, se, level, "log-log").div(expected, axis=0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RelativeCurve(PopulationCurve):
+    def _evaluate(self, part: Patients, times: Array) -> pd.DataFrame:
+        counts = part.counts
+        if self.method == "pohar-perme":
+            table = estimates(*_pohar_perme(part, times), self.level, "log")
+        else:
+            observed, expected = product_limit(counts), expected_at(part, self.method, times)
+            table = _ratio(
+                step_values(counts.time, observed.estimate, times, 1.0),
+                step_values(counts.time, observed.se, times),
+                expected,
+                self.level,
+            )
+        after = count_before(counts.time, times) == len(counts.time)
+        table.loc[after] = [0.0 if counts.survival[-1] == 0 else np.nan, np.nan, np.nan, np.nan]
+        return curve_frame(times, table, counts.at_risk_at(times))
+
+
+def interval_expectation(patients: Patients, edges: Array) -> list[tuple[Array, Array]]:
+    """For each interval, who enters it and their expected survival through the whole of it."""
+    reached = count_through(edges, patients.time)
+    found = []
+    for j, (start, stop) in enumerate(itertools.pairwise(edges)):
+        entrants = np.flatnonzero(reached > j)
+        hazard = patients.matched.take(entrants).follow(
+            np.full(len(entrants), start), np.full(len(entrants), stop)
+        )[0]
+        found.append((entrants, np.exp(-hazard)))
+    return found
+
+
+@dataclass(frozen=True)
+class _Table:
+    counts: Counts  # of the patients
+    rows: pd.DataFrame
+
+
+def _life_table(patients: Patients, method: str, edges: Array, level: float) -> _Table:
+    observed = actuarial_part(patients.counts, edges)
+    alive, se = observed.estimate[1:], observed.se[1:]
+    if method == "pohar-perme":
+        cumulative = estimates(*_pohar_perme(patients, edges[1:]), level, "log")
+        expected = alive / cumulative["estimate"].where(cumulative["estimate"] > 0).to_numpy()
+    else:
+        if method == "ederer2":
+            expected = np.cumprod(
+                [p.mean() if len(p) else np.nan for _, p in interval_expectation(patients, edges)]
+            )
+        else:
+            expected = expected_at(patients, method, edges[1:])
+        cumulative = _ratio(alive, se, expected, level)
+    through = expected / np.append(1, expected[:-1])
+    within = _ratio(observed.interval_survival, observed.interval_se, through, level).add_prefix("interval_")
+    rows = interval_counts(observed).assign(
+        interval_observed=observed.interval_survival, interval_expected=through
+    )
+    return _Table(
+        patients.counts, rows.join(within).assign(observed=alive, expected=expected).join(cumulative)
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RelativeTable(PopulationCurve):
+    def _corners(self, part: Any) -> Array:
+        return np.append(0, part.rows["stop"])
+
+    def _evaluate(self, part: _Table, times: Array) -> pd.DataFrame:
+        edges = self._corners(part)
+        values = np.vstack([[1, 0, 1, 1], part.rows[_LIMITS]])[np.maximum(count_through(edges, times) - 1, 0)]
+        values[count_before(edges, times) == len(edges)] = np.nan
+        return curve_frame(times, pd.DataFrame(values, columns=_LIMITS), part.counts.at_risk_at(times))
+
+    def table(self) -> pd.DataFrame:
+        """Observed, expected and relative survival through each interval, and to its end."""
+        return by_group({group: part.rows for group, part in self.parts.items()})
+
+
+def relative_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    method: str = "pohar-perme",
+    by: str | None = None,
+    potential_time: str | None = None,
+    breaks: Sequence[float] | None = None,
+    level: float = 0.95,
+) -> RelativeCurve | RelativeTable:
+    """Observed over expected survival. It exceeds 1 where patients outlive the population."""
+    require_choice("method", method, METHODS)
+    _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time)
+    fields |= {"method": method, "level": level, "quantity": mark("Relative survival")}
+    if breaks is None:
+        return RelativeCurve(parts=groups, **fields)
+    edges = interval_breaks(breaks)
+    return RelativeTable(
+        parts={group: _life_table(own, method, edges, level) for group, own in groups.items()}, **fields
+    )
+
+
+@dataclass(frozen=True)
+class _Classes:
+    everyone: Patients
+    classes: list[tuple[float, Patients]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StandardisedCurve(PopulationCurve):
+    def _corners(self, part: Any) -> Array:
+        return part.everyone.corners()
+
+    def _evaluate(self, part: _Classes, times: Array) -> pd.DataFrame:
+        net, variance = np.zeros(len(times)), np.zeros(len(times))
+        for weight, patients in part.classes:
+            own, se = _pohar_perme(patients, times)
+            if patients.counts.survival[-1] == 0:
+                own, se = np.nan_to_num(own), np.nan_to_num(se)
+            net, variance = net + weight * own, variance + (weight * se) ** 2
+        return curve_frame(
+            times,
+            estimates(net, np.sqrt(variance), self.level, "log"),
+            part.everyone.counts.at_risk_at(times),
+        )
+
+
+def standardised_net_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    classes: str,
+    weights: Mapping[Any, float],
+    by: str | None = None,
+    level: float = 0.95,
+) -> StandardisedCurve:
+    """The mean of Pohar Perme's estimates in the `classes` (of age, usually), with the given weights."""
+    used = (
+        data.assign(**{event: data[event].where(data[classes].notna())})
+        if classes in data and event in data
+        else data[[classes, event]]
+    )
+    rows, groups, fields = matched_groups(used.reset_index(drop=True), time, event, population, by)
+    shares = {value_text(name): weight for name, weight in weights.items() if weight != 0}
+    if not shares or min(shares.values()) < 0:
+        raise DataError(tr("The weights must be positive."))
+    labels, parts = data[[classes]].iloc[rows.frame.index], {}
+    for group, own in group_rows(rows.frame, by).items():
+        members = {value_text(name): found for name, found in group_rows(labels.iloc[own], classes).items()}
+        if odd := sorted((shares.keys() - members.keys()) | (members.keys() - set(map(value_text, weights)))):
+            raise DataError(
+                tr(
+                    "Class {classes} has no patient or no weight in group {group}. Merge classes.",
+                    classes=listing(odd),
+                    group=value_text(group),
+                )
+            )
+        total = sum(shares.values())
+        parts[group] = _Classes(
+            groups[group],
+            [(share / total, groups[group].take(members[name])) for name, share in shares.items()],
+        )
+    return StandardisedCurve(
+        parts=parts, method="pohar-perme", quantity=mark("Net survival"), level=level, **fields
+    )
+
+
+def net_survival_test(data: pd.DataFrame, *, time: str, event: str, population: Population, by: str) -> Test:
+    """Whether the groups have the same net survival (Grafféo, Castell, Belot and Giorgi 2016)."""
+    rows, groups, _ = matched_groups(data, time, event, population, by)
+    require_groups(list(groups), by)
+    grid = merged_grid(rows.time, np.linspace(0, rows.time.max(), 500))
+    at_risk, earlier, deaths, squares = np.array(
+        [_weighted_counts(own, grid) for own in groups.values()]
+    ).swapaxes(0, 1)
+    shares, midway = at_risk / at_risk.sum(axis=0), (at_risk + earlier) / (at_risk + earlier).sum(axis=0)
+    expected = at_risk - earlier
+    score = (deaths - expected).sum(axis=1) - shares @ deaths.sum(axis=0) + midway @ expected.sum(axis=0)
+    cross = squares @ shares.T
+    variance = np.diag(squares.sum(axis=1)) - cross - cross.T + (shares * squares.sum(axis=0)) @ shares.T
+    return score_test(score[1:], variance[1:, 1:], rows)

@@ -1,0 +1,1 @@
+"""One kind of event: curves, tests, Cox and parametric models."""

@@ -1,0 +1,77 @@
+"""Who is at risk, and who has an event, at each distinct time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from survcore.arrays import Array
+from survcore.engine.inputs import FollowUp, group_rows
+from survcore.engine.ties import Ranks, count_before, rank_times
+
+
+@dataclass(frozen=True)
+class Counts:
+    time: Array
+    at_risk: Array
+    events: Array
+    censored: Array
+
+    def at_risk_at(self, times: Array) -> Array:
+        """entry < t <= time. Entries are among the times, so the count holds back to the previous one."""
+        return np.append(self.at_risk, 0)[count_before(self.time, times)]
+
+    @property
+    def hazard(self) -> Array:
+        return self.events / np.maximum(self.at_risk, 1)
+
+    @property
+    def survival(self) -> Array:
+        return np.cumprod(1 - self.hazard)
+
+    @property
+    def greenwood(self) -> Array:
+        """Each time's share of the variance of log survival; 0 where the curve falls to 0."""
+        spared = (self.at_risk - self.events) * self.at_risk.astype(float)
+        return np.divide(self.events, spared, out=np.zeros(len(spared)), where=spared > 0)
+
+    def exposure(self, edges: Array) -> Array:
+        """Time at risk between each pair of `edges`."""
+        total = np.cumsum(self.at_risk * np.diff(self.time, prepend=0))
+        return np.diff(np.interp(edges, np.append(0, self.time), np.append(0, total)))
+
+
+def before(values: Array, initial: float = 1.0) -> Array:
+    """A step function just before each of its times."""
+    return np.append(initial, values[:-1])
+
+
+def tally(ranks: Ranks, event: Array, rows: Array | slice = slice(None)) -> Counts:
+    """The counts of some `rows`, on the grid of all of them."""
+    size, stop = len(ranks.grid), ranks.stop[rows]
+    exits = np.bincount(stop, minlength=size)
+    events = np.bincount(stop[event[rows]], minlength=size)
+    entered = np.cumsum(np.bincount(ranks.start[rows] + 1, minlength=size + 1))[:size]
+    return Counts(ranks.grid, entered - np.cumsum(exits) + exits, events, exits - events)
+
+
+def count(time: Array, event: Array, entry: Array | None = None) -> Counts:
+    return tally(rank_times(time, entry), event)
+
+
+def count_groups(rows: FollowUp, by: str | None) -> dict[Any, Counts]:
+    return {
+        group: count(rows.time[own], rows.event[own], None if rows.entry is None else rows.entry[own])
+        for group, own in group_rows(rows.frame, by).items()
+    }
+
+
+def imputed_potential(time: Array, censored: Array, seed: int) -> Array:
+    """A censoring time for those who had an event, drawn from the reverse Kaplan-Meier curve after their
+    time.
+    """
+    ranks = rank_times(time)
+    followed = tally(ranks, censored).survival
+    drawn = followed[ranks.stop] * np.random.default_rng(seed).random(len(time))
+    place = np.minimum(np.searchsorted(-followed, -drawn), len(followed) - 1)
+    return np.where(censored, time, np.maximum(ranks.grid[place], time))

@@ -1,0 +1,144 @@
+"""Cox's proportional-hazards model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.design import Covariate, Design, build_design, covariate_columns, independent_terms
+from survcore.engine.frailty import SharedFrailty
+from survcore.engine.inputs import categories, follow_up, group_codes, require_events
+from survcore.engine.kernels import sum_by
+from survcore.engine.optimiser import Evaluation, Optimum, maximise
+from survcore.engine.results import fit_fields
+from survcore.errors import DataError, require_choice
+from survcore.i18n import tr
+from survcore.population.matching import Population, death_rates, match, population_columns
+from survcore.survival.cox_fit import CoxFit
+from survcore.survival.cox_frailty import GammaFrailtyCox
+from survcore.survival.partial_likelihood import TIES, PartialLikelihood, State
+from survcore.survival.predictions import frailty_notes
+from survcore.survival.risk_sets import RiskSets, risk_sets
+
+_FEW_CLUSTERS = 20
+
+
+def maximise_partial(
+    sets: RiskSets, design: Design, x: Array, efron: bool
+) -> tuple[PartialLikelihood, Design, Optimum]:
+    """Fit, once rid of the terms that never vary within a risk set."""
+    likelihood = PartialLikelihood(sets, x, efron)
+    value, score, hessian = likelihood(np.zeros(len(x)))
+    keep = independent_terms(-hessian / len(sets.event_rows))
+    if not keep.all():
+        likelihood, design = PartialLikelihood(sets, x[keep], efron), design.restricted(keep)
+
+    def objective(beta: Array) -> Evaluation:
+        return likelihood(beta) if beta.any() else (value, score[keep], hessian[np.ix_(keep, keep)])
+
+    return likelihood, design, maximise(objective, np.zeros(design.size))
+
+
+def sandwich(optimum: Optimum, residuals: Array) -> Optimum:
+    influence = optimum.covariance @ residuals
+    return replace(optimum, covariance=influence @ influence.T)
+
+
+def cox(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    covariates: Sequence[Covariate] | None = None,
+    entry: str | None = None,
+    strata: str | None = None,
+    ties: str = "efron",
+    cluster: str | None = None,
+    frailty: str | None = None,
+    population: Population | None = None,
+    level: float = 0.95,
+) -> CoxFit:
+    """With `population`, Andersen's model: observed hazard = population rate x baseline x exp(bz)."""
+    require_choice("ties", ties, TIES)
+    if cluster is not None and frailty is not None:
+        raise DataError(
+            tr("Choose robust errors or a frailty, not both: each accounts for the same dependence.")
+        )
+    rows = follow_up(
+        data,
+        time,
+        event,
+        entry,
+        [*covariate_columns(covariates), strata, cluster, frailty, *population_columns(population)],
+    )
+    require_events(rows.event, event)
+    stratum, levels = group_codes(rows.frame, strata)
+    notes: list[str] = []
+    if population is None:
+        sets = risk_sets(rows, stratum)
+    else:
+        matched = match(rows.frame, population, rows.time)
+        sets = risk_sets(
+            rows, stratum, matched, death_rates(matched, rows.time, rows.event, rows.frame.index, time)
+        )
+        notes += matched.notes(rows.entry, rows.time)
+    likelihood, design, optimum = maximise_partial(
+        sets, *build_design(rows.frame, covariates, strata=stratum), ties == "efron"
+    )
+    offset, shared, parameters, model_covariance = np.zeros(len(rows.time)), None, None, optimum.covariance
+    if cluster is not None:
+        codes, clusters = categories(rows.frame[cluster])
+        residuals = State(likelihood, optimum.point @ likelihood.x).score_residuals()
+        optimum = sandwich(optimum, sum_by(codes, residuals, len(clusters)))
+        if len(clusters) < 2:
+            raise DataError(
+                tr(
+                    "Column “{column}” has a single group here, so there is nothing to compare.",
+                    column=cluster,
+                )
+            )
+        if len(clusters) < _FEW_CLUSTERS:
+            notes.append(
+                tr("Robust errors rest on only {n} clusters, so they may be too small.", n=len(clusters))
+            )
+    if frailty is not None:
+        group, groups = categories(rows.frame[frailty])
+        notes += frailty_notes(len(groups), frailty)
+        model = GammaFrailtyCox(likelihood, group, optimum)
+        with np.errstate(all="ignore"):
+            spread, se = model.best_spread()
+        optimum, effects = model.fit(spread)
+        offset, model_covariance = effects[group], optimum.covariance
+        expected = State(likelihood, optimum.point @ likelihood.x + offset).expected
+        hazard = sum_by(group, expected, len(groups)) / np.exp(effects)
+        shared = SharedFrailty(frailty, "gamma", spread, groups, model.events, hazard, cache(model.profile))
+        parameters = pd.DataFrame({"estimate": spread**2, "se": se}, index=["frailty_variance"])
+    last_times = np.zeros(len(levels))
+    np.maximum.at(last_times, stratum, rows.time)
+    fields = fit_fields(
+        optimum,
+        [design],
+        np.arange(design.size),
+        rows,
+        events=len(sets.event_rows),
+        level=level,
+        parameters=parameters,
+        notes=notes,
+        df=design.size + (frailty is not None),
+    )
+    return CoxFit(
+        **fields,
+        last_times=last_times,
+        population=population,
+        _strata=(strata, levels),
+        _frailty=shared,
+        _design=design,
+        _likelihood=likelihood,
+        _offset=offset,
+        _rows=rows,
+        _row_strata=stratum,
+        _model_covariance=model_covariance,
+    )

@@ -1,0 +1,203 @@
+"""A fitted Cox model: predictions and diagnostics, each computed when asked for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.design import Design, Profile, covariate_name
+from survcore.engine.inputs import FollowUp, requested_times
+from survcore.engine.intervals import covariance_root, estimates
+from survcore.engine.kernels import blocks
+from survcore.engine.results import score_test, test_table
+from survcore.engine.ties import count_before, count_through, step_values
+from survcore.errors import DataError
+from survcore.i18n import tr
+from survcore.lazy import lazy
+from survcore.survival.concordance import concordance
+from survcore.survival.counts import before, count
+from survcore.survival.partial_likelihood import PartialLikelihood, State
+from survcore.survival.paths import Path, population_hazard
+from survcore.survival.predictions import Changes, SurvivalFit
+from survcore.survival.smooth_hazard import local_line_weights
+
+_NOISE_SOURCES = 200
+_MOST_CORNERS = 4000
+
+
+def _independent_noise(variance: Array) -> Array:
+    """Errors for a sum of independent increments, given its variance along a grid.
+
+    Exact for up to 200 times. For more, variances stay exact and close times are a little too correlated.
+    """
+    starts = np.unique(variance[:: -(-len(variance) // _NOISE_SOURCES)])
+    edges = np.concatenate([[0], starts, [np.inf]])
+    return np.sqrt(np.clip(variance - edges[:-1, None], 0, np.diff(edges)[:, None]))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CoxFit(SurvivalFit):
+    _design: Design
+    _likelihood: PartialLikelihood
+    _offset: Array
+    _rows: FollowUp
+    _row_strata: Array
+    _model_covariance: Array  # before any sandwich
+
+    @lazy
+    def _state(self) -> State:
+        return State(self._likelihood, self._optimum.point @ self._likelihood.x + self._offset)
+
+    @lazy
+    def concordance(self) -> float:
+        return concordance(self._likelihood.sets, self._state.linear)
+
+    def reach(self, profile: Profile | None = None) -> float:
+        return float(self.last_times[self._stratum(profile)])
+
+    def _corners(self, profile: Profile | None) -> Array:
+        sets = self._likelihood.sets
+        times = sets.times[sets.strata == self._stratum(profile)]
+        return times[:: len(times) // _MOST_CORNERS + 1]
+
+    def _baseline(self, stratum: int, times: Array) -> tuple[Array, Array, Array]:
+        """The cumulative baseline, its variance at fixed coefficients, and minus its slopes in them."""
+        state, own = self._state, self._likelihood.sets.strata == stratum
+        sums = np.cumsum(np.vstack([state.a0[own], state.b0[own], state.hazard_slopes[:, own]]), axis=1)
+        found = step_values(state.sets.times[own], sums, times)
+        found[0, count_before(self.last_times[stratum : stratum + 1], times) > 0] = np.nan
+        return found[0], found[1], found[2:]
+
+    def _own_path(self, profile: Profile | None, grid: Array) -> Path:
+        x = self._design.vector(profile)
+        hazard, variance, slopes = self._baseline(self._stratum(profile), grid)
+        errors = [
+            covariance_root(self._optimum.covariance).T @ (x[:, None] * hazard - slopes),
+            _independent_noise(variance),
+        ]
+        if self._frailty is not None:
+            # The baseline's level is known no better than the mean of the groups' frailties.
+            seen, spread = self._frailty.hazard, self._frailty.spread
+            errors.append(
+                hazard[None] * np.sqrt(max(1 / np.sum(seen / (1 + seen * spread**2)) - 1 / seen.sum(), 0))
+            )
+        return Path(hazard, np.vstack(errors)).scaled(np.exp(self._optimum.point @ x - self._state.shift))
+
+    def _smoothed(
+        self,
+        path: Callable[[Array], Path],
+        profile: Profile | None,
+        times: Array,
+        per: Callable[[Array], Array],
+    ) -> pd.DataFrame:
+        """A cumulative hazard's slope against `per`, by a local line over a quarter of follow-up each way."""
+        edges = np.linspace(self._rows.start.min(), self.reach(profile), 151)
+        steps = path(edges).increments()[1:].scaled(1 / np.diff(per(edges)))
+        weights = local_line_weights((edges[1:] + edges[:-1]) / 2, np.ones(150), times, np.ptp(edges) / 4)
+        slope = Path(
+            np.where(times > edges[-1], np.nan, np.maximum(weights @ steps.value, 0)),
+            steps.errors @ weights.T,
+        )
+        return estimates(
+            slope.value,
+            np.where(slope.value > 0, slope.se, np.nan),
+            self.level,
+            "log",
+            pd.Index(times, name="time"),
+        )
+
+    def hazard(
+        self, profile: Profile | None = None, times: Sequence[float] | Array = (), *, changes: Changes = ()
+    ) -> pd.DataFrame:
+        """The observed hazard. Cox's model has only a cumulative one, so this is smoothed."""
+        return self._smoothed(
+            self._path(profile, 0.0, "model", changes), profile, requested_times(times), lambda t: t
+        )
+
+    def model_hazard(
+        self, profile: Profile | None, times: Sequence[float] | Array, *, changes: Changes = ()
+    ) -> pd.DataFrame:
+        """baseline x exp(bz) alone, smoothed: with a life table, the hazard relative to the population."""
+        course = self._course(profile)
+        return self._smoothed(
+            lambda grid: self._conditional_path(profile, grid, changes),
+            profile,
+            requested_times(times),
+            lambda t: population_hazard(course, t)[0],
+        )
+
+    def fitted_survival(self, time: float) -> pd.Series:
+        """Each analysed patient's survival at `time`, given their group's frailty."""
+        self._refuse_population()
+        hazards = np.array([self._baseline(s, np.array([time]))[0][0] for s in range(len(self.last_times))])
+        return pd.Series(np.exp(-hazards[self._row_strata] * self._state.risk), index=self._rows.frame.index)
+
+    def standardised_survival(self, times: Sequence[float] | Array) -> pd.DataFrame:
+        """For each stratum, the mean survival of all the patients had they been in it."""
+        self._refuse_population()
+        wanted, risk, x, tables = requested_times(times), self._state.risk, self._likelihood.x, []
+        for stratum, group in enumerate(self._strata[1]):
+            hazard, variance, slopes = self._baseline(stratum, wanted)
+            sums = np.zeros((3 + len(x), len(wanted)))
+            for cut in blocks(len(risk), 4096):
+                alive = np.exp(-risk[cut, None] * hazard)
+                sums += np.vstack(
+                    [
+                        alive.sum(axis=0),
+                        (alive**2).sum(axis=0),
+                        risk[cut] @ alive,
+                        (x[:, cut] * risk[cut]) @ alive,
+                    ]
+                )
+            mean, square, weight = sums[:3] / len(risk)
+            gradient = sums[3:] / len(risk) * hazard - weight * slopes
+            total = weight**2 * variance + np.sum(gradient * (self._optimum.covariance @ gradient), axis=0)
+            se = np.sqrt(total + np.maximum(square - mean**2, 0) / len(risk))
+            tables.append(estimates(mean, se, self.level, "log-log").assign(group=group, time=wanted))
+        return pd.concat(tables, ignore_index=True)[["group", "time", "estimate", "se", "lower", "upper"]]
+
+    def _refuse_population(self) -> None:
+        if self.population is not None:
+            raise DataError(tr("This is not available for a model with a life table."))
+
+    def proportionality(self) -> pd.DataFrame:
+        """Grambsch and Therneau's score test that each effect is constant, on Kaplan-Meier time."""
+        state, sets, size = self._state, self._likelihood.sets, self._design.size
+        counts = count(self._rows.time, self._rows.event, self._rows.entry)
+        clock = 1 - before(counts.survival)[count_through(counts.time, sets.times) - 1]
+        clock -= clock[sets.event_bins].mean()
+        score, cross = state.schoenfeld @ clock[sets.event_bins], state.information(clock)
+        variance = state.information(clock**2) - cross @ np.linalg.pinv(state.information()) @ cross
+        owners = np.array([covariate_name(term.covariate) for term in self._design.terms], object)[
+            self._design.kept
+        ]
+        sets_of_terms = {owner: np.flatnonzero(owners == owner) for owner in owners} | {
+            "global": np.arange(size)
+        }
+        return test_table(
+            {name: score_test(score[own], variance[np.ix_(own, own)]) for name, own in sets_of_terms.items()}
+        )
+
+    def _by_term(self, values: Array, index: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(values.T / self._design.scale, index=index, columns=self.covariance.index)
+
+    def schoenfeld(self) -> pd.DataFrame:
+        """Scaled residuals plus the coefficient, by event time: their trend is the effect over time."""
+        sets = self._likelihood.sets
+        scaled = (
+            len(sets.event_rows) * self._model_covariance @ self._state.schoenfeld
+            + self._optimum.point[:, None]
+        )
+        return self._by_term(scaled, pd.Index(sets.times[sets.event_bins], name="time")).sort_index(
+            kind="stable"
+        )
+
+    def martingale(self) -> pd.Series:
+        """Each row's events less those expected."""
+        return pd.Series(self._state.martingale, index=self._rows.frame.index)
+
+    def influence(self) -> pd.DataFrame:
+        """How far each row moves each coefficient (dfbeta)."""
+        return self._by_term(self._model_covariance @ self._state.score_residuals(), self._rows.frame.index)

@@ -1,0 +1,191 @@
+"""Kaplan-Meier and Nelson-Aalen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.inputs import follow_up
+from survcore.engine.intervals import CONF_TYPES, estimates, two_sided_p, z_value
+from survcore.engine.results import Curve, Test, curve_frame, score_test
+from survcore.engine.ties import count_before, step_values
+from survcore.errors import DataError, require_choice
+from survcore.i18n import listing, mark, tr
+from survcore.survival.counts import Counts, count_groups
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Stepped:
+    """One group's estimate at each of its times."""
+
+    counts: Counts
+    estimate: Array
+    se: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StepCurve(Curve):
+    initial: float
+    scale: str  # on which the limits are symmetric
+
+    def _corners(self, part: Stepped) -> Array:
+        return np.union1d(0.0, part.counts.time)
+
+    def _evaluate(self, part: Stepped, times: Array) -> pd.DataFrame:
+        grid = part.counts.time
+        estimate, se = (
+            step_values(grid, part.estimate, times, self.initial),
+            step_values(grid, part.se, times),
+        )
+        if not (self.initial == 1 and part.estimate[-1] == 0):
+            unknown = count_before(grid, times) == len(grid)
+            estimate[unknown] = se[unknown] = np.nan
+        table = estimates(estimate, se, self.level, self.scale)
+        if self.initial == 1:
+            table[["lower", "upper"]] = table[["lower", "upper"]].clip(0, 1)
+        return curve_frame(times, table, part.counts.at_risk_at(times))
+
+
+def _crossing(times: Array, values: Array, height: float) -> float:
+    """When a curve falls to `height`; midway along a stretch where it rests there."""
+    reached = np.flatnonzero(values <= height + _ROUNDING)
+    if not len(reached):
+        return np.nan
+    below = np.flatnonzero(values < height - _ROUNDING)
+    return float(times[reached[0]] + times[below[0] if len(below) else -1]) / 2
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SurvivalCurve(StepCurve):
+    def _by_group(self, rows: list[Any], columns: list[str]) -> pd.DataFrame:
+        return pd.DataFrame(
+            rows, index=pd.Index(list(self.parts), name="group"), columns=columns, dtype=float
+        )
+
+    def median(self) -> pd.DataFrame:
+        """NaN where it is not reached. The limits are read off the band."""
+        names = ["estimate", "lower", "upper"]
+        tables = [self._evaluate(part, part.counts.time) for part in self.parts.values()]
+        return self._by_group(
+            [[_crossing(t["time"].to_numpy(), t[n].to_numpy(), 0.5) for n in names] for t in tables], names
+        )
+
+    def rmst(self, horizon: float) -> pd.DataFrame:
+        """The mean time free of the event until `horizon`; NaN where follow-up stops earlier."""
+        if not 0 < horizon < np.inf:
+            raise DataError(tr("The horizon must be a time above 0."))
+        rows = []
+        for part in self.parts.values():
+            times = np.minimum(part.counts.time, horizon)
+            after = np.cumsum((part.estimate * np.diff(times, append=horizon))[::-1])[::-1]
+            known = np.isfinite(self._evaluate(part, np.array([horizon]))["estimate"].iloc[0])
+            rows.append(
+                [times[0] + after[0], np.sqrt(after**2 @ part.counts.greenwood)] if known else [np.nan] * 2
+            )
+        table = self._by_group(rows, ["estimate", "se"])
+        return estimates(table["estimate"], table["se"], self.level, "plain", table.index)
+
+    def rmst_difference(self, horizon: float) -> pd.DataFrame:
+        """Each group's restricted mean minus the first group's."""
+        return _against_first(self.rmst(horizon), self.level)
+
+    def difference_at(self, time: float) -> pd.DataFrame:
+        """Each group's survival at `time` minus the first group's."""
+        return _against_first(self.at([time]).set_index("group"), self.level)
+
+    def test_at(self, time: float) -> Test:
+        """Whether all groups have the same survival at `time`, on the log-log scale."""
+        table = self.at([time])
+        estimate, se = table["estimate"].to_numpy(), table["se"].to_numpy()
+        if len(table) < 2 or not ((estimate > 0) & (estimate < 1)).all():
+            return Test(np.nan, len(table) - 1, np.nan)
+        value, variance = np.log(-np.log(estimate)), (se / (estimate * np.log(estimate))) ** 2
+        return score_test(value[1:] - value[0], np.diag(variance[1:]) + variance[0])
+
+
+def _against_first(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    first, others = table.iloc[0], table.iloc[1:]
+    found = estimates(
+        others["estimate"] - first["estimate"],
+        np.hypot(others["se"], first["se"]),
+        level,
+        "plain",
+        others.index,
+    )
+    return found.assign(p=two_sided_p(found["estimate"] / found["se"]))
+
+
+def product_limit(counts: Counts) -> Stepped:
+    survival = counts.survival
+    return Stepped(
+        counts, survival, np.where(survival > 0, survival * np.sqrt(np.cumsum(counts.greenwood)), np.nan)
+    )
+
+
+def early_exhaustion(groups: dict[Any, Counts]) -> tuple[str, ...]:
+    """With delayed entry, a few early patients can decide the whole curve."""
+    fragile = [g for g, c in groups.items() if ((c.events > 0) & (c.at_risk < 5))[: c.at_risk.argmax()].any()]
+    note = tr(
+        "With delayed entry, an early event came when fewer than 5 patients were at risk ({groups}). "
+        "It weighs on the whole curve: start from a later landmark time.",
+        groups=listing(fragile),
+    )
+    return (note,) if fragile else ()
+
+
+def kaplan_meier(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    entry: str | None = None,
+    by: str | None = None,
+    conf_type: str = "log-log",
+    level: float = 0.95,
+) -> SurvivalCurve:
+    """Survival by the product-limit estimator, with Greenwood's variance."""
+    require_choice("conf_type", conf_type, CONF_TYPES)
+    z_value(level)
+    rows = follow_up(data, time, event, entry, [by])
+    groups = count_groups(rows, by)
+    return SurvivalCurve(
+        parts={group: product_limit(counts) for group, counts in groups.items()},
+        quantity=mark("Survival"),
+        initial=1.0,
+        scale=conf_type,
+        level=level,
+        n=len(rows.time),
+        dropped=rows.dropped,
+        notes=rows.notes + early_exhaustion(groups),
+    )
+
+
+def nelson_aalen(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    entry: str | None = None,
+    by: str | None = None,
+    level: float = 0.95,
+) -> StepCurve:
+    """The cumulative hazard."""
+    rows = follow_up(data, time, event, entry, [by])
+    parts = {
+        group: Stepped(c, np.cumsum(c.hazard), np.sqrt(np.cumsum(c.hazard / np.maximum(c.at_risk, 1))))
+        for group, c in count_groups(rows, by).items()
+    }
+    return StepCurve(
+        parts=parts,
+        quantity=mark("Cumulative hazard"),
+        initial=0.0,
+        scale="log",
+        level=level,
+        n=len(rows.time),
+        dropped=rows.dropped,
+        notes=rows.notes,
+    )

@@ -1,0 +1,129 @@
+"""Survival and event rates on chosen intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.inputs import follow_up, interval_breaks
+from survcore.engine.intervals import poisson_ratio
+from survcore.engine.ties import count_before, count_through
+from survcore.i18n import mark
+from survcore.survival.counts import Counts, count_groups
+from survcore.survival.curves import StepCurve, Stepped
+
+
+@dataclass(frozen=True)
+class Actuarial(Stepped):
+    """`counts` are at the breaks, each holding the events and withdrawals of the interval that it ends."""
+
+    interval_survival: Array
+    interval_se: Array
+
+
+def _between(counts: Counts, values: Array, edges: Array) -> Array:
+    """Totals on each [a, b)."""
+    return np.diff(np.append(0, np.cumsum(values))[count_before(counts.time, edges)])
+
+
+def actuarial_part(counts: Counts, edges: Array) -> Actuarial:
+    entrants = counts.at_risk_at(edges)
+    events, withdrawn = _between(counts, counts.events, edges), _between(counts, counts.censored, edges)
+    exposed = np.where(entrants[:-1] > 0, entrants[:-1] - withdrawn / 2, np.nan)
+    spared = 1 - events / exposed
+    survival = np.cumprod(spared)
+    survival[np.cumsum(spared == 0) > 0] = 0
+    shares = events / exposed / np.where(spared > 0, exposed - events, np.nan)
+    return Actuarial(
+        Counts(edges, entrants, np.append(0, events), np.append(0, withdrawn)),
+        np.append(1, survival),
+        np.append(0, survival * np.sqrt(np.cumsum(shares))),
+        spared,
+        spared * np.sqrt(shares),
+    )
+
+
+def interval_counts(part: Stepped) -> pd.DataFrame:
+    c = part.counts
+    return pd.DataFrame(
+        {
+            "start": c.time[:-1],
+            "stop": c.time[1:],
+            "at_risk": c.at_risk[:-1],
+            "events": c.events[1:],
+            "withdrawn": c.censored[1:],
+        }
+    )
+
+
+def by_group(tables: dict[object, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["group", None]).reset_index(level=0).reset_index(drop=True)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ActuarialCurve(StepCurve):
+    def table(self) -> pd.DataFrame:
+        """One row per group and interval, with survival through it and to its end."""
+        return by_group(
+            {
+                group: interval_counts(part)
+                .assign(interval=part.interval_survival)
+                .join(self._evaluate(part, part.counts.time[1:])[["estimate", "se", "lower", "upper"]])
+                for group, part in self.parts.items()
+            }
+        )
+
+
+def actuarial(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    breaks: Sequence[float],
+    by: str | None = None,
+    level: float = 0.95,
+) -> ActuarialCurve:
+    """Survival on the intervals [a, b), a withdrawal counting half."""
+    edges, rows = interval_breaks(breaks), follow_up(data, time, event, None, [by])
+    parts = {group: actuarial_part(counts, edges) for group, counts in count_groups(rows, by).items()}
+    return ActuarialCurve(
+        parts=parts,
+        quantity=mark("Survival"),
+        initial=1.0,
+        scale="log-log",
+        level=level,
+        n=len(rows.time),
+        dropped=rows.dropped,
+        notes=rows.notes,
+    )
+
+
+def events_within(counts: Counts, edges: Array) -> Array:
+    """Events on each (a, b]; the first interval also takes those at its start."""
+    through = count_through(counts.time, edges)
+    through[0] = count_before(counts.time, edges[:1])[0]
+    return np.diff(np.append(0, np.cumsum(counts.events))[through])
+
+
+def interval_rates(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    breaks: Sequence[float],
+    entry: str | None = None,
+    by: str | None = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Events per unit of time at risk on each (a, b], with exact Poisson limits."""
+    edges, tables = interval_breaks(breaks, from_zero=False), {}
+    rows = follow_up(data, time, event, entry, [by])
+    for group, counts in count_groups(rows, by).items():
+        events, exposure = events_within(counts, edges), counts.exposure(edges)
+        table = pd.DataFrame({"start": edges[:-1], "stop": edges[1:], "events": events, "exposure": exposure})
+        tables[group] = table.join(poisson_ratio(events, exposure, level))
+    table = by_group(tables)
+    table.attrs = {"notes": rows.notes, "dropped": rows.dropped}
+    return table

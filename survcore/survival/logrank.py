@@ -1,0 +1,103 @@
+"""The log-rank family of tests."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.inputs import categories, follow_up, group_rows, require_events
+from survcore.engine.results import Test, score_test, test_table
+from survcore.engine.ties import Ranks, rank_times
+from survcore.errors import DataError
+from survcore.i18n import tr
+from survcore.survival.counts import before, tally
+
+MOST_PAIRED_GROUPS = 20
+
+
+def require_groups(levels: list[object], column: str | None) -> None:
+    if len(levels) < 2:
+        raise DataError(
+            tr("Column “{column}” has a single group here, so there is nothing to compare.", column=column)
+        )
+
+
+def _score(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) -> tuple[Array, Array]:
+    pooled = tally(ranks, event)
+    used = pooled.events > 0
+    weight = before(pooled.survival)[used] ** rho
+    at_risk, events = pooled.at_risk[used], pooled.events[used]
+    shares, observed = np.zeros((groups, used.sum())), np.zeros(groups)
+    for code in np.unique(group):
+        own = tally(ranks, event, group == code)
+        shares[code], observed[code] = own.at_risk[used] / at_risk, weight @ own.events[used]
+    spread = weight**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
+    variance = -(shares * spread) @ shares.T
+    np.fill_diagonal(variance, (shares * (1 - shares)) @ spread)
+    return observed - shares @ (weight * events), variance
+
+
+def logrank(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    by: str,
+    entry: str | None = None,
+    strata: str | None = None,
+    rho: float = 0,
+) -> Test:
+    """Whether the groups have the same hazard. `rho=1` weighs early events more (Peto-Peto)."""
+    rows = follow_up(data, time, event, entry, [by, strata])
+    require_events(rows.event, event)
+    group, levels = categories(rows.frame[by])
+    require_groups(levels, by)
+    scores = [
+        _score(
+            rank_times(rows.time[own], None if rows.entry is None else rows.entry[own]),
+            rows.event[own],
+            group[own],
+            len(levels),
+            rho,
+        )
+        for own in group_rows(rows.frame, strata).values()
+    ]
+    return score_test(np.sum([s for s, _ in scores], axis=0), np.sum([v for _, v in scores], axis=0), rows)
+
+
+def pairwise_logrank(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    by: str,
+    entry: str | None = None,
+    strata: str | None = None,
+    rho: float = 0,
+) -> pd.DataFrame:
+    """A test for each pair of groups, with Holm's correction in `adjusted_p`."""
+    rows = follow_up(data, time, event, entry, [by, strata])
+    groups = group_rows(rows.frame, by)
+    require_groups(list(groups), by)
+    if len(groups) > MOST_PAIRED_GROUPS:
+        raise DataError(
+            tr(
+                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
+                column=by,
+                n=len(groups),
+            )
+        )
+    tests = {}
+    for pair in combinations(groups, 2):
+        own = np.concatenate([groups[group] for group in pair])
+        options = {"time": time, "event": event, "by": by}
+        testable = rows.event[own].any()
+        tests[pair] = (
+            logrank(rows.frame.iloc[own], entry=entry, strata=strata, rho=rho, **options)
+            if testable
+            else Test(np.nan, 1, np.nan)
+        )
+    table = test_table(tests)
+    ordered = table["p"].dropna().sort_values()
+    return table.assign(adjusted_p=(ordered * np.arange(len(ordered), 0, -1)).cummax().clip(upper=1))

@@ -1,0 +1,279 @@
+"""Models with a formula, steps or splines for the baseline hazard."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.engine.baselines import LAWS, FormulaBaseline
+from survcore.engine.bases import Splines, Steps, place_knots
+from survcore.engine.design import Covariate, build_design, covariate_columns
+from survcore.engine.exposure import Exposure, between
+from survcore.engine.frailty import FRAILTY_LAWS
+from survcore.engine.hazards import Baseline, HazardModel, Rows, add, integrated_basis
+from survcore.engine.inputs import (
+    FollowUp,
+    categories,
+    durations,
+    follow_up,
+    group_codes,
+    interval_breaks,
+    require_events,
+)
+from survcore.engine.optimiser import Evaluation, maximise
+from survcore.engine.results import fit_fields, parameter_table
+from survcore.engine.smoothing import Penalty, maximise_smoothed
+from survcore.engine.ties import count_before, noise
+from survcore.errors import DataError, refuse_rows, require_choice
+from survcore.i18n import listing, tr
+from survcore.population.matching import Population, death_rates, match, population_columns
+from survcore.survival.parametric_fit import ParametricFit
+from survcore.survival.parametric_frailty import fit_frailty
+from survcore.survival.predictions import frailty_notes
+
+BASELINES = (*LAWS, "piecewise", "splines")
+MOST_STRATA = 50
+_FINITE_AT_ZERO = ("exponential", "gompertz", "piecewise", "splines")
+
+
+def censored_at(rows: FollowUp, end: float) -> FollowUp:
+    """End follow-up at the last break, and say what that leaves out."""
+    late = count_before(np.array([end]), rows.time) > 0
+    if not late.any():
+        return rows
+    note = tr(
+        "Follow-up ends at the last limit, {end}; {n} later events are not counted.",
+        end=end,
+        n=int((late & rows.event).sum()),
+    )
+    cut = replace(
+        rows, time=np.where(late, end, rows.time), event=rows.event & ~late, notes=(*rows.notes, note)
+    )
+    entered = np.flatnonzero(rows.start < end)
+    return replace(cut.take(entered), dropped=rows.dropped + len(late) - len(entered))
+
+
+def strata_of(rows: FollowUp, column: str | None) -> tuple[Array, list[Any]]:
+    stratum, levels = group_codes(rows.frame, column)
+    if len(levels) > MOST_STRATA:
+        raise DataError(
+            tr(
+                "“{column}” has {n} levels, too many for a baseline each. Use a Cox model or a frailty.",
+                column=column,
+                n=len(levels),
+            )
+        )
+    if empty := [level for level, events in zip(levels, np.bincount(stratum, rows.event)) if not events]:
+        raise DataError(
+            tr(
+                "Stratum {levels} of “{column}” has no event, so it has no baseline. Merge it with another.",
+                levels=listing(empty),
+                column=column,
+            )
+        )
+    return stratum, levels
+
+
+def refuse_instant_events(at_zero: Array, labels: pd.Index, column: str) -> None:
+    remedy = tr("Give these a short time such as half a day, or use a Cox or piecewise model.")
+    refuse_rows(at_zero, labels, column, tr("an event at time 0 is impossible under this baseline."), remedy)
+
+
+def combination_start(baseline: Steps | Splines, exposure: Exposure, event_times: Array) -> Array:
+    """A few rounds of expectation-maximisation without covariates, kept off the bound."""
+    at_risk, basis = integrated_basis(baseline, exposure).sum(axis=1), baseline.basis(event_times)
+    theta = np.ones(baseline.size)
+    for _ in range(1 if isinstance(baseline, Steps) else 5):
+        theta = (theta * (basis @ (1 / np.maximum(theta @ basis, 1e-300))) + 0.01) / (at_risk + 0.01)
+    return theta
+
+
+def _upper_times(rows: FollowUp, upper: str | None, time: str) -> Array:
+    """The end of each event's interval; the time itself for the other rows."""
+    if upper is None:
+        return rows.time
+    ends = np.where(rows.event, durations(rows.frame, upper), rows.time)
+    slack = noise(rows.time, np.array([ends.mean()]))
+    problem = tr("the interval ends before it starts in “{start}”.", start=time)
+    refuse_rows(
+        ends < rows.time - slack, rows.frame.index, upper, problem, tr("Correct or remove these rows.")
+    )
+    return np.where(ends > rows.time + slack, ends, rows.time)
+
+
+def parametric(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    covariates: Sequence[Covariate] | None = None,
+    baseline: str = "weibull",
+    breaks: Sequence[float] | None = None,
+    knots: int | Sequence[float] | None = None,
+    smoothing: float | None = None,
+    entry: str | None = None,
+    upper: str | None = None,
+    strata: str | None = None,
+    frailty: str | None = None,
+    frailty_law: str = "gamma",
+    population: Population | None = None,
+    level: float = 0.95,
+) -> ParametricFit:
+    """With `population`, observed hazard = population rate x baseline x exp(bz)."""
+    require_choice("baseline", baseline, BASELINES)
+    require_choice("frailty_law", frailty_law, FRAILTY_LAWS)
+    law = LAWS.get(baseline)
+    if law is not None and law.accelerated and (frailty is not None or population is not None):
+        raise DataError(
+            tr("A frailty or a life table needs a proportional-hazards baseline, such as the Weibull.")
+        )
+    if (breaks is not None and baseline != "piecewise") or (
+        (knots is not None or smoothing is not None) and baseline != "splines"
+    ):
+        raise DataError(
+            tr("“breaks” belongs to the piecewise baseline; “knots” and “smoothing”, to splines.")
+        )
+    rows = follow_up(
+        data,
+        time,
+        event,
+        entry,
+        [*covariate_columns(covariates), strata, frailty, *population_columns(population)],
+        upper,
+    )
+    if baseline == "piecewise":
+        rows = censored_at(rows, float(interval_breaks(breaks)[-1]))
+    ends = _upper_times(rows, upper, time)
+    if baseline == "piecewise" and breaks is not None:
+        # An interval that passes the last break only shows that the patient was free of the event at its
+        # start.
+        rows = replace(rows, event=rows.event & (count_before(np.array(breaks[-1:], float), ends) == 0))
+    require_events(rows.event, event)
+    vague = np.flatnonzero(rows.event & (ends > rows.time))
+    exact = np.flatnonzero(rows.event & (ends <= rows.time))
+    if frailty is not None and len(vague):
+        raise DataError(tr("A frailty cannot be combined with interval censoring."))
+    if baseline not in _FINITE_AT_ZERO:
+        refuse_instant_events(rows.time[exact] == 0, rows.frame.index[exact], time)
+    stratum, levels = strata_of(rows, strata)
+    design, x = build_design(rows.frame, covariates, strata=stratum, centred=law is None or law.centred)
+    patients, middles = Rows(x, stratum), (rows.time + ends) / 2
+    notes: list[str] = []
+    if population is None:
+        exposure, gaps = between(rows.entry, rows.time), between(rows.time[vague], ends[vague])
+        at_risk, constant = float(np.sum(middles - rows.start)), 0.0
+    else:
+        matched = match(rows.frame, population, ends)
+        exposure, gaps = (
+            matched.exposure(rows.entry, rows.time),
+            matched.take(vague).exposure(rows.time[vague], ends[vague]),
+        )
+        at_risk = float(matched.follow(rows.entry, middles)[0].sum())
+        constant = float(np.log(death_rates(matched, rows.time, exact, rows.frame.index, time)).sum())
+        notes += matched.notes(rows.entry, ends)
+    if not at_risk > 0:
+        raise DataError(tr("Column “{column}” holds no time at risk: every follow-up is 0.", column=time))
+    crude = rows.event.sum() / at_risk
+    form: Baseline
+    if law is not None:
+        form = FormulaBaseline(law, float(middles.mean()))
+        theta: Any = law.start(np.log(crude * form.unit))
+    else:
+        if baseline == "piecewise":
+            form = Steps(interval_breaks(breaks), crude)
+        else:
+            form = Splines(
+                place_knots(knots, rows.start.min(), ends.max(), middles[rows.event], "quantiles"), crude
+            )
+        theta = combination_start(form, exposure, middles[rows.event])
+    model = HazardModel(form, design, levels)
+    cumulative = model.cumulative(patients, exposure)
+    log_hazard = model.log_hazard(patients.take(exact), rows.time[exact])
+    within = model.cumulative(patients.take(vague), gaps)
+
+    def at_events(point: Array) -> Evaluation:
+        terms = log_hazard(point)
+        return add(terms.total(terms.value, 1.0), (constant, 0 * point, np.zeros((len(point),) * 2)))
+
+    def likelihood(point: Array) -> Evaluation:
+        terms = cumulative(point)
+        parts = [at_events(point), terms.total(-terms.value, -1.0)]
+        if len(vague):
+            terms = within(point)
+            odds = 1 / np.expm1(terms.value)
+            parts.append(terms.total(np.log(-np.expm1(-terms.value)), odds, -odds * (1 + odds)))
+        return add(*parts)
+
+    start = model.start(theta)
+    if baseline == "generalized-weibull":
+        # From the Weibull that it contains, so that it can only do better.
+        start = maximise(
+            likelihood, start, fixed=np.isin(np.arange(model.size), np.arange(2, model.base_size, 3))
+        ).point
+    penalties = [Penalty(model, smoothing=smoothing)] if baseline == "splines" else []
+    found, shared = maximise_smoothed(likelihood, start, model.lower, penalties), None
+    if frailty is not None:
+        group, groups = categories(rows.frame[frailty])
+        notes += frailty_notes(len(groups), frailty)
+        found, shared = fit_frailty(
+            found, model, cumulative, at_events, (frailty, frailty_law), group, groups, rows.event
+        )
+
+    def natural(point: Array) -> dict[str, float]:
+        return model.natural(point) | ({} if frailty is None else {"frailty_variance": point[-1] ** 2})
+
+    parameters = parameter_table(natural, found.optimum)
+    if baseline == "piecewise":
+        notes += empty_intervals(parameters)
+    if shared is not None and shared.spread == 0:
+        parameters.loc["frailty_variance", "se"] = np.nan
+    last_times = np.zeros(len(levels))
+    np.maximum.at(last_times, stratum, ends)
+    fields = fit_fields(
+        found.optimum,
+        [design],
+        model.positions,
+        rows,
+        events=int(rows.event.sum()),
+        level=level,
+        parameters=parameters,
+        notes=notes,
+        loglik=found.loglik,
+        df=found.df,
+    )
+    return ParametricFit(
+        **fields,
+        last_times=last_times,
+        population=population,
+        smoothing=found.smoothing[0] if penalties else None,
+        penalized_loglik=found.optimum.value,
+        _strata=(strata, levels),
+        _frailty=shared,
+        _model=model,
+        _patients=patients,
+        _labels=rows.frame.index,
+        _row_groups=None if frailty is None else group,
+    )
+
+
+def empty_intervals(parameters: pd.DataFrame) -> list[str]:
+    """A rate of 0 lies on its bound, where it has no standard error."""
+    empty = [
+        name
+        for name in parameters.index
+        if name.startswith("rate[") and parameters.loc[name, "estimate"] == 0
+    ]
+    parameters.loc[empty, "se"] = np.nan
+    return (
+        [
+            tr(
+                "Estimated as 0, for want of events in the interval: {rates}. Merge intervals.",
+                rates=listing(empty),
+            )
+        ]
+        if empty
+        else []
+    )

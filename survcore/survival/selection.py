@@ -1,0 +1,157 @@
+"""Covariate selection by Rousseau's two strategies, for any model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from survcore.engine.design import (
+    Covariate,
+    Within,
+    all_columns,
+    as_covariates,
+    covariate_columns,
+    covariate_name,
+)
+from survcore.engine.inputs import complete_rows
+from survcore.engine.replicates import Progress
+from survcore.engine.results import Displayed, Fit, Test, chi_square
+from survcore.i18n import tr, value_text
+
+CONFOUNDING = 0.30
+Candidate: TypeAlias = tuple[
+    Any, Covariate
+]  # the cause or transition (None if there is one), and the covariate
+
+
+@dataclass(frozen=True, repr=False)
+class Selection(Displayed):
+    table: pd.DataFrame  # by covariate: univariate_p, screened, strategy_1, strategy_2
+    steps: pd.DataFrame  # strategy, removed, p, and the term that moved most with its relative change
+    kept: Mapping[int, Any]  # by strategy, the covariates in the form that was given
+    fits: Mapping[int, Fit]
+    notes: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        return self.table
+
+
+def likelihood_ratio(smaller: Fit, larger: Fit) -> Test:
+    """For nested models fitted to the same patients. Nesting is for the caller to ensure."""
+    if smaller.n != larger.n or smaller.events != larger.events:
+        return Test(np.nan, np.nan, np.nan)
+    coefficients = len(larger.covariance) - len(smaller.covariance)
+    # Effective degrees of freedom move with the smoothing; the count of coefficients does not.
+    df = (
+        larger.df - smaller.df
+        if float(larger.df).is_integer() and float(smaller.df).is_integer()
+        else coefficients
+    )
+    return chi_square(2 * (larger.loglik - smaller.loglik), df)
+
+
+def _name(candidate: Candidate) -> str:
+    part, covariate = candidate
+    return ("" if part is None else f"{value_text(part)}: ") + covariate_name(covariate)
+
+
+def _needs(wider: Candidate, other: Candidate) -> bool:
+    """Whether `other` is a main effect, or a lower interaction, of `wider`."""
+    inner, outer = set(covariate_columns([other[1]])), set(covariate_columns([wider[1]]))
+    return wider[0] == other[0] and inner < outer and not isinstance(wider[1], Within)
+
+
+def _largest_move(before: Fit, after: Fit) -> tuple[str, float]:
+    shared = after.covariance.index.intersection(before.covariance.index)
+    moves = (after.coefficients["coef"][shared] / before.coefficients["coef"][shared] - 1).abs().dropna()
+    return (str(moves.idxmax()), float(moves.max())) if len(moves) else ("", np.nan)
+
+
+def select_covariates(
+    model: Callable[..., Fit],
+    data: pd.DataFrame,
+    *,
+    covariates: Any,
+    forced: Sequence[Covariate] = (),
+    screen: float = 0.20,
+    stay: float = 0.05,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Selection:
+    """Strategy 1 screens by univariate Wald tests, then both remove covariates by likelihood ratio.
+
+    `model` is `cox`, `parametric` or any other, called with `options`. Every fit has the same patients.
+    """
+    parts = list(covariates) if isinstance(covariates, Mapping) else [None]
+    lists = covariates if isinstance(covariates, Mapping) else {None: covariates}
+    candidates = [(part, covariate) for part in parts for covariate in as_covariates(lists[part])]
+    sample = complete_rows(data, all_columns(covariates))
+    rows = data.dropna(subset=all_columns(covariates))
+    kept_in = {candidate for candidate in candidates if candidate[1] in as_covariates(forced)}
+    done, most = 0, len(candidates) * (len(candidates) + 3) / 1.6 + 2
+
+    def as_given(chosen: frozenset[Candidate]) -> Any:
+        by_part = {part: [c[1] for c in candidates if c in chosen and c[0] == part] for part in parts}
+        return by_part if isinstance(covariates, Mapping) else by_part[None]
+
+    @cache
+    def summary(chosen: frozenset[Candidate]) -> Fit:
+        """A fit without its patients, so that hundreds can be remembered."""
+        nonlocal done
+        done += 1
+        if progress is not None:
+            progress(min(done / most, 0.99))
+        found = model(rows, covariates=as_given(chosen), **options)
+        return Fit(**{name: getattr(found, name) for name in Fit.__dataclass_fields__})
+
+    def with_main_effects(chosen: set[Candidate]) -> frozenset[Candidate]:
+        return frozenset(
+            chosen | {other for other in candidates if any(_needs(wider, other) for wider in chosen)}
+        )
+
+    def eliminate(strategy: int, chosen: frozenset[Candidate]) -> frozenset[Candidate]:
+        while free := [
+            c for c in candidates if c in chosen - kept_in and not any(_needs(wider, c) for wider in chosen)
+        ]:
+            # A covariate with no estimable term has no test, and leaves first.
+            p = np.nan_to_num(
+                [likelihood_ratio(summary(chosen - {c}), summary(chosen)).p for c in free], nan=1.0
+            )
+            if p.max() <= stay:
+                break
+            weakest = free[int(p.argmax())]
+            term, move = _largest_move(summary(chosen), summary(chosen - {weakest}))
+            steps.append((strategy, _name(weakest), p.max(), term, move, move >= CONFOUNDING))
+            chosen -= {weakest}
+        return chosen
+
+    univariate = [
+        summary(with_main_effects({other for other in candidates if other[1] == c[1]}))
+        .wald_tests()
+        .loc[_name(c), "p"]
+        for c in candidates
+    ]
+    screened = with_main_effects({c for c, p in zip(candidates, univariate) if p < screen} | kept_in)
+    steps: list[tuple[Any, ...]] = []
+    final = {1: eliminate(1, screened), 2: eliminate(2, frozenset(candidates))}
+    marks = {"screened": screened, "strategy_1": final[1], "strategy_2": final[2]}
+    table = pd.DataFrame(
+        {
+            "univariate_p": univariate,
+            **{name: [c in chosen for c in candidates] for name, chosen in marks.items()},
+        },
+        index=[_name(c) for c in candidates],
+    )
+    caution = tr(
+        "After selection, p-values are too small and intervals too narrow: the data chose the covariates."
+    )
+    return Selection(
+        table,
+        pd.DataFrame(steps, columns=["strategy", "removed", "p", "most_moved", "change", "confounding"]),
+        {strategy: as_given(chosen) for strategy, chosen in final.items()},
+        {strategy: model(rows, covariates=as_given(chosen), **options) for strategy, chosen in final.items()},
+        (*sample.notes, caution),
+    )
