@@ -1,0 +1,1 @@
+"""Several kinds of event: competing risks, and models of moves between states."""

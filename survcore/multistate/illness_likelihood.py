@@ -1,0 +1,148 @@
+"""The illness-death likelihood (Touraine 2013, I.7-I.8 and III.9-III.10): a sum over each patient's courses.
+
+A course's log-likelihood is its log hazards minus three cumulative hazards. Random effects scale the
+latter, so the same terms serve at every node of their quadrature.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcore.arrays import Array
+from survcore.engine.exposure import between
+from survcore.engine.hazards import HazardModel, Rows, RowTerms, add, parameter_slices
+from survcore.engine.kernels import blocks, weighted_gram
+from survcore.engine.optimiser import Evaluation, Objective
+from survcore.multistate.illness_histories import Courses, Histories, possible_courses
+
+_PATIENTS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class IllnessModel:
+    models: tuple[HazardModel, ...]
+    reset: bool
+
+    @property
+    def slices(self) -> list[slice]:
+        return parameter_slices(self.models)
+
+    @property
+    def size(self) -> int:
+        return sum(model.size for model in self.models)
+
+
+@dataclass(frozen=True)
+class CourseTerms:
+    """The courses of some patients at one point of the parameters."""
+
+    slices: Sequence[slice]
+    patient: Array
+    firsts: Array  # each patient's first course
+    constant: Array  # the log weight and the log hazards
+    moves: Array  # by transition and course: whether it is made
+    cumulatives: Sequence[RowTerms]
+    log_hazards: Sequence[RowTerms]
+
+    @property
+    def exposure(self) -> Array:
+        return np.array([terms.value for terms in self.cumulatives])
+
+    def by_patient(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.firsts, axis=-1)
+
+    def mix(self, logs: Array) -> tuple[Array, Array]:
+        """Each patient's log-likelihood, and each course's share of it."""
+        top = np.maximum.reduceat(logs, self.firsts)
+        shares = np.exp(logs - top[self.patient])
+        total = self.by_patient(shares)
+        return top + np.log(total), shares / total[self.patient]
+
+    def jacobians(self) -> tuple[Array, Array]:
+        """Of the log hazards, and of the cumulative hazards, stacked by transition."""
+        rising = np.zeros((self.slices[-1].stop, len(self.patient)))
+        for own, made, terms in zip(self.slices, self.moves, self.log_hazards):
+            rising[own, made] = terms.jacobian()
+        return rising, np.vstack([terms.jacobian() for terms in self.cumulatives])
+
+    def curvature(self, shares: Array, scaled_shares: Sequence[Array]) -> Array:
+        """The sum of the courses' own Hessians; `scaled_shares` weigh each transition's cumulative hazard."""
+        total = np.zeros((self.slices[-1].stop,) * 2)
+        for k, own in enumerate(self.slices):
+            total[own, own] = self.log_hazards[k].curvature(shares[self.moves[k]]) - self.cumulatives[
+                k
+            ].curvature(scaled_shares[k])
+        return total
+
+
+def course_terms(
+    model: IllnessModel,
+    patients: Sequence[Rows],
+    courses: Courses,
+    entry: Array | None,
+    time: Array,
+    dead: Array,
+) -> Callable[[Array], CourseTerms]:
+    """Bases and exposures are computed here, once."""
+    own, until = courses.patient, courses.healthy_until
+    ends = np.where(
+        courses.falls_ill, courses.ill_for if model.reset else time[own], 0 if model.reset else until
+    )
+    healthy = between(None if entry is None else entry[own], until)
+    exposures = [healthy, healthy, between(None if model.reset else until, ends)]
+    moves = np.array([courses.falls_ill, dead[own] & ~courses.falls_ill, dead[own] & courses.falls_ill])
+    cumulatives = [
+        m.cumulative(rows.take(own), exposure) for m, rows, exposure in zip(model.models, patients, exposures)
+    ]
+    log_hazards = [
+        m.log_hazard(rows.take(own[made]), at[made])
+        for m, rows, made, at in zip(model.models, patients, moves, [until, until, ends])
+    ]
+    firsts, slices = np.flatnonzero(np.append(True, np.diff(own))), model.slices
+
+    def terms(point: Array) -> CourseTerms:
+        logged, constant = (
+            [quantity(point[part]) for quantity, part in zip(log_hazards, slices)],
+            courses.log_weight.copy(),
+        )
+        for made, found in zip(moves, logged):
+            constant[made] += found.value
+        return CourseTerms(
+            slices,
+            own,
+            firsts,
+            constant,
+            moves,
+            [quantity(point[part]) for quantity, part in zip(cumulatives, slices)],
+            logged,
+        )
+
+    return terms
+
+
+def _evaluate(terms: CourseTerms) -> Evaluation:
+    value, shares = terms.mix(terms.constant - terms.exposure.sum(axis=0))
+    slopes = np.subtract(*terms.jacobians())
+    scores = terms.by_patient(slopes * shares)
+    return (
+        value.sum(),
+        scores.sum(axis=1),
+        terms.curvature(shares, [shares] * 3) + weighted_gram(slopes, shares) - scores @ scores.T,
+    )
+
+
+def illness_likelihood(
+    model: IllnessModel, patients: Sequence[Rows], histories: Histories, order: int
+) -> Objective:
+    """`order` is the number of nodes for the time of onset."""
+
+    def prepare(rows: slice) -> Callable[[Array], CourseTerms]:
+        own = [each.take(np.arange(rows.start, rows.stop)) for each in patients]
+        courses = possible_courses(histories, rows, order, model.reset)
+        return course_terms(
+            model, own, courses, histories.entry[rows], histories.time[rows], histories.dead[rows]
+        )
+
+    prepared = [prepare(rows) for rows in blocks(len(histories.time), _PATIENTS_AT_ONCE)]
+    return lambda point: add(*(_evaluate(terms(point)) for terms in prepared))

@@ -1,0 +1,44 @@
+"""The usual models of illness, which treat death as censoring at the last visit (Touraine 2013, chapter
+II).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from survcore.engine.design import Covariate
+from survcore.engine.results import Fit
+from survcore.i18n import mark
+from survcore.multistate.illness_histories import Histories
+from survcore.survival.cox import cox
+from survcore.survival.parametric import parametric
+
+
+def naive_fits(
+    histories: Histories, covariates: Sequence[Covariate], strata: str | None = None
+) -> dict[str, Fit]:
+    """By marked name."""
+    h = histories
+    times = {
+        "·diagnosis": np.where(h.ill, h.right, h.left),
+        "·midpoint": np.where(h.ill, h.onset, h.left),
+        "·left": h.left,
+    }
+    frame = h.frame.assign(**times, **{"·entry": h.entry, "·ill": h.ill})
+    return {
+        mark("Cox at diagnosis"): cox(
+            frame, time="·diagnosis", event="·ill", entry="·entry", covariates=covariates, strata=strata
+        ),
+        mark("Cox at the midpoint"): cox(
+            frame, time="·midpoint", event="·ill", entry="·entry", covariates=covariates, strata=strata
+        ),
+        mark("Interval-censored Weibull"): parametric(
+            frame,
+            time="·left",
+            upper="·diagnosis",
+            event="·ill",
+            entry="·entry",
+            covariates=covariates,
+            strata=strata,
+        ),
+    }

@@ -1,0 +1,138 @@
+"""From the layouts in which cohorts are kept to those that the models take."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.engine.inputs import complete_rows, durations, require_columns
+from survcore.errors import DataError, refuse_rows
+from survcore.i18n import listing, tr
+from survcore.multistate.stays import refuse_patients
+
+STAY_COLUMNS = {"subject": "·patient", "start": "·start", "stop": "·stop", "source": "·from", "target": "·to"}
+
+
+def wide_to_stays(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    end: str,
+    events: Mapping[str, str],
+    first: str = "start",
+    same_day: float | None = None,
+) -> pd.DataFrame:
+    """One row per stay, in the new columns ·patient, ·start, ·stop, ·from and ·to.
+
+    `events` gives each intermediate state's column of times, missing if it was never reached. `end` names
+    the state reached at `time`, and is missing if censored. Moves at one time are parted by `same_day`.
+    """
+    sample = complete_rows(data, [time], [end, *events.values()])
+    frame, last = sample.frame, durations(sample.frame, time)
+    final = [str(state) for state in pd.Series(frame[end].dropna().unique()).sort_values()]
+    states = list(dict.fromkeys([first, *events, *final]))
+    if len(states) < 1 + len(events) + len(final):
+        raise DataError(tr("Two states have the same name. Rename one."))
+    times = np.column_stack([*(durations(frame, column) for column in events.values()), last])
+    for own, column in zip(times.T, events.values()):
+        refuse_rows(
+            own > last * (1 + 1e-8),
+            frame.index,
+            column,
+            tr("the event comes after the end of follow-up."),
+            tr("Correct or remove these rows."),
+        )
+    reached = np.tile(np.arange(1, len(events) + 2), (len(frame), 1))
+    reached[:, -1] = pd.Index(states).get_indexer(frame[end].astype("str"))
+    order = np.argsort(np.minimum(times, last[:, None]), axis=1, kind="stable")
+    times, reached = np.take_along_axis(times, order, 1), np.take_along_axis(reached, order, 1)
+    row, step = np.nonzero(np.isfinite(times))
+    stop, target = times[row, step], reached[row, step]
+    start, tied = np.zeros(len(stop)), np.zeros(len(stop), bool)
+    for k in range(times.shape[1]):
+        own = np.flatnonzero(step == k)
+        start[own] = stop[own - 1] if k else 0
+        tied[own] = (stop[own] <= start[own] * (1 + 1e-8)) & (target[own] >= 0)
+        stop[own] = np.where(tied[own], start[own] + (same_day or 0), stop[own])
+    if same_day is None:
+        refuse_patients(
+            tied,
+            frame.index.to_numpy()[row],
+            time,
+            tr("a stay must end after it starts. Give same-day moves a short stay, such as half a day."),
+        )
+    source = np.where(step == 0, 0, np.roll(target, 1))
+    labelled = (pd.Categorical.from_codes(codes, states) for codes in (source, target))
+    stays = (
+        data.loc[data[time].notna()]
+        .iloc[row]
+        .assign(**dict(zip(STAY_COLUMNS.values(), [row + 1, start, stop, *labelled])))
+    )
+    stays = stays[stop > start]
+    if stays[STAY_COLUMNS["target"]].notna().sum() != frame[[end, *events.values()]].notna().to_numpy().sum():
+        raise DataError(tr("Some transitions would be lost in reshaping. Check the times of the events."))
+    note = tr(
+        "A move at the same time as the one before it was put {gap:.3g} later, in rows {rows}.",
+        gap=float(same_day or 0),
+        rows=listing(frame.index[row[tied]]),
+    )
+    stays.attrs = {"notes": sample.notes + (note,) * bool(tied.any())}
+    return stays
+
+
+def visits_to_illness(
+    data: pd.DataFrame, *, subject: str, time: str, state: str, ill: Sequence[Any], dead: Sequence[Any]
+) -> pd.DataFrame:
+    """One row per patient, with the new columns ·entry, ·left, ·right, ·ill, ·time and ·dead.
+
+    Illness starts before the first visit in an `ill` state, and is taken to last. Other columns keep
+    their value at the first visit. Patients who are not healthy then are left out, with a note.
+    """
+    require_columns(data, [subject, time, state])
+    sample = complete_rows(data, [subject, time, state], list(data.columns))
+    visits = sample.frame.assign(**{"·at": durations(sample.frame, time)}).sort_values(
+        [subject, "·at"], kind="stable"
+    )
+    patient, at = visits[subject], visits["·at"]
+    sick, died = visits[state].isin(ill), visits[state].isin(dead)
+    refuse_patients(
+        (died.groupby(patient).cumsum() - died > 0).to_numpy(),
+        patient.to_numpy(),
+        time,
+        tr("a visit follows a final state, such as death. Correct or remove it."),
+    )
+    ever = sick.groupby(patient).cummax()
+    healthy = ~ever & ~died
+    left, right = at.where(healthy).groupby(patient).max(), at.where(sick).groupby(patient).min()
+    columns = {
+        "·entry": at.groupby(patient).min(),
+        "·left": left,
+        "·right": right.fillna(left),
+        "·ill": right.notna(),
+        "·time": at.groupby(patient).max(),
+        "·dead": died.groupby(patient).any(),
+    }
+    firsts = visits.drop_duplicates(subject).drop(columns="·at")
+    table = firsts.assign(
+        **{name: values.loc[firsts[subject]].to_numpy() for name, values in columns.items()}
+    )
+    notes = list(sample.notes)
+    if left.isna().any():
+        notes.append(
+            tr(
+                "Left out because they are not healthy at their first visit: patients {patients}.",
+                patients=listing(left.index[left.isna()]),
+            )
+        )
+    if (recovered := ever & ~sick & ~died).any():
+        notes.append(
+            tr(
+                "{n} patients were seen healthy again after illness; they count as ill from their first "
+                "diagnosis.",
+                n=patient[recovered].nunique(),
+            )
+        )
+    table = table[table["·left"].notna()]
+    table.attrs = {"notes": tuple(notes)}
+    return table

@@ -1,0 +1,245 @@
+"""Fitting the semi-Markov mixture model, and predicting from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from survcore.arrays import Array
+from survcore.engine.baselines import LAWS, FormulaBaseline
+from survcore.engine.design import Profile, all_columns, build_design, covariates_by_part, level_codes
+from survcore.engine.hazards import HazardModel, Rows, coefficient_positions
+from survcore.engine.inputs import FollowUp, complete_rows, group_codes, requested_times
+from survcore.engine.intervals import estimates, z_value
+from survcore.engine.optimiser import Optimum, maximise
+from survcore.engine.replicates import Progress
+from survcore.engine.results import Fit, fit_fields, parameter_table
+from survcore.errors import DataError, require_choice
+from survcore.i18n import tr, value_text
+from survcore.multistate.homogeneity import HomogeneityTest, homogeneity_test
+from survcore.multistate.incidence import read_causes
+from survcore.multistate.mixture import Mixture
+from survcore.multistate.occupation import state_frame
+from survcore.population.matching import Population, death_rates, match, match_profile, population_columns
+from survcore.relative.expected import potential_follow_up
+from survcore.survival.parametric import refuse_instant_events
+
+_WIDE_INTERVAL = 0.4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SemiMarkovFit(Fit):
+    causes: list[Any]
+    last_time: float
+    population: Population | None
+    _mixture: Mixture
+    _rows: FollowUp
+    _codes: Array
+    _data: pd.DataFrame  # the rows used, with all their columns
+
+    def _for(self, profile: Profile | None, count: int) -> Mixture:
+        models, everyone = self._mixture.models, np.zeros(count, int)
+        patients = tuple(Rows(model.design.vector(profile)[:, None], everyone[:1]) for model in models)
+        matched = None if self.population is None else match_profile(profile, self.population)
+        return Mixture(models, patients, matched, self._mixture.death).take(everyone)
+
+    def _se(self, cause: int, slopes: Array, in_odds: Array) -> Array:
+        jacobian = np.zeros((len(self._optimum.point), slopes.shape[1]))
+        jacobian[self._mixture.slices[cause]], jacobian[self._mixture.slices[-1].stop :] = slopes, in_odds
+        return np.sqrt(np.abs(np.sum(jacobian * (self._optimum.covariance @ jacobian), axis=0)))
+
+    def incidence(self, profile: Profile | None, times: Sequence[float] | Array) -> pd.DataFrame:
+        """A patient's probability of each end, by cause (`state`) and time."""
+        wanted, point = requested_times(times), self._optimum.point
+        mixture, tables = self._for(profile, len(wanted)), []
+        shares = np.exp(mixture.log_shares(point))
+        for k, own in enumerate(mixture.slices):
+            terms = mixture.cumulative(k, np.arange(len(wanted)), wanted)(point[own])
+            value = -shares[k] * np.expm1(-terms.value)
+            se = self._se(
+                k,
+                (shares[k] - value) * terms.jacobian(),
+                np.outer(np.eye(len(shares))[k, :-1] - shares[:-1], value),
+            )
+            tables.append(estimates(value, se, self.level, "cloglog").assign(time=wanted))
+        return state_frame(self.causes, tables)
+
+    def hazard(self, profile: Profile | None, times: Sequence[float] | Array) -> pd.DataFrame:
+        """The hazard of each end among the patients bound for it, by cause (`state`) and time."""
+        wanted = requested_times(times)
+        mixture, tables = self._for(profile, len(wanted)), []
+        for k, own in enumerate(mixture.slices):
+            terms = mixture.models[k].log_hazard(mixture.patients[k], wanted)(self._optimum.point[own])
+            rate = (
+                mixture.matched.follow(None, wanted)[1]
+                if mixture.matched is not None and k == mixture.death
+                else 1.0
+            )
+            value = np.exp(terms.value) * rate
+            tables.append(
+                estimates(
+                    value, value * self._se(k, terms.jacobian(), np.zeros(1)), self.level, "log"
+                ).assign(time=wanted)
+            )
+        return state_frame(self.causes, tables)
+
+    def homogeneity_test(
+        self,
+        *,
+        potential_time: str,
+        replicates: int = 1000,
+        seed: int = 0,
+        intervals: int = 4,
+        by: str | None = None,
+        progress: Progress | None = None,
+    ) -> HomogeneityTest:
+        """Observed against expected events by cause, quantile of time and group, judged by a bootstrap.
+
+        `potential_time` names the follow-up that each patient would have had without an event.
+        """
+        sample = complete_rows(self._data, [potential_time, by])
+        if sample.dropped:
+            raise DataError(tr("The test needs every patient of the fit. {note}", note=sample.notes[0]))
+        time = self._rows.time
+        potential = np.where(self._rows.event, potential_follow_up(sample.frame, potential_time, time), time)
+        followed = (time, self._codes, potential)
+        return homogeneity_test(
+            self._mixture,
+            self._optimum.point,
+            followed,
+            group_codes(sample.frame, by),
+            self.causes,
+            intervals,
+            replicates,
+            seed,
+            progress,
+        )
+
+
+def _starts(mixture: Mixture, time: Array, codes: Array) -> list[Array]:
+    """Shares near the observed ones, then with each cause in turn taking most of the censored."""
+    count = len(mixture.models)
+    events, starts = np.bincount(codes[codes >= 0]), []
+    for weights in [events / events.sum(), *(0.9 * np.eye(count) + 0.1 / count)]:
+        parts = []
+        for k, model in enumerate(mixture.models):
+            unit = mixture.cumulative(k, np.arange(len(time)), time)(np.zeros(model.size)).value
+            level = np.log(events[k] / (unit[codes == k].sum() + weights[k] * unit[codes < 0].sum()))
+            parts.append(model.start([level, 0.0][: model.baseline.size]))
+        shares = np.log(events + weights * np.sum(codes < 0))
+        starts.append(np.concatenate([*parts, shares[:-1] - shares[-1]]))
+    return starts
+
+
+def _identification_notes(optima: list[Optimum], first_odds: int, level: float) -> list[str]:
+    best, notes = optima[0], []
+    odds, margin = (
+        best.point[first_odds:],
+        z_value(level) * np.sqrt(np.abs(np.diag(best.covariance)[first_odds:])),
+    )
+    if (
+        np.any(special.expit(odds + margin) - special.expit(odds - margin) > _WIDE_INTERVAL)
+        or best.drifting[first_odds:].any()
+    ):
+        notes.append(
+            tr(
+                "The probability of each end is poorly identified: too many patients are still "
+                "event-free when follow-up stops."
+            )
+        )
+    if any(1e-3 < best.value - other.value < 2 and other.converged for other in optima):
+        notes.append(
+            tr(
+                "Another start reached a different solution that fits almost as well, so the probability "
+                "of each end is uncertain."
+            )
+        )
+    return notes
+
+
+def semi_markov(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    cause: str,
+    covariates: Any = None,
+    population: Population | None = None,
+    death: Any = None,
+    baseline: str | Mapping[Any, str] = "weibull",
+    level: float = 0.95,
+) -> SemiMarkovFit:
+    """Each patient is bound for one end, reached after a Weibull or exponential time (`baseline`, by
+    cause).
+    """
+    if (population is None) != (death is None):
+        raise DataError(tr("Give both “population” and “death”, the cause that it acts on, or neither."))
+    columns = [*all_columns(covariates), *population_columns(population)]
+    rows, codes, causes = read_causes(data, time, cause, None, columns)
+    if len(causes) < 2:
+        raise DataError(
+            tr("Column “{column}” has one kind of event here; this model needs at least two.", column=cause)
+        )
+    laws = (
+        {value_text(k): name for k, name in baseline.items()}
+        if isinstance(baseline, Mapping)
+        else dict.fromkeys(map(value_text, causes), baseline)
+    )
+    models, patients = [], []
+    for k, (name, own) in enumerate(covariates_by_part(covariates, causes).items()):
+        law = laws.get(value_text(name), "weibull")
+        require_choice("baseline", law, ("weibull", "exponential"))
+        refuse_instant_events((codes == k) & (rows.time == 0) & (law == "weibull"), rows.frame.index, time)
+        design, x = build_design(rows.frame, own, prefix=value_text(name))
+        models.append(HazardModel(FormulaBaseline(LAWS[law], float(rows.time.mean()) or 1.0), design))
+        patients.append(Rows(x, 0 * codes))
+    matched, dying, constant, notes = None, None, 0.0, []
+    if population is not None:
+        matched, dying = match(rows.frame, population, rows.time), int(level_codes([death], causes, cause)[0])
+        constant = float(
+            np.log(death_rates(matched, rows.time, codes == dying, rows.frame.index, time)).sum()
+        )
+        notes = list(matched.notes(None, rows.time))
+    mixture = Mixture(tuple(models), tuple(patients), matched, dying)
+    likelihood = mixture.likelihood(rows.time, codes)
+    with np.errstate(all="ignore"):
+        optima = sorted(
+            (maximise(likelihood, start) for start in _starts(mixture, rows.time, codes)),
+            key=lambda found: -found.value,
+        )
+
+    def natural(point: Array) -> dict[str, float]:
+        named: dict[str, float] = {}
+        for name, model, own, share in zip(
+            map(value_text, causes), models, mixture.slices, np.exp(mixture.log_shares(point))
+        ):
+            named |= {f"{name}: probability": share} | model.natural(point[own], f"{name}: ")
+        return named
+
+    best = optima[0]
+    positions = coefficient_positions(models)
+    notes += _identification_notes(optima, mixture.slices[-1].stop, level)
+    fields = fit_fields(
+        best,
+        [model.design for model in models],
+        positions,
+        rows,
+        events=int(rows.event.sum()),
+        level=level,
+        parameters=parameter_table(natural, best),
+        notes=notes,
+        loglik=best.value + constant,
+    )
+    used = data.dropna(subset=[time, cause, *columns])
+    return SemiMarkovFit(
+        **fields,
+        causes=causes,
+        last_time=float(rows.time.max()),
+        population=population,
+        _mixture=mixture,
+        _rows=rows,
+        _codes=codes,
+        _data=used,
+    )
