@@ -1,0 +1,106 @@
+"""The Hazard page's analyses."""
+
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.groups import (
+    By,
+    grouped,
+    interval_column,
+    per_hundred_years,
+    rate_axis,
+    usual_breaks,
+    usual_times,
+)
+from survcore.analyses.output import Output, Table, counts, ranges
+from survcore.analyses.registry import method
+from survcore.analyses.survival import at_times_table, curve_counts, headline
+from survcore.cohort.cohort import Cohort
+from survcore.figures.description import Axis
+from survcore.i18n import tr
+from survcore.survival.curves import nelson_aalen
+from survcore.survival.life_tables import interval_rates
+from survcore.survival.smooth_hazard import smoothed_hazard
+
+
+def as_steps(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows by group and interval to the corners of steps."""
+    closing = table.groupby("group", sort=False).tail(1)
+    return pd.concat([table.assign(time=table["start"]), closing.assign(time=closing["stop"])])
+
+
+@method("smoothed_hazard")
+def smoothed(
+    cohort: Cohort, by: By | None = None, bandwidth: float | None = None, times: tuple[float, ...] = ()
+) -> Output:
+    groups, name = grouped(cohort, by), rate_axis().label
+    curve = smoothed_hazard(groups.data, **cohort.follow_up, by=groups.by, bandwidth=bandwidth)
+    at = per_hundred_years(cohort, curve.at(times or usual_times(cohort)))
+    own = {group: part.counts for group, part in curve.parts.items()}
+    widths = ", ".join(dict.fromkeys(formats.number(part.bandwidth) for part in curve.parts.values()))
+    return Output(
+        tr("Smoothed hazard"),
+        headline(groups, at, name, "plain"),
+        [groups.figure(groups.lines(per_hundred_years(cohort, curve.steps())), rate_axis(), own)],
+        [at_times_table(groups, at, name, "plain")],
+        [
+            *curve.notes,
+            tr(
+                "Smoothing flattens a short peak, such as the first weeks; the rates by interval show "
+                "it. A curve stops when fewer than 10 patients are at risk."
+            ),
+        ],
+        tr(
+            "The hazard was smoothed by local log-linear likelihood, which corrects the bias at the ends "
+            "(Epanechnikov kernel; half-width {widths}).",
+            widths=widths,
+        ),
+        curve,
+    )
+
+
+@method("nelson_aalen")
+def cumulative(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -> Output:
+    groups, name = grouped(cohort, by), tr("Cumulative hazard")
+    curve = nelson_aalen(groups.data, **cohort.follow_up, by=groups.by)
+    at = curve.at(times or usual_times(cohort))
+    return Output(
+        name,
+        headline(groups, at, name, "plain"),
+        [groups.figure(groups.lines(curve.steps(), step=True), Axis(name, 0), curve_counts(curve))],
+        [at_times_table(groups, at, name, "plain")],
+        curve.notes,
+        tr(
+            "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
+            "on the log scale."
+        ),
+        curve,
+    )
+
+
+@method("interval_rates")
+def rates(cohort: Cohort, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
+    groups, name = grouped(cohort, by), rate_axis().label
+    edges = breaks or usual_breaks(cohort)
+    table = per_hundred_years(
+        cohort, interval_rates(groups.data, **cohort.follow_up, by=groups.by, breaks=edges)
+    )
+    overall = per_hundred_years(
+        cohort, interval_rates(groups.data, **cohort.follow_up, by=groups.by, breaks=[edges[0], edges[-1]])
+    )
+    columns = [
+        groups.column(table["group"]),
+        interval_column(cohort, table),
+        counts(tr("Events"), table["events"]),
+        counts(tr("Patient-years"), table["exposure"] / cohort.per_year),
+        ranges(name, table),
+    ]
+    return Output(
+        tr("Rates by interval"),
+        groups.sentence(tr("Events per 100 patient-years over all the intervals (95% CI)"), overall, "plain"),
+        [groups.figure(groups.lines(as_steps(table), step=True), rate_axis())],
+        [Table(tr("Rates by interval"), columns)],
+        table.attrs["notes"],
+        tr("Rates are events over time at risk, with exact Poisson confidence intervals."),
+        table,
+    )

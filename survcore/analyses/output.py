@@ -1,0 +1,131 @@
+"""What an analysis shows, on a page or in a report."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.errors import DataError
+from survcore.figures.description import Figure
+from survcore.i18n import tr, value_text
+
+
+@dataclass(frozen=True)
+class Column:
+    """The texts that are shown, and the numbers behind them under their own headers."""
+
+    header: str
+    shown: list[str]
+    values: tuple[tuple[str, list[Any]], ...]
+    style: str = "text"
+
+
+def words(header: str, values: Iterable[Any]) -> Column:
+    texts = [value_text(value) for value in values]
+    return Column(header, texts, ((header, texts),))
+
+
+def figures(header: str, values: Iterable[float], style: str = "plain") -> Column:
+    """`style` is one of those of `formats.number`, or "p"."""
+    plain = [float(value) for value in values]
+    shown = [formats.p_value(value) if style == "p" else formats.number(value, style) for value in plain]
+    return Column(header, shown, ((header, plain),), style)
+
+
+def counts(header: str, values: Iterable[float]) -> Column:
+    return figures(header, values, "count")
+
+
+def p_values(values: Iterable[float], header: str = "p") -> Column:
+    return figures(header, values, "p")
+
+
+def ranges(header: str, table: pd.DataFrame, style: str = "plain", absent: str = formats.BLANK) -> Column:
+    """Estimates with their 95% limits."""
+    rows = table[["estimate", "lower", "upper"]].astype(float)
+    headers = (header, tr("{name}, lower 95% limit", name=header), tr("{name}, upper 95% limit", name=header))
+    shown = [formats.interval(row, style, absent) for row in rows.to_dict("records")]
+    return Column(
+        tr("{name} (95% CI)", name=header), shown, tuple(zip(headers, rows.to_numpy().T.tolist())), style
+    )
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[Column]
+    private: bool = False  # its rows are patients, so it stays out of reports
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.shown for column in self.columns)))
+
+    def frame(self) -> pd.DataFrame:
+        """The numbers at full precision."""
+        pairs = [pair for column in self.columns for pair in column.values]
+        frame = pd.DataFrame(dict(enumerate(values for _, values in pairs))).set_axis(
+            [header for header, _ in pairs], axis=1
+        )
+        return frame.replace([np.inf, -np.inf], np.nan)
+
+    def html(self, most: int | None = None) -> str:
+        sides = ["left" if column.style == "text" else "right" for column in self.columns]
+
+        def row(cells: Iterable[str], tag: str) -> str:
+            return (
+                "<tr>"
+                + "".join(f'<{tag} class="{side}">{escape(cell)}</{tag}>' for cell, side in zip(cells, sides))
+                + "</tr>"
+            )
+
+        head = row((column.header for column in self.columns), "th")
+        body = "".join(row(cells, "td") for cells in self.rows[:most])
+        caption = f"<caption>{escape(self.title)}</caption>"
+        return f'<table class="result">{caption}<thead>{head}</thead><tbody>{body}</tbody></table>'
+
+    def __str__(self) -> str:
+        shown = pd.DataFrame(self.rows, columns=[column.header for column in self.columns])
+        return f"{self.title}\n{shown.to_string(index=False)}"
+
+    _repr_html_ = html
+
+
+TABLE_STYLE = """
+table.result { border-collapse: collapse; width: 100%; font-size: 0.92rem; font-variant-numeric: tabular-
+nums; }
+table.result caption { caption-side: top; text-align: left; font-weight: 600; color: inherit; }
+table.result th { border-top: 2px solid #444; border-bottom: 1px solid #444; vertical-align: bottom; }
+table.result td { border-bottom: 1px solid #e4e4e4; }
+table.result th, table.result td { padding: 0.28rem 0.6rem; }
+table.result .left { text-align: left; white-space: pre-wrap; }
+table.result .right { text-align: right; }
+table.result td.right { white-space: nowrap; }
+"""
+
+
+@dataclass(frozen=True, repr=False)
+class Output:
+    title: str
+    sentence: str = ""
+    figures: Sequence[Figure] = ()
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+    method: str = ""
+    result: Any = field(default=None, compare=False)  # the estimator's own
+    context: str = ""  # the outcome, the subgroup and the patients
+
+    def plot(self) -> Figure:
+        if not self.figures:
+            raise DataError(tr("This result has no figure."))
+        return self.figures[0]
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.title, self.sentence, *map(str, self.tables), *self.notes])
+
+    def _repr_html_(self) -> str:
+        paragraphs = "".join(f"<p>{escape(text)}</p>" for text in (self.sentence, *self.notes))
+        return f"<h4>{escape(self.title)}</h4>{paragraphs}" + "".join(table.html() for table in self.tables)

@@ -1,0 +1,342 @@
+"""A table and what the user has said of it. Everything is derived when first needed, and then kept."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.cohort.preparation import (
+    AGE,
+    CAUSE,
+    DATE,
+    ENTRY,
+    EVENT,
+    SEX,
+    TIME,
+    Prepared,
+    kinds_present,
+    prepare,
+)
+from survcore.cohort.proposals import few_values
+from survcore.cohort.recoding import apply_recode, apply_recodes, as_category, recoded_name
+from survcore.cohort.settings import KINDS, Filter, Settings
+from survcore.cohort.timeline import Timeline, age_at_origin, timeline, years_since_origin
+from survcore.engine.inputs import categories, numbers, require_columns
+from survcore.errors import DataError
+from survcore.i18n import listing, localised, mark, tr
+from survcore.io.reading import Reading
+from survcore.lazy import lazy
+from survcore.population.life_table import BUILT_IN, LifeTable
+from survcore.population.matching import PER_YEAR, Population
+
+Value = TypeVar("Value")
+AGE_AT_ORIGIN, YEAR_OF_ORIGIN = "age at origin", "year of origin"
+_DERIVED_LABELS = {AGE_AT_ORIGIN: mark("Age at origin"), YEAR_OF_ORIGIN: mark("Year of origin")}
+UPLOADED = "uploaded"
+_MOST_TEXT_LEVELS = 1000
+
+
+class Memory:
+    """The values last used. Each user's session has its own, so that patients' data are never shared."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._values = size, OrderedDict[Any, Any]()
+
+    def __contains__(self, key: Any) -> bool:
+        return key in self._values
+
+    def get(self, key: Any, compute: Callable[[], Value]) -> Value:
+        value = self._values.pop(key) if key in self._values else compute()
+        self._values[key] = value
+        while len(self._values) > self._size:
+            self._values.popitem(last=False)
+        return value
+
+
+def with_derived_columns(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    roles, added = settings.roles, {}
+    if roles.origin in frame and frame[roles.origin].dtype.kind == "M":
+        if roles.age is None and roles.birth in frame:
+            added[AGE_AT_ORIGIN] = age_at_origin(frame, roles)
+        year = frame[roles.origin].dt.year
+        if not any((frame[name] == year).all() for name in frame if frame[name].dtype.kind in "iuf"):
+            added[YEAR_OF_ORIGIN] = year
+    return frame.assign(**added)
+
+
+def _passes(frame: pd.DataFrame, rule: Filter) -> Array:
+    require_columns(frame, [rule.column])
+    if rule.levels is not None:
+        return as_category(frame[rule.column]).isin(rule.levels).to_numpy()
+    values = numbers(frame, rule.column)
+    return (values >= (-np.inf if rule.low is None else rule.low)) & (
+        values <= (np.inf if rule.high is None else rule.high)
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    reading: Reading
+    settings: Settings
+    name: str = ""
+    uploaded_table: LifeTable | None = None
+    simulated: bool = False
+    memory: Memory = field(default_factory=lambda: Memory(12))
+
+    @lazy
+    def uncoded(self) -> pd.DataFrame:
+        return with_derived_columns(self.reading.frame, self.settings)
+
+    @lazy
+    def everyone(self) -> pd.DataFrame:
+        """Every row, recoded."""
+        return apply_recodes(self.uncoded, self.settings.recodes)
+
+    @lazy
+    def subgroup(self) -> Array:
+        rules = self.settings.view.filters
+        return np.logical_and.reduce(
+            [np.ones(len(self.everyone), bool), *(_passes(self.everyone, rule) for rule in rules)]
+        )
+
+    @lazy
+    def table(self) -> pd.DataFrame:
+        """The subgroup's rows, for the analyses that choose their own columns."""
+        return self.everyone[self.subgroup]
+
+    @lazy
+    def timeline(self) -> Timeline:
+        return timeline(self.reading.frame, self.settings.roles)
+
+    @lazy
+    def prepared(self) -> Prepared:
+        return prepare(self.reading.frame, self.timeline, self.settings)
+
+    @lazy
+    def kinds(self) -> list[str]:
+        return kinds_present(self.timeline.cause)
+
+    @property
+    def outcomes(self) -> list[str]:
+        return self.kinds + ["either"] * (len(self.kinds) > 1)
+
+    @property
+    def outcome(self) -> str:
+        if not self.kinds:
+            roles = self.settings.roles
+            raise DataError(
+                tr(
+                    "Column “{column}” has no event in any of its rows ({first} to {last}). Check what "
+                    "each value means on the Cohort page.",
+                    column=roles.status or listing(filter(None, roles.event_dates.values())),
+                    first=str(self.reading.frame.index[0]),
+                    last=str(self.reading.frame.index[-1]),
+                )
+            )
+        chosen = self.settings.view.outcome
+        if chosen is not None and chosen != "either" and chosen not in self.kinds:
+            raise DataError(
+                tr(
+                    "This cohort has no event of the kind “{kind}”. Choose another outcome.",
+                    kind=self.event_name(chosen),
+                )
+            )
+        return chosen if chosen in self.outcomes else self.kinds[0]
+
+    def event_name(self, kind: str) -> str:
+        if kind == "other" and (self.settings.roles.other_name or self.kinds == ["other"]):
+            return self.settings.roles.other_name or tr("Event")
+        if kind == "either":
+            return tr("Death or dialysis") if self.kinds == ["death", "dialysis"] else tr("Any event")
+        return tr(KINDS[kind])
+
+    def cause_name(self, code: Any) -> str:
+        return self.event_name(list(KINDS)[int(code) - 1])
+
+    @lazy
+    def data(self) -> pd.DataFrame:
+        """The patients analysed: the file's columns, and those that the estimators take."""
+        added, outcome = self.prepared.columns, self.outcome
+        event = added[CAUSE] > 0 if outcome == "either" else added[CAUSE] == list(KINDS).index(outcome) + 1
+        data = self.everyone.assign(**dict(added.items()), **{EVENT: event})[
+            self.prepared.kept & self.subgroup
+        ]
+        if data.empty:
+            raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
+        return data
+
+    @property
+    def follow_up(self) -> dict[str, Any]:
+        """The arguments that name it."""
+        return {"time": TIME, "event": EVENT} | ({"entry": ENTRY} if ENTRY in self.data else {})
+
+    @property
+    def per_year(self) -> float:
+        return PER_YEAR[self.settings.view.unit]
+
+    @lazy
+    def last_time(self) -> float:
+        return float(self.data[TIME].max())
+
+    @property
+    def first_time(self) -> float:
+        return float(self.data[ENTRY].min()) if ENTRY in self.data else 0.0
+
+    def as_time(self, column: str) -> Array:
+        """Another column of times or dates, on the scale of the analysis."""
+        years = years_since_origin(self.reading.frame, self.settings.roles, column)
+        shifted = np.where(years < 0, years, np.maximum(years - self.prepared.shift, 0))
+        return (shifted * self.per_year)[self.prepared.kept & self.subgroup]
+
+    @property
+    def flow(self) -> list[tuple[str, int]]:
+        steps = [(tr("Rows read"), len(self.everyone))]
+        steps += [
+            (tr("Left out: {reason}", reason=tr(reason)), count) for reason, count in self.prepared.left_out
+        ]
+        if outside := int(np.sum(self.prepared.kept & ~self.subgroup)):
+            steps.append((tr("Outside the subgroup"), outside))
+        return [
+            *steps,
+            (tr("Rows analysed") if ENTRY in self.data else tr("Patients analysed"), len(self.data)),
+        ]
+
+    @property
+    def life_table(self) -> LifeTable:
+        name = self.settings.view.life_table
+        if name != UPLOADED:
+            return LifeTable.builtin(name)
+        if self.uploaded_table is None:
+            raise DataError(tr("Upload a life table, or choose a built-in one."))
+        return self.uploaded_table
+
+    @property
+    def life_table_name(self) -> str:
+        name = self.settings.view.life_table
+        return tr(BUILT_IN[name]) if name in BUILT_IN else self.life_table.name
+
+    @property
+    def missing_for_population(self) -> list[str]:
+        needs = {AGE: tr("age"), SEX: tr("sex"), DATE: tr("date or year of origin")}
+        return [name for column, name in needs.items() if column not in self.data]
+
+    @property
+    def population(self) -> Population:
+        population = self.matched_population
+        if self.outcome != "death" and self.kinds != ["other"]:
+            raise DataError(tr("A life table counts deaths. Choose death as the outcome studied."))
+        return population
+
+    @property
+    def matched_population(self) -> Population:
+        if missing := self.missing_for_population:
+            raise DataError(
+                tr(
+                    "Comparing with the population needs each patient's {missing}. Choose the columns on "
+                    "the Cohort page.",
+                    missing=listing(missing),
+                )
+            )
+        return Population(self.life_table, AGE, SEX, DATE, self.settings.view.unit)
+
+    def label(self, column: str) -> str:
+        if named := self.settings.labels.get(column) or self.reading.labels.get(column):
+            return named
+        for recode in self.settings.recodes:
+            if recoded_name(recode) == column != recode.column:
+                if recode.cuts:
+                    return tr("{label}, in classes", label=self.label(recode.column))
+                return tr("{label}, per {per}", label=self.label(recode.column), per=recode.per)
+        return tr(_DERIVED_LABELS[column]) if column in _DERIVED_LABELS else column
+
+    @lazy
+    def variables(self) -> list[str]:
+        """The columns that can describe a patient."""
+        return [
+            name
+            for name, values in self.everyone.items()
+            if values.dtype.kind != "M"
+            and name != self.settings.roles.patient
+            and values.notna().any()
+            and (values.dtype.kind in "biuf" or few_values(values, _MOST_TEXT_LEVELS))
+        ]
+
+    @lazy
+    def covariates(self) -> list[str]:
+        """The variables that are not the follow-up, or a copy of it."""
+        roles, line = self.settings.roles, self.timeline
+        sample = slice(0, 5000)
+        outcomes = [
+            line.time[sample],
+            line.cause[sample] > 0,
+            *(line.cause[sample] == code for code in (1, 2, 3)),
+        ]
+
+        def repeats_outcome(name: str) -> bool:
+            values = self.everyone[name].iloc[sample]
+            if values.dtype.kind not in "biuf" or values.count() < 20:
+                return False
+            with np.errstate(all="ignore"):
+                return any(
+                    abs(values.astype(float).corr(pd.Series(other, values.index, float))) > 0.9999
+                    for other in outcomes
+                )
+
+        used = (roles.status, roles.entry, roles.time if roles.mode == "duration" else None)
+        return [name for name in self.variables if name not in used and not repeats_outcome(name)]
+
+    @property
+    def main_covariates(self) -> list[str]:
+        """Each covariate once: a recoded number stands in for its source."""
+        recoded = {recode.column: recoded_name(recode) for recode in self.settings.recodes}
+        return list(dict.fromkeys(recoded.get(name, name) for name in self.covariates))
+
+    def levels(self, column: str, most: int = 12) -> list[str] | None:
+        """Those of the whole cohort, in order; None for a number with more than `most` values."""
+        known = self.__dict__.setdefault("_levels", {})
+        if (column, most) not in known:
+            values = self.everyone[require_columns(self.everyone, [column])[0]]
+            measured = values.dtype.kind in "iuf" and few_values(values, most) is None
+            known[column, most] = None if measured else list(as_category(values).cat.categories)
+        return known[column, most]
+
+    def source_of(self, column: str) -> str:
+        """The number that a cut or scaled column is made from; any other column itself."""
+        return next(
+            (recode.column for recode in self.settings.recodes if recoded_name(recode) == column), column
+        )
+
+    def typical(self, column: str) -> Any:
+        """The median of a number, or the commonest level."""
+        values = self.table[require_columns(self.table, [column])[0]].dropna()
+        if values.empty:
+            raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
+        if values.dtype.kind in "iuf" and self.levels(column, 2) is None:
+            return float(f"{values.quantile(0.5, interpolation='lower'):.4g}")
+        codes, levels = categories(values)
+        return levels[np.bincount(codes).argmax()]
+
+    def completed(self, profile: Mapping[str, Any]) -> dict[str, Any]:
+        """A profile with the cut and scaled columns that follow from it."""
+        derived = [r for r in self.settings.recodes if r.column in profile and recoded_name(r) != r.column]
+        return {
+            recoded_name(r): apply_recode(pd.DataFrame({r.column: [profile[r.column]]}), r).iloc[0]
+            for r in derived
+        } | dict(profile)
+
+    @property
+    def subgroup_text(self) -> str:
+        def rule_text(rule: Filter) -> str:
+            if rule.levels is not None:
+                return f"{self.label(rule.column)} = {listing(rule.levels)}"
+            low, high = (
+                (f"{localised(rule.low)} ≤ " if rule.low is not None else ""),
+                (f" ≤ {localised(rule.high)}" if rule.high is not None else ""),
+            )
+            return low + self.label(rule.column) + high
+
+        return "; ".join(map(rule_text, self.settings.view.filters))

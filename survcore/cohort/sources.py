@@ -1,0 +1,116 @@
+"""Where a cohort comes from: a file or an example."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from survcore.cohort import simulation
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.proposals import propose_roles
+from survcore.cohort.recoding import divat_coding
+from survcore.cohort.settings import Recode, Settings
+from survcore.errors import DataError, require_choice
+from survcore.i18n import mark, tr
+from survcore.io.options import ReadOptions
+from survcore.io.reading import Reading, file_bytes, read_bytes
+from survcore.lazy import lazy
+from survcore.population.life_table import LifeTable
+
+EXAMPLES = {
+    "transplants": (mark("Simulated kidney transplants"), simulation.transplant_cohort),
+    "visits": (mark("Simulated visits"), simulation.visit_cohort),
+    "illness": (mark("Simulated illness and death"), simulation.illness_cohort),
+}
+_EXAMPLE_LABELS = {
+    "centre": mark("Centre"),
+    "recipient_age": mark("Recipient age"),
+    "recipient_sex": mark("Recipient sex"),
+    "transplant_year": mark("Year of transplant"),
+    "rejection_date": mark("Acute rejection"),
+    "dgf_days": mark("Days to graft function"),
+    "hla_mismatches": mark("HLA mismatches"),
+    "anti_hla": mark("Anti-HLA immunisation (%)"),
+    "induction": mark("Induction treatment"),
+    "recurrent_disease": mark("Recurrent initial disease"),
+    "cardiac_history": mark("Cardiac history"),
+    "donor_type": mark("Donor type"),
+    "cold_ischaemia": mark("Cold ischaemia (hours)"),
+    "cancer_history": mark("Cancer history"),
+    "donor_age": mark("Donor age"),
+    "donor_sex": mark("Donor sex"),
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    content: bytes = field(repr=False)
+    example: str | None = None
+
+    @lazy
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def title(self) -> str:
+        return tr(EXAMPLES[self.example][0]) if self.example else self.name
+
+    def read(self, options: ReadOptions) -> Reading:
+        reading = read_bytes(self.content, self.name, options)
+        return (
+            replace(reading, labels={name: tr(label) for name, label in _EXAMPLE_LABELS.items()})
+            if self.example
+            else reading
+        )
+
+    def proposed_settings(self, reading: Reading) -> Settings:
+        recodes: tuple[Recode, ...] = ()
+        if self.example == "transplants":
+            coding = divat_coding(reading.frame)
+            recodes = tuple(
+                replace(recode, reference="2") if recode.column == "induction" else recode
+                for recode in coding
+            )
+        return Settings(roles=propose_roles(reading.frame), recodes=recodes)
+
+    def cohort(self, reading: Reading, settings: Settings, life_table: LifeTable | None = None) -> Cohort:
+        if reading.questions:
+            raise DataError(str(reading.questions[0]))
+        return Cohort(reading, settings, self.title, life_table, simulated=self.example is not None)
+
+
+def example_source(name: str) -> Source:
+    require_choice("example", name, EXAMPLES)
+    return Source(f"{name}.csv", EXAMPLES[name][1]().to_csv(index=False, lineterminator="\n").encode(), name)
+
+
+def file_source(path: str | PathLike[str]) -> Source:
+    return Source(Path(path).name, file_bytes(path))
+
+
+def convert(value: Any, kind: Any) -> Any:
+    """Plain data to the given type, checked."""
+    try:
+        return msgspec.convert(msgspec.to_builtins(value), kind)
+    except (msgspec.MsgspecError, TypeError) as error:
+        raise DataError(tr("A setting is not valid: {detail}", detail=str(error))) from None
+
+
+def open_cohort(
+    path: str | PathLike[str] | None = None,
+    *,
+    example: str = "transplants",
+    settings: dict[str, Any] | None = None,
+    life_table: LifeTable | None = None,
+) -> Cohort:
+    """A file, or else an example, prepared as the dashboard does. Without `settings`, roles are proposed."""
+    source = example_source(example) if path is None else file_source(path)
+    chosen = convert(settings or {}, Settings)
+    reading = source.read(chosen.reading)
+    return source.cohort(
+        reading, source.proposed_settings(reading) if settings is None else chosen, life_table
+    )

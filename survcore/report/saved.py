@@ -1,0 +1,138 @@
+"""The saved analysis: one JSON file with every choice and no patient. Opening it runs no code."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import msgspec
+import pandas as pd
+
+from survcore.analyses.models import Model
+from survcore.analyses.registry import Analysis
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.proposals import few_values
+from survcore.cohort.settings import Settings, View
+from survcore.errors import DataError
+from survcore.figures.description import Style
+from survcore.i18n import listing, tr, value_text
+from survcore.population.life_table import LifeTable
+from survcore.version import __version__
+
+FORMAT, VERSION = "survcore-analysis", 1
+_MOST_LEVELS = 30
+_SMALLEST_LEVEL = 5  # a rarer value could point to a patient
+
+
+@dataclass(frozen=True)
+class Item:
+    """A result in the report, with the sidebar and the figures as they were when it was added."""
+
+    analysis: Analysis
+    view: View = field(default_factory=View)
+    caption: str = ""
+    styles: tuple[Style, ...] = ()
+
+
+@dataclass(frozen=True)
+class SavedTable:
+    name: str
+    cells: list[tuple[Literal["male", "female"], float, float, float]]  # sex, year, age, rate
+
+    def life_table(self) -> LifeTable:
+        return LifeTable.from_frame(
+            pd.DataFrame(self.cells, columns=["sex", "year", "age", "rate"]), self.name
+        )
+
+
+@dataclass(frozen=True)
+class Saved:
+    format: str = FORMAT
+    version: int = VERSION
+    written_by: str = __version__
+    language: Literal["en", "fr"] = "en"
+    example: str | None = None
+    title: str = ""
+    settings: Settings = field(default_factory=Settings)
+    report: tuple[Item, ...] = ()
+    models: dict[str, Model] = field(default_factory=dict)
+    styles: dict[str, Style] = field(default_factory=dict)
+    choices: dict[str, Any] = field(default_factory=dict)  # the pages' widgets
+    life_table: SavedTable | None = None
+    columns: dict[str, list[str] | None] = field(default_factory=dict)  # those in use, with their levels
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for part in [*value, *value.values()] if isinstance(value, dict) else value:
+            yield from _texts(part)
+
+
+def _common_levels(values: pd.Series) -> list[str] | None:
+    found = few_values(values, _MOST_LEVELS if values.dtype.kind not in "iufM" else 6)
+    if found is None or values.dtype.kind == "M":
+        return None
+    return [value_text(level) for level, n in values.value_counts(sort=False).items() if n >= _SMALLEST_LEVEL]
+
+
+def dump(saved: Saved, cohort: Cohort | None) -> bytes:
+    if cohort is not None:
+        named, table = set(_texts(msgspec.to_builtins(replace(saved, columns={})))), cohort.uploaded_table
+        columns = {
+            name: _common_levels(values) for name, values in cohort.reading.frame.items() if name in named
+        }
+        cells = (
+            None
+            if table is None
+            else SavedTable(table.name, list(table.to_frame().itertuples(index=False, name=None)))
+        )
+        saved = replace(saved, columns=columns, life_table=cells)
+    return json.dumps(
+        msgspec.to_builtins(saved), ensure_ascii=False, indent=None if saved.life_table else 1
+    ).encode()
+
+
+def load(content: bytes) -> Saved:
+    try:
+        plain = json.loads(content)
+    except (ValueError, RecursionError):
+        plain = None
+    if (
+        not isinstance(plain, dict)
+        or plain.get("format") != FORMAT
+        or not isinstance(plain.get("version"), int)
+    ):
+        raise DataError(tr("This is not a saved Survcore analysis, or it is damaged."))
+    if plain["version"] > VERSION:
+        raise DataError(
+            tr(
+                "This analysis was saved by a newer Survcore (format {version}). Update Survcore to open it.",
+                version=plain["version"],
+            )
+        )
+    try:
+        return msgspec.convert(plain, Saved)
+    except msgspec.MsgspecError as error:
+        raise DataError(tr("The saved analysis is damaged: {detail}", detail=str(error))) from None
+
+
+def differences(columns: dict[str, list[str] | None], frame: pd.DataFrame) -> list[str]:
+    """How a cohort differs from the one that an analysis was saved with."""
+    notes = []
+    if missing := [name for name in columns if name not in frame]:
+        notes.append(
+            tr(
+                "The saved analysis uses columns that this cohort lacks: {columns}.",
+                columns=listing(missing, 30),
+            )
+        )
+    for name, known in columns.items():
+        if (
+            known
+            and name in frame
+            and (new := [level for level in _common_levels(frame[name]) or () if level not in known])
+        ):
+            notes.append(tr("Column “{column}” has new levels: {levels}.", column=name, levels=listing(new)))
+    return notes

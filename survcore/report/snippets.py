@@ -1,0 +1,48 @@
+"""The Python that reproduces a result."""
+
+from dataclasses import fields, is_dataclass
+from pprint import pformat
+from textwrap import indent
+from typing import Any
+
+import msgspec
+
+from survcore.analyses.registry import Analysis
+from survcore.cohort.cohort import UPLOADED, Cohort
+from survcore.cohort.sources import Source
+
+
+def _plain(value: Any) -> Any:
+    """Lists and dicts, without the fields that are at their default."""
+    if is_dataclass(value):
+        defaults = {
+            f.name: f.default_factory() if callable(f.default_factory) else f.default for f in fields(value)
+        }
+        return {
+            name: _plain(getattr(value, name))
+            for name, default in defaults.items()
+            if getattr(value, name) != default
+        }
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else msgspec.to_builtins(value)
+
+
+def _call(function: str, *first: str, **options: Any) -> str:
+    """Every value is written as a literal, so the user's text cannot become code."""
+    named = [
+        f"{name}=" + pformat(_plain(value), width=84, sort_dicts=False).replace("\n", "\n " + " " * len(name))
+        for name, value in options.items()
+    ]
+    return f"{function}(\n" + indent("".join(f"{argument},\n" for argument in [*first, *named]), "    ") + ")"
+
+
+def snippet(source: Source, cohort: Cohort, analysis: Analysis) -> str:
+    arguments = [f"example={source.example!r}" if source.example else repr(source.name)]
+    if cohort.settings.view.life_table == UPLOADED and cohort.uploaded_table is not None:
+        arguments.append(
+            f"life_table=sc.LifeTable.read({', '.join(map(repr, cohort.uploaded_table.name.split(', ')))})"
+        )
+    opening = _call("sc.open_cohort", *arguments, settings=cohort.settings)
+    running = _call("sc.analyse", "cohort", repr(analysis.method), **analysis.options)
+    return f"import survcore as sc\n\ncohort = {opening}\nresult = {running}\nprint(result)\n"

@@ -1,0 +1,106 @@
+"""Tables as CSV and Excel files, and the template of a cohort."""
+
+import datetime
+import io
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from survcore.analyses.output import Table
+from survcore.i18n import language, tr
+
+_FORMATS = {
+    "percent": "0.0%",
+    "count": "#,##0",
+    "fixed": "0.00",
+    "ratio": "0.00",
+    "p": '[<0.001]"< "0.000;0.000',
+    "plain": "0.000",
+}
+_OPTIONS = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet that opens a CSV runs what starts like a formula, unless a quote comes first."""
+    risky = (
+        isinstance(value, str)
+        and value.lstrip().startswith(("=", "+", "-", "@"))
+        and not re.fullmatch(r"[-+][\d\s.,()%]+", value)
+    )
+    return f"'{value}" if risky else value
+
+
+def frame_csv(frame: pd.DataFrame) -> bytes:
+    """As the spreadsheets of the user's language expect it."""
+    marks = {"sep": ";", "decimal": ","} if language() == "fr" else {}
+    return (
+        frame.map(_inert)
+        .rename(columns=_inert)
+        .to_csv(index=False, float_format="%.12g", **marks)
+        .encode("utf-8-sig")
+    )
+
+
+def table_csv(table: Table) -> bytes:
+    return frame_csv(table.frame())
+
+
+def workbook(tables: Sequence[Table], notes: Sequence[str] = ()) -> bytes:
+    """One sheet per table, with real numbers in their display format."""
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, _OPTIONS) as book:
+        header = book.add_format({"bold": True, "top": 2, "bottom": 1, "text_wrap": True, "valign": "bottom"})
+        for number, table in enumerate(tables, 1):
+            sheet = book.add_worksheet(f"{number} " + re.sub(r"[\[\]:*?/\\']", " ", table.title)[:26].strip())
+            sheet.write_string(0, 0, table.title, book.add_format({"bold": True, "font_size": 13}))
+            styles = [column.style for column in table.columns for _ in column.values]
+            for j, ((name, values), style) in enumerate(zip(table.frame().items(), styles)):
+                look = book.add_format({"num_format": _FORMATS[style]} if style in _FORMATS else {})
+                sheet.write_string(2, j, name, header)
+                sheet.write_column(3, j, [None if pd.isna(value) else value for value in values], look)
+                sheet.set_column(
+                    j, j, 16 if style in _FORMATS else min(60, max(14, 2 + max(map(len, values), default=0)))
+                )
+            sheet.write_column(len(table.rows) + 4, 0, notes)
+            sheet.freeze_panes(3, 0)
+    return content.getvalue()
+
+
+def template() -> bytes:
+    """Three made-up patients in the layout that needs no setting."""
+    day = datetime.date
+    columns = {
+        tr("Patient"): ["A001", "A002", "A003"],
+        tr("Date of birth"): [day(1950, 3, 14), day(1968, 11, 30), day(1941, 7, 22)],
+        tr("Sex"): ["M", "F", "F"],
+        tr("Date of transplant"): [day(1998, 6, 23), day(2001, 1, 15), day(2003, 9, 18)],
+        tr("Date of dialysis"): [None, day(2005, 4, 19), None],
+        tr("Date of death"): [None, None, day(2006, 2, 27)],
+        tr("Date of last news"): [day(2006, 10, 31), day(2005, 4, 19), day(2006, 2, 27)],
+        tr("Centre"): ["A", "A", "B"],
+        tr("Donor age"): [42, 57, None],
+    }
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, _OPTIONS | {"default_date_format": "yyyy-mm-dd"}) as book:
+        sheet = book.add_worksheet(tr("Patients"))
+        sheet.write_row(0, 0, list(columns), book.add_format({"bold": True, "bottom": 1}))
+        for j, values in enumerate(columns.values()):
+            sheet.write_column(1, j, values)
+        sheet.set_column(0, len(columns), 24)
+        advice = [
+            tr(
+                "One row per patient, with the names of the columns in the first row. The three patients "
+                "here are made up."
+            ),
+            tr("Leave a cell empty where a value is unknown, or where the event did not happen."),
+            tr(
+                "Add one column per covariate. A duration and a status may replace the dates of events "
+                "and of last news."
+            ),
+        ]
+        book.add_worksheet(tr("How to fill it in")).write_column(0, 0, advice)
+    return content.getvalue()
