@@ -1,0 +1,5 @@
+"""One file per page: ask, call survcore, show.
+
+On a fresh server, Streamlit runs a bookmarked page's file in place of app.py. Each therefore ends by
+starting the shell.
+"""

@@ -1,0 +1,151 @@
+"""Loading a cohort, and saying what its columns mean."""
+
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from pages.widgets import inputs, pickers, shell
+from pages.widgets.figure_block import download
+from pages.widgets.inputs import Binding, setting
+from pages.widgets.reading_form import ask_questions, reading_details, reading_options
+from pages.widgets.recode_form import recode_form
+from pages.widgets.results import show
+from pages.widgets.roles_form import roles_form
+from pages.widgets.text import box, paragraph
+from pages.widgets.uploads import open_saved_analysis, upload
+from pages.widgets.workspace import workspace
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.sources import Source
+from survcore.cohort.timeline import BLOCKING, CHECKS
+from survcore.errors import DataError
+from survcore.i18n import listing, retranslate, tr
+from survcore.io.reading import EXTENSIONS
+from survcore.report.tables import frame_csv, template
+
+
+def _loading() -> None:
+    own = workspace()
+
+    def take(files: dict[str, bytes]) -> None:
+        for name, content in files.items():
+            own.open(Source(name, content))
+
+    upload(tr("Your cohort: an Excel, CSV, SPSS, Stata, SAS, R or Parquet file"), "cohort", EXTENSIONS, take)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.button(
+            tr("Use the simulated example"),
+            on_click=pickers.open_example,
+            args=("transplants",),
+            type="secondary" if own.source else "primary",
+        )
+        with st.popover(tr("Open a saved analysis")):
+            open_saved_analysis()
+        download(tr("Template workbook"), template, "survcore-template.xlsx", "template")
+    if own.refused is not None:
+        box("error", [f"{own.refused[0].name} – {own.refused[1]}"])
+        st.button(tr("Set by hand how this file is read"), on_click=own.start_afresh, args=(own.refused[0],))
+    box("doubt", own.mismatches())
+
+
+def _flagged_rows(cohort: Cohort) -> bytes:
+    parts = [
+        cohort.reading.frame[problem.rows]
+        .rename_axis(tr("Row of the file"))
+        .reset_index()
+        .assign(**{tr("Check"): tr(CHECKS[problem.check])})
+        for problem in cohort.timeline.problems
+    ]
+    return frame_csv(pd.concat(parts))
+
+
+def _checks(cohort: Cohort) -> None:
+    problems, excluded = cohort.timeline.problems, setting("excluded")
+    st.subheader(tr("Checks"))
+    if not problems:
+        paragraph(tr("No problem was found in the dates, times, ages or identifiers."))
+        return
+    for check in dict.fromkeys(problem.check for problem in problems):
+        texts = [
+            tr(
+                "{check}. Column “{column}”, rows {rows}: {detail}",
+                check=tr(CHECKS[check]),
+                column=own.column,
+                rows=listing(cohort.reading.frame.index[own.rows]),
+                detail=own.detail,
+            )
+            for own in problems
+            if own.check == check
+        ]
+        box("info" if check in excluded.value else "error" if check in BLOCKING else "doubt", texts)
+
+        def toggle(exclude: bool, check: str = check) -> None:
+            excluded.store(
+                tuple(name for name in workspace().settings.excluded if name != check) + (check,) * exclude
+            )
+
+        inputs.tick(
+            tr("Exclude these rows: {check}", check=tr(CHECKS[check]).lower()),
+            Binding(f"exclude/{check}", check in excluded.value, toggle),
+        )
+    download(tr("Download these rows"), partial(_flagged_rows, cohort), "rows-to-check.csv", "flagged")
+    paragraph(tr("If you correct the file and load it again, your settings are kept."), "small")
+
+
+def _outcome(cohort: Cohort) -> None:
+    try:
+        _checks(cohort)
+    except DataError as error:
+        box("error", [str(error)])
+        paragraph(
+            tr(
+                "The Multi-state and Illness-death pages choose their own columns, and do not need these "
+                "roles."
+            ),
+            "small",
+        )
+        return
+    if show("flow") is not None:
+        st.subheader(tr("Next"))
+        with st.container(horizontal=True):
+            for name in ("describe", "survival", "risk_factors", "population"):
+                shell.link(name)
+
+
+def render() -> None:
+    st.title(tr("Which patients are we studying?"))
+    _loading()
+    own = workspace()
+    if own.source is None:
+        paragraph(
+            tr(
+                "Your file stays in this session's memory. It is not written to disk, and is sent "
+                "nowhere else."
+            ),
+            "small",
+        )
+        return
+    try:
+        reading = own.reading()
+    except DataError:
+        reading_options(None)
+        raise
+    if own.source.example:
+        box("info", [tr("These patients are simulated: none of them exists.")])
+    ask_questions(reading)
+    box("info", map(retranslate, reading.notes))
+    with st.expander(tr("How the file was read"), key="reading", on_change="rerun") as details:
+        if details.open:
+            reading_details(reading)
+    if reading.questions:
+        return
+    st.subheader(tr("What the columns mean"))
+    roles_form(reading.frame)
+    with st.expander(tr("Recode covariates"), key="recoding", on_change="rerun") as recoding:
+        if recoding.open:
+            recode_form(own.cohort())
+    _outcome(own.cohort())
+
+
+if __name__ == "__main__":
+    shell.run()

@@ -1,0 +1,38 @@
+"""Describing the cohort (Rousseau 2008, chapter 1)."""
+
+import streamlit as st
+
+from pages.widgets import inputs, pickers, shell
+from pages.widgets.inputs import choice
+from pages.widgets.results import show
+from survcore.analyses.describe import BY_OUTCOME
+from survcore.i18n import tr
+
+
+def render() -> None:
+    st.title(tr("Who is in the cohort?"))
+    cohort = pickers.followed()
+    views = {
+        "table_one": tr("Table 1"),
+        "follow_up": tr("Events and follow-up"),
+        "missing_values": tr("Missing values"),
+        "associations": tr("Associations"),
+    }
+    view, options = inputs.switch(tr("Show"), views, choice("describe")), pickers.covariate_options(cohort)
+    if view == "follow_up":
+        show(view, by=pickers.groups(cohort, "describe/events", options))
+        return
+    by = (
+        pickers.groups(cohort, "describe/groups", {BY_OUTCOME: tr("Outcome")} | options)
+        if view == "table_one"
+        else None
+    )
+    with st.expander(tr("Covariates")):
+        columns = inputs.pick_many(
+            tr("Covariates"), options, choice("describe/columns", cohort.main_covariates[:20]), ticks=True
+        )
+    show(view, columns=columns, by=by)
+
+
+if __name__ == "__main__":
+    shell.run()

@@ -1,0 +1,66 @@
+"""The cohort against the general population."""
+
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets import inputs, pickers, shell
+from pages.widgets.inputs import choice
+from pages.widgets.results import show
+from pages.widgets.uploads import with_life_table
+from survcore.analyses.population import METHODS
+from survcore.i18n import tr
+
+
+def render() -> None:
+    st.title(tr("Do patients die more often than the general population?"))
+    cohort = with_life_table()
+    views = {
+        "relative_survival": tr("Relative survival"),
+        "smr": tr("Over time"),
+        "relative_life_table": tr("By interval"),
+        "relative_methods": tr("Four methods"),
+        "standardised_net_survival": tr("Age-standardised"),
+        "crude_mortality": tr("Crude probabilities"),
+        "life_table": tr("The life table"),
+    }
+    view = inputs.switch(tr("Show"), views, choice("population"))
+    if view == "life_table":
+        show(
+            view,
+            years=inputs.pick_many(
+                tr("Years"),
+                {year: f"{year:g}" for year in cohort.life_table.years.tolist()},
+                choice("population/years"),
+            ),
+        )
+        return
+    options: dict[str, Any] = {} if view == "relative_methods" else {"by": pickers.groups(cohort)}
+    first, second = st.columns(2)
+    with first:
+        if view in ("relative_survival", "relative_life_table"):
+            options["estimator"] = inputs.pick(
+                tr("Method"),
+                METHODS,
+                choice(f"{view}/method", "pohar-perme" if view == "relative_survival" else "ederer2"),
+            )
+        if view == "standardised_net_survival":
+            options["ages"] = inputs.numbers(
+                tr("Limits of the age classes"), choice("population/ages", [45, 55, 65])
+            )
+            options["weights"] = inputs.numbers(
+                tr("Weight of each class"),
+                choice("population/weights"),
+                placeholder=tr("those of the whole cohort"),
+            )
+    with second:
+        options |= (
+            {"breaks": pickers.breaks(cohort)}
+            if view in ("smr", "relative_life_table")
+            else {"times": pickers.times(cohort)}
+        )
+    show(view, **options)
+
+
+if __name__ == "__main__":
+    shell.run()

@@ -1,0 +1,235 @@
+"""Describing an illness-death cohort and its model, and predicting from it."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets import inputs, pickers
+from pages.widgets.inputs import choice, timed, translated
+from pages.widgets.results import show
+from pages.widgets.states_form import STATE, SUBJECT, VISIT_TIME, column_choices, has_visits, unit_choice
+from survcore.analyses.groups import unit_name
+from survcore.analyses.illness import MOVES, Histories, IllnessModel
+from survcore.analyses.illness_prediction import PROBABILITIES
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.proposals import columns_of
+from survcore.i18n import localised, mark, tr
+from survcore.words import YES, folded
+
+PREDICTIONS = {
+    "intensities": mark("Intensities"),
+    "probabilities": mark("Probabilities"),
+    "expectancies": mark("Life expectancy"),
+}
+
+
+def _values(cohort: Cohort, label: str, column: str, role: str, default: slice | None) -> tuple[str, ...]:
+    levels = cohort.levels(column, 12) or []
+    likely = (
+        [level for level in levels if folded(level) in YES and len(levels) <= 2 and "2" not in levels]
+        if default is None
+        else levels[default]
+    )
+    return inputs.pick_many(label, levels, choice(f"illness/{role}/{column}", likely))
+
+
+def histories_form(cohort: Cohort) -> Histories:
+    names, times = list(cohort.reading.frame), columns_of(cohort.reading.frame, "iufM")
+    kinds = {"patients": tr("One row per patient"), "visits": tr("One row per visit")}
+    visits = (
+        inputs.switch(
+            tr("Layout"), kinds, choice("illness/layout", "visits" if has_visits(cohort) else "patients")
+        )
+        == "visits"
+    )
+    roles = {
+        "subject": (tr("Patient identifier"), names, SUBJECT),
+        "time": (tr("Time or date of the visit"), times, VISIT_TIME),
+        "ill": (tr("State seen"), names, STATE),
+    }
+    if not visits:
+        flags = [name for name in names if name not in columns_of(cohort.reading.frame, "M")]
+        roles = {
+            "entry": (tr("Entry, if not at time 0"), times, "^e$;entry|entree|inclusion"),
+            "left": (tr("Last healthy visit"), times, "^l$;left|healthy|sain|saine"),
+            "right": (tr("Visit of diagnosis"), times, "^r$;right|diagnosis|diagnostic"),
+            "time": (tr("Death or last news"), times, "^t$;^time$;news|nouvelles|exit|end|fin"),
+            "ill": (tr("Illness"), flags, "ill|illness|dementia|demence|malade|maladie"),
+            "dead": (tr("Death"), flags, "dead|death|deces|dc"),
+        }
+    chosen = column_choices(cohort, f"illness/{'visits' if visits else 'patients'}", roles)
+    if any(column is None for role, column in chosen.items() if role != "entry"):
+        raise pickers.NeedsExample(
+            tr(
+                "This page needs each patient's last healthy visit, diagnosis, and death or last news. "
+                "Choose their columns above."
+            ),
+            "illness",
+        )
+    places = st.columns(3)
+    with places[0]:
+        chosen["ill_values"] = _values(
+            cohort, tr("Values that mean ill"), chosen["ill"], "ill", slice(1, -1) if visits else None
+        )
+    with places[1]:
+        chosen["dead_values"] = _values(
+            cohort,
+            tr("Values that mean dead"),
+            chosen.get("dead", chosen["ill"]),
+            "dead",
+            slice(-1, None) if visits else None,
+        )
+    if cohort.everyone[chosen["time"]].dtype.kind == "M":
+        with places[2]:
+            dated = columns_of(cohort.reading.frame, "M")
+            origin = choice("illness/origin", cohort.settings.roles.birth or chosen.get("entry"))
+            chosen["origin"] = inputs.pick(
+                tr("Count time from (birth, for ages)"),
+                dated,
+                origin,
+                nothing=tr("The first visit") if visits else None,
+            )
+    return Histories(unit=unit_choice(cohort, "illness", chosen["time"]), **chosen)
+
+
+def _splines(cohort: Cohort, model: IllnessModel) -> IllnessModel:
+    first, second = st.columns(2)
+    with first:
+        spacing = inputs.pick(
+            tr("Knots"),
+            {
+                "equidistant": tr("Evenly spaced"),
+                "quantiles": tr("At quantiles of the events"),
+                "given": tr("At chosen values"),
+            },
+            choice("illness/spacing"),
+        )
+    with second:
+        if spacing == "given":
+            model = replace(
+                model,
+                knots=inputs.numbers(
+                    tr("Knots, with both ends ({unit})", unit=unit_name(cohort)),
+                    timed("illness/places"),
+                    most=25,
+                )
+                or 7,
+            )
+        else:
+            model = replace(
+                model,
+                spacing=spacing,
+                knots=inputs.pick(tr("Number of knots"), range(3, 16), choice("illness/knots", 7)),
+            )
+    steps = {
+        power / 2: f"× {localised(10 ** (power / 2), '.2g' if power < 3 else '.0f')}"
+        if power
+        else tr("automatic")
+        for power in range(-6, 7)
+    }
+    smoother = {}
+    for place, (move, label) in zip(st.columns(3), MOVES.items()):
+        with place:
+            smoother[move] = inputs.slide(
+                tr("Smoothing: {transition}", transition=tr(label).lower()),
+                steps,
+                choice(f"illness/smoother/{move}", 0.0),
+            )
+    return replace(model, smoother=smoother)
+
+
+def illness_model_form(cohort: Cohort, histories: Histories) -> IllnessModel:
+    options = pickers.labelled(
+        cohort, (column for column in cohort.variables if column not in vars(histories).values())
+    )
+    binary = [
+        column
+        for column in options
+        if len(cohort.levels(column, 2) or ()) == 2 and cohort.table[column].notna().all()
+    ]
+    covariates = pickers.covariates_by_part(
+        options, translated(MOVES), "illness", [] if histories.subject else binary[:2]
+    )
+    model = IllnessModel(
+        covariates,
+        inputs.switch(
+            tr("Intensities"),
+            {"weibull": tr("Weibull"), "splines": tr("Penalised splines")},
+            choice("illness/baseline"),
+            hidden=False,
+        ),
+    )
+    model = _splines(cohort, model) if model.baseline == "splines" else model
+    chosen: dict[str, Any] = {}
+    with st.expander(tr("More options")):
+        places = st.columns(3)
+        with places[0]:
+            chosen["clock"] = inputs.pick(
+                tr("Death after illness depends on"),
+                {"forward": tr("Age, or time since the origin"), "reset": tr("Time since onset")},
+                choice("illness/clock"),
+            )
+        with places[1]:
+            chosen["strata"] = inputs.pick(
+                tr("Stratify by"),
+                pickers.categorical(cohort, options, 6),
+                choice("illness/strata"),
+                nothing=tr("None"),
+            )
+        with places[2]:
+            chosen["frailty"] = inputs.pick(
+                tr("Random effects shared by"),
+                {c: label for c, label in options.items() if cohort.levels(c, 5000)},
+                choice("illness/frailty"),
+                nothing=tr("None"),
+            )
+        if chosen["frailty"]:
+            chosen["frailty_on"] = inputs.pick_many(
+                tr("On the transitions"), translated(MOVES), choice("illness/on", ["0->1"]), ticks=True
+            ) or ("0->1",)
+            chosen["correlated"] = len(chosen["frailty_on"]) > 1 and inputs.tick(
+                tr("The effects are correlated"), choice("illness/correlated")
+            )
+    return replace(model, **chosen)
+
+
+def is_slow(cohort: Cohort, model: IllnessModel) -> bool:
+    return model.frailty is not None or len(cohort.table) > (
+        10_000 if model.baseline == "splines" else 50_000
+    )
+
+
+def show_prediction(cohort: Cohort, histories: Histories, model: IllnessModel, kind: str) -> None:
+    options: dict[str, Any] = {"profiles": pickers.profiles(cohort, model.columns)}
+    places, unit = st.columns(3), unit_name(cohort)
+    if kind != "intensities":
+        with places[0]:
+            options["s"] = inputs.number(
+                tr("At age or time ({unit})", unit=unit), timed("illness/s"), placeholder=tr("automatic")
+            )
+    if kind == "probabilities":
+        with places[1]:
+            options["t"] = inputs.number(
+                tr("Until ({unit})", unit=unit), timed("illness/t"), placeholder=tr("automatic")
+            )
+        with places[2]:
+            options["along"] = inputs.pick(
+                tr("The curves vary"), {"t": tr("The end"), "s": tr("The start")}, choice("illness/along")
+            )
+        options["shown"] = inputs.pick_many(
+            tr("Curves"),
+            translated(PROBABILITIES),
+            choice("illness/shown", ["p00", "p01", "p02"]),
+            ticks=True,
+        )
+    if kind == "expectancies":
+        with places[1]:
+            advice = tr("For someone known to be alive now, but not examined since then.")
+            options["seen_healthy"] = inputs.number(
+                tr("Last seen healthy at ({unit})", unit=unit),
+                timed("illness/seen"),
+                placeholder=tr("optional"),
+                help=advice,
+            )
+    show(f"illness_{kind}", slow=is_slow(cohort, model), histories=histories, model=model, **options)

@@ -1,0 +1,252 @@
+"""Widgets whose values are kept in the workspace, because Streamlit forgets those of a page that is left."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, is_dataclass, replace
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets.text import box, plain
+from pages.widgets.workspace import workspace
+from survcore import formats
+from survcore.i18n import language, speaking, tr
+
+_NOTHING = "·nothing"
+
+
+@dataclass(frozen=True)
+class Binding:
+    name: str
+    value: Any
+    store: Callable[[Any], None]
+    default: Any = None
+
+
+def choice(name: str, default: Any = None) -> Binding:
+    """One of a page's choices. Its name is part of the saved format."""
+    choices = workspace().choices
+    return Binding(
+        name, choices.get(name, default), lambda value: workspace().choices.__setitem__(name, value), default
+    )
+
+
+def timed(name: str, default: Any = None) -> Binding:
+    """A choice in the display unit, which must not be reread in another."""
+    return choice(f"{name}@{workspace().settings.view.unit}", default)
+
+
+def _replaced(holder: Any, path: Sequence[str], value: Any) -> Any:
+    if not path:
+        return value
+    if is_dataclass(holder):
+        return replace(holder, **{path[0]: _replaced(getattr(holder, path[0]), path[1:], value)})  # type: ignore[type-var]
+    return {**holder, path[0]: _replaced(holder.get(path[0]), path[1:], value)}
+
+
+def setting(*path: str, then: Callable[[], None] | None = None) -> Binding:
+    """A field of the cohort's settings. `then` follows a change."""
+    value: Any = workspace().settings
+    for step in path:
+        value = getattr(value, step) if is_dataclass(value) else value.get(step)
+
+    def store(new: Any) -> None:
+        workspace().settings = _replaced(workspace().settings, path, new)
+        if then is not None:
+            then()
+
+    return Binding("/".join(path), value, store)
+
+
+def in_language(action: Callable[..., Any]) -> Callable[..., Any]:
+    """Callbacks and downloads run outside the page, and so outside its language."""
+    spoken = language()
+
+    def run(*arguments: Any) -> Any:
+        with speaking(spoken):
+            return action(*arguments)
+
+    return run
+
+
+def _bound(binding: Binding, shown: Any, read: Callable[[Any], Any], signature: Any = "") -> dict[str, Any]:
+    key = f"{binding.name}#{workspace().generation}{language()}{hash(str(signature)):x}"
+    if key not in st.session_state or st.session_state[key] != shown:
+        st.session_state[key] = shown
+    return {"key": key, "on_change": in_language(lambda: binding.store(read(st.session_state[key])))}
+
+
+def _labels(options: Mapping[Any, str] | Iterable[Any]) -> dict[Any, str]:
+    """Streamlit knows an option by its label, so no two may share one."""
+    labels: dict[Any, str] = {}
+    used = set()
+    for value, label in (
+        options.items() if isinstance(options, Mapping) else ((value, str(value)) for value in options)
+    ):
+        while label in used:
+            label += "\u2060"
+        labels[value] = label
+        used.add(label)
+    return labels
+
+
+def translated(options: Mapping[Any, str]) -> dict[Any, str]:
+    return {value: tr(label) for value, label in options.items()}
+
+
+def _valid(binding: Binding, labels: Mapping[Any, str]) -> Any:
+    return next(
+        (value for value in (binding.value, binding.default) if value in list(labels)),
+        next(iter(labels), None),
+    )
+
+
+def pick(
+    label: str,
+    options: Mapping[Any, str] | Iterable[Any],
+    binding: Binding,
+    *,
+    nothing: str | None = None,
+    help: str | None = None,
+) -> Any:
+    """One option. With `nothing`, None is one too, under that name."""
+    labels = _labels(options if nothing is None else {None: nothing, **_labels(options)})
+    value = _valid(binding, labels)
+    shown = {_NOTHING if option is None else option: text for option, text in labels.items()}
+    wiring = _bound(
+        binding,
+        _NOTHING if value is None and labels else value,
+        lambda new: None if new == _NOTHING else new,
+        shown,
+    )
+    st.selectbox(
+        plain(label), list(shown), format_func=shown.__getitem__, help=help, placeholder="", **wiring
+    )
+    return value
+
+
+def pick_many(
+    label: str,
+    options: Mapping[Any, str] | Iterable[Any],
+    binding: Binding,
+    *,
+    ticks: bool = False,
+    help: str | None = None,
+) -> tuple[Any, ...]:
+    """With `ticks`, a short list shows all its options at once."""
+    labels = _labels(options)
+    values = (
+        [value for value in binding.value if value in list(labels)]
+        if isinstance(binding.value, list | tuple)
+        else []
+    )
+    if ticks and 0 < len(labels) <= 30:
+        values = [value for value in labels if value in values]
+        st.pills(
+            plain(label),
+            list(labels),
+            selection_mode="multi",
+            format_func=lambda value: plain(labels[value]),
+            help=help,
+            wrap=True,
+            **_bound(binding, values, list, labels),
+        )
+    else:
+        st.multiselect(
+            plain(label),
+            list(labels),
+            format_func=labels.__getitem__,
+            help=help,
+            placeholder=tr("None"),
+            select_all=False,
+            **_bound(binding, values, list, labels),
+        )
+    return tuple(values)
+
+
+def switch(label: str, options: Mapping[Any, str], binding: Binding, *, hidden: bool = True) -> Any:
+    """One of a few options, all in sight."""
+    value = _valid(binding, options)
+    visibility: Any = "collapsed" if hidden else "visible"
+    wiring = _bound(binding, value, lambda new: new, options)
+    st.segmented_control(
+        plain(label),
+        list(options),
+        format_func=lambda own: plain(options[own]),
+        required=True,
+        label_visibility=visibility,
+        wrap=True,
+        **wiring,
+    )
+    return value
+
+
+def tick(label: str, binding: Binding, *, help: str | None = None) -> bool:
+    st.checkbox(plain(label), help=help, **_bound(binding, bool(binding.value), bool))
+    return bool(binding.value)
+
+
+def write(label: str, binding: Binding, *, placeholder: str = "", help: str | None = None) -> str:
+    text = binding.value if isinstance(binding.value, str) else ""
+    st.text_input(plain(label), placeholder=placeholder, help=help, **_bound(binding, text, str))
+    return text
+
+
+def slide(label: str, steps: Mapping[float, str], binding: Binding) -> float:
+    value = _valid(binding, steps)
+    st.select_slider(
+        plain(label), list(steps), format_func=steps.__getitem__, **_bound(binding, value, float)
+    )
+    return float(value)
+
+
+def _numbers_in(text: str) -> list[float] | None:
+    """A comma is a decimal mark in French, unless a space follows it."""
+    text = re.sub(r"(?<=\d),(?=\d)", ".", text) if language() == "fr" or ";" in text else text
+    try:
+        values = [float(part) for part in re.split(r"[\s,;]+", text) if part]
+    except ValueError:
+        return None
+    return values if all(map(math.isfinite, values)) else None
+
+
+def numbers(
+    label: str, binding: Binding, *, placeholder: str = "", help: str | None = None, most: int = 50
+) -> tuple[float, ...]:
+    """Typed as text, so that they follow the language. What cannot be read is said, and changes nothing."""
+    values = (
+        [float(v) for v in binding.value if isinstance(v, int | float)]
+        if isinstance(binding.value, list | tuple)
+        else []
+    )
+
+    def read(text: str) -> list[float]:
+        found = _numbers_in(text)
+        if found is None or len(found) > most:
+            st.session_state[f"refused {binding.name}"] = text
+            return values
+        return found
+
+    shown = ("; " if language() == "fr" else ", ").join(formats.typed(value) for value in values)
+    st.text_input(plain(label), placeholder=placeholder, help=help, **_bound(binding, shown, read))
+    if (refused := st.session_state.pop(f"refused {binding.name}", None)) is not None:
+        example = (
+            tr("Write one number, such as 2.5.") if most == 1 else tr("Write numbers such as 1, 2.5, 10.")
+        )
+        box("error", [tr("“{text}” could not be read. {example}", text=refused, example=example)])
+    return tuple(values)
+
+
+def number(label: str, binding: Binding, *, placeholder: str = "", help: str | None = None) -> float | None:
+    def store(values: list[float]) -> None:
+        binding.store(values[0] if values else binding.default)
+
+    found = numbers(
+        label,
+        replace(binding, value=[binding.value], store=store),
+        placeholder=placeholder,
+        help=help,
+        most=1,
+    )
+    return found[0] if found else None

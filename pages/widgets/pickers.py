@@ -1,0 +1,185 @@
+"""The choices that several pages ask for: groups, covariates, times and patients."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets import inputs
+from pages.widgets.inputs import choice, timed
+from pages.widgets.text import box
+from pages.widgets.workspace import workspace
+from survcore import formats
+from survcore.analyses.groups import By, unit_name, usual_breaks, usual_times
+from survcore.analyses.prediction import Given, patient_names
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.sources import example_source
+from survcore.errors import DataError
+from survcore.i18n import tr, value_text
+
+
+class NeedsExample(DataError):
+    """The cohort lacks what a page needs; this example has it."""
+
+    def __init__(self, message: str, example: str = "transplants") -> None:
+        super().__init__(message)
+        self.example = example
+
+
+def open_example(name: str) -> None:
+    workspace().start_afresh(example_source(name))
+    workspace().restored = None
+
+
+def loaded(example: str = "transplants") -> Cohort:
+    if workspace().source is None:
+        raise NeedsExample(tr("Load a cohort first, or try this page on simulated patients."), example)
+    return workspace().cohort()
+
+
+def followed() -> Cohort:
+    """The cohort, once its follow-up is usable."""
+    cohort = loaded()
+    try:
+        len(cohort.data)
+    except DataError as error:
+        raise NeedsExample(str(error)) from None
+    return cohort
+
+
+def labelled(cohort: Cohort, columns: Iterable[str]) -> dict[str, str]:
+    return {column: cohort.label(column) for column in columns}
+
+
+def covariate_options(cohort: Cohort) -> dict[str, str]:
+    """A recoded column comes just after its source."""
+    place = {column: i for i, column in enumerate(cohort.covariates)}
+    return labelled(cohort, sorted(place, key=lambda column: place.get(cohort.source_of(column), 0)))
+
+
+def categorical(cohort: Cohort, columns: Iterable[str], most: int = 50) -> dict[str, str]:
+    return labelled(
+        cohort, (column for column in columns if 1 < len(cohort.levels(column, most) or ()) <= most)
+    )
+
+
+def groups(
+    cohort: Cohort, name: str = "groups", options: Mapping[str, str] | None = None, label: str | None = None
+) -> By | None:
+    """Pages share one choice, so that the groups follow the user from page to page."""
+    first, second, third = st.columns([2, 1, 1])
+    with first:
+        column = inputs.pick(
+            label or tr("Compare by"),
+            covariate_options(cohort) if options is None else options,
+            choice(name),
+            nothing=tr("Nothing: all patients together"),
+        )
+    if column is None or column not in cohort.everyone or cohort.levels(column, 6) is not None:
+        return None if column is None else By(column)
+    ways = {
+        "2": tr("At the median"),
+        "3": tr("In thirds"),
+        "4": tr("In quarters"),
+        "5": tr("In fifths"),
+        "values": tr("At chosen values"),
+    }
+    ways |= {"each": tr("Each value apart")} if cohort.levels(column, 24) else {}
+    with second:
+        way = inputs.pick(tr("Cut"), ways, choice(f"cut/{column}", "3"))
+    if way != "values":
+        return By(column, quantiles=None if way == "each" else int(way))
+    with third:
+        cuts = inputs.numbers(tr("Values"), choice(f"cuts/{column}", [cohort.typical(column)]))
+    return By(column, cuts, None if cuts else 2)
+
+
+def _listed(values: Sequence[float]) -> str:
+    return " ".join(map(formats.time, values))
+
+
+def times(cohort: Cohort) -> tuple[float, ...]:
+    return tuple(
+        sorted(
+            set(
+                inputs.numbers(
+                    tr("Times in the table ({unit})", unit=unit_name(cohort)),
+                    timed("times"),
+                    placeholder=_listed(usual_times(cohort)),
+                )
+            )
+        )
+    )
+
+
+def breaks(cohort: Cohort, name: str = "breaks") -> tuple[float, ...]:
+    label = tr("Limits of the intervals ({unit})", unit=unit_name(cohort))
+    given = inputs.numbers(
+        label,
+        timed(name),
+        placeholder=_listed(usual_breaks(cohort)),
+        help=tr("They need not be evenly spaced. To give them in days, change the unit in the sidebar."),
+    )
+    return tuple(sorted({0.0, *given})) if given else ()
+
+
+def covariates_by_part(
+    options: Mapping[str, str], parts: Mapping[Any, str], name: str, default: Sequence[str]
+) -> dict[Any, tuple[str, ...]]:
+    """One list for every transition or cause, unless the user wants one each."""
+    common = inputs.pick_many(
+        tr("Covariates"), options, choice(f"{name}/covariates", list(default)), ticks=True
+    )
+    if not inputs.tick(tr("Choose them separately for each transition"), choice(f"{name}/separately")):
+        return dict.fromkeys(parts, common)
+    return {
+        part: inputs.pick_many(label, options, choice(f"{name}/covariates/{part}", list(common)))
+        for part, label in parts.items()
+    }
+
+
+def _profile(cohort: Cohort, columns: Sequence[str], name: str) -> Given:
+    given: Given = {}
+    places = st.columns(4)
+    for i, column in enumerate(columns):
+        typical, levels = cohort.typical(column), cohort.levels(column, 2)
+        with places[i % 4]:
+            if levels is None:
+                given[column] = inputs.number(cohort.label(column), choice(f"{name}/{column}", typical))
+            else:
+                level = inputs.pick(
+                    cohort.label(column), levels, choice(f"{name}/{column}", value_text(typical))
+                )
+                given[column] = float(level) if cohort.everyone[column].dtype.kind in "iuf" else level
+    return given
+
+
+def profiles(cohort: Cohort, columns: Iterable[str], more: Any = None) -> tuple[Given, ...]:
+    """One or two described patients. `more(name)` asks for a patient's further values."""
+    sources = list(dict.fromkeys(map(cohort.source_of, columns)))
+    if not sources and more is None:
+        return ({},)
+    found = []
+    for letter, title in zip("AB", patient_names(2)):
+        if letter == "B" and not inputs.tick(tr("Compare with a second patient"), choice("second patient")):
+            break
+        with st.container(border=True, key=f"patient-{letter}"):
+            st.markdown(f"**{title}**")
+            found.append(
+                _profile(cohort, sources, f"patient {letter}") | (more(f"patient {letter}") if more else {})
+            )
+    return tuple(found)
+
+
+def selection_options(options: Mapping[str, str]) -> dict[str, Any]:
+    first, second, third = st.columns([1, 1, 2])
+    with first:
+        screen = inputs.number(tr("Screen in below p ="), choice("selection/screen", 0.2))
+    with second:
+        stay = inputs.number(tr("Remove above p ="), choice("selection/stay", 0.05))
+    with third:
+        forced = inputs.pick_many(tr("Always keep"), options, choice("selection/forced"))
+    if not all(value is not None and 0 < value <= 1 for value in (screen, stay)):
+        raise DataError(tr("A threshold for p must lie between 0 and 1."))
+    box("info", [tr("The candidates are the covariates ticked above.")])
+    return {"screen": screen, "stay": stay, "forced": forced}

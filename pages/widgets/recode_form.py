@@ -1,0 +1,151 @@
+"""Recoding covariates by clicking."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets import inputs
+from pages.widgets.inputs import Binding, choice, setting
+from pages.widgets.text import paragraph
+from pages.widgets.workspace import workspace
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.recoding import apply_recode, divat_coding, recoded_name
+from survcore.cohort.settings import Recode
+from survcore.i18n import listing, tr
+
+_MOST_LEVELS = 60
+
+
+def _put(*new: Recode, dropping: str | None = None) -> None:
+    """One recoding per column."""
+    replaced = {dropping, *(recode.column for recode in new)}
+    setting("recodes").store(
+        (*(own for own in workspace().settings.recodes if own.column not in replaced), *new)
+    )
+
+
+def _levels(cohort: Cohort, recode: Recode) -> None:
+    first_names = list(
+        apply_recode(cohort.uncoded, replace(recode, levels={}, reference=None)).cat.categories
+    )
+    if len(first_names) > _MOST_LEVELS:
+        paragraph(tr("This column has {n} levels, too many to edit here.", n=len(first_names)), "small")
+        return
+    paragraph(
+        tr("Give two levels the same name to merge them. An empty name makes a level missing."), "small"
+    )
+    places = st.columns(4)
+    for i, level in enumerate(first_names):
+
+        def rename(text: str, old: str = level) -> None:
+            _put(replace(recode, levels=recode.levels | {old: text.strip()}))
+
+        with places[i % 4]:
+            inputs.write(
+                level, Binding(f"level/{recode.column}/{level}", recode.levels.get(level, level), rename)
+            )
+    names = list(apply_recode(cohort.uncoded, recode).cat.categories)
+    inputs.pick(
+        tr("Reference level"),
+        names,
+        Binding(
+            f"reference/{recode.column}",
+            recode.reference,
+            lambda level: _put(replace(recode, reference=level)),
+        ),
+    )
+
+
+def _edit(cohort: Cohort, column: str) -> None:
+    current = next((recode for recode in cohort.settings.recodes if recode.column == column), None)
+    recode, numeric = current or Recode(column), cohort.uncoded[column].dtype.kind in "iuf"
+    inputs.write(
+        tr("Label in figures and tables"), setting("labels", column), placeholder=cohort.label(column)
+    )
+    way = "category"
+    if numeric:
+        starts: dict[str, Any] = {
+            "cut": {"cuts": (float(f"{cohort.uncoded[column].median():.3g}"),)},
+            "scale": {"per": 10.0},
+            "category": {},
+        }
+        ways = {
+            "number": tr("A number, as it is"),
+            "cut": tr("Cut into classes"),
+            "scale": tr("Per 10, or another step"),
+            "category": tr("A category"),
+        }
+        way = (
+            "number"
+            if current is None
+            else "cut"
+            if recode.cuts
+            else "category"
+            if recode.per is None
+            else "scale"
+        )
+        inputs.switch(
+            tr("Use as"),
+            ways,
+            Binding(
+                f"way/{column}",
+                way,
+                lambda new: _put(
+                    *([Recode(column, **starts[new])] if new in starts else []), dropping=column
+                ),
+            ),
+        )
+    if way == "cut":
+        cuts = Binding(
+            f"thresholds/{column}", recode.cuts, lambda new: _put(Recode(column, tuple(new) or recode.cuts))
+        )
+        inputs.numbers(tr("Thresholds"), cuts, help=tr("A threshold belongs to the class above it."))
+    if way == "scale":
+        inputs.number(
+            tr("Step"),
+            Binding(
+                f"per/{column}",
+                recode.per,
+                lambda per: _put(Recode(column, per=per if per and per > 0 else recode.per)),
+            ),
+        )
+    if way in ("cut", "category"):
+        _levels(cohort, recode)
+
+
+def recode_form(cohort: Cohort) -> None:
+    frame, own = cohort.uncoded, cohort.settings.recodes
+    fitting = [
+        recode for recode in divat_coding(frame) if recode.column not in {other.column for other in own}
+    ]
+    advice = tr(
+        "Ages at 55, year at 1996, graft function at 6 days, 4 HLA mismatches, 24 hours of ischaemia; "
+        "men as the reference."
+    )
+    st.button(
+        tr("Apply the DIVAT coding"), disabled=not fitting, help=advice, on_click=_put, args=tuple(fitting)
+    )
+    for recode in own:
+        levels = (
+            listing(apply_recode(frame.iloc[:5000], recode).cat.categories)
+            if recode.per is None and recode.column in frame
+            else ""
+        )
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button(
+                tr("Undo"),
+                key=f"undo {recode.column}",
+                type="tertiary",
+                icon=":material/undo:",
+                on_click=_put,
+                kwargs={"dropping": recode.column},
+            )
+            paragraph(" – ".join(filter(None, [cohort.label(recoded_name(recode)), levels])))
+    columns = {
+        name: cohort.label(name)
+        for name in frame
+        if frame[name].dtype.kind != "M" and name != cohort.settings.roles.patient
+    }
+    if column := inputs.pick(tr("Column to recode"), columns, choice("recode"), nothing=tr("None")):
+        _edit(cohort, column)

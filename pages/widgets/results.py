@@ -1,0 +1,147 @@
+"""A result on the page, with the same actions under every one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from pages.widgets.figure_block import download, show_figure
+from pages.widgets.text import box, paragraph, plain
+from pages.widgets.workspace import workspace
+from survcore.analyses import catalogue  # noqa: F401
+from survcore.analyses.output import Output, Table
+from survcore.analyses.registry import METHODS, Analysis, key_of, run
+from survcore.engine.replicates import Progress
+from survcore.errors import DataError
+from survcore.figures.description import Style
+from survcore.i18n import language, tr
+from survcore.report import tables as table_files
+from survcore.report.saved import Item
+from survcore.report.snippets import snippet
+from survcore.words import file_stem
+
+Value = TypeVar("Value")
+_ROWS_SHOWN = 300
+
+
+def show_table(table: Table) -> None:
+    st.html(f'<div class="scroll">{table.html(_ROWS_SHOWN)}</div>')
+    if len(table.rows) > _ROWS_SHOWN:
+        paragraph(
+            tr(
+                "The first {shown} of {n} rows; the download has them all.",
+                shown=_ROWS_SHOWN,
+                n=len(table.rows),
+            ),
+            "small",
+        )
+
+
+def on_request(name: str, work: Callable[[Progress], Value], label: str) -> Value | None:
+    """Long work waits for a click. Any other click stops it, at its next report of progress."""
+    space = st.empty()
+    if not space.button(label, key=f"run {name}", type="primary", icon=":material/play_arrow:"):
+        return None
+    with space.container():
+        bar = st.progress(0.0, tr("Working…"))
+        st.button(tr("Stop"), key=f"stop {name}")
+
+    def progress(share: float) -> None:
+        bar.progress(min(share, 1.0), tr("Working…"))
+
+    found = work(progress)
+    space.empty()
+    return found
+
+
+def _compute(analysis: Analysis, slow: bool) -> Output | None:
+    own, cohort = workspace(), workspace().cohort()
+    key = key_of(own.cohort_key(), analysis)
+
+    def output(progress: Progress | None = None) -> Output:
+        found = own.outputs.get(
+            (key, language()), lambda: replace(run(cohort, analysis, progress), result=None)
+        )
+        own.finished |= {key} if slow else set()
+        return found
+
+    if slow and key not in own.finished:
+        return on_request(analysis.method, output, tr("Run"))
+    with st.spinner(tr("Working…")):
+        return output()
+
+
+def _word_tables(output: Output, notes: list[str]) -> bytes:
+    from survcore.report.word import tables_document  # slow to import
+
+    return tables_document(output.tables, notes)
+
+
+def table_downloads(output: Output, name: str) -> None:
+    stem, notes = file_stem(output.title), [output.context, *output.notes]
+    with st.popover(tr("Download table"), icon=":material/table:", key=f"tables {name}"):
+        download("Excel", partial(table_files.workbook, output.tables, notes), f"{stem}.xlsx", f"xlsx {name}")
+        download("Word", partial(_word_tables, output, notes), f"{stem}.docx", f"docx {name}")
+        for i, table in enumerate(output.tables):
+            download(
+                plain(f"CSV – {table.title}"),
+                partial(table_files.table_csv, table),
+                f"{file_stem(table.title)}.csv",
+                f"csv {name} {i}",
+            )
+
+
+def _actions(analysis: Analysis, output: Output) -> None:
+    own, cohort, name = workspace(), workspace().cohort(), analysis.method
+    view = own.settings.view if METHODS[name][1] else replace(own.settings.view, outcome=cohort.outcome)  # type: ignore[arg-type]
+    item = Item(
+        analysis,
+        view,
+        styles=tuple(own.styles.get(f"{name}/{i}", Style()) for i in range(len(output.figures))),
+    )
+    added = any(key_of(replace(other, caption="")) == key_of(item) for other in own.report)
+    with st.container(horizontal=True):
+        if output.tables:
+            table_downloads(output, name)
+        label, icon = (
+            (tr("In the report"), ":material/check:")
+            if added
+            else (tr("Add to report"), ":material/note_add:")
+        )
+        st.button(
+            label, key=f"add {name}", icon=icon, disabled=added, on_click=own.report.append, args=(item,)
+        )
+        with st.popover(tr("Method and Python code"), icon=":material/code:", key=f"method {name}"):
+            paragraph(output.method)
+            assert own.source is not None
+            st.code(snippet(own.source, cohort, analysis), language="python")
+
+
+def show_output(output: Output, name: str, on_click: Callable[[str], None] | None = None) -> None:
+    for i, figure in enumerate(output.figures):
+        show_figure(figure, f"{name}/{i}", output.title, on_click)
+    paragraph(output.sentence, "sentence")
+    box("doubt", output.notes)
+    for table in output.tables:
+        show_table(table)
+    paragraph(output.context, "small")
+
+
+def show(
+    method: str, *, slow: bool = False, on_click: Callable[[str], None] | None = None, **options: Any
+) -> Output | None:
+    """Run an analysis and show it. Options that are None or empty are left at their default."""
+    analysis = Analysis(
+        method, {name: value for name, value in options.items() if value is not None and value != ()}
+    )
+    try:
+        output = _compute(analysis, slow)
+    except DataError as error:
+        box("error", [str(error)])
+        return None
+    if output is not None:
+        show_output(output, method, on_click)
+        _actions(analysis, output)
+    return output

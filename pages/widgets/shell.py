@@ -1,0 +1,86 @@
+"""Navigation, the sidebar, and the last guard against a traceback."""
+
+import logging
+import traceback
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import streamlit as st
+from starlette.formparsers import MultiPartParser
+
+from pages.widgets.pickers import NeedsExample, open_example
+from pages.widgets.sidebar import sidebar
+from pages.widgets.text import STYLE, box
+from pages.widgets.workspace import workspace
+from survcore.errors import DataError
+from survcore.i18n import mark, speaking, tr
+from survcore.io.options import MOST_BYTES
+from survcore.warm_up import warm_up_in_background
+
+# By file, which is also the address.
+PAGES = {
+    "cohort": (mark("Cohort"), "upload_file"),
+    "describe": (mark("Describe"), "table_chart"),
+    "survival": (mark("Survival"), "trending_down"),
+    "hazard": (mark("Hazard"), "show_chart"),
+    "risk_factors": (mark("Risk factors"), "tune"),
+    "population": (mark("Versus population"), "groups"),
+    "relative_models": (mark("Relative models"), "stacked_line_chart"),
+    "prediction": (mark("Prediction"), "person_search"),
+    "competing": (mark("Competing events"), "call_split"),
+    "multistate": (mark("Multi-state"), "hub"),
+    "illness": (mark("Illness-death"), "personal_injury"),
+    "report": (mark("Report"), "description"),
+}
+# The web server would otherwise write any upload over 1 MB to a temporary file.
+MultiPartParser.spool_max_size = 2 * MOST_BYTES
+
+
+def _guarded(draw: Callable[[], None]) -> None:
+    try:
+        draw()
+    except NeedsExample as lack:
+        box("info" if workspace().source is None else "error", [str(lack)])
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button(tr("Use the simulated example"), on_click=open_example, args=(lack.example,))
+            link("cohort")
+    except DataError as error:
+        box("error", [str(error)])
+    except Exception as error:
+        # An exception's message may quote patients' values, so only its type and place are logged.
+        logging.getLogger("survcore").error(
+            "%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__))
+        )
+        box(
+            "error",
+            [tr("Survcore failed here, through a fault of its own. Your work is kept: try other options.")],
+        )
+
+
+def _render(name: str) -> None:
+    _guarded(import_module(f"pages.{name}").render)
+
+
+def _page(name: str) -> Any:
+    title, icon = PAGES[name]
+    return st.Page(partial(_render, name), title=tr(title), icon=f":material/{icon}:", url_path=name)
+
+
+def link(name: str) -> None:
+    st.page_link(_page(name))
+
+
+def run() -> None:
+    st.set_page_config(page_title="Survcore", layout="wide")
+    with speaking(workspace().language):
+        # The default page has no address of its own, so a hidden one leads to the first.
+        home = st.Page(
+            lambda: st.switch_page(_page("cohort")), title="Survcore", default=True, visibility="hidden"
+        )
+        current = st.navigation([home, *map(_page, PAGES)], expanded=True)
+        st.html(f"<style>{STYLE}</style>")
+        _guarded(sidebar)
+        current.run()
+    warm_up_in_background()

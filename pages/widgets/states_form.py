@@ -1,0 +1,202 @@
+"""Describing a multi-state cohort, and predicting from its models."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets import inputs, pickers
+from pages.widgets.inputs import choice, timed, translated
+from pages.widgets.model_form import time_columns
+from pages.widgets.results import show
+from survcore.analyses.groups import unit_name
+from survcore.analyses.states import Layout, Records, allowed, records_of
+from survcore.analyses.visits import Chain
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.proposals import columns_of, likely_unit, named
+from survcore.cohort.settings import UNITS
+from survcore.errors import DataError
+from survcore.i18n import tr
+
+
+def column_choices(
+    cohort: Cohort, name: str, roles: Mapping[str, tuple[str, list[str], str]]
+) -> dict[str, Any]:
+    """For each role: its label, its candidates, and the names that suggest it."""
+    places, chosen = st.columns(3), {}
+    for i, (role, (label, candidates, pattern)) in enumerate(roles.items()):
+        with places[i % 3]:
+            chosen[role] = inputs.pick(
+                label,
+                pickers.labelled(cohort, candidates),
+                choice(f"{name}/{role}", named(candidates, *pattern.split(";"))),
+                nothing=tr("None"),
+            )
+    return chosen
+
+
+def unit_choice(cohort: Cohort, name: str, column: str | None) -> Any:
+    if column is None or cohort.everyone[column].dtype.kind == "M":
+        return "years"
+    with st.columns(3)[0]:
+        return inputs.pick(
+            tr("Unit of these times"),
+            translated(UNITS),
+            choice(f"{name}/unit/{column}", likely_unit(cohort.everyone[column])),
+        )
+
+
+def has_visits(cohort: Cohort) -> bool:
+    patient = cohort.settings.roles.patient
+    return (
+        patient in cohort.everyone
+        and named(cohort.everyone, "state|etat|stade") is not None
+        and not cohort.everyone[patient].is_unique
+    )
+
+
+SUBJECT, VISIT_TIME, STATE = (
+    "id|ptnum|subject|sujet|ipp|identifiant;patient",
+    "time|temps|years|days|months|jours|mois;date|visit|visite;age",
+    "state|etat|stade|status",
+)
+
+
+def layout_form(cohort: Cohort) -> Layout:
+    names, times = list(cohort.reading.frame), columns_of(cohort.reading.frame, "iufM")
+    likely = (
+        "stays"
+        if named(names, "source|from|de") and named(names, "target|to|vers")
+        else "visits"
+        if has_visits(cohort)
+        else "wide"
+    )
+    kinds = {
+        "wide": tr("One row per patient"),
+        "stays": tr("One row per stay"),
+        "visits": tr("One row per visit"),
+    }
+    kind = inputs.switch(tr("Layout"), kinds, choice("states/layout", likely))
+    if kind == "wide":
+        pickers.followed()
+        options = time_columns(cohort)
+        default = list(filter(None, [named(options, "rejection|rejet|relapse|rechute|recidive")]))
+        return Layout(
+            events=inputs.pick_many(
+                tr("Times or dates of the intermediate events"), options, choice("states/events", default)
+            )
+        )
+    roles = {"subject": (tr("Patient identifier"), names, SUBJECT)}
+    if kind == "visits":
+        roles |= {
+            "stop": (tr("Time or date of the visit"), times, VISIT_TIME),
+            "source": (tr("State seen"), names, STATE),
+        }
+    else:
+        roles |= {
+            "start": (tr("Start of the stay"), times, "start|tstart|debut|entry"),
+            "stop": (tr("End of the stay"), times, "stop|tstop|end|fin|exit"),
+            "source": (tr("State during the stay"), names, "source|from|de"),
+            "target": (tr("Next state, empty if censored"), names, "target|to|vers"),
+        }
+    chosen = column_choices(cohort, f"states/{kind}", roles)
+    if None in chosen.values():
+        raise pickers.NeedsExample(
+            tr("Choose a different column for each role."), "visits" if kind == "visits" else "transplants"
+        )
+    return Layout(kind, unit=unit_choice(cohort, "states", chosen["stop"]), **chosen)
+
+
+def _pairs(records: Records) -> dict[str, tuple[str, str]]:
+    return {f"{a}->{b}": (a, b) for a in records.transient for b in records.states if a != b}
+
+
+def with_transitions(cohort: Cohort, layout: Layout) -> Layout:
+    records = records_of(cohort, layout)
+    if not records.moves:
+        raise DataError(tr("Column “{column}” shows no move between states.", column=layout.source))
+    pairs = {
+        key: pair for key, pair in _pairs(records).items() if layout.kind == "visits" or pair in records.moves
+    }
+    default = [f"{a}->{b}" for a, b in allowed(records, layout)]
+    chosen = inputs.pick_many(
+        tr("Allowed transitions"),
+        {key: records.move_name(key) for key in pairs},
+        choice(f"states/allowed/{records.states}", default),
+        ticks=True,
+    )
+    return replace(layout, transitions=tuple(pairs[key] for key in chosen))
+
+
+def model_options(cohort: Cohort, layout: Layout) -> dict[str, Any]:
+    """The options that describe the model of this layout."""
+    records = records_of(cohort, layout)
+    used = {*records.columns.values(), *layout.events}
+    options = (
+        pickers.covariate_options(cohort)
+        if layout.kind == "wide"
+        else pickers.labelled(cohort, cohort.variables)
+    )
+    options = {column: label for column, label in options.items() if column not in used}
+    moves = {f"{a}->{b}": records.move_name(f"{a}->{b}") for a, b in allowed(records, layout)}
+    default = (
+        []
+        if layout.kind == "visits"
+        else [
+            column for column in (cohort.settings.roles.age, cohort.settings.roles.sex) if column in options
+        ]
+    )
+    covariates = pickers.covariates_by_part(options, moves, "states", default)
+    with st.expander(tr("More options")):
+        if layout.kind != "visits":
+            clocks = {"forward": tr("Since the origin"), "reset": tr("Since entry into the state")}
+            return {
+                "covariates": covariates,
+                "clock": inputs.switch(tr("Clock"), clocks, choice("states/clock"), hidden=False),
+            }
+        final = [state for state in records.states if state not in records.transient]
+        exact = inputs.pick_many(
+            tr("States entered at a known time, such as death"),
+            records.states,
+            choice(f"states/exact/{records.states}", final),
+        )
+        cuts = inputs.numbers(
+            tr("The intensities change at ({unit})", unit=unit_name(cohort)),
+            timed("states/cuts"),
+            placeholder=tr("never"),
+            most=5,
+        )
+    return {"chain": Chain(covariates, exact, cuts)}
+
+
+def starting_point(cohort: Cohort, records: Records, nothing: str | None = None) -> dict[str, Any]:
+    first, second = st.columns(2)
+    with first:
+        start = inputs.pick(
+            tr("Starting state"),
+            {state: records.name(state) for state in records.transient},
+            choice("states/start"),
+            nothing=nothing,
+        )
+    with second:
+        return {
+            "start": start,
+            "since": inputs.number(
+                tr("At time ({unit})", unit=unit_name(cohort)), timed("states/since", 0.0)
+            ),
+        }
+
+
+def show_prediction(cohort: Cohort, layout: Layout) -> None:
+    options = model_options(cohort, layout)
+    covariates = options["chain"].covariates if layout.kind == "visits" else options["covariates"]
+    profiles = pickers.profiles(cohort, (column for own in covariates.values() for column in own))
+    start = starting_point(cohort, records_of(cohort, layout))
+    show(
+        "markov_prediction" if layout.kind == "visits" else "transition_prediction",
+        layout=layout,
+        profiles=profiles,
+        **options,
+        **start,
+    )

@@ -1,0 +1,46 @@
+"""Text on the page. What users typed stays text: it is never read as Markdown or HTML."""
+
+import re
+from collections.abc import Iterable
+from html import escape
+
+import streamlit as st
+
+from survcore.analyses.output import TABLE_STYLE
+
+STYLE = (
+    TABLE_STYLE
+    + """
+[data-testid="stMainBlockContainer"] { max-width: 68rem; padding: 3rem 2.5rem 5rem; }
+[data-testid="stSidebarHeader"] { height: 2rem; margin-bottom: 0; }
+[data-testid="stSidebarNavLink"] { line-height: 1.6; }
+.sentence { font-size: 1.08rem; font-weight: 600; margin: 0; }
+.small { color: #595959; font-size: 0.85rem; margin: 0; }
+.box { border-left: 4px solid; padding: 0.5rem 0.9rem; border-radius: 0.25rem; font-size: 0.93rem; }
+.box p { margin: 0.25rem 0; overflow-wrap: anywhere; }
+.box.doubt { border-color: #E69F00; background: #FFF8E8; }
+.box.error { border-color: #C0392B; background: #FDEFED; }
+.box.info { border-color: #0072B2; background: #EDF5FB; }
+.scroll { max-height: 36rem; overflow: auto; }
+"""
+)
+
+
+def plain(text: str) -> str:
+    """For a widget's label.
+
+    The joiner stops the arrows, emoji and links that Streamlit makes after parsing.
+    """
+    joined = re.sub(r"(?<=[:<>@-])(?=[^\s\d])|(?<=www)", "\u2060", text)
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", joined)
+
+
+def paragraph(text: str, kind: str = "") -> None:
+    if text:
+        st.html(f'<p class="{kind}">{escape(text)}</p>')
+
+
+def box(kind: str, texts: Iterable[str]) -> None:
+    """`kind` is doubt, error or info."""
+    if body := "".join(f"<p>{escape(text)}</p>" for text in texts):
+        st.html(f'<div class="box {kind}" role="{"alert" if kind == "error" else "note"}">{body}</div>')

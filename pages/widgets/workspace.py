@@ -1,0 +1,150 @@
+"""One user's work. It lives in their session and nowhere else."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import streamlit as st
+
+from survcore.analyses.models import Model
+from survcore.analyses.registry import key_of
+from survcore.cohort.cohort import Cohort, Memory
+from survcore.cohort.settings import Settings, View
+from survcore.cohort.sources import Source, example_source
+from survcore.errors import DataError
+from survcore.figures.description import Style
+from survcore.i18n import language, tr
+from survcore.io.options import ReadOptions
+from survcore.io.reading import Reading
+from survcore.population.life_table import LifeTable
+from survcore.report.saved import Item, Saved, differences
+
+_SAME_FILE = 0.8  # the share of columns that a mended file has in common with the first
+
+
+@dataclass
+class Workspace:
+    language: str = "en"
+    source: Source | None = None
+    refused: tuple[Source, str] | None = None  # an upload that could not be read, and why
+    settings: Settings = field(default_factory=Settings)
+    proposed: bool = False  # whether the settings have been fitted to the file
+    known_columns: frozenset[str] = frozenset()
+    restored: Saved | None = None  # a saved analysis, until its cohort is loaded
+    expected: dict[str, list[str] | None] = field(default_factory=dict)
+    life_table: LifeTable | None = None
+    choices: dict[str, Any] = field(default_factory=dict)
+    styles: dict[str, Style] = field(default_factory=dict)
+    models: dict[str, Model] = field(default_factory=dict)
+    report: list[Item] = field(default_factory=list)
+    title: str = ""
+    generation: int = 0  # grows when widgets must forget what the browser holds
+    finished: set[str] = field(default_factory=set)  # the slow results that the user has run
+    readings: Memory = field(default_factory=lambda: Memory(1))
+    cohorts: Memory = field(default_factory=lambda: Memory(3))
+    outputs: Memory = field(default_factory=lambda: Memory(16))
+    sections: Memory = field(default_factory=lambda: Memory(60))  # the report's results
+
+    def _read(self, source: Source, options: ReadOptions) -> Reading:
+        return self.readings.get(key_of(source.digest, options), lambda: source.read(options))
+
+    def reading(self) -> Reading:
+        assert self.source is not None
+        reading = self._read(self.source, self.settings.reading)
+        if not self.proposed and not reading.questions:
+            self.settings = replace(self.source.proposed_settings(reading), reading=self.settings.reading)
+            self.proposed, self.known_columns = True, frozenset(reading.frame)
+        return reading
+
+    def cohort_key(self, view: View | None = None) -> str:
+        assert self.source is not None
+        return key_of(
+            self.source.digest, replace(self.settings, view=view or self.settings.view), id(self.life_table)
+        )
+
+    def cohort(self, view: View | None = None) -> Cohort:
+        source, reading = self.source, self.reading()
+        assert source is not None
+        settings = replace(self.settings, view=view or self.settings.view)
+        return self.cohorts.get(
+            self.cohort_key(view), lambda: source.cohort(reading, settings, self.life_table)
+        )
+
+    def start_afresh(self, source: Source, options: ReadOptions | None = None) -> None:
+        self.source, self.refused, self.proposed, self.expected = source, None, False, {}
+        self.settings, self.choices = Settings(reading=options or ReadOptions()), {}
+        self.generation += 1
+
+    def _has_known_columns(self, source: Source) -> bool:
+        try:
+            names = set(self._read(source, self.settings.reading).kinds)
+        except DataError:
+            return False
+        return len(names & self.known_columns) >= _SAME_FILE * len(names | self.known_columns)
+
+    def open(self, source: Source) -> None:
+        """A mended file, or the cohort of a saved analysis, keeps the settings. A bad one changes nothing."""
+        keeps = self.restored is not None or (self.proposed and self._has_known_columns(source))
+        try:
+            reading = self._read(source, self.settings.reading if keeps else ReadOptions())
+        except DataError as error:
+            self.refused = source, str(error)
+            return
+        self.cohorts, self.outputs = Memory(3), Memory(16)
+        if keeps:
+            self.source, self.refused, self.restored, self.known_columns = (
+                source,
+                None,
+                None,
+                frozenset(reading.kinds),
+            )
+        else:
+            self.start_afresh(source)
+
+    def saved(self) -> Saved:
+        return Saved(
+            language="fr" if language() == "fr" else "en",
+            example=self.source.example if self.source else None,
+            title=self.title,
+            settings=self.settings,
+            report=tuple(self.report),
+            models=dict(self.models),
+            styles=dict(self.styles),
+            choices=dict(self.choices),
+        )
+
+    def restore(self, saved: Saved) -> None:
+        table = saved.life_table.life_table() if saved.life_table else None
+        if self.source is None and saved.example:
+            self.source = example_source(saved.example)
+        self.life_table, self.settings, self.title, self.report = (
+            table,
+            saved.settings,
+            saved.title,
+            list(saved.report),
+        )
+        self.models, self.styles, self.choices = dict(saved.models), dict(saved.styles), dict(saved.choices)
+        self.proposed, self.expected, self.restored = True, saved.columns, saved
+        if self.source is not None and not self.mismatches():
+            self.restored, self.known_columns = None, frozenset(self.reading().kinds)
+        self.generation += 1
+
+    def mismatches(self) -> list[str]:
+        """How the cohort differs from that of the saved analysis."""
+        if self.source is None:
+            return (
+                [tr("The saved analysis is ready. Now load its cohort, or a newer extract.")]
+                if self.restored
+                else []
+            )
+        try:
+            return differences(self.expected, self.reading().frame)
+        except DataError as error:
+            return [str(error)] if self.expected else []
+
+
+def workspace() -> Workspace:
+    if "workspace" not in st.session_state:
+        st.session_state["workspace"] = Workspace(
+            language="fr" if (st.context.locale or "").lower().startswith("fr") else "en"
+        )
+    return st.session_state["workspace"]

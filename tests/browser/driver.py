@@ -1,0 +1,161 @@
+"""A server on loopback, and a user who clicks in headless Chromium."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+ROOT = Path(__file__).parent.parent.parent
+CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+SETTLED = """() => {
+    const app = document.querySelector('[data-testid="stApp"]');
+    const idle = app?.getAttribute('data-test-script-state') === 'notRunning' && document.querySelector('h1')
+        && !document.querySelector('[data-stale="true"], [data-testid="stSkeleton"]');
+    window.idleSince = idle ? (window.idleSince ?? performance.now()) : null;
+    return idle && performance.now() - window.idleSince > 250;
+}"""
+
+
+@contextmanager
+def serve(command=(sys.executable, "-m", "survcore"), folder=ROOT, environment=None, log=subprocess.DEVNULL):
+    """Yields the address, and the server's process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    arguments = [*command, "--port", str(port), "--no-browser"]
+    server = subprocess.Popen(
+        arguments, cwd=folder, env=os.environ | (environment or {}), stdout=log, stderr=log
+    )
+    try:
+        for _ in range(1200):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            assert server.poll() is None, "the server stopped"
+            time.sleep(0.05)
+        yield f"http://127.0.0.1:{port}", server
+    finally:
+        server.terminate()
+        server.wait()
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        yield browser
+        browser.close()
+
+
+class User:
+    def __init__(self, browser, address, path="", locale="en-GB", height=1400):
+        self.context = browser.new_context(viewport={"width": 1400, "height": height}, locale=locale)
+        self.page = self.context.new_page()
+        self.page.set_default_timeout(90_000)
+        self.requests = []
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.goto(f"{address}/{path}")
+        self.settle()
+
+    def settle(self):
+        self.page.evaluate("window.idleSince = null")
+        self.page.wait_for_function(SETTLED, polling=25)
+        return self
+
+    @property
+    def main(self):
+        return self.page.get_by_test_id("stMain")
+
+    @property
+    def text(self):
+        return self.main.inner_text()
+
+    @property
+    def sidebar(self):
+        return self.page.get_by_test_id("stSidebar").inner_text()
+
+    def sees(self, text):
+        self.page.get_by_text(text).locator("visible=true").first.wait_for()
+        return self.settle()
+
+    def go(self, name):
+        title = self.page.locator("h1").inner_text()
+        self.page.get_by_test_id("stSidebarNav").get_by_text(name, exact=True).click()
+        self.page.wait_for_function("title => document.querySelector('h1')?.innerText != title", arg=title)
+        return self.settle()
+
+    def click(self, text, nth=0):
+        self.page.locator("button, summary, label").get_by_text(text, exact=True).locator("visible=true").nth(
+            nth
+        ).click()
+        return self.settle()
+
+    def _field(self, label, nth):
+        widgets = self.page.locator(
+            '[data-testid="stSelectbox"], [data-testid="stMultiSelect"], [data-testid="stTextInput"]'
+        )
+        return (
+            widgets.filter(has=self.page.locator("label").get_by_text(label, exact=True))
+            .nth(nth)
+            .locator("input")
+        )
+
+    def choose(self, label, option, nth=0):
+        field = self._field(label, nth)
+        field.click()
+        field.fill(option)
+        self.page.get_by_role("option", name=option, exact=True).first.click()
+        self.page.keyboard.press("Escape")
+        return self.settle()
+
+    def type(self, label, text, nth=0):
+        self._field(label, nth).fill(text)
+        self._field(label, nth).press("Enter")
+        return self.settle()
+
+    def upload(self, path, name="cohort"):
+        holder = self.page.locator(f".st-key-upload-{name}")
+        used = (
+            holder.locator('[class*="st-key-upload-"]')
+            .first.get_attribute("class")
+            .split("st-key-")[1]
+            .split()[0]
+        )
+        holder.locator("input[type=file]").set_input_files(path)
+        self.page.locator(f".st-key-{used}").wait_for(state="detached")
+        return self.settle()
+
+    def download(self, label, menu=None, nth=0):
+        if menu:
+            self.click(menu, nth)
+        with self.page.expect_download() as waiting:
+            self.page.get_by_test_id("stDownloadButton").filter(has_text=label).locator(
+                "visible=true"
+            ).first.click()
+        content = Path(waiting.value.path()).read_bytes()
+        self.page.keyboard.press("Escape")
+        return content
+
+    def click_forest_row(self, label):
+        row = self.main.locator(".ytick").filter(has_text=label).first
+        row.scroll_into_view_if_needed()
+        place = row.bounding_box()
+        x, y = place["x"] + place["width"] + 120, place["y"] + place["height"] / 2
+        self.page.mouse.move(x - 5, y)
+        self.page.mouse.move(x, y, steps=3)
+        self.page.wait_for_timeout(150)
+        self.page.mouse.click(x, y)
+        return self.settle()
+
+    def table(self, caption):
+        found = (
+            self.main.locator("table.result").filter(has=self.page.locator("caption", has_text=caption)).first
+        )
+        return [row.split("\t") for row in found.locator("tbody tr").all_inner_texts()]
