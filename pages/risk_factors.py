@@ -27,7 +27,7 @@ def _remedies(cohort: Cohort, model: Model) -> None:
         label = cohort.label(column)
         with st.container(horizontal=True, vertical_alignment="center"):
             box("doubt", [tr("The effect of {column} changes over time.", column=label)])
-            if model.strata is None and pickers.categorical(cohort, [column], 12):
+            if model.strata is None and pickers.categorical(cohort, [column]):
                 st.button(
                     plain(tr("Stratify by it")),
                     key=f"stratify {column}",

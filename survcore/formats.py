@@ -9,7 +9,7 @@ BLANK = "–"
 
 
 def number(value: float, style: str = "plain") -> str:
-    """`style` is count, percent, ratio, fixed (two decimals) or plain (three significant digits)."""
+    """`style` is count, percent, ratio, fixed or fine (2 or 3 decimals), or plain (3 significant digits)."""
     if not math.isfinite(value):
         return BLANK
     size = abs(value)
@@ -19,8 +19,8 @@ def number(value: float, style: str = "plain") -> str:
         return localised(value, "z.1%")
     if size >= 1e7 or 0 < size < 1e-5:
         return localised(value, ".2e")
-    if style == "ratio" and 0 < abs(value - 1) < 0.03:
-        return localised(value, ".3f")  # a ratio per year of age would otherwise read 1.00
+    if style == "fine":
+        return localised(value, "z.3f")
     if style == "fixed" or (style == "ratio" and 0.1 <= size < 100):
         return localised(value, "z,.2f")
     decimals = max(0, 2 - math.floor(math.log10(size))) if size else 0
@@ -29,6 +29,11 @@ def number(value: float, style: str = "plain") -> str:
 
 def interval(row: Any, style: str = "plain", absent: str = BLANK) -> str:
     """An estimate and its limits. `absent` stands for a value that does not exist."""
+    if style == "ratio" and (
+        0 < row["upper"] - row["lower"] < 0.05 < row["lower"]
+        or any(0 < abs(row[end] - 1) < 0.005 for end in ("lower", "upper"))
+    ):
+        style = "fine"  # two decimals would hide the width, or on which side of 1 a limit lies
     estimate, lower, upper = (
         number(row[name], style) if math.isfinite(row[name]) else absent
         for name in ("estimate", "lower", "upper")

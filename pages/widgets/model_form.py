@@ -151,7 +151,7 @@ def model_form(cohort: Cohort, name: str, forms: Mapping[str, str], population: 
         return model if model.additive else _structure(cohort, name, model)
 
 
-def keep_model(cohort: Cohort, model: Model) -> None:
+def keep_model(model: Model) -> None:
     models = workspace().models
     label = f"{len(models) + 1}. {model.name}"
     while label in models:
@@ -168,27 +168,27 @@ def keep_model(cohort: Cohort, model: Model) -> None:
     )
 
 
-def show_model(cohort: Cohort, name: str, model: Model) -> bool:
-    """The ratios, then the curves of the covariate that was clicked.
+def show_model(cohort: Cohort, name: str, model: Model) -> None:
+    """The ratios, with the curves of the covariate that was clicked."""
+    clicked, options = choice(f"{name}/clicked"), pickers.labelled(cohort, model.covariates)
+    options |= {AFTER: cohort.label(model.intermediate)} if model.intermediate else {}
 
-    False if the model could not be fitted.
-    """
-    clicked = choice(f"{name}/clicked")
-    if show("model", model=model, on_click=clicked.store) is None:
-        return False
-    keep_model(cohort, model)
-    if options := pickers.labelled(cohort, model.covariates) | (
-        {AFTER: cohort.label(model.intermediate)} if model.intermediate else {}
-    ):
-        st.subheader(tr("Adjusted curves"))
-        if covariate := inputs.pick(
-            tr("Click a row of the plot, or choose here"), options, clicked, nothing=tr("None")
-        ):
-            show("level_curves", model=model, covariate=covariate)
+    def curves() -> None:
+        with st.container(border=True):
+            if covariate := inputs.pick(
+                tr("Adjusted curves: click a row of the plot, or choose here"),
+                options,
+                clicked,
+                nothing=tr("None"),
+            ):
+                show("level_curves", model=model, covariate=covariate)
+
+    if show("model", model=model, on_click=clicked.store, detail=curves if options else None) is None:
+        return
+    keep_model(model)
     if model.frailty:
         st.subheader(tr("Frailty"))
         show("frailty", model=model)
-    return True
 
 
 def show_kept_models(cohort: Cohort) -> None:

@@ -119,18 +119,33 @@ def _actions(analysis: Analysis, output: Output) -> None:
             st.code(snippet(own.source, cohort, analysis), language="python")
 
 
-def show_output(output: Output, name: str, on_click: Callable[[str], None] | None = None) -> None:
-    for i, figure in enumerate(output.figures):
-        show_figure(figure, f"{name}/{i}", output.title, on_click)
+def show_output(
+    output: Output,
+    name: str,
+    on_click: Callable[[str], None] | None = None,
+    detail: Callable[[], None] | None = None,
+) -> None:
+    """`on_click` hears which row of the first figure is clicked, and `detail` draws the answer near it."""
+    if output.figures:
+        show_figure(output.figures[0], f"{name}/0", output.title, on_click)
     paragraph(output.sentence, "sentence")
     box("doubt", output.notes)
+    if detail is not None:
+        detail()
+    for i, figure in enumerate(output.figures[1:], 1):
+        show_figure(figure, f"{name}/{i}", output.title)
     for table in output.tables:
         show_table(table)
     paragraph(output.context, "small")
 
 
 def show(
-    method: str, *, slow: bool = False, on_click: Callable[[str], None] | None = None, **options: Any
+    method: str,
+    *,
+    slow: bool = False,
+    on_click: Callable[[str], None] | None = None,
+    detail: Callable[[], None] | None = None,
+    **options: Any,
 ) -> Output | None:
     """Run an analysis and show it. Options that are None or empty are left at their default."""
     analysis = Analysis(
@@ -142,6 +157,6 @@ def show(
         box("error", [str(error)])
         return None
     if output is not None:
-        show_output(output, method, on_click)
+        show_output(output, method, on_click, detail)
         _actions(analysis, output)
     return output

@@ -43,13 +43,16 @@ class Groups:
     levels: list[str]  # of the whole cohort, so that a subgroup keeps the colours
 
     def name(self, group: Any) -> str:
-        return tr("All patients") if self.by is None and group == EVERYONE else str(group)
+        """A bare code such as 1 would read as a count in a legend or an at-risk table."""
+        if self.by is None and group == EVERYONE:
+            return tr("All patients")
+        return f"{self.title} = {group}" if str(group).isdigit() and len(str(group)) < 4 else str(group)
 
     def colour(self, group: Any) -> int:
         return self.levels.index(group) if self.by else 0
 
     def column(self, groups: Any) -> Column:
-        return words(self.title or tr("Group"), map(self.name, groups))
+        return words(self.title or tr("Group"), groups if self.by else map(self.name, groups))
 
     def each(self, table: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
         return list(table.groupby("group", sort=False))
@@ -65,7 +68,14 @@ class Groups:
             AtRisk(self.name(group), self.colour(group), own.at_risk_at)
             for group, own in (counts or {}).items()
         )
-        return Figure(tuple(layers), time_axis(self.cohort), y, legend_title=self.title, at_risk=at_risk)
+        coded = all(self.name(level) != level for level in self.levels)
+        return Figure(
+            tuple(layers),
+            time_axis(self.cohort),
+            y,
+            legend_title="" if coded else self.title,
+            at_risk=at_risk,
+        )
 
     def sentence(self, opening: str, table: pd.DataFrame, style: str) -> str:
         """`opening`, then each group's estimate. `table` has a `group` column."""

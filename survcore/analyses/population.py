@@ -23,7 +23,7 @@ from survcore.analyses.hazard import as_steps
 from survcore.analyses.models import life_table_sentence, population_notes
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
 from survcore.analyses.registry import method
-from survcore.analyses.survival import at_times_table, curve_counts, headline, tests_table
+from survcore.analyses.survival import at_times_table, curve_counts, headline, tests_table, thin_tail_note
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import AGE, CLOSING, EVENT, TIME
 from survcore.cohort.recoding import cut
@@ -126,10 +126,10 @@ def relative(
         expected.steps(), tr("expected"), band=False, dash=1
     )
     drawn = [
-        groups.figure(both, survival_axis(cohort), curve_counts(observed)),
         groups.figure(
             [Rule(1.0), *groups.lines(_drawn(curve))], _relative_axis(name), curve_counts(observed)
         ),
+        groups.figure(both, survival_axis(cohort), curve_counts(observed)),
     ]
     table = at_times_table(groups, at, name)
     middle = [
@@ -164,7 +164,7 @@ def relative(
         sentence,
         drawn,
         tables,
-        _notes(cohort, estimator, _drawn(curve), *curve.notes),
+        _notes(cohort, estimator, _drawn(curve), *curve.notes, *thin_tail_note(groups, observed)),
         words_used,
         curve,
     )

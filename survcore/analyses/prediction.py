@@ -202,17 +202,24 @@ def predict(
     main = _expectancy_columns(cohort, found[beyond], horizon)
     sentences = [
         tr(
-            "{patient}: {measure} {value}.",
+            "{patient} can expect {value} more {unit} without the event.",
             patient=name,
-            measure=main[0].header[0].lower() + main[0].header[1:],
             value=value,
+            unit=unit_name(cohort),
+        )
+        if cohort.outcome != "death"
+        else tr(
+            "{patient} can expect to live {value} more {unit}.",
+            patient=name,
+            value=value,
+            unit=unit_name(cohort),
         )
         for name, value in zip(names, main[0].shown)
     ]
     if model.population != "none":
         sentences = [
             tr(
-                "{sentence} That is against {peers} in the population: {lost} lost.",
+                "{sentence} In the general population it is {peers}, so the loss is {lost}.",
                 sentence=sentence,
                 peers=peers,
                 lost=lost,

@@ -140,7 +140,11 @@ def fit_summary(fits: Mapping[str, Fit], *more: Column) -> Table:
         counts(tr("Rows"), (fit.n for fit in found)),
         counts(tr("Events"), (fit.events for fit in found)),
         figures(tr("Log-likelihood"), (fit.loglik for fit in found), "fixed"),
-        words(tr("Parameters"), (formats.time(round(fit.df, 1)) for fit in found)),
+        figures(
+            tr("Parameters"),
+            (fit.df for fit in found),
+            "count" if all(float(fit.df).is_integer() for fit in found) else "fixed",
+        ),
         figures("AIC", (fit.aic for fit in found), "fixed"),
     ]
     return Table(tr("Fit"), [*columns, *more])

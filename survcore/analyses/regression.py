@@ -76,6 +76,16 @@ def model_notes(cohort: Cohort, model: Model) -> list[str]:
                 "but their peers do too."
             )
         )
+    if later := [
+        cohort.label(column) for column in model.columns if cohort.source_of(column) in cohort.later_events
+    ]:
+        notes.append(
+            tr(
+                "{columns} seems to be known only during follow-up, which biases a covariate (immortal "
+                "time). Enter it as an intermediate event under “More options”.",
+                columns=listing(later),
+            )
+        )
     if model.interactions:
         notes.append(
             tr(

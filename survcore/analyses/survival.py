@@ -29,7 +29,7 @@ from survcore.engine.results import Curve, Test
 from survcore.errors import DataError
 from survcore.figures.description import Layer, Points
 from survcore.i18n import listing, tr
-from survcore.survival.counts import count_groups
+from survcore.survival.counts import before, count_groups
 from survcore.survival.cox import cox
 from survcore.survival.curves import SurvivalCurve, kaplan_meier
 from survcore.survival.life_tables import actuarial
@@ -72,6 +72,20 @@ def competing_note(cohort: Cohort) -> list[str]:
         events=listing(others),
     )
     return [note] if others else []
+
+
+def thin_tail_note(groups: Groups, curve: Curve) -> list[str]:
+    thin = [
+        groups.name(group)
+        for group, own in curve_counts(curve).items()
+        if np.any((own.at_risk < 5) & (own.hazard * before(own.survival) > 0.1) & (own.at_risk.max() >= 20))
+    ]
+    note = tr(
+        "The last drop of the curve rests on fewer than 5 patients ({groups}); do not rely on it, nor on "
+        "a median read there.",
+        groups=listing(thin),
+    )
+    return [note] * bool(thin)
 
 
 def _common_horizon(curve: SurvivalCurve, times: list[float]) -> float:
@@ -142,7 +156,12 @@ def survival_curves(
         sentence,
         [figure],
         tables,
-        [*curve.notes, *(test.notes if test and strata else ()), *competing_note(cohort)],
+        [
+            *curve.notes,
+            *(test.notes if test and strata else ()),
+            *thin_tail_note(groups, curve),
+            *competing_note(cohort),
+        ],
         words_used,
         curve,
     )

@@ -21,7 +21,7 @@ from survcore.cohort.preparation import (
     kinds_present,
     prepare,
 )
-from survcore.cohort.proposals import few_values
+from survcore.cohort.proposals import columns_of, few_values, unit_in
 from survcore.cohort.recoding import apply_recode, apply_recodes, as_category, recoded_name
 from survcore.cohort.settings import KINDS, Filter, Settings
 from survcore.cohort.timeline import Timeline, age_at_origin, timeline, years_since_origin
@@ -32,6 +32,7 @@ from survcore.io.reading import Reading
 from survcore.lazy import lazy
 from survcore.population.life_table import BUILT_IN, LifeTable
 from survcore.population.matching import PER_YEAR, Population
+from survcore.words import mentions
 
 Value = TypeVar("Value")
 AGE_AT_ORIGIN, YEAR_OF_ORIGIN = "age at origin", "year of origin"
@@ -293,7 +294,29 @@ class Cohort:
     def main_covariates(self) -> list[str]:
         """Each covariate once: a recoded number stands in for its source."""
         recoded = {recode.column: recoded_name(recode) for recode in self.settings.recodes}
-        return list(dict.fromkeys(recoded.get(name, name) for name in self.covariates))
+        return list(
+            dict.fromkeys(
+                recoded.get(name, name) for name in self.covariates if name not in self.later_events
+            )
+        )
+
+    @lazy
+    def later_events(self) -> list[str]:
+        """The numbers that look like the time of an event during follow-up: often missing, never after its
+        end.
+        """
+        frame, roles = self.reading.frame, self.settings.roles
+        timed = [
+            name
+            for name in columns_of(frame, "iuf")
+            if frame[name].isna().mean() > 0.2
+            and (unit_in(name) or mentions(name, "time|delai|rejet|rejection"))
+        ]
+        return [
+            name
+            for name in timed
+            if not (years_since_origin(frame, roles, name) > self.timeline.time * (1 + 1e-6)).any()
+        ]
 
     def levels(self, column: str, most: int = 12) -> list[str] | None:
         """Those of the whole cohort, in order; None for a number with more than `most` values."""

@@ -14,7 +14,7 @@ from survcore.i18n import language, tr
 _ROW = 20  # pixels per line of text
 _LETTER = 7.2  # pixels per letter
 _MARKERS = {
-    "tick": {"symbol": "line-ns", "size": 7},
+    "tick": {"symbol": "line-ns", "size": 5},
     "dot": {"symbol": "circle", "size": 5, "opacity": 0.5},
     "square": {"symbol": "square", "size": 9},
 }
@@ -77,6 +77,7 @@ def _traces(layer: Any, layout: Layout) -> list[dict[str, Any]]:
         if layer.marker == "square" and layout.style.greyscale:
             marker["symbol"] = ("square", "circle", "diamond", "triangle-up")[layer.colour % 4]
         trace |= {"mode": "markers", "marker": marker, "hoverinfo": "skip"}
+        trace["unselected"] = {"marker": {"opacity": marker.get("opacity", 1)}}
         if layer.left is not None and layer.right is not None:
             right, left = (
                 np.minimum(layer.right, layout.x.high) - layer.x,
@@ -94,6 +95,8 @@ def _traces(layer: Any, layout: Layout) -> list[dict[str, Any]]:
 def _click_targets(layout: Layout) -> list[dict[str, Any]]:
     """Invisible points along each row, so that a click anywhere on it is heard."""
     keys = layout.figure.keys
+    if not keys:
+        return []
     across = np.geomspace(layout.x.low, layout.x.high, 40)
     unseen = {"marker": {"opacity": 0}}
     trace = {
@@ -106,7 +109,7 @@ def _click_targets(layout: Layout) -> list[dict[str, Any]]:
         "hoverinfo": "none",
         "showlegend": False,
     }
-    return [trace] if keys else []
+    return [trace]
 
 
 def _shapes(layout: Layout) -> list[dict[str, Any]]:

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, zip_longest
+from itertools import dropwhile, islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -116,14 +116,7 @@ def _read_even(content: bytes, sample: str, separator: str) -> tuple[list[Cells]
     lines = content[:_SAMPLE].split(b"\n", HEAD_ROWS)[:-1]
     top = next((i for i, row in enumerate(head) if len(row) == width), 0)
     tail = content[-4096:].rstrip(b"\r\n").split(b"\n")[1:][-30:] if len(content) > _SAMPLE else []
-    footer = list(
-        tail[
-            next(
-                (i for i, line in enumerate(tail) if 0 < line.count(separator.encode()) + 1 < width),
-                len(tail),
-            ) :
-        ]
-    )
+    footer = list(dropwhile(lambda line: line.count(separator.encode()) + 1 >= width, tail))
     if top >= len(lines) or any(b'"' in line for line in lines[:top] + footer):
         return None
     begin = sum(len(line) + 1 for line in lines[:top])

@@ -31,8 +31,8 @@ def report_page(report: Report) -> bytes:
             parts.append(f'<img alt="{escape(section.heading)}" src="data:image/svg+xml;base64,{picture}">')
         parts += [f"<p>{escape(output.sentence)}</p>", *(table.html() for table in output.tables)]
         parts += [f'<p class="small">{escape(tr("Note: {note}", note=note))}</p>' for note in output.notes]
-    style = f"<style>{_PAGE_STYLE}{TABLE_STYLE}</style>"
-    head = f'<meta charset="utf-8"><title>{escape(report.title)}</title>{style}'
+    sheet = f"<style>{_PAGE_STYLE}{TABLE_STYLE}</style>"
+    head = f'<meta charset="utf-8"><title>{escape(report.title)}</title>{sheet}'
     return "\n".join(
         [f'<!doctype html><html lang="{language()}"><head>{head}</head><body>', *parts, "</body></html>"]
     ).encode()
