@@ -3,6 +3,7 @@
 import logging
 import random
 import re
+from dataclasses import replace
 from html import unescape
 
 import numpy as np
@@ -171,8 +172,12 @@ class Walker:
                 else self.random.choice(values),
             )
 
-    def every_page(self, steps):
-        for page in PAGES:
+    def set_view(self, view):
+        self.own.reading()
+        self.own.settings = replace(self.own.settings, view=view)
+
+    def every_page(self, steps, pages=None):
+        for page in pages or PAGES:
             self.open(page)
             kept = dict(self.own.choices), self.own.settings
             self.every_view(steps)

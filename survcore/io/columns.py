@@ -70,6 +70,7 @@ _MISSING = [
 _MISSING_AMONG_NUMBERS = ["none", "inconnu", "inconnue", "unknown", "unk"]  # elsewhere they are levels
 DATE_WORDS = r"dates?|dt|ddn|dob|ddg|ddc|naissance|birth|ne le|nee le"
 _MEASURES = r"age|poids|weight|delai|duree|days|jours|time|temps|years?|annees?|mois|months?"
+_EVENTS = r"nouvelles|news|contact|greffe|transplant|deces|death|dialyse|dialysis|visite?|diagnos(?:is|tic)|inclusion"
 _IDENTIFIERS = r"id|ipp|nip|n|no|num|numero|number|code|patient|dossier|identifiant|zip|cp|postal"
 _FEW_STRAYS = 0.5
 
@@ -165,9 +166,10 @@ class Column:
             and pc.max(pc.utf8_length(self.texts)).as_py() > 15
         ):
             return False  # too long for a number to keep all its digits
-        return bool(
-            np.isfinite(self._plain_numbers("decimal-point")).sum() >= _FEW_STRAYS * self.filled.sum()
-        )
+        if np.isfinite(self._plain_numbers("decimal-point")).sum() >= _FEW_STRAYS * self.filled.sum():
+            return True
+        # A laboratory value may be "<5" in most rows, and is a measurement all the same.
+        return bool(self.numbers.readable.sum() > max(6, _FEW_STRAYS * len(self.texts)))
 
     def observe(self, habits: Habits) -> None:
         if self._asked("text"):
@@ -217,19 +219,26 @@ class Column:
         )
         self._settle_strays(self.filled & np.isnan(values), "number-or-missing", problem)
         self.kind = mark("numbers")
-        if self.numbers.percent:
+        if unit := self.numbers.unit:
             self.notes.append(
-                tr("Column “{column}”: percentages are read as points, 12% as 12.", column=self.name)
+                tr(
+                    "Column “{column}”: the unit is dropped, so that 12 {unit} is read as 12.",
+                    column=self.name,
+                    unit=unit,
+                )
             )
         return self._as_serials(values) if not self.kinds else whole_if_possible(values)
 
     def _as_serials(self, values: Array) -> pd.Series:
         known = values[np.isfinite(values)]
+        # Under the name of an event, a number could also be a delay in days; few are of 55 years.
+        floor = (
+            5000 if mentions(self.name, DATE_WORDS) else 20_000 if mentions(self.name, _EVENTS) else np.inf
+        )
         if (
-            mentions(self.name, DATE_WORDS)
-            and not mentions(self.name, _MEASURES)
-            and len(known)
-            and np.median(known) > 5000
+            len(known)
+            and not mentions(self.name, f"{_MEASURES}|id|n|no|num|numero|cost|cout")
+            and np.median(known) > floor
         ):
             found = dates.from_serials(values)
             if np.isnat(found).sum() == np.isnan(values).sum():

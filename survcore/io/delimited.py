@@ -53,7 +53,17 @@ def _encoding(content: bytes) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         content.isascii() or content.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        text = content[: 16 * _SAMPLE].decode("utf-8", "replace")
+        if len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd") > 0:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise DataError(
+                tr(
+                    "The file is in UTF-8, but row {row} has a damaged character. Correct it, or choose "
+                    "the encoding.",
+                    row=line,
+                )
+            ) from None
         # Windows, old Mac and DOS code pages all decode; only the right one gives usual letters.
         high = content.translate(None, bytes(range(128)))[:_SAMPLE]
         return max(
@@ -173,11 +183,25 @@ def _refuse_swallowed_rows(columns: list[Cells], separator: str) -> None:
             )
 
 
+def _refuse_binary(content: bytes) -> None:
+    if (place := content.find(0)) >= 0:
+        raise DataError(
+            tr(
+                "This is not a table in a known format: row {row} holds bytes that are not text. Save it "
+                "as CSV or xlsx.",
+                row=content.count(b"\n", 0, place) + 1,
+            )
+        )
+
+
 def read_text(content: bytes, options: ReadOptions) -> Grid:
+    if 0 < content[:4096].rstrip(b"\0").count(0) <= len(content[:4096]) / 4 and not content.startswith(
+        tuple(start for start, _ in _MARKS)
+    ):
+        _refuse_binary(content)
     encoding = options.encoding or _encoding(content)
     content = _as_utf8(content, encoding).rstrip(b"\x1a\0")
-    if b"\0" in content[:_SAMPLE]:
-        raise DataError(tr("This is not a table in a known format. Save it as CSV or as an Excel workbook."))
+    _refuse_binary(content)
     refuse_large(rows=content.count(b"\n") - HEAD_ROWS)
     separator = options.separator
     if declared := re.match(rb'"?sep=(.)"?[;,\t]*(?=\r|\n)', content):

@@ -1,5 +1,7 @@
 """Numbers written as text, with either decimal mark."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,7 @@ import pyarrow.compute as pc
 from survcore.arrays import Array
 
 _SPACES = " \xa0\u202f\u2009'’"
+_WITH_UNIT = re.compile(r"[-+]?\d[\d\s.,]*?\s?([^\d\s.,\\][^\s\\]{0,11})")
 _MARKS = {"decimal-point": (".", ","), "decimal-comma": (",", ".")}
 
 
@@ -32,7 +35,7 @@ class Readings:
     """A column's texts under each decimal mark; NaN where one does not read as a number."""
 
     by_mark: dict[str, Array]
-    percent: bool
+    unit: str  # written after the numbers, such as % or kg
 
     @property
     def readable(self) -> Array:
@@ -62,10 +65,17 @@ def other_mark(mark: str) -> str:
     return next(name for name in _MARKS if name != mark)
 
 
+def _common_unit(texts: pa.Array) -> str:
+    """What follows most of the numbers. Doses of "5 mg" or "10 mg" are too few values to be a measurement."""
+    sample = texts.slice(0, 200).to_pylist()
+    units = Counter(found[1] for text in sample if (found := _WITH_UNIT.fullmatch(text)))
+    unit, count = units.most_common(1)[0] if units else ("", 0)
+    return unit if count > len(sample) / 2 and (unit == "%" or count > 6) else ""
+
+
 def read_numbers(texts: pa.Array) -> Readings:
-    percent = bool(len(texts)) and pc.mean(pc.ends_with(texts, "%").cast(pa.int8())).as_py() > 0.5
-    if percent:
-        texts = pc.utf8_rtrim(texts, "%" + _SPACES)
+    if unit := _common_unit(texts):
+        texts = pc.replace_substring_regex(texts, rf"[{_SPACES}]*\Q{unit}\E$", "")
     texts = pc.replace_substring(texts, "−", "-")
     # A column that holds one mark and converts at once needs none of the slower pattern matching.
     for mark, (decimal, thousands) in _MARKS.items():
@@ -78,8 +88,8 @@ def read_numbers(texts: pa.Array) -> Readings:
                     values = pc.cast(pc.replace_substring(texts, decimal, "."), pa.float64()).to_numpy()
                     if np.isfinite(values).all() and (values % 1 != 0).any():
                         return Readings(
-                            {name: values if name == mark else values * np.nan for name in _MARKS}, percent
+                            {name: values if name == mark else values * np.nan for name in _MARKS}, unit
                         )
             except pa.ArrowInvalid:
                 continue
-    return Readings({mark: _parse(texts, *symbols) for mark, symbols in _MARKS.items()}, percent)
+    return Readings({mark: _parse(texts, *symbols) for mark, symbols in _MARKS.items()}, unit)

@@ -1,0 +1,36 @@
+"""Bring the French catalogue in line with the source: new messages come in empty, unused ones go."""
+
+from pathlib import Path
+
+from babel.messages.catalog import Catalog
+from babel.messages.extract import extract_from_file
+from babel.messages.pofile import read_po, write_po
+
+ROOT = Path(__file__).parent.parent
+CATALOGUE = ROOT / "survcore" / "locale" / "fr.po"
+
+
+def sources() -> list[Path]:
+    return sorted(path for folder in ("survcore", "pages") for path in (ROOT / folder).rglob("*.py"))
+
+
+def messages() -> list[str]:
+    found = (extract_from_file("python", path, keywords={"tr": None, "mark": None}) for path in sources())
+    return sorted({str(entry[1]) for entries in found for entry in entries})
+
+
+def main() -> None:
+    with CATALOGUE.open("rb") as file:
+        known = {entry.id: entry.string for entry in read_po(file)}
+    catalogue = Catalog(locale="fr")
+    for message in messages():
+        catalogue.add(message, known.get(message, "")).flags.clear()
+    with CATALOGUE.open("wb") as file:
+        file.write(
+            b'msgid ""\nmsgstr ""\n"Language: fr\\n"\n"Content-Type: text/plain; charset=utf-8\\n"\n\n'
+        )
+        write_po(file, catalogue, width=0, omit_header=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+import io
+import itertools
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pytest
+from PIL import Image
+from pypdf import PdfReader
+
+from survcore.figures import files
+from survcore.figures.description import AtRisk, Axis, Figure, Line, Style
+from survcore.figures.layout import SIZES, lay_out
+from survcore.figures.screen import plotly_figure
+
+TIMES = np.linspace(0, 10, 50)
+NAMES = [f"Créteil–Besançon, hôpital universitaire n° {i}" for i in range(11)] + ["_<b>$x$</b> & co"]
+CROWDED = Figure(
+    tuple(Line(TIMES, np.exp(-TIMES * i / 40), name, i, step=True) for i, name in enumerate(NAMES)),
+    Axis("Time (years)", 0, 10),
+    Axis("Survival", 0, 1.02, percent=True),
+    title="Survie après la greffe, selon le centre où elle a eu lieu",
+    at_risk=tuple(AtRisk(name, i, lambda ticks: 1000 - 10 * ticks) for i, name in enumerate(NAMES)),
+)
+
+
+@pytest.mark.parametrize(("size", "legend"), list(itertools.product(SIZES, ["top", "right"])))
+def test_twelve_long_labels_neither_clip_nor_overlap(size, legend):
+    with matplotlib.rc_context(files._SETTINGS | {"font.size": SIZES[size][3]}):
+        canvas = files.draw(CROWDED, Style(size=size, legend=legend))
+        canvas.draw_without_rendering()
+        curves, table = canvas.axes
+        texts = [
+            *table.texts,
+            *curves.get_legend().get_texts(),
+            *curves.get_xticklabels(),
+            curves.xaxis.label,
+            *canvas.texts,
+        ]
+        boxes = [text.get_window_extent() for text in texts]
+    assert all(canvas.bbox.contains(*box.min) and canvas.bbox.contains(*box.max) for box in boxes)
+    assert not [
+        (a, b) for (a, one), (b, other) in itertools.combinations(zip(texts, boxes), 2) if one.overlaps(other)
+    ]
+
+
+def test_files_hold_real_text_at_the_asked_size():
+    assert (
+        "Créteil–Besançon"
+        in PdfReader(io.BytesIO(files.render(CROWDED, Style(), "pdf"))).pages[0].extract_text()
+    )
+    assert "_&lt;b&gt;$x$&lt;/b&gt; &amp; co" in files.render(CROWDED, Style(), "svg").decode()
+    for extension, dpi in (("png", 300), ("tiff", 600)):
+        image = Image.open(io.BytesIO(files.render(CROWDED, Style(size="one-column", dpi=dpi), extension)))
+        assert (image.width, round(image.info["dpi"][0])) == (3.5 * dpi, dpi)
+
+
+def test_the_at_risk_table_follows_edited_ticks_on_screen_and_in_files():
+    style = Style(x_high=6, x_step=3, labels={NAMES[0]: "Renamed"})
+    assert lay_out(CROWDED, style).at_risk[0] == ("Renamed", "#0072B2", ["1,000", "970", "940"])
+    shown = [note["text"] for note in plotly_figure(CROWDED, style)["layout"]["annotations"]]
+    assert shown[1:5] == ["Renamed", "1,000", "970", "940"]
+    assert ">970<" in files.render(CROWDED, style, "svg").decode()
+    assert not any("<b>$" in text for text in shown)
+
+
+def test_greyscale_has_no_colour_and_tells_twelve_groups_apart():
+    layout = lay_out(CROWDED, Style(greyscale=True))
+    assert len({(layout.colour(line.colour), layout.dashes(line)) for line in CROWDED.layers}) == 12
+    pixels = np.asarray(Image.open(io.BytesIO(files.render(CROWDED, Style(greyscale=True, dpi=60), "png"))))
+    assert np.ptp(pixels[..., :3], axis=-1).max() == 0
+
+
+def test_a_million_steps_are_thinned_without_visible_change():
+    times = np.sort(np.random.default_rng(0).uniform(0, 10, 1_000_000))
+    heights = np.exp(-times / 5) - 0.1 * (times > 5)
+    thinned = lay_out(replace(CROWDED, layers=(Line(times, heights, step=True),)), Style()).figure.layers[0]
+    assert len(thinned.x) < 10_000
+    assert np.abs(np.interp(times, thinned.x, thinned.y) - heights)[np.abs(times - 5) > 0.005].max() < 0.002
