@@ -1,9 +1,9 @@
 """Bring the French catalogue in line with the source: new messages come in empty, unused ones go."""
 
+import ast
 from pathlib import Path
 
 from babel.messages.catalog import Catalog
-from babel.messages.extract import extract_from_file
 from babel.messages.pofile import read_po, write_po
 
 ROOT = Path(__file__).parent.parent
@@ -15,8 +15,14 @@ def sources() -> list[Path]:
 
 
 def messages() -> list[str]:
-    found = (extract_from_file("python", path, keywords={"tr": None, "mark": None}) for path in sources())
-    return sorted({str(entry[1]) for entries in found for entry in entries})
+    """From the syntax tree, because Babel's extractor misses the calls inside f-strings."""
+    nodes = (node for path in sources() for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    calls = (
+        node
+        for node in nodes
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("tr", "mark")
+    )
+    return sorted({str(call.args[0].value) for call in calls if isinstance(call.args[0], ast.Constant)})
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from pages.widgets.workspace import Workspace
 from survcore.cohort.sources import Source, example_source
 
 NOT_A_RESULT = re.compile(
-    r"(?<![\w-])(?:nan|inf|infinity|NaT|NaN|Inf)(?!\w)|·(?:time|event|group|age|sex|date|entry|cause)"
+    r"(?<![\w-])(?:nan|inf|Infinity|NaT|NaN|Inf)(?!\w)|·(?:time|event|group|age|sex|date|entry|cause)"
 )
 TYPED = ["", "0", "1", "2.5", "1, 3, 8", "70", "-1", "1e9", "abc"]
 SKIPPED_BUTTONS = ("Use the simulated example", "Stop", "Empty the report")

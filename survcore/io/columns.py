@@ -70,7 +70,7 @@ _MISSING = [
 _MISSING_AMONG_NUMBERS = ["none", "inconnu", "inconnue", "unknown", "unk"]  # elsewhere they are levels
 DATE_WORDS = r"dates?|dt|ddn|dob|ddg|ddc|naissance|birth|ne le|nee le"
 _MEASURES = r"age|poids|weight|delai|duree|days|jours|time|temps|years?|annees?|mois|months?"
-_EVENTS = r"nouvelles|news|contact|greffe|transplant|deces|death|dialyse|dialysis|visite?|diagnos(?:is|tic)|inclusion"
+_EVENTS = r"nouvelles|news|contact|greffe|transplant|deces|death|dialyse|dialysis|visite?|inclusion"
 _IDENTIFIERS = r"id|ipp|nip|n|no|num|numero|number|code|patient|dossier|identifiant|zip|cp|postal"
 _FEW_STRAYS = 0.5
 

@@ -12,7 +12,8 @@ READ_ONLY = """
 import os, sys
 
 def refuse(event, arguments):
-    writing = event == "open" and isinstance(arguments[0], (str, bytes, os.PathLike)) and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    named = event == "open" and isinstance(arguments[0], (str, bytes, os.PathLike))
+    writing = named and arguments[2] & (os.O_WRONLY | os.O_RDWR)
     if (writing or event == "os.mkdir") and os.fsdecode(arguments[0]).startswith(os.environ["LOCKED"]):
         raise PermissionError(30, "Read-only file system")
     if event == "tempfile.mkstemp" or (writing and arguments[2] & os.O_TMPFILE == os.O_TMPFILE):
