@@ -67,10 +67,11 @@ def transplant_cohort(seed: int = 2008) -> pd.DataFrame:
         - 0.743 * has["recent"]
     )
     dialysis, exposure = generator.random(size) < 0.564, generator.exponential(size=size)
+    # Her effects and shapes, with the scales that give about her 416 returns to dialysis and 216 deaths.
     years = np.where(
         dialysis,
-        38.818 * (exposure / np.exp(dialysis_risk)) ** (1 / 0.926),
-        47.170 * (exposure / np.exp(death_risk)) ** (1 / 0.845),
+        31 * (exposure / np.exp(dialysis_risk)) ** (1 / 0.926),
+        74 * (exposure / np.exp(death_risk)) ** (1 / 0.845),
     )
     end = transplant + np.maximum(np.minimum(years, 100) * YEAR, 2).astype(int)
     ended, last_news = end <= _CLOSING, np.minimum(end, _CLOSING)

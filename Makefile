@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: run test lint bench pins
+
+run: $(VENV)/.product
+	$(BIN)/python -m survcore $(OPTIONS)
+
+test: $(VENV)/.development
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(OPTIONS)
+
+lint: $(VENV)/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The peers have an environment of their own, so that none can become a dependency.
+bench: $(VENV)/.development $(VENV)/peers/.installed
+	@Rscript -e 'for (p in c("survival", "relsurv", "cmprsk", "msm")) loadNamespace(p)' || \
+		{ echo "First: apt-get install r-cran-survival r-cran-relsurv r-cran-cmprsk r-cran-msm"; exit 1; }
+	$(BIN)/python -m benchmarks.peers $(VENV)/peers/bin/python
+
+pins: $(VENV)/.development
+	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml --group development -c requirements.txt -o requirements-dev.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install -q -r $<
+	touch $@
+
+$(VENV)/.development: requirements-dev.txt | $(BIN)/python
+	$(BIN)/python -m pip install -q -r $<
+	touch $@
+
+$(VENV)/peers/.installed: benchmarks/peers.txt | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/peers
+	$(VENV)/peers/bin/python -m pip install -q -r $<
+	touch $@

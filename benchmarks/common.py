@@ -1,0 +1,55 @@
+"""What the benchmarks share."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+SHARED_DATA = Path(__file__).parent.parent.parent / "shared" / "data"
+COVARIATES = [f"x{i}" for i in range(10)]
+
+
+def registry(size, seed=0):
+    """A national registry: ten covariates, times in whole days, two kinds of event."""
+    generator = np.random.default_rng(seed)
+    x = np.column_stack([generator.normal(size=(size, 5)).round(3), generator.random((size, 5)) < 0.4])
+    death = 6000 * (generator.exponential(size=size) / np.exp(x @ np.linspace(-0.3, 0.4, 10))) ** (1 / 1.2)
+    times = np.ceil([generator.uniform(1, 5000, size), generator.exponential(15_000, size), death])
+    frame = pd.DataFrame(x, columns=COVARIATES).astype(dict.fromkeys(COVARIATES[5:], int))
+    return frame.assign(
+        days=times.min(axis=0).astype(int),
+        cause=times.argmin(axis=0),
+        death=(times.argmin(axis=0) == 2) * 1,
+        age=generator.uniform(20, 80, size).round(1),
+        sex=generator.choice(["female", "male"], size),
+        year=generator.integers(1985, 2005, size),
+        centre=generator.integers(40, size=size),
+    )
+
+
+def timed(call, budget=5.0):
+    """The best warm time and the result. A call longer than `budget` is run once more only."""
+    times, start = [], time.perf_counter()
+    while len(times) < 2 or (len(times) < 8 and time.perf_counter() - start < budget):
+        before = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - before)
+    return min(times[1:]), result
+
+
+def megabytes(field="VmHWM", process="self"):
+    """The peak resident memory, or with VmRSS the present one (Linux)."""
+    line = next(
+        line for line in Path(f"/proc/{process}/status").read_text().splitlines() if line.startswith(field)
+    )
+    return int(line.split()[1]) / 1024
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells):
+    row(*cells)
+    print("|---" * len(cells) + "|")

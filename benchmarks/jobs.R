@@ -1,0 +1,32 @@
+# One job by R, in a process of its own. Prints seconds, megabytes, then the answer.
+arguments <- commandArgs(TRUE)
+job <- arguments[1]
+d <- read.csv(arguments[2])
+suppressMessages(library(switch(job, pohar = , esteve = "relsurv", finegray = "cmprsk", markov = "msm", "survival"), character.only = TRUE))
+formula <- reformulate(paste0("x", 0:9), "Surv(days, death)")
+if ("date" %in% names(d)) d <- transform(d, date = as.Date(date), age_days = age * 365.241)
+
+run <- switch(job,
+  cox = function() { fit <- coxph(formula, d); c(coef(fit), sqrt(diag(vcov(fit)))) },
+  weibull = function() coef(survreg(formula, d))[-1],
+  km = function() summary(survfit(Surv(days, death) ~ x5, d), times = c(1000, 3000))$surv,
+  pohar = function() {
+    times <- c(365, 1826, 3652)
+    summary(rs.surv(Surv(days, death) ~ 1, d, slopop, rmap = list(age = age_days, year = date), add.times = times), times = times)$surv
+  },
+  esteve = function() {
+    d$years_old <- d$age
+    d$male <- as.integer(d$sex == "male")
+    fit <- rsadd(Surv(days, death) ~ years_old + male + stage, d, slopop, int = c(0, 0.5, 1, 2, 3, 5), rmap = list(age = age_days, year = date))
+    c(fit$coefficients[1:5], sqrt(diag(fit$var))[1:5])
+  },
+  finegray = function() { fit <- crr(d$days, d$cause, cbind(d$age, d$sex == "male", d$dgf)); c(fit$coef, sqrt(diag(fit$var))) },
+  markov = function() {
+    guess <- rbind(c(0, 0.25, 0, 0.25), c(0.166, 0, 0.166, 0.166), c(0, 0.25, 0, 0.25), 0)
+    -msm(state ~ years, PTNUM, data = d, qmatrix = guess, deathexact = 4)$minus2loglik / 2
+  })
+
+times <- c()
+while (length(times) < 2 || (length(times) < 8 && sum(times) < 5)) times <- c(times, system.time(answer <- run())[["elapsed"]])
+peak <- as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1024
+cat("\n", min(times[-1]), peak, format(answer, digits = 12), "\n")

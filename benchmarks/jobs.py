@@ -1,0 +1,121 @@
+"""One job by one Python package, in a process of its own. Prints seconds, megabytes, then the answer."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import COVARIATES, SHARED_DATA, megabytes, timed
+
+FORMULA = "Surv(days, death) ~ " + " + ".join(COVARIATES)
+MOVES = [(1, 2), (1, 4), (2, 1), (2, 3), (2, 4), (3, 2), (3, 4)]
+
+
+def survcore_jobs(d):
+    import survcore as sc
+
+    one = {"time": "days", "event": "death"}
+    slovenia = sc.Population(
+        sc.LifeTable.read(SHARED_DATA / "rates_slovenia.csv"), age="age", sex="sex", date="date"
+    )
+    relative = {"time": "years", "event": "death", "population": slovenia}
+    paquid = {"entry": "e", "left": "l", "right": "r", "ill": "dementia", "time": "t", "dead": "death"}
+    paquid["covariates"] = {"0->1": ["certif", "gender"], "0->2": ["gender"]}
+
+    def coefficients(fit):
+        return fit.coefficients[["coef", "se"]].to_numpy().T.ravel()
+
+    def weibull():
+        fit = sc.parametric(d, **one, covariates=COVARIATES)
+        return -fit.coefficients["coef"] / fit.parameters.loc["shape", "estimate"]
+
+    def homogeneity():
+        cohort = sc.open_cohort()
+        model = {
+            "covariates": dict.fromkeys(("death", "dialysis"), cohort.main_covariates[1:5]),
+            "population": True,
+        }
+        return [sc.analyse(cohort, "homogeneity", model=model).result.p]
+
+    return {
+        "cox": lambda: coefficients(sc.cox(d, **one, covariates=COVARIATES)),
+        "weibull": weibull,
+        "km": lambda: sc.kaplan_meier(d, **one, by="x5").at([1000, 3000])["estimate"],
+        "pohar": lambda: sc.relative_survival(d, **relative).at([1, 5, 10])["estimate"],
+        "esteve": lambda: coefficients(
+            sc.excess_hazard(d, **relative, covariates=["age", "sex", "stage"], breaks=[0, 0.5, 1, 2, 3, 5])
+        ),
+        "finegray": lambda: coefficients(
+            sc.fine_gray(d, time="days", cause="cause", of=1, covariates=["age", "sex", "dgf"])
+        ),
+        "markov": lambda: [
+            sc.markov(
+                d, subject="PTNUM", time="years", state="state", transitions=MOVES, exact_states=[4]
+            ).loglik
+        ],
+        "illness": lambda: [sc.illness_death(d, **paquid).loglik],
+        "splines": lambda: [
+            sc.illness_death(
+                d, **paquid, baseline="splines", smoothing={"0->1": 8e5, "0->2": 2e5, "1->2": 5e4}
+            ).loglik
+        ],
+        "homogeneity": homogeneity,
+    }
+
+
+def lifelines_jobs(d):
+    import lifelines
+
+    def cox():
+        fit = lifelines.CoxPHFitter().fit(d[[*COVARIATES, "days", "death"]], "days", "death")
+        return [*fit.params_, *fit.standard_errors_]
+
+    return {
+        "cox": cox,
+        "weibull": lambda: (
+            lifelines.WeibullAFTFitter()
+            .fit(d[[*COVARIATES, "days", "death"]], "days", "death")
+            .params_["lambda_"][COVARIATES]
+        ),
+        "km": lambda: [
+            s
+            for _, own in d.groupby("x5")
+            for s in lifelines.KaplanMeierFitter().fit(own["days"], own["death"]).predict([1000, 3000])
+        ],
+    }
+
+
+def rust_jobs(d):
+    import survival
+
+    def values(found):
+        return np.array(list(found.values()) if isinstance(found, dict) else found, float)
+
+    def cox():
+        fit = survival.coxph(FORMULA, d)
+        return [*values(survival.coef(fit)), *np.sqrt(np.diag(survival.vcov(fit)))]
+
+    def km():
+        fit = survival.survfit("Surv(days, death) ~ x5", d)
+        return np.array(fit.surv)[np.isin(fit.time, [1000, 3000])]
+
+    return {
+        "cox": cox,
+        "weibull": lambda: values(survival.coef(survival.survreg(FORMULA, d)))[1:11],
+        "km": km,
+    }
+
+
+def main(package, job, path):
+    data = pd.read_csv(path)
+    data = data.assign(date=pd.to_datetime(data["date"])) if "date" in data else data
+    seconds, answer = timed(
+        {"survcore": survcore_jobs, "lifelines": lifelines_jobs, "survival (Rust)": rust_jobs}[package](data)[
+            job
+        ]
+    )
+    print(seconds, megabytes(), *np.asarray(answer, float))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

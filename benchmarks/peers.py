@@ -1,0 +1,81 @@
+"""Survcore beside its peers, on the same data in one run.
+
+python -m benchmarks.peers PYTHON_WITH_THE_PEERS [PART_OF_A_JOB'S_NAME]
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import SHARED_DATA, header, registry, row
+
+GENERAL = ("R survival", "lifelines", "survival (Rust)")
+# Title, job, data, peers, the lead aimed at, and how far answers may differ.
+JOBS = [
+    ("Cox, 1,000,000 rows", "cox", 1_000_000, GENERAL, 8, 1e-4),
+    ("Weibull, 1,000,000 rows", "weibull", 1_000_000, GENERAL, 8, 1e-4),
+    ("Kaplan-Meier, 1,000,000 rows", "km", 1_000_000, GENERAL, 4, 1e-9),
+    ("Cox, 6,000 rows", "cox", 6000, GENERAL, 3, 1e-4),
+    ("Pohar Perme, colorectal", "pohar", "colorectal", ["R relsurv"], 20, 1e-3),
+    ("Estève, colorectal", "esteve", "colorectal", ["R relsurv"], 20, 1e-3),
+    ("Fine-Gray, divat1", "finegray", "divat1", ["R cmprsk"], 100, 1e-5),
+    ("Markov, cav", "markov", "cav", ["R msm"], 20, 1e-3),
+]
+# These have no peer in Debian, so their aim is a multiple of msm's time on cav.
+AGAINST_MSM = [
+    ("Illness-death, Weibull, Paquid", "illness", 1 / 14),
+    ("Illness-death, splines, Paquid", "splines", 1 / 4),
+    ("Homogeneity test, 1,000 replicates", "homogeneity", 15),
+]
+
+
+def measure(package, job, path, peers_python):
+    python = sys.executable if package == "survcore" else peers_python
+    command = (
+        ["Rscript", Path(__file__).with_name("jobs.R")]
+        if package.startswith("R ")
+        else [python, "-m", "benchmarks.jobs", package]
+    )
+    printed = subprocess.run([*command, job, path], capture_output=True, text=True, check=True).stdout
+    seconds, peak, *answer = map(float, printed.splitlines()[-1].split())
+    return seconds, peak, np.array(answer)
+
+
+def main(peers_python, part=""):
+    agreed, msm = True, None
+    header("job", "package", "seconds", "peak MB", "our lead", "aim", "largest difference")
+    with tempfile.TemporaryDirectory() as folder:
+        for title, job, data, peers, aim, tolerance in (entry for entry in JOBS if part in entry[0]):
+            path = SHARED_DATA / f"{data}.csv" if isinstance(data, str) else Path(folder) / f"{data}.csv"
+            if not path.exists():
+                registry(data).to_csv(path, index=False)
+            ours, peak, answer = measure("survcore", job, path, peers_python)
+            row(title, "survcore", f"{ours:.3g}", f"{peak:.0f}", "", "", "")
+            for peer in peers:
+                seconds, peak, theirs = measure(peer, job, path, peers_python)
+                difference = np.abs(answer - theirs).max()
+                agreed, msm = agreed and difference <= tolerance, seconds if job == "markov" else msm
+                row(
+                    "",
+                    peer,
+                    f"{seconds:.3g}",
+                    f"{peak:.0f}",
+                    f"{seconds / ours:.1f}x",
+                    f"{aim}x",
+                    f"{difference:.0e}",
+                )
+    if msm is not None:
+        print()
+        header("job", "seconds", "peak MB", "in fits of cav by msm", "aim")
+        for title, job, aim in AGAINST_MSM:
+            seconds, peak, _ = measure("survcore", job, SHARED_DATA / "paquid.csv", peers_python)
+            row(title, f"{seconds:.3g}", f"{peak:.0f}", f"{seconds / msm:.3g}", f"{aim:.3g}")
+    print("\nThe answers agree." if agreed else "\nTHE ANSWERS DIFFER.")
+    return int(not agreed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
