@@ -34,6 +34,11 @@ PAGES = {
     "illness": (mark("Illness-death"), "personal_injury"),
     "report": (mark("Report"), "description"),
 }
+# Without an icon of ours, the browser fetches each page's from Google.
+_TAB_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
+    '<path d="M1 3h4v4h5v6h5" fill="none" stroke="#0072B2" stroke-width="2"/></svg>'
+)
 # The web server would otherwise write any upload over 1 MB to a temporary file.
 MultiPartParser.spool_max_size = 2 * MOST_BYTES
 
@@ -73,7 +78,7 @@ def link(name: str) -> None:
 
 
 def run() -> None:
-    st.set_page_config(page_title="Survcore", layout="wide")
+    st.set_page_config(page_title="Survcore", page_icon=_TAB_ICON, layout="wide")
     with speaking(workspace().language):
         # The default page has no address of its own, so a hidden one leads to the first.
         home = st.Page(

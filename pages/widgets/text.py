@@ -31,7 +31,7 @@ def plain(text: str) -> str:
 
     The joiner stops the arrows, emoji and links that Streamlit makes after parsing.
     """
-    joined = re.sub(r"(?<=[:<>@-])(?=[^\s\d])|(?<=www)", "\u2060", text)
+    joined = re.sub(r"(?<=[:<>@])(?=[^\s\d])|(?<=-)(?=[->])|(?<=www)", "\u2060", text)
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", joined)
 
 

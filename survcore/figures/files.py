@@ -170,20 +170,23 @@ def draw(figure: Figure, style: Style) -> Canvas:
     entries = {label: _fold(label, (0.4 if style.legend == "top" else 0.22) * letters) for label in labels}
     longest = max((len(part) for entry in entries.values() for part in entry.split("\n")), default=1)
     columns = max(1, int(0.7 * letters // (longest + 7))) if style.legend == "top" else 1
-    legend_height = line * (1 + sum(entry.count("\n") + 1.4 for entry in entries.values()) / columns)
+    title = _fold(layout.figure.legend_title, (0.6 if style.legend == "top" else 0.25) * letters)
+    heading = _fold(layout.figure.title, 0.8 * letters)
+    legend_height = line * (1 + title.count("\n") + sum(entry.count("\n") + 1.4 for entry in entries.values()) / columns)
     if figure.y.categories is not None:
         rows = max(
             (_fold(label, 0.34 * letters).count("\n") + 1.7 for label in figure.y.categories), default=1
         )
         height = line * (6 + rows * len(figure.y.categories) + 9 * bool(figure.x.categories))
-    needed = height + table + legend_height * (style.legend == "top")
-    total = (
-        max(height, needed - height / 3)
-        if style.size == "slide"
-        else max(needed, legend_height + table + 5 * line)
+    frame = line * (6 + heading.count("\n") + _fold(layout.x.axis.label, 0.6 * letters).count("\n"))
+    above = legend_height * (style.legend == "top")
+    total = max(
+        height,
+        height * (2 / 3 if style.size == "slide" else 1) + table + above,
+        legend_height + table + frame + 2 * line,
     )
     canvas = Canvas((width, total), layout="constrained")
-    shares = [max(total - table - legend_height * (style.legend == "top") - 6 * line, line), table]
+    shares = [total - table - above - frame, table]
     panels = canvas.subplots(2, height_ratios=shares) if names else [canvas.subplots()]
     handles = {
         getattr(layer, "label", ""): _draw(panels[0], layer, layout, font) for layer in layout.figure.layers
@@ -197,7 +200,6 @@ def draw(figure: Figure, style: Style) -> Canvas:
             if style.legend == "top"
             else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
         )
-        title = _fold(layout.figure.legend_title, (0.6 if style.legend == "top" else 0.25) * letters)
         legend = panels[0].legend(
             [handles[label] for label in shown],
             ["x"] * len(shown),
@@ -210,8 +212,8 @@ def draw(figure: Figure, style: Style) -> Canvas:
         # Set afterwards, because matplotlib hides an entry that starts with an underscore.
         for text, label in zip(legend.get_texts(), shown):
             text.set_text(entries[label])
-    if layout.figure.title:
-        canvas.suptitle(_fold(layout.figure.title, 0.8 * letters), x=0.01, ha="left")
+    if heading:
+        canvas.suptitle(heading, x=0.01, ha="left")
     return canvas
 
 

@@ -33,8 +33,8 @@ def visit(browser, address):
 
     yield open_page
     for user in users:
-        assert all(url.startswith(("http://127.0.0.1", "blob:", "data:")) for url in user.requests)
         user.context.close()
+        assert [url for url in user.requests if not url.startswith(("http://127.0.0.1", "blob:", "data:"))] == []
 
 
 @pytest.fixture(scope="session")

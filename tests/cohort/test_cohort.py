@@ -142,7 +142,7 @@ def test_the_donor_is_not_taken_for_the_patient():
 def test_the_template_needs_no_setting(language):
     with speaking(language):
         content = template()
-    assert len(pd.read_excel(io.BytesIO(content))) == 3
+    assert len(pd.read_excel(io.BytesIO(content), engine="openpyxl")) == 3
     assert cohort_of(content).data[CAUSE].tolist() == [0, 2, 1]
 
 
