@@ -10,6 +10,7 @@ from typing import Any
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
+from pages.widgets.departures import sweep_in_background
 from pages.widgets.pickers import NeedsExample, open_example
 from pages.widgets.sidebar import sidebar
 from pages.widgets.text import STYLE, box
@@ -89,3 +90,4 @@ def run() -> None:
         _guarded(sidebar)
         current.run()
     warm_up_in_background()
+    sweep_in_background()

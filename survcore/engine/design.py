@@ -10,7 +10,7 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.engine.inputs import categories, numbers
-from survcore.engine.kernels import in_threads, sum_by
+from survcore.engine.kernels import BLOCK, in_threads, one_blas_thread, sum_by
 from survcore.errors import DataError
 from survcore.i18n import listing, tr, value_text
 
@@ -226,6 +226,7 @@ def _code(terms: Sequence[Term], frame: pd.DataFrame) -> list[Array]:
     return [pieces[0] if len(pieces) == 1 else np.prod(pieces, axis=0) for pieces in columns]
 
 
+@one_blas_thread
 def build_design(
     frame: pd.DataFrame,
     covariates: Any,
@@ -250,7 +251,7 @@ def build_design(
         scale[i] = spread if spread > 1e-12 * abs(centre[i]) else np.inf
         x[i] /= scale[i]
 
-    in_threads(standardise, range(len(terms)))
+    list((in_threads if len(frame) > BLOCK else map)(standardise, range(len(terms))))
     gram = x @ x.T
     if strata is not None and strata.any():
         counts = np.bincount(strata)

@@ -23,16 +23,20 @@ class Exposure:
     size: int
     blocks: tuple[tuple[slice, tuple[Points, ...]], ...]
 
+    def by_block(self) -> list[tuple[slice, "Exposure"]]:
+        sizes = [rows.stop - rows.start for rows, _ in self.blocks]
+        return [(rows, Exposure(n, ((slice(0, n), parts),))) for n, (rows, parts) in zip(sizes, self.blocks)]
+
     def integrate(self, function: Callable[[Array, Array], Array], row_values: Array, height: int) -> Array:
         """Sum `function(row_values, times)` over each row's points.
 
         `row_values` has one column per row, or a single one for all. The result has `height` rows.
         """
-        total = np.empty((height, self.size))
 
-        def fill(block: tuple[slice, tuple[Points, ...]]) -> None:
+        def of_block(block: tuple[slice, tuple[Points, ...]]) -> Array:
             rows, parts = block
-            for number, points in enumerate(parts):
+            found = []
+            for points in parts:
                 own = row_values
                 if row_values.shape[1] > 1:
                     own = (
@@ -43,11 +47,13 @@ class Exposure:
                     values = values * points.weights
                 if points.counts is not None:
                     values = np.add.reduceat(values, np.cumsum(points.counts) - points.counts, axis=1)
-                total[:, rows] = total[:, rows] + values if number else values
+                found.append(values)
+            return sum(found[1:], found[0])
 
-        if self.size:
-            in_threads(fill, self.blocks)
-        return total
+        if not self.size:
+            return np.empty((height, 0))
+        totals = in_threads(of_block, self.blocks)
+        return np.ascontiguousarray(totals[0]) if len(totals) == 1 else np.hstack(totals)
 
 
 def points(times: Array, weights: Array | None = None, counts: Array | None = None) -> Points:

@@ -5,6 +5,7 @@ Every parametric likelihood is written with the three row quantities made here.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from typing import Any, TypeAlias
 
@@ -17,7 +18,7 @@ from survcore.engine.design import Design
 from survcore.engine.exposure import Exposure
 from survcore.engine.jets import Jet
 from survcore.engine.kernels import blocks, in_threads, weighted_gram
-from survcore.engine.optimiser import Evaluation
+from survcore.engine.optimiser import Evaluation, Objective
 from survcore.i18n import value_text
 
 Baseline: TypeAlias = FormulaBaseline | Steps | Splines
@@ -29,6 +30,9 @@ class Rows:
 
     x: Array
     stratum: Array
+
+    def __getitem__(self, block: slice) -> "Rows":
+        return Rows(self.x[:, block], self.stratum[block])
 
     def take(self, rows: Array) -> "Rows":
         return Rows(self.x.take(rows, axis=1), self.stratum[rows])
@@ -59,13 +63,16 @@ class RowTerms:
         )
 
     def _weights(self, weights: Any) -> Array:
-        return np.ascontiguousarray(np.broadcast_to(weights * self.factor, self.value.shape), dtype=float)
+        return np.multiply(weights, self.factor, out=np.empty(self.value.shape))
 
-    def jacobian(self) -> Array:
+    def jacobian(self, weights: Any = 1.0, out: Array | None = None) -> Array:
         """One row per parameter, one column per row of data."""
-        factor = self._weights(1.0)
-        parts = [self.base * own for own in self._by_stratum(factor)]
-        return np.concatenate([*parts, self.rows.x * (factor * self.linear)])
+        factor, size = self._weights(weights), len(self.base)
+        out = np.empty((size * self.strata + len(self.rows.x), len(factor))) if out is None else out
+        for stratum, own in enumerate(self._by_stratum(factor)):
+            np.multiply(self.base, own, out=out[stratum * size : (stratum + 1) * size])
+        np.multiply(self.rows.x, factor * self.linear, out=out[size * self.strata :])
+        return out
 
     def gradient(self, weights: Any = 1.0) -> Array:
         weights = self._weights(weights)
@@ -105,6 +112,16 @@ def add(*parts: Evaluation) -> Evaluation:
         np.sum([p[1] for p in parts], axis=0),
         np.sum([p[2] for p in parts], axis=0),
     )
+
+
+def summed(quantities: Sequence[Quantity], sign: float = 1.0) -> Objective:
+    """The total over blocks of rows. Each block is finished while it is in the processor's cache."""
+
+    def total(quantity: Quantity, point: Array) -> Evaluation:
+        terms = quantity(point)
+        return terms.total(sign * terms.value, sign)
+
+    return lambda point: add(*in_threads(partial(total, point=point), quantities))
 
 
 def _flatten(jet: Jet) -> Array:

@@ -1,5 +1,6 @@
 """Checks on entry: columns exist, hold what they should, and incomplete rows are counted."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.engine.ties import noise
+from survcore.engine.ties import distinct_values, noise
 from survcore.errors import DataError, refuse_rows
 from survcore.i18n import listing, tr
 
@@ -45,7 +46,8 @@ def require_columns(data: pd.DataFrame, columns: Iterable[str | None]) -> list[s
     if not isinstance(data, pd.DataFrame):
         raise DataError(tr("The first argument must be a pandas DataFrame."))
     names = [name for name in dict.fromkeys(columns) if name is not None]
-    if missing := [name for name in names if name not in data.columns]:
+    present = Counter(data.columns.tolist())
+    if missing := [name for name in names if name not in present]:
         raise DataError(
             tr(
                 "No column is named “{missing}”. The columns are: {columns}.",
@@ -53,7 +55,7 @@ def require_columns(data: pd.DataFrame, columns: Iterable[str | None]) -> list[s
                 columns=listing(data.columns, 30),
             )
         )
-    if twice := [name for name in names if (data.columns == name).sum() > 1]:
+    if twice := [name for name in names if present[name] > 1]:
         raise DataError(tr("Several columns are named “{name}”. Rename them.", name=listing(twice)))
     return names
 
@@ -61,10 +63,15 @@ def require_columns(data: pd.DataFrame, columns: Iterable[str | None]) -> list[s
 def complete_rows(data: pd.DataFrame, columns: Iterable[str | None], also: Sequence[str] = ()) -> Sample:
     """Keep the rows with a value in every one of `columns`. Those of `also` may have gaps."""
     names = require_columns(data, columns)
-    frame = data[require_columns(data, [*names, *also])]
+    frame = data[require_columns(data, [*names, *also]) if also else names]
     if frame.empty:
         raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
-    gaps = {name: gap for name in names if (gap := frame[name].isna().to_numpy()).any()}
+    fallible = (
+        name
+        for name, kind in zip(names, frame.dtypes)
+        if not (isinstance(kind, np.dtype) and kind.kind in "biu")
+    )
+    gaps = {name: gap for name in fallible if (gap := pd.isna(frame[name].values)).any()}
     if not gaps:
         return Sample(frame, 0, ())
     incomplete = np.logical_or.reduce(list(gaps.values()))
@@ -87,14 +94,15 @@ def numbers(frame: pd.DataFrame, column: str) -> Array:
         words = values.isna() & frame[column].notna()
         problem = tr("“{values}” is not a number.", values=listing(frame[column][words].unique(), 3))
         refuse_rows(words, frame.index, column, problem, tr("Correct or remove these rows."))
-    found = values.to_numpy(dtype=float, na_value=np.nan)
-    refuse_rows(
-        np.isinf(found),
-        frame.index,
-        column,
-        tr("the value is infinite."),
-        tr("Correct or remove these rows."),
+    found = (
+        np.asarray(values.values, float)
+        if isinstance(values.dtype, np.dtype)
+        else values.to_numpy(float, na_value=np.nan)
     )
+    if values.dtype.kind == "f" and (infinite := np.isinf(found)).any():
+        refuse_rows(
+            infinite, frame.index, column, tr("the value is infinite."), tr("Correct or remove these rows.")
+        )
     return found
 
 
@@ -123,6 +131,9 @@ def indicator(frame: pd.DataFrame, column: str) -> Array:
 
 def categories(values: pd.Series) -> tuple[Array, list[Any]]:
     """Codes and the levels present: in category order, else sorted. Whole floats become integers."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i":
+        codes, found = distinct_values(values.to_numpy())
+        return codes, found.tolist()
     try:
         codes, found = pd.factorize(values, sort=True)
     except TypeError:

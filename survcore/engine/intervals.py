@@ -39,9 +39,16 @@ def limits(estimate: Array, se: Array, level: float, scale: str) -> tuple[Array,
         return estimate**power, estimate ** (1 / power)
 
 
-def estimates(estimate: Any, se: Any, level: float, scale: str, index: Any = None) -> pd.DataFrame:
+def estimates(
+    estimate: Any,
+    se: Any,
+    level: float,
+    scale: str,
+    index: Any = None,
+    within: tuple[float, float] | None = None,
+) -> pd.DataFrame:
     estimate, se = np.atleast_1d(np.asarray(estimate, float)), np.atleast_1d(np.asarray(se, float))
-    lower, upper = limits(estimate, se, level, scale)
+    lower, upper = np.clip(limits(estimate, se, level, scale), *(within or (-np.inf, np.inf)))
     return pd.DataFrame({"estimate": estimate, "se": se, "lower": lower, "upper": upper}, index=index)
 
 

@@ -1,14 +1,17 @@
 """Compilation of numba kernels, and the thread pool that runs them."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ContextDecorator, suppress
+from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache
+from threadpoolctl import ThreadpoolController
 
 from survcore.arrays import Array
 
@@ -18,7 +21,10 @@ Outcome = TypeVar("Outcome")
 
 THREADS = min(os.cpu_count() or 1, 8)
 BLOCK = 32_768
-_pool = ThreadPoolExecutor(THREADS, thread_name_prefix="survcore")
+_IN_CACHE = 2048
+_NARROW = 24  # with so few terms, BLAS spends its time packing them
+_WORKER = "survcore-worker"
+_pool = ThreadPoolExecutor(THREADS, thread_name_prefix=_WORKER)
 
 
 class _ForgivingCache(FunctionCache):
@@ -37,12 +43,38 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """`njit(cache=True, nogil=True)` that also works where no cache folder can be written."""
-    compiled: Any = njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):
         compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)
+
+
+class _OneBlasThread(ContextDecorator):
+    """While a model is fitted, the linear algebra's own threads would only compete with the pool's."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @cached_property
+    def _libraries(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._libraries.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def blocks(size: int, length: int = BLOCK) -> list[slice]:
@@ -51,9 +83,9 @@ def blocks(size: int, length: int = BLOCK) -> list[slice]:
 
 
 def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-    """Map in order over the pool. `work` must not call `in_threads` itself."""
+    """Map in order over the pool; within the pool, in the calling thread."""
     todo = list(items)
-    if len(todo) < 2:
+    if len(todo) < 2 or threading.current_thread().name.startswith(_WORKER):
         return [work(item) for item in todo]
     settings = np.geterr()
 
@@ -61,16 +93,42 @@ def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[O
         with np.errstate(**settings):
             return work(item)
 
-    return list(_pool.map(run, todo))
+    with one_blas_thread:
+        return list(_pool.map(run, todo))
+
+
+@partial(kernel, fastmath={"reassoc", "contract"})  # sums may be reordered, so that they vectorise
+def _narrow_gram(x: Array, weights: Array, start: int, stop: int) -> Array:
+    total, scaled = np.zeros((len(x), len(x))), np.empty(512)
+    for low in range(start, stop, len(scaled)):
+        high = min(low + len(scaled), stop)
+        for i in range(len(x)):
+            row, own = x[i, low:high], weights[low:high]
+            for k in range(len(row)):
+                scaled[k] = row[k] * own[k]
+            for j in range(i + 1):
+                row, product = x[j, low:high], 0.0
+                for k in range(len(row)):
+                    product += scaled[k] * row[k]
+                total[i, j] = total[j, i] = total[i, j] + product
+    return total
 
 
 def weighted_gram(left: Array, weights: Array, right: Array | None = None) -> Array:
     """left diag(weights) right', for arrays with one column per row of data."""
     other = left if right is None else right
-    parts = in_threads(
-        lambda cut: (left[:, cut] * weights[cut]) @ other[:, cut].T, blocks(len(weights), 8192)
-    )
-    return np.sum(parts, axis=0)
+
+    def of_block(block: slice) -> Array:
+        if right is None and len(weights) > BLOCK and len(left) <= _NARROW and left.flags.c_contiguous:
+            return _narrow_gram(left, weights, block.start, block.stop)
+        total = np.zeros((len(left), len(other)))
+        for start in range(block.start, block.stop, _IN_CACHE):
+            cut = slice(start, min(start + _IN_CACHE, block.stop))
+            total += (left[:, cut] * weights[cut]) @ other[:, cut].T
+        return total
+
+    first, *others = in_threads(of_block, blocks(len(weights)))
+    return sum(others, first)
 
 
 def sum_by(codes: Array, values: Array, size: int) -> Array:

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from survcore.arrays import Array
+from survcore.engine.kernels import one_blas_thread
 
 Evaluation: TypeAlias = tuple[float, Array, Array]
 Objective: TypeAlias = Callable[[Array], Evaluation]
@@ -70,6 +71,7 @@ def _line_search(
     return None
 
 
+@one_blas_thread
 def maximise(
     objective: Objective,
     start: Array,

@@ -19,6 +19,9 @@ from survcore.figures.description import Figure
 from survcore.i18n import listing, tr
 
 EVENTS_PER_COEFFICIENT = 10
+# Built once: pandas takes longer to make these than Newton takes for a step on a small cohort.
+_COEFFICIENT_COLUMNS = pd.Index(["coef", "se", "ratio", "lower", "upper", "p"])
+_NO_PARAMETERS = pd.DataFrame(columns=["estimate", "se"], dtype=float)
 
 
 class Displayed:
@@ -207,11 +210,11 @@ def fit_fields(
     coef[kept], se[kept] = optimum.point[positions] / scale, np.sqrt(np.abs(np.diag(covariance)))
     margin = z_value(level) * se
     with np.errstate(all="ignore"):
-        columns = {"ratio": np.exp(coef), "lower": np.exp(coef - margin), "upper": np.exp(coef + margin)}
-        table = pd.DataFrame(
-            {"coef": coef, "se": se, **columns, "p": two_sided_p(coef / se)},
-            index=pd.Index(names, name="term"),
+        values = np.column_stack(
+            [coef, se, *np.exp([coef, coef - margin, coef + margin]), two_sided_p(coef / se)]
         )
+    index = pd.Index(names, name="term")
+    table, estimated = pd.DataFrame(values, index, _COEFFICIENT_COLUMNS.copy()), index[kept].rename(None)
     unstable = tuple(names[kept][optimum.drifting[positions]])
     doubts = [*sample.notes, *(note for design in designs for note in design.notes), *notes]
     if unstable:
@@ -234,10 +237,8 @@ def fit_fields(
         )
     fields = {
         "coefficients": table,
-        "covariance": pd.DataFrame(covariance, index=names[kept], columns=names[kept]),
-        "parameters": pd.DataFrame(columns=["estimate", "se"], dtype=float)
-        if parameters is None
-        else parameters,
+        "covariance": pd.DataFrame(covariance, estimated, estimated),
+        "parameters": _NO_PARAMETERS.copy() if parameters is None else parameters,
         "terms": terms,
         "unstable": unstable,
         "loglik": optimum.value,

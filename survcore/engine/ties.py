@@ -25,16 +25,23 @@ class Ranks:
     start: Array  # -1 without delayed entry
 
 
+def distinct_values(values: Array) -> tuple[Array, Array]:
+    """Each value's place among the sorted distinct ones, and those. Small whole numbers need no sort."""
+    if len(values) and 0 <= values.min() <= values.max() <= 4 * len(values):
+        whole = values.astype(np.int64, copy=False)
+        if whole is values or (whole == values).all():
+            present = np.bincount(whole) > 0
+            places = whole if present.all() else (np.cumsum(present) - 1).take(whole)
+            return places, np.flatnonzero(present).astype(values.dtype)
+    return pd.factorize(values, sort=True)
+
+
 def rank_times(time: Array, entry: Array | None = None) -> Ranks:
-    # Hashing first spares the sort when times are whole days.
-    codes, values = pd.factorize(time if entry is None else np.concatenate([time, entry]))
-    order = np.argsort(values)
-    values = values[order]
+    ranks, values = distinct_values(time if entry is None else np.concatenate([time, entry]))
     distinct = np.concatenate([[True], np.diff(values) > noise(values[1:], values)])
-    rank = np.empty(len(values), np.int64)
-    rank[order] = np.cumsum(distinct) - 1
-    ranks = rank[codes]
-    start = np.full(len(time), -1) if entry is None else ranks[len(time) :]
+    if not distinct.all():
+        ranks = (np.cumsum(distinct) - 1)[ranks]
+    start = np.broadcast_to(-1, len(time)) if entry is None else ranks[len(time) :]
     return Ranks(values[distinct], ranks[: len(time)], start)
 
 

@@ -172,7 +172,9 @@ def draw(figure: Figure, style: Style) -> Canvas:
     columns = max(1, int(0.7 * letters // (longest + 7))) if style.legend == "top" else 1
     title = _fold(layout.figure.legend_title, (0.6 if style.legend == "top" else 0.25) * letters)
     heading = _fold(layout.figure.title, 0.8 * letters)
-    legend_height = line * (1 + title.count("\n") + sum(entry.count("\n") + 1.4 for entry in entries.values()) / columns)
+    legend_height = line * (
+        1 + title.count("\n") + sum(entry.count("\n") + 1.4 for entry in entries.values()) / columns
+    )
     if figure.y.categories is not None:
         rows = max(
             (_fold(label, 0.34 * letters).count("\n") + 1.7 for label in figure.y.categories), default=1

@@ -32,16 +32,33 @@ class HomogeneityTest(Test):
         return charts.histogram(self.replicates, self.statistic, tr("Test statistic"))
 
 
+def _weibull(mixture: Mixture, point: Array, cause: int) -> tuple[Array, float, float]:
+    """Each patient's risk, the shape and the unit: where rates are 1, H = risk (t / unit)^shape."""
+    model, own = mixture.models[cause], point[mixture.slices[cause]]
+    assert isinstance(model.baseline, FormulaBaseline)
+    risk = np.exp(own[0] + own[model.positions] @ mixture.patients[cause].x)
+    return risk, np.exp(own[1]) if model.baseline.size == 2 else 1.0, model.baseline.unit
+
+
+def _cumulative_hazards(mixture: Mixture, point: Array, cause: int, limit: Array, ends: Array) -> Array:
+    """By end and patient, up to the end or the patient's `limit`, whichever comes first."""
+    risk, shape, unit = _weibull(mixture, point, cause)
+    caps = (ends[:, None] / unit) ** shape
+    if mixture.matched is None or cause != mixture.death:
+        return risk * np.minimum((limit / unit) ** shape, caps)
+    pieces = mixture.matched.pieces(None, limit)
+    low, high = (pieces.begins / unit) ** shape, (pieces.ends / unit) ** shape
+    return risk * np.array(
+        [np.add.reduceat(pieces.rates * (np.clip(cap, low, high) - low), pieces.firsts) for cap in caps]
+    )
+
+
 def _event_times(
     mixture: Mixture, point: Array, cause: int, rows: Array, limit: Array, exposure: Array
 ) -> Array:
     """When each row's cumulative hazard reaches `exposure`, exactly; infinite if that is after `limit`."""
-    model, own = mixture.models[cause], point[mixture.slices[cause]]
-    assert isinstance(model.baseline, FormulaBaseline)
-    shape, unit = np.exp(own[1]) if model.baseline.size == 2 else 1.0, model.baseline.unit
-    power = exposure / np.exp(
-        own[0] + own[model.positions] @ mixture.patients[cause].x[:, rows]
-    )  # (t / unit)^shape, were rates 1
+    risk, shape, unit = _weibull(mixture, point, cause)
+    power = exposure / risk[rows]
     if mixture.matched is None or cause != mixture.death or not len(rows):
         return unit * power ** (1 / shape)
     pieces = mixture.matched.take(rows).pieces(None, limit)
@@ -84,13 +101,10 @@ class _Bootstrap:
         inner = np.quantile(time[ended], np.arange(1, self.intervals) / self.intervals)
         observed = np.zeros((self.groups, count, self.intervals))
         np.add.at(observed, (self.group[ended], causes[ended], np.searchsorted(inner, time[ended])), 1)
-        expected, everyone = np.zeros_like(observed), np.arange(len(time))
+        expected = np.zeros_like(observed)
         for k, share in enumerate(np.exp(mixture.log_shares(self.point))):
-            for j, end in enumerate([*inner, np.inf]):
-                hazard = mixture.cumulative(k, everyone, np.minimum(self.potential, end))(
-                    self.point[mixture.slices[k]]
-                ).value
-                expected[:, k, j] = share * sum_by(self.group, -np.expm1(-hazard), self.groups)
+            hazards = _cumulative_hazards(mixture, self.point, k, self.potential, np.append(inner, np.inf))
+            expected[:, k] = share * sum_by(self.group, -np.expm1(-hazards), self.groups).T
         return np.concatenate([[0], inner, [self.potential.max()]]), observed, np.diff(expected, prepend=0)
 
     def __call__(self, generator: np.random.Generator) -> float:

@@ -12,11 +12,11 @@ import numpy as np
 from survcore.arrays import Array
 from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Rows, RowTerms, add, parameter_slices
-from survcore.engine.kernels import blocks, weighted_gram
+from survcore.engine.kernels import blocks, in_threads, weighted_gram
 from survcore.engine.optimiser import Evaluation, Objective
 from survcore.multistate.illness_histories import Courses, Histories, possible_courses
 
-_PATIENTS_AT_ONCE = 20_000
+_PATIENTS_AT_ONCE = (250, 1500)  # enough to be worth a thread, and few enough to stay in the cache
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,16 @@ class CourseTerms:
         for own, made, terms in zip(self.slices, self.moves, self.log_hazards):
             rising[own, made] = terms.jacobian()
         return rising, np.vstack([terms.jacobian() for terms in self.cumulatives])
+
+    def slopes(self) -> Array:
+        """Of each course's log-likelihood."""
+        slopes = np.empty((self.slices[-1].stop, len(self.patient)))
+        for own, made, hazard, cumulative in zip(self.slices, self.moves, self.log_hazards, self.cumulatives):
+            cumulative.jacobian(-1.0, out=slopes[own])
+            rows = np.flatnonzero(made)
+            for total, rising in zip(slopes[own], hazard.jacobian()):
+                total[rows] += rising
+        return slopes
 
     def curvature(self, shares: Array, scaled_shares: Sequence[Array]) -> Array:
         """The sum of the courses' own Hessians; `scaled_shares` weigh each transition's cumulative hazard."""
@@ -123,7 +133,7 @@ def course_terms(
 
 def _evaluate(terms: CourseTerms) -> Evaluation:
     value, shares = terms.mix(terms.constant - terms.exposure.sum(axis=0))
-    slopes = np.subtract(*terms.jacobians())
+    slopes = terms.slopes()
     scores = terms.by_patient(slopes * shares)
     return (
         value.sum(),
@@ -144,5 +154,6 @@ def illness_likelihood(
             model, own, courses, histories.entry[rows], histories.time[rows], histories.dead[rows]
         )
 
-    prepared = [prepare(rows) for rows in blocks(len(histories.time), _PATIENTS_AT_ONCE)]
-    return lambda point: add(*(_evaluate(terms(point)) for terms in prepared))
+    size = len(histories.time)
+    prepared = in_threads(prepare, blocks(size, int(np.clip((size + 1) // 2, *_PATIENTS_AT_ONCE))))
+    return lambda point: add(*in_threads(lambda terms: _evaluate(terms(point)), prepared))

@@ -133,6 +133,12 @@ def markov(
         chain.incidence,
     )
 
+    # Like gaps side by side, the longest first, let the kernel reuse its series.
+    order = np.lexsort((begins - ends, before, *(spans > 0).T, *x.T[chain.base_size :]))
+    x, spans, begins, ends, before, after, exact = (
+        a[order] for a in (x, spans, begins, ends, before, after, exact)
+    )
+
     def of_block(point: Array, cut: slice) -> Evaluation:
         rates = np.exp((x[cut] * point) @ local.T).reshape(-1, len(edges) - 1, len(pairs))
         value, first, second = visit_terms(
@@ -148,7 +154,7 @@ def markov(
         )
 
     def likelihood(point: Array) -> Evaluation:
-        return add(*in_threads(lambda cut: of_block(point, cut), blocks(len(gaps), 600)))
+        return add(*in_threads(lambda cut: of_block(point, cut), blocks(len(gaps), 1200)))
 
     # As if each move seen had been direct, and had come at the end of its gap.
     crude = [

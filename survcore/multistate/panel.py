@@ -28,6 +28,41 @@ def _flow(vector: Array, source: int, rate: float, own: int, size: int, flow: Ar
 
 
 @kernel
+def _poisson_weights(jumps: float, states: int) -> Array:
+    """The chance of each number of jumps, until the rest is negligible."""
+    weights, log_weight, count = np.empty(int(jumps + 10 * np.sqrt(jumps)) + 30 + states), -jumps, 0
+    weights[0] = np.exp(log_weight)
+    while count + 1 < len(weights) and (
+        count < max(jumps, states) or weights[count] > 1e-13 * min(jumps, 1.0)
+    ):
+        count += 1
+        log_weight += np.log(jumps / count)
+        weights[count] = np.exp(log_weight)
+    return weights[: count + 1]
+
+
+@kernel
+def _series(
+    start: Array, chances: Array, offset: int, size: int, sources: Array, targets: Array, length: int
+) -> Array:
+    """`start` after each number of jumps. The transitions' parameters begin at `offset`."""
+    states, width = start.shape
+    terms, flow = np.empty((length, states, width)), np.empty(width)
+    for count in range(length):
+        term, previous = terms[count], terms[count - 1] if count else start
+        for a in range(states):
+            for c in range(width):
+                term[a, c] = previous[a, c]
+        for e in range(len(chances) if count else 0):
+            _flow(previous, sources[e], chances[e], offset + e, size, flow)
+            for c in range(width):
+                term[sources[e], c] -= flow[c]
+            for c in range(width):
+                term[targets[e], c] += flow[c]
+    return terms
+
+
+@kernel
 def visit_terms(
     rates: Array,
     spans: Array,
@@ -44,50 +79,36 @@ def visit_terms(
     gaps, periods, moves = rates.shape
     value = np.empty(gaps)
     first, second = np.zeros((gaps, periods * moves)), np.zeros((gaps, periods * moves, periods * moves))
+    terms, leaving, alone = np.empty((0, 0, 0)), np.empty(states), -1
     for i in range(gaps):
         spent = np.flatnonzero(spans[i])
         size = (spent[-1] - spent[0] + 1) * moves
         width = 1 + size + size * (size + 1) // 2
-        total, term, following = (
-            np.zeros((states, width)),
-            np.empty((states, width)),
-            np.empty((states, width)),
-        )
-        flow, leaving = np.empty(width), np.empty(states)
+        total, flow = np.zeros((states, width)), np.empty(width)
         total[before[i], 0] = 1.0
+        # The series does not depend on the gap's length, so like gaps within one period share it.
+        shared = len(spent) == 1 and alone == spent[0] and before[i] == before[i - 1]
+        for e in range(moves):
+            shared = shared and rates[i, alone, e] == rates[i - 1, alone, e]
+        alone = spent[0] if len(spent) == 1 else -1
         for period in spent:
             leaving[:] = 0.0
             for e in range(moves):
                 leaving[sources[e]] += rates[i, period, e]
             pace = leaving.max()
-            jumps = pace * spans[i, period]
-            if not 0 < jumps < _MOST_JUMPS:
-                total[:] = np.nan
+            if not 0 < pace * spans[i, period] < _MOST_JUMPS:
+                total[:], alone = np.nan, -1
                 break
-            log_weight, weight = -jumps, np.exp(-jumps)
-            for a in range(states):
-                for c in range(width):
-                    term[a, c] = total[a, c]
-                    total[a, c] *= weight
-            count = 0
-            while count < max(jumps, states) or weight > 1e-13 * min(jumps, 1.0):
-                count += 1
-                log_weight += np.log(jumps / count)
-                weight = np.exp(log_weight)
-                for a in range(states):
-                    for c in range(width):
-                        following[a, c] = term[a, c]
-                for e in range(moves):
-                    a, b = sources[e], targets[e]
-                    _flow(term, a, rates[i, period, e] / pace, (period - spent[0]) * moves + e, size, flow)
-                    for c in range(width):
-                        following[a, c] -= flow[c]
-                    for c in range(width):
-                        following[b, c] += flow[c]
-                term, following = following, term
-                for a in range(states):
-                    for c in range(width):
-                        total[a, c] += weight * term[a, c]
+            weights = _poisson_weights(pace * spans[i, period], states)
+            if not shared or len(terms) < len(weights):
+                offset = (period - spent[0]) * moves
+                terms = _series(total, rates[i, period] / pace, offset, size, sources, targets, len(weights))
+            flat, flat_terms = total.reshape(-1), terms.reshape(len(terms), -1)
+            flat[:] = 0.0
+            for count in range(len(weights)):
+                weight, term = weights[count], flat_terms[count]
+                for c in range(len(flat)):
+                    flat[c] += weight * term[c]
         found = total[after[i]].copy()
         if exact[i]:
             found[:] = 0.0

@@ -192,6 +192,15 @@ def semi_markov(
         law = laws.get(value_text(name), "weibull")
         require_choice("baseline", law, ("weibull", "exponential"))
         refuse_instant_events((codes == k) & (rows.time == 0) & (law == "weibull"), rows.frame.index, time)
+        if law == "weibull" and rows.time[codes == k].min() == rows.time.max():
+            raise DataError(
+                tr(
+                    "Column “{column}”: every event “{cause}” comes at the very end of follow-up, so a "
+                    "Weibull shape cannot be estimated. Use the exponential.",
+                    column=time,
+                    cause=value_text(name),
+                )
+            )
         design, x = build_design(rows.frame, own, prefix=value_text(name))
         models.append(HazardModel(FormulaBaseline(LAWS[law], float(rows.time.mean()) or 1.0), design))
         patients.append(Rows(x, 0 * codes))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from survcore.arrays import Array
-from survcore.engine.inputs import FollowUp, group_rows
-from survcore.engine.ties import Ranks, count_before, rank_times
+from survcore.engine.inputs import FollowUp, group_codes
+from survcore.engine.ties import Ranks, count_before, distinct_values, rank_times
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,30 @@ def count(time: Array, event: Array, entry: Array | None = None) -> Counts:
 
 
 def count_groups(rows: FollowUp, by: str | None) -> dict[Any, Counts]:
+    """Each group's counts at its own times, from one pass over the rows."""
+    ranks, (codes, groups) = rank_times(rows.time, rows.entry), group_codes(rows.frame, by)
+    width = len(ranks.grid)
+    keys = codes * width
+    if rows.entry is not None:
+        keys = np.concatenate([keys + ranks.stop, keys + ranks.start])
+    else:
+        keys += ranks.stop
+    places, cells = distinct_values(keys)
+    stops, size = places[: len(codes)], len(cells)
+    exits, events = (
+        np.bincount(stops, minlength=size),
+        np.bincount(stops.compress(rows.event), minlength=size),
+    )
+    leaving = exits - np.bincount(places[len(codes) :], minlength=size)
+    edges = np.searchsorted(cells, width * np.arange(len(groups) + 1))
     return {
-        group: count(rows.time[own], rows.event[own], None if rows.entry is None else rows.entry[own])
-        for group, own in group_rows(rows.frame, by).items()
+        group: Counts(
+            ranks.grid[cells[own] % width],
+            np.cumsum(leaving[own][::-1])[::-1],
+            events[own],
+            exits[own] - events[own],
+        )
+        for group, own in zip(groups, map(slice, edges[:-1], edges[1:]))
     }
 
 

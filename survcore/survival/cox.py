@@ -11,7 +11,7 @@ from survcore.arrays import Array
 from survcore.engine.design import Covariate, Design, build_design, covariate_columns, independent_terms
 from survcore.engine.frailty import SharedFrailty
 from survcore.engine.inputs import categories, follow_up, group_codes, require_events
-from survcore.engine.kernels import sum_by
+from survcore.engine.kernels import one_blas_thread, sum_by
 from survcore.engine.optimiser import Evaluation, Optimum, maximise
 from survcore.engine.results import fit_fields
 from survcore.errors import DataError, require_choice
@@ -26,6 +26,7 @@ from survcore.survival.risk_sets import RiskSets, risk_sets
 _FEW_CLUSTERS = 20
 
 
+@one_blas_thread
 def maximise_partial(
     sets: RiskSets, design: Design, x: Array, efron: bool
 ) -> tuple[PartialLikelihood, Design, Optimum]:

@@ -44,9 +44,7 @@ class StepCurve(Curve):
         if not (self.initial == 1 and part.estimate[-1] == 0):
             unknown = count_before(grid, times) == len(grid)
             estimate[unknown] = se[unknown] = np.nan
-        table = estimates(estimate, se, self.level, self.scale)
-        if self.initial == 1:
-            table[["lower", "upper"]] = table[["lower", "upper"]].clip(0, 1)
+        table = estimates(estimate, se, self.level, self.scale, within=(0, 1) if self.initial == 1 else None)
         return curve_frame(times, table, part.counts.at_risk_at(times))
 
 

@@ -13,7 +13,7 @@ from survcore.engine.bases import Splines, Steps, place_knots
 from survcore.engine.design import Covariate, build_design, covariate_columns
 from survcore.engine.exposure import Exposure, between
 from survcore.engine.frailty import FRAILTY_LAWS
-from survcore.engine.hazards import Baseline, HazardModel, Rows, add, integrated_basis
+from survcore.engine.hazards import Baseline, HazardModel, Rows, add, integrated_basis, summed
 from survcore.engine.inputs import (
     FollowUp,
     categories,
@@ -23,6 +23,7 @@ from survcore.engine.inputs import (
     interval_breaks,
     require_events,
 )
+from survcore.engine.kernels import blocks
 from survcore.engine.optimiser import Evaluation, maximise
 from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
@@ -190,17 +191,18 @@ def parametric(
             )
         theta = combination_start(form, exposure, middles[rows.event])
     model = HazardModel(form, design, levels)
-    cumulative = model.cumulative(patients, exposure)
-    log_hazard = model.log_hazard(patients.take(exact), rows.time[exact])
+    survived = summed([model.cumulative(patients[cut], own) for cut, own in exposure.by_block()], -1.0)
+    ended = summed(
+        [model.log_hazard(patients.take(exact[cut]), rows.time[exact[cut]]) for cut in blocks(len(exact))]
+    )
     within = model.cumulative(patients.take(vague), gaps)
 
     def at_events(point: Array) -> Evaluation:
-        terms = log_hazard(point)
-        return add(terms.total(terms.value, 1.0), (constant, 0 * point, np.zeros((len(point),) * 2)))
+        value, gradient, hessian = ended(point)
+        return value + constant, gradient, hessian
 
     def likelihood(point: Array) -> Evaluation:
-        terms = cumulative(point)
-        parts = [at_events(point), terms.total(-terms.value, -1.0)]
+        parts = [at_events(point), survived(point)]
         if len(vague):
             terms = within(point)
             odds = 1 / np.expm1(terms.value)
@@ -219,7 +221,14 @@ def parametric(
         group, groups = categories(rows.frame[frailty])
         notes += frailty_notes(len(groups), frailty)
         found, shared = fit_frailty(
-            found, model, cumulative, at_events, (frailty, frailty_law), group, groups, rows.event
+            found,
+            model,
+            model.cumulative(patients, exposure),
+            at_events,
+            (frailty, frailty_law),
+            group,
+            groups,
+            rows.event,
         )
 
     def natural(point: Array) -> dict[str, float]:

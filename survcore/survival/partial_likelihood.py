@@ -41,6 +41,14 @@ class PartialLikelihood:
         return np.bincount(self.sets.event_bins)
 
     @lazy
+    def ones(self) -> Array:
+        return np.ones((1, self.sets.size))
+
+    @lazy
+    def log_weights(self) -> float:
+        return np.log(self.sets.event_weights).sum()
+
+    @lazy
     def event_x(self) -> Array:
         return self.x.take(self.sets.event_rows, axis=1)
 
@@ -56,22 +64,24 @@ class State:
         self.likelihood, self.sets, self.x = likelihood, likelihood.sets, likelihood.x
         sets = self.sets
         self.shift = max(float(linear.max()) - 300, 0.0)  # only where exp would overflow
-        self.linear = linear - self.shift
+        self.linear = linear - self.shift if self.shift else linear
         self.risk = np.exp(self.linear)
         self.event_risk = self.risk[sets.event_rows] * sets.event_weights
-        at_risk = sets.totals(self.risk, np.ones((1, sets.size)))[0]
+        at_risk = sets.totals(self.risk, likelihood.ones)[0]
         logs, self.a0, self.a1, self.b0, self.b1, self.b2 = _tie_sums(
             at_risk, self.by_bin(self.event_risk), likelihood.deaths, likelihood.efron
         )
-        self.loglik = float(np.sum(self.linear[sets.event_rows] + np.log(sets.event_weights)) - logs.sum())
+        self.loglik = float(self.linear[sets.event_rows].sum() + likelihood.log_weights - logs.sum())
 
     def by_bin(self, event_values: Array) -> Array:
         return sum_by(self.sets.event_bins, event_values, len(self.sets.times))
 
     def _spread(self, everyone: Array, own_event: Array) -> Array:
         """risk x (the sum of `everyone` over a patient's bins, less `own_event` at their event)."""
-        total = self.sets.exposures(everyone) * self.risk
-        total[:, self.sets.event_rows] -= self.event_risk * own_event[:, self.sets.event_bins]
+        total = self.sets.exposures(everyone)
+        total *= self.risk
+        for row, own in zip(total, own_event):
+            row[self.sets.event_rows] -= self.event_risk * own[self.sets.event_bins]
         return total
 
     @lazy

@@ -10,7 +10,7 @@ import numpy as np
 
 from survcore.arrays import Array
 from survcore.engine.inputs import FollowUp
-from survcore.engine.kernels import BLOCK, in_threads, kernel
+from survcore.engine.kernels import BLOCK, THREADS, in_threads, kernel
 from survcore.engine.ties import count_through, rank_times
 from survcore.population.matching import Matched
 
@@ -36,15 +36,20 @@ def _totals(
     opens: Array,
     out: Array,
 ) -> None:
+    """`out` has one row per bin, and one column per row of `values`."""
+    terms = len(values)
     for k in range(len(row)):
         if after[k] > first[k]:
-            amount = weight[k] * risk[row[k]] * values[row[k]]
-            out[after[k] - 1] += amount
+            patient, last, amount = row[k], after[k] - 1, weight[k] * risk[row[k]]
+            for i in range(terms):
+                out[last, i] += amount * values[i, patient]
             if not opens[first[k]]:
-                out[first[k] - 1] -= amount
+                for i in range(terms):
+                    out[first[k] - 1, i] -= amount * values[i, patient]
     for j in range(len(out) - 2, -1, -1):
         if not opens[j + 1]:
-            out[j] += out[j + 1]
+            for i in range(terms):
+                out[j, i] += out[j + 1, i]
 
 
 @kernel
@@ -74,18 +79,15 @@ class RiskSets:
 
     def totals(self, risk: Array, values: Array) -> Array:
         """For each row of `values` and each bin, the sum of risk x value over those at risk."""
-        out, s = np.zeros((len(values), len(self.times))), self.spans
-        values = np.require(values, float, ["C", "W"])
+        values, s = np.require(values, float, ["C", "W"]), self.spans
 
-        def fill(i: int) -> None:
-            _totals(s.row, s.first, s.after, s.weight, risk, values[i], self.opens, out[i])
+        def of_some(own: Array) -> Array:
+            out = np.zeros((len(self.times), len(own)))
+            _totals(s.row, s.first, s.after, s.weight, risk, own, self.opens, out)
+            return out.T
 
-        if len(s.row) > BLOCK:
-            in_threads(fill, range(len(values)))
-        else:
-            for i in range(len(values)):
-                fill(i)
-        return out
+        shares = max(1, min(THREADS, len(values))) if len(s.row) > BLOCK else 1
+        return np.vstack(in_threads(of_some, np.array_split(values, shares)))
 
     def exposures(self, values: Array) -> Array:
         """For each row of `values` and each patient, the sum over the bins at which they are at risk."""

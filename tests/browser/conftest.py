@@ -34,7 +34,9 @@ def visit(browser, address):
     yield open_page
     for user in users:
         user.context.close()
-        assert [url for url in user.requests if not url.startswith(("http://127.0.0.1", "blob:", "data:"))] == []
+        assert [
+            url for url in user.requests if not url.startswith(("http://127.0.0.1", "blob:", "data:"))
+        ] == []
 
 
 @pytest.fixture(scope="session")
