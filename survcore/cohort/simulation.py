@@ -142,7 +142,7 @@ def illness_cohort(
     variance: float = 0.3,
     group_size: int = 20,
     weibulls: Sequence[tuple[float, float]] = ((12, 100), (13, 91), (14, 87)),
-    follow_up: tuple[float, float] = (3, 40),
+    follow_up: tuple[float, float] = (5, 35),  # she gives no range; this one gives her 50% dead and 11% ill
 ) -> pd.DataFrame:
     """Touraine's design (chapter II, A): (shape, scale) by transition, and visits 2 to 3 years apart.
 

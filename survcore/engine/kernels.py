@@ -27,6 +27,11 @@ _WORKER = "survcore-worker"
 _pool = ThreadPoolExecutor(THREADS, thread_name_prefix=_WORKER)
 
 
+# Once glibc has freed one large block, it reuses memory for smaller ones. Until then it maps every
+# array afresh, which doubles the time of a bootstrap in a new worker. No page is touched here.
+np.empty(30 * 2**20, np.uint8)
+
+
 class _ForgivingCache(FunctionCache):
     """A damaged or unwritable cache costs a compilation, never an error."""
 

@@ -6,6 +6,7 @@ latter, so the same terms serve at every node of their quadrature.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from survcore.engine.optimiser import Evaluation, Objective
 from survcore.multistate.illness_histories import Courses, Histories, possible_courses
 
 _PATIENTS_AT_ONCE = (250, 1500)  # enough to be worth a thread, and few enough to stay in the cache
+_BLOCKS_KEPT = 20  # the others are prepared again at each step, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -155,5 +157,11 @@ def illness_likelihood(
         )
 
     size = len(histories.time)
-    prepared = in_threads(prepare, blocks(size, int(np.clip((size + 1) // 2, *_PATIENTS_AT_ONCE))))
-    return lambda point: add(*in_threads(lambda terms: _evaluate(terms(point)), prepared))
+    cuts = blocks(size, int(np.clip((size + 1) // 2, *_PATIENTS_AT_ONCE)))
+    kept = in_threads(prepare, cuts[:_BLOCKS_KEPT])
+
+    def of_block(number: int, point: Array) -> Evaluation:
+        terms = kept[number] if number < len(kept) else prepare(cuts[number])
+        return _evaluate(terms(point))
+
+    return lambda point: add(*in_threads(partial(of_block, point=point), range(len(cuts))))
