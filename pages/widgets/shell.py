@@ -13,7 +13,7 @@ from starlette.formparsers import MultiPartParser
 from pages.widgets.departures import sweep_in_background
 from pages.widgets.pickers import NeedsExample, open_example
 from pages.widgets.sidebar import sidebar
-from pages.widgets.text import STYLE, box
+from pages.widgets.text import STYLE, box, uploader_words
 from pages.widgets.workspace import workspace
 from survcore.errors import DataError
 from survcore.i18n import mark, speaking, tr
@@ -86,7 +86,7 @@ def run() -> None:
             lambda: st.switch_page(_page("cohort")), title="Survcore", default=True, visibility="hidden"
         )
         current = st.navigation([home, *map(_page, PAGES)], expanded=True)
-        st.html(f"<style>{STYLE}</style>")
+        st.html(f"<style>{STYLE}{uploader_words()}</style>")
         _guarded(sidebar)
         current.run()
     warm_up_in_background()

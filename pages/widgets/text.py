@@ -7,6 +7,7 @@ from html import escape
 import streamlit as st
 
 from survcore.analyses.output import TABLE_STYLE
+from survcore.i18n import tr
 
 STYLE = (
     TABLE_STYLE
@@ -24,6 +25,18 @@ STYLE = (
 .scroll { max-height: 36rem; overflow: auto; }
 """
 )
+
+
+def uploader_words() -> str:
+    """Streamlit's file picker speaks only English, so its words are replaced."""
+    words = {
+        '[data-testid="stFileUploaderDropzone"] button p': tr("Choose a file"),
+        '[data-testid="stFileUploaderDropzoneInstructions"] span': tr("or drop it here (500 MB at most)"),
+    }
+    return "".join(
+        f'{place} {{ font-size: 0; }} {place}::after {{ font-size: 0.875rem; content: "{text}"; }}'
+        for place, text in words.items()
+    )
 
 
 def plain(text: str) -> str:

@@ -11,6 +11,7 @@ from survcore.analyses import (  # noqa: F401
     hazard,
     illness,
     illness_prediction,
+    life_table,
     mixture,
     population,
     prediction,

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from survcore import formats
@@ -29,8 +28,8 @@ from survcore.cohort.preparation import AGE, CLOSING, EVENT, TIME
 from survcore.cohort.recoding import cut
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure, Line, Rule
-from survcore.i18n import mark, retranslate, tr, value_text
+from survcore.figures.description import Axis, Rule
+from survcore.i18n import tr
 from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
@@ -42,7 +41,6 @@ METHODS = {
     "ederer2": "Ederer II",
     "hakulinen": "Hakulinen",
 }
-SEX_NAMES = {"male": mark("Men"), "female": mark("Women")}
 _POTENTIAL = "·potential"
 _FEWEST_AT_RISK = 10
 
@@ -357,65 +355,3 @@ def mortality_over_time(cohort: Cohort, by: By | None = None, breaks: tuple[floa
         + life_table_sentence(cohort),
         table,
     )
-
-
-@method("life_table", own_columns=True)
-def table_plots(cohort: Cohort, years: tuple[float, ...] = ()) -> Output:
-    table = cohort.life_table
-    chosen, ages = years or tuple(dict.fromkeys([table.years[0], table.years[-1]])), table.ages
-    alive, left, columns = [], [], []
-    printed = [age for age in (0, 20, 40, 50, 60, 70, 80) if age >= ages[0]]
-    for colour, year in enumerate(chosen):
-        for dash, sex in enumerate(table.sexes):
-            label = f"{tr(SEX_NAMES[sex])}, {value_text(year)}"
-            alive.append(Line(ages, table.survivors(sex=sex, year=year).to_numpy(), label, colour, dash=dash))
-            left.append(
-                Line(
-                    ages,
-                    np.array([table.life_expectancy(sex=sex, age=age, year=year) for age in ages]),
-                    label,
-                    colour,
-                    dash=dash,
-                )
-            )
-            columns.append(
-                figures(
-                    label, (table.life_expectancy(sex=sex, age=age, year=year) for age in printed), "fixed"
-                )
-            )
-    axis, name = Axis(tr("Age ({unit})", unit=tr("years")), float(ages[0])), tr("Life expectancy (years)")
-    return Output(
-        tr("Life table: {table}", table=cohort.life_table_name),
-        tr(
-            "It covers the years {first} to {last}, and ages up to {age}.",
-            first=value_text(table.years[0]),
-            last=value_text(table.years[-1]),
-            age=ages[-1],
-        ),
-        [
-            Figure(tuple(alive), axis, Axis(tr("Survival"), 0, 1.02, percent=True)),
-            Figure(tuple(left), axis, Axis(name, 0)),
-        ],
-        [Table(name, [words(axis.label, printed), *columns])],
-        table.notes,
-        result=table,
-    )
-
-
-def coverage_notes(cohort: Cohort) -> list[str]:
-    """How much follow-up the life table does not cover.
-
-    Rows that cannot be matched are for a result to explain.
-    """
-
-    def notes() -> tuple[str, ...]:
-        try:
-            return smr(cohort.data, **cohort.follow_up, population=cohort.matched_population).attrs["notes"]
-        except DataError:
-            return ()
-
-    return [
-        retranslate(note)
-        for note in cohort.memory.get("coverage", notes)
-        if "share" in getattr(note, "values", ())
-    ]

@@ -246,6 +246,14 @@ def predict(
             [words(time_label(cohort), map(formats.time, at)), *columns],
         ),
     ]
+    if any(own["lost"]["estimate"].iloc[0] < 0 for own in found[beyond] if "lost" in own):
+        notes.append(
+            tr(
+                "A negative loss means that the model has the patient outlive the population. That "
+                "usually comes from extending an early fall in risk over a whole life: try another "
+                "assumption beyond follow-up."
+            )
+        )
     if model.frailty and any(given.get(model.frailty) is None for given in profiles):
         notes.append(tr("With no group chosen, the prediction is the average over groups."))
     return Output(

@@ -1,5 +1,6 @@
 """How a cohort records its states, and what the analyses of stays and of visits share."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -26,6 +27,9 @@ from survcore.multistate.reshaping import STAY_COLUMNS, wide_to_stays
 from survcore.multistate.stays import read_stays
 from survcore.population.matching import PER_YEAR, YEAR
 
+_TIME_WORDS = re.compile(
+    r"^(date|time|délai)[ _.]((of|to|de|du)[ _.]|d')?|[ _.](date|time|days|months|years|jours)$", re.I
+)
 _FIRST = "·first"
 
 
@@ -103,8 +107,19 @@ def _wide(cohort: Cohort, layout: Layout) -> tuple[pd.DataFrame, dict[str, str]]
         same_day=cohort.per_year / YEAR / 2,
     )
     names = {_FIRST: tr("Functioning graft") if "dialysis" in cohort.kinds else tr("No event")}
-    return stays, names | {column: cohort.label(column) for column in layout.events} | {
+    return stays, names | _event_states(cohort, layout.events) | {
         f"·{kind}": cohort.event_name(kind) for kind in KINDS
+    }
+
+
+def _event_states(cohort: Cohort, columns: tuple[str, ...]) -> dict[str, str]:
+    """The state that follows "rejection_days" or "Date of rejection" is "Rejection"."""
+    labels = {column: cohort.label(column) for column in columns}
+    bare = {column: _TIME_WORDS.sub("", label) for column, label in labels.items()}
+    names = {column: name[:1].upper() + name[1:] for column, name in bare.items()}
+    taken = [*names.values(), *map(cohort.event_name, KINDS)]
+    return {
+        column: name if name and taken.count(name) == 1 else labels[column] for column, name in names.items()
     }
 
 

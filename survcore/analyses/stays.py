@@ -61,7 +61,12 @@ def occupation(
     times = since + charts.round_times(records.last_time - since)
     horizon = horizon or float(times[len(times) // 2])
     drawn, tables, spent = [], [], curve.time_in_states(horizon).reset_index()
-    for (group, steps), (_, at) in zip(groups.each(curve.steps()), groups.each(curve.at(times))):
+    whole = curve.steps()
+    # Among the last few patients, one move shifts a share by half.
+    followed = whole.groupby(["group", "time"], sort=False)["at_risk"].transform("sum")
+    crowded = whole["time"].where(followed >= 5).groupby(whole["group"]).transform("max")
+    thin = (whole["time"] > crowded) & (followed.groupby(whole["group"]).transform("max") >= 100)
+    for (group, steps), (_, at) in zip(groups.each(whole[~thin]), groups.each(curve.at(times))):
         title, stacked = (
             f"{groups.title}: {group}" if by else "",
             state_stack(cohort, records, steps, step=True),
@@ -91,6 +96,7 @@ def occupation(
     notes = [
         *curve.notes,
         *records.notes,
+        *[tr("The curves stop when fewer than 5 patients are followed.")] * bool(thin.any()),
         *[
             tr(
                 "Starting from a later time assumes that the future depends on the present state alone "

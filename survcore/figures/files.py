@@ -15,7 +15,7 @@ from survcore.figures.description import Area, Arrow, Cells, Figure, Line, Point
 from survcore.figures.layout import SIZES, Layout, lay_out, legend_labels, wrapped
 from survcore.i18n import tr
 
-MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf", "tiff": "image/tiff"}
+FORMATS = ("png", "svg", "pdf", "tiff")
 _SETTINGS: Any = {
     "text.parse_math": False,  # a dollar in a column's name is a dollar
     "svg.fonttype": "none",
@@ -221,7 +221,7 @@ def draw(figure: Figure, style: Style) -> Canvas:
 
 def render(figure: Figure, style: Style, extension: str) -> bytes:
     extension = {"tif": "tiff"}.get(extension, extension)
-    require_choice("format", extension, MEDIA_TYPES)
+    require_choice("format", extension, FORMATS)
     require_choice("dpi", style.dpi, range(50, 1201))
     content = io.BytesIO()
     with (

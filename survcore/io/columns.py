@@ -14,60 +14,10 @@ from survcore.io import dates
 from survcore.io.grid import Cells
 from survcore.io.numbers import Readings, matches, read_numbers
 from survcore.io.options import Ambiguous
+from survcore.io.spellings import MISSING, MISSING_AMONG_NUMBERS, spellings
 from survcore.lazy import lazy
-from survcore.words import NO, YES, folded, mentions, sexes_of
+from survcore.words import mentions
 
-_MISSING = [
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "n.a",
-    "nan",
-    "nat",
-    "null",
-    "<na>",
-    "nc",
-    "n.c.",
-    "n.c",
-    "n/c",
-    "nd",
-    "n.d.",
-    "n.d",
-    "n/d",
-    "nr",
-    "nsp",
-    "?",
-    "??",
-    "???",
-    ".",
-    "..",
-    "-",
-    "--",
-    "---",
-    "–",
-    "—",
-    "/",
-    "missing",
-    "manquant",
-    "manquante",
-    "non renseigné",
-    "non renseignée",
-    "non communiqué",
-    "non disponible",
-    "#n/a",
-    "#div/0!",
-    "#value!",
-    "#valeur!",
-    "#ref!",
-    "#nul!",
-    "#null!",
-    "#num!",
-    "#nombre!",
-    "#name?",
-    "#nom?",
-]
-_MISSING_AMONG_NUMBERS = ["none", "inconnu", "inconnue", "unknown", "unk"]  # elsewhere they are levels
 DATE_WORDS = r"dates?|dt|ddn|dob|ddg|ddc|naissance|birth|ne le|nee le"
 _MEASURES = r"age|poids|weight|delai|duree|days|jours|time|temps|years?|annees?|mois|months?"
 _EVENTS = r"nouvelles|news|contact|greffe|transplant|deces|death|dialyse|dialysis|visite?|inclusion"
@@ -104,9 +54,9 @@ class Column:
             encoded = source.dictionary_encode()
             texts, codes = encoded.dictionary, encoded.indices.to_numpy()
         lowered = pc.utf8_lower(texts)
-        blank = pc.is_in(lowered, pa.array(_MISSING, pa.large_string())).to_numpy(zero_copy_only=False)
+        blank = pc.is_in(lowered, pa.array(MISSING, pa.large_string())).to_numpy(zero_copy_only=False)
         self.vague = np.append(
-            pc.is_in(lowered, pa.array(_MISSING_AMONG_NUMBERS, pa.large_string())).to_numpy(
+            pc.is_in(lowered, pa.array(MISSING_AMONG_NUMBERS, pa.large_string())).to_numpy(
                 zero_copy_only=False
             )[~blank],
             False,
@@ -230,15 +180,15 @@ class Column:
         return self._as_serials(values) if not self.kinds else whole_if_possible(values)
 
     def _as_serials(self, values: Array) -> pd.Series:
-        known = values[np.isfinite(values)]
         # Under the name of an event, a number could also be a delay in days; few are of 55 years.
         floor = (
             5000 if mentions(self.name, DATE_WORDS) else 20_000 if mentions(self.name, _EVENTS) else np.inf
         )
         if (
-            len(known)
+            np.isfinite(floor)
             and not mentions(self.name, f"{_MEASURES}|id|n|no|num|numero|cost|cout")
-            and np.median(known) > floor
+            and np.any(values > floor)
+            and np.median(known := values[np.isfinite(values)]) > floor
         ):
             found = dates.from_serials(values)
             if np.isnat(found).sum() == np.isnan(values).sum():
@@ -326,10 +276,11 @@ class Column:
         self.short_years = self._by_row(found.short_year, False)
         if self.cells.dates is not None and (real := ~np.isnat(self.cells.dates)).any():
             values = np.where(real, self._real_dates(self.cells.dates, values, found), values)
+        if not np.any(self.filled & np.isnat(values)):
+            return values
         numbers = self._plain_numbers("decimal-point")
-        serials = dates.from_serials(
-            np.where(numbers > 2200, numbers, np.nan)
-        )  # 1998 is a year, not a day of 1905
+        # 1998 is a year, not a day of 1905.
+        serials = dates.from_serials(np.where(numbers > 2200, numbers, np.nan))
         if (used := np.isnat(values) & ~np.isnat(serials)).any():
             self.notes.append(
                 tr(
@@ -372,7 +323,7 @@ class Column:
         values = pd.Series(pd.array(texts, dtype="str"))
         if len(self.texts) > 2000:
             return values
-        merged = _spellings(values.value_counts())
+        merged = spellings(values.value_counts())
         if merged:
             pairs = listing(f"{old} → {new}" for old, new in merged.items())
             self.notes.append(
@@ -385,19 +336,40 @@ class Column:
         return values.replace(merged) if merged else values
 
 
+class BulkColumn(Column):
+    """Judged on the cells that have text; the others are numbers already."""
+
+    def __init__(self, name: str, cells: Cells, rows: Array) -> None:
+        assert cells.bulk is not None
+        self._bulk, self._written = cells.bulk, np.flatnonzero(cells.written)
+        super().__init__(name, Cells(cells.text).take(self._written), rows[self._written], ())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether those cells are bare numbers, with the bulk's decimal mark."""
+        return bool(
+            matches(self.texts, rf"-?(?:0|[1-9]\d{{0,13}})(?:[{self._bulk.mark}]\d+)?(?:e-\d+)?").all()
+        )
+
+    def read(self, habits: Habits) -> pd.Series:
+        values = self._bulk.numbers.copy()
+        values[self._written] = self._plain_numbers(self._decimal_mark(habits))
+        self.kind = mark("numbers")
+        return self._as_serials(values)
+
+
+def column_of(name: str, cells: Cells, rows: Array, kinds: Sequence[str]) -> Column:
+    if cells.bulk is not None and (column := BulkColumn(name, cells, rows)).is_plain:
+        return column
+    return Column(name, cells.as_text(), rows, kinds)
+
+
 def whole_if_possible(values: Array) -> pd.Series:
-    whole = len(values) and bool(np.all(np.abs(values) < 2**53)) and bool(np.all(values == np.rint(values)))
-    return pd.Series(values.astype(np.int64) if whole else values)
-
-
-def _spellings(counts: pd.Series) -> dict[str, str]:
-    """Rarer spellings of a level, each with the commonest: other case or spacing, O for Oui, H for M."""
-    levels = list(counts.index)
-    keys = {level: " ".join(level.casefold().split()) for level in levels}
-    sexes = sexes_of(levels)
-    if set(sexes.values()) == {"male", "female"}:
-        keys = {level: str(sex) for level, sex in sexes.items()}
-    elif all(folded(level) in YES | NO and level.isalnum() for level in levels):
-        keys = {level: str(folded(level) in YES) for level in levels}
-    commonest: dict[str, str] = {}
-    return {level: usual for level in levels if (usual := commonest.setdefault(keys[level], level)) != level}
+    if (
+        len(values)
+        and np.all(values[:100] == np.rint(values[:100]))
+        and -(2**53) < values.min() <= values.max() < 2**53
+    ):
+        whole = values.astype(np.int64)
+        values = whole if np.array_equal(whole, values) else values
+    return pd.Series(values, copy=False)

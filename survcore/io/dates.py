@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from babel.dates import get_day_names, get_month_names
@@ -19,6 +20,7 @@ _CLOCK = re.compile(
     re.I,
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
+_UNIX_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
 
 
@@ -62,14 +64,19 @@ def _fields(text: str) -> list[tuple[str, int, int] | None] | None:
     return [(year, named[-1], int(day))] * 3 if len(year) in (2, 4) else None
 
 
-def _moment(year: str, month: int, day: int, seconds: int, today: datetime.date) -> np.datetime64:
+def _moment(year: str, month: int, day: int, today: datetime.date) -> int | None:
+    """Days since 1970."""
     number = int(year)
     if len(year) == 2:
         number += 2000 if (2000 + number, month, day) <= (today.year, today.month, today.day) else 1900
     try:
-        return np.datetime64(datetime.date(number, month, day), "s") + np.timedelta64(seconds, "s")
+        return datetime.date(number, month, day).toordinal() - _UNIX_EPOCH
     except ValueError:
-        return NOT_A_DATE
+        return None
+
+
+def _dates(days: list[Any]) -> Array:
+    return np.array(days, "datetime64[D]").astype("datetime64[s]")
 
 
 @dataclass(frozen=True)
@@ -95,9 +102,10 @@ class DateReadings:
 
 def read_dates(texts: Sequence[str]) -> DateReadings:
     """A two-digit year is the latest that is not in the future."""
-    today, values = datetime.date.today(), np.full((3, len(texts)), NOT_A_DATE)
+    today, clocks = datetime.date.today(), np.zeros(len(texts), np.int64)
+    values: list[Any] = [[None] * len(ORDERS)] * len(texts)
     shaped, short = np.zeros(len(texts), bool), np.zeros(len(texts), bool)
-    days: dict[str, tuple[Array, bool] | None] = {}  # time stamps differ where their days do not
+    days: dict[str, Any] = {}  # time stamps differ where their days do not
     for i, text in enumerate(texts):
         seconds = 0
         if clock := _CLOCK.search(text):
@@ -109,12 +117,13 @@ def read_dates(texts: Sequence[str]) -> DateReadings:
         if text not in days:
             fields = _fields(text) if len(text) < 40 else None
             days[text] = fields and (
-                np.array([_moment(*f, 0, today) if f else NOT_A_DATE for f in fields]),
+                [_moment(*f, today) if f else None for f in fields],
                 any(f and len(f[0]) == 2 for f in fields),
-            )  # type: ignore[assignment]
+            )
         if found := days[text]:
-            values[:, i], shaped[i], short[i] = found[0] + np.timedelta64(seconds, "s"), True, found[1]
-    return DateReadings(dict(zip(ORDERS, values)), shaped, short)
+            values[i], clocks[i], shaped[i], short[i] = found[0], seconds, True, found[1]
+    moments = _dates(values).reshape(-1, len(ORDERS)).T + clocks.astype("timedelta64[s]")
+    return DateReadings(dict(zip(ORDERS, moments)), shaped, short)
 
 
 def from_serials(numbers: Array) -> Array:
@@ -128,10 +137,10 @@ def from_serials(numbers: Array) -> Array:
     packed = (numbers > 18_000_000) & (numbers < 22_000_000) & (numbers % 1 == 0)
     values, places = np.unique(numbers[packed].astype(int), return_inverse=True)
     found = [
-        _moment(str(value // 10_000), value // 100 % 100, value % 100, 0, datetime.date.max)
+        _moment(str(value // 10_000), value // 100 % 100, value % 100, datetime.date.max)
         for value in values.tolist()
     ]
-    dates[packed] = np.array(found, "datetime64[s]")[places]
+    dates[packed] = _dates(found)[places]
     return dates
 
 

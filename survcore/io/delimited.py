@@ -12,11 +12,12 @@ from itertools import dropwhile, islice, zip_longest
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv as arrow_csv
 
 from survcore.arrays import Array
+from survcore.engine.kernels import blocks
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.io.even_lines import read_lines
 from survcore.io.grid import HEAD_ROWS, Cells, Grid, text_cells
 from survcore.io.options import ReadOptions, refuse_large
 
@@ -44,6 +45,16 @@ _USUAL_LETTERS = set("éèêëàâäîïôöùûüçœÉÈÀÇÎ°µ²€’ñá
 _SAMPLE = 1 << 18
 
 
+def _is_utf8(content: bytes) -> bool:
+    """Without the copy that decoding makes."""
+    buffers = [None, pa.py_buffer(np.array([0, len(content)], np.int64)), pa.py_buffer(content)]
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, buffers).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
 def _encoding(content: bytes) -> str:
     for start, name in _MARKS:
         if content.startswith(start):
@@ -52,7 +63,7 @@ def _encoding(content: bytes) -> str:
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        content.isascii() or content.decode("utf-8")
+        _is_utf8(content) or content.decode("utf-8")
     except UnicodeDecodeError as error:
         text = content[: 16 * _SAMPLE].decode("utf-8", "replace")
         if len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd") > 0:
@@ -73,10 +84,14 @@ def _encoding(content: bytes) -> str:
 
 
 def _as_utf8(content: bytes, encoding: str) -> bytes:
-    if encoding == "utf-8" and content.isascii():
-        return content
     try:
-        return unicodedata.normalize("NFC", content.decode(encoding)).lstrip("\ufeff").encode()
+        if encoding != "utf-8" or not _is_utf8(content):
+            content = content.decode(encoding).encode()
+        if b"\xcc" in content or b"\xcd" in content:  # accents apart from their letters, as a Mac writes them
+            content = unicodedata.normalize("NFC", content.decode()).encode()
+        while content.startswith(codecs.BOM_UTF8):
+            content = content.removeprefix(codecs.BOM_UTF8)
+        return content
     except (UnicodeError, LookupError):
         raise DataError(
             tr(
@@ -115,7 +130,9 @@ def _separator(sample: str) -> str:
     return best if scores[best] > 0 else ";"
 
 
-def _read_even(content: bytes, sample: str, separator: str) -> tuple[list[Cells], Array] | None:
+def _read_even(
+    content: bytes, sample: str, separator: str, as_text: bool
+) -> tuple[list[Cells], Array] | None:
     """The fast way, for a file whose lines all have the same cells, but for a title and a footer."""
     if separator == " " or f'{separator} "' in sample:
         return None
@@ -131,33 +148,15 @@ def _read_even(content: bytes, sample: str, separator: str) -> tuple[list[Cells]
         return None
     begin = sum(len(line) + 1 for line in lines[:top])
     end = len(content.rstrip(b"\r\n")) - sum(len(line) + 1 for line in footer) if footer else len(content)
-    names = [str(j) for j in range(width)]
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(memoryview(content)[begin:end]),
-            arrow_csv.ReadOptions(column_names=names),
-            arrow_csv.ParseOptions(
-                delimiter=separator, ignore_empty_lines=False, newlines_in_values=b'"' in content
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
     above, below = head[:top], list(_lines(b"\n".join(footer).decode(), separator))
     if any(len(row) > width for row in below):
         return None
-
-    def column(j: int) -> Cells:
-        ends = [
-            pa.array([row[j] if j < len(row) else "" for row in part], pa.large_string())
-            for part in (above, below)
-        ]
-        return text_cells(pa.concat_arrays([ends[0], *table.column(j).chunks, ends[1]]))
-
-    widths = np.concatenate(
-        [[len(row) for row in above], np.full(len(table), width), [len(row) for row in below]]
-    )
-    return [column(j) for j in range(width)], widths.astype(int)
+    columns = read_lines(content, slice(begin, end), separator, width, (above, below), as_text)
+    if columns is None:
+        return None
+    widths = np.full(len(columns[0].text), width)
+    widths[: len(above)], widths[len(widths) - len(below) :] = list(map(len, above)), list(map(len, below))
+    return columns, widths
 
 
 def _read_uneven(content: bytes, separator: str) -> tuple[list[Cells], Array]:
@@ -175,6 +174,9 @@ def _read_uneven(content: bytes, separator: str) -> tuple[list[Cells], Array]:
 def _refuse_swallowed_rows(columns: list[Cells], separator: str) -> None:
     """An unclosed quotation mark makes one cell of all the lines that follow it."""
     for column in columns:
+        characters = column.text.buffers()[2]
+        if characters is None or np.frombuffer(characters, np.uint8).min(initial=32) > 13:
+            continue
         cut = pc.greater_equal(pc.count_substring(column.text, separator), max(len(columns) - 1, 1))
         row = pc.index(pc.and_(cut, pc.match_substring_regex(column.text, r"[\r\n]")), True).as_py()
         if row >= 0:
@@ -202,14 +204,17 @@ def read_text(content: bytes, options: ReadOptions) -> Grid:
     encoding = options.encoding or _encoding(content)
     content = _as_utf8(content, encoding).rstrip(b"\x1a\0")
     _refuse_binary(content)
-    refuse_large(rows=content.count(b"\n") - HEAD_ROWS)
+    lines = np.frombuffer(content, np.uint8)
+    refuse_large(
+        rows=sum(int(np.count_nonzero(lines[cut] == 10)) for cut in blocks(len(lines), _SAMPLE)) - HEAD_ROWS
+    )
     separator = options.separator
     if declared := re.match(rb'"?sep=(.)"?[;,\t]*(?=\r|\n)', content):
         separator, content = separator or declared[1].decode(errors="replace"), content[declared.end() :]
     sample = content[:_SAMPLE].decode(errors="ignore")
     separator = separator or _separator(sample)
     try:
-        found = _read_even(content, sample, separator)
+        found = _read_even(content, sample, separator, as_text=bool(options.columns))
     except csv.Error:
         found = None
     columns, widths = found or _read_uneven(content, separator)

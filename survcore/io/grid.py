@@ -4,14 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from survcore.arrays import Array
+from survcore.engine.kernels import in_threads
 from survcore.errors import DataError
 from survcore.i18n import listing, tr
+from survcore.lazy import lazy
 from survcore.words import folded
 
 HEAD_ROWS = 60
@@ -23,19 +26,49 @@ _SUMMARY = re.compile(
 
 
 @dataclass(frozen=True)
+class Bulk:
+    """Cells of a long text file that were read straight to numbers, and have no text. NaN elsewhere."""
+
+    numbers: Array
+    mark: str
+
+
+@dataclass(frozen=True)
 class Cells:
     """One column. A workbook's numbers and dates are also in `text`, but need no parsing."""
 
     text: pa.Array
     numbers: Array | None = None
     dates: Array | None = None
+    bulk: Bulk | None = None
+
+    @lazy
+    def written(self) -> Array:
+        """Which cells have text."""
+        offsets = np.frombuffer(self.text.buffers()[1], np.int64, len(self.text) + 1, 8 * self.text.offset)
+        return offsets[1:] > offsets[:-1]
+
+    @property
+    def present(self) -> Array:
+        return self.written if self.bulk is None else self.written | ~np.isnan(self.bulk.numbers)
+
+    def as_text(self) -> "Cells":
+        if self.bulk is None:
+            return self
+        spelled = pc.replace_substring(
+            pc.cast(pa.array(self.bulk.numbers), pa.large_string()), ".", self.bulk.mark
+        )
+        return Cells(pc.if_else(np.isnan(self.bulk.numbers), self.text, spelled))
 
     def take(self, rows: Array) -> "Cells":
         contiguous = len(rows) and rows[-1] - rows[0] == len(rows) - 1
-        text = (
-            self.text.slice(rows[0], len(rows)) if contiguous else self.text.take(pa.array(rows, pa.int64()))
+        cut: Any = slice(rows[0], rows[-1] + 1) if contiguous else rows
+        return Cells(
+            self.text[cut] if contiguous else self.text.take(pa.array(rows, pa.int64())),
+            None if self.numbers is None else self.numbers[cut],
+            None if self.dates is None else self.dates[cut],
+            self.bulk and Bulk(self.bulk.numbers[cut], self.bulk.mark),
         )
-        return Cells(text, *(None if typed is None else typed[rows] for typed in (self.numbers, self.dates)))
 
 
 @dataclass(frozen=True)
@@ -154,7 +187,7 @@ def _is_total(grid: Grid, above: Array, cells: list[str], has_gaps: bool) -> boo
     try:
         for column, cell in zip(grid.columns, cells):
             if cell:
-                texts = pc.replace_substring(column.text.take(pa.array(above)), ",", ".")
+                texts = pc.replace_substring(column.take(above).as_text().text, ",", ".")
                 total = pc.sum(pc.cast(texts.filter(pc.not_equal(texts, "")), pa.float64())).as_py()
                 if not total or abs(total - float(cell.replace(",", "."))) > 1e-6 * abs(total):
                     return False
@@ -164,13 +197,11 @@ def _is_total(grid: Grid, above: Array, cells: list[str], has_gaps: bool) -> boo
 
 
 def find_table(grid: Grid, header_row: int | None) -> Body:
-    present = [
-        pc.greater(pc.binary_length(column.text), 0).to_numpy(zero_copy_only=False) for column in grid.columns
-    ]
+    present = in_threads(lambda column: column.present, grid.columns)
     if not any(cells.any() for cells in present):
         raise DataError(tr("The file is empty."))
     header = find_header(grid.head()) if header_row is None else header_row - 1
-    filled = np.sum(present, axis=0)
+    filled = np.add.reduce(present, dtype=np.int16)
     rows = np.flatnonzero(filled)
     rows = rows[rows > header]
     if not len(rows):

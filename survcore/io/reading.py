@@ -12,7 +12,7 @@ import pandas as pd
 from survcore.engine.kernels import in_threads
 from survcore.errors import DataError, require_choice
 from survcore.i18n import language, listing, mark, speaking, tr
-from survcore.io.columns import Column, Habits, whole_if_possible
+from survcore.io.columns import Column, Habits, column_of, whole_if_possible
 from survcore.io.delimited import read_text
 from survcore.io.grid import Body, Grid, find_table, text_cells
 from survcore.io.options import KINDS, Ambiguous, ReadOptions, refuse_large
@@ -95,7 +95,7 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
     spoken, habits = language(), Habits(separator=body.grid.detected.get("separator", ""))
 
     def prepare(name: str) -> tuple[Column, Habits]:
-        column, own = Column(name, body.columns[name], body.rows, options.columns.get(name, ())), Habits()
+        column, own = column_of(name, body.columns[name], body.rows, options.columns.get(name, ())), Habits()
         column.observe(own)
         return column, own
 

@@ -21,7 +21,6 @@ _FORMATS = {
     "plain": "0.000",
 }
 _OPTIONS = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def _inert(value: Any) -> Any:

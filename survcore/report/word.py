@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from docx import Document
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import parse_xml
@@ -18,6 +19,7 @@ from survcore.i18n import language, tr
 from survcore.report.building import Report
 
 DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
+_MARGINS, _LETTER = 0.17, 0.0095  # inches: a cell's margins, and a bold letter per point of size
 _TEXT_WIDTH = 6.7  # inches
 
 
@@ -46,9 +48,19 @@ def _add_table(document: Any, table: Table, caption: str) -> None:
     document.add_paragraph(_clean(caption), style="Caption").paragraph_format.keep_with_next = True
     rows = [tuple(column.header for column in table.columns), *table.rows]
     needs = [
-        3 + min(34, max(*map(len, [*column.shown, ""]), *map(len, [*column.header.split(), ""])))
-        for column in table.columns
+        3 + min(34, max(map(len, [*column.shown, *column.header.split(), ""]))) for column in table.columns
     ]
+    size = 9 if sum(needs) < 110 else 7.5
+    # Each column first gets room for its longest word; what is left goes to those that would still wrap.
+    least = np.array(
+        [
+            _MARGINS
+            + _LETTER * size * min(16, max(map(len, " ".join([column.header, *column.shown, "."]).split())))
+            for column in table.columns
+        ]
+    )
+    wanted = np.maximum(_LETTER * size * np.array(needs) - least, 0.01)
+    inches = least + max(_TEXT_WIDTH - least.sum(), 0) * wanted / wanted.sum()
     grid = document.add_table(len(rows), len(table.columns))
     grid.autofit = False
     grid._tbl.tblPr.append(
@@ -58,7 +70,7 @@ def _add_table(document: Any, table: Table, caption: str) -> None:
         )
     )
     grid._tbl.tblPr.insert(2, grid._tbl.tblPr[-1])  # Word wants the borders before the layout
-    widths = [Inches(_TEXT_WIDTH * need / sum(needs)) for need in needs]
+    widths = [Inches(_TEXT_WIDTH * share) for share in inches / inches.sum()]
     for column, width in zip(grid.columns, widths):
         column.width = width
     for i, (row, texts) in enumerate(zip(grid.rows, rows)):
@@ -68,12 +80,14 @@ def _add_table(document: Any, table: Table, caption: str) -> None:
         for cell, text, column, width in zip(row.cells, texts, table.columns, widths):
             cell.width, paragraph = width, cell.paragraphs[0]
             written = paragraph.add_run(_clean(text))
-            written.font.size, written.bold = Pt(9 if sum(needs) < 110 else 7.5), i == 0
+            written.font.size, written.bold = Pt(size), i == 0
             paragraph.alignment = (
                 WD_ALIGN_PARAGRAPH.LEFT if column.style == "text" else WD_ALIGN_PARAGRAPH.RIGHT
             )
             paragraph.paragraph_format.space_after = paragraph.paragraph_format.space_before = Pt(1.5)
-            paragraph.paragraph_format.keep_with_next = i < len(rows) - 1 and (len(rows) < 25 or i < 3)
+            paragraph.paragraph_format.keep_with_next = i < len(rows) - 1 and (
+                len(rows) < 25 or i < 3 or rows[i + 1][0].startswith(" ")
+            )
             if i == 0:
                 _rule(cell, "bottom")
     document.add_paragraph().paragraph_format.space_after = Pt(2)

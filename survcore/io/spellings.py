@@ -1,0 +1,70 @@
+"""The ways in which people write a missing value, or one level."""
+
+import pandas as pd
+
+from survcore.words import NO, YES, folded, sexes_of
+
+MISSING = [
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "n.a",
+    "nan",
+    "nat",
+    "null",
+    "<na>",
+    "nc",
+    "n.c.",
+    "n.c",
+    "n/c",
+    "nd",
+    "n.d.",
+    "n.d",
+    "n/d",
+    "nr",
+    "nsp",
+    "?",
+    "??",
+    "???",
+    ".",
+    "..",
+    "-",
+    "--",
+    "---",
+    "–",
+    "—",
+    "/",
+    "missing",
+    "manquant",
+    "manquante",
+    "non renseigné",
+    "non renseignée",
+    "non communiqué",
+    "non disponible",
+    "#n/a",
+    "#div/0!",
+    "#value!",
+    "#valeur!",
+    "#ref!",
+    "#nul!",
+    "#null!",
+    "#num!",
+    "#nombre!",
+    "#name?",
+    "#nom?",
+]
+MISSING_AMONG_NUMBERS = ["none", "inconnu", "inconnue", "unknown", "unk"]  # elsewhere they are levels
+
+
+def spellings(counts: pd.Series) -> dict[str, str]:
+    """Rarer spellings of a level, each with the commonest: other case or spacing, O for Oui, H for M."""
+    levels = list(counts.index)
+    keys = {level: " ".join(level.casefold().split()) for level in levels}
+    sexes = sexes_of(levels)
+    if set(sexes.values()) == {"male", "female"}:
+        keys = {level: str(sex) for level, sex in sexes.items()}
+    elif all(folded(level) in YES | NO and level.isalnum() for level in levels):
+        keys = {level: str(folded(level) in YES) for level in levels}
+    commonest: dict[str, str] = {}
+    return {level: usual for level in levels if (usual := commonest.setdefault(keys[level], level)) != level}
