@@ -1,4 +1,7 @@
-"""Freeing the patients' data of users who have left."""
+"""Freeing the patients' data of users who have left.
+
+Streamlit drops an expired session only when another user comes or goes: on an idle server, never.
+"""
 
 import ctypes
 import gc
@@ -9,16 +12,18 @@ from contextlib import suppress
 
 import pyarrow
 from streamlit import runtime
+from streamlit.runtime.app_session import AppSession
+from streamlit.runtime.state import SessionState
 
-_SECONDS_BETWEEN_SWEEPS = 10
+_SECONDS_BETWEEN_SWEEPS = 5
 _started = threading.Lock()
 
 
-def _stored_sessions() -> int:
-    """Streamlit drops expired sessions only when its store is touched; on an idle server, never."""
+def _live_sessions() -> set[AppSession]:
+    """Those connected, and those that may still reconnect."""
     manager = runtime.get_instance()._session_mgr
     with manager._storage_lock:  # type: ignore[attr-defined]
-        return len(manager._session_storage._cache)  # type: ignore[attr-defined]
+        return {info.session for info in manager.list_sessions()}
 
 
 def _return_memory() -> None:
@@ -30,12 +35,21 @@ def _return_memory() -> None:
 
 
 def _sweep() -> None:
-    stored = 0
+    known: set[AppSession] = set()
+    missing: set[AppSession] = set()
     while True:
+        with suppress(RuntimeError):  # a session came or went while they were listed
+            live = _live_sessions()
+            # A session that is reconnecting is briefly in no list, so it must be missing twice.
+            gone, missing, known = missing - live, known - live, live
+            for session in gone:
+                session.shutdown()
+                # The server's loop keeps hold of the last session, so it is emptied too.
+                session._session_state = SessionState()
+                session._fragment_storage.clear()
+            if gone:
+                _return_memory()
         time.sleep(_SECONDS_BETWEEN_SWEEPS)
-        before, stored = stored, _stored_sessions()
-        if before:
-            _return_memory()
 
 
 def sweep_in_background() -> None:

@@ -21,6 +21,7 @@ from survcore.io.workbooks import read_workbook
 from survcore.words import mentions
 
 EXTENSIONS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods", *TYPED_FORMATS)
+_TRUTHS = {"true": True, "false": False, "vrai": True, "faux": False}
 BIRTH_WORDS = r"naissance|naiss|birth|birthdate|born|dob|ddn|ne le|nee le"
 
 
@@ -183,6 +184,10 @@ def file_bytes(path: str | PathLike[str]) -> bytes:
     return Path(path).read_bytes()
 
 
+def _is_boolean(texts: pd.Series) -> bool:
+    return bool(texts.notna().any() and texts.dropna().str.lower().isin(_TRUTHS).all())
+
+
 def read_table(
     path: str | PathLike[str],
     *,
@@ -208,5 +213,9 @@ def read_table(
             )
         )
     frame = found.frame.reset_index(drop=True)
+    for name in frame.select_dtypes("str"):
+        if name not in kinds and _is_boolean(frame[name].dropna().iloc[:100]) and _is_boolean(frame[name]):
+            truth = frame[name].str.lower().map(_TRUTHS)
+            frame[name] = truth.astype("boolean" if truth.hasnans else bool)
     frame.attrs = {"notes": found.notes, "labels": dict(found.labels)}
     return frame

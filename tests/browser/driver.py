@@ -24,12 +24,18 @@ SETTLED = """() => {
 
 
 @contextmanager
-def serve(command=(sys.executable, "-m", "survcore"), folder=ROOT, environment=None, log=subprocess.DEVNULL):
+def serve(
+    command=(sys.executable, "-m", "survcore"),
+    folder=ROOT,
+    environment=None,
+    log=subprocess.DEVNULL,
+    flags=("--no-browser", "--port"),
+):
     """Yields the address, and the server's process."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    arguments = [*command, "--port", str(port), "--no-browser"]
+    arguments = [*command, *flags, str(port)]
     server = subprocess.Popen(
         arguments, cwd=folder, env=os.environ | (environment or {}), stdout=log, stderr=log
     )
@@ -58,7 +64,7 @@ class User:
     def __init__(self, browser, address, path="", locale="en-GB", height=1400):
         self.context = browser.new_context(viewport={"width": 1400, "height": height}, locale=locale)
         self.page = self.context.new_page()
-        self.page.set_default_timeout(90_000)
+        self.page.set_default_timeout(60_000)
         self.requests = []
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.goto(f"{address}/{path}")

@@ -89,3 +89,9 @@ def test_a_dask_cluster_gives_the_same_replicates():
         spread = fit.homogeneity_test(**options)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
     np.testing.assert_array_equal(spread.replicates, fit.homogeneity_test(**options).replicates)
+
+
+def test_events_all_at_the_end_have_no_weibull_shape():
+    frame = pd.DataFrame({"t": 2.0, "cause": [0, 1, 2] * 10})
+    with pytest.raises(sc.DataError, match="Use the exponential"):
+        sc.semi_markov(frame, time="t", cause="cause")
