@@ -9,15 +9,13 @@ from tests.browser.driver import ROOT, User, chromium, serve
 
 def main() -> None:
     with serve() as (address, _), chromium() as browser:
-        user = User(browser, address, "survival", height=1050).click("Use the simulated example")
+        user = User(browser, address, "survival", height=1200).click("Use the simulated example")
 
         def shoot(name: str) -> None:
             user.page.mouse.move(0, 0)
             user.page.wait_for_timeout(600)
             picture = Image.open(io.BytesIO(user.page.screenshot())).convert("RGB")
-            picture.quantize(128, Image.Quantize.MAXCOVERAGE).save(
-                ROOT / "docs" / "images" / f"{name}.png", optimize=True
-            )
+            picture.save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)
 
         user.choose("Compare by", "Recipient age, in classes")
         shoot("survival")
@@ -27,6 +25,8 @@ def main() -> None:
             "Prediction": "prediction",
         }.items():
             user.go(page)
+            if page == "Prediction":
+                user.type("Year of transplant", "1994").type("Days to graft function", "10")
             shoot(name)
 
 

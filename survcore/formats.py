@@ -24,7 +24,7 @@ def number(value: float, style: str = "plain") -> str:
     if style == "fixed" or (style == "ratio" and 0.1 <= size < 100):
         return localised(value, "z,.2f")
     decimals = max(0, 2 - math.floor(math.log10(size))) if size else 0
-    return localised(value, f"{',' * (size >= 10_000)}.{decimals}f")  # a year has no separator
+    return localised(value, ",.0f" if size >= 10_000 else f".{decimals}f")  # a year has no separator
 
 
 def interval(row: Any, style: str = "plain", absent: str = BLANK) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
+from survcore.population.life_table import LifeTable
 from survcore.population.matching import YEAR
 
 # Rousseau 2008: patients by year (table 1.7), and by centre with each characteristic (table 1.6).
@@ -41,8 +42,19 @@ def _traits(generator: np.random.Generator) -> tuple[Array, dict[str, Array]]:
     return centre, traits
 
 
+def _years_to_death(exposure: Array, woman: Array, age: Array, year: Array) -> Array:
+    """When the French rates add up to `exposure`; 18 years, which is after the closing date, at most."""
+    table, grid = LifeTable.builtin("france"), np.arange(19.0)
+    later = year[:, None] + grid[:-1] >= table.years[1]
+    rates = table.rates[woman[:, None] * 1, later * 1, age[:, None] + np.arange(18)]
+    reached = np.cumsum(np.pad(rates, ((0, 0), (1, 0))), axis=1)
+    return np.array([np.interp(own, steps, grid) for own, steps in zip(exposure, reached)])
+
+
 def transplant_cohort(seed: int = 2008) -> pd.DataFrame:
-    """2,864 first kidney transplants with Rousseau's margins, and ends from her mixture model (table 6.2)."""
+    """2,864 first kidney transplants with Rousseau's margins, and ends from her relative mixture model
+    (table 6.2).
+    """
     generator = np.random.default_rng(seed)
     centre, has = _traits(generator)
     size = len(centre)
@@ -58,7 +70,7 @@ def transplant_cohort(seed: int = 2008) -> pd.DataFrame:
         0, np.where(year == 2006, 285, 365)
     )
     age = either("old", (18, 48, 55), (55, 56, 78))
-    death_risk = 1.138 * has["old"] - 0.336 * has["woman"] + 0.432 * has["dgf"] - 0.611 * has["recent"]
+    death_risk = -0.354 * has["old"] + 0.502 * has["woman"] + 0.352 * has["dgf"] - 0.572 * has["recent"]
     dialysis_risk = (
         0.469 * has["donor_old"]
         + 0.273 * has["donor_woman"]
@@ -67,11 +79,11 @@ def transplant_cohort(seed: int = 2008) -> pd.DataFrame:
         - 0.743 * has["recent"]
     )
     dialysis, exposure = generator.random(size) < 0.564, generator.exponential(size=size)
-    # Her effects and shapes, with the scales that give about her 416 returns to dialysis and 216 deaths.
+    # Her effects, with the scales that give about her 416 returns to dialysis and 216 deaths.
     years = np.where(
         dialysis,
         31 * (exposure / np.exp(dialysis_risk)) ** (1 / 0.926),
-        74 * (exposure / np.exp(death_risk)) ** (1 / 0.845),
+        _years_to_death(exposure / (4.1 * np.exp(death_risk)), has["woman"], age, year),
     )
     end = transplant + np.maximum(np.minimum(years, 100) * YEAR, 2).astype(int)
     ended, last_news = end <= _CLOSING, np.minimum(end, _CLOSING)
