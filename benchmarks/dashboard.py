@@ -30,8 +30,8 @@ def clicks():
         with serve(environment={"NUMBA_CACHE_DIR": cache}) as (address, _):
             user = User(browser, address).upload(SHARED_DATA / "divat1.csv").go("Survival")
             user.main.locator(".js-line").first.wait_for(state="attached")
-            row("very first launch, to the first curve", f"{time.perf_counter() - start:.2f}")
-            time.sleep(40)  # for the kernels to compile, as they do while the user reads
+            row("very first launch, to the first curve", f"{time.perf_counter() - start - 3 * _SETTLING:.2f}")
+            time.sleep(30)  # for the kernels to compile, as they do while the user reads
             clock("Survival: compare by sex", lambda: user.choose("Compare by", "sex"))
             clock("open Hazard", lambda: user.go("Hazard"))
             clock("open Risk factors", lambda: user.go("Risk factors"))
@@ -102,7 +102,7 @@ def load():
         tempfile.TemporaryDirectory() as folder,
         serve(environment={"STREAMLIT_SERVER_DISCONNECTED_SESSION_TTL": "5"}) as (address, server),
     ):
-        for round_number in range(3):
+        for round_number in range(2):
             start = time.perf_counter()
             with ThreadPoolExecutor(len(MODELS)) as pool:
                 right = sum(
@@ -111,7 +111,7 @@ def load():
                     )
                 )
             seconds, busy = time.perf_counter() - start, megabytes("VmRSS", server.pid)
-            time.sleep(30)
+            time.sleep(20)
             row(
                 f"round {round_number + 1}",
                 f"{right} of 8",

@@ -1,8 +1,7 @@
 """The `survcore` command: serve the dashboard, or rebuild a report."""
 
 import argparse
-import os
-import subprocess
+import runpy
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,17 +45,15 @@ def _serve(arguments: argparse.Namespace) -> int:
         "localhost" if arguments.address in ("0.0.0.0", "::") else arguments.address
     )
     flags |= {"server.port": arguments.port} if arguments.port else {}
-    command = [
-        sys.executable,
-        "-m",
+    # In this process, so that the libraries already loaded are not loaded again.
+    sys.argv = [
         "streamlit",
         "run",
         str(folder / "app.py"),
         *(f"--{name}={value}" for name, value in flags.items()),
     ]
-    if os.name == "posix":
-        os.execv(sys.executable, command)  # so that a signal reaches the server itself
-    return subprocess.call(command)
+    runpy.run_module("streamlit", run_name="__main__")
+    return 0
 
 
 def _progress_bar(share: float) -> None:

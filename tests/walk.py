@@ -3,6 +3,7 @@
 import logging
 import random
 import re
+import sys
 from dataclasses import replace
 from html import unescape
 
@@ -86,9 +87,11 @@ class Walker:
         self.trail.append(step)
         handler, logger = _Faults(), logging.getLogger("survcore")
         logger.addHandler(handler)
+        main = sys.modules["__main__"]
         try:
             self.app.run()
         finally:
+            sys.modules["__main__"] = main  # Streamlit replaces it, and spawned workers would run it
             logger.removeHandler(handler)
         self.screens += 1
         text = unescape(re.sub(r"<[^>]+>", " ", self.html))

@@ -89,5 +89,5 @@ def run() -> None:
         st.html(f"<style>{STYLE}{uploader_words()}</style>")
         _guarded(sidebar)
         current.run()
-    warm_up_in_background()
+    warm_up_in_background(now=current.url_path != "cohort" and workspace().source is not None)
     sweep_in_background()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from survcore.arrays import Array
 from survcore.engine.quadrature import gauss_panels
@@ -58,8 +58,10 @@ class Splines:
         return float(self.corners[-1])
 
     @lazy
-    def _functions(self) -> BSpline:
-        return BSpline(np.pad(self.corners, 3, mode="edge"), self.unit_rate * np.eye(self.size), 3)
+    def _functions(self) -> "scipy.interpolate.BSpline":
+        return scipy.interpolate.BSpline(
+            np.pad(self.corners, 3, mode="edge"), self.unit_rate * np.eye(self.size), 3
+        )
 
     def _inside(self, times: Array) -> Array:
         return np.clip(times, self.corners[0], self.end)

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, optimize, special
+import scipy  # it loads a submodule on first use, which shortens the launch
+from scipy import special
 
 from survcore.arrays import Array
 from survcore.engine.intervals import z_value
@@ -104,7 +105,9 @@ def kendall_tau(law: str, variance: float) -> float:
     if law == "inverse-gaussian":
         return float(0.5 - 1 / variance + 2 / variance**2 * special.hyperu(1, 1, 2 / variance))
     # tau = E[((w1 - w2) / (w1 + w2))^2], and log(w1 / w2) is normal.
-    area = integrate.quad(lambda z: np.tanh(z * np.sqrt(variance / 2)) ** 2 * np.exp(-z * z / 2), 0, 12)[0]
+    area = scipy.integrate.quad(
+        lambda z: np.tanh(z * np.sqrt(variance / 2)) ** 2 * np.exp(-z * z / 2), 0, 12
+    )[0]
     return float(area * np.sqrt(2 / np.pi))
 
 
@@ -127,10 +130,10 @@ class SharedFrailty:
         def excess(spread: float) -> float:
             return self.profile(spread) - floor
 
-        lower = 0.0 if excess(0.0) >= 0 else optimize.brentq(excess, 0, self.spread, xtol=1e-6)
+        lower = 0.0 if excess(0.0) >= 0 else scipy.optimize.brentq(excess, 0, self.spread, xtol=1e-6)
         inside, outside = self.spread, max(1.5 * self.spread, 0.1)
         while excess(outside) > 0:
             if outside > _LARGEST_SPREAD:
                 return lower**2, np.inf
             inside, outside = outside, 1.5 * outside
-        return lower**2, optimize.brentq(excess, inside, outside, xtol=1e-6) ** 2
+        return lower**2, scipy.optimize.brentq(excess, inside, outside, xtol=1e-6) ** 2

@@ -78,7 +78,9 @@ def covariance_root(covariance: Array) -> Array:
     scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
     # The symmetric root is unique, so seeded draws do not depend on the signs of eigenvectors.
-    return scale[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    return (
+        (scale * (np.diag(covariance) > 0))[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    )
 
 
 def parameter_draws(point: Array, covariance: Array, draws: int, seed: int) -> Array:

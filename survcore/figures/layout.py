@@ -36,6 +36,7 @@ SIZES = {
     "slide": (mark("Slide (16:9)"), 13.333, 7.5, 16.0),
 }
 _RESOLUTION = 2000  # cells along an axis: finer than the width of a line
+_MOST_POINTS = 300  # a browser draws each point as an element, so those that overlap are dropped
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def _cell(values: Array, along: Scale) -> Array:
 
 def _simplified(layer: Layer, x: Scale, y: Scale) -> Layer:
     """Drop the points that could not be seen, and turn steps into corners."""
-    if isinstance(layer, Points) and len(layer.x) > _RESOLUTION and layer.left is None:
+    if isinstance(layer, Points) and len(layer.x) > _MOST_POINTS and layer.left is None:
         cells = _cell(layer.x, x) // 6 * (_RESOLUTION + 3) + _cell(layer.y, y) // 8
         keep = np.unique(cells, return_index=True)[1]
         return replace(layer, x=layer.x[keep], y=layer.y[keep])

@@ -108,7 +108,11 @@ class IllnessDeathFit(Fit):
             return np.hstack([patient.onset.hazard(wanted), patient.healthy_death.hazard(wanted), after])
 
         index = pd.MultiIndex.from_product([TRANSITIONS, wanted], names=["transition", "time"])
-        return self._predict(quantity, index, (wanted.min(), wanted.max()), profile, versus, seed)
+        table = self._predict(quantity, index, (wanted.min(), wanted.max()), profile, versus, seed)
+        if versus is None:
+            # A spline held at its bound of 0 has no standard error, and so no interval.
+            table.loc[table["upper"] == 0, ["se", "lower", "upper"]] = np.nan
+        return table
 
     def probabilities(
         self,

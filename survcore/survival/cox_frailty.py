@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from survcore.arrays import Array
 from survcore.engine.frailty import log_integral
@@ -113,7 +113,7 @@ class GammaFrailtyCox:
             if not _SMALLEST_SPREAD < high < _LARGEST_SPREAD:
                 return (high if factor > 1 else 0.0), np.nan
             low = high
-        spread = float(optimize.brentq(self._slope, low, high, rtol=1e-5))
+        spread = float(scipy.optimize.brentq(self._slope, low, high, rtol=1e-5))
         if self.profile(spread) <= self.plain.value:
             return 0.0, np.nan
         bend = (self._slope(0.99 * spread) - self._slope(1.01 * spread)) / (0.04 * spread**2)

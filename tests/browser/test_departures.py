@@ -12,8 +12,8 @@ from pages.widgets import departures, shell
 
 departures._SECONDS_BETWEEN_SWEEPS = 0.5
 shell.run()
-if (source := st.session_state["workspace"].source) is not None:
-    weakref.finalize(source, print, "the cohort is freed", flush=True)
+if st.session_state["workspace"].source is not None:
+    weakref.finalize(st.session_state["workspace"].source, print, "the cohort is freed", flush=True)
 """
 
 
