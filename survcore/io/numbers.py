@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from survcore.arrays import Array
 
 _SPACES = " \xa0\u202f\u2009'’"
-_WITH_UNIT = re.compile(r"[-+]?\d[\d\s.,]*?\s?([^\d\s.,\\][^\s\\]{0,11})")
+_WITH_UNIT = re.compile(r"[-+]?\d[\d\s.,]*?\s?(?![eE][-+]?\d)([^\d\s.,\\][^\s\\]{0,11})")
 _MARKS = {"decimal-point": (".", ","), "decimal-comma": (",", ".")}
 
 

@@ -229,3 +229,8 @@ def test_a_measurement_mostly_below_its_limit_is_still_reported():
 def test_one_damaged_character_does_not_garble_the_rest():
     with pytest.raises(sc.DataError, match="row 3 has a damaged character"):
         read("Décès;Créatinine;Âge\n1;2;3\n".encode() + b"1;\xff;3\n")
+
+
+def test_an_exponent_is_not_a_unit(tmp_path):
+    (tmp_path / "c.csv").write_text("id,hours\n" + "".join(f"{i},{i:.2E}\n" for i in range(10, 30)))
+    assert sc.read_table(tmp_path / "c.csv")["hours"].tolist() == list(range(10, 30))
