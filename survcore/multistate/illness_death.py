@@ -163,12 +163,12 @@ def illness_death(
         _by_transition("smoothing_factor", smoothing_factor, 1.0),
     )
     penalties = [Penalty(m, own.start, k, factor) for m, own, k, factor in settings if baseline == "splines"]
-    order, likelihood = _ORDERS[baseline], illness_likelihood(model, patients, h, _ORDERS[baseline])
+    order = _ORDERS[baseline]
     for _ in range(3):  # until twice the nodes change nothing
-        plain = maximise_smoothed(likelihood, start, lower, penalties)
-        likelihood = illness_likelihood(model, patients, h, 2 * order)
+        plain = maximise_smoothed(illness_likelihood(model, patients, h, order), start, lower, penalties)
+        finer = illness_likelihood(model, patients, h, 2 * order, derivatives=False)
         with np.errstate(all="ignore"):
-            if not abs(likelihood(plain.optimum.point)[0] - plain.loglik) > _INTEGRATION_ERROR * max(
+            if not abs(finer(plain.optimum.point)[0] - plain.loglik) > _INTEGRATION_ERROR * max(
                 1, len(h.time) / 1000
             ):
                 break

@@ -133,8 +133,10 @@ def course_terms(
     return terms
 
 
-def _evaluate(terms: CourseTerms) -> Evaluation:
+def _evaluate(terms: CourseTerms, derivatives: bool) -> Evaluation:
     value, shares = terms.mix(terms.constant - terms.exposure.sum(axis=0))
+    if not derivatives:
+        return value.sum(), np.empty(0), np.empty((0, 0))
     slopes = terms.slopes()
     scores = terms.by_patient(slopes * shares)
     return (
@@ -145,7 +147,7 @@ def _evaluate(terms: CourseTerms) -> Evaluation:
 
 
 def illness_likelihood(
-    model: IllnessModel, patients: Sequence[Rows], histories: Histories, order: int
+    model: IllnessModel, patients: Sequence[Rows], histories: Histories, order: int, derivatives: bool = True
 ) -> Objective:
     """`order` is the number of nodes for the time of onset."""
 
@@ -162,6 +164,6 @@ def illness_likelihood(
 
     def of_block(number: int, point: Array) -> Evaluation:
         terms = kept[number] if number < len(kept) else prepare(cuts[number])
-        return _evaluate(terms(point))
+        return _evaluate(terms(point), derivatives)
 
     return lambda point: add(*in_threads(partial(of_block, point=point), range(len(cuts))))
