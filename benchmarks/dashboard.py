@@ -3,48 +3,78 @@
 python -m benchmarks.dashboard [clicks | million | load]
 """
 
+import shutil
+import statistics
 import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import survcore as sc
 from benchmarks.common import SHARED_DATA, header, megabytes, registry, row
 from survcore import formats
-from tests.browser.driver import User, chromium, serve
+from tests.browser.driver import ROOT, User, chromium, serve
 
-_SETTLING = 0.25  # the driver waits this long to be sure that a page is at rest
+LAUNCHES = 5
+# Timed inside the page, since the driver spends time of its own on finding widgets and on waiting.
+STOPWATCH = """() => {
+    for (const kind of ['pointerdown', 'change'])
+        document.addEventListener(kind, () => { window.pressed = performance.now() }, true);
+    const afterPaint = () => setTimeout(() => { window.painted = performance.now() });
+    const main = document.querySelector('[data-testid="stMain"]');
+    new MutationObserver(() => requestAnimationFrame(afterPaint))
+        .observe(main, {subtree: true, childList: true, characterData: true});
+}"""
+PAGES = ("Versus population", "Relative models", "Prediction", "Competing events", "Describe")
+CLICKS = {
+    "Survival: compare by sex": lambda user: user.choose("Compare by", "sex"),
+    "open Hazard": lambda user: user.go("Hazard"),
+    "open Risk factors": lambda user: user.go("Risk factors"),
+    "tick a covariate": lambda user: user.click("age55"),
+    "switch to Weibull": lambda user: user.choose("Model", "Weibull"),
+} | {f"open {page}": lambda user, page=page: user.go(page) for page in PAGES}
 
 
-def clock(name, action):
-    start = time.perf_counter()
-    action()
-    row(name, f"{time.perf_counter() - start - _SETTLING:.2f}")
+def redraw(user, action):
+    """Seconds from the press of the mouse to the paint that follows the page's last change."""
+    action(user)
+    user.page.wait_for_timeout(1000)  # a late change must count too
+    return user.page.evaluate("window.painted - window.pressed") / 1000
+
+
+@contextmanager
+def first_launch():
+    """A copy of the product that has never run: no bytecode, no compiled kernel, no font list."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("survcore", "pages", ".streamlit"):
+            shutil.copytree(ROOT / name, Path(folder) / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copy(ROOT / "app.py", folder)
+        yield {"folder": folder, "environment": {"PYTHONPATH": folder, "MPLCONFIGDIR": f"{folder}/fonts"}}
+
+
+def one_visit():
+    with first_launch() as copy, chromium() as browser:
+        start = time.time()
+        with serve(**copy) as (address, _):
+            user = User(browser, address)
+            user.page.evaluate(STOPWATCH)
+            user.upload(SHARED_DATA / "divat1.csv").go("Survival")
+            user.main.locator(".js-line").first.wait_for(state="attached")
+            time.sleep(30)  # for the kernels to compile, as they do while the user reads
+            painted = user.page.evaluate("performance.timeOrigin + window.painted") / 1000
+            return {"very first launch, to the first curve": painted - start} | {
+                name: redraw(user, action) for name, action in CLICKS.items()
+            }
 
 
 def clicks():
-    header("on divat1", "seconds")
-    with tempfile.TemporaryDirectory() as cache, chromium() as browser:
-        start = time.perf_counter()
-        with serve(environment={"NUMBA_CACHE_DIR": cache}) as (address, _):
-            user = User(browser, address).upload(SHARED_DATA / "divat1.csv").go("Survival")
-            user.main.locator(".js-line").first.wait_for(state="attached")
-            row("very first launch, to the first curve", f"{time.perf_counter() - start - 3 * _SETTLING:.2f}")
-            time.sleep(30)  # for the kernels to compile, as they do while the user reads
-            clock("Survival: compare by sex", lambda: user.choose("Compare by", "sex"))
-            clock("open Hazard", lambda: user.go("Hazard"))
-            clock("open Risk factors", lambda: user.go("Risk factors"))
-            clock("tick a covariate", lambda: user.click("age55"))
-            clock("switch to Weibull", lambda: user.choose("Model", "Weibull"))
-            for page in (
-                "Versus population",
-                "Relative models",
-                "Prediction",
-                "Competing events",
-                "Describe",
-            ):
-                clock(f"open {page}", lambda page=page: user.go(page))
+    header(f"on divat1, in {LAUNCHES} launches", "median, s", "slowest, s")
+    visits = [one_visit() for _ in range(LAUNCHES)]
+    for name in visits[0]:
+        times = [visit[name] for visit in visits]
+        row(name, f"{statistics.median(times):.2f}", f"{max(times):.2f}")
 
 
 def million():
@@ -52,14 +82,18 @@ def million():
     with tempfile.TemporaryDirectory() as folder, serve() as (address, server), chromium() as browser:
         registry(1_000_000).drop(columns="cause").to_csv(Path(folder) / "registry.csv", index=False)
         user = User(browser, address)
-        clock(
-            "upload and check", lambda: user.upload(Path(folder) / "registry.csv").sees("rows are analysed")
-        )
-        clock("open Survival", lambda: user.go("Survival"))
-        clock("compare by sex", lambda: user.choose("Compare by", "sex"))
-        clock("an unrelated widget", lambda: user.click("Edit figure"))
-        for page in ("Hazard", "Risk factors", "Versus population", "Prediction", "Describe"):
-            clock(f"open {page}", lambda page=page: user.go(page))
+        user.page.evaluate(STOPWATCH)
+        actions = {
+            "upload and check": lambda user: user.upload(Path(folder) / "registry.csv").sees("are analysed"),
+            "open Survival": lambda user: user.go("Survival"),
+            "compare by sex": lambda user: user.choose("Compare by", "sex"),
+            "an unrelated widget": lambda user: user.click("Edit figure"),
+        } | {
+            f"open {page}": lambda user, page=page: user.go(page)
+            for page in ("Hazard", "Risk factors", "Versus population", "Prediction", "Describe")
+        }
+        for name, action in actions.items():
+            row(name, f"{redraw(user, action):.2f}")
         row("server's peak MB", f"{megabytes(process=server.pid):.0f}")
 
 

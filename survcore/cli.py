@@ -3,14 +3,18 @@
 import argparse
 import runpy
 import sys
+import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 from survcore.errors import DataError, require_choice
 from survcore.i18n import LANGUAGES, speaking, tr
 from survcore.version import __version__
+
+_SECONDS_TO_LISTEN = 0.3
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,6 +34,15 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _load_pages_in_background(folder: Path) -> None:
+    """Once the server listens, so that the libraries load while the browser does."""
+    import_module("streamlit.web.cli")
+    sys.path.insert(0, str(folder))
+    loader = threading.Timer(_SECONDS_TO_LISTEN, import_module, ["pages"])
+    loader.daemon = True
+    loader.start()
+
+
 def _serve(arguments: argparse.Namespace) -> int:
     package = Path(__file__).parent
     folder = (
@@ -45,7 +58,7 @@ def _serve(arguments: argparse.Namespace) -> int:
         "localhost" if arguments.address in ("0.0.0.0", "::") else arguments.address
     )
     flags |= {"server.port": arguments.port} if arguments.port else {}
-    # In this process, so that the libraries already loaded are not loaded again.
+    _load_pages_in_background(folder)
     sys.argv = [
         "streamlit",
         "run",

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import survcore as sc
-from survcore.analyses.registry import METHODS
+from survcore.analyses.catalogue import METHODS
 from tests.shared import ROOT
 
 LAYERS = [
@@ -27,7 +27,7 @@ LAYERS = [
             "report",
         )
     ),
-    {"cli", "warm_up", "__init__", "__main__"},
+    {"cli", "warm_up", "public", "__init__", "__main__"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 SURFACE = ROOT / "tests" / "recorded" / "public_surface.json"

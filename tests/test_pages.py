@@ -2,8 +2,8 @@
 
 import pytest
 
+from survcore.analyses.catalogue import METHODS
 from survcore.analyses.models import Model
-from survcore.analyses.registry import METHODS
 from survcore.cohort.settings import Filter, View
 from tests.walk import Walker, degenerate_cohorts
 

@@ -1,7 +1,7 @@
 """A figure as Plotly draws it."""
 
 from html import escape
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from survcore.i18n import language, tr
 
 _ROW = 20  # pixels per line of text
 _LETTER = 7.2  # pixels per letter
+_BODY = 380  # pixels of height between the axes
+_TICK = 7  # pixels
 _MARKERS = {
-    "tick": {"symbol": "line-ns", "size": 5},
     "dot": {"symbol": "circle", "size": 5, "opacity": 0.5},
     "square": {"symbol": "square", "size": 9},
 }
@@ -48,6 +49,19 @@ def _legend_entry(label: str) -> dict[str, Any]:
     return {"name": _text(label, 45), "showlegend": bool(label)}
 
 
+def _ticks(marks: Points, layout: Layout) -> dict[str, Any]:
+    """As one path, since a trace would cost the browser an element per mark."""
+    reach = (_place(layout.y.high, layout.y) - _place(layout.y.low, layout.y)) * _TICK / _BODY / 2
+    ends = np.array([-reach, reach])
+    heights = marks.y[:, None] * 10**ends if layout.y.axis.log else marks.y[:, None] + ends
+    path = "".join(f"M{x:.9f},{low:.9f}V{high:.9f}" for x, (low, high) in zip(marks.x, heights))
+    return {"type": "path", "path": path, "line": {"color": layout.colour(marks.colour), "width": 1}}
+
+
+def _are_ticks(layer: Any) -> TypeGuard[Points]:
+    return isinstance(layer, Points) and layer.marker == "tick"
+
+
 def _traces(layer: Any, layout: Layout) -> list[dict[str, Any]]:
     if isinstance(layer, Area):
         return [
@@ -68,7 +82,7 @@ def _traces(layer: Any, layout: Layout) -> list[dict[str, Any]]:
                 "hoverinfo": "z",
             }
         ]
-    if not isinstance(layer, Line | Points):
+    if _are_ticks(layer) or not isinstance(layer, Line | Points):
         return []
     colour = layout.colour(layer.colour)
     trace: dict[str, Any] = {"x": layer.x, "y": layer.y, **_legend_entry(layer.label)}
@@ -125,6 +139,8 @@ def _shapes(layout: Layout) -> list[dict[str, Any]]:
                 f"{other}ref": "paper",
             }
             shapes.append({"type": "line", "line": {"color": "#777777", "width": 1, "dash": "dot"}, **ends})
+        elif _are_ticks(layer) and len(layer.x):
+            shapes.append(_ticks(layer, layout))
         elif isinstance(layer, Shade) and layer.start < layout.x.high:
             ends = {"x0": layer.start, "x1": layout.x.high, "y0": 0, "y1": 1, "yref": "paper"}
             look = {"fillcolor": "#eeeeee", "line": {"width": 0}, "layer": "below"}
@@ -211,7 +227,7 @@ def plotly_figure(figure: Figure, style: Style) -> dict[str, Any]:
     legend_rows = (sum(len(label) + 9 for label in labels) // 70 + 1) * bool(labels and style.legend == "top")
     title_rows = len(wrapped(figure.title, 90)) * bool(figure.title)
     top = 15 + 26 * (title_rows + legend_rows)
-    body = 380.0
+    body = _BODY
     if figure.y.categories is not None:
         body = (
             30

@@ -6,10 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from survcore.analyses import catalogue  # noqa: F401
+from survcore.analyses.catalogue import run
 from survcore.analyses.groups import By
 from survcore.analyses.models import Model, default_covariates, default_prediction_model
 from survcore.analyses.output import Output
-from survcore.analyses.registry import Analysis, run
+from survcore.analyses.registry import Analysis
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import View
 from survcore.engine.replicates import Progress

@@ -1,0 +1,31 @@
+"""Where each name of `survcore.__all__` is defined."""
+
+# ruff: noqa: F401
+from survcore.analyses.catalogue import analyse
+from survcore.cohort.sources import open_cohort
+from survcore.engine.design import Spline, Within
+from survcore.errors import DataError
+from survcore.io.reading import read_table
+from survcore.multistate.fine_gray import fine_gray
+from survcore.multistate.illness_death import illness_death
+from survcore.multistate.incidence import cumulative_incidence
+from survcore.multistate.markov import markov
+from survcore.multistate.occupation import aalen_johansen
+from survcore.multistate.reshaping import visits_to_illness, wide_to_stays
+from survcore.multistate.semi_markov import semi_markov
+from survcore.multistate.transition_cox import multistate_cox
+from survcore.population.life_table import LifeTable
+from survcore.population.matching import Population
+from survcore.relative.excess import excess_hazard
+from survcore.relative.expected import expected_survival
+from survcore.relative.mortality import crude_mortality, smr
+from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
+from survcore.survival.cox import cox
+from survcore.survival.curves import kaplan_meier, nelson_aalen
+from survcore.survival.episodes import split_at_event, split_periods
+from survcore.survival.life_tables import actuarial, interval_rates
+from survcore.survival.logrank import logrank, pairwise_logrank
+from survcore.survival.parametric import parametric
+from survcore.survival.selection import likelihood_ratio, select_covariates
+from survcore.survival.smooth_hazard import smoothed_hazard
+from survcore.survival.weighted import weighted_kaplan_meier
