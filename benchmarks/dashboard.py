@@ -54,14 +54,22 @@ def first_launch():
         yield {"folder": folder, "environment": {"PYTHONPATH": folder, "MPLCONFIGDIR": f"{folder}/fonts"}}
 
 
+def to_first_curve(user, address):
+    """Each step as soon as the page allows it, without the driver's waits for a page at rest."""
+    user.page.goto(address, wait_until="commit")
+    user.main.locator("input[type=file]").first.set_input_files(SHARED_DATA / "divat1.csv")
+    user.page.evaluate(STOPWATCH)
+    user.main.get_by_test_id("stPageLink").get_by_text("Survival", exact=True).click()
+    user.main.locator(".js-line").first.wait_for(state="attached")
+
+
 def one_visit():
     with first_launch() as copy, chromium() as browser:
+        user = User(browser, height=900)
+        time.sleep(2)  # the user's browser is open already
         start = time.time()
         with serve(**copy) as (address, _):
-            user = User(browser, address)
-            user.page.evaluate(STOPWATCH)
-            user.upload(SHARED_DATA / "divat1.csv").go("Survival")
-            user.main.locator(".js-line").first.wait_for(state="attached")
+            to_first_curve(user, address)
             time.sleep(30)  # for the kernels to compile, as they do while the user reads
             painted = user.page.evaluate("performance.timeOrigin + window.painted") / 1000
             return {"very first launch, to the first curve": painted - start} | {

@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from pages.widgets import inputs, pickers, shell
-from pages.widgets.figure_block import download
+from pages.widgets.figure_block import download, preload_figures
 from pages.widgets.inputs import Binding, setting
 from pages.widgets.reading_form import ask_questions, reading_details, reading_options
 from pages.widgets.recode_form import recode_form
@@ -110,6 +110,7 @@ def _outcome(cohort: Cohort) -> None:
         with st.container(horizontal=True):
             for name in ("describe", "survival", "risk_factors", "population"):
                 shell.link(name)
+        preload_figures()
 
 
 def render() -> None:

@@ -1,18 +1,21 @@
 """Compiling the kernels and loading the slow libraries before a user needs them."""
 
 import threading
-from functools import cache
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import survcore as sc
 
-_LONGEST_WAIT = 15  # seconds
+_PAUSE = 3.0  # seconds; by then the browser has drawn the last page
 
 
-def warm_up() -> None:
+def steps() -> list[Callable[[], Any]]:
     """In the order in which a first visit meets them."""
     size = 40
     generator = np.random.default_rng(0)
@@ -27,31 +30,46 @@ def warm_up() -> None:
         }
     )
     data["d"] = data["e"] > 0
-    sc.logrank(data, time="t", event="d", by="e").summary()
-    assert sc.cox(data, time="t", event="d", covariates=["x"]).concordance > 0
-    population = sc.Population(sc.LifeTable.builtin("france"), age="age", sex="sex", date="year")
-    sc.relative_survival(data, time="t", event="d", population=population).at([1])
-    sc.kaplan_meier(data, time="t", event="d").plot()._repr_png_()
-    sc.cumulative_incidence(data, time="t", cause="e").at([1])
-    import_module("scipy.stats")
     visits = pd.concat([data.assign(t=0.0, e=0), data]).reset_index()
-    sc.markov(visits, subject="index", time="t", state="e", transitions=[(0, 1), (0, 2)])
+    population = sc.Population(sc.LifeTable.builtin("france"), age="age", sex="sex", date="year")
+    return [
+        lambda: sc.cox(data, time="t", event="d", covariates=["x"]).concordance,
+        lambda: sc.relative_survival(data, time="t", event="d", population=population).at([1]),
+        lambda: sc.kaplan_meier(data, time="t", event="d").plot()._repr_png_(),
+        lambda: sc.cumulative_incidence(data, time="t", cause="e").at([1]),
+        lambda: import_module("scipy.stats"),
+        lambda: sc.markov(visits, subject="index", time="t", state="e", transitions=[(0, 1), (0, 2)]),
+    ]
 
 
-@cache
-def _waiting_thread() -> threading.Event:
-    released = threading.Event()
+class WarmUp:
+    """Compiling holds the interpreter, so each step waits for a pause in the users' clicks."""
 
-    def work() -> None:
-        released.wait(_LONGEST_WAIT)
-        warm_up()
+    def __init__(self, work: Callable[[], list[Callable[[], Any]]] = steps, pause: float = _PAUSE) -> None:
+        self._work, self._pause = work, pause
+        self._lock, self._pages, self._last_page = threading.Lock(), 0, 0.0
+        self.thread = threading.Thread(target=self._run, name="survcore-warm-up", daemon=True)
 
-    threading.Thread(target=work, name="survcore-warm-up", daemon=True).start()
-    return released
+    def _wait_for_a_pause(self) -> None:
+        while self._pages or time.monotonic() < self._last_page + self._pause:
+            time.sleep(self._pause / 10)
 
+    def _run(self) -> None:
+        self._wait_for_a_pause()
+        for step in self._work():
+            self._wait_for_a_pause()
+            step()
 
-def warm_up_in_background(now: bool) -> None:
-    """Compiling holds the interpreter, so it lets the first curve, which needs no kernel, go first."""
-    released = _waiting_thread()
-    if now:
-        released.set()
+    @contextmanager
+    def after_page(self) -> Iterator[None]:
+        """Around the drawing of a page. The first one starts the work."""
+        with self._lock:
+            self._pages += 1
+            if self.thread.ident is None:
+                self.thread.start()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._last_page = time.monotonic()
+                self._pages -= 1

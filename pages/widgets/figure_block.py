@@ -106,6 +106,12 @@ def _file(figure: Figure, style: Style, extension: str) -> Callable[[], bytes]:
     return build
 
 
+def preload_figures() -> None:
+    """An unseen chart, so that the browser loads Plotly while the user reads."""
+    with st.container(key="unseen"):
+        st.plotly_chart({"data": [{"x": [0], "y": [0]}], "layout": {"template": {}}}, theme=None, height=10)
+
+
 def show_figure(figure: Figure, name: str, title: str, on_click: Callable[[str], None] | None = None) -> None:
     style, key = workspace().styles.get(name, Style()), f"figure {name}"
     clickable: dict[str, Any] = {}

@@ -18,7 +18,7 @@ from pages.widgets.workspace import workspace
 from survcore.errors import DataError
 from survcore.i18n import mark, speaking, tr
 from survcore.io.options import MOST_BYTES
-from survcore.warm_up import warm_up_in_background
+from survcore.warm_up import WarmUp
 
 # By file, which is also the address.
 PAGES = {
@@ -40,6 +40,7 @@ _TAB_ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
     '<path d="M1 3h4v4h5v6h5" fill="none" stroke="#0072B2" stroke-width="2"/></svg>'
 )
+_warm_up = WarmUp()
 # The web server would otherwise write any upload over 1 MB to a temporary file.
 MultiPartParser.spool_max_size = 2 * MOST_BYTES
 
@@ -71,7 +72,14 @@ def _render(name: str) -> None:
 
 def _page(name: str) -> Any:
     title, icon = PAGES[name]
-    return st.Page(partial(_render, name), title=tr(title), icon=f":material/{icon}:", url_path=name)
+    first = name == "cohort"
+    return st.Page(
+        partial(_render, name),
+        title=tr(title),
+        icon=f":material/{icon}:",
+        url_path="home" if first else name,
+        default=first,
+    )
 
 
 def link(name: str) -> None:
@@ -80,14 +88,13 @@ def link(name: str) -> None:
 
 def run() -> None:
     st.set_page_config(page_title="Survcore", page_icon=_TAB_ICON, layout="wide")
-    with speaking(workspace().language):
-        # The default page has no address of its own, so a hidden one leads to the first.
-        home = st.Page(
-            lambda: st.switch_page(_page("cohort")), title="Survcore", default=True, visibility="hidden"
+    with _warm_up.after_page(), speaking(workspace().language):
+        # The default page has no address but the root, so a hidden one leads there from /cohort.
+        alias = st.Page(
+            lambda: st.switch_page(_page("cohort")), title="Survcore", url_path="cohort", visibility="hidden"
         )
-        current = st.navigation([home, *map(_page, PAGES)], expanded=True)
+        current = st.navigation([*map(_page, PAGES), alias], expanded=True)
         st.html(f"<style>{STYLE}{uploader_words()}</style>")
         _guarded(sidebar)
         current.run()
-    warm_up_in_background(now=current.url_path != "cohort" and workspace().source is not None)
     sweep_in_background()

@@ -22,6 +22,7 @@ STYLE = (
 .box.doubt { border-color: #E69F00; background: #FFF8E8; }
 .box.error { border-color: #C0392B; background: #FDEFED; }
 .box.info { border-color: #0072B2; background: #EDF5FB; }
+.st-key-unseen { height: 0; overflow: hidden; visibility: hidden; }
 .scroll { max-height: 36rem; overflow: auto; }
 """
 )

@@ -123,10 +123,9 @@ def relative(
     both = groups.lines(observed.steps(), tr("observed"), step=True) + groups.lines(
         expected.steps(), tr("expected"), band=False, dash=1
     )
+    steps = _drawn(curve)
     drawn = [
-        groups.figure(
-            [Rule(1.0), *groups.lines(_drawn(curve))], _relative_axis(name), curve_counts(observed)
-        ),
+        groups.figure([Rule(1.0), *groups.lines(steps)], _relative_axis(name), curve_counts(observed)),
         groups.figure(both, survival_axis(cohort), curve_counts(observed)),
     ]
     table = at_times_table(groups, at, name)
@@ -162,7 +161,7 @@ def relative(
         sentence,
         drawn,
         tables,
-        _notes(cohort, estimator, _drawn(curve), *curve.notes, *thin_tail_note(groups, observed)),
+        _notes(cohort, estimator, steps, *curve.notes, *thin_tail_note(groups, observed)),
         words_used,
         curve,
     )

@@ -1,16 +1,14 @@
-"""Compilation of numba kernels, and the thread pool that runs them."""
+"""Kernels, and the thread pool that runs them."""
 
 import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ContextDecorator, suppress
+from contextlib import ContextDecorator
 from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
-from numba.core.caching import FunctionCache
 from threadpoolctl import ThreadpoolController
 
 from survcore.arrays import Array
@@ -32,28 +30,28 @@ _pool = ThreadPoolExecutor(THREADS, thread_name_prefix=_WORKER)
 np.empty(30 * 2**20, np.uint8)
 
 
-class _ForgivingCache(FunctionCache):
-    """A damaged or unwritable cache costs a compilation, never an error."""
+class _Kernel:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
+    @cached_property
+    def _compiled(self) -> Any:
+        from survcore.engine.compiling import dispatcher
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+        return dispatcher(self._function, **self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets one kernel call another."""
+        return self._compiled._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._compiled(*arguments)
 
 
 def kernel(function: Function, **options: Any) -> Function:
-    """`njit(cache=True, nogil=True)` that also works where no cache folder can be written."""
-    compiled: Any = njit(nogil=True, error_model="numpy", **options)(function)
-    with suppress(RuntimeError):
-        compiled._cache = _ForgivingCache(function)
-    return cast(Function, compiled)
+    """Compiled by numba, which is slow to import and so waits for the first call."""
+    return cast(Function, _Kernel(function, options))
 
 
 class _OneBlasThread(ContextDecorator):

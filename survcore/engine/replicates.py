@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from survcore.engine.kernels import THREADS, blocks
 
@@ -24,6 +23,8 @@ def replicate(
     work: Callable[[np.random.Generator], Outcome], count: int, seed: int, progress: Progress | None = None
 ) -> list[Outcome]:
     """Each replicate has its own stream of random numbers, so the answer is the same wherever it runs."""
+    from joblib import Parallel, delayed  # slow to import
+
     seeds = np.random.SeedSequence(seed).spawn(count)
     batches = [seeds[cut] for cut in blocks(count, _BATCH)]
     # Rounds keep the work stoppable without killing the workers, which other users share.

@@ -8,7 +8,7 @@ The series is summed to the machine's precision.
 import numpy as np
 
 from survcore.arrays import Array
-from survcore.engine.kernels import kernel
+from survcore.engine.kernels import in_threads, kernel
 from survcore.population.matching import Matched
 
 _TERMS = 14
@@ -74,19 +74,15 @@ def sums_at_risk(matched: Matched, grid: Array, last: Array, sign: int) -> Array
         grid[np.searchsorted(stretch, stretch)],
         np.searchsorted(stretch, stretch, side="right"),
     )
-    series, stop = np.zeros((len(grid), _TERMS)), grid[last]
-    for rows in matched.blocks():
-        pieces = matched.pieces(None, stop, rows)
-        _add_series(
-            pieces.counts,
-            pieces.begins,
-            pieces.ends,
-            pieces.rates,
-            last[rows],
-            grid,
-            origin,
-            stretch_end,
-            float(sign),
-            series,
-        )
-    return _sum_series(series, grid, origin)
+    stop, blocks = grid[last], matched.blocks()
+
+    def of_blocks(some: list[slice]) -> Array:
+        series = np.zeros((len(grid), _TERMS))
+        for rows in some:
+            cut = matched.pieces(None, stop, rows)
+            cells = cut.counts, cut.begins, cut.ends, cut.rates
+            _add_series(*cells, last[rows], grid, origin, stretch_end, float(sign), series)
+        return _sum_series(series, grid, origin)
+
+    # Two halves on any machine: each needs a series of its own, and sums must not depend on the cores.
+    return np.sum(in_threads(of_blocks, filter(None, [blocks[::2], blocks[1::2]])), axis=0)

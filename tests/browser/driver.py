@@ -61,14 +61,15 @@ def chromium():
 
 
 class User:
-    def __init__(self, browser, address, path="", locale="en-GB", height=1400):
+    def __init__(self, browser, address=None, path="", locale="en-GB", height=1400):
         self.context = browser.new_context(viewport={"width": 1400, "height": height}, locale=locale)
         self.page = self.context.new_page()
         self.page.set_default_timeout(60_000)
         self.requests = []
         self.page.on("request", lambda request: self.requests.append(request.url))
-        self.page.goto(f"{address}/{path}")
-        self.settle()
+        if address is not None:
+            self.page.goto(f"{address}/{path}")
+            self.settle()
 
     def settle(self):
         self.page.evaluate("window.idleSince = null")

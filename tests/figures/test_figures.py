@@ -1,5 +1,6 @@
 import io
 import itertools
+import re
 from dataclasses import replace
 
 import matplotlib
@@ -9,7 +10,7 @@ from PIL import Image
 from pypdf import PdfReader
 
 from survcore.figures import files
-from survcore.figures.description import AtRisk, Axis, Figure, Line, Style
+from survcore.figures.description import AtRisk, Axis, Figure, Line, Points, Style
 from survcore.figures.layout import SIZES, lay_out
 from survcore.figures.screen import plotly_figure
 
@@ -77,3 +78,11 @@ def test_a_million_steps_are_thinned_without_visible_change():
     thinned = lay_out(replace(CROWDED, layers=(Line(times, heights, step=True),)), Style()).figure.layers[0]
     assert len(thinned.x) < 10_000
     assert np.abs(np.interp(times, thinned.x, thinned.y) - heights)[np.abs(times - 5) > 0.005].max() < 0.002
+
+
+def test_censoring_marks_are_one_path_centred_on_the_curve():
+    marks = Points(np.array([2.0, 7.5]), np.array([0.9, 0.4]), marker="tick")
+    (shape,) = plotly_figure(replace(CROWDED, layers=(marks,)), Style())["layout"]["shapes"]
+    x, low, high = np.array(re.findall(r"M(.+?),(.+?)V([^M]+)", shape["path"]), float).T
+    assert (x.tolist(), (low + high) / 2) == ([2.0, 7.5], pytest.approx([0.9, 0.4]))
+    assert (high - low).max() < 0.03
