@@ -17,13 +17,16 @@ from survcore.i18n import tr
 NAME = "risk"
 
 
+def _disproportionate(cohort: Cohort, model: Model) -> list[str]:
+    try:
+        return disproportionate(cohort, model)
+    except DataError:
+        return []  # the result itself says why the model cannot be fitted
+
+
 def _remedies(cohort: Cohort, model: Model) -> None:
     """One click for each covariate whose hazards are not proportional."""
-    try:
-        columns = disproportionate(cohort, model)
-    except DataError:
-        return  # the result itself says why the model cannot be fitted
-    for column in columns:
+    for column in _disproportionate(cohort, model):
         label = cohort.label(column)
         with st.container(horizontal=True, vertical_alignment="center"):
             box("doubt", [tr("The effect of {column} changes over time.", column=label)])
@@ -68,11 +71,8 @@ def _diagnostics(cohort: Cohort, model: Model) -> None:
                 for column in model.covariates
                 if check != "martingale" or cohort.levels(column, 6) is None
             ]
-            options = {
-                "covariate": inputs.pick(
-                    tr("Covariate"), pickers.labelled(cohort, columns), choice("risk/checked")
-                )
-            }
+            checked = choice("risk/checked", next(iter(_disproportionate(cohort, model)), None))
+            options = {"covariate": inputs.pick(tr("Covariate"), pickers.labelled(cohort, columns), checked)}
     if check != "calibration" and options["covariate"] is None:
         raise DataError(tr("Tick at least one covariate; the shape of an effect needs a numeric one."))
     show(check, model=None if check == "log_minus_log" else model, **options)  # type: ignore[arg-type]

@@ -12,7 +12,7 @@ from survcore.arrays import Array
 from survcore.i18n import listing, mark, tr
 from survcore.io import dates
 from survcore.io.grid import Cells
-from survcore.io.numbers import Readings, matches, read_numbers
+from survcore.io.numbers import Readings, bare_number, matches, read_numbers
 from survcore.io.options import Ambiguous
 from survcore.io.spellings import MISSING, MISSING_AMONG_NUMBERS, spellings
 from survcore.lazy import lazy
@@ -347,9 +347,7 @@ class BulkColumn(Column):
     @property
     def is_plain(self) -> bool:
         """Whether those cells are bare numbers, with the bulk's decimal mark."""
-        return bool(
-            matches(self.texts, rf"-?(?:0|[1-9]\d{{0,13}})(?:[{self._bulk.mark}]\d+)?(?:e-\d+)?").all()
-        )
+        return bool(matches(self.texts, bare_number(self._bulk.mark)).all())
 
     def read(self, habits: Habits) -> pd.Series:
         values = self._bulk.numbers.copy()

@@ -12,11 +12,11 @@ from pyarrow import csv
 
 from survcore.engine.kernels import in_threads
 from survcore.io.grid import HEAD_ROWS, Bulk, Cells, text_cells
+from survcore.io.numbers import BARE_WHOLE, bare_number
 
 _LONG_FILE = 1 << 22
 _TEXT_AT_EACH_END = 1 << 16
 _GAPS = {"", "NA", "NC", "ND"}
-_WHOLE = r"-?(?:0|[1-9]\d{0,13})"
 _TEXT = pa.large_string()
 
 
@@ -43,12 +43,12 @@ def _table(
 def _plain_type(sample: set[str], mark: str) -> pa.DataType:
     """Text, unless the sample leaves no doubt."""
     texts = sample - _GAPS
-    if all(re.fullmatch(_WHOLE, text) for text in texts):
+    if all(re.fullmatch(BARE_WHOLE, text) for text in texts):
         lengths = set(map(len, texts))
         # Codes of one length, such as postcodes, may have leading zeros further down.
         return pa.int64() if len(lengths) > 1 or lengths == {1} else _TEXT
-    decimal = all(re.fullmatch(rf"{_WHOLE}(?:[{mark}]\d+)?(?:e-\d+)?", text) for text in texts)
-    proven = any(not re.fullmatch(rf"{_WHOLE}|-?[1-9]\d{{0,2}}[{mark}]\d{{3}}", text) for text in texts)
+    decimal = all(re.fullmatch(bare_number(mark), text) for text in texts)
+    proven = any(not re.fullmatch(rf"{BARE_WHOLE}|-?[1-9]\d{{0,2}}[{mark}]\d{{3}}", text) for text in texts)
     return pa.float64() if decimal and proven else _TEXT
 
 

@@ -10,9 +10,15 @@ import pyarrow.compute as pc
 
 from survcore.arrays import Array
 
+BARE_WHOLE = r"-?(?:0|[1-9]\d{0,13})"
 _SPACES = " \xa0\u202f\u2009'’"
 _WITH_UNIT = re.compile(r"[-+]?\d[\d\s.,]*?\s?(?![eE][-+]?\d)([^\d\s.,\\][^\s\\]{0,11})")
 _MARKS = {"decimal-point": (".", ","), "decimal-comma": (",", ".")}
+
+
+def bare_number(mark: str) -> str:
+    """The pattern of a number that needs no judgement: no leading zero, group of thousands or unit."""
+    return rf"{BARE_WHOLE}(?:[{mark}]\d+)?(?:e-\d+)?"
 
 
 def matches(texts: pa.Array, pattern: str) -> Array:

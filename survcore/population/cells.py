@@ -33,15 +33,14 @@ def cut(
     sex: Array, age: Array, date: Array, start: Array, stop: Array, ages: Array, years: Array, table: Array
 ) -> tuple[Array, Array, Array, Array]:
     """The fields of `Pieces`, all in years."""
-    room = 0
-    for i in range(len(age)):
-        room += np.searchsorted(ages, age[i] + stop[i]) - np.searchsorted(ages, age[i] + start[i]) + 1
-        room += np.searchsorted(years, date[i] + stop[i]) - np.searchsorted(years, date[i] + start[i])
+    ages_passed, years_passed = np.searchsorted(ages, age + start), np.searchsorted(years, date + start)
+    room = len(age) + (np.searchsorted(ages, age + stop) - ages_passed).sum()
+    room += (np.searchsorted(years, date + stop) - years_passed).sum()
     counts = np.zeros(len(age), np.int64)
     begins, ends, rates = np.empty(room), np.empty(room), np.empty(room)
     used = 0
     for i in range(len(age)):
-        now, a, y = start[i], 0, 0
+        now, a, y = start[i], max(ages_passed[i] - 1, 0), max(years_passed[i] - 1, 0)
         while True:
             while a + 1 < len(ages) and ages[a + 1] - age[i] <= now + _SLACK:
                 a += 1
