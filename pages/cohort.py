@@ -5,16 +5,16 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from pages.widgets import inputs, pickers, shell
+from pages.widgets import inputs, shell
 from pages.widgets.figure_block import download, preload_figures
 from pages.widgets.inputs import Binding, setting
 from pages.widgets.reading_form import ask_questions, reading_details, reading_options
-from pages.widgets.recode_form import recode_form
+from pages.widgets.recode_form import merge_levels, recode_form
 from pages.widgets.results import show
 from pages.widgets.roles_form import roles_form
-from pages.widgets.text import box, paragraph
+from pages.widgets.text import box, paragraph, plain
 from pages.widgets.uploads import open_saved_analysis, upload
-from pages.widgets.workspace import workspace
+from pages.widgets.workspace import leave_example, open_example, workspace
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.sources import Source
 from survcore.cohort.timeline import BLOCKING, CHECKS
@@ -29,13 +29,14 @@ def _loading() -> None:
 
     def take(files: dict[str, bytes]) -> None:
         for name, content in files.items():
-            own.open(Source(name, content))
+            leave_example()
+            workspace().open(Source(name, content))
 
     upload(tr("Your cohort: an Excel, CSV, SPSS, Stata, SAS, R or Parquet file"), "cohort", EXTENSIONS, take)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
             tr("Use the simulated example"),
-            on_click=pickers.open_example,
+            on_click=open_example,
             args=("transplants",),
             type="secondary" if own.source else "primary",
         )
@@ -62,8 +63,13 @@ def _flagged_rows(cohort: Cohort) -> bytes:
 def _checks(cohort: Cohort) -> None:
     problems, excluded = cohort.timeline.problems, setting("excluded")
     st.subheader(tr("Checks"))
+    if len(unknown := cohort.reading.frame.index[pd.isna(cohort.timeline.time + cohort.timeline.cause)]):
+        box(
+            "doubt",
+            [tr("Left out for a missing follow-up or status: rows {rows}.", rows=listing(unknown, 20))],
+        )
     if not problems:
-        paragraph(tr("No problem was found in the dates, times, ages or identifiers."))
+        paragraph(tr("No problem was found in the dates, times, ages, identifiers or covariates."))
         return
     for check in dict.fromkeys(problem.check for problem in problems):
         texts = [
@@ -78,6 +84,16 @@ def _checks(cohort: Cohort) -> None:
             if own.check == check
         ]
         box("info" if check in excluded.value else "error" if check in BLOCKING else "doubt", texts)
+
+        for problem in problems:
+            if problem.check == check and problem.merge is not None:
+                level, into = problem.merge
+                st.button(
+                    plain(tr("Read “{level}” as “{other}”", level=level, other=into)),
+                    key=f"merge {problem.column} {level}",
+                    on_click=merge_levels,
+                    args=(problem.column, level, into),
+                )
 
         def toggle(exclude: bool, check: str = check) -> None:
             excluded.store(

@@ -77,6 +77,8 @@ def _mixture(cohort: Cohort) -> None:
 def render() -> None:
     st.title(tr("Which event comes first, and for whom?"))
     cohort = pickers.followed()
+    if cohort.until_death:
+        raise DataError(tr("With this outcome nothing competes with death. Choose another in the sidebar."))
     if len(cohort.kinds) < 2:
         raise pickers.NeedsExample(
             tr(

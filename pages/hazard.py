@@ -6,6 +6,7 @@ from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice, timed
 from pages.widgets.results import show
 from survcore.analyses.groups import unit_name
+from survcore.analyses.hazard import early_breaks
 from survcore.i18n import tr
 
 
@@ -19,7 +20,7 @@ def render() -> None:
     }
     view, by = inputs.switch(tr("Show"), views, choice("hazard")), pickers.groups(cohort)
     if view == "interval_rates":
-        show(view, by=by, breaks=pickers.breaks(cohort))
+        show(view, by=by, breaks=pickers.breaks(cohort, usual=early_breaks(cohort)))
         return
     with st.expander(tr("More options")):
         times, bandwidth = pickers.times(cohort), None

@@ -14,7 +14,8 @@ from pages.widgets.uploads import choose_life_table, upload
 from pages.widgets.workspace import workspace
 from survcore.analyses.groups import unit_name
 from survcore.analyses.models import AFTER, Model, default_prediction_model, profile_columns
-from survcore.analyses.prediction import BEYOND, assumptions, predict_list
+from survcore.analyses.patient_list import predict_list
+from survcore.analyses.prediction import BEYOND, assumptions
 from survcore.analyses.registry import key_of
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError

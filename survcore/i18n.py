@@ -90,3 +90,7 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
     values = list(items)
     shown = ", ".join(value_text(item) for item in values[:most])
     return shown if len(values) <= most else tr("{shown} and {n} more", shown=shown, n=len(values) - most)
+
+
+def clauses(parts: Iterable[str]) -> str:
+    return ("\u00a0; " if language() == "fr" else "; ").join(parts)

@@ -5,6 +5,7 @@ import pytest
 from survcore.analyses.catalogue import METHODS
 from survcore.analyses.models import Model
 from survcore.cohort.settings import Filter, View
+from survcore.cohort.sources import Source
 from tests.walk import Walker, degenerate_cohorts
 
 # What is only shown after a further choice.
@@ -73,3 +74,41 @@ def test_an_unrelated_widget_recomputes_nothing(monkeypatch):
     walker.app.toggle[0].set_value(True)
     walker.run("edit")
     assert walker.faults == [] and "Summary by group" in walker.html
+
+
+def test_a_typed_time_follows_the_unit():
+    walker = Walker("transplants")
+    walker.own.choices["prediction/lived@years"] = 5.0
+    walker.set_view(View(unit="months"))
+    walker.open("prediction")
+    assert "event-free at 60 months" in walker.html
+    next(box for box in walker.app.text_input if "Already" in box.label).set_value("24")
+    walker.run("type")
+    walker.set_view(View(unit="years"))
+    walker.open("prediction")
+    assert "event-free at 2 years" in walker.html
+
+
+def test_trying_the_example_loses_none_of_the_users_work():
+    walker = Walker(degenerate_cohorts()["empty subgroup"])
+    walker.open("survival")
+    for page, label in (
+        ("survival", "Add to report"),
+        ("cohort", "Use the simulated"),
+        ("report", "Back to"),
+    ):
+        walker.open(page)
+        assert label != "Back to" or "The report is empty" in walker.html
+        next(button for button in walker.app.button if button.label.startswith(label)).click()
+        walker.run(label)
+    own = walker.app.session_state["workspace"]
+    assert (own.source.name, len(own.report), walker.faults) == ("empty subgroup.csv", 1, [])
+
+
+def test_a_misspelling_is_merged_by_a_click():
+    rows = [f"{1 + i % 9},{i % 2},{'Nnon' if i == 0 else 'Non' if i % 3 else 'Oui'}" for i in range(90)]
+    walker = Walker(Source("c.csv", "\n".join(["years,death,diabetes", *rows]).encode()))
+    walker.open("cohort")
+    next(button for button in walker.app.button if "Nnon" in button.label).click()
+    walker.run("merge")
+    assert walker.own.cohort().levels("diabetes") == ["Non", "Oui"] and "No problem was found" in walker.html

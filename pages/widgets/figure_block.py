@@ -35,7 +35,7 @@ def _editor(figure: Figure, name: str, style: Style) -> None:
         )
 
     with st.container(border=True):
-        inputs.write(tr("Title"), field("title"), placeholder=figure.title)
+        inputs.write(tr("Title"), field("title"), placeholder=figure.title, help=tr("Type a space for none."))
         for letter, axis, label in (
             ("x", figure.x, tr("Horizontal axis")),
             ("y", figure.y, tr("Vertical axis")),

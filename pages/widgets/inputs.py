@@ -12,6 +12,7 @@ from pages.widgets.text import box, plain
 from pages.widgets.workspace import workspace
 from survcore import formats
 from survcore.i18n import language, speaking, tr
+from survcore.population.matching import PER_YEAR
 
 _NOTHING = "·nothing"
 
@@ -33,8 +34,24 @@ def choice(name: str, default: Any = None) -> Binding:
 
 
 def timed(name: str, default: Any = None) -> Binding:
-    """A choice in the display unit, which must not be reread in another."""
-    return choice(f"{name}@{workspace().settings.view.unit}", default)
+    """A time, or several. It is kept in the unit in which it was typed, and shown in the display unit."""
+    choices, shown = workspace().choices, workspace().settings.view.unit
+    binding = choice(f"{name}@{shown}", default)
+
+    def store(value: Any) -> None:
+        for unit in PER_YEAR:
+            workspace().choices.pop(f"{name}@{unit}", None)
+        binding.store(value)
+
+    def converted(value: Any, unit: str) -> Any:
+        if isinstance(value, list | tuple):
+            return [converted(item, unit) for item in value]
+        is_number = isinstance(value, int | float)
+        return float(f"{value * PER_YEAR[shown] / PER_YEAR[unit]:.10g}") if is_number else value
+
+    typed = [unit for unit in (shown, *PER_YEAR) if f"{name}@{unit}" in choices]
+    value = converted(choices[f"{name}@{typed[0]}"], typed[0]) if typed else default
+    return replace(binding, value=value, store=store)
 
 
 def _replaced(holder: Any, path: Sequence[str], value: Any) -> Any:

@@ -142,6 +142,7 @@ def model_form(cohort: Cohort, name: str, forms: Mapping[str, str], population: 
     third.button(
         tr("Tick all"),
         key=f"all {name}",
+        help=tr("Each covariate once, without those that are known only during follow-up."),
         on_click=choice(f"{name}/covariates").store,
         args=(cohort.main_covariates,),
         width="stretch",
@@ -181,7 +182,12 @@ def show_model(cohort: Cohort, name: str, model: Model) -> None:
                 clicked,
                 nothing=tr("None"),
             ):
-                show("level_curves", model=model, covariate=covariate)
+                show(
+                    "level_curves",
+                    adding=tr("Add these curves to the report"),
+                    model=model,
+                    covariate=covariate,
+                )
 
     if show("model", model=model, on_click=clicked.store, detail=curves if options else None) is None:
         return

@@ -13,7 +13,6 @@ from survcore import formats
 from survcore.analyses.groups import By, unit_name, usual_breaks, usual_times
 from survcore.analyses.prediction import Given, patient_names
 from survcore.cohort.cohort import Cohort
-from survcore.cohort.sources import example_source
 from survcore.errors import DataError
 from survcore.i18n import tr, value_text
 
@@ -24,11 +23,6 @@ class NeedsExample(DataError):
     def __init__(self, message: str, example: str = "transplants") -> None:
         super().__init__(message)
         self.example = example
-
-
-def open_example(name: str) -> None:
-    workspace().start_afresh(example_source(name))
-    workspace().restored = None
 
 
 def loaded(example: str = "transplants") -> Cohort:
@@ -112,12 +106,12 @@ def times(cohort: Cohort) -> tuple[float, ...]:
     )
 
 
-def breaks(cohort: Cohort, name: str = "breaks") -> tuple[float, ...]:
+def breaks(cohort: Cohort, name: str = "breaks", usual: Sequence[float] = ()) -> tuple[float, ...]:
     label = tr("Limits of the intervals ({unit})", unit=unit_name(cohort))
     given = inputs.numbers(
         label,
         timed(name),
-        placeholder=_listed(usual_breaks(cohort)),
+        placeholder=_listed(usual or usual_breaks(cohort)),
         help=tr("They need not be evenly spaced. To give them in days, change the unit in the sidebar."),
     )
     return tuple(sorted({0.0, *given})) if given else ()

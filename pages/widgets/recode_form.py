@@ -25,6 +25,13 @@ def _put(*new: Recode, dropping: str | None = None) -> None:
     )
 
 
+def merge_levels(column: str, level: str, into: str) -> None:
+    """Both are named as they are shown, which may be after a relabelling."""
+    recode = next((own for own in workspace().settings.recodes if own.column == column), Recode(column))
+    renamed = [old for old, new in recode.levels.items() if new == level]
+    _put(replace(recode, levels=recode.levels | dict.fromkeys(renamed or [level], into)))
+
+
 def _levels(cohort: Cohort, recode: Recode) -> None:
     first_names = list(
         apply_recode(cohort.uncoded, replace(recode, levels={}, reference=None)).cat.categories

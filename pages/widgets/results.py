@@ -52,7 +52,11 @@ def on_request(name: str, work: Callable[[Progress], Value], label: str) -> Valu
     def progress(share: float) -> None:
         bar.progress(min(share, 1.0), tr("Working…"))
 
-    found = work(progress)
+    try:
+        found = work(progress)
+    except DataError:
+        space.empty()
+        raise
     space.empty()
     return found
 
@@ -94,9 +98,9 @@ def table_downloads(output: Output, name: str) -> None:
             )
 
 
-def _actions(analysis: Analysis, output: Output) -> None:
+def _actions(analysis: Analysis, output: Output, adding: str | None) -> None:
     own, cohort, name = workspace(), workspace().cohort(), analysis.method
-    view = own.settings.view if METHODS[name][1] else replace(own.settings.view, outcome=cohort.outcome)  # type: ignore[arg-type]
+    view = own.settings.view if METHODS[name][1] else cohort.studied
     item = Item(
         analysis,
         view,
@@ -109,7 +113,7 @@ def _actions(analysis: Analysis, output: Output) -> None:
         label, icon = (
             (tr("In the report"), ":material/check:")
             if added
-            else (tr("Add to report"), ":material/note_add:")
+            else (adding or tr("Add to report"), ":material/note_add:")
         )
         st.button(
             label, key=f"add {name}", icon=icon, disabled=added, on_click=own.report.append, args=(item,)
@@ -130,7 +134,7 @@ def show_output(
     if output.figures:
         show_figure(output.figures[0], f"{name}/0", output.title, on_click)
     paragraph(output.sentence, "sentence")
-    box("doubt", output.notes)
+    box("doubt", (note for note in output.notes if note not in workspace().said))
     if detail is not None:
         detail()
     for i, figure in enumerate(output.figures[1:], 1):
@@ -146,6 +150,7 @@ def show(
     slow: bool = False,
     on_click: Callable[[str], None] | None = None,
     detail: Callable[[], None] | None = None,
+    adding: str | None = None,
     **options: Any,
 ) -> Output | None:
     """Run an analysis and show it. Options that are None or empty are left at their default."""
@@ -159,5 +164,5 @@ def show(
         return None
     if output is not None:
         show_output(output, method, on_click, detail)
-        _actions(analysis, output)
+        _actions(analysis, output, adding)
     return output

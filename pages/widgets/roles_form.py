@@ -11,10 +11,18 @@ from pages.widgets import inputs
 from pages.widgets.inputs import setting, translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import workspace
-from survcore.cohort.proposals import columns_of, few_values, likely_unit, propose_meanings, propose_sexes
+from survcore.cohort.proposals import (
+    columns_of,
+    few_values,
+    likely_unit,
+    propose_meanings,
+    propose_sexes,
+    unit_in,
+)
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import MEANINGS, UNITS
 from survcore.i18n import tr
+from survcore.population.matching import PER_YEAR
 
 
 def _role(label: str, columns: list[str], *path: str, then: Any = None, help: str | None = None) -> Any:
@@ -56,8 +64,21 @@ def _meanings(frame: pd.DataFrame, column: str | None, field: str, meanings: dic
     places = st.columns(4, vertical_alignment="bottom")
     for i, (value, count) in enumerate(as_category(frame[column]).value_counts(sort=False).items()):
         with places[i % 4]:
-            label = tr("“{value}” in {column} ({n} rows) means", value=value, column=column, n=count)
+            label = tr("“{value}” in {column} (n = {n}) means", value=value, column=column, n=count)
             inputs.pick(label, meanings, setting("roles", field, value), nothing=tr("Choose…"))
+
+
+def _guessed_unit(frame: pd.DataFrame) -> None:
+    roles = workspace().settings.roles
+    if roles.mode == "duration" and roles.time in columns_of(frame, "iuf") and not unit_in(str(roles.time)):
+        longest = tr(
+            "The name “{column}” gives no unit. In {unit}, the longest follow-up is {years:.1f} years: is "
+            "that right?",
+            column=roles.time,
+            unit=tr(roles.unit),
+            years=float(frame[roles.time].max()) / PER_YEAR[roles.unit],
+        )
+        box("doubt", [longest])
 
 
 def _cutoff() -> None:
@@ -118,6 +139,7 @@ def roles_form(frame: pd.DataFrame) -> None:
             "status",
             then=_follow(frame, "status", "meanings", lambda column: propose_meanings(frame, column)),
         )
+    _guessed_unit(frame)
     _meanings(frame, status, "meanings", translated(MEANINGS))
     places = st.columns(3)
     with places[0]:

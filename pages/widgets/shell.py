@@ -11,10 +11,10 @@ import streamlit as st
 from starlette.formparsers import MultiPartParser
 
 from pages.widgets.departures import sweep_in_background
-from pages.widgets.pickers import NeedsExample, open_example
+from pages.widgets.pickers import NeedsExample
 from pages.widgets.sidebar import sidebar
 from pages.widgets.text import STYLE, box, uploader_words
-from pages.widgets.workspace import workspace
+from pages.widgets.workspace import open_example, workspace
 from survcore.errors import DataError
 from survcore.i18n import mark, speaking, tr
 from survcore.io.options import MOST_BYTES
@@ -67,6 +67,7 @@ def _guarded(draw: Callable[[], None]) -> None:
 
 
 def _render(name: str) -> None:
+    workspace().said = ()
     _guarded(import_module(f"pages.{name}").render)
 
 

@@ -8,8 +8,8 @@ import streamlit as st
 
 from pages.widgets import inputs, pickers
 from pages.widgets.inputs import Binding, setting, translated
-from pages.widgets.text import box, paragraph
-from pages.widgets.workspace import workspace
+from pages.widgets.text import box, paragraph, plain
+from pages.widgets.workspace import leave_example, workspace
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import UNITS, Filter
 from survcore.errors import DataError
@@ -55,15 +55,13 @@ def _cohort_choices() -> None:
     cohort = workspace().cohort()
     with suppress(DataError):  # the Cohort page explains what is wrong
         if cohort.outcomes:
-            inputs.pick(
-                tr("Outcome studied"),
-                {kind: cohort.event_name(kind) for kind in cohort.outcomes},
-                setting("view", "outcome"),
-            )
+            inputs.pick(tr("Outcome studied"), cohort.outcomes, setting("view", "outcome"))
     inputs.switch(tr("Unit of time"), translated(UNITS), setting("view", "unit"), hidden=False)
     _subgroup(cohort)
     try:
-        count = tr("{n} of {total} patients", n=len(cohort.data), total=len(cohort.everyone))
+        sizes = {"n": len(cohort.data), "total": len(cohort.everyone)}
+        one_each = cohort.patients == len(cohort.data)
+        count = tr("{n} of {total} patients", **sizes) if one_each else tr("{n} of {total} rows", **sizes)
     except DataError:
         count = tr("{n} of {total} rows", n=len(cohort.table), total=len(cohort.everyone))
     paragraph(count, "sentence")
@@ -74,6 +72,9 @@ def sidebar() -> None:
     with st.sidebar:
         if own.source is not None:
             box("info", [own.source.title])
+            if own.set_aside is not None and own.set_aside.source is not None:
+                back = tr("Back to {file}", file=own.set_aside.source.name)
+                st.button(plain(back), icon=":material/undo:", on_click=leave_example)
             with suppress(DataError):
                 _cohort_choices()
         inputs.switch(

@@ -112,10 +112,23 @@ def _pairs(records: Records) -> dict[str, tuple[str, str]]:
     return {f"{a}->{b}": (a, b) for a in records.transient for b in records.states if a != b}
 
 
+def _with_names(records: Records, layout: Layout) -> Layout:
+    names = {}
+    with st.expander(tr("Name the states")):
+        places = st.columns(4)
+        for i, state in enumerate(records.states):
+            with places[i % 4]:
+                usual = records.name(state)
+                names[state] = inputs.write(usual, choice(f"states/name/{state}"), placeholder=usual).strip()
+    return replace(layout, names={state: name for state, name in names.items() if name})
+
+
 def with_transitions(cohort: Cohort, layout: Layout) -> Layout:
     records = records_of(cohort, layout)
     if not records.moves:
         raise DataError(tr("Column “{column}” shows no move between states.", column=layout.source))
+    layout = _with_names(records, layout)
+    records = records_of(cohort, layout)
     pairs = {
         key: pair for key, pair in _pairs(records).items() if layout.kind == "visits" or pair in records.moves
     }
@@ -158,7 +171,7 @@ def model_options(cohort: Cohort, layout: Layout) -> dict[str, Any]:
         final = [state for state in records.states if state not in records.transient]
         exact = inputs.pick_many(
             tr("States entered at a known time, such as death"),
-            records.states,
+            {state: records.name(state) for state in records.states},
             choice(f"states/exact/{records.states}", final),
         )
         cuts = inputs.numbers(

@@ -88,5 +88,6 @@ def with_life_table() -> Cohort:
         cohort.matched_population  # noqa: B018
     except DataError as error:
         raise pickers.NeedsExample(str(error)) from None
-    box("doubt", coverage_notes(cohort))
+    workspace().said = coverage_notes(cohort)
+    box("doubt", workspace().said)
     return cohort

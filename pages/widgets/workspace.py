@@ -1,5 +1,6 @@
 """One user's work. It lives in their session and nowhere else."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,6 +38,8 @@ class Workspace:
     models: dict[str, Model] = field(default_factory=dict)
     report: list[Item] = field(default_factory=list)
     title: str = ""
+    set_aside: "Workspace | None" = None  # the user's own work, while they try an example
+    said: Sequence[str] = ()  # the doubts at the top of this page, which its result need not repeat
     generation: int = 0  # grows when widgets must forget what the browser holds
     finished: set[str] = field(default_factory=set)  # the slow results that the user has run
     readings: Memory = field(default_factory=lambda: Memory(1))
@@ -140,6 +143,24 @@ class Workspace:
             return differences(self.expected, self.reading().frame)
         except DataError as error:
             return [str(error)] if self.expected else []
+
+
+def _switch_to(other: Workspace) -> None:
+    other.language, other.generation = workspace().language, workspace().generation + 1
+    st.session_state["workspace"] = other
+
+
+def open_example(name: str) -> None:
+    own = workspace()
+    if own.source is not None and own.source.example is None:
+        _switch_to(Workspace(set_aside=own))
+    workspace().start_afresh(example_source(name))
+    workspace().restored = None
+
+
+def leave_example() -> None:
+    if (own := workspace().set_aside) is not None:
+        _switch_to(own)
 
 
 def workspace() -> Workspace:

@@ -195,14 +195,14 @@ def selection_tables(found: Selection, labels: Mapping[str, str]) -> tuple[str, 
         "strategy_2": tr("Strategy 2: kept"),
     }
     kept = [words(tr("Covariate"), table.index), p_values(table["univariate_p"], tr("Univariate p"))]
-    kept += [words(header, np.where(table[name], "×", "")) for name, header in headers.items()]
+    kept += [words(header, np.where(table[name], tr("yes"), "")) for name, header in headers.items()]
     history = [
         words(tr("Strategy"), steps["strategy"]),
         words(tr("Removed"), steps["removed"].map(labels)),
         p_values(steps["p"]),
         words(tr("Coefficient that moved most"), steps["most_moved"]),
         figures(tr("Its change"), steps["change"], "percent"),
-        words(tr("30% or more"), np.where(steps["confounding"], "×", "")),
+        words(tr("30% or more"), np.where(steps["confounding"], tr("yes"), "")),
     ]
     first, second = (
         listing(table.index[table[name]], 40) or tr("nothing") for name in ("strategy_1", "strategy_2")
@@ -210,7 +210,13 @@ def selection_tables(found: Selection, labels: Mapping[str, str]) -> tuple[str, 
     sentence = (
         tr("Both strategies keep: {kept}.", kept=first)
         if first == second
-        else tr("Strategy 1 keeps: {first}. Strategy 2 keeps: {second}.", first=first, second=second)
+        else tr(
+            "Strategy 1, which first screens each covariate alone, keeps: {first}. Strategy 2, which "
+            "starts from "
+            "all of them, keeps: {second}.",
+            first=first,
+            second=second,
+        )
     )
     flagged = listing(dict.fromkeys(steps.loc[steps["confounding"].astype(bool), "removed"].map(labels)))
     notes = [
@@ -225,6 +231,13 @@ def selection_tables(found: Selection, labels: Mapping[str, str]) -> tuple[str, 
         [Table(tr("What each strategy kept"), kept), Table(tr("Steps"), history)],
         [*found.notes, *notes],
     )
+
+
+def selected_ratios(name: str, rows: Mapping[int, pd.DataFrame]) -> tuple[list[Figure], list[Table]]:
+    """The final model, or each strategy's where they differ."""
+    if list(rows[1]["label"]) == list(rows[2]["label"]):
+        return ratio_forest(name, rows[1]), ratio_table(name, rows[1])
+    return side_by_side(name, name, {tr("Strategy {n}", n=n): own for n, own in rows.items()})
 
 
 def selection_method(screen: float, stay: float) -> str:
@@ -274,14 +287,16 @@ def selection(
         for term in model.terms
     }
     sentence, tables, notes = selection_tables(found, labels)
-    rows = ratio_rows(cohort, found.fits[1], model.intermediate)
+    drawn, ratios = selected_ratios(
+        model.ratio_name, {n: ratio_rows(cohort, fit, model.intermediate) for n, fit in found.fits.items()}
+    )
     if model.cluster:
         notes.append(tr("Likelihood-ratio tests ignore the clusters."))
     return Output(
         tr("Selection of covariates"),
         sentence,
-        ratio_forest(model.ratio_name, rows),
-        [*tables, *ratio_table(model.ratio_name, rows)],
+        drawn,
+        [*tables, *ratios],
         [*notes, *found.fits[1].notes, *call.notes],
         f"{method_of(cohort, model)} {selection_method(screen, stay)}",
         found,

@@ -14,6 +14,7 @@ from survcore.analyses.ratios import ratio_rows, side_by_side
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.regression import require_convergence
 from survcore.analyses.survival import at_times_table, headline, tests_table
+from survcore.analyses.tails import last_of_many, while_many_remain
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import CAUSE, ENTRY, EVENT, TIME
 from survcore.cohort.settings import KINDS, Kind
@@ -21,10 +22,10 @@ from survcore.engine.inputs import follow_up
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis, Figure
-from survcore.i18n import tr
+from survcore.i18n import clauses, tr
 from survcore.multistate.fine_gray import fine_gray
 from survcore.multistate.incidence import cumulative_incidence
-from survcore.survival.counts import count_groups
+from survcore.survival.counts import count, count_groups
 from survcore.survival.cox import cox
 
 _MOST_STACKS = 4
@@ -63,7 +64,7 @@ def incidence(
     curve = cumulative_incidence(
         groups.data, time=TIME, cause=CAUSE, entry=cohort.follow_up.get("entry"), by=groups.by
     )
-    steps, at = curve.steps(), curve.at(times or usual_times(cohort))
+    (steps, stopped), at = while_many_remain(curve), curve.at(times or usual_times(cohort))
     name = tr("Cumulative incidence: {event}", event=cohort.cause_name(code).lower())
     at_risk = count_groups(follow_up(groups.data, **cohort.follow_up, others=[groups.by]), groups.by)
     drawn = [
@@ -94,8 +95,8 @@ def incidence(
         sentence += " " + tr(
             "{test}: {p}.", test=tr("Gray's test"), p=formats.p_phrase(tests[cohort.cause_name(code)].p)
         )
-        words_used += " " + tr("Groups were compared by this test: {test}.", test=tr("Gray's test"))
-    return Output(name, sentence, drawn, tables, curve.notes, words_used, curve)
+        words_used += " " + tr("Groups were compared by Gray's test.")
+    return Output(name, sentence, drawn, tables, [*curve.notes, *stopped], words_used, curve)
 
 
 def _fine_gray(cohort: Cohort, code: int, covariates: tuple[str, ...]) -> Any:
@@ -153,8 +154,10 @@ def predicted(
             (full_profile(cohort, Model(covariates=covariates), given)[0] for given in profiles),
         )
     )
+    everyone = count(cohort.data[TIME].to_numpy(), cohort.data[EVENT].to_numpy())
+    end = max(last_of_many(everyone.time, everyone.at_risk), at[-1])
     lines = [
-        charts.line(fit.incidence(own, np.linspace(0, cohort.last_time, 400)), label, i, step=True)
+        charts.line(fit.incidence(own, np.linspace(0, end, 400)), label, i, step=True)
         for i, (label, own) in enumerate(patients.items())
     ]
     tables = {label: fit.incidence(own, at) for label, own in patients.items()}
@@ -179,7 +182,7 @@ def predicted(
 
 
 def patients_sentence(cohort: Cohort, name: str, time: float, rows: dict[str, pd.Series]) -> str:
-    values = "; ".join(
+    values = clauses(
         tr("{value} for {group}", value=formats.interval(row, "percent"), group=label)
         for label, row in rows.items()
     )

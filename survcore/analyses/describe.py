@@ -10,6 +10,7 @@ from survcore import formats
 from survcore.analyses.groups import GROUP, By, Groups, grouped, unit_name
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
 from survcore.analyses.registry import method
+from survcore.analyses.survival import later_deaths_note
 from survcore.cohort import description
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import CAUSE, EVENT, TIME
@@ -17,7 +18,7 @@ from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.i18n import listing, tr
+from survcore.i18n import clauses, listing, tr
 from survcore.survival.curves import kaplan_meier
 
 BY_OUTCOME = "·outcome"
@@ -127,7 +128,15 @@ def table_one(cohort: Cohort, columns: tuple[str, ...] = (), by: By | None = Non
         else tr("Characteristics of the patients")
     )
     shown = [column for column in columns if by is None or column != by.column]
-    notes = []
+    notes, events = [], int(groups.data[EVENT].sum())
+    sentence = tr("{n} patients, of whom {events} had the event studied.", n=len(groups.data), events=events)
+    if cohort.patients < len(groups.data):
+        sentence = tr(
+            "{n} rows of {patients} patients, with {events} events. The table counts rows.",
+            n=len(groups.data),
+            patients=cohort.patients,
+            events=events,
+        )
     if by and (unplaced := int(groups.data[GROUP].isna().sum())):
         notes.append(tr("{n} patients belong to no group, and appear only under all patients.", n=unplaced))
     if by and by.column == BY_OUTCOME:
@@ -136,11 +145,7 @@ def table_one(cohort: Cohort, columns: tuple[str, ...] = (), by: By | None = Non
         )
     return Output(
         title,
-        tr(
-            "{n} patients, of whom {events} had the event studied.",
-            n=len(groups.data),
-            events=int(groups.data[EVENT].sum()),
-        ),
+        sentence,
         tables=[_characteristics(cohort, shown, groups.data, groups.data[GROUP] if by else None, title)],
         notes=notes,
         method=tr(
@@ -263,10 +268,11 @@ def flow(cohort: Cohort) -> Output:
         "{n} of {read} rows are analysed. Events: {events}.",
         n=rows[-1],
         read=rows[0],
-        events="; ".join(events) or "0",
+        events=clauses(events) or "0",
     )
     return Output(
         tr("Patient flow"),
         sentence,
         tables=[Table(tr("Patient flow"), [words(tr("Step"), steps), counts(tr("Rows"), rows)])],
+        notes=later_deaths_note(cohort),
     )

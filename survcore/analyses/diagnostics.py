@@ -11,7 +11,7 @@ from survcore.analyses.models import Model, call_of, fit_of
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.ratios import covariate_label, ratio_rows
 from survcore.analyses.registry import method
-from survcore.analyses.regression import require_convergence
+from survcore.analyses.regression import disproportionate, require_convergence
 from survcore.analyses.survival import tests_table
 from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
@@ -19,7 +19,7 @@ from survcore.engine.inputs import numbers
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Figure, Line, Points, Rule
-from survcore.i18n import tr
+from survcore.i18n import listing, tr
 from survcore.survival.curves import kaplan_meier
 from survcore.survival.smooth_hazard import local_line
 
@@ -68,9 +68,20 @@ def proportionality(cohort: Cohort, model: Model, covariate: str) -> Output:
         if p < 0.05
         else tr("Nothing speaks against proportional hazards overall")
     )
+    sentence = tr(
+        "{verdict} ({p}). A flat trend means a constant effect.", verdict=verdict, p=formats.p_phrase(p)
+    )
+    if p >= 0.05 and (columns := disproportionate(cohort, model)):
+        sentence = tr(
+            "The test of all covariates together finds nothing ({p}), but the effect of {columns} alone "
+            "changes "
+            "over time. A flat trend means a constant effect.",
+            p=formats.p_phrase(p),
+            columns=listing(map(cohort.label, columns)),
+        )
     return Output(
         tr("Scaled Schoenfeld residuals"),
-        tr("{verdict} ({p}). A flat trend means a constant effect.", verdict=verdict, p=formats.p_phrase(p)),
+        sentence,
         drawn,
         [
             tests_table(
@@ -151,7 +162,11 @@ def influence(cohort: Cohort, model: Model, covariate: str) -> Output:
         [
             Table(
                 tr("The most influential patients"),
-                [words(tr("Row of the file"), largest.index), figures(name, largest, "fixed")],
+                [
+                    words(tr("Row of the file"), largest.index),
+                    words(tr("Coefficient that moved most"), moves.loc[largest.index].abs().idxmax(axis=1)),
+                    figures(name, largest, "fixed"),
+                ],
                 private=True,
             )
         ],

@@ -19,7 +19,7 @@ from survcore.analyses.models import (
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.ratios import covariate_label
 from survcore.analyses.registry import method
-from survcore.analyses.regression import level_profiles, model_notes, require_convergence
+from survcore.analyses.regression import level_profiles, model_notes, require_convergence, typical_text
 from survcore.analyses.survival import tests_table
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import AGE, DATE, SEX
@@ -107,6 +107,13 @@ def term_tests(cohort: Cohort, model: Model) -> Output:
                 "numbers into classes."
             )
         ] * bool(cells["fitted"].median() < 5)
+    elif model.additive:
+        sentence = tr("For a deviance and residuals, choose a Poisson or the binomial model.")
+    elif model.form == "cox" and fit.converged and tests:
+        proportional = fit.proportionality().rename(
+            lambda name: covariate_label(cohort, name, fit, model.intermediate)
+        )
+        tables.append(tests_table(tr("Test of proportional hazards"), proportional))
     return Output(
         tr("Tests and goodness of fit"),
         sentence,
@@ -125,7 +132,10 @@ def relative_hazard(cohort: Cohort, model: Model, covariate: str | None = None) 
     profiles, held = (
         level_profiles(cohort, model, covariate)
         if covariate
-        else ({tr("Typical patient"): full_profile(cohort, model, {})}, "")
+        else (
+            {tr("Typical patient"): full_profile(cohort, model, {})},
+            tr("For this patient: {values}.", values=typical_text(cohort, model)),
+        )
     )
     end = min(float(fit.last_times.min()), float(cohort.data[cohort.follow_up["time"]].quantile(0.99)))
     times, at = (

@@ -11,18 +11,19 @@ from survcore import formats
 from survcore.analyses.output import Column, words
 from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import ENTRY
+from survcore.cohort.preparation import ENTRY, EVENT, TIME
 from survcore.cohort.recoding import as_category, cut, quantile_cuts
 from survcore.engine.inputs import EVERYONE, numbers, require_columns
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import AtRisk, Axis, Figure, Layer, Line
 from survcore.figures.scales import round_step
-from survcore.i18n import localised, tr
+from survcore.i18n import clauses, language, localised, mark, tr
 from survcore.survival.counts import Counts
 
 GROUP = "·group"
 MOST_GROUPS = 24
+_ONE = {"days": mark("day"), "months": mark("month"), "years": mark("year")}
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,9 @@ class Groups:
         ]
         if self.by is None:
             return tr("{opening}: {values}.", opening=opening, values=parts[0][1])
-        values = "; ".join(
+        values = clauses(
             tr("{value} for {group}", value=value, group=name) for name, value in parts[:6]
-        ) + "; …" * (len(parts) > 6)
+        ) + " …" * (len(parts) > 6)
         return tr("{opening}, by {column}: {values}.", opening=opening, column=self.title, values=values)
 
 
@@ -121,7 +122,9 @@ def unit_name(cohort: Cohort) -> str:
 
 
 def time_text(cohort: Cohort, time: float) -> str:
-    return f"{localised(time, '.4g')} {unit_name(cohort)}"
+    singular = 0 < time < 2 if language() == "fr" else time == 1
+    unit = tr(_ONE[cohort.settings.view.unit]) if singular else unit_name(cohort)
+    return f"{localised(time, '.4g')} {unit}"
 
 
 def time_label(cohort: Cohort) -> str:
@@ -140,10 +143,13 @@ def time_axis(cohort: Cohort, high: float | None = None) -> Axis:
 
 
 def survival_label(cohort: Cohort) -> str:
+    if cohort.outcome == "death":
+        return tr("Survival")
+    event = cohort.event_name(cohort.outcome)
     return (
-        tr("Survival")
-        if cohort.outcome == "death"
-        else tr("Free of the event: {event}", event=cohort.event_name(cohort.outcome).lower())
+        tr("Event-free survival")
+        if event == tr("Event")
+        else tr("Free of the event: {event}", event=event.lower())
     )
 
 
@@ -172,6 +178,14 @@ def usual_times(cohort: Cohort) -> list[float]:
 
 def usual_breaks(cohort: Cohort) -> list[float]:
     return [0.0, *usual_times(cohort)]
+
+
+def late_events_note(groups: Groups, edges: Sequence[float]) -> list[str]:
+    """What a table by interval leaves out."""
+    data = groups.data.dropna(subset=[groups.by] if groups.by else [])
+    late = int((data[EVENT] & (data[TIME] > edges[-1] * (1 + 1e-8))).sum())
+    note = tr("Events after {time}, in no interval: {n}.", time=time_text(groups.cohort, edges[-1]), n=late)
+    return [note] * bool(late)
 
 
 def drawn_times(first: float, last: float, count: int = 120) -> Array:

@@ -5,10 +5,14 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.groups import (
     By,
+    Groups,
     grouped,
     interval_column,
+    late_events_note,
     per_hundred_years,
     rate_axis,
+    time_text,
+    unit_name,
     usual_breaks,
     usual_times,
 )
@@ -17,7 +21,7 @@ from survcore.analyses.registry import method
 from survcore.analyses.survival import at_times_table, curve_counts, headline
 from survcore.cohort.cohort import Cohort
 from survcore.figures.description import Axis
-from survcore.i18n import tr
+from survcore.i18n import clauses, tr
 from survcore.survival.curves import nelson_aalen
 from survcore.survival.life_tables import interval_rates
 from survcore.survival.smooth_hazard import smoothed_hazard
@@ -29,6 +33,24 @@ def as_steps(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table.assign(time=table["start"]), closing.assign(time=closing["stop"])])
 
 
+def _peak(groups: Groups, steps: pd.DataFrame) -> str:
+    """Where the band lies highest, provided that it clears the mean and the band at another time."""
+    peaks = []
+    for group, own in groups.each(steps.dropna(subset=["lower", "upper"]))[:6]:
+        if own["lower"].max() > max(own["upper"].min(), own["estimate"].mean()):
+            row = int(own["lower"].argmax())
+            time = time_text(groups.cohort, float(f"{own['time'].iloc[row]:.2g}"))
+            when = tr("at the start") if row < len(own) / 50 else tr("near {time}", time=time)
+            peaks.append(
+                tr("{value} for {group}", value=when, group=groups.name(group)) if groups.by else when
+            )
+    return (
+        tr("The clearest peak is {when}.", when=clauses(peaks))
+        if peaks
+        else tr("No period stands out clearly.")
+    )
+
+
 @method("smoothed_hazard")
 def smoothed(
     cohort: Cohort, by: By | None = None, bandwidth: float | None = None, times: tuple[float, ...] = ()
@@ -36,12 +58,12 @@ def smoothed(
     groups, name = grouped(cohort, by), rate_axis().label
     curve = smoothed_hazard(groups.data, **cohort.follow_up, by=groups.by, bandwidth=bandwidth)
     at = per_hundred_years(cohort, curve.at(times or usual_times(cohort)))
-    own = {group: part.counts for group, part in curve.parts.items()}
+    own, steps = curve_counts(curve), per_hundred_years(cohort, curve.steps())
     widths = ", ".join(dict.fromkeys(formats.number(part.bandwidth) for part in curve.parts.values()))
     return Output(
         tr("Smoothed hazard"),
-        headline(groups, at, name, "plain"),
-        [groups.figure(groups.lines(per_hundred_years(cohort, curve.steps())), rate_axis(), own)],
+        _peak(groups, steps) + " " + headline(groups, at, name, "plain"),
+        [groups.figure(groups.lines(steps), rate_axis(), own)],
         [at_times_table(groups, at, name, "plain")],
         [
             *curve.notes,
@@ -53,7 +75,7 @@ def smoothed(
         tr(
             "The hazard was smoothed by local log-linear likelihood, which corrects the bias at the ends "
             "(Epanechnikov kernel; half-width {widths}).",
-            widths=widths,
+            widths=f"{widths} {unit_name(cohort)}",
         ),
         curve,
     )
@@ -78,10 +100,16 @@ def cumulative(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = 
     )
 
 
+def early_breaks(cohort: Cohort) -> list[float]:
+    """The first quarter apart, since risk often peaks just after the origin."""
+    edges = usual_breaks(cohort)
+    return [0.0, edges[1] / 4, *edges[1:]] if cohort.first_time == 0 else edges
+
+
 @method("interval_rates")
 def rates(cohort: Cohort, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
     groups, name = grouped(cohort, by), rate_axis().label
-    edges = breaks or usual_breaks(cohort)
+    edges = breaks or early_breaks(cohort)
     table = per_hundred_years(
         cohort, interval_rates(groups.data, **cohort.follow_up, by=groups.by, breaks=edges)
     )
@@ -100,7 +128,7 @@ def rates(cohort: Cohort, by: By | None = None, breaks: tuple[float, ...] = ()) 
         groups.sentence(tr("Events per 100 patient-years over all the intervals (95% CI)"), overall, "plain"),
         [groups.figure(groups.lines(as_steps(table), step=True), rate_axis())],
         [Table(tr("Rates by interval"), columns)],
-        table.attrs["notes"],
+        [*table.attrs["notes"], *late_events_note(groups, edges)],
         tr("Rates are events over time at risk, with exact Poisson confidence intervals."),
         table,
     )

@@ -272,7 +272,7 @@ def illness_model(
         title,
         strongest(name, rows),
         drawn,
-        [*tables, fit_summary({title: fit}), *parameter_table(fit, move_name)],
+        [*tables, fit_summary({title: fit}), *parameter_table(cohort, fit, move_name)],
         fit.notes,
         illness_method(cohort, model),
         fit,

@@ -21,18 +21,18 @@ from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import Axis, Figure, Shade
 from survcore.figures.scales import round_step
-from survcore.i18n import mark, tr
+from survcore.i18n import clauses, mark, tr
 
 PROBABILITIES = {
-    "p00": mark("Healthy, stays healthy"),
-    "p01": mark("Healthy, is alive and ill"),
-    "p02": mark("Healthy, has died"),
-    "p02_0": mark("Healthy, has died without illness"),
-    "p02_1": mark("Healthy, has died after illness"),
-    "p11": mark("Ill, is still alive"),
-    "p12": mark("Ill, has died"),
-    "F01": mark("Healthy, has fallen ill"),
-    "F0": mark("Healthy, has fallen ill or died"),
+    "p00": mark("Healthy → still healthy"),
+    "p01": mark("Healthy → alive and ill"),
+    "p02": mark("Healthy → dead"),
+    "p02_0": mark("Healthy → dead without illness"),
+    "p02_1": mark("Healthy → dead after illness"),
+    "p11": mark("Ill → still alive"),
+    "p12": mark("Ill → dead"),
+    "F01": mark("Healthy → has fallen ill"),
+    "F0": mark("Healthy → ill or dead"),
 }
 EXPECTANCIES = {
     "healthy": mark("Time left free of illness"),
@@ -227,7 +227,7 @@ def probabilities(
             *_columns(found, list(PROBABILITIES), "percent"),
         ],
     )
-    values = "; ".join(
+    values = clauses(
         tr("{value} for {group}", value=formats.interval(own.loc["F01"], "percent"), group=name)
         for name, own in found.items()
     )
@@ -272,7 +272,7 @@ def expectancies(
     when, risk = time_text(cohort, s), tr("Lifetime risk of illness")
     tables = [
         Table(
-            tr("At {time}, in {unit}", time=when, unit=unit),
+            tr("Time left at {time} ({unit})", time=when, unit=unit),
             [words(tr("Measure"), labels.values()), *_columns(at, list(labels), "fixed")],
         ),
         Table(

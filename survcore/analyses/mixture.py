@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.comparison import selection_method, selection_tables
+from survcore.analyses.comparison import selected_ratios, selection_method, selection_tables
 from survcore.analyses.competing import cause_code, incidence_axis
 from survcore.analyses.groups import (
     By,
@@ -17,6 +17,7 @@ from survcore.analyses.groups import (
     per_hundred_years,
     rate_axis,
     time_axis,
+    time_text,
     without_entry,
 )
 from survcore.analyses.models import Model, life_table_sentence, without_instant_events
@@ -33,7 +34,7 @@ from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Figure
-from survcore.i18n import tr
+from survcore.i18n import clauses, tr
 from survcore.multistate.semi_markov import semi_markov
 from survcore.survival.counts import imputed_potential
 from survcore.survival.selection import likelihood_ratio, select_covariates
@@ -117,7 +118,7 @@ def mixture(cohort: Cohort, model: MixtureModel) -> Output:
         *ratio_table(name, rows),
     ]
     tables += [tests_table(tr("Exponential against Weibull"), shapes)] if shapes else []
-    values = "; ".join(
+    values = clauses(
         tr("{value} for {group}", value=shown, group=label.lower())
         for shown, label in zip(tables[0].columns[1].shown, names)
     )
@@ -129,9 +130,21 @@ def mixture(cohort: Cohort, model: MixtureModel) -> Output:
             values=values,
         ),
         ratio_forest(name, rows),
-        [*tables, fit_summary({tr("Semi-Markov model"): fit}), *parameter_table(fit, cohort.cause_name)],
+        [
+            *tables,
+            fit_summary({tr("Semi-Markov model"): fit}),
+            *parameter_table(cohort, fit, cohort.cause_name),
+        ],
         [
             *fit.notes,
+            tr(
+                "These probabilities are for a whole life, whereas {share:.0%} of the patients are "
+                "censored and "
+                "follow-up ends at {time}. They rest on the model's shape; the cumulative incidence does "
+                "not.",
+                share=float((cohort.data[CAUSE] == 0).mean()),
+                time=time_text(cohort, cohort.last_time),
+            ),
             tr(
                 "A ratio here is about how soon an end comes among those bound for it, not about how "
                 "many reach it."
@@ -197,13 +210,16 @@ def selection(
         for column in own
     }
     sentence, tables, doubts = selection_tables(found, labels)
-    rows, name = ratio_rows(cohort, found.fits[1], part_name=cohort.cause_name), tr("Hazard ratio")
+    drawn, ratios = selected_ratios(
+        tr("Hazard ratio"),
+        {n: ratio_rows(cohort, fit, part_name=cohort.cause_name) for n, fit in found.fits.items()},
+    )
     words_used = f"{_method(cohort, model)} {selection_method(screen, stay)}"
     return Output(
         tr("Selection of covariates"),
         sentence,
-        ratio_forest(name, rows),
-        [*tables, *ratio_table(name, rows)],
+        drawn,
+        [*tables, *ratios],
         [*doubts, *found.fits[1].notes, *notes],
         words_used,
         found,
@@ -267,7 +283,9 @@ def homogeneity(
         "{verdict}: statistic {statistic:.2f}, {p}, from {n} replicates ({failed} failed).",
         verdict=verdict,
         statistic=found.statistic,
-        p=formats.p_phrase(found.p),
+        p=formats.p_phrase(found.p)
+        if found.replicates.max() >= found.statistic
+        else tr("p ≤ {p:.2g}, the smallest that so many replicates can give", p=found.p),
         n=replicates,
         failed=found.failed,
     )

@@ -1,6 +1,6 @@
 """A regression model as a value, and its fit to a cohort."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -17,7 +17,7 @@ from survcore.engine.design import Covariate, Spline, Within
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError
 from survcore.i18n import listing, mark, tr, value_text
-from survcore.population.matching import PER_YEAR, YEAR
+from survcore.population.matching import OLDEST, PER_YEAR, YEAR
 from survcore.relative.excess import INTERVAL, excess_hazard
 from survcore.survival.cox import cox
 from survcore.survival.episodes import period_names, split_at_event, split_periods
@@ -333,6 +333,8 @@ def full_profile(
     changes: list[tuple[float, dict[str, Any]]] = []
     if model.population != "none":
         age, sex, year = (profile[str(column)] for column in demographic_columns(cohort).values())
+        if not 0 <= float(age) <= OLDEST:
+            raise DataError(tr("The age must lie between 0 and 125 years, not {age}.", age=float(age)))
         shift = -float(age) if roles.age_scale else roles.landmark or 0.0
         # A relabelled sex still means what its first name meant.
         renamed = {
@@ -353,7 +355,7 @@ def full_profile(
     return profile, {"changes": changes}
 
 
-def default_covariates(cohort: Cohort) -> tuple[str, ...]:
+def default_covariates(cohort: Cohort, without: Collection[str | None] = ()) -> tuple[str, ...]:
     """Age and sex, then the first few nearly complete covariates."""
     first = [cohort.settings.roles.age or AGE_AT_ORIGIN, cohort.settings.roles.sex]
     usable = [
@@ -361,18 +363,25 @@ def default_covariates(cohort: Cohort) -> tuple[str, ...]:
         for column in cohort.main_covariates
         if cohort.table[column].notna().mean() > 0.9
         and 1 < len(cohort.levels(column, 2) or "ab") <= 6
-        and column != cohort.settings.roles.centre
-        and (cohort.source_of(column) in first or not mentions(column, r"age\d*"))
+        and cohort.source_of(column) not in (cohort.settings.roles.centre, *without)
+        and (cohort.source_of(column) in first or not mentions(column, r"age(?:\d*|groupe?|gr|cat|class)"))
+        and (not cohort.filters or cohort.table[column].nunique() > 1)
     ]
     return tuple(sorted(usable, key=lambda column: cohort.source_of(column) not in first)[:4])
 
 
 def default_prediction_model(cohort: Cohort) -> Model:
-    """The multiplicative Weibull where the cohort can be matched to a life table."""
+    """The multiplicative Weibull where the cohort can be matched to a life table.
+
+    Age is a number, since a class would make the answer jump at a birthday. The year is no covariate, since
+    today's patient would lie beyond all those seen.
+    """
+    demographic = demographic_columns(cohort)
+    covariates = default_covariates(cohort, without=[demographic[DATE]])
     matched = not cohort.missing_for_population and (cohort.outcome == "death" or cohort.kinds == ["other"])
     return Model(
         "weibull",
         "multiplicative" if matched else "none",
-        default_covariates(cohort),
+        tuple(demographic[AGE] if cohort.source_of(c) == demographic[AGE] else c for c in covariates),  # type: ignore[misc]
         unit=cohort.settings.view.unit,
     )

@@ -95,8 +95,8 @@ class Table:
 
 
 TABLE_STYLE = """
-table.result { border-collapse: collapse; width: 100%; font-size: 0.92rem; font-variant-numeric: tabular-
-nums; }
+table.result { border-collapse: collapse; width: 100%; font-size: 0.92rem; }
+table.result td { font-variant-numeric: tabular-nums; }
 table.result caption { caption-side: top; text-align: left; font-weight: 600; color: inherit; }
 table.result th { border-top: 2px solid #444; border-bottom: 1px solid #444; vertical-align: bottom; }
 table.result td { border-bottom: 1px solid #e4e4e4; }

@@ -12,6 +12,7 @@ from survcore.analyses.groups import (
     Groups,
     grouped,
     interval_column,
+    late_events_note,
     survival_axis,
     time_label,
     usual_breaks,
@@ -22,7 +23,15 @@ from survcore.analyses.hazard import as_steps
 from survcore.analyses.models import life_table_sentence, population_notes
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
 from survcore.analyses.registry import method
-from survcore.analyses.survival import at_times_table, curve_counts, headline, tests_table, thin_tail_note
+from survcore.analyses.survival import (
+    at_times_table,
+    competing_note,
+    curve_counts,
+    headline,
+    later_deaths_note,
+    tests_table,
+    thin_tail_note,
+)
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import AGE, CLOSING, EVENT, TIME
 from survcore.cohort.recoding import cut
@@ -34,6 +43,7 @@ from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
 from survcore.survival.curves import kaplan_meier
+from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 
 METHODS = {
     "pohar-perme": "Pohar Perme",
@@ -42,7 +52,6 @@ METHODS = {
     "hakulinen": "Hakulinen",
 }
 _POTENTIAL = "·potential"
-_FEWEST_AT_RISK = 10
 
 
 def _setting(cohort: Cohort, by: By | None) -> tuple[Groups, dict[str, Any]]:
@@ -60,12 +69,12 @@ def _drawn(curve: Any) -> pd.DataFrame:
     """Late on, a few old patients weigh so much that the estimate means little."""
     steps = curve.steps()
     return steps[
-        steps["at_risk"] >= steps.groupby("group")["at_risk"].transform("max").clip(upper=_FEWEST_AT_RISK)
+        steps["at_risk"] >= steps.groupby("group")["at_risk"].transform("max").clip(upper=FEWEST_AT_RISK)
     ]
 
 
 def _notes(cohort: Cohort, name: str, table: pd.DataFrame, *more: str) -> list[str]:
-    notes = [*more, *population_notes(cohort)]
+    notes = [*more, *population_notes(cohort), *later_deaths_note(cohort)]
     if (table["estimate"] > 1.0005).any():
         notes.append(
             tr(
@@ -232,7 +241,13 @@ def life_table(
             Table(tr("Through each interval"), [*keys, *numbers, *survival_columns(within)]),
             Table(tr("To the end of each interval"), [*keys, *survival_columns(rows)]),
         ],
-        _notes(cohort, estimator, pd.concat([rows, within]), *curve.notes),
+        _notes(
+            cohort,
+            estimator,
+            pd.concat([rows, within]),
+            *curve.notes,
+            *late_events_note(groups, breaks or usual_breaks(cohort)),
+        ),
         _method(cohort, estimator),
         curve,
     )
@@ -285,7 +300,7 @@ def crude(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -
     groups, options = _setting(cohort, by)
     curve = crude_mortality(groups.data, **options)
     steps, at = (
-        dict(list(curve.steps().groupby("state"))),
+        dict(list(_drawn(curve).groupby("state"))),
         dict(list(curve.at(times or usual_times(cohort)).groupby("state"))),
     )
     names = tr("Death from the disease"), tr("Death from other causes")
@@ -305,6 +320,7 @@ def crude(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -
         [
             *curve.notes,
             *population_notes(cohort),
+            *competing_note(cohort),
             *[tr("A negative probability means fewer deaths than in the general population.")]
             * bool((at["disease"]["estimate"] < 0).any()),
         ],
@@ -348,7 +364,12 @@ def mortality_over_time(cohort: Cohort, by: By | None = None, breaks: tuple[floa
             groups.figure([Rule(0.0), *groups.lines(as_steps(excess), step=True)], Axis(name)),
         ],
         [Table(tr("Standardised mortality ratio"), columns)],
-        [*overall.attrs["notes"], *population_notes(cohort)],
+        [
+            *overall.attrs["notes"],
+            *population_notes(cohort),
+            *later_deaths_note(cohort),
+            *late_events_note(groups, breaks or usual_breaks(cohort)),
+        ],
         tr("The standardised mortality ratio has an exact Poisson interval.")
         + " "
         + life_table_sentence(cohort),

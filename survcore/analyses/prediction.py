@@ -8,16 +8,22 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.groups import survival_axis, survival_label, time_label, time_text, unit_name
-from survcore.analyses.models import AFTER, Model, fit_of, full_profile, method_of, profile_columns
+from survcore.analyses.models import (
+    Model,
+    demographic_columns,
+    fit_of,
+    full_profile,
+    method_of,
+    profile_columns,
+)
 from survcore.analyses.output import Output, Table, figures, ranges, words
 from survcore.analyses.registry import method
-from survcore.analyses.regression import require_convergence
+from survcore.analyses.regression import describe_profile, require_convergence
+from survcore.analyses.survival import later_deaths_note
+from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import AGE, DATE
-from survcore.cohort.recoding import apply_recode, recoded_name
-from survcore.engine.inputs import require_columns
-from survcore.engine.replicates import Progress
-from survcore.errors import DataError
+from survcore.cohort.recoding import recoded_name
 from survcore.figures import charts
 from survcore.figures.description import Axis, Figure, Layer, Line, Shade
 from survcore.i18n import listing, mark, tr, value_text
@@ -27,7 +33,6 @@ BEYOND = {
     "held": mark("The level of the last third of follow-up holds"),
     "population": mark("Mortality returns to that of the population"),
 }
-MOST_LISTED = 2000
 Given = dict[str, str | float | None]
 
 
@@ -35,14 +40,6 @@ def assumptions(model: Model) -> list[str]:
     """Those that a model allows beyond follow-up. Cox, steps and splines say nothing there themselves."""
     extends = model.form not in ("cox", "piecewise", "splines") and not model.additive
     return ["model"] * extends + ["held"] + ["population"] * (model.population != "none")
-
-
-def describe_profile(cohort: Cohort, profile: Mapping[str, Any]) -> str:
-    return "; ".join(
-        f"{cohort.label(column)} = {value_text(value)}"
-        for column, value in profile.items()
-        if value is not None and column != AFTER
-    )
 
 
 def patient_names(count: int) -> list[str]:
@@ -75,7 +72,21 @@ def outside_notes(cohort: Cohort, profiles: tuple[Given, ...]) -> list[str]:
     ] * bool(outside)
 
 
-def _expectancies(
+def has_lifetime(cohort: Cohort) -> bool:
+    """A mean time to dialysis would run on past death, to figures such as 108 years."""
+    return cohort.outcome == "death" or cohort.kinds == ["other"]
+
+
+def outliving_notes(found: list[dict[str, Any]]) -> list[str]:
+    note = tr(
+        "A negative loss means that the model has the patient outlive the population. That "
+        "usually comes from extending an early fall in risk over a whole life: try another "
+        "assumption beyond follow-up."
+    )
+    return [note] * any(own["lost"]["estimate"].iloc[0] < 0 for own in found if "lost" in own)
+
+
+def expectancies(
     cohort: Cohort, model: Model, given: Mapping[str, Any], lived: float, horizon: float, beyond: str
 ) -> dict[str, Any]:
     fit, (profile, options) = fit_of(cohort, model), full_profile(cohort, model, given)
@@ -89,7 +100,9 @@ def _expectancies(
     return found
 
 
-def _expectancy_columns(cohort: Cohort, found: list[dict[str, Any]], horizon: float) -> list[Any]:
+def expectancy_columns(
+    cohort: Cohort, found: list[dict[str, Any]], lived: float, horizon: float
+) -> list[Any]:
     def stacked(name: str) -> pd.DataFrame:
         return pd.concat([own[name] for own in found])
 
@@ -99,12 +112,15 @@ def _expectancy_columns(cohort: Cohort, found: list[dict[str, Any]], horizon: fl
         if cohort.outcome == "death"
         else tr("Mean time free of the event, {unit}", unit=unit)
     )
-    columns = [
-        ranges(name, stacked("lifetime"), "fixed", tr("not finite")),
-        ranges(
-            tr("Restricted mean to {time}", time=time_text(cohort, horizon)), stacked("restricted"), "fixed"
-        ),
-    ]
+    restricted = tr("Restricted mean to {time}", time=time_text(cohort, horizon))
+    if lived:
+        restricted = tr(
+            "Restricted mean from {start} to {time}",
+            start=formats.time(lived),
+            time=time_text(cohort, horizon),
+        )
+    columns = [ranges(name, stacked("lifetime"), "fixed", tr("not finite"))] * has_lifetime(cohort)
+    columns.append(ranges(restricted, stacked("restricted"), "fixed"))
     if "peers" in found[0]:
         columns += [
             figures(tr("In the population"), (own["peers"] for own in found), "fixed"),
@@ -113,7 +129,7 @@ def _expectancy_columns(cohort: Cohort, found: list[dict[str, Any]], horizon: fl
     return columns
 
 
-def _setting(
+def prediction_setting(
     cohort: Cohort, model: Model, lived: float, horizon: float | None, beyond: str | None
 ) -> tuple[float, float, str, list[str]]:
     fit = fit_of(cohort, model)
@@ -127,8 +143,7 @@ def _setting(
     notes = [
         *fit.notes,
         tr(
-            "Follow-up ends at {time}. The lifetime figures rest on an assumption after that: "
-            "“{assumption}”.",
+            "Follow-up ends at {time}. Any figure beyond it rests on an assumption: “{assumption}”.",
             time=time_text(cohort, last),
             assumption=tr(BEYOND[str(beyond)]),
         ),
@@ -140,14 +155,86 @@ def _setting(
                 "has it."
             )
         )
-    if model.population == "none" and cohort.outcome == "death":
+    notes += later_deaths_note(cohort) * (cohort.outcome == "death")
+    if not has_lifetime(cohort):
+        notes.append(
+            tr("No lifetime figure is given for this outcome, since it would ignore ageing and death.")
+        )
+    elif model.population == "none":
         notes.append(
             tr(
                 "This model has no life table, so it ignores ageing after follow-up and overstates life "
                 "expectancy."
             )
         )
+    age = demographic_columns(cohort)[AGE]
+    if any(r.cuts and r.column == age and recoded_name(r) in model.columns for r in cohort.settings.recodes):
+        notes.append(
+            tr("Age enters this model in classes, so the prediction jumps from one class to the next.")
+        )
     return lived, horizon, str(beyond), notes
+
+
+def _headline(
+    cohort: Cohort,
+    model: Model,
+    name: str,
+    found: dict[str, Any],
+    horizon: float,
+    lived: float,
+    chance: str,
+    time: float,
+) -> str:
+    """A lifetime figure leads only where a life table accounts for ageing."""
+    patient = (
+        tr("{patient}, event-free at {time},", patient=name, time=time_text(cohort, lived)) if lived else name
+    )
+    shown = {
+        key: formats.interval(own.iloc[0], "fixed", tr("not finite"))
+        for key, own in found.items()
+        if key != "peers"
+    }
+    if model.population == "none":
+        return tr(
+            "{patient} has a chance of {chance} to be free of the event at {time}, and can expect {mean} "
+            "more "
+            "{unit} without it up to {horizon}.",
+            patient=patient,
+            chance=chance,
+            time=time_text(cohort, time),
+            mean=shown["restricted"],
+            unit=unit_name(cohort),
+            horizon=time_text(cohort, horizon),
+        )
+    values = {
+        "sentence": tr(
+            "{patient} can expect to live {value} more {unit}.",
+            patient=patient,
+            value=shown["lifetime"],
+            unit=unit_name(cohort),
+        ),
+        "peers": formats.number(found["peers"], "fixed"),
+    }
+    lost = found["lost"].iloc[0]
+    if lost["estimate"] < 0 <= lost["upper"]:
+        return tr("{sentence} That cannot be told from the general population's {peers}.", **values)
+    if lost["estimate"] < 0:
+        return tr(
+            "{sentence} That is more than the general population's {peers}, which is doubtful: see the note.",
+            **values,
+        )
+    return tr(
+        "{sentence} In the general population it is {peers}, so the loss is {lost}.",
+        **values,
+        lost=shown["lost"],
+    )
+
+
+def _tabulated_times(cohort: Cohort, span: float) -> Array:
+    """Whole years, also when they are shown in months."""
+    if cohort.settings.view.unit == "months" and span >= 5 * cohort.per_year:
+        return charts.round_times(span / cohort.per_year) * cohort.per_year
+    return charts.round_times(span)
 
 
 @method("prediction")
@@ -159,7 +246,7 @@ def predict(
     horizon: float | None = None,
     beyond: str | None = None,
 ) -> Output:
-    lived, horizon, beyond, notes = _setting(cohort, model, lived, horizon, beyond)
+    lived, horizon, beyond, notes = prediction_setting(cohort, model, lived, horizon, beyond)
     fit, names = fit_of(cohort, model), patient_names(len(profiles))
     completed = [full_profile(cohort, model, given) for given in profiles]
     last = min(fit.last_time(profile) for profile, _ in completed)
@@ -171,10 +258,11 @@ def predict(
     end = max(end, horizon, lived + cohort.per_year)
     times, at = (
         np.linspace(lived, end, 190),
-        lived + charts.round_times(min(end - lived, 30 * cohort.per_year)),
+        lived + _tabulated_times(cohort, min(end - lived, 30 * cohort.per_year)),
     )
     layers: list[Layer] = [Shade(max(last, lived), tr("Extrapolated"))]
-    columns = []
+    columns, chances = [], []
+    row = int(np.argmin(np.abs(at - min(lived + 5 * cohort.per_year, (lived + last) / 2))))
     for i, (name, (profile, options)) in enumerate(zip(names, completed)):
         layers.append(
             charts.line(fit.survival(profile, times, given=lived, beyond=beyond, **options), name, i)
@@ -182,6 +270,7 @@ def predict(
         columns.append(
             ranges(name, fit.survival(profile, at, given=lived, beyond=beyond, **options), "percent")
         )
+        chances.append(columns[-1])
         if model.population != "none":
             peers = tr("Population like {patient}", patient=name)
             layers.append(
@@ -196,36 +285,14 @@ def predict(
                     )
                 )
     found = {
-        way: [_expectancies(cohort, model, given, lived, horizon, way) for given in profiles]
+        way: [expectancies(cohort, model, given, lived, horizon, way) for given in profiles]
         for way in assumptions(model)
     }
-    main = _expectancy_columns(cohort, found[beyond], horizon)
+    main = expectancy_columns(cohort, found[beyond], lived, horizon)
     sentences = [
-        tr(
-            "{patient} can expect {value} more {unit} without the event.",
-            patient=name,
-            value=value,
-            unit=unit_name(cohort),
-        )
-        if cohort.outcome != "death"
-        else tr(
-            "{patient} can expect to live {value} more {unit}.",
-            patient=name,
-            value=value,
-            unit=unit_name(cohort),
-        )
-        for name, value in zip(names, main[0].shown)
+        _headline(cohort, model, name, own, horizon, lived, survival.shown[row], at[row])
+        for name, own, survival in zip(names, found[beyond], chances)
     ]
-    if model.population != "none":
-        sentences = [
-            tr(
-                "{sentence} In the general population it is {peers}, so the loss is {lost}.",
-                sentence=sentence,
-                peers=peers,
-                lost=lost,
-            )
-            for sentence, peers, lost in zip(sentences, main[2].shown, main[3].shown)
-        ]
     ways = [words(tr("Beyond follow-up"), (tr(BEYOND[way]) for way in found))]
     ways += [
         ranges(name, pd.concat([own[i]["lifetime"] for own in found.values()]), "fixed", tr("not finite"))
@@ -240,20 +307,12 @@ def predict(
             tr("Time left after {time}", time=time_text(cohort, lived)) if lived else tr("Time left"),
             [words("", names), words(tr("Description"), described), *main],
         ),
-        Table(tr("How the lifetime figure depends on the assumption"), ways),
+        *[Table(tr("How the lifetime figure depends on the assumption"), ways)] * has_lifetime(cohort),
         Table(
             tr("{name} at chosen times", name=survival_label(cohort)),
             [words(time_label(cohort), map(formats.time, at)), *columns],
         ),
     ]
-    if any(own["lost"]["estimate"].iloc[0] < 0 for own in found[beyond] if "lost" in own):
-        notes.append(
-            tr(
-                "A negative loss means that the model has the patient outlive the population. That "
-                "usually comes from extending an early fall in risk over a whole life: try another "
-                "assumption beyond follow-up."
-            )
-        )
     if model.frailty and any(given.get(model.frailty) is None for given in profiles):
         notes.append(tr("With no group chosen, the prediction is the average over groups."))
     return Output(
@@ -261,7 +320,7 @@ def predict(
         " ".join(sentences),
         [Figure(tuple(layers), Axis(time_label(cohort), lived, end), survival_axis(cohort))],
         tables,
-        [*notes, *outside_notes(cohort, profiles)],
+        [*outside_notes(cohort, profiles), *outliving_notes(found[beyond]), *notes],
         method_of(cohort, model)
         + " "
         + tr(
@@ -269,76 +328,4 @@ def predict(
             "delta method."
         ),
         fit,
-    )
-
-
-def predict_list(
-    cohort: Cohort,
-    model: Model,
-    patients: pd.DataFrame,
-    lived: float,
-    horizon: float | None,
-    beyond: str | None,
-    progress: Progress,
-) -> Output:
-    """Not a registered analysis: its input and its result are patients' rows, which are never saved."""
-    lived, horizon, beyond, notes = _setting(cohort, model, lived, horizon, beyond)
-    columns = require_columns(patients, profile_columns(cohort, model))
-    if len(patients) > MOST_LISTED:
-        raise DataError(
-            tr(
-                "The list has {n} patients; at most {most} are predicted at once.",
-                n=len(patients),
-                most=MOST_LISTED,
-            )
-        )
-    patients = patients.assign(
-        **{r.column: apply_recode(patients, r) for r in cohort.settings.recodes if recoded_name(r) in columns}
-    )
-    found, survival, rows, fit = [], [], [], fit_of(cohort, model)
-    for i, (row, given) in enumerate(
-        patients[columns + [c for c in [model.frailty] if c in patients and c not in columns]]
-        .to_dict("index")
-        .items()
-    ):
-        try:
-            if absent := [column for column in columns if pd.isna(given[column])]:
-                raise DataError(tr("The profile needs a value for “{column}”.", column=absent[0]))
-            profile, options = full_profile(cohort, model, given)
-            found.append(_expectancies(cohort, model, given, lived, horizon, beyond))
-            survival.append(fit.survival(profile, [horizon], given=lived, beyond=beyond, **options))
-            rows.append(row)
-        except (DataError, ValueError) as error:
-            notes.append(
-                tr(
-                    "Row {row} has no prediction. {reason}",
-                    row=str(row),
-                    reason=str(error) if isinstance(error, DataError) else tr("A value is not a number."),
-                )
-            )
-        progress((i + 1) / len(patients))
-    if not rows:
-        raise DataError(notes[-1])
-    named = [column for column in patients if column in columns or column == cohort.settings.roles.patient]
-    listed = [
-        words(tr("Row of the file"), rows),
-        *(words(cohort.label(column), patients.loc[rows, column]) for column in named),
-    ]
-    listed += [
-        ranges(tr("Survival at {time}", time=time_text(cohort, horizon)), pd.concat(survival), "percent"),
-        *_expectancy_columns(cohort, found, horizon),
-    ]
-    sentence = tr("{n} of {listed} patients have a prediction.", n=len(rows), listed=len(patients))
-    notes += outside_notes(
-        cohort,
-        tuple(
-            {c: float(patients[c].agg(end)) for c in columns if patients[c].dtype.kind in "iuf"}
-            for end in ("min", "max")
-        ),
-    )
-    return Output(
-        tr("Predictions for a list of patients"),
-        sentence,
-        tables=[Table(tr("Predictions for a list of patients"), listed, private=True)],
-        notes=notes[:20],
     )

@@ -1,5 +1,6 @@
 """A fit's coefficients as clinicians read them: labelled ratios in a table and a forest plot."""
 
+import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -14,7 +15,17 @@ from survcore.engine.design import Factor, Term, Within, covariate_columns, cova
 from survcore.engine.results import Fit
 from survcore.figures import charts
 from survcore.figures.description import Figure
-from survcore.i18n import tr, value_text
+from survcore.i18n import mark, tr, value_text
+
+_PARAMETERS = {
+    "scale": mark("scale"),
+    "shape": mark("shape"),
+    "rate": mark("rate"),
+    "location": mark("location"),
+    "spread": mark("spread"),
+    "probability": mark("probability"),
+    "frailty_variance": mark("variance of the frailty"),
+}
 
 
 def _factor_label(cohort: Cohort, factor: Factor, part: str, intermediate: str) -> str:
@@ -29,6 +40,8 @@ def _factor_label(cohort: Cohort, factor: Factor, part: str, intermediate: str) 
         return cohort.label(factor.column)
     if factor.levels is None and cohort.levels(factor.column, 2) != ["0", "1"]:
         return tr("{label}, per unit", label=name)
+    if len(levels) == 1:
+        return tr("{label}: only {level}", label=name, level=part)
     return tr(
         "{label}: {level} vs {reference}",
         label=name,
@@ -150,21 +163,35 @@ def fit_summary(fits: Mapping[str, Fit], *more: Column) -> Table:
     return Table(tr("Fit"), [*columns, *more])
 
 
-def parameter_table(fit: Fit, part_name: Callable[[str], str] = str) -> list[Table]:
+def _far_from_zero(cohort: Cohort, fit: Fit) -> bool:
+    """Whether a covariate is like a calendar year, at 0 of which a baseline's level is absurd."""
+    columns = {f.column for term in fit.terms for f in term.factors if f.levels is None}
+    values = [cohort.everyone[column] for column in columns if column in cohort.everyone]
+    return any(own.dtype.kind in "iuf" and own.min() > 5 * (own.max() - own.min()) for own in values)
+
+
+def _parameter_name(text: str, part_name: Callable[[str], str]) -> str:
+    part, _, name = text.rpartition(": ")
+    word = re.split(r"[\[ ]", name)[0]
+    name = tr(_PARAMETERS.get(word, word)) + name[len(word) :] if word in _PARAMETERS else name
+    return f"{part_name(part)}: {name}" if part else name
+
+
+def parameter_table(cohort: Cohort, fit: Fit, part_name: Callable[[str], str] = str) -> list[Table]:
     """Nothing is shown of a fit that did not converge, since its parameters may have run away."""
-    table = fit.parameters
+    table, title = fit.parameters, tr("Parameters, at covariates 0")
+    if len(table) and _far_from_zero(cohort, fit):
+        table = table[~table.index.str.contains(r"(?:^|: )(?:scale|rate|location)\b")]
+        title = tr("Parameters that do not depend on the covariates")
     if table.empty or not fit.converged:
         return []
-    names = [
-        f"{part_name(part)}: {name}" if part else name
-        for part, _, name in (text.rpartition(": ") for text in table.index)
-    ]
+    names = [_parameter_name(text, part_name) for text in table.index]
     columns = [
         words(tr("Parameter"), names),
         figures(tr("Estimate"), table["estimate"]),
         figures(tr("Standard error"), table["se"]),
     ]
-    return [Table(tr("Parameters, at covariates 0"), columns)]
+    return [Table(title, columns)]
 
 
 def covariate_label(cohort: Cohort, name: str, fit: Fit, intermediate: str | None = None) -> str:

@@ -1,5 +1,7 @@
 """One model: its ratios, the curves of a covariate's levels, and its frailty."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,11 @@ from survcore.analyses.groups import (
     survival_label,
     time_axis,
     time_label,
+    time_text,
     usual_times,
 )
 from survcore.analyses.models import (
+    ACCELERATED,
     AFTER,
     Model,
     demographic_columns,
@@ -38,21 +42,46 @@ from survcore.analyses.ratios import (
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.survival import tests_table
 from survcore.cohort.cohort import Cohort
+from survcore.cohort.preparation import EVENT
 from survcore.engine.intervals import estimates
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import Axis, Figure, Rule
-from survcore.i18n import listing, tr, value_text
+from survcore.i18n import clauses, listing, tr, value_text
 
 _MOST_CURVES, _MOST_FRAILTIES = 12, 60
 
 
 def disproportionate(cohort: Cohort, model: Model) -> list[str]:
-    """The covariates of a Cox model whose effect changes over time (p < 0.05)."""
-    if model.form != "cox" or model.additive or not (fit := fit_of(cohort, model)).converged:
+    """The covariates whose effect changes over time (p < 0.05), in the Cox model that has the same ones."""
+    if (
+        model.form in ACCELERATED
+        or model.additive
+        or (model.form != "cox" and (model.upper or model.frailty))
+    ):
+        return []
+    model = replace(model, form="cox", breaks=()) if model.form != "cox" else model
+    if not model.covariates or not (fit := fit_of(cohort, model)).converged:
         return []
     tests = cohort.memory.get(key_of("proportionality", model), fit.proportionality)
     return [name for name, p in tests["p"].items() if p < 0.05 and name in model.covariates]
+
+
+def _empty_references(cohort: Cohort, model: Model) -> list[str]:
+    """A reference level with no event spoils the ratios of all the others, which then take the blame."""
+    fit = fit_of(cohort, model)
+    used = cohort.data.dropna(subset=model.columns) if fit.unstable else cohort.data.iloc[:0]
+    factors = {term.factors[0] for term in fit.terms if term.name in fit.unstable and term.factors[0].levels}
+    return [
+        tr(
+            "The reference level “{level}” of {column} has no event. Merge it, or choose another under "
+            "“Recode covariates” on the Cohort page.",
+            level=value_text(factor.levels[0]),
+            column=cohort.label(factor.column),
+        )
+        for factor in sorted(factors, key=lambda factor: factor.column)
+        if factor.column in used and not used[EVENT][used[factor.column] == factor.levels[0]].any()
+    ]
 
 
 def model_notes(cohort: Cohort, model: Model) -> list[str]:
@@ -76,16 +105,7 @@ def model_notes(cohort: Cohort, model: Model) -> list[str]:
                 "but their peers do too."
             )
         )
-    if later := [
-        cohort.label(column) for column in model.columns if cohort.source_of(column) in cohort.later_events
-    ]:
-        notes.append(
-            tr(
-                "{columns} seems to be known only during follow-up, which biases a covariate (immortal "
-                "time). Enter it as an intermediate event under “More options”.",
-                columns=listing(later),
-            )
-        )
+    notes += _empty_references(cohort, model)
     if model.interactions:
         notes.append(
             tr(
@@ -107,7 +127,8 @@ def model_ratios(cohort: Cohort, model: Model) -> Output:
                 tests.rename(lambda name: covariate_label(cohort, name, fit, model.intermediate)),
             )
         )
-    if hasattr(type(fit), "concordance") and len(rows):
+    # With a frailty or a life table, the covariates are only a part of what ranks the patients.
+    if hasattr(type(fit), "concordance") and len(rows) and not model.frailty and model.population == "none":
         more.append(figures(tr("Concordance"), [fit.concordance], "fixed"))
     sentence = (
         strongest(model.ratio_name, rows)
@@ -118,7 +139,7 @@ def model_ratios(cohort: Cohort, model: Model) -> Output:
         *ratio_table(model.ratio_name, rows),
         *tables,
         fit_summary({model.name: fit}, *more),
-        *parameter_table(fit),
+        *parameter_table(cohort, fit),
     ]
     return Output(
         tr("Risk factors: {model}", model=model.name),
@@ -153,6 +174,20 @@ def _levels(cohort: Cohort, model: Model, covariate: str) -> dict[str, dict[str,
     }
 
 
+def describe_profile(cohort: Cohort, profile: Mapping[str, Any]) -> str:
+    return clauses(
+        f"{cohort.label(column)} = {formats.typed(value) if isinstance(value, float) else value}"
+        for column, value in profile.items()
+        if value is not None and column != AFTER
+    )
+
+
+def typical_text(cohort: Cohort, model: Model, but: str | None = None) -> str:
+    return describe_profile(
+        cohort, {c: cohort.typical(c) for c in profile_columns(cohort, model) if c != but}
+    )
+
+
 def level_profiles(
     cohort: Cohort, model: Model, covariate: str
 ) -> tuple[dict[str, tuple[dict[str, Any], dict[str, Any]]], str]:
@@ -161,24 +196,32 @@ def level_profiles(
         label: full_profile(cohort, model, given)
         for label, given in _levels(cohort, model, covariate).items()
     }
-    held = [
-        f"{cohort.label(c)} = {value_text(cohort.typical(c))}"
-        for c in profile_columns(cohort, model)
-        if c != cohort.source_of(covariate)
-    ]
-    return profiles, tr(
-        "The other covariates are at their median or commonest value: {values}.", values="; ".join(held)
-    ) if held else ""
+    held = typical_text(cohort, model, but=cohort.source_of(covariate))
+    return profiles, held and tr(
+        "The other covariates are at their median or commonest value: {values}.", values=held
+    )
 
 
 def require_convergence(fit: Any) -> None:
-    if not fit.converged:
-        raise DataError(
-            tr(
-                "This model has no reliable estimates, so it predicts nothing. Remove the covariate that "
-                "its note names, or try a simpler model."
-            )
+    if fit.converged:
+        return
+    remedy = tr("Try a simpler model.")
+    if any(term.prefix for term in fit.terms if term.name in fit.unstable):
+        remedy = tr(
+            "No finite estimate exists for {terms}. Choose the covariates separately for each "
+            "transition, and "
+            "leave it out there.",
+            terms=listing(fit.unstable),
         )
+    elif fit.unstable:
+        remedy = tr(
+            "No finite estimate exists for {terms}. Untick that covariate, or merge its rare levels under "
+            "“Recode covariates” on the Cohort page.",
+            terms=listing(fit.unstable),
+        )
+    raise DataError(
+        tr("This model has no reliable estimates, so it predicts nothing. {remedy}", remedy=remedy)
+    )
 
 
 def _spline_effect(cohort: Cohort, model: Model, covariate: str) -> Figure:
@@ -238,13 +281,23 @@ def level_curves(cohort: Cohort, model: Model, covariate: str) -> Output:
     ]
     if covariate in model.splines and covariate not in model.varying:
         drawn.insert(0, _spline_effect(cohort, model, covariate))
+    row = int(np.argmin(np.abs(np.array(at) - 5 * cohort.per_year)))
+    headline = tr(
+        "{opening}, by {column}: {values}.",
+        opening=tr("{name} at {time} (95% CI)", name=survival_label(cohort), time=time_text(cohort, at[row])),
+        column=title,
+        values=clauses(
+            tr("{value} for {group}", value=own.shown[row], group=label)
+            for label, own in zip(profiles, tables)
+        ),
+    )
     table = Table(
         tr("{name} at chosen times", name=survival_label(cohort)),
         [words(time_label(cohort), map(formats.time, at)), *tables],
     )
     return Output(
         tr("Adjusted curves by {column}", column=title),
-        held,
+        f"{headline} {held}".strip(),
         drawn,
         [table],
         method=method_of(cohort, model),

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -44,6 +44,7 @@ class Layout:
     target: str | None = None
     unit: Unit = "years"
     transitions: tuple[tuple[str, str], ...] | None = None  # None allows those that are seen
+    names: dict[str, str] = field(default_factory=dict)  # the user's own, by state
 
 
 @dataclass(frozen=True)
@@ -163,9 +164,12 @@ def _records(cohort: Cohort, layout: Layout) -> Records:
 
 
 def records_of(cohort: Cohort, layout: Layout) -> Records:
-    return cohort.memory.get(
-        key_of("records", {**vars(layout), "transitions": None}), lambda: _records(cohort, layout)
-    )
+    key = key_of("records", replace(layout, transitions=None, names={}))
+    records = cohort.memory.get(key, lambda: _records(cohort, layout))
+    named = replace(records, names=records.names | layout.names)
+    if len(set(map(named.name, named.states))) < len(set(map(records.name, records.states))):
+        raise DataError(tr("Give each state a different name."))
+    return named
 
 
 def allowed(records: Records, layout: Layout) -> list[tuple[str, str]]:

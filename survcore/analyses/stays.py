@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import Any, Literal
 
+import pandas as pd
+
+from survcore import formats
 from survcore.analyses.groups import MOST_GROUPS, By, grouped, time_text, unit_name
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.prediction import Given, outside_notes, profiles_table
@@ -20,6 +23,7 @@ from survcore.analyses.states import (
     state_table,
     states_axis,
 )
+from survcore.analyses.tails import last_of_many, stopped_note, while_many_remain
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.figures import charts
@@ -61,12 +65,9 @@ def occupation(
     times = since + charts.round_times(records.last_time - since)
     horizon = horizon or float(times[len(times) // 2])
     drawn, tables, spent = [], [], curve.time_in_states(horizon).reset_index()
-    whole = curve.steps()
-    # Among the last few patients, one move shifts a share by half.
-    followed = whole.groupby(["group", "time"], sort=False)["at_risk"].transform("sum")
-    crowded = whole["time"].where(followed >= 5).groupby(whole["group"]).transform("max")
-    thin = (whole["time"] > crowded) & (followed.groupby(whole["group"]).transform("max") >= 100)
-    for (group, steps), (_, at) in zip(groups.each(whole[~thin]), groups.each(curve.at(times))):
+    whole, stopped = while_many_remain(curve)
+    for group, at in groups.each(curve.at(times)):
+        steps = whole[whole["group"] == group]
         title, stacked = (
             f"{groups.title}: {group}" if by else "",
             state_stack(cohort, records, steps, step=True),
@@ -96,7 +97,7 @@ def occupation(
     notes = [
         *curve.notes,
         *records.notes,
-        *[tr("The curves stop when fewer than 5 patients are followed.")] * bool(thin.any()),
+        *stopped,
         *[
             tr(
                 "Starting from a later time assumes that the future depends on the present state alone "
@@ -120,7 +121,12 @@ def occupation(
 def hazards(cohort: Cohort, layout: Layout) -> Output:
     records, name = records_of(cohort, layout), tr("Cumulative hazard")
     curve = aalen_johansen(records.data, **records.columns, transitions=allowed(records, layout))
-    table = curve.transition_hazards()
+    (moves,), parts, cut = curve.parts.values(), [], False
+    for source, (_, own) in zip(moves.sources, curve.transition_hazards().groupby("state", sort=False)):
+        end = last_of_many(moves.time, moves.at_risk[:, source])
+        kept, cut = own[own["time"] <= end], cut or own["time"].max() > end
+        parts += [kept, kept.tail(1).assign(time=end)]
+    table = pd.concat(parts)
     lines = tuple(
         charts.line(own, records.move_name(move), i, step=True)
         for i, (move, own) in enumerate(table.groupby("state", sort=False))
@@ -128,15 +134,15 @@ def hazards(cohort: Cohort, layout: Layout) -> Output:
     ends = table.groupby("state", sort=False).tail(1)
     listed = [
         words(tr("Transition"), map(records.move_name, ends["state"])),
-        words(states_axis(cohort), ends["time"].round(2)),
+        words(states_axis(cohort), map(formats.time, ends["time"].round(2))),
         ranges(name, ends),
     ]
     return Output(
         tr("Cumulative hazard of each transition"),
         tr("The steeper a curve, the faster patients in its first state make that move."),
         [Figure(lines, Axis(states_axis(cohort), 0), Axis(name, 0))],
-        [Table(tr("At the end of follow-up"), listed)],
-        [*curve.notes, *records.notes],
+        [Table(tr("At the end of each curve"), listed)],
+        [*curve.notes, *records.notes, *[stopped_note()] * bool(cut)],
         tr(
             "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
             "on the log scale."

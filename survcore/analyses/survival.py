@@ -1,5 +1,6 @@
 """The Survival page's analyses."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from survcore.analyses.groups import (
     Groups,
     grouped,
     interval_column,
+    late_events_note,
     survival_axis,
     survival_label,
     time_label,
@@ -24,6 +26,7 @@ from survcore.analyses.output import Output, Table, counts, figures, p_values, r
 from survcore.analyses.registry import method
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import CAUSE, EVENT
+from survcore.cohort.settings import ANY_DEATH
 from survcore.engine.inputs import follow_up
 from survcore.engine.results import Curve, Test
 from survcore.errors import DataError
@@ -34,6 +37,7 @@ from survcore.survival.cox import cox
 from survcore.survival.curves import SurvivalCurve, kaplan_meier
 from survcore.survival.life_tables import actuarial
 from survcore.survival.logrank import logrank, pairwise_logrank
+from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 from survcore.survival.weighted import weighted_kaplan_meier
 
 _OTHER_END = "·other"
@@ -62,16 +66,31 @@ def headline(groups: Groups, table: pd.DataFrame, name: str, style: str = "perce
     return groups.sentence(opening, table[table["time"] == time], style)
 
 
+def later_deaths_note(cohort: Cohort) -> list[str]:
+    count = cohort.to_first_event.later_deaths
+    if cohort.until_death:
+        note = tr(
+            "Deaths after another event are counted, which is right only if the living were followed after "
+            "it as closely as the dead."
+        )
+    else:
+        note = tr(
+            "Deaths that come after another event, and are not counted: {n} in the file. To count them, "
+            "choose "
+            "the outcome “{outcome}”.",
+            n=count,
+            outcome=cohort.outcomes.get(ANY_DEATH, ""),
+        )
+    return [note] * bool(count)
+
+
 def competing_note(cohort: Cohort) -> list[str]:
-    others = [
-        cohort.event_name(kind).lower() for kind in cohort.kinds if cohort.outcome not in (kind, "either")
-    ]
     note = tr(
         "Patients are censored at a competing event ({events}), so one minus this curve overstates the "
         "real risk. See Competing events.",
-        events=listing(others),
+        events=cohort.competing,
     )
-    return [note] if others else []
+    return [note] * bool(cohort.competing) + later_deaths_note(cohort) * (cohort.outcome == "death")
 
 
 def thin_tail_note(groups: Groups, curve: Curve) -> list[str]:
@@ -127,11 +146,19 @@ def survival_curves(
     at, test = curve.at(times or usual_times(cohort)), _logrank(groups, strata, rho)
     horizon = horizon or _common_horizon(curve, usual_times(cohort))
     own = list(curve_counts(curve).values())
+    medians = curve.median()
+    left = np.array(
+        [
+            c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
+            for c, t in zip(own, medians["estimate"])
+        ]
+    )
     summary = [
         groups.column(curve.parts),
         counts(tr("Patients"), (c.events.sum() + c.censored.sum() for c in own)),
         counts(tr("Events"), (c.events.sum() for c in own)),
-        ranges(tr("Median, {unit}", unit=unit_name(cohort)), curve.median(), "fixed", tr("not reached")),
+        ranges(tr("Median, {unit}", unit=unit_name(cohort)), medians, "fixed", tr("not reached")),
+        *[counts(tr("At risk at the median"), left)] * bool((left < FEWEST_AT_RISK).any()),
         ranges(
             tr("Restricted mean to {time}", time=time_text(cohort, horizon)), curve.rmst(horizon), "fixed"
         ),
@@ -145,12 +172,17 @@ def survival_curves(
         "confidence intervals.",
         scale=conf_type,
     )
+    figure = groups.figure(layers, survival_axis(cohort), curve_counts(curve))
     if test is not None:
         test_name = _logrank_name(cohort, strata, rho)
         sentence += " " + tr("{test}: {p}.", test=test_name, p=formats.p_phrase(test.p))
         tables.append(tests_table(tr("Comparison of the groups"), {test_name: test}))
-        words_used += " " + tr("Groups were compared by this test: {test}.", test=test_name.lower())
-    figure = groups.figure(layers, survival_axis(cohort), curve_counts(curve))
+        words_used += " " + tr(
+            "Groups were compared by the {test}.", test=test_name[0].lower() + test_name[1:]
+        )
+        if rho == 0 and strata is None:
+            verdict = tr("log-rank {p}", p=formats.p_phrase(test.p))
+            figure = replace(figure, legend_title=f"{groups.title} ({verdict})")
     return Output(
         tr("Kaplan-Meier curves"),
         sentence,
@@ -237,9 +269,8 @@ def group_comparison(
 @method("actuarial")
 def actuarial_table(cohort: Cohort, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
     groups, name = grouped(cohort, by), survival_label(cohort)
-    curve = actuarial(
-        groups.data, **without_entry(cohort), by=groups.by, breaks=breaks or usual_breaks(cohort)
-    )
+    edges = breaks or usual_breaks(cohort)
+    curve = actuarial(groups.data, **without_entry(cohort), by=groups.by, breaks=edges)
     rows = curve.table()
     columns = [
         groups.column(rows["group"]),
@@ -255,7 +286,7 @@ def actuarial_table(cohort: Cohort, by: By | None = None, breaks: tuple[float, .
         headline(groups, rows.rename(columns={"stop": "time"}), name),
         [groups.figure(groups.lines(curve.steps()), survival_axis(cohort))],
         [Table(tr("Actuarial table"), columns)],
-        [*curve.notes, *competing_note(cohort)],
+        [*curve.notes, *late_events_note(groups, edges), *competing_note(cohort)],
         tr(
             "Actuarial survival counted each withdrawal as half an interval at risk, with Greenwood's "
             "variance."

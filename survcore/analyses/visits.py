@@ -129,10 +129,20 @@ def markov_model(cohort: Cohort, layout: Layout, chain: Chain) -> Output:
         *[tr("Intensities and times are for a patient with median or commonest covariates.")]
         * bool(chain.columns),
     ]
+    if fit.unstable:
+        notes = list(fit.notes)
+        sentence = tr(
+            "Intensities and times are not shown, since a coefficient has no estimate. Choose the covariates "
+            "separately for each transition, and leave it out there."
+        )
+    drawn = ratio_forest(name, rows)
+    if not chain.columns and fit.converged:
+        moves = [records.move_name(move) for move in intensities.index]
+        drawn = [charts.forest(moves, {"": intensities}, tr("Intensity per year"), reference=None)]
     return Output(
         tr("Markov model of the visits"),
         sentence,
-        ratio_forest(name, rows),
+        drawn,
         tables,
         notes,
         _method(chain),

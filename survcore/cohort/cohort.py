@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,11 +23,12 @@ from survcore.cohort.preparation import (
 )
 from survcore.cohort.proposals import columns_of, few_values, unit_in
 from survcore.cohort.recoding import apply_recode, apply_recodes, as_category, recoded_name
-from survcore.cohort.settings import KINDS, Filter, Settings
+from survcore.cohort.settings import ANY_DEATH, KINDS, Filter, Settings, View
+from survcore.cohort.suspects import suspect_values
 from survcore.cohort.timeline import Timeline, age_at_origin, timeline, years_since_origin
 from survcore.engine.inputs import categories, numbers, require_columns
 from survcore.errors import DataError
-from survcore.i18n import listing, localised, mark, tr
+from survcore.i18n import clauses, listing, localised, mark, tr
 from survcore.io.reading import Reading
 from survcore.lazy import lazy
 from survcore.population.life_table import BUILT_IN, LifeTable
@@ -98,10 +99,14 @@ class Cohort:
         return apply_recodes(self.uncoded, self.settings.recodes)
 
     @lazy
+    def filters(self) -> list[Filter]:
+        """Without the columns for which no level or limit is chosen yet."""
+        return [rule for rule in self.settings.view.filters if rule != Filter(rule.column)]
+
+    @lazy
     def subgroup(self) -> Array:
-        rules = self.settings.view.filters
         return np.logical_and.reduce(
-            [np.ones(len(self.everyone), bool), *(_passes(self.everyone, rule) for rule in rules)]
+            [np.ones(len(self.everyone), bool), *(_passes(self.everyone, rule) for rule in self.filters)]
         )
 
     @lazy
@@ -111,7 +116,19 @@ class Cohort:
 
     @lazy
     def timeline(self) -> Timeline:
-        return timeline(self.reading.frame, self.settings.roles)
+        roles = self.settings.roles
+        line = timeline(self.reading, roles, True) if self.until_death else self.to_first_event
+        follow_up = (roles.time, roles.status, roles.patient, roles.age)
+        others = [name for name in self.reading.frame if name not in follow_up]
+        return replace(line, problems=[*line.problems, *suspect_values(self.everyone, others)])
+
+    @lazy
+    def to_first_event(self) -> Timeline:
+        return timeline(self.reading, self.settings.roles)
+
+    @property
+    def until_death(self) -> bool:
+        return self.settings.view.outcome == ANY_DEATH and self.to_first_event.later_deaths > 0
 
     @lazy
     def prepared(self) -> Prepared:
@@ -122,11 +139,27 @@ class Cohort:
         return kinds_present(self.timeline.cause)
 
     @property
-    def outcomes(self) -> list[str]:
-        return self.kinds + ["either"] * (len(self.kinds) > 1)
+    def outcomes(self) -> dict[str, str]:
+        """Those that can be studied, with their names."""
+        line = self.to_first_event
+        kinds = kinds_present(line.cause)
+        names = {kind: self.event_name(kind) for kind in kinds + ["either"] * (len(kinds) > 1)}
+        if line.later_deaths:
+            transplants = "dialysis" in kinds and "other" not in kinds
+            first = tr("Death with a working graft") if transplants else tr("Death as the first event")
+            names |= {"death": first} if "death" in names else {}
+            names[ANY_DEATH] = tr("Any death, even after dialysis") if transplants else tr("Any death")
+        return names
+
+    @property
+    def studied(self) -> View:
+        """The view, with the outcome that it comes to in this cohort."""
+        outcome: Any = ANY_DEATH if self.until_death else self.outcome
+        return replace(self.settings.view, outcome=outcome)
 
     @property
     def outcome(self) -> str:
+        """A kind of event, or "either"."""
         if not self.kinds:
             roles = self.settings.roles
             raise DataError(
@@ -138,7 +171,7 @@ class Cohort:
                     last=str(self.reading.frame.index[-1]),
                 )
             )
-        chosen = self.settings.view.outcome
+        chosen = "death" if self.settings.view.outcome == ANY_DEATH else self.settings.view.outcome
         if chosen is not None and chosen != "either" and chosen not in self.kinds:
             raise DataError(
                 tr(
@@ -146,14 +179,21 @@ class Cohort:
                     kind=self.event_name(chosen),
                 )
             )
-        return chosen if chosen in self.outcomes else self.kinds[0]
+        return self.kinds[0] if chosen is None or len(self.kinds) == 1 else chosen
 
     def event_name(self, kind: str) -> str:
         if kind == "other" and (self.settings.roles.other_name or self.kinds == ["other"]):
             return self.settings.roles.other_name or tr("Event")
         if kind == "either":
-            return tr("Death or dialysis") if self.kinds == ["death", "dialysis"] else tr("Any event")
+            transplants = kinds_present(self.to_first_event.cause) == ["death", "dialysis"]
+            return tr("Death or dialysis") if transplants else tr("Any event")
         return tr(KINDS[kind])
+
+    @property
+    def competing(self) -> str:
+        """The names of the events that end follow-up without being the outcome."""
+        others = (kind for kind in self.kinds if self.outcome not in (kind, "either"))
+        return listing(self.event_name(kind).lower() for kind in others)
 
     def cause_name(self, code: Any) -> str:
         return self.event_name(list(KINDS)[int(code) - 1])
@@ -201,10 +241,16 @@ class Cohort:
         ]
         if outside := int(np.sum(self.prepared.kept & ~self.subgroup)):
             steps.append((tr("Outside the subgroup"), outside))
-        return [
-            *steps,
-            (tr("Rows analysed") if ENTRY in self.data else tr("Patients analysed"), len(self.data)),
-        ]
+        one_each = ENTRY not in self.data and self.patients == len(self.data)
+        return [*steps, (tr("Patients analysed") if one_each else tr("Rows analysed"), len(self.data))]
+
+    @lazy
+    def patients(self) -> int:
+        """Fewer than the rows analysed, if an identifier repeats."""
+        if self.settings.roles.patient not in self.data:
+            return len(self.data)
+        identifiers = self.data[self.settings.roles.patient]
+        return int(identifiers.nunique() + identifiers.isna().sum())
 
     @property
     def life_table(self) -> LifeTable:
@@ -302,9 +348,7 @@ class Cohort:
 
     @lazy
     def later_events(self) -> list[str]:
-        """The numbers that look like the time of an event during follow-up: often missing, never after its
-        end.
-        """
+        """The numbers that look like the time of an event: often missing, and never after follow-up."""
         frame, roles = self.reading.frame, self.settings.roles
         timed = [
             name
@@ -339,7 +383,8 @@ class Cohort:
         if values.empty:
             raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
         if values.dtype.kind in "iuf" and self.levels(column, 2) is None:
-            return float(f"{values.quantile(0.5, interpolation='lower'):.4g}")
+            median = values.quantile(0.5, interpolation="lower")
+            return float(round(median) if abs(median) >= 20 else f"{median:.3g}")
         codes, levels = categories(values)
         return levels[np.bincount(codes).argmax()]
 
@@ -362,4 +407,4 @@ class Cohort:
             )
             return low + self.label(rule.column) + high
 
-        return "; ".join(map(rule_text, self.settings.view.filters))
+        return clauses(map(rule_text, self.filters))

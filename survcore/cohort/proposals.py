@@ -21,7 +21,7 @@ _DURATIONS = (
 )
 _KINDS: dict[Kind, str] = {
     "death": "death|deaths|dead|died|deceased|deces|decede|decedee|dcd|dc|mort",
-    "dialysis": "dialysis|dialyse|graft loss|perte (?:du )?greffon",
+    "dialysis": "dialysis|dialyse|graft (?:loss|failure|lost)|(?:perte|echec) (?:du |de )?(?:greffon|greffe)",
 }
 _ALIVE = "alive|vivante?|living|en vie|censored|censuree?|lost to|perdue? de vue|pdv|functioning|fonctionnel"
 _STATUSES = "status|statut|etat|event|events|evenement|evt|outcome|issue|failure|echec|vital|delta"
@@ -45,7 +45,7 @@ def unit_in(name: str) -> Unit | None:
 
 def likely_unit(values: pd.Series) -> Unit:
     longest = values.max()
-    return unit_in(str(values.name)) or ("days" if longest > 600 else "months" if longest > 110 else "years")
+    return unit_in(str(values.name)) or ("days" if longest > 480 else "months" if longest > 110 else "years")
 
 
 def columns_of(frame: pd.DataFrame, kinds: str) -> list[str]:
@@ -163,7 +163,7 @@ def propose_roles(frame: pd.DataFrame) -> Roles:
         centre=named(frame, "centre|center|hospital|hopital|chu"),
         patient=named(
             [n for n in frame if n not in dated],
-            "id|ipp|nip|ptnum|identifiant|subject|sujet|dossier",
+            "id|ipp|nip|mrn|ptnum|identifiant|subject|sujet|dossier",
             "patient",
             unless=f"{_DONOR}|{ages}|sexe?|centre|center|{_STATUSES}",
         ),

@@ -9,7 +9,8 @@ from survcore.io.options import ReadOptions
 Unit = Literal["days", "months", "years"]
 Kind = Literal["death", "dialysis", "other"]
 Meaning = Literal["censored", "death", "dialysis", "other", "unknown"]
-Outcome = Literal["death", "dialysis", "other", "either"]
+Outcome = Literal["death", "dialysis", "other", "either", "any-death"]
+ANY_DEATH = "any-death"  # where deaths are dated, follow-up can go on after another event
 
 UNITS = {"days": mark("days"), "months": mark("months"), "years": mark("years")}
 KINDS = {"death": mark("Death"), "dialysis": mark("Return to dialysis"), "other": mark("Other event")}

@@ -1,6 +1,6 @@
 """Each row's follow-up in years, from a duration or from dates, with the problems met on the way."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,11 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.cohort.proposals import unit_in
 from survcore.cohort.recoding import as_category
-from survcore.cohort.settings import KINDS, Roles
+from survcore.cohort.settings import KINDS, Kind, Roles
 from survcore.engine.inputs import numbers, require_columns
 from survcore.errors import DataError, refuse_rows
 from survcore.i18n import listing, mark, tr
+from survcore.io.reading import Reading
 from survcore.population.matching import OLDEST, PER_YEAR, YEAR
 
 _DAY = np.timedelta64(1, "D")
@@ -25,6 +26,9 @@ CHECKS = {
     "duplicate": mark("Repeated identifier"),
     "age": mark("Impossible age"),
     "unit": mark("Unlikely unit of time"),
+    "unread": mark("Unreadable date of an event"),
+    "far": mark("Value far from the others"),
+    "spelling": mark("Possible misspelling"),
 }
 BLOCKING = ("order", "negative")
 
@@ -35,6 +39,7 @@ class Problem:
     column: str
     rows: Array  # a mask
     detail: str
+    merge: tuple[str, str] | None = None  # a level, and the one that it may stand for
 
 
 @dataclass
@@ -42,6 +47,7 @@ class Timeline:
     time: Array
     cause: Array  # 0 if censored, the place in KINDS from 1, or NaN if unknown
     problems: list[Problem] = field(default_factory=list)
+    later_deaths: int = 0  # those that come after another event, and so outside follow-up
 
     def flag(self, check: str, column: str, rows: Array, detail: str) -> None:
         if rows.any():
@@ -100,7 +106,15 @@ def _causes(frame: pd.DataFrame, roles: Roles) -> Array:
     ]
 
 
-def _from_dates(frame: pd.DataFrame, roles: Roles) -> Timeline:
+def _until_death(line: Timeline, news: Array, times: dict[Kind, Array], stated: Array) -> Timeline:
+    """Another event no longer ends follow-up; it only shows that the patient was alive."""
+    dead = ~np.isnan(times["death"])
+    time = np.where(dead, times["death"], np.fmax.reduce([news, *times.values()]))
+    cause = np.where(dead | (stated == 1), 1, np.where(np.isnan(line.cause), np.nan, 0))
+    return replace(line, time=time, cause=cause)
+
+
+def _from_dates(frame: pd.DataFrame, roles: Roles, until_death: bool) -> Timeline:
     dated = {kind: column for kind, column in roles.event_dates.items() if column}
     if roles.origin is None or roles.last_news is None or not (dated or roles.status):
         raise DataError(
@@ -139,7 +153,10 @@ def _from_dates(frame: pd.DataFrame, roles: Roles) -> Timeline:
             line.flag("after-death", column, values > times["death"], tr("the date of death is used."))
         elif "death" in times:
             line.flag("order", column, values > times["death"], tr("the event comes after death."))
-    return line
+    if "death" not in times:
+        return line
+    line.later_deaths = int(np.sum((line.cause > 1) & (~np.isnan(times["death"]) | (stated == 1))))
+    return _until_death(line, news, times, stated) if until_death else line
 
 
 def age_at_origin(frame: pd.DataFrame, roles: Roles) -> Array | None:
@@ -150,10 +167,14 @@ def age_at_origin(frame: pd.DataFrame, roles: Roles) -> Array | None:
     return numbers(frame, require_columns(frame, [roles.age])[0]) if roles.age else None
 
 
-def timeline(frame: pd.DataFrame, roles: Roles) -> Timeline:
+def timeline(reading: Reading, roles: Roles, until_death: bool = False) -> Timeline:
+    frame = reading.frame
     age = age_at_origin(frame, roles)
     if roles.mode == "dates":
-        line, column = _from_dates(frame, roles), str(roles.last_news)
+        line, column = _from_dates(frame, roles, until_death), str(roles.last_news)
+        for name in (name for name in reading.unread if name in roles.event_dates.values()):
+            detail = tr("the cell is read as empty, so the patient counts as not having had this event.")
+            line.flag("unread", name, reading.unread[name], detail)
     elif roles.time is None or roles.status is None:
         raise DataError(
             tr("On the Cohort page, choose the columns that hold the follow-up time and the status.")
@@ -196,6 +217,9 @@ def timeline(frame: pd.DataFrame, roles: Roles) -> Timeline:
             "duplicate",
             roles.patient,
             (identifiers.duplicated() & identifiers.notna()).to_numpy(),
-            tr("the identifier is that of an earlier row."),
+            tr(
+                "the identifier is that of an earlier row. If patients truly have several rows, choose a "
+                "frailty or robust errors by patient in the models."
+            ),
         )
     return line

@@ -11,9 +11,10 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.engine.ties import distinct_values, noise
 from survcore.errors import DataError, refuse_rows
-from survcore.i18n import listing, tr
+from survcore.i18n import listing, mark, tr
 
 EVERYONE = "all"
+INCOMPLETE = mark("Rows left out for a missing value: {n}. Columns: {detail}.")
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def complete_rows(data: pd.DataFrame, columns: Iterable[str | None], also: Seque
             tr("Every row lacks a value in one of: {detail}. Leave that column out.", detail=detail)
         )
     dropped = int(incomplete.sum())
-    note = tr("Rows left out for a missing value: {n}. Columns: {detail}.", n=dropped, detail=detail)
+    note = tr(INCOMPLETE, n=dropped, detail=detail)
     return Sample(frame[~incomplete], dropped, (note,))
 
 

@@ -51,10 +51,14 @@ def stack(times: Array, heights: Mapping[str, Array], x_label: str, *, step: boo
 
 
 def forest(
-    rows: Sequence[str], series: Mapping[str, pd.DataFrame], x_label: str, keys: Sequence[str] = ()
+    rows: Sequence[str],
+    series: Mapping[str, pd.DataFrame],
+    x_label: str,
+    keys: Sequence[str] = (),
+    reference: float | None = 1.0,
 ) -> Figure:
     """Ratios with their limits. Each table of `series` has one row per label; NaN draws nothing."""
-    layers: list[Layer] = [Rule(1.0, vertical=True)]
+    layers: list[Layer] = [] if reference is None else [Rule(reference, vertical=True)]
     shifts = np.linspace(-0.35, 0.35, len(series) + 2)[1:-1]
     for i, (label, table) in enumerate(series.items()):
         estimate, lower, upper = (table[name].to_numpy(float) for name in ("estimate", "lower", "upper"))
@@ -84,7 +88,9 @@ def histogram(values: Array, observed: float, x_label: str) -> Figure:
         edges, np.zeros(len(edges)), np.append(counts, counts[-1]), tr("Simulated under the model"), step=True
     )
     marker = Line(np.full(2, observed), np.array([0, counts.max()]), tr("Observed"), 1)
-    return Figure((bars, marker), Axis(x_label, 0), Axis(tr("Replicates"), 0))
+    return Figure(
+        (bars, marker), Axis(x_label, 0, 1.05 * max(observed, edges[-1])), Axis(tr("Replicates"), 0)
+    )
 
 
 def diagram(states: Sequence[str], arrows: Mapping[tuple[int, int], str]) -> Figure:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure as Canvas
 
 from survcore.errors import require_choice
 from survcore.figures.description import Area, Arrow, Cells, Figure, Line, Points, Rule, Shade, Style, Words
-from survcore.figures.layout import SIZES, Layout, lay_out, legend_labels, wrapped
+from survcore.figures.layout import SIZES, Layout, lay_out, legend_labels, lines_per_row, wrapped
 from survcore.i18n import tr
 
 FORMATS = ("png", "svg", "pdf", "tiff")
@@ -179,7 +179,11 @@ def draw(figure: Figure, style: Style) -> Canvas:
         rows = max(
             (_fold(label, 0.34 * letters).count("\n") + 1.7 for label in figure.y.categories), default=1
         )
-        height = line * (6 + rows * len(figure.y.categories) + 9 * bool(figure.x.categories))
+        height = line * (
+            6
+            + max(rows, lines_per_row(figure) + 0.7) * len(figure.y.categories)
+            + 9 * bool(figure.x.categories)
+        )
     frame = line * (6 + heading.count("\n") + _fold(layout.x.axis.label, 0.6 * letters).count("\n"))
     above = legend_height * (style.legend == "top")
     total = max(

@@ -156,5 +156,10 @@ def lay_out(figure: Figure, style: Style) -> Layout:
     )
 
 
+def lines_per_row(figure: Figure) -> float:
+    """The room that a forest plot's row needs for its estimates, in lines of text."""
+    return 0.7 * sum(isinstance(layer, Points) for layer in figure.layers)
+
+
 def legend_labels(figure: Figure) -> list[str]:
     return list(dict.fromkeys(label for layer in figure.layers if (label := getattr(layer, "label", ""))))

@@ -7,7 +7,7 @@ import numpy as np
 
 from survcore.arrays import Array
 from survcore.figures.description import Area, Arrow, Cells, Figure, Line, Points, Rule, Shade, Style, Words
-from survcore.figures.layout import Layout, lay_out, legend_labels, wrapped
+from survcore.figures.layout import Layout, lay_out, legend_labels, lines_per_row, wrapped
 from survcore.figures.scales import Scale
 from survcore.i18n import language, tr
 
@@ -227,11 +227,13 @@ def plotly_figure(figure: Figure, style: Style) -> dict[str, Any]:
     legend_rows = (sum(len(label) + 9 for label in labels) // 70 + 1) * bool(labels and style.legend == "top")
     title_rows = len(wrapped(figure.title, 90)) * bool(figure.title)
     top = 15 + 26 * (title_rows + legend_rows)
-    body = _BODY
+    body: float = _BODY
     if figure.y.categories is not None:
         body = (
             30
-            + sum(14 + 16 * len(wrapped(label, 40)) for label in figure.y.categories)
+            + sum(
+                14 + 16 * max(len(wrapped(label, 40)), lines_per_row(figure)) for label in figure.y.categories
+            )
             + 110 * bool(figure.x.categories)
         )
     above = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}

@@ -40,6 +40,7 @@ class Column:
     def __init__(self, name: str, cells: Cells, rows: Array, kinds: Sequence[str]) -> None:
         self.name, self.cells, self.rows, self.kinds = name, cells, rows, kinds
         self.notes: list[str] = []
+        self.strays: Array | None = None  # the cells that the user chose to read as missing
         self.kind, self.short_years = mark("text"), np.zeros(len(rows), bool)
         self.typed = np.zeros(len(rows), bool)
         if cells.numbers is not None and cells.dates is not None:
@@ -147,6 +148,7 @@ class Column:
             return
         if not self._asked(answer):
             raise self._ask(strays, problem, [answer, "text"])
+        self.strays = strays
         self.notes.append(
             tr(
                 "Column “{column}”: read as missing, as you chose, in rows {rows}.",

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from survcore.arrays import Array
 from survcore.engine.kernels import in_threads
 from survcore.errors import DataError, require_choice
 from survcore.i18n import language, listing, mark, speaking, tr
@@ -36,6 +37,7 @@ class Reading:
     sheets: tuple[str, ...]
     notes: tuple[str, ...]
     questions: tuple[Ambiguous, ...]  # their columns are left out of the frame until they are answered
+    unread: Mapping[str, Array]  # by column, the filled cells that the user chose to read as missing
 
 
 def is_workbook(content: bytes) -> bool:
@@ -131,6 +133,7 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
         body.grid.sheets,
         tuple(notes),
         questions,
+        {c.name: c.strays for c in columns if c.strays is not None},
     )
 
 
@@ -165,6 +168,7 @@ def _read_typed(content: bytes, name: str, options: ReadOptions) -> Reading:
         typed.objects,
         found.notes,
         found.questions,
+        found.unread,
     )
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from survcore.analyses import catalogue  # noqa: F401
 from survcore.analyses.catalogue import run
 from survcore.analyses.groups import By
 from survcore.analyses.models import Model, default_covariates, default_prediction_model
@@ -27,6 +26,11 @@ class Section:
     output: Output
     styles: Sequence[Style] = ()
     failed: bool = False
+
+    def caption(self, figure: Figure) -> str:
+        """Where a result has several figures, each is told from the others."""
+        own = [figure.title, figure.y.label] if len(self.output.figures) > 1 else []
+        return " – ".join(dict.fromkeys(filter(None, [self.heading, *own])))
 
     @property
     def figures(self) -> Iterator[tuple[Figure, Style]]:
@@ -79,7 +83,10 @@ def build_report(
         sections.append(section_of(item, cohort_with, remember))
         if progress is not None:
             progress(done / len(items))
-    whole = replace(cohort.settings.view, filters=(), outcome=None)
+    subgroups = {item.view.filters for item in items}
+    whole = replace(
+        cohort.settings.view, filters=subgroups.pop() if len(subgroups) == 1 else (), outcome=None
+    )
     flow = section_of(Item(Analysis("flow"), whole), cohort_with, remember)
     if flow.failed:  # a cohort of visits has no single follow-up
         flow = Section(tr("Patient flow"), Output("", tr("{n} rows.", n=len(cohort.reading.frame))))
@@ -107,7 +114,7 @@ def build_report(
 
 def standard_items(cohort: Cohort) -> list[Item]:
     """What most papers show, as far as the cohort's columns allow."""
-    covariates, view = default_covariates(cohort), replace(cohort.settings.view, outcome=cohort.outcome)  # type: ignore[arg-type]
+    covariates, view = default_covariates(cohort), cohort.studied
     analyses = [
         Analysis("table_one", {"columns": cohort.main_covariates[:30]}),
         Analysis("follow_up"),

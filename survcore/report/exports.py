@@ -28,7 +28,8 @@ def report_page(report: Report) -> bytes:
         parts.append(f'<h2>{escape(section.heading)}</h2><p class="small">{escape(output.context)}</p>')
         for figure, style in section.figures:
             picture = base64.b64encode(render(figure, style, "svg")).decode()
-            parts.append(f'<img alt="{escape(section.heading)}" src="data:image/svg+xml;base64,{picture}">')
+            caption = escape(section.caption(figure))
+            parts.append(f'<img alt="{caption}" src="data:image/svg+xml;base64,{picture}">')
         parts += [f"<p>{escape(output.sentence)}</p>", *(table.html() for table in output.tables)]
         parts += [f'<p class="small">{escape(tr("Note: {note}", note=note))}</p>' for note in output.notes]
     sheet = f"<style>{_PAGE_STYLE}{TABLE_STYLE}</style>"

@@ -132,7 +132,7 @@ def report_document(report: Report) -> bytes:
             )
             document.paragraphs[-1].paragraph_format.keep_with_next = True
             document.add_paragraph(
-                _clean(tr("Figure {n}. {title}", n=figures, title=section.heading)), style="Caption"
+                _clean(tr("Figure {n}. {title}", n=figures, title=section.caption(figure))), style="Caption"
             )
         if output.sentence:
             document.add_paragraph(_clean(output.sentence))

@@ -95,7 +95,10 @@ class CoxFit(SurvivalFit):
         """A cumulative hazard's slope against `per`, by a local line over a quarter of follow-up each way."""
         edges = np.linspace(self._rows.start.min(), self.reach(profile), 151)
         steps = path(edges).increments()[1:].scaled(1 / np.diff(per(edges)))
-        weights = local_line_weights((edges[1:] + edges[:-1]) / 2, np.ones(150), times, np.ptp(edges) / 4)
+        # Each step weighs as its risk set, or one death among the last patients would lift the whole tail.
+        rows = self._rows.take(np.flatnonzero(self._row_strata == self._stratum(profile)))
+        at_risk = count(rows.time, rows.event, rows.entry).at_risk_at(edges[1:])
+        weights = local_line_weights((edges[1:] + edges[:-1]) / 2, at_risk, times, np.ptp(edges) / 4)
         slope = Path(
             np.where(times > edges[-1], np.nan, np.maximum(weights @ steps.value, 0)),
             steps.errors @ weights.T,

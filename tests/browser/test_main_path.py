@@ -44,7 +44,7 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     )
 
     user.go("Prediction").type("age", "60").type("year", "2000").choose("dgf", "1")
-    fit = sc.parametric(frame, **ONE, covariates=["age", "sex", "year", "dgf"], population=POPULATION)
+    fit = sc.parametric(frame, **ONE, covariates=["age", "sex", "dgf"], population=POPULATION)
     expected = fit.life_expectancy({"age": 60, "sex": "male", "year": 2000, "dgf": 1}).iloc[0]
     user.sees(f"Patient A can expect to live {formats.interval(expected, 'fixed')} more years")
 
@@ -82,7 +82,7 @@ def test_a_bad_file_is_explained_and_a_mended_one_keeps_the_settings(visit, regi
     frame.assign(days=frame["days"].mask(frame.index == 4, -3)).to_csv(tmp_path / "extract.csv", index=False)
     user = visit().upload(tmp_path / "extract.csv").sees("the meaning of the status “1, 2” is not known")
     for value, meaning in ((1, "Death"), (2, "Return to dialysis")):
-        user.choose(f"“{value}” in status ({(frame['status'] == value).sum()} rows) means", meaning)
+        user.choose(f"“{value}” in status (n = {(frame['status'] == value).sum()}) means", meaning)
     user.sees("Column “days”, rows 6: the time is negative")
     assert pd.read_csv(io.BytesIO(user.download("Download these rows")))["days"].tolist() == [-3]
     user.click("Exclude these rows: negative follow-up").sees("2,863 of 2,864 rows are analysed")
@@ -115,7 +115,7 @@ def test_selection_and_a_centre_frailty(visit):
         .click("Run")
         .sees("What each strategy kept")
     )
-    kept = {row[0] for row in user.table("What each strategy kept") if row[3] == "×"}
+    kept = {row[0] for row in user.table("What each strategy kept") if row[3] == "yes"}
     assert {"Recipient age, in classes", "Year of transplant, in classes"} <= kept and len(kept) < 8
     user.click("Ratios").click("More options").choose("Shared frailty by", "Centre").sees("has only 4 groups")
     assert len(user.table("Frailty of each group")) == 4

@@ -33,7 +33,7 @@ def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry
     other.page.keyboard.press("Escape")
     other.sees("Now load its cohort").upload(registry[0])
     assert other.go("Report").download("HTML page").decode() == first
-    other.go("Risk factors").sees("Parameters, at covariates 0")
+    other.go("Risk factors").sees("Parameters that do not depend on the covariates")
 
 
 def test_french_follows_the_browser_and_switching_loses_nothing(visit):
@@ -54,7 +54,7 @@ def test_a_columns_name_comes_out_as_typed(visit, registry, tmp_path):
         tmp_path / "odd.csv", index=False
     )
     user = visit().upload(tmp_path / "odd.csv").go("Survival").choose("Compare by", ODD)
-    assert user.main.locator(".legendtitletext").text_content() == ODD
+    assert user.main.locator(".legendtitletext").text_content().startswith(ODD + "(log-rank p")
     assert user.main.locator("th").first.inner_text() == ODD and f"by {ODD}:" in user.text
     pills = user.go("Risk factors").main.get_by_test_id("stButtonGroup").first.inner_text()
     assert ODD in pills.replace("\u2060", "")

@@ -67,7 +67,8 @@ def test_a_report_keeps_names_as_typed_and_holds_no_patient(tmp_path):
     )
     files = zipfile.ZipFile(io.BytesIO(archive))
     assert {name.rsplit(".")[-1] for name in files.namelist()} == {"html", "xlsx", "png", "svg", "pdf", "csv"}
-    assert pd.read_csv(files.open("tables/03-kaplan-meier-curves-1.csv")).columns[0] == ODD
+    first = next(name for name in files.namelist() if name.startswith("tables/03-kaplan-meier-curves-by"))
+    assert pd.read_csv(files.open(first)).columns[0] == ODD
     assert b"S0001" not in saved.dump(saved.Saved(settings=cohort.settings, report=tuple(items)), cohort)
 
 

@@ -1,0 +1,31 @@
+"""Where to stop drawing. Among the last few patients, one event moves a curve by half its height."""
+
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.i18n import tr
+from survcore.multistate.occupation import OccupationCurve
+from survcore.survival.smooth_hazard import FEWEST_AT_RISK
+
+_LARGE_GROUP = 100  # in a smaller one the last ten are a fair part of the data, so they are drawn
+
+
+def last_of_many(times: Array, at_risk: Array) -> float:
+    fewest = FEWEST_AT_RISK if at_risk.max() >= _LARGE_GROUP else 1
+    return float(times[at_risk >= fewest].max(initial=0))
+
+
+def stopped_note() -> str:
+    return tr("A curve stops when fewer than 10 patients remain at risk.")
+
+
+def while_many_remain(curve: OccupationCurve) -> tuple[pd.DataFrame, list[str]]:
+    """The steps to draw, and a note if a curve is cut short."""
+    ends = {
+        group: max(last_of_many(moves.time, moves.at_risk.sum(axis=1)), curve.origin or 0.0)
+        for group, moves in curve.parts.items()
+    }
+    steps, closing = curve.steps(), curve.at(sorted(set(ends.values())))
+    limits = steps["group"].map(ends)
+    kept = [steps[steps["time"] < limits], closing[closing["time"] == closing["group"].map(ends)]]
+    return pd.concat(kept, ignore_index=True), [stopped_note()] * bool((steps["time"] > limits).any())
