@@ -53,7 +53,7 @@ def render() -> None:
                 choice("population/weights"),
                 placeholder=tr("those of the whole cohort"),
             )
-    with second:
+    with first if view in ("smr", "relative_methods", "crude_mortality") else second:
         options |= (
             {"breaks": pickers.breaks(cohort)}
             if view in ("smr", "relative_life_table")

@@ -23,7 +23,8 @@ def number(value: float, style: str = "plain") -> str:
         return localised(value, "z.3f")
     if style == "fixed" or (style == "ratio" and 0.1 <= size < 100):
         return localised(value, "z,.2f")
-    decimals = max(0, 2 - math.floor(math.log10(size))) if size else 0
+    digits = 2 if style == "ratio" and size < 1 else 3
+    decimals = max(0, digits - 1 - math.floor(math.log10(size))) if size else 0
     return localised(value, ",.0f" if size >= 10_000 else f".{decimals}f")  # a year has no separator
 
 

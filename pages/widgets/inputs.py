@@ -228,6 +228,10 @@ def _numbers_in(text: str) -> list[float] | None:
     return values if all(map(math.isfinite, values)) else None
 
 
+def separated(numbers: Iterable[str]) -> str:
+    return ("; " if language() == "fr" else ", ").join(numbers)
+
+
 def numbers(
     label: str, binding: Binding, *, placeholder: str = "", help: str | None = None, most: int = 50
 ) -> tuple[float, ...]:
@@ -245,7 +249,7 @@ def numbers(
             return values
         return found
 
-    shown = ("; " if language() == "fr" else ", ").join(formats.typed(value) for value in values)
+    shown = separated(map(formats.typed, values))
     st.text_input(plain(label), placeholder=placeholder, help=help, **_bound(binding, shown, read))
     if (refused := st.session_state.pop(f"refused {binding.name}", None)) is not None:
         example = (

@@ -89,7 +89,7 @@ def groups(
 
 
 def _listed(values: Sequence[float]) -> str:
-    return " ".join(map(formats.time, values))
+    return inputs.separated(map(formats.time, values))
 
 
 def times(cohort: Cohort) -> tuple[float, ...]:

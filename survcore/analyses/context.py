@@ -12,7 +12,7 @@ from survcore.cohort import preparation as added
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.timeline import CHECKS
 from survcore.engine.inputs import INCOMPLETE
-from survcore.i18n import listing, retranslate, tr
+from survcore.i18n import clauses, listing, retranslate, tr
 
 Options = Mapping[str, Any]
 
@@ -88,7 +88,9 @@ def _outcome(cohort: Cohort) -> str:
 def with_context(cohort: Cohort, options: Options, own_columns: bool, output: Output) -> Output:
     subgroup, rows = cohort.subgroup_text, len(cohort.table if own_columns else cohort.data)
     # A figure travels without the page, so it names its subgroup itself.
-    figures = [replace(figure, title=figure.title or subgroup) for figure in output.figures]
+    figures = [
+        replace(figure, title=clauses(filter(None, [figure.title, subgroup]))) for figure in output.figures
+    ]
     notes = [retranslate(note) for note in output.notes]
     notes += [] if own_columns else _cohort_notes(cohort, options)
     incomplete = any(getattr(note, "template", "") == INCOMPLETE for note in notes)
@@ -99,11 +101,11 @@ def with_context(cohort: Cohort, options: Options, own_columns: bool, output: Ou
         tr("{n} rows, less those with a missing value.", n=rows) if incomplete else tr("{n} rows.", n=rows),
     ]
     title, group = output.title, _group_label(cohort, options)
+    if group and "column" not in getattr(title, "values", ()):
+        title = tr("{title}, by {column}", title=title, column=group)
     return replace(
         output,
-        title=tr("{title}, by {column}", title=title, column=group)
-        if group and group not in title
-        else title,
+        title=title,
         figures=figures,
         notes=list(dict.fromkeys(in_the_files_words(cohort, options, note) for note in notes)),
         context=" ".join(filter(None, parts)),

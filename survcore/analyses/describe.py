@@ -268,7 +268,7 @@ def flow(cohort: Cohort) -> Output:
         "{n} of {read} rows are analysed. Events: {events}.",
         n=rows[-1],
         read=rows[0],
-        events=clauses(events) or "0",
+        events=int(cohort.data[EVENT].sum()) if cohort.kinds == ["other"] else clauses(events) or "0",
     )
     return Output(
         tr("Patient flow"),

@@ -21,6 +21,7 @@ from survcore.analyses.ratios import covariate_label
 from survcore.analyses.registry import method
 from survcore.analyses.regression import level_profiles, model_notes, require_convergence, typical_text
 from survcore.analyses.survival import tests_table
+from survcore.analyses.tails import hazard_end
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import AGE, DATE, SEX
 from survcore.engine.design import Within, covariate_name
@@ -138,6 +139,7 @@ def relative_hazard(cohort: Cohort, model: Model, covariate: str | None = None) 
         )
     )
     end = min(float(fit.last_times.min()), float(cohort.data[cohort.follow_up["time"]].quantile(0.99)))
+    end = hazard_end(cohort, model, end)
     times, at = (
         drawn_times(cohort.first_time, end),
         [time for time in usual_times(cohort) if time <= end] or [end],

@@ -35,6 +35,11 @@ class By:
     quantiles: int | None = None
 
 
+def group_name(title: str, group: Any) -> str:
+    """A bare code such as 1 would read as a count in a legend or an at-risk table."""
+    return f"{title} = {group}" if str(group).isdigit() and len(str(group)) < 4 else str(group)
+
+
 @dataclass(frozen=True)
 class Groups:
     cohort: Cohort
@@ -44,10 +49,7 @@ class Groups:
     levels: list[str]  # of the whole cohort, so that a subgroup keeps the colours
 
     def name(self, group: Any) -> str:
-        """A bare code such as 1 would read as a count in a legend or an at-risk table."""
-        if self.by is None and group == EVERYONE:
-            return tr("All patients")
-        return f"{self.title} = {group}" if str(group).isdigit() and len(str(group)) < 4 else str(group)
+        return tr("All patients") if self.by is None and group == EVERYONE else group_name(self.title, group)
 
     def colour(self, group: Any) -> int:
         return self.levels.index(group) if self.by else 0

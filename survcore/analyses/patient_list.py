@@ -24,8 +24,8 @@ _MOST_OTHER_COLUMNS = 3
 def _in_the_cohorts_terms(cohort: Cohort, patients: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """A column may be headed by its label, and a sex written in either language."""
     known = {folded(name): column for column in columns for name in (cohort.label(column), column)}
-    absent = {name: known.get(folded(name), name) for name in patients}
-    patients = patients.rename(columns={old: new for old, new in absent.items() if new not in patients})
+    meant = {name: known.get(folded(name), name) for name in patients}
+    patients = patients.rename(columns={old: new for old, new in meant.items() if new not in patients})
     require_columns(patients, columns)
     for column in columns:
         levels = {sex: level for level, sex in sexes_of(cohort.uncoded[column].dropna().unique()[:3]).items()}

@@ -25,7 +25,6 @@ from survcore.analyses.output import Column, Output, Table, counts, figures, ran
 from survcore.analyses.registry import method
 from survcore.analyses.survival import (
     at_times_table,
-    competing_note,
     curve_counts,
     headline,
     later_deaths_note,
@@ -320,7 +319,16 @@ def crude(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -
         [
             *curve.notes,
             *population_notes(cohort),
-            *competing_note(cohort),
+            *later_deaths_note(cohort),
+            *[
+                tr(
+                    "Patients are censored at a competing event ({events}), so these probabilities "
+                    "overstate the "
+                    "real risk. See Competing events.",
+                    events=cohort.competing,
+                )
+            ]
+            * bool(cohort.competing),
             *[tr("A negative probability means fewer deaths than in the general population.")]
             * bool((at["disease"]["estimate"] < 0).any()),
         ],

@@ -10,6 +10,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.groups import (
     drawn_times,
+    group_name,
     per_hundred_years,
     rate_axis,
     survival_axis,
@@ -41,6 +42,7 @@ from survcore.analyses.ratios import (
 )
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.survival import tests_table
+from survcore.analyses.tails import hazard_end
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import EVENT
 from survcore.engine.intervals import estimates
@@ -265,13 +267,14 @@ def level_curves(cohort: Cohort, model: Model, covariate: str) -> Output:
     times, at = drawn_times(start, end), [time for time in usual_times(cohort) if time <= end] or [end]
     colours = cohort.levels(covariate, 6) if covariate != AFTER else None
     survival, hazard, tables = [], [], []
+    smoothed = drawn_times(start, hazard_end(cohort, model, end))
     for i, (label, (profile, options)) in enumerate(profiles.items()):
         colour = colours.index(label) if colours else i
         survival.append(
             charts.line(fit.survival(profile, np.append(start, times), given=start, **options), label, colour)
         )
         hazard.append(
-            charts.line(per_hundred_years(cohort, fit.hazard(profile, times, **options)), label, colour)
+            charts.line(per_hundred_years(cohort, fit.hazard(profile, smoothed, **options)), label, colour)
         )
         tables.append(ranges(label, fit.survival(profile, at, given=start, **options), "percent"))
     axis = time_axis(cohort, end)
@@ -287,7 +290,7 @@ def level_curves(cohort: Cohort, model: Model, covariate: str) -> Output:
         opening=tr("{name} at {time} (95% CI)", name=survival_label(cohort), time=time_text(cohort, at[row])),
         column=title,
         values=clauses(
-            tr("{value} for {group}", value=own.shown[row], group=label)
+            tr("{value} for {group}", value=own.shown[row], group=group_name(title, label))
             for label, own in zip(profiles, tables)
         ),
     )

@@ -1,18 +1,31 @@
 """Where to stop drawing. Among the last few patients, one event moves a curve by half its height."""
 
+import numpy as np
 import pandas as pd
 
+from survcore.analyses.models import Model
 from survcore.arrays import Array
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.preparation import EVENT, TIME
 from survcore.i18n import tr
 from survcore.multistate.occupation import OccupationCurve
 from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 
+_LAST_EVENTS = 5
 _LARGE_GROUP = 100  # in a smaller one the last ten are a fair part of the data, so they are drawn
 
 
 def last_of_many(times: Array, at_risk: Array) -> float:
     fewest = FEWEST_AT_RISK if at_risk.max() >= _LARGE_GROUP else 1
     return float(times[at_risk >= fewest].max(initial=0))
+
+
+def hazard_end(cohort: Cohort, model: Model, end: float) -> float:
+    """Cox's hazard is smoothed from the events, and means nothing once they run out."""
+    events = np.sort(cohort.data[TIME][cohort.data[EVENT]].to_numpy())
+    if model.form != "cox" or len(events) < 4 * _LAST_EVENTS or events[-_LAST_EVENTS] <= cohort.first_time:
+        return end
+    return min(end, float(events[-_LAST_EVENTS]))
 
 
 def stopped_note() -> str:

@@ -52,9 +52,7 @@ def _years_to_death(exposure: Array, woman: Array, age: Array, year: Array) -> A
 
 
 def transplant_cohort(seed: int = 2008) -> pd.DataFrame:
-    """2,864 first kidney transplants with Rousseau's margins, and ends from her relative mixture model
-    (table 6.2).
-    """
+    """2,864 first transplants with Rousseau's margins, and ends from her relative mixture (table 6.2)."""
     generator = np.random.default_rng(seed)
     centre, has = _traits(generator)
     size = len(centre)

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -83,9 +84,14 @@ class Source:
         return Cohort(reading, settings, self.title, life_table, simulated=self.example is not None)
 
 
+@cache  # simulated patients may be shared by all users
+def _example_file(name: str) -> bytes:
+    return EXAMPLES[name][1]().to_csv(index=False, lineterminator="\n").encode()
+
+
 def example_source(name: str) -> Source:
     require_choice("example", name, EXAMPLES)
-    return Source(f"{name}.csv", EXAMPLES[name][1]().to_csv(index=False, lineterminator="\n").encode(), name)
+    return Source(f"{name}.csv", _example_file(name), name)
 
 
 def file_source(path: str | PathLike[str]) -> Source:

@@ -300,9 +300,7 @@ class Column:
         return values
 
     def _real_dates(self, real: Array, written: Array, found: dates.DateReadings) -> Array:
-        """A spreadsheet in another language converts the dates that it can swap, and leaves the others as
-        text.
-        """
+        """A spreadsheet in another language converts the dates that it can swap; the rest stay text."""
         if self._asked("swapped-by-excel"):
             return dates.swap_day_and_month(real)
         converted, left = real[~np.isnat(real)], written[~np.isnat(written)]

@@ -108,9 +108,7 @@ def _lines(text: str, separator: str) -> Iterator[list[str]]:
 
 
 def _separator(sample: str) -> str:
-    """The one that cuts most lines into the same number of cells; a comma may be a decimal mark, so it
-    yields.
-    """
+    """The one that cuts most lines alike. A comma may be a decimal mark, so it yields."""
 
     def agreement(separator: str) -> float:
         try:

@@ -164,9 +164,7 @@ class IllnessDeathFit(Fit):
         versus: Profile | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """By quantity and age: the life expectancies, `lifetime_risk` and `time_ill`, the mean length of an
-        illness.
-        """
+        """By quantity and age: life expectancies, `lifetime_risk` and `time_ill`, an illness's length."""
         wanted = requested_times(ages)
         index = pd.MultiIndex.from_product(
             [["healthy", "total", "ill", "lifetime_risk", "time_ill"], wanted], names=["quantity", "time"]

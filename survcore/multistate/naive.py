@@ -1,6 +1,4 @@
-"""The usual models of illness, which treat death as censoring at the last visit (Touraine 2013, chapter
-II).
-"""
+"""The usual models of illness, which censor the dead at their last visit (Touraine 2013, chapter II)."""
 
 from collections.abc import Sequence
 

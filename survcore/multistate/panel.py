@@ -73,9 +73,7 @@ def visit_terms(
     targets: Array,
     states: int,
 ) -> tuple[Array, Array, Array]:
-    """Each gap's log probability, and its gradient and Hessian in the log of `rates` (gap, period,
-    transition).
-    """
+    """Each gap's log probability, with its derivatives in the log of `rates` (gap, period, transition)."""
     gaps, periods, moves = rates.shape
     value = np.empty(gaps)
     first, second = np.zeros((gaps, periods * moves)), np.zeros((gaps, periods * moves, periods * moves))

@@ -171,9 +171,7 @@ def semi_markov(
     baseline: str | Mapping[Any, str] = "weibull",
     level: float = 0.95,
 ) -> SemiMarkovFit:
-    """Each patient is bound for one end, reached after a Weibull or exponential time (`baseline`, by
-    cause).
-    """
+    """Each patient is bound for one end, after a Weibull or exponential time (`baseline`, by cause)."""
     if (population is None) != (death is None):
         raise DataError(tr("Give both “population” and “death”, the cause that it acts on, or neither."))
     columns = [*all_columns(covariates), *population_columns(population)]

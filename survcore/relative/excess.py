@@ -36,9 +36,7 @@ class ExcessFit(ParametricFit):
     _cells: pd.DataFrame | None
 
     def residuals(self) -> pd.DataFrame:
-        """A grouped model's cells: their covariates under `pattern`; deaths and deviance residuals under
-        `fit`.
-        """
+        """A grouped model's cells: covariates under `pattern`, deaths and residuals under `fit`."""
         if self._cells is None:
             raise DataError(tr("Only the grouped models have a deviance and residuals."))
         return self._cells

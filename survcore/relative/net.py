@@ -37,9 +37,7 @@ _LIMITS = ["estimate", "se", "lower", "upper"]
 
 
 def _weighted_counts(patients: Patients, grid: Array) -> tuple[Array, Array, Array, Array]:
-    """With weights 1 / expected survival: those at risk now and a step earlier, deaths, squared weights of
-    deaths.
-    """
+    """Weighted by 1 / expected survival: at risk now, at risk a step earlier, deaths, and their squares."""
     found = sweep(patients.matched, patients.time, grid, 1)
     weights = found.own * patients.event
     return (

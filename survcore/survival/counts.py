@@ -88,9 +88,7 @@ def count_groups(rows: FollowUp, by: str | None) -> dict[Any, Counts]:
 
 
 def imputed_potential(time: Array, censored: Array, seed: int) -> Array:
-    """A censoring time for those who had an event, drawn from the reverse Kaplan-Meier curve after their
-    time.
-    """
+    """For those who had an event, a later censoring time drawn from the reverse Kaplan-Meier curve."""
     ranks = rank_times(time)
     followed = tally(ranks, censored).survival
     drawn = followed[ranks.stop] * np.random.default_rng(seed).random(len(time))
