@@ -9,7 +9,7 @@ from tests.browser.driver import ROOT, User, chromium, serve
 
 def main() -> None:
     with serve() as (address, _), chromium() as browser:
-        user = User(browser, address, "survival", height=1200).click("Use the simulated example")
+        user = User(browser, address, "survival", height=1500).click("Use the simulated example")
 
         def shoot(name: str) -> None:
             user.page.mouse.move(0, 0)

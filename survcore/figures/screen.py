@@ -14,6 +14,7 @@ from survcore.i18n import language, tr
 _ROW = 20  # pixels per line of text
 _LETTER = 7.2  # pixels per letter
 _BODY = 380  # pixels of height between the axes
+_UNDER_AXIS = 52  # pixels for the ticks and the title
 _TICK = 7  # pixels
 _MARKERS = {
     "dot": {"symbol": "circle", "size": 5, "opacity": 0.5},
@@ -136,13 +137,13 @@ def _shapes(layout: Layout) -> list[dict[str, Any]]:
                 f"{own}1": layer.value,
                 f"{other}0": 0,
                 f"{other}1": 1,
-                f"{other}ref": "paper",
+                f"{other}ref": f"{other} domain",
             }
             shapes.append({"type": "line", "line": {"color": "#777777", "width": 1, "dash": "dot"}, **ends})
         elif _are_ticks(layer) and len(layer.x):
             shapes.append(_ticks(layer, layout))
         elif isinstance(layer, Shade) and layer.start < layout.x.high:
-            ends = {"x0": layer.start, "x1": layout.x.high, "y0": 0, "y1": 1, "yref": "paper"}
+            ends = {"x0": layer.start, "x1": layout.x.high, "y0": 0, "y1": 1, "yref": "y domain"}
             look = {"fillcolor": "#eeeeee", "line": {"width": 0}, "layer": "below"}
             shapes.append({"type": "rect", "name": _text(layer.label), "showlegend": True, **look, **ends})
     return shapes
@@ -180,20 +181,23 @@ def _annotations(layout: Layout) -> list[dict[str, Any]]:
             )
     for row, text in enumerate(layout.figure.margin):
         notes.append({"x": 1, "xref": "paper", "xanchor": "left", "xshift": 8, "y": row, "text": _text(text)})
-    below = {"y": 0, "yref": "paper", "yanchor": "top"}
-    beside = {"x": 0, "xref": "paper", "xanchor": "right", "xshift": -28, "align": "right"}
-    drop = 52
-    if layout.at_risk:
-        notes.append({**below, **beside, "yshift": -drop, "text": f"<b>{tr('At risk')}</b>"})
-        drop += _ROW
-    for label, colour, counts in layout.at_risk:
-        style = {**below, "yshift": -drop, "font": {"color": colour}}
-        notes.append({**style, **beside, "text": _text(label, 24)})
-        notes += [
-            {**style, "x": _place(tick, layout.x), "text": n} for tick, n in zip(layout.x.ticks, counts)
-        ]
-        drop += _ROW * len(wrapped(label, 24))
     return [{"showarrow": False} | note for note in notes]
+
+
+def _at_risk_table(layout: Layout) -> tuple[list[dict[str, Any]], dict[str, Any], float]:
+    """Traces on an axis of their own, which a browser lays out faster than annotations, and its height."""
+    traces, places, labels = [], [_UNDER_AXIS + _ROW / 2], [f"<b>{tr('At risk')}</b>"]
+    height = _UNDER_AXIS + _ROW
+    for label, colour, counts in layout.at_risk:
+        room = _ROW * len(wrapped(label, 24))
+        places.append(height + room / 2)
+        labels.append(f'<span style="color:{colour}">{_text(label, 24)}</span>')
+        height += room
+        cells = {"x": layout.x.ticks, "y": [places[-1]] * len(counts), "text": counts, "yaxis": "y2"}
+        look = {"mode": "text", "textfont": {"color": colour}, "cliponaxis": False, "hoverinfo": "skip"}
+        traces.append(cells | look | _legend_entry(""))
+    axis = {"range": [height, 0], "tickvals": places, "ticktext": labels, "ticklabelstandoff": 26}
+    return traces, axis | {"showgrid": False, "zeroline": False, "fixedrange": True}, height
 
 
 def _axis(along: Scale, grid: bool) -> dict[str, Any]:
@@ -219,7 +223,6 @@ def plotly_figure(figure: Figure, style: Style) -> dict[str, Any]:
     layout = lay_out(figure, style)
     figure = layout.figure
     rows = [wrapped(label, 24) for label, _, _ in layout.at_risk]
-    bottom = 55 + (_ROW * (sum(map(len, rows)) + 1.3) if rows else 0)
     left = max(
         [70.0, *(45 + _LETTER * len(part) for row in [*rows, [tr("At risk")] * bool(rows)] for part in row)]
     )
@@ -236,11 +239,16 @@ def plotly_figure(figure: Figure, style: Style) -> dict[str, Any]:
             )
             + 110 * bool(figure.x.categories)
         )
+    axes = {"xaxis": _axis(layout.x, False), "yaxis": _axis(layout.y, figure.x.categories is None)}
+    traces = [trace for layer in figure.layers for trace in _traces(layer, layout)] + _click_targets(layout)
+    bottom = _UNDER_AXIS + 3
+    if rows:
+        counts, axes["yaxis2"], height = _at_risk_table(layout)
+        traces, body, bottom = traces + counts, body + height, 8
+        axes["yaxis2"]["domain"], axes["yaxis"]["domain"] = [0, height / body], [height / body, 1]
     above = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
     return {
-        "data": [trace for layer in figure.layers for trace in _traces(layer, layout)]
-        + _click_targets(layout)
-        or [{"x": [], "y": []}],
+        "data": traces or [{"x": [], "y": []}],
         "layout": {
             "template": {},
             "title": {
@@ -262,8 +270,7 @@ def plotly_figure(figure: Figure, style: Style) -> dict[str, Any]:
             "separators": ", " if language() == "fr" else ".,",
             "plot_bgcolor": "white",
             "paper_bgcolor": "white",
-            "xaxis": _axis(layout.x, False),
-            "yaxis": _axis(layout.y, figure.x.categories is None),
+            **axes,
             "showlegend": bool(labels),
             "legend": {
                 "title": {"text": _text(figure.legend_title, 40)},

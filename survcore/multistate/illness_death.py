@@ -124,8 +124,7 @@ def illness_death(
     progress: Progress | None = None,
     level: float = 0.95,
 ) -> IllnessDeathFit:
-    """States are 0 healthy, 1 ill and 2 dead. `left` is the last visit without illness, `right` the
-    diagnosis.
+    """States: 0 healthy, 1 ill, 2 dead. `left` is the last visit without illness, `right` the diagnosis.
 
     `knots` (places, or a count laid out by `spacing`), `smoothing` and `smoothing_factor`, which multiplies
     the smoothing, are one value for all transitions or a dict by transition.

@@ -69,6 +69,8 @@ class IllnessDeathFit(Fit):
         versus: Profile | None,
         seed: int,
     ) -> pd.DataFrame:
+        if span[0] < 0:
+            raise DataError(tr("An age or a time cannot be negative, as {time} is.", time=float(span[0])))
         patient = self._patient(profile, seed)
         first = max([0.0, *(knot for model in self._model.models for knot in model.baseline.corners[:1])])
         if span[0] < first * (1 - 1e-9) or span[1] > patient.end * (1 + 1e-9):

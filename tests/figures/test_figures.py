@@ -59,10 +59,12 @@ def test_files_hold_real_text_at_the_asked_size():
 def test_the_at_risk_table_follows_edited_ticks_on_screen_and_in_files():
     style = Style(x_high=6, x_step=3, labels={NAMES[0]: "Renamed"})
     assert lay_out(CROWDED, style).at_risk[0] == ("Renamed", "#0072B2", ["1,000", "970", "940"])
-    shown = [note["text"] for note in plotly_figure(CROWDED, style)["layout"]["annotations"]]
-    assert shown[1:5] == ["Renamed", "1,000", "970", "940"]
+    drawn = plotly_figure(CROWDED, style)
+    axis, first = drawn["layout"]["yaxis2"], next(trace for trace in drawn["data"] if "text" in trace)
+    assert (list(first["x"]), first["text"]) == ([0, 3, 6], ["1,000", "970", "940"])
+    assert ">Renamed<" in axis["ticktext"][axis["tickvals"].index(first["y"][0])]
     assert ">970<" in files.render(CROWDED, style, "svg").decode()
-    assert not any("<b>$" in text for text in shown)
+    assert not any("<b>$" in text for text in axis["ticktext"])
 
 
 def test_greyscale_has_no_colour_and_tells_twelve_groups_apart():

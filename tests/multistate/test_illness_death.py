@@ -105,6 +105,11 @@ def test_random_effects_are_found_on_their_own_transition():
     assert fit.frailty_test("0->2").p > 0.05
 
 
+def test_a_negative_age_is_refused_in_plain_words():
+    with pytest.raises(sc.DataError, match="cannot be negative"):
+        sc.illness_death(COHORT, **ILLNESS).probabilities(-1, 70)
+
+
 def test_histories_from_visits():
     visits = pd.DataFrame(
         {
