@@ -36,6 +36,7 @@ SIZES = {
     "slide": (mark("Slide (16:9)"), 13.333, 7.5, 16.0),
 }
 _RESOLUTION = 2000  # cells along an axis: finer than the width of a line
+_HEIGHTS = ("y", "lower", "upper")
 _MOST_POINTS = 300  # a browser draws each point as an element, so those that overlap are dropped
 
 
@@ -82,6 +83,12 @@ def _cell(values: Array, along: Scale) -> Array:
         )
 
 
+def _ends_of_runs(cells: Array) -> Array:
+    """The first and last of each run of points that stay in the same cells."""
+    change = np.diff(cells).any(axis=0)
+    return np.append(True, change) | np.append(change, True)
+
+
 def _simplified(layer: Layer, x: Scale, y: Scale) -> Layer:
     """Drop the points that could not be seen, and turn steps into corners."""
     if isinstance(layer, Points) and len(layer.x) > _MOST_POINTS and layer.left is None:
@@ -92,13 +99,17 @@ def _simplified(layer: Layer, x: Scale, y: Scale) -> Layer:
         return layer
     index = np.arange(len(layer.x))
     if len(index) > 2 * _RESOLUTION:
-        change = np.diff(_cell(layer.x, x)) != 0
-        index = index[np.append(True, change) | np.append(change, True)]
+        index = index[_ends_of_runs(_cell(layer.x, x)[None])]
+    if len(index) > _MOST_POINTS:
+        levels = np.array(
+            [values[index] for name in _HEIGHTS if (values := getattr(layer, name, None)) is not None]
+        )
+        index = index[_ends_of_runs(np.where(np.isfinite(levels), _cell(levels, y), -2))]
     across = index.repeat(2)[1:] if layer.step else index
     up = index.repeat(2)[:-1] if layer.step else index
     heights: dict[str, Any] = {
         name: np.where(np.isfinite(values[up]), values[up], np.nan)
-        for name in ("y", "lower", "upper")
+        for name in _HEIGHTS
         if (values := getattr(layer, name, None)) is not None
     }
     return replace(layer, x=layer.x[across], step=False, **heights)

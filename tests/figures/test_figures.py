@@ -88,3 +88,11 @@ def test_censoring_marks_are_one_path_centred_on_the_curve():
     x, low, high = np.array(re.findall(r"M(.+?),(.+?)V([^M]+)", shape["path"]), float).T
     assert (x.tolist(), (low + high) / 2) == ([2.0, 7.5], pytest.approx([0.9, 0.4]))
     assert (high - low).max() < 0.03
+
+
+def test_a_flat_stretch_keeps_its_ends_and_a_gap_stays_a_gap():
+    times = np.linspace(0, 10, 1001)
+    heights = np.select([times < 4, times < 6, times < 8], [1.0, 0.0, np.nan], 0.5)
+    thinned = lay_out(replace(CROWDED, layers=(Line(times, heights),)), Style()).figure.layers[0]
+    assert thinned.x.tolist() == pytest.approx([0, 3.99, 4, 5.99, 6, 7.99, 8, 10])
+    assert np.isnan(thinned.y).tolist() == [False] * 4 + [True] * 2 + [False] * 2
