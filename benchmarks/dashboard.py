@@ -1,6 +1,6 @@
 """How fast the dashboard answers, and how it bears eight users at once. All on loopback.
 
-python -m benchmarks.dashboard [clicks | million | load]
+python -m benchmarks.dashboard [clicks | hurried | million | load]
 """
 
 import shutil
@@ -85,6 +85,16 @@ def clicks():
         row(name, f"{statistics.median(times):.2f}", f"{max(times):.2f}")
 
 
+def hurried():
+    """A user who leaves the kernels no pause in which to compile."""
+    header("straight after the first curve", "seconds")
+    with first_launch() as copy, chromium() as browser, serve(**copy) as (address, _):
+        user = User(browser, height=900)
+        to_first_curve(user, address)
+        for page in ("Risk factors", "Versus population", "Prediction"):
+            row(f"open {page}", f"{redraw(user, lambda user, page=page: user.go(page)):.1f}")
+
+
 def million():
     header("on 1,000,000 rows", "seconds")
     with tempfile.TemporaryDirectory() as folder, serve() as (address, server), chromium() as browser:
@@ -164,6 +174,7 @@ def load():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("clicks", "million", "load"):
-        {"clicks": clicks, "million": million, "load": load}[name]()
+    parts = {part.__name__: part for part in (clicks, hurried, million, load)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
         print()
