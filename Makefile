@@ -34,8 +34,9 @@ $(VENV)/.product: requirements.txt | $(BIN)/python
 	$(BIN)/python -m pip install -q -r $<
 	touch $@
 
+# Most of these modules are never imported, so compiling them all would double the wait.
 $(VENV)/.development: requirements-dev.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q -r $<
+	$(BIN)/python -m pip install -q --no-compile -r $<
 	touch $@
 
 $(VENV)/peers/.installed: benchmarks/peers.txt | $(BIN)/python
