@@ -2,6 +2,7 @@
 
 import pytest
 
+import survcore as sc
 from survcore.analyses.catalogue import METHODS
 from survcore.analyses.models import Model
 from survcore.cohort.settings import Filter, View
@@ -20,8 +21,16 @@ FURTHER = [
 ]
 
 
-def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown():
-    seen, ran = set(), set()
+def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeypatch):
+    seen, ran, opened, open_cohort = set(), set(), {}, sc.open_cohort
+
+    def open_once(**options):
+        """Snippets with the same settings share their fits with each other, but not with the page."""
+        if repr(options) not in opened:
+            opened[repr(options)] = open_cohort(**options)
+        return opened[repr(options)]
+
+    monkeypatch.setattr(sc, "open_cohort", open_once)
 
     def run_snippets(walker):
         for code in {block.value for block in walker.app.code} - seen:

@@ -7,7 +7,7 @@ import streamlit as st
 from pages.widgets import inputs, pickers
 from pages.widgets.inputs import in_language, setting, translated
 from pages.widgets.text import box, paragraph
-from pages.widgets.workspace import workspace
+from pages.widgets.workspace import leave_example, workspace
 from survcore.analyses.life_table import coverage_notes
 from survcore.cohort.cohort import UPLOADED, Cohort
 from survcore.errors import DataError
@@ -50,7 +50,10 @@ def upload(
 def open_saved_analysis() -> None:
     def take(files: dict[str, bytes]) -> None:
         for content in files.values():
-            workspace().restore(load(content))
+            saved = load(content)
+            if not saved.example:
+                leave_example()
+            workspace().restore(saved)
 
     upload(tr("Open a saved analysis"), "analysis", ["json"], take)
 
@@ -70,10 +73,9 @@ def choose_life_table() -> None:
         upload(tr("One file, or one per sex"), "table", EXTENSIONS, take, several=True)
         paragraph(
             tr(
-                "For a French cohort, download INSEE's “table 68” workbook (tables de mortalité) and "
-                "upload it as it is. It has every "
-                "year, whereas the built-in table has two: with older rates, expected deaths are too "
-                "many and the SMR too low."
+                "For a French cohort, download INSEE's “table 68” workbook (tables de mortalité) and upload "
+                "it as it is. It has every year, whereas the built-in table has two: with older rates, "
+                "expected deaths are too many and the SMR too low."
             ),
             "small",
         )

@@ -211,9 +211,8 @@ def selection_tables(found: Selection, labels: Mapping[str, str]) -> tuple[str, 
         tr("Both strategies keep: {kept}.", kept=first)
         if first == second
         else tr(
-            "Strategy 1, which first screens each covariate alone, keeps: {first}. Strategy 2, which "
-            "starts from "
-            "all of them, keeps: {second}.",
+            "Strategy 1, which first screens each covariate alone, keeps: {first}. Strategy 2, which starts "
+            "from all of them, keeps: {second}.",
             first=first,
             second=second,
         )
@@ -243,8 +242,7 @@ def selected_ratios(name: str, rows: Mapping[int, pd.DataFrame]) -> tuple[list[F
 def selection_method(screen: float, stay: float) -> str:
     return tr(
         "Covariates were screened by univariate Wald tests (p < {screen}), then removed one by one by "
-        "likelihood-ratio tests "
-        "(p > {stay}); elimination from the full model was run as a check.",
+        "likelihood-ratio tests (p > {stay}); elimination from the full model was run as a check.",
         screen=screen,
         stay=stay,
     )

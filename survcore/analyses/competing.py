@@ -120,10 +120,9 @@ def regressions(cohort: Cohort, covariates: tuple[str, ...] = (), kind: Kind | N
     return Output(
         title,
         tr(
-            "The cause-specific ratio says how a covariate goes with the rate of the event among "
-            "patients still event-free, which suits "
-            "questions of mechanism. Fine-Gray's says how it goes with the share who end up having it, "
-            "which suits prognosis."
+            "The cause-specific ratio says how a covariate goes with the rate of the event among patients "
+            "still event-free, which suits questions of mechanism. Fine-Gray's says how it goes with the "
+            "share who end up having it, which suits prognosis."
         ),
         *side_by_side(
             title, tr("Hazard ratio"), {name: ratio_rows(cohort, fit) for name, fit in fits.items()}

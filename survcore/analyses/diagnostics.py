@@ -74,8 +74,7 @@ def proportionality(cohort: Cohort, model: Model, covariate: str) -> Output:
     if p >= 0.05 and (columns := disproportionate(cohort, model)):
         sentence = tr(
             "The test of all covariates together finds nothing ({p}), but the effect of {columns} alone "
-            "changes "
-            "over time. A flat trend means a constant effect.",
+            "changes over time. A flat trend means a constant effect.",
             p=formats.p_phrase(p),
             columns=listing(map(cohort.label, columns)),
         )

@@ -138,10 +138,9 @@ def mixture(cohort: Cohort, model: MixtureModel) -> Output:
         [
             *fit.notes,
             tr(
-                "These probabilities are for a whole life, whereas {share:.0%} of the patients are "
-                "censored and "
-                "follow-up ends at {time}. They rest on the model's shape; the cumulative incidence does "
-                "not.",
+                "These probabilities are for a whole life, whereas {share:.0%} of the patients are censored "
+                "and follow-up ends at {time}. They rest on the model's shape; the cumulative incidence "
+                "does not.",
                 share=float((cohort.data[CAUSE] == 0).mean()),
                 time=time_text(cohort, cohort.last_time),
             ),

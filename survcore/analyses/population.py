@@ -323,8 +323,7 @@ def crude(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -
             *[
                 tr(
                     "Patients are censored at a competing event ({events}), so these probabilities "
-                    "overstate the "
-                    "real risk. See Competing events.",
+                    "overstate the real risk. See Competing events.",
                     events=cohort.competing,
                 )
             ]

@@ -79,9 +79,8 @@ def has_lifetime(cohort: Cohort) -> bool:
 
 def outliving_notes(found: list[dict[str, Any]]) -> list[str]:
     note = tr(
-        "A negative loss means that the model has the patient outlive the population. That "
-        "usually comes from extending an early fall in risk over a whole life: try another "
-        "assumption beyond follow-up."
+        "A negative loss means that the model has the patient outlive the population. That usually comes "
+        "from extending an early fall in risk over a whole life: try another assumption beyond follow-up."
     )
     return [note] * any(own["lost"]["estimate"].iloc[0] < 0 for own in found if "lost" in own)
 
@@ -197,8 +196,7 @@ def _headline(
     if model.population == "none":
         return tr(
             "{patient} has a chance of {chance} to be free of the event at {time}, and can expect {mean} "
-            "more "
-            "{unit} without it up to {horizon}.",
+            "more {unit} without it up to {horizon}.",
             patient=patient,
             chance=chance,
             time=time_text(cohort, time),

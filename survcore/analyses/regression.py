@@ -102,9 +102,8 @@ def model_notes(cohort: Cohort, model: Model) -> list[str]:
         notes.append(
             tr(
                 "Age, sex and year act both in the life table and in the model. Their ratios compare "
-                "mortality relative to the "
-                "population, and may point the other way than in a plain model: older patients die more, "
-                "but their peers do too."
+                "mortality relative to the population, and may point the other way than in a plain model: "
+                "older patients die more, but their peers do too."
             )
         )
     notes += _empty_references(cohort, model)
@@ -210,9 +209,8 @@ def require_convergence(fit: Any) -> None:
     remedy = tr("Try a simpler model.")
     if any(term.prefix for term in fit.terms if term.name in fit.unstable):
         remedy = tr(
-            "No finite estimate exists for {terms}. Choose the covariates separately for each "
-            "transition, and "
-            "leave it out there.",
+            "No finite estimate exists for {terms}. Choose the covariates separately for each transition, "
+            "and leave it out there.",
             terms=listing(fit.unstable),
         )
     elif fit.unstable:

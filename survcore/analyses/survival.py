@@ -76,8 +76,7 @@ def later_deaths_note(cohort: Cohort) -> list[str]:
     else:
         note = tr(
             "Deaths that come after another event, and are not counted: {n} in the file. To count them, "
-            "choose "
-            "the outcome “{outcome}”.",
+            "choose the outcome “{outcome}”.",
             n=count,
             outcome=cohort.outcomes.get(ANY_DEATH, ""),
         )

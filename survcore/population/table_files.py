@@ -31,9 +31,8 @@ _NO_YEAR = 2000
 def _layout_error() -> DataError:
     return DataError(
         tr(
-            "This is not a life table in a known layout. Give the columns sex, year, age and one of "
-            "rate, qx or lx; "
-            "or one column per sex, year or age."
+            "This is not a life table in a known layout. Give the columns sex, year, age and one of rate, "
+            "qx or lx; or one column per sex, year or age."
         )
     )
 

@@ -81,8 +81,7 @@ def _doubts(rows: FollowUp, matched: Matched, edges: Array, method: str) -> tupl
     notes = [
         tr(
             "From {start} to {stop} the cohort dies no faster than the population ({deaths:.0f} deaths, "
-            "{expected:.1f} "
-            "expected). An additive model cannot describe that; a multiplicative one can.",
+            "{expected:.1f} expected). An additive model cannot describe that; a multiplicative one can.",
             start=edges[j],
             stop=edges[j + 1],
             deaths=deaths[j],
