@@ -10,7 +10,7 @@ from survcore.analyses.catalogue import METHODS
 from tests.shared import ROOT
 
 LAYERS = [
-    {"version", "arrays", "lazy", "i18n", "words"},
+    {"version", "arrays", "lazy", "memory", "i18n", "words"},
     {"errors", "formats"},
     *(
         {name}

@@ -10,7 +10,6 @@ import streamlit as st
 from pages.widgets.figure_block import download, show_figure
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import workspace
-from survcore.analyses import catalogue  # noqa: F401
 from survcore.analyses.catalogue import run
 from survcore.analyses.output import Output, Table
 from survcore.analyses.registry import METHODS, Analysis, key_of

@@ -8,7 +8,7 @@ import streamlit as st
 
 from survcore.analyses.models import Model
 from survcore.analyses.registry import key_of
-from survcore.cohort.cohort import Cohort, Memory
+from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Settings, View
 from survcore.cohort.sources import Source, example_source
 from survcore.errors import DataError
@@ -16,6 +16,7 @@ from survcore.figures.description import Style
 from survcore.i18n import language, tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading
+from survcore.memory import Memory
 from survcore.population.life_table import LifeTable
 from survcore.report.saved import Item, Saved, differences
 

@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.groups import By, grouped, time_axis, time_label, time_text, usual_times, without_entry
+from survcore.analyses.groups import (
+    By,
+    for_each,
+    grouped,
+    time_axis,
+    time_label,
+    time_text,
+    usual_times,
+    without_entry,
+)
 from survcore.analyses.models import Model, full_profile
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.prediction import Given, outside_notes, patient_names, profiles_table
@@ -22,7 +31,7 @@ from survcore.engine.inputs import follow_up
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis, Figure
-from survcore.i18n import clauses, tr
+from survcore.i18n import tr
 from survcore.multistate.fine_gray import fine_gray
 from survcore.multistate.incidence import cumulative_incidence
 from survcore.survival.counts import count, count_groups
@@ -181,10 +190,7 @@ def predicted(
 
 
 def patients_sentence(cohort: Cohort, name: str, time: float, rows: dict[str, pd.Series]) -> str:
-    values = clauses(
-        tr("{value} for {group}", value=formats.interval(row, "percent"), group=label)
-        for label, row in rows.items()
-    )
+    values = for_each((label, formats.interval(row, "percent")) for label, row in rows.items())
     return tr(
         "{opening}: {values}.",
         opening=tr("{name} at {time} (95% CI)", name=name, time=time_text(cohort, time)),

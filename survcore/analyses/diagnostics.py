@@ -9,10 +9,14 @@ from survcore import formats
 from survcore.analyses.groups import GROUP, By, grouped, time_label, time_text, usual_times, without_entry
 from survcore.analyses.models import Model, call_of, fit_of
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
-from survcore.analyses.ratios import covariate_label, ratio_rows
+from survcore.analyses.ratios import ratio_rows
 from survcore.analyses.registry import method
-from survcore.analyses.regression import disproportionate, require_convergence
-from survcore.analyses.survival import tests_table
+from survcore.analyses.regression import (
+    disproportionate,
+    proportionality_table,
+    proportionality_tests,
+    require_convergence,
+)
 from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.engine.inputs import numbers
@@ -48,7 +52,7 @@ def _terms_of(cohort: Cohort, model: Model, covariate: str) -> pd.DataFrame:
 def proportionality(cohort: Cohort, model: Model, covariate: str) -> Output:
     model, notes = _cox(cohort, model, covariate)
     fit = fit_of(cohort, model)
-    tests, residuals = fit.proportionality(), fit.schoenfeld()
+    tests, residuals = proportionality_tests(cohort, model), fit.schoenfeld()
     drawn = [
         replace(
             _trend(
@@ -82,12 +86,7 @@ def proportionality(cohort: Cohort, model: Model, covariate: str) -> Output:
         tr("Scaled Schoenfeld residuals"),
         sentence,
         drawn,
-        [
-            tests_table(
-                tr("Test of proportional hazards"),
-                tests.rename(lambda name: covariate_label(cohort, name, fit, model.intermediate)),
-            )
-        ],
+        [proportionality_table(cohort, model)],
         notes,
         tr("Proportional hazards were checked by the Grambsch-Therneau test on scaled Schoenfeld residuals."),
         fit,

@@ -19,7 +19,13 @@ from survcore.analyses.models import (
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.ratios import covariate_label
 from survcore.analyses.registry import method
-from survcore.analyses.regression import level_profiles, model_notes, require_convergence, typical_text
+from survcore.analyses.regression import (
+    level_profiles,
+    model_notes,
+    proportionality_table,
+    require_convergence,
+    typical_text,
+)
 from survcore.analyses.survival import tests_table
 from survcore.analyses.tails import hazard_end
 from survcore.cohort.cohort import Cohort
@@ -111,10 +117,7 @@ def term_tests(cohort: Cohort, model: Model) -> Output:
     elif model.additive:
         sentence = tr("For a deviance and residuals, choose a Poisson or the binomial model.")
     elif model.form == "cox" and fit.converged and tests:
-        proportional = fit.proportionality().rename(
-            lambda name: covariate_label(cohort, name, fit, model.intermediate)
-        )
-        tables.append(tests_table(tr("Test of proportional hazards"), proportional))
+        tables.append(proportionality_table(cohort, model))
     return Output(
         tr("Tests and goodness of fit"),
         sentence,

@@ -1,6 +1,6 @@
 """Comparing groups: the same names, order and colours in every figure and table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import ENTRY, EVENT, TIME
 from survcore.cohort.recoding import as_category, cut, quantile_cuts
 from survcore.engine.inputs import EVERYONE, numbers, require_columns
+from survcore.engine.ties import count_before
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import AtRisk, Axis, Figure, Layer, Line
@@ -38,6 +39,11 @@ class By:
 def group_name(title: str, group: Any) -> str:
     """A bare code such as 1 would read as a count in a legend or an at-risk table."""
     return f"{title} = {group}" if str(group).isdigit() and len(str(group)) < 4 else str(group)
+
+
+def for_each(values: Iterable[tuple[str, str]]) -> str:
+    """From names and what is said of each."""
+    return clauses(tr("{value} for {group}", value=value, group=name) for name, value in values)
 
 
 @dataclass(frozen=True)
@@ -88,9 +94,7 @@ class Groups:
         ]
         if self.by is None:
             return tr("{opening}: {values}.", opening=opening, values=parts[0][1])
-        values = clauses(
-            tr("{value} for {group}", value=value, group=name) for name, value in parts[:6]
-        ) + " …" * (len(parts) > 6)
+        values = for_each(parts[:6]) + " …" * (len(parts) > 6)
         return tr("{opening}, by {column}: {values}.", opening=opening, column=self.title, values=values)
 
 
@@ -185,7 +189,7 @@ def usual_breaks(cohort: Cohort) -> list[float]:
 def late_events_note(groups: Groups, edges: Sequence[float]) -> list[str]:
     """What a table by interval leaves out."""
     data = groups.data.dropna(subset=[groups.by] if groups.by else [])
-    late = int((data[EVENT] & (data[TIME] > edges[-1] * (1 + 1e-8))).sum())
+    late = int(count_before(np.array(edges[-1:]), data[TIME][data[EVENT]].to_numpy()).sum())
     note = tr("Events after {time}, in no interval: {n}.", time=time_text(groups.cohort, edges[-1]), n=late)
     return [note] * bool(late)
 

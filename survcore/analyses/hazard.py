@@ -6,6 +6,7 @@ from survcore import formats
 from survcore.analyses.groups import (
     By,
     Groups,
+    for_each,
     grouped,
     interval_column,
     late_events_note,
@@ -21,7 +22,7 @@ from survcore.analyses.registry import method
 from survcore.analyses.survival import at_times_table, curve_counts, headline
 from survcore.cohort.cohort import Cohort
 from survcore.figures.description import Axis
-from survcore.i18n import clauses, tr
+from survcore.i18n import tr
 from survcore.survival.curves import nelson_aalen
 from survcore.survival.life_tables import interval_rates
 from survcore.survival.smooth_hazard import smoothed_hazard
@@ -41,14 +42,10 @@ def _peak(groups: Groups, steps: pd.DataFrame) -> str:
             row = int(own["lower"].argmax())
             time = time_text(groups.cohort, float(f"{own['time'].iloc[row]:.2g}"))
             when = tr("at the start") if row < len(own) / 50 else tr("near {time}", time=time)
-            peaks.append(
-                tr("{value} for {group}", value=when, group=groups.name(group)) if groups.by else when
-            )
-    return (
-        tr("The clearest peak is {when}.", when=clauses(peaks))
-        if peaks
-        else tr("No period stands out clearly.")
-    )
+            peaks.append((groups.name(group), when))
+    if not peaks:
+        return tr("No period stands out clearly.")
+    return tr("The clearest peak is {when}.", when=for_each(peaks) if groups.by else peaks[0][1])
 
 
 @method("smoothed_hazard")

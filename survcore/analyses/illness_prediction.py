@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.groups import time_text, unit_name
+from survcore.analyses.groups import for_each, time_text, unit_name
 from survcore.analyses.illness import MOVES, Histories, IllnessModel, illness_fit, illness_method
 from survcore.analyses.models import Model, full_profile
 from survcore.analyses.output import Output, Table, ranges, words
@@ -21,7 +21,7 @@ from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import Axis, Figure, Shade
 from survcore.figures.scales import round_step
-from survcore.i18n import clauses, mark, tr
+from survcore.i18n import mark, tr
 
 PROBABILITIES = {
     "p00": mark("Healthy → still healthy"),
@@ -227,10 +227,7 @@ def probabilities(
             *_columns(found, list(PROBABILITIES), "percent"),
         ],
     )
-    values = clauses(
-        tr("{value} for {group}", value=formats.interval(own.loc["F01"], "percent"), group=name)
-        for name, own in found.items()
-    )
+    values = for_each((name, formats.interval(own.loc["F01"], "percent")) for name, own in found.items())
     return asked.output(
         tr("Probabilities of illness and death"),
         tr("{span}, the risk of falling ill is {values}.", span=span, values=values),

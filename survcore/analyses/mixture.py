@@ -12,6 +12,7 @@ from survcore.analyses.competing import cause_code, incidence_axis
 from survcore.analyses.groups import (
     By,
     drawn_times,
+    for_each,
     grouped,
     interval_column,
     per_hundred_years,
@@ -34,7 +35,7 @@ from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Figure
-from survcore.i18n import clauses, tr
+from survcore.i18n import tr
 from survcore.multistate.semi_markov import semi_markov
 from survcore.survival.counts import imputed_potential
 from survcore.survival.selection import likelihood_ratio, select_covariates
@@ -118,10 +119,7 @@ def mixture(cohort: Cohort, model: MixtureModel) -> Output:
         *ratio_table(name, rows),
     ]
     tables += [tests_table(tr("Exponential against Weibull"), shapes)] if shapes else []
-    values = clauses(
-        tr("{value} for {group}", value=shown, group=label.lower())
-        for shown, label in zip(tables[0].columns[1].shown, names)
-    )
+    values = for_each(zip(map(str.lower, names), tables[0].columns[1].shown))
     return Output(
         tr("Semi-Markov model"),
         tr(

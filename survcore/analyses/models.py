@@ -9,7 +9,8 @@ import pandas as pd
 
 from survcore.analyses.groups import usual_breaks, without_entry
 from survcore.analyses.registry import key_of
-from survcore.cohort.cohort import AGE_AT_ORIGIN, Cohort
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.derived import AGE_AT_ORIGIN
 from survcore.cohort.preparation import AGE, DATE, ENTRY, EVENT, SEX, TIME
 from survcore.cohort.recoding import recoded_name
 from survcore.cohort.settings import Unit
@@ -378,7 +379,7 @@ def default_prediction_model(cohort: Cohort) -> Model:
     """
     demographic = demographic_columns(cohort)
     covariates = default_covariates(cohort, without=[demographic[DATE]])
-    matched = not cohort.missing_for_population and (cohort.outcome == "death" or cohort.kinds == ["other"])
+    matched = not cohort.missing_for_population and cohort.studies_death
     return Model(
         "weibull",
         "multiplicative" if matched else "none",

@@ -72,11 +72,6 @@ def outside_notes(cohort: Cohort, profiles: tuple[Given, ...]) -> list[str]:
     ] * bool(outside)
 
 
-def has_lifetime(cohort: Cohort) -> bool:
-    """A mean time to dialysis would run on past death, to figures such as 108 years."""
-    return cohort.outcome == "death" or cohort.kinds == ["other"]
-
-
 def outliving_notes(found: list[dict[str, Any]]) -> list[str]:
     note = tr(
         "A negative loss means that the model has the patient outlive the population. That usually comes "
@@ -118,7 +113,8 @@ def expectancy_columns(
             start=formats.time(lived),
             time=time_text(cohort, horizon),
         )
-    columns = [ranges(name, stacked("lifetime"), "fixed", tr("not finite"))] * has_lifetime(cohort)
+    # A mean time to dialysis would run on past death, to figures such as 108 years.
+    columns = [ranges(name, stacked("lifetime"), "fixed", tr("not finite"))] * cohort.studies_death
     columns.append(ranges(restricted, stacked("restricted"), "fixed"))
     if "peers" in found[0]:
         columns += [
@@ -155,7 +151,7 @@ def prediction_setting(
             )
         )
     notes += later_deaths_note(cohort) * (cohort.outcome == "death")
-    if not has_lifetime(cohort):
+    if not cohort.studies_death:
         notes.append(
             tr("No lifetime figure is given for this outcome, since it would ignore ageing and death.")
         )
@@ -305,7 +301,7 @@ def predict(
             tr("Time left after {time}", time=time_text(cohort, lived)) if lived else tr("Time left"),
             [words("", names), words(tr("Description"), described), *main],
         ),
-        *[Table(tr("How the lifetime figure depends on the assumption"), ways)] * has_lifetime(cohort),
+        *[Table(tr("How the lifetime figure depends on the assumption"), ways)] * cohort.studies_death,
         Table(
             tr("{name} at chosen times", name=survival_label(cohort)),
             [words(time_label(cohort), map(formats.time, at)), *columns],

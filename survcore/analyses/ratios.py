@@ -173,7 +173,7 @@ def _far_from_zero(cohort: Cohort, fit: Fit) -> bool:
 def _parameter_name(text: str, part_name: Callable[[str], str]) -> str:
     part, _, name = text.rpartition(": ")
     word = re.split(r"[\[ ]", name)[0]
-    name = tr(_PARAMETERS.get(word, word)) + name[len(word) :] if word in _PARAMETERS else name
+    name = tr(_PARAMETERS[word]) + name[len(word) :] if word in _PARAMETERS else name
     return f"{part_name(part)}: {name}" if part else name
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.groups import (
     drawn_times,
+    for_each,
     group_name,
     per_hundred_years,
     rate_axis,
@@ -54,6 +55,18 @@ from survcore.i18n import clauses, listing, tr, value_text
 _MOST_CURVES, _MOST_FRAILTIES = 12, 60
 
 
+def proportionality_tests(cohort: Cohort, model: Model) -> pd.DataFrame:
+    return cohort.memory.get(key_of("proportionality", model), fit_of(cohort, model).proportionality)
+
+
+def proportionality_table(cohort: Cohort, model: Model) -> Table:
+    fit = fit_of(cohort, model)
+    tests = proportionality_tests(cohort, model).rename(
+        lambda name: covariate_label(cohort, name, fit, model.intermediate)
+    )
+    return tests_table(tr("Test of proportional hazards"), tests)
+
+
 def disproportionate(cohort: Cohort, model: Model) -> list[str]:
     """The covariates whose effect changes over time (p < 0.05), in the Cox model that has the same ones."""
     if (
@@ -63,16 +76,18 @@ def disproportionate(cohort: Cohort, model: Model) -> list[str]:
     ):
         return []
     model = replace(model, form="cox", breaks=()) if model.form != "cox" else model
-    if not model.covariates or not (fit := fit_of(cohort, model)).converged:
+    if not model.covariates or not fit_of(cohort, model).converged:
         return []
-    tests = cohort.memory.get(key_of("proportionality", model), fit.proportionality)
+    tests = proportionality_tests(cohort, model)
     return [name for name, p in tests["p"].items() if p < 0.05 and name in model.covariates]
 
 
 def _empty_references(cohort: Cohort, model: Model) -> list[str]:
     """A reference level with no event spoils the ratios of all the others, which then take the blame."""
     fit = fit_of(cohort, model)
-    used = cohort.data.dropna(subset=model.columns) if fit.unstable else cohort.data.iloc[:0]
+    if not fit.unstable:
+        return []
+    used = cohort.data.dropna(subset=model.columns)
     factors = {term.factors[0] for term in fit.terms if term.name in fit.unstable and term.factors[0].levels}
     return [
         tr(
@@ -287,10 +302,7 @@ def level_curves(cohort: Cohort, model: Model, covariate: str) -> Output:
         "{opening}, by {column}: {values}.",
         opening=tr("{name} at {time} (95% CI)", name=survival_label(cohort), time=time_text(cohort, at[row])),
         column=title,
-        values=clauses(
-            tr("{value} for {group}", value=own.shown[row], group=group_name(title, label))
-            for label, own in zip(profiles, tables)
-        ),
+        values=for_each((group_name(title, label), own.shown[row]) for label, own in zip(profiles, tables)),
     )
     table = Table(
         tr("{name} at chosen times", name=survival_label(cohort)),

@@ -1,14 +1,14 @@
 """A table and what the user has said of it. Everything is derived when first needed, and then kept."""
 
-from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
+from survcore.cohort.derived import DERIVED_LABELS, with_derived_columns
 from survcore.cohort.preparation import (
     AGE,
     CAUSE,
@@ -24,60 +24,21 @@ from survcore.cohort.preparation import (
 from survcore.cohort.proposals import columns_of, few_values, unit_in
 from survcore.cohort.recoding import apply_recode, apply_recodes, as_category, recoded_name
 from survcore.cohort.settings import ANY_DEATH, KINDS, Filter, Settings, View
+from survcore.cohort.subgroups import passes, rule_text
 from survcore.cohort.suspects import suspect_values
-from survcore.cohort.timeline import Timeline, age_at_origin, timeline, years_since_origin
-from survcore.engine.inputs import categories, numbers, require_columns
+from survcore.cohort.timeline import Timeline, timeline, years_since_origin
+from survcore.engine.inputs import categories, require_columns
 from survcore.errors import DataError
-from survcore.i18n import clauses, listing, localised, mark, tr
+from survcore.i18n import clauses, listing, tr
 from survcore.io.reading import Reading
 from survcore.lazy import lazy
+from survcore.memory import Memory
 from survcore.population.life_table import BUILT_IN, LifeTable
 from survcore.population.matching import PER_YEAR, Population
 from survcore.words import mentions
 
-Value = TypeVar("Value")
-AGE_AT_ORIGIN, YEAR_OF_ORIGIN = "age at origin", "year of origin"
-_DERIVED_LABELS = {AGE_AT_ORIGIN: mark("Age at origin"), YEAR_OF_ORIGIN: mark("Year of origin")}
 UPLOADED = "uploaded"
 _MOST_TEXT_LEVELS = 1000
-
-
-class Memory:
-    """The values last used. Each user's session has its own, so that patients' data are never shared."""
-
-    def __init__(self, size: int) -> None:
-        self._size, self._values = size, OrderedDict[Any, Any]()
-
-    def __contains__(self, key: Any) -> bool:
-        return key in self._values
-
-    def get(self, key: Any, compute: Callable[[], Value]) -> Value:
-        value = self._values.pop(key) if key in self._values else compute()
-        self._values[key] = value
-        while len(self._values) > self._size:
-            self._values.popitem(last=False)
-        return value
-
-
-def with_derived_columns(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    roles, added = settings.roles, {}
-    if roles.origin in frame and frame[roles.origin].dtype.kind == "M":
-        if roles.age is None and roles.birth in frame:
-            added[AGE_AT_ORIGIN] = age_at_origin(frame, roles)
-        year = frame[roles.origin].dt.year
-        if not any((frame[name] == year).all() for name in frame if frame[name].dtype.kind in "iuf"):
-            added[YEAR_OF_ORIGIN] = year
-    return frame.assign(**added)
-
-
-def _passes(frame: pd.DataFrame, rule: Filter) -> Array:
-    require_columns(frame, [rule.column])
-    if rule.levels is not None:
-        return as_category(frame[rule.column]).isin(rule.levels).to_numpy()
-    values = numbers(frame, rule.column)
-    return (values >= (-np.inf if rule.low is None else rule.low)) & (
-        values <= (np.inf if rule.high is None else rule.high)
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +67,7 @@ class Cohort:
     @lazy
     def subgroup(self) -> Array:
         return np.logical_and.reduce(
-            [np.ones(len(self.everyone), bool), *(_passes(self.everyone, rule) for rule in self.filters)]
+            [np.ones(len(self.everyone), bool), *(passes(self.everyone, rule) for rule in self.filters)]
         )
 
     @lazy
@@ -180,6 +141,11 @@ class Cohort:
                 )
             )
         return self.kinds[0] if chosen is None or len(self.kinds) == 1 else chosen
+
+    @property
+    def studies_death(self) -> bool:
+        """A file's only, unnamed event may be death too."""
+        return self.outcome == "death" or self.kinds == ["other"]
 
     def event_name(self, kind: str) -> str:
         if kind == "other" and (self.settings.roles.other_name or self.kinds == ["other"]):
@@ -274,7 +240,7 @@ class Cohort:
     @property
     def population(self) -> Population:
         population = self.matched_population
-        if self.outcome != "death" and self.kinds != ["other"]:
+        if not self.studies_death:
             raise DataError(tr("A life table counts deaths. Choose death as the outcome studied."))
         return population
 
@@ -298,7 +264,7 @@ class Cohort:
                 if recode.cuts:
                     return tr("{label}, in classes", label=self.label(recode.column))
                 return tr("{label}, per {per}", label=self.label(recode.column), per=recode.per)
-        return tr(_DERIVED_LABELS[column]) if column in _DERIVED_LABELS else column
+        return tr(DERIVED_LABELS[column]) if column in DERIVED_LABELS else column
 
     @lazy
     def variables(self) -> list[str]:
@@ -398,13 +364,4 @@ class Cohort:
 
     @property
     def subgroup_text(self) -> str:
-        def rule_text(rule: Filter) -> str:
-            if rule.levels is not None:
-                return f"{self.label(rule.column)} = {listing(rule.levels)}"
-            low, high = (
-                (f"{localised(rule.low)} ≤ " if rule.low is not None else ""),
-                (f" ≤ {localised(rule.high)}" if rule.high is not None else ""),
-            )
-            return low + self.label(rule.column) + high
-
-        return clauses(map(rule_text, self.filters))
+        return clauses(rule_text(self.label(rule.column), rule) for rule in self.filters)

@@ -18,7 +18,7 @@ _RARE, _COMMON = 2, 10  # rows
 
 
 def far_values(values: Array) -> Array:
-    """The few at either end that lie beyond a gap wider than the whole range of the others."""
+    """The few at either end that lie beyond a gap of twice the range of the others."""
     known = np.sort(values[np.isfinite(values)])
     far = np.zeros(len(values), bool)
     if len(known) < _FEWEST_VALUES or np.count_nonzero(np.diff(known)) < 10:

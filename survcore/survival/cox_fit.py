@@ -17,7 +17,7 @@ from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.lazy import lazy
 from survcore.survival.concordance import concordance
-from survcore.survival.counts import before, count
+from survcore.survival.counts import Counts, before, count, count_groups
 from survcore.survival.partial_likelihood import PartialLikelihood, State
 from survcore.survival.paths import Path, population_hazard
 from survcore.survival.predictions import Changes, SurvivalFit
@@ -49,6 +49,10 @@ class CoxFit(SurvivalFit):
     @lazy
     def _state(self) -> State:
         return State(self._likelihood, self._optimum.point @ self._likelihood.x + self._offset)
+
+    @lazy
+    def _counts(self) -> dict[object, Counts]:
+        return count_groups(self._rows, self._strata[0])
 
     @lazy
     def concordance(self) -> float:
@@ -96,8 +100,7 @@ class CoxFit(SurvivalFit):
         edges = np.linspace(self._rows.start.min(), self.reach(profile), 151)
         steps = path(edges).increments()[1:].scaled(1 / np.diff(per(edges)))
         # Each step weighs as its risk set, or one death among the last patients would lift the whole tail.
-        rows = self._rows.take(np.flatnonzero(self._row_strata == self._stratum(profile)))
-        at_risk = count(rows.time, rows.event, rows.entry).at_risk_at(edges[1:])
+        at_risk = self._counts[self._strata[1][self._stratum(profile)]].at_risk_at(edges[1:])
         weights = local_line_weights((edges[1:] + edges[:-1]) / 2, at_risk, times, np.ptp(edges) / 4)
         slope = Path(
             np.where(times > edges[-1], np.nan, np.maximum(weights @ steps.value, 0)),

@@ -1,0 +1,21 @@
+"""The covariates that follow from a file's dates."""
+
+import pandas as pd
+
+from survcore.cohort.settings import Settings
+from survcore.cohort.timeline import age_at_origin
+from survcore.i18n import mark
+
+AGE_AT_ORIGIN, YEAR_OF_ORIGIN = "age at origin", "year of origin"
+DERIVED_LABELS = {AGE_AT_ORIGIN: mark("Age at origin"), YEAR_OF_ORIGIN: mark("Year of origin")}
+
+
+def with_derived_columns(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    roles, added = settings.roles, {}
+    if roles.origin in frame and frame[roles.origin].dtype.kind == "M":
+        if roles.age is None and roles.birth in frame:
+            added[AGE_AT_ORIGIN] = age_at_origin(frame, roles)
+        year = frame[roles.origin].dt.year
+        if not any((frame[name] == year).all() for name in frame if frame[name].dtype.kind in "iuf"):
+            added[YEAR_OF_ORIGIN] = year
+    return frame.assign(**added)
