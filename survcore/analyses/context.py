@@ -10,6 +10,7 @@ from survcore.analyses.groups import GROUP
 from survcore.analyses.output import Output
 from survcore.cohort import preparation as added
 from survcore.cohort.cohort import Cohort
+from survcore.cohort.settings import ANY_DEATH
 from survcore.cohort.timeline import CHECKS
 from survcore.engine.inputs import INCOMPLETE
 from survcore.i18n import clauses, listing, retranslate, tr
@@ -50,6 +51,23 @@ def _covariates(options: Options) -> Iterator[str]:
         yield options["by"].column
 
 
+def later_deaths_note(cohort: Cohort) -> list[str]:
+    count = cohort.to_first_event.later_deaths
+    if cohort.until_death:
+        note = tr(
+            "Deaths after another event are counted, which is right only if the living were followed after "
+            "it as closely as the dead."
+        )
+    else:
+        note = tr(
+            "Deaths that come after another event, and are not counted: {n} in the file. To count them, "
+            "choose the outcome “{outcome}”.",
+            n=count,
+            outcome=cohort.outcomes.get(ANY_DEATH, ""),
+        )
+    return [note] * bool(count)
+
+
 def _cohort_notes(cohort: Cohort, options: Options) -> Iterator[str]:
     model, covariates = options.get("model"), list(dict.fromkeys(_covariates(options)))
     if later := [cohort.label(c) for c in covariates if cohort.source_of(c) in cohort.later_events]:
@@ -58,6 +76,8 @@ def _cohort_notes(cohort: Cohort, options: Options) -> Iterator[str]:
             "time). Enter it as an intermediate event, under “More options” on the Risk factors page.",
             columns=listing(later),
         )
+    if cohort.studies_death:
+        yield from later_deaths_note(cohort)
     analysed = cohort.prepared.kept & cohort.subgroup
     used = {*map(cohort.source_of, covariates), *options.get("columns", ())}
     for problem in cohort.timeline.problems:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from survcore import formats
+from survcore.analyses.context import later_deaths_note
 from survcore.analyses.groups import GROUP, By, Groups, grouped, unit_name
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
 from survcore.analyses.registry import method
-from survcore.analyses.survival import later_deaths_note
 from survcore.cohort import description
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import CAUSE, EVENT, TIME

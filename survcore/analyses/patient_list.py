@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from survcore.analyses.context import in_the_files_words
+from survcore.analyses.context import in_the_files_words, later_deaths_note
 from survcore.analyses.groups import survival_label, time_text
 from survcore.analyses.models import Model, fit_of, full_profile, profile_columns
 from survcore.analyses.output import Output, Table, ranges, words
@@ -68,6 +68,7 @@ def predict_list(
     progress: Progress,
 ) -> Output:
     lived, horizon, beyond, notes = prediction_setting(cohort, model, lived, horizon, beyond)
+    notes += later_deaths_note(cohort) * cohort.studies_death
     if len(patients) > MOST_LISTED:
         raise DataError(
             tr(

@@ -27,7 +27,6 @@ from survcore.analyses.survival import (
     at_times_table,
     curve_counts,
     headline,
-    later_deaths_note,
     tests_table,
     thin_tail_note,
 )
@@ -73,7 +72,7 @@ def _drawn(curve: Any) -> pd.DataFrame:
 
 
 def _notes(cohort: Cohort, name: str, table: pd.DataFrame, *more: str) -> list[str]:
-    notes = [*more, *population_notes(cohort), *later_deaths_note(cohort)]
+    notes = [*more, *population_notes(cohort)]
     if (table["estimate"] > 1.0005).any():
         notes.append(
             tr(
@@ -319,7 +318,6 @@ def crude(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -
         [
             *curve.notes,
             *population_notes(cohort),
-            *later_deaths_note(cohort),
             *[
                 tr(
                     "Patients are censored at a competing event ({events}), so these probabilities "
@@ -374,7 +372,6 @@ def mortality_over_time(cohort: Cohort, by: By | None = None, breaks: tuple[floa
         [
             *overall.attrs["notes"],
             *population_notes(cohort),
-            *later_deaths_note(cohort),
             *late_events_note(groups, breaks or usual_breaks(cohort)),
         ],
         tr("The standardised mortality ratio has an exact Poisson interval.")

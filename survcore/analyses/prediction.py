@@ -19,7 +19,6 @@ from survcore.analyses.models import (
 from survcore.analyses.output import Output, Table, figures, ranges, words
 from survcore.analyses.registry import method
 from survcore.analyses.regression import describe_profile, require_convergence
-from survcore.analyses.survival import later_deaths_note
 from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import AGE, DATE
@@ -150,7 +149,6 @@ def prediction_setting(
                 "has it."
             )
         )
-    notes += later_deaths_note(cohort) * (cohort.outcome == "death")
     if not cohort.studies_death:
         notes.append(
             tr("No lifetime figure is given for this outcome, since it would ignore ageing and death.")

@@ -26,7 +26,6 @@ from survcore.analyses.output import Output, Table, counts, figures, p_values, r
 from survcore.analyses.registry import method
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import CAUSE, EVENT
-from survcore.cohort.settings import ANY_DEATH
 from survcore.engine.inputs import follow_up
 from survcore.engine.results import Curve, Test
 from survcore.errors import DataError
@@ -66,30 +65,13 @@ def headline(groups: Groups, table: pd.DataFrame, name: str, style: str = "perce
     return groups.sentence(opening, table[table["time"] == time], style)
 
 
-def later_deaths_note(cohort: Cohort) -> list[str]:
-    count = cohort.to_first_event.later_deaths
-    if cohort.until_death:
-        note = tr(
-            "Deaths after another event are counted, which is right only if the living were followed after "
-            "it as closely as the dead."
-        )
-    else:
-        note = tr(
-            "Deaths that come after another event, and are not counted: {n} in the file. To count them, "
-            "choose the outcome “{outcome}”.",
-            n=count,
-            outcome=cohort.outcomes.get(ANY_DEATH, ""),
-        )
-    return [note] * bool(count)
-
-
 def competing_note(cohort: Cohort) -> list[str]:
     note = tr(
         "Patients are censored at a competing event ({events}), so one minus this curve overstates the "
         "real risk. See Competing events.",
         events=cohort.competing,
     )
-    return [note] * bool(cohort.competing) + later_deaths_note(cohort) * (cohort.outcome == "death")
+    return [note] * bool(cohort.competing)
 
 
 def thin_tail_note(groups: Groups, curve: Curve) -> list[str]:

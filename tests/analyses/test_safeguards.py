@@ -56,6 +56,8 @@ def thin_tail():
 def test_deaths_after_dialysis_are_announced_and_can_be_counted():
     first, every = cohort_of(DATED, unit="days"), cohort_of(DATED, unit="days", outcome="any-death")
     assert "not counted: 1 in the file" in sc.analyse(first, "flow").notes[0]
+    for method in ("kaplan_meier", "nelson_aalen"):
+        assert sum("not counted: 1" in note for note in sc.analyse(first, method).notes) == 1
     assert list(first.outcomes) == list(every.outcomes) == ["death", "dialysis", "either", "any-death"]
     assert every.data["·time"].tolist() == pytest.approx([30, 50, 40, 20])
     assert every.data["·event"].tolist() == [False, True, True, False]
