@@ -20,6 +20,7 @@ from survcore.analyses.groups import (
 from survcore.analyses.output import Output, Table, counts, ranges
 from survcore.analyses.registry import method
 from survcore.analyses.survival import at_times_table, curve_counts, headline
+from survcore.analyses.tails import while_many_remain
 from survcore.cohort.cohort import Cohort
 from survcore.figures.description import Axis
 from survcore.i18n import tr
@@ -82,13 +83,13 @@ def smoothed(
 def cumulative(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -> Output:
     groups, name = grouped(cohort, by), tr("Cumulative hazard")
     curve = nelson_aalen(groups.data, **cohort.follow_up, by=groups.by)
-    at = curve.at(times or usual_times(cohort))
+    (steps, stopped), at = while_many_remain(curve), curve.at(times or usual_times(cohort))
     return Output(
         name,
         headline(groups, at, name, "plain"),
-        [groups.figure(groups.lines(curve.steps(), step=True), Axis(name, 0), curve_counts(curve))],
+        [groups.figure(groups.lines(steps, step=True), Axis(name, 0), curve_counts(curve))],
         [at_times_table(groups, at, name, "plain")],
-        curve.notes,
+        [*curve.notes, *stopped],
         tr(
             "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
             "on the log scale."

@@ -117,7 +117,7 @@ def expectancy_columns(
     columns.append(ranges(restricted, stacked("restricted"), "fixed"))
     if "peers" in found[0]:
         columns += [
-            figures(tr("In the population"), (own["peers"] for own in found), "fixed"),
+            figures(tr("Life expectancy in the population"), (own["peers"] for own in found), "fixed"),
             ranges(tr("Life lost, {unit}", unit=unit), stacked("lost"), "fixed"),
         ]
     return columns

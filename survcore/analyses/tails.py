@@ -1,5 +1,7 @@
 """Where to stop drawing. Among the last few patients, one event moves a curve by half its height."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from survcore.analyses.models import Model
 from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import EVENT, TIME
+from survcore.engine.results import Curve
 from survcore.i18n import tr
 from survcore.multistate.occupation import OccupationCurve
 from survcore.survival.smooth_hazard import FEWEST_AT_RISK
@@ -32,12 +35,15 @@ def stopped_note() -> str:
     return tr("A curve stops when fewer than 10 patients remain at risk.")
 
 
-def while_many_remain(curve: OccupationCurve) -> tuple[pd.DataFrame, list[str]]:
+def _last_drawn(curve: Curve, part: Any) -> float:
+    if isinstance(curve, OccupationCurve):
+        return max(last_of_many(part.time, part.at_risk.sum(axis=1)), curve.origin or 0.0)
+    return last_of_many(part.counts.time, part.counts.at_risk)
+
+
+def while_many_remain(curve: Curve) -> tuple[pd.DataFrame, list[str]]:
     """The steps to draw, and a note if a curve is cut short."""
-    ends = {
-        group: max(last_of_many(moves.time, moves.at_risk.sum(axis=1)), curve.origin or 0.0)
-        for group, moves in curve.parts.items()
-    }
+    ends = {group: _last_drawn(curve, part) for group, part in curve.parts.items()}
     steps, closing = curve.steps(), curve.at(sorted(set(ends.values())))
     limits = steps["group"].map(ends)
     kept = [steps[steps["time"] < limits], closing[closing["time"] == closing["group"].map(ends)]]

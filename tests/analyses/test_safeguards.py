@@ -96,6 +96,12 @@ def test_one_late_death_lifts_neither_the_cox_hazard_nor_the_incidence_drawn(thi
     assert "fewer than 10" in output.notes[0]
 
 
+def test_one_late_death_does_not_set_the_scale_of_the_cumulative_hazard(thin_tail):
+    output = sc.analyse(cohort_of(thin_tail), "nelson_aalen")
+    assert output.plot().layers[0].y.max() < 0.5 < 1 < output.result.steps()["estimate"].max()
+    assert "fewer than 10" in output.notes[0]
+
+
 def test_a_median_set_by_the_last_patient_says_so(thin_tail):
     table = sc.analyse(cohort_of(thin_tail), "kaplan_meier").tables[0].frame()
     assert table["At risk at the median"].tolist() == [1]
