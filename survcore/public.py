@@ -3,16 +3,16 @@
 # ruff: noqa: F401
 from survcore.analyses.catalogue import analyse
 from survcore.cohort.sources import open_cohort
+from survcore.competing.fine_gray import fine_gray
+from survcore.competing.incidence import cumulative_incidence
+from survcore.competing.semi_markov import semi_markov
 from survcore.engine.design import Spline, Within
 from survcore.errors import DataError
+from survcore.illness.illness_death import illness_death
 from survcore.io.reading import read_table
-from survcore.multistate.fine_gray import fine_gray
-from survcore.multistate.illness_death import illness_death
-from survcore.multistate.incidence import cumulative_incidence
 from survcore.multistate.markov import markov
 from survcore.multistate.occupation import aalen_johansen
 from survcore.multistate.reshaping import visits_to_illness, wide_to_stays
-from survcore.multistate.semi_markov import semi_markov
 from survcore.multistate.transition_cox import multistate_cox
 from survcore.population.life_table import LifeTable
 from survcore.population.matching import Population

@@ -22,6 +22,8 @@ LAYERS = [
             "survival",
             "relative",
             "multistate",
+            "competing",
+            "illness",
             "cohort",
             "analyses",
             "report",

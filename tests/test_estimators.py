@@ -9,7 +9,7 @@ import pytest
 import survcore as sc
 from survcore.cohort.simulation import illness_cohort, visit_cohort
 from survcore.engine import kernels, optimiser
-from survcore.figures.description import Figure
+from survcore.figures.figure import Figure
 from tests.cohorts import DEAD, ILLNESS, MOVES, POPULATION, STAYS, VISITS, patients, stays
 
 PLAIN = patients(variance=0.3)

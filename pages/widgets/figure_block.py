@@ -9,7 +9,8 @@ import streamlit as st
 from pages.widgets import inputs
 from pages.widgets.inputs import Binding, in_language
 from pages.widgets.workspace import workspace
-from survcore.figures.description import Figure, Style
+from survcore.figures.description import Style
+from survcore.figures.figure import Figure
 from survcore.figures.layout import SIZES, legend_labels
 from survcore.figures.screen import plotly_figure
 from survcore.i18n import tr

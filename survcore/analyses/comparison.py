@@ -20,7 +20,8 @@ from survcore.engine.replicates import Progress
 from survcore.engine.results import Fit, Test, boundary_test
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import NEUTRAL, Figure
+from survcore.figures.description import NEUTRAL
+from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
 from survcore.survival.curves import kaplan_meier
 from survcore.survival.selection import Selection, likelihood_ratio, select_covariates

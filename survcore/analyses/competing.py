@@ -27,13 +27,14 @@ from survcore.analyses.tails import last_of_many, while_many_remain
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import CAUSE, ENTRY, EVENT, TIME
 from survcore.cohort.settings import KINDS, Kind
+from survcore.competing.fine_gray import fine_gray
+from survcore.competing.incidence import cumulative_incidence
 from survcore.engine.inputs import follow_up
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure
+from survcore.figures.description import Axis
+from survcore.figures.figure import Figure
 from survcore.i18n import tr
-from survcore.multistate.fine_gray import fine_gray
-from survcore.multistate.incidence import cumulative_incidence
 from survcore.survival.counts import count, count_groups
 from survcore.survival.cox import cox
 

@@ -22,7 +22,8 @@ from survcore.cohort.cohort import Cohort
 from survcore.engine.inputs import numbers
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
-from survcore.figures.description import NEUTRAL, Axis, Figure, Line, Points, Rule
+from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
+from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
 from survcore.survival.curves import kaplan_meier
 from survcore.survival.smooth_hazard import local_line

@@ -33,7 +33,8 @@ from survcore.cohort.preparation import AGE, DATE, SEX
 from survcore.engine.design import Within, covariate_name
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure, Points, Rule
+from survcore.figures.description import Axis, Points, Rule
+from survcore.figures.figure import Figure
 from survcore.i18n import tr, value_text
 from survcore.relative.excess import GROUPED
 from survcore.relative.sex_ratio import observed_ratio

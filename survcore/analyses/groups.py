@@ -17,7 +17,8 @@ from survcore.engine.inputs import EVERYONE, numbers, require_columns
 from survcore.engine.ties import count_before
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import AtRisk, Axis, Figure, Layer, Line
+from survcore.figures.description import AtRisk, Axis, Layer, Line
+from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
 from survcore.i18n import clauses, language, localised, mark, tr
 from survcore.survival.counts import Counts

@@ -28,9 +28,9 @@ from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.i18n import mark, tr
-from survcore.multistate.illness_death import illness_death
-from survcore.multistate.illness_histories import TRANSITIONS, read_histories
-from survcore.multistate.naive import naive_fits
+from survcore.illness.histories import TRANSITIONS, read_histories
+from survcore.illness.illness_death import illness_death
+from survcore.illness.naive import naive_fits
 from survcore.multistate.reshaping import visits_to_illness
 
 MOVES = dict(

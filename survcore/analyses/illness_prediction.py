@@ -19,7 +19,8 @@ from survcore.cohort.cohort import Cohort
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure, Shade
+from survcore.figures.description import Axis, Shade
+from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
 from survcore.i18n import mark, tr
 

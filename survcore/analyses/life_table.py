@@ -6,7 +6,8 @@ from survcore.analyses.output import Output, Table, figures, words
 from survcore.analyses.registry import method
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
-from survcore.figures.description import Axis, Figure, Line
+from survcore.figures.description import Axis, Line
+from survcore.figures.figure import Figure
 from survcore.i18n import mark, retranslate, tr, value_text
 from survcore.relative.mortality import smr
 

@@ -30,13 +30,13 @@ from survcore.analyses.survival import tests_table
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import CAUSE, CLOSING, TIME
 from survcore.cohort.settings import KINDS, Kind
+from survcore.competing.semi_markov import semi_markov
 from survcore.engine.intervals import estimates
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import Figure
+from survcore.figures.figure import Figure
 from survcore.i18n import tr
-from survcore.multistate.semi_markov import semi_markov
 from survcore.survival.counts import imputed_potential
 from survcore.survival.selection import likelihood_ratio, select_covariates
 

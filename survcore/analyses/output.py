@@ -10,7 +10,7 @@ import pandas as pd
 
 from survcore import formats
 from survcore.errors import DataError
-from survcore.figures.description import Figure
+from survcore.figures.figure import Figure
 from survcore.i18n import tr, value_text
 
 

@@ -24,7 +24,8 @@ from survcore.cohort.cohort import Cohort
 from survcore.cohort.preparation import AGE, DATE
 from survcore.cohort.recoding import recoded_name
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure, Layer, Line, Shade
+from survcore.figures.description import Axis, Layer, Line, Shade
+from survcore.figures.figure import Figure
 from survcore.i18n import listing, mark, tr, value_text
 
 BEYOND = {

@@ -14,7 +14,7 @@ from survcore.cohort.cohort import Cohort
 from survcore.engine.design import Factor, Term, Within, covariate_columns, covariate_name
 from survcore.engine.results import Fit
 from survcore.figures import charts
-from survcore.figures.description import Figure
+from survcore.figures.figure import Figure
 from survcore.i18n import mark, tr, value_text
 
 _PARAMETERS = {

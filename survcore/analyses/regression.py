@@ -49,7 +49,8 @@ from survcore.cohort.preparation import EVENT
 from survcore.engine.intervals import estimates
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure, Rule
+from survcore.figures.description import Axis, Rule
+from survcore.figures.figure import Figure
 from survcore.i18n import clauses, listing, tr, value_text
 
 _MOST_CURVES, _MOST_FRAILTIES = 12, 60

@@ -20,7 +20,8 @@ from survcore.cohort.settings import KINDS, Unit
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure
+from survcore.figures.description import Axis
+from survcore.figures.figure import Figure
 from survcore.i18n import tr, value_text
 from survcore.multistate.markov import read_visits
 from survcore.multistate.reshaping import STAY_COLUMNS, wide_to_stays

@@ -27,7 +27,8 @@ from survcore.analyses.tails import last_of_many, stopped_note, while_many_remai
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure
+from survcore.figures.description import Axis
+from survcore.figures.figure import Figure
 from survcore.i18n import tr
 from survcore.multistate.occupation import aalen_johansen
 from survcore.multistate.transition_cox import multistate_cox

@@ -24,7 +24,8 @@ from survcore.analyses.states import (
 )
 from survcore.cohort.cohort import Cohort
 from survcore.figures import charts
-from survcore.figures.description import Axis, Figure, Line
+from survcore.figures.description import Axis, Line
+from survcore.figures.figure import Figure
 from survcore.i18n import tr
 from survcore.multistate.markov import markov, reachable
 

@@ -15,7 +15,7 @@ from survcore.engine.inputs import Sample, requested_times
 from survcore.engine.intervals import two_sided_p, z_value
 from survcore.engine.optimiser import Optimum
 from survcore.figures import charts
-from survcore.figures.description import Figure
+from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
 
 EVENTS_PER_COEFFICIENT = 10

@@ -7,7 +7,8 @@ import pandas as pd
 
 from survcore import formats
 from survcore.arrays import Array
-from survcore.figures.description import Area, Arrow, Axis, Cells, Figure, Layer, Line, Points, Rule, Words
+from survcore.figures.description import Area, Arrow, Axis, Cells, Layer, Line, Points, Rule, Words
+from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
 from survcore.i18n import localised, tr, value_text
 

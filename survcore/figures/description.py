@@ -103,7 +103,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Figure:
+class Description:
     layers: tuple[Layer, ...]
     x: Axis
     y: Axis
@@ -112,19 +112,6 @@ class Figure:
     at_risk: tuple[AtRisk, ...] = field(default=(), repr=False)
     margin: tuple[str, ...] = ()  # a text to the right of each category of `y`
     keys: tuple[str, ...] = ()  # what a click on each category of `y` stands for
-
-    def save(self, path: str, dpi: int = 300) -> None:
-        """Write a PNG, TIFF, SVG or PDF file, as the name ends."""
-        from survcore.figures.files import render  # matplotlib is slow to import
-
-        content = render(self, Style(dpi=dpi), str(path).rsplit(".", 1)[-1].lower())
-        with open(path, "wb") as file:
-            file.write(content)
-
-    def _repr_png_(self) -> bytes:
-        from survcore.figures.files import render
-
-        return render(self, Style(dpi=110), "png")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,18 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Canvas
 
 from survcore.errors import require_choice
-from survcore.figures.description import Area, Arrow, Cells, Figure, Line, Points, Rule, Shade, Style, Words
+from survcore.figures.description import (
+    Area,
+    Arrow,
+    Cells,
+    Description,
+    Line,
+    Points,
+    Rule,
+    Shade,
+    Style,
+    Words,
+)
 from survcore.figures.layout import SIZES, Layout, lay_out, legend_labels, lines_per_row, wrapped
 from survcore.i18n import tr
 
@@ -159,7 +170,7 @@ def _at_risk_table(axes: Any, layout: Layout, labels: list[str]) -> None:
             axes.text(tick, middle, count, color=colour, ha="center", va="center")
 
 
-def draw(figure: Figure, style: Style) -> Canvas:
+def draw(figure: Description, style: Style) -> Canvas:
     """The canvas keeps its preset's width, and grows in height until every text has room."""
     layout = lay_out(figure, style)
     _, width, height, font = SIZES[style.size]
@@ -223,7 +234,7 @@ def draw(figure: Figure, style: Style) -> Canvas:
     return canvas
 
 
-def render(figure: Figure, style: Style, extension: str) -> bytes:
+def render(figure: Description, style: Style, extension: str) -> bytes:
     extension = {"tif": "tiff"}.get(extension, extension)
     require_choice("format", extension, FORMATS)
     require_choice("dpi", style.dpi, range(50, 1201))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from survcore.arrays import Array
-from survcore.figures.description import NEUTRAL, Area, Axis, Figure, Layer, Line, Points, Style
+from survcore.figures.description import NEUTRAL, Area, Axis, Description, Layer, Line, Points, Style
 from survcore.figures.scales import Scale, scale
 from survcore.i18n import localised, mark
 
@@ -42,7 +42,7 @@ _MOST_POINTS = 300  # a browser draws each point as an element, so those that ov
 
 @dataclass(frozen=True)
 class Layout:
-    figure: Figure
+    figure: Description
     style: Style
     x: Scale
     y: Scale
@@ -115,7 +115,7 @@ def _simplified(layer: Layer, x: Scale, y: Scale) -> Layer:
     return replace(layer, x=layer.x[across], step=False, **heights)
 
 
-def _extent(figure: Figure) -> tuple[Array, Array]:
+def _extent(figure: Description) -> tuple[Array, Array]:
     """The values that the axes must cover. A band may widen the vertical range by half at most."""
     drawn = [layer for layer in figure.layers if isinstance(layer, Line | Points | Area)]
 
@@ -131,7 +131,7 @@ def _extent(figure: Figure) -> tuple[Array, Array]:
     return gather("x"), np.concatenate([heights, bands])
 
 
-def lay_out(figure: Figure, style: Style) -> Layout:
+def lay_out(figure: Description, style: Style) -> Layout:
     across, up = _extent(figure)
     x = scale(
         _edited(figure.x, style.x_label, style.x_low, style.x_high, style.x_step),
@@ -167,10 +167,10 @@ def lay_out(figure: Figure, style: Style) -> Layout:
     )
 
 
-def lines_per_row(figure: Figure) -> float:
+def lines_per_row(figure: Description) -> float:
     """The room that a forest plot's row needs for its estimates, in lines of text."""
     return 0.7 * sum(isinstance(layer, Points) for layer in figure.layers)
 
 
-def legend_labels(figure: Figure) -> list[str]:
+def legend_labels(figure: Description) -> list[str]:
     return list(dict.fromkeys(label for layer in figure.layers if (label := getattr(layer, "label", ""))))

@@ -6,7 +6,18 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from survcore.arrays import Array
-from survcore.figures.description import Area, Arrow, Cells, Figure, Line, Points, Rule, Shade, Style, Words
+from survcore.figures.description import (
+    Area,
+    Arrow,
+    Cells,
+    Description,
+    Line,
+    Points,
+    Rule,
+    Shade,
+    Style,
+    Words,
+)
 from survcore.figures.layout import Layout, lay_out, legend_labels, lines_per_row, wrapped
 from survcore.figures.scales import Scale
 from survcore.i18n import language, tr
@@ -219,7 +230,7 @@ def _axis(along: Scale, grid: bool) -> dict[str, Any]:
     }
 
 
-def plotly_figure(figure: Figure, style: Style) -> dict[str, Any]:
+def plotly_figure(figure: Description, style: Style) -> dict[str, Any]:
     layout = lay_out(figure, style)
     figure = layout.figure
     rows = [wrapped(label, 24) for label, _, _ in layout.at_risk]

@@ -1,1 +1,1 @@
-"""Several kinds of event: competing risks, and models of moves between states."""
+"""Moves between states, at known times or seen at visits."""

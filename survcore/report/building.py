@@ -14,7 +14,8 @@ from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import View
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
-from survcore.figures.description import Figure, Style
+from survcore.figures.description import Style
+from survcore.figures.figure import Figure
 from survcore.i18n import tr
 from survcore.report.saved import Item
 from survcore.version import __version__

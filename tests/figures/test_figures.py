@@ -10,7 +10,8 @@ from PIL import Image
 from pypdf import PdfReader
 
 from survcore.figures import files
-from survcore.figures.description import AtRisk, Axis, Figure, Line, Points, Style
+from survcore.figures.description import AtRisk, Axis, Line, Points, Style
+from survcore.figures.figure import Figure
 from survcore.figures.layout import SIZES, lay_out
 from survcore.figures.screen import plotly_figure
 

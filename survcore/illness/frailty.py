@@ -16,8 +16,8 @@ from survcore.engine.optimiser import Evaluation, Optimum, maximise
 from survcore.engine.quadrature import gauss_hermite
 from survcore.engine.replicates import Progress
 from survcore.engine.smoothing import Smoothed
-from survcore.multistate.illness_histories import Courses, Histories, possible_courses
-from survcore.multistate.illness_likelihood import CourseTerms, IllnessModel, course_terms
+from survcore.illness.histories import Courses, Histories, possible_courses
+from survcore.illness.likelihood import CourseTerms, IllnessModel, course_terms
 
 NODES = {1: 15, 2: 9, 3: 5}  # per dimension
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
+from survcore.competing.incidence import read_causes
 from survcore.engine.design import Covariate, Design, Profile, build_design, covariate_columns, level_codes
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import estimates
 from survcore.engine.kernels import sum_by
 from survcore.engine.results import Fit, fit_fields
 from survcore.engine.ties import count_before, rank_times, step_values
-from survcore.multistate.incidence import read_causes
 from survcore.survival.counts import Counts, before, tally
 from survcore.survival.cox import maximise_partial, sandwich
 from survcore.survival.partial_likelihood import State

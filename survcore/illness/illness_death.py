@@ -22,10 +22,10 @@ from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, Smoothed, maximise_smoothed
 from survcore.errors import DataError, require_choice
 from survcore.i18n import mark, tr
-from survcore.multistate.illness_fit import IllnessDeathFit
-from survcore.multistate.illness_frailty import Effects, MarginalLikelihood, fit_effects
-from survcore.multistate.illness_histories import TRANSITIONS, Histories, read_histories
-from survcore.multistate.illness_likelihood import IllnessModel, illness_likelihood
+from survcore.illness.fit import IllnessDeathFit
+from survcore.illness.frailty import Effects, MarginalLikelihood, fit_effects
+from survcore.illness.histories import TRANSITIONS, Histories, read_histories
+from survcore.illness.likelihood import IllnessModel, illness_likelihood
 from survcore.multistate.transition_cox import CLOCKS
 from survcore.survival.parametric import combination_start, refuse_instant_events, strata_of
 from survcore.survival.parametric_frailty import at_zero_variance

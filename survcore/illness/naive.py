@@ -7,7 +7,7 @@ import numpy as np
 from survcore.engine.design import Covariate
 from survcore.engine.results import Fit
 from survcore.i18n import mark
-from survcore.multistate.illness_histories import Histories
+from survcore.illness.histories import Histories
 from survcore.survival.cox import cox
 from survcore.survival.parametric import parametric
 

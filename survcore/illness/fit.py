@@ -19,10 +19,10 @@ from survcore.engine.optimiser import Optimum
 from survcore.engine.results import Fit, Test, boundary_test
 from survcore.errors import DataError, require_choice
 from survcore.i18n import tr
-from survcore.multistate.illness_frailty import Effects
-from survcore.multistate.illness_histories import TRANSITIONS
-from survcore.multistate.illness_likelihood import IllnessModel
-from survcore.multistate.illness_predictions import PROBABILITIES, Intensity, Patient
+from survcore.illness.frailty import Effects
+from survcore.illness.histories import TRANSITIONS
+from survcore.illness.likelihood import IllnessModel
+from survcore.illness.predictions import PROBABILITIES, Intensity, Patient
 from survcore.multistate.occupation import require_order
 
 DRAWS = 2000

@@ -15,7 +15,7 @@ from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Rows, RowTerms, add, parameter_slices
 from survcore.engine.kernels import blocks, in_threads, weighted_gram
 from survcore.engine.optimiser import Evaluation, Objective
-from survcore.multistate.illness_histories import Courses, Histories, possible_courses
+from survcore.illness.histories import Courses, Histories, possible_courses
 
 _PATIENTS_AT_ONCE = (250, 1500)  # enough to be worth a thread, and few enough to stay in the cache
 _BLOCKS_KEPT = 20  # the others are prepared again at each step, which bounds the memory

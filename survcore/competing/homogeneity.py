@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
+from survcore.competing.mixture import Mixture
 from survcore.engine.baselines import FormulaBaseline
 from survcore.engine.kernels import sum_by
 from survcore.engine.optimiser import maximise
@@ -15,9 +16,8 @@ from survcore.engine.replicates import Progress, replicate
 from survcore.engine.results import Test
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import Figure
+from survcore.figures.figure import Figure
 from survcore.i18n import tr
-from survcore.multistate.mixture import Mixture
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

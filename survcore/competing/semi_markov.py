@@ -9,6 +9,9 @@ import pandas as pd
 from scipy import special
 
 from survcore.arrays import Array
+from survcore.competing.homogeneity import HomogeneityTest, homogeneity_test
+from survcore.competing.incidence import read_causes
+from survcore.competing.mixture import Mixture
 from survcore.engine.baselines import LAWS, FormulaBaseline
 from survcore.engine.design import Profile, all_columns, build_design, covariates_by_part, level_codes
 from survcore.engine.hazards import HazardModel, Rows, coefficient_positions
@@ -19,9 +22,6 @@ from survcore.engine.replicates import Progress
 from survcore.engine.results import Fit, fit_fields, parameter_table
 from survcore.errors import DataError, require_choice
 from survcore.i18n import tr, value_text
-from survcore.multistate.homogeneity import HomogeneityTest, homogeneity_test
-from survcore.multistate.incidence import read_causes
-from survcore.multistate.mixture import Mixture
 from survcore.multistate.occupation import state_frame
 from survcore.population.matching import Population, death_rates, match, match_profile, population_columns
 from survcore.relative.expected import potential_follow_up

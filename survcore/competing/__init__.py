@@ -1,0 +1,1 @@
+"""Competing events: cumulative incidence, Fine-Gray and the semi-Markov mixture."""
