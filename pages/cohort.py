@@ -5,13 +5,13 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
+from pages.cohort_forms.reading import ask_questions, reading_details, reading_options
+from pages.cohort_forms.recoding import merge_levels, recode_form
+from pages.cohort_forms.roles import roles_form
 from pages.widgets import inputs, shell
 from pages.widgets.figure_block import download, preload_figures
 from pages.widgets.inputs import Binding, setting
-from pages.widgets.reading_form import ask_questions, reading_details, reading_options
-from pages.widgets.recode_form import merge_levels, recode_form
 from pages.widgets.results import show
-from pages.widgets.roles_form import roles_form
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.uploads import open_saved_analysis, upload
 from pages.widgets.workspace import leave_example, open_example, workspace

@@ -6,8 +6,8 @@ from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice
 from pages.widgets.results import show
 from pages.widgets.uploads import choose_life_table
-from survcore.analyses.mixture import MixtureModel
-from survcore.analyses.models import default_covariates
+from survcore.analyses.competing.mixture import MixtureModel
+from survcore.analyses.parts.defaults import default_covariates
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.i18n import localised, tr

@@ -5,7 +5,7 @@ import streamlit as st
 from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice
 from pages.widgets.results import show
-from survcore.analyses.describe import BY_OUTCOME
+from survcore.analyses.parts.groups import BY_OUTCOME
 from survcore.i18n import tr
 
 

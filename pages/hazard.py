@@ -5,8 +5,8 @@ import streamlit as st
 from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice, timed
 from pages.widgets.results import show
-from survcore.analyses.groups import unit_name
-from survcore.analyses.hazard import early_breaks
+from survcore.analyses.parts.times import unit_name
+from survcore.analyses.survival.hazard import early_breaks
 from survcore.i18n import tr
 
 

@@ -5,8 +5,8 @@ import streamlit as st
 from pages.widgets import inputs, pickers, shell, states_form
 from pages.widgets.inputs import choice, timed
 from pages.widgets.results import show
-from survcore.analyses.groups import unit_name
-from survcore.analyses.states import records_of
+from survcore.analyses.parts.times import unit_name
+from survcore.analyses.states.records import records_of
 from survcore.i18n import tr
 
 

@@ -8,7 +8,7 @@ from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice
 from pages.widgets.results import show
 from pages.widgets.uploads import with_life_table
-from survcore.analyses.population import METHODS
+from survcore.analyses.population.relative import METHODS
 from survcore.i18n import tr
 
 

@@ -12,10 +12,12 @@ from pages.widgets.results import on_request, show, show_output, table_downloads
 from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import choose_life_table, upload
 from pages.widgets.workspace import workspace
-from survcore.analyses.groups import unit_name
-from survcore.analyses.models import AFTER, Model, default_prediction_model, profile_columns
-from survcore.analyses.patient_list import predict_list
-from survcore.analyses.prediction import BEYOND, assumptions
+from survcore.analyses.parts.defaults import default_prediction_model
+from survcore.analyses.parts.models import AFTER, Model
+from survcore.analyses.parts.profiles import profile_columns
+from survcore.analyses.parts.times import unit_name
+from survcore.analyses.prediction.patient import BEYOND, assumptions
+from survcore.analyses.prediction.patient_list import predict_list
 from survcore.analyses.registry import key_of
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError

@@ -10,7 +10,8 @@ from pages.widgets.model_form import grouping_columns, model_form, show_kept_mod
 from pages.widgets.results import show
 from pages.widgets.text import box
 from pages.widgets.uploads import with_life_table
-from survcore.analyses.models import ADDITIVE, PROPORTIONAL, Model, fit_of
+from survcore.analyses.parts.fitting import fit_of
+from survcore.analyses.parts.models import ADDITIVE, PROPORTIONAL, Model
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.i18n import tr

@@ -7,9 +7,9 @@ from pages.widgets.inputs import choice, timed
 from pages.widgets.model_form import model_form, show_kept_models, show_model
 from pages.widgets.results import show
 from pages.widgets.text import box, plain
-from survcore.analyses.groups import unit_name
-from survcore.analyses.models import ACCELERATED, PROPORTIONAL, Model
-from survcore.analyses.regression import disproportionate
+from survcore.analyses.parts.model_checks import disproportionate
+from survcore.analyses.parts.models import ACCELERATED, PROPORTIONAL, Model
+from survcore.analyses.parts.times import unit_name
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.i18n import tr

@@ -7,8 +7,8 @@ import streamlit as st
 from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice, timed
 from pages.widgets.results import show
-from survcore.analyses.groups import unit_name
-from survcore.analyses.models import default_covariates
+from survcore.analyses.parts.defaults import default_covariates
+from survcore.analyses.parts.times import unit_name
 from survcore.cohort.cohort import Cohort
 from survcore.i18n import tr
 

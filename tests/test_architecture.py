@@ -2,6 +2,7 @@ import ast
 import inspect
 import json
 import re
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -49,6 +50,39 @@ def test_imports_go_one_way():
         for package, *rest in (name.split(".") for name in imports(path)):
             assert package not in ("streamlit", "pages"), path
             assert package != "survcore" or not rest or HEIGHT[rest[0]] <= own, (path, rest)
+
+
+def import_graph():
+    """Each module's imports among the project's, those inside functions included."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for folder in ("survcore", "pages")
+        for path in (ROOT / folder).rglob("[!_]*.py")
+    }
+    return {
+        module: {own for name in imports(path) for own in (name, name.rpartition(".")[0]) if own in paths}
+        for module, path in paths.items()
+    }
+
+
+def test_no_wing_of_the_analyses_imports_another():
+    def wing(module):
+        parts = module.split(".")
+        return parts[2] if parts[1] == "analyses" and len(parts) > 3 else None
+
+    graph = import_graph()
+    assert {"parts", "survival", "regression"} < set(map(wing, graph))
+    assert not [
+        (module, other)
+        for module, others in graph.items()
+        for other in others
+        if module.startswith("survcore.analyses") and wing(other) not in (None, "parts", wing(module))
+    ]
+
+
+def test_imports_make_no_circle():
+    graph = import_graph()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 100
 
 
 def test_pages_use_no_cache_that_users_share():

@@ -4,7 +4,7 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.catalogue import METHODS
-from survcore.analyses.models import Model
+from survcore.analyses.parts.models import Model
 from survcore.cohort.settings import Filter, View
 from survcore.cohort.sources import Source
 from tests.walk import Walker, degenerate_cohorts

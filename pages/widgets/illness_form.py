@@ -9,9 +9,9 @@ from pages.widgets import inputs, pickers
 from pages.widgets.inputs import choice, timed, translated
 from pages.widgets.results import show
 from pages.widgets.states_form import STATE, SUBJECT, VISIT_TIME, column_choices, has_visits, unit_choice
-from survcore.analyses.groups import unit_name
-from survcore.analyses.illness import MOVES, Histories, IllnessModel
-from survcore.analyses.illness_prediction import PROBABILITIES
+from survcore.analyses.illness.model import MOVES, Histories, IllnessModel
+from survcore.analyses.illness.prediction import PROBABILITIES
+from survcore.analyses.parts.times import unit_name
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.proposals import columns_of
 from survcore.i18n import localised, mark, tr

@@ -12,8 +12,9 @@ from pages.widgets.inputs import choice, timed, translated
 from pages.widgets.results import show
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import workspace
-from survcore.analyses.groups import unit_name, usual_times
-from survcore.analyses.models import ACCELERATED, AFTER, LAWS, Model, default_covariates
+from survcore.analyses.parts.defaults import default_covariates
+from survcore.analyses.parts.models import ACCELERATED, AFTER, LAWS, Model
+from survcore.analyses.parts.times import unit_name, usual_times
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.proposals import columns_of
 from survcore.i18n import listing, tr

@@ -10,8 +10,9 @@ from pages.widgets.inputs import choice, timed
 from pages.widgets.text import box
 from pages.widgets.workspace import workspace
 from survcore import formats
-from survcore.analyses.groups import By, unit_name, usual_breaks, usual_times
-from survcore.analyses.prediction import Given, patient_names
+from survcore.analyses.parts.groups import By
+from survcore.analyses.parts.profiles import Given, patient_names
+from survcore.analyses.parts.times import unit_name, usual_breaks, usual_times
 from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.i18n import tr, value_text

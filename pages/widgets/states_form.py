@@ -10,9 +10,9 @@ from pages.widgets import inputs, pickers
 from pages.widgets.inputs import choice, timed, translated
 from pages.widgets.model_form import time_columns
 from pages.widgets.results import show
-from survcore.analyses.groups import unit_name
-from survcore.analyses.states import Layout, Records, allowed, records_of
-from survcore.analyses.visits import Chain
+from survcore.analyses.parts.times import unit_name
+from survcore.analyses.states.records import Layout, Records, allowed, records_of
+from survcore.analyses.states.visits import Chain
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.proposals import columns_of, likely_unit, named
 from survcore.cohort.settings import UNITS

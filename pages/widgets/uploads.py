@@ -8,7 +8,7 @@ from pages.widgets import inputs, pickers
 from pages.widgets.inputs import in_language, setting, translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import leave_example, workspace
-from survcore.analyses.life_table import coverage_notes
+from survcore.analyses.population.life_table import coverage_notes
 from survcore.cohort.cohort import UPLOADED, Cohort
 from survcore.errors import DataError
 from survcore.i18n import tr

@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from survcore.analyses.models import Model
+from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import key_of
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Settings, View

@@ -1,28 +1,12 @@
 """Running an analysis by its name. Each is registered by importing its module."""
 
 import inspect
+from importlib import import_module
+from pathlib import Path
 from typing import Any, get_type_hints
 
 import numpy as np
 
-from survcore.analyses import (  # noqa: F401
-    comparison,
-    competing,
-    describe,
-    diagnostics,
-    excess,
-    hazard,
-    illness,
-    illness_prediction,
-    life_table,
-    mixture,
-    population,
-    prediction,
-    regression,
-    stays,
-    survival,
-    visits,
-)
 from survcore.analyses.context import in_the_files_words, with_context
 from survcore.analyses.output import Output
 from survcore.analyses.registry import METHODS, Analysis
@@ -31,6 +15,10 @@ from survcore.cohort.sources import convert
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError, require_choice
 from survcore.i18n import tr
+
+_WINGS = Path(__file__).parent
+for _file in sorted(_WINGS.glob("*/[!_]*.py")):
+    import_module(f"{__package__}.{_file.parent.name}.{_file.stem}")
 
 
 def run(cohort: Cohort, analysis: Analysis, progress: Progress | None = None) -> Output:

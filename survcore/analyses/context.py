@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from survcore.analyses.groups import GROUP
 from survcore.analyses.output import Output
+from survcore.analyses.parts.groups import GROUP
 from survcore.cohort import preparation as added
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import ANY_DEATH

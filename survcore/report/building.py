@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from survcore.analyses.catalogue import run
-from survcore.analyses.groups import By
-from survcore.analyses.models import Model, default_covariates, default_prediction_model
 from survcore.analyses.output import Output
+from survcore.analyses.parts.defaults import default_covariates, default_prediction_model
+from survcore.analyses.parts.groups import By
+from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import View

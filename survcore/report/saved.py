@@ -8,7 +8,7 @@ from typing import Any, Literal
 import msgspec
 import pandas as pd
 
-from survcore.analyses.models import Model
+from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.proposals import few_values

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.analyses.models import default_prediction_model
-from survcore.analyses.patient_list import predict_list
+from survcore.analyses.parts.defaults import default_prediction_model
+from survcore.analyses.prediction.patient_list import predict_list
 from survcore.cohort.settings import Filter
 from survcore.cohort.sources import Source
 from survcore.io.options import ReadOptions

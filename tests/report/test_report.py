@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.analyses.models import Model
 from survcore.analyses.output import Table, figures, words
+from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis
 from survcore.cli import main
 from survcore.cohort.simulation import transplant_cohort

@@ -1,0 +1,297 @@
+"""Rousseau's semi-Markov model: its fit, curves, selection and test of homogeneity."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.competing.incidence import cause_code
+from survcore.analyses.output import Output, Table, counts, figures, ranges, words
+from survcore.analyses.parts.axes import incidence_axis, per_hundred_years, rate_axis
+from survcore.analyses.parts.fitting import without_instant_events
+from survcore.analyses.parts.groups import By, for_each, grouped
+from survcore.analyses.parts.life_tables import life_table_sentence
+from survcore.analyses.parts.model_checks import require_convergence
+from survcore.analyses.parts.models import Model
+from survcore.analyses.parts.profiles import level_profiles
+from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_forest, ratio_rows, ratio_table
+from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
+from survcore.analyses.parts.tables import tests_table
+from survcore.analyses.parts.times import drawn_times, interval_column, time_axis, time_text, without_entry
+from survcore.analyses.registry import key_of, method
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.preparation import CAUSE, CLOSING, TIME
+from survcore.cohort.settings import KINDS, Kind
+from survcore.competing.semi_markov import semi_markov
+from survcore.engine.intervals import estimates
+from survcore.engine.replicates import Progress
+from survcore.errors import DataError
+from survcore.figures import charts
+from survcore.figures.figure import Figure
+from survcore.i18n import tr
+from survcore.survival.counts import imputed_potential
+from survcore.survival.selection import likelihood_ratio, select_covariates
+
+_DEATH = 1
+
+
+@dataclass(frozen=True)
+class MixtureModel:
+    covariates: dict[Kind, tuple[str, ...]] = field(default_factory=dict)
+    exponential: tuple[Kind, ...] = ()
+    population: bool = False
+
+    @property
+    def as_model(self) -> Model:
+        """For its profiles."""
+        columns = tuple(dict.fromkeys(column for own in self.covariates.values() for column in own))
+        return Model("weibull", "multiplicative" if self.population else "none", columns)
+
+
+def _arguments(cohort: Cohort, model: MixtureModel) -> tuple[pd.DataFrame, dict[str, Any], list[str]]:
+    cause_code(cohort, None)
+    without_entry(cohort)
+    data, notes = without_instant_events(cohort, cohort.data, cohort.data[CAUSE] > 0)
+    codes = {kind: code for code, kind in enumerate(KINDS, 1) if (data[CAUSE] == code).any()}
+    options: dict[str, Any] = {
+        "time": TIME,
+        "cause": CAUSE,
+        "covariates": {codes[kind]: own for kind, own in model.covariates.items() if kind in codes},
+        "baseline": {codes[kind]: "exponential" for kind in model.exponential if kind in codes},
+    }
+    if model.population:
+        options |= {"population": cohort.matched_population, "death": _DEATH}
+    return data, options, notes
+
+
+def _fit(cohort: Cohort, model: MixtureModel) -> Any:
+    def fit() -> Any:
+        data, options, notes = _arguments(cohort, model)
+        found = semi_markov(data, **options)
+        return replace(found, notes=(*found.notes, *notes))
+
+    return cohort.memory.get(key_of("mixture", model), fit)
+
+
+def _method(cohort: Cohort, model: MixtureModel) -> str:
+    text = tr(
+        "A semi-Markov mixture model gave the probability of each end and a Weibull or exponential time "
+        "to it, fitted from several starts."
+    )
+    return (
+        f"{text} {tr('The hazard of death was a multiple of that of the general population.')} "
+        f"{life_table_sentence(cohort)}"
+        if model.population
+        else text
+    )
+
+
+@method("mixture")
+def mixture(cohort: Cohort, model: MixtureModel) -> Output:
+    fit, name = _fit(cohort, model), tr("Hazard ratio")
+    rows, names = (
+        ratio_rows(cohort, fit, part_name=cohort.cause_name),
+        [cohort.cause_name(code) for code in fit.causes],
+    )
+    shares = fit.parameters.loc[[f"{code}: probability" for code in fit.causes]]
+    shares = estimates(shares["estimate"], shares["se"], 0.95, "log-log") * (1 if fit.converged else np.nan)
+    kinds: list[Any] = [list(KINDS)[code - 1] for code in fit.causes]
+    shapes = {
+        tr("Shape = 1: {event}", event=label.lower()): likelihood_ratio(
+            _fit(cohort, replace(model, exponential=(*model.exponential, kind))), fit
+        )
+        for kind, label in zip(kinds, names)
+        if kind not in model.exponential
+    }
+    tables = [
+        Table(
+            tr("Probability of each end"),
+            [words(tr("Event"), names), ranges(tr("Probability"), shares, "percent")],
+        ),
+        *ratio_table(name, rows),
+    ]
+    tables += [tests_table(tr("Exponential against Weibull"), shapes)] if shapes else []
+    values = for_each(zip(map(str.lower, names), tables[0].columns[1].shown))
+    return Output(
+        tr("Semi-Markov model"),
+        tr(
+            "{opening}: {values}.",
+            opening=tr("Probability of ending this way sooner or later (95% CI)"),
+            values=values,
+        ),
+        ratio_forest(name, rows),
+        [
+            *tables,
+            fit_summary({tr("Semi-Markov model"): fit}),
+            *parameter_table(cohort, fit, cohort.cause_name),
+        ],
+        [
+            *fit.notes,
+            tr(
+                "These probabilities are for a whole life, whereas {share:.0%} of the patients are censored "
+                "and follow-up ends at {time}. They rest on the model's shape; the cumulative incidence "
+                "does not.",
+                share=float((cohort.data[CAUSE] == 0).mean()),
+                time=time_text(cohort, cohort.last_time),
+            ),
+            tr(
+                "A ratio here is about how soon an end comes among those bound for it, not about how "
+                "many reach it."
+            ),
+        ],
+        _method(cohort, model),
+        fit,
+    )
+
+
+@method("mixture_curves")
+def curves(cohort: Cohort, model: MixtureModel, covariate: str) -> Output:
+    fit, times = _fit(cohort, model), drawn_times(0, cohort.last_time)
+    require_convergence(fit)
+    profiles, held = level_profiles(cohort, model.as_model, covariate)
+    drawn = []
+    for code in fit.causes:
+        for y, predict in (
+            (incidence_axis(tr("Cumulative incidence")), fit.incidence),
+            (rate_axis(), lambda *given: per_hundred_years(cohort, fit.hazard(*given))),
+        ):
+            tables = {label: predict(profile, times) for label, (profile, _) in profiles.items()}
+            lines = tuple(
+                charts.line(table[table["state"] == code], label, i)
+                for i, (label, table) in enumerate(tables.items())
+            )
+            drawn.append(
+                Figure(lines, time_axis(cohort), y, cohort.cause_name(code), cohort.label(covariate))
+            )
+    note = tr("Each hazard is that of the patients bound for that end.")
+    return Output(
+        tr("Adjusted curves by {column}", column=cohort.label(covariate)),
+        held,
+        drawn,
+        [],
+        [*fit.notes, note],
+        _method(cohort, model),
+        fit,
+    )
+
+
+@method("mixture_selection")
+def selection(
+    cohort: Cohort,
+    model: MixtureModel,
+    forced: tuple[str, ...] = (),
+    screen: float = 0.2,
+    stay: float = 0.05,
+    progress: Progress | None = None,
+) -> Output:
+    data, options, notes = _arguments(cohort, model)
+    if not any(options["covariates"].values()):
+        raise DataError(tr("Tick at least one covariate."))
+    found = cohort.memory.get(
+        key_of("mixture_selection", model, forced, screen, stay),
+        lambda: select_covariates(
+            semi_markov, data, forced=forced, screen=screen, stay=stay, progress=progress, **options
+        ),
+    )
+    labels = {
+        f"{code}: {column}": f"{cohort.cause_name(code)} | {cohort.label(column)}"
+        for code, own in options["covariates"].items()
+        for column in own
+    }
+    sentence, tables, doubts = selection_tables(found, labels)
+    drawn, ratios = selected_ratios(
+        tr("Hazard ratio"),
+        {n: ratio_rows(cohort, fit, part_name=cohort.cause_name) for n, fit in found.fits.items()},
+    )
+    words_used = f"{_method(cohort, model)} {selection_method(screen, stay)}"
+    return Output(
+        tr("Selection of covariates"),
+        sentence,
+        drawn,
+        [*tables, *ratios],
+        [*doubts, *found.fits[1].notes, *notes],
+        words_used,
+        found,
+    )
+
+
+@method("homogeneity")
+def homogeneity(
+    cohort: Cohort,
+    model: MixtureModel,
+    by: By | None = None,
+    intervals: int = 4,
+    replicates: int = 1000,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Output:
+    data, options, notes = _arguments(cohort, model)
+    if CLOSING in data:
+        potential = np.fmax(data[CLOSING], data[TIME])
+        notes.append(
+            tr("Those who had an event are taken to have been followed until the latest date in the file.")
+        )
+    else:
+        potential = imputed_potential(data[TIME].to_numpy(), (data[CAUSE] == 0).to_numpy(), seed)
+        notes.append(
+            tr(
+                "With no dates, the potential follow-up of those who had an event is drawn from that of "
+                "the others."
+            )
+        )
+    groups = grouped(cohort, by, data.assign(**{CLOSING: potential}))
+
+    def test() -> Any:
+        fit = semi_markov(groups.data, **options)
+        require_convergence(fit)
+        return fit.homogeneity_test(
+            potential_time=CLOSING,
+            replicates=replicates,
+            seed=seed,
+            intervals=intervals,
+            by=groups.by,
+            progress=progress,
+        )
+
+    found = cohort.memory.get(key_of("homogeneity", model, by, intervals, replicates, seed), test)
+    cells = found.cells
+    columns = [
+        groups.column(cells["group"]),
+        words(tr("Event"), map(cohort.cause_name, cells["cause"])),
+        interval_column(cohort, cells),
+        counts(tr("Observed"), cells["observed"]),
+        figures(tr("Expected"), cells["expected"], "fixed"),
+        figures(tr("Contribution"), cells["contribution"], "fixed"),
+    ]
+    verdict = (
+        tr("The model does not describe when the events come")
+        if found.p < 0.05
+        else tr("Nothing speaks against the model")
+    )
+    sentence = tr(
+        "{verdict}: statistic {statistic:.2f}, {p}, from {n} replicates ({failed} failed).",
+        verdict=verdict,
+        statistic=found.statistic,
+        p=formats.p_phrase(found.p)
+        if found.replicates.max() >= found.statistic
+        else tr("p ≤ {p:.2g}, the smallest that so many replicates can give", p=found.p),
+        n=replicates,
+        failed=found.failed,
+    )
+    words_used = tr(
+        "Homogeneity was tested by a Pearson-type statistic with a parametric bootstrap ({n} replicates, "
+        "seed {seed}).",
+        n=replicates,
+        seed=str(seed),
+    )
+    return Output(
+        tr("Test of homogeneity"),
+        sentence,
+        [found.plot()],
+        [Table(tr("Observed and expected events"), columns)],
+        [*found.notes, *notes],
+        f"{_method(cohort, model)} {words_used}",
+        found,
+    )

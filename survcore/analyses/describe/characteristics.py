@@ -1,0 +1,209 @@
+"""The Describe page's analyses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Output, Table, counts, figures, p_values, words
+from survcore.analyses.parts.groups import BY_OUTCOME, GROUP, By, grouped_or_by_outcome
+from survcore.analyses.registry import method
+from survcore.cohort import description
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.preparation import EVENT
+from survcore.cohort.recoding import as_category
+from survcore.engine.inputs import require_columns
+from survcore.errors import DataError
+from survcore.figures import charts
+from survcore.i18n import listing, tr
+
+_MOST_LEVELS = 30
+
+
+def _share(count: float, total: float) -> str:
+    return (
+        f"{formats.number(count, 'count')} ({formats.number(count / total, 'percent')})"
+        if total
+        else formats.BLANK
+    )
+
+
+def _measured_rows(label: str, samples: list[np.ndarray]) -> list[tuple[str, list[str]]]:
+    def mean(values: np.ndarray) -> str:
+        spread = values.std(ddof=1) if len(values) > 1 else np.nan
+        return f"{formats.number(values.mean())} ({formats.number(spread)})"
+
+    def median(values: np.ndarray) -> str:
+        return formats.interval(
+            dict(zip(("estimate", "lower", "upper"), np.quantile(values, [0.5, 0.25, 0.75])))
+        )
+
+    names = (tr("{label}, mean (SD)", label=label), "    " + tr("median (quartiles)"))
+    return [
+        (name, [summary(own) if len(own) else formats.BLANK for own in samples])
+        for name, summary in zip(names, (mean, median))
+    ]
+
+
+def _characteristics(
+    cohort: Cohort, columns: Sequence[str], data: pd.DataFrame, group: pd.Series | None, title: str
+) -> Table:
+    require_columns(data, columns)
+    compared = group is not None
+    group = (
+        pd.Series(pd.Categorical.from_codes(np.zeros(len(data), int), [""]), data.index)
+        if group is None
+        else group.cat.remove_unused_categories()
+    )
+    members = [
+        np.ones(len(data), bool),
+        *((group == level).to_numpy() for level in group.cat.categories if compared),
+    ]
+    rows: list[tuple[str, list[str]]] = []
+    tests: dict[int, tuple[float, float]] = {}
+    for column in columns:
+        levels, absent, place = cohort.levels(column, 5), data[column].isna().to_numpy(), len(rows)
+        if levels is None:
+            samples = [data[column].to_numpy(float)[own & ~absent] for own in members]
+            rows += _measured_rows(cohort.label(column), samples)
+            tests[place] = description.rank_p(samples[1:]), description.mean_difference(samples[1:])
+        elif len(levels) > _MOST_LEVELS:
+            rows.append(
+                (
+                    tr("{label}: {n} levels, not listed", label=cohort.label(column), n=len(levels)),
+                    [""] * len(members),
+                )
+            )
+        else:
+            values = as_category(data[column])
+            table = description.cross_counts(values, group)
+            shown = np.column_stack([values.value_counts(sort=False), table])[:, : len(members)]
+            rows.append((cohort.label(column), [""] * len(members)))
+            rows += [
+                ("    " + level, list(map(_share, own, shown.sum(axis=0))))
+                for level, own in zip(values.cat.categories, shown)
+            ]
+            tests[place] = description.independence_p(table), description.share_difference(table)
+        if absent.any():
+            rows.append(
+                ("    " + tr("missing"), [formats.number(np.sum(own & absent), "count") for own in members])
+            )
+    headers = [
+        f"{name} (n = {formats.number(own.sum(), 'count')})"
+        for name, own in zip([tr("All patients"), *group.cat.categories], members)
+    ]
+    built = [words(tr("Characteristic"), (name for name, _ in rows))]
+    built += [
+        replace(words(header, (cells[j] for _, cells in rows)), style="summary")
+        for j, header in enumerate(headers)
+    ]
+    if compared:
+        p, difference = np.array([tests.get(i, (np.nan, np.nan)) for i in range(len(rows))]).reshape(-1, 2).T
+        for found in (p_values(p), figures(tr("Standardised difference"), difference, "fixed")):
+            built.append(
+                replace(found, shown=[text if i in tests else "" for i, text in enumerate(found.shown)])
+            )
+    return Table(title, built)
+
+
+@method("table_one")
+def table_one(cohort: Cohort, columns: tuple[str, ...] = (), by: By | None = None) -> Output:
+    groups = grouped_or_by_outcome(cohort, by)
+    title = (
+        tr("Characteristics by {column}", column=groups.title)
+        if by
+        else tr("Characteristics of the patients")
+    )
+    shown = [column for column in columns if by is None or column != by.column]
+    notes, events = [], int(groups.data[EVENT].sum())
+    sentence = tr("{n} patients, of whom {events} had the event studied.", n=len(groups.data), events=events)
+    if cohort.patients < len(groups.data):
+        sentence = tr(
+            "{n} rows of {patients} patients, with {events} events. The table counts rows.",
+            n=len(groups.data),
+            patients=cohort.patients,
+            events=events,
+        )
+    if by and (unplaced := int(groups.data[GROUP].isna().sum())):
+        notes.append(tr("{n} patients belong to no group, and appear only under all patients.", n=unplaced))
+    if by and by.column == BY_OUTCOME:
+        notes.append(
+            tr("Comparing by outcome ignores how long each patient was followed. Risk factors does not.")
+        )
+    return Output(
+        title,
+        sentence,
+        tables=[_characteristics(cohort, shown, groups.data, groups.data[GROUP] if by else None, title)],
+        notes=notes,
+        method=tr(
+            "Numbers were compared by the Kruskal-Wallis test and categories by the chi-square test, or "
+            "an exact test where an expected count was below 5. The standardised difference is the "
+            "largest between two groups."
+        )
+        if by
+        else "",
+    )
+
+
+@method("missing_values")
+def missing_values(cohort: Cohort, columns: tuple[str, ...] = ()) -> Output:
+    absent = cohort.data[require_columns(cohort.data, columns)].isna()
+    complete = ~absent.any(axis=1)
+    listed = [
+        words(tr("Covariate"), map(cohort.label, columns)),
+        counts(tr("Missing"), absent.sum()),
+        figures(tr("Share"), absent.mean(), "percent"),
+    ]
+    tables = [Table(tr("Missing values"), listed)]
+    if not complete.all():
+        group = pd.Series(
+            pd.Categorical.from_codes((~complete).astype(int), [tr("Complete"), tr("Incomplete")]),
+            complete.index,
+        )
+        tables.append(
+            _characteristics(
+                cohort, columns, cohort.data, group, tr("Complete cases against the whole cohort")
+            )
+        )
+    sentence = tr(
+        "{complete} of {n} patients ({share:.1%}) have every covariate.",
+        complete=int(complete.sum()),
+        n=len(complete),
+        share=complete.mean(),
+    )
+    return Output(
+        tr("Missing values"),
+        sentence,
+        tables=tables,
+        method=tr("Each analysis used the patients with no missing value in its own covariates."),
+    )
+
+
+@method("associations")
+def associations(cohort: Cohort, columns: tuple[str, ...] = ()) -> Output:
+    labels = [cohort.label(column) for column in require_columns(cohort.data, columns)]
+    strength, p = description.associations(cohort.data[list(columns)])
+    pairs = sorted(map(tuple, np.argwhere(np.isfinite(strength))), key=lambda pair: -strength[pair])
+    if not pairs:
+        raise DataError(tr("Choose at least two covariates that vary."))
+    names = [f"{labels[j]} – {labels[i]}" for i, j in pairs]
+    listed = [
+        words(tr("Pair"), names),
+        figures(tr("Cramér's V"), (strength[pair] for pair in pairs), "fixed"),
+        p_values(p[pair] for pair in pairs),
+    ]
+    return Output(
+        tr("Association between covariates"),
+        tr(
+            "Cramér's V runs from 0 (unrelated) to 1. The strongest associations: {pairs}.",
+            pairs=listing(names[:3]),
+        ),
+        [charts.heat_map(labels, strength)],
+        [Table(tr("Association between covariates"), listed)],
+        method=tr(
+            "Association between covariates was measured by Cramér's V and tested by the chi-square "
+            "test, numbers being cut at their quartiles."
+        ),
+    )

@@ -1,0 +1,1 @@
+"""The illness-death model."""

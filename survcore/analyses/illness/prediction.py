@@ -1,0 +1,309 @@
+"""What the illness-death model predicts for one patient, or for two and their difference."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.illness.model import MOVES, Histories, IllnessModel, illness_fit, illness_method
+from survcore.analyses.output import Output, Table, ranges, words
+from survcore.analyses.parts.groups import for_each
+from survcore.analyses.parts.model_checks import require_convergence
+from survcore.analyses.parts.models import Model
+from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, patient_names, profiles_table
+from survcore.analyses.parts.times import time_text, unit_name
+from survcore.analyses.registry import method
+from survcore.cohort.cohort import Cohort
+from survcore.engine.replicates import Progress
+from survcore.errors import DataError, require_choice
+from survcore.figures import charts
+from survcore.figures.description import Axis, Shade
+from survcore.figures.figure import Figure
+from survcore.figures.scales import round_step
+from survcore.i18n import mark, tr
+
+PROBABILITIES = {
+    "p00": mark("Healthy → still healthy"),
+    "p01": mark("Healthy → alive and ill"),
+    "p02": mark("Healthy → dead"),
+    "p02_0": mark("Healthy → dead without illness"),
+    "p02_1": mark("Healthy → dead after illness"),
+    "p11": mark("Ill → still alive"),
+    "p12": mark("Ill → dead"),
+    "F01": mark("Healthy → has fallen ill"),
+    "F0": mark("Healthy → ill or dead"),
+}
+EXPECTANCIES = {
+    "healthy": mark("Time left free of illness"),
+    "total": mark("Time left, if healthy now"),
+    "ill": mark("Time left, if ill now"),
+    "time_ill": mark("Mean length of an illness to come"),
+}
+
+
+@dataclass(frozen=True)
+class _Asked:
+    cohort: Cohort
+    model: IllnessModel
+    fit: Any
+    given: tuple[Given, ...]
+    seed: int
+
+    def each(
+        self, predict: Callable[..., pd.DataFrame], *times: Any, difference: bool = True
+    ) -> dict[str, pd.DataFrame]:
+        profiles = [
+            full_profile(self.cohort, Model(covariates=self.model.columns), own)[0] for own in self.given
+        ]
+        found = {
+            name: predict(*times, profile, seed=self.seed)
+            for name, profile in zip(patient_names(len(profiles)), profiles)
+        }
+        if difference and len(profiles) == 2:
+            found[tr("B minus A")] = predict(*times, profiles[1], versus=profiles[0], seed=self.seed)
+        return found
+
+    def time_axis(self) -> str:
+        unit = unit_name(self.cohort)
+        return (
+            tr("Age ({unit})", unit=unit)
+            if self.fit.first_time > 15 * self.cohort.per_year
+            else tr("Time ({unit})", unit=unit)
+        )
+
+    def figure(self, tables: Mapping[str, pd.DataFrame], names: Mapping[str, str], y: Axis) -> Figure:
+        lines = [
+            charts.line(
+                table.loc[key], tr(label) + (f", {patient}" if len(tables) > 1 else ""), colour, dash=dash
+            )
+            for dash, (patient, table) in enumerate(tables.items())
+            for colour, (key, label) in enumerate(names.items())
+        ]
+        return Figure(
+            (Shade(self.fit.last_time, tr("Extrapolated")), *lines), Axis(self.time_axis(), lines[0].x[0]), y
+        )
+
+    def output(
+        self,
+        title: str,
+        sentence: str,
+        drawn: list[Figure],
+        tables: list[Table],
+        *shown: Mapping[str, pd.DataFrame],
+        notes: tuple[str, ...] = (),
+    ) -> Output:
+        doubts = [
+            *self.fit.notes,
+            *notes,
+            *(note for found in shown for table in found.values() for note in table.attrs["notes"]),
+        ]
+        doubts += [tr("Predictions are for a group whose random effects are 0.")] * bool(self.model.frailty)
+        words_used = tr(
+            "Intervals of predictions come from 2,000 draws of the parameters (seed {seed}).",
+            seed=str(self.seed),
+        )
+        described = [profiles_table(self.cohort, self.given)] * bool(self.model.columns)
+        return Output(
+            title,
+            sentence,
+            drawn,
+            [*tables, *described],
+            [*doubts, *outside_notes(self.cohort, self.given)],
+            f"{illness_method(self.cohort, self.model)} {words_used}",
+            self.fit,
+        )
+
+
+def _ask(
+    cohort: Cohort,
+    histories: Histories,
+    model: IllnessModel,
+    profiles: tuple[Given, ...],
+    seed: int,
+    progress: Progress | None,
+) -> _Asked:
+    fit = illness_fit(cohort, histories, model, progress)
+    require_convergence(fit)
+    return _Asked(cohort, model, fit, profiles, seed)
+
+
+def _round_start(fit: Any) -> float:
+    """The first round time at which patients are under observation."""
+    step = round_step((fit.last_time - fit.first_time) / 8)
+    return float(step * np.ceil(fit.first_time / step))
+
+
+def _columns(found: Mapping[str, pd.DataFrame], keys: Any, style: str) -> list[Any]:
+    return [ranges(name, table.loc[keys], style) for name, table in found.items()]
+
+
+@method("illness_intensities", own_columns=True)
+def intensities(
+    cohort: Cohort,
+    histories: Histories,
+    model: IllnessModel,
+    profiles: tuple[Given, ...] = ({},),
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Output:
+    asked = _ask(cohort, histories, model, profiles, seed, progress)
+    first, last, name = asked.fit.first_time, asked.fit.last_time, tr("Intensity per year")
+    times = np.linspace(first + (last - first) / 100 * (first == 0), last, 100)
+    curves = {
+        patient: table * cohort.per_year
+        for patient, table in asked.each(asked.fit.intensities, times, difference=False).items()
+    }
+    printed = {
+        patient: table * cohort.per_year
+        for patient, table in asked.each(asked.fit.intensities, times[::20]).items()
+    }
+    keys = next(iter(printed.values())).index
+    columns = [
+        words(tr("Transition"), (tr(MOVES[move]) for move, _ in keys)),
+        words(asked.time_axis(), (formats.number(time) for _, time in keys)),
+        *_columns(printed, keys, "plain"),
+    ]
+    notes = (tr("Death after illness is drawn for an onset at the start of the axis."),) * (
+        model.clock == "reset"
+    )
+    sentence = tr("Each intensity is the yearly rate of a move among those in its first state.")
+    return asked.output(
+        tr("Intensities"),
+        sentence,
+        [asked.figure(curves, MOVES, Axis(name, 0))],
+        [Table(name, columns)],
+        notes=notes,
+    )
+
+
+@method("illness_probabilities", own_columns=True)
+def probabilities(
+    cohort: Cohort,
+    histories: Histories,
+    model: IllnessModel,
+    profiles: tuple[Given, ...] = ({},),
+    s: float | None = None,
+    t: float | None = None,
+    along: Literal["s", "t"] = "t",
+    shown: tuple[str, ...] = ("p00", "p01", "p02"),
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Output:
+    asked = _ask(cohort, histories, model, profiles, seed, progress)
+    s = _round_start(asked.fit) if s is None else s
+    t = s + float(charts.round_times(asked.fit.last_time - s)[1::-1][0]) if t is None else t
+    if not s < t:
+        raise DataError(tr("The second time, {t}, must not come before the first, {s}.", s=s, t=t))
+    for key in shown:
+        require_choice("shown", key, PROBABILITIES)
+    grid = np.linspace(s, t, 21)
+    curves = asked.each(
+        asked.fit.probability_curves, *((s, grid) if along == "t" else (grid, t)), difference=False
+    )
+    found = asked.each(asked.fit.probabilities, s, t)
+    drawn = [
+        asked.figure(
+            curves,
+            {key: PROBABILITIES[key] for key in shown or ["p00"]},
+            Axis(tr("Probability"), 0, 1.02, percent=True),
+        )
+    ]
+    for patient, table in curves.items():
+        stacked = charts.stack(
+            grid,
+            {
+                tr(PROBABILITIES[key]): table.loc[key, "estimate"].to_numpy()
+                for key in ("p00", "p01", "p02_1", "p02_0")
+            },
+            asked.time_axis(),
+        )
+        drawn.append(Figure(stacked.layers, stacked.x, stacked.y, patient))
+    span = tr("From {s} to {t}", s=time_text(cohort, s), t=time_text(cohort, t))
+    table = Table(
+        span,
+        [
+            words(tr("At the start, then at the end"), map(tr, PROBABILITIES.values())),
+            *_columns(found, list(PROBABILITIES), "percent"),
+        ],
+    )
+    values = for_each((name, formats.interval(own.loc["F01"], "percent")) for name, own in found.items())
+    return asked.output(
+        tr("Probabilities of illness and death"),
+        tr("{span}, the risk of falling ill is {values}.", span=span, values=values),
+        drawn,
+        [table],
+        found,
+    )
+
+
+@method("illness_expectancies", own_columns=True)
+def expectancies(
+    cohort: Cohort,
+    histories: Histories,
+    model: IllnessModel,
+    profiles: tuple[Given, ...] = ({},),
+    s: float | None = None,
+    seen_healthy: float | None = None,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Output:
+    asked = _ask(cohort, histories, model, profiles, seed, progress)
+    fit, unit = asked.fit, unit_name(cohort)
+    s = _round_start(fit) if s is None else s
+    ages = np.union1d(
+        np.linspace(fit.first_time, fit.first_time + 0.8 * (fit.last_time - fit.first_time), 25), s
+    )
+    found = asked.each(fit.lifetime, ages)
+    at, curves = (
+        {name: table.xs(s, level="time") for name, table in found.items()},
+        dict(list(found.items())[: len(profiles)]),
+    )
+    labels = {key: tr(label) for key, label in EXPECTANCIES.items()}
+    if seen_healthy is not None:
+        unknown = asked.each(fit.unknown_status_expectancy, seen_healthy, s)
+        at = {name: pd.concat([table, unknown[name]]) for name, table in at.items()}
+        labels["unknown"] = tr(
+            "Time left, if last seen healthy at {time}", time=time_text(cohort, seen_healthy)
+        )
+    when, risk = time_text(cohort, s), tr("Lifetime risk of illness")
+    tables = [
+        Table(
+            tr("Time left at {time} ({unit})", time=when, unit=unit),
+            [words(tr("Measure"), labels.values()), *_columns(at, list(labels), "fixed")],
+        ),
+        Table(
+            risk, [words(asked.time_axis(), [formats.time(s)]), *_columns(at, ["lifetime_risk"], "percent")]
+        ),
+    ]
+    drawn = [
+        asked.figure(
+            curves,
+            {key: EXPECTANCIES[key] for key in ("healthy", "total", "ill")},
+            Axis(tr("Life expectancy, {unit}", unit=unit), 0),
+        ),
+        asked.figure(
+            curves, {"lifetime_risk": mark("Lifetime risk of illness")}, Axis(risk, 0, percent=True)
+        ),
+    ]
+    sentence = " ".join(
+        tr(
+            "{patient}, healthy at {time}, can expect {total} more {unit}, of which {healthy} free of "
+            "illness.",
+            patient=name,
+            time=when,
+            unit=unit,
+            total=formats.interval(at[name].loc["total"], "fixed"),
+            healthy=formats.interval(at[name].loc["healthy"], "fixed"),
+        )
+        for name in curves
+    )
+    end = time_text(cohort, fit.last_time)
+    note = (
+        tr("Splines stop at the last knot, so these figures count nothing after it.")
+        if model.baseline == "splines"
+        else tr("Follow-up ends at {time}; the model is extrapolated after that.", time=end)
+    )
+    return asked.output(tr("Life expectancies"), sentence, drawn, tables, found, notes=(note,))

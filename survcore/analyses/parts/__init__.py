@@ -1,0 +1,1 @@
+"""What several wings share. No wing imports another."""

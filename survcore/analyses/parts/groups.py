@@ -1,0 +1,141 @@
+"""Comparing groups: the same names, order and colours in every figure and table."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Column, words
+from survcore.analyses.parts.times import time_axis, time_text
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.preparation import CAUSE, EVENT, TIME
+from survcore.cohort.recoding import as_category, cut, quantile_cuts
+from survcore.engine.inputs import EVERYONE, numbers, require_columns
+from survcore.engine.ties import count_before
+from survcore.errors import DataError
+from survcore.figures import charts
+from survcore.figures.description import AtRisk, Axis, Layer, Line
+from survcore.figures.figure import Figure
+from survcore.i18n import clauses, tr
+from survcore.survival.counts import Counts
+
+GROUP = "·group"
+MOST_GROUPS = 24
+
+
+@dataclass(frozen=True)
+class By:
+    """A column's levels, or a number cut at `cuts` or into `quantiles` equal groups."""
+
+    column: str
+    cuts: tuple[float, ...] = ()
+    quantiles: int | None = None
+
+
+def group_name(title: str, group: Any) -> str:
+    """A bare code such as 1 would read as a count in a legend or an at-risk table."""
+    return f"{title} = {group}" if str(group).isdigit() and len(str(group)) < 4 else str(group)
+
+
+def for_each(values: Iterable[tuple[str, str]]) -> str:
+    """From names and what is said of each."""
+    return clauses(tr("{value} for {group}", value=value, group=name) for name, value in values)
+
+
+@dataclass(frozen=True)
+class Groups:
+    cohort: Cohort
+    data: pd.DataFrame
+    by: str | None
+    title: str
+    levels: list[str]  # of the whole cohort, so that a subgroup keeps the colours
+
+    def name(self, group: Any) -> str:
+        return tr("All patients") if self.by is None and group == EVERYONE else group_name(self.title, group)
+
+    def colour(self, group: Any) -> int:
+        return self.levels.index(group) if self.by else 0
+
+    def column(self, groups: Any) -> Column:
+        return words(self.title or tr("Group"), groups if self.by else map(self.name, groups))
+
+    def each(self, table: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
+        return list(table.groupby("group", sort=False))
+
+    def lines(self, table: pd.DataFrame, suffix: str = "", **look: Any) -> list[Line]:
+        def label(group: Any) -> str:
+            return ", ".join(filter(None, [self.by and self.name(group), suffix]))
+
+        return [charts.line(own, label(group), self.colour(group), **look) for group, own in self.each(table)]
+
+    def figure(self, layers: Sequence[Layer], y: Axis, counts: Mapping[Any, Counts] | None = None) -> Figure:
+        at_risk = tuple(
+            AtRisk(self.name(group), self.colour(group), own.at_risk_at)
+            for group, own in (counts or {}).items()
+        )
+        coded = all(self.name(level) != level for level in self.levels)
+        return Figure(
+            tuple(layers),
+            time_axis(self.cohort),
+            y,
+            legend_title="" if coded else self.title,
+            at_risk=at_risk,
+        )
+
+    def sentence(self, opening: str, table: pd.DataFrame, style: str) -> str:
+        """`opening`, then each group's estimate. `table` has a `group` column."""
+        parts = [
+            (self.name(row["group"]), formats.interval(row, style, tr("not estimable")))
+            for row in table.to_dict("records")
+        ]
+        if self.by is None:
+            return tr("{opening}: {values}.", opening=opening, values=parts[0][1])
+        values = for_each(parts[:6]) + " …" * (len(parts) > 6)
+        return tr("{opening}, by {column}: {values}.", opening=opening, column=self.title, values=values)
+
+
+def grouped(cohort: Cohort, by: By | None, data: pd.DataFrame | None = None) -> Groups:
+    data = cohort.data if data is None else data
+    if by is None:
+        return Groups(cohort, data, None, "", [])
+    values = data[require_columns(data, [by.column])[0]]
+    if by.cuts or by.quantiles:
+        values = pd.Series(numbers(data, by.column), data.index)
+        classes = cut(values, by.cuts or quantile_cuts(values, by.quantiles or 2))
+        levels = list(classes.cat.categories)
+    else:
+        classes = as_category(values)
+        levels = (cohort.levels(by.column, MOST_GROUPS) if by.column in cohort.everyone else None) or list(
+            classes.cat.categories
+        )
+    if (count := classes.nunique()) > MOST_GROUPS:
+        raise DataError(
+            tr(
+                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
+                column=by.column,
+                n=count,
+            )
+        )
+    return Groups(cohort, data.assign(**{GROUP: classes.array}), GROUP, cohort.label(by.column), levels)
+
+
+def late_events_note(groups: Groups, edges: Sequence[float]) -> list[str]:
+    """What a table by interval leaves out."""
+    data = groups.data.dropna(subset=[groups.by] if groups.by else [])
+    late = int(count_before(np.array(edges[-1:]), data[TIME][data[EVENT]].to_numpy()).sum())
+    note = tr("Events after {time}, in no interval: {n}.", time=time_text(groups.cohort, edges[-1]), n=late)
+    return [note] * bool(late)
+
+
+BY_OUTCOME = "·outcome"
+
+
+def grouped_or_by_outcome(cohort: Cohort, by: By | None) -> Groups:
+    if by is None or by.column != BY_OUTCOME:
+        return grouped(cohort, by)
+    names = [tr("No event"), *map(cohort.cause_name, (1, 2, 3))]
+    ends = pd.Categorical(np.array(names)[cohort.data[CAUSE]], list(dict.fromkeys(names)))
+    return Groups(cohort, cohort.data.assign(**{GROUP: ends}), GROUP, tr("Outcome"), names)

@@ -1,0 +1,116 @@
+"""Whether a fitted model can be relied on."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from survcore.analyses.output import Table
+from survcore.analyses.parts.fitting import fit_of
+from survcore.analyses.parts.models import ACCELERATED, Model
+from survcore.analyses.parts.profiles import demographic_columns
+from survcore.analyses.parts.ratios import covariate_label
+from survcore.analyses.parts.tables import tests_table
+from survcore.analyses.registry import key_of
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.preparation import EVENT
+from survcore.errors import DataError
+from survcore.i18n import listing, tr, value_text
+
+
+def proportionality_tests(cohort: Cohort, model: Model) -> pd.DataFrame:
+    return cohort.memory.get(key_of("proportionality", model), fit_of(cohort, model).proportionality)
+
+
+def proportionality_table(cohort: Cohort, model: Model) -> Table:
+    fit = fit_of(cohort, model)
+    tests = proportionality_tests(cohort, model).rename(
+        lambda name: covariate_label(cohort, name, fit, model.intermediate)
+    )
+    return tests_table(tr("Test of proportional hazards"), tests)
+
+
+def disproportionate(cohort: Cohort, model: Model) -> list[str]:
+    """The covariates whose effect changes over time (p < 0.05), in the Cox model that has the same ones."""
+    if (
+        model.form in ACCELERATED
+        or model.additive
+        or (model.form != "cox" and (model.upper or model.frailty))
+    ):
+        return []
+    model = replace(model, form="cox", breaks=()) if model.form != "cox" else model
+    if not model.covariates or not fit_of(cohort, model).converged:
+        return []
+    tests = proportionality_tests(cohort, model)
+    return [name for name, p in tests["p"].items() if p < 0.05 and name in model.covariates]
+
+
+def _empty_references(cohort: Cohort, model: Model) -> list[str]:
+    """A reference level with no event spoils the ratios of all the others, which then take the blame."""
+    fit = fit_of(cohort, model)
+    if not fit.unstable:
+        return []
+    used = cohort.data.dropna(subset=model.columns)
+    factors = {term.factors[0] for term in fit.terms if term.name in fit.unstable and term.factors[0].levels}
+    return [
+        tr(
+            "The reference level “{level}” of {column} has no event. Merge it, or choose another under "
+            "“Recode covariates” on the Cohort page.",
+            level=value_text(factor.levels[0]),
+            column=cohort.label(factor.column),
+        )
+        for factor in sorted(factors, key=lambda factor: factor.column)
+        if factor.column in used and not used[EVENT][used[factor.column] == factor.levels[0]].any()
+    ]
+
+
+def model_notes(cohort: Cohort, model: Model) -> list[str]:
+    notes = list(fit_of(cohort, model).notes)
+    if columns := disproportionate(cohort, model):
+        notes.append(
+            tr(
+                "Hazards are not proportional for {columns} (p < 0.05): the ratio shown is an average "
+                "over follow-up.",
+                columns=listing(map(cohort.label, columns)),
+            )
+        )
+    if model.population == "multiplicative" and set(map(cohort.source_of, model.columns)) & set(
+        demographic_columns(cohort).values()
+    ):
+        notes.append(
+            tr(
+                "Age, sex and year act both in the life table and in the model. Their ratios compare "
+                "mortality relative to the population, and may point the other way than in a plain model: "
+                "older patients die more, but their peers do too."
+            )
+        )
+    notes += _empty_references(cohort, model)
+    if model.interactions:
+        notes.append(
+            tr(
+                "With an interaction, each of its covariates' own ratio holds where the other is 0 or at "
+                "its reference level."
+            )
+        )
+    return notes
+
+
+def require_convergence(fit: Any) -> None:
+    if fit.converged:
+        return
+    remedy = tr("Try a simpler model.")
+    if any(term.prefix for term in fit.terms if term.name in fit.unstable):
+        remedy = tr(
+            "No finite estimate exists for {terms}. Choose the covariates separately for each transition, "
+            "and leave it out there.",
+            terms=listing(fit.unstable),
+        )
+    elif fit.unstable:
+        remedy = tr(
+            "No finite estimate exists for {terms}. Untick that covariate, or merge its rare levels under "
+            "“Recode covariates” on the Cohort page.",
+            terms=listing(fit.unstable),
+        )
+    raise DataError(
+        tr("This model has no reliable estimates, so it predicts nothing. {remedy}", remedy=remedy)
+    )

@@ -1,0 +1,96 @@
+"""A regression model as a value."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from survcore.analyses.parts.times import usual_breaks
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.settings import Unit
+from survcore.engine.design import Covariate, Spline, Within
+from survcore.i18n import mark, tr
+from survcore.population.matching import PER_YEAR
+from survcore.relative.excess import INTERVAL
+
+PERIOD, AFTER = "·period", "·after"
+PROPORTIONAL = {
+    "cox": mark("Cox"),
+    "weibull": mark("Weibull"),
+    "exponential": mark("Exponential"),
+    "generalized-weibull": mark("Generalised Weibull"),
+    "gompertz": mark("Gompertz"),
+    "piecewise": mark("Piecewise constant"),
+    "splines": mark("Penalised splines"),
+}
+ACCELERATED = {"lognormal": mark("Log-normal"), "loglogistic": mark("Log-logistic")}
+ADDITIVE = {
+    "esteve": mark("Estève (individual data)"),
+    "poisson": mark("Poisson, exact exposure"),
+    "poisson-actuarial": mark("Poisson, actuarial exposure"),
+    "binomial": mark("Hakulinen-Tenkanen (binomial)"),
+    "splines": mark("Penalised splines"),
+}
+LAWS = {"gamma": mark("gamma"), "lognormal": mark("log-normal"), "inverse-gaussian": mark("inverse Gaussian")}
+
+
+@dataclass(frozen=True)
+class Model:
+    form: str = "cox"  # a key of ADDITIVE if `population` is additive, else of PROPORTIONAL or ACCELERATED
+    population: Literal["none", "multiplicative", "additive"] = "none"
+    covariates: tuple[str, ...] = ()
+    splines: tuple[str, ...] = ()
+    interactions: tuple[tuple[str, str], ...] = ()
+    varying: tuple[str, ...] = ()  # one effect per period
+    periods: tuple[float, ...] = ()
+    intermediate: str | None = None
+    breaks: tuple[float, ...] = ()
+    unit: Unit = "years"  # of `periods` and `breaks`
+    strata: str | None = None
+    ties: str = "efron"
+    cluster: str | None = None
+    frailty: str | None = None
+    law: str = "gamma"
+    upper: str | None = None
+
+    @property
+    def additive(self) -> bool:
+        return self.population == "additive"
+
+    @property
+    def name(self) -> str:
+        form = tr((ADDITIVE if self.additive else PROPORTIONAL | ACCELERATED).get(self.form, self.form))
+        kinds = {"multiplicative": tr("relative"), "additive": tr("excess")}
+        return ", ".join(filter(None, [form, kinds.get(self.population), self.frailty and tr("frailty")]))
+
+    @property
+    def ratio_name(self) -> str:
+        if self.population != "none":
+            return tr("Excess hazard ratio") if self.additive else tr("Relative hazard ratio")
+        return tr("Time ratio") if self.form in ACCELERATED else tr("Hazard ratio")
+
+    @property
+    def columns(self) -> list[str]:
+        return list(
+            dict.fromkeys([*self.covariates, *(column for pair in self.interactions for column in pair)])
+        )
+
+    @property
+    def terms(self) -> list[Covariate]:
+        def term(column: str) -> Covariate:
+            if column in self.varying:
+                return Within(column, INTERVAL if self.additive else PERIOD)
+            return Spline(column) if column in self.splines else column
+
+        return [
+            *(term(column) for column in self.covariates if column != self.strata),
+            *self.interactions,
+            *[AFTER] * bool(self.intermediate),
+        ]
+
+    def times(self, cohort: Cohort, values: tuple[float, ...]) -> list[float]:
+        return [float(f"{value * cohort.per_year / PER_YEAR[self.unit]:.12g}") for value in values]
+
+    def cuts(self, cohort: Cohort) -> list[float]:
+        """Where the effects that vary by period change."""
+        if self.additive:
+            return (self.times(cohort, self.breaks) or usual_breaks(cohort))[1:-1]
+        return sorted({time for time in self.times(cohort, self.periods) if time > 0})

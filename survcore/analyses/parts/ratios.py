@@ -1,0 +1,207 @@
+"""A fit's coefficients as clinicians read them: labelled ratios in a table and a forest plot."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Column, Table, counts, figures, p_values, ranges, words
+from survcore.analyses.parts.models import AFTER, PERIOD
+from survcore.analyses.parts.times import unit_name
+from survcore.cohort.cohort import Cohort
+from survcore.engine.design import Factor, Term, Within, covariate_columns, covariate_name
+from survcore.engine.results import Fit
+from survcore.figures import charts
+from survcore.figures.figure import Figure
+from survcore.i18n import mark, tr, value_text
+
+_PARAMETERS = {
+    "scale": mark("scale"),
+    "shape": mark("shape"),
+    "rate": mark("rate"),
+    "location": mark("location"),
+    "spread": mark("spread"),
+    "probability": mark("probability"),
+    "frailty_variance": mark("variance of the frailty"),
+}
+
+
+def _factor_label(cohort: Cohort, factor: Factor, part: str, intermediate: str) -> str:
+    if factor.every_level:
+        return f"{part} {unit_name(cohort)}"
+    if factor.column == AFTER:
+        return tr("After {event}", event=cohort.label(intermediate))
+    name, levels = cohort.label(cohort.source_of(factor.column)), factor.levels or ()
+    if factor.knots is not None:
+        return tr("{label} (spline)", label=name)
+    if factor.levels is None and cohort.source_of(factor.column) != factor.column:
+        return cohort.label(factor.column)
+    if factor.levels is None and cohort.levels(factor.column, 2) != ["0", "1"]:
+        return tr("{label}, per unit", label=name)
+    if len(levels) == 1:
+        return tr("{label}: only {level}", label=name, level=part)
+    return tr(
+        "{label}: {level} vs {reference}",
+        label=name,
+        level=part or "1",
+        reference=value_text(levels[0]) if levels else "0",
+    )
+
+
+def ratio_rows(
+    cohort: Cohort, fit: Fit, intermediate: str | None = None, part_name: Callable[[str], str] = str
+) -> pd.DataFrame:
+    """By term: its label, its covariate's first column, and its ratio, which is NaN if it is no result."""
+
+    def label(term: Term) -> str:
+        joint = ", " if isinstance(term.covariate, Within) else " × "
+        text = joint.join(
+            _factor_label(cohort, factor, part, intermediate or "")
+            for factor, part in zip(term.factors, term.parts)
+        )
+        return f"{part_name(term.prefix)} | {text}" if term.prefix else text
+
+    table = fit.coefficients.rename(columns={"ratio": "estimate"})
+    table.loc[list(fit.unstable) if fit.converged or fit.unstable else table.index] = np.nan
+    curved = np.array([any(factor.knots for factor in term.factors) for term in fit.terms], bool)
+    table = table.assign(
+        label=[label(term) for term in fit.terms],
+        column=[term.factors[0].column for term in fit.terms],
+        curved=curved,
+    )
+    if curved.any():  # a spline's coefficients mean nothing one by one: one row holds their joint test
+        joint_p = fit.wald_tests()["p"]
+        table.loc[curved, ["estimate", "lower", "upper"]] = np.nan
+        table.loc[curved, "p"] = [
+            joint_p[covariate_name(term.covariate)] for term, own in zip(fit.terms, curved) if own
+        ]
+        table = table[~(table["curved"] & table["label"].duplicated())]
+    return table
+
+
+def ratio_columns(name: str, rows: pd.DataFrame) -> list[Column]:
+    found = ranges(name, rows, "ratio", tr("not estimable"))
+    blank = [
+        tr("see its curve") if curved is True else formats.BLANK if label != label else None
+        for curved, label in zip(rows["curved"].tolist(), rows["label"])
+    ]
+    return [
+        Column(
+            found.header,
+            [text or shown for text, shown in zip(blank, found.shown)],
+            found.values,
+            found.style,
+        ),
+        p_values(rows["p"]),
+    ]
+
+
+def ratio_table(name: str, rows: pd.DataFrame) -> list[Table]:
+    return (
+        [Table(name, [words(tr("Covariate"), rows["label"]), *ratio_columns(name, rows)])]
+        if len(rows)
+        else []
+    )
+
+
+def ratio_forest(name: str, rows: pd.DataFrame) -> list[Figure]:
+    rows = rows[~rows["curved"]]
+    axis = tr("{name} (95% CI)", name=name)
+    return [charts.forest(list(rows["label"]), {"": rows}, axis, list(rows["column"]))] if len(rows) else []
+
+
+def side_by_side(
+    title: str, name: str, series: Mapping[str, pd.DataFrame]
+) -> tuple[list[Figure], list[Table]]:
+    """Several fits' rows, aligned by their labels."""
+    labels = list(dict.fromkeys(label for rows in series.values() for label in rows["label"]))
+    if not labels:
+        return [], []
+    aligned = {
+        key: rows.drop_duplicates("label").set_index("label", drop=False).reindex(labels)
+        for key, rows in series.items()
+    }
+    columns = [column for key, rows in aligned.items() for column in ratio_columns(key, rows)]
+    return [charts.forest(labels, aligned, tr("{name} (95% CI)", name=name))], [
+        Table(title, [words(tr("Covariate"), labels), *columns])
+    ]
+
+
+def strongest(name: str, rows: pd.DataFrame) -> str:
+    usable = rows.dropna(subset=["estimate", "p"])
+    if usable.empty:
+        return ""
+    best = usable.iloc[int(np.argmax((usable["coef"] / usable["se"]).abs()))]
+    if best["p"] >= 0.05:
+        return tr("No covariate is clearly associated with the outcome.")
+    return tr(
+        "The clearest association is “{label}”: {name} {ratio}, {p}, at equal values of the other "
+        "covariates.",
+        label=best["label"],
+        name=name.lower(),
+        ratio=formats.interval(best, "ratio"),
+        p=formats.p_phrase(best["p"]),
+    )
+
+
+def fit_summary(fits: Mapping[str, Fit], *more: Column) -> Table:
+    found = list(fits.values())
+    columns = [
+        words(tr("Model"), fits),
+        counts(tr("Rows"), (fit.n for fit in found)),
+        counts(tr("Events"), (fit.events for fit in found)),
+        figures(tr("Log-likelihood"), (fit.loglik for fit in found), "fixed"),
+        figures(
+            tr("Parameters"),
+            (fit.df for fit in found),
+            "count" if all(float(fit.df).is_integer() for fit in found) else "fixed",
+        ),
+        figures("AIC", (fit.aic for fit in found), "fixed"),
+    ]
+    return Table(tr("Fit"), [*columns, *more])
+
+
+def _far_from_zero(cohort: Cohort, fit: Fit) -> bool:
+    """Whether a covariate is like a calendar year, at 0 of which a baseline's level is absurd."""
+    columns = {f.column for term in fit.terms for f in term.factors if f.levels is None}
+    values = [cohort.everyone[column] for column in columns if column in cohort.everyone]
+    return any(own.dtype.kind in "iuf" and own.min() > 5 * (own.max() - own.min()) for own in values)
+
+
+def _parameter_name(text: str, part_name: Callable[[str], str]) -> str:
+    part, _, name = text.rpartition(": ")
+    word = re.split(r"[\[ ]", name)[0]
+    name = tr(_PARAMETERS[word]) + name[len(word) :] if word in _PARAMETERS else name
+    return f"{part_name(part)}: {name}" if part else name
+
+
+def parameter_table(cohort: Cohort, fit: Fit, part_name: Callable[[str], str] = str) -> list[Table]:
+    """Nothing is shown of a fit that did not converge, since its parameters may have run away."""
+    table, title = fit.parameters, tr("Parameters, at covariates 0")
+    if len(table) and _far_from_zero(cohort, fit):
+        table = table[~table.index.str.contains(r"(?:^|: )(?:scale|rate|location)\b")]
+        title = tr("Parameters that do not depend on the covariates")
+    if table.empty or not fit.converged:
+        return []
+    names = [_parameter_name(text, part_name) for text in table.index]
+    columns = [
+        words(tr("Parameter"), names),
+        figures(tr("Estimate"), table["estimate"]),
+        figures(tr("Standard error"), table["se"]),
+    ]
+    return [Table(title, columns)]
+
+
+def covariate_label(cohort: Cohort, name: str, fit: Fit, intermediate: str | None = None) -> str:
+    """For a row of a table of tests, which is named after a covariate's columns."""
+    for term in fit.terms:
+        if covariate_name(term.covariate) == name:
+            columns = [
+                intermediate or c if c == AFTER else c
+                for c in covariate_columns([term.covariate])
+                if c != PERIOD
+            ]
+            return " × ".join(map(cohort.label, columns))
+    return tr("All together") if name == "global" else name

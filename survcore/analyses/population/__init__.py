@@ -1,0 +1,1 @@
+"""The cohort against the general population."""

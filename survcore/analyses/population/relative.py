@@ -1,0 +1,371 @@
+"""The cohort against the general population, without a model."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
+from survcore.analyses.parts.axes import survival_axis
+from survcore.analyses.parts.groups import GROUP, By, Groups, grouped, late_events_note
+from survcore.analyses.parts.life_tables import life_table_sentence, population_notes
+from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline, tests_table
+from survcore.analyses.parts.tails import thin_tail_note
+from survcore.analyses.parts.times import (
+    interval_column,
+    time_label,
+    usual_breaks,
+    usual_times,
+    without_entry,
+)
+from survcore.analyses.registry import method
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.preparation import AGE, CLOSING, EVENT, TIME
+from survcore.cohort.recoding import cut
+from survcore.errors import DataError, require_choice
+from survcore.figures import charts
+from survcore.figures.description import Axis, Rule
+from survcore.i18n import tr
+from survcore.relative.expected import expected_survival
+from survcore.relative.mortality import crude_mortality, smr
+from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
+from survcore.survival.curves import kaplan_meier
+from survcore.survival.smooth_hazard import FEWEST_AT_RISK
+
+METHODS = {
+    "pohar-perme": "Pohar Perme",
+    "ederer1": "Ederer I",
+    "ederer2": "Ederer II",
+    "hakulinen": "Hakulinen",
+}
+_POTENTIAL = "·potential"
+
+
+def _setting(cohort: Cohort, by: By | None) -> tuple[Groups, dict[str, Any]]:
+    population, data = cohort.population, cohort.data
+    groups = grouped(cohort, by, data.assign(**{_POTENTIAL: data[CLOSING].where(data[EVENT], data[TIME])}))
+    return groups, without_entry(cohort) | {"population": population, "by": groups.by}
+
+
+def _relative(groups: Groups, options: dict[str, Any], name: str, **more: Any) -> Any:
+    require_choice("method", name, METHODS)
+    return relative_survival(groups.data, **options, method=name, potential_time=_POTENTIAL, **more)
+
+
+def _drawn(curve: Any) -> pd.DataFrame:
+    """Late on, a few old patients weigh so much that the estimate means little."""
+    steps = curve.steps()
+    return steps[
+        steps["at_risk"] >= steps.groupby("group")["at_risk"].transform("max").clip(upper=FEWEST_AT_RISK)
+    ]
+
+
+def _notes(cohort: Cohort, name: str, table: pd.DataFrame, *more: str) -> list[str]:
+    notes = [*more, *population_notes(cohort)]
+    if (table["estimate"] > 1.0005).any():
+        notes.append(
+            tr(
+                "Relative survival above 100% means that these patients outlived the general population, "
+                "by chance or because they were selected as fit."
+            )
+        )
+    if name == "hakulinen":
+        notes.append(tr("Those who died are taken to have been followed until the latest date in the file."))
+    return notes
+
+
+def _method(cohort: Cohort, *names: str) -> str:
+    return (
+        tr(
+            "Relative survival was estimated by this method: {methods}.",
+            methods=", ".join(METHODS[name] for name in names),
+        )
+        + " "
+        + life_table_sentence(cohort)
+    )
+
+
+def _smr_columns(table: pd.DataFrame) -> list[Column]:
+    return [
+        counts(tr("Observed deaths"), table["observed"]),
+        figures(tr("Expected deaths"), table["expected"], "fixed"),
+        ranges(tr("SMR"), table, "ratio"),
+    ]
+
+
+def _relative_axis(name: str) -> Axis:
+    return Axis(name, 0, percent=True)
+
+
+@method("relative_survival")
+def relative(
+    cohort: Cohort, by: By | None = None, estimator: str = "pohar-perme", times: tuple[float, ...] = ()
+) -> Output:
+    groups, options = _setting(cohort, by)
+    curve, wanted = _relative(groups, options, estimator), times or usual_times(cohort)
+    name = tr("Net survival") if estimator == "pohar-perme" else tr("Relative survival")
+    expected = expected_survival(
+        groups.data,
+        **options,
+        method="ederer2" if estimator == "pohar-perme" else estimator,
+        potential_time=_POTENTIAL,
+    )
+    used = groups.data.dropna(subset=[cohort.population.age, cohort.population.sex, cohort.population.date])
+    observed, ratios, at = (
+        kaplan_meier(used, **cohort.follow_up, by=groups.by),
+        smr(groups.data, **options).reset_index(),
+        curve.at(wanted),
+    )
+    both = groups.lines(observed.steps(), tr("observed"), step=True) + groups.lines(
+        expected.steps(), tr("expected"), band=False, dash=1
+    )
+    steps = _drawn(curve)
+    drawn = [
+        groups.figure([Rule(1.0), *groups.lines(steps)], _relative_axis(name), curve_counts(observed)),
+        groups.figure(both, survival_axis(cohort), curve_counts(observed)),
+    ]
+    table = at_times_table(groups, at, name)
+    middle = [
+        ranges(tr("Observed"), observed.at(wanted), "percent"),
+        figures(tr("Expected"), expected.at(wanted)["estimate"], "percent"),
+    ]
+    tables = [
+        replace(table, columns=[*table.columns[:-1], *middle, table.columns[-1]]),
+        Table(tr("Standardised mortality ratio"), [groups.column(ratios["group"]), *_smr_columns(ratios)]),
+    ]
+    sentence = (
+        groups.sentence(tr("Deaths observed over those expected (SMR, 95% CI)"), ratios, "ratio")
+        + " "
+        + headline(groups, at, name)
+    )
+    words_used = (
+        _method(cohort, estimator)
+        + " "
+        + tr("The standardised mortality ratio has an exact Poisson interval.")
+    )
+    if groups.by and len(curve.parts) > 1:
+        test = net_survival_test(groups.data, **options)
+        tables.append(
+            tests_table(tr("Comparison of the groups"), {tr("Log-rank-type test of net survival"): test})
+        )
+        sentence += " " + tr(
+            "{test}: {p}.", test=tr("Log-rank-type test of net survival"), p=formats.p_phrase(test.p)
+        )
+        words_used += " " + tr("Net survival was compared by Grafféo's log-rank-type test.")
+    return Output(
+        tr("Observed, expected and relative survival"),
+        sentence,
+        drawn,
+        tables,
+        _notes(cohort, estimator, steps, *curve.notes, *thin_tail_note(groups, observed)),
+        words_used,
+        curve,
+    )
+
+
+@method("relative_methods")
+def four_methods(cohort: Cohort, times: tuple[float, ...] = ()) -> Output:
+    groups, options = _setting(cohort, None)
+    curves, wanted = (
+        {name: _relative(groups, options, name) for name in METHODS},
+        times or usual_times(cohort),
+    )
+    steps = {name: _drawn(curve) for name, curve in curves.items()}
+    lines = [charts.line(own, METHODS[name], i, band=i == 0) for i, (name, own) in enumerate(steps.items())]
+    columns = [
+        words(time_label(cohort), map(formats.time, wanted)),
+        *(ranges(METHODS[name], curve.at(wanted), "percent") for name, curve in curves.items()),
+    ]
+    first = curves["pohar-perme"]
+    return Output(
+        tr("Relative survival by four methods"),
+        tr(
+            "Only Pohar Perme's estimate is free of the population's mortality, and so comparable "
+            "between countries. The band is its own."
+        ),
+        [
+            groups.figure(
+                [Rule(1.0), *lines], Axis(tr("Relative survival"), percent=True), curve_counts(first)
+            )
+        ],
+        [Table(tr("Relative survival"), columns)],
+        _notes(cohort, "hakulinen", pd.concat(steps.values()), *first.notes),
+        _method(cohort, *METHODS),
+        curves,
+    )
+
+
+@method("relative_life_table")
+def life_table(
+    cohort: Cohort, by: By | None = None, estimator: str = "ederer2", breaks: tuple[float, ...] = ()
+) -> Output:
+    groups, options = _setting(cohort, by)
+    curve, name = (
+        _relative(groups, options, estimator, breaks=breaks or usual_breaks(cohort)),
+        tr("Relative survival"),
+    )
+    rows = curve.table()
+    keys = [groups.column(rows["group"]), interval_column(cohort, rows)]
+
+    def survival_columns(table: pd.DataFrame) -> list[Column]:
+        return [
+            figures(tr("Observed"), table["observed"], "percent"),
+            figures(tr("Expected"), table["expected"], "percent"),
+            ranges(name, table, "percent"),
+        ]
+
+    within = rows.filter(like="interval_").rename(columns=lambda column: column.removeprefix("interval_"))
+    numbers = [
+        counts(tr("At risk"), rows["at_risk"]),
+        counts(tr("Deaths"), rows["events"]),
+        counts(tr("Withdrawn"), rows["withdrawn"]),
+    ]
+    return Output(
+        tr("Life table of relative survival"),
+        headline(groups, rows.rename(columns={"stop": "time"}), name),
+        [groups.figure([Rule(1.0), *groups.lines(curve.steps())], _relative_axis(name))],
+        [
+            Table(tr("Through each interval"), [*keys, *numbers, *survival_columns(within)]),
+            Table(tr("To the end of each interval"), [*keys, *survival_columns(rows)]),
+        ],
+        _notes(
+            cohort,
+            estimator,
+            pd.concat([rows, within]),
+            *curve.notes,
+            *late_events_note(groups, breaks or usual_breaks(cohort)),
+        ),
+        _method(cohort, estimator),
+        curve,
+    )
+
+
+@method("standardised_net_survival")
+def standardised(
+    cohort: Cohort,
+    by: By | None = None,
+    ages: tuple[float, ...] = (45.0, 55.0, 65.0),
+    weights: tuple[float, ...] = (),
+    times: tuple[float, ...] = (),
+) -> Output:
+    groups, options = _setting(cohort, by)
+    if not ages or (weights and len(weights) != len(set(ages)) + 1):
+        raise DataError(tr("Give the limits of the age classes, and one weight per class."))
+    classes, name = cut(groups.data[AGE], ages), tr("Age-standardised net survival")
+    shares = pd.Series(weights or classes.value_counts(sort=False).to_numpy(), classes.cat.categories, float)
+    curve = standardised_net_survival(
+        groups.data.assign(**{"·class": classes}), **options, classes="·class", weights=shares.to_dict()
+    )
+    at, own = (
+        curve.at(times or usual_times(cohort)),
+        {group: part.everyone.counts for group, part in curve.parts.items()},
+    )
+    return Output(
+        name,
+        headline(groups, at, name),
+        [groups.figure([Rule(1.0), *groups.lines(_drawn(curve))], _relative_axis(name), own)],
+        [
+            at_times_table(groups, at, name),
+            Table(
+                tr("Weights"),
+                [
+                    words(tr("Age class"), shares.index),
+                    figures(tr("Weight"), shares / shares.sum(), "percent"),
+                ],
+            ),
+        ],
+        _notes(cohort, "", at, *curve.notes),
+        tr("Net survival was standardised as the weighted mean of Pohar Perme estimates by age class.")
+        + " "
+        + life_table_sentence(cohort),
+        curve,
+    )
+
+
+@method("crude_mortality")
+def crude(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -> Output:
+    groups, options = _setting(cohort, by)
+    curve = crude_mortality(groups.data, **options)
+    steps, at = (
+        dict(list(_drawn(curve).groupby("state"))),
+        dict(list(curve.at(times or usual_times(cohort)).groupby("state"))),
+    )
+    names = tr("Death from the disease"), tr("Death from other causes")
+    lines = groups.lines(steps["disease"], names[0].lower()) + groups.lines(
+        steps["other"], names[1].lower(), dash=1
+    )
+    table = at_times_table(groups, at["disease"], names[0])
+    return Output(
+        tr("Crude probabilities of death"),
+        headline(groups, at["disease"], names[0]),
+        [groups.figure(lines, Axis(tr("Probability of death"), percent=True), curve_counts(curve))],
+        [
+            Table(
+                tr("Crude probabilities of death"), [*table.columns, ranges(names[1], at["other"], "percent")]
+            )
+        ],
+        [
+            *curve.notes,
+            *population_notes(cohort),
+            *[
+                tr(
+                    "Patients are censored at a competing event ({events}), so these probabilities "
+                    "overstate the real risk. See Competing events.",
+                    events=cohort.competing,
+                )
+            ]
+            * bool(cohort.competing),
+            *[tr("A negative probability means fewer deaths than in the general population.")]
+            * bool((at["disease"]["estimate"] < 0).any()),
+        ],
+        tr("Crude probabilities of death were estimated by Cronin and Feuer's method in continuous time.")
+        + " "
+        + life_table_sentence(cohort),
+        curve,
+    )
+
+
+@method("smr")
+def mortality_over_time(cohort: Cohort, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
+    groups = grouped(cohort, by)
+    options: dict[str, Any] = cohort.follow_up | {
+        "population": cohort.population,
+        "by": GROUP if by else None,
+    }
+    overall, table = (
+        smr(groups.data, **options),
+        smr(groups.data, **options, breaks=breaks or usual_breaks(cohort)).reset_index(),
+    )
+    scale, name = 1000 * cohort.per_year, tr("Excess deaths per 1,000 patient-years")
+    excess = table.assign(
+        estimate=table["excess"] * scale,
+        lower=table["excess_lower"] * scale,
+        upper=table["excess_upper"] * scale,
+    )
+    columns = [
+        groups.column(table["group"]),
+        interval_column(cohort, table),
+        *_smr_columns(table),
+        ranges(name, excess),
+    ]
+    return Output(
+        tr("Mortality against the population over time"),
+        groups.sentence(
+            tr("Deaths observed over those expected (SMR, 95% CI)"), overall.reset_index(), "ratio"
+        ),
+        [
+            groups.figure([Rule(1.0), *groups.lines(as_steps(table), step=True)], Axis(tr("SMR"), 0)),
+            groups.figure([Rule(0.0), *groups.lines(as_steps(excess), step=True)], Axis(name)),
+        ],
+        [Table(tr("Standardised mortality ratio"), columns)],
+        [
+            *overall.attrs["notes"],
+            *population_notes(cohort),
+            *late_events_note(groups, breaks or usual_breaks(cohort)),
+        ],
+        tr("The standardised mortality ratio has an exact Poisson interval.")
+        + " "
+        + life_table_sentence(cohort),
+        table,
+    )

@@ -1,0 +1,1 @@
+"""Predictions for described or listed patients."""

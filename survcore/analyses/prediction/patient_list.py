@@ -1,0 +1,125 @@
+"""Predictions for an uploaded list. It is no registered analysis, since patients' rows are never saved."""
+
+from typing import Any
+
+import pandas as pd
+
+from survcore.analyses.context import in_the_files_words, later_deaths_note
+from survcore.analyses.output import Output, Table, ranges, words
+from survcore.analyses.parts.axes import survival_label
+from survcore.analyses.parts.fitting import fit_of
+from survcore.analyses.parts.models import Model
+from survcore.analyses.parts.profiles import full_profile, profile_columns
+from survcore.analyses.parts.times import time_text
+from survcore.analyses.prediction.patient import (
+    expectancies,
+    expectancy_columns,
+    outliving_notes,
+    prediction_setting,
+)
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.recoding import apply_recode, recoded_name
+from survcore.engine.inputs import require_columns
+from survcore.engine.replicates import Progress
+from survcore.errors import DataError
+from survcore.i18n import listing, tr
+from survcore.words import folded, sexes_of
+
+MOST_LISTED = 2000
+_MOST_OTHER_COLUMNS = 3
+
+
+def _in_the_cohorts_terms(cohort: Cohort, patients: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """A column may be headed by its label, and a sex written in either language."""
+    known = {folded(name): column for column in columns for name in (cohort.label(column), column)}
+    meant = {name: known.get(folded(name), name) for name in patients}
+    patients = patients.rename(columns={old: new for old, new in meant.items() if new not in patients})
+    require_columns(patients, columns)
+    for column in columns:
+        levels = {sex: level for level, sex in sexes_of(cohort.uncoded[column].dropna().unique()[:3]).items()}
+        if set(levels) == {"male", "female"}:
+            written = sexes_of(patients[column].dropna().unique())
+            patients[column] = patients[column].replace(
+                {word: levels[sex] for word, sex in written.items() if sex}
+            )
+    recodes = [recode for recode in cohort.settings.recodes if recoded_name(recode) in columns]
+    return patients.assign(**{recode.column: apply_recode(patients, recode) for recode in recodes})
+
+
+def _outside_notes(cohort: Cohort, patients: pd.DataFrame, columns: list[str]) -> list[str]:
+    notes = []
+    for column in columns:
+        seen, values = cohort.table[column], patients[column]
+        if (
+            seen.dtype.kind in "iuf"
+            and values.dtype.kind in "iuf"
+            and len(rows := values.index[~values.between(seen.min(), seen.max())])
+        ):
+            notes.append(
+                tr(
+                    "Rows {rows}: no patient of the cohort has such a value of {column}, so the model "
+                    "extrapolates.",
+                    rows=listing(rows),
+                    column=cohort.label(column),
+                )
+            )
+    return notes
+
+
+def predict_list(
+    cohort: Cohort,
+    model: Model,
+    patients: pd.DataFrame,
+    lived: float,
+    horizon: float | None,
+    beyond: str | None,
+    progress: Progress,
+) -> Output:
+    lived, horizon, beyond, notes = prediction_setting(cohort, model, lived, horizon, beyond)
+    notes += later_deaths_note(cohort) * cohort.studies_death
+    if len(patients) > MOST_LISTED:
+        raise DataError(
+            tr(
+                "The list has {n} patients; at most {most} are predicted at once.",
+                n=len(patients),
+                most=MOST_LISTED,
+            )
+        )
+    columns, fit = profile_columns(cohort, model), fit_of(cohort, model)
+    patients = _in_the_cohorts_terms(cohort, patients, columns)
+    asked = columns + [c for c in patients if c == model.frailty and c not in columns]
+    found, survival, rows = [], [], []
+    refused: dict[str, list[Any]] = {}
+    for i, (row, given) in enumerate(patients[asked].to_dict("index").items()):
+        try:
+            if absent := [column for column in columns if pd.isna(given[column])]:
+                raise DataError(tr("The profile needs a value for “{column}”.", column=absent[0]))
+            profile, options = full_profile(cohort, model, given)
+            found.append(expectancies(cohort, model, given, lived, horizon, beyond))
+            survival.append(fit.survival(profile, [horizon], given=lived, beyond=beyond, **options))
+            rows.append(row)
+        except ValueError as error:
+            reason = str(error) if isinstance(error, DataError) else tr("A value is not a number.")
+            refused.setdefault(in_the_files_words(cohort, {}, reason), []).append(row)
+        progress((i + 1) / len(patients))
+    failures = [
+        tr("No prediction for rows {rows}. {reason}", rows=listing(own, 20), reason=reason)
+        for reason, own in refused.items()
+    ]
+    if not rows:
+        raise DataError(" ".join(failures[:5]))
+    others = [column for column in patients if column not in asked][:_MOST_OTHER_COLUMNS]
+    predicted = patients.loc[rows]
+    name = tr("{name} at {time}", name=survival_label(cohort), time=time_text(cohort, horizon))
+    listed = [
+        words(tr("Row of the file"), rows),
+        *(words(cohort.label(c), predicted[c].astype(object).fillna("")) for c in [*others, *asked]),
+        ranges(name, pd.concat(survival), "percent"),
+        *expectancy_columns(cohort, found, lived, horizon),
+    ]
+    return Output(
+        tr("Predictions for a list of patients"),
+        tr("{n} of {listed} patients have a prediction.", n=len(rows), listed=len(patients)),
+        tables=[Table(tr("Predictions for a list of patients"), listed, private=True)],
+        notes=[*failures[:20], *_outside_notes(cohort, predicted, columns), *outliving_notes(found), *notes],
+    )

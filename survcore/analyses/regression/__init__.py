@@ -1,0 +1,1 @@
+"""Risk factors: one model, its diagnostics, and several compared."""

@@ -1,0 +1,235 @@
+"""Checks of a model's assumptions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Output, Table, counts, figures, ranges, words
+from survcore.analyses.parts.fitting import call_of, fit_of
+from survcore.analyses.parts.groups import GROUP, By, grouped
+from survcore.analyses.parts.model_checks import (
+    disproportionate,
+    proportionality_table,
+    proportionality_tests,
+    require_convergence,
+)
+from survcore.analyses.parts.models import Model
+from survcore.analyses.parts.ratios import ratio_rows
+from survcore.analyses.parts.times import time_label, time_text, usual_times, without_entry
+from survcore.analyses.registry import method
+from survcore.arrays import Array
+from survcore.cohort.cohort import Cohort
+from survcore.engine.inputs import numbers
+from survcore.errors import DataError, require_choice
+from survcore.figures import charts
+from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
+from survcore.figures.figure import Figure
+from survcore.i18n import listing, tr
+from survcore.survival.curves import kaplan_meier
+from survcore.survival.smooth_hazard import local_line
+
+
+def _cox(cohort: Cohort, model: Model, covariate: str) -> tuple[Model, list[str]]:
+    """Residuals are those of the Cox model with the same covariates."""
+    require_choice("covariate", covariate, model.columns)
+    same = replace(model, form="cox", law="gamma", upper=None, breaks=())
+    require_convergence(fit_of(cohort, same))
+    return same, [tr("These diagnostics are those of the Cox model with the same covariates.")] * (
+        model.form != "cox"
+    )
+
+
+def _trend(x: Array, y: Array, x_label: str, y_label: str, reference: float) -> Figure:
+    layers = (Points(x, y, colour=NEUTRAL), Rule(reference), charts.line(local_line(x, y), tr("Trend")))
+    return Figure(layers, Axis(x_label), Axis(y_label))
+
+
+def _terms_of(cohort: Cohort, model: Model, covariate: str) -> pd.DataFrame:
+    rows = ratio_rows(cohort, fit_of(cohort, model), model.intermediate)
+    return rows[(rows["column"] == covariate) & rows["coef"].notna()].head(6)
+
+
+@method("proportionality")
+def proportionality(cohort: Cohort, model: Model, covariate: str) -> Output:
+    model, notes = _cox(cohort, model, covariate)
+    fit = fit_of(cohort, model)
+    tests, residuals = proportionality_tests(cohort, model), fit.schoenfeld()
+    drawn = [
+        replace(
+            _trend(
+                residuals.index.to_numpy(),
+                residuals[term].to_numpy(),
+                time_label(cohort),
+                tr("Log hazard ratio over time"),
+                row["coef"],
+            ),
+            title=row["label"],
+        )
+        for term, row in _terms_of(cohort, model, covariate).iterrows()
+    ]
+    p = tests.loc["global", "p"]
+    verdict = (
+        tr("Hazards are not proportional")
+        if p < 0.05
+        else tr("Nothing speaks against proportional hazards overall")
+    )
+    sentence = tr(
+        "{verdict} ({p}). A flat trend means a constant effect.", verdict=verdict, p=formats.p_phrase(p)
+    )
+    if p >= 0.05 and (columns := disproportionate(cohort, model)):
+        sentence = tr(
+            "The test of all covariates together finds nothing ({p}), but the effect of {columns} alone "
+            "changes over time. A flat trend means a constant effect.",
+            p=formats.p_phrase(p),
+            columns=listing(map(cohort.label, columns)),
+        )
+    return Output(
+        tr("Scaled Schoenfeld residuals"),
+        sentence,
+        drawn,
+        [proportionality_table(cohort, model)],
+        notes,
+        tr("Proportional hazards were checked by the Grambsch-Therneau test on scaled Schoenfeld residuals."),
+        fit,
+    )
+
+
+@method("log_minus_log")
+def log_minus_log(cohort: Cohort, covariate: str) -> Output:
+    groups = grouped(cohort, By(covariate, quantiles=None if cohort.levels(covariate, 6) else 3))
+    steps = kaplan_meier(groups.data, **cohort.follow_up, by=GROUP).steps()
+    steps = steps[steps["estimate"].between(0, 1, inclusive="neither") & (steps["time"] > 0)]
+    lines = groups.lines(steps.assign(estimate=np.log(-np.log(steps["estimate"]))), band=False, step=True)
+    return Output(
+        tr("Log-minus-log plot"),
+        tr("Parallel curves mean proportional hazards; straight ones, a Weibull baseline."),
+        [
+            Figure(
+                tuple(lines),
+                Axis(time_label(cohort), log=True),
+                Axis("log(−log S)"),
+                legend_title=groups.title,
+            )
+        ],
+        method=tr("Proportional hazards were inspected on log-minus-log plots of the Kaplan-Meier curves."),
+    )
+
+
+@method("martingale")
+def martingale(cohort: Cohort, model: Model, covariate: str) -> Output:
+    model, notes = _cox(cohort, model, covariate)
+    if cohort.levels(covariate, 6) is not None:
+        raise DataError(tr("This plot checks the shape of a number's effect. Choose a numeric covariate."))
+    residuals = fit_of(cohort, model).martingale().groupby(level=0).sum()
+    values = numbers(cohort.data.loc[residuals.index], covariate)
+    return Output(
+        tr("Martingale residuals"),
+        tr(
+            "A trend that stays near 0 means that the model has the right shape for {column}; if it "
+            "bends, try a spline.",
+            column=cohort.label(covariate),
+        ),
+        [_trend(values, residuals.to_numpy(), cohort.label(covariate), tr("Martingale residual"), 0.0)],
+        notes=notes,
+        method=tr("The shape of numeric effects was inspected on martingale residuals."),
+    )
+
+
+@method("influence")
+def influence(cohort: Cohort, model: Model, covariate: str) -> Output:
+    model, notes = _cox(cohort, model, covariate)
+    fit = fit_of(cohort, model)
+    moves = (fit.influence() / fit.coefficients["se"][fit.covariance.index]).groupby(level=0).sum()
+    name = tr("Change in the coefficient, in standard errors")
+    drawn = [
+        Figure(
+            (Rule(0.0), Points(moves.index.to_numpy(float), moves[term].to_numpy())),
+            Axis(tr("Row of the file")),
+            Axis(name),
+            title=row["label"],
+        )
+        for term, row in _terms_of(cohort, model, covariate).iterrows()
+    ]
+    largest = moves.abs().max(axis=1).nlargest(10)
+    return Output(
+        tr("Influence of each patient"),
+        tr(
+            "No patient moves a coefficient by more than {move} standard errors.",
+            move=formats.number(largest.max()),
+        ),
+        drawn,
+        [
+            Table(
+                tr("The most influential patients"),
+                [
+                    words(tr("Row of the file"), largest.index),
+                    words(tr("Coefficient that moved most"), moves.loc[largest.index].abs().idxmax(axis=1)),
+                    figures(name, largest, "fixed"),
+                ],
+                private=True,
+            )
+        ],
+        notes,
+        tr("Each patient's influence was measured by dfbetas."),
+    )
+
+
+@method("calibration")
+def calibration(cohort: Cohort, model: Model, time: float | None = None) -> Output:
+    fit, options = fit_of(cohort, model), without_entry(cohort)
+    require_convergence(fit)
+    if model.intermediate or model.varying or model.upper:
+        raise DataError(
+            tr("Calibration needs exact times, and covariates and effects that do not change over time.")
+        )
+    time = time or usual_times(cohort)[len(usual_times(cohort)) // 2]
+    risk = 1 - fit.fitted_survival(time).dropna()
+    if risk.empty:
+        raise DataError(tr("Choose a time within follow-up."))
+    classes = (
+        risk.rank(method="min", pct=True)
+        .mul(np.clip(fit.events // 25, 3, 10))
+        .pipe(np.ceil)
+        .rank(method="dense")
+        .astype(int)
+    )
+    seen = kaplan_meier(call_of(cohort, model).data.assign(**{GROUP: classes}), **options, by=GROUP).at(
+        [time]
+    )
+    observed = pd.DataFrame(
+        {"estimate": 1 - seen["estimate"], "lower": 1 - seen["upper"], "upper": 1 - seen["lower"]}
+    )
+    predicted, when = risk.groupby(classes).mean().to_numpy(), time_text(cohort, time)
+    top = float(np.nanmax([*observed["upper"], *predicted])) * 1.05
+    points = Points(
+        observed["estimate"].to_numpy(),
+        predicted,
+        marker="square",
+        left=observed["lower"].to_numpy(),
+        right=observed["upper"].to_numpy(),
+    )
+    names = tr("Observed risk at {time}", time=when), tr("Predicted risk at {time}", time=when)
+    diagonal = Line(np.array([0, top]), np.array([0, top]), colour=NEUTRAL, dash=1)
+    columns = [
+        words(tr("Risk group"), seen["group"]),
+        counts(tr("Patients"), classes.value_counts().sort_index()),
+        figures(names[1], predicted, "percent"),
+        ranges(names[0], observed, "percent"),
+    ]
+    return Output(
+        tr("Calibration"),
+        tr("Points on the diagonal mean that predicted and observed risks agree."),
+        [
+            Figure(
+                (diagonal, points), Axis(names[0], 0, top, percent=True), Axis(names[1], 0, top, percent=True)
+            )
+        ],
+        [Table(tr("Calibration"), columns)],
+        [tr("The model is judged on the patients that it was fitted to, so it will do less well on others.")],
+        tr(
+            "Calibration compared mean predicted risk with the Kaplan-Meier risk in quantiles of "
+            "predicted risk."
+        ),
+    )

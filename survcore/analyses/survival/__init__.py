@@ -1,0 +1,1 @@
+"""Survival and hazard without a model."""
