@@ -1,27 +1,32 @@
 """Loading a cohort, and saying what its columns mean."""
 
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
+from pages.cohort_forms.design import design_form
+from pages.cohort_forms.endpoints import endpoints_form
 from pages.cohort_forms.reading import ask_questions, reading_details, reading_options
 from pages.cohort_forms.recoding import merge_levels, recode_form
 from pages.cohort_forms.roles import roles_form
 from pages.widgets import inputs, shell
 from pages.widgets.figure_block import download, preload_figures
 from pages.widgets.inputs import Binding, setting
-from pages.widgets.results import show
+from pages.widgets.redefinitions import announce_redefinitions
+from pages.widgets.results import download_rows, show
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.uploads import open_saved_analysis, upload
 from pages.widgets.workspace import leave_example, open_example, workspace
-from survcore.cohort.cohort import Cohort
+from survcore.cohort.checks import BLOCKING, CHECKS, Problem
 from survcore.cohort.sources import Source
-from survcore.cohort.timeline import BLOCKING, CHECKS
 from survcore.errors import DataError
 from survcore.i18n import listing, retranslate, tr
 from survcore.io.reading import EXTENSIONS
 from survcore.report.tables import frame_csv, template
+from survcore.study.study import Study
 
 
 def _loading() -> None:
@@ -49,21 +54,31 @@ def _loading() -> None:
     box("doubt", own.mismatches())
 
 
-def _flagged_rows(cohort: Cohort) -> bytes:
+def _problems(study: Study) -> list[Problem]:
+    """Those of the subgroup."""
+    own = [replace(problem, rows=problem.rows & study.subgroup) for problem in study.cohort.problems]
+    return [problem for problem in own if problem.rows.any()]
+
+
+def _flagged_rows(study: Study) -> bytes:
     parts = [
-        cohort.reading.frame[problem.rows]
+        study.cohort.reading.frame[problem.rows]
         .rename_axis(tr("Row of the file"))
         .reset_index()
         .assign(**{tr("Check"): tr(CHECKS[problem.check])})
-        for problem in cohort.timeline.problems
+        for problem in _problems(study)
     ]
     return frame_csv(pd.concat(parts))
 
 
-def _checks(cohort: Cohort) -> None:
-    problems, excluded = cohort.timeline.problems, setting("excluded")
+def _checks(study: Study) -> None:
+    problems, excluded = _problems(study), setting("excluded")
     st.subheader(tr("Checks"))
-    if len(unknown := cohort.reading.frame.index[pd.isna(cohort.timeline.time + cohort.timeline.cause)]):
+    if study.filters:
+        paragraph(tr("Subgroup: {subgroup}.", subgroup=study.subgroup_text), "small")
+    unmeant = sum((problem.rows for problem in problems if problem.check == "status"), start=0) > 0
+    missing = pd.isna(study.cohort.history.last) & study.subgroup & np.logical_not(unmeant)
+    if len(unknown := study.cohort.reading.frame.index[missing]):
         box(
             "doubt",
             [tr("Left out for a missing follow-up or status: rows {rows}.", rows=listing(unknown, 20))],
@@ -77,7 +92,7 @@ def _checks(cohort: Cohort) -> None:
                 "{check}. Column “{column}”, rows {rows}: {detail}",
                 check=tr(CHECKS[check]),
                 column=own.column,
-                rows=listing(cohort.reading.frame.index[own.rows]),
+                rows=listing(study.cohort.reading.frame.index[own.rows]),
                 detail=own.detail,
             )
             for own in problems
@@ -95,6 +110,9 @@ def _checks(cohort: Cohort) -> None:
                     args=(problem.column, level, into),
                 )
 
+        if check == "status":  # its remedy is above, among the meanings
+            continue
+
         def toggle(exclude: bool, check: str = check) -> None:
             excluded.store(
                 tuple(name for name in workspace().settings.excluded if name != check) + (check,) * exclude
@@ -104,13 +122,13 @@ def _checks(cohort: Cohort) -> None:
             tr("Exclude these rows: {check}", check=tr(CHECKS[check]).lower()),
             Binding(f"exclude/{check}", check in excluded.value, toggle),
         )
-    download(tr("Download these rows"), partial(_flagged_rows, cohort), "rows-to-check.csv", "flagged")
+    download(tr("Download these rows"), partial(_flagged_rows, study), "rows-to-check.csv", "flagged")
     paragraph(tr("If you correct the file and load it again, your settings are kept."), "small")
 
 
-def _outcome(cohort: Cohort) -> None:
+def _outcome(study: Study) -> None:
     try:
-        _checks(cohort)
+        _checks(study)
     except DataError as error:
         box("error", [str(error)])
         paragraph(
@@ -121,7 +139,8 @@ def _outcome(cohort: Cohort) -> None:
             "small",
         )
         return
-    if show("flow") is not None:
+    if show("flow", endpoints=tuple(study.endpoints) if len(study.endpoints) > 1 else ()) is not None:
+        download_rows(study, "rows")
         st.subheader(tr("Next"))
         with st.container(horizontal=True):
             for name in ("describe", "survival", "risk_factors", "population"):
@@ -157,11 +176,20 @@ def render() -> None:
     if reading.questions:
         return
     st.subheader(tr("What the columns mean"))
-    roles_form(reading.frame)
+    announce_redefinitions()
+    roles_form(reading)
+    # A further status that has no meaning yet stops everything, so it must be in sight.
+    unmeant = any(None in source.meanings.values() for source in own.settings.events)
+    with st.expander(
+        tr("Endpoints and other events"), unmeant, key="endpoints", on_change="rerun"
+    ) as endpoints:
+        if endpoints.open:
+            endpoints_form(own.study())
+    design_form(reading)
     with st.expander(tr("Recode covariates"), key="recoding", on_change="rerun") as recoding:
         if recoding.open:
             recode_form(own.cohort())
-    _outcome(own.cohort())
+    _outcome(own.study())
 
 
 if __name__ == "__main__":

@@ -8,13 +8,13 @@ from pages.widgets.results import show
 from pages.widgets.uploads import choose_life_table
 from survcore.analyses.competing.mixture import MixtureModel
 from survcore.analyses.parts.defaults import default_covariates
-from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.i18n import localised, tr
+from survcore.study.study import Study
 
 
-def _homogeneity(cohort: Cohort, model: MixtureModel) -> None:
-    by = pickers.groups(cohort, "mixture/groups", label=tr("Also count by"))
+def _homogeneity(study: Study, model: MixtureModel) -> None:
+    by = pickers.groups(study, "mixture/groups", label=tr("Also count by"))
     places = st.columns(3)
     with places[0]:
         intervals = inputs.pick(tr("Intervals of time"), range(2, 11), choice("mixture/intervals", 4))
@@ -37,10 +37,10 @@ def _homogeneity(cohort: Cohort, model: MixtureModel) -> None:
     )
 
 
-def _mixture(cohort: Cohort) -> None:
-    kinds = {kind: cohort.event_name(kind) for kind in cohort.kinds}
+def _mixture(study: Study) -> None:
+    kinds = {kind: study.cohort.event_name(kind) for kind in study.kinds}
     covariates = pickers.covariates_by_part(
-        pickers.covariate_options(cohort), kinds, "mixture", default_covariates(cohort)
+        pickers.covariate_options(study), kinds, "mixture", default_covariates(study)
     )
     with st.expander(tr("More options")):
         exponential = inputs.pick_many(
@@ -60,12 +60,12 @@ def _mixture(cohort: Cohort) -> None:
     }
     view, ticked = (
         inputs.switch(tr("Show"), views, choice("mixture")),
-        pickers.labelled(cohort, model.as_model.covariates),
+        pickers.labelled(study, model.as_model.covariates),
     )
     if view == "homogeneity":
-        _homogeneity(cohort, model)
+        _homogeneity(study, model)
     elif view == "mixture":
-        show(view, slow=len(cohort.data) > 30_000, model=model)
+        show(view, slow=len(study.rows) > 30_000, model=model)
     elif not ticked:
         raise DataError(tr("Tick at least one covariate."))
     elif view == "mixture_curves":
@@ -76,14 +76,14 @@ def _mixture(cohort: Cohort) -> None:
 
 def render() -> None:
     st.title(tr("Which event comes first, and for whom?"))
-    cohort = pickers.followed()
-    if cohort.until_death:
-        raise DataError(tr("With this outcome nothing competes with death. Choose another in the sidebar."))
-    if len(cohort.kinds) < 2:
+    study = pickers.followed()
+    if len(study.kinds) < 2 <= len(study.cohort.history.when):
+        raise DataError(tr("Nothing competes with this endpoint. Choose another in the sidebar."))
+    if len(study.kinds) < 2:
         raise pickers.NeedsExample(
             tr(
-                "This needs two kinds of event, such as death and return to dialysis. Say which is which "
-                "on the Cohort page."
+                "This needs an endpoint with two kinds of event, such as death and return to dialysis. "
+                "Choose one in the sidebar, or say which is which on the Cohort page."
             )
         )
     views = {
@@ -95,32 +95,34 @@ def render() -> None:
     }
     view = inputs.switch(tr("Show"), views, choice("competing"))
     if view == "mixture":
-        _mixture(cohort)
+        _mixture(study)
         return
     kind = None
-    if cohort.outcome == "either" and view != "weighted_kaplan_meier":
+    if len(study.endpoint.counts) > 1 and view != "weighted_kaplan_meier":
         kind = inputs.pick(
-            tr("Event"), {kind: cohort.event_name(kind) for kind in cohort.kinds}, choice("competing/kind")
+            tr("Event"),
+            {kind: study.cohort.event_name(kind) for kind in study.kinds},
+            choice("competing/kind"),
         )
     if view == "cumulative_incidence":
-        by = pickers.groups(cohort)
+        by = pickers.groups(study)
         with st.expander(tr("More options")):
-            times = pickers.times(cohort)
-        show(view, by=by, kind=kind, times=times)
+            times, start = pickers.times(study), pickers.common_start(study)
+        show(view, by=by, kind=kind, times=times, start=start)
         return
     covariates = inputs.pick_many(
         tr("Covariates"),
-        pickers.covariate_options(cohort),
-        choice("competing/covariates", list(default_covariates(cohort))),
+        pickers.covariate_options(study),
+        choice("competing/covariates", list(default_covariates(study))),
         ticks=True,
     )
-    by = pickers.groups(cohort) if view == "weighted_kaplan_meier" else None
+    by = pickers.groups(study) if view == "weighted_kaplan_meier" else None
     show(
         view,
         covariates=covariates,
         kind=kind,
         by=by,
-        profiles=pickers.profiles(cohort, covariates) if view == "predicted_incidence" else None,
+        profiles=pickers.profiles(study, covariates) if view == "predicted_incidence" else None,
     )
 
 

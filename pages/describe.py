@@ -7,29 +7,30 @@ from pages.widgets.inputs import choice
 from pages.widgets.results import show
 from survcore.analyses.parts.groups import BY_OUTCOME
 from survcore.i18n import tr
+from survcore.study.covariates import covariates_of
 
 
 def render() -> None:
     st.title(tr("Who is in the cohort?"))
-    cohort = pickers.followed()
+    study = pickers.followed()
     views = {
         "table_one": tr("Table 1"),
         "follow_up": tr("Events and follow-up"),
         "missing_values": tr("Missing values"),
         "associations": tr("Associations"),
     }
-    view, options = inputs.switch(tr("Show"), views, choice("describe")), pickers.covariate_options(cohort)
+    view, options = inputs.switch(tr("Show"), views, choice("describe")), pickers.covariate_options(study)
     if view == "follow_up":
-        show(view, by=pickers.groups(cohort, "describe/events", options))
+        show(view, by=pickers.groups(study, "describe/events", options))
         return
     by = (
-        pickers.groups(cohort, "describe/groups", {BY_OUTCOME: tr("Outcome")} | options)
+        pickers.groups(study, "describe/groups", {BY_OUTCOME: tr("Outcome")} | options)
         if view == "table_one"
         else None
     )
     with st.expander(tr("Covariates")):
         columns = inputs.pick_many(
-            tr("Covariates"), options, choice("describe/columns", cohort.main_covariates[:20]), ticks=True
+            tr("Covariates"), options, choice("describe/columns", covariates_of(study).main[:20]), ticks=True
         )
     show(view, columns=columns, by=by)
 

@@ -17,8 +17,8 @@ from survcore.i18n import tr
 
 def render() -> None:
     st.title(tr("Who falls ill, when illness is only seen at visits?"))
-    cohort = pickers.loaded("illness")
-    histories = histories_form(cohort)
+    study = pickers.loaded("illness")
+    histories = histories_form(study)
     view = inputs.switch(
         tr("Show"),
         {"cases": tr("What was seen"), "model": tr("Risk factors")} | translated(PREDICTIONS),
@@ -27,11 +27,11 @@ def render() -> None:
     if view == "cases":
         show("illness_cases", histories=histories)
         return
-    model = illness_model_form(cohort, histories)
+    model = illness_model_form(study, histories)
     if view == "model":
-        show("illness_death", slow=is_slow(cohort, model), histories=histories, model=model)
+        show("illness_death", slow=is_slow(study, model), histories=histories, model=model)
     else:
-        show_prediction(cohort, histories, model, view)
+        show_prediction(study, histories, model, view)
 
 
 if __name__ == "__main__":

@@ -10,11 +10,12 @@ from pages.widgets.results import show
 from pages.widgets.uploads import with_life_table
 from survcore.analyses.population.relative import METHODS
 from survcore.i18n import tr
+from survcore.study.matching import life_table_of
 
 
 def render() -> None:
     st.title(tr("Do patients die more often than the general population?"))
-    cohort = with_life_table()
+    study = with_life_table()
     views = {
         "relative_survival": tr("Relative survival"),
         "smr": tr("Over time"),
@@ -30,12 +31,12 @@ def render() -> None:
             view,
             years=inputs.pick_many(
                 tr("Years"),
-                {year: f"{year:g}" for year in cohort.life_table.years.tolist()},
+                {year: f"{year:g}" for year in life_table_of(study).years.tolist()},
                 choice("population/years"),
             ),
         )
         return
-    options: dict[str, Any] = {} if view == "relative_methods" else {"by": pickers.groups(cohort)}
+    options: dict[str, Any] = {} if view == "relative_methods" else {"by": pickers.groups(study)}
     first, second = st.columns(2)
     with first:
         if view in ("relative_survival", "relative_life_table"):
@@ -55,9 +56,9 @@ def render() -> None:
             )
     with first if view in ("smr", "relative_methods", "crude_mortality") else second:
         options |= (
-            {"breaks": pickers.breaks(cohort)}
+            {"breaks": pickers.breaks(study)}
             if view in ("smr", "relative_life_table")
-            else {"times": pickers.times(cohort)}
+            else {"times": pickers.times(study)}
         )
     show(view, **options)
 

@@ -8,6 +8,8 @@ import streamlit as st
 from pages.widgets import illness_form, inputs, pickers, shell, states_form
 from pages.widgets.figure_block import download
 from pages.widgets.inputs import choice, timed, translated
+from pages.widgets.model_form import models_of
+from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import on_request, show, show_output, table_downloads
 from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import choose_life_table, upload
@@ -15,49 +17,54 @@ from pages.widgets.workspace import workspace
 from survcore.analyses.parts.defaults import default_prediction_model
 from survcore.analyses.parts.models import AFTER, Model
 from survcore.analyses.parts.profiles import profile_columns
-from survcore.analyses.parts.times import unit_name
-from survcore.analyses.prediction.patient import BEYOND, assumptions
+from survcore.analyses.prediction.expectancy import BEYOND, assumptions
 from survcore.analyses.prediction.patient_list import predict_list
 from survcore.analyses.registry import key_of
-from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.i18n import language, listing, tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import EXTENSIONS, read_bytes
 from survcore.report.tables import frame_csv
+from survcore.study.matching import missing_for_population
+from survcore.study.study import Study
 
 
-def _model(cohort: Cohort) -> Model:
-    default, kept = default_prediction_model(cohort), workspace().models
+def _model(study: Study) -> Model:
+    default, kept = default_prediction_model(study), models_of(study)
     advice = tr("To use another model, keep it on the Risk factors or Relative models page.")
     name = inputs.pick(tr("Model"), list(kept), choice("prediction/model"), nothing=default.name, help=advice)
     if name is not None:
+        announce_redefinitions()
         return kept[name]
-    if cohort.missing_for_population:
+    if missing_for_population(study):
         box(
             "info",
             [
                 tr(
                     "Comparing with the population needs each patient's {missing}. Choose the columns on "
                     "the Cohort page.",
-                    missing=listing(cohort.missing_for_population),
+                    missing=listing(missing_for_population(study)),
                 )
             ],
         )
     with st.expander(tr("Covariates")):
         covariates = inputs.pick_many(
             tr("Covariates"),
-            pickers.covariate_options(cohort),
+            pickers.covariate_options(study),
             choice("prediction/covariates", list(default.covariates)),
             ticks=True,
         )
     return replace(default, covariates=covariates)
 
 
-def _horizon_options(cohort: Cohort, model: Model) -> dict[str, Any]:
-    unit, places = unit_name(cohort), st.columns([1, 1, 2])
+def _horizon_options(study: Study, model: Model) -> dict[str, Any]:
+    unit, places = study.clock.unit_name, st.columns([1, 1, 2])
     with places[0]:
-        lived = inputs.number(tr("Already survived ({unit})", unit=unit), timed("prediction/lived", 0.0))
+        if study.clock.age_scale:
+            label = tr("Age already reached ({unit})", unit=unit)
+            lived = inputs.number(label, timed("prediction/reached"), placeholder=tr("automatic"))
+        else:
+            lived = inputs.number(tr("Already survived ({unit})", unit=unit), timed("prediction/lived", 0.0))
     with places[1]:
         horizon = inputs.number(
             tr("Restricted mean up to ({unit})", unit=unit),
@@ -73,7 +80,7 @@ def _horizon_options(cohort: Cohort, model: Model) -> dict[str, Any]:
     return {"lived": lived or 0.0, "horizon": horizon, "beyond": beyond}
 
 
-def _listed_patients(cohort: Cohort, model: Model, options: dict[str, Any]) -> None:
+def _listed_patients(study: Study, model: Model, options: dict[str, Any]) -> None:
     def take(files: dict[str, bytes]) -> None:
         for name, content in files.items():
             reading = read_bytes(content, name, ReadOptions())
@@ -81,11 +88,11 @@ def _listed_patients(cohort: Cohort, model: Model, options: dict[str, Any]) -> N
                 raise DataError(str(reading.questions[0]))
             st.session_state["listed"] = reading.frame, object()
 
-    columns = profile_columns(cohort, model)
+    columns = profile_columns(study, model, from_age=True)
     paragraph(tr("One row per patient, with these columns: {columns}.", columns=listing(columns, 40)))
     download(
         tr("Empty list to fill in"),
-        lambda: frame_csv(cohort.uncoded[columns].iloc[:0]),
+        lambda: frame_csv(study.cohort.uncoded[columns].iloc[:0]),
         "patients.csv",
         "empty list",
     )
@@ -94,21 +101,21 @@ def _listed_patients(cohort: Cohort, model: Model, options: dict[str, Any]) -> N
         return
     patients, identity = st.session_state["listed"]
     key, outputs = (
-        (identity, key_of(workspace().cohort_key(), model, options, language())),
+        (identity, key_of(workspace().study_key(), model, options, language())),
         workspace().outputs,
     )
 
     def predict(progress: Any = None) -> Any:
-        return outputs.get(key, lambda: predict_list(cohort, model, patients, progress=progress, **options))
+        return outputs.get(key, lambda: predict_list(study, model, patients, progress=progress, **options))
 
     if (output := predict() if key in outputs else on_request("list", predict, tr("Run"))) is not None:
-        show_output(output, "list")
+        show_output(output, "list", {})
         table_downloads(output, "list")
 
 
 def _survival() -> None:
-    cohort = pickers.followed()
-    model = _model(cohort)
+    study = pickers.followed()
+    model = _model(study)
     if model.population != "none":
         choose_life_table()
 
@@ -116,18 +123,18 @@ def _survival() -> None:
         given: dict[str, Any] = {}
         if (
             model.frailty
-            and model.frailty != cohort.settings.roles.patient
-            and model.frailty not in profile_columns(cohort, model)
+            and model.frailty != study.settings.roles.patient
+            and model.frailty not in profile_columns(study, model)
         ):
             given[model.frailty] = inputs.pick(
-                cohort.label(model.frailty),
-                cohort.levels(model.frailty, 500) or [],
+                study.label(model.frailty),
+                study.cohort.levels(model.frailty, 500) or [],
                 choice(f"{name}/group"),
                 nothing=tr("Average over groups"),
             )
         if model.intermediate:
             given[AFTER] = inputs.number(
-                f"{cohort.label(model.intermediate)} ({unit_name(cohort)})",
+                f"{study.label(model.intermediate)} ({study.clock.unit_name})",
                 timed(f"{name}/event"),
                 placeholder=tr("never"),
             )
@@ -141,10 +148,10 @@ def _survival() -> None:
         )
         == "listed"
     ):
-        _listed_patients(cohort, model, _horizon_options(cohort, model))
+        _listed_patients(study, model, _horizon_options(study, model))
         return
-    profiles = pickers.profiles(cohort, profile_columns(cohort, model), more)
-    show("prediction", model=model, profiles=profiles, **_horizon_options(cohort, model))
+    profiles = pickers.profiles(study, profile_columns(study, model, from_age=True), more)
+    show("prediction", model=model, profiles=profiles, **_horizon_options(study, model))
 
 
 def render() -> None:
@@ -157,16 +164,16 @@ def render() -> None:
     if kind == "survival":
         _survival()
     elif kind == "states":
-        cohort = pickers.loaded("visits")
+        study = pickers.loaded("visits")
         states_form.show_prediction(
-            cohort, states_form.with_transitions(cohort, states_form.layout_form(cohort))
+            study, states_form.with_transitions(study, states_form.layout_form(study))
         )
     else:
-        cohort = pickers.loaded("illness")
-        histories = illness_form.histories_form(cohort)
-        model = illness_form.illness_model_form(cohort, histories)
+        study = pickers.loaded("illness")
+        histories = illness_form.histories_form(study)
+        model = illness_form.illness_model_form(study, histories)
         illness_form.show_prediction(
-            cohort,
+            study,
             histories,
             model,
             inputs.switch(

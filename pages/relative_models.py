@@ -12,16 +12,16 @@ from pages.widgets.text import box
 from pages.widgets.uploads import with_life_table
 from survcore.analyses.parts.fitting import fit_of
 from survcore.analyses.parts.models import ADDITIVE, PROPORTIONAL, Model
-from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.study.study import Study
 
 NAME = "relative"
 
 
-def _offer_multiplicative(cohort: Cohort, model: Model) -> None:
+def _offer_multiplicative(study: Study, model: Model) -> None:
     try:
-        fit = fit_of(cohort, model)
+        fit = fit_of(study, model)
     except DataError:
         return  # the result itself says why the model cannot be fitted
     if fit.no_excess or not fit.converged or (fit.parameters["estimate"] == 0).any():
@@ -45,13 +45,13 @@ def _offer_multiplicative(cohort: Cohort, model: Model) -> None:
 
 def render() -> None:
     st.title(tr("How much of the mortality is due to the disease, and for whom?"))
-    cohort = with_life_table()
+    study = with_life_table()
     kinds = {
         "multiplicative": tr("Multiplicative: times the population's rate"),
         "additive": tr("Additive: deaths in excess of it"),
     }
     kind = inputs.switch(tr("Kind of model"), kinds, choice(f"{NAME}/kind"))
-    model = model_form(cohort, NAME, ADDITIVE if kind == "additive" else PROPORTIONAL, kind)
+    model = model_form(study, NAME, ADDITIVE if kind == "additive" else PROPORTIONAL, kind)
     views = {"model": tr("Ratios"), "relative_hazard": tr("Over time"), "term_tests": tr("Tests and fit")}
     views |= (
         {"additive_models": tr("Four models")}
@@ -61,11 +61,11 @@ def render() -> None:
     view = inputs.switch(
         tr("Show"), views | {"selection": tr("Selection"), "kept": tr("Kept models")}, choice(NAME)
     )
-    covariates = pickers.labelled(cohort, model.covariates)
+    covariates = pickers.labelled(study, model.covariates)
     if model.additive:
-        _offer_multiplicative(cohort, model)
+        _offer_multiplicative(study, model)
     if view == "model":
-        show_model(cohort, NAME, model)
+        show_model(study, NAME, model)
     elif view == "relative_hazard":
         show(
             view,
@@ -81,8 +81,8 @@ def render() -> None:
     elif view == "multiplicative_models":
         frailty = inputs.pick(
             tr("Groups that share a frailty"),
-            grouping_columns(cohort),
-            choice(f"{NAME}/groups", model.frailty or cohort.settings.roles.centre),
+            grouping_columns(study),
+            choice(f"{NAME}/groups", model.frailty or study.settings.roles.centre),
             nothing=tr("Choose…"),
         )
         if frailty:
@@ -90,7 +90,7 @@ def render() -> None:
     elif view == "selection":
         show(view, slow=True, model=model, **pickers.selection_options(covariates))
     elif view == "kept":
-        show_kept_models(cohort)
+        show_kept_models(study)
     else:
         show(view, model=model)
 

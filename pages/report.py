@@ -8,6 +8,7 @@ import streamlit as st
 from pages.widgets import inputs, pickers, shell
 from pages.widgets.figure_block import download
 from pages.widgets.inputs import Binding, in_language
+from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import show_table
 from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import open_saved_analysis
@@ -15,9 +16,10 @@ from pages.widgets.workspace import workspace
 from survcore.analyses.registry import key_of
 from survcore.figures.screen import plotly_figure
 from survcore.i18n import language, tr
-from survcore.report.building import Report, Section, build_report, standard_items
+from survcore.report.building import Report, Section, build_report
 from survcore.report.exports import EXPORTS
 from survcore.report.saved import dump
+from survcore.report.standard import standard_items
 
 
 def _move(index: int, step: int) -> None:
@@ -36,7 +38,7 @@ def _item(index: int, section: Section) -> None:
             inputs.write(
                 tr("Caption of result {n}", n=index + 1),
                 Binding(f"caption/{index}", items[index].caption, caption),
-                placeholder=section.output.title,
+                placeholder=section.output.title if items[index].caption else section.heading,
             )
             st.button(tr("Up"), key=f"up {index}", disabled=index == 0, on_click=_move, args=(index, -1))
             st.button(
@@ -71,13 +73,13 @@ def _built() -> Report:
         bar.progress(share, tr("Working…"))
 
     report = build_report(
-        own.cohort(),
-        own.cohort,
+        own.study(),
+        own.study,
         own.report,
         own.title,
         progress,
         lambda item, compute: own.sections.get(
-            key_of(own.cohort_key(item.view), item.analysis, language()), compute
+            key_of(own.study_key(item.view), item.analysis, language()), compute
         ),
     )
     bar.empty()
@@ -90,7 +92,9 @@ def _report() -> None:
         if st.button(
             tr("Add a standard report of this cohort"), type="secondary" if own.report else "primary"
         ):
-            own.report.extend(item for item in standard_items(pickers.followed()) if item not in own.report)
+            present = [key_of(item.analysis, item.view) for item in own.report]
+            items = standard_items(pickers.followed())
+            own.report.extend(item for item in items if key_of(item.analysis, item.view) not in present)
         if own.report:
             st.button(tr("Empty the report"), on_click=own.report.clear)
     if not own.report:
@@ -116,6 +120,8 @@ def _report() -> None:
     with st.expander(report.sections[1].heading):
         paragraph(report.sections[1].output.sentence)
     for index, section in enumerate(report.sections[2:]):
+        if not section.failed:
+            own.report[index] = replace(own.report[index], title="".join(section.output.title))
         _item(index, section)
 
 
@@ -126,16 +132,17 @@ def render() -> None:
     with saving, st.popover(tr("Open a saved analysis")):
         open_saved_analysis()
     box("doubt", own.mismatches())
-    cohort = pickers.loaded()
+    study = pickers.loaded()
     with saving:
         download(
             tr("Save the analysis"),
-            partial(dump, own.saved(), cohort),
+            partial(dump, own.saved(), study),
             "analysis.json",
             "save",
             type="secondary",
         )
         paragraph(tr("The file keeps every choice, and no patient's data."), "small")
+    announce_redefinitions()
     _report()
 
 

@@ -9,28 +9,27 @@ from pages.widgets.results import show
 from pages.widgets.text import box, plain
 from survcore.analyses.parts.model_checks import disproportionate
 from survcore.analyses.parts.models import ACCELERATED, PROPORTIONAL, Model
-from survcore.analyses.parts.times import unit_name
-from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.study.study import Study
 
 NAME = "risk"
 
 
-def _disproportionate(cohort: Cohort, model: Model) -> list[str]:
+def _disproportionate(study: Study, model: Model) -> list[str]:
     try:
-        return disproportionate(cohort, model)
+        return disproportionate(study, model)
     except DataError:
         return []  # the result itself says why the model cannot be fitted
 
 
-def _remedies(cohort: Cohort, model: Model) -> None:
+def _remedies(study: Study, model: Model) -> None:
     """One click for each covariate whose hazards are not proportional."""
-    for column in _disproportionate(cohort, model):
-        label = cohort.label(column)
+    for column in _disproportionate(study, model):
+        label = study.label(column)
         with st.container(horizontal=True, vertical_alignment="center"):
             box("doubt", [tr("The effect of {column} changes over time.", column=label)])
-            if model.strata is None and pickers.categorical(cohort, [column]):
+            if model.strata is None and pickers.categorical(study, [column]):
                 st.button(
                     plain(tr("Stratify by it")),
                     key=f"stratify {column}",
@@ -45,7 +44,7 @@ def _remedies(cohort: Cohort, model: Model) -> None:
             )
 
 
-def _diagnostics(cohort: Cohort, model: Model) -> None:
+def _diagnostics(study: Study, model: Model) -> None:
     checks = {
         "proportionality": tr("Proportional hazards: Schoenfeld residuals"),
         "log_minus_log": tr("Proportional hazards: log-minus-log plot"),
@@ -60,7 +59,7 @@ def _diagnostics(cohort: Cohort, model: Model) -> None:
         if check == "calibration":
             options = {
                 "time": inputs.number(
-                    tr("At time ({unit})", unit=unit_name(cohort)),
+                    tr("At time ({unit})", unit=study.clock.unit_name),
                     timed("risk/time"),
                     placeholder=tr("automatic"),
                 )
@@ -69,10 +68,10 @@ def _diagnostics(cohort: Cohort, model: Model) -> None:
             columns = [
                 column
                 for column in model.covariates
-                if check != "martingale" or cohort.levels(column, 6) is None
+                if check != "martingale" or study.cohort.levels(column, 6) is None
             ]
-            checked = choice("risk/checked", next(iter(_disproportionate(cohort, model)), None))
-            options = {"covariate": inputs.pick(tr("Covariate"), pickers.labelled(cohort, columns), checked)}
+            checked = choice("risk/checked", next(iter(_disproportionate(study, model)), None))
+            options = {"covariate": inputs.pick(tr("Covariate"), pickers.labelled(study, columns), checked)}
     if check != "calibration" and options["covariate"] is None:
         raise DataError(tr("Tick at least one covariate; the shape of an effect needs a numeric one."))
     show(check, model=None if check == "log_minus_log" else model, **options)  # type: ignore[arg-type]
@@ -80,8 +79,8 @@ def _diagnostics(cohort: Cohort, model: Model) -> None:
 
 def render() -> None:
     st.title(tr("Which factors go with a higher risk?"))
-    cohort = pickers.followed()
-    model = model_form(cohort, NAME, PROPORTIONAL | ACCELERATED)
+    study = pickers.followed()
+    model = model_form(study, NAME, PROPORTIONAL | ACCELERATED)
     views = {
         "model": tr("Ratios"),
         "univariate": tr("Univariate and adjusted"),
@@ -92,22 +91,22 @@ def render() -> None:
     }
     view = inputs.switch(tr("Show"), views, choice(NAME))
     if view in ("model", "diagnostics"):
-        _remedies(cohort, model)
+        _remedies(study, model)
     if view == "model":
-        show_model(cohort, NAME, model)
+        show_model(study, NAME, model)
     elif view == "diagnostics":
-        _diagnostics(cohort, model)
+        _diagnostics(study, model)
     elif view == "selection":
         show(
             view,
             slow=True,
             model=model,
-            **pickers.selection_options(pickers.labelled(cohort, model.covariates)),
+            **pickers.selection_options(pickers.labelled(study, model.covariates)),
         )
     elif view == "kept":
-        show_kept_models(cohort)
+        show_kept_models(study)
     else:
-        show(view, slow=len(cohort.data) > 50_000, model=model)
+        show(view, slow=len(study.rows) > 50_000, model=model)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ import runpy
 import sys
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -80,9 +79,11 @@ def _progress_bar(share: float) -> None:
 
 def _report(arguments: argparse.Namespace) -> int:
     from survcore.cohort.sources import example_source, file_source
-    from survcore.report.building import build_report, standard_items
+    from survcore.report.building import build_report
     from survcore.report.exports import EXPORTS
     from survcore.report.saved import Saved, differences, load
+    from survcore.report.standard import standard_items
+    from survcore.study.study import Study
 
     saved = load(Path(arguments.analysis).read_bytes()) if arguments.analysis else Saved()
     with speaking(arguments.language or saved.language):
@@ -98,12 +99,13 @@ def _report(arguments: argparse.Namespace) -> int:
         reading = source.read(saved.settings.reading)
         settings = saved.settings if arguments.analysis else source.proposed_settings(reading)
         table = saved.life_table.life_table() if saved.life_table else None
-        cohort_with = cache(lambda view: source.cohort(reading, replace(settings, view=view), table))
-        cohort = cohort_with(settings.view)
+        cohort = source.cohort(reading, settings)
+        study_with = cache(lambda view: Study(cohort, view, table))
+        study = study_with(settings.view)
         report = build_report(
-            cohort,
-            cohort_with,
-            saved.report or standard_items(cohort),
+            study,
+            study_with,
+            saved.report or standard_items(study),
             saved.title,
             lambda share: _progress_bar(0.8 * share),
         )

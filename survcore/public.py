@@ -2,7 +2,6 @@
 
 # ruff: noqa: F401
 from survcore.analyses.catalogue import analyse
-from survcore.cohort.sources import open_cohort
 from survcore.competing.fine_gray import fine_gray
 from survcore.competing.incidence import cumulative_incidence
 from survcore.competing.semi_markov import semi_markov
@@ -20,6 +19,7 @@ from survcore.relative.excess import excess_hazard
 from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
+from survcore.study.opening import open_cohort
 from survcore.survival.cox import cox
 from survcore.survival.curves import kaplan_meier, nelson_aalen
 from survcore.survival.episodes import split_at_event, split_periods

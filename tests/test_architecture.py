@@ -26,6 +26,7 @@ LAYERS = [
             "competing",
             "illness",
             "cohort",
+            "study",
             "analyses",
             "report",
         )
@@ -99,8 +100,10 @@ def current_surface():
         for name in sc.__all__
         if name not in ("DataError", "__version__", "LifeTable")
     }
-    callables |= {f"analyse {name}": function for name, (function, _) in METHODS.items()}
-    return {name: list(inspect.signature(function).parameters) for name, function in callables.items()}
+    callables |= {f"analyse {name}": method.function for name, method in METHODS.items()}
+    surface = {name: list(inspect.signature(function).parameters) for name, function in callables.items()}
+    # An analysis gets its first argument by position, from that of `analyse`.
+    return surface | {f"analyse {name}": ["cohort", *surface[f"analyse {name}"][1:]] for name in METHODS}
 
 
 @pytest.mark.parametrize(("name", "arguments"), json.loads(SURFACE.read_text()).items())

@@ -1,12 +1,18 @@
 """The short walk: every view of every page, with its Python snippet, then random options on hard cohorts."""
 
+from dataclasses import replace
+
 import pytest
 
 import survcore as sc
 from survcore.analyses.catalogue import METHODS
 from survcore.analyses.parts.models import Model
 from survcore.cohort.settings import Filter, View
-from survcore.cohort.sources import Source
+from survcore.cohort.sources import Source, file_source
+from survcore.report.building import build_report
+from survcore.report.saved import Kept, load
+from tests.shared import ROOT
+from tests.study.designs import ROLES, transplants
 from tests.walk import Walker, degenerate_cohorts
 
 # What is only shown after a further choice.
@@ -44,8 +50,8 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
         walker = Walker(example)
         walker.on_screen = run_snippets
         walker.own.models |= {
-            "plain": Model(covariates=("donor_age",)),
-            "wider": Model(covariates=("donor_age", "centre")),
+            "plain": Kept(Model(covariates=("donor_age",))),
+            "wider": Kept(Model(covariates=("donor_age", "centre"))),
         }
         walker.every_page(0, pages)
         for page, choices in FURTHER if pages is None else ():
@@ -65,9 +71,10 @@ def test_degenerate_cohorts_give_messages_and_no_traceback(name):
 
 
 def test_a_fault_shows_no_traceback_and_logs_no_value(monkeypatch):
-    monkeypatch.setitem(
-        METHODS, "kaplan_meier", (lambda cohort, **_: int(cohort.data["patient"].iloc[0]), False)
-    )
+    def faulty(study, by: None = None, bands: bool = True, marks: bool = True, conf_type: str = ""):
+        return int(study.rows["patient"].iloc[0])
+
+    monkeypatch.setitem(METHODS, "kaplan_meier", replace(METHODS["kaplan_meier"], function=faulty))
     walker = Walker("transplants")
     walker.open("survival")
     assert "Your work is kept" in walker.html
@@ -121,3 +128,67 @@ def test_a_misspelling_is_merged_by_a_click():
     next(button for button in walker.app.button if "Nnon" in button.label).click()
     walker.run("merge")
     assert walker.own.cohort().levels("diabetes") == ["Non", "Oui"] and "No problem was found" in walker.html
+
+
+def press(walker, label):
+    next(button for button in walker.app.button if button.label.startswith(label)).click()
+    walker.run(label)
+
+
+def test_a_new_definition_names_what_changes_with_it_and_can_be_undone():
+    walker = Walker(
+        Source("c.csv", transplants()[["years", "news", "status", "x"]].to_csv(index=False).encode())
+    )
+    own = walker.own
+    own.reading()
+    own.settings = replace(own.settings, roles=replace(own.settings.roles, meanings=ROLES["meanings"]))
+    for page, label in (("survival", "Add to report"), ("risk_factors", "Keep this model")):
+        walker.open(page)
+        press(walker, label)
+    own.report[0] = replace(own.report[0], caption="Overall survival")
+
+    def change_the_column():
+        walker.open("cohort")
+        next(box for box in walker.app.selectbox if "Follow" in box.label).set_value("news")
+        walker.run("news")
+        assert "result 1 of the report, “Overall survival”; the kept model “1. Cox”" in walker.html
+
+    change_the_column()
+    assert "was redefined" in build_report(own.study(), own.study, own.report).sections[2].output.notes[0]
+    press(walker, "Go back")
+    assert own.settings.roles.time == "years" and "redefined" not in walker.html
+    change_the_column()
+    press(walker, "Accept")
+    assert own.settings.roles.time == "news" and "redefined" not in walker.html and walker.faults == []
+
+
+def test_a_figures_edits_and_a_kept_model_stay_with_their_endpoint():
+    walker = Walker("transplants")
+    walker.open("risk_factors")
+    press(walker, "Keep this model")
+    walker.open("survival")
+    walker.app.toggle[0].set_value(True)
+    walker.run("edit")
+    next(box for box in walker.app.text_input if box.label == "Vertical axis").set_value("Alive")
+    walker.run("type")
+    for outcome, shown in (("dialysis", False), ("death", True)):
+        walker.set_view(View(outcome))
+        walker.open("survival")
+        assert ("Alive" in walker.app.get("plotly_chart")[0].proto.spec) == shown
+        walker.open("prediction")
+        assert (
+            "1. Cox" in next(box for box in walker.app.selectbox if box.label == "Model").options
+        ) == shown
+
+
+def test_a_version_1_file_ties_its_models_and_edits_to_the_endpoint_it_was_saved_on():
+    recorded = ROOT / "tests" / "recorded"
+    walker = Walker(file_source(recorded / "cohort.csv"))
+    walker.own.restore(load((recorded / "analysis_v1.json").read_bytes()))
+    walker.open("survival")
+    assert "Placebo" in walker.app.get("plotly_chart")[0].proto.spec
+    assert walker.own.models["1. Cox"].endpoint == "death" and all(
+        item.definition for item in walker.own.report
+    )
+    walker.open("report")
+    assert "redefined" not in walker.html and walker.faults == []

@@ -1,7 +1,5 @@
 """Which column plays which role."""
 
-import datetime
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +9,7 @@ from pages.widgets import inputs
 from pages.widgets.inputs import setting, translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import workspace
+from survcore.cohort.cohort import kind_name
 from survcore.cohort.proposals import (
     columns_of,
     few_values,
@@ -20,12 +19,14 @@ from survcore.cohort.proposals import (
     unit_in,
 )
 from survcore.cohort.recoding import as_category
-from survcore.cohort.settings import MEANINGS, UNITS
+from survcore.cohort.settings import NO_EVENT, UNITS
+from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.io.reading import Reading
 from survcore.population.matching import PER_YEAR
 
 
-def _role(label: str, columns: list[str], *path: str, then: Any = None, help: str | None = None) -> Any:
+def pick_role(label: str, columns: list[str], *path: str, then: Any = None, help: str | None = None) -> Any:
     binding = setting("roles", *path, then=then)
     # A saved analysis may name a column that is gone; it stays in sight until it is replaced.
     return inputs.pick(
@@ -47,7 +48,8 @@ def _follow(frame: pd.DataFrame, role: str, field: str, propose: Any) -> Any:
     return then
 
 
-def _meanings(frame: pd.DataFrame, column: str | None, field: str, meanings: dict[str, str]) -> None:
+def meanings_form(frame: pd.DataFrame, column: str | None, meanings: dict[str, str], *path: str) -> None:
+    """`path` leads to the setting that holds them."""
     if column not in frame:
         return
     if few_values(frame[column], 24) is None:
@@ -65,7 +67,7 @@ def _meanings(frame: pd.DataFrame, column: str | None, field: str, meanings: dic
     for i, (value, count) in enumerate(as_category(frame[column]).value_counts(sort=False).items()):
         with places[i % 4]:
             label = tr("“{value}” in {column} (n = {n}) means", value=value, column=column, n=count)
-            inputs.pick(label, meanings, setting("roles", field, value), nothing=tr("Choose…"))
+            inputs.pick(label, meanings, setting(*path, value), nothing=tr("Choose…"))
 
 
 def _guessed_unit(frame: pd.DataFrame) -> None:
@@ -81,24 +83,25 @@ def _guessed_unit(frame: pd.DataFrame) -> None:
         box("doubt", [longest])
 
 
-def _cutoff() -> None:
-    binding = setting("roles", "cutoff")
-
-    def store(text: str) -> None:
-        try:
-            binding.store(datetime.date.fromisoformat(text.strip()).isoformat())
-        except ValueError:
-            binding.store(text.strip() or None)
-
-    inputs.write(
-        tr("Cut-off date"),
-        replace(binding, store=store),
-        placeholder=tr("YYYY-MM-DD"),
-        help=tr("Follow-up is censored at this date, even for those with a later event."),
-    )
+def kind_names() -> dict[str, str]:
+    settings = workspace().settings
+    return {kind: kind_name(settings, kind) for kind in settings.codes}
 
 
-def roles_form(frame: pd.DataFrame) -> None:
+def status_meanings() -> dict[str, str]:
+    return {"censored": tr(NO_EVENT["censored"]), **kind_names(), "unknown": tr(NO_EVENT["unknown"])}
+
+
+def frame_for_roles(reading: Reading) -> pd.DataFrame:
+    """With the rows per endpoint side by side, if they can be. If not, the page says why further down."""
+    try:
+        return workspace().cohort().reading.frame
+    except DataError:
+        return reading.frame
+
+
+def roles_form(reading: Reading) -> None:
+    frame = frame_for_roles(reading)
     names, numeric, dated = list(frame), columns_of(frame, "iuf"), columns_of(frame, "M")
     paragraph(tr("These roles are proposed from the names and values of the columns. Check them."), "small")
     mode = inputs.switch(
@@ -109,7 +112,7 @@ def roles_form(frame: pd.DataFrame) -> None:
     places = st.columns(3)
     if mode == "duration":
         with places[0]:
-            _role(
+            pick_role(
                 tr("Follow-up time"),
                 numeric,
                 "time",
@@ -119,9 +122,9 @@ def roles_form(frame: pd.DataFrame) -> None:
             inputs.pick(tr("Its unit"), translated(UNITS), setting("roles", "unit"))
     else:
         with places[0]:
-            _role(tr("Date of origin, such as the transplant"), dated, "origin")
+            pick_role(tr("Date of origin, such as the transplant"), dated, "origin")
         with places[1]:
-            _role(tr("Date of last news"), dated, "last_news")
+            pick_role(tr("Date of last news"), dated, "last_news")
         for place, (kind, label) in zip(
             st.columns(3),
             {
@@ -131,51 +134,32 @@ def roles_form(frame: pd.DataFrame) -> None:
             }.items(),
         ):
             with place:
-                _role(label, dated, "event_dates", kind)
+                pick_role(label, dated, "event_dates", kind)
     with places[2]:
-        status = _role(
+        status = pick_role(
             tr("Status"),
             [name for name in names if name not in dated],
             "status",
             then=_follow(frame, "status", "meanings", lambda column: propose_meanings(frame, column)),
         )
     _guessed_unit(frame)
-    _meanings(frame, status, "meanings", translated(MEANINGS))
+    meanings_form(frame, status, status_meanings(), "roles", "meanings")
     places = st.columns(3)
     with places[0]:
-        _role(tr("Age at the origin, in years"), numeric, "age")
-        _role(tr("Centre"), names, "centre")
+        pick_role(tr("Age at the origin, in years"), numeric, "age")
+        pick_role(tr("Centre"), names, "centre")
     with places[1]:
-        sex = _role(
+        sex = pick_role(
             tr("Sex"),
             names,
             "sex",
             then=_follow(frame, "sex", "sexes", lambda column: propose_sexes(frame[column])),
         )
-        _role(tr("Patient identifier"), names, "patient")
+        pick_role(tr("Patient identifier"), names, "patient")
     with places[2]:
         if mode == "duration":
-            _role(tr("Date or year of origin"), [*dated, *numeric], "origin")
+            pick_role(tr("Date or year of origin"), [*dated, *numeric], "origin")
         if dated:
-            _role(tr("Date of birth"), dated, "birth")
+            pick_role(tr("Date of birth"), dated, "birth")
     if sex in frame and None in (propose_sexes(frame[sex]) or {"": None}).values():
-        _meanings(frame, sex, "sexes", {"male": tr("Men"), "female": tr("Women")})
-    with st.expander(tr("Cut-off, delayed entry, landmark and time scale")):
-        places = st.columns(3)
-        with places[0]:
-            _cutoff()
-            inputs.write(tr("Name of the other event"), setting("roles", "other_name"))
-        with places[1]:
-            _role(
-                tr("Delayed entry: time or date"),
-                [*numeric, *dated],
-                "entry",
-                help=tr("Patients are at risk only after it. For start-stop rows, this is the start."),
-            )
-        with places[2]:
-            inputs.number(
-                tr("Landmark, in years"),
-                setting("roles", "landmark"),
-                help=tr("Keeps the patients still followed at this time, and counts time from it."),
-            )
-            inputs.tick(tr("Use age as the time scale"), setting("roles", "age_scale"))
+        meanings_form(frame, sex, {"male": tr("Men"), "female": tr("Women")}, "roles", "sexes")

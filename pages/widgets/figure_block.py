@@ -8,7 +8,6 @@ import streamlit as st
 
 from pages.widgets import inputs
 from pages.widgets.inputs import Binding, in_language
-from pages.widgets.workspace import workspace
 from survcore.figures.description import Style
 from survcore.figures.figure import Figure
 from survcore.figures.layout import SIZES, legend_labels
@@ -24,9 +23,11 @@ def download(label: str, build: Callable[[], bytes], name: str, key: str, type: 
     )
 
 
-def _editor(figure: Figure, name: str, style: Style) -> None:
+def _editor(figure: Figure, name: str, styles: dict[str, Style]) -> None:
+    style = styles.get(name, Style())
+
     def update(**changes: Any) -> None:
-        workspace().styles[name] = replace(workspace().styles.get(name, Style()), **changes)
+        styles[name] = replace(styles.get(name, Style()), **changes)
 
     def field(attribute: str) -> Binding:
         return Binding(
@@ -79,7 +80,7 @@ def _editor(figure: Figure, name: str, style: Style) -> None:
                 update(
                     labels={
                         key: value
-                        for key, value in {**workspace().styles.get(name, Style()).labels, old: text}.items()
+                        for key, value in {**styles.get(name, Style()).labels, old: text}.items()
                         if value
                     }
                 )
@@ -93,7 +94,7 @@ def _editor(figure: Figure, name: str, style: Style) -> None:
         st.button(
             tr("Undo all edits"),
             key=f"reset {name}",
-            on_click=workspace().styles.__setitem__,
+            on_click=styles.__setitem__,
             args=(name, Style()),
         )
 
@@ -113,8 +114,14 @@ def preload_figures() -> None:
         st.plotly_chart({"data": [{"x": [0], "y": [0]}], "layout": {"template": {}}}, theme=None, height=10)
 
 
-def show_figure(figure: Figure, name: str, title: str, on_click: Callable[[str], None] | None = None) -> None:
-    style, key = workspace().styles.get(name, Style()), f"figure {name}"
+def show_figure(
+    figure: Figure,
+    name: str,
+    title: str,
+    styles: dict[str, Style],
+    on_click: Callable[[str], None] | None = None,
+) -> None:
+    style, key = styles.get(name, Style()), f"figure {name}"
     clickable: dict[str, Any] = {}
     if on_click is not None and figure.keys:
 
@@ -145,4 +152,4 @@ def show_figure(figure: Figure, name: str, title: str, on_click: Callable[[str],
                 )
         editing = st.toggle(tr("Edit figure"), key=f"edit {name}")
     if editing:
-        _editor(figure, name, style)
+        _editor(figure, name, styles)

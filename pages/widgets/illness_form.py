@@ -11,10 +11,9 @@ from pages.widgets.results import show
 from pages.widgets.states_form import STATE, SUBJECT, VISIT_TIME, column_choices, has_visits, unit_choice
 from survcore.analyses.illness.model import MOVES, Histories, IllnessModel
 from survcore.analyses.illness.prediction import PROBABILITIES
-from survcore.analyses.parts.times import unit_name
-from survcore.cohort.cohort import Cohort
 from survcore.cohort.proposals import columns_of
 from survcore.i18n import localised, mark, tr
+from survcore.study.study import Study
 from survcore.words import YES, folded
 
 PREDICTIONS = {
@@ -24,8 +23,8 @@ PREDICTIONS = {
 }
 
 
-def _values(cohort: Cohort, label: str, column: str, role: str, default: slice | None) -> tuple[str, ...]:
-    levels = cohort.levels(column, 12) or []
+def _values(study: Study, label: str, column: str, role: str, default: slice | None) -> tuple[str, ...]:
+    levels = study.cohort.levels(column, 12) or []
     likely = (
         [level for level in levels if folded(level) in YES and len(levels) <= 2 and "2" not in levels]
         if default is None
@@ -34,12 +33,12 @@ def _values(cohort: Cohort, label: str, column: str, role: str, default: slice |
     return inputs.pick_many(label, levels, choice(f"illness/{role}/{column}", likely))
 
 
-def histories_form(cohort: Cohort) -> Histories:
-    names, times = list(cohort.reading.frame), columns_of(cohort.reading.frame, "iufM")
+def histories_form(study: Study) -> Histories:
+    names, times = list(study.cohort.reading.frame), columns_of(study.cohort.reading.frame, "iufM")
     kinds = {"patients": tr("One row per patient"), "visits": tr("One row per visit")}
     visits = (
         inputs.switch(
-            tr("Layout"), kinds, choice("illness/layout", "visits" if has_visits(cohort) else "patients")
+            tr("Layout"), kinds, choice("illness/layout", "visits" if has_visits(study) else "patients")
         )
         == "visits"
     )
@@ -49,7 +48,7 @@ def histories_form(cohort: Cohort) -> Histories:
         "ill": (tr("State seen"), names, STATE),
     }
     if not visits:
-        flags = [name for name in names if name not in columns_of(cohort.reading.frame, "M")]
+        flags = [name for name in names if name not in columns_of(study.cohort.reading.frame, "M")]
         roles = {
             "entry": (tr("Entry, if not at time 0"), times, "^e$;entry|entree|inclusion"),
             "left": (tr("Last healthy visit"), times, "^l$;left|healthy|sain|saine"),
@@ -58,7 +57,7 @@ def histories_form(cohort: Cohort) -> Histories:
             "ill": (tr("Illness"), flags, "ill|illness|dementia|demence|malade|maladie"),
             "dead": (tr("Death"), flags, "dead|death|deces|dc"),
         }
-    chosen = column_choices(cohort, f"illness/{'visits' if visits else 'patients'}", roles)
+    chosen = column_choices(study, f"illness/{'visits' if visits else 'patients'}", roles)
     if any(column is None for role, column in chosen.items() if role != "entry"):
         raise pickers.NeedsExample(
             tr(
@@ -70,30 +69,30 @@ def histories_form(cohort: Cohort) -> Histories:
     places = st.columns(3)
     with places[0]:
         chosen["ill_values"] = _values(
-            cohort, tr("Values that mean ill"), chosen["ill"], "ill", slice(1, -1) if visits else None
+            study, tr("Values that mean ill"), chosen["ill"], "ill", slice(1, -1) if visits else None
         )
     with places[1]:
         chosen["dead_values"] = _values(
-            cohort,
+            study,
             tr("Values that mean dead"),
             chosen.get("dead", chosen["ill"]),
             "dead",
             slice(-1, None) if visits else None,
         )
-    if cohort.everyone[chosen["time"]].dtype.kind == "M":
+    if study.cohort.everyone[chosen["time"]].dtype.kind == "M":
         with places[2]:
-            dated = columns_of(cohort.reading.frame, "M")
-            origin = choice("illness/origin", cohort.settings.roles.birth or chosen.get("entry"))
+            dated = columns_of(study.cohort.reading.frame, "M")
+            origin = choice("illness/origin", study.settings.roles.birth or chosen.get("entry"))
             chosen["origin"] = inputs.pick(
                 tr("Count time from (birth, for ages)"),
                 dated,
                 origin,
                 nothing=tr("The first visit") if visits else None,
             )
-    return Histories(unit=unit_choice(cohort, "illness", chosen["time"]), **chosen)
+    return Histories(unit=unit_choice(study, "illness", chosen["time"]), **chosen)
 
 
-def _splines(cohort: Cohort, model: IllnessModel) -> IllnessModel:
+def _splines(study: Study, model: IllnessModel) -> IllnessModel:
     first, second = st.columns(2)
     with first:
         spacing = inputs.pick(
@@ -110,7 +109,7 @@ def _splines(cohort: Cohort, model: IllnessModel) -> IllnessModel:
             model = replace(
                 model,
                 knots=inputs.numbers(
-                    tr("Knots, with both ends ({unit})", unit=unit_name(cohort)),
+                    tr("Knots, with both ends ({unit})", unit=study.clock.unit_name),
                     timed("illness/places"),
                     most=25,
                 )
@@ -139,14 +138,14 @@ def _splines(cohort: Cohort, model: IllnessModel) -> IllnessModel:
     return replace(model, smoother=smoother)
 
 
-def illness_model_form(cohort: Cohort, histories: Histories) -> IllnessModel:
+def illness_model_form(study: Study, histories: Histories) -> IllnessModel:
     options = pickers.labelled(
-        cohort, (column for column in cohort.variables if column not in vars(histories).values())
+        study, (column for column in study.cohort.variables if column not in vars(histories).values())
     )
     binary = [
         column
         for column in options
-        if len(cohort.levels(column, 2) or ()) == 2 and cohort.table[column].notna().all()
+        if len(study.cohort.levels(column, 2) or ()) == 2 and study.own_rows()[column].notna().all()
     ]
     covariates = pickers.covariates_by_part(
         options, translated(MOVES), "illness", [] if histories.subject else binary[:2]
@@ -160,7 +159,7 @@ def illness_model_form(cohort: Cohort, histories: Histories) -> IllnessModel:
             hidden=False,
         ),
     )
-    model = _splines(cohort, model) if model.baseline == "splines" else model
+    model = _splines(study, model) if model.baseline == "splines" else model
     chosen: dict[str, Any] = {}
     with st.expander(tr("More options")):
         places = st.columns(3)
@@ -173,14 +172,14 @@ def illness_model_form(cohort: Cohort, histories: Histories) -> IllnessModel:
         with places[1]:
             chosen["strata"] = inputs.pick(
                 tr("Stratify by"),
-                pickers.categorical(cohort, options, 6),
+                pickers.categorical(study, options, 6),
                 choice("illness/strata"),
                 nothing=tr("None"),
             )
         with places[2]:
             chosen["frailty"] = inputs.pick(
                 tr("Random effects shared by"),
-                {c: label for c, label in options.items() if cohort.levels(c, 5000)},
+                {c: label for c, label in options.items() if study.cohort.levels(c, 5000)},
                 choice("illness/frailty"),
                 nothing=tr("None"),
             )
@@ -194,15 +193,15 @@ def illness_model_form(cohort: Cohort, histories: Histories) -> IllnessModel:
     return replace(model, **chosen)
 
 
-def is_slow(cohort: Cohort, model: IllnessModel) -> bool:
-    return model.frailty is not None or len(cohort.table) > (
+def is_slow(study: Study, model: IllnessModel) -> bool:
+    return model.frailty is not None or len(study.cohort.everyone) > (
         10_000 if model.baseline == "splines" else 50_000
     )
 
 
-def show_prediction(cohort: Cohort, histories: Histories, model: IllnessModel, kind: str) -> None:
-    options: dict[str, Any] = {"profiles": pickers.profiles(cohort, model.columns)}
-    places, unit = st.columns(3), unit_name(cohort)
+def show_prediction(study: Study, histories: Histories, model: IllnessModel, kind: str) -> None:
+    options: dict[str, Any] = {"profiles": pickers.profiles(study, model.columns)}
+    places, unit = st.columns(3), study.clock.unit_name
     if kind != "intensities":
         with places[0]:
             options["s"] = inputs.number(
@@ -232,4 +231,4 @@ def show_prediction(cohort: Cohort, histories: Histories, model: IllnessModel, k
                 placeholder=tr("optional"),
                 help=advice,
             )
-    show(f"illness_{kind}", slow=is_slow(cohort, model), histories=histories, model=model, **options)
+    show(f"illness_{kind}", slow=is_slow(study, model), histories=histories, model=model, **options)

@@ -59,6 +59,9 @@ def _replaced(holder: Any, path: Sequence[str], value: Any) -> Any:
         return value
     if is_dataclass(holder):
         return replace(holder, **{path[0]: _replaced(getattr(holder, path[0]), path[1:], value)})  # type: ignore[type-var]
+    if isinstance(holder, tuple):
+        place = int(path[0])
+        return (*holder[:place], _replaced(holder[place], path[1:], value), *holder[place + 1 :])
     return {**holder, path[0]: _replaced(holder.get(path[0]), path[1:], value)}
 
 
@@ -66,7 +69,10 @@ def setting(*path: str, then: Callable[[], None] | None = None) -> Binding:
     """A field of the cohort's settings. `then` follows a change."""
     value: Any = workspace().settings
     for step in path:
-        value = getattr(value, step) if is_dataclass(value) else value.get(step)
+        if isinstance(value, tuple):
+            value = value[int(step)]
+        else:
+            value = getattr(value, step) if is_dataclass(value) else value.get(step)
 
     def store(new: Any) -> None:
         workspace().settings = _replaced(workspace().settings, path, new)

@@ -12,10 +12,12 @@ from pages.widgets.workspace import workspace
 from survcore import formats
 from survcore.analyses.parts.groups import By
 from survcore.analyses.parts.profiles import Given, patient_names
-from survcore.analyses.parts.times import unit_name, usual_breaks, usual_times
-from survcore.cohort.cohort import Cohort
+from survcore.analyses.parts.times import usual_breaks, usual_times
 from survcore.errors import DataError
 from survcore.i18n import tr, value_text
+from survcore.study.columns import ENTRY
+from survcore.study.covariates import covariates_of, typical
+from survcore.study.study import Study
 
 
 class NeedsExample(DataError):
@@ -26,51 +28,51 @@ class NeedsExample(DataError):
         self.example = example
 
 
-def loaded(example: str = "transplants") -> Cohort:
+def loaded(example: str = "transplants") -> Study:
     if workspace().source is None:
         raise NeedsExample(tr("Load a cohort first, or try this page on simulated patients."), example)
-    return workspace().cohort()
+    return workspace().study()
 
 
-def followed() -> Cohort:
+def followed() -> Study:
     """The cohort, once its follow-up is usable."""
-    cohort = loaded()
+    study = loaded()
     try:
-        len(cohort.data)
+        len(study.rows)
     except DataError as error:
         raise NeedsExample(str(error)) from None
-    return cohort
+    return study
 
 
-def labelled(cohort: Cohort, columns: Iterable[str]) -> dict[str, str]:
-    return {column: cohort.label(column) for column in columns}
+def labelled(study: Study, columns: Iterable[str]) -> dict[str, str]:
+    return {column: study.label(column) for column in columns}
 
 
-def covariate_options(cohort: Cohort) -> dict[str, str]:
+def covariate_options(study: Study) -> dict[str, str]:
     """A recoded column comes just after its source."""
-    place = {column: i for i, column in enumerate(cohort.covariates)}
-    return labelled(cohort, sorted(place, key=lambda column: place.get(cohort.source_of(column), 0)))
+    place = {column: i for i, column in enumerate(covariates_of(study).offered)}
+    return labelled(study, sorted(place, key=lambda column: place.get(study.cohort.source_of(column), 0)))
 
 
-def categorical(cohort: Cohort, columns: Iterable[str], most: int = 50) -> dict[str, str]:
+def categorical(study: Study, columns: Iterable[str], most: int = 50) -> dict[str, str]:
     return labelled(
-        cohort, (column for column in columns if 1 < len(cohort.levels(column, most) or ()) <= most)
+        study, (column for column in columns if 1 < len(study.cohort.levels(column, most) or ()) <= most)
     )
 
 
 def groups(
-    cohort: Cohort, name: str = "groups", options: Mapping[str, str] | None = None, label: str | None = None
+    study: Study, name: str = "groups", options: Mapping[str, str] | None = None, label: str | None = None
 ) -> By | None:
     """Pages share one choice, so that the groups follow the user from page to page."""
     first, second, third = st.columns([2, 1, 1])
     with first:
         column = inputs.pick(
             label or tr("Compare by"),
-            covariate_options(cohort) if options is None else options,
+            covariate_options(study) if options is None else options,
             choice(name),
             nothing=tr("Nothing: all patients together"),
         )
-    if column is None or column not in cohort.everyone or cohort.levels(column, 6) is not None:
+    if column is None or column not in study.cohort.everyone or study.cohort.levels(column, 6) is not None:
         return None if column is None else By(column)
     ways = {
         "2": tr("At the median"),
@@ -79,13 +81,13 @@ def groups(
         "5": tr("In fifths"),
         "values": tr("At chosen values"),
     }
-    ways |= {"each": tr("Each value apart")} if cohort.levels(column, 24) else {}
+    ways |= {"each": tr("Each value apart")} if study.cohort.levels(column, 24) else {}
     with second:
         way = inputs.pick(tr("Cut"), ways, choice(f"cut/{column}", "3"))
     if way != "values":
         return By(column, quantiles=None if way == "each" else int(way))
     with third:
-        cuts = inputs.numbers(tr("Values"), choice(f"cuts/{column}", [cohort.typical(column)]))
+        cuts = inputs.numbers(tr("Values"), choice(f"cuts/{column}", [typical(study, column)]))
     return By(column, cuts, None if cuts else 2)
 
 
@@ -93,26 +95,39 @@ def _listed(values: Sequence[float]) -> str:
     return inputs.separated(map(formats.time, values))
 
 
-def times(cohort: Cohort) -> tuple[float, ...]:
+def times(study: Study) -> tuple[float, ...]:
     return tuple(
         sorted(
             set(
                 inputs.numbers(
-                    tr("Times in the table ({unit})", unit=unit_name(cohort)),
+                    tr("Times in the table ({unit})", unit=study.clock.unit_name),
                     timed("times"),
-                    placeholder=_listed(usual_times(cohort)),
+                    placeholder=_listed(usual_times(study)),
                 )
             )
         )
     )
 
 
-def breaks(cohort: Cohort, name: str = "breaks", usual: Sequence[float] = ()) -> tuple[float, ...]:
-    label = tr("Limits of the intervals ({unit})", unit=unit_name(cohort))
+def common_start(study: Study) -> float | None:
+    if ENTRY not in study.using(()).rows:
+        return None
+    return inputs.number(
+        tr("Start the curves at ({unit})", unit=study.clock.unit_name),
+        timed("start/age" if study.clock.age_scale else "start"),
+        placeholder=tr("automatic"),
+        help=tr(
+            "Patients enter late, so every curve is for those who are free of the event at one common time."
+        ),
+    )
+
+
+def breaks(study: Study, name: str = "breaks", usual: Sequence[float] = ()) -> tuple[float, ...]:
+    label = tr("Limits of the intervals ({unit})", unit=study.clock.unit_name)
     given = inputs.numbers(
         label,
         timed(name),
-        placeholder=_listed(usual or usual_breaks(cohort)),
+        placeholder=_listed(usual or usual_breaks(study)),
         help=tr("They need not be evenly spaced. To give them in days, change the unit in the sidebar."),
     )
     return tuple(sorted({0.0, *given})) if given else ()
@@ -133,25 +148,25 @@ def covariates_by_part(
     }
 
 
-def _profile(cohort: Cohort, columns: Sequence[str], name: str) -> Given:
+def _profile(study: Study, columns: Sequence[str], name: str) -> Given:
     given: Given = {}
     places = st.columns(4)
     for i, column in enumerate(columns):
-        typical, levels = cohort.typical(column), cohort.levels(column, 2)
+        usual, levels = typical(study, column), study.cohort.levels(column, 2)
         with places[i % 4]:
             if levels is None:
-                given[column] = inputs.number(cohort.label(column), choice(f"{name}/{column}", typical))
+                given[column] = inputs.number(study.label(column), choice(f"{name}/{column}", usual))
             else:
                 level = inputs.pick(
-                    cohort.label(column), levels, choice(f"{name}/{column}", value_text(typical))
+                    study.label(column), levels, choice(f"{name}/{column}", value_text(usual))
                 )
-                given[column] = float(level) if cohort.everyone[column].dtype.kind in "iuf" else level
+                given[column] = float(level) if study.cohort.everyone[column].dtype.kind in "iuf" else level
     return given
 
 
-def profiles(cohort: Cohort, columns: Iterable[str], more: Any = None) -> tuple[Given, ...]:
+def profiles(study: Study, columns: Iterable[str], more: Any = None) -> tuple[Given, ...]:
     """One or two described patients. `more(name)` asks for a patient's further values."""
-    sources = list(dict.fromkeys(map(cohort.source_of, columns)))
+    sources = list(dict.fromkeys(map(study.cohort.source_of, columns)))
     if not sources and more is None:
         return ({},)
     found = []
@@ -161,7 +176,7 @@ def profiles(cohort: Cohort, columns: Iterable[str], more: Any = None) -> tuple[
         with st.container(border=True, key=f"patient-{letter}"):
             st.markdown(f"**{title}**")
             found.append(
-                _profile(cohort, sources, f"patient {letter}") | (more(f"patient {letter}") if more else {})
+                _profile(study, sources, f"patient {letter}") | (more(f"patient {letter}") if more else {})
             )
     return tuple(found)
 

@@ -10,16 +10,20 @@ import streamlit as st
 from pages.widgets.figure_block import download, show_figure
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import workspace
-from survcore.analyses.catalogue import run
+from survcore.analyses.catalogue import has_endpoint, run
 from survcore.analyses.output import Output, Table
-from survcore.analyses.registry import METHODS, Analysis, key_of
+from survcore.analyses.registry import Analysis, key_of
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures.description import Style
 from survcore.i18n import language, tr
 from survcore.report import tables as table_files
-from survcore.report.saved import Item
+from survcore.report.building import tied_to_endpoint
+from survcore.report.saved import NO_ENDPOINT, Item
 from survcore.report.snippets import snippet
+from survcore.report.tables import frame_csv
+from survcore.study.analysed_rows import analysed_rows
+from survcore.study.study import Study
 from survcore.words import file_stem
 
 Value = TypeVar("Value")
@@ -61,12 +65,12 @@ def on_request(name: str, work: Callable[[Progress], Value], label: str) -> Valu
 
 
 def _compute(analysis: Analysis, slow: bool) -> Output | None:
-    own, cohort = workspace(), workspace().cohort()
-    key = key_of(own.cohort_key(), analysis)
+    own, study = workspace(), workspace().study()
+    key = key_of(own.study_key(), analysis)
 
     def output(progress: Progress | None = None) -> Output:
         found = own.outputs.get(
-            (key, language()), lambda: replace(run(cohort, analysis, progress), result=None)
+            (key, language()), lambda: replace(run(study, analysis, progress), result=None)
         )
         own.finished |= {key} if slow else set()
         return found
@@ -83,7 +87,17 @@ def _word_tables(output: Output, notes: list[str]) -> bytes:
     return tables_document(output.tables, notes)
 
 
-def table_downloads(output: Output, name: str) -> None:
+def download_rows(study: Study, key: str) -> None:
+    download(
+        tr("The rows analysed, for a statistician"),
+        lambda: frame_csv(analysed_rows(study)),
+        "analysed-rows.csv",
+        key,
+    )
+
+
+def table_downloads(output: Output, name: str, study: Study | None = None) -> None:
+    """With a `study`, its rows can be had too."""
     stem, notes = file_stem(output.title), [output.context, *output.notes]
     with st.popover(tr("Download table"), icon=":material/table:", key=f"tables {name}"):
         download("Excel", partial(table_files.workbook, output.tables, notes), f"{stem}.xlsx", f"xlsx {name}")
@@ -95,20 +109,24 @@ def table_downloads(output: Output, name: str) -> None:
                 f"{file_stem(table.title)}.csv",
                 f"csv {name} {i}",
             )
+        if study is not None:
+            download_rows(study, f"rows {name}")
+
+
+def _styles_of(analysis: Analysis) -> dict[str, Style]:
+    own = workspace()
+    return own.styles.setdefault(own.study().endpoint_key if has_endpoint(analysis) else NO_ENDPOINT, {})
 
 
 def _actions(analysis: Analysis, output: Output, adding: str | None) -> None:
-    own, cohort, name = workspace(), workspace().cohort(), analysis.method
-    view = own.settings.view if METHODS[name][1] else cohort.studied
-    item = Item(
-        analysis,
-        view,
-        styles=tuple(own.styles.get(f"{name}/{i}", Style()) for i in range(len(output.figures))),
-    )
-    added = any(key_of(replace(other, caption="")) == key_of(item) for other in own.report)
+    own, study, name = workspace(), workspace().study(), analysis.method
+    styles = tuple(_styles_of(analysis).get(f"{name}/{i}", Style()) for i in range(len(output.figures)))
+    item = tied_to_endpoint(Item(analysis, study.view, styles=styles), study)
+    added = any(key_of(replace(other, caption="", title="")) == key_of(item) for other in own.report)
+    item = replace(item, title="".join(output.title))
     with st.container(horizontal=True):
         if output.tables:
-            table_downloads(output, name)
+            table_downloads(output, name, study if item.definition else None)
         label, icon = (
             (tr("In the report"), ":material/check:")
             if added
@@ -120,24 +138,25 @@ def _actions(analysis: Analysis, output: Output, adding: str | None) -> None:
         with st.popover(tr("Method and Python code"), icon=":material/code:", key=f"method {name}"):
             paragraph(output.method)
             assert own.source is not None
-            st.code(snippet(own.source, cohort, analysis), language="python")
+            st.code(snippet(own.source, study, analysis), language="python")
 
 
 def show_output(
     output: Output,
     name: str,
+    styles: dict[str, Style],
     on_click: Callable[[str], None] | None = None,
     detail: Callable[[], None] | None = None,
 ) -> None:
     """`on_click` hears which row of the first figure is clicked, and `detail` draws the answer near it."""
     if output.figures:
-        show_figure(output.figures[0], f"{name}/0", output.title, on_click)
+        show_figure(output.figures[0], f"{name}/0", output.title, styles, on_click)
     paragraph(output.sentence, "sentence")
     box("doubt", (note for note in output.notes if note not in workspace().said))
     if detail is not None:
         detail()
     for i, figure in enumerate(output.figures[1:], 1):
-        show_figure(figure, f"{name}/{i}", output.title)
+        show_figure(figure, f"{name}/{i}", output.title, styles)
     for table in output.tables:
         show_table(table)
     paragraph(output.context, "small")
@@ -162,6 +181,6 @@ def show(
         box("error", [str(error)])
         return None
     if output is not None:
-        show_output(output, method, on_click, detail)
+        show_output(output, method, _styles_of(analysis), on_click, detail)
         _actions(analysis, output, adding)
     return output

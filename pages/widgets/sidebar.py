@@ -1,4 +1,4 @@
-"""The sidebar of every page: the cohort, the outcome, the unit, the subgroup and the language."""
+"""The sidebar of every page: the cohort, the endpoint, the unit, the subgroup and the language."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -8,15 +8,17 @@ import streamlit as st
 
 from pages.widgets import inputs, pickers
 from pages.widgets.inputs import Binding, setting, translated
+from pages.widgets.redefinitions import settle_endpoints
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import leave_example, workspace
-from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import UNITS, Filter
 from survcore.errors import DataError
 from survcore.i18n import LANGUAGES, tr
+from survcore.study.definitions import clock_summary, endpoint_names
+from survcore.study.study import Study
 
 
-def _subgroup(cohort: Cohort) -> None:
+def _subgroup(study: Study) -> None:
     filters = setting("view", "filters")
     rules = {rule.column: rule for rule in filters.value}
 
@@ -37,34 +39,46 @@ def _subgroup(cohort: Cohort) -> None:
 
     inputs.pick_many(
         tr("Subgroup by"),
-        pickers.labelled(cohort, dict.fromkeys([*cohort.variables, *rules])),
+        pickers.labelled(study, dict.fromkeys([*study.cohort.variables, *rules])),
         Binding("filters", list(rules), choose_columns),
     )
-    for rule in (rule for rule in rules.values() if rule.column in cohort.everyone):
-        if (levels := cohort.levels(rule.column, 6)) is not None:
-            inputs.pick_many(cohort.label(rule.column), levels, field(rule, "levels"))
+    for rule in (rule for rule in rules.values() if rule.column in study.cohort.everyone):
+        if (levels := study.cohort.levels(rule.column, 6)) is not None:
+            inputs.pick_many(study.label(rule.column), levels, field(rule, "levels"))
             continue
         low, high = st.columns(2, vertical_alignment="bottom")
         with low:
-            inputs.number(tr("{label}, from", label=cohort.label(rule.column)), field(rule, "low"))
+            inputs.number(tr("{label}, from", label=study.label(rule.column)), field(rule, "low"))
         with high:
             inputs.number(tr("to"), field(rule, "high"))
 
 
-def _cohort_choices() -> None:
-    cohort = workspace().cohort()
-    with suppress(DataError):  # the Cohort page explains what is wrong
-        if cohort.outcomes:
-            inputs.pick(tr("Outcome studied"), cohort.outcomes, setting("view", "outcome"))
-    inputs.switch(tr("Unit of time"), translated(UNITS), setting("view", "unit"), hidden=False)
-    _subgroup(cohort)
+def _endpoint(study: Study) -> None:
+    chosen, names = setting("view", "outcome"), endpoint_names(study)
+    if names and chosen.value not in (None, *names):  # it went with a change of columns
+        chosen.store(None)
+    if names:
+        inputs.pick(tr("Endpoint studied"), names, chosen)
+
+
+def _count(study: Study) -> str:
     try:
-        sizes = {"n": len(cohort.data), "total": len(cohort.everyone)}
-        one_each = cohort.patients == len(cohort.data)
-        count = tr("{n} of {total} patients", **sizes) if one_each else tr("{n} of {total} rows", **sizes)
+        total = int(study.cohort.identity.patient.max()) + 1
+        return tr("{n} of {total} patients", n=len(study.patients), total=total)
     except DataError:
-        count = tr("{n} of {total} rows", n=len(cohort.table), total=len(cohort.everyone))
-    paragraph(count, "sentence")
+        return tr("{n} of {total} rows", n=len(study.own_rows()), total=len(study.cohort.everyone))
+
+
+def _study_choices() -> None:
+    with suppress(DataError):  # the Cohort page explains what is wrong
+        settle_endpoints()
+        _endpoint(workspace().study())
+    study = workspace().study()
+    inputs.switch(tr("Unit of time"), translated(UNITS), setting("view", "unit"), hidden=False)
+    _subgroup(study)
+    paragraph(_count(study), "sentence")
+    with suppress(DataError):
+        paragraph(" ".join(clock_summary(study.clock)), "small")
 
 
 def sidebar() -> None:
@@ -76,7 +90,7 @@ def sidebar() -> None:
                 back = tr("Back to {file}", file=own.set_aside.source.name)
                 st.button(plain(back), icon=":material/undo:", on_click=leave_example)
             with suppress(DataError):
-                _cohort_choices()
+                _study_choices()
         inputs.switch(
             "Language",
             LANGUAGES,

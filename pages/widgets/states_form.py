@@ -10,18 +10,17 @@ from pages.widgets import inputs, pickers
 from pages.widgets.inputs import choice, timed, translated
 from pages.widgets.model_form import time_columns
 from pages.widgets.results import show
-from survcore.analyses.parts.times import unit_name
 from survcore.analyses.states.records import Layout, Records, allowed, records_of
 from survcore.analyses.states.visits import Chain
-from survcore.cohort.cohort import Cohort
 from survcore.cohort.proposals import columns_of, likely_unit, named
 from survcore.cohort.settings import UNITS
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.study.study import Study
 
 
 def column_choices(
-    cohort: Cohort, name: str, roles: Mapping[str, tuple[str, list[str], str]]
+    study: Study, name: str, roles: Mapping[str, tuple[str, list[str], str]]
 ) -> dict[str, Any]:
     """For each role: its label, its candidates, and the names that suggest it."""
     places, chosen = st.columns(3), {}
@@ -29,30 +28,30 @@ def column_choices(
         with places[i % 3]:
             chosen[role] = inputs.pick(
                 label,
-                pickers.labelled(cohort, candidates),
+                pickers.labelled(study, candidates),
                 choice(f"{name}/{role}", named(candidates, *pattern.split(";"))),
                 nothing=tr("None"),
             )
     return chosen
 
 
-def unit_choice(cohort: Cohort, name: str, column: str | None) -> Any:
-    if column is None or cohort.everyone[column].dtype.kind == "M":
+def unit_choice(study: Study, name: str, column: str | None) -> Any:
+    if column is None or study.cohort.everyone[column].dtype.kind == "M":
         return "years"
     with st.columns(3)[0]:
         return inputs.pick(
             tr("Unit of these times"),
             translated(UNITS),
-            choice(f"{name}/unit/{column}", likely_unit(cohort.everyone[column])),
+            choice(f"{name}/unit/{column}", likely_unit(study.cohort.everyone[column])),
         )
 
 
-def has_visits(cohort: Cohort) -> bool:
-    patient = cohort.settings.roles.patient
+def has_visits(study: Study) -> bool:
+    patient = study.settings.roles.patient
     return (
-        patient in cohort.everyone
-        and named(cohort.everyone, "state|etat|stade") is not None
-        and not cohort.everyone[patient].is_unique
+        patient in study.cohort.everyone
+        and named(study.cohort.everyone, "state|etat|stade") is not None
+        and not study.cohort.everyone[patient].is_unique
     )
 
 
@@ -63,13 +62,13 @@ SUBJECT, VISIT_TIME, STATE = (
 )
 
 
-def layout_form(cohort: Cohort) -> Layout:
-    names, times = list(cohort.reading.frame), columns_of(cohort.reading.frame, "iufM")
+def layout_form(study: Study) -> Layout:
+    names, times = list(study.cohort.reading.frame), columns_of(study.cohort.reading.frame, "iufM")
     likely = (
         "stays"
         if named(names, "source|from|de") and named(names, "target|to|vers")
         else "visits"
-        if has_visits(cohort)
+        if has_visits(study)
         else "wide"
     )
     kinds = {
@@ -80,8 +79,9 @@ def layout_form(cohort: Cohort) -> Layout:
     kind = inputs.switch(tr("Layout"), kinds, choice("states/layout", likely))
     if kind == "wide":
         pickers.followed()
-        options = time_columns(cohort)
-        default = list(filter(None, [named(options, "rejection|rejet|relapse|rechute|recidive")]))
+        options = time_columns(study)
+        default = [own.time for own in study.settings.events if own.time in options]
+        default = default or list(filter(None, [named(options, "rejection|rejet|relapse|rechute|recidive")]))
         return Layout(
             events=inputs.pick_many(
                 tr("Times or dates of the intermediate events"), options, choice("states/events", default)
@@ -100,12 +100,12 @@ def layout_form(cohort: Cohort) -> Layout:
             "source": (tr("State during the stay"), names, "source|from|de"),
             "target": (tr("Next state, empty if censored"), names, "target|to|vers"),
         }
-    chosen = column_choices(cohort, f"states/{kind}", roles)
+    chosen = column_choices(study, f"states/{kind}", roles)
     if None in chosen.values():
         raise pickers.NeedsExample(
             tr("Choose a different column for each role."), "visits" if kind == "visits" else "transplants"
         )
-    return Layout(kind, unit=unit_choice(cohort, "states", chosen["stop"]), **chosen)
+    return Layout(kind, unit=unit_choice(study, "states", chosen["stop"]), **chosen)
 
 
 def _pairs(records: Records) -> dict[str, tuple[str, str]]:
@@ -123,12 +123,12 @@ def _with_names(records: Records, layout: Layout) -> Layout:
     return replace(layout, names={state: name for state, name in names.items() if name})
 
 
-def with_transitions(cohort: Cohort, layout: Layout) -> Layout:
-    records = records_of(cohort, layout)
+def with_transitions(study: Study, layout: Layout) -> Layout:
+    records = records_of(study, layout)
     if not records.moves:
         raise DataError(tr("Column “{column}” shows no move between states.", column=layout.source))
     layout = _with_names(records, layout)
-    records = records_of(cohort, layout)
+    records = records_of(study, layout)
     pairs = {
         key: pair for key, pair in _pairs(records).items() if layout.kind == "visits" or pair in records.moves
     }
@@ -142,23 +142,21 @@ def with_transitions(cohort: Cohort, layout: Layout) -> Layout:
     return replace(layout, transitions=tuple(pairs[key] for key in chosen))
 
 
-def model_options(cohort: Cohort, layout: Layout) -> dict[str, Any]:
+def model_options(study: Study, layout: Layout) -> dict[str, Any]:
     """The options that describe the model of this layout."""
-    records = records_of(cohort, layout)
+    records = records_of(study, layout)
     used = {*records.columns.values(), *layout.events}
     options = (
-        pickers.covariate_options(cohort)
+        pickers.covariate_options(study)
         if layout.kind == "wide"
-        else pickers.labelled(cohort, cohort.variables)
+        else pickers.labelled(study, study.cohort.variables)
     )
     options = {column: label for column, label in options.items() if column not in used}
     moves = {f"{a}->{b}": records.move_name(f"{a}->{b}") for a, b in allowed(records, layout)}
     default = (
         []
         if layout.kind == "visits"
-        else [
-            column for column in (cohort.settings.roles.age, cohort.settings.roles.sex) if column in options
-        ]
+        else [column for column in (study.settings.roles.age, study.settings.roles.sex) if column in options]
     )
     covariates = pickers.covariates_by_part(options, moves, "states", default)
     with st.expander(tr("More options")):
@@ -175,7 +173,7 @@ def model_options(cohort: Cohort, layout: Layout) -> dict[str, Any]:
             choice(f"states/exact/{records.states}", final),
         )
         cuts = inputs.numbers(
-            tr("The intensities change at ({unit})", unit=unit_name(cohort)),
+            tr("The intensities change at ({unit})", unit=study.clock.unit_name),
             timed("states/cuts"),
             placeholder=tr("never"),
             most=5,
@@ -183,7 +181,7 @@ def model_options(cohort: Cohort, layout: Layout) -> dict[str, Any]:
     return {"chain": Chain(covariates, exact, cuts)}
 
 
-def starting_point(cohort: Cohort, records: Records, nothing: str | None = None) -> dict[str, Any]:
+def starting_point(study: Study, records: Records, nothing: str | None = None) -> dict[str, Any]:
     first, second = st.columns(2)
     with first:
         start = inputs.pick(
@@ -196,16 +194,16 @@ def starting_point(cohort: Cohort, records: Records, nothing: str | None = None)
         return {
             "start": start,
             "since": inputs.number(
-                tr("At time ({unit})", unit=unit_name(cohort)), timed("states/since", 0.0)
+                tr("At time ({unit})", unit=study.clock.unit_name), timed("states/since", 0.0)
             ),
         }
 
 
-def show_prediction(cohort: Cohort, layout: Layout) -> None:
-    options = model_options(cohort, layout)
+def show_prediction(study: Study, layout: Layout) -> None:
+    options = model_options(study, layout)
     covariates = options["chain"].covariates if layout.kind == "visits" else options["covariates"]
-    profiles = pickers.profiles(cohort, (column for own in covariates.values() for column in own))
-    start = starting_point(cohort, records_of(cohort, layout))
+    profiles = pickers.profiles(study, (column for own in covariates.values() for column in own))
+    start = starting_point(study, records_of(study, layout))
     show(
         "markov_prediction" if layout.kind == "visits" else "transition_prediction",
         layout=layout,

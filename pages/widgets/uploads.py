@@ -9,12 +9,13 @@ from pages.widgets.inputs import in_language, setting, translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import leave_example, workspace
 from survcore.analyses.population.life_table import coverage_notes
-from survcore.cohort.cohort import UPLOADED, Cohort
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.io.reading import EXTENSIONS
 from survcore.population.life_table import BUILT_IN, LifeTable
 from survcore.report.saved import load
+from survcore.study.matching import UPLOADED, matched_population
+from survcore.study.study import Study
 
 _INSEE = "https://www.insee.fr"
 
@@ -82,14 +83,14 @@ def choose_life_table() -> None:
         st.link_button("insee.fr", _INSEE, type="tertiary", icon=":material/open_in_new:")
 
 
-def with_life_table() -> Cohort:
+def with_life_table() -> Study:
     """The cohort, once it can be compared with a life table, which the user chooses here."""
-    cohort = pickers.followed()
+    study = pickers.followed()
     choose_life_table()
     try:
-        cohort.matched_population  # noqa: B018
+        matched_population(study)
     except DataError as error:
         raise pickers.NeedsExample(str(error)) from None
-    workspace().said = coverage_notes(cohort)
+    workspace().said = coverage_notes(study)
     box("doubt", workspace().said)
-    return cohort
+    return study

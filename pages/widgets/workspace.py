@@ -6,7 +6,6 @@ from typing import Any
 
 import streamlit as st
 
-from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import key_of
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Settings, View
@@ -18,7 +17,8 @@ from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading
 from survcore.memory import Memory
 from survcore.population.life_table import LifeTable
-from survcore.report.saved import Item, Saved, differences
+from survcore.report.saved import Item, Kept, Saved, differences
+from survcore.study.study import Study
 
 _SAME_FILE = 0.8  # the share of columns that a mended file has in common with the first
 
@@ -35,8 +35,9 @@ class Workspace:
     expected: dict[str, list[str] | None] = field(default_factory=dict)
     life_table: LifeTable | None = None
     choices: dict[str, Any] = field(default_factory=dict)
-    styles: dict[str, Style] = field(default_factory=dict)
-    models: dict[str, Model] = field(default_factory=dict)
+    styles: dict[str, dict[str, Style]] = field(default_factory=dict)  # by endpoint, then by figure
+    models: dict[str, Kept] = field(default_factory=dict)
+    agreed: Settings | None = None  # the last settings under which the report and kept models were made
     report: list[Item] = field(default_factory=list)
     title: str = ""
     set_aside: "Workspace | None" = None  # the user's own work, while they try an example
@@ -44,7 +45,8 @@ class Workspace:
     generation: int = 0  # grows when widgets must forget what the browser holds
     finished: set[str] = field(default_factory=set)  # the slow results that the user has run
     readings: Memory = field(default_factory=lambda: Memory(1))
-    cohorts: Memory = field(default_factory=lambda: Memory(3))
+    cohorts: Memory = field(default_factory=lambda: Memory(2))
+    studies: Memory = field(default_factory=lambda: Memory(4))
     outputs: Memory = field(default_factory=lambda: Memory(16))
     sections: Memory = field(default_factory=lambda: Memory(60))  # the report's results
 
@@ -59,23 +61,27 @@ class Workspace:
             self.proposed, self.known_columns = True, frozenset(reading.frame)
         return reading
 
-    def cohort_key(self, view: View | None = None) -> str:
+    def study_key(self, view: View | None = None) -> str:
         assert self.source is not None
         return key_of(
             self.source.digest, replace(self.settings, view=view or self.settings.view), id(self.life_table)
         )
 
-    def cohort(self, view: View | None = None) -> Cohort:
+    def cohort(self) -> Cohort:
         source, reading = self.source, self.reading()
         assert source is not None
-        settings = replace(self.settings, view=view or self.settings.view)
-        return self.cohorts.get(
-            self.cohort_key(view), lambda: source.cohort(reading, settings, self.life_table)
+        settings = replace(self.settings, view=View())  # the sidebar changes the study, not the cohort
+        return self.cohorts.get(key_of(source.digest, settings), lambda: source.cohort(reading, settings))
+
+    def study(self, view: View | None = None) -> Study:
+        cohort = self.cohort()
+        return self.studies.get(
+            self.study_key(view), lambda: Study(cohort, view or self.settings.view, self.life_table)
         )
 
     def start_afresh(self, source: Source, options: ReadOptions | None = None) -> None:
         self.source, self.refused, self.proposed, self.expected = source, None, False, {}
-        self.settings, self.choices = Settings(reading=options or ReadOptions()), {}
+        self.settings, self.choices, self.agreed = Settings(reading=options or ReadOptions()), {}, None
         self.generation += 1
 
     def _has_known_columns(self, source: Source) -> bool:
@@ -93,7 +99,7 @@ class Workspace:
         except DataError as error:
             self.refused = source, str(error)
             return
-        self.cohorts, self.outputs = Memory(3), Memory(16)
+        self.cohorts, self.studies, self.outputs = Memory(2), Memory(4), Memory(16)
         if keeps:
             self.source, self.refused, self.restored, self.known_columns = (
                 source,
@@ -112,7 +118,7 @@ class Workspace:
             settings=self.settings,
             report=tuple(self.report),
             models=dict(self.models),
-            styles=dict(self.styles),
+            styles={endpoint: dict(own) for endpoint, own in self.styles.items() if own},
             choices=dict(self.choices),
         )
 
@@ -127,7 +133,7 @@ class Workspace:
             list(saved.report),
         )
         self.models, self.styles, self.choices = dict(saved.models), dict(saved.styles), dict(saved.choices)
-        self.proposed, self.expected, self.restored = True, saved.columns, saved
+        self.proposed, self.expected, self.restored, self.agreed = True, saved.columns, saved, None
         if self.source is not None and not self.mismatches():
             self.restored, self.known_columns = None, frozenset(self.reading().kinds)
         self.generation += 1

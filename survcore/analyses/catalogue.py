@@ -7,38 +7,61 @@ from typing import Any, get_type_hints
 
 import numpy as np
 
+from survcore.analyses.admission import admitted, require_own_design
 from survcore.analyses.context import in_the_files_words, with_context
 from survcore.analyses.output import Output
-from survcore.analyses.registry import METHODS, Analysis
-from survcore.cohort.cohort import Cohort
+from survcore.analyses.registry import METHODS, Analysis, texts_in
 from survcore.cohort.sources import convert
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError, require_choice
 from survcore.i18n import tr
+from survcore.study.study import Study
 
 _WINGS = Path(__file__).parent
 for _file in sorted(_WINGS.glob("*/[!_]*.py")):
     import_module(f"{__package__}.{_file.parent.name}.{_file.stem}")
 
 
-def run(cohort: Cohort, analysis: Analysis, progress: Progress | None = None) -> Output:
+def _typed_options(analysis: Analysis) -> dict[str, Any]:
     require_choice("method", analysis.method, METHODS)
-    function, own_columns = METHODS[analysis.method]
-    hints, signature = get_type_hints(function), inspect.signature(function)
+    function = METHODS[analysis.method].function
     try:
-        signature.bind(cohort, **analysis.options)
+        inspect.signature(function).bind(None, **analysis.options)
     except TypeError as error:
         raise DataError(tr("A setting is not valid: {detail}", detail=str(error))) from None
-    options = {name: convert(value, hints[name]) for name, value in analysis.options.items()}
-    if "progress" in signature.parameters:
-        options["progress"] = progress
+    hints = get_type_hints(function)
+    return {name: convert(value, hints[name]) for name, value in analysis.options.items()}
+
+
+def has_endpoint(analysis: Analysis) -> bool:
+    """Whether it uses the study's follow-up, rather than columns of its own."""
     try:
+        options = _typed_options(analysis)
+    except DataError:
+        return False
+    return not METHODS[analysis.method].own_columns(options)
+
+
+def is_supported(study: Study, analysis: Analysis) -> bool:
+    """Whether an analysis of the study's follow-up takes its design."""
+    return study.using(texts_in(analysis.options)).design in METHODS[analysis.method].designs
+
+
+def run(study: Study, analysis: Analysis, progress: Progress | None = None) -> Output:
+    options, method = _typed_options(analysis), METHODS[analysis.method]
+    own_columns = method.own_columns(options)
+    further = {"progress": progress} if "progress" in inspect.signature(method.function).parameters else {}
+    try:
+        if own_columns:
+            require_own_design(study, options, method.designs)
+        else:
+            study = admitted(study, options, method.designs)
         with np.errstate(all="ignore"):
-            return with_context(cohort, options, own_columns, function(cohort, **options))
+            return with_context(study, options, own_columns, method.function(study, **options | further))
     except DataError as error:
-        raise DataError(in_the_files_words(cohort, options, str(error))) from None
+        raise DataError(in_the_files_words(study, options, str(error))) from None
 
 
-def analyse(cohort: Cohort, method: str, /, **options: Any) -> Output:
+def analyse(cohort: Study, method: str, /, **options: Any) -> Output:
     """Run one of the dashboard's analyses. Each result there shows the call that reproduces it."""
     return run(cohort, Analysis(method, options))

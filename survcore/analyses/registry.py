@@ -1,16 +1,27 @@
 """Analyses by name. Names and options are part of the saved format: never change one."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import msgspec
 
 from survcore.analyses.output import Output
+from survcore.study.designs import Design
 
-Method = TypeVar("Method", bound=Callable[..., Output])
-METHODS: dict[str, tuple[Callable[..., Output], bool]] = {}
+Function = TypeVar("Function", bound=Callable[..., Output])
+Options = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Method:
+    function: Callable[..., Output]
+    designs: Design
+    own_columns: Callable[[Options], bool]  # whether it goes without the study's follow-up and endpoint
+
+
+METHODS: dict[str, Method] = {}
 
 
 @dataclass(frozen=True)
@@ -18,20 +29,33 @@ class Analysis:
     method: str
     options: dict[str, Any] = field(default_factory=dict)
 
-    @property
-    def key(self) -> str:
-        return key_of(self)
-
 
 def key_of(*values: Any) -> str:
     return json.dumps(msgspec.to_builtins(values), sort_keys=True)
 
 
-def method(name: str, *, own_columns: bool = False) -> Callable[[Method], Method]:
-    """Register an analysis. One with `own_columns` does not use the cohort's follow-up or outcome."""
+def texts_in(value: Any) -> set[str]:
+    """Every text in some options or settings, and so every column that they name."""
 
-    def register(function: Method) -> Method:
-        METHODS[name] = function, own_columns
+    def walk(plain: Any) -> Iterator[str]:
+        if isinstance(plain, str):
+            yield plain
+        elif isinstance(plain, dict | list | tuple):
+            for part in [*plain, *plain.values()] if isinstance(plain, dict) else plain:
+                yield from walk(part)
+
+    return set(walk(msgspec.to_builtins(value)))
+
+
+def method(
+    name: str, designs: Design = Design.PLAIN, *, own_columns: bool | Callable[[Options], bool] = False
+) -> Callable[[Function], Function]:
+    """Register an analysis, with the designs that it is right for. The catalogue refuses the others."""
+
+    def register(function: Function) -> Function:
+        METHODS[name] = Method(
+            function, designs, own_columns if callable(own_columns) else lambda _: own_columns
+        )
         return function
 
     return register

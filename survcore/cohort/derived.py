@@ -3,7 +3,7 @@
 import pandas as pd
 
 from survcore.cohort.settings import Settings
-from survcore.cohort.timeline import age_at_origin
+from survcore.cohort.times import age_at_origin
 from survcore.i18n import mark
 
 AGE_AT_ORIGIN, YEAR_OF_ORIGIN = "age at origin", "year of origin"

@@ -23,6 +23,7 @@ _KINDS: dict[Kind, str] = {
     "death": "death|deaths|dead|died|deceased|deces|decede|decedee|dcd|dc|mort",
     "dialysis": "dialysis|dialyse|graft (?:loss|failure|lost)|(?:perte|echec) (?:du |de )?(?:greffon|greffe)",
 }
+_RECURRENCE = "recur|recurrence|recurred|relapse|relapsed|rechute|recidive"
 _ALIVE = "alive|vivante?|living|en vie|censored|censuree?|lost to|perdue? de vue|pdv|functioning|fonctionnel"
 _STATUSES = "status|statut|etat|event|events|evenement|evt|outcome|issue|failure|echec|vital|delta"
 _DONOR = "donor|donneur|dage"
@@ -58,19 +59,20 @@ def few_values(values: pd.Series, most: int = MOST_STATUSES) -> list[Any] | None
     return sorted(found.tolist(), key=lambda value: (isinstance(value, str), value))
 
 
-def _kind_in(text: Any) -> Kind | None:
-    return next((kind for kind, pattern in _KINDS.items() if mentions(text, pattern)), None)
+def kind_in(text: Any) -> Kind | None:
+    patterns = _KINDS | {"recurrence": _RECURRENCE}
+    return next((kind for kind, pattern in patterns.items() if mentions(text, pattern)), None)
 
 
 def propose_meanings(frame: pd.DataFrame, status: str) -> dict[str, Meaning | None]:
     values = few_values(frame[status]) or []
     words = {value: folded(value_text(value)) for value in values}
-    event: Meaning = _kind_in(status) or "other"
+    event: Meaning = kind_in(status) or "other"
     meanings: dict[Any, Meaning | None] = {}
     for value, word in words.items():
         denied = mentions(word, "not|non|no|pas")
         meanings[value] = (
-            "censored" if mentions(word, _ALIVE) or (denied and _kind_in(word)) else _kind_in(word)
+            "censored" if mentions(word, _ALIVE) or (denied and kind_in(word)) else kind_in(word)
         )
     plain = {
         value: word in YES
@@ -96,7 +98,7 @@ def _explained_causes(frame: pd.DataFrame, status: str, causes: Sequence[Any]) -
     """A cause that coincides with a 0/1 column named after an event is that event."""
     found: dict[Any, Meaning | None] = {}
     for name in columns_of(frame, "biuf"):
-        if name != status and (kind := _kind_in(name)):
+        if name != status and (kind := kind_in(name)):
             found |= {
                 cause: kind for cause in causes if ((frame[status] == cause) == (frame[name] == 1)).all()
             }
@@ -146,6 +148,8 @@ def propose_roles(frame: pd.DataFrame) -> Roles:
         if from_dates
         else named([name for name in numeric if name != time], "^(?:entry|e|start|tstart|entree)$")
     )
+    if entry and (stop := named(numeric, "^(?:stop|tstop)$")):
+        time = stop
     return Roles(
         mode="dates" if from_dates else "duration",
         time=time,
@@ -163,7 +167,7 @@ def propose_roles(frame: pd.DataFrame) -> Roles:
         centre=named(frame, "centre|center|hospital|hopital|chu"),
         patient=named(
             [n for n in frame if n not in dated],
-            "id|ipp|nip|mrn|ptnum|identifiant|subject|sujet|dossier",
+            "id|pid|usubjid|ipp|nip|mrn|ptnum|identifiant|subject|sujet|dossier",
             "patient",
             unless=f"{_DONOR}|{ages}|sexe?|centre|center|{_STATUSES}",
         ),

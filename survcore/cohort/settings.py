@@ -1,20 +1,24 @@
 """Everything the user has said about a cohort. It is plain data, and is what a saved analysis keeps."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from survcore.i18n import mark
 from survcore.io.options import ReadOptions
 
 Unit = Literal["days", "months", "years"]
-Kind = Literal["death", "dialysis", "other"]
-Meaning = Literal["censored", "death", "dialysis", "other", "unknown"]
-Outcome = Literal["death", "dialysis", "other", "either", "any-death"]
-ANY_DEATH = "any-death"  # where deaths are dated, follow-up can go on after another event
+Kind: TypeAlias = str  # of event: a key of KINDS or of `Settings.kinds`
+Meaning: TypeAlias = str  # of a status: a kind, or a key of NO_EVENT
 
 UNITS = {"days": mark("days"), "months": mark("months"), "years": mark("years")}
-KINDS = {"death": mark("Death"), "dialysis": mark("Return to dialysis"), "other": mark("Other event")}
-MEANINGS = {"censored": mark("No event (censored)"), **KINDS, "unknown": mark("Unknown (leave out)")}
+# In the order of their codes in results, from 1.
+KINDS = {
+    "death": mark("Death"),
+    "dialysis": mark("Return to dialysis"),
+    "other": mark("Other event"),
+    "recurrence": mark("Recurrence"),
+}
+NO_EVENT = {"censored": mark("No event (censored)"), "unknown": mark("Unknown (leave out)")}
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,34 @@ class Roles:
     centre: str | None = None
     patient: str | None = None
     other_name: str = ""
+    row_per: str | None = None  # where a patient has a row per endpoint, the column that says which
+
+
+@dataclass(frozen=True)
+class EventColumns:
+    """Further events. With no `status`, `time` is that of one `kind`, and is empty if it never came."""
+
+    time: str | None = None
+    unit: Unit = "years"
+    status: str | None = None
+    meanings: dict[str, Meaning | None] = field(default_factory=dict)
+    kind: Kind | None = None
+
+    @property
+    def kinds(self) -> set[Kind]:
+        meant = self.meanings.values() if self.status else [self.kind]
+        return {kind for kind in meant if kind and kind not in NO_EVENT and self.time}
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """The kinds of event that count, and those that end follow-up without counting. Others are ignored."""
+
+    counts: tuple[Kind, ...]
+    competing: tuple[Kind, ...] = ()
+    name: str = ""  # else the usual one
+    repeats: bool = False  # a patient stays at risk after an event that counts
+    count_late: bool = False  # an event counts even if the watch for another kind had ended before it
 
 
 @dataclass(frozen=True)
@@ -65,7 +97,7 @@ class Filter:
 class View:
     """The sidebar's choices. Each item of a report keeps its own."""
 
-    outcome: Outcome | None = None
+    outcome: str | None = None  # the key of an endpoint
     unit: Unit = "years"
     filters: tuple[Filter, ...] = ()
     life_table: str = "france"
@@ -79,3 +111,10 @@ class Settings:
     labels: dict[str, str] = field(default_factory=dict)
     excluded: tuple[str, ...] = ()  # the checks whose rows are left out
     view: View = field(default_factory=View)
+    kinds: dict[Kind, str] = field(default_factory=dict)  # the user's own, with their names
+    events: tuple[EventColumns, ...] = ()
+    endpoints: dict[str, Endpoint] = field(default_factory=dict)  # beside the usual ones, or in their place
+
+    @property
+    def codes(self) -> dict[Kind, int]:
+        return {kind: code for code, kind in enumerate(KINDS | self.kinds, 1)}

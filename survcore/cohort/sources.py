@@ -11,6 +11,7 @@ import msgspec
 
 from survcore.cohort import simulation
 from survcore.cohort.cohort import Cohort
+from survcore.cohort.endpoint_proposals import with_further_endpoints
 from survcore.cohort.proposals import propose_roles
 from survcore.cohort.recoding import divat_coding
 from survcore.cohort.settings import Recode, Settings
@@ -19,7 +20,6 @@ from survcore.i18n import mark, tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading, file_bytes, read_bytes
 from survcore.lazy import lazy
-from survcore.population.life_table import LifeTable
 
 EXAMPLES = {
     "transplants": (mark("Simulated kidney transplants"), simulation.transplant_cohort),
@@ -76,12 +76,12 @@ class Source:
                 replace(recode, reference="2") if recode.column == "induction" else recode
                 for recode in coding
             )
-        return Settings(roles=propose_roles(reading.frame), recodes=recodes)
+        return with_further_endpoints(reading, Settings(roles=propose_roles(reading.frame), recodes=recodes))
 
-    def cohort(self, reading: Reading, settings: Settings, life_table: LifeTable | None = None) -> Cohort:
+    def cohort(self, reading: Reading, settings: Settings) -> Cohort:
         if reading.questions:
             raise DataError(str(reading.questions[0]))
-        return Cohort(reading, settings, self.title, life_table, simulated=self.example is not None)
+        return Cohort(reading, settings, self.title, simulated=self.example is not None)
 
 
 @cache  # simulated patients may be shared by all users
@@ -104,19 +104,3 @@ def convert(value: Any, kind: Any) -> Any:
         return msgspec.convert(msgspec.to_builtins(value), kind)
     except (msgspec.MsgspecError, TypeError) as error:
         raise DataError(tr("A setting is not valid: {detail}", detail=str(error))) from None
-
-
-def open_cohort(
-    path: str | PathLike[str] | None = None,
-    *,
-    example: str = "transplants",
-    settings: dict[str, Any] | None = None,
-    life_table: LifeTable | None = None,
-) -> Cohort:
-    """A file, or else an example, prepared as the dashboard does. Without `settings`, roles are proposed."""
-    source = example_source(example) if path is None else file_source(path)
-    chosen = convert(settings or {}, Settings)
-    reading = source.read(chosen.reading)
-    return source.cohort(
-        reading, source.proposed_settings(reading) if settings is None else chosen, life_table
-    )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.cohort.timeline import Problem
+from survcore.cohort.checks import Problem
 from survcore.i18n import listing, tr
 from survcore.words import folded
 

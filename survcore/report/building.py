@@ -2,16 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from survcore.analyses.catalogue import run
+from survcore.analyses.catalogue import has_endpoint, run
 from survcore.analyses.output import Output
-from survcore.analyses.parts.defaults import default_covariates, default_prediction_model
-from survcore.analyses.parts.groups import By
-from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis
-from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import View
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
@@ -19,6 +14,8 @@ from survcore.figures.description import Style
 from survcore.figures.figure import Figure
 from survcore.i18n import tr
 from survcore.report.saved import Item
+from survcore.study.definitions import definition_of, is_outdated
+from survcore.study.study import Study
 from survcore.version import __version__
 
 
@@ -52,18 +49,24 @@ class Report:
 Remember = Callable[[Item, Callable[[], Output]], Output]
 
 
-def section_of(item: Item, cohort_with: Callable[[View], Cohort], remember: Remember | None) -> Section:
+def section_of(item: Item, study_with: Callable[[View], Study], remember: Remember | None) -> Section:
     def compute() -> Output:
-        return replace(run(cohort_with(item.view), item.analysis), result=None)
+        return replace(run(study_with(item.view), item.analysis), result=None)
 
     try:
         output = compute() if remember is None else remember(item, compute)
     except DataError as error:
         failure = Output(
-            item.caption or item.analysis.method,
+            item.caption or item.title or item.analysis.method,
             notes=[tr("This result could not be computed. {reason}", reason=str(error))],
         )
         return Section(failure.title, failure, failed=True)
+    if is_outdated(item.definition, study_with(item.view)):
+        note = tr(
+            "The endpoint or the clock was redefined after this result was added, and the result changed "
+            "with it. Check its caption."
+        )
+        output = replace(output, notes=[note, *output.notes])
     return Section(
         item.caption or output.title,
         replace(output, tables=[table for table in output.tables if not table.private]),
@@ -72,8 +75,8 @@ def section_of(item: Item, cohort_with: Callable[[View], Cohort], remember: Reme
 
 
 def build_report(
-    cohort: Cohort,
-    cohort_with: Callable[[View], Cohort],
+    study: Study,
+    study_with: Callable[[View], Study],
     items: Sequence[Item],
     title: str = "",
     progress: Progress | None = None,
@@ -82,58 +85,50 @@ def build_report(
     """`remember` may return an item's earlier result in place of computing it."""
     sections = []
     for done, item in enumerate(items, 1):
-        sections.append(section_of(item, cohort_with, remember))
+        sections.append(section_of(item, study_with, remember))
         if progress is not None:
             progress(done / len(items))
+    followed = [has_endpoint(item.analysis) and not section.failed for item, section in zip(items, sections)]
+    keys = {i: study_with(item.view).endpoint_key for i, item in enumerate(items) if followed[i]}
+    endpoints = tuple(dict.fromkeys(keys.values()))
+    for i in keys if len(endpoints) > 1 else ():
+        if not items[i].caption:
+            heading = tr(
+                "{title} – {endpoint}",
+                title=sections[i].heading,
+                endpoint=study_with(items[i].view).endpoint_name,
+            )
+            sections[i] = replace(sections[i], heading=heading)
     subgroups = {item.view.filters for item in items}
     whole = replace(
-        cohort.settings.view, filters=subgroups.pop() if len(subgroups) == 1 else (), outcome=None
+        study.view,
+        filters=subgroups.pop() if len(subgroups) == 1 else (),
+        outcome=next(iter(endpoints), None),
     )
-    flow = section_of(Item(Analysis("flow"), whole), cohort_with, remember)
+    options = {"endpoints": endpoints} if len(endpoints) > 1 else {}
+    flow = section_of(Item(Analysis("flow", options), whole), study_with, remember)
     if flow.failed:  # a cohort of visits has no single follow-up
-        flow = Section(tr("Patient flow"), Output("", tr("{n} rows.", n=len(cohort.reading.frame))))
+        flow = Section(tr("Patient flow"), Output("", tr("{n} rows.", n=len(study.cohort.reading.frame))))
     sentences = [
         sentence
         for section in sections
         for sentence in re.split(r"(?<=[.])\s+(?=[A-ZÀ-Ý])", section.output.method)
         if sentence
     ]
-    sentences += [
-        *flow.output.notes,
-        tr("Each analysis used the patients with no missing value in its own covariates."),
-    ]
-    if cutoff := cohort.settings.roles.cutoff:
-        sentences.append(tr("Follow-up was censored on {date}.", date=cutoff))
+    sentences.append(tr("Each analysis used the patients with no missing value in its own covariates."))
     sentences.append(
         tr("Confidence intervals are at 95%. Analyses were run with Survcore {version}.", version=__version__)
     )
     methods = Section(tr("Statistical methods"), Output("", " ".join(dict.fromkeys(sentences))))
-    flow = replace(flow, output=replace(flow.output, notes=(), context=""))
+    flow = replace(flow, output=replace(flow.output, context=""))
     return Report(
-        title or tr("Survival analysis"), tr("Cohort: {name}", name=cohort.name), [flow, methods, *sections]
+        title or tr("Survival analysis"),
+        tr("Cohort: {name}", name=study.cohort.name),
+        [flow, methods, *sections],
     )
 
 
-def standard_items(cohort: Cohort) -> list[Item]:
-    """What most papers show, as far as the cohort's columns allow."""
-    covariates, view = default_covariates(cohort), cohort.studied
-    analyses = [
-        Analysis("table_one", {"columns": cohort.main_covariates[:30]}),
-        Analysis("follow_up"),
-        Analysis("kaplan_meier"),
-    ]
-    analyses += [
-        Analysis("kaplan_meier", {"by": By(column)}) for column in covariates if cohort.levels(column, 4)
-    ][:1]
-    analyses.append(Analysis("smoothed_hazard"))
-    if covariates:
-        analyses.append(Analysis("univariate", {"model": Model(covariates=covariates)}))
-    if len(cohort.kinds) > 1:
-        analyses.append(Analysis("cumulative_incidence"))
-    with suppress(DataError):
-        if cohort.population and "entry" not in cohort.follow_up:
-            analyses += [
-                Analysis("relative_survival"),
-                Analysis("prediction", {"model": default_prediction_model(cohort)}),
-            ]
-    return [Item(analysis, view) for analysis in analyses]
+def tied_to_endpoint(item: Item, study: Study) -> Item:
+    if not has_endpoint(item.analysis):
+        return item
+    return replace(item, view=replace(item.view, outcome=study.endpoint_key), definition=definition_of(study))

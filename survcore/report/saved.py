@@ -1,7 +1,6 @@
 """The saved analysis: one JSON file with every choice and no patient. Opening it runs no code."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -9,17 +8,19 @@ import msgspec
 import pandas as pd
 
 from survcore.analyses.parts.models import Model
-from survcore.analyses.registry import Analysis
-from survcore.cohort.cohort import Cohort
+from survcore.analyses.registry import Analysis, texts_in
 from survcore.cohort.proposals import few_values
 from survcore.cohort.settings import Settings, View
 from survcore.errors import DataError
 from survcore.figures.description import Style
 from survcore.i18n import listing, tr, value_text
 from survcore.population.life_table import LifeTable
+from survcore.report.migration import from_version_1
+from survcore.study.study import Study
 from survcore.version import __version__
 
-FORMAT, VERSION = "survcore-analysis", 1
+FORMAT, VERSION = "survcore-analysis", 2
+NO_ENDPOINT = ""  # holds the styles of the analyses that choose their own columns
 _MOST_LEVELS = 30
 _SMALLEST_LEVEL = 5  # a rarer value could point to a patient
 
@@ -32,6 +33,17 @@ class Item:
     view: View = field(default_factory=View)
     caption: str = ""
     styles: tuple[Style, ...] = ()
+    definition: str = ""  # of its endpoint, when it was added or last accepted
+    title: str = ""  # as it was then, to name it by if it can no longer be computed
+
+
+@dataclass(frozen=True)
+class Kept:
+    """A model, with the endpoint that it was made on."""
+
+    model: Model
+    endpoint: str | None = None
+    definition: str = ""
 
 
 @dataclass(frozen=True)
@@ -55,19 +67,11 @@ class Saved:
     title: str = ""
     settings: Settings = field(default_factory=Settings)
     report: tuple[Item, ...] = ()
-    models: dict[str, Model] = field(default_factory=dict)
-    styles: dict[str, Style] = field(default_factory=dict)
+    models: dict[str, Kept] = field(default_factory=dict)
+    styles: dict[str, dict[str, Style]] = field(default_factory=dict)  # by endpoint, then by figure
     choices: dict[str, Any] = field(default_factory=dict)  # the pages' widgets
     life_table: SavedTable | None = None
     columns: dict[str, list[str] | None] = field(default_factory=dict)  # those in use, with their levels
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for part in [*value, *value.values()] if isinstance(value, dict) else value:
-            yield from _texts(part)
 
 
 def _common_levels(values: pd.Series) -> list[str] | None:
@@ -77,11 +81,14 @@ def _common_levels(values: pd.Series) -> list[str] | None:
     return [value_text(level) for level, n in values.value_counts(sort=False).items() if n >= _SMALLEST_LEVEL]
 
 
-def dump(saved: Saved, cohort: Cohort | None) -> bytes:
-    if cohort is not None:
-        named, table = set(_texts(msgspec.to_builtins(replace(saved, columns={})))), cohort.uploaded_table
+def dump(saved: Saved, study: Study | None) -> bytes:
+    if study is not None:
+        named, table = texts_in(replace(saved, columns={})), study.uploaded_table
         columns = {
-            name: _common_levels(values) for name, values in cohort.reading.frame.items() if name in named
+            name: _common_levels(values)
+            for name, values in study.cohort.file.frame.items()
+            if name in named
+            or any(text.startswith(f"{name} ({saved.settings.roles.row_per} = ") for text in named)
         }
         cells = (
             None
@@ -113,8 +120,8 @@ def load(content: bytes) -> Saved:
             )
         )
     try:
-        return msgspec.convert(plain, Saved)
-    except msgspec.MsgspecError as error:
+        return msgspec.convert(from_version_1(plain) if plain["version"] < 2 else plain, Saved)
+    except (msgspec.MsgspecError, AttributeError, TypeError) as error:
         raise DataError(tr("The saved analysis is damaged: {detail}", detail=str(error))) from None
 
 

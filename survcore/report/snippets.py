@@ -8,8 +8,9 @@ from typing import Any
 import msgspec
 
 from survcore.analyses.registry import Analysis
-from survcore.cohort.cohort import UPLOADED, Cohort
 from survcore.cohort.sources import Source
+from survcore.study.matching import UPLOADED
+from survcore.study.study import Study
 
 
 def _plain(value: Any) -> Any:
@@ -37,12 +38,12 @@ def _call(function: str, *first: str, **options: Any) -> str:
     return f"{function}(\n" + indent("".join(f"{argument},\n" for argument in [*first, *named]), "    ") + ")"
 
 
-def snippet(source: Source, cohort: Cohort, analysis: Analysis) -> str:
+def snippet(source: Source, study: Study, analysis: Analysis) -> str:
     arguments = [f"example={source.example!r}" if source.example else repr(source.name)]
-    if cohort.settings.view.life_table == UPLOADED and cohort.uploaded_table is not None:
+    if study.view.life_table == UPLOADED and study.uploaded_table is not None:
         arguments.append(
-            f"life_table=sc.LifeTable.read({', '.join(map(repr, cohort.uploaded_table.name.split(', ')))})"
+            f"life_table=sc.LifeTable.read({', '.join(map(repr, study.uploaded_table.name.split(', ')))})"
         )
-    opening = _call("sc.open_cohort", *arguments, settings=cohort.settings)
+    opening = _call("sc.open_cohort", *arguments, settings=study.settings)
     running = _call("sc.analyse", "cohort", repr(analysis.method), **analysis.options)
     return f"import survcore as sc\n\ncohort = {opening}\nresult = {running}\nprint(result)\n"

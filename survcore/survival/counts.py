@@ -7,7 +7,7 @@ import numpy as np
 
 from survcore.arrays import Array
 from survcore.engine.inputs import FollowUp, group_codes
-from survcore.engine.ties import Ranks, count_before, distinct_values, rank_times
+from survcore.engine.ties import Ranks, count_before, count_through, distinct_values, rank_times
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,12 @@ class Counts:
     def at_risk_at(self, times: Array) -> Array:
         """entry < t <= time. Entries are among the times, so the count holds back to the previous one."""
         return np.append(self.at_risk, 0)[count_before(self.time, times)]
+
+    def followed_at(self, times: Array) -> Array:
+        """As a table of numbers at risk prints them: at the very first entry, those who enter then."""
+        places = count_before(self.time, times)
+        at_first_entry = (places == 0) & (count_through(self.time, times) == 1) & (self.at_risk[0] == 0)
+        return np.append(self.at_risk, 0)[places + at_first_entry]
 
     @property
     def hazard(self) -> Array:

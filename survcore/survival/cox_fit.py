@@ -140,10 +140,18 @@ class CoxFit(SurvivalFit):
         hazards = np.array([self._baseline(s, np.array([time]))[0][0] for s in range(len(self.last_times))])
         return pd.Series(np.exp(-hazards[self._row_strata] * self._state.risk), index=self._rows.frame.index)
 
-    def standardised_survival(self, times: Sequence[float] | Array) -> pd.DataFrame:
-        """For each stratum, the mean survival of all the patients had they been in it."""
+    def standardised_survival(
+        self, times: Sequence[float] | Array, over: pd.Index | None = None
+    ) -> pd.DataFrame:
+        """For each stratum, the mean survival of all the patients had they been in it.
+
+        With start-stop rows, `over` gives the label of one row per patient.
+        """
         self._refuse_population()
         wanted, risk, x, tables = requested_times(times), self._state.risk, self._likelihood.x, []
+        if over is not None:
+            chosen = self._rows.frame.index.isin(over)
+            risk, x = risk[chosen], x[:, chosen]
         for stratum, group in enumerate(self._strata[1]):
             hazard, variance, slopes = self._baseline(stratum, wanted)
             sums = np.zeros((3 + len(x), len(wanted)))

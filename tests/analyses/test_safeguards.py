@@ -12,6 +12,7 @@ from survcore.analyses.prediction.patient_list import predict_list
 from survcore.cohort.settings import Filter
 from survcore.cohort.sources import Source
 from survcore.io.options import ReadOptions
+from survcore.study.study import Study
 
 DATED = """id,transplant date,dialysis date,death date,last news
 1,2000-01-01,,,2000-01-31
@@ -26,12 +27,12 @@ def cohort_of(content, reading=None, **view):
     source = Source("cohort.csv", text.encode())
     found = source.read(ReadOptions(columns=reading or {}))
     settings = source.proposed_settings(found)
-    return source.cohort(found, replace(settings, view=replace(settings.view, **view)))
+    return Study(source.cohort(found, settings), replace(settings.view, **view))
 
 
 def example(**view):
     cohort = sc.open_cohort()
-    return replace(cohort, settings=replace(cohort.settings, view=replace(cohort.settings.view, **view)))
+    return replace(cohort, view=replace(cohort.view, **view))
 
 
 @pytest.fixture(scope="module")
@@ -55,27 +56,27 @@ def thin_tail():
 
 def test_deaths_after_dialysis_are_announced_and_can_be_counted():
     first, every = cohort_of(DATED, unit="days"), cohort_of(DATED, unit="days", outcome="any-death")
-    assert "not counted: 1 in the file" in sc.analyse(first, "flow").notes[0]
+    assert "not counted: 1." in sc.analyse(first, "flow").notes[0]
     for method in ("kaplan_meier", "nelson_aalen"):
         assert sum("not counted: 1" in note for note in sc.analyse(first, method).notes) == 1
-    assert list(first.outcomes) == list(every.outcomes) == ["death", "dialysis", "either", "any-death"]
-    assert every.data["·time"].tolist() == pytest.approx([30, 50, 40, 20])
-    assert every.data["·event"].tolist() == [False, True, True, False]
-    assert "Any death, even after dialysis" in sc.analyse(every, "kaplan_meier").context
+    assert list(first.endpoints) == list(every.endpoints) == ["death", "dialysis", "either", "any-death"]
+    assert every.rows["·time"].tolist() == pytest.approx([30, 50, 40, 20])
+    assert every.rows["·event"].tolist() == [False, True, True, False]
+    assert "Patient survival" in sc.analyse(every, "kaplan_meier").context
     assert "Follow-up also ends at: return to dialysis" in sc.analyse(first, "kaplan_meier").context
 
 
 def test_an_unreadable_date_of_death_is_a_check():
     text = DATED + "5,2000-01-01,,yes,2000-03-01\n"
     cohort = cohort_of(text, {"death date": ["date-or-missing"]})
-    (problem,) = [problem for problem in cohort.timeline.problems if problem.check == "unread"]
-    assert cohort.reading.frame.index[problem.rows].tolist() == [6]
+    (problem,) = [problem for problem in cohort.cohort.problems if problem.check == "unread"]
+    assert cohort.cohort.reading.frame.index[problem.rows].tolist() == [6]
     assert any("Unreadable date" in note for note in sc.analyse(cohort, "kaplan_meier").notes)
 
 
 def test_a_subgroup_with_no_level_chosen_yet_is_everyone(thin_tail):
     cohort = cohort_of(thin_tail, filters=(Filter("arm"),))
-    assert (len(cohort.data), cohort.subgroup_text) == (4000, "")
+    assert (len(cohort.rows), cohort.subgroup_text) == (4000, "")
     chosen = cohort_of(thin_tail, filters=(Filter("arm", ("new",)),))
     assert sc.analyse(chosen, "kaplan_meier").plot().title == "arm = new"
 
@@ -141,7 +142,7 @@ def test_a_flat_hazard_has_no_peak_and_an_early_one_has(thin_tail):
 def test_the_default_prediction_falls_with_every_birthday():
     cohort = example()
     model = default_prediction_model(cohort)
-    assert "transplant_year" not in map(cohort.source_of, model.covariates)
+    assert "transplant_year" not in map(cohort.cohort.source_of, model.covariates)
     outputs = [
         sc.analyse(cohort, "prediction", model=model, profiles=[{"recipient_age": age}])
         for age in (54.0, 55.0)
@@ -187,7 +188,7 @@ def test_a_list_may_use_labels_and_french_sexes_and_names_each_bad_row():
 
 def test_states_take_the_users_names():
     cohort = sc.open_cohort(example="visits")
-    subject, time, state = cohort.reading.frame.columns[:3]
+    subject, time, state = cohort.cohort.reading.frame.columns[:3]
     layout = {"kind": "visits", "subject": subject, "stop": time, "source": state}
     first, second = sc.analyse(cohort, "state_diagram", layout=layout).tables[0].rows[0][:2]
     named = sc.analyse(cohort, "state_diagram", layout=layout | {"names": {first: "Well"}})

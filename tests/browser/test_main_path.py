@@ -48,7 +48,7 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     expected = fit.life_expectancy({"age": 60, "sex": "male", "year": 2000, "dgf": 1}).iloc[0]
     user.sees(f"Patient A can expect to live {formats.interval(expected, 'fixed')} more years")
 
-    user.go("Survival").sees("Survival at 5 years (95% CI), by sex")
+    user.go("Survival").sees("at 5 years (95% CI), by sex")
     user.choose("Subgroup by", "dgf").choose("dgf", "1")
     assert "992 of 2,864 patients" in user.sidebar
 
@@ -70,7 +70,7 @@ def test_a_deep_link_on_a_fresh_server_with_a_damaged_cache(visit, tmp_path):
     for _ in range(2):
         with serve(environment=environment) as (address, _):
             user = visit("risk_factors", address).click("Use the simulated example").sees("Concordance")
-            assert "Versus population" in user.sidebar and "Outcome studied" in user.sidebar
+            assert "Versus population" in user.sidebar and "Endpoint studied" in user.sidebar
         cached = list(tmp_path.rglob("*.nb?"))
         assert cached
         for file in cached:

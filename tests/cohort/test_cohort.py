@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 import survcore as sc
 from survcore.cohort import description
-from survcore.cohort.preparation import AGE, CAUSE, DATE, ENTRY, TIME
 from survcore.cohort.proposals import propose_meanings, propose_roles
 from survcore.cohort.recoding import apply_recode, divat_coding
 from survcore.cohort.settings import Filter, Recode, View
@@ -17,6 +16,9 @@ from survcore.cohort.sources import Source
 from survcore.i18n import speaking
 from survcore.io.options import ReadOptions
 from survcore.report.tables import template
+from survcore.study.columns import AGE, CAUSE, DATE, ENTRY, TIME
+from survcore.study.matching import population_of
+from survcore.study.study import Study
 
 DATED = """id,sexe,naissance,date de greffe,date dialyse,date deces,dernieres nouvelles
 1,H,1950-01-01,2000-01-01,,,2000-01-31
@@ -30,31 +32,24 @@ def cohort_of(text, roles=None, view=None, **settings):
     source = Source("cohort.csv", text.encode() if isinstance(text, str) else text)
     reading = source.read(ReadOptions())
     proposed = source.proposed_settings(reading)
-    return source.cohort(
-        reading,
-        replace(
-            proposed,
-            roles=replace(proposed.roles, **(roles or {})),
-            view=View(unit="days", **(view or {})),
-            **settings,
-        ),
-    )
+    chosen = replace(proposed, roles=replace(proposed.roles, **(roles or {})), **settings)
+    return Study(source.cohort(reading, chosen), View(unit="days", **(view or {})))
 
 
 def test_follow_up_ends_at_the_first_event():
-    data = cohort_of(DATED).data
+    data = cohort_of(DATED).rows
     assert_allclose(data[[TIME, CAUSE]], [[30, 0], [10, 2], [40, 1], [5, 0]])
     assert_allclose(data[AGE], [50, 40, 60, 30.16], atol=0.01)
 
 
 def test_an_event_after_the_cut_off_is_censored_at_the_cut_off():
     cohort = cohort_of(DATED, {"cutoff": "2000-01-26"})
-    assert_allclose(cohort.data[[TIME, CAUSE]], [[25, 0], [10, 2], [25, 0]])
-    assert [count for _, count in cohort.flow] == [4, 1, 3]
+    assert_allclose(cohort.rows[[TIME, CAUSE]], [[25, 0], [10, 2], [25, 0]])
+    assert sc.analyse(cohort, "flow").tables[0].frame()["Rows"].tolist() == [4, 1, 3]
 
 
 def test_a_landmark_restarts_the_clock_of_those_still_followed():
-    data = cohort_of(DATED, {"landmark": 10 / 365.25}).data
+    data = cohort_of(DATED, {"landmark": 10 / 365.25}).rows
     assert_allclose(data[TIME], [20, 30])
     assert (data[DATE].dt.round("D") == pd.Timestamp("2000-01-11")).all()
 
@@ -67,9 +62,9 @@ def test_the_time_scale_does_not_change_the_deaths_expected(origin):
     )
     text = frame[[origin, "recipient_age", "recipient_sex", "days", "death"]].to_csv(index=False)
     plain, by_age = cohort_of(text), cohort_of(text, {"age_scale": True})
-    assert_allclose(by_age.data[TIME] - by_age.data[ENTRY], plain.data[TIME])
+    assert_allclose(by_age.rows[TIME] - by_age.rows[ENTRY], plain.rows[TIME])
     expected = [
-        sc.smr(own.data, **own.follow_up, population=own.population)["expected"].iloc[0]
+        sc.smr(own.rows, **own.follow_up, population=population_of(own))["expected"].iloc[0]
         for own in (plain, by_age)
     ]
     assert expected[0] == pytest.approx(expected[1], rel=1e-7)
@@ -78,7 +73,7 @@ def test_the_time_scale_does_not_change_the_deaths_expected(origin):
 def test_problems_are_listed_with_their_rows_until_excluded():
     text = DATED + "4,H,2010-01-01,2000-03-01,,,1999-01-01\n"
     cohort = cohort_of(text)
-    assert {p.check: cohort.reading.frame.index[p.rows].tolist() for p in cohort.timeline.problems} == {
+    assert {p.check: cohort.cohort.reading.frame.index[p.rows].tolist() for p in cohort.cohort.problems} == {
         "order": [6],
         "age": [6],
         "duplicate": [6],
@@ -107,8 +102,7 @@ def test_unusable_follow_up_names_the_column_and_rows(text, message):
 
 def test_days_read_as_years_are_noticed():
     assert [
-        problem.check
-        for problem in cohort_of("time,death\n50,1\n900,0\n", {"unit": "years"}).timeline.problems
+        problem.check for problem in cohort_of("time,death\n50,1\n900,0\n", {"unit": "years"}).cohort.problems
     ] == ["unit"]
 
 
@@ -143,7 +137,7 @@ def test_the_template_needs_no_setting(language):
     with speaking(language):
         content = template()
     assert len(pd.read_excel(io.BytesIO(content), engine="openpyxl")) == 3
-    assert cohort_of(content).data[CAUSE].tolist() == [0, 2, 1]
+    assert cohort_of(content).rows[CAUSE].tolist() == [0, 2, 1]
 
 
 def test_recoding():
@@ -180,11 +174,7 @@ def test_the_example_has_rousseaus_margins():
 def test_a_subgroup_keeps_the_groups_colours():
     cohort = sc.open_cohort()
     subgroup = replace(
-        cohort,
-        settings=replace(
-            cohort.settings,
-            view=View(filters=(Filter("centre", ("C", "D")), Filter("recipient_age", low=18.0))),
-        ),
+        cohort, view=View(filters=(Filter("centre", ("C", "D")), Filter("recipient_age", low=18.0)))
     )
     output = sc.analyse(subgroup, "kaplan_meier", by={"column": "centre"})
     assert [(row.label, row.colour, row.count(np.zeros(1))[0]) for row in output.plot().at_risk] == [

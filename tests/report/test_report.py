@@ -19,6 +19,7 @@ from survcore.i18n import speaking
 from survcore.report import saved
 from survcore.report.building import build_report
 from survcore.report.exports import EXPORTS
+from survcore.report.migration import UNSETTLED
 from survcore.report.tables import table_csv, workbook
 from tests.shared import ROOT
 
@@ -78,7 +79,11 @@ def test_the_version_1_file_opens_whole_and_gives_the_same_numbers(tmp_path, cap
             return all(within(value, new[key]) for key, value in old.items())
         return len(old) == len(new) and all(map(within, old, new)) if isinstance(old, list) else old == new
 
-    assert within(json.loads(VERSION_1.read_bytes()), msgspec.to_builtins(saved.load(VERSION_1.read_bytes())))
+    old, new = json.loads(VERSION_1.read_bytes()), msgspec.to_builtins(saved.load(VERSION_1.read_bytes()))
+    new["models"] = {
+        name: kept["model"] for name, kept in new["models"].items() if kept["endpoint"] == "death"
+    }
+    assert within(old | {"version": 2, "styles": {UNSETTLED: old["styles"]}}, new)
     assert (
         main(["report", str(VERSION_1), str(VERSION_1.parent / "cohort.csv"), "-o", str(tmp_path / "r.docx")])
         == 0

@@ -8,6 +8,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.axes import incidence_axis
+from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.parts.groups import By, for_each, grouped
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
@@ -15,71 +16,80 @@ from survcore.analyses.parts.profiles import Given, full_profile, outside_notes,
 from survcore.analyses.parts.ratios import ratio_rows, side_by_side
 from survcore.analyses.parts.tables import at_times_table, headline, tests_table
 from survcore.analyses.parts.tails import last_of_many, while_many_remain
-from survcore.analyses.parts.times import time_axis, time_label, time_text, usual_times, without_entry
+from survcore.analyses.parts.times import time_axis, usual_times
 from survcore.analyses.registry import key_of, method
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import CAUSE, ENTRY, EVENT, TIME
-from survcore.cohort.settings import KINDS, Kind
+from survcore.cohort.settings import Kind
 from survcore.competing.fine_gray import fine_gray
 from survcore.competing.incidence import cumulative_incidence
 from survcore.engine.inputs import follow_up
-from survcore.errors import DataError
+from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.i18n import tr
+from survcore.study.columns import CAUSE, ENTRY, EVENT, TIME
+from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.study import Study
 from survcore.survival.counts import count, count_groups
 from survcore.survival.cox import cox
 
 _MOST_STACKS = 4
 
 
-def cause_code(cohort: Cohort, kind: str | None) -> int:
+def cause_code(study: Study, kind: str | None) -> int:
     """The chosen kind of event, else the outcome studied, else the first."""
-    if len(cohort.kinds) < 2:
+    if len(study.kinds) < 2:
         raise DataError(
             tr(
-                "This needs two kinds of event, such as death and return to dialysis. Say which is which "
-                "on the Cohort page."
+                "This needs an endpoint with two kinds of event, such as death and return to dialysis. "
+                "Choose one in the sidebar, or say which is which on the Cohort page."
             )
         )
-    kind = kind or (cohort.kinds[0] if cohort.outcome == "either" else cohort.outcome)
-    code = list(KINDS).index(kind) + 1
-    if not (cohort.data[CAUSE] == code).any():
+    kind = kind or study.endpoint.counts[0]
+    require_choice("kind", kind, study.settings.codes)
+    code = study.settings.codes[kind]
+    if not (study.rows[CAUSE] == code).any():
         raise DataError(
             tr(
-                "This cohort has no event of the kind “{kind}”. Choose another outcome.",
-                kind=cohort.event_name(kind),
+                "This cohort has no event of the kind “{kind}”. Choose another endpoint.",
+                kind=study.cohort.event_name(kind),
             )
         )
     return code
 
 
-@method("cumulative_incidence")
+@method("cumulative_incidence", ONE_EVENT_EACH)
 def incidence(
-    cohort: Cohort, by: By | None = None, kind: Kind | None = None, times: tuple[float, ...] = ()
+    study: Study,
+    by: By | None = None,
+    kind: Kind | None = None,
+    times: tuple[float, ...] = (),
+    start: float | None = None,
 ) -> Output:
-    groups, code = grouped(cohort, by), cause_code(cohort, kind)
+    groups, code = from_common_start(grouped(study, by), start), cause_code(study, kind)
     curve = cumulative_incidence(
-        groups.data, time=TIME, cause=CAUSE, entry=cohort.follow_up.get("entry"), by=groups.by
+        groups.data, time=TIME, cause=CAUSE, entry=study.follow_up.get("entry"), by=groups.by
     )
-    (steps, stopped), at = while_many_remain(curve), curve.at(times or usual_times(cohort))
-    name = tr("Cumulative incidence: {event}", event=cohort.cause_name(code).lower())
-    at_risk = count_groups(follow_up(groups.data, **cohort.follow_up, others=[groups.by]), groups.by)
+    (steps, stopped), at = while_many_remain(curve), groups.at(curve, times)
+    name = tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
+    at_risk = count_groups(follow_up(groups.data, **study.follow_up, others=[groups.by]), groups.by)
     drawn = [
         groups.figure(groups.lines(steps[steps["state"] == code], step=True), incidence_axis(name), at_risk)
     ]
     for group, own in groups.each(steps)[: _MOST_STACKS * (len(curve.parts) <= _MOST_STACKS)]:
         heights = {
-            cohort.cause_name(state): part["estimate"].to_numpy() for state, part in own.groupby("state")
+            study.cause_name(state): part["estimate"].to_numpy() for state, part in own.groupby("state")
         }
-        stacked = charts.stack(own["time"].unique(), heights, time_label(cohort), step=True)
+        stacked = charts.stack(own["time"].unique(), heights, study.clock.axis_label, step=True)
         drawn.append(
             Figure(
-                stacked.layers, time_axis(cohort), stacked.y, title=f"{groups.title}: {group}" if by else ""
+                stacked.layers,
+                time_axis(study, low=groups.start),
+                stacked.y,
+                title=f"{groups.title}: {group}" if by else "",
             )
         )
     table = at_times_table(groups, at[at["state"] == code], name)
-    causes = [ranges(cohort.cause_name(state), own, "percent") for state, own in at.groupby("state")]
+    causes = [ranges(study.cause_name(state), own, "percent") for state, own in at.groupby("state")]
     tables = [
         Table(tr("{name} at chosen times", name=tr("Cumulative incidence")), [*table.columns[:-1], *causes])
     ]
@@ -87,34 +97,36 @@ def incidence(
         headline(groups, at[at["state"] == code], name),
         tr("Cumulative incidence was estimated by the Aalen-Johansen method."),
     )
-    if len(curve.parts) > 1 and ENTRY not in cohort.data:
-        tests = {cohort.cause_name(state): curve.gray_test(state) for state in curve.states[1:]}
+    if len(curve.parts) > 1 and ENTRY not in study.rows:
+        tests = {study.cause_name(state): curve.gray_test(state) for state in curve.states[1:]}
         tables.append(tests_table(tr("Gray's test"), tests))
         sentence += " " + tr(
-            "{test}: {p}.", test=tr("Gray's test"), p=formats.p_phrase(tests[cohort.cause_name(code)].p)
+            "{test}: {p}.", test=tr("Gray's test"), p=formats.p_phrase(tests[study.cause_name(code)].p)
         )
         words_used += " " + tr("Groups were compared by Gray's test.")
-    return Output(name, sentence, drawn, tables, [*curve.notes, *stopped], words_used, curve)
+    notes = [*curve.notes, *start_notes(groups), *stopped]
+    if len(curve.parts) > 1 and ENTRY in study.rows:
+        notes.append(tr("Gray's test is not given, since it does not allow for delayed entry."))
+    return Output(name, sentence, drawn, tables, notes, words_used + start_sentence(groups), curve)
 
 
-def _fine_gray(cohort: Cohort, code: int, covariates: tuple[str, ...]) -> Any:
-    without_entry(cohort)
-    return cohort.memory.get(
+def _fine_gray(study: Study, code: int, covariates: tuple[str, ...]) -> Any:
+    return study.memory.get(
         key_of("fine_gray", code, covariates),
-        lambda: fine_gray(cohort.data, time=TIME, cause=CAUSE, of=code, covariates=covariates),
+        lambda: fine_gray(study.rows, time=TIME, cause=CAUSE, of=code, covariates=covariates),
     )
 
 
-@method("competing_regressions")
-def regressions(cohort: Cohort, covariates: tuple[str, ...] = (), kind: Kind | None = None) -> Output:
-    code = cause_code(cohort, kind)
+@method("competing_regressions", FROM_TIME_ZERO)
+def regressions(study: Study, covariates: tuple[str, ...] = (), kind: Kind | None = None) -> Output:
+    code = cause_code(study, kind)
     if not covariates:
         raise DataError(tr("Tick at least one covariate."))
     specific = cox(
-        cohort.data.assign(**{EVENT: cohort.data[CAUSE] == code}), **cohort.follow_up, covariates=covariates
+        study.rows.assign(**{EVENT: study.rows[CAUSE] == code}), **study.follow_up, covariates=covariates
     )
-    fits = {tr("Cause-specific Cox"): specific, "Fine-Gray": _fine_gray(cohort, code, covariates)}
-    title = tr("Risk factors for: {event}", event=cohort.cause_name(code).lower())
+    fits = {tr("Cause-specific Cox"): specific, "Fine-Gray": _fine_gray(study, code, covariates)}
+    title = tr("Risk factors for: {event}", event=study.cause_name(code).lower())
     return Output(
         title,
         tr(
@@ -123,7 +135,7 @@ def regressions(cohort: Cohort, covariates: tuple[str, ...] = (), kind: Kind | N
             "share who end up having it, which suits prognosis."
         ),
         *side_by_side(
-            title, tr("Hazard ratio"), {name: ratio_rows(cohort, fit) for name, fit in fits.items()}
+            title, tr("Hazard ratio"), {name: ratio_rows(study, fit) for name, fit in fits.items()}
         ),
         [note for fit in fits.values() for note in fit.notes],
         tr(
@@ -134,24 +146,24 @@ def regressions(cohort: Cohort, covariates: tuple[str, ...] = (), kind: Kind | N
     )
 
 
-@method("predicted_incidence")
+@method("predicted_incidence", FROM_TIME_ZERO)
 def predicted(
-    cohort: Cohort,
+    study: Study,
     covariates: tuple[str, ...] = (),
     kind: Kind | None = None,
     profiles: tuple[Given, ...] = ({},),
 ) -> Output:
-    code = cause_code(cohort, kind)
-    fit, at = _fine_gray(cohort, code, covariates), usual_times(cohort)
+    code = cause_code(study, kind)
+    fit, at = _fine_gray(study, code, covariates), usual_times(study)
     require_convergence(fit)
-    name = tr("Cumulative incidence: {event}", event=cohort.cause_name(code).lower())
+    name = tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
     patients = dict(
         zip(
             patient_names(len(profiles)),
-            (full_profile(cohort, Model(covariates=covariates), given)[0] for given in profiles),
+            (full_profile(study, Model(covariates=covariates), given)[0] for given in profiles),
         )
     )
-    everyone = count(cohort.data[TIME].to_numpy(), cohort.data[EVENT].to_numpy())
+    everyone = count(study.rows[TIME].to_numpy(), study.rows[EVENT].to_numpy())
     end = max(last_of_many(everyone.time, everyone.at_risk), at[-1])
     lines = [
         charts.line(fit.incidence(own, np.linspace(0, end, 400)), label, i, step=True)
@@ -160,28 +172,28 @@ def predicted(
     tables = {label: fit.incidence(own, at) for label, own in patients.items()}
     return Output(
         tr("Predicted cumulative incidence"),
-        patients_sentence(cohort, name, at[-1], {label: table.iloc[-1] for label, table in tables.items()}),
-        [Figure(tuple(lines), time_axis(cohort), incidence_axis(name))],
+        patients_sentence(study, name, at[-1], {label: table.iloc[-1] for label, table in tables.items()}),
+        [Figure(tuple(lines), time_axis(study), incidence_axis(name))],
         [
             Table(
                 name,
                 [
-                    words(time_label(cohort), map(formats.time, at)),
+                    words(study.clock.axis_label, map(formats.time, at)),
                     *(ranges(label, table, "percent") for label, table in tables.items()),
                 ],
             ),
-            profiles_table(cohort, profiles),
+            profiles_table(study, profiles),
         ],
-        [*fit.notes, *outside_notes(cohort, profiles)],
+        [*fit.notes, *outside_notes(study, profiles)],
         tr("Cumulative incidence was predicted from Fine and Gray's model."),
         fit,
     )
 
 
-def patients_sentence(cohort: Cohort, name: str, time: float, rows: dict[str, pd.Series]) -> str:
+def patients_sentence(study: Study, name: str, time: float, rows: dict[str, pd.Series]) -> str:
     values = for_each((label, formats.interval(row, "percent")) for label, row in rows.items())
     return tr(
         "{opening}: {values}.",
-        opening=tr("{name} at {time} (95% CI)", name=name, time=time_text(cohort, time)),
+        opening=tr("{name} at {time} (95% CI)", name=name, time=study.clock.moment(time)),
         values=values,
     )

@@ -10,6 +10,7 @@ from survcore import formats
 from survcore.analyses.competing.incidence import cause_code
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.axes import incidence_axis, per_hundred_years, rate_axis
+from survcore.analyses.parts.calls import idle_notes
 from survcore.analyses.parts.fitting import without_instant_events
 from survcore.analyses.parts.groups import By, for_each, grouped
 from survcore.analyses.parts.life_tables import life_table_sentence
@@ -19,11 +20,9 @@ from survcore.analyses.parts.profiles import level_profiles
 from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_forest, ratio_rows, ratio_table
 from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
 from survcore.analyses.parts.tables import tests_table
-from survcore.analyses.parts.times import drawn_times, interval_column, time_axis, time_text, without_entry
+from survcore.analyses.parts.times import drawn_times, interval_column, time_axis
 from survcore.analyses.registry import key_of, method
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import CAUSE, CLOSING, TIME
-from survcore.cohort.settings import KINDS, Kind
+from survcore.cohort.settings import Kind
 from survcore.competing.semi_markov import semi_markov
 from survcore.engine.intervals import estimates
 from survcore.engine.replicates import Progress
@@ -31,6 +30,10 @@ from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.i18n import tr
+from survcore.study.columns import CAUSE, CLOSING, TIME
+from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.matching import matched_population
+from survcore.study.study import Study
 from survcore.survival.counts import imputed_potential
 from survcore.survival.selection import likelihood_ratio, select_covariates
 
@@ -50,11 +53,17 @@ class MixtureModel:
         return Model("weibull", "multiplicative" if self.population else "none", columns)
 
 
-def _arguments(cohort: Cohort, model: MixtureModel) -> tuple[pd.DataFrame, dict[str, Any], list[str]]:
-    cause_code(cohort, None)
-    without_entry(cohort)
-    data, notes = without_instant_events(cohort, cohort.data, cohort.data[CAUSE] > 0)
-    codes = {kind: code for code, kind in enumerate(KINDS, 1) if (data[CAUSE] == code).any()}
+def _arguments(study: Study, model: MixtureModel) -> tuple[pd.DataFrame, dict[str, Any], list[str]]:
+    cause_code(study, None)
+    data, notes = without_instant_events(study, study.rows, study.rows[CAUSE] > 0)
+    codes = {kind: code for kind, code in study.settings.codes.items() if (data[CAUSE] == code).any()}
+    notes += idle_notes(
+        [
+            study.cohort.event_name(kind)
+            for kind in dict.fromkeys([*model.covariates, *model.exponential])
+            if kind not in codes
+        ]
+    )
     options: dict[str, Any] = {
         "time": TIME,
         "cause": CAUSE,
@@ -62,45 +71,45 @@ def _arguments(cohort: Cohort, model: MixtureModel) -> tuple[pd.DataFrame, dict[
         "baseline": {codes[kind]: "exponential" for kind in model.exponential if kind in codes},
     }
     if model.population:
-        options |= {"population": cohort.matched_population, "death": _DEATH}
+        options |= {"population": matched_population(study), "death": _DEATH}
     return data, options, notes
 
 
-def _fit(cohort: Cohort, model: MixtureModel) -> Any:
+def _fit(study: Study, model: MixtureModel) -> Any:
     def fit() -> Any:
-        data, options, notes = _arguments(cohort, model)
+        data, options, notes = _arguments(study, model)
         found = semi_markov(data, **options)
         return replace(found, notes=(*found.notes, *notes))
 
-    return cohort.memory.get(key_of("mixture", model), fit)
+    return study.memory.get(key_of("mixture", model), fit)
 
 
-def _method(cohort: Cohort, model: MixtureModel) -> str:
+def _method(study: Study, model: MixtureModel) -> str:
     text = tr(
         "A semi-Markov mixture model gave the probability of each end and a Weibull or exponential time "
         "to it, fitted from several starts."
     )
     return (
         f"{text} {tr('The hazard of death was a multiple of that of the general population.')} "
-        f"{life_table_sentence(cohort)}"
+        f"{life_table_sentence(study)}"
         if model.population
         else text
     )
 
 
-@method("mixture")
-def mixture(cohort: Cohort, model: MixtureModel) -> Output:
-    fit, name = _fit(cohort, model), tr("Hazard ratio")
+@method("mixture", FROM_TIME_ZERO)
+def mixture(study: Study, model: MixtureModel) -> Output:
+    fit, name = _fit(study, model), tr("Hazard ratio")
     rows, names = (
-        ratio_rows(cohort, fit, part_name=cohort.cause_name),
-        [cohort.cause_name(code) for code in fit.causes],
+        ratio_rows(study, fit, part_name=study.cause_name),
+        [study.cause_name(code) for code in fit.causes],
     )
     shares = fit.parameters.loc[[f"{code}: probability" for code in fit.causes]]
     shares = estimates(shares["estimate"], shares["se"], 0.95, "log-log") * (1 if fit.converged else np.nan)
-    kinds: list[Any] = [list(KINDS)[code - 1] for code in fit.causes]
+    kinds: list[Any] = [list(study.settings.codes)[code - 1] for code in fit.causes]
     shapes = {
         tr("Shape = 1: {event}", event=label.lower()): likelihood_ratio(
-            _fit(cohort, replace(model, exponential=(*model.exponential, kind))), fit
+            _fit(study, replace(model, exponential=(*model.exponential, kind))), fit
         )
         for kind, label in zip(kinds, names)
         if kind not in model.exponential
@@ -125,7 +134,7 @@ def mixture(cohort: Cohort, model: MixtureModel) -> Output:
         [
             *tables,
             fit_summary({tr("Semi-Markov model"): fit}),
-            *parameter_table(cohort, fit, cohort.cause_name),
+            *parameter_table(study, fit, study.cause_name),
         ],
         [
             *fit.notes,
@@ -133,79 +142,77 @@ def mixture(cohort: Cohort, model: MixtureModel) -> Output:
                 "These probabilities are for a whole life, whereas {share:.0%} of the patients are censored "
                 "and follow-up ends at {time}. They rest on the model's shape; the cumulative incidence "
                 "does not.",
-                share=float((cohort.data[CAUSE] == 0).mean()),
-                time=time_text(cohort, cohort.last_time),
+                share=float((study.rows[CAUSE] == 0).mean()),
+                time=study.clock.moment(study.last_time),
             ),
             tr(
                 "A ratio here is about how soon an end comes among those bound for it, not about how "
                 "many reach it."
             ),
         ],
-        _method(cohort, model),
+        _method(study, model),
         fit,
     )
 
 
-@method("mixture_curves")
-def curves(cohort: Cohort, model: MixtureModel, covariate: str) -> Output:
-    fit, times = _fit(cohort, model), drawn_times(0, cohort.last_time)
+@method("mixture_curves", FROM_TIME_ZERO)
+def curves(study: Study, model: MixtureModel, covariate: str) -> Output:
+    fit, times = _fit(study, model), drawn_times(0, study.last_time)
     require_convergence(fit)
-    profiles, held = level_profiles(cohort, model.as_model, covariate)
+    profiles, held = level_profiles(study, model.as_model, covariate)
     drawn = []
     for code in fit.causes:
         for y, predict in (
             (incidence_axis(tr("Cumulative incidence")), fit.incidence),
-            (rate_axis(), lambda *given: per_hundred_years(cohort, fit.hazard(*given))),
+            (rate_axis(), lambda *given: per_hundred_years(study, fit.hazard(*given))),
         ):
             tables = {label: predict(profile, times) for label, (profile, _) in profiles.items()}
             lines = tuple(
                 charts.line(table[table["state"] == code], label, i)
                 for i, (label, table) in enumerate(tables.items())
             )
-            drawn.append(
-                Figure(lines, time_axis(cohort), y, cohort.cause_name(code), cohort.label(covariate))
-            )
+            drawn.append(Figure(lines, time_axis(study), y, study.cause_name(code), study.label(covariate)))
     note = tr("Each hazard is that of the patients bound for that end.")
     return Output(
-        tr("Adjusted curves by {column}", column=cohort.label(covariate)),
+        tr("Adjusted curves by {column}", column=study.label(covariate)),
         held,
         drawn,
         [],
         [*fit.notes, note],
-        _method(cohort, model),
+        _method(study, model),
         fit,
     )
 
 
-@method("mixture_selection")
+@method("mixture_selection", FROM_TIME_ZERO)
 def selection(
-    cohort: Cohort,
+    study: Study,
     model: MixtureModel,
     forced: tuple[str, ...] = (),
     screen: float = 0.2,
     stay: float = 0.05,
     progress: Progress | None = None,
 ) -> Output:
-    data, options, notes = _arguments(cohort, model)
+    data, options, notes = _arguments(study, model)
     if not any(options["covariates"].values()):
         raise DataError(tr("Tick at least one covariate."))
-    found = cohort.memory.get(
+    found = study.memory.get(
         key_of("mixture_selection", model, forced, screen, stay),
         lambda: select_covariates(
             semi_markov, data, forced=forced, screen=screen, stay=stay, progress=progress, **options
         ),
     )
     labels = {
-        f"{code}: {column}": f"{cohort.cause_name(code)} | {cohort.label(column)}"
+        f"{code}: {column}": f"{study.cause_name(code)} | {study.label(column)}"
         for code, own in options["covariates"].items()
         for column in own
     }
     sentence, tables, doubts = selection_tables(found, labels)
     drawn, ratios = selected_ratios(
         tr("Hazard ratio"),
-        {n: ratio_rows(cohort, fit, part_name=cohort.cause_name) for n, fit in found.fits.items()},
+        {n: ratio_rows(study, fit, part_name=study.cause_name) for n, fit in found.fits.items()},
     )
-    words_used = f"{_method(cohort, model)} {selection_method(screen, stay)}"
+    words_used = f"{_method(study, model)} {selection_method(screen, stay)}"
     return Output(
         tr("Selection of covariates"),
         sentence,
@@ -217,9 +224,9 @@ def selection(
     )
 
 
-@method("homogeneity")
+@method("homogeneity", FROM_TIME_ZERO)
 def homogeneity(
-    cohort: Cohort,
+    study: Study,
     model: MixtureModel,
     by: By | None = None,
     intervals: int = 4,
@@ -227,7 +234,7 @@ def homogeneity(
     seed: int = 1,
     progress: Progress | None = None,
 ) -> Output:
-    data, options, notes = _arguments(cohort, model)
+    data, options, notes = _arguments(study, model)
     if CLOSING in data:
         potential = np.fmax(data[CLOSING], data[TIME])
         notes.append(
@@ -241,7 +248,7 @@ def homogeneity(
                 "the others."
             )
         )
-    groups = grouped(cohort, by, data.assign(**{CLOSING: potential}))
+    groups = grouped(study, by, data.assign(**{CLOSING: potential}))
 
     def test() -> Any:
         fit = semi_markov(groups.data, **options)
@@ -255,12 +262,12 @@ def homogeneity(
             progress=progress,
         )
 
-    found = cohort.memory.get(key_of("homogeneity", model, by, intervals, replicates, seed), test)
+    found = study.memory.get(key_of("homogeneity", model, by, intervals, replicates, seed), test)
     cells = found.cells
     columns = [
         groups.column(cells["group"]),
-        words(tr("Event"), map(cohort.cause_name, cells["cause"])),
-        interval_column(cohort, cells),
+        words(tr("Event"), map(study.cause_name, cells["cause"])),
+        interval_column(study, cells),
         counts(tr("Observed"), cells["observed"]),
         figures(tr("Expected"), cells["expected"], "fixed"),
         figures(tr("Contribution"), cells["contribution"], "fixed"),
@@ -292,6 +299,6 @@ def homogeneity(
         [found.plot()],
         [Table(tr("Observed and expected events"), columns)],
         [*found.notes, *notes],
-        f"{_method(cohort, model)} {words_used}",
+        f"{_method(study, model)} {words_used}",
         found,
     )

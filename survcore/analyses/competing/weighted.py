@@ -4,40 +4,41 @@ from survcore.analyses.output import Output
 from survcore.analyses.parts.axes import survival_axis
 from survcore.analyses.parts.groups import By, grouped
 from survcore.analyses.parts.tables import at_times_table, curve_counts, headline
-from survcore.analyses.parts.times import usual_times, without_entry
+from survcore.analyses.parts.times import usual_times
 from survcore.analyses.registry import method
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import CAUSE, EVENT
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.study.columns import CAUSE, EVENT
+from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.study import Study
 from survcore.survival.curves import kaplan_meier
 from survcore.survival.weighted import weighted_kaplan_meier
 
 _OTHER_END = "·other"
 
 
-@method("weighted_kaplan_meier")
+@method("weighted_kaplan_meier", FROM_TIME_ZERO)
 def weighted(
-    cohort: Cohort, by: By | None = None, covariates: tuple[str, ...] = (), times: tuple[float, ...] = ()
+    study: Study, by: By | None = None, covariates: tuple[str, ...] = (), times: tuple[float, ...] = ()
 ) -> Output:
-    groups, name = grouped(cohort, by), tr("Weighted survival")
+    groups, name = grouped(study, by), tr("Weighted survival")
     data = groups.data.assign(**{_OTHER_END: (groups.data[CAUSE] > 0) & ~groups.data[EVENT]}).dropna(
         subset=list(covariates)
     )
     if not data[_OTHER_END].any():
         raise DataError(
-            tr("Weighting needs a competing event. Choose one kind of event as the outcome studied.")
+            tr("Weighting needs a competing event. Choose an endpoint that counts one kind of event.")
         )
     curve = weighted_kaplan_meier(
         groups.data.assign(**{_OTHER_END: data[_OTHER_END]}),
-        **without_entry(cohort),
+        **study.follow_up,
         censoring=_OTHER_END,
         covariates=covariates,
         by=groups.by,
     )
     plain, at = (
-        kaplan_meier(data, **cohort.follow_up, by=groups.by).steps(),
-        curve.at(times or usual_times(cohort)),
+        kaplan_meier(data, **study.follow_up, by=groups.by).steps(),
+        curve.at(times or usual_times(study)),
     )
     lines = groups.lines(curve.steps(), step=True) + groups.lines(
         plain, step=True, band=False, dash=1, suffix=tr("unweighted")
@@ -45,7 +46,7 @@ def weighted(
     return Output(
         tr("Kaplan-Meier weighted for dependent censoring"),
         headline(groups, at, name),
-        [groups.figure(lines, survival_axis(cohort), curve_counts(curve))],
+        [groups.figure(lines, survival_axis(study), curve_counts(curve))],
         [at_times_table(groups, at, name)],
         [
             *curve.notes,

@@ -8,16 +8,18 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, p_values, words
-from survcore.analyses.parts.groups import BY_OUTCOME, GROUP, By, grouped_or_by_outcome
+from survcore.analyses.parts.groups import BY_OUTCOME, GROUP, By, grouped_patients
 from survcore.analyses.registry import method
 from survcore.cohort import description
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import EVENT
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.i18n import listing, tr
+from survcore.study.columns import EVENT
+from survcore.study.designs import EVERY_DESIGN
+from survcore.study.study import Study
+from survcore.study.tables import changing
 
 _MOST_LEVELS = 30
 
@@ -48,7 +50,7 @@ def _measured_rows(label: str, samples: list[np.ndarray]) -> list[tuple[str, lis
 
 
 def _characteristics(
-    cohort: Cohort, columns: Sequence[str], data: pd.DataFrame, group: pd.Series | None, title: str
+    study: Study, columns: Sequence[str], data: pd.DataFrame, group: pd.Series | None, title: str
 ) -> Table:
     require_columns(data, columns)
     compared = group is not None
@@ -64,15 +66,15 @@ def _characteristics(
     rows: list[tuple[str, list[str]]] = []
     tests: dict[int, tuple[float, float]] = {}
     for column in columns:
-        levels, absent, place = cohort.levels(column, 5), data[column].isna().to_numpy(), len(rows)
+        levels, absent, place = study.cohort.levels(column, 5), data[column].isna().to_numpy(), len(rows)
         if levels is None:
             samples = [data[column].to_numpy(float)[own & ~absent] for own in members]
-            rows += _measured_rows(cohort.label(column), samples)
+            rows += _measured_rows(study.label(column), samples)
             tests[place] = description.rank_p(samples[1:]), description.mean_difference(samples[1:])
         elif len(levels) > _MOST_LEVELS:
             rows.append(
                 (
-                    tr("{label}: {n} levels, not listed", label=cohort.label(column), n=len(levels)),
+                    tr("{label}: {n} levels, not listed", label=study.label(column), n=len(levels)),
                     [""] * len(members),
                 )
             )
@@ -80,7 +82,7 @@ def _characteristics(
             values = as_category(data[column])
             table = description.cross_counts(values, group)
             shown = np.column_stack([values.value_counts(sort=False), table])[:, : len(members)]
-            rows.append((cohort.label(column), [""] * len(members)))
+            rows.append((study.label(column), [""] * len(members)))
             rows += [
                 ("    " + level, list(map(_share, own, shown.sum(axis=0))))
                 for level, own in zip(values.cat.categories, shown)
@@ -108,24 +110,30 @@ def _characteristics(
     return Table(title, built)
 
 
-@method("table_one")
-def table_one(cohort: Cohort, columns: tuple[str, ...] = (), by: By | None = None) -> Output:
-    groups = grouped_or_by_outcome(cohort, by)
+def _first_row_notes(study: Study, columns: Sequence[str]) -> list[str]:
+    if not (changes := changing(study.rows, columns)):
+        return []
+    note = tr(
+        "Each patient counts once, with their first value of: {columns}.",
+        columns=listing(map(study.label, changes)),
+    )
+    return [note]
+
+
+@method("table_one", EVERY_DESIGN)
+def table_one(study: Study, columns: tuple[str, ...] = (), by: By | None = None) -> Output:
+    groups = grouped_patients(study, by)
     title = (
         tr("Characteristics by {column}", column=groups.title)
         if by
         else tr("Characteristics of the patients")
     )
     shown = [column for column in columns if by is None or column != by.column]
-    notes, events = [], int(groups.data[EVENT].sum())
+    notes, events = (
+        _first_row_notes(study, [*columns, *([by.column] if by else [])]),
+        int(groups.data[EVENT].sum()),
+    )
     sentence = tr("{n} patients, of whom {events} had the event studied.", n=len(groups.data), events=events)
-    if cohort.patients < len(groups.data):
-        sentence = tr(
-            "{n} rows of {patients} patients, with {events} events. The table counts rows.",
-            n=len(groups.data),
-            patients=cohort.patients,
-            events=events,
-        )
     if by and (unplaced := int(groups.data[GROUP].isna().sum())):
         notes.append(tr("{n} patients belong to no group, and appear only under all patients.", n=unplaced))
     if by and by.column == BY_OUTCOME:
@@ -135,7 +143,7 @@ def table_one(cohort: Cohort, columns: tuple[str, ...] = (), by: By | None = Non
     return Output(
         title,
         sentence,
-        tables=[_characteristics(cohort, shown, groups.data, groups.data[GROUP] if by else None, title)],
+        tables=[_characteristics(study, shown, groups.data, groups.data[GROUP] if by else None, title)],
         notes=notes,
         method=tr(
             "Numbers were compared by the Kruskal-Wallis test and categories by the chi-square test, or "
@@ -147,12 +155,12 @@ def table_one(cohort: Cohort, columns: tuple[str, ...] = (), by: By | None = Non
     )
 
 
-@method("missing_values")
-def missing_values(cohort: Cohort, columns: tuple[str, ...] = ()) -> Output:
-    absent = cohort.data[require_columns(cohort.data, columns)].isna()
+@method("missing_values", EVERY_DESIGN)
+def missing_values(study: Study, columns: tuple[str, ...] = ()) -> Output:
+    absent = study.patients[require_columns(study.patients, columns)].isna()
     complete = ~absent.any(axis=1)
     listed = [
-        words(tr("Covariate"), map(cohort.label, columns)),
+        words(tr("Covariate"), map(study.label, columns)),
         counts(tr("Missing"), absent.sum()),
         figures(tr("Share"), absent.mean(), "percent"),
     ]
@@ -164,7 +172,7 @@ def missing_values(cohort: Cohort, columns: tuple[str, ...] = ()) -> Output:
         )
         tables.append(
             _characteristics(
-                cohort, columns, cohort.data, group, tr("Complete cases against the whole cohort")
+                study, columns, study.patients, group, tr("Complete cases against the whole cohort")
             )
         )
     sentence = tr(
@@ -177,14 +185,15 @@ def missing_values(cohort: Cohort, columns: tuple[str, ...] = ()) -> Output:
         tr("Missing values"),
         sentence,
         tables=tables,
+        notes=_first_row_notes(study, columns),
         method=tr("Each analysis used the patients with no missing value in its own covariates."),
     )
 
 
-@method("associations")
-def associations(cohort: Cohort, columns: tuple[str, ...] = ()) -> Output:
-    labels = [cohort.label(column) for column in require_columns(cohort.data, columns)]
-    strength, p = description.associations(cohort.data[list(columns)])
+@method("associations", EVERY_DESIGN)
+def associations(study: Study, columns: tuple[str, ...] = ()) -> Output:
+    labels = [study.label(column) for column in require_columns(study.patients, columns)]
+    strength, p = description.associations(study.patients[list(columns)])
     pairs = sorted(map(tuple, np.argwhere(np.isfinite(strength))), key=lambda pair: -strength[pair])
     if not pairs:
         raise DataError(tr("Choose at least two covariates that vary."))
@@ -202,6 +211,7 @@ def associations(cohort: Cohort, columns: tuple[str, ...] = ()) -> Output:
         ),
         [charts.heat_map(labels, strength)],
         [Table(tr("Association between covariates"), listed)],
+        _first_row_notes(study, columns),
         method=tr(
             "Association between covariates was measured by Cramér's V and tested by the chi-square "
             "test, numbers being cut at their quartiles."

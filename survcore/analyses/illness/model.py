@@ -20,7 +20,6 @@ from survcore.analyses.parts.ratios import (
 )
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import key_of, method
-from survcore.cohort.cohort import Cohort
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Unit
 from survcore.engine.inputs import require_columns
@@ -32,6 +31,7 @@ from survcore.illness.histories import TRANSITIONS, read_histories
 from survcore.illness.illness_death import illness_death
 from survcore.illness.naive import naive_fits
 from survcore.multistate.reshaping import visits_to_illness
+from survcore.study.study import Study
 
 MOVES = dict(
     zip(TRANSITIONS, (mark("Falling ill"), mark("Death while healthy"), mark("Death after illness")))
@@ -97,9 +97,9 @@ def _flag(values: pd.Series, meaning: tuple[str, ...]) -> pd.Series:
     return as_category(values).isin(meaning).astype(float).where(values.notna())
 
 
-def patients_of(cohort: Cohort, given: Histories) -> tuple[pd.DataFrame, dict[str, Any]]:
+def patients_of(study: Study, given: Histories) -> tuple[pd.DataFrame, dict[str, Any]]:
     """One row per patient, and the arguments that name its columns."""
-    table, origin = cohort.table, None
+    table, origin = study.own_rows(given.subject, given.time), None
     needed = (
         [given.time, given.ill]
         if given.subject
@@ -112,7 +112,7 @@ def patients_of(cohort: Cohort, given: Histories) -> tuple[pd.DataFrame, dict[st
         origin = table[given.origin]
     if given.subject:
         origin = since_first_date(table, given.subject, str(given.time)) if origin is None else origin
-        visits = in_display_unit(cohort, table, [str(given.time)], given.unit, origin).assign(
+        visits = in_display_unit(study, table, [str(given.time)], given.unit, origin).assign(
             **{"·state": as_category(table[given.ill])}
         )
         patients = visits_to_illness(
@@ -125,7 +125,7 @@ def patients_of(cohort: Cohort, given: Histories) -> tuple[pd.DataFrame, dict[st
         )
         return patients, {role: f"·{role}" for role in _ROLES}
     times = {role: getattr(given, role) for role in ("entry", "left", "right", "time")}
-    patients = in_display_unit(cohort, table, list(filter(None, times.values())), given.unit, origin)
+    patients = in_display_unit(study, table, list(filter(None, times.values())), given.unit, origin)
     flags = {
         "·ill": _flag(table[given.ill], given.ill_values),
         "·dead": _flag(table[given.dead], given.dead_values),
@@ -134,10 +134,10 @@ def patients_of(cohort: Cohort, given: Histories) -> tuple[pd.DataFrame, dict[st
 
 
 def illness_fit(
-    cohort: Cohort, histories: Histories, model: IllnessModel, progress: Progress | None = None
+    study: Study, histories: Histories, model: IllnessModel, progress: Progress | None = None
 ) -> Any:
     def fit() -> Any:
-        patients, options = patients_of(cohort, histories)
+        patients, options = patients_of(study, histories)
         if model.baseline == "splines":
             # Given knots are on the time scale of the study, which a reset clock leaves.
             knots = (
@@ -167,40 +167,40 @@ def illness_fit(
         )
         return replace(found, notes=(*found.notes, *patients.attrs.get("notes", ())))
 
-    return cohort.memory.get(key_of("illness", histories, model), fit)
+    return study.memory.get(key_of("illness", histories, model), fit)
 
 
-def illness_method(cohort: Cohort, model: IllnessModel) -> str:
+def illness_method(study: Study, histories: Histories, model: IllnessModel) -> str:
     kind = tr("Weibull") if model.baseline == "weibull" else tr("penalised M-spline")
     parts = [
         tr(
-            "An illness-death model with {kind} intensities allowed for the interval censoring of "
-            "illness and for delayed entry.",
+            "An illness-death model with {kind} intensities allowed for the interval censoring of illness.",
             kind=kind,
         )
     ]
-    parts += [tr("The smoothing was chosen by approximate leave-one-out cross-validation.")] * (
-        model.baseline == "splines"
-    )
-    parts += [tr("It was then adjusted by eye.")] * (
-        model.baseline == "splines" and any(model.smoother.values())
-    )
-    parts += [tr("Death after illness depended on the time since onset.")] * (model.clock == "reset")
-    parts += [tr("The baseline was stratified by {column}.", column=cohort.label(model.strata or ""))] * bool(
-        model.strata
-    )
-    parts += [
-        tr(
-            "Normal random effects by {column} were integrated by adaptive Gauss-Hermite quadrature.",
-            column=cohort.label(model.frailty or ""),
+    if illness_fit(study, histories, model).first_time > 0 or histories.entry:
+        parts.append(tr("It allowed for delayed entry."))
+    if model.baseline == "splines":
+        parts.append(tr("The smoothing was chosen by approximate leave-one-out cross-validation."))
+        if any(model.smoother.values()):
+            parts.append(tr("It was then adjusted by eye."))
+    if model.clock == "reset":
+        parts.append(tr("Death after illness depended on the time since onset."))
+    if model.strata:
+        parts.append(tr("The baseline was stratified by {column}.", column=study.label(model.strata)))
+    if model.frailty:
+        parts.append(
+            tr(
+                "Normal random effects by {column} were integrated by adaptive Gauss-Hermite quadrature.",
+                column=study.label(model.frailty),
+            )
         )
-    ] * bool(model.frailty)
     return " ".join(parts)
 
 
 @method("illness_cases", own_columns=True)
-def cases(cohort: Cohort, histories: Histories) -> Output:
-    patients, columns = patients_of(cohort, histories)
+def cases(study: Study, histories: Histories) -> Output:
+    patients, columns = patients_of(study, histories)
     found = read_histories(patients, *(columns[role] for role in _ROLES), others=[])  # type: ignore[misc]
     n, unseen = (
         np.bincount(found.cases, minlength=7),
@@ -236,13 +236,13 @@ def cases(cohort: Cohort, histories: Histories) -> Output:
 
 @method("illness_death", own_columns=True)
 def illness_model(
-    cohort: Cohort, histories: Histories, model: IllnessModel, progress: Progress | None = None
+    study: Study, histories: Histories, model: IllnessModel, progress: Progress | None = None
 ) -> Output:
-    fit, name = illness_fit(cohort, histories, model, progress), tr("Hazard ratio")
-    rows = ratio_rows(cohort, fit, part_name=move_name)
+    fit, name = illness_fit(study, histories, model, progress), tr("Hazard ratio")
+    rows = ratio_rows(study, fit, part_name=move_name)
     drawn, tables = ratio_forest(name, rows), ratio_table(name, rows)
     if onset := model.covariates.get("0->1"):
-        patients, columns = patients_of(cohort, histories)
+        patients, columns = patients_of(study, histories)
         used = read_histories(
             patients, *(columns[role] for role in _ROLES), others=[*model.columns, model.frailty]
         )  # type: ignore[misc]
@@ -250,9 +250,9 @@ def illness_model(
             fit,
             terms=tuple(replace(term, prefix="") if term.prefix == "0->1" else term for term in fit.terms),
         )
-        series = {tr("Illness-death"): ratio_rows(cohort, own)[[term.prefix == "0->1" for term in fit.terms]]}
+        series = {tr("Illness-death"): ratio_rows(study, own)[[term.prefix == "0->1" for term in fit.terms]]}
         series |= {
-            tr(label): ratio_rows(cohort, naive)
+            tr(label): ratio_rows(study, naive)
             for label, naive in naive_fits(used, onset, model.strata).items()
         }
         more = side_by_side(tr("Falling ill: this model against those that ignore death"), name, series)
@@ -272,8 +272,8 @@ def illness_model(
         title,
         strongest(name, rows),
         drawn,
-        [*tables, fit_summary({title: fit}), *parameter_table(cohort, fit, move_name)],
+        [*tables, fit_summary({title: fit}), *parameter_table(study, fit, move_name)],
         fit.notes,
-        illness_method(cohort, model),
+        illness_method(study, histories, model),
         fit,
     )

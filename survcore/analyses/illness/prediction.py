@@ -14,9 +14,7 @@ from survcore.analyses.parts.groups import for_each
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, patient_names, profiles_table
-from survcore.analyses.parts.times import time_text, unit_name
 from survcore.analyses.registry import method
-from survcore.cohort.cohort import Cohort
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
@@ -24,6 +22,7 @@ from survcore.figures.description import Axis, Shade
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
 from survcore.i18n import mark, tr
+from survcore.study.study import Study
 
 PROBABILITIES = {
     "p00": mark("Healthy → still healthy"),
@@ -46,7 +45,8 @@ EXPECTANCIES = {
 
 @dataclass(frozen=True)
 class _Asked:
-    cohort: Cohort
+    study: Study
+    histories: Histories
     model: IllnessModel
     fit: Any
     given: tuple[Given, ...]
@@ -56,7 +56,7 @@ class _Asked:
         self, predict: Callable[..., pd.DataFrame], *times: Any, difference: bool = True
     ) -> dict[str, pd.DataFrame]:
         profiles = [
-            full_profile(self.cohort, Model(covariates=self.model.columns), own)[0] for own in self.given
+            full_profile(self.study, Model(covariates=self.model.columns), own)[0] for own in self.given
         ]
         found = {
             name: predict(*times, profile, seed=self.seed)
@@ -67,10 +67,10 @@ class _Asked:
         return found
 
     def time_axis(self) -> str:
-        unit = unit_name(self.cohort)
+        unit = self.study.clock.unit_name
         return (
             tr("Age ({unit})", unit=unit)
-            if self.fit.first_time > 15 * self.cohort.per_year
+            if self.fit.first_time > 15 * self.study.clock.per_year
             else tr("Time ({unit})", unit=unit)
         )
 
@@ -105,29 +105,29 @@ class _Asked:
             "Intervals of predictions come from 2,000 draws of the parameters (seed {seed}).",
             seed=str(self.seed),
         )
-        described = [profiles_table(self.cohort, self.given)] * bool(self.model.columns)
+        described = [profiles_table(self.study, self.given)] * bool(self.model.columns)
         return Output(
             title,
             sentence,
             drawn,
             [*tables, *described],
-            [*doubts, *outside_notes(self.cohort, self.given)],
-            f"{illness_method(self.cohort, self.model)} {words_used}",
+            [*doubts, *outside_notes(self.study, self.given)],
+            f"{illness_method(self.study, self.histories, self.model)} {words_used}",
             self.fit,
         )
 
 
 def _ask(
-    cohort: Cohort,
+    study: Study,
     histories: Histories,
     model: IllnessModel,
     profiles: tuple[Given, ...],
     seed: int,
     progress: Progress | None,
 ) -> _Asked:
-    fit = illness_fit(cohort, histories, model, progress)
+    fit = illness_fit(study, histories, model, progress)
     require_convergence(fit)
-    return _Asked(cohort, model, fit, profiles, seed)
+    return _Asked(study, histories, model, fit, profiles, seed)
 
 
 def _round_start(fit: Any) -> float:
@@ -142,22 +142,22 @@ def _columns(found: Mapping[str, pd.DataFrame], keys: Any, style: str) -> list[A
 
 @method("illness_intensities", own_columns=True)
 def intensities(
-    cohort: Cohort,
+    study: Study,
     histories: Histories,
     model: IllnessModel,
     profiles: tuple[Given, ...] = ({},),
     seed: int = 1,
     progress: Progress | None = None,
 ) -> Output:
-    asked = _ask(cohort, histories, model, profiles, seed, progress)
+    asked = _ask(study, histories, model, profiles, seed, progress)
     first, last, name = asked.fit.first_time, asked.fit.last_time, tr("Intensity per year")
     times = np.linspace(first + (last - first) / 100 * (first == 0), last, 100)
     curves = {
-        patient: table * cohort.per_year
+        patient: table * study.clock.per_year
         for patient, table in asked.each(asked.fit.intensities, times, difference=False).items()
     }
     printed = {
-        patient: table * cohort.per_year
+        patient: table * study.clock.per_year
         for patient, table in asked.each(asked.fit.intensities, times[::20]).items()
     }
     keys = next(iter(printed.values())).index
@@ -181,7 +181,7 @@ def intensities(
 
 @method("illness_probabilities", own_columns=True)
 def probabilities(
-    cohort: Cohort,
+    study: Study,
     histories: Histories,
     model: IllnessModel,
     profiles: tuple[Given, ...] = ({},),
@@ -192,7 +192,7 @@ def probabilities(
     seed: int = 1,
     progress: Progress | None = None,
 ) -> Output:
-    asked = _ask(cohort, histories, model, profiles, seed, progress)
+    asked = _ask(study, histories, model, profiles, seed, progress)
     s = _round_start(asked.fit) if s is None else s
     t = s + float(charts.round_times(asked.fit.last_time - s)[1::-1][0]) if t is None else t
     if not s < t:
@@ -221,7 +221,7 @@ def probabilities(
             asked.time_axis(),
         )
         drawn.append(Figure(stacked.layers, stacked.x, stacked.y, patient))
-    span = tr("From {s} to {t}", s=time_text(cohort, s), t=time_text(cohort, t))
+    span = tr("From {s} to {t}", s=study.clock.moment(s), t=study.clock.moment(t))
     table = Table(
         span,
         [
@@ -241,7 +241,7 @@ def probabilities(
 
 @method("illness_expectancies", own_columns=True)
 def expectancies(
-    cohort: Cohort,
+    study: Study,
     histories: Histories,
     model: IllnessModel,
     profiles: tuple[Given, ...] = ({},),
@@ -250,8 +250,8 @@ def expectancies(
     seed: int = 1,
     progress: Progress | None = None,
 ) -> Output:
-    asked = _ask(cohort, histories, model, profiles, seed, progress)
-    fit, unit = asked.fit, unit_name(cohort)
+    asked = _ask(study, histories, model, profiles, seed, progress)
+    fit, unit = asked.fit, study.clock.unit_name
     s = _round_start(fit) if s is None else s
     ages = np.union1d(
         np.linspace(fit.first_time, fit.first_time + 0.8 * (fit.last_time - fit.first_time), 25), s
@@ -266,9 +266,9 @@ def expectancies(
         unknown = asked.each(fit.unknown_status_expectancy, seen_healthy, s)
         at = {name: pd.concat([table, unknown[name]]) for name, table in at.items()}
         labels["unknown"] = tr(
-            "Time left, if last seen healthy at {time}", time=time_text(cohort, seen_healthy)
+            "Time left, if last seen healthy at {time}", time=study.clock.moment(seen_healthy)
         )
-    when, risk = time_text(cohort, s), tr("Lifetime risk of illness")
+    when, risk = study.clock.moment(s), tr("Lifetime risk of illness")
     tables = [
         Table(
             tr("Time left at {time} ({unit})", time=when, unit=unit),
@@ -300,7 +300,7 @@ def expectancies(
         )
         for name in curves
     )
-    end = time_text(cohort, fit.last_time)
+    end = study.clock.moment(fit.last_time)
     note = (
         tr("Splines stop at the last knot, so these figures count nothing after it.")
         if model.baseline == "splines"

@@ -2,35 +2,51 @@
 
 import pandas as pd
 
-from survcore.cohort.cohort import Cohort
+from survcore import formats
 from survcore.figures.description import Axis
 from survcore.i18n import tr
+from survcore.study.clock import Clock
+from survcore.study.endpoints import curve_name, event_list
+from survcore.study.study import Study
 
 
-def survival_label(cohort: Cohort) -> str:
-    if cohort.outcome == "death":
+def survival_label(study: Study) -> str:
+    return curve_name(study.cohort, study.defined_endpoint)
+
+
+def survival_header(study: Study) -> str:
+    """Of a table's column. Programs read it, so it follows the events and not the endpoint's name."""
+    counts = study.endpoint.counts
+    if counts == ("death",):
         return tr("Survival")
-    event = cohort.event_name(cohort.outcome)
-    return (
-        tr("Event-free survival")
-        if event == tr("Event")
-        else tr("Free of the event: {event}", event=event.lower())
-    )
+    event = event_list(study.cohort, counts).lower()
+    if len(counts) > 1 and counts == study.cohort.history.main:
+        event = (tr("Death or dialysis") if counts == ("death", "dialysis") else tr("Any event")).lower()
+    if event == tr("Event").lower():
+        return tr("Event-free survival")
+    return tr("Free of the event: {event}", event=event)
 
 
-def survival_axis(cohort: Cohort) -> Axis:
-    return Axis(survival_label(cohort), 0, 1.02, percent=True)
+def survival_axis(study: Study) -> Axis:
+    return Axis(survival_label(study), 0, 1.02, percent=True)
 
 
 def rate_axis() -> Axis:
     return Axis(tr("Events per 100 patient-years"), 0)
 
 
-def per_hundred_years(cohort: Cohort, table: pd.DataFrame) -> pd.DataFrame:
+def per_hundred_years(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(
-        **{name: table[name] * 100 * cohort.per_year for name in ("estimate", "lower", "upper")}
+        **{name: table[name] * 100 * study.clock.per_year for name in ("estimate", "lower", "upper")}
     )
 
 
 def incidence_axis(name: str) -> Axis:
     return Axis(name, 0, percent=True)
+
+
+def restricted_label(clock: Clock, start: float, horizon: float) -> str:
+    if not start:
+        return tr("Restricted mean to {time}", time=clock.moment(horizon))
+    first = clock.moment(start) if clock.age_scale else formats.time(start)
+    return tr("Restricted mean from {start} to {time}", start=first, time=clock.moment(horizon))

@@ -6,28 +6,28 @@ from itertools import permutations
 from typing import Any
 
 from survcore.analyses.output import Output
-from survcore.analyses.parts.fitting import fit_of, method_of
+from survcore.analyses.parts.fitting import fit_of, method_of, options_of
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.ratios import fit_summary, ratio_rows, side_by_side
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import key_of
-from survcore.cohort.cohort import Cohort
 from survcore.engine.replicates import Progress
 from survcore.engine.results import Fit, Test, boundary_test
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.study.study import Study
 from survcore.survival.selection import likelihood_ratio
 
 _WIDER = {"exponential": ("weibull", "generalized-weibull", "gompertz"), "weibull": ("generalized-weibull",)}
 
 
-def nested_test(small: Model, large: Model, fits: tuple[Fit, Fit]) -> Test | None:
+def nested_test(study: Study, small: Model, large: Model, fits: tuple[Fit, Fit]) -> Test | None:
     """The likelihood-ratio test, only if `small` is a special case of `large` on the same patients."""
     if (
         fits[0].n != fits[1].n
         or fits[0].dropped != fits[1].dropped
         or not all(fit.converged for fit in fits)
-        or small.cluster
+        or any(options_of(study, model).get("cluster") for model in (small, large))
     ):
         return None
     if small.frailty is None and large.frailty and replace(large, frailty=None, law=small.law) == small:
@@ -48,12 +48,12 @@ def nested_test(small: Model, large: Model, fits: tuple[Fit, Fit]) -> Test | Non
 
 
 def compare(
-    cohort: Cohort, title: str, models: Mapping[str, Model], progress: Progress | None = None
+    study: Study, title: str, models: Mapping[str, Model], progress: Progress | None = None
 ) -> Output:
     fits, notes = {}, []
     for i, (name, model) in enumerate(models.items()):
         try:
-            fits[name] = fit_of(cohort, model)
+            fits[name] = fit_of(study, model)
         except DataError as error:
             notes.append(tr("{model} could not be fitted. {reason}", model=name, reason=str(error)))
         if progress is not None:
@@ -64,12 +64,12 @@ def compare(
     drawn, tables = side_by_side(
         " / ".join(names),
         " / ".join(names),
-        {name: ratio_rows(cohort, fit, models[name].intermediate) for name, fit in fits.items()},
+        {name: ratio_rows(study, fit, models[name].intermediate) for name, fit in fits.items()},
     )
     pairs = {
         tr("{a} vs {b}", a=b, b=a): test
         for a, b in permutations(fits, 2)
-        if (test := nested_test(models[a], models[b], (fits[a], fits[b])))
+        if (test := nested_test(study, models[a], models[b], (fits[a], fits[b])))
     }
     tables += [
         fit_summary(fits),
@@ -97,6 +97,6 @@ def compare(
         drawn,
         tables,
         notes,
-        " ".join(method_of(cohort, models[name]) for name in fits),
+        " ".join(method_of(study, models[name]) for name in fits),
         fits,
     )

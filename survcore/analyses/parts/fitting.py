@@ -1,53 +1,45 @@
-"""From a model to the call of its estimator, its fit, and the words for it."""
+"""From a model to the call of its estimator, and its fit."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from survcore.analyses.parts.life_tables import life_table_sentence, population_notes
-from survcore.analyses.parts.models import ACCELERATED, ADDITIVE, AFTER, LAWS, PERIOD, PROPORTIONAL, Model
-from survcore.analyses.parts.times import usual_breaks, without_entry
+from survcore.analyses.parts.calls import Call, call_text, checked_options
+from survcore.analyses.parts.life_tables import population_notes
+from survcore.analyses.parts.models import AFTER, PERIOD, Model
+from survcore.analyses.parts.times import usual_breaks
 from survcore.analyses.registry import key_of
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import ENTRY, EVENT, TIME
 from survcore.engine.design import Covariate, Within
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError
-from survcore.i18n import listing, tr
-from survcore.population.matching import YEAR
+from survcore.i18n import tr
+from survcore.population.matching import population_columns
 from survcore.relative.excess import excess_hazard
+from survcore.study.columns import ENTRY, EVENT, SUBJECT, TIME
+from survcore.study.designs import FROM_TIME_ZERO, Design, require_design
+from survcore.study.matching import population_of
+from survcore.study.study import Study
+from survcore.study.tables import count_patients
 from survcore.survival.cox import cox
 from survcore.survival.episodes import split_at_event, split_periods
 from survcore.survival.parametric import parametric
 from survcore.survival.predictions import SurvivalFit
 
-_UPPER = "·upper"
+_UPPER, _AT = "·upper", "·at"
+_FINITE_AT_ZERO = ("cox", "exponential", "gompertz", "piecewise", "splines")
 
 
 def without_instant_events(
-    cohort: Cohort, data: pd.DataFrame, ended: pd.Series
+    study: Study, data: pd.DataFrame, ended: pd.Series
 ) -> tuple[pd.DataFrame, list[str]]:
     instant = ended & (data[TIME] == 0)
+    if not instant.any():
+        return data, []
     note = tr(
         "Events on day 0, which this model cannot take, are counted at half a day: {n}.", n=int(instant.sum())
     )
-    return (
-        (data.assign(**{TIME: data[TIME].mask(instant, cohort.per_year / YEAR / 2)}), [note])
-        if instant.any()
-        else (data, [])
-    )
-
-
-@dataclass(frozen=True)
-class Call:
-    """An estimator and its arguments, but for the covariates."""
-
-    estimator: Callable[..., Any]
-    data: pd.DataFrame
-    options: dict[str, Any]
-    notes: list[str]
+    return data.assign(**{TIME: data[TIME].mask(instant, study.clock.half_day)}), [note]
 
 
 def _additive_fit(data: pd.DataFrame, *, covariates: list[Covariate], **options: Any) -> SurvivalFit:
@@ -60,130 +52,98 @@ def _additive_fit(data: pd.DataFrame, *, covariates: list[Covariate], **options:
     )
 
 
-def call_of(cohort: Cohort, model: Model) -> Call:
-    data, options, notes = cohort.data, cohort.follow_up, []
-    require_columns(data, model.columns)
-    if model.population != "none":
-        options["population"] = cohort.population
-        notes += population_notes(cohort)
-    breaks = model.times(cohort, model.breaks)
-    if model.additive:
-        options |= without_entry(cohort) | {
-            "method": model.form,
-            "breaks": breaks or usual_breaks(cohort),
-            "patterns": model.columns,
-        }
-        return Call(_additive_fit, data, options, notes)
-    if model.upper and model.form != "cox":
-        data, options["upper"] = data.assign(**{_UPPER: cohort.as_time(model.upper)}), _UPPER
-        if model.intermediate or model.varying:
-            raise DataError(
-                tr("Interval censoring cannot be combined with covariates or effects that change over time.")
-            )
-    elif (
-        model.form not in ("cox", "exponential", "gompertz", "piecewise", "splines")
-        or model.intermediate
-        or model.varying
-    ):
-        data, shifted = without_instant_events(cohort, data, data[EVENT])
-        notes += shifted
+def _between_visits(study: Study, column: str) -> pd.DataFrame:
+    """An event that may have come after the cut-off only shows that the patient was free of it before."""
+    upper, rows = study.years_of(column), study.rows
+    in_time = ~(upper > study.spells.cutoff[study.places] + 1e-9)
+    return rows.assign(**{_UPPER: study.time_of(upper), EVENT: rows[EVENT] & in_time})
+
+
+def _rows_for(study: Study, model: Model) -> tuple[pd.DataFrame, list[str]]:
+    if model.upper:
+        return _between_visits(study, model.upper), []
+    data, notes = study.rows, list[str]()
+    if model.form not in _FINITE_AT_ZERO or model.intermediate or model.varying:
+        data, notes = without_instant_events(study, data, data[EVENT])
+    splitting: dict[str, Any] = {"time": TIME, "event": EVENT, "start": ENTRY}
     if model.intermediate:
-        data = split_at_event(
-            data.assign(**{"·at": cohort.as_time(model.intermediate)}),
-            time=TIME,
-            event=EVENT,
-            entry=options.get("entry"),
-            at="·at",
-            start=ENTRY,
-            name=AFTER,
-        )
-        options["entry"] = ENTRY
+        data = data.assign(**{_AT: study.time_of(study.years_of(model.intermediate))})
+        data = split_at_event(data, **splitting, entry=ENTRY if ENTRY in data else None, at=_AT, name=AFTER)
     if model.varying:
-        if not model.cuts(cohort):
+        if not (cuts := model.cuts(study)):
             raise DataError(tr("Give the times at which the effects may change."))
         data = split_periods(
-            data,
-            time=TIME,
-            event=EVENT,
-            entry=options.get("entry"),
-            cuts=model.cuts(cohort),
-            start=ENTRY,
-            period=PERIOD,
+            data, **splitting, entry=ENTRY if ENTRY in data else None, cuts=cuts, period=PERIOD
         )
-        options["entry"] = ENTRY
-    options |= {"strata": model.strata, "frailty": model.frailty}
+    return data, notes
+
+
+def _cluster(study: Study, model: Model) -> str | None:
+    """A patient's repeated events are alike, so errors must allow for that unless a frailty does."""
+    if model.frailty or model.cluster or not study.dependent_rows:
+        return model.cluster
+    if model.form == "cox" and not model.additive:
+        return SUBJECT
+    if Design.REPEATED_EVENTS in study.design:
+        raise DataError(
+            tr(
+                "Some patients have the event several times, so this model's errors would be too small. Add "
+                "a frailty by patient, or choose the Cox model, whose errors are clustered by patient."
+            )
+        )
+    return None
+
+
+def call_of(study: Study, model: Model) -> Call:
+    require_columns(study.rows, model.columns)
+    notes, options = checked_options(study, model), study.follow_up
+    if model.population != "none":
+        options["population"] = population_of(study)
+        notes += population_notes(study)
+    breaks = model.times(study, model.breaks)
+    if model.additive:
+        require_design(study.design, FROM_TIME_ZERO)
+        options |= {"method": model.form, "breaks": breaks or usual_breaks(study), "patterns": model.columns}
+        return Call(_additive_fit, study.rows, options, notes)
+    cluster, (data, shifted) = _cluster(study, model), _rows_for(study, model)
+    options |= {"entry": ENTRY if ENTRY in data else None, "strata": model.strata, "frailty": model.frailty}
     if model.form == "cox":
-        return Call(cox, data, options | {"ties": model.ties, "cluster": model.cluster}, notes)
+        return Call(cox, data, options | {"ties": model.ties, "cluster": cluster}, [*notes, *shifted])
+    options |= {"baseline": model.form, "frailty_law": model.law, "upper": _UPPER if model.upper else None}
     if model.form == "piecewise":
         options["breaks"] = breaks or [
-            *(time for time in usual_breaks(cohort) if time < cohort.last_time),
-            cohort.last_time,
+            *(t for t in usual_breaks(study) if t < study.last_time),
+            study.last_time,
         ]
-    return Call(parametric, data, options | {"baseline": model.form, "frailty_law": model.law}, notes)
+    return Call(parametric, data, options, [*notes, *shifted])
 
 
-def fit_of(cohort: Cohort, model: Model) -> Any:
-    def fit() -> SurvivalFit:
-        call = call_of(cohort, model)
+def _fitted(study: Study, model: Model) -> tuple[Any, dict[str, Any]]:
+    def fit() -> tuple[Any, dict[str, Any]]:
+        call = call_of(study, model)
         found = call.estimator(call.data, covariates=model.terms, **call.options)
-        return replace(found, notes=(*found.notes, *call.notes))
+        return replace(found, notes=(*found.notes, *call.notes)), call.options
 
-    return cohort.memory.get(key_of(model), fit)
+    return study.memory.get(key_of(model), fit)
 
 
-def method_of(cohort: Cohort, model: Model) -> str:
-    if model.additive:
-        parts = [tr("Excess mortality was modelled additively: {form}.", form=tr(ADDITIVE[model.form]))]
-    elif model.form == "cox":
-        parts = [tr("A Cox model was fitted, with {ties}'s method for ties.", ties=model.ties.title())]
-    else:
-        parts = [
-            tr(
-                "A parametric model was fitted by maximum likelihood, with this baseline: {form}.",
-                form=tr((PROPORTIONAL | ACCELERATED)[model.form]),
-            )
-        ]
-    extras = [
-        (
-            model.population == "multiplicative",
-            tr("The hazard was a multiple of that of the general population."),
-        ),
-        (model.population != "none", life_table_sentence(cohort) if model.population != "none" else ""),
-        (
-            model.form == "splines",
-            tr("The smoothing was chosen by approximate leave-one-out cross-validation."),
-        ),
-        (
-            model.strata,
-            tr("The baseline was stratified by {column}.", column=cohort.label(model.strata or "")),
-        ),
-        (
-            model.splines,
-            tr(
-                "Restricted cubic splines with 4 knots were used for {columns}.",
-                columns=listing(map(cohort.label, model.splines)),
-            ),
-        ),
-        (
-            model.cluster,
-            tr(
-                "Standard errors were robust to clustering by {column}.",
-                column=cohort.label(model.cluster or ""),
-            ),
-        ),
-        (
-            model.frailty,
-            tr(
-                "A shared {law} frailty was included by {column}.",
-                law=tr(LAWS.get(model.law, model.law)),
-                column=cohort.label(model.frailty or ""),
-            ),
-        ),
-        (
-            model.intermediate,
-            tr("{column} was a time-dependent covariate.", column=cohort.label(model.intermediate or "")),
-        ),
-        (model.upper, tr("Event times were interval-censored.")),
-        (True, tr("Intervals and p-values are Wald's.")),
-    ]
-    return " ".join(parts + [text for used, text in extras if used])
+def fit_of(study: Study, model: Model) -> Any:
+    return _fitted(study, model)[0]
+
+
+def method_of(study: Study, model: Model) -> str:
+    return call_text(study, options_of(study, model), model)
+
+
+def options_of(study: Study, model: Model) -> dict[str, Any]:
+    """Those that its estimator was given."""
+    return _fitted(study, model)[1]
+
+
+def patients_used(study: Study, model: Model) -> int:
+    options = options_of(study, model)
+    named = [options.get(name) for name in ("strata", "frailty", "cluster")]
+    columns = [*model.columns, *filter(None, named), *population_columns(options.get("population"))]
+    return count_patients(
+        study.rows[list(dict.fromkeys([*columns, *study.rows.columns.intersection([SUBJECT])]))].dropna()
+    )

@@ -9,17 +9,18 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Column, words
-from survcore.analyses.parts.times import time_axis, time_text
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import CAUSE, EVENT, TIME
+from survcore.analyses.parts.times import time_axis, usual_times
 from survcore.cohort.recoding import as_category, cut, quantile_cuts
 from survcore.engine.inputs import EVERYONE, numbers, require_columns
+from survcore.engine.results import Curve
 from survcore.engine.ties import count_before
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import AtRisk, Axis, Layer, Line
 from survcore.figures.figure import Figure
 from survcore.i18n import clauses, tr
+from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
+from survcore.study.study import Study
 from survcore.survival.counts import Counts
 
 GROUP = "·group"
@@ -47,11 +48,27 @@ def for_each(values: Iterable[tuple[str, str]]) -> str:
 
 @dataclass(frozen=True)
 class Groups:
-    cohort: Cohort
+    study: Study
     data: pd.DataFrame
     by: str | None
     title: str
     levels: list[str]  # of the whole cohort, so that a subgroup keeps the colours
+    start: float | None = None  # from when the curves are conditional, where that is not the first time
+
+    @property
+    def members(self) -> list[tuple[Any, pd.DataFrame]]:
+        return list(self.data.groupby(self.by, observed=True)) if self.by else [(EVERYONE, self.data)]
+
+    @property
+    def usual_times(self) -> list[float]:
+        return usual_times(self.study, self.start)
+
+    def at(self, curve: Curve, times: Sequence[float] = ()) -> pd.DataFrame:
+        """A curve at the chosen or the usual times. It says nothing before its start."""
+        table = curve.at(times or self.usual_times)
+        early = table["time"] < (self.start or 0) * (1 - 1e-8)
+        table.loc[early, ["estimate", "lower", "upper"]] = np.nan
+        return table
 
     def name(self, group: Any) -> str:
         return tr("All patients") if self.by is None and group == EVERYONE else group_name(self.title, group)
@@ -73,13 +90,13 @@ class Groups:
 
     def figure(self, layers: Sequence[Layer], y: Axis, counts: Mapping[Any, Counts] | None = None) -> Figure:
         at_risk = tuple(
-            AtRisk(self.name(group), self.colour(group), own.at_risk_at)
+            AtRisk(self.name(group), self.colour(group), own.followed_at)
             for group, own in (counts or {}).items()
         )
         coded = all(self.name(level) != level for level in self.levels)
         return Figure(
             tuple(layers),
-            time_axis(self.cohort),
+            time_axis(self.study, low=self.start),
             y,
             legend_title="" if coded else self.title,
             at_risk=at_risk,
@@ -97,20 +114,22 @@ class Groups:
         return tr("{opening}, by {column}: {values}.", opening=opening, column=self.title, values=values)
 
 
-def grouped(cohort: Cohort, by: By | None, data: pd.DataFrame | None = None) -> Groups:
-    data = cohort.data if data is None else data
+def grouped(study: Study, by: By | None, data: pd.DataFrame | None = None) -> Groups:
+    data = study.rows if data is None else data
     if by is None:
-        return Groups(cohort, data, None, "", [])
+        return Groups(study, data, None, "", [])
     values = data[require_columns(data, [by.column])[0]]
     if by.cuts or by.quantiles:
         values = pd.Series(numbers(data, by.column), data.index)
-        classes = cut(values, by.cuts or quantile_cuts(values, by.quantiles or 2))
+        # A patient with many rows weighs no more in the quantiles than one with few.
+        one_each = values[~data[SUBJECT].duplicated().to_numpy()] if SUBJECT in data else values
+        classes = cut(values, by.cuts or quantile_cuts(one_each, by.quantiles or 2))
         levels = list(classes.cat.categories)
     else:
         classes = as_category(values)
-        levels = (cohort.levels(by.column, MOST_GROUPS) if by.column in cohort.everyone else None) or list(
-            classes.cat.categories
-        )
+        levels = (
+            study.cohort.levels(by.column, MOST_GROUPS) if by.column in study.cohort.everyone else None
+        ) or list(classes.cat.categories)
     if (count := classes.nunique()) > MOST_GROUPS:
         raise DataError(
             tr(
@@ -119,23 +138,27 @@ def grouped(cohort: Cohort, by: By | None, data: pd.DataFrame | None = None) -> 
                 n=count,
             )
         )
-    return Groups(cohort, data.assign(**{GROUP: classes.array}), GROUP, cohort.label(by.column), levels)
+    title, roles = study.label(by.column), study.settings.roles
+    if study.cohort.source_of(by.column) == roles.age and (study.clock.landmark or study.clock.age_scale):
+        title = tr("{age} at the origin", age=title)
+    return Groups(study, data.assign(**{GROUP: classes.array}), GROUP, title, levels)
 
 
 def late_events_note(groups: Groups, edges: Sequence[float]) -> list[str]:
     """What a table by interval leaves out."""
     data = groups.data.dropna(subset=[groups.by] if groups.by else [])
     late = int(count_before(np.array(edges[-1:]), data[TIME][data[EVENT]].to_numpy()).sum())
-    note = tr("Events after {time}, in no interval: {n}.", time=time_text(groups.cohort, edges[-1]), n=late)
+    note = tr("Events after {time}, in no interval: {n}.", time=groups.study.clock.moment(edges[-1]), n=late)
     return [note] * bool(late)
 
 
 BY_OUTCOME = "·outcome"
 
 
-def grouped_or_by_outcome(cohort: Cohort, by: By | None) -> Groups:
+def grouped_patients(study: Study, by: By | None) -> Groups:
+    """One row each. They can also be grouped by how their follow-up ended."""
     if by is None or by.column != BY_OUTCOME:
-        return grouped(cohort, by)
-    names = [tr("No event"), *map(cohort.cause_name, (1, 2, 3))]
-    ends = pd.Categorical(np.array(names)[cohort.data[CAUSE]], list(dict.fromkeys(names)))
-    return Groups(cohort, cohort.data.assign(**{GROUP: ends}), GROUP, tr("Outcome"), names)
+        return grouped(study, by, study.patients)
+    names = [tr("No event"), *map(study.cause_name, study.settings.codes.values())]
+    ends = pd.Categorical(np.array(names)[study.patients[CAUSE]], list(dict.fromkeys(names)))
+    return Groups(study, study.patients.assign(**{GROUP: ends}), GROUP, tr("Outcome"), names)

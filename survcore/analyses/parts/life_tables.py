@@ -1,18 +1,19 @@
 """What is said wherever a life table is used."""
 
-from survcore.cohort.cohort import Cohort
 from survcore.i18n import tr
+from survcore.study.matching import life_table_name
+from survcore.study.study import Study
 
 
-def population_notes(cohort: Cohort) -> list[str]:
-    return [tr("The event is taken to be death, since a life table counts deaths.")] * (
-        cohort.outcome != "death"
-    )
+def population_notes(study: Study) -> list[str]:
+    if study.endpoint.counts == ("death",):
+        return []
+    return [tr("The event is taken to be death, since a life table counts deaths.")]
 
 
-def life_table_sentence(cohort: Cohort) -> str:
+def life_table_sentence(study: Study) -> str:
     return tr(
         "Expected mortality came from this life table, integrated exactly over age and calendar year: "
         "{table}.",
-        table=cohort.life_table_name,
+        table=life_table_name(study),
     )

@@ -12,25 +12,25 @@ from survcore.analyses.parts.profiles import demographic_columns
 from survcore.analyses.parts.ratios import covariate_label
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import key_of
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import EVENT
 from survcore.errors import DataError
 from survcore.i18n import listing, tr, value_text
+from survcore.study.columns import EVENT
+from survcore.study.study import Study
 
 
-def proportionality_tests(cohort: Cohort, model: Model) -> pd.DataFrame:
-    return cohort.memory.get(key_of("proportionality", model), fit_of(cohort, model).proportionality)
+def proportionality_tests(study: Study, model: Model) -> pd.DataFrame:
+    return study.memory.get(key_of("proportionality", model), fit_of(study, model).proportionality)
 
 
-def proportionality_table(cohort: Cohort, model: Model) -> Table:
-    fit = fit_of(cohort, model)
-    tests = proportionality_tests(cohort, model).rename(
-        lambda name: covariate_label(cohort, name, fit, model.intermediate)
+def proportionality_table(study: Study, model: Model) -> Table:
+    fit = fit_of(study, model)
+    tests = proportionality_tests(study, model).rename(
+        lambda name: covariate_label(study, name, fit, model.intermediate)
     )
     return tests_table(tr("Test of proportional hazards"), tests)
 
 
-def disproportionate(cohort: Cohort, model: Model) -> list[str]:
+def disproportionate(study: Study, model: Model) -> list[str]:
     """The covariates whose effect changes over time (p < 0.05), in the Cox model that has the same ones."""
     if (
         model.form in ACCELERATED
@@ -39,43 +39,43 @@ def disproportionate(cohort: Cohort, model: Model) -> list[str]:
     ):
         return []
     model = replace(model, form="cox", breaks=()) if model.form != "cox" else model
-    if not model.covariates or not fit_of(cohort, model).converged:
+    if not model.covariates or not fit_of(study, model).converged:
         return []
-    tests = proportionality_tests(cohort, model)
+    tests = proportionality_tests(study, model)
     return [name for name, p in tests["p"].items() if p < 0.05 and name in model.covariates]
 
 
-def _empty_references(cohort: Cohort, model: Model) -> list[str]:
+def _empty_references(study: Study, model: Model) -> list[str]:
     """A reference level with no event spoils the ratios of all the others, which then take the blame."""
-    fit = fit_of(cohort, model)
+    fit = fit_of(study, model)
     if not fit.unstable:
         return []
-    used = cohort.data.dropna(subset=model.columns)
+    used = study.rows.dropna(subset=model.columns)
     factors = {term.factors[0] for term in fit.terms if term.name in fit.unstable and term.factors[0].levels}
     return [
         tr(
             "The reference level “{level}” of {column} has no event. Merge it, or choose another under "
             "“Recode covariates” on the Cohort page.",
             level=value_text(factor.levels[0]),
-            column=cohort.label(factor.column),
+            column=study.label(factor.column),
         )
         for factor in sorted(factors, key=lambda factor: factor.column)
         if factor.column in used and not used[EVENT][used[factor.column] == factor.levels[0]].any()
     ]
 
 
-def model_notes(cohort: Cohort, model: Model) -> list[str]:
-    notes = list(fit_of(cohort, model).notes)
-    if columns := disproportionate(cohort, model):
+def model_notes(study: Study, model: Model) -> list[str]:
+    notes = list(fit_of(study, model).notes)
+    if columns := disproportionate(study, model):
         notes.append(
             tr(
                 "Hazards are not proportional for {columns} (p < 0.05): the ratio shown is an average "
                 "over follow-up.",
-                columns=listing(map(cohort.label, columns)),
+                columns=listing(map(study.label, columns)),
             )
         )
-    if model.population == "multiplicative" and set(map(cohort.source_of, model.columns)) & set(
-        demographic_columns(cohort).values()
+    if model.population == "multiplicative" and set(map(study.cohort.source_of, model.columns)) & set(
+        demographic_columns(study).values()
     ):
         notes.append(
             tr(
@@ -84,7 +84,7 @@ def model_notes(cohort: Cohort, model: Model) -> list[str]:
                 "older patients die more, but their peers do too."
             )
         )
-    notes += _empty_references(cohort, model)
+    notes += _empty_references(study, model)
     if model.interactions:
         notes.append(
             tr(
@@ -114,3 +114,9 @@ def require_convergence(fit: Any) -> None:
     raise DataError(
         tr("This model has no reliable estimates, so it predicts nothing. {remedy}", remedy=remedy)
     )
+
+
+def require_maximum(fit: Any) -> None:
+    """A likelihood-ratio test needs one. A coefficient that runs to infinity still lets it be reached."""
+    if not fit.converged and not fit.unstable:
+        raise DataError(tr("The fit did not converge, so its numbers are not reliable. Try a simpler model."))

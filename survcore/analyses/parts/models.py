@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from survcore.analyses.parts.times import usual_breaks
-from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Unit
 from survcore.engine.design import Covariate, Spline, Within
 from survcore.i18n import mark, tr
-from survcore.population.matching import PER_YEAR
 from survcore.relative.excess import INTERVAL
+from survcore.study.study import Study
 
 PERIOD, AFTER = "·period", "·after"
 PROPORTIONAL = {
@@ -86,11 +85,11 @@ class Model:
             *[AFTER] * bool(self.intermediate),
         ]
 
-    def times(self, cohort: Cohort, values: tuple[float, ...]) -> list[float]:
-        return [float(f"{value * cohort.per_year / PER_YEAR[self.unit]:.12g}") for value in values]
+    def times(self, study: Study, values: tuple[float, ...]) -> list[float]:
+        return [float(f"{study.clock.in_unit(value, self.unit):.12g}") for value in values]
 
-    def cuts(self, cohort: Cohort) -> list[float]:
+    def cuts(self, study: Study) -> list[float]:
         """Where the effects that vary by period change."""
         if self.additive:
-            return (self.times(cohort, self.breaks) or usual_breaks(cohort))[1:-1]
-        return sorted({time for time in self.times(cohort, self.periods) if time > 0})
+            return (self.times(study, self.breaks) or usual_breaks(study))[1:-1]
+        return sorted({time for time in self.times(study, self.periods) if time > 0})

@@ -2,20 +2,20 @@
 
 import pandas as pd
 
-from survcore.cohort.cohort import Cohort
 from survcore.engine.inputs import require_columns
-from survcore.population.matching import PER_YEAR, YEAR
+from survcore.population.matching import YEAR
+from survcore.study.study import Study
 
 
 def in_display_unit(
-    cohort: Cohort, table: pd.DataFrame, names: list[str], unit: str, origin: pd.Series | None
+    study: Study, table: pd.DataFrame, names: list[str], unit: str, origin: pd.Series | None
 ) -> pd.DataFrame:
     """Numbers are in `unit`; dates are counted from `origin`."""
 
     def converted(values: pd.Series) -> pd.Series:
         if values.dtype.kind == "M" and origin is not None:
-            return (values - origin) / pd.Timedelta(days=YEAR) * cohort.per_year
-        return values * (cohort.per_year / PER_YEAR[unit]) if values.dtype.kind in "iuf" else values
+            return (values - origin) / pd.Timedelta(days=YEAR) * study.clock.per_year
+        return study.clock.in_unit(values, unit) if values.dtype.kind in "iuf" else values
 
     return table.assign(**{name: converted(table[name]) for name in require_columns(table, names)})
 

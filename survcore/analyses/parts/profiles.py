@@ -1,21 +1,23 @@
 """Described patients: completed for a fit, and put into words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Table, words
 from survcore.analyses.parts.models import AFTER, PERIOD, Model
-from survcore.cohort.cohort import Cohort
 from survcore.cohort.derived import AGE_AT_ORIGIN
-from survcore.cohort.preparation import AGE, DATE, SEX
 from survcore.cohort.recoding import recoded_name
 from survcore.errors import DataError, require_choice
 from survcore.i18n import clauses, listing, tr, value_text
 from survcore.population.matching import OLDEST
 from survcore.relative.excess import INTERVAL
+from survcore.study.columns import AGE, DATE, SEX, SUBJECT
+from survcore.study.covariates import described, typical
+from survcore.study.study import Study
+from survcore.study.tables import changing, patients_in
 from survcore.survival.episodes import period_names
 
 _MOST_CURVES = 12
@@ -26,23 +28,24 @@ def patient_names(count: int) -> list[str]:
     return [tr("Patient {letter}", letter=letter) for letter in "AB"[:count]]
 
 
-def profiles_table(cohort: Cohort, profiles: tuple[Given, ...]) -> Table:
-    described = (describe_profile(cohort, profile) or tr("Typical patient") for profile in profiles)
+def profiles_table(study: Study, profiles: tuple[Given, ...]) -> Table:
+    descriptions = (describe_profile(study, profile) or tr("Typical patient") for profile in profiles)
     return Table(
         tr("Patients described"),
-        [words("", patient_names(len(profiles))), words(tr("Description"), described)],
+        [words("", patient_names(len(profiles))), words(tr("Description"), descriptions)],
     )
 
 
-def outside_notes(cohort: Cohort, profiles: tuple[Given, ...]) -> list[str]:
+def outside_notes(study: Study, profiles: tuple[Given, ...]) -> list[str]:
+    patients = described(study)
     outside = {
-        cohort.label(column)
+        study.label(column)
         for profile in profiles
         for column, value in profile.items()
         if isinstance(value, float)
-        and column in cohort.table
-        and cohort.table[column].dtype.kind in "iuf"
-        and not cohort.table[column].min() <= value <= cohort.table[column].max()
+        and column in patients
+        and patients[column].dtype.kind in "iuf"
+        and not patients[column].min() <= value <= patients[column].max()
     }
     return [
         tr(
@@ -52,9 +55,9 @@ def outside_notes(cohort: Cohort, profiles: tuple[Given, ...]) -> list[str]:
     ] * bool(outside)
 
 
-def demographic_columns(cohort: Cohort) -> dict[str, str | None]:
+def demographic_columns(study: Study) -> dict[str, str | None]:
     """The visible columns that hold the age, the sex and the year of origin."""
-    roles, frame = cohort.settings.roles, cohort.uncoded
+    roles, frame = study.settings.roles, study.cohort.uncoded
     year = roles.origin
     if year is not None and frame[year].dtype.kind == "M":
         years = frame[year].dt.year
@@ -69,24 +72,50 @@ def demographic_columns(cohort: Cohort) -> dict[str, str | None]:
     return {AGE: roles.age or (AGE_AT_ORIGIN if AGE_AT_ORIGIN in frame else None), SEX: roles.sex, DATE: year}
 
 
-def profile_columns(cohort: Cohort, model: Model) -> list[str]:
-    """What must be said of a patient."""
-    demographic = demographic_columns(cohort).values() if model.population != "none" else ()
+def profile_columns(study: Study, model: Model, from_age: bool = False) -> list[str]:
+    """What must be said of a patient. With `from_age`, a curve on the age scale starts at their own age."""
+    demographic = demographic_columns(study)
+    needed = list(demographic.values()) if model.population != "none" else []
+    if from_age and study.clock.age_scale:
+        needed.insert(0, demographic[AGE])
     return list(
         dict.fromkeys(
-            cohort.source_of(column) for column in [*demographic, *model.columns, model.strata] if column
+            study.cohort.source_of(column) for column in [*needed, *model.columns, model.strata] if column
         )
     )
 
 
+def age_of(study: Study, given: Mapping[str, Any]) -> float:
+    """At the origin."""
+    column = str(demographic_columns(study)[AGE])
+    age = float(typical(study, column) if given.get(column) is None else given[column])
+    if not 0 <= age <= OLDEST:
+        raise DataError(tr("The age must lie between 0 and 125 years, not {age}.", age=age))
+    return age
+
+
+def start_of(study: Study, given: Mapping[str, Any]) -> float:
+    """When a described patient comes at risk. Before the first entry, the cohort says nothing."""
+    own = study.clock.start(age_of(study, given)) if study.clock.age_scale else 0.0
+    return max(own, study.first_time)
+
+
+def life_table_sex(study: Study, sex: Any) -> Any:
+    """A relabelled sex still means what its first name meant."""
+    roles = study.settings.roles
+    recodes = [recode for recode in study.settings.recodes if recoded_name(recode) == roles.sex]
+    renamed = {new: old for recode in recodes for old, new in recode.levels.items()}
+    return roles.sexes.get(renamed.get(value_text(sex), value_text(sex))) or sex
+
+
 def full_profile(
-    cohort: Cohort, model: Model, given: Mapping[str, Any]
+    study: Study, model: Model, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The profile that the fit takes, typical where nothing is given, and the fit's further arguments."""
-    profile = cohort.completed(
+    profile = study.cohort.completed(
         {
-            column: given[column] if column in given else cohort.typical(column)
-            for column in profile_columns(cohort, model)
+            column: given[column] if column in given else typical(study, column)
+            for column in profile_columns(study, model)
         }
     )
     profile |= {
@@ -94,77 +123,82 @@ def full_profile(
         for column, value in given.items()
         if column in (*model.columns, model.frailty) and value is not None
     }
-    roles = cohort.settings.roles
     changes: list[tuple[float, dict[str, Any]]] = []
     if model.population != "none":
-        age, sex, year = (profile[str(column)] for column in demographic_columns(cohort).values())
-        if not 0 <= float(age) <= OLDEST:
-            raise DataError(tr("The age must lie between 0 and 125 years, not {age}.", age=float(age)))
-        shift = -float(age) if roles.age_scale else roles.landmark or 0.0
-        # A relabelled sex still means what its first name meant.
-        renamed = {
-            new: old
-            for r in cohort.settings.recodes
-            if recoded_name(r) == roles.sex
-            for old, new in r.levels.items()
-        }
-        meant = roles.sexes.get(renamed.get(value_text(sex), value_text(sex))) or sex
-        profile |= {AGE: float(age) + shift, SEX: meant, DATE: np.floor(float(year)) + 0.5 + shift + 1e-9}
+        _, sex, year = (profile[str(column)] for column in demographic_columns(study).values())
+        age, date = study.clock.at_zero(age_of(study, profile), float(year))
+        profile |= {AGE: age, SEX: life_table_sex(study, sex), DATE: date}
     if model.varying:
-        column, names = INTERVAL if model.additive else PERIOD, period_names(model.cuts(cohort))
+        column, names = INTERVAL if model.additive else PERIOD, period_names(model.cuts(study))
         profile[column] = names[0]
-        changes += [(time, {column: name}) for time, name in zip(model.cuts(cohort), names[1:])]
+        changes += [(time, {column: name}) for time, name in zip(model.cuts(study), names[1:])]
     if model.intermediate:
         profile[AFTER] = 0
         changes += [(given[AFTER], {AFTER: 1})] if given.get(AFTER) is not None else []
     return profile, {"changes": changes}
 
 
-def _levels(cohort: Cohort, model: Model, covariate: str) -> dict[str, dict[str, Any]]:
+def _levels(study: Study, model: Model, covariate: str) -> dict[str, dict[str, Any]]:
     """Each curve's label, and what sets it apart."""
     if covariate == AFTER:
-        time = float(np.nanmedian(cohort.as_time(str(model.intermediate))))
+        years = study.years_of(str(model.intermediate))
+        seen = pd.Series(study.time_of(years), study.rows.index)[years <= study.spells.cutoff[study.places]]
+        time = float((seen.groupby(study.rows[SUBJECT]).first() if SUBJECT in study.rows else seen).median())
         return {tr("never"): {}, tr("at the median time, {time}", time=formats.number(time)): {AFTER: time}}
     require_choice("covariate", covariate, [*model.columns, model.strata])
-    values, source = cohort.data[covariate].dropna(), cohort.source_of(covariate)
-    if cohort.levels(covariate, 6) is None:
+    values, source = study.rows[covariate].dropna(), study.cohort.source_of(covariate)
+    if study.cohort.levels(covariate, 6) is None:
         return {
             formats.time(v): {source: v}
-            for v in (float(f"{q:.4g}") for q in cohort.data[source].quantile([0.1, 0.5, 0.9]))
+            for v in (float(f"{q:.4g}") for q in study.patients[source].quantile([0.1, 0.5, 0.9]))
         }
-    used = cohort.data.dropna(subset=model.columns)
+    used = study.rows.dropna(subset=model.columns)
     present = list(used.groupby(covariate, observed=True))[:_MOST_CURVES] if len(values) else []
     # A class of age also needs an age, for the life table.
     return {
-        value_text(level): ({source: own[source].median()} if source != covariate else {})
+        value_text(level): ({source: patients_in(own)[source].median()} if source != covariate else {})
         | {covariate: level}
         for level, own in present
     }
 
 
-def describe_profile(cohort: Cohort, profile: Mapping[str, Any]) -> str:
+def describe_profile(study: Study, profile: Mapping[str, Any]) -> str:
     return clauses(
-        f"{cohort.label(column)} = {formats.typed(value) if isinstance(value, float) else value}"
+        f"{study.label(column)} = {formats.typed(value) if isinstance(value, float) else value}"
         for column, value in profile.items()
         if value is not None and column != AFTER
     )
 
 
-def typical_text(cohort: Cohort, model: Model, but: str | None = None) -> str:
-    return describe_profile(
-        cohort, {c: cohort.typical(c) for c in profile_columns(cohort, model) if c != but}
-    )
+def typical_text(study: Study, model: Model, but: str | None = None) -> str:
+    return describe_profile(study, {c: typical(study, c) for c in profile_columns(study, model) if c != but})
 
 
 def level_profiles(
-    cohort: Cohort, model: Model, covariate: str
+    study: Study, model: Model, covariate: str
 ) -> tuple[dict[str, tuple[dict[str, Any], dict[str, Any]]], str]:
     """A profile per level, and a sentence on the values at which the other covariates are held."""
     profiles = {
-        label: full_profile(cohort, model, given)
-        for label, given in _levels(cohort, model, covariate).items()
+        label: full_profile(study, model, given) for label, given in _levels(study, model, covariate).items()
     }
-    held = typical_text(cohort, model, but=cohort.source_of(covariate))
+    held = typical_text(study, model, but=study.cohort.source_of(covariate))
     return profiles, held and tr(
         "The other covariates are at their median or commonest value: {values}.", values=held
     )
+
+
+def held_notes(study: Study, columns: Sequence[str]) -> list[str]:
+    """A curve needs one value of each covariate, for the whole of follow-up."""
+    if not study.cohort.identity.successive or not (changes := changing(study.rows, columns)):
+        return []
+    note = tr(
+        "{columns} changes during follow-up, whereas these curves suppose that it keeps its first value. "
+        "They are not a prognosis for patients in whom it changes.",
+        columns=listing(map(study.label, changes)),
+    )
+    return [note]
+
+
+def has_age(study: Study, model: Model) -> bool:
+    """As a covariate."""
+    return demographic_columns(study)[AGE] in {study.cohort.source_of(column) for column in model.columns}

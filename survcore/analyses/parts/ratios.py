@@ -9,13 +9,12 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Column, Table, counts, figures, p_values, ranges, words
 from survcore.analyses.parts.models import AFTER, PERIOD
-from survcore.analyses.parts.times import unit_name
-from survcore.cohort.cohort import Cohort
 from survcore.engine.design import Factor, Term, Within, covariate_columns, covariate_name
 from survcore.engine.results import Fit
 from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.i18n import mark, tr, value_text
+from survcore.study.study import Study
 
 _PARAMETERS = {
     "scale": mark("scale"),
@@ -28,17 +27,17 @@ _PARAMETERS = {
 }
 
 
-def _factor_label(cohort: Cohort, factor: Factor, part: str, intermediate: str) -> str:
+def _factor_label(study: Study, factor: Factor, part: str, intermediate: str) -> str:
     if factor.every_level:
-        return f"{part} {unit_name(cohort)}"
+        return f"{part} {study.clock.unit_name}"
     if factor.column == AFTER:
-        return tr("After {event}", event=cohort.label(intermediate))
-    name, levels = cohort.label(cohort.source_of(factor.column)), factor.levels or ()
+        return tr("After {event}", event=study.label(intermediate))
+    name, levels = study.label(study.cohort.source_of(factor.column)), factor.levels or ()
     if factor.knots is not None:
         return tr("{label} (spline)", label=name)
-    if factor.levels is None and cohort.source_of(factor.column) != factor.column:
-        return cohort.label(factor.column)
-    if factor.levels is None and cohort.levels(factor.column, 2) != ["0", "1"]:
+    if factor.levels is None and study.cohort.source_of(factor.column) != factor.column:
+        return study.label(factor.column)
+    if factor.levels is None and study.cohort.levels(factor.column, 2) != ["0", "1"]:
         return tr("{label}, per unit", label=name)
     if len(levels) == 1:
         return tr("{label}: only {level}", label=name, level=part)
@@ -51,14 +50,14 @@ def _factor_label(cohort: Cohort, factor: Factor, part: str, intermediate: str) 
 
 
 def ratio_rows(
-    cohort: Cohort, fit: Fit, intermediate: str | None = None, part_name: Callable[[str], str] = str
+    study: Study, fit: Fit, intermediate: str | None = None, part_name: Callable[[str], str] = str
 ) -> pd.DataFrame:
     """By term: its label, its covariate's first column, and its ratio, which is NaN if it is no result."""
 
     def label(term: Term) -> str:
         joint = ", " if isinstance(term.covariate, Within) else " × "
         text = joint.join(
-            _factor_label(cohort, factor, part, intermediate or "")
+            _factor_label(study, factor, part, intermediate or "")
             for factor, part in zip(term.factors, term.parts)
         )
         return f"{part_name(term.prefix)} | {text}" if term.prefix else text
@@ -163,10 +162,10 @@ def fit_summary(fits: Mapping[str, Fit], *more: Column) -> Table:
     return Table(tr("Fit"), [*columns, *more])
 
 
-def _far_from_zero(cohort: Cohort, fit: Fit) -> bool:
+def _far_from_zero(study: Study, fit: Fit) -> bool:
     """Whether a covariate is like a calendar year, at 0 of which a baseline's level is absurd."""
     columns = {f.column for term in fit.terms for f in term.factors if f.levels is None}
-    values = [cohort.everyone[column] for column in columns if column in cohort.everyone]
+    values = [study.cohort.everyone[column] for column in columns if column in study.cohort.everyone]
     return any(own.dtype.kind in "iuf" and own.min() > 5 * (own.max() - own.min()) for own in values)
 
 
@@ -177,10 +176,10 @@ def _parameter_name(text: str, part_name: Callable[[str], str]) -> str:
     return f"{part_name(part)}: {name}" if part else name
 
 
-def parameter_table(cohort: Cohort, fit: Fit, part_name: Callable[[str], str] = str) -> list[Table]:
+def parameter_table(study: Study, fit: Fit, part_name: Callable[[str], str] = str) -> list[Table]:
     """Nothing is shown of a fit that did not converge, since its parameters may have run away."""
     table, title = fit.parameters, tr("Parameters, at covariates 0")
-    if len(table) and _far_from_zero(cohort, fit):
+    if len(table) and _far_from_zero(study, fit):
         table = table[~table.index.str.contains(r"(?:^|: )(?:scale|rate|location)\b")]
         title = tr("Parameters that do not depend on the covariates")
     if table.empty or not fit.converged:
@@ -194,7 +193,7 @@ def parameter_table(cohort: Cohort, fit: Fit, part_name: Callable[[str], str] = 
     return [Table(title, columns)]
 
 
-def covariate_label(cohort: Cohort, name: str, fit: Fit, intermediate: str | None = None) -> str:
+def covariate_label(study: Study, name: str, fit: Fit, intermediate: str | None = None) -> str:
     """For a row of a table of tests, which is named after a covariate's columns."""
     for term in fit.terms:
         if covariate_name(term.covariate) == name:
@@ -203,5 +202,5 @@ def covariate_label(cohort: Cohort, name: str, fit: Fit, intermediate: str | Non
                 for c in covariate_columns([term.covariate])
                 if c != PERIOD
             ]
-            return " × ".join(map(cohort.label, columns))
+            return " × ".join(map(study.label, columns))
     return tr("All together") if name == "global" else name

@@ -8,42 +8,67 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Table, counts, figures, p_values, ranges, words
 from survcore.analyses.parts.groups import Groups
-from survcore.analyses.parts.times import time_label, time_text
-from survcore.cohort.cohort import Cohort
 from survcore.engine.results import Curve, Test
 from survcore.i18n import tr
+from survcore.study.columns import ENTRY
+from survcore.study.endpoints import event_list
+from survcore.study.study import Study
 
 
 def curve_counts(curve: Curve) -> dict[Any, Any]:
     return {group: part.counts for group, part in curve.parts.items()}
 
 
-def at_times_table(groups: Groups, table: pd.DataFrame, name: str, style: str = "percent") -> Table:
+def at_times_table(
+    groups: Groups, table: pd.DataFrame, name: str, style: str = "percent", header: str | None = None
+) -> Table:
     columns = [
         groups.column(table["group"]),
-        words(time_label(groups.cohort), map(formats.time, table["time"])),
+        words(groups.study.clock.axis_label, map(formats.time, table["time"])),
     ]
     if "at_risk" in table:
-        columns.append(counts(tr("At risk"), table["at_risk"]))
-    return Table(tr("{name} at chosen times", name=name), [*columns, ranges(name, table, style)])
+        columns.append(counts(tr("At risk"), _at_risk(groups, table)))
+    return Table(tr("{name} at chosen times", name=name), [*columns, ranges(header or name, table, style)])
+
+
+def _at_risk(groups: Groups, table: pd.DataFrame) -> pd.Series:
+    """At the very start, those who enter then."""
+    start = groups.study.first_time if groups.start is None else groups.start
+    at_start = np.isclose(table["time"], start) & (table["at_risk"] == 0)
+    if ENTRY not in groups.data or not at_start.any():
+        return table["at_risk"]
+    entering = {group: np.isclose(own[ENTRY], start).sum() for group, own in groups.members}
+    return table["at_risk"].mask(at_start, table["group"].astype(object).map(entering))
+
+
+def opening_at(study: Study, name: str, time: float, start: float | None = None) -> str:
+    when = study.clock.moment(time)
+    if start:
+        return tr(
+            "{name} at {time}, from {start} (95% CI)", name=name, time=when, start=study.clock.moment(start)
+        )
+    return tr("{name} at {time} (95% CI)", name=name, time=when)
 
 
 def headline(groups: Groups, table: pd.DataFrame, name: str, style: str = "percent") -> str:
     """At 5 years if that is in the table, else at the last time at which every group has an estimate."""
     known = table.groupby("time")["estimate"].agg(lambda values: values.notna().all())
     usable = known.index[known] if known.any() else known.index
-    time = next((t for t in usable if np.isclose(t, 5 * groups.cohort.per_year)), usable[-1])
-    opening = tr("{name} at {time} (95% CI)", name=name, time=time_text(groups.cohort, time))
-    return groups.sentence(opening, table[table["time"] == time], style)
+    time = next((t for t in usable if np.isclose(t, 5 * groups.study.clock.per_year)), usable[-1])
+    return groups.sentence(
+        opening_at(groups.study, name, time, groups.start), table[table["time"] == time], style
+    )
 
 
-def competing_note(cohort: Cohort) -> list[str]:
+def competing_note(study: Study) -> list[str]:
+    if not study.endpoint.competing:
+        return []
     note = tr(
         "Patients are censored at a competing event ({events}), so one minus this curve overstates the "
         "real risk. See Competing events.",
-        events=cohort.competing,
+        events=event_list(study.cohort, study.endpoint.competing),
     )
-    return [note] * bool(cohort.competing)
+    return [note]
 
 
 def tests_table(title: str, tests: dict[str, Test] | pd.DataFrame) -> Table:

@@ -9,11 +9,11 @@ from survcore.analyses.parts.groups import Groups
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.tables import curve_counts
 from survcore.arrays import Array
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import EVENT, TIME
 from survcore.engine.results import Curve
 from survcore.i18n import listing, tr
 from survcore.multistate.occupation import OccupationCurve
+from survcore.study.columns import EVENT, TIME
+from survcore.study.study import Study
 from survcore.survival.counts import before
 from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 
@@ -26,10 +26,10 @@ def last_of_many(times: Array, at_risk: Array) -> float:
     return float(times[at_risk >= fewest].max(initial=0))
 
 
-def hazard_end(cohort: Cohort, model: Model, end: float) -> float:
+def hazard_end(study: Study, model: Model, start: float, end: float) -> float:
     """Cox's hazard is smoothed from the events, and means nothing once they run out."""
-    events = np.sort(cohort.data[TIME][cohort.data[EVENT]].to_numpy())
-    if model.form != "cox" or len(events) < 4 * _LAST_EVENTS or events[-_LAST_EVENTS] <= cohort.first_time:
+    events = np.sort(study.rows[TIME][study.rows[EVENT]].to_numpy())
+    if model.form != "cox" or len(events) < 4 * _LAST_EVENTS or events[-_LAST_EVENTS] <= start:
         return end
     return min(end, float(events[-_LAST_EVENTS]))
 

@@ -4,19 +4,21 @@ import numpy as np
 
 from survcore.analyses.output import Output, Table, figures, words
 from survcore.analyses.registry import method
-from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
 from survcore.i18n import mark, retranslate, tr, value_text
 from survcore.relative.mortality import smr
+from survcore.study.designs import EVERY_DESIGN
+from survcore.study.matching import life_table_name, life_table_of, matched_population
+from survcore.study.study import Study
 
 SEX_NAMES = {"male": mark("Men"), "female": mark("Women")}
 
 
-@method("life_table", own_columns=True)
-def table_plots(cohort: Cohort, years: tuple[float, ...] = ()) -> Output:
-    table = cohort.life_table
+@method("life_table", EVERY_DESIGN, own_columns=True)
+def table_plots(study: Study, years: tuple[float, ...] = ()) -> Output:
+    table = life_table_of(study)
     chosen, ages = years or tuple(dict.fromkeys([table.years[0], table.years[-1]])), table.ages
     alive, left, columns = [], [], []
     printed = [age for age in (0, 20, 40, 50, 60, 70, 80) if age >= ages[0]]
@@ -40,7 +42,7 @@ def table_plots(cohort: Cohort, years: tuple[float, ...] = ()) -> Output:
             )
     axis, name = Axis(tr("Age ({unit})", unit=tr("years")), float(ages[0])), tr("Life expectancy (years)")
     return Output(
-        tr("Life table: {table}", table=cohort.life_table_name),
+        tr("Life table: {table}", table=life_table_name(study)),
         tr(
             "It covers the years {first} to {last}, and ages up to {age}.",
             first=value_text(table.years[0]),
@@ -57,7 +59,7 @@ def table_plots(cohort: Cohort, years: tuple[float, ...] = ()) -> Output:
     )
 
 
-def coverage_notes(cohort: Cohort) -> list[str]:
+def coverage_notes(study: Study) -> list[str]:
     """How much follow-up the life table does not cover.
 
     Rows that cannot be matched are for a result to explain.
@@ -65,12 +67,12 @@ def coverage_notes(cohort: Cohort) -> list[str]:
 
     def notes() -> tuple[str, ...]:
         try:
-            return smr(cohort.data, **cohort.follow_up, population=cohort.matched_population).attrs["notes"]
+            return smr(study.rows, **study.follow_up, population=matched_population(study)).attrs["notes"]
         except DataError:
             return ()
 
     return [
         retranslate(note)
-        for note in cohort.memory.get("coverage", notes)
+        for note in study.memory.get("coverage", notes)
         if "share" in getattr(note, "values", ())
     ]

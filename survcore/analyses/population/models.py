@@ -1,39 +1,63 @@
 """What is particular to the additive and multiplicative models of relative survival."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.axes import per_hundred_years
 from survcore.analyses.parts.comparison import compare
 from survcore.analyses.parts.fitting import call_of, fit_of, method_of
-from survcore.analyses.parts.model_checks import model_notes, proportionality_table, require_convergence
+from survcore.analyses.parts.model_checks import (
+    model_notes,
+    proportionality_table,
+    require_convergence,
+    require_maximum,
+)
 from survcore.analyses.parts.models import ADDITIVE, Model
-from survcore.analyses.parts.profiles import demographic_columns, full_profile, level_profiles, typical_text
+from survcore.analyses.parts.profiles import (
+    demographic_columns,
+    full_profile,
+    has_age,
+    level_profiles,
+    life_table_sex,
+    profile_columns,
+    start_of,
+    typical_text,
+)
 from survcore.analyses.parts.ratios import covariate_label
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.parts.tails import hazard_end
-from survcore.analyses.parts.times import drawn_times, time_axis, time_label, usual_times
+from survcore.analyses.parts.times import drawn_end, drawn_times, time_axis, usual_times
 from survcore.analyses.registry import method
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import AGE, DATE, SEX
 from survcore.engine.design import Within, covariate_name
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
 from survcore.i18n import tr, value_text
+from survcore.population.matching import YEAR
 from survcore.relative.excess import GROUPED
 from survcore.relative.sex_ratio import observed_ratio
+from survcore.study.columns import AGE, DATE, SEX
+from survcore.study.covariates import typical
+from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.study import Study
+from survcore.study.tables import entries_of
 from survcore.survival.selection import likelihood_ratio
 
 
-@method("additive_models")
-def four_additive(cohort: Cohort, model: Model) -> Output:
-    models = {tr(label): replace(model, form=form) for form, label in ADDITIVE.items() if form != "splines"}
-    output = compare(cohort, tr("Four additive models side by side"), models)
+@method("additive_models", FROM_TIME_ZERO)
+def four_additive(study: Study, model: Model) -> Output:
+    models = {
+        tr(label): replace(model, form=form, population="additive")
+        for form, label in ADDITIVE.items()
+        if form != "splines"
+    }
+    output = compare(study, tr("Four additive models side by side"), models)
     deviances = {name: fit.deviance() for name, fit in output.result.items() if models[name].form in GROUPED}
     sentence = tr(
         "The four estimate the same excess hazard ratios, and differ in how they group the patients. "
@@ -46,29 +70,30 @@ def four_additive(cohort: Cohort, model: Model) -> Output:
     )
 
 
-@method("multiplicative_models")
-def four_multiplicative(cohort: Cohort, model: Model, frailty: str) -> Output:
+@method("multiplicative_models", ONE_EVENT_EACH)
+def four_multiplicative(study: Study, model: Model, frailty: str) -> Output:
     variants = [
-        replace(model, population=kind, frailty=group)
+        replace(model, population=kind, frailty=group, law=model.law if group else "gamma")
         for kind in ("none", "multiplicative")
         for group in (None, frailty)
     ]
     output = compare(
-        cohort,
+        study,
         tr("With and without the population and a frailty"),
         {variant.name: variant for variant in variants},
     )
-    return replace(output, notes=[*output.notes, *model_notes(cohort, variants[2])])
+    return replace(output, notes=[*output.notes, *model_notes(study, variants[2])])
 
 
-@method("term_tests")
-def term_tests(cohort: Cohort, model: Model) -> Output:
-    fit, call, tests = fit_of(cohort, model), call_of(cohort, model), {}
+@method("term_tests", ONE_EVENT_EACH)
+def term_tests(study: Study, model: Model) -> Output:
+    fit, call, tests = fit_of(study, model), call_of(study, model), {}
+    require_maximum(fit)
     rows = call.data.dropna(subset=model.columns)
     for term in model.terms:
         if any(term in pair for pair in model.interactions):
             continue  # a main effect is not tested under its interaction
-        label = covariate_label(cohort, covariate_name(term), fit, model.intermediate)
+        label = covariate_label(study, covariate_name(term), fit, model.intermediate)
         smaller = [
             term.column if own == term and isinstance(term, Within) else own
             for own in model.terms
@@ -81,6 +106,8 @@ def term_tests(cohort: Cohort, model: Model) -> Output:
         "",
     )
     notes = list(fit.notes)
+    if call.options.get("cluster"):
+        notes.append(tr("Likelihood-ratio tests ignore the clusters."))
     if model.additive and model.form in GROUPED:
         cells, deviance = fit.residuals()["fit"], fit.deviance()
         tables.append(tests_table(tr("Goodness of fit"), {tr("Deviance"): deviance}))
@@ -107,36 +134,37 @@ def term_tests(cohort: Cohort, model: Model) -> Output:
     elif model.additive:
         sentence = tr("For a deviance and residuals, choose a Poisson or the binomial model.")
     elif model.form == "cox" and fit.converged and tests:
-        tables.append(proportionality_table(cohort, model))
+        tables.append(proportionality_table(study, model))
     return Output(
         tr("Tests and goodness of fit"),
         sentence,
         drawn,
         tables,
         notes,
-        method_of(cohort, model) + " " + tr("Terms were tested by likelihood ratio."),
+        method_of(study, model) + " " + tr("Terms were tested by likelihood ratio."),
         fit,
     )
 
 
-@method("relative_hazard")
-def relative_hazard(cohort: Cohort, model: Model, covariate: str | None = None) -> Output:
-    fit = fit_of(cohort, model)
+@method("relative_hazard", ONE_EVENT_EACH)
+def relative_hazard(study: Study, model: Model, covariate: str | None = None) -> Output:
+    if model.population == "none":
+        raise DataError(tr("This model has no life table."))
+    fit = fit_of(study, model)
     require_convergence(fit)
     profiles, held = (
-        level_profiles(cohort, model, covariate)
+        level_profiles(study, model, covariate)
         if covariate
         else (
-            {tr("Typical patient"): full_profile(cohort, model, {})},
-            tr("For this patient: {values}.", values=typical_text(cohort, model)),
+            {tr("Typical patient"): full_profile(study, model, {})},
+            tr("For this patient: {values}.", values=typical_text(study, model)),
         )
     )
-    end = min(float(fit.last_times.min()), float(cohort.data[cohort.follow_up["time"]].quantile(0.99)))
-    end = hazard_end(cohort, model, end)
-    times, at = (
-        drawn_times(cohort.first_time, end),
-        [time for time in usual_times(cohort) if time <= end] or [end],
-    )
+    start = study.first_time
+    if has_age(study, model):
+        start = min(start_of(study, profile) for profile, _ in profiles.values())
+    end = hazard_end(study, model, start, min(float(fit.last_times.min()), drawn_end(study)))
+    times, at = drawn_times(start, end), [time for time in usual_times(study, start) if time <= end] or [end]
     name = (
         tr("Excess deaths per 100 patient-years")
         if model.additive
@@ -146,56 +174,67 @@ def relative_hazard(cohort: Cohort, model: Model, covariate: str | None = None) 
     for i, (label, (profile, options)) in enumerate(profiles.items()):
         curve, chosen = (fit.model_hazard(profile, own, **options) for own in (times, at))
         if model.additive:
-            curve, chosen = per_hundred_years(cohort, curve), per_hundred_years(cohort, chosen)
+            curve, chosen = per_hundred_years(study, curve), per_hundred_years(study, chosen)
         lines.append(charts.line(curve, label, i))
         columns.append(ranges(label, chosen))
     figure = Figure(
         (Rule(0.0 if model.additive else 1.0), *lines),
-        time_axis(cohort, end),
+        time_axis(study, end, start),
         Axis(name, 0),
-        legend_title=cohort.label(covariate or ""),
+        legend_title=study.label(covariate or ""),
     )
     return Output(
         name,
         held,
         [figure],
-        [Table(name, [words(time_label(cohort), map(formats.time, at)), *columns])],
-        model_notes(cohort, model),
-        method_of(cohort, model),
+        [Table(name, [words(study.clock.axis_label, map(formats.time, at)), *columns])],
+        model_notes(study, model),
+        method_of(study, model),
         fit,
     )
 
 
-@method("sex_ratio")
-def sex_ratio(cohort: Cohort, model: Model, years: tuple[float, ...] = ()) -> Output:
-    fit, columns = fit_of(cohort, model), demographic_columns(cohort)
+def _age_and_year_at_start(study: Study) -> tuple[pd.Series, pd.Series]:
+    """Of each patient, when they come at risk."""
+    patients = study.patients
+    waited, date = entries_of(patients) / study.clock.per_year, patients[DATE]
+    year = date.dt.year + (date.dt.day_of_year - 1) / YEAR if date.dtype.kind == "M" else date
+    return patients[AGE] + waited, year + waited
+
+
+@method("sex_ratio", ONE_EVENT_EACH)
+def sex_ratio(study: Study, model: Model, years: tuple[float, ...] = ()) -> Output:
+    fit, columns = fit_of(study, model), demographic_columns(study)
     require_convergence(fit)
     age, sex, year = (str(columns[key]) for key in (AGE, SEX, DATE))
-    levels = {
-        full_profile(cohort, model, {sex: level})[0][SEX]: level
-        for level in cohort.data[sex].dropna().unique()
-    }
+    levels = (
+        {life_table_sex(study, level): level for level in study.patients[sex].dropna().unique()}
+        if sex in study.patients
+        else {}
+    )
     if set(levels) != {"male", "female"} or model.strata == sex or model.population != "multiplicative":
         raise DataError(tr("This needs a multiplicative model of men and women, not stratified by sex."))
-    ages = np.arange(np.ceil(cohort.data[age].quantile(0.01)), cohort.data[age].quantile(0.99) + 0.5)
-    years = years or tuple(dict.fromkeys(np.floor(cohort.data[year].quantile([0.2, 0.8]))))
-    typical = {
-        column: cohort.typical(column)
-        for column in map(cohort.source_of, [*model.columns, *filter(None, [model.strata])])
-    }
+    attained, calendar = _age_and_year_at_start(study)
+    ages = np.arange(np.ceil(attained.quantile(0.01) - 1e-6), attained.quantile(0.99) + 0.5)
+    years = years or tuple(dict.fromkeys(np.floor(np.floor(calendar + 1e-6).quantile([0.2, 0.8]))))
+    usual = {column: typical(study, column) for column in profile_columns(study, model)}
+
+    def profiles(own: str, when: float) -> list[dict[str, Any]]:
+        """The life table is read at the age and year drawn, whatever the clock."""
+        earlier = study.clock.landmark
+        return [
+            full_profile(
+                study, model, usual | {age: max(a - earlier, 0), year: when - earlier, sex: levels[own]}
+            )[0]
+            | {AGE: a, DATE: np.floor(when) + 0.5}
+            for a in ages
+        ]
+
     tables = {
-        value_text(when): observed_ratio(
-            fit,
-            *(
-                [
-                    full_profile(cohort, model, typical | {age: a, year: when, sex: levels[own]})[0]
-                    for a in ages
-                ]
-                for own in ("female", "male")
-            ),
-        ).set_axis(ages)
+        value_text(when): observed_ratio(fit, profiles("female", when), profiles("male", when)).set_axis(ages)
         for when in years
     }
+    age_name = tr("Age at {time}", time=study.clock.landmark_name) if study.clock.landmark else tr("Age")
     name = tr("Observed hazard ratio, women to men")
     lines = [charts.line(table, label, i, step=True) for i, (label, table) in enumerate(tables.items())]
     shown = ages[ages % 10 == 0]
@@ -208,21 +247,21 @@ def sex_ratio(cohort: Cohort, model: Model, years: tuple[float, ...] = ()) -> Ou
         [
             Figure(
                 (Rule(1.0), *lines),
-                Axis(tr("Age ({unit})", unit=tr("years"))),
+                Axis(f"{age_name} ({tr('years')})"),
                 Axis(name, 0),
-                legend_title=cohort.label(year),
+                legend_title=tr("Year"),
             )
         ],
         [
             Table(
                 name,
                 [
-                    words(cohort.label(age), shown),
+                    words(age_name if study.clock.landmark else study.label(age), shown),
                     *(ranges(label, table.loc[shown], "ratio") for label, table in tables.items()),
                 ],
             )
         ],
-        model_notes(cohort, model),
-        method_of(cohort, model),
+        model_notes(study, model),
+        method_of(study, model),
         fit,
     )

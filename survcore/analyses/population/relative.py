@@ -12,16 +12,8 @@ from survcore.analyses.parts.groups import GROUP, By, Groups, grouped, late_even
 from survcore.analyses.parts.life_tables import life_table_sentence, population_notes
 from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline, tests_table
 from survcore.analyses.parts.tails import thin_tail_note
-from survcore.analyses.parts.times import (
-    interval_column,
-    time_label,
-    usual_breaks,
-    usual_times,
-    without_entry,
-)
+from survcore.analyses.parts.times import interval_column, usual_breaks, usual_times
 from survcore.analyses.registry import method
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import AGE, CLOSING, EVENT, TIME
 from survcore.cohort.recoding import cut
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
@@ -30,6 +22,11 @@ from survcore.i18n import tr
 from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
+from survcore.study.columns import AGE, CLOSING, EVENT, TIME
+from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.endpoints import event_list
+from survcore.study.matching import population_of
+from survcore.study.study import Study
 from survcore.survival.curves import kaplan_meier
 from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 
@@ -42,10 +39,10 @@ METHODS = {
 _POTENTIAL = "·potential"
 
 
-def _setting(cohort: Cohort, by: By | None) -> tuple[Groups, dict[str, Any]]:
-    population, data = cohort.population, cohort.data
-    groups = grouped(cohort, by, data.assign(**{_POTENTIAL: data[CLOSING].where(data[EVENT], data[TIME])}))
-    return groups, without_entry(cohort) | {"population": population, "by": groups.by}
+def _setting(study: Study, by: By | None) -> tuple[Groups, dict[str, Any]]:
+    population, data = population_of(study), study.rows
+    groups = grouped(study, by, data.assign(**{_POTENTIAL: data[CLOSING].where(data[EVENT], data[TIME])}))
+    return groups, study.follow_up | {"population": population, "by": groups.by}
 
 
 def _relative(groups: Groups, options: dict[str, Any], name: str, **more: Any) -> Any:
@@ -61,8 +58,8 @@ def _drawn(curve: Any) -> pd.DataFrame:
     ]
 
 
-def _notes(cohort: Cohort, name: str, table: pd.DataFrame, *more: str) -> list[str]:
-    notes = [*more, *population_notes(cohort)]
+def _notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str]:
+    notes = [*more, *population_notes(study)]
     if (table["estimate"] > 1.0005).any():
         notes.append(
             tr(
@@ -75,14 +72,14 @@ def _notes(cohort: Cohort, name: str, table: pd.DataFrame, *more: str) -> list[s
     return notes
 
 
-def _method(cohort: Cohort, *names: str) -> str:
+def _method(study: Study, *names: str) -> str:
     return (
         tr(
             "Relative survival was estimated by this method: {methods}.",
             methods=", ".join(METHODS[name] for name in names),
         )
         + " "
-        + life_table_sentence(cohort)
+        + life_table_sentence(study)
     )
 
 
@@ -98,12 +95,12 @@ def _relative_axis(name: str) -> Axis:
     return Axis(name, 0, percent=True)
 
 
-@method("relative_survival")
+@method("relative_survival", FROM_TIME_ZERO)
 def relative(
-    cohort: Cohort, by: By | None = None, estimator: str = "pohar-perme", times: tuple[float, ...] = ()
+    study: Study, by: By | None = None, estimator: str = "pohar-perme", times: tuple[float, ...] = ()
 ) -> Output:
-    groups, options = _setting(cohort, by)
-    curve, wanted = _relative(groups, options, estimator), times or usual_times(cohort)
+    groups, options = _setting(study, by)
+    curve, wanted = _relative(groups, options, estimator), times or usual_times(study)
     name = tr("Net survival") if estimator == "pohar-perme" else tr("Relative survival")
     expected = expected_survival(
         groups.data,
@@ -111,9 +108,11 @@ def relative(
         method="ederer2" if estimator == "pohar-perme" else estimator,
         potential_time=_POTENTIAL,
     )
-    used = groups.data.dropna(subset=[cohort.population.age, cohort.population.sex, cohort.population.date])
+    used = groups.data.dropna(
+        subset=[population_of(study).age, population_of(study).sex, population_of(study).date]
+    )
     observed, ratios, at = (
-        kaplan_meier(used, **cohort.follow_up, by=groups.by),
+        kaplan_meier(used, **study.follow_up, by=groups.by),
         smr(groups.data, **options).reset_index(),
         curve.at(wanted),
     )
@@ -123,7 +122,7 @@ def relative(
     steps = _drawn(curve)
     drawn = [
         groups.figure([Rule(1.0), *groups.lines(steps)], _relative_axis(name), curve_counts(observed)),
-        groups.figure(both, survival_axis(cohort), curve_counts(observed)),
+        groups.figure(both, survival_axis(study), curve_counts(observed)),
     ]
     table = at_times_table(groups, at, name)
     middle = [
@@ -140,7 +139,7 @@ def relative(
         + headline(groups, at, name)
     )
     words_used = (
-        _method(cohort, estimator)
+        _method(study, estimator)
         + " "
         + tr("The standardised mortality ratio has an exact Poisson interval.")
     )
@@ -158,23 +157,23 @@ def relative(
         sentence,
         drawn,
         tables,
-        _notes(cohort, estimator, steps, *curve.notes, *thin_tail_note(groups, observed)),
+        _notes(study, estimator, steps, *curve.notes, *thin_tail_note(groups, observed)),
         words_used,
         curve,
     )
 
 
-@method("relative_methods")
-def four_methods(cohort: Cohort, times: tuple[float, ...] = ()) -> Output:
-    groups, options = _setting(cohort, None)
+@method("relative_methods", FROM_TIME_ZERO)
+def four_methods(study: Study, times: tuple[float, ...] = ()) -> Output:
+    groups, options = _setting(study, None)
     curves, wanted = (
         {name: _relative(groups, options, name) for name in METHODS},
-        times or usual_times(cohort),
+        times or usual_times(study),
     )
     steps = {name: _drawn(curve) for name, curve in curves.items()}
     lines = [charts.line(own, METHODS[name], i, band=i == 0) for i, (name, own) in enumerate(steps.items())]
     columns = [
-        words(time_label(cohort), map(formats.time, wanted)),
+        words(study.clock.axis_label, map(formats.time, wanted)),
         *(ranges(METHODS[name], curve.at(wanted), "percent") for name, curve in curves.items()),
     ]
     first = curves["pohar-perme"]
@@ -190,23 +189,23 @@ def four_methods(cohort: Cohort, times: tuple[float, ...] = ()) -> Output:
             )
         ],
         [Table(tr("Relative survival"), columns)],
-        _notes(cohort, "hakulinen", pd.concat(steps.values()), *first.notes),
-        _method(cohort, *METHODS),
+        _notes(study, "hakulinen", pd.concat(steps.values()), *first.notes),
+        _method(study, *METHODS),
         curves,
     )
 
 
-@method("relative_life_table")
+@method("relative_life_table", FROM_TIME_ZERO)
 def life_table(
-    cohort: Cohort, by: By | None = None, estimator: str = "ederer2", breaks: tuple[float, ...] = ()
+    study: Study, by: By | None = None, estimator: str = "ederer2", breaks: tuple[float, ...] = ()
 ) -> Output:
-    groups, options = _setting(cohort, by)
+    groups, options = _setting(study, by)
     curve, name = (
-        _relative(groups, options, estimator, breaks=breaks or usual_breaks(cohort)),
+        _relative(groups, options, estimator, breaks=breaks or usual_breaks(study)),
         tr("Relative survival"),
     )
     rows = curve.table()
-    keys = [groups.column(rows["group"]), interval_column(cohort, rows)]
+    keys = [groups.column(rows["group"]), interval_column(study, rows)]
 
     def survival_columns(table: pd.DataFrame) -> list[Column]:
         return [
@@ -230,26 +229,26 @@ def life_table(
             Table(tr("To the end of each interval"), [*keys, *survival_columns(rows)]),
         ],
         _notes(
-            cohort,
+            study,
             estimator,
             pd.concat([rows, within]),
             *curve.notes,
-            *late_events_note(groups, breaks or usual_breaks(cohort)),
+            *late_events_note(groups, breaks or usual_breaks(study)),
         ),
-        _method(cohort, estimator),
+        _method(study, estimator),
         curve,
     )
 
 
-@method("standardised_net_survival")
+@method("standardised_net_survival", FROM_TIME_ZERO)
 def standardised(
-    cohort: Cohort,
+    study: Study,
     by: By | None = None,
     ages: tuple[float, ...] = (45.0, 55.0, 65.0),
     weights: tuple[float, ...] = (),
     times: tuple[float, ...] = (),
 ) -> Output:
-    groups, options = _setting(cohort, by)
+    groups, options = _setting(study, by)
     if not ages or (weights and len(weights) != len(set(ages)) + 1):
         raise DataError(tr("Give the limits of the age classes, and one weight per class."))
     classes, name = cut(groups.data[AGE], ages), tr("Age-standardised net survival")
@@ -258,12 +257,17 @@ def standardised(
         groups.data.assign(**{"·class": classes}), **options, classes="·class", weights=shares.to_dict()
     )
     at, own = (
-        curve.at(times or usual_times(cohort)),
+        curve.at(times or usual_times(study)),
         {group: part.everyone.counts for group, part in curve.parts.items()},
+    )
+    which_age = (
+        tr("The classes are of age at {time}.", time=study.clock.landmark_name)
+        if study.clock.landmark
+        else tr("The classes are of age at the origin.")
     )
     return Output(
         name,
-        headline(groups, at, name),
+        f"{headline(groups, at, name)} {which_age}",
         [groups.figure([Rule(1.0), *groups.lines(_drawn(curve))], _relative_axis(name), own)],
         [
             at_times_table(groups, at, name),
@@ -275,27 +279,37 @@ def standardised(
                 ],
             ),
         ],
-        _notes(cohort, "", at, *curve.notes),
+        _notes(study, "", at, *curve.notes),
         tr("Net survival was standardised as the weighted mean of Pohar Perme estimates by age class.")
-        + " "
-        + life_table_sentence(cohort),
+        + f" {which_age} "
+        + life_table_sentence(study),
         curve,
     )
 
 
-@method("crude_mortality")
-def crude(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -> Output:
-    groups, options = _setting(cohort, by)
+@method("crude_mortality", FROM_TIME_ZERO)
+def crude(study: Study, by: By | None = None, times: tuple[float, ...] = ()) -> Output:
+    groups, options = _setting(study, by)
     curve = crude_mortality(groups.data, **options)
     steps, at = (
         dict(list(_drawn(curve).groupby("state"))),
-        dict(list(curve.at(times or usual_times(cohort)).groupby("state"))),
+        dict(list(curve.at(times or usual_times(study)).groupby("state"))),
     )
     names = tr("Death from the disease"), tr("Death from other causes")
     lines = groups.lines(steps["disease"], names[0].lower()) + groups.lines(
         steps["other"], names[1].lower(), dash=1
     )
-    table = at_times_table(groups, at["disease"], names[0])
+    table, notes = at_times_table(groups, at["disease"], names[0]), [*curve.notes, *population_notes(study)]
+    if study.endpoint.competing:
+        notes.append(
+            tr(
+                "Patients are censored at a competing event ({events}), so these probabilities "
+                "overstate the real risk. See Competing events.",
+                events=event_list(study.cohort, study.endpoint.competing),
+            )
+        )
+    if (at["disease"]["estimate"] < 0).any():
+        notes.append(tr("A negative probability means fewer deaths than in the general population."))
     return Output(
         tr("Crude probabilities of death"),
         headline(groups, at["disease"], names[0]),
@@ -305,39 +319,26 @@ def crude(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -
                 tr("Crude probabilities of death"), [*table.columns, ranges(names[1], at["other"], "percent")]
             )
         ],
-        [
-            *curve.notes,
-            *population_notes(cohort),
-            *[
-                tr(
-                    "Patients are censored at a competing event ({events}), so these probabilities "
-                    "overstate the real risk. See Competing events.",
-                    events=cohort.competing,
-                )
-            ]
-            * bool(cohort.competing),
-            *[tr("A negative probability means fewer deaths than in the general population.")]
-            * bool((at["disease"]["estimate"] < 0).any()),
-        ],
+        notes,
         tr("Crude probabilities of death were estimated by Cronin and Feuer's method in continuous time.")
         + " "
-        + life_table_sentence(cohort),
+        + life_table_sentence(study),
         curve,
     )
 
 
-@method("smr")
-def mortality_over_time(cohort: Cohort, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
-    groups = grouped(cohort, by)
-    options: dict[str, Any] = cohort.follow_up | {
-        "population": cohort.population,
+@method("smr", ONE_EVENT_EACH)
+def mortality_over_time(study: Study, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
+    groups = grouped(study, by)
+    options: dict[str, Any] = study.follow_up | {
+        "population": population_of(study),
         "by": GROUP if by else None,
     }
     overall, table = (
         smr(groups.data, **options),
-        smr(groups.data, **options, breaks=breaks or usual_breaks(cohort)).reset_index(),
+        smr(groups.data, **options, breaks=breaks or usual_breaks(study)).reset_index(),
     )
-    scale, name = 1000 * cohort.per_year, tr("Excess deaths per 1,000 patient-years")
+    scale, name = 1000 * study.clock.per_year, tr("Excess deaths per 1,000 patient-years")
     excess = table.assign(
         estimate=table["excess"] * scale,
         lower=table["excess_lower"] * scale,
@@ -345,7 +346,7 @@ def mortality_over_time(cohort: Cohort, by: By | None = None, breaks: tuple[floa
     )
     columns = [
         groups.column(table["group"]),
-        interval_column(cohort, table),
+        interval_column(study, table),
         *_smr_columns(table),
         ranges(name, excess),
     ]
@@ -361,11 +362,11 @@ def mortality_over_time(cohort: Cohort, by: By | None = None, breaks: tuple[floa
         [Table(tr("Standardised mortality ratio"), columns)],
         [
             *overall.attrs["notes"],
-            *population_notes(cohort),
-            *late_events_note(groups, breaks or usual_breaks(cohort)),
+            *population_notes(study),
+            *late_events_note(groups, breaks or usual_breaks(study)),
         ],
         tr("The standardised mortality ratio has an exact Poisson interval.")
         + " "
-        + life_table_sentence(cohort),
+        + life_table_sentence(study),
         table,
     )

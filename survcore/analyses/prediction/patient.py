@@ -1,187 +1,86 @@
 """Survival and life expectancy of described patients."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.output import Output, Table, figures, ranges, words
+from survcore.analyses.output import Column, Output, Table, figures, ranges, words
 from survcore.analyses.parts.axes import survival_axis, survival_label
 from survcore.analyses.parts.fitting import fit_of, method_of
-from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import (
     Given,
-    demographic_columns,
     describe_profile,
     full_profile,
     outside_notes,
     patient_names,
     profile_columns,
+    start_of,
 )
-from survcore.analyses.parts.times import time_label, time_text, unit_name
+from survcore.analyses.parts.times import time_axis
+from survcore.analyses.prediction.expectancy import (
+    BEYOND,
+    Expectancy,
+    Forecast,
+    assumptions,
+    forecast_notes,
+    forecast_of,
+    outliving_notes,
+)
 from survcore.analyses.registry import method
 from survcore.arrays import Array
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import AGE, DATE
-from survcore.cohort.recoding import recoded_name
 from survcore.figures import charts
-from survcore.figures.description import Axis, Layer, Line, Shade
+from survcore.figures.description import Layer, Line, Shade
 from survcore.figures.figure import Figure
-from survcore.i18n import mark, tr, value_text
+from survcore.i18n import tr, value_text
+from survcore.study.columns import AGE, DATE
+from survcore.study.covariates import typical
+from survcore.study.designs import ONE_EVENT_EACH
+from survcore.study.study import Study
 
-BEYOND = {
-    "model": mark("The model goes on"),
-    "held": mark("The level of the last third of follow-up holds"),
-    "population": mark("Mortality returns to that of the population"),
-}
-
-
-def assumptions(model: Model) -> list[str]:
-    """Those that a model allows beyond follow-up. Cox, steps and splines say nothing there themselves."""
-    extends = model.form not in ("cox", "piecewise", "splines") and not model.additive
-    return ["model"] * extends + ["held"] + ["population"] * (model.population != "none")
+_OLDEST_DRAWN = 105
 
 
-def outliving_notes(found: list[dict[str, Any]]) -> list[str]:
-    note = tr(
-        "A negative loss means that the model has the patient outlive the population. That usually comes "
-        "from extending an early fall in risk over a whole life: try another assumption beyond follow-up."
-    )
-    return [note] * any(own["lost"]["estimate"].iloc[0] < 0 for own in found if "lost" in own)
+def _tabulated_times(study: Study, span: float) -> Array:
+    """Whole years, also when they are shown in months."""
+    if study.view.unit == "months" and span >= 5 * study.clock.per_year:
+        return charts.round_times(span / study.clock.per_year) * study.clock.per_year
+    return charts.round_times(span)
 
 
-def expectancies(
-    cohort: Cohort, model: Model, given: Mapping[str, Any], lived: float, horizon: float, beyond: str
-) -> dict[str, Any]:
-    fit, (profile, options) = fit_of(cohort, model), full_profile(cohort, model, given)
-    found = {
-        "lifetime": fit.life_expectancy(profile, given=lived, beyond=beyond, **options),
-        "restricted": fit.life_expectancy(profile, horizon, given=lived, beyond=beyond, **options),
-    }
-    if model.population != "none":
-        peers, own = fit.population_life_expectancy(profile, given=lived), found["lifetime"]
-        found |= {"peers": peers, "lost": (peers - own).rename(columns={"lower": "upper", "upper": "lower"})}
-    return found
-
-
-def expectancy_columns(
-    cohort: Cohort, found: list[dict[str, Any]], lived: float, horizon: float
-) -> list[Any]:
-    def stacked(name: str) -> pd.DataFrame:
-        return pd.concat([own[name] for own in found])
-
-    unit = unit_name(cohort)
-    name = (
-        tr("Life expectancy, {unit}", unit=unit)
-        if cohort.outcome == "death"
-        else tr("Mean time free of the event, {unit}", unit=unit)
-    )
-    restricted = tr("Restricted mean to {time}", time=time_text(cohort, horizon))
-    if lived:
-        restricted = tr(
-            "Restricted mean from {start} to {time}",
-            start=formats.time(lived),
-            time=time_text(cohort, horizon),
-        )
-    # A mean time to dialysis would run on past death, to figures such as 108 years.
-    columns = [ranges(name, stacked("lifetime"), "fixed", tr("not finite"))] * cohort.studies_death
-    columns.append(ranges(restricted, stacked("restricted"), "fixed"))
-    if "peers" in found[0]:
-        columns += [
-            figures(tr("Life expectancy in the population"), (own["peers"] for own in found), "fixed"),
-            ranges(tr("Life lost, {unit}", unit=unit), stacked("lost"), "fixed"),
-        ]
-    return columns
-
-
-def prediction_setting(
-    cohort: Cohort, model: Model, lived: float, horizon: float | None, beyond: str | None
-) -> tuple[float, float, str, list[str]]:
-    fit = fit_of(cohort, model)
-    require_convergence(fit)
-    last, lived = (
-        min(float(fit.last_times.min()), fit.reach() if model.strata is None else np.inf),
-        max(lived, cohort.first_time),
-    )
-    horizon = horizon or float(max([t for t in charts.round_times(last) if t > lived], default=lived + last))
-    beyond = beyond if beyond in assumptions(model) else assumptions(model)[0]
-    notes = [
-        *fit.notes,
-        tr(
-            "Follow-up ends at {time}. Any figure beyond it rests on an assumption: “{assumption}”.",
-            time=time_text(cohort, last),
-            assumption=tr(BEYOND[str(beyond)]),
-        ),
-    ]
-    if len(cohort.kinds) > 1 and cohort.outcome != "either":
-        notes.append(
-            tr(
-                "Patients are censored at a competing event, so these figures are for someone who never "
-                "has it."
-            )
-        )
-    if not cohort.studies_death:
-        notes.append(
-            tr("No lifetime figure is given for this outcome, since it would ignore ageing and death.")
-        )
-    elif model.population == "none":
-        notes.append(
-            tr(
-                "This model has no life table, so it ignores ageing after follow-up and overstates life "
-                "expectancy."
-            )
-        )
-    age = demographic_columns(cohort)[AGE]
-    if any(r.cuts and r.column == age and recoded_name(r) in model.columns for r in cohort.settings.recodes):
-        notes.append(
-            tr("Age enters this model in classes, so the prediction jumps from one class to the next.")
-        )
-    return lived, horizon, str(beyond), notes
-
-
-def _headline(
-    cohort: Cohort,
-    model: Model,
-    name: str,
-    found: dict[str, Any],
-    horizon: float,
-    lived: float,
-    chance: str,
-    time: float,
-) -> str:
+def _headline(forecast: Forecast, name: str, expectancy: Expectancy, chance: str, time: float) -> str:
     """A lifetime figure leads only where a life table accounts for ageing."""
-    patient = (
-        tr("{patient}, event-free at {time},", patient=name, time=time_text(cohort, lived)) if lived else name
-    )
-    shown = {
-        key: formats.interval(own.iloc[0], "fixed", tr("not finite"))
-        for key, own in found.items()
-        if key != "peers"
-    }
-    if model.population == "none":
+    clock, patient = forecast.study.clock, name
+    if expectancy.start or clock.landmark:
+        patient = tr("{patient}, event-free at {time},", patient=name, time=clock.moment(expectancy.start))
+
+    def shown(table: pd.DataFrame) -> str:
+        return formats.interval(table.iloc[0], "fixed", tr("not finite"))
+
+    if expectancy.peers is None:
         return tr(
             "{patient} has a chance of {chance} to be free of the event at {time}, and can expect {mean} "
             "more {unit} without it up to {horizon}.",
             patient=patient,
             chance=chance,
-            time=time_text(cohort, time),
-            mean=shown["restricted"],
-            unit=unit_name(cohort),
-            horizon=time_text(cohort, horizon),
+            time=clock.moment(time),
+            mean=shown(expectancy.restricted),
+            unit=clock.unit_name,
+            horizon=clock.moment(forecast.horizon),
         )
     values = {
         "sentence": tr(
             "{patient} can expect to live {value} more {unit}.",
             patient=patient,
-            value=shown["lifetime"],
-            unit=unit_name(cohort),
+            value=shown(expectancy.lifetime),
+            unit=clock.unit_name,
         ),
-        "peers": formats.number(found["peers"], "fixed"),
+        "peers": formats.number(expectancy.peers, "fixed"),
     }
-    lost = found["lost"].iloc[0]
+    lost = expectancy.lost.iloc[0]
     if lost["estimate"] < 0 <= lost["upper"]:
         return tr("{sentence} That cannot be told from the general population's {peers}.", **values)
     if lost["estimate"] < 0:
@@ -192,106 +91,120 @@ def _headline(
     return tr(
         "{sentence} In the general population it is {peers}, so the loss is {lost}.",
         **values,
-        lost=shown["lost"],
+        lost=shown(expectancy.lost),
     )
 
 
-def _tabulated_times(cohort: Cohort, span: float) -> Array:
-    """Whole years, also when they are shown in months."""
-    if cohort.settings.view.unit == "months" and span >= 5 * cohort.per_year:
-        return charts.round_times(span / cohort.per_year) * cohort.per_year
-    return charts.round_times(span)
+def _span(forecast: Forecast, patients: Mapping[str, Given]) -> tuple[float, float, float]:
+    """The first time drawn, the last that follow-up covers, and the last drawn."""
+    study, model, per_year = forecast.study, forecast.model, forecast.study.clock.per_year
+    completed = [full_profile(study, model, given)[0] for given in patients.values()]
+    starts = [forecast.start(given) for given in patients.values()]
+    last = min(fit_of(study, model).last_time(profile) for profile in completed)
+    if model.population != "none":
+        end = max((_OLDEST_DRAWN - profile[AGE]) * per_year for profile in completed)
+    else:
+        end = _OLDEST_DRAWN * per_year if study.clock.age_scale else min(starts) + 2 * last
+    return min(starts), last, max(end, forecast.horizon, max(starts) + per_year)
 
 
-@method("prediction")
+def _curves(
+    forecast: Forecast, patients: Mapping[str, Given], at: Array
+) -> tuple[Figure, list[Column], list[str]]:
+    study, model, fit = forecast.study, forecast.model, fit_of(forecast.study, forecast.model)
+    first, last, end = _span(forecast, patients)
+    layers: list[Layer] = [Shade(max(last, first), tr("Extrapolated"))]
+    columns, notes = [], []
+    for i, (name, given) in enumerate(patients.items()):
+        start, profile = forecast.start(given), full_profile(study, model, given)[0]
+        times = np.linspace(start, end, 190)
+        layers.append(charts.line(forecast.survival(given, times), name, i))
+        columns.append(ranges(name, forecast.survival(given, at), "percent"))
+        if model.population == "none":
+            continue
+        peers = tr("Population like {patient}", patient=name)
+        layers.append(
+            Line(times, fit.population_survival(profile, times, given=start).to_numpy(), peers, i, dash=1)
+        )
+        columns.append(
+            figures(peers, fit.population_survival(profile, at, given=start).where(at >= start), "percent")
+        )
+        if fit.population.table.years[-1] < profile[DATE] + end / study.clock.per_year:
+            notes.append(
+                tr(
+                    "Future mortality is taken to be that of the life table's last year, {year}.",
+                    year=value_text(fit.population.table.years[-1]),
+                )
+            )
+    return Figure(tuple(layers), time_axis(study, end, first), survival_axis(study)), columns, notes
+
+
+def _assumptions_table(forecast: Forecast, patients: Mapping[str, Given], found: list[Expectancy]) -> Table:
+    ways = assumptions(forecast.model)
+    columns = [words(tr("Beyond follow-up"), (tr(BEYOND[way]) for way in ways))]
+    for (name, given), chosen in zip(patients.items(), found):
+        each = [
+            chosen if way == forecast.beyond else replace(forecast, beyond=way).expectancy(given)
+            for way in ways
+        ]
+        columns.append(ranges(name, pd.concat([own.lifetime for own in each]), "fixed", tr("not finite")))
+    return Table(tr("How the lifetime figure depends on the assumption"), columns)
+
+
+def _description(study: Study, model: Model, given: Given) -> str:
+    usual = {column: typical(study, column) for column in profile_columns(study, model, from_age=True)}
+    return describe_profile(study, usual | given)
+
+
+@method("prediction", ONE_EVENT_EACH)
 def predict(
-    cohort: Cohort,
+    study: Study,
     model: Model,
     profiles: tuple[Given, ...] = ({},),
     lived: float = 0.0,
     horizon: float | None = None,
     beyond: str | None = None,
 ) -> Output:
-    lived, horizon, beyond, notes = prediction_setting(cohort, model, lived, horizon, beyond)
-    fit, names = fit_of(cohort, model), patient_names(len(profiles))
-    completed = [full_profile(cohort, model, given) for given in profiles]
-    last = min(fit.last_time(profile) for profile, _ in completed)
-    end = (
-        lived + 2 * last
-        if model.population == "none"
-        else max((105 - profile[AGE]) * cohort.per_year for profile, _ in completed)
+    patients, clock = dict(zip(patient_names(len(profiles)), profiles)), study.clock
+    forecast = forecast_of(
+        study, model, lived, horizon, beyond, max(start_of(study, own) for own in profiles)
     )
-    end = max(end, horizon, lived + cohort.per_year)
-    times, at = (
-        np.linspace(lived, end, 190),
-        lived + _tabulated_times(cohort, min(end - lived, 30 * cohort.per_year)),
-    )
-    layers: list[Layer] = [Shade(max(last, lived), tr("Extrapolated"))]
-    columns, chances = [], []
-    row = int(np.argmin(np.abs(at - min(lived + 5 * cohort.per_year, (lived + last) / 2))))
-    for i, (name, (profile, options)) in enumerate(zip(names, completed)):
-        layers.append(
-            charts.line(fit.survival(profile, times, given=lived, beyond=beyond, **options), name, i)
-        )
-        columns.append(
-            ranges(name, fit.survival(profile, at, given=lived, beyond=beyond, **options), "percent")
-        )
-        chances.append(columns[-1])
-        if model.population != "none":
-            peers = tr("Population like {patient}", patient=name)
-            layers.append(
-                Line(times, fit.population_survival(profile, times, given=lived).to_numpy(), peers, i, dash=1)
-            )
-            columns.append(figures(peers, fit.population_survival(profile, at, given=lived), "percent"))
-            if fit.population.table.years[-1] < profile[DATE] + end / cohort.per_year:
-                notes.append(
-                    tr(
-                        "Future mortality is taken to be that of the life table's last year, {year}.",
-                        year=value_text(fit.population.table.years[-1]),
-                    )
-                )
-    found = {
-        way: [expectancies(cohort, model, given, lived, horizon, way) for given in profiles]
-        for way in assumptions(model)
-    }
-    main = expectancy_columns(cohort, found[beyond], lived, horizon)
-    sentences = [
-        _headline(cohort, model, name, own, horizon, lived, survival.shown[row], at[row])
-        for name, own, survival in zip(names, found[beyond], chances)
-    ]
-    ways = [words(tr("Beyond follow-up"), (tr(BEYOND[way]) for way in found))]
-    ways += [
-        ranges(name, pd.concat([own[i]["lifetime"] for own in found.values()]), "fixed", tr("not finite"))
-        for i, name in enumerate(names)
-    ]
-    described = [
-        describe_profile(cohort, {c: profile[c] for c in profile_columns(cohort, model)} | given)
-        for given, (profile, _) in zip(profiles, completed)
-    ]
+    found = [forecast.expectancy(given) for given in patients.values()]
+    (first, last, end), latest = _span(forecast, patients), max(own.start for own in found)
+    at = first + _tabulated_times(study, min(end - first, latest - first + 30 * clock.per_year))
+    figure, columns, notes = _curves(forecast, patients, at)
+    sentences = []
+    for (name, given), own in zip(patients.items(), found):
+        later = at[at > own.start] if (at > own.start).any() else np.array([forecast.horizon])
+        time = later[np.argmin(np.abs(later - min(own.start + 5 * clock.per_year, (own.start + last) / 2)))]
+        chance = formats.interval(forecast.survival(given, [time]).iloc[0], "percent")
+        sentences.append(_headline(forecast, name, own, chance, time))
+    descriptions = [_description(study, model, given) for given in patients.values()]
     tables = [
         Table(
-            tr("Time left after {time}", time=time_text(cohort, lived)) if lived else tr("Time left"),
-            [words("", names), words(tr("Description"), described), *main],
+            tr("Time left after {time}", time=clock.moment(first))
+            if 0 < first == latest
+            else tr("Time left"),
+            [words("", patients), words(tr("Description"), descriptions), *forecast.columns(found)],
         ),
-        *[Table(tr("How the lifetime figure depends on the assumption"), ways)] * cohort.studies_death,
+        *([_assumptions_table(forecast, patients, found)] if study.studies_death else []),
         Table(
-            tr("{name} at chosen times", name=survival_label(cohort)),
-            [words(time_label(cohort), map(formats.time, at)), *columns],
+            tr("{name} at chosen times", name=survival_label(study)),
+            [words(clock.axis_label, map(formats.time, at)), *columns],
         ),
     ]
     if model.frailty and any(given.get(model.frailty) is None for given in profiles):
         notes.append(tr("With no group chosen, the prediction is the average over groups."))
+    words_used = tr(
+        "Life expectancy is the area under the predicted survival curve, with an interval by the delta "
+        "method."
+    )
     return Output(
         tr("Predicted survival and life expectancy"),
         " ".join(sentences),
-        [Figure(tuple(layers), Axis(time_label(cohort), lived, end), survival_axis(cohort))],
+        [figure],
         tables,
-        [*outside_notes(cohort, profiles), *outliving_notes(found[beyond]), *notes],
-        method_of(cohort, model)
-        + " "
-        + tr(
-            "Life expectancy is the area under the predicted survival curve, with an interval by the "
-            "delta method."
-        ),
-        fit,
+        [*outside_notes(study, profiles), *outliving_notes(found), *forecast_notes(forecast, beyond), *notes],
+        f"{method_of(study, model)} {words_used}",
+        fit_of(study, model),
     )

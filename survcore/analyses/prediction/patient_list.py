@@ -4,52 +4,52 @@ from typing import Any
 
 import pandas as pd
 
-from survcore.analyses.context import in_the_files_words, later_deaths_note
+from survcore.analyses.admission import admitted
+from survcore.analyses.context import in_the_files_words
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.axes import survival_label
-from survcore.analyses.parts.fitting import fit_of
 from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import full_profile, profile_columns
-from survcore.analyses.parts.times import time_text
-from survcore.analyses.prediction.patient import (
-    expectancies,
-    expectancy_columns,
-    outliving_notes,
-    prediction_setting,
-)
-from survcore.cohort.cohort import Cohort
+from survcore.analyses.parts.profiles import demographic_columns, profile_columns
+from survcore.analyses.parts.study_notes import endpoint_notes
+from survcore.analyses.prediction.expectancy import forecast_notes, forecast_of, outliving_notes
 from survcore.cohort.recoding import apply_recode, recoded_name
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.i18n import listing, tr
+from survcore.population.matching import OLDEST
+from survcore.study.columns import AGE
+from survcore.study.designs import ONE_EVENT_EACH
+from survcore.study.study import Study
 from survcore.words import folded, sexes_of
 
 MOST_LISTED = 2000
 _MOST_OTHER_COLUMNS = 3
 
 
-def _in_the_cohorts_terms(cohort: Cohort, patients: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+def _in_the_cohorts_terms(study: Study, patients: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """A column may be headed by its label, and a sex written in either language."""
-    known = {folded(name): column for column in columns for name in (cohort.label(column), column)}
+    known = {folded(name): column for column in columns for name in (study.label(column), column)}
     meant = {name: known.get(folded(name), name) for name in patients}
     patients = patients.rename(columns={old: new for old, new in meant.items() if new not in patients})
     require_columns(patients, columns)
     for column in columns:
-        levels = {sex: level for level, sex in sexes_of(cohort.uncoded[column].dropna().unique()[:3]).items()}
+        levels = {
+            sex: level for level, sex in sexes_of(study.cohort.uncoded[column].dropna().unique()[:3]).items()
+        }
         if set(levels) == {"male", "female"}:
             written = sexes_of(patients[column].dropna().unique())
             patients[column] = patients[column].replace(
                 {word: levels[sex] for word, sex in written.items() if sex}
             )
-    recodes = [recode for recode in cohort.settings.recodes if recoded_name(recode) in columns]
+    recodes = [recode for recode in study.settings.recodes if recoded_name(recode) in columns]
     return patients.assign(**{recode.column: apply_recode(patients, recode) for recode in recodes})
 
 
-def _outside_notes(cohort: Cohort, patients: pd.DataFrame, columns: list[str]) -> list[str]:
+def _outside_notes(study: Study, patients: pd.DataFrame, columns: list[str]) -> list[str]:
     notes = []
     for column in columns:
-        seen, values = cohort.table[column], patients[column]
+        seen, values = study.patients[column], patients[column]
         if (
             seen.dtype.kind in "iuf"
             and values.dtype.kind in "iuf"
@@ -60,14 +60,21 @@ def _outside_notes(cohort: Cohort, patients: pd.DataFrame, columns: list[str]) -
                     "Rows {rows}: no patient of the cohort has such a value of {column}, so the model "
                     "extrapolates.",
                     rows=listing(rows),
-                    column=cohort.label(column),
+                    column=study.label(column),
                 )
             )
     return notes
 
 
+def _latest_start(study: Study, patients: pd.DataFrame) -> float:
+    if not study.clock.age_scale:
+        return study.first_time
+    ages = pd.to_numeric(patients[demographic_columns(study)[AGE]], errors="coerce")
+    return float(study.clock.start(max(ages[ages.between(0, OLDEST)], default=0.0)))
+
+
 def predict_list(
-    cohort: Cohort,
+    study: Study,
     model: Model,
     patients: pd.DataFrame,
     lived: float,
@@ -75,8 +82,7 @@ def predict_list(
     beyond: str | None,
     progress: Progress,
 ) -> Output:
-    lived, horizon, beyond, notes = prediction_setting(cohort, model, lived, horizon, beyond)
-    notes += later_deaths_note(cohort) * cohort.studies_death
+    study = admitted(study, {"model": model}, ONE_EVENT_EACH)
     if len(patients) > MOST_LISTED:
         raise DataError(
             tr(
@@ -85,8 +91,10 @@ def predict_list(
                 most=MOST_LISTED,
             )
         )
-    columns, fit = profile_columns(cohort, model), fit_of(cohort, model)
-    patients = _in_the_cohorts_terms(cohort, patients, columns)
+    columns = profile_columns(study, model, from_age=True)
+    patients = _in_the_cohorts_terms(study, patients, columns)
+    forecast = forecast_of(study, model, lived, horizon, beyond, _latest_start(study, patients))
+    notes = [*forecast_notes(forecast, beyond), *endpoint_notes(study)]
     asked = columns + [c for c in patients if c == model.frailty and c not in columns]
     found, survival, rows = [], [], []
     refused: dict[str, list[Any]] = {}
@@ -94,13 +102,12 @@ def predict_list(
         try:
             if absent := [column for column in columns if pd.isna(given[column])]:
                 raise DataError(tr("The profile needs a value for “{column}”.", column=absent[0]))
-            profile, options = full_profile(cohort, model, given)
-            found.append(expectancies(cohort, model, given, lived, horizon, beyond))
-            survival.append(fit.survival(profile, [horizon], given=lived, beyond=beyond, **options))
+            found.append(forecast.expectancy(given))
+            survival.append(forecast.survival(given, [forecast.horizon]))
             rows.append(row)
         except ValueError as error:
             reason = str(error) if isinstance(error, DataError) else tr("A value is not a number.")
-            refused.setdefault(in_the_files_words(cohort, {}, reason), []).append(row)
+            refused.setdefault(in_the_files_words(study, {}, reason), []).append(row)
         progress((i + 1) / len(patients))
     failures = [
         tr("No prediction for rows {rows}. {reason}", rows=listing(own, 20), reason=reason)
@@ -110,16 +117,16 @@ def predict_list(
         raise DataError(" ".join(failures[:5]))
     others = [column for column in patients if column not in asked][:_MOST_OTHER_COLUMNS]
     predicted = patients.loc[rows]
-    name = tr("{name} at {time}", name=survival_label(cohort), time=time_text(cohort, horizon))
+    name = tr("{name} at {time}", name=survival_label(study), time=study.clock.moment(forecast.horizon))
     listed = [
         words(tr("Row of the file"), rows),
-        *(words(cohort.label(c), predicted[c].astype(object).fillna("")) for c in [*others, *asked]),
+        *(words(study.label(c), predicted[c].astype(object).fillna("")) for c in [*others, *asked]),
         ranges(name, pd.concat(survival), "percent"),
-        *expectancy_columns(cohort, found, lived, horizon),
+        *forecast.columns(found),
     ]
     return Output(
         tr("Predictions for a list of patients"),
         tr("{n} of {listed} patients have a prediction.", n=len(rows), listed=len(patients)),
         tables=[Table(tr("Predictions for a list of patients"), listed, private=True)],
-        notes=[*failures[:20], *_outside_notes(cohort, predicted, columns), *outliving_notes(found), *notes],
+        notes=[*failures[:20], *_outside_notes(study, predicted, columns), *outliving_notes(found), *notes],
     )

@@ -6,14 +6,17 @@ import pandas as pd
 
 from survcore.analyses.output import Output
 from survcore.analyses.parts.axes import survival_axis
+from survcore.analyses.parts.calls import checked_options, shared_sentences
+from survcore.analyses.parts.common_start import from_common_start, start_notes
 from survcore.analyses.parts.comparison import compare
-from survcore.analyses.parts.fitting import call_of, fit_of, method_of
+from survcore.analyses.parts.fitting import call_of, fit_of, method_of, options_of, patients_used
+from survcore.analyses.parts.groups import grouped
+from survcore.analyses.parts.model_checks import require_maximum
 from survcore.analyses.parts.models import ACCELERATED, AFTER, PROPORTIONAL, Model
 from survcore.analyses.parts.ratios import fit_summary, ratio_rows, side_by_side
 from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
 from survcore.analyses.parts.times import drawn_times, time_axis
 from survcore.analyses.registry import key_of, method
-from survcore.cohort.cohort import Cohort
 from survcore.engine.design import covariate_columns, covariate_name
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
@@ -21,46 +24,50 @@ from survcore.figures import charts
 from survcore.figures.description import NEUTRAL
 from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
+from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH, Design
+from survcore.study.study import Study
 from survcore.survival.curves import kaplan_meier
 from survcore.survival.selection import select_covariates
 
 
-@method("model_comparison")
-def kept_models(cohort: Cohort, models: tuple[tuple[str, Model], ...]) -> Output:
-    return compare(cohort, tr("Comparison of models"), dict(models))
+@method("model_comparison", EVERY_DESIGN)
+def kept_models(study: Study, models: tuple[tuple[str, Model], ...]) -> Output:
+    return compare(study, tr("Comparison of models"), dict(models))
 
 
-@method("baselines")
-def baselines(cohort: Cohort, model: Model) -> Output:
-    plain = replace(model, frailty=None, cluster=None, breaks=(), law="gamma", ties="efron")
+@method("baselines", ONE_EVENT_EACH)
+def baselines(study: Study, model: Model) -> Output:
+    checked_options(study, model)
+    if model.additive or model.cluster:
+        raise DataError(
+            tr(
+                "Baselines are compared by their likelihoods, which take neither robust errors nor an "
+                "additive model. Remove that option."
+            )
+        )
+    # A time-ratio model takes no frailty and no life table, so it is no rival of one that has them.
+    rivals = PROPORTIONAL if model.frailty or model.population != "none" else PROPORTIONAL | ACCELERATED
     forms = {
-        tr(label): replace(plain, form=form)
-        for form, label in (PROPORTIONAL | ACCELERATED).items()
+        tr(label): replace(model, form=form, ties="efron", breaks=model.breaks if form == "piecewise" else ())
+        for form, label in rivals.items()
         if form != "cox"
     }
-    output, times = (
-        compare(cohort, tr("Choice of baseline"), forms),
-        drawn_times(cohort.first_time, cohort.last_time),
-    )
-    layers = [
-        charts.line(kaplan_meier(cohort.data, **cohort.follow_up).steps(), "Kaplan-Meier", NEUTRAL, step=True)
-    ]
+    output, groups = compare(study, tr("Choice of baseline"), forms), from_common_start(grouped(study, None))
+    start, fitted = groups.start or 0.0, forms[next(iter(output.result))]
+    times, steps = drawn_times(start, study.last_time), kaplan_meier(groups.data, **study.follow_up).steps()
+    layers = [charts.line(steps, "Kaplan-Meier", NEUTRAL, step=True)]
     for i, name in enumerate(output.result):
-        bare = fit_of(cohort, Model(forms[name].form, upper=model.upper))
+        bare = fit_of(study, Model(forms[name].form, upper=model.upper))
         if bare.converged:
-            layers.append(
-                charts.line(bare.survival(None, times, given=cohort.first_time), name, i, band=False)
-            )
-    figure = Figure(tuple(layers), time_axis(cohort), replace(survival_axis(cohort), low=None))
+            layers.append(charts.line(bare.survival(None, times, given=start), name, i, band=False))
+    figure = Figure(tuple(layers), time_axis(study, low=start), replace(survival_axis(study), low=None))
     settled = {name: fit for name, fit in output.result.items() if fit.converged}
-    notes = [tr("The curves are fitted without covariates; the table is for the model with them.")] * bool(
-        model.terms
-    )
-    notes += (
-        [tr("No maximum was found for {models}.", models=listing(lost))]
-        if (lost := [n for n in output.result if n not in settled])
-        else []
-    )
+    notes = start_notes(groups)
+    if model.terms or model.strata or model.frailty or model.population != "none":
+        notes.append(tr("The curves are those of each baseline alone; the table is for the whole model."))
+    if lost := [name for name in output.result if name not in settled]:
+        notes.append(tr("No maximum was found for {models}.", models=listing(lost)))
+    words_used = tr("Parametric baselines were compared by AIC and, where nested, by likelihood-ratio tests.")
     return replace(
         output,
         sentence=tr(
@@ -77,16 +84,16 @@ def baselines(cohort: Cohort, model: Model) -> Output:
             *notes,
             *(note for note in output.notes if not any(note in output.result[name].notes for name in lost)),
         ],
-        method=tr("Parametric baselines were compared by AIC and, where nested, by likelihood-ratio tests."),
+        method=" ".join([words_used, *shared_sentences(study, options_of(study, fitted), fitted)]),
     )
 
 
-@method("univariate")
-def univariate(cohort: Cohort, model: Model) -> Output:
-    fit, call = fit_of(cohort, model), call_of(cohort, model)
+@method("univariate", EVERY_DESIGN)
+def univariate(study: Study, model: Model) -> Output:
+    fit, call = fit_of(study, model), call_of(study, model)
     rows = call.data.dropna(subset=model.columns)
     alone = [
-        ratio_rows(cohort, call.estimator(rows, covariates=[term], **call.options), model.intermediate)
+        ratio_rows(study, call.estimator(rows, covariates=[term], **call.options), model.intermediate)
         for term in model.terms
         if not isinstance(term, tuple)
     ]
@@ -96,15 +103,19 @@ def univariate(cohort: Cohort, model: Model) -> Output:
     drawn, tables = side_by_side(
         model.ratio_name,
         model.ratio_name,
-        {tr("Univariate"): pd.concat(alone), tr("Adjusted"): ratio_rows(cohort, fit, model.intermediate)},
+        {tr("Univariate"): pd.concat(alone), tr("Adjusted"): ratio_rows(study, fit, model.intermediate)},
     )
-    sentence = tr("Both columns are for the same {n} rows and {events} events.", n=fit.n, events=fit.events)
-    return Output(title, sentence, drawn, tables, fit.notes, method_of(cohort, model), fit)
+    sentence = tr(
+        "Both columns are for the same {n} patients and {events} events.",
+        n=patients_used(study, model),
+        events=fit.events,
+    )
+    return Output(title, sentence, drawn, tables, fit.notes, method_of(study, model), fit)
 
 
-@method("selection")
+@method("selection", EVERY_DESIGN)
 def selection(
-    cohort: Cohort,
+    study: Study,
     model: Model,
     forced: tuple[str, ...] = (),
     screen: float = 0.2,
@@ -113,11 +124,19 @@ def selection(
 ) -> Output:
     if not model.terms:
         raise DataError(tr("Tick at least one covariate."))
-    call = call_of(cohort, model)
+    call = call_of(study, model)
+    require_maximum(fit_of(study, model))
+    if call.options.get("cluster") and Design.REPEATED_EVENTS in study.design:
+        raise DataError(
+            tr(
+                "Selection rests on likelihood-ratio tests, which repeated events make too liberal. Add a "
+                "frailty by patient, or choose the endpoint that counts the first time."
+            )
+        )
     kept_in = [
         term for term in model.terms if not isinstance(term, tuple) and covariate_columns([term])[0] in forced
     ]
-    found = cohort.memory.get(
+    found = study.memory.get(
         key_of("selection", model, forced, screen, stay),
         lambda: select_covariates(
             call.estimator,
@@ -132,7 +151,7 @@ def selection(
     )
     labels = {
         covariate_name(term): " × ".join(
-            cohort.label(str(model.intermediate) if c == AFTER else c)
+            study.label(str(model.intermediate) if c == AFTER else c)
             for c in covariate_columns([term])
             if c == AFTER or c in model.columns
         )
@@ -140,9 +159,9 @@ def selection(
     }
     sentence, tables, notes = selection_tables(found, labels)
     drawn, ratios = selected_ratios(
-        model.ratio_name, {n: ratio_rows(cohort, fit, model.intermediate) for n, fit in found.fits.items()}
+        model.ratio_name, {n: ratio_rows(study, fit, model.intermediate) for n, fit in found.fits.items()}
     )
-    if model.cluster:
+    if call.options.get("cluster"):
         notes.append(tr("Likelihood-ratio tests ignore the clusters."))
     return Output(
         tr("Selection of covariates"),
@@ -150,6 +169,6 @@ def selection(
         drawn,
         [*tables, *ratios],
         [*notes, *found.fits[1].notes, *call.notes],
-        f"{method_of(cohort, model)} {selection_method(screen, stay)}",
+        f"{method_of(study, model)} {selection_method(screen, stay)}",
         found,
     )

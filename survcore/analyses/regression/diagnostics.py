@@ -7,6 +7,8 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
+from survcore.analyses.parts.calls import checked_options
+from survcore.analyses.parts.common_start import from_common_start, start_notes
 from survcore.analyses.parts.fitting import call_of, fit_of
 from survcore.analyses.parts.groups import GROUP, By, grouped
 from survcore.analyses.parts.model_checks import (
@@ -17,25 +19,32 @@ from survcore.analyses.parts.model_checks import (
 )
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.ratios import ratio_rows
-from survcore.analyses.parts.times import time_label, time_text, usual_times, without_entry
+from survcore.analyses.parts.times import usual_times
 from survcore.analyses.registry import method
 from survcore.arrays import Array
-from survcore.cohort.cohort import Cohort
 from survcore.engine.inputs import numbers
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
+from survcore.study.designs import EVERY_DESIGN, FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.study import Study
+from survcore.study.tables import first_row_of_patient
 from survcore.survival.curves import kaplan_meier
 from survcore.survival.smooth_hazard import local_line
 
 
-def _cox(cohort: Cohort, model: Model, covariate: str) -> tuple[Model, list[str]]:
+def _cox(study: Study, model: Model, covariate: str) -> tuple[Model, list[str]]:
     """Residuals are those of the Cox model with the same covariates."""
     require_choice("covariate", covariate, model.columns)
-    same = replace(model, form="cox", law="gamma", upper=None, breaks=())
-    require_convergence(fit_of(cohort, same))
+    checked_options(study, model)
+    if model.upper or model.additive:
+        raise DataError(
+            tr("These diagnostics are those of a Cox model, which needs exact times and is not additive.")
+        )
+    same = replace(model, form="cox", law="gamma", breaks=())
+    require_convergence(fit_of(study, same))
     return same, [tr("These diagnostics are those of the Cox model with the same covariates.")] * (
         model.form != "cox"
     )
@@ -46,28 +55,28 @@ def _trend(x: Array, y: Array, x_label: str, y_label: str, reference: float) -> 
     return Figure(layers, Axis(x_label), Axis(y_label))
 
 
-def _terms_of(cohort: Cohort, model: Model, covariate: str) -> pd.DataFrame:
-    rows = ratio_rows(cohort, fit_of(cohort, model), model.intermediate)
+def _terms_of(study: Study, model: Model, covariate: str) -> pd.DataFrame:
+    rows = ratio_rows(study, fit_of(study, model), model.intermediate)
     return rows[(rows["column"] == covariate) & rows["coef"].notna()].head(6)
 
 
-@method("proportionality")
-def proportionality(cohort: Cohort, model: Model, covariate: str) -> Output:
-    model, notes = _cox(cohort, model, covariate)
-    fit = fit_of(cohort, model)
-    tests, residuals = proportionality_tests(cohort, model), fit.schoenfeld()
+@method("proportionality", EVERY_DESIGN)
+def proportionality(study: Study, model: Model, covariate: str) -> Output:
+    model, notes = _cox(study, model, covariate)
+    fit = fit_of(study, model)
+    tests, residuals = proportionality_tests(study, model), fit.schoenfeld()
     drawn = [
         replace(
             _trend(
                 residuals.index.to_numpy(),
                 residuals[term].to_numpy(),
-                time_label(cohort),
+                study.clock.axis_label,
                 tr("Log hazard ratio over time"),
                 row["coef"],
             ),
             title=row["label"],
         )
-        for term, row in _terms_of(cohort, model, covariate).iterrows()
+        for term, row in _terms_of(study, model, covariate).iterrows()
     ]
     p = tests.loc["global", "p"]
     verdict = (
@@ -78,28 +87,30 @@ def proportionality(cohort: Cohort, model: Model, covariate: str) -> Output:
     sentence = tr(
         "{verdict} ({p}). A flat trend means a constant effect.", verdict=verdict, p=formats.p_phrase(p)
     )
-    if p >= 0.05 and (columns := disproportionate(cohort, model)):
+    if p >= 0.05 and (columns := disproportionate(study, model)):
         sentence = tr(
             "The test of all covariates together finds nothing ({p}), but the effect of {columns} alone "
             "changes over time. A flat trend means a constant effect.",
             p=formats.p_phrase(p),
-            columns=listing(map(cohort.label, columns)),
+            columns=listing(map(study.label, columns)),
         )
     return Output(
         tr("Scaled Schoenfeld residuals"),
         sentence,
         drawn,
-        [proportionality_table(cohort, model)],
+        [proportionality_table(study, model)],
         notes,
         tr("Proportional hazards were checked by the Grambsch-Therneau test on scaled Schoenfeld residuals."),
         fit,
     )
 
 
-@method("log_minus_log")
-def log_minus_log(cohort: Cohort, covariate: str) -> Output:
-    groups = grouped(cohort, By(covariate, quantiles=None if cohort.levels(covariate, 6) else 3))
-    steps = kaplan_meier(groups.data, **cohort.follow_up, by=GROUP).steps()
+@method("log_minus_log", ONE_EVENT_EACH)
+def log_minus_log(study: Study, covariate: str) -> Output:
+    groups = from_common_start(
+        grouped(study, By(covariate, quantiles=None if study.cohort.levels(covariate, 6) else 3))
+    )
+    steps = kaplan_meier(groups.data, **study.follow_up, by=GROUP).steps()
     steps = steps[steps["estimate"].between(0, 1, inclusive="neither") & (steps["time"] > 0)]
     lines = groups.lines(steps.assign(estimate=np.log(-np.log(steps["estimate"]))), band=False, step=True)
     return Output(
@@ -108,40 +119,42 @@ def log_minus_log(cohort: Cohort, covariate: str) -> Output:
         [
             Figure(
                 tuple(lines),
-                Axis(time_label(cohort), log=True),
+                Axis(study.clock.axis_label, log=True),
                 Axis("log(−log S)"),
                 legend_title=groups.title,
             )
         ],
+        notes=start_notes(groups),
         method=tr("Proportional hazards were inspected on log-minus-log plots of the Kaplan-Meier curves."),
     )
 
 
-@method("martingale")
-def martingale(cohort: Cohort, model: Model, covariate: str) -> Output:
-    model, notes = _cox(cohort, model, covariate)
-    if cohort.levels(covariate, 6) is not None:
+@method("martingale", EVERY_DESIGN)
+def martingale(study: Study, model: Model, covariate: str) -> Output:
+    model, notes = _cox(study, model, covariate)
+    if study.cohort.levels(covariate, 6) is not None:
         raise DataError(tr("This plot checks the shape of a number's effect. Choose a numeric covariate."))
-    residuals = fit_of(cohort, model).martingale().groupby(level=0).sum()
-    values = numbers(cohort.data.loc[residuals.index], covariate)
+    residuals = fit_of(study, model).martingale().groupby(level=0).sum()
+    values = numbers(study.rows.loc[residuals.index], covariate)
     return Output(
         tr("Martingale residuals"),
         tr(
             "A trend that stays near 0 means that the model has the right shape for {column}; if it "
             "bends, try a spline.",
-            column=cohort.label(covariate),
+            column=study.label(covariate),
         ),
-        [_trend(values, residuals.to_numpy(), cohort.label(covariate), tr("Martingale residual"), 0.0)],
+        [_trend(values, residuals.to_numpy(), study.label(covariate), tr("Martingale residual"), 0.0)],
         notes=notes,
         method=tr("The shape of numeric effects was inspected on martingale residuals."),
     )
 
 
-@method("influence")
-def influence(cohort: Cohort, model: Model, covariate: str) -> Output:
-    model, notes = _cox(cohort, model, covariate)
-    fit = fit_of(cohort, model)
-    moves = (fit.influence() / fit.coefficients["se"][fit.covariance.index]).groupby(level=0).sum()
+@method("influence", EVERY_DESIGN)
+def influence(study: Study, model: Model, covariate: str) -> Output:
+    model, notes = _cox(study, model, covariate)
+    fit = fit_of(study, model)
+    moves = fit.influence() / fit.coefficients["se"][fit.covariance.index]
+    moves = moves.groupby(first_row_of_patient(study.rows)[moves.index].to_numpy()).sum()
     name = tr("Change in the coefficient, in standard errors")
     drawn = [
         Figure(
@@ -150,7 +163,7 @@ def influence(cohort: Cohort, model: Model, covariate: str) -> Output:
             Axis(name),
             title=row["label"],
         )
-        for term, row in _terms_of(cohort, model, covariate).iterrows()
+        for term, row in _terms_of(study, model, covariate).iterrows()
     ]
     largest = moves.abs().max(axis=1).nlargest(10)
     return Output(
@@ -176,15 +189,15 @@ def influence(cohort: Cohort, model: Model, covariate: str) -> Output:
     )
 
 
-@method("calibration")
-def calibration(cohort: Cohort, model: Model, time: float | None = None) -> Output:
-    fit, options = fit_of(cohort, model), without_entry(cohort)
+@method("calibration", FROM_TIME_ZERO)
+def calibration(study: Study, model: Model, time: float | None = None) -> Output:
+    fit, options = fit_of(study, model), study.follow_up
     require_convergence(fit)
     if model.intermediate or model.varying or model.upper:
         raise DataError(
             tr("Calibration needs exact times, and covariates and effects that do not change over time.")
         )
-    time = time or usual_times(cohort)[len(usual_times(cohort)) // 2]
+    time = time or usual_times(study)[len(usual_times(study)) // 2]
     risk = 1 - fit.fitted_survival(time).dropna()
     if risk.empty:
         raise DataError(tr("Choose a time within follow-up."))
@@ -195,13 +208,11 @@ def calibration(cohort: Cohort, model: Model, time: float | None = None) -> Outp
         .rank(method="dense")
         .astype(int)
     )
-    seen = kaplan_meier(call_of(cohort, model).data.assign(**{GROUP: classes}), **options, by=GROUP).at(
-        [time]
-    )
+    seen = kaplan_meier(call_of(study, model).data.assign(**{GROUP: classes}), **options, by=GROUP).at([time])
     observed = pd.DataFrame(
         {"estimate": 1 - seen["estimate"], "lower": 1 - seen["upper"], "upper": 1 - seen["lower"]}
     )
-    predicted, when = risk.groupby(classes).mean().to_numpy(), time_text(cohort, time)
+    predicted, when = risk.groupby(classes).mean().to_numpy(), study.clock.moment(time)
     top = float(np.nanmax([*observed["upper"], *predicted])) * 1.05
     points = Points(
         observed["estimate"].to_numpy(),

@@ -1,7 +1,7 @@
 """How a cohort records its states, and what the analyses of stays and of visits share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -10,14 +10,14 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, ranges, words
+from survcore.analyses.parts.calls import idle_notes
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.own_columns import in_display_unit, since_first_date
 from survcore.analyses.parts.profiles import Given, full_profile, patient_names
-from survcore.analyses.parts.times import without_entry
-from survcore.analyses.registry import key_of, method
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import CAUSE, TIME
-from survcore.cohort.settings import KINDS, Unit
+from survcore.analyses.registry import Options, key_of, method
+from survcore.arrays import Array
+from survcore.cohort.identity import SAME_TIME
+from survcore.cohort.settings import Unit
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis
@@ -26,7 +26,9 @@ from survcore.i18n import tr, value_text
 from survcore.multistate.markov import read_visits
 from survcore.multistate.reshaping import STAY_COLUMNS, wide_to_stays
 from survcore.multistate.stays import read_stays
-from survcore.population.matching import YEAR
+from survcore.study.columns import CAUSE, TIME
+from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.study import Study
 
 _TIME_WORDS = re.compile(
     r"^(date|time|délai)[ _.]((of|to|de|du)[ _.]|d')?|[ _.](date|time|days|months|years|jours)$", re.I
@@ -76,11 +78,28 @@ class Records:
         return [state for state in self.states if any(source == state for source, _ in self.moves)]
 
 
-def _wide(cohort: Cohort, layout: Layout) -> tuple[pd.DataFrame, dict[str, str]]:
-    without_entry(cohort)
-    ends = pd.Categorical.from_codes(cohort.data[CAUSE] - 1, [f"·{kind}" for kind in KINDS])
-    data = cohort.data.assign(
-        **{column: cohort.as_time(column) for column in layout.events}, **{"·end": ends}
+def has_own_columns(options: Options) -> bool:
+    """With one row per patient, the states are those of the study's own follow-up."""
+    return options["layout"].kind != "wide"
+
+
+def _intermediate_times(study: Study, column: str, end: Array) -> Array:
+    """Since the origin. One that follows the endpoint's end or the cut-off is outside the study."""
+    years, history = study.years_of(column), study.cohort.history
+    known_until = pd.Series(history.last).groupby(study.cohort.identity.patient).transform("max").to_numpy()
+    possible = years <= known_until[study.places] * SAME_TIME
+    return np.where(possible & (years > end * SAME_TIME), np.nan, years)
+
+
+def _wide(study: Study, layout: Layout) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Stays are built from the origin, so that at a landmark each patient is in the state reached by then."""
+    clock, codes = study.clock, study.settings.codes
+    since_origin = replace(clock, landmark=0.0)
+    end = clock.years(study.rows[TIME].to_numpy(), 0.0)
+    times = {column: _intermediate_times(study, column, end) for column in layout.events} | {TIME: end}
+    data = study.rows.assign(
+        **{column: since_origin.time(years, 0.0) for column, years in times.items()},
+        **{"·end": pd.Categorical.from_codes(study.rows[CAUSE] - 1, [f"·{kind}" for kind in codes])},
     )
     stays = wide_to_stays(
         data,
@@ -88,30 +107,33 @@ def _wide(cohort: Cohort, layout: Layout) -> tuple[pd.DataFrame, dict[str, str]]
         end="·end",
         events={column: column for column in layout.events},
         first=_FIRST,
-        same_day=cohort.per_year / YEAR / 2,
+        same_day=clock.half_day,
     )
-    names = {_FIRST: tr("Functioning graft") if "dialysis" in cohort.kinds else tr("No event")}
-    return stays, names | _event_states(cohort, layout.events) | {
-        f"·{kind}": cohort.event_name(kind) for kind in KINDS
-    }
+    names = {_FIRST: tr("Functioning graft") if "dialysis" in study.kinds else tr("No event")}
+    names |= {f"·{kind}": study.cohort.event_name(kind) for kind in codes}
+    stays = clock.after_landmark(stays, STAY_COLUMNS["start"], STAY_COLUMNS["stop"])
+    return stays, names | _event_states(study, layout.events)
 
 
-def _event_states(cohort: Cohort, columns: tuple[str, ...]) -> dict[str, str]:
+def _event_states(study: Study, columns: tuple[str, ...]) -> dict[str, str]:
     """The state that follows "rejection_days" or "Date of rejection" is "Rejection"."""
-    labels = {column: cohort.label(column) for column in columns}
+    labels = {column: study.label(column) for column in columns}
     bare = {column: _TIME_WORDS.sub("", label) for column, label in labels.items()}
     names = {column: name[:1].upper() + name[1:] for column, name in bare.items()}
-    taken = [*names.values(), *map(cohort.event_name, KINDS)]
+    for source in study.settings.events:
+        if source.time in names and len(source.kinds) == 1:
+            names[source.time] = study.cohort.event_name(next(iter(source.kinds)))
+    taken = [*names.values(), *map(study.cohort.event_name, study.kinds)]
     return {
         column: name if name and taken.count(name) == 1 else labels[column] for column, name in names.items()
     }
 
 
-def _records(cohort: Cohort, layout: Layout) -> Records:
+def _records(study: Study, layout: Layout) -> Records:
     names: dict[str, str] = {}
     columns: dict[str, Any]
     if layout.kind == "wide":
-        (data, names), columns = _wide(cohort, layout), dict(STAY_COLUMNS)
+        (data, names), columns = _wide(study, layout), dict(STAY_COLUMNS)
     else:
         columns = {"subject": layout.subject, "time": layout.stop, "state": layout.source}
         if layout.kind == "stays":
@@ -119,12 +141,9 @@ def _records(cohort: Cohort, layout: Layout) -> Records:
         if None in columns.values() or len(set(columns.values())) < len(columns):
             raise DataError(tr("Choose a different column for each role."))
         times = [columns[name] for name in ("start", "stop", "time") if name in columns]
+        rows = study.own_rows(columns["subject"], times[0])
         data = in_display_unit(
-            cohort,
-            cohort.table,
-            times,
-            layout.unit,
-            since_first_date(cohort.table, columns["subject"], times[0]),
+            study, rows, times, layout.unit, since_first_date(rows, columns["subject"], times[0])
         )
     if layout.kind == "visits":
         visits = read_visits(data, **columns)[1]
@@ -146,13 +165,30 @@ def _records(cohort: Cohort, layout: Layout) -> Records:
     return Records(data, columns, states, names, moves, float(last), data.attrs.get("notes", ()))
 
 
-def records_of(cohort: Cohort, layout: Layout) -> Records:
+def records_of(study: Study, layout: Layout) -> Records:
     key = key_of("records", replace(layout, transitions=None, names={}))
-    records = cohort.memory.get(key, lambda: _records(cohort, layout))
+    records = study.memory.get(key, lambda: _records(study, layout))
     named = replace(records, names=records.names | layout.names)
     if len(set(map(named.name, named.states))) < len(set(map(records.name, records.states))):
         raise DataError(tr("Give each state a different name."))
     return named
+
+
+def records_for(study: Study, layout: Layout, visits: bool) -> Records:
+    if visits and layout.kind != "visits":
+        raise DataError(tr("This method needs one row per visit."))
+    if not visits and layout.kind == "visits":
+        raise DataError(tr("This method needs the exact time of each move, which visits do not give."))
+    return records_of(study, layout)
+
+
+def for_moves(
+    covariates: Mapping[str, tuple[str, ...]], moves: Iterable[tuple[str, str]]
+) -> tuple[dict[str, tuple[str, ...]], list[str]]:
+    """The covariates of the moves in a model, and a note on those given for any other."""
+    names = {f"{a}->{b}" for a, b in moves}
+    idle = [move for move, own in covariates.items() if own and move not in names]
+    return {move: own for move, own in covariates.items() if move in names}, idle_notes(idle)
 
 
 def allowed(records: Records, layout: Layout) -> list[tuple[str, str]]:
@@ -173,13 +209,9 @@ def allowed(records: Records, layout: Layout) -> list[tuple[str, str]]:
     return [pair for pair in records.moves if not passes_through(*pair)]
 
 
-def states_axis(cohort: Cohort) -> str:
-    return tr("Time ({unit})", unit=tr(cohort.settings.view.unit))
-
-
-@method("state_diagram", own_columns=True)
-def diagram(cohort: Cohort, layout: Layout) -> Output:
-    records = records_of(cohort, layout)
+@method("state_diagram", FROM_TIME_ZERO, own_columns=has_own_columns)
+def diagram(study: Study, layout: Layout) -> Output:
+    records = records_of(study, layout)
     place, permitted = {state: i for i, state in enumerate(records.states)}, allowed(records, layout)
     arrows = {
         (place[a], place[b]): formats.number(records.moves.get((a, b), 0), "count")
@@ -218,19 +250,19 @@ def state_lines(records: Records, table: pd.DataFrame, **look: Any) -> tuple[Any
     )
 
 
-def state_stack(cohort: Cohort, records: Records, table: pd.DataFrame, step: bool) -> Figure:
+def state_stack(study: Study, records: Records, table: pd.DataFrame, step: bool) -> Figure:
     table = table.dropna(subset="estimate")
     heights = {
         records.name(state): own["estimate"].to_numpy() for state, own in table.groupby("state", sort=False)
     }
-    return charts.stack(table["time"].unique(), heights, states_axis(cohort), step=step)
+    return charts.stack(table["time"].unique(), heights, study.clock.axis_label, step=step)
 
 
-def state_table(cohort: Cohort, records: Records, title: str, table: pd.DataFrame) -> Table:
+def state_table(study: Study, records: Records, title: str, table: pd.DataFrame) -> Table:
     columns = [
         ranges(records.name(state), own, "percent") for state, own in table.groupby("state", sort=False)
     ]
-    return Table(title, [words(states_axis(cohort), map(formats.time, table["time"].unique())), *columns])
+    return Table(title, [words(study.clock.axis_label, map(formats.time, table["time"].unique())), *columns])
 
 
 def share_axis() -> Axis:
@@ -238,7 +270,7 @@ def share_axis() -> Axis:
 
 
 def predicted_occupation(
-    cohort: Cohort,
+    study: Study,
     records: Records,
     columns: tuple[str, ...],
     profiles: tuple[Given, ...],
@@ -250,20 +282,20 @@ def predicted_occupation(
         raise DataError(tr("Choose a time within follow-up."))
     times, drawn, tables = np.linspace(*span, 61), [], []
     patients = {
-        name: full_profile(cohort, Model(covariates=columns), given)[0]
+        name: full_profile(study, Model(covariates=columns), given)[0]
         for name, given in zip(patient_names(len(profiles)), profiles)
     }
     for name, profile in patients.items():
         at = span[0] + charts.round_times(span[1] - span[0])
         table = occupation(np.union1d(times, at), profile)
-        stacked = state_stack(cohort, records, table, step=False)
+        stacked = state_stack(study, records, table, step=False)
         drawn += [
             Figure(state_lines(records, table), stacked.x, share_axis(), name),
             Figure(stacked.layers, stacked.x, stacked.y, name),
         ]
         tables.append(
             state_table(
-                cohort,
+                study,
                 records,
                 tr("{patient}: probability of each state", patient=name),
                 table[table["time"].isin(at)],

@@ -12,20 +12,19 @@ from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.profiles import Given, outside_notes, profiles_table
 from survcore.analyses.parts.ratios import fit_summary, ratio_forest, ratio_rows, ratio_table, strongest
 from survcore.analyses.parts.tails import last_of_many, stopped_note, while_many_remain
-from survcore.analyses.parts.times import time_text, unit_name
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.states.records import (
     Layout,
     allowed,
+    for_moves,
+    has_own_columns,
     predicted_occupation,
-    records_of,
+    records_for,
     share_axis,
     state_lines,
     state_stack,
     state_table,
-    states_axis,
 )
-from survcore.cohort.cohort import Cohort
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis
@@ -33,22 +32,24 @@ from survcore.figures.figure import Figure
 from survcore.i18n import tr
 from survcore.multistate.occupation import aalen_johansen
 from survcore.multistate.transition_cox import multistate_cox
+from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.study import Study
 
 Clock = Literal["forward", "reset"]
 
 
-@method("occupation", own_columns=True)
+@method("occupation", FROM_TIME_ZERO, own_columns=has_own_columns)
 def occupation(
-    cohort: Cohort,
+    study: Study,
     layout: Layout,
     by: By | None = None,
     start: str | None = None,
     since: float = 0.0,
     horizon: float | None = None,
 ) -> Output:
-    records = records_of(cohort, layout)
+    records = records_for(study, layout, visits=False)
     groups, origin = (
-        grouped(cohort, by, records.data),
+        grouped(study, by, records.data),
         None if start is None and not since else (start or records.states[0], since),
     )
     if groups.by and groups.data[groups.by].nunique() > MOST_GROUPS // 4:
@@ -72,21 +73,21 @@ def occupation(
         steps = whole[whole["group"] == group]
         title, stacked = (
             f"{groups.title}: {group}" if by else "",
-            state_stack(cohort, records, steps, step=True),
+            state_stack(study, records, steps, step=True),
         )
         drawn += [
             replace(stacked, title=title),
             Figure(state_lines(records, steps, step=True), stacked.x, share_axis(), title),
         ]
-        tables.append(state_table(cohort, records, title or tr("Share of patients"), at))
-    name = tr("Mean time in each state, up to {time}", time=time_text(cohort, horizon))
+        tables.append(state_table(study, records, title or tr("Share of patients"), at))
+    name = tr("Mean time in each state, up to {time}", time=study.clock.moment(horizon))
     tables.append(
         Table(
             name,
             [
                 groups.column(spent["group"]),
                 words(tr("State"), map(records.name, spent["state"])),
-                ranges(unit_name(cohort).capitalize(), spent, "fixed"),
+                ranges(study.clock.unit_name.capitalize(), spent, "fixed"),
             ],
         )
     )
@@ -94,7 +95,7 @@ def occupation(
     opening = tr(
         "Mean time in “{state}” up to {time} (95% CI)",
         state=records.name(start or records.states[0]),
-        time=time_text(cohort, horizon),
+        time=study.clock.moment(horizon),
     )
     notes = [
         *curve.notes,
@@ -119,9 +120,9 @@ def occupation(
     )
 
 
-@method("transition_hazards", own_columns=True)
-def hazards(cohort: Cohort, layout: Layout) -> Output:
-    records, name = records_of(cohort, layout), tr("Cumulative hazard")
+@method("transition_hazards", FROM_TIME_ZERO, own_columns=has_own_columns)
+def hazards(study: Study, layout: Layout) -> Output:
+    records, name = records_for(study, layout, visits=False), tr("Cumulative hazard")
     curve = aalen_johansen(records.data, **records.columns, transitions=allowed(records, layout))
     (moves,), parts, cut = curve.parts.values(), [], False
     for source, (_, own) in zip(moves.sources, curve.transition_hazards().groupby("state", sort=False)):
@@ -136,13 +137,13 @@ def hazards(cohort: Cohort, layout: Layout) -> Output:
     ends = table.groupby("state", sort=False).tail(1)
     listed = [
         words(tr("Transition"), map(records.move_name, ends["state"])),
-        words(states_axis(cohort), map(formats.time, ends["time"].round(2))),
+        words(study.clock.axis_label, map(formats.time, ends["time"].round(2))),
         ranges(name, ends),
     ]
     return Output(
         tr("Cumulative hazard of each transition"),
         tr("The steeper a curve, the faster patients in its first state make that move."),
-        [Figure(lines, Axis(states_axis(cohort), 0), Axis(name, 0))],
+        [Figure(lines, Axis(study.clock.axis_label, 0), Axis(name, 0))],
         [Table(tr("At the end of each curve"), listed)],
         [*curve.notes, *records.notes, *[stopped_note()] * bool(cut)],
         tr(
@@ -153,37 +154,51 @@ def hazards(cohort: Cohort, layout: Layout) -> Output:
     )
 
 
-def _fit(cohort: Cohort, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: str) -> Any:
-    records = records_of(cohort, layout)
-    seen = {move: own for move, own in covariates.items() if move in {f"{a}->{b}" for a, b in records.moves}}
-    return cohort.memory.get(
-        key_of("transition_cox", layout, covariates, clock),
-        lambda: multistate_cox(
+def _fit(study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: str) -> Any:
+    records = records_for(study, layout, visits=False)
+    if clock == "reset" and study.clock.landmark and layout.events:
+        raise DataError(
+            tr(
+                "A landmark cuts the stays that began before it, so time cannot be counted from entry into "
+                "the state. Choose the other clock, or remove the landmark."
+            )
+        )
+
+    def fit() -> Any:
+        seen, notes = for_moves(covariates, records.moves)
+        found = multistate_cox(
             records.data,
             **records.columns,
             covariates=seen,
             clock=clock,
             transitions=allowed(records, layout),
-        ),
-    )
+        )
+        return replace(found, notes=(*found.notes, *notes))
+
+    return study.memory.get(key_of("transition_cox", layout, covariates, clock), fit)
 
 
-def _method(clock: str) -> str:
+def _method(study: Study, clock: str) -> str:
     if clock == "reset":
         return tr("One Cox model was fitted per transition, on the time since entry into the state.")
+    if study.clock.landmark:
+        return tr(
+            "One Cox model was fitted per transition, from the state that each patient had reached at the "
+            "landmark."
+        )
     return tr("One Cox model was fitted per transition, on the time since the origin.")
 
 
-@method("transition_cox", own_columns=True)
+@method("transition_cox", FROM_TIME_ZERO, own_columns=has_own_columns)
 def transition_cox(
-    cohort: Cohort, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: Clock = "forward"
+    study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: Clock = "forward"
 ) -> Output:
     records, fit, name = (
-        records_of(cohort, layout),
-        _fit(cohort, layout, covariates, clock),
+        records_for(study, layout, visits=False),
+        _fit(study, layout, covariates, clock),
         tr("Hazard ratio"),
     )
-    rows = ratio_rows(cohort, fit, part_name=records.move_name)
+    rows = ratio_rows(study, fit, part_name=records.move_name)
     title = tr("Risk factors of each transition")
     return Output(
         title,
@@ -191,14 +206,14 @@ def transition_cox(
         ratio_forest(name, rows),
         [*ratio_table(name, rows), fit_summary({"Cox": fit})],
         [*fit.notes, *records.notes],
-        _method(clock),
+        _method(study, clock),
         fit,
     )
 
 
-@method("transition_prediction", own_columns=True)
+@method("transition_prediction", FROM_TIME_ZERO, own_columns=has_own_columns)
 def prediction(
-    cohort: Cohort,
+    study: Study,
     layout: Layout,
     covariates: dict[str, tuple[str, ...]],
     clock: Clock = "forward",
@@ -207,7 +222,7 @@ def prediction(
     since: float = 0.0,
     seed: int = 1,
 ) -> Output:
-    records, fit = records_of(cohort, layout), _fit(cohort, layout, covariates, clock)
+    records, fit = records_for(study, layout, visits=False), _fit(study, layout, covariates, clock)
     require_convergence(fit)
     start, columns = (
         start or records.states[0],
@@ -215,7 +230,7 @@ def prediction(
     )
     end = float(records.data[records.columns["stop"]].quantile(0.99))
     drawn, tables, _ = predicted_occupation(
-        cohort,
+        study,
         records,
         columns,
         profiles,
@@ -224,10 +239,12 @@ def prediction(
     )
     return Output(
         tr("Predicted course"),
-        tr("For a patient in “{state}” at {time}.", state=records.name(start), time=time_text(cohort, since)),
+        tr(
+            "For a patient in “{state}” at {time}.", state=records.name(start), time=study.clock.moment(since)
+        ),
         drawn,
-        [*tables, profiles_table(cohort, profiles)],
-        [*fit.notes, *outside_notes(cohort, profiles)],
-        f"{_method(clock)} {tr('Intervals of predictions come from seeded draws of the parameters.')}",
+        [*tables, profiles_table(study, profiles)],
+        [*fit.notes, *outside_notes(study, profiles)],
+        f"{_method(study, clock)} {tr('Intervals of predictions come from seeded draws of the parameters.')}",
         fit,
     )

@@ -1,6 +1,6 @@
 """The Markov model of states seen at visits."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,23 +11,22 @@ from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, profiles_table
 from survcore.analyses.parts.ratios import fit_summary, ratio_forest, ratio_rows, ratio_table
-from survcore.analyses.parts.times import time_text, unit_name
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.states.records import (
     Layout,
     Records,
     allowed,
+    for_moves,
     predicted_occupation,
-    records_of,
+    records_for,
     share_axis,
-    states_axis,
 )
-from survcore.cohort.cohort import Cohort
 from survcore.figures import charts
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
-from survcore.i18n import tr
+from survcore.i18n import listing, tr
 from survcore.multistate.markov import markov, reachable
+from survcore.study.study import Study
 
 
 @dataclass(frozen=True)
@@ -41,28 +40,36 @@ class Chain:
         return tuple(dict.fromkeys(column for own in self.covariates.values() for column in own))
 
 
-def _fit(cohort: Cohort, layout: Layout, chain: Chain) -> tuple[Records, Any]:
-    records = records_of(cohort, layout)
-    moves = allowed(records, layout)
-    options: dict[str, Any] = {
-        "covariates": {
-            move: own for move, own in chain.covariates.items() if move in {f"{a}->{b}" for a, b in moves}
-        },
-        "exact_states": [state for state in records.states if state not in records.transient]
-        if chain.exact is None
-        else chain.exact,
-        "breaks": [0, *sorted({cut for cut in chain.cuts if 0 < cut < records.last_time}), np.inf]
-        if chain.cuts
-        else None,
-    }
-    return records, cohort.memory.get(
-        key_of("markov", layout, chain),
-        lambda: markov(records.data, **records.columns, transitions=moves, **options),
-    )
+def _cuts(records: Records, chain: Chain) -> list[float]:
+    return sorted({cut for cut in chain.cuts if 0 < cut < records.last_time})
 
 
-def _method(chain: Chain) -> str:
-    kind = tr("piecewise-constant") if chain.cuts else tr("constant")
+def _fit(study: Study, layout: Layout, chain: Chain) -> tuple[Records, Any]:
+    records = records_for(study, layout, visits=True)
+
+    def fit() -> Any:
+        moves, cuts = allowed(records, layout), _cuts(records, chain)
+        covariates, notes = for_moves(chain.covariates, moves)
+        final = [state for state in records.states if state not in records.transient]
+        found = markov(
+            records.data,
+            **records.columns,
+            transitions=moves,
+            covariates=covariates,
+            exact_states=final if chain.exact is None else chain.exact,
+            breaks=[0, *cuts, np.inf] if cuts else None,
+        )
+        if outside := sorted(set(chain.cuts) - set(cuts)):
+            notes.append(
+                tr("Outside follow-up, the intensities cannot change: {times}.", times=listing(outside))
+            )
+        return replace(found, notes=(*found.notes, *notes))
+
+    return records, study.memory.get(key_of("markov", layout, chain), fit)
+
+
+def _method(records: Records, chain: Chain) -> str:
+    kind = tr("piecewise-constant") if _cuts(records, chain) else tr("constant")
     return (
         tr("A Markov model with {kind} intensities was fitted to the states seen at visits.", kind=kind)
         + " "
@@ -71,7 +78,7 @@ def _method(chain: Chain) -> str:
 
 
 def _by_state(
-    cohort: Cohort,
+    study: Study,
     records: Records,
     fit: Any,
     layout: Layout,
@@ -79,7 +86,7 @@ def _by_state(
     title: str,
     since: float = 0.0,
 ) -> Table:
-    sojourn, unit = fit.sojourn(profile), unit_name(cohort)
+    sojourn, unit = fit.sojourn(profile), study.clock.unit_name
     columns = [
         words(tr("State"), map(records.name, sojourn.index)),
         ranges(tr("Mean stay, {unit}", unit=unit), sojourn, "fixed"),
@@ -102,12 +109,12 @@ def _lifetime_note() -> str:
 
 
 @method("markov", own_columns=True)
-def markov_model(cohort: Cohort, layout: Layout, chain: Chain) -> Output:
-    (records, fit), name = _fit(cohort, layout, chain), tr("Hazard ratio")
-    profile = full_profile(cohort, Model(covariates=chain.columns), {})[0]
+def markov_model(study: Study, layout: Layout, chain: Chain) -> Output:
+    (records, fit), name = _fit(study, layout, chain), tr("Hazard ratio")
+    profile = full_profile(study, Model(covariates=chain.columns), {})[0]
     rows, intensities = (
-        ratio_rows(cohort, fit, part_name=records.move_name),
-        fit.intensities(profile) * cohort.per_year,
+        ratio_rows(study, fit, part_name=records.move_name),
+        fit.intensities(profile) * study.clock.per_year,
     )
     tables = [*ratio_table(name, rows), fit_summary({"Markov": fit})]
     sentence = tr("Each intensity is the yearly rate of a move among those in its first state.")
@@ -123,7 +130,7 @@ def markov_model(cohort: Cohort, layout: Layout, chain: Chain) -> Output:
             ),
         )
     if fit.converged:
-        tables.insert(1, _by_state(cohort, records, fit, layout, profile, tr("By state")))
+        tables.insert(1, _by_state(study, records, fit, layout, profile, tr("By state")))
     notes = [
         *fit.notes,
         _lifetime_note(),
@@ -146,14 +153,14 @@ def markov_model(cohort: Cohort, layout: Layout, chain: Chain) -> Output:
         drawn,
         tables,
         notes,
-        _method(chain),
+        _method(records, chain),
         fit,
     )
 
 
 @method("prevalence", own_columns=True)
-def prevalence(cohort: Cohort, layout: Layout, chain: Chain) -> Output:
-    records, fit = _fit(cohort, layout, chain)
+def prevalence(study: Study, layout: Layout, chain: Chain) -> Output:
+    records, fit = _fit(study, layout, chain)
     end = float(
         records.data[records.columns["time"]]
         .groupby(records.data[records.columns["subject"]])
@@ -161,7 +168,7 @@ def prevalence(cohort: Cohort, layout: Layout, chain: Chain) -> Output:
         .quantile(0.9)
     )
     table, at = fit.prevalence(np.linspace(0, end, 60)), fit.prevalence(charts.round_times(end))
-    lines, columns = [], [words(states_axis(cohort), map(formats.time, at["time"].unique()))]
+    lines, columns = [], [words(study.clock.axis_label, map(formats.time, at["time"].unique()))]
     for i, ((state, own), (_, printed)) in enumerate(
         zip(table.groupby("state", sort=False), at.groupby("state", sort=False))
     ):
@@ -183,7 +190,7 @@ def prevalence(cohort: Cohort, layout: Layout, chain: Chain) -> Output:
         [
             Figure(
                 tuple(lines),
-                Axis(tr("Time since the first visit ({unit})", unit=unit_name(cohort)), 0),
+                Axis(tr("Time since the first visit ({unit})", unit=study.clock.unit_name), 0),
                 share_axis(),
             )
         ],
@@ -195,14 +202,14 @@ def prevalence(cohort: Cohort, layout: Layout, chain: Chain) -> Output:
                 "living leave at their last visit."
             ),
         ],
-        _method(chain),
+        _method(records, chain),
         fit,
     )
 
 
 @method("markov_prediction", own_columns=True)
 def prediction(
-    cohort: Cohort,
+    study: Study,
     layout: Layout,
     chain: Chain,
     profiles: tuple[Given, ...] = ({},),
@@ -210,11 +217,11 @@ def prediction(
     since: float = 0.0,
     seed: int = 1,
 ) -> Output:
-    records, fit = _fit(cohort, layout, chain)
+    records, fit = _fit(study, layout, chain)
     require_convergence(fit)
     start = start or records.states[0]
     drawn, tables, patients = predicted_occupation(
-        cohort,
+        study,
         records,
         chain.columns,
         profiles,
@@ -222,14 +229,16 @@ def prediction(
         lambda times, profile: fit.occupation(start, since, times, profile, seed=seed),
     )
     tables += [
-        _by_state(cohort, records, fit, layout, profile, name, since) for name, profile in patients.items()
+        _by_state(study, records, fit, layout, profile, name, since) for name, profile in patients.items()
     ]
     return Output(
         tr("Predicted course"),
-        tr("For a patient in “{state}” at {time}.", state=records.name(start), time=time_text(cohort, since)),
+        tr(
+            "For a patient in “{state}” at {time}.", state=records.name(start), time=study.clock.moment(since)
+        ),
         drawn,
-        [*tables, profiles_table(cohort, profiles)],
-        [*fit.notes, _lifetime_note(), *outside_notes(cohort, profiles)],
-        _method(chain),
+        [*tables, profiles_table(study, profiles)],
+        [*fit.notes, _lifetime_note(), *outside_notes(study, profiles)],
+        _method(records, chain),
         fit,
     )

@@ -6,26 +6,24 @@ import numpy as np
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
-from survcore.analyses.parts.axes import survival_axis, survival_label
+from survcore.analyses.parts.axes import restricted_label, survival_axis, survival_header, survival_label
+from survcore.analyses.parts.calls import idle_notes
+from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.parts.groups import By, Groups, grouped, late_events_note
+from survcore.analyses.parts.profiles import held_notes
 from survcore.analyses.parts.tables import at_times_table, competing_note, curve_counts, headline, tests_table
 from survcore.analyses.parts.tails import thin_tail_note
-from survcore.analyses.parts.times import (
-    interval_column,
-    time_text,
-    unit_name,
-    usual_breaks,
-    usual_times,
-    without_entry,
-)
+from survcore.analyses.parts.times import interval_column, usual_breaks
 from survcore.analyses.registry import method
-from survcore.cohort.cohort import Cohort
-from survcore.cohort.preparation import EVENT
 from survcore.engine.inputs import follow_up
 from survcore.engine.results import Test
 from survcore.errors import DataError
 from survcore.figures.description import Layer, Points
 from survcore.i18n import listing, tr
+from survcore.study.columns import EVENT
+from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.study import Study
+from survcore.study.tables import count_patients, patients_in
 from survcore.survival.counts import count_groups
 from survcore.survival.cox import cox
 from survcore.survival.curves import SurvivalCurve, kaplan_meier
@@ -39,20 +37,56 @@ def _common_horizon(curve: SurvivalCurve, times: list[float]) -> float:
     return max((time for time in times if time <= end), default=float(end)) or 1.0
 
 
+def _require_after_start(groups: Groups, time: float) -> None:
+    if groups.start and time <= groups.start:
+        raise DataError(
+            tr(
+                "The curves start at {time}. Choose a later time.",
+                time=groups.study.clock.moment(groups.start),
+            )
+        )
+
+
+def _summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
+    _require_after_start(groups, horizon)
+    clock, own, medians = groups.study.clock, list(curve_counts(curve).values()), curve.median()
+    left = np.array(
+        [
+            c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
+            for c, t in zip(own, medians["estimate"])
+        ]
+    )
+    members = dict(groups.members)
+    columns = [
+        groups.column(curve.parts),
+        counts(tr("Patients"), (count_patients(members[group]) for group in curve.parts)),
+        counts(tr("Events"), (c.events.sum() for c in own)),
+        ranges(tr("Median, {unit}", unit=clock.unit_name), medians, "fixed", tr("not reached")),
+    ]
+    if (left < FEWEST_AT_RISK).any():
+        columns.append(counts(tr("At risk at the median"), left))
+    mean = ranges(
+        restricted_label(clock, groups.start or 0, horizon),
+        curve.rmst(horizon) - (groups.start or 0),
+        "fixed",
+    )
+    return Table(tr("Summary by group"), [*columns, mean])
+
+
 def _logrank(groups: Groups, strata: str | None, rho: float) -> Test | None:
     if groups.by is None or groups.data[groups.by].nunique() < 2 or not groups.data[EVENT].any():
         return None
-    return logrank(groups.data, **groups.cohort.follow_up, by=groups.by, strata=strata, rho=rho)
+    return logrank(groups.data, **groups.study.follow_up, by=groups.by, strata=strata, rho=rho)
 
 
-def _logrank_name(cohort: Cohort, strata: str | None, rho: float) -> str:
+def _logrank_name(study: Study, strata: str | None, rho: float) -> str:
     name = tr("Log-rank test") if rho == 0 else tr("Weighted log-rank test (rho = {rho})", rho=rho)
-    return tr("{test}, stratified by {column}", test=name, column=cohort.label(strata)) if strata else name
+    return tr("{test}, stratified by {column}", test=name, column=study.label(strata)) if strata else name
 
 
-@method("kaplan_meier")
+@method("kaplan_meier", ONE_EVENT_EACH)
 def survival_curves(
-    cohort: Cohort,
+    study: Study,
     by: By | None = None,
     times: tuple[float, ...] = (),
     horizon: float | None = None,
@@ -61,47 +95,32 @@ def survival_curves(
     conf_type: str = "log-log",
     strata: str | None = None,
     rho: float = 0.0,
+    start: float | None = None,
 ) -> Output:
-    groups, name = grouped(cohort, by), survival_label(cohort)
-    curve = kaplan_meier(groups.data, **cohort.follow_up, by=groups.by, conf_type=conf_type)
+    everyone, name = grouped(study, by), survival_label(study)
+    groups = from_common_start(everyone, start)
+    curve = kaplan_meier(groups.data, **study.follow_up, by=groups.by, conf_type=conf_type)
     layers: list[Layer] = [*groups.lines(curve.steps(), step=True, band=bands)]
     for group, part in curve.parts.items() if marks else ():
         censored = part.counts.censored > 0
         layers.append(
             Points(part.counts.time[censored], part.estimate[censored], "", groups.colour(group), "tick")
         )
-    at, test = curve.at(times or usual_times(cohort)), _logrank(groups, strata, rho)
-    horizon = horizon or _common_horizon(curve, usual_times(cohort))
-    own = list(curve_counts(curve).values())
-    medians = curve.median()
-    left = np.array(
-        [
-            c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
-            for c, t in zip(own, medians["estimate"])
-        ]
-    )
-    summary = [
-        groups.column(curve.parts),
-        counts(tr("Patients"), (c.events.sum() + c.censored.sum() for c in own)),
-        counts(tr("Events"), (c.events.sum() for c in own)),
-        ranges(tr("Median, {unit}", unit=unit_name(cohort)), medians, "fixed", tr("not reached")),
-        *[counts(tr("At risk at the median"), left)] * bool((left < FEWEST_AT_RISK).any()),
-        ranges(
-            tr("Restricted mean to {time}", time=time_text(cohort, horizon)), curve.rmst(horizon), "fixed"
-        ),
+    at, test = groups.at(curve, times), _logrank(everyone, strata, rho)
+    tables = [
+        _summary_table(groups, curve, horizon or _common_horizon(curve, groups.usual_times)),
+        at_times_table(groups, at, name, header=survival_header(study)),
     ]
-    tables, sentence = (
-        [Table(tr("Summary by group"), summary), at_times_table(groups, at, name)],
-        headline(groups, at, name),
-    )
+    sentence = headline(groups, at, name)
+    idle = [option for option, given in (("strata", strata), ("rho", rho)) if given and test is None]
     words_used = tr(
         "Survival was estimated by the Kaplan-Meier method, with Greenwood's variance and {scale} "
         "confidence intervals.",
         scale=conf_type,
-    )
-    figure = groups.figure(layers, survival_axis(cohort), curve_counts(curve))
+    ) + start_sentence(groups)
+    figure = groups.figure(layers, survival_axis(study), curve_counts(curve))
     if test is not None:
-        test_name = _logrank_name(cohort, strata, rho)
+        test_name = _logrank_name(study, strata, rho)
         sentence += " " + tr("{test}: {p}.", test=test_name, p=formats.p_phrase(test.p))
         tables.append(tests_table(tr("Comparison of the groups"), {test_name: test}))
         words_used += " " + tr(
@@ -117,36 +136,41 @@ def survival_curves(
         tables,
         [
             *curve.notes,
+            *start_notes(groups),
+            *idle_notes(idle),
             *(test.notes if test and strata else ()),
             *thin_tail_note(groups, curve),
-            *competing_note(cohort),
+            *competing_note(study),
         ],
         words_used,
         curve,
     )
 
 
-@method("group_comparison")
+@method("group_comparison", ONE_EVENT_EACH)
 def group_comparison(
-    cohort: Cohort,
+    study: Study,
     by: By | None = None,
     time: float | None = None,
     strata: str | None = None,
     rho: float = 0.0,
+    start: float | None = None,
 ) -> Output:
-    groups = grouped(cohort, by)
+    groups = grouped(study, by)
     if groups.by is None:
         raise DataError(tr("Choose a covariate whose groups are to be compared."))
-    pairs = pairwise_logrank(groups.data, **cohort.follow_up, by=groups.by, strata=strata, rho=rho)
-    curve = kaplan_meier(groups.data, **cohort.follow_up, by=groups.by)
-    time = time or _common_horizon(curve, usual_times(cohort))
-    when, first, test = time_text(cohort, time), next(iter(curve.parts)), curve.test_at(time)
+    pairs = pairwise_logrank(groups.data, **study.follow_up, by=groups.by, strata=strata, rho=rho)
+    groups = from_common_start(groups, start)
+    curve = kaplan_meier(groups.data, **study.follow_up, by=groups.by)
+    time = time or _common_horizon(curve, groups.usual_times)
+    _require_after_start(groups, time)
+    when, first, test = study.clock.moment(time), next(iter(curve.parts)), curve.test_at(time)
     at, lived = curve.difference_at(time), curve.rmst_difference(time)
     differences = [
         groups.column(at.index),
         ranges(tr("Difference in survival"), at, "percent"),
         p_values(at["p"]),
-        ranges(tr("Difference in restricted mean, {unit}", unit=unit_name(cohort)), lived, "fixed"),
+        ranges(tr("Difference in restricted mean, {unit}", unit=study.clock.unit_name), lived, "fixed"),
         p_values(lived["p"]),
     ]
     paired = [
@@ -158,6 +182,13 @@ def group_comparison(
     opening = tr(
         "Difference from {group} in time free of the event up to {time} (95% CI)", group=first, time=when
     )
+    if groups.start:
+        opening = tr(
+            "Difference from {group} in time free of the event from {start} to {time} (95% CI)",
+            group=first,
+            start=study.clock.moment(groups.start),
+            time=when,
+        )
     return Output(
         tr("Differences between groups"),
         groups.sentence(opening, lived.reset_index(), "fixed")
@@ -165,26 +196,27 @@ def group_comparison(
         + tr("Equal survival at {time}: {p}.", time=when, p=formats.p_phrase(test.p)),
         tables=[
             Table(tr("At {time}, against {group}", time=when, group=first), differences),
-            Table(tr("{test}, by pair", test=_logrank_name(cohort, strata, rho)), paired),
+            Table(tr("{test}, by pair", test=_logrank_name(study, strata, rho)), paired),
         ],
-        notes=[*curve.notes, *competing_note(cohort)],
+        notes=[*curve.notes, *start_notes(groups), *competing_note(study)],
         method=tr(
             "Pairwise log-rank tests were corrected by Holm's method. Survival at a fixed time was "
             "compared on the log-log scale, and restricted means by their difference."
-        ),
+        )
+        + start_sentence(groups),
         result=curve,
     )
 
 
-@method("actuarial")
-def actuarial_table(cohort: Cohort, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
-    groups, name = grouped(cohort, by), survival_label(cohort)
-    edges = breaks or usual_breaks(cohort)
-    curve = actuarial(groups.data, **without_entry(cohort), by=groups.by, breaks=edges)
+@method("actuarial", FROM_TIME_ZERO)
+def actuarial_table(study: Study, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
+    groups, name = grouped(study, by), survival_label(study)
+    edges = breaks or usual_breaks(study)
+    curve = actuarial(groups.data, **study.follow_up, by=groups.by, breaks=edges)
     rows = curve.table()
     columns = [
         groups.column(rows["group"]),
-        interval_column(cohort, rows),
+        interval_column(study, rows),
         counts(tr("At risk"), rows["at_risk"]),
         counts(tr("Events"), rows["events"]),
         counts(tr("Withdrawn"), rows["withdrawn"]),
@@ -194,9 +226,9 @@ def actuarial_table(cohort: Cohort, by: By | None = None, breaks: tuple[float, .
     return Output(
         tr("Actuarial survival"),
         headline(groups, rows.rename(columns={"stop": "time"}), name),
-        [groups.figure(groups.lines(curve.steps()), survival_axis(cohort))],
+        [groups.figure(groups.lines(curve.steps()), survival_axis(study))],
         [Table(tr("Actuarial table"), columns)],
-        [*curve.notes, *late_events_note(groups, edges), *competing_note(cohort)],
+        [*curve.notes, *late_events_note(groups, edges), *competing_note(study)],
         tr(
             "Actuarial survival counted each withdrawal as half an interval at risk, with Greenwood's "
             "variance."
@@ -205,32 +237,40 @@ def actuarial_table(cohort: Cohort, by: By | None = None, breaks: tuple[float, .
     )
 
 
-@method("standardised_survival")
+@method("standardised_survival", ONE_EVENT_EACH)
 def standardised(
-    cohort: Cohort, by: By | None = None, covariates: tuple[str, ...] = (), times: tuple[float, ...] = ()
+    study: Study, by: By | None = None, covariates: tuple[str, ...] = (), times: tuple[float, ...] = ()
 ) -> Output:
-    groups, name = grouped(cohort, by), tr("Adjusted survival")
+    groups, name = from_common_start(grouped(study, by)), tr("Adjusted survival")
     if by is None or not (
-        others := [column for column in covariates if cohort.source_of(column) != cohort.source_of(by.column)]
+        others := [
+            column
+            for column in covariates
+            if study.cohort.source_of(column) != study.cohort.source_of(by.column)
+        ]
     ):
         raise DataError(tr("Choose a covariate for the groups, and at least one other to adjust for."))
-    fit = cox(groups.data, **cohort.follow_up, covariates=others, strata=groups.by)
-    at = fit.standardised_survival(times or usual_times(cohort))
-    lines = groups.lines(
-        fit.standardised_survival(np.linspace(cohort.first_time, cohort.last_time, 200)), step=True
-    )
-    own = count_groups(follow_up(groups.data, **cohort.follow_up, others=[groups.by, *others]), groups.by)
+    fit = cox(groups.data, **study.follow_up, covariates=others, strata=groups.by)
+    used = follow_up(groups.data, **study.follow_up, others=[groups.by, *others])
+    patients = patients_in(groups.data.loc[used.frame.index]).index
+    for time in times:
+        _require_after_start(groups, time)
+    at = fit.standardised_survival(times or groups.usual_times, over=patients)
+    drawn = np.linspace(groups.start or 0, study.last_time, 200)
+    lines = groups.lines(fit.standardised_survival(drawn, over=patients), step=True)
+    notes = [*fit.notes, *start_notes(groups), *held_notes(study, others), *competing_note(study)]
     return Output(
         tr("Adjusted survival curves"),
         headline(groups, at, name)
         + " "
-        + tr("Adjusted for {columns}.", columns=listing(map(cohort.label, others), 30)),
-        [groups.figure(lines, survival_axis(cohort), own)],
+        + tr("Adjusted for {columns}.", columns=listing(map(study.label, others), 30)),
+        [groups.figure(lines, survival_axis(study), count_groups(used, groups.by))],
         [at_times_table(groups, at, name)],
-        [*fit.notes, *competing_note(cohort)],
+        notes,
         tr(
             "Adjusted curves are the mean, over all patients, of the survival predicted in each group by "
             "a Cox model stratified by group."
-        ),
+        )
+        + start_sentence(groups),
         fit,
     )

@@ -5,14 +5,16 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, ranges
 from survcore.analyses.parts.axes import per_hundred_years, rate_axis
+from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.parts.groups import By, Groups, for_each, grouped, late_events_note
 from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline
 from survcore.analyses.parts.tails import while_many_remain
-from survcore.analyses.parts.times import interval_column, time_text, unit_name, usual_breaks, usual_times
+from survcore.analyses.parts.times import interval_column, usual_breaks, usual_times
 from survcore.analyses.registry import method
-from survcore.cohort.cohort import Cohort
 from survcore.figures.description import Axis
 from survcore.i18n import tr
+from survcore.study.designs import ONE_EVENT_EACH
+from survcore.study.study import Study
 from survcore.survival.curves import nelson_aalen
 from survcore.survival.life_tables import interval_rates
 from survcore.survival.smooth_hazard import smoothed_hazard
@@ -24,7 +26,7 @@ def _peak(groups: Groups, steps: pd.DataFrame) -> str:
     for group, own in groups.each(steps.dropna(subset=["lower", "upper"]))[:6]:
         if own["lower"].max() > max(own["upper"].min(), own["estimate"].mean()):
             row = int(own["lower"].argmax())
-            time = time_text(groups.cohort, float(f"{own['time'].iloc[row]:.2g}"))
+            time = groups.study.clock.moment(float(f"{own['time'].iloc[row]:.2g}"))
             when = tr("at the start") if row < len(own) / 50 else tr("near {time}", time=time)
             peaks.append((groups.name(group), when))
     if not peaks:
@@ -32,14 +34,14 @@ def _peak(groups: Groups, steps: pd.DataFrame) -> str:
     return tr("The clearest peak is {when}.", when=for_each(peaks) if groups.by else peaks[0][1])
 
 
-@method("smoothed_hazard")
+@method("smoothed_hazard", ONE_EVENT_EACH)
 def smoothed(
-    cohort: Cohort, by: By | None = None, bandwidth: float | None = None, times: tuple[float, ...] = ()
+    study: Study, by: By | None = None, bandwidth: float | None = None, times: tuple[float, ...] = ()
 ) -> Output:
-    groups, name = grouped(cohort, by), rate_axis().label
-    curve = smoothed_hazard(groups.data, **cohort.follow_up, by=groups.by, bandwidth=bandwidth)
-    at = per_hundred_years(cohort, curve.at(times or usual_times(cohort)))
-    own, steps = curve_counts(curve), per_hundred_years(cohort, curve.steps())
+    groups, name = grouped(study, by), rate_axis().label
+    curve = smoothed_hazard(groups.data, **study.follow_up, by=groups.by, bandwidth=bandwidth)
+    at = per_hundred_years(study, curve.at(times or usual_times(study)))
+    own, steps = curve_counts(curve), per_hundred_years(study, curve.steps())
     widths = ", ".join(dict.fromkeys(formats.number(part.bandwidth) for part in curve.parts.values()))
     return Output(
         tr("Smoothed hazard"),
@@ -56,52 +58,55 @@ def smoothed(
         tr(
             "The hazard was smoothed by local log-linear likelihood, which corrects the bias at the ends "
             "(Epanechnikov kernel; half-width {widths}).",
-            widths=f"{widths} {unit_name(cohort)}",
+            widths=f"{widths} {study.clock.unit_name}",
         ),
         curve,
     )
 
 
-@method("nelson_aalen")
-def cumulative(cohort: Cohort, by: By | None = None, times: tuple[float, ...] = ()) -> Output:
-    groups, name = grouped(cohort, by), tr("Cumulative hazard")
-    curve = nelson_aalen(groups.data, **cohort.follow_up, by=groups.by)
-    (steps, stopped), at = while_many_remain(curve), curve.at(times or usual_times(cohort))
+@method("nelson_aalen", ONE_EVENT_EACH)
+def cumulative(
+    study: Study, by: By | None = None, times: tuple[float, ...] = (), start: float | None = None
+) -> Output:
+    groups, name = from_common_start(grouped(study, by), start), tr("Cumulative hazard")
+    curve = nelson_aalen(groups.data, **study.follow_up, by=groups.by)
+    (steps, stopped), at = while_many_remain(curve), groups.at(curve, times)
     return Output(
         name,
         headline(groups, at, name, "plain"),
         [groups.figure(groups.lines(steps, step=True), Axis(name, 0), curve_counts(curve))],
         [at_times_table(groups, at, name, "plain")],
-        [*curve.notes, *stopped],
+        [*curve.notes, *start_notes(groups), *stopped],
         tr(
             "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
             "on the log scale."
-        ),
+        )
+        + start_sentence(groups),
         curve,
     )
 
 
-def early_breaks(cohort: Cohort) -> list[float]:
+def early_breaks(study: Study) -> list[float]:
     """The first quarter apart, since risk often peaks just after the origin."""
-    edges = usual_breaks(cohort)
-    return [0.0, edges[1] / 4, *edges[1:]] if cohort.first_time == 0 else edges
+    edges = usual_breaks(study)
+    return [0.0, edges[1] / 4, *edges[1:]] if study.first_time == 0 else edges
 
 
-@method("interval_rates")
-def rates(cohort: Cohort, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
-    groups, name = grouped(cohort, by), rate_axis().label
-    edges = breaks or early_breaks(cohort)
+@method("interval_rates", ONE_EVENT_EACH)
+def rates(study: Study, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
+    groups, name = grouped(study, by), rate_axis().label
+    edges = breaks or early_breaks(study)
     table = per_hundred_years(
-        cohort, interval_rates(groups.data, **cohort.follow_up, by=groups.by, breaks=edges)
+        study, interval_rates(groups.data, **study.follow_up, by=groups.by, breaks=edges)
     )
     overall = per_hundred_years(
-        cohort, interval_rates(groups.data, **cohort.follow_up, by=groups.by, breaks=[edges[0], edges[-1]])
+        study, interval_rates(groups.data, **study.follow_up, by=groups.by, breaks=[edges[0], edges[-1]])
     )
     columns = [
         groups.column(table["group"]),
-        interval_column(cohort, table),
+        interval_column(study, table),
         counts(tr("Events"), table["events"]),
-        counts(tr("Patient-years"), table["exposure"] / cohort.per_year),
+        counts(tr("Patient-years"), table["exposure"] / study.clock.per_year),
         ranges(name, table),
     ]
     return Output(

@@ -1,5 +1,7 @@
 """Which rows a filter keeps, and how it reads."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -26,3 +28,12 @@ def rule_text(label: str, rule: Filter) -> str:
     low = "" if rule.low is None else f"{localised(rule.low)} ≤ "
     high = "" if rule.high is None else f" ≤ {localised(rule.high)}"
     return low + label + high
+
+
+def chosen_rules(filters: Sequence[Filter]) -> list[Filter]:
+    """Without the columns for which no level or limit is chosen yet."""
+    return [rule for rule in filters if rule != Filter(rule.column)]
+
+
+def members(frame: pd.DataFrame, rules: Sequence[Filter]) -> Array:
+    return np.logical_and.reduce([np.ones(len(frame), bool), *(passes(frame, rule) for rule in rules)])

@@ -1,0 +1,79 @@
+"""From when and until when patients are followed, and on which time scale."""
+
+import datetime
+from dataclasses import replace
+
+import streamlit as st
+
+from pages.cohort_forms.roles import frame_for_roles, pick_role
+from pages.widgets import inputs
+from pages.widgets.inputs import setting
+from pages.widgets.workspace import workspace
+from survcore.cohort.endpoint_proposals import with_row_per
+from survcore.cohort.proposals import (
+    columns_of,
+    few_values,
+)
+from survcore.i18n import tr
+from survcore.io.reading import Reading
+
+
+def _cutoff() -> None:
+    binding = setting("roles", "cutoff")
+
+    def store(text: str) -> None:
+        try:
+            binding.store(datetime.date.fromisoformat(text.strip()).isoformat())
+        except ValueError:
+            binding.store(text.strip() or None)
+
+    inputs.write(
+        tr("Cut-off date"),
+        replace(binding, store=store),
+        placeholder=tr("YYYY-MM-DD"),
+        help=tr("Follow-up is censored at this date, even for those with a later event."),
+    )
+
+
+def _row_per(reading: Reading) -> None:
+    def store(column: str | None) -> None:
+        workspace().settings = with_row_per(reading, workspace().settings, column)
+
+    binding, frame = setting("roles", "row_per"), reading.frame
+    candidates = [name for name in frame if name == binding.value or len(few_values(frame[name]) or ()) > 1]
+    inputs.pick(
+        tr("A row per endpoint, named in"),
+        candidates,
+        replace(binding, store=store),
+        nothing=tr("None"),
+        help=tr("For a file in which each patient has one row for death, another for recurrence, and so on."),
+    )
+
+
+def design_form(reading: Reading) -> None:
+    roles = workspace().settings.roles
+    with st.expander(
+        tr("Delayed entry, and several rows per patient"), expanded=bool(roles.entry or roles.row_per)
+    ):
+        first, second = st.columns(2)
+        with first:
+            pick_role(
+                tr("Delayed entry: time or date"),
+                columns_of(frame_for_roles(reading), "iufM"),
+                "entry",
+                help=tr("Patients are at risk only after it. For start-stop rows, this is the start."),
+            )
+        with second:
+            _row_per(reading)
+    with st.expander(tr("Cut-off, landmark and time scale")):
+        places = st.columns(3, vertical_alignment="bottom")
+        with places[0]:
+            _cutoff()
+        with places[1]:
+            inputs.number(
+                tr("Landmark, in years"),
+                setting("roles", "landmark"),
+                help=tr("Keeps the patients still followed at this time, and counts time from it."),
+            )
+        with places[2]:
+            inputs.tick(tr("Use age as the time scale"), setting("roles", "age_scale"))

@@ -1,0 +1,130 @@
+"""A model's options: each is used or refused, and the methods are written from those that were passed."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from survcore.analyses.parts.life_tables import life_table_sentence
+from survcore.analyses.parts.models import ACCELERATED, ADDITIVE, LAWS, PROPORTIONAL, Model
+from survcore.engine.design import Spline, Within
+from survcore.errors import DataError, require_choice
+from survcore.i18n import clauses, listing, tr
+from survcore.study.columns import SUBJECT
+from survcore.study.study import Study
+from survcore.study.tables import changing
+
+
+@dataclass(frozen=True)
+class Call:
+    """An estimator and its arguments, but for the covariates."""
+
+    estimator: Callable[..., Any]
+    data: pd.DataFrame
+    options: dict[str, Any]
+    notes: list[str]
+
+
+def _refusals(study: Study, model: Model) -> Iterator[str]:
+    cox = model.form == "cox"
+    lacking = {
+        tr("strata"): model.additive and model.strata,
+        tr("a frailty"): model.additive and model.frailty,
+        tr("robust errors"): not cox and model.cluster,
+        tr("an intermediate event"): model.additive and model.intermediate,
+        tr("interval censoring"): (cox or model.additive) and model.upper,
+        tr("a frailty that is not gamma"): cox and model.frailty and model.law != "gamma",
+    }
+    for option in (option for option, asked in lacking.items() if asked):
+        yield tr(
+            "This model ({model}) cannot take {option}. Remove that option, or choose another model.",
+            model=replace(model, frailty=None).name,
+            option=option,
+        )
+    for column in (*model.splines, *model.varying):
+        if column not in model.covariates or column == model.strata:
+            yield tr(
+                "{column} is given a spline or an effect by period, but has no effect in the model. Tick it "
+                "as a covariate, and do not stratify by it.",
+                column=study.label(column),
+            )
+        if column in model.splines and column in model.varying:
+            yield tr(
+                "{column} cannot have both a spline and an effect by period. Choose one.",
+                column=study.label(column),
+            )
+    if model.upper and (model.intermediate or model.varying):
+        yield tr("Interval censoring cannot be combined with covariates or effects that change over time.")
+
+
+def checked_options(study: Study, model: Model) -> list[str]:
+    """Refuse an option that would change the result and cannot be applied. Name those that have no object."""
+    require_choice("form", model.form, ADDITIVE if model.additive else PROPORTIONAL | ACCELERATED)
+    for refusal in _refusals(study, model):
+        raise DataError(refusal)
+    idle = {
+        "ties": model.ties != "efron" and model.form != "cox",
+        "law": model.law != "gamma" and not model.frailty,
+        "breaks": model.breaks and not model.additive and model.form != "piecewise",
+        "periods": model.periods and (model.additive or not model.varying),
+    }
+    return idle_notes([name for name, given in idle.items() if given])
+
+
+def idle_notes(options: list[str]) -> list[str]:
+    if not options:
+        return []
+    return [tr("Not used, since they do not apply here: {options}.", options=listing(options))]
+
+
+def _kind_of_model(options: Mapping[str, Any]) -> str:
+    if "method" in options:
+        return tr("Excess mortality was modelled additively: {form}.", form=tr(ADDITIVE[options["method"]]))
+    if "ties" in options:
+        return tr("A Cox model was fitted, with {ties}'s method for ties.", ties=options["ties"].title())
+    return tr(
+        "A parametric model was fitted by maximum likelihood, with this baseline: {form}.",
+        form=tr((PROPORTIONAL | ACCELERATED)[options["baseline"]]),
+    )
+
+
+def _term_sentences(study: Study, model: Model) -> Iterator[str]:
+    terms = model.terms
+    if curved := [study.label(term.column) for term in terms if isinstance(term, Spline)]:
+        yield tr("Restricted cubic splines with 4 knots were used for {columns}.", columns=listing(curved))
+    if by_period := [study.label(term.column) for term in terms if isinstance(term, Within)]:
+        yield tr(
+            "The effect of {columns} could change at {times}.",
+            columns=listing(by_period),
+            times=clauses(map(study.clock.moment, model.cuts(study))),
+        )
+    changes = changing(study.rows, model.columns) if study.cohort.identity.successive else []
+    for column in [*changes, *filter(None, [model.intermediate])]:
+        yield tr("{column} was a time-dependent covariate.", column=study.label(column))
+
+
+def shared_sentences(study: Study, options: Mapping[str, Any], model: Model) -> Iterator[str]:
+    """All but the kind of model."""
+    if "population" in options:
+        if "method" not in options:
+            yield tr("The hazard was a multiple of that of the general population.")
+        yield life_table_sentence(study)
+    if "splines" in (options.get("method"), options.get("baseline")):
+        yield tr("The smoothing was chosen by approximate leave-one-out cross-validation.")
+    if strata := options.get("strata"):
+        yield tr("The baseline was stratified by {column}.", column=study.label(strata))
+    yield from _term_sentences(study, model)
+    if cluster := options.get("cluster"):
+        name = tr("patient") if cluster == SUBJECT else study.label(cluster)
+        yield tr("Standard errors were robust to clustering by {column}.", column=name)
+    if frailty := options.get("frailty"):
+        law = tr(LAWS[options.get("frailty_law", "gamma")])
+        yield tr("A shared {law} frailty was included by {column}.", law=law, column=study.label(frailty))
+    if options.get("upper"):
+        yield tr("Event times were interval-censored.")
+
+
+def call_text(study: Study, options: Mapping[str, Any], model: Model) -> str:
+    wald = tr("Intervals and p-values are Wald's.")
+    return " ".join([_kind_of_model(options), *shared_sentences(study, options, model), wald])

@@ -1,0 +1,40 @@
+"""What can be wrong with a row."""
+
+from dataclasses import dataclass
+
+from survcore.arrays import Array
+from survcore.i18n import mark
+
+CHECKS = {
+    "order": mark("Dates out of order"),
+    "negative": mark("Negative follow-up"),
+    "zero": mark("Follow-up of zero"),
+    "after-death": mark("News after the date of death"),
+    "undated": mark("Event without its date"),
+    "future": mark("Dates in the future"),
+    "status": mark("Status with no meaning"),
+    "duplicate": mark("Repeated identifier"),
+    "overlap": mark("Rows of one patient that overlap"),
+    "changing-age": mark("Age that changes from row to row"),
+    "age": mark("Impossible age"),
+    "unit": mark("Unlikely unit of time"),
+    "unread": mark("Unreadable date of an event"),
+    "far": mark("Value far from the others"),
+    "spelling": mark("Possible misspelling"),
+}
+
+
+BLOCKING = ("status", "order", "negative")
+
+
+@dataclass(frozen=True)
+class Problem:
+    check: str
+    column: str
+    rows: Array  # a mask
+    detail: str
+    merge: tuple[str, str] | None = None  # a level, and the one that it may stand for
+
+
+def flagged(check: str, column: str, rows: Array, detail: str) -> list[Problem]:
+    return [Problem(check, column, rows, detail)] if rows.any() else []

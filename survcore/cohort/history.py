@@ -1,0 +1,203 @@
+"""What happened to each row and when, in years since the origin, with the problems met on the way."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.cohort.checks import Problem, flagged
+from survcore.cohort.identity import SAME_TIME, Identity, identity_problems
+from survcore.cohort.recoding import as_category
+from survcore.cohort.settings import NO_EVENT, EventColumns, Kind, Meaning, Roles, Settings
+from survcore.cohort.times import days_of, years_since_origin
+from survcore.engine.inputs import numbers, require_columns
+from survcore.errors import DataError, require_choice
+from survcore.i18n import listing, tr
+from survcore.io.reading import Reading
+from survcore.population.matching import OLDEST, PER_YEAR
+
+
+@dataclass(frozen=True)
+class History:
+    when: dict[Kind, Array]  # the time of each kind of event; NaN if it was not seen
+    until: dict[Kind, Array]  # how long it was watched for; NaN if that is not known
+    last: Array  # the latest time of the main follow-up; NaN if that, or the status, is not known
+    problems: list[Problem]
+    undated: dict[Kind, Array] = field(default_factory=dict)  # the events that only a status attests
+    main: tuple[Kind, ...] = ()  # the kinds that the main follow-up holds
+
+
+def _statuses(
+    frame: pd.DataFrame, column: str, meanings: dict[str, Meaning | None]
+) -> tuple[dict[Kind, Array], Array, list[Problem]]:
+    """The rows of each kind of event, and those whose status is known."""
+    status = as_category(frame[require_columns(frame, [column])[0]])
+    meant = [meanings.get(level) for level in status.cat.categories]
+
+    def rows_of(*wanted: Meaning | None) -> Array:
+        return np.array([*(meaning in wanted for meaning in meant), False])[status.cat.codes]
+
+    kinds = [kind for kind in dict.fromkeys(meanings.values()) if kind and kind not in NO_EVENT]
+    unread = [level for level, meaning in zip(status.cat.categories, meant) if not meaning]
+    detail = tr("the meaning of the status “{values}” is not known.", values=listing(unread))
+    problems = flagged("status", column, rows_of(None, ""), detail)
+    return {kind: rows_of(kind) for kind in kinds}, rows_of("censored", *kinds), problems
+
+
+def _from_duration(frame: pd.DataFrame, roles: Roles, source: EventColumns) -> History:
+    column = str(source.time)
+    time = years_since_origin(frame, roles, column, source.unit)
+    problems = flagged("negative", column, time < 0, tr("the time is negative."))
+    if source.status is None:
+        return History({str(source.kind): time}, {}, time, problems)
+    rows, known, unread = _statuses(frame, source.status, source.meanings)
+    last = np.where(known, time, np.nan)
+    when = {kind: np.where(own, time, np.nan) for kind, own in rows.items()}
+    return History(when, dict.fromkeys(when, last), last, [*unread, *problems])
+
+
+def _date_problems(
+    reading: Reading, roles: Roles, news: Array, dated: dict[Kind, Array], death: Array | None
+) -> list[Problem]:
+    frame, problems = reading.frame, []
+    early = tr("the date comes before the origin in “{origin}”.", origin=roles.origin)
+    columns = {str(roles.last_news): news} | {str(roles.event_dates[k]): own for k, own in dated.items()}
+    for column, values in columns.items():
+        future = days_of(frame, column) > np.datetime64("today")
+        problems += flagged("order", column, values < 0, early)
+        problems += flagged("future", column, future, tr("the date is in the future."))
+        if death is not None and column == roles.last_news:
+            problems += flagged("after-death", column, values > death, tr("the date of death is used."))
+        elif death is not None:
+            problems += flagged("order", column, values > death, tr("the event comes after death."))
+        if column in reading.unread and column in roles.event_dates.values():
+            detail = tr("the cell is read as empty, so the patient counts as not having had this event.")
+            problems += flagged("unread", column, reading.unread[column], detail)
+    return problems
+
+
+def _from_dates(reading: Reading, roles: Roles) -> History:
+    frame, columns = reading.frame, {kind: name for kind, name in roles.event_dates.items() if name}
+    if roles.origin is None or roles.last_news is None or not (columns or roles.status):
+        raise DataError(
+            tr(
+                "On the Cohort page, choose the dates of origin and of last news, and a status or the "
+                "date of an event."
+            )
+        )
+    for column in (roles.last_news, *columns.values()):
+        days_of(frame, column)
+    news = years_since_origin(frame, roles, roles.last_news)
+    dated = {kind: years_since_origin(frame, roles, column) for kind, column in columns.items()}
+    stated, known, problems = (
+        _statuses(frame, roles.status, roles.meanings)
+        if roles.status
+        else ({}, np.ones(len(frame), bool), [])
+    )
+    never, death = np.full(len(frame), np.nan), dated.get("death")
+    when, undated = dict(dated), {}
+    for kind, rows in stated.items():
+        undated[kind] = rows & np.isnan(dated.get(kind, never))
+        # A death cannot come before an event that is dated, nor any other event after death.
+        latest = np.fmax.reduce([news, *dated.values()]) if kind == "death" else news
+        guess = latest if death is None else np.fmin(latest, death)
+        when[kind] = np.where(undated[kind], guess, dated.get(kind, never))
+        # With no column for its dates, an event is meant to be at the last news, unless that is a death.
+        doubtful = undated[kind] & (kind in dated or (death is not None and death <= news))
+        detail = tr("the event is put at the date of last news.")
+        problems += flagged("undated", columns.get(kind, str(roles.status)), doubtful, detail)
+    last = np.fmax.reduce([news, *when.values()])
+    last = np.where(known | ~np.isnan(np.fmax.reduce([never, *dated.values()])), last, np.nan)
+    last = last if death is None else np.where(np.isnan(death), last, death)
+    problems += _date_problems(reading, roles, news, dated, death)
+    return History(when, dict.fromkeys(when, last), last, problems, undated)
+
+
+def _unit_problems(frame: pd.DataFrame, source: EventColumns, age: Array | None) -> list[Problem]:
+    column = str(source.time)
+    if frame[column].dtype.kind == "M":
+        return []
+    values = numbers(frame, column)
+    years = values / PER_YEAR[source.unit]
+    longest = float(np.nanmax(years, initial=0))
+    too_long = years + (0 if age is None else np.where(age <= OLDEST, age, 0)) > OLDEST
+    too_short = longest < 0.1 and source.unit == "days" and np.nansum(values % 1) > 0
+    detail = tr(
+        "read in {unit}, the longest follow-up is {years:.3g} years. Check the unit.",
+        unit=tr(source.unit),
+        years=longest,
+    )
+    return flagged("unit", column, too_long | too_short, detail)
+
+
+def _main(reading: Reading, roles: Roles, age: Array | None) -> History:
+    if roles.mode == "dates":
+        return _from_dates(reading, roles)
+    if roles.time is None or roles.status is None:
+        raise DataError(
+            tr("On the Cohort page, choose the columns that hold the follow-up time and the status.")
+        )
+    source = EventColumns(roles.time, roles.unit, roles.status, roles.meanings)
+    found = _from_duration(reading.frame, roles, source)
+    return replace(found, problems=[*found.problems, *_unit_problems(reading.frame, source, age)])
+
+
+def event_times(frame: pd.DataFrame, settings: Settings, column: str) -> Array:
+    """A column as the times of an event. One with a status of its own also holds times of censoring."""
+    for source in settings.events:
+        if source.time == column and source.kinds:
+            return np.fmin.reduce(list(_from_duration(frame, settings.roles, source).when.values()))
+    return years_since_origin(frame, settings.roles, column)
+
+
+def _with_source(history: History, further: History, column: str, is_last: Array) -> History:
+    """Two sources of one kind add up: its first event, and the longer watch."""
+    when, until, problems = dict(history.when), dict(history.until), list(further.problems)
+    row_end = np.where(is_last, np.inf, history.last)  # the rest belongs to the patient's later rows
+    for kind, times in further.when.items():
+        watched = further.until.get(kind, np.fmax(history.last, times))
+        seen = np.where(times <= row_end * SAME_TIME, times, np.nan)
+        when[kind] = np.fmin(when.get(kind, seen), seen)
+        until[kind] = np.fmax(until.get(kind, np.nan), np.minimum(watched, row_end))
+    for kind in when if "death" in when else ():
+        if kind in further.when or "death" in further.when:
+            late = when[kind] > when["death"] * SAME_TIME
+            problems += flagged("after-death", column, late, tr("the event comes after death."))
+    return replace(history, when=when, until=until, problems=[*history.problems, *problems])
+
+
+def _require_known_kinds(settings: Settings) -> None:
+    roles = settings.roles
+    named = [*roles.meanings.values(), *roles.event_dates, *(k for own in settings.events for k in own.kinds)]
+    for meaning in filter(None, named):
+        require_choice("meanings", meaning, [*NO_EVENT, *settings.codes])
+
+
+def history_of(reading: Reading, settings: Settings, identity: Identity, age: Array | None) -> History:
+    _require_known_kinds(settings)
+    frame, roles = reading.frame, settings.roles
+    history = _main(reading, roles, age)
+    main, last = list(history.when), history.last
+    column = str(roles.last_news if roles.mode == "dates" else roles.time)
+    problems = flagged("zero", column, last == 0, tr("follow-up ends on the day that it starts."))
+    if roles.entry:
+        late = (identity.entry > last * SAME_TIME) & (last >= 0)
+        problems += flagged("order", roles.entry, late, tr("the entry comes after the end of follow-up."))
+    if age is not None:
+        detail = tr("the age at the origin is below 0 or above 115 years.")
+        problems += flagged("age", str(roles.birth or roles.age), (age < 0) | (age > OLDEST - 10), detail)
+    problems += identity_problems(identity, roles, last, history.when.get("death"), age)
+    main = [kind for kind in main if not np.isnan(history.when[kind]).all()]
+    for source in settings.events:
+        if source.time and (source.status or source.kind):
+            further = _from_duration(frame, roles, source)
+            history = _with_source(history, further, source.time, identity.is_last)
+            problems += _unit_problems(frame, source, age)
+    seen = [kind for kind in settings.codes if not np.isnan(history.when.get(kind, np.nan)).all()]
+    return replace(
+        history,
+        when={kind: history.when[kind] for kind in seen},
+        problems=[*history.problems, *problems],
+        main=tuple(kind for kind in seen if kind in main),
+    )

@@ -1,0 +1,53 @@
+"""Dates and durations as years since the origin."""
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.cohort.proposals import unit_in
+from survcore.cohort.settings import Roles, Unit
+from survcore.engine.inputs import numbers, require_columns
+from survcore.errors import DataError
+from survcore.i18n import tr
+from survcore.population.matching import PER_YEAR, YEAR
+
+_DAY = np.timedelta64(1, "D")
+
+
+def days_of(frame: pd.DataFrame, column: str) -> Array:
+    """Whole days: a time stamp counts for its date."""
+    require_columns(frame, [column])
+    if frame[column].dtype.kind != "M" and frame[column].notna().any():
+        raise DataError(
+            tr(
+                "Column “{column}” does not hold dates. Choose another, or say how to read it under “How "
+                "the file was read”.",
+                column=column,
+            )
+        )
+    return pd.to_datetime(frame[column]).to_numpy().astype("datetime64[D]")
+
+
+def years_since_origin(frame: pd.DataFrame, roles: Roles, column: str, unit: Unit | None = None) -> Array:
+    """A column of dates or of durations. With no `unit`, it is that of its name, else of the follow-up."""
+    require_columns(frame, [column])
+    if frame[column].dtype.kind != "M":
+        unit = unit or (roles.unit if column == roles.time else unit_in(column) or roles.unit)
+        return numbers(frame, column) / PER_YEAR[unit]
+    if roles.origin is None:
+        raise DataError(
+            tr(
+                "Column “{column}” holds dates, so the date of origin is needed. Choose it on the Cohort "
+                "page.",
+                column=column,
+            )
+        )
+    return (days_of(frame, column) - days_of(frame, roles.origin)) / _DAY / YEAR
+
+
+def age_at_origin(frame: pd.DataFrame, roles: Roles) -> Array | None:
+    """From the dates if there are any, since a column of ages is often rounded."""
+    if roles.birth and roles.origin and frame[require_columns(frame, [roles.origin])[0]].dtype.kind == "M":
+        days_of(frame, roles.birth)
+        return -years_since_origin(frame, roles, roles.birth)
+    return numbers(frame, require_columns(frame, [roles.age])[0]) if roles.age else None

@@ -1,0 +1,6 @@
+"""The columns that a study adds to the file's, for the estimators."""
+
+TIME, ENTRY, CAUSE, EVENT = "·time", "·entry", "·cause", "·event"
+SUBJECT = "·subject"  # the patient's number, where some have several rows
+AGE, SEX, DATE = "·age", "·sex", "·date"  # at time 0 of the analysis, for the life table
+CLOSING = "·closing"  # how long the patient could have been followed

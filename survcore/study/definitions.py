@@ -1,0 +1,103 @@
+"""What a study's results rest on: in words for the methods, and as a digest that shows when it changes."""
+
+import hashlib
+import json
+
+import msgspec
+
+from survcore.errors import DataError
+from survcore.i18n import tr
+from survcore.study.clock import Clock
+from survcore.study.designs import Design
+from survcore.study.endpoints import endpoint_name, event_list
+from survcore.study.study import Study
+
+
+def definition_of(study: Study) -> str:
+    """It changes with the settings that give the endpoint its times and events, and never with a name."""
+    settings, roles = study.settings, study.settings.roles
+    try:
+        endpoint = study.defined_endpoint
+    except DataError:
+        return "none"
+    kinds = {*endpoint.counts, *endpoint.competing}
+    dates = {kind: column for kind, column in roles.event_dates.items() if column}
+    parts = [
+        (sorted(endpoint.counts), sorted(endpoint.competing), endpoint.repeats, endpoint.count_late),
+        (roles.origin, roles.last_news, dates) if roles.mode == "dates" else (roles.time, roles.unit),
+        (roles.status, roles.status and roles.meanings, roles.row_per),
+        [source for source in settings.events if source.kinds & kinds],
+        (roles.entry, roles.entry and roles.patient, roles.landmark or 0.0),
+        roles.cutoff and (roles.cutoff, roles.origin),
+        roles.age_scale and (roles.age, roles.birth),
+        sorted(settings.excluded),
+    ]
+    return hashlib.sha256(json.dumps(msgspec.to_builtins(parts), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def is_outdated(definition: str, study: Study) -> bool:
+    return bool(definition) and definition != definition_of(study)
+
+
+def endpoint_sentence(study: Study) -> str:
+    endpoint, cohort = study.endpoint, study.cohort
+    values = {"name": study.endpoint_name, "events": event_list(cohort, endpoint.counts)}
+    if endpoint.repeats:
+        return tr("The endpoint “{name}” counted every occurrence of: {events}.", **values)
+    if endpoint.competing:
+        return tr(
+            "The endpoint “{name}” was the time to {events}; follow-up also ended at {others}.",
+            **values,
+            others=event_list(cohort, endpoint.competing),
+        )
+    return tr("The endpoint “{name}” was the time to {events}.", **values)
+
+
+def design_sentences(study: Study) -> list[str]:
+    """For the methods: the endpoint, then the clock."""
+    clock, design, sentences = study.clock, study.design, [endpoint_sentence(study)]
+    if study.spells.late[study.spells.kept].any():
+        sentences.append(
+            tr("An event was counted even if follow-up for another kind of event had ended before it.")
+            if study.endpoint.count_late
+            else tr("Patients were censored when follow-up for any of these events ended.")
+        )
+    if clock.age_scale:
+        sentences.append(
+            tr("Age was the time scale, and patients entered it at their age when follow-up began.")
+        )
+    elif not clock.landmark:
+        sentences.append(tr("The time scale was the time since the origin."))
+    else:
+        sentences.append(tr("The time scale was the time since {landmark}.", landmark=clock.landmark_name))
+    if clock.landmark:
+        sentences.append(
+            tr(
+                "Only patients still at risk at {landmark} were analysed; age as a covariate is that at the "
+                "origin.",
+                landmark=clock.landmark_name,
+            )
+        )
+    if Design.DELAYED_ENTRY in design:
+        column = study.label(str(study.settings.roles.entry))
+        sentences.append(
+            tr("Patients were at risk only after their delayed entry ({column}).", column=column)
+        )
+    if clock.cutoff:
+        sentences.append(tr("Follow-up was censored at the cut-off date, {date}.", date=clock.cutoff))
+    return sentences
+
+
+def endpoint_names(study: Study) -> dict[str, str]:
+    return {key: endpoint_name(study.cohort, endpoint) for key, endpoint in study.endpoints.items()}
+
+
+def clock_summary(clock: Clock) -> list[str]:
+    parts = []
+    if clock.landmark:
+        parts.append(tr("From {landmark}.", landmark=clock.landmark_name))
+    if clock.age_scale:
+        parts.append(tr("Time scale: age."))
+    if clock.cutoff:
+        parts.append(tr("Cut-off: {date}.", date=clock.cutoff))
+    return parts

@@ -1,0 +1,48 @@
+"""A study's life table, and the columns that place its patients in it."""
+
+from survcore.errors import DataError
+from survcore.i18n import listing, tr
+from survcore.population.life_table import BUILT_IN, LifeTable
+from survcore.population.matching import Population
+from survcore.study.columns import AGE, DATE, SEX
+from survcore.study.study import Study
+
+UPLOADED = "uploaded"
+
+
+def life_table_of(study: Study) -> LifeTable:
+    if study.view.life_table != UPLOADED:
+        return LifeTable.builtin(study.view.life_table)
+    if study.uploaded_table is None:
+        raise DataError(tr("Upload a life table, or choose a built-in one."))
+    return study.uploaded_table
+
+
+def life_table_name(study: Study) -> str:
+    name = study.view.life_table
+    return tr(BUILT_IN[name]) if name in BUILT_IN else life_table_of(study).name
+
+
+def missing_for_population(study: Study) -> list[str]:
+    needs = {AGE: tr("age"), SEX: tr("sex"), DATE: tr("date or year of origin")}
+    return [name for column, name in needs.items() if column not in study.rows]
+
+
+def matched_population(study: Study) -> Population:
+    if missing := missing_for_population(study):
+        raise DataError(
+            tr(
+                "Comparing with the population needs each patient's {missing}. Choose the columns on "
+                "the Cohort page.",
+                missing=listing(missing),
+            )
+        )
+    return Population(life_table_of(study), AGE, SEX, DATE, study.view.unit)
+
+
+def population_of(study: Study) -> Population:
+    """For a comparison of the endpoint itself with the life table."""
+    population = matched_population(study)
+    if not study.studies_death:
+        raise DataError(tr("A life table counts deaths. Choose an endpoint that counts death alone."))
+    return population

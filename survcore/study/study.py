@@ -1,0 +1,212 @@
+"""A cohort as one analysis sees it: one subgroup, one endpoint, one clock."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.history import event_times
+from survcore.cohort.identity import SAME_TIME, identity_of
+from survcore.cohort.settings import Endpoint, Filter, Kind, Settings, View
+from survcore.engine.inputs import require_columns
+from survcore.i18n import clauses
+from survcore.lazy import lazy
+from survcore.memory import Memory
+from survcore.population.life_table import LifeTable
+from survcore.study import tables
+from survcore.study.clock import Clock
+from survcore.study.columns import CAUSE, ENTRY, EVENT, SUBJECT, TIME
+from survcore.study.designs import Design
+from survcore.study.endpoints import chosen_key, endpoint_name, unfollowed_after, usual_endpoints
+from survcore.study.spells import Spells, require_usable_rows, spells_of
+from survcore.study.subgroups import chosen_rules, members, rule_text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    cohort: Cohort
+    view: View
+    uploaded_table: LifeTable | None = None
+    parted_by: tuple[str, ...] | None = None  # see `using`; None keeps the file's rows
+    memory: Memory = field(default_factory=lambda: Memory(12), init=False)
+
+    @lazy
+    def settings(self) -> Settings:
+        return replace(self.cohort.settings, view=self.view)
+
+    @lazy
+    def clock(self) -> Clock:
+        return Clock.of(self.settings)
+
+    def label(self, column: str) -> str:
+        return self.cohort.label(column)
+
+    # Who
+
+    @property
+    def filters(self) -> list[Filter]:
+        return chosen_rules(self.view.filters)
+
+    @property
+    def subgroup_text(self) -> str:
+        return clauses(rule_text(self.label(rule.column), rule) for rule in self.filters)
+
+    @lazy
+    def subgroup(self) -> Array:
+        """By row of the file. With start-stop rows, a patient is judged when their follow-up starts."""
+        passing = members(self.cohort.everyone, self.filters)
+        if not self.filters or not self.cohort.identity.successive:
+            return passing
+        followed = self.cohort.history.last > self.clock.landmark * SAME_TIME
+        return passing[self.cohort.identity.first_rows(followed)]
+
+    def own_rows(self, subject: str | None = None, time: str | None = None) -> pd.DataFrame:
+        """The subgroup, for an analysis with its own columns. A `subject` goes by their first `time`."""
+        frame = self.cohort.everyone
+        passing = members(frame, self.filters)
+        if subject and time and self.filters:
+            ranks = frame[require_columns(frame, [time])[0]].rank().to_numpy()
+            passing = passing[identity_of(frame, subject, ranks).first_rows()]
+        return frame[passing]
+
+    # To what
+
+    @lazy
+    def endpoints(self) -> dict[str, Endpoint]:
+        return usual_endpoints(self.cohort) | self.settings.endpoints
+
+    @lazy
+    def endpoint_key(self) -> str:
+        if not self.cohort.history.when:  # a status that has no meaning yet says better why
+            require_usable_rows(self.cohort, self.subgroup)
+        return chosen_key(self.cohort, self.endpoints, self.view.outcome)
+
+    @property
+    def defined_endpoint(self) -> Endpoint:
+        return self.endpoints[self.endpoint_key]
+
+    @lazy
+    def endpoint(self) -> Endpoint:
+        """As this file bears it out: an event after which nobody is followed competes, like it or not."""
+        defined = self.defined_endpoint
+        competing = (*defined.competing, *unfollowed_after(self.cohort, defined))
+        present = [kind for kind in self.cohort.history.when if kind not in defined.counts]
+        return replace(defined, competing=tuple(kind for kind in present if kind in competing))
+
+    @property
+    def endpoint_name(self) -> str:
+        return endpoint_name(self.cohort, self.defined_endpoint)
+
+    @property
+    def kinds(self) -> list[Kind]:
+        """Those that can end a row."""
+        ending = (*self.endpoint.counts, *self.endpoint.competing)
+        return [kind for kind in self.cohort.history.when if kind in ending]
+
+    @property
+    def studies_death(self) -> bool:
+        """A file's only, unnamed event may be death too."""
+        unnamed = list(self.cohort.history.when) == ["other"] and not self.endpoint.repeats
+        return self.endpoint.counts == ("death",) or unnamed
+
+    def cause_name(self, code: Any) -> str:
+        return self.cohort.event_name(list(self.settings.codes)[int(code) - 1])
+
+    def of_endpoint(self, key: str | None) -> "Study":
+        if key == self.view.outcome:
+            return self
+        return self._others.get(
+            ("endpoint", key), lambda: replace(self, view=replace(self.view, outcome=key))
+        )
+
+    # Rows and patients
+
+    @lazy
+    def _others(self) -> Memory:
+        return Memory(12)
+
+    @lazy
+    def spells(self) -> Spells:
+        return spells_of(self.cohort, self.endpoint, self.clock, self.subgroup)
+
+    @lazy
+    def rows(self) -> pd.DataFrame:
+        """At risk: what a likelihood or a curve takes."""
+        rows = tables.rows_at_risk(self.cohort, self.endpoint, self.clock, self.spells)
+        return rows if self.parted_by is None else tables.joined(rows, self.parted_by)
+
+    @lazy
+    def patients(self) -> pd.DataFrame:
+        """One row each: what a count, a description or an average over people takes."""
+        return tables.patients_in(self.rows)
+
+    def using(self, columns: Collection[str]) -> "Study":
+        """For an analysis of `columns`: a patient has several rows only where one of those changes."""
+        if not self.cohort.identity.successive:
+            return self
+        parted_by = tuple(sorted(tables.changing(self.rows, columns)))
+        return self._others.get(("using", parted_by), lambda: replace(self, parted_by=parted_by))
+
+    @property
+    def follow_up(self) -> dict[str, Any]:
+        """The arguments that name it."""
+        return {"time": TIME, "event": EVENT} | ({"entry": ENTRY} if ENTRY in self.rows else {})
+
+    @lazy
+    def first_time(self) -> float:
+        return float(tables.entries_of(self.rows).min())
+
+    @lazy
+    def last_time(self) -> float:
+        return float(self.rows[TIME].max())
+
+    def years_of(self, column: str) -> Array:
+        """Another column of times or dates, for each row at risk, in years since the origin."""
+        years = event_times(self.cohort.reading.frame, self.settings, column)
+        return years[self.places]
+
+    @lazy
+    def places(self) -> Array:
+        """Where the rows at risk stand in the file."""
+        return self.cohort.everyone.index.get_indexer(self.rows.index)
+
+    def time_of(self, years: Array) -> Array:
+        """From years since the origin, for each row at risk. What came before time 0 is at 0."""
+        age = 0.0 if self.cohort.age is None else self.cohort.age[self.places]
+        return np.where(years < 0, years, np.maximum(self.clock.time(years, age), 0))
+
+    @property
+    def clock_design(self) -> Design:
+        clock = self.clock
+        return _design(
+            {Design.LANDMARK: clock.landmark, Design.AGE_SCALE: clock.age_scale, Design.CUTOFF: clock.cutoff}
+        )
+
+    @lazy
+    def design(self) -> Design:
+        rows, spells = self.rows, self.spells
+        firsts = self.cohort.everyone.index.get_indexer(self.patients.index)
+        several = self.cohort.identity.successive and len(self.patients) < len(rows)
+        return self.clock_design | _design(
+            {
+                Design.DELAYED_ENTRY: (spells.start[firsts] > self.clock.landmark).any(),
+                Design.START_STOP: several,
+                Design.REPEATED_EVENTS: several
+                and (rows[CAUSE][rows.duplicated(SUBJECT, keep="last")] > 0).any(),
+            }
+        )
+
+    @lazy
+    def dependent_rows(self) -> bool:
+        """Whether a patient's rows are more than pieces of one wait for one event."""
+        if Design.REPEATED_EVENTS in self.design:
+            return True
+        return len(self.patients) < len(self.rows) and not self.cohort.identity.successive
+
+
+def _design(traits: dict[Design, Any]) -> Design:
+    return Design(sum(trait.value for trait, holds in traits.items() if holds))

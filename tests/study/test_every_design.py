@@ -1,0 +1,141 @@
+"""Every registered analysis under every design: it refuses plainly, or gives the prepared file's numbers.
+
+An analysis gets its options from the names and types of its arguments, so a new one needs no listing here.
+"""
+
+import inspect
+from functools import cache
+from itertools import product
+from typing import get_type_hints
+
+import numpy as np
+import pytest
+
+import survcore as sc
+from survcore.analyses.catalogue import METHODS
+from survcore.analyses.competing.mixture import MixtureModel
+from survcore.analyses.illness.model import IllnessModel
+from survcore.analyses.parts.models import Model
+from tests.cohorts import ILLNESS
+from tests.study.designs import DESIGNS, PATIENT, illnesses, own_column_pairs, transplants, visits
+
+BOTH = ["x", "arm"]
+MODELS = [
+    {"covariates": BOTH},
+    {"covariates": BOTH, "intermediate": "rejection", "frailty": "centre"},
+    {"form": "gompertz", "population": "multiplicative", "covariates": [*BOTH, "sex"]},
+    {"form": "esteve", "population": "additive", "covariates": BOTH},
+]
+BY_NAME = {
+    "by": [{"column": "arm"}],
+    "columns": [["x", "arm", "sex"]],
+    "covariate": ["x"],
+    "covariates": [BOTH],
+    "frailty": ["centre"],
+    "models": [[["small", {"covariates": ["x"]}], ["large", {"covariates": BOTH}]]],
+    "profiles": [[PATIENT]],
+    "replicates": [10],
+    "ages": [[52.0, 58.0]],
+    "layout": [{"events": ["rejection"]}],
+    "chain": [{"covariates": {"1 good->2 impaired": ["x"]}}],
+    "histories": [ILLNESS | {"ill_values": ["1"], "dead_values": ["1"]}],
+}
+BY_TYPE = {
+    Model: MODELS,
+    MixtureModel: [{"covariates": {"death": ["x"]}}],
+    IllnessModel: [{"covariates": {"0->1": ["x"]}}],
+    dict[str, tuple[str, ...]]: [{"·first->rejection": ["x"]}],
+}
+AS_VISITS = {
+    "layout": {"kind": "visits", "subject": "id", "stop": "years", "source": "state"},
+    "profiles": [{"x": 40.0}],
+}
+AS_STAYS = {
+    "layout": {
+        "kind": "stays",
+        "subject": "id",
+        "start": "a",
+        "stop": "b",
+        "source": "source",
+        "target": "target",
+    },
+    "covariates": {"0->1": ["x"]},
+}
+
+
+def arguments(method):
+    return set(inspect.signature(METHODS[method].function).parameters)
+
+
+def calls(method, overrides=()):
+    hints = get_type_hints(METHODS[method].function)
+    choices = {name: BY_TYPE.get(hints[name]) or BY_NAME.get(name) for name in sorted(arguments(method))}
+    choices |= {name: [value] for name, value in dict(overrides).items() if name in choices}
+    choices = {name: values for name, values in choices.items() if values}
+    return [dict(zip(choices, values)) for values in product(*choices.values())]
+
+
+def numbers(study, method, options):
+    """Those of the tables and of the figures, or the reason for a refusal."""
+    try:
+        output = sc.analyse(study, method, **options)
+    except sc.DataError as error:
+        assert "·" not in str(error) and "No column" not in str(error) and "not valid" not in str(error)
+        return str(error)
+    if method == "flow":  # it counts the rows of the file, which the two files do not share
+        return [np.array([output.tables[0].frame().iloc[-1, -1]], float)]
+    found = [table.frame().select_dtypes("number").to_numpy().ravel() for table in output.tables]
+    if not output.tables:
+        found += [
+            np.sort(layer.y) for figure in output.figures for layer in figure.layers if hasattr(layer, "y")
+        ]
+    return found
+
+
+def assert_same(given, prepared, cell):
+    if isinstance(given, str) or isinstance(prepared, str):
+        assert isinstance(given, str) and isinstance(prepared, str), (cell, given, prepared)
+        return
+    assert [len(own) for own in given] == [len(own) for own in prepared], cell
+    for ours, theirs in zip(given, prepared):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-6, err_msg=str(cell))
+
+
+OWN_FILES = {"chain": (visits, AS_VISITS), "histories": (illnesses, {"profiles": [{"x": 1.0}]})}
+ON_OWN_FILES = [method for method in METHODS if arguments(method) & set(OWN_FILES)]
+ON_PATIENTS = [method for method in METHODS if method not in ON_OWN_FILES]
+
+
+@cache
+def pair_of(design):
+    return DESIGNS[design](transplants())
+
+
+@pytest.mark.parametrize(("design", "method"), list(product(DESIGNS, ON_PATIENTS)))
+def test_an_analysis_refuses_a_design_or_equals_the_prepared_file(design, method):
+    pair, computed = pair_of(design), 0
+    as_stays = pair.states is not None and "layout" in arguments(method)
+    theirs = calls(method, pair.options | (AS_STAYS if as_stays else {}))
+    for options, prepared_options in zip(calls(method), theirs):
+        given = numbers(pair.given, method, options)
+        prepared = numbers(pair.states if as_stays else pair.prepared, method, prepared_options)
+        assert_same(given, prepared, options)
+        computed += not isinstance(given, str)
+    assert computed or design != "plain", "no options here suit this analysis"
+
+
+@cache
+def own_pairs(argument):
+    return own_column_pairs(OWN_FILES[argument][0]())
+
+
+@pytest.mark.parametrize("method", ON_OWN_FILES)
+def test_an_analysis_with_its_own_columns_takes_a_subgroup_and_refuses_another_clock(method):
+    (argument,) = arguments(method) & set(OWN_FILES)
+    (pairs, clocks), (options,) = own_pairs(argument), calls(method, OWN_FILES[argument][1])
+    for design, pair in pairs.items():
+        given = numbers(pair.given, method, options)
+        assert not isinstance(given, str), given
+        assert_same(given, numbers(pair.prepared, method, options), design)
+    for design, study in clocks.items():
+        assert "Cohort page" in numbers(study, method, options), design
