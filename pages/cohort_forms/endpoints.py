@@ -17,7 +17,6 @@ from survcore.cohort.proposals import columns_of, kind_in, likely_unit, propose_
 from survcore.cohort.settings import UNITS, Endpoint, EventColumns
 from survcore.errors import DataError
 from survcore.i18n import tr
-from survcore.study.definitions import endpoint_names
 from survcore.study.endpoints import usual_endpoints, usual_name
 from survcore.study.study import Study
 from survcore.words import folded
@@ -157,7 +156,7 @@ def _editor(study: Study, key: str) -> None:
 
 
 def _endpoints(study: Study) -> None:
-    names, chosen = endpoint_names(study), setting("view", "outcome")
+    names, chosen = study.endpoint_names, setting("view", "outcome")
     first, second = st.columns([3, 2], vertical_alignment="bottom")
     with first:
         key = inputs.pick(tr("Endpoint to study or edit"), names, replace(chosen, name="edited endpoint"))

@@ -78,23 +78,25 @@ def _item_name(number: int, item: Item) -> str:
 
 
 def announce_redefinitions() -> None:
-    items, models = _outdated()
+    """It stays in view while the page scrolls. Its place is always kept, or open forms below it would close."""
+    place, (items, models) = st.container(), _outdated()
     if not items and not models:
         return
     names = [
         *(_item_name(*item) for item in items),
         *(tr("the kept model “{name}”", name=name) for name in models),
     ]
-    box(
-        "doubt",
-        [
-            tr(
-                "The endpoint or the clock has been redefined. These change with it: {names}.",
-                names=clauses(names),
-            )
-        ],
-    )
-    with st.container(horizontal=True):
-        if workspace().agreed is not None:
-            st.button(tr("Go back to the earlier definition"), icon=":material/undo:", on_click=_go_back)
-        st.button(tr("Accept the new definition"), on_click=_restamp, args=(False,))
+    with place.container(key="redefined"):
+        box(
+            "doubt",
+            [
+                tr(
+                    "The endpoint or the clock has been redefined. These change with it: {names}.",
+                    names=clauses(names),
+                )
+            ],
+        )
+        with st.container(horizontal=True):
+            if workspace().agreed is not None:
+                st.button(tr("Go back to the earlier definition"), icon=":material/undo:", on_click=_go_back)
+            st.button(tr("Accept the new definition"), on_click=_restamp, args=(False,))

@@ -14,7 +14,8 @@ from pages.widgets.workspace import leave_example, workspace
 from survcore.cohort.settings import UNITS, Filter
 from survcore.errors import DataError
 from survcore.i18n import LANGUAGES, tr
-from survcore.study.definitions import clock_summary, endpoint_names
+from survcore.study.clock import Clock
+from survcore.study.definitions import clock_summary
 from survcore.study.study import Study
 
 
@@ -54,7 +55,7 @@ def _subgroup(study: Study) -> None:
 
 
 def _endpoint(study: Study) -> None:
-    chosen, names = setting("view", "outcome"), endpoint_names(study)
+    chosen, names = setting("view", "outcome"), study.endpoint_names
     if names and chosen.value not in (None, *names):  # it went with a change of columns
         chosen.store(None)
     if names:
@@ -77,15 +78,13 @@ def _study_choices() -> None:
     inputs.switch(tr("Unit of time"), translated(UNITS), setting("view", "unit"), hidden=False)
     _subgroup(study)
     paragraph(_count(study), "sentence")
-    with suppress(DataError):
-        paragraph(" ".join(clock_summary(study.clock)), "small")
 
 
 def sidebar() -> None:
     own = workspace()
     with st.sidebar:
         if own.source is not None:
-            box("info", [own.source.title])
+            box("info", [own.source.title, *clock_summary(Clock.of(own.settings))])
             if own.set_aside is not None and own.set_aside.source is not None:
                 back = tr("Back to {file}", file=own.set_aside.source.name)
                 st.button(plain(back), icon=":material/undo:", on_click=leave_example)

@@ -9,7 +9,7 @@ from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.clock import Clock
 from survcore.study.designs import Design
-from survcore.study.endpoints import endpoint_name, event_list
+from survcore.study.endpoints import event_list
 from survcore.study.study import Study
 
 
@@ -86,10 +86,6 @@ def design_sentences(study: Study) -> list[str]:
     if clock.cutoff:
         sentences.append(tr("Follow-up was censored at the cut-off date, {date}.", date=clock.cutoff))
     return sentences
-
-
-def endpoint_names(study: Study) -> dict[str, str]:
-    return {key: endpoint_name(study.cohort, endpoint) for key, endpoint in study.endpoints.items()}
 
 
 def clock_summary(clock: Clock) -> list[str]:

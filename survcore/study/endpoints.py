@@ -1,6 +1,7 @@
 """A cohort's endpoints: the usual ones for its kinds of event, the user's own, and their names."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -152,3 +153,12 @@ def curve_name(cohort: Cohort, endpoint: Endpoint) -> str:
     if endpoint.counts == ("death",):
         return tr("Survival ({event})", event=event)
     return tr("Free of the event: {event}", event=event)
+
+
+def distinct_names(cohort: Cohort, endpoints: dict[str, Endpoint]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for key, endpoint in endpoints.items():
+        name = endpoint_name(cohort, endpoint)
+        numbered = (name if n == 1 else f"{name} ({n})" for n in count(1))
+        names[key] = next(own for own in numbered if own not in names.values())
+    return names

@@ -21,7 +21,12 @@ from survcore.study import tables
 from survcore.study.clock import Clock
 from survcore.study.columns import CAUSE, ENTRY, EVENT, SUBJECT, TIME
 from survcore.study.designs import Design
-from survcore.study.endpoints import chosen_key, endpoint_name, unfollowed_after, usual_endpoints
+from survcore.study.endpoints import (
+    chosen_key,
+    distinct_names,
+    unfollowed_after,
+    usual_endpoints,
+)
 from survcore.study.spells import Spells, require_usable_rows, spells_of
 from survcore.study.subgroups import chosen_rules, members, rule_text
 
@@ -98,8 +103,12 @@ class Study:
         return replace(defined, competing=tuple(kind for kind in present if kind in competing))
 
     @property
+    def endpoint_names(self) -> dict[str, str]:
+        return distinct_names(self.cohort, self.endpoints)
+
+    @property
     def endpoint_name(self) -> str:
-        return endpoint_name(self.cohort, self.defined_endpoint)
+        return self.endpoint_names[self.endpoint_key]
 
     @property
     def kinds(self) -> list[Kind]:

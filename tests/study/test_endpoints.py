@@ -11,7 +11,6 @@ from survcore.analyses.registry import Analysis
 from survcore.i18n import speaking
 from survcore.report.building import build_report
 from survcore.report.standard import standard_items
-from survcore.study.definitions import endpoint_names
 from tests.study.designs import FROM_DATES, study_of, transplants, with_dates
 
 # Patient 3 dies after the search for a recurrence has stopped; 4 relapses on the day of death.
@@ -42,14 +41,14 @@ def ends(study, key):
 
 def test_a_transplant_file_has_its_usual_four_in_both_languages():
     for study in (study_of(transplants()), study_of(with_dates(transplants()), FROM_DATES)):
-        assert endpoint_names(study) == {
+        assert study.endpoint_names == {
             "death": "Death with a working graft",
             "dialysis": "Death-censored graft survival",
             "either": "Patient and graft survival",
             "any-death": "Patient survival",
         }
         with speaking("fr"):
-            assert list(endpoint_names(study).values()) == [
+            assert list(study.endpoint_names.values()) == [
                 "Décès avec greffon fonctionnel",
                 "Survie du greffon, décès censurés",
                 "Survie patient-greffon",
@@ -67,7 +66,7 @@ def test_patient_survival_says_when_the_file_stops_at_dialysis():
 
 def test_a_time_and_a_status_per_endpoint_by_hand(tmp_path):
     study = opened(PAIRS, tmp_path)
-    assert list(endpoint_names(study).values()) == [
+    assert list(study.endpoint_names.values()) == [
         "Overall survival",
         "Recurrence",
         "Recurrence-free survival",

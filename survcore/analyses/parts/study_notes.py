@@ -10,7 +10,7 @@ from survcore.i18n import listing, tr
 from survcore.study.columns import SUBJECT
 from survcore.study.covariates import covariates_of
 from survcore.study.designs import Design
-from survcore.study.endpoints import ANY_DEATH, endpoint_name, event_list
+from survcore.study.endpoints import ANY_DEATH, event_list
 from survcore.study.spells import OUTSIDE
 from survcore.study.study import Study
 from survcore.study.tables import changing
@@ -53,7 +53,7 @@ def _deaths_after_other_events(study: Study) -> Iterator[str]:
             "Deaths that come after another event, and are not counted: {n}. To count them, choose the "
             "endpoint “{name}”.",
             n=count,
-            name=endpoint_name(study.cohort, study.endpoints[ANY_DEATH]),
+            name=study.endpoint_names[ANY_DEATH],
         )
 
 
