@@ -78,7 +78,7 @@ def _item_name(number: int, item: Item) -> str:
 
 
 def announce_redefinitions() -> None:
-    """It stays in view while the page scrolls. Its place is always kept, or open forms below it would close."""
+    """It stays in view as the page scrolls. Its place is always kept, or open forms below it would close."""
     place, (items, models) = st.container(), _outdated()
     if not items and not models:
         return
