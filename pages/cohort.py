@@ -1,37 +1,37 @@
 """Loading a cohort, and saying what its columns mean."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-import pandas as pd
 import streamlit as st
 
+from pages.cohort_forms.checks import show_checks
+from pages.cohort_forms.computed import computed_form
+from pages.cohort_forms.corrections import corrections_form
+from pages.cohort_forms.criteria import criteria_form
 from pages.cohort_forms.design import design_form
 from pages.cohort_forms.endpoints import endpoints_form
+from pages.cohort_forms.joins import joins_form
+from pages.cohort_forms.questions import ask_next_question, show_evidence, show_understood
 from pages.cohort_forms.reading import ask_questions, reading_details, reading_options
-from pages.cohort_forms.recoding import merge_levels, recode_form
+from pages.cohort_forms.recoding import recode_form
 from pages.cohort_forms.roles import roles_form
-from pages.widgets import inputs, shell
-from pages.widgets.figure_block import download, preload_figures
-from pages.widgets.inputs import Binding, setting
+from pages.cohort_forms.timings import timings_form
+from pages.widgets import shell
+from pages.widgets.figure_block import download
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import download_rows, show
-from pages.widgets.text import box, paragraph, plain
+from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import open_saved_analysis, upload
 from pages.widgets.workspace import leave_example, open_example, workspace
-from survcore.cohort.checks import BLOCKING, CHECKS, Problem
 from survcore.cohort.sources import Source
 from survcore.errors import DataError
-from survcore.i18n import listing, retranslate, tr
-from survcore.io.reading import EXTENSIONS
-from survcore.report.tables import frame_csv, template
-from survcore.study.study import Study
+from survcore.i18n import retranslate, tr
+from survcore.io.reading import EXTENSIONS, Reading
+from survcore.report.tables import template
 
 
-def _loading() -> None:
-    own = workspace()
-
+def _loader() -> None:
     def take(files: dict[str, bytes]) -> None:
         for name, content in files.items():
             leave_example()
@@ -43,94 +43,77 @@ def _loading() -> None:
             tr("Use the simulated example"),
             on_click=open_example,
             args=("transplants",),
-            type="secondary" if own.source else "primary",
+            type="secondary" if workspace().source else "primary",
         )
         with st.popover(tr("Open a saved analysis")):
             open_saved_analysis()
         download(tr("Template workbook"), template, "survcore-template.xlsx", "template")
-    if own.refused is not None:
-        box("error", [f"{own.refused[0].name} – {own.refused[1]}"])
-        st.button(tr("Set by hand how this file is read"), on_click=own.start_afresh, args=(own.refused[0],))
-    box("doubt", own.mismatches())
 
 
-def _problems(study: Study) -> list[Problem]:
-    """Those of the subgroup."""
-    own = [replace(problem, rows=problem.rows & study.subgroup) for problem in study.cohort.problems]
-    return [problem for problem in own if problem.rows.any()]
-
-
-def _flagged_rows(study: Study) -> bytes:
-    parts = [
-        study.cohort.reading.frame[problem.rows]
-        .rename_axis(tr("Row of the file"))
-        .reset_index()
-        .assign(**{tr("Check"): tr(CHECKS[problem.check])})
-        for problem in _problems(study)
-    ]
-    return frame_csv(pd.concat(parts))
-
-
-def _checks(study: Study) -> None:
-    problems, excluded = _problems(study), setting("excluded")
-    st.subheader(tr("Checks"))
-    if study.filters:
-        paragraph(tr("Subgroup: {subgroup}.", subgroup=study.subgroup_text), "small")
-    unmeant = sum((problem.rows for problem in problems if problem.check == "status"), start=0) > 0
-    missing = pd.isna(study.cohort.history.last) & study.subgroup & np.logical_not(unmeant)
-    if len(unknown := study.cohort.reading.frame.index[missing]):
-        box(
-            "doubt",
-            [tr("Left out for a missing follow-up or status: rows {rows}.", rows=listing(unknown, 20))],
-        )
-    if not problems:
-        paragraph(tr("No problem was found in the dates, times, ages, identifiers or covariates."))
-        return
-    for check in dict.fromkeys(problem.check for problem in problems):
-        texts = [
-            tr(
-                "{check}. Column “{column}”, rows {rows}: {detail}",
-                check=tr(CHECKS[check]),
-                column=own.column,
-                rows=listing(study.cohort.reading.frame.index[own.rows]),
-                detail=own.detail,
+def _loading() -> None:
+    own = workspace()
+    with st.container() if own.source is None else st.expander(tr("Load another file, or a saved analysis")):
+        _loader()
+    with st.container():
+        if own.refused is not None:
+            box("error", [f"{own.refused[0].name} – {own.refused[1]}"])
+            st.button(
+                tr("Set by hand how this file is read"), on_click=own.start_afresh, args=(own.refused[0],)
             )
-            for own in problems
-            if own.check == check
-        ]
-        box("info" if check in excluded.value else "error" if check in BLOCKING else "doubt", texts)
-
-        for problem in problems:
-            if problem.check == check and problem.merge is not None:
-                level, into = problem.merge
-                st.button(
-                    plain(tr("Read “{level}” as “{other}”", level=level, other=into)),
-                    key=f"merge {problem.column} {level}",
-                    on_click=merge_levels,
-                    args=(problem.column, level, into),
-                )
-
-        if check == "status":  # its remedy is above, among the meanings
-            continue
-
-        def toggle(exclude: bool, check: str = check) -> None:
-            excluded.store(
-                tuple(name for name in workspace().settings.excluded if name != check) + (check,) * exclude
-            )
-
-        inputs.tick(
-            tr("Exclude these rows: {check}", check=tr(CHECKS[check]).lower()),
-            Binding(f"exclude/{check}", check in excluded.value, toggle),
-        )
-    download(tr("Download these rows"), partial(_flagged_rows, study), "rows-to-check.csv", "flagged")
-    paragraph(tr("If you correct the file and load it again, your settings are kept."), "small")
+        box("doubt", own.mismatches())
 
 
-def _outcome(study: Study) -> None:
+def _section(title: str, key: str, form: Callable[[], None], needed: bool = False) -> None:
+    """A form is drawn only while it is open. Its error stays inside it, so that the others can mend it."""
+    with st.expander(title, needed, key=key, on_change="rerun") as section:
+        if section.open:
+            try:
+                form()
+            except DataError as error:
+                box("error", [str(error)])
+
+
+def _first_screen() -> bool:
+    """Whether the cohort can be analysed."""
+    own = workspace()
+    with st.container():
+        try:
+            if ask_next_question(own.cohort()) and any(
+                asked.fallback for asked in own.cohort().questions.values()
+            ):
+                return False
+        except DataError:
+            pass  # the table cannot be prepared, which is said just below
+        return show_understood()
+
+
+def _forms(reading: Reading) -> None:
+    own = workspace()
+    st.subheader(tr("What the columns mean"))
+    announce_redefinitions()
+    roles_form()
+    _section(tr("Why these roles are proposed"), "evidence", lambda: show_evidence(own.cohort()))
+    # A further status that has no meaning yet stops everything, so it must be in sight.
+    unmeant = any(None in source.meanings.values() for source in own.settings.events)
+    _section(
+        tr("Endpoints and other events"), "endpoints", lambda: endpoints_form(own.study()), needed=unmeant
+    )
+    design_form(reading)
+    st.subheader(tr("Prepare the cohort"))
+    awaited = any(join.file not in own.others for join in own.settings.joins)
+    _section(tr("Correct values"), "correcting", corrections_form)
+    _section(tr("Join a second file"), "joining", joins_form, needed=awaited)
+    _section(tr("Computed columns"), "computing", computed_form)
+    _section(tr("Recode covariates"), "recoding", lambda: recode_form(own.cohort()))
+    _section(tr("When each covariate is known"), "timing", lambda: timings_form(own.study()))
+    _section(tr("Inclusion criteria"), "including", lambda: criteria_form(own.study()))
+
+
+def _checks_and_flow(usable: bool) -> None:
+    study = workspace().study()
     try:
-        _checks(study)
-    except DataError as error:
-        box("error", [str(error)])
+        show_checks(study)
+    except DataError:  # the top of the page says why
         paragraph(
             tr(
                 "The Multi-state and Illness-death pages choose their own columns, and do not need these "
@@ -138,14 +121,8 @@ def _outcome(study: Study) -> None:
             ),
             "small",
         )
-        return
-    if show("flow", endpoints=tuple(study.endpoints) if len(study.endpoints) > 1 else ()) is not None:
+    if usable and show("flow", endpoints=tuple(study.endpoints) if len(study.endpoints) > 1 else ()):
         download_rows(study, "rows")
-        st.subheader(tr("Next"))
-        with st.container(horizontal=True):
-            for name in ("describe", "survival", "risk_factors", "population"):
-                shell.link(name)
-        preload_figures()
 
 
 def render() -> None:
@@ -166,30 +143,17 @@ def render() -> None:
     except DataError:
         reading_options(None)
         raise
-    if own.source.example:
-        box("info", [tr("These patients are simulated: none of them exists.")])
-    ask_questions(reading)
-    box("info", map(retranslate, reading.notes))
-    with st.expander(tr("How the file was read"), key="reading", on_change="rerun") as details:
-        if details.open:
-            reading_details(reading)
-    if reading.questions:
-        return
-    st.subheader(tr("What the columns mean"))
-    announce_redefinitions()
-    roles_form(reading)
-    # A further status that has no meaning yet stops everything, so it must be in sight.
-    unmeant = any(None in source.meanings.values() for source in own.settings.events)
-    with st.expander(
-        tr("Endpoints and other events"), unmeant, key="endpoints", on_change="rerun"
-    ) as endpoints:
-        if endpoints.open:
-            endpoints_form(own.study())
-    design_form(reading)
-    with st.expander(tr("Recode covariates"), key="recoding", on_change="rerun") as recoding:
-        if recoding.open:
-            recode_form(own.cohort())
-    _outcome(own.study())
+    with st.container():
+        ask_questions(reading)
+    usable = not reading.questions and _first_screen()
+    with st.container():
+        if own.source.example:
+            box("info", [tr("These patients are simulated: none of them exists.")])
+        box("info", map(retranslate, reading.notes))
+    _section(tr("How the file was read"), "reading", partial(reading_details, reading))
+    if not reading.questions:
+        _forms(reading)
+        _checks_and_flow(usable)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     report.add_argument("analysis", nargs="?", help="a saved analysis (.json)")
     report.add_argument("cohort", nargs="?", help="the cohort's file")
+    report.add_argument("--join", action="append", default=[], metavar="FILE", help="a file that it joins")
     report.add_argument("--example", action="store_true", help="use the simulated example cohort")
     report.add_argument("--language", choices=LANGUAGES, help="default: that of the saved analysis")
     report.add_argument("-o", "--output", required=True, help="a .docx, .html or .zip file")
@@ -78,11 +79,12 @@ def _progress_bar(share: float) -> None:
 
 
 def _report(arguments: argparse.Namespace) -> int:
-    from survcore.cohort.sources import example_source, file_source
+    from survcore.cohort.sources import example_source, file_source, joined_readings
     from survcore.report.building import build_report
     from survcore.report.exports import EXPORTS
     from survcore.report.saved import Saved, differences, load
     from survcore.report.standard import standard_items
+    from survcore.study.notes import question_notes
     from survcore.study.study import Study
 
     saved = load(Path(arguments.analysis).read_bytes()) if arguments.analysis else Saved()
@@ -99,7 +101,9 @@ def _report(arguments: argparse.Namespace) -> int:
         reading = source.read(saved.settings.reading)
         settings = saved.settings if arguments.analysis else source.proposed_settings(reading)
         table = saved.life_table.life_table() if saved.life_table else None
-        cohort = source.cohort(reading, settings)
+        cohort = source.cohort(
+            reading, settings, joined_readings(settings, [*map(file_source, arguments.join)])
+        )
         study_with = cache(lambda view: Study(cohort, view, table))
         study = study_with(settings.view)
         report = build_report(
@@ -114,7 +118,7 @@ def _report(arguments: argparse.Namespace) -> int:
         failures = [
             f"{section.heading}: {section.output.notes[0]}" for section in report.sections if section.failed
         ]
-        for warning in [*differences(saved.columns, reading.frame), *failures]:
+        for warning in [*differences(saved.columns, reading.frame), *question_notes(cohort), *failures]:
             print(warning, file=sys.stderr)
     return int(bool(failures))
 

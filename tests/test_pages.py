@@ -58,7 +58,7 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
             walker.own.choices = dict(choices)
             walker.open(page)
         assert walker.faults == []
-    assert ran == set(METHODS)
+    assert ran == set(METHODS) - {"understood"}  # the first screen, which offers no snippet
 
 
 @pytest.mark.parametrize("name", ["one patient", "no events", "all tied", "500 levels", "empty subgroup"])
@@ -141,7 +141,7 @@ def test_a_new_definition_names_what_changes_with_it_and_can_be_undone():
     )
     own = walker.own
     own.reading()
-    own.settings = replace(own.settings, roles=replace(own.settings.roles, meanings=ROLES["meanings"]))
+    own.settings = replace(own.settings, roles=replace(own.settings.roles, meanings=ROLES["meanings"]), confirmed=None)
     for page, label in (("survival", "Add to report"), ("risk_factors", "Keep this model")):
         walker.open(page)
         press(walker, label)
@@ -154,7 +154,7 @@ def test_a_new_definition_names_what_changes_with_it_and_can_be_undone():
         assert "result 1 of the report, “Overall survival”; the kept model “1. Cox”" in walker.html
 
     change_the_column()
-    assert "was redefined" in build_report(own.study(), own.study, own.report).sections[2].output.notes[0]
+    assert "were redefined" in build_report(own.study(), own.study, own.report).sections[2].output.notes[0]
     press(walker, "Go back")
     assert own.settings.roles.time == "years" and "redefined" not in walker.html
     change_the_column()

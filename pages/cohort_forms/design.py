@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pages.cohort_forms.roles import frame_for_roles, pick_role
+from pages.cohort_forms.roles import pick_role
+from pages.cohort_forms.tables import best_frame
 from pages.widgets import inputs
 from pages.widgets.inputs import setting
 from pages.widgets.workspace import workspace
-from survcore.cohort.endpoint_proposals import with_row_per
-from survcore.cohort.proposals import (
-    columns_of,
-    few_values,
-)
+from survcore.cohort.proposals.steps import with_row_per
+from survcore.cohort.values import columns_of, few_values
 from survcore.i18n import tr
 from survcore.io.reading import Reading
 
@@ -59,7 +57,7 @@ def design_form(reading: Reading) -> None:
         with first:
             pick_role(
                 tr("Delayed entry: time or date"),
-                columns_of(frame_for_roles(reading), "iufM"),
+                columns_of(best_frame(), "iufM"),
                 "entry",
                 help=tr("Patients are at risk only after it. For start-stop rows, this is the start."),
             )

@@ -10,11 +10,14 @@ import pandas as pd
 import streamlit as st
 
 from pages.cohort_forms.roles import kind_names, meanings_form, status_meanings
+from pages.cohort_forms.tables import best_frame, confirming
 from pages.widgets import inputs
 from pages.widgets.inputs import Binding, setting, translated
 from pages.widgets.workspace import workspace
-from survcore.cohort.proposals import columns_of, kind_in, likely_unit, propose_meanings
+from survcore.cohort.proposals.meanings import coding_of, kind_in
+from survcore.cohort.proposals.proposal import Columns
 from survcore.cohort.settings import UNITS, Endpoint, EventColumns
+from survcore.cohort.values import columns_of, likely_unit
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.endpoints import usual_endpoints, usual_name
@@ -33,12 +36,17 @@ def _propose(frame: pd.DataFrame, place: str, changed: str) -> Callable[[], None
                 source, unit=likely_unit(frame[source.time]), kind=source.kind or kind_in(source.time)
             )
         if changed == "status":
-            meanings = propose_meanings(frame, source.status) if source.status else {}
+            meanings = (
+                coding_of(Columns(workspace().cohort().reading), source.status).meanings
+                if source.status
+                else {}
+            )
             # An unnamed event here is not the unnamed event of the main follow-up.
             source = replace(
                 source, meanings={v: None if meant == "other" else meant for v, meant in meanings.items()}
             )
         binding.store(source)
+        confirming("events")()
 
     return then
 
@@ -58,14 +66,18 @@ def _source(frame: pd.DataFrame, index: int) -> None:
 
     def remove() -> None:
         events = workspace().settings.events
-        setting("events").store((*events[:index], *events[index + 1 :]))
+        setting("events", then=confirming("events")).store((*events[:index], *events[index + 1 :]))
 
     first, second, third, fourth = st.columns([3, 2, 3, 2], vertical_alignment="bottom")
     with first:
         column(tr("Time or date of the event"), columns_of(frame, "iufM"), "time")
     with second:
         if source.time not in columns_of(frame, "M"):
-            inputs.pick(tr("Unit of this time"), translated(UNITS), setting("events", place, "unit"))
+            inputs.pick(
+                tr("Unit of this time"),
+                translated(UNITS),
+                setting("events", place, "unit", then=confirming("events")),
+            )
     with third:
         advice = tr("Without one, the time must be empty for the patients who did not have the event.")
         column(tr("Status of the event"), columns_of(frame, "biufO"), "status", advice)
@@ -167,7 +179,7 @@ def _endpoints(study: Study) -> None:
 
 
 def endpoints_form(study: Study) -> None:
-    frame, events = study.cohort.reading.frame, setting("events")
+    frame, events = best_frame(), setting("events", then=confirming("events"))
     st.markdown(f"**{tr('Events in other columns')}**")
     for index in range(len(events.value)):
         with st.container(border=True):

@@ -20,15 +20,16 @@ def _propose_again() -> None:
     workspace().proposed = False
 
 
-def ask_questions(reading: Reading) -> None:
+def ask_questions(reading: Reading, *path: str) -> None:
+    """`path` leads to the settings that hold the file's `reading`."""
     for question in reading.questions:
         box("error", [retranslate(question.args[0])])
-        kinds = setting("reading", "columns", question.column)
+        kinds = setting(*path, "reading", "columns", question.column)
         with st.container(horizontal=True):
             for answer in question.answers:
                 st.button(
                     tr(KINDS[answer]),
-                    key=f"answer {question.column} {answer}",
+                    key=f"answer {path} {question.column} {answer}",
                     on_click=kinds.store,
                     args=([*(kinds.value or ()), answer],),
                 )

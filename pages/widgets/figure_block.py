@@ -108,10 +108,11 @@ def _file(figure: Figure, style: Style, extension: str) -> Callable[[], bytes]:
     return build
 
 
-def preload_figures() -> None:
-    """An unseen chart, so that the browser loads Plotly while the user reads."""
-    with st.container(key="unseen"):
-        st.plotly_chart({"data": [{"x": [0], "y": [0]}], "layout": {"template": {}}}, theme=None, height=10)
+def show_thumbnail(figure: Figure, title: str) -> None:
+    drawn = plotly_figure(replace(figure, lines=8.5), Style(y_label=""))
+    st.plotly_chart(
+        drawn, theme=None, height=drawn["layout"]["height"], config={"displayModeBar": False}, alt=title
+    )
 
 
 def show_figure(

@@ -11,7 +11,7 @@ from pages.widgets.results import show
 from pages.widgets.states_form import STATE, SUBJECT, VISIT_TIME, column_choices, has_visits, unit_choice
 from survcore.analyses.illness.model import MOVES, Histories, IllnessModel
 from survcore.analyses.illness.prediction import PROBABILITIES
-from survcore.cohort.proposals import columns_of
+from survcore.cohort.values import columns_of
 from survcore.i18n import localised, mark, tr
 from survcore.study.study import Study
 from survcore.words import YES, folded

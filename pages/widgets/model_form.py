@@ -16,7 +16,7 @@ from pages.widgets.workspace import workspace
 from survcore.analyses.parts.defaults import default_covariates
 from survcore.analyses.parts.models import ACCELERATED, AFTER, LAWS, Model
 from survcore.analyses.parts.times import usual_times
-from survcore.cohort.proposals import columns_of
+from survcore.cohort.values import columns_of
 from survcore.i18n import clauses, listing, tr
 from survcore.report.saved import Kept
 from survcore.study.covariates import covariates_of

@@ -16,7 +16,7 @@ from survcore.report.saved import NO_ENDPOINT, Item, Kept
 from survcore.study.definitions import definition_of, is_outdated
 from survcore.study.study import Study
 
-_DEFINING = ("roles", "events", "endpoints", "kinds", "excluded")
+_DEFINING = ("roles", "events", "endpoints", "kinds", "excluded", "criteria", "confirmed")
 
 
 def _study_of(kept: Kept) -> Study:
@@ -91,7 +91,8 @@ def announce_redefinitions() -> None:
             "doubt",
             [
                 tr(
-                    "The endpoint or the clock has been redefined. These change with it: {names}.",
+                    "The endpoint, the clock or the criteria have been redefined. These change with it: "
+                    "{names}.",
                     names=clauses(names),
                 )
             ],

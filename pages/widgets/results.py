@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from pages.widgets.figure_block import download, show_figure
+from pages.widgets.inputs import setting
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import workspace
 from survcore.analyses.catalogue import has_endpoint, run
@@ -23,6 +24,7 @@ from survcore.report.saved import NO_ENDPOINT, Item
 from survcore.report.snippets import snippet
 from survcore.report.tables import frame_csv
 from survcore.study.analysed_rows import analysed_rows
+from survcore.study.clock import Clock
 from survcore.study.study import Study
 from survcore.words import file_stem
 
@@ -64,7 +66,7 @@ def on_request(name: str, work: Callable[[Progress], Value], label: str) -> Valu
     return found
 
 
-def _compute(analysis: Analysis, slow: bool) -> Output | None:
+def computed_output(analysis: Analysis, slow: bool) -> Output | None:
     own, study = workspace(), workspace().study()
     key = key_of(own.study_key(), analysis)
 
@@ -153,6 +155,14 @@ def show_output(
         show_figure(output.figures[0], f"{name}/0", output.title, styles, on_click)
     paragraph(output.sentence, "sentence")
     box("doubt", (note for note in output.notes if note not in workspace().said))
+    if output.landmark:
+        label = tr("Start follow-up at {landmark}", landmark=Clock(landmark=output.landmark).landmark_name)
+        st.button(
+            label,
+            key=f"landmark {name}",
+            on_click=setting("roles", "landmark").store,
+            args=(output.landmark,),
+        )
     if detail is not None:
         detail()
     for i, figure in enumerate(output.figures[1:], 1):
@@ -176,7 +186,7 @@ def show(
         method, {name: value for name, value in options.items() if value is not None and value != ()}
     )
     try:
-        output = _compute(analysis, slow)
+        output = computed_output(analysis, slow)
     except DataError as error:
         box("error", [str(error)])
         return None

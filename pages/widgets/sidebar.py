@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import Binding, setting, translated
+from pages.widgets.inputs import Binding, setting
 from pages.widgets.redefinitions import settle_endpoints
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import leave_example, workspace
@@ -70,12 +70,26 @@ def _count(study: Study) -> str:
         return tr("{n} of {total} rows", n=len(study.own_rows()), total=len(study.cohort.everyone))
 
 
+def _shown_units(study: Study) -> list[str]:
+    """Hours and weeks would crowd the sidebar, so they come only with a file that is kept in them."""
+    return [
+        unit
+        for unit in UNITS
+        if unit in ("days", "months", "years", study.settings.roles.unit, study.view.unit)
+    ]
+
+
 def _study_choices() -> None:
     with suppress(DataError):  # the Cohort page explains what is wrong
         settle_endpoints()
         _endpoint(workspace().study())
     study = workspace().study()
-    inputs.switch(tr("Unit of time"), translated(UNITS), setting("view", "unit"), hidden=False)
+    inputs.switch(
+        tr("Unit of time"),
+        {unit: tr(UNITS[unit]) for unit in _shown_units(study)},
+        setting("view", "unit"),
+        hidden=False,
+    )
     _subgroup(study)
     paragraph(_count(study), "sentence")
 

@@ -12,8 +12,9 @@ from pages.widgets.model_form import time_columns
 from pages.widgets.results import show
 from survcore.analyses.states.records import Layout, Records, allowed, records_of
 from survcore.analyses.states.visits import Chain
-from survcore.cohort.proposals import columns_of, likely_unit, named
+from survcore.cohort.names import named
 from survcore.cohort.settings import UNITS
+from survcore.cohort.values import columns_of, likely_unit
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.study import Study

@@ -22,7 +22,6 @@ STYLE = (
 .box.doubt { border-color: #E69F00; background: #FFF8E8; }
 .box.error { border-color: #C0392B; background: #FDEFED; }
 .box.info { border-color: #0072B2; background: #EDF5FB; }
-.st-key-unseen { height: 0; overflow: hidden; visibility: hidden; }
 .stMainBlockContainer > div > div:has(.st-key-redefined) { position: sticky; top: 0; z-index: 999991; }
 .st-key-redefined { background: white; padding: 0.6rem 0; gap: 0.5rem; border-bottom: 1px solid #ccc; }
 .st-key-redefined .box { max-height: 7rem; overflow: auto; }

@@ -8,7 +8,7 @@ import streamlit as st
 
 from survcore.analyses.registry import key_of
 from survcore.cohort.cohort import Cohort
-from survcore.cohort.settings import Settings, View
+from survcore.cohort.settings import Join, Settings, View
 from survcore.cohort.sources import Source, example_source
 from survcore.errors import DataError
 from survcore.figures.description import Style
@@ -34,6 +34,8 @@ class Workspace:
     restored: Saved | None = None  # a saved analysis, until its cohort is loaded
     expected: dict[str, list[str] | None] = field(default_factory=dict)
     life_table: LifeTable | None = None
+    others: dict[str, Source] = field(default_factory=dict)  # the files to join, by name
+    drafts: dict[str, Any] = field(default_factory=dict)  # what is being filled in, and is not saved
     choices: dict[str, Any] = field(default_factory=dict)
     styles: dict[str, dict[str, Style]] = field(default_factory=dict)  # by endpoint, then by figure
     models: dict[str, Kept] = field(default_factory=dict)
@@ -45,6 +47,7 @@ class Workspace:
     generation: int = 0  # grows when widgets must forget what the browser holds
     finished: set[str] = field(default_factory=set)  # the slow results that the user has run
     readings: Memory = field(default_factory=lambda: Memory(1))
+    other_readings: Memory = field(default_factory=lambda: Memory(4))
     cohorts: Memory = field(default_factory=lambda: Memory(2))
     studies: Memory = field(default_factory=lambda: Memory(4))
     outputs: Memory = field(default_factory=lambda: Memory(16))
@@ -61,17 +64,30 @@ class Workspace:
             self.proposed, self.known_columns = True, frozenset(reading.frame)
         return reading
 
+    @property
+    def _digests(self) -> list[str]:
+        return [source.digest for source in (self.source, *self.others.values()) if source is not None]
+
+    def other_reading(self, join: Join) -> Reading:
+        source = self.others[join.file]
+        return self.other_readings.get(key_of(source.digest, join.reading), lambda: source.read(join.reading))
+
+    def cohort_with(self, settings: Settings) -> Cohort:
+        source, reading = self.source, self.reading()
+        assert source is not None
+        others = {join.file: self.other_reading(join) for join in settings.joins if join.file in self.others}
+        return source.cohort(reading, settings, others)
+
     def study_key(self, view: View | None = None) -> str:
         assert self.source is not None
         return key_of(
-            self.source.digest, replace(self.settings, view=view or self.settings.view), id(self.life_table)
+            self._digests, replace(self.settings, view=view or self.settings.view), id(self.life_table)
         )
 
     def cohort(self) -> Cohort:
-        source, reading = self.source, self.reading()
-        assert source is not None
+        self.reading()  # which proposes the settings, the first time
         settings = replace(self.settings, view=View())  # the sidebar changes the study, not the cohort
-        return self.cohorts.get(key_of(source.digest, settings), lambda: source.cohort(reading, settings))
+        return self.cohorts.get(key_of(self._digests, settings), lambda: self.cohort_with(settings))
 
     def study(self, view: View | None = None) -> Study:
         cohort = self.cohort()
@@ -82,6 +98,7 @@ class Workspace:
     def start_afresh(self, source: Source, options: ReadOptions | None = None) -> None:
         self.source, self.refused, self.proposed, self.expected = source, None, False, {}
         self.settings, self.choices, self.agreed = Settings(reading=options or ReadOptions()), {}, None
+        self.others, self.drafts = {}, {}
         self.generation += 1
 
     def _has_known_columns(self, source: Source) -> bool:

@@ -16,7 +16,7 @@ def _refuse_overlaps(study: Study) -> None:
     )
     for problem in study.cohort.history.problems:
         if problem.check == "overlap":
-            rows, labels = problem.rows & study.subgroup, study.cohort.everyone.index
+            rows, labels = problem.rows & study.eligible, study.cohort.everyone.index
             refuse_rows(rows, labels, problem.column, problem.detail, remedy)
 
 

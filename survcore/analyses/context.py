@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from survcore.analyses.output import Output
 from survcore.analyses.parts.groups import GROUP
+from survcore.analyses.parts.hindsight import needed_landmark
 from survcore.analyses.parts.study_notes import study_notes
-from survcore.analyses.registry import Options
+from survcore.analyses.registry import Options, texts_in
 from survcore.engine.inputs import INCOMPLETE
 from survcore.i18n import clauses, listing, retranslate, tr
 from survcore.study import columns as added
-from survcore.study.definitions import clock_summary, design_sentences
+from survcore.study.definitions import clock_summary, design_sentences, preparation_sentences
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
 
@@ -70,9 +71,11 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
     context = [tr("Simulated data.")] if study.cohort.simulated else []
     method = [output.method]
     if not own_columns:
-        notes += study_notes(study, options)
+        first, last = study_notes(study, options)
+        notes = [*first, *notes, *last]
         context += _endpoint_and_clock(study)
         method = [*design_sentences(study), *method]
+    method = [*preparation_sentences(study, texts_in(options)), *method]
     if subgroup:
         context.append(tr("Subgroup: {subgroup}.", subgroup=subgroup))
     context.append(_size(study, own_columns, any(getattr(n, "template", "") == INCOMPLETE for n in notes)))
@@ -86,4 +89,5 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
         notes=list(dict.fromkeys(in_the_files_words(study, options, note) for note in notes)),
         method=" ".join(filter(None, method)),
         context=" ".join(context),
+        landmark=None if own_columns else needed_landmark(study, options),
     )

@@ -117,6 +117,7 @@ class Output:
     method: str = ""
     result: Any = field(default=None, compare=False)  # the estimator's own
     context: str = ""  # the outcome, the subgroup and the patients
+    landmark: float | None = None  # the one that its later covariates need, in years
 
     def plot(self) -> Figure:
         if not self.figures:

@@ -19,12 +19,15 @@ CHECKS = {
     "age": mark("Impossible age"),
     "unit": mark("Unlikely unit of time"),
     "unread": mark("Unreadable date of an event"),
+    "error-cell": mark("Spreadsheet error in place of an event"),
+    "hidden": mark("Rows hidden in the sheet"),
+    "contradiction": mark("Contradicted by another column"),
     "far": mark("Value far from the others"),
     "spelling": mark("Possible misspelling"),
 }
 
 
-BLOCKING = ("status", "order", "negative")
+BLOCKING = ("status", "order", "negative", "error-cell")
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,29 @@
 """A table and what its columns mean. Everything is derived when first needed, and then kept."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from survcore.arrays import Array
 from survcore.cohort.checks import Problem
+from survcore.cohort.contradictions import contradictions
 from survcore.cohort.derived import DERIVED_LABELS, with_derived_columns
 from survcore.cohort.endpoint_rows import one_row_each
 from survcore.cohort.history import History, history_of
 from survcore.cohort.identity import Identity, entries, identity_of
-from survcore.cohort.proposals import few_values
+from survcore.cohort.preparation import Prepared, one_row_per_patient, prepared
+from survcore.cohort.proposals.proposal import Columns, Proposal
+from survcore.cohort.proposals.steps import reviewed
 from survcore.cohort.recoding import apply_recode, apply_recodes, as_category, recoded_name
 from survcore.cohort.settings import KINDS, Kind, Settings
 from survcore.cohort.suspects import suspect_values
 from survcore.cohort.times import age_at_origin
+from survcore.cohort.values import few_values
 from survcore.engine.inputs import require_columns
-from survcore.i18n import tr
+from survcore.errors import DataError
+from survcore.i18n import retranslate, tr
 from survcore.io.reading import Reading
 from survcore.lazy import lazy
 from survcore.memory import Memory
@@ -37,13 +42,47 @@ class Cohort:
     settings: Settings
     name: str = ""
     simulated: bool = False
+    others: Mapping[str, Reading] = field(default_factory=dict)  # the files to join, by name
     memory: Memory = field(default_factory=lambda: Memory(4), init=False)
 
     @lazy
-    def reading(self) -> Reading:
+    def laid_out(self) -> Reading:
         """The file, with its rows per endpoint put side by side."""
         roles = self.settings.roles
         return one_row_each(self.file, roles.patient, roles.row_per) if roles.row_per else self.file
+
+    @lazy
+    def prepared(self) -> Prepared:
+        return prepared(self.laid_out, self.settings, self.others)
+
+    @lazy
+    def reading(self) -> Reading:
+        """The table that the roles speak of."""
+        table, count = self.prepared.reading, self.settings.roles.count
+        return one_row_per_patient(table, count) if count else table
+
+    @property
+    def measures(self) -> dict[str, pd.DataFrame]:
+        """Of the joined covariates that change over time."""
+        return {name: own for join in self.prepared.joins for name, own in join.measures.items()}
+
+    def candidates(self, settings: Settings) -> Columns:
+        """For a role: the file's own columns, and those that the user made and gave one."""
+        table, named = (
+            self.prepared.reading,
+            {value for value in vars(settings.roles).values() if isinstance(value, str)},
+        )
+        own = [name for name in table.frame if name in self.laid_out.frame or name in named]
+        return Columns(replace(table, frame=table.frame[own]))
+
+    @lazy
+    def proposals(self) -> dict[str, Proposal]:
+        """Behind the roles that the user has not confirmed."""
+        return reviewed(self.candidates(self.settings), self.settings)
+
+    @property
+    def questions(self) -> dict[str, Proposal]:
+        return {topic: proposal for topic, proposal in self.proposals.items() if proposal.doubt}
 
     @lazy
     def uncoded(self) -> pd.DataFrame:
@@ -67,21 +106,44 @@ class Cohort:
 
     @lazy
     def history(self) -> History:
-        age = age_at_origin(self.reading.frame, self.settings.roles)
+        roles = self.settings.roles
+        timed = roles.time if roles.mode == "duration" else roles.origin
+        if not (timed and (roles.status or (roles.mode == "dates" and roles.event_dates))) and self.questions:
+            unanswered = (retranslate(own.doubt) for own in self.questions.values() if own.fallback)
+            raise DataError(" ".join([*unanswered, tr("Choose on the Cohort page.")]))
+        age = age_at_origin(self.reading.frame, roles)
         return history_of(self.reading, self.settings, self.identity, age)
 
     @lazy
     def problems(self) -> list[Problem]:
         roles = self.settings.roles
-        checked = (*self.follow_up_columns, roles.patient, roles.age)
-        others = [name for name in self.reading.frame if name not in checked]
-        return [*self.history.problems, *suspect_values(self.everyone, others)]
+        used = self.follow_up_columns | {
+            name for name in (roles.origin, roles.birth, roles.patient, roles.age) if name
+        }
+        others = [name for name in self.reading.frame if name not in used]
+        problems = [*self.history.problems, *suspect_values(self.everyone, others)]
+        if roles.mode == "duration":
+            times = self.reading.frame[[roles.time]]
+            problems += suspect_values(times.mask(times.isin(roles.missing_codes)), list(times))
+        if not self.identity.several:
+            problems += contradictions(
+                Columns(self.reading),
+                self.settings,
+                self.history,
+                used | {own.name for own in self.settings.computed},
+            )
+        return problems
 
     @property
     def follow_up_columns(self) -> set[str]:
         """The times and statuses. The time of an event that has no status can still be a covariate."""
         roles = self.settings.roles
-        names = [roles.status, roles.entry, roles.time if roles.mode == "duration" else None]
+        dated = [roles.last_news, *roles.event_dates.values()]
+        names = [
+            roles.status,
+            roles.entry,
+            *(dated if roles.mode == "dates" else (roles.time, roles.event_time, roles.months)),
+        ]
         names += [name for own in self.settings.events if own.status for name in (own.time, own.status)]
         return set(filter(None, names))
 

@@ -1,10 +1,12 @@
 """A file with a row per patient and endpoint, as one with a row per patient."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from survcore.arrays import Array
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError, refuse_rows
@@ -47,19 +49,38 @@ def one_row_each(reading: Reading, patient: str | None, row_per: str) -> Reading
     firsts = frame[patient].drop_duplicates()
     shared = frame.drop(columns=differing).groupby(patient, sort=False, observed=True, as_index=False).first()
     columns: dict[str, pd.Series] = {}
-    kinds, labels, unread = dict(reading.kinds), dict(reading.labels), {}
+    sources: dict[str, tuple[str, Array]] = {}  # each new column's, and the rows that it is taken from
+    kinds, labels = dict(reading.kinds), dict(reading.labels)
     for name in frame.columns.drop(row_per):
-        cells = pd.Series(reading.unread.get(name, False), frame[patient].to_numpy())
         if name not in differing:
-            columns[name] = shared[name].set_axis(firsts.index)
-            unread[name] = cells.groupby(level=0, sort=False).any().to_numpy()
+            columns[name], sources[name] = (
+                shared[name].set_axis(firsts.index),
+                (name, np.ones(len(frame), bool)),
+            )
             continue
         for level in endpoint.cat.categories:
             own, new = (endpoint == level).to_numpy(), column_for(name, row_per, level)
-            values = frame[name][own].set_axis(frame[patient][own].to_numpy())
-            columns[new] = values.reindex(firsts.to_numpy()).set_axis(firsts.index)
-            unread[new] = cells[own].reindex(firsts.to_numpy(), fill_value=False).to_numpy()
-            kinds[new] = kinds[name]
-            labels[new] = column_for(labels.get(name, name), row_per, level)
-    unread = {name: rows for name, rows in unread.items() if np.any(rows)}
-    return replace(reading, frame=pd.DataFrame(columns), kinds=kinds, labels=labels, unread=unread)
+            if frame[name][own].notna().any():
+                values = frame[name][own].set_axis(frame[patient][own].to_numpy())
+                columns[new], sources[new] = (
+                    values.reindex(firsts.to_numpy()).set_axis(firsts.index),
+                    (name, own),
+                )
+                kinds[new], labels[new] = kinds[name], column_for(labels.get(name, name), row_per, level)
+
+    def by_patient(rows: Array) -> Array:
+        return firsts.isin(frame[patient][rows]).to_numpy()
+
+    def carried(masks: Mapping[str, Array]) -> dict[str, Array]:
+        return {new: by_patient(masks[name] & own) for new, (name, own) in sources.items() if name in masks}
+
+    return replace(
+        reading,
+        frame=pd.DataFrame(columns),
+        kinds=kinds,
+        labels=labels,
+        unread=carried(reading.unread),
+        errors=carried(reading.errors),
+        units={new: reading.units[name] for new, (name, _) in sources.items() if name in reading.units},
+        hidden=None if reading.hidden is None else by_patient(reading.hidden),
+    )

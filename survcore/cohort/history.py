@@ -7,15 +7,17 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.cohort.checks import Problem, flagged
+from survcore.cohort.history_checks import date_problems, sheet_problems, unit_problems
 from survcore.cohort.identity import SAME_TIME, Identity, identity_problems
+from survcore.cohort.names import unit_in
 from survcore.cohort.recoding import as_category
-from survcore.cohort.settings import NO_EVENT, EventColumns, Kind, Meaning, Roles, Settings
+from survcore.cohort.settings import BLANK, NO_EVENT, EventColumns, Kind, Meaning, Roles, Settings, Unit
 from survcore.cohort.times import days_of, years_since_origin
 from survcore.engine.inputs import numbers, require_columns
 from survcore.errors import DataError, require_choice
 from survcore.i18n import listing, tr
 from survcore.io.reading import Reading
-from survcore.population.matching import OLDEST, PER_YEAR
+from survcore.population.matching import OLDEST
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class History:
     until: dict[Kind, Array]  # how long it was watched for; NaN if that is not known
     last: Array  # the latest time of the main follow-up; NaN if that, or the status, is not known
     problems: list[Problem]
+    attested: dict[Kind, Array]  # the rows with each kind of event, even if its time is missing
+    status_known: Array
     undated: dict[Kind, Array] = field(default_factory=dict)  # the events that only a status attests
     main: tuple[Kind, ...] = ()  # the kinds that the main follow-up holds
 
@@ -33,10 +37,10 @@ def _statuses(
 ) -> tuple[dict[Kind, Array], Array, list[Problem]]:
     """The rows of each kind of event, and those whose status is known."""
     status = as_category(frame[require_columns(frame, [column])[0]])
-    meant = [meanings.get(level) for level in status.cat.categories]
+    meant, empty = [meanings.get(level) for level in status.cat.categories], meanings.get(BLANK) or "unknown"
 
     def rows_of(*wanted: Meaning | None) -> Array:
-        return np.array([*(meaning in wanted for meaning in meant), False])[status.cat.codes]
+        return np.array([*(meaning in wanted for meaning in meant), empty in wanted])[status.cat.codes]
 
     kinds = [kind for kind in dict.fromkeys(meanings.values()) if kind and kind not in NO_EVENT]
     unread = [level for level, meaning in zip(status.cat.categories, meant) if not meaning]
@@ -45,36 +49,50 @@ def _statuses(
     return {kind: rows_of(kind) for kind in kinds}, rows_of("censored", *kinds), problems
 
 
-def _from_duration(frame: pd.DataFrame, roles: Roles, source: EventColumns) -> History:
-    column = str(source.time)
-    time = years_since_origin(frame, roles, column, source.unit)
-    problems = flagged("negative", column, time < 0, tr("the time is negative."))
+def _durations(frame: pd.DataFrame, roles: Roles, column: str, unit: Unit) -> tuple[Array, list[Problem]]:
+    time = years_since_origin(frame, roles, column, unit)
+    if roles.missing_codes and frame[column].dtype.kind != "M":
+        time = np.where(np.isin(numbers(frame, column), roles.missing_codes), np.nan, time)
+    return time, flagged("negative", column, time < 0, tr("the time is negative."))
+
+
+def _ended_at(time: Array, rows: dict[Kind, Array], known: Array, problems: list[Problem]) -> History:
+    last, when = (
+        np.where(known, time, np.nan),
+        {kind: np.where(own, time, np.nan) for kind, own in rows.items()},
+    )
+    return History(when, dict.fromkeys(when, last), last, problems, rows, known)
+
+
+def _further(frame: pd.DataFrame, roles: Roles, source: EventColumns) -> History:
+    time, problems = _durations(frame, roles, str(source.time), source.unit)
     if source.status is None:
-        return History({str(source.kind): time}, {}, time, problems)
+        seen = {str(source.kind): ~np.isnan(time)}
+        return replace(_ended_at(time, seen, np.ones(len(time), bool), problems), until={})
     rows, known, unread = _statuses(frame, source.status, source.meanings)
-    last = np.where(known, time, np.nan)
-    when = {kind: np.where(own, time, np.nan) for kind, own in rows.items()}
-    return History(when, dict.fromkeys(when, last), last, [*unread, *problems])
+    return _ended_at(time, rows, known, [*unread, *problems])
 
 
-def _date_problems(
-    reading: Reading, roles: Roles, news: Array, dated: dict[Kind, Array], death: Array | None
-) -> list[Problem]:
-    frame, problems = reading.frame, []
-    early = tr("the date comes before the origin in “{origin}”.", origin=roles.origin)
-    columns = {str(roles.last_news): news} | {str(roles.event_dates[k]): own for k, own in dated.items()}
-    for column, values in columns.items():
-        future = days_of(frame, column) > np.datetime64("today")
-        problems += flagged("order", column, values < 0, early)
-        problems += flagged("future", column, future, tr("the date is in the future."))
-        if death is not None and column == roles.last_news:
-            problems += flagged("after-death", column, values > death, tr("the date of death is used."))
-        elif death is not None:
-            problems += flagged("order", column, values > death, tr("the event comes after death."))
-        if column in reading.unread and column in roles.event_dates.values():
-            detail = tr("the cell is read as empty, so the patient counts as not having had this event.")
-            problems += flagged("unread", column, reading.unread[column], detail)
-    return problems
+def _from_duration(frame: pd.DataFrame, roles: Roles) -> History:
+    time, problems = _durations(frame, roles, str(roles.time), roles.unit)
+    rows, known, unread = _statuses(frame, str(roles.status), roles.meanings)
+    if roles.months:
+        months, negative = _durations(frame, roles, roles.months, "months")
+        time = np.where(
+            np.isnan(time) & np.isnan(months), np.nan, np.nan_to_num(time) + np.nan_to_num(months)
+        )
+        problems += negative
+    if roles.event_time:
+        own, negative = _durations(frame, roles, roles.event_time, unit_in(roles.event_time) or roles.unit)
+        ended = np.logical_or.reduce([np.zeros(len(frame), bool), *rows.values()])
+        undated = ended & np.isnan(own) & ~np.isnan(time)
+        problems += negative + flagged(
+            "undated", roles.event_time, undated, tr("the event is put at the date of last news.")
+        )
+        detail = tr("it gives an event, and the status “{status}” does not.", status=roles.status)
+        problems += flagged("contradiction", roles.event_time, known & ~ended & ~np.isnan(own), detail)
+        time = np.where(ended & ~undated, own, time)
+    return _ended_at(time, rows, known, [*unread, *problems])
 
 
 def _from_dates(reading: Reading, roles: Roles) -> History:
@@ -110,25 +128,20 @@ def _from_dates(reading: Reading, roles: Roles) -> History:
     last = np.fmax.reduce([news, *when.values()])
     last = np.where(known | ~np.isnan(np.fmax.reduce([never, *dated.values()])), last, np.nan)
     last = last if death is None else np.where(np.isnan(death), last, death)
-    problems += _date_problems(reading, roles, news, dated, death)
-    return History(when, dict.fromkeys(when, last), last, problems, undated)
-
-
-def _unit_problems(frame: pd.DataFrame, source: EventColumns, age: Array | None) -> list[Problem]:
-    column = str(source.time)
-    if frame[column].dtype.kind == "M":
-        return []
-    values = numbers(frame, column)
-    years = values / PER_YEAR[source.unit]
-    longest = float(np.nanmax(years, initial=0))
-    too_long = years + (0 if age is None else np.where(age <= OLDEST, age, 0)) > OLDEST
-    too_short = longest < 0.1 and source.unit == "days" and np.nansum(values % 1) > 0
-    detail = tr(
-        "read in {unit}, the longest follow-up is {years:.3g} years. Check the unit.",
-        unit=tr(source.unit),
-        years=longest,
-    )
-    return flagged("unit", column, too_long | too_short, detail)
+    problems += date_problems(reading, roles, news, dated, death)
+    filled = {kind: frame[column].notna().to_numpy() for kind, column in columns.items()}
+    attested = {kind: filled.get(kind, False) | stated.get(kind, False) for kind in when}
+    if roles.status and "death" in filled:
+        alive = known & ~np.logical_or.reduce([np.zeros(len(frame), bool), *stated.values()])
+        detail = tr(
+            "it says that the patient is alive, but “{column}” dates a death, which is used.",
+            column=columns["death"],
+        )
+        problems += flagged(
+            "contradiction", roles.status, alive & filled["death"] & ("death" in stated), detail
+        )
+    known = np.logical_or.reduce([known, *filled.values()])
+    return History(when, dict.fromkeys(when, last), last, problems, attested, known, undated)
 
 
 def _main(reading: Reading, roles: Roles, age: Array | None) -> History:
@@ -138,16 +151,16 @@ def _main(reading: Reading, roles: Roles, age: Array | None) -> History:
         raise DataError(
             tr("On the Cohort page, choose the columns that hold the follow-up time and the status.")
         )
-    source = EventColumns(roles.time, roles.unit, roles.status, roles.meanings)
-    found = _from_duration(reading.frame, roles, source)
-    return replace(found, problems=[*found.problems, *_unit_problems(reading.frame, source, age)])
+    found = _from_duration(reading.frame, roles)
+    unlikely = unit_problems(reading.frame, roles, EventColumns(roles.time, roles.unit), age)
+    return replace(found, problems=[*found.problems, *unlikely])
 
 
 def event_times(frame: pd.DataFrame, settings: Settings, column: str) -> Array:
     """A column as the times of an event. One with a status of its own also holds times of censoring."""
     for source in settings.events:
         if source.time == column and source.kinds:
-            return np.fmin.reduce(list(_from_duration(frame, settings.roles, source).when.values()))
+            return np.fmin.reduce(list(_further(frame, settings.roles, source).when.values()))
     return years_since_origin(frame, settings.roles, column)
 
 
@@ -164,7 +177,12 @@ def _with_source(history: History, further: History, column: str, is_last: Array
         if kind in further.when or "death" in further.when:
             late = when[kind] > when["death"] * SAME_TIME
             problems += flagged("after-death", column, late, tr("the event comes after death."))
-    return replace(history, when=when, until=until, problems=[*history.problems, *problems])
+    attested = history.attested | {
+        kind: rows | history.attested.get(kind, False) for kind, rows in further.attested.items()
+    }
+    return replace(
+        history, when=when, until=until, attested=attested, problems=[*history.problems, *problems]
+    )
 
 
 def _require_known_kinds(settings: Settings) -> None:
@@ -187,13 +205,14 @@ def history_of(reading: Reading, settings: Settings, identity: Identity, age: Ar
     if age is not None:
         detail = tr("the age at the origin is below 0 or above 115 years.")
         problems += flagged("age", str(roles.birth or roles.age), (age < 0) | (age > OLDEST - 10), detail)
+    problems += sheet_problems(reading, settings)
     problems += identity_problems(identity, roles, last, history.when.get("death"), age)
     main = [kind for kind in main if not np.isnan(history.when[kind]).all()]
     for source in settings.events:
         if source.time and (source.status or source.kind):
-            further = _from_duration(frame, roles, source)
+            further = _further(frame, roles, source)
             history = _with_source(history, further, source.time, identity.is_last)
-            problems += _unit_problems(frame, source, age)
+            problems += unit_problems(frame, roles, source, age)
     seen = [kind for kind in settings.codes if not np.isnan(history.when.get(kind, np.nan)).all()]
     return replace(
         history,

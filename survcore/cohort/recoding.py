@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from survcore.cohort.proposals import columns_of, few_values, named, propose_sexes
+from survcore.cohort.names import named
 from survcore.cohort.settings import Recode
+from survcore.cohort.values import columns_of, few_values, propose_sexes
 from survcore.engine.inputs import categories, numbers, require_columns
 from survcore.errors import DataError
 from survcore.i18n import tr, value_text

@@ -6,11 +6,19 @@ from typing import Literal, TypeAlias
 from survcore.i18n import mark
 from survcore.io.options import ReadOptions
 
-Unit = Literal["days", "months", "years"]
+Unit = Literal["hours", "days", "weeks", "months", "years"]
 Kind: TypeAlias = str  # of event: a key of KINDS or of `Settings.kinds`
 Meaning: TypeAlias = str  # of a status: a kind, or a key of NO_EVENT
 
-UNITS = {"days": mark("days"), "months": mark("months"), "years": mark("years")}
+BLANK = ""  # stands for an empty cell among the values of a status
+
+UNITS = {
+    "hours": mark("hours"),
+    "days": mark("days"),
+    "weeks": mark("weeks"),
+    "months": mark("months"),
+    "years": mark("years"),
+}
 # In the order of their codes in results, from 1.
 KINDS = {
     "death": mark("Death"),
@@ -45,6 +53,11 @@ class Roles:
     patient: str | None = None
     other_name: str = ""
     row_per: str | None = None  # where a patient has a row per endpoint, the column that says which
+    event_time: str | None = None  # the duration of those with an event, where `time` is that of the others
+    months: str | None = None  # to add to a `time` in whole years
+    missing_codes: tuple[float, ...] = ()  # durations that stand for "unknown"
+    age_unit: Unit | None = None  # else the one that the column's name says, else years
+    count: str | None = None  # the number of patients that each row stands for
 
 
 @dataclass(frozen=True)
@@ -94,6 +107,68 @@ class Filter:
 
 
 @dataclass(frozen=True)
+class Condition:
+    column: str | None = None
+    test: Literal["is", "is-not", "at-least", "above", "at-most", "below", "known", "missing"] = "is"
+    levels: tuple[str, ...] = ()
+    value: float | str | None = None  # a date is written 2006-10-31
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """Of inclusion: all of its rules must hold, or `either` of them."""
+
+    name: str = ""
+    rules: tuple[Condition, ...] = ()
+    either: bool = False
+
+
+@dataclass(frozen=True)
+class Computed:
+    name: str
+    formula: str
+    inputs: tuple[str | float, ...] = ()  # columns, or constants
+    unit: str = ""
+    rules: tuple[Condition, ...] = ()  # for a condition
+    either: bool = False
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Of the value `old`, in one `row` or all; or of the numbers from `low` to `high`. Empty is missing."""
+
+    column: str
+    old: str | None = None
+    new: str = ""
+    row: int | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Join:
+    """With `when`, rows are measures: the one nearest to `at` is taken, or else each holds until the next."""
+
+    file: str
+    key: str | None = None
+    columns: tuple[str, ...] = ()
+    when: str | None = None
+    unit: Unit = "days"  # of `when`, if it holds no dates
+    at: float | None = None  # in years from the origin, like the window around it
+    before: float = 0.25
+    after: float = 0.0
+    reading: ReadOptions = field(default_factory=ReadOptions)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When a column becomes known."""
+
+    when: Literal["origin", "later", "changing", "outcome", "identifier"] = "origin"
+    years: float | None = None  # by which a later one is known
+
+
+@dataclass(frozen=True)
 class View:
     """The sidebar's choices. Each item of a report keeps its own."""
 
@@ -114,6 +189,12 @@ class Settings:
     kinds: dict[Kind, str] = field(default_factory=dict)  # the user's own, with their names
     events: tuple[EventColumns, ...] = ()
     endpoints: dict[str, Endpoint] = field(default_factory=dict)  # beside the usual ones, or in their place
+    corrections: tuple[Correction, ...] = ()
+    joins: tuple[Join, ...] = ()
+    computed: tuple[Computed, ...] = ()
+    criteria: tuple[Criterion, ...] = ()
+    timings: dict[str, Timing] = field(default_factory=dict)  # the user's own, by column
+    confirmed: tuple[str, ...] | None = None  # the proposals that the user has settled; None for all
 
     @property
     def codes(self) -> dict[Kind, int]:

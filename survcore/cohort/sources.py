@@ -1,6 +1,7 @@
 """Where a cohort comes from: a file or an example."""
 
 import hashlib
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from os import PathLike
@@ -11,8 +12,7 @@ import msgspec
 
 from survcore.cohort import simulation
 from survcore.cohort.cohort import Cohort
-from survcore.cohort.endpoint_proposals import with_further_endpoints
-from survcore.cohort.proposals import propose_roles
+from survcore.cohort.proposals.steps import first_proposal
 from survcore.cohort.recoding import divat_coding
 from survcore.cohort.settings import Recode, Settings
 from survcore.errors import DataError, require_choice
@@ -68,7 +68,10 @@ class Source:
             else reading
         )
 
-    def proposed_settings(self, reading: Reading) -> Settings:
+    def proposed_settings(
+        self, reading: Reading, given: Settings | None = None, said: Collection[str] = ()
+    ) -> Settings:
+        """`said` names the roles of `given` that stand."""
         recodes: tuple[Recode, ...] = ()
         if self.example == "transplants":
             coding = divat_coding(reading.frame)
@@ -76,12 +79,14 @@ class Source:
                 replace(recode, reference="2") if recode.column == "induction" else recode
                 for recode in coding
             )
-        return with_further_endpoints(reading, Settings(roles=propose_roles(reading.frame), recodes=recodes))
+        return first_proposal(reading, given or Settings(recodes=recodes), said)
 
-    def cohort(self, reading: Reading, settings: Settings) -> Cohort:
+    def cohort(
+        self, reading: Reading, settings: Settings, others: Mapping[str, Reading] | None = None
+    ) -> Cohort:
         if reading.questions:
             raise DataError(str(reading.questions[0]))
-        return Cohort(reading, settings, self.title, simulated=self.example is not None)
+        return Cohort(reading, settings, self.title, self.example is not None, others or {})
 
 
 @cache  # simulated patients may be shared by all users
@@ -104,3 +109,13 @@ def convert(value: Any, kind: Any) -> Any:
         return msgspec.convert(msgspec.to_builtins(value), kind)
     except (msgspec.MsgspecError, TypeError) as error:
         raise DataError(tr("A setting is not valid: {detail}", detail=str(error))) from None
+
+
+def joined_readings(settings: Settings, sources: Sequence[Source]) -> dict[str, Reading]:
+    """By name. A single file stands for the only one joined, since a newer extract may be renamed."""
+    by_name = {source.name: source for source in sources}
+    if len(sources) == len({join.file for join in settings.joins}) == 1:
+        by_name = {settings.joins[0].file: sources[0]}
+    return {
+        join.file: by_name[join.file].read(join.reading) for join in settings.joins if join.file in by_name
+    }

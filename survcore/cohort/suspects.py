@@ -53,7 +53,7 @@ def suspect_values(frame: pd.DataFrame, columns: Sequence[str]) -> Iterator[Prob
             if (far := far_values(values.to_numpy(float, na_value=np.nan))).any():
                 detail = tr(
                     "{values} is far from the other values ({low} to {high}). If it is an error or stands "
-                    "for “unknown”, empty the cell in the file.",
+                    "for “unknown”, correct it or set it to missing.",
                     values=listing(values[far].unique(), 3),
                     low=float(values[~far].min()),
                     high=float(values[~far].max()),

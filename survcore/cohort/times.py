@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.cohort.proposals import unit_in
+from survcore.cohort.names import unit_in
 from survcore.cohort.settings import Roles, Unit
 from survcore.engine.inputs import numbers, require_columns
 from survcore.errors import DataError
@@ -45,9 +45,17 @@ def years_since_origin(frame: pd.DataFrame, roles: Roles, column: str, unit: Uni
     return (days_of(frame, column) - days_of(frame, roles.origin)) / _DAY / YEAR
 
 
+def age_unit(roles: Roles) -> Unit:
+    return roles.age_unit or unit_in(roles.age or "") or "years"
+
+
 def age_at_origin(frame: pd.DataFrame, roles: Roles) -> Array | None:
-    """From the dates if there are any, since a column of ages is often rounded."""
+    """In years. From the dates if there are any, since a column of ages is often rounded."""
     if roles.birth and roles.origin and frame[require_columns(frame, [roles.origin])[0]].dtype.kind == "M":
         days_of(frame, roles.birth)
         return -years_since_origin(frame, roles, roles.birth)
-    return numbers(frame, require_columns(frame, [roles.age])[0]) if roles.age else None
+    return (
+        numbers(frame, require_columns(frame, [roles.age])[0]) / PER_YEAR[age_unit(roles)]
+        if roles.age
+        else None
+    )

@@ -1,6 +1,7 @@
 """The usual figures, from tables of estimates."""
 
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,11 @@ from survcore import formats
 from survcore.arrays import Array
 from survcore.figures.description import Area, Arrow, Axis, Cells, Layer, Line, Points, Rule, Words
 from survcore.figures.figure import Figure
+from survcore.figures.layout import wrapped
 from survcore.figures.scales import round_step
 from survcore.i18n import localised, tr, value_text
+
+_FLOW_LETTERS, _BOX_MARGIN = 26, 1.5
 
 
 def round_times(last: float) -> Array:
@@ -110,3 +114,28 @@ def diagram(states: Sequence[str], arrows: Mapping[tuple[int, int], str]) -> Fig
     layers += [Words(x, y, state, boxed=True) for (x, y), state in zip(places, states)]
     low, high = places[:, 1].min() - 0.3, places[:, 1].max() + 0.3
     return Figure(tuple(layers), Axis(low=-1.4, high=1.4, hidden=True), Axis(low=low, high=high, hidden=True))
+
+
+def flow_chart(boxes: Sequence[str], exits: Sequence[str]) -> Figure:
+    """`boxes` from the top down. Between two, an arrow leads aside to those who leave."""
+    layers: list[Layer] = []
+    top = 0.0
+    for box, leaving in zip_longest(boxes, exits):
+        height = len(wrapped(box, _FLOW_LETTERS)) + _BOX_MARGIN
+        layers.append(Words(0.22, -top - height / 2, box, boxed=True, width=_FLOW_LETTERS))
+        top += height
+        if leaving is not None:
+            gap = len(wrapped(leaving, _FLOW_LETTERS + 8)) + _BOX_MARGIN + 0.6
+            reach = 0.72 - 0.0065 * max(map(len, wrapped(leaving, _FLOW_LETTERS + 8))) - 0.03
+            layers += [
+                Arrow((0.22, -top), (0.22, -top - gap)),
+                Arrow((0.22, -top - gap / 2), (reach, -top - gap / 2)),
+                Words(0.72, -top - gap / 2, leaving, boxed=True, width=_FLOW_LETTERS + 8),
+            ]
+            top += gap
+    return Figure(
+        tuple(layers),
+        Axis(low=0, high=1, hidden=True),
+        Axis(low=-top - 0.3, high=0.3, hidden=True),
+        lines=top,
+    )

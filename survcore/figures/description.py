@@ -70,6 +70,7 @@ class Words:
     text: str
     boxed: bool = False
     light: bool = False  # written on a dark ground
+    width: int = 18  # letters on a line
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ class Description:
     at_risk: tuple[AtRisk, ...] = field(default=(), repr=False)
     margin: tuple[str, ...] = ()  # a text to the right of each category of `y`
     keys: tuple[str, ...] = ()  # what a click on each category of `y` stands for
+    lines: float | None = None  # the height that a drawing needs, in lines of text
 
 
 @dataclass(frozen=True)

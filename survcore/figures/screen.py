@@ -168,7 +168,7 @@ def _annotations(layout: Layout) -> list[dict[str, Any]]:
             note = {
                 "x": layer.x,
                 "y": layer.y,
-                "text": _text(layer.text, 18),
+                "text": _text(layer.text, layer.width),
                 "font": {"color": "white" if layer.light else "black"},
             }
             box = (
@@ -241,7 +241,7 @@ def plotly_figure(figure: Description, style: Style) -> dict[str, Any]:
     legend_rows = (sum(len(label) + 9 for label in labels) // 70 + 1) * bool(labels and style.legend == "top")
     title_rows = len(wrapped(figure.title, 90)) * bool(figure.title)
     top = 15 + 26 * (title_rows + legend_rows)
-    body: float = _BODY
+    body: float = _BODY if figure.lines is None else 17 * figure.lines
     if figure.y.categories is not None:
         body = (
             30

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -38,6 +38,9 @@ class Reading:
     notes: tuple[str, ...]
     questions: tuple[Ambiguous, ...]  # their columns are left out of the frame until they are answered
     unread: Mapping[str, Array]  # by column, the filled cells that the user chose to read as missing
+    units: Mapping[str, str] = field(default_factory=dict)
+    errors: Mapping[str, Array] = field(default_factory=dict)
+    hidden: Array | None = None
 
 
 def is_workbook(content: bytes) -> bool:

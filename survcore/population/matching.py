@@ -20,7 +20,7 @@ from survcore.population.life_table import SEXES, LifeTable
 from survcore.words import sexes_of
 
 YEAR = 365.25
-PER_YEAR = {"days": YEAR, "months": 12.0, "years": 1.0}
+PER_YEAR = {"hours": 24 * YEAR, "days": YEAR, "weeks": YEAR / 7, "months": 12.0, "years": 1.0}
 OLDEST = 125
 STALE_YEARS = 5
 _PATIENTS_AT_ONCE = 8192

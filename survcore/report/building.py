@@ -63,8 +63,8 @@ def section_of(item: Item, study_with: Callable[[View], Study], remember: Rememb
         return Section(failure.title, failure, failed=True)
     if is_outdated(item.definition, study_with(item.view)):
         note = tr(
-            "The endpoint or the clock was redefined after this result was added, and the result changed "
-            "with it. Check its caption."
+            "The endpoint, the clock or the criteria were redefined after this result was added, and the "
+            "result changed with it. Check its caption."
         )
         output = replace(output, notes=[note, *output.notes])
     return Section(

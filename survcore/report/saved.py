@@ -9,8 +9,8 @@ import pandas as pd
 
 from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis, texts_in
-from survcore.cohort.proposals import few_values
 from survcore.cohort.settings import Settings, View
+from survcore.cohort.values import few_values
 from survcore.errors import DataError
 from survcore.figures.description import Style
 from survcore.i18n import listing, tr, value_text

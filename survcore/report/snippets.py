@@ -44,6 +44,8 @@ def snippet(source: Source, study: Study, analysis: Analysis) -> str:
         arguments.append(
             f"life_table=sc.LifeTable.read({', '.join(map(repr, study.uploaded_table.name.split(', ')))})"
         )
+    if study.settings.joins:
+        arguments.append(f"join={list(dict.fromkeys(join.file for join in study.settings.joins))!r}")
     opening = _call("sc.open_cohort", *arguments, settings=study.settings)
     running = _call("sc.analyse", "cohort", repr(analysis.method), **analysis.options)
     return f"import survcore as sc\n\ncohort = {opening}\nresult = {running}\nprint(result)\n"

@@ -16,13 +16,26 @@ from survcore.errors import DataError
 from survcore.i18n import language, localised, mark, tr
 from survcore.population.matching import PER_YEAR, YEAR
 
-_ONE = {"days": mark("day"), "months": mark("month"), "years": mark("year")}
+_ONE = {
+    "hours": mark("hour"),
+    "days": mark("day"),
+    "weeks": mark("week"),
+    "months": mark("month"),
+    "years": mark("year"),
+}
 _DAY = np.timedelta64(1, "D")
 
 
 def _length(time: float, unit: str) -> str:
     singular = 0 < time < 2 if language() == "fr" else time == 1
     return f"{localised(time, '.4g')} {tr(_ONE[unit]) if singular else tr(unit)}"
+
+
+def _in_whole_units(years: float) -> tuple[float, str]:
+    for unit in ("years", "months", "days"):
+        if (count := round(years * PER_YEAR[unit], 3)) % 1 == 0:
+            return count, unit
+    return round(years, 3), "years"
 
 
 @dataclass(frozen=True)
@@ -123,12 +136,12 @@ class Clock:
         return _length(time, self.unit)
 
     @property
+    def landmark_length(self) -> str:
+        return _length(*_in_whole_units(self.landmark))
+
+    @property
     def landmark_name(self) -> str:
-        whole = [
-            unit for unit in ("years", "months", "days") if round(self.landmark * PER_YEAR[unit], 3) % 1 == 0
-        ]
-        unit = whole[0] if whole else "years"
-        count = round(self.landmark * PER_YEAR[unit], 3)
+        count, unit = _in_whole_units(self.landmark)
         hyphenated = f"{localised(count, '.4g')}-{_ONE[unit]}"
         return tr("the {length} landmark", length=hyphenated if language() == "en" else _length(count, unit))
 

@@ -2,15 +2,19 @@
 
 import hashlib
 import json
+from collections.abc import Collection
 
 import msgspec
 
+from survcore.cohort.formulas import formula_text
+from survcore.cohort.rules import rules_text
 from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.i18n import clauses, tr
 from survcore.study.clock import Clock
 from survcore.study.designs import Design
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
+from survcore.study.subgroups import stated_criteria
 
 
 def definition_of(study: Study) -> str:
@@ -25,7 +29,9 @@ def definition_of(study: Study) -> str:
     parts = [
         (sorted(endpoint.counts), sorted(endpoint.competing), endpoint.repeats, endpoint.count_late),
         (roles.origin, roles.last_news, dates) if roles.mode == "dates" else (roles.time, roles.unit),
-        (roles.status, roles.status and roles.meanings, roles.row_per),
+        (roles.status, roles.status and roles.meanings, roles.row_per, roles.count),
+        roles.mode == "duration" and (roles.event_time, roles.months, roles.missing_codes),
+        [(criterion.rules, criterion.either) for criterion in stated_criteria(settings)],
         [source for source in settings.events if source.kinds & kinds],
         (roles.entry, roles.entry and roles.patient, roles.landmark or 0.0),
         roles.cutoff and (roles.cutoff, roles.origin),
@@ -51,6 +57,26 @@ def endpoint_sentence(study: Study) -> str:
             others=event_list(cohort, endpoint.competing),
         )
     return tr("The endpoint “{name}” was the time to {events}.", **values)
+
+
+def preparation_sentences(study: Study, named: Collection[str]) -> list[str]:
+    """For the methods: the criteria, and how the columns in use were made."""
+    cohort, sentences, used = study.cohort, [], {study.cohort.source_of(name) for name in named}
+    if criteria := stated_criteria(study.settings):
+        rules = (rules_text(own.rules, own.either, cohort.label) for own in criteria)
+        sentences.append(tr("The inclusion criteria were: {criteria}.", criteria=clauses(rules)))
+    for computed in study.settings.computed:
+        if computed.name in used and computed.name != formula_text(computed):
+            sentences.append(
+                tr(
+                    "{column} was computed as: {formula}.",
+                    column=cohort.label(computed.name),
+                    formula=formula_text(computed),
+                )
+            )
+    for column in used & set(cohort.measures):
+        sentences.append(tr("Each measure of {column} held until the next.", column=cohort.label(column)))
+    return sentences
 
 
 def design_sentences(study: Study) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.identity import SAME_TIME
+from survcore.cohort.proposals.proposal import quoted
 from survcore.cohort.settings import Endpoint, Kind
 from survcore.errors import DataError
 from survcore.i18n import listing, tr
@@ -62,6 +63,17 @@ def unfollowed_after(cohort: Cohort, endpoint: Endpoint) -> tuple[Kind, ...]:
 def chosen_key(cohort: Cohort, endpoints: dict[str, Endpoint], outcome: str | None) -> str:
     """Of the endpoint that `outcome` means in this cohort, once it is known to have events."""
     kinds, roles = list(cohort.history.when), cohort.settings.roles
+    if not kinds and (timeless := sum(int(rows.sum()) for rows in cohort.history.attested.values())):
+        columns = (roles.origin, roles.last_news) if roles.mode == "dates" else (roles.time,)
+        repeated = [roles.patient] if cohort.identity.several else []
+        raise DataError(
+            tr(
+                "None of the {n} events has a time, so they would all be left out. Check {columns} on the "
+                "Cohort page.",
+                n=timeless,
+                columns=quoted([*columns, roles.status, *repeated]),
+            )
+        )
     if not kinds:
         raise DataError(
             tr(

@@ -1,10 +1,13 @@
 """From a file and its settings to a study."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
+import msgspec
+
 from survcore.cohort.settings import Settings
-from survcore.cohort.sources import convert, example_source, file_source
+from survcore.cohort.sources import convert, example_source, file_source, joined_readings
 from survcore.population.life_table import LifeTable
 from survcore.study.study import Study
 
@@ -15,10 +18,19 @@ def open_cohort(
     example: str = "transplants",
     settings: dict[str, Any] | None = None,
     life_table: LifeTable | None = None,
+    join: Sequence[str | PathLike[str]] = (),
 ) -> Study:
-    """A file, or else an example, prepared as the dashboard does. Without `settings`, roles are proposed."""
+    """A file, or else an example, prepared as the dashboard does.
+
+    Unless `settings` names the follow-up, the roles that it leaves out are proposed. `join` holds the paths
+    of the files that `settings` joins.
+    """
     source = example_source(example) if path is None else file_source(path)
     chosen = convert(settings or {}, Settings)
-    reading = source.read(chosen.reading)
-    chosen = source.proposed_settings(reading) if settings is None else chosen
-    return Study(source.cohort(reading, chosen), chosen.view, life_table)
+    reading, roles = source.read(chosen.reading), chosen.roles
+    if settings is None:
+        chosen = source.proposed_settings(reading)
+    elif isinstance(settings, dict) and chosen.confirmed is None and not (roles.time or roles.last_news):
+        chosen = source.proposed_settings(reading, chosen, msgspec.to_builtins(settings.get("roles", {})))
+    others = joined_readings(chosen, [file_source(own) for own in join])
+    return Study(source.cohort(reading, chosen, others), chosen.view, life_table)

@@ -11,15 +11,17 @@ from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.history import event_times
 from survcore.cohort.identity import SAME_TIME, identity_of
+from survcore.cohort.rules import verdicts
 from survcore.cohort.settings import Endpoint, Filter, Kind, Settings, View
 from survcore.engine.inputs import require_columns
-from survcore.i18n import clauses
+from survcore.errors import DataError
+from survcore.i18n import clauses, retranslate, tr
 from survcore.lazy import lazy
 from survcore.memory import Memory
 from survcore.population.life_table import LifeTable
 from survcore.study import tables
 from survcore.study.clock import Clock
-from survcore.study.columns import CAUSE, ENTRY, EVENT, SUBJECT, TIME
+from survcore.study.columns import CAUSE, ENTRY, EVENT, PLACE, SUBJECT, TIME
 from survcore.study.designs import Design
 from survcore.study.endpoints import (
     chosen_key,
@@ -27,8 +29,10 @@ from survcore.study.endpoints import (
     unfollowed_after,
     usual_endpoints,
 )
-from survcore.study.spells import Spells, require_usable_rows, spells_of
-from survcore.study.subgroups import chosen_rules, members, rule_text
+from survcore.study.notes import left_out_notes, nobody_left, problem_text, question_notes
+from survcore.study.sieve import Gate, checked, gated
+from survcore.study.spells import Spells, spells_of
+from survcore.study.subgroups import chosen_rules, criterion_name, members, rule_text, stated_criteria
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +54,17 @@ class Study:
     def label(self, column: str) -> str:
         return self.cohort.label(column)
 
+    @property
+    def notes(self) -> list[str]:
+        """All that was skipped, interpreted or doubted."""
+        notes = [*map(retranslate, self.cohort.file.notes)]
+        try:
+            notes = [*question_notes(self.cohort), *notes, *map(retranslate, self.cohort.prepared.notes)]
+            notes += [problem_text(self.cohort, problem) for problem in self.cohort.problems]
+            return [*notes, *left_out_notes(self.cohort, self.endpoint, self.spells)]
+        except DataError as error:
+            return [*notes, str(error)]
+
     # Who
 
     @property
@@ -60,23 +75,38 @@ class Study:
     def subgroup_text(self) -> str:
         return clauses(rule_text(self.label(rule.column), rule) for rule in self.filters)
 
+    def _gates(self, judged_by: Array | slice) -> list[Gate]:
+        """`judged_by` gives, for each row, the one that decides for its patient."""
+        frame, gates = self.cohort.everyone, []
+        for criterion in stated_criteria(self.settings):
+            reason = tr("Not meeting “{name}”", name=criterion_name(self.cohort, criterion))
+            gates.append(Gate(reason, verdicts(frame, criterion.rules, criterion.either)[judged_by]))
+        if self.filters:
+            gates.append(
+                Gate(tr("Outside the subgroup"), members(frame, self.filters)[judged_by].astype(float))
+            )
+        return gates
+
     @lazy
-    def subgroup(self) -> Array:
-        """By row of the file. With start-stop rows, a patient is judged when their follow-up starts."""
-        passing = members(self.cohort.everyone, self.filters)
-        if not self.filters or not self.cohort.identity.successive:
-            return passing
+    def gates(self) -> list[Gate]:
+        """The criteria, then the subgroup. A patient with several rows is judged when follow-up starts."""
+        if not self.cohort.identity.successive:
+            return self._gates(slice(None))
         followed = self.cohort.history.last > self.clock.landmark * SAME_TIME
-        return passing[self.cohort.identity.first_rows(followed)]
+        return self._gates(self.cohort.identity.first_rows(followed))
+
+    @lazy
+    def eligible(self) -> Array:
+        """By row of the file."""
+        return gated(self.cohort, self.gates).kept
 
     def own_rows(self, subject: str | None = None, time: str | None = None) -> pd.DataFrame:
-        """The subgroup, for an analysis with its own columns. A `subject` goes by their first `time`."""
-        frame = self.cohort.everyone
-        passing = members(frame, self.filters)
-        if subject and time and self.filters:
+        """For an analysis with its own columns. A `subject` is judged at their first `time`."""
+        frame, gates = self.cohort.everyone, self._gates(slice(None))
+        if subject and time and gates:
             ranks = frame[require_columns(frame, [time])[0]].rank().to_numpy()
-            passing = passing[identity_of(frame, subject, ranks).first_rows()]
-        return frame[passing]
+            gates = self._gates(identity_of(frame, subject, ranks).first_rows())
+        return frame[np.logical_and.reduce([gate.verdicts == 1 for gate in gates])] if gates else frame
 
     # To what
 
@@ -87,7 +117,7 @@ class Study:
     @lazy
     def endpoint_key(self) -> str:
         if not self.cohort.history.when:  # a status that has no meaning yet says better why
-            require_usable_rows(self.cohort, self.subgroup)
+            checked(self.cohort, self.gates)
         return chosen_key(self.cohort, self.endpoints, self.view.outcome)
 
     @property
@@ -140,11 +170,13 @@ class Study:
 
     @lazy
     def spells(self) -> Spells:
-        return spells_of(self.cohort, self.endpoint, self.clock, self.subgroup)
+        return spells_of(self.cohort, self.endpoint, self.clock, self.gates)
 
     @lazy
     def rows(self) -> pd.DataFrame:
         """At risk: what a likelihood or a curve takes."""
+        if not self.spells.kept.any():
+            raise DataError(nobody_left(self.cohort, self.spells))
         rows = tables.rows_at_risk(self.cohort, self.endpoint, self.clock, self.spells)
         return rows if self.parted_by is None else tables.joined(rows, self.parted_by)
 
@@ -153,9 +185,13 @@ class Study:
         """One row each: what a count, a description or an average over people takes."""
         return tables.patients_in(self.rows)
 
+    @property
+    def has_successive_rows(self) -> bool:
+        return self.cohort.identity.successive or bool(self.cohort.measures)
+
     def using(self, columns: Collection[str]) -> "Study":
         """For an analysis of `columns`: a patient has several rows only where one of those changes."""
-        if not self.cohort.identity.successive:
+        if not self.has_successive_rows:
             return self
         parted_by = tuple(sorted(tables.changing(self.rows, columns)))
         return self._others.get(("using", parted_by), lambda: replace(self, parted_by=parted_by))
@@ -181,7 +217,7 @@ class Study:
     @lazy
     def places(self) -> Array:
         """Where the rows at risk stand in the file."""
-        return self.cohort.everyone.index.get_indexer(self.rows.index)
+        return self.rows[PLACE].to_numpy()
 
     def time_of(self, years: Array) -> Array:
         """From years since the origin, for each row at risk. What came before time 0 is at 0."""
@@ -198,8 +234,8 @@ class Study:
     @lazy
     def design(self) -> Design:
         rows, spells = self.rows, self.spells
-        firsts = self.cohort.everyone.index.get_indexer(self.patients.index)
-        several = self.cohort.identity.successive and len(self.patients) < len(rows)
+        firsts = self.patients[PLACE].to_numpy()
+        several = self.has_successive_rows and len(self.patients) < len(rows)
         return self.clock_design | _design(
             {
                 Design.DELAYED_ENTRY: (spells.start[firsts] > self.clock.landmark).any(),
@@ -214,7 +250,11 @@ class Study:
         """Whether a patient's rows are more than pieces of one wait for one event."""
         if Design.REPEATED_EVENTS in self.design:
             return True
-        return len(self.patients) < len(self.rows) and not self.cohort.identity.successive
+        return (
+            self.cohort.identity.several
+            and not self.cohort.identity.successive
+            and len(self.patients) < len(self.rows)
+        )
 
 
 def _design(traits: dict[Design, Any]) -> Design:

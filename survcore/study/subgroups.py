@@ -1,4 +1,4 @@
-"""Which rows a filter keeps, and how it reads."""
+"""Which rows the criteria and the sidebar's filters keep, and how they read."""
 
 from collections.abc import Sequence
 
@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.cohort.recoding import as_category
-from survcore.cohort.settings import Filter
-from survcore.engine.inputs import numbers, require_columns
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.rules import is_complete, rules_text, verdicts
+from survcore.cohort.settings import Condition, Criterion, Filter, Settings
 from survcore.i18n import listing, localised
 
 
-def passes(frame: pd.DataFrame, rule: Filter) -> Array:
-    require_columns(frame, [rule.column])
-    if rule.levels is not None:
-        return as_category(frame[rule.column]).isin(rule.levels).to_numpy()
-    values = numbers(frame, rule.column)
-    return (values >= (-np.inf if rule.low is None else rule.low)) & (
-        values <= (np.inf if rule.high is None else rule.high)
-    )
+def passes(frame: pd.DataFrame, chosen: Filter) -> Array:
+    if chosen.levels is not None:
+        return (verdicts(frame, [Condition(chosen.column, "is", chosen.levels)]) == 1) & bool(chosen.levels)
+    limits = [
+        Condition(chosen.column, "at-least", value=chosen.low),
+        Condition(chosen.column, "at-most", value=chosen.high),
+    ]
+    return verdicts(frame, limits) == 1
 
 
 def rule_text(label: str, rule: Filter) -> str:
@@ -37,3 +37,11 @@ def chosen_rules(filters: Sequence[Filter]) -> list[Filter]:
 
 def members(frame: pd.DataFrame, rules: Sequence[Filter]) -> Array:
     return np.logical_and.reduce([np.ones(len(frame), bool), *(passes(frame, rule) for rule in rules)])
+
+
+def criterion_name(cohort: Cohort, criterion: Criterion) -> str:
+    return criterion.name.strip() or rules_text(criterion.rules, criterion.either, cohort.label)
+
+
+def stated_criteria(settings: Settings) -> list[Criterion]:
+    return [criterion for criterion in settings.criteria if any(map(is_complete, criterion.rules))]

@@ -8,15 +8,16 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
-from survcore.cohort.recoding import as_category
+from survcore.cohort.formulas import columns_in, computed_column
+from survcore.cohort.preparation import part_labels
+from survcore.cohort.recoding import apply_recodes, as_category
 from survcore.cohort.settings import Endpoint
 from survcore.cohort.times import days_of
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.population.matching import YEAR
 from survcore.study.clock import Clock
-from survcore.study.columns import AGE, CAUSE, CLOSING, DATE, ENTRY, EVENT, SEX, SUBJECT, TIME
+from survcore.study.columns import AGE, CAUSE, CLOSING, DATE, ENTRY, EVENT, PLACE, SEX, SUBJECT, TIME
+from survcore.study.measures import cut_at_measures
 from survcore.study.spells import Spells
 
 
@@ -31,33 +32,59 @@ def _years_to_last_date(frame: pd.DataFrame, origin: str, spells: Spells) -> Arr
 
 def rows_at_risk(cohort: Cohort, endpoint: Endpoint, clock: Clock, spells: Spells) -> pd.DataFrame:
     """The file's columns and those that the estimators take. A patient's rows are together, in order."""
-    if not spells.kept.any():
-        raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
     frame, roles, identity = cohort.reading.frame, cohort.settings.roles, cohort.identity
-    age = 0.0 if cohort.age is None else np.nan_to_num(cohort.age)
-    added: dict[str, Any] = {
-        TIME: clock.time(spells.stop, age),
-        CAUSE: spells.cause,
-        EVENT: np.isin(spells.cause, [cohort.settings.codes[kind] for kind in endpoint.counts]),
-    }
-    entry = clock.time(spells.start, age)
-    if (entry[spells.kept] > 0).any():
+    places = identity.order[spells.kept[identity.order]]
+    start, stop, cause = spells.start[places], spells.stop[places], spells.cause[places]
+    added: dict[str, Any] = {}
+    if cohort.measures:
+        places, start, stop, cause, added = cut_at_measures(cohort.measures, places, start, stop, cause)
+    ages = np.zeros(len(frame)) if cohort.age is None else np.nan_to_num(cohort.age)
+    age, counted = ages[places], [cohort.settings.codes[kind] for kind in endpoint.counts]
+    added |= {PLACE: places, TIME: clock.time(stop, age), CAUSE: cause, EVENT: np.isin(cause, counted)}
+    if ((entry := clock.time(start, age)) > 0).any():
         added[ENTRY] = entry
+    if identity.several or cohort.measures:
+        added[SUBJECT] = identity.patient[places]
     if cohort.age is not None:
-        added[AGE] = cohort.age + clock.zero(age)
+        added[AGE] = cohort.age[places] + clock.zero(age)
     if roles.origin:
-        added[DATE] = clock.dates_at_zero(frame, roles.origin, age)
-        closing = clock.time(_years_to_last_date(frame, roles.origin, spells), age)
+        added[DATE] = clock.dates_at_zero(frame, roles.origin, ages)[places]
+        closing = clock.time(_years_to_last_date(frame, roles.origin, spells)[places], age)
         added[CLOSING] = np.fmax(closing, added[TIME])
     if roles.sex:
         sexes = as_category(frame[require_columns(frame, [roles.sex])[0]])
         added[SEX] = sexes.map(
             {level: roles.sexes.get(level) or level for level in sexes.cat.categories}
-        ).array
-    if not identity.several:
-        return cohort.everyone.assign(**added)[spells.kept]
-    in_order = identity.order[spells.kept[identity.order]]
-    return cohort.everyone.assign(**added, **{SUBJECT: identity.patient}).iloc[in_order]
+        ).array[places]
+    whole = len(places) == len(frame) and not identity.several and not cohort.measures
+    rows = (
+        cohort.everyone if whole else cohort.everyone.iloc[places].set_axis(part_labels(frame.index, places))
+    )
+    rows = rows.assign(**added)
+    return _with_measures_recoded(cohort, rows) if cohort.measures else rows
+
+
+def _with_measures_recoded(cohort: Cohort, rows: pd.DataFrame) -> pd.DataFrame:
+    """What is made from a covariate that changes, changes with it."""
+    changed, settings = set(cohort.measures), cohort.settings
+    for computed in settings.computed:
+        if changed & set(columns_in(computed)):
+            inputs = rows.assign(
+                **{
+                    name: cohort.uncoded[name].array[rows[PLACE]]
+                    for name in columns_in(computed)
+                    if name not in changed
+                }
+            )
+            rows = rows.assign(
+                **{
+                    computed.name: computed_column(
+                        inputs.drop(columns=computed.name), computed, settings.roles
+                    )[0]
+                }
+            )
+            changed.add(computed.name)
+    return apply_recodes(rows, [recode for recode in settings.recodes if recode.column in changed])
 
 
 def _same_as_previous(values: pd.Series) -> Array:

@@ -14,14 +14,20 @@ def at_five_years(frame, time, event):
 
 def test_a_composite_is_built_by_clicking_and_reported_beside_overall_survival(visit, tmp_path):
     known = transplants()
-    frame = known[["id", "x"]].assign(years=known["news"], dead=known["death"].notna() * 1, crisis=known["rejection"])
+    frame = known[["id", "x"]].assign(
+        years=known["news"], dead=known["death"].notna() * 1, crisis=known["rejection"]
+    )
     frame.to_csv(tmp_path / "c.csv", index=False)
-    frame = frame.assign(first=frame["crisis"].fillna(frame["years"]), any=frame["crisis"].notna() | frame["dead"])
+    frame = frame.assign(
+        first=frame["crisis"].fillna(frame["years"]), any=frame["crisis"].notna() | frame["dead"]
+    )
 
     user = visit(height=768).upload(tmp_path / "c.csv").go("Survival").click("Add to report").go("Cohort")
     user.click("Endpoints and other events").type("Add a kind of event", "Rejection")
     user.click("Add an event that has its own time").choose("Time or date of the event", "crisis")
-    user.choose("Kind of event", "Rejection").click("New endpoint").type("Name of the endpoint", "Rejection-free survival")
+    user.choose("Kind of event", "Rejection").click("New endpoint").type(
+        "Name of the endpoint", "Rejection-free survival"
+    )
     rows = pd.read_csv(io.BytesIO(user.download("The rows analysed")))
     assert rows["analysed_event"].tolist() == (frame["any"] * 1).tolist()
 

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 import survcore as sc
 from survcore.cohort import description
-from survcore.cohort.proposals import propose_meanings, propose_roles
 from survcore.cohort.recoding import apply_recode, divat_coding
 from survcore.cohort.settings import Filter, Recode, View
 from survcore.cohort.simulation import transplant_cohort
@@ -81,7 +80,7 @@ def test_problems_are_listed_with_their_rows_until_excluded():
     with pytest.raises(sc.DataError, match="“dernieres nouvelles”, rows 6: the date comes before the origin"):
         sc.analyse(cohort, "kaplan_meier")
     assert (
-        "Rows left out: 1 (Dates out of order)."
+        "Rows left out: 1 (Dates out of order). With the event: 0; without it: 1."
         in sc.analyse(cohort_of(text, excluded=("order",)), "kaplan_meier").notes
     )
 
@@ -118,12 +117,15 @@ def test_days_read_as_years_are_noticed():
     ],
 )
 def test_meanings_are_proposed_only_where_they_are_clear(name, meanings):
-    values = [int(value) if value.isdigit() else value for value in meanings]
-    assert propose_meanings(pd.DataFrame({name: values}), name) == meanings
+    values = list(meanings)
+    assert (
+        cohort_of(pd.DataFrame({"days": 5, name: values}).to_csv(index=False)).settings.roles.meanings
+        == meanings
+    )
 
 
 def test_the_donor_is_not_taken_for_the_patient():
-    roles = propose_roles(transplant_cohort().iloc[:, ::-1])
+    roles = cohort_of(transplant_cohort().iloc[:, ::-1].to_csv(index=False)).settings.roles
     assert (roles.age, roles.sex, roles.origin, roles.patient) == (
         "recipient_age",
         "recipient_sex",

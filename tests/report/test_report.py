@@ -115,7 +115,7 @@ def test_a_newer_extract_has_its_differences_named(tmp_path, capsys):
         (b"[1, 2]", "not a saved Survcore analysis"),
         (b'{"format": "survcore-analysis", "version": 99}', "newer Survcore"),
         (
-            b'{"format": "survcore-analysis", "version": 1, "settings": {"roles": {"unit": "weeks"}}}',
+            b'{"format": "survcore-analysis", "version": 1, "settings": {"roles": {"unit": "moons"}}}',
             r"damaged: .*settings\.roles\.unit",
         ),
     ],

@@ -11,6 +11,7 @@ from survcore.analyses.registry import Analysis
 from survcore.i18n import speaking
 from survcore.report.building import build_report
 from survcore.report.standard import standard_items
+from tests.cohort.disguises import replied
 from tests.study.designs import FROM_DATES, study_of, transplants, with_dates
 
 # Patient 3 dies after the search for a recurrence has stopped; 4 relapses on the day of death.
@@ -172,7 +173,9 @@ def test_rotterdam_and_colon_give_overall_and_recurrence_free_survival_in_one_re
     printed = subprocess.run(
         ["Rscript", "-e", R_ANSWERS], cwd=tmp_path, capture_output=True, text=True, check=True
     )
-    colon = msgspec.to_builtins(sc.open_cohort(tmp_path / "colon.csv").settings)
+    colon = msgspec.to_builtins(
+        replied(sc.open_cohort(tmp_path / "colon.csv"), "etype = 2", "days").settings
+    ) | {"confirmed": None}
     colon["roles"]["meanings"]["1"], colon["events"][0]["meanings"]["1"] = "death", "recurrence"
     found = []
     for study in (

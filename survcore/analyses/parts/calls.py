@@ -99,7 +99,7 @@ def _term_sentences(study: Study, model: Model) -> Iterator[str]:
             columns=listing(by_period),
             times=clauses(map(study.clock.moment, model.cuts(study))),
         )
-    changes = changing(study.rows, model.columns) if study.cohort.identity.successive else []
+    changes = changing(study.rows, model.columns) if study.has_successive_rows else []
     for column in [*changes, *filter(None, [model.intermediate])]:
         yield tr("{column} was a time-dependent covariate.", column=study.label(column))
 

@@ -4,7 +4,6 @@ from collections.abc import Collection
 
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import demographic_columns
-from survcore.cohort.derived import AGE_AT_ORIGIN
 from survcore.study.columns import AGE, DATE
 from survcore.study.covariates import covariates_of, described
 from survcore.study.matching import missing_for_population
@@ -14,7 +13,7 @@ from survcore.words import mentions
 
 def default_covariates(study: Study, without: Collection[str | None] = ()) -> tuple[str, ...]:
     """Age and sex, then the first few nearly complete covariates."""
-    first = [study.settings.roles.age or AGE_AT_ORIGIN, study.settings.roles.sex]
+    first = [demographic_columns(study)[AGE], study.settings.roles.sex]
     if study.clock.age_scale:  # the time scale already holds the age
         without = [*without, first[0]]
     usable = [

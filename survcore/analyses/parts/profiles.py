@@ -8,7 +8,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Table, words
 from survcore.analyses.parts.models import AFTER, PERIOD, Model
-from survcore.cohort.derived import AGE_AT_ORIGIN
+from survcore.cohort.derived import age_column
 from survcore.cohort.recoding import recoded_name
 from survcore.errors import DataError, require_choice
 from survcore.i18n import clauses, listing, tr, value_text
@@ -69,7 +69,7 @@ def demographic_columns(study: Study) -> dict[str, str | None]:
             ),
             None,
         )
-    return {AGE: roles.age or (AGE_AT_ORIGIN if AGE_AT_ORIGIN in frame else None), SEX: roles.sex, DATE: year}
+    return {AGE: age_column(frame, roles), SEX: roles.sex, DATE: year}
 
 
 def profile_columns(study: Study, model: Model, from_age: bool = False) -> list[str]:
@@ -189,7 +189,7 @@ def level_profiles(
 
 def held_notes(study: Study, columns: Sequence[str]) -> list[str]:
     """A curve needs one value of each covariate, for the whole of follow-up."""
-    if not study.cohort.identity.successive or not (changes := changing(study.rows, columns)):
+    if not study.has_successive_rows or not (changes := changing(study.rows, columns)):
         return []
     note = tr(
         "{columns} changes during follow-up, whereas these curves suppose that it keeps its first value. "

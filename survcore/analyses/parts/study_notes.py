@@ -4,28 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from survcore.analyses.parts.hindsight import covariates_in, hindsight_notes
 from survcore.analyses.registry import Options
 from survcore.cohort.checks import CHECKS
-from survcore.i18n import listing, tr
+from survcore.cohort.formulas import columns_in
+from survcore.i18n import listing, retranslate, tr
 from survcore.study.columns import SUBJECT
-from survcore.study.covariates import covariates_of
 from survcore.study.designs import Design
 from survcore.study.endpoints import ANY_DEATH, event_list
-from survcore.study.spells import OUTSIDE
+from survcore.study.notes import left_out_notes, lopsided_notes, question_notes
 from survcore.study.study import Study
 from survcore.study.tables import changing
-
-
-def _covariates(options: Options) -> list[str]:
-    named: list[str] = []
-    models = [options.get("model"), *(model for _, model in options.get("models", ()))]
-    for model in filter(None, models):
-        named += getattr(model, "as_model", model).columns
-    covariates = options.get("covariates", ())
-    named += [c for own in covariates.values() for c in own] if isinstance(covariates, dict) else covariates
-    if options.get("by"):
-        named.append(options["by"].column)
-    return list(dict.fromkeys(named))
 
 
 def _deaths_after_other_events(study: Study) -> Iterator[str]:
@@ -79,44 +68,14 @@ def endpoint_notes(study: Study) -> list[str]:
     return notes
 
 
-def _immortal_time(study: Study, covariates: list[str]) -> Iterator[str]:
-    cohort, known = study.cohort, covariates_of(study)
-    if later := [study.label(column) for column in covariates if cohort.source_of(column) in known.later]:
-        yield tr(
-            "{columns} seems to be known only during follow-up, which biases any comparison by it (immortal "
-            "time). Enter it as an intermediate event, under “More options” on the Risk factors page.",
-            columns=listing(later),
-        )
-    outcomes = set(cohort.variables) - set(known.offered) - {study.settings.roles.entry}
-    hindsight = [
-        rule.column for rule in study.filters if cohort.source_of(rule.column) in {*known.later, *outcomes}
-    ]
-    # Events that all come by the landmark are known when follow-up starts.
-    hindsight = [
-        study.label(column)
-        for column in hindsight
-        if not (cohort.source_of(column) in known.later and _by_the_landmark(study, cohort.source_of(column)))
-    ]
-    if hindsight:
-        yield tr(
-            "The subgroup is defined by {columns}, which is known only during follow-up. Its patients were "
-            "chosen by their future, so the result is biased (immortal time). Use a landmark, or enter the "
-            "event as an intermediate one on the Risk factors page.",
-            columns=listing(hindsight),
-        )
-
-
-def _by_the_landmark(study: Study, column: str) -> bool:
-    if not study.clock.landmark or study.cohort.levels(column, 2) is not None:
-        return False
-    return not (study.years_of(column) > study.clock.landmark * (1 + 1e-8)).any()
-
-
 def _check_notes(study: Study, options: Options, covariates: list[str]) -> Iterator[str]:
     model = options.get("model")
-    used = {*map(study.cohort.source_of, covariates), *options.get("columns", ())}
+    used = {*map(study.cohort.source_of, covariates), *options.get("columns", ()), study.settings.roles.time}
+    for computed in reversed(study.settings.computed):
+        used |= set(columns_in(computed)) if computed.name in used else set()
     for problem in study.cohort.problems:
         modelled = problem.column in (getattr(model, "frailty", None), getattr(model, "cluster", None))
+        check = tr(CHECKS[problem.check])
         harmless = {
             "zero": True,
             "duplicate": modelled,
@@ -127,19 +86,11 @@ def _check_notes(study: Study, options: Options, covariates: list[str]) -> Itera
         if not harmless.get(problem.check) and (count := int(np.sum(problem.rows & study.spells.kept))):
             yield tr(
                 "{check}: {n} of the rows analysed. See “Checks” on the Cohort page.",
-                check=tr(CHECKS[problem.check]),
+                check=check
+                if problem.check == "hidden"
+                else tr("{check} (“{column}”)", check=check, column=problem.column),
                 n=count,
             )
-
-
-def _left_out_notes(study: Study) -> Iterator[str]:
-    for step in study.spells.left_out:
-        if step.reason == OUTSIDE:
-            continue
-        note = tr("Rows left out: {n} ({reason}).", n=step.rows, reason=tr(step.reason))
-        if study.cohort.identity.successive:
-            note += " " + tr("Patients with no row left: {n}.", n=step.patients)
-        yield note
 
 
 def _start_stop_notes(study: Study) -> Iterator[str]:
@@ -156,12 +107,22 @@ def _start_stop_notes(study: Study) -> Iterator[str]:
         )
 
 
-def study_notes(study: Study, options: Options) -> list[str]:
-    covariates = _covariates(options)
-    return [
-        *_immortal_time(study, covariates),
+def study_notes(study: Study, options: Options) -> tuple[list[str], list[str]]:
+    """Those that can overturn the result, which go first, and the others."""
+    cohort, endpoint, spells = study.cohort, study.endpoint, study.spells
+    covariates = covariates_in(options)
+    first = [
+        *question_notes(cohort),
+        *lopsided_notes(cohort, endpoint, spells),
+        *hindsight_notes(study, options),
+    ]
+    made = [
+        note for name in map(cohort.source_of, covariates) for note in cohort.prepared.doubts.get(name, ())
+    ]
+    return first, [
         *endpoint_notes(study),
         *_start_stop_notes(study),
+        *map(retranslate, made),
         *_check_notes(study, options, covariates),
-        *_left_out_notes(study),
+        *left_out_notes(cohort, endpoint, spells),
     ]

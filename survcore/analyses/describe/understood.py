@@ -1,0 +1,92 @@
+"""What the file was taken to mean, for a first look."""
+
+from survcore.analyses.output import Output
+from survcore.analyses.parts.axes import survival_axis
+from survcore.analyses.parts.common_start import from_common_start
+from survcore.analyses.parts.groups import grouped
+from survcore.analyses.parts.tails import while_many_remain
+from survcore.analyses.registry import method
+from survcore.cohort.proposals.proposal import quoted
+from survcore.errors import DataError
+from survcore.i18n import tr
+from survcore.study.clock import Clock
+from survcore.study.columns import AGE, EVENT, TIME
+from survcore.study.designs import EVERY_DESIGN, Design
+from survcore.study.endpoints import event_list
+from survcore.study.study import Study
+from survcore.study.tables import entries_of
+from survcore.survival.curves import kaplan_meier
+
+
+def _follow_up_words(study: Study) -> str:
+    roles, events = study.settings.roles, event_list(study.cohort, study.endpoint.counts)
+    if events == tr("Event").lower():
+        events = tr("the event")
+    further = [own for own in study.settings.events if own.kinds & set(study.endpoint.counts)]
+    in_main = set(study.endpoint.counts) & set(study.cohort.history.main)
+    dated = [
+        column
+        for kind, column in roles.event_dates.items()
+        if kind in study.endpoint.counts and roles.mode == "dates"
+    ]
+    columns = quoted(
+        [*((*dated, roles.status) if in_main else ()), *(own.status or own.time for own in further)]
+    )
+    if roles.mode == "dates":
+        return tr(
+            "Time runs from “{origin}” to {events} ({columns}), or else to the last news (“{news}”).",
+            origin=roles.origin,
+            events=events,
+            columns=columns,
+            news=roles.last_news,
+        )
+    times = [roles.time, roles.months, roles.event_time] if in_main else [own.time for own in further]
+    values = {
+        "events": events,
+        "columns": columns,
+        "times": quoted(times),
+        "unit": tr(roles.unit if in_main else further[0].unit),
+    }
+    if roles.origin:
+        return tr(
+            "Time runs from “{origin}” to {events} ({columns}), and is read in {times}, in {unit}.",
+            origin=roles.origin,
+            **values,
+        )
+    return tr("Time runs to {events} ({columns}), and is read in {times}, in {unit}.", **values)
+
+
+def _size(study: Study) -> str:
+    patients, events = study.patients, int(study.rows[EVENT].sum())
+    longest = float((patients[TIME] - entries_of(patients)).max() / study.clock.per_year)
+    return tr(
+        "{n} patients, {events}; the longest follow-up is {longest}.",
+        n=len(patients),
+        events=tr("{n} deaths", n=events)
+        if study.endpoint.counts == ("death",)
+        else tr("{n} events", n=events),
+        longest=Clock().length(float(f"{longest:.3g}")),
+    )
+
+
+def consequence(study: Study, topic: str) -> str:
+    """What an answer to a question would give, as far as that can be known yet."""
+    try:
+        if topic == "age" and AGE in study.patients:
+            return tr("The median age is {age:.3g} years.", age=float(study.patients[AGE].median()))
+        if topic == "entry":
+            years = (study.rows[TIME] - entries_of(study.rows)).sum() / study.clock.per_year
+            return tr("{n} patient-years.", n=round(years))
+        return _size(study)
+    except DataError:
+        return ""
+
+
+@method("understood", EVERY_DESIGN)
+def understood(study: Study) -> Output:
+    drawn = []
+    if Design.REPEATED_EVENTS not in study.design:
+        groups = from_common_start(grouped(study, None))
+        steps = while_many_remain(kaplan_meier(groups.data, **study.follow_up))[0]
+        drawn = [groups.figure(groups.lines(steps, step=True), survival_axis(study))]
+    return Output(tr("What was understood"), f"{_follow_up_words(study)} {_size(study)}", drawn)

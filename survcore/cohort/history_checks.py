@@ -1,0 +1,70 @@
+"""The checks of dates, units and cells that the follow-up rests on."""
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.cohort.checks import Problem, flagged
+from survcore.cohort.settings import BLANK, EventColumns, Kind, Roles, Settings
+from survcore.cohort.times import days_of
+from survcore.engine.inputs import numbers
+from survcore.i18n import tr
+from survcore.io.reading import Reading
+from survcore.population.matching import OLDEST, PER_YEAR
+
+
+def date_problems(
+    reading: Reading, roles: Roles, news: Array, dated: dict[Kind, Array], death: Array | None
+) -> list[Problem]:
+    frame, problems = reading.frame, []
+    early = tr("the date comes before the origin in “{origin}”.", origin=roles.origin)
+    columns = {str(roles.last_news): news} | {str(roles.event_dates[k]): own for k, own in dated.items()}
+    for column, values in columns.items():
+        future = days_of(frame, column) > np.datetime64("today")
+        problems += flagged("order", column, values < 0, early)
+        problems += flagged("future", column, future, tr("the date is in the future."))
+        if death is not None and column == roles.last_news:
+            problems += flagged("after-death", column, values > death, tr("the date of death is used."))
+        elif death is not None:
+            problems += flagged("order", column, values > death, tr("the event comes after death."))
+        if column in reading.unread and column in roles.event_dates.values():
+            detail = tr("the cell is read as empty, so the patient counts as not having had this event.")
+            problems += flagged("unread", column, reading.unread[column], detail)
+    return problems
+
+
+def unit_problems(
+    frame: pd.DataFrame, roles: Roles, source: EventColumns, age: Array | None
+) -> list[Problem]:
+    column = str(source.time)
+    if frame[column].dtype.kind == "M":
+        return []
+    values = numbers(frame, column)
+    values = np.where(np.isin(values, roles.missing_codes), np.nan, values)
+    years = values / PER_YEAR[source.unit]
+    longest = float(np.nanmax(years, initial=0))
+    too_long = years + (0 if age is None else np.where(age <= OLDEST, age, 0)) > OLDEST
+    too_short = longest < 0.1 and source.unit == "days" and np.nansum(values % 1) > 0
+    detail = tr(
+        "read in {unit}, the longest follow-up is {years:.3g} years. Check the unit.",
+        unit=tr(source.unit),
+        years=longest,
+    )
+    return flagged("unit", column, too_long | too_short, detail)
+
+
+def sheet_problems(reading: Reading, settings: Settings) -> list[Problem]:
+    roles, problems = settings.roles, []
+    # Where an empty cell means that nothing happened, an error must not pass for one.
+    columns = [
+        *(roles.event_dates.values() if roles.mode == "dates" else ()),
+        *(own.time for own in settings.events if not own.status),
+    ]
+    columns += [roles.status] if roles.meanings.get(BLANK) not in (None, "unknown") else []
+    for column in (name for name in columns if name in reading.errors):
+        detail = tr("the cell holds an error such as #REF!, so it is not known whether the event happened.")
+        problems += flagged("error-cell", str(column), reading.errors[str(column)], detail)
+    if reading.hidden is not None:
+        detail = tr("they are hidden or filtered out in the sheet, and are analysed with the others.")
+        problems += flagged("hidden", str(reading.frame.columns[0]), reading.hidden, detail)
+    return problems

@@ -1,0 +1,201 @@
+"""A second file, joined on the identifier: more columns, or measures taken at several times."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.cohort.names import unit_in
+from survcore.cohort.recoding import as_category
+from survcore.cohort.settings import Join, Roles
+from survcore.cohort.times import days_of
+from survcore.cohort.values import columns_of
+from survcore.engine.inputs import numbers, require_columns
+from survcore.errors import DataError, refuse_rows
+from survcore.i18n import listing, tr
+from survcore.io.reading import Reading
+from survcore.population.matching import PER_YEAR, YEAR
+
+ROW, YEARS, VALUE = "row", "years", "value"
+_A_DAY = 1 / YEAR
+
+
+@dataclass
+class Joined:
+    columns: dict[str, pd.Series] = field(default_factory=dict)
+    # For a covariate that changes: its value from each time on, by the place of a row of the cohort.
+    measures: dict[str, pd.DataFrame] = field(default_factory=dict)
+    known_by: dict[str, float] = field(default_factory=dict)  # years after the origin
+    notes: list[str] = field(default_factory=list)
+    unmatched: pd.DataFrame | None = None
+
+
+def _keys(values: pd.Series, bare: bool) -> pd.Series:
+    texts = as_category(values).astype("str").str.strip().str.casefold()
+    return texts.str.replace(r"^0+(?=\d+$)", "", regex=True) if bare else texts
+
+
+def _matched(
+    frame: pd.DataFrame, other: pd.DataFrame, patient: str, join: Join, found: Joined
+) -> pd.DataFrame:
+    """Pairs of places: a row of the cohort, and one of the other file."""
+    # A spreadsheet drops the zeros in front of a number, in one file and not in the other.
+    bare = (frame[patient].dtype.kind in "iuf") != (other[join.key].dtype.kind in "iuf")
+    ours, theirs = _keys(frame[patient], bare), _keys(other[join.key], bare)
+    pairs = pd.merge(
+        pd.DataFrame({"key": ours.to_numpy(), ROW: np.arange(len(ours))}).dropna(),
+        pd.DataFrame({"key": theirs.to_numpy(), "other": np.arange(len(theirs))}).dropna(),
+    )
+    if pairs.empty:
+        raise DataError(
+            tr(
+                "No identifier of “{column}” is found in “{key}” of {file}. Choose the column that holds "
+                "them.",
+                column=patient,
+                key=join.key,
+                file=join.file,
+            )
+        )
+    alone, strangers = ~ours.isin(pairs["key"]), ~theirs.isin(pairs["key"])
+    found.notes.append(
+        tr(
+            "{file}: {matched} patients are matched. Rows of the cohort with no match: {alone}. Rows of that "
+            "file that match nobody: {strangers}.",
+            file=join.file,
+            matched=int(pairs["key"].nunique()),
+            alone=int(alone.sum()),
+            strangers=int(strangers.sum()),
+        )
+    )
+    parts = [(tr("Cohort"), frame[patient][alone]), (join.file, other[join.key][strangers])]
+    found.unmatched = pd.DataFrame(
+        [(name, row, key) for name, keys in parts for row, key in as_category(keys).items()],
+        columns=["file", "row", "identifier"],
+    )
+    return pairs
+
+
+def _years(frame: pd.DataFrame, other: pd.DataFrame, pairs: pd.DataFrame, roles: Roles, join: Join) -> Array:
+    when = str(join.when)
+    if other[when].dtype.kind != "M":
+        return numbers(other, when)[pairs["other"]] / PER_YEAR[join.unit]
+    if roles.origin not in frame or frame[roles.origin].dtype.kind != "M":
+        raise DataError(
+            tr(
+                "Column “{column}” holds dates, so the date of origin is needed. Choose it on the Cohort "
+                "page.",
+                column=when,
+            )
+        )
+    days = days_of(other, when)[pairs["other"]] - days_of(frame, str(roles.origin))[pairs[ROW]]
+    return days / np.timedelta64(1, "D") / YEAR
+
+
+def _nearest(measures: pd.DataFrame, at: float, before: float, after: float) -> pd.DataFrame:
+    """Of two that are as near, the earlier."""
+    gap = measures[YEARS] - at
+    within = measures.assign(gap=gap.abs().round(9))[gap.between(-before - _A_DAY / 2, after + _A_DAY / 2)]
+    return within.sort_values([ROW, "gap", YEARS], kind="stable").drop_duplicates(ROW)
+
+
+def name_in_cohort(frame: pd.DataFrame, column: str, join: Join) -> str:
+    name = column
+    if join.when and join.at is not None:
+        name = f"{column} M{round(join.at * 12, 2):g}"
+    return f"{name} ({join.file})" if name in frame else name
+
+
+def _series(frame: pd.DataFrame, chosen: pd.DataFrame) -> pd.Series:
+    return chosen.set_index(ROW)[VALUE].reindex(range(len(frame))).set_axis(frame.index)
+
+
+def _dated(
+    frame: pd.DataFrame, other: pd.DataFrame, pairs: pd.DataFrame, roles: Roles, join: Join, found: Joined
+) -> None:
+    years = _years(frame, other, pairs, roles, join)
+    if (undated := np.isnan(years)).any():
+        rows = listing(other.index[pairs["other"][undated].unique()])
+        found.notes.append(
+            tr(
+                "{file}: rows {rows} have no time from the origin, and are not used.",
+                file=join.file,
+                rows=rows,
+            )
+        )
+    for column in join.columns:
+        name = name_in_cohort(frame, column, join)
+        measures = pd.DataFrame(
+            {ROW: pairs[ROW], YEARS: years, VALUE: other[column].iloc[pairs["other"]].array}
+        ).dropna()
+        measures = measures.drop_duplicates().sort_values([ROW, YEARS], kind="stable")
+        if (twice := measures.duplicated([ROW, YEARS], keep="last")).any():
+            found.notes.append(
+                tr(
+                    "Column “{column}” has several values at one time, {n} times. The last in the file is "
+                    "used.",
+                    column=column,
+                    n=int(twice.sum()),
+                )
+            )
+        measures = measures[~twice]
+        if join.at is None:
+            found.measures[name], chosen = measures, _nearest(measures, 0.0, np.inf, 0.0)
+            said = tr(
+                "“{column}” keeps its value from one measure to the next. Rows with none by the origin: {n}.",
+                column=name,
+                n=len(frame) - len(chosen),
+            )
+        else:
+            found.known_by[name], chosen = (
+                join.at + join.after,
+                _nearest(measures, join.at, join.before, join.after),
+            )
+            said = tr(
+                "“{column}” is known for {n} of {total} rows.", column=name, n=len(chosen), total=len(frame)
+            )
+        found.columns[name] = _series(frame, chosen)
+        found.notes.append(said)
+
+
+def joined(frame: pd.DataFrame, reading: Reading, roles: Roles, join: Join) -> Joined:
+    other, found = reading.frame, Joined()
+    if roles.patient is None or join.key is None:
+        raise DataError(
+            tr(
+                "Joining {file} needs the patient's identifier in both files. Choose its columns.",
+                file=join.file,
+            )
+        )
+    if reading.questions:
+        raise DataError(f"{join.file} – {reading.questions[0]}")
+    require_columns(other, [join.key, join.when, *join.columns])
+    pairs = _matched(frame, other, require_columns(frame, [roles.patient])[0], join, found)
+    if join.when:
+        _dated(frame, other, pairs, roles, join, found)
+        return found
+    repeated = np.isin(np.arange(len(other)), pairs["other"][pairs.duplicated(ROW)])
+    remedy = tr("If these are measures at several times, choose the column of their dates.")
+    refuse_rows(
+        repeated, other.index, join.key, tr("the identifier is repeated in {file}.", file=join.file), remedy
+    )
+    for column in join.columns:
+        values = pairs.assign(**{VALUE: other[column].iloc[pairs["other"]].array})
+        found.columns[name_in_cohort(frame, column, join)] = _series(frame, values)
+    return found
+
+
+def proposed_join(frame: pd.DataFrame, patient: str | None, other: pd.DataFrame, file: str) -> Join:
+    """The key is the column that shares most identifiers. If it repeats, the rows are measures."""
+    candidates = columns_of(other, "iufO")
+    if patient not in frame or not candidates:
+        return Join(file)
+    ours = set(_keys(frame[patient], True))
+    key = max(
+        candidates,
+        key=lambda name: (name == patient, len(ours & set(_keys(other[name].iloc[:20_000], True)))),
+    )
+    times = [*columns_of(other, "M"), *(name for name in columns_of(other, "iuf") if unit_in(name))]
+    when = next(iter(times), None) if other[key].dropna().duplicated().any() else None
+    columns = tuple(name for name in other if name not in (key, when))
+    return Join(file, key, columns, when, unit_in(when or "") or "days", at=1.0 if when else None)

@@ -1,0 +1,101 @@
+"""From the file as read to the cohort's table: corrected, joined, then with its computed columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.cohort.corrections import corrected
+from survcore.cohort.derived import with_derived_columns
+from survcore.cohort.formulas import computed_column
+from survcore.cohort.joins import Joined, joined
+from survcore.cohort.settings import Settings
+from survcore.engine.inputs import numbers, require_columns
+from survcore.errors import DataError, refuse_rows
+from survcore.i18n import tr
+from survcore.io.options import refuse_large
+from survcore.io.reading import Reading
+
+
+@dataclass
+class Prepared:
+    reading: Reading
+    log: dict[int, str] = field(default_factory=dict)  # by the place of each correction
+    joins: list[Joined] = field(default_factory=list)
+    doubts: dict[str, list[str]] = field(default_factory=dict)  # by computed column
+
+    def add(self, columns: Mapping[str, Array | pd.Series]) -> None:
+        self.reading = replace(self.reading, frame=self.reading.frame.assign(**columns))
+
+    @property
+    def notes(self) -> list[str]:
+        joins = (note for join in self.joins for note in join.notes)
+        return [*joins, *self.log.values(), *(note for own in self.doubts.values() for note in own)]
+
+
+def _correct(found: Prepared, settings: Settings, only_present: bool) -> None:
+    for place, correction in enumerate(settings.corrections):
+        if place not in found.log and (correction.column in found.reading.frame or not only_present):
+            found.reading, found.log[place] = corrected(found.reading, correction)
+
+
+def prepared(reading: Reading, settings: Settings, others: Mapping[str, Reading]) -> Prepared:
+    found = Prepared(reading)
+    _correct(found, settings, only_present=True)  # an identifier or an origin is put right before it is used
+    for join in settings.joins:
+        if join.file not in others:
+            raise DataError(
+                tr(
+                    "This analysis joins a second file, {file}. Load it again under “Join a second file”.",
+                    file=join.file,
+                )
+            )
+        found.joins.append(joined(found.reading.frame, others[join.file], settings.roles, join))
+        found.add(found.joins[-1].columns)
+    _correct(found, settings, only_present=False)
+    for computed in settings.computed:
+        frame = with_derived_columns(found.reading.frame, settings)
+        values, found.doubts[computed.name] = computed_column(frame, computed, settings.roles)
+        found.add({computed.name: values})
+        if computed.formula == "between":
+            found.reading = replace(
+                found.reading, units={**found.reading.units, computed.name: computed.unit}
+            )
+    return found
+
+
+def part_labels(labels: pd.Index, places: Array) -> pd.Index:
+    """For rows that are parts of one row of the file: 12, 12.1, 12.2. Equal `places` stand together."""
+    part = np.arange(len(places)) - np.maximum.accumulate(
+        np.where(np.diff(places, prepend=-1) != 0, np.arange(len(places)), 0)
+    )
+    if not part.any():
+        return labels[places]
+    return pd.Index(labels.to_numpy()[places] + part / 10 ** len(str(part.max())))
+
+
+def one_row_per_patient(reading: Reading, column: str) -> Reading:
+    """Of a table whose `column` counts the patients of each row."""
+    frame = reading.frame
+    counts = numbers(frame, require_columns(frame, [column])[0])
+    problem = tr("a count of patients must be a whole number, from 0.")
+    refuse_rows(
+        ~(counts >= 0) | (counts % 1 > 0),
+        frame.index,
+        column,
+        problem,
+        tr("Correct the file, or choose another column."),
+    )
+    refuse_large(rows=int(min(counts.sum(), 1e12)), size=int(min(counts.sum(), 1e12)) * frame.shape[1])
+    places = np.arange(len(frame)).repeat(counts.astype(int))
+    if not len(places):
+        raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
+    return replace(
+        reading,
+        frame=frame.drop(columns=column).iloc[places].set_axis(part_labels(frame.index, places)),
+        unread={name: rows[places] for name, rows in reading.unread.items()},
+        errors={name: rows[places] for name, rows in reading.errors.items()},
+        hidden=None if reading.hidden is None else reading.hidden[places],
+    )

@@ -1,0 +1,1 @@
+"""What the columns probably mean. A proposal is evident, or it is a question."""

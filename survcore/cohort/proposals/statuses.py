@@ -1,0 +1,218 @@
+"""Which columns say that the event happened: a status, and the dates of events."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from survcore.cohort.proposals.meanings import (
+    Coding,
+    coding_of,
+    event_rows,
+    kind_in,
+    level_of_the_dated,
+    levels_of,
+)
+from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Proposal, quoted, with_roles
+from survcore.cohort.settings import NO_EVENT, Kind, Settings
+from survcore.cohort.values import few_values
+from survcore.i18n import tr
+
+OF_DEATH, OF_AN_EVENT, PERHAPS, UNNAMED = 3, 2, 1, 0
+_EVENT_WORDS = ("death", "vital", "alive", "graft", "recurrence", "composite", "censor")
+_OF_A_STATUS = (*_EVENT_WORDS, "status", "follow", "last", "not", "end")
+
+
+@dataclass(frozen=True)
+class Status:
+    column: str
+    coding: Coding
+    strength: int
+    names_an_event: bool
+
+    @property
+    def kinds(self) -> set[Kind]:
+        return {meant for meant in self.coding.meanings.values() if meant and meant not in NO_EVENT}
+
+    @property
+    def is_read(self) -> bool:
+        return all(self.coding.meanings.values())
+
+    def rows(self, table: Columns, *kinds: Kind) -> pd.Series:
+        return event_rows(table.sample[self.column], self.coding.meanings, *kinds)
+
+
+def _status(table: Columns, column: str) -> Status | None:
+    name, levels = table.names[column], few_values(table.sample[column])
+    hinted = name.has(*_EVENT_WORDS, "status", "short for death") or name.senses == {"follow"}
+    if not levels or (name.has("relative", "unit", "duration", "age") and not hinted):
+        return None
+    if not hinted and (len(levels) > 6 or (len(levels) > 2 and table.sample[column].dtype.kind != "O")):
+        return None
+    coding = coding_of(table, column)
+    meant = set(coding.meanings.values())
+    # A cause with no "none" among its values is that of a death, or of the disease.
+    if "cause" in name.words and "censored" not in meant - {coding.meanings.get("")} and len(levels) > 1:
+        return None
+    understood = hinted and name.is_only(*_OF_A_STATUS)
+    of_death = "death" in meant or (name.has("death", "vital", "alive") and not coding.spelt_out)
+    if understood and of_death and not name.stem:
+        return Status(column, coding, OF_DEATH, True)
+    if understood:
+        return Status(column, coding, OF_AN_EVENT, True)
+    worded = coding.spelt_out and bool(meant - {None, "censored"})
+    if name.has("relative"):
+        return Status(column, coding, UNNAMED, False) if len(levels) == 2 else None
+    if hinted or worded:
+        return Status(column, coding, PERHAPS, worded or name.has(*_EVENT_WORDS, "short for death"))
+    return Status(column, coding, UNNAMED, False) if len(levels) == 2 else None
+
+
+def ranked_statuses(table: Columns, settings: Settings) -> list[Status]:
+    roles = settings.roles
+    taken = {*table.dated, roles.patient, roles.sex, roles.centre, roles.row_per}
+    found = [status for column in table.frame if column not in taken and (status := _status(table, column))]
+    return sorted(found, key=lambda s: (-s.strength, not s.names_an_event, not s.is_read, -len(s.kinds)))
+
+
+def _is_rival(table: Columns, best: Status, other: Status) -> bool:
+    if best.is_read and other.is_read:
+        kinds = ("death",) if OF_DEATH == best.strength == other.strength else ()
+        if best.rows(table, *kinds).equals(other.rows(table, *kinds)):
+            return False
+    elif len(table.sample.drop_duplicates([best.column, other.column])) == table.sample[best.column].nunique(
+        False
+    ):
+        return False  # it says nothing that the best does not
+    if best.strength == OF_DEATH:
+        return other.strength == OF_DEATH
+    return other.strength >= best.strength or other.names_an_event
+
+
+def _event_dates(table: Columns, settings: Settings) -> tuple[dict[Kind, str | None], list[str]]:
+    """By kind, and the columns that leave a doubt."""
+    dates: dict[Kind, str | None] = {}
+    doubtful: list[str] = []
+    others = [column for column in table.dated if column != settings.roles.birth]
+    for kind in ("death", "dialysis"):
+        found = []
+        for column in others:
+            name, own = table.names[column], table.sample[column]
+            rest = table.sample[[other for other in others if other != column]]
+            # Dialysis before the transplant is history, and "death or last contact" is the last news.
+            history = len(rest.columns) and (own < rest.min(axis=1)).sum() > own.count() / 2
+            if (
+                kind_in(column) == kind
+                and not history
+                and not name.has("relative", "last", "censor", "follow")
+            ):
+                found.append(column)
+        found.sort(key=lambda column: bool(table.names[column].unknown))
+        if found:
+            dates[kind], name = found[0], table.names[found[0]]
+            clear = name.is_only("date", "death", "graft", "status") or (
+                "date" in name.senses and name.is_only("date", "short for death")
+            )
+            rivals = [column for column in found[1:] if not table.names[column].unknown]
+            everyone = len(table.sample) > 5 and table.sample[found[0]].notna().all()
+            doubtful += found if rivals or not clear or everyone else []
+    return dates, doubtful
+
+
+def _status_beside_dates(
+    table: Columns, dates: dict[Kind, str | None], statuses: list[Status]
+) -> tuple[str | None, bool]:
+    """The status that may attest an event whose date is missing, and whether it surely is one."""
+    own = [s for s in statuses if not (table.names[s.column].stem and not table.names[s.column].unknown)]
+    if clear := [
+        s for s in own if s.strength == OF_DEATH or (s.strength == OF_AN_EVENT and s.coding.spelt_out)
+    ]:
+        return clear[0].column, True
+    dated = table.sample[list(dates.values())].notna().any(axis=1)
+    for status in own:
+        values = table.sample[status.column]
+        level = level_of_the_dated(values, table.sample[next(iter(dates.values()))])
+        if level is not None and ((levels_of(values) == level) & ~dated).any():
+            return status.column, False
+    # The dates are those of another event only, so the deaths must be in a status.
+    if "death" not in dates and (hinted := [s for s in own if s.strength >= OF_AN_EVENT or s.names_an_event]):
+        return hinted[0].column, False
+    return None, True
+
+
+def _with_dates(table: Columns, settings: Settings, statuses: list[Status]) -> Proposal | None:
+    dates, doubtful = _event_dates(table, settings)
+    if not dates:
+        return None
+    status, sure = _status_beside_dates(table, dates, statuses)
+    best = next((own for own in statuses if own.column == status), None)
+    some_live = best and best.strength == OF_DEATH and best.is_read and not best.rows(table, "death").all()
+    if some_live and "death" in dates and table.sample[dates["death"]].notna().all():
+        return None  # a date that the living have too is no date of death
+
+    def answer(own: dict[Kind, str | None], status: str | None = status) -> Answer:
+        label = tr("Events are in {columns}", columns=quoted([*own.values(), status]))
+        meanings = settings.roles.meanings if status else {}
+        return Answer(label, with_roles(settings, status=status, meanings=meanings, event_dates=own))
+
+    answers, doubts = [answer(dates)], []
+    if not sure:
+        answers.insert(bool(best and best.strength), answer(dates, None))
+        doubts.append(tr("Does “{column}” give events that have no date?", column=status))
+    for kind, chosen in dates.items():
+        answers += [answer(dates | {kind: c}) for c in doubtful if kind_in(c) == kind and c != chosen]
+        rest = {other: column for other, column in dates.items() if other != kind}
+        answers += [answer(rest)] if chosen in doubtful and (rest or status) else []
+    if doubtful:
+        doubts.append(
+            tr(
+                "Does {columns} date an event after the origin, and stay empty for the others?",
+                columns=quoted(doubtful),
+            )
+        )
+    doubt = (
+        tr("{first} {second}", first=doubts[0], second=doubts[1])
+        if len(doubts) > 1
+        else next(iter(doubts), "")
+    )
+    return Proposal(
+        tuple(answers[:MOST_ANSWERS]), tr("Named after the event, and empty for the others."), doubt
+    )
+
+
+def propose_status(table: Columns, settings: Settings) -> Proposal:
+    statuses = ranked_statuses(table, settings)
+    if dated := _with_dates(table, settings, statuses):
+        return dated
+
+    def answer(status: Status) -> Answer:
+        label = tr("The status is “{column}”", column=status.column)
+        return Answer(label, with_roles(settings, status=status.column, event_dates={}))
+
+    # A date that only some patients have may be that of their event, whatever its name.
+    sparse = [c for c in table.dated if table.sample[c].notna().mean() < 0.9 and c != settings.roles.birth]
+    by_date = tuple(
+        Answer(
+            tr("Events are in {columns}", columns=quoted([c])),
+            with_roles(settings, status=None, meanings={}, event_dates={"other": c}),
+        )
+        for c in sparse[:2]
+    )
+    if not statuses or statuses[0].strength == UNNAMED:
+        candidates = [*sparse, *(status.column for status in statuses)] or list(table.frame)
+        doubt = tr(
+            "Which column says whether the event happened? It may be one of {columns}.",
+            columns=quoted(candidates),
+        )
+        nothing = with_roles(settings, status=None, meanings={}, event_dates={})
+        return Proposal((*by_date, *map(answer, statuses[:MOST_ANSWERS])), doubt=doubt, fallback=nothing)
+    best = statuses[0]
+    rivals = [other for other in statuses[1:] if _is_rival(table, best, other)]
+    if best.strength >= OF_AN_EVENT and not rivals:
+        others = [other for other in statuses[1:] if other.strength]
+        evidence = tr("Its name or its values speak of the event, and no other column does so as clearly.")
+        return Proposal(tuple(map(answer, [best, *others][:MOST_ANSWERS])), evidence)
+    offered = [best, *(rivals if best.strength >= OF_AN_EVENT else statuses[1:])][:MOST_ANSWERS]
+    doubt = tr(
+        "Which column says whether the event happened: {columns}?", columns=quoted(s.column for s in offered)
+    )
+    return Proposal((*map(answer, offered), *by_date), doubt=doubt)

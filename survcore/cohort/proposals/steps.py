@@ -1,0 +1,158 @@
+"""The proposals in order, each resting on those before it, and the user's answers to them."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+import pandas as pd
+
+from survcore.cohort.endpoint_rows import MOST_ENDPOINTS, one_row_each
+from survcore.cohort.names import named
+from survcore.cohort.proposals.dates import propose_origin, propose_time
+from survcore.cohort.proposals.durations import propose_further_events
+from survcore.cohort.proposals.meanings import propose_meanings
+from survcore.cohort.proposals.proposal import Columns, Proposal, with_roles
+from survcore.cohort.proposals.scales import (
+    propose_age,
+    propose_codes,
+    propose_counts,
+    propose_entry,
+    propose_unit,
+)
+from survcore.cohort.proposals.statuses import propose_status
+from survcore.cohort.settings import Roles, Settings
+from survcore.cohort.values import few_values, propose_sexes
+from survcore.errors import DataError
+from survcore.io.reading import Reading
+
+# The keys are those of `Settings.confirmed` in saved analyses. Each topic has the roles that it settles.
+TOPICS: dict[str, tuple[Callable[[Columns, Settings], Proposal | None], tuple[str, ...]]] = {
+    "status": (propose_status, ("status", "event_dates")),
+    "meanings": (propose_meanings, ("meanings",)),
+    "time": (propose_time, ("mode", "time", "event_time", "months", "last_news")),
+    "origin": (propose_origin, ("origin",)),
+    "codes": (propose_codes, ("missing_codes",)),
+    "unit": (propose_unit, ("unit",)),
+    "events": (propose_further_events, ()),
+    "entry": (propose_entry, ("entry",)),
+    "age": (propose_age, ("age", "age_unit")),
+    "count": (propose_counts, ("count",)),
+}
+_DEPENDENTS = {"status": ("meanings",), "time": ("codes", "unit")}
+_ENDPOINT_COLUMN = "^(?:etype|endpoint|paramcd|event type|critere|redcap event name)$"
+
+
+def _open_topics(settings: Settings) -> list[str]:
+    return (
+        [] if settings.confirmed is None else [topic for topic in TOPICS if topic not in settings.confirmed]
+    )
+
+
+def proposed(table: Columns, settings: Settings) -> Settings:
+    """With each topic that is not confirmed at its likeliest answer."""
+    for topic in _open_topics(settings):
+        if proposal := TOPICS[topic][0](table, settings):
+            settings = proposal.settings
+    return settings
+
+
+def reviewed(table: Columns, settings: Settings) -> dict[str, Proposal]:
+    """The proposals behind the topics that are not confirmed."""
+    found = {topic: TOPICS[topic][0](table, settings) for topic in _open_topics(settings)}
+    return {topic: own for topic, own in found.items() if own and (own.answers or own.doubt)}
+
+
+def confirmed(table: Columns, settings: Settings, topic: str, changed: bool = True) -> Settings:
+    """Once the user has settled a topic. If it `changed`, what rests on it is proposed again."""
+    settled = {*(TOPICS if settings.confirmed is None else settings.confirmed), topic}
+    settled -= set(_DEPENDENTS.get(topic, ()) if changed else ())
+    return proposed(table, replace(settings, confirmed=tuple(own for own in TOPICS if own in settled)))
+
+
+def topic_of(role: str) -> str | None:
+    return next((topic for topic, (_, roles) in TOPICS.items() if role in roles), None)
+
+
+def _birth(table: Columns) -> str | None:
+    """In French, "DDN" is the date of birth or that of the last news. A birth comes first in its row."""
+    for column in table.dated:
+        name, others = table.names[column], table.sample[table.dated].drop(columns=column)
+        first = others.empty or (table.sample[column] > others.min(axis=1)).mean() < 0.5
+        if first and name.has("birth") and not name.has("relative"):
+            return column
+    return None
+
+
+def _people(table: Columns) -> Roles:
+    frame = table.frame
+    sex = named(
+        [c for c in frame if table.names[c].words and few_values(table.sample[c], 6)], "sex|sexe|gender|genre"
+    )
+    return Roles(
+        birth=_birth(table),
+        sex=sex,
+        sexes=propose_sexes(frame[sex]) if sex else {},
+        centre=named(frame, "centre|center|hospital|hopital|chu"),
+        patient=named(
+            [
+                c
+                for c in frame
+                if c not in table.dated
+                and not table.names[c].has(
+                    "status",
+                    "death",
+                    "vital",
+                    "alive",
+                    "age",
+                    "duration",
+                    "unit",
+                    "follow",
+                    "relative",
+                    "birth",
+                    "graft",
+                )
+            ],
+            "id|pid|usubjid|ipp|nip|mrn|ptnum|identifiant|subject|sujet|dossier",
+            "patient",
+            unless="sexe?|gender|centre|center|hospital|site|weight|poids|height|taille|type|group|groupe",
+        ),
+    )
+
+
+def _row_per(frame: pd.DataFrame, patient: str | None) -> str | None:
+    """The column that tells apart a patient's rows, where these are endpoints or hold different fields."""
+    if patient is None or frame[patient].isna().any() or frame[patient].is_unique:
+        return None
+    rest = frame.drop(columns=patient)
+    scattered = (rest.notna().groupby(frame[patient], observed=True).sum().max() <= 1).mean() >= 0.5
+    for column in rest if scattered else filter(None, [named(rest, _ENDPOINT_COLUMN)]):
+        complete = frame[column].notna().all() and few_values(frame[column], MOST_ENDPOINTS)
+        if complete and not frame.duplicated([patient, column]).any():
+            return column
+    return None
+
+
+def with_row_per(reading: Reading, settings: Settings, row_per: str | None) -> Settings:
+    """Its columns change, so everything is proposed again."""
+    settings = replace(with_roles(settings, row_per=row_per), confirmed=(), events=())
+    try:
+        return proposed(
+            Columns(one_row_each(reading, settings.roles.patient, row_per) if row_per else reading), settings
+        )
+    except DataError:
+        return settings  # the cohort says why, when it is read
+
+
+def first_proposal(reading: Reading, given: Settings, said: Collection[str] = ()) -> Settings:
+    """Of every role but those that are `said` in `given`."""
+    roles = replace(
+        _people(Columns(reading)),
+        **{name: value for name, value in vars(given.roles).items() if name in said},
+    )
+    row_per = roles.row_per if "row_per" in said else _row_per(reading.frame, roles.patient)
+    settled = [topic for topic, (_, own) in TOPICS.items() if set(own) & set(said) - {"mode"}]
+    settings = replace(
+        given,
+        roles=replace(roles, row_per=row_per),
+        confirmed=(*settled, *(["events"] if given.events else [])),
+    )
+    return proposed(Columns(one_row_each(reading, roles.patient, row_per) if row_per else reading), settings)

@@ -1,0 +1,80 @@
+import io
+
+import numpy as np
+import pandas as pd
+
+import survcore as sc
+from survcore import formats
+from survcore.i18n import speaking
+from tests.study.designs import transplants, with_dates
+
+
+def test_from_a_french_workbook_through_bmi_and_two_criteria_to_a_flow_chart_and_a_curve(visit, tmp_path):
+    known, generator = with_dates(transplants()), np.random.default_rng(0)
+    height, weight = generator.integers(150, 195, 400), generator.integers(50, 110, 400)
+    columns = {
+        "N° patient": known["id"],
+        "Âge": known["age"],
+        "Date de greffe": known["start"],
+        "Dernières nouvelles": known["news_date"],
+        "Décès": np.where(known["death"].notna(), "Oui", ""),
+        "Taille (cm)": height,
+        "Poids (kg)": weight,
+    }
+    pd.DataFrame(columns).to_excel(tmp_path / "greffes.xlsx", index=False)
+    older = known["age"] >= 50
+    kept = known[older & (weight / (height / 100) ** 2 < 30)]
+
+    user = visit(locale="fr-FR", height=768).upload(tmp_path / "greffes.xlsx")
+    user.sees(f"400 patients, {known['death'].count()} décès").click("Vide signifie pas d'événement")
+    assert "Que signifie" not in user.text
+    user.click("Colonnes calculées").choose("Nouvelle colonne", "Indice de masse corporelle").click(
+        "Ajouter cette colonne"
+    )
+    user.click("Critères d'inclusion")
+    for place, (column, test, value) in enumerate([("Âge", "≥", "50"), ("IMC (kg/m²)", "<", "30")]):
+        user.click("Ajouter un critère").choose("Colonne", column, place).choose("Test", test, place).type(
+            "Valeur", value, place
+        )
+    chart = user.download("SVG", "Télécharger la figure").decode()
+    assert all(
+        text in chart
+        for text in ("400 patients dans le", f"{older.sum()} patients", f"{len(kept)} patients analysés")
+    )
+    saved = user.go("Rapport").download("Enregistrer l'analyse")
+    assert b'"formula": "bmi"' in saved and b'"test": "below"' in saved
+
+    at = sc.kaplan_meier(kept.assign(e=kept["death"].notna()), time="news", event="e").at([5]).iloc[0]
+    with speaking("fr"):
+        user.go("Survie").sees(formats.interval(at, "percent"))
+
+
+def test_a_dated_measure_is_joined_and_its_landmark_is_one_click_away(visit, tmp_path):
+    known = with_dates(transplants())
+    cohort = known[["id", "age", "start", "news_date", "death_date"]].rename(
+        columns={"news_date": "last_news"}
+    )
+    visits = pd.concat(
+        known.assign(
+            visit=known["start"] + pd.Timedelta(days=day), creatinine=120 + day / 30 + 20 * known["x"]
+        )
+        for day in (30, 340)
+    )
+    cohort.to_csv(tmp_path / "c.csv", index=False)
+    visits[visits["visit"] <= visits["news_date"]][["id", "visit", "creatinine"]].to_csv(
+        tmp_path / "lab.csv", index=False
+    )
+
+    user = (
+        visit(height=768)
+        .upload(tmp_path / "c.csv")
+        .click("Join a second file")
+        .upload(tmp_path / "lab.csv", "join")
+    )
+    user.sees("“creatinine M12” is known for").go("Risk factors")
+    assert "creatinine M12, per unit" not in user.text
+    user.click("creatinine M12").sees("known only for those still followed at 1 year").click(
+        "Start follow-up at the 1-year landmark"
+    )
+    rows = pd.read_csv(io.BytesIO(user.download("The rows analysed", "Download table")))
+    assert "immortal" not in user.text and len(rows) == (known["news"] > 1).sum()
