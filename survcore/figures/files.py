@@ -2,6 +2,7 @@
 
 import io
 import threading
+import unicodedata
 import warnings
 from typing import Any
 
@@ -23,6 +24,7 @@ from survcore.figures.description import (
     Style,
     Words,
 )
+from survcore.figures.fonts import font_settings, printable
 from survcore.figures.layout import SIZES, Layout, lay_out, legend_labels, lines_per_row, wrapped
 from survcore.i18n import tr
 
@@ -45,7 +47,10 @@ _drawing = threading.Lock()  # matplotlib's settings are global, and users draw 
 
 
 def _fold(text: str, width: float) -> str:
-    return "\n".join(wrapped(text, max(int(width), 8)))
+    text = printable(text)
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)  # two letters each
+    share = len(text) / (len(text) + wide) if wide else 1
+    return "\n".join(wrapped(text, int(max(int(width), 8) * share)))
 
 
 def _draw(axes: Any, layer: Any, layout: Layout, font: float) -> Any:
@@ -137,7 +142,7 @@ def _frame(axes: Any, layout: Layout, letters: float) -> None:
         axes.set_axis_off()
     for row, text in enumerate(layout.figure.margin):
         axes.annotate(
-            text,
+            printable(text),
             (1, row),
             (6, 0),
             xycoords=("axes fraction", "data"),
@@ -241,7 +246,7 @@ def render(figure: Description, style: Style, extension: str) -> bytes:
     content = io.BytesIO()
     with (
         _drawing,
-        matplotlib.rc_context(_SETTINGS | {"font.size": SIZES[style.size][3]}),
+        matplotlib.rc_context(_SETTINGS | {"font.size": SIZES[style.size][3]} | font_settings(figure, style)),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph")  # it would write the user's text to the log

@@ -1,0 +1,103 @@
+"""The installed fonts that a figure's words need, beyond the one that comes with matplotlib."""
+
+import re
+import threading
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from survcore.figures.description import Description, Style, Words
+
+_BUNDLED = "DejaVu Sans"
+# Latin, Greek and Cyrillic, with the punctuation and signs that go with them.
+_COVERED = re.compile("[\0-\u052f\u1e00-\u22ff]")
+_NOT_IN_XML = re.compile("[\0-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_searching = threading.Lock()  # matplotlib's list of fonts is global
+
+
+def printable(text: str) -> str:
+    """Control characters have no glyph, and make an SVG file invalid."""
+    return _NOT_IN_XML.sub(" ", text)
+
+
+def _labels(figure: Description, style: Style) -> list[str]:
+    """The texts that are drawn, as the user edited them."""
+    groups = [row.label for row in figure.at_risk]
+    edited = [(style.title, figure.title), (style.x_label, figure.x.label), (style.y_label, figure.y.label)]
+    if style.legend != "none":
+        groups += [getattr(layer, "label", "") for layer in figure.layers]
+        edited.append((style.legend_title, figure.legend_title))
+    texts = [
+        *(own if edit is None else edit for edit, own in edited),
+        *(style.labels.get(label, label) for label in groups),
+        *(layer.text for layer in figure.layers if isinstance(layer, Words)),
+        *(figure.x.categories or ()),
+        *(figure.y.categories or ()),
+        *figure.margin,
+    ]
+    return list(dict.fromkeys(texts))
+
+
+def _unusual(text: str) -> set[int]:
+    return set(map(ord, _COVERED.sub("", printable(text))))
+
+
+@cache
+def _installed() -> dict[str, tuple[frozenset[int], bool]]:
+    """By family: its characters, and whether its outlines are TrueType."""
+    from matplotlib import font_manager
+
+    manager = font_manager.fontManager
+    # Its list is kept on disk, and lacks the fonts that were installed since.
+    for path in sorted(set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}):
+        with suppress(OSError, RuntimeError, ValueError):
+            manager.addfont(path)
+    families = {}
+    for name in sorted({font.name for font in manager.ttflist if font.style == "normal"}):
+        if "lastresort" in name.lower().replace(" ", ""):
+            continue  # it has a box for every character
+        with suppress(OSError, RuntimeError, ValueError):
+            path = manager.findfont(
+                font_manager.FontProperties(family=[name]),
+                fallback_to_default=False,
+                rebuild_if_missing=False,
+            )
+            font = font_manager.get_font(path)
+            if font.scalable:
+                profile = font.get_sfnt_table("maxp")
+                families[name] = frozenset(font.get_charmap()), bool(profile and profile["version"][0] == 1)
+    return families
+
+
+def _fallbacks(needed: set[int]) -> tuple[dict[str, bool], set[int]]:
+    """Few families that cover these characters, each with whether it is TrueType; and those left over."""
+    if not needed:
+        return {}, needed
+    with _searching:
+        fonts = _installed()
+    chosen, needed = {}, needed - fonts[_BUNDLED][0]
+    while needed:
+        best = max(fonts, key=lambda name: (len(needed & fonts[name][0]), "Sans" in name, "Mono" not in name))
+        if not needed & fonts[best][0]:
+            break
+        chosen[best], needed = fonts[best][1], needed - fonts[best][0]
+    return chosen, needed
+
+
+def font_settings(figure: Description, style: Style) -> dict[str, Any]:
+    """For matplotlib, which takes each character from the first family that has it."""
+    families, _ = _fallbacks(_unusual("".join(_labels(figure, style))))
+    if not families:
+        return {}
+    # A PDF's type 42 holds TrueType outlines only.
+    return {
+        "font.family": [_BUNDLED, *families, "sans-serif"],
+        "pdf.fonttype": 42 if all(families.values()) else 3,
+    }
+
+
+def undrawable(figure: Description, style: Style) -> list[str]:
+    """The labels that would have boxes in a PNG, TIFF or PDF file, because no installed font has them."""
+    labels = _labels(figure, style)
+    _, lacking = _fallbacks(_unusual("".join(labels)))
+    return [label for label in labels if _unusual(label) & lacking]
