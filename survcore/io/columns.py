@@ -11,16 +11,17 @@ import pyarrow.compute as pc
 from survcore.arrays import Array
 from survcore.i18n import listing, mark, tr
 from survcore.io import dates
+from survcore.io.dates import DATE_WORDS
+from survcore.io.durations import UNIT_NAMES, Durations, read_durations
 from survcore.io.grid import Cells
-from survcore.io.numbers import Readings, bare_number, matches, read_numbers
+from survcore.io.numbers import Readings, matches, read_numbers, whole_if_possible
 from survcore.io.options import Ambiguous
-from survcore.io.spellings import MISSING, MISSING_AMONG_NUMBERS, spellings
+from survcore.io.placeholders import NO_DATE_NUMBERS, placeholder_note, void_texts, without_placeholders
+from survcore.io.serials import EVENTS, MEASURES, dates_by_name
+from survcore.io.spellings import ERRORS, MISSING, MISSING_AMONG_NUMBERS, spellings
 from survcore.lazy import lazy
 from survcore.words import mentions
 
-DATE_WORDS = r"dates?|dt|ddn|dob|ddg|ddc|naissance|birth|ne le|nee le"
-_MEASURES = r"age|poids|weight|delai|duree|days|jours|time|temps|years?|annees?|mois|months?"
-_EVENTS = r"nouvelles|news|contact|greffe|transplant|deces|death|dialyse|dialysis|visite?|inclusion"
 _IDENTIFIERS = r"id|ipp|nip|n|no|num|numero|number|code|patient|dossier|identifiant|zip|cp|postal"
 _FEW_STRAYS = 0.5
 
@@ -41,6 +42,7 @@ class Column:
         self.name, self.cells, self.rows, self.kinds = name, cells, rows, kinds
         self.notes: list[str] = []
         self.strays: Array | None = None  # the cells that the user chose to read as missing
+        self.unit = ""  # of time, where the cells state one
         self.kind, self.short_years = mark("text"), np.zeros(len(rows), bool)
         self.typed = np.zeros(len(rows), bool)
         if cells.numbers is not None and cells.dates is not None:
@@ -55,14 +57,21 @@ class Column:
             encoded = source.dictionary_encode()
             texts, codes = encoded.dictionary, encoded.indices.to_numpy()
         lowered = pc.utf8_lower(texts)
-        blank = pc.is_in(lowered, pa.array(MISSING, pa.large_string())).to_numpy(zero_copy_only=False)
+        blank = pc.is_in(lowered, pa.array(MISSING + ERRORS, pa.large_string())).to_numpy(
+            zero_copy_only=False
+        )
         self.vague = np.append(
             pc.is_in(lowered, pa.array(MISSING_AMONG_NUMBERS, pa.large_string())).to_numpy(
                 zero_copy_only=False
             )[~blank],
             False,
         )
-        self.markers = [text for text in texts.filter(blank).unique().to_pylist() if text]
+        markers = [text for text in texts.filter(blank).unique().to_pylist() if text]
+        self.markers = [text for text in markers if text.lower() not in ERRORS]
+        self.errors: Array | None = None  # the cells whose formula failed
+        if len(self.markers) < len(markers):
+            failed = pc.is_in(lowered, pa.array(ERRORS, pa.large_string()))
+            self.errors = failed.to_numpy(zero_copy_only=False)[codes]
         self.texts = texts.filter(~blank) if blank.any() else texts
         self.codes = np.where(blank, -1, np.cumsum(~blank) - 1)[codes]
         self.filled = ((self.codes >= 0) & ~self.vague[self.codes]) | self.typed
@@ -71,32 +80,78 @@ class Column:
         return np.append(values, np.array([blank], values.dtype))[self.codes]
 
     @lazy
+    def durations(self) -> Durations | None:
+        return read_durations(self.name, self.texts, len(self.rows))
+
+    @lazy
     def numbers(self) -> Readings:
-        return read_numbers(self.texts)
+        return self.durations.readings if self.durations else read_numbers(self.texts)
+
+    @lazy
+    def _void(self) -> Array:
+        """The rows that hold no date, if the column is of dates."""
+        void = self._by_row(void_texts(self.texts)[1], False)
+        if self.cells.numbers is not None:
+            void |= np.isin(self.cells.numbers, NO_DATE_NUMBERS)
+        return void | self._by_row(matches(self.texts, r"0+(?:[.,]0+)?|9{8}"), False)
+
+    def _doubtful_months(self) -> bool:
+        """Whether 09.2009 or 09/09 is a month here. A decimal number has no leading zero."""
+        if not (self._asked(*dates.DATE_KINDS) or mentions(self.name, DATE_WORDS)):
+            return False
+        sample = self.texts.slice(0, 200)
+        shaped = matches(sample, r"(?:0[1-9]|1[0-2])(?:\.\d{4}|/\d\d)")
+        return bool(shaped.all() and matches(sample, "0.*").any())
+
+    def _only_look_like_months(self, found: dates.DateReadings, sample: list[str]) -> bool:
+        if not found.month_only.any() or mentions(self.name, DATE_WORDS):
+            return False
+        if found.month_only.sum() < found.shaped.sum() / 2:
+            return False
+        numbered = mentions(self.name, _IDENTIFIERS) and not mentions(self.name, EVENTS)
+        return numbered or not dates.are_months(sample)
 
     @lazy
     def date_readings(self) -> dates.DateReadings | None:
         """None unless the column holds dates."""
         typed = 0 if self.cells.dates is None else int((~np.isnat(self.cells.dates)).sum())
-        sample = list(self.texts.slice(0, 50).to_pylist())
-        if not (typed or self._asked(*dates.ORDERS) or dates.read_dates(sample).shaped.any()):
+        asked, doubtful = self._asked(*dates.ORDERS, "date-or-missing"), self._doubtful_months()
+        sample = self.texts.slice(0, 50)
+        empty = void_texts(sample)[0].any()
+        if not (typed or asked or empty or dates.read_dates(sample.to_pylist(), doubtful).shaped.any()):
             return None
-        found = dates.read_dates(self.texts.to_pylist())
+        texts = self.texts.to_pylist()
+        found = dates.read_dates(texts, doubtful)
+        if asked:
+            return found
+        if not typed and self._only_look_like_months(found, texts[:1000]):
+            return None
         readable = self._by_row(found.readable, False).sum() + typed
-        serials = np.isfinite(self._plain_numbers("decimal-point")).sum() if readable else 0
-        mostly = readable > serials / 10 and readable + serials > _FEW_STRAYS * self.filled.sum()
-        return found if mostly or self._asked(*dates.ORDERS) else None
+        if readable > _FEW_STRAYS * self.filled.sum():
+            return found
+        filled = self.filled & ~self._void
+        serials = np.isfinite(self._plain_numbers("decimal-point")[filled]).sum() if readable else 0
+        mostly = readable > serials / 10 and readable + serials > _FEW_STRAYS * filled.sum()
+        # A stray date among zeros does not make a column of dates, unless its name says so.
+        zeros = self._void & (self._plain_numbers("decimal-point") == 0)
+        if zeros.any() and readable < 3 and not mentions(self.name, f"{DATE_WORDS}|{EVENTS}"):
+            return None
+        return found if mostly or (empty and not filled.any()) else None
 
     def _asked(self, *kinds: str) -> str | None:
         return next((kind for kind in kinds if kind in self.kinds), None)
 
     def _plain_numbers(self, decimal: str) -> Array:
         values = self._by_row(self.numbers.values(decimal), np.nan)
-        return values if self.cells.numbers is None else np.where(self.typed, self.cells.numbers, values)
+        if self.cells.numbers is None:
+            return values
+        unitless = self.durations is not None and self.durations.mixed
+        bare = np.where(self.cells.numbers == 0, 0, np.nan) if unitless else self.cells.numbers
+        return np.where(self.typed, bare, values)
 
     @lazy
     def is_numeric(self) -> bool:
-        if self._asked("decimal-point", "decimal-comma", "number-or-missing"):
+        if self._asked("decimal-point", "decimal-comma", "number-or-missing") or self.durations:
             return True
         if (
             len(self.texts) > 200
@@ -107,7 +162,7 @@ class Column:
         padded = pc.any(pc.starts_with(self.texts, "0")).as_py() and matches(self.texts, r"0\d+").any()
         if (
             padded
-            and not mentions(self.name, f"{_MEASURES}|{DATE_WORDS}")
+            and not mentions(self.name, f"{MEASURES}|{DATE_WORDS}")
             and matches(self.texts, r"\w+").all()
         ):
             return False  # codes such as 00042
@@ -171,6 +226,18 @@ class Column:
         )
         self._settle_strays(self.filled & np.isnan(values), "number-or-missing", problem)
         self.kind = mark("numbers")
+        if self.durations:
+            self.unit, first = self.durations.unit, np.argmax((self.codes >= 0) & np.isfinite(values))
+            self.notes.append(
+                tr(
+                    "Column “{column}”: its durations are read in {unit}, so that “{text}” is {value:.4g}.",
+                    column=self.name,
+                    unit=tr(UNIT_NAMES[self.unit]),
+                    text=self.cells.text[int(first)].as_py(),
+                    value=float(values[first]),
+                )
+            )
+            return whole_if_possible(values)
         if unit := self.numbers.unit:
             self.notes.append(
                 tr(
@@ -182,29 +249,11 @@ class Column:
         return self._as_serials(values) if not self.kinds else whole_if_possible(values)
 
     def _as_serials(self, values: Array) -> pd.Series:
-        # Under the name of an event, a number could also be a delay in days; few are of 55 years.
-        floor = (
-            5000 if mentions(self.name, DATE_WORDS) else 20_000 if mentions(self.name, _EVENTS) else np.inf
-        )
-        if (
-            np.isfinite(floor)
-            and not mentions(self.name, f"{_MEASURES}|id|n|no|num|numero|cost|cout")
-            and np.any(values > floor)
-            and np.median(known := values[np.isfinite(values)]) > floor
-        ):
-            found = dates.from_serials(values)
-            if np.isnat(found).sum() == np.isnan(values).sum():
-                self.kind = mark("dates")
-                self.notes.append(
-                    tr(
-                        "Column “{column}”: its numbers are read as dates, {number} as {date}.",
-                        column=self.name,
-                        number=f"{known[0]:.0f}",
-                        date=str(found[~np.isnat(found)][0])[:10],
-                    )
-                )
-                return pd.Series(found)
-        return whole_if_possible(values)
+        if (found := dates_by_name(self.name, values)) is None:
+            return whole_if_possible(values)
+        self.kind = mark("dates")
+        self.notes += found[1]
+        return pd.Series(found[0])
 
     def _decimal_mark(self, habits: Habits) -> str:
         if asked := self._asked("decimal-point", "decimal-comma"):
@@ -278,11 +327,27 @@ class Column:
         self.short_years = self._by_row(found.short_year, False)
         if self.cells.dates is not None and (real := ~np.isnat(self.cells.dates)).any():
             values = np.where(real, self._real_dates(self.cells.dates, values, found), values)
-        if not np.any(self.filled & np.isnat(values)):
+        if np.any(self.filled & np.isnat(values)):
+            values = self._read_other_cells(values)
+        values, notes = without_placeholders(self.name, values, bool(found.short_year.any()))
+        self.notes += notes
+        if not found.month_only.any():
+            return values
+        monthly = self._by_row(found.month_only, False) & ~np.isnat(values)
+        if monthly.any():
+            self.notes.append(dates.month_note(self.name, int(monthly.sum())))
+        return np.where(monthly, values + np.timedelta64(14, "D"), values)
+
+    def _read_other_cells(self, values: Array) -> Array:
+        """Among dates, a cell may stand for none, or be a number of Excel's."""
+        void = self._void & np.isnat(values)
+        for found in pc.value_counts(self.cells.text.filter(void)).to_pylist():
+            self.notes.append(placeholder_note(self.name, found["values"], found["counts"]))
+        if not np.any(self.filled & np.isnat(values) & ~void):
             return values
         numbers = self._plain_numbers("decimal-point")
-        # 1998 is a year, not a day of 1905.
-        serials = dates.from_serials(np.where(numbers > 2200, numbers, np.nan))
+        # 1998 is a year, not a day of 1905; and 9999 is a code, not a day of 1927.
+        serials = dates.from_serials(np.where((numbers > 2200) & (numbers != 9999), numbers, np.nan))
         if (used := np.isnat(values) & ~np.isnat(serials)).any():
             self.notes.append(
                 tr(
@@ -296,7 +361,7 @@ class Column:
             "these are not valid dates, though the rest of the column is. Correct the file, or say how "
             "to read it."
         )
-        self._settle_strays(self.filled & np.isnat(values), "date-or-missing", problem)
+        self._settle_strays(self.filled & np.isnat(values) & ~void, "date-or-missing", problem)
         return values
 
     def _real_dates(self, real: Array, written: Array, found: dates.DateReadings) -> Array:
@@ -334,40 +399,3 @@ class Column:
                 )
             )
         return values.replace(merged) if merged else values
-
-
-class BulkColumn(Column):
-    """Judged on the cells that have text; the others are numbers already."""
-
-    def __init__(self, name: str, cells: Cells, rows: Array) -> None:
-        assert cells.bulk is not None
-        self._bulk, self._written = cells.bulk, np.flatnonzero(cells.written)
-        super().__init__(name, Cells(cells.text).take(self._written), rows[self._written], ())
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether those cells are bare numbers, with the bulk's decimal mark."""
-        return bool(matches(self.texts, bare_number(self._bulk.mark)).all())
-
-    def read(self, habits: Habits) -> pd.Series:
-        values = self._bulk.numbers.copy()
-        values[self._written] = self._plain_numbers(self._decimal_mark(habits))
-        self.kind = mark("numbers")
-        return self._as_serials(values)
-
-
-def column_of(name: str, cells: Cells, rows: Array, kinds: Sequence[str]) -> Column:
-    if cells.bulk is not None and (column := BulkColumn(name, cells, rows)).is_plain:
-        return column
-    return Column(name, cells.as_text(), rows, kinds)
-
-
-def whole_if_possible(values: Array) -> pd.Series:
-    if (
-        len(values)
-        and np.all(values[:100] == np.rint(values[:100]))
-        and -(2**53) < values.min() <= values.max() < 2**53
-    ):
-        whole = values.astype(np.int64)
-        values = whole if np.array_equal(whole, values) else values
-    return pd.Series(values, copy=False)

@@ -17,31 +17,19 @@ from survcore.arrays import Array
 from survcore.engine.kernels import blocks
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.io.code_pages import CODE_PAGES, codec, cost_as_utf8, foreign_words, guess_page
 from survcore.io.even_lines import read_lines
 from survcore.io.grid import HEAD_ROWS, Cells, Grid, text_cells
 from survcore.io.options import ReadOptions, refuse_large
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
-ENCODINGS = (
-    "utf-8",
-    "cp1252",
-    "mac-roman",
-    "cp850",
-    "iso-8859-15",
-    "cp1250",
-    "cp1251",
-    "utf-16",
-    "utf-16-le",
-    "utf-16-be",
-    "utf-32",
-)
+ENCODINGS = ("utf-8", *CODE_PAGES, "gb18030", "iso-8859-15", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_USUAL_LETTERS = set("éèêëàâäîïôöùûüçœÉÈÀÇÎ°µ²€’ñáíóúß\xa0")
 _SAMPLE = 1 << 18
 
 
@@ -55,18 +43,23 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
-def _encoding(content: bytes) -> str:
+def _encoding(content: bytes) -> tuple[str, tuple[str, ...]]:
+    """With a note where it is a guess."""
     for start, name in _MARKS:
         if content.startswith(start):
-            return name
+            return name, ()
     head = content[:4096]
     if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be", ()
     try:
         _is_utf8(content) or content.decode("utf-8")
     except UnicodeDecodeError as error:
+        words = foreign_words(content)
+        guess = guess_page(words)
         text = content[: 16 * _SAMPLE].decode("utf-8", "replace")
-        if len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd") > 0:
+        foreign = len(text) - len(text.encode("ascii", "ignore"))
+        # Some Chinese and Korean characters are valid UTF-8 by chance, but then spell nothing.
+        if foreign > 3 * text.count("\ufffd") and foreign and cost_as_utf8(words) < guess.cost:
             line = content.count(b"\n", 0, error.start) + 1
             raise DataError(
                 tr(
@@ -75,18 +68,14 @@ def _encoding(content: bytes) -> str:
                     row=line,
                 )
             ) from None
-        # Windows, old Mac and DOS code pages all decode; only the right one gives usual letters.
-        high = content.translate(None, bytes(range(128)))[:_SAMPLE]
-        return max(
-            ENCODINGS[1:4], key=lambda name: sum(c in _USUAL_LETTERS for c in high.decode(name, "replace"))
-        )
-    return "utf-8"
+        return guess.page, guess.notes
+    return "utf-8", ()
 
 
 def _as_utf8(content: bytes, encoding: str) -> bytes:
     try:
         if encoding != "utf-8" or not _is_utf8(content):
-            content = content.decode(encoding).encode()
+            content = content.decode(codec(encoding)).encode()
         if b"\xcc" in content or b"\xcd" in content:  # accents apart from their letters, as a Mac writes them
             content = unicodedata.normalize("NFC", content.decode()).encode()
         while content.startswith(codecs.BOM_UTF8):
@@ -199,7 +188,7 @@ def read_text(content: bytes, options: ReadOptions) -> Grid:
         tuple(start for start, _ in _MARKS)
     ):
         _refuse_binary(content)
-    encoding = options.encoding or _encoding(content)
+    encoding, notes = (options.encoding, ()) if options.encoding else _encoding(content)
     content = _as_utf8(content, encoding).rstrip(b"\x1a\0")
     _refuse_binary(content)
     lines = np.frombuffer(content, np.uint8)
@@ -218,4 +207,4 @@ def read_text(content: bytes, options: ReadOptions) -> Grid:
     columns, widths = found or _read_uneven(content, separator)
     if b'"' in content:
         _refuse_swallowed_rows(columns, separator)
-    return Grid(columns, {"encoding": encoding, "separator": separator}, widths=widths)
+    return Grid(columns, {"encoding": encoding, "separator": separator}, widths=widths, notes=notes)

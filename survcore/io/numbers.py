@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -99,3 +100,14 @@ def read_numbers(texts: pa.Array) -> Readings:
             except pa.ArrowInvalid:
                 continue
     return Readings({mark: _parse(texts, *symbols) for mark, symbols in _MARKS.items()}, unit)
+
+
+def whole_if_possible(values: Array) -> pd.Series:
+    if (
+        len(values)
+        and np.all(values[:100] == np.rint(values[:100]))
+        and -(2**53) < values.min() <= values.max() < 2**53
+    ):
+        whole = values.astype(np.int64)
+        values = whole if np.array_equal(whole, values) else values
+    return pd.Series(values, copy=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -13,17 +13,24 @@ from survcore.arrays import Array
 from survcore.engine.kernels import in_threads
 from survcore.errors import DataError, require_choice
 from survcore.i18n import language, listing, mark, speaking, tr
-from survcore.io.columns import Column, Habits, column_of, whole_if_possible
+from survcore.io.bulk_columns import column_of
+from survcore.io.columns import Column, Habits
+from survcore.io.dates import BIRTH_WORDS
 from survcore.io.delimited import read_text
-from survcore.io.grid import Body, Grid, find_table, text_cells
-from survcore.io.options import KINDS, Ambiguous, ReadOptions, refuse_large
-from survcore.io.statistical import TYPED_FORMATS, read_typed
+from survcore.io.grid import Grid, text_cells
+from survcore.io.headers import unique_names
+from survcore.io.numbers import whole_if_possible
+from survcore.io.options import KINDS, MOST_BYTES, Ambiguous, ReadOptions, refuse_large
+from survcore.io.placeholders import without_placeholders
+from survcore.io.serials import dates_by_values
+from survcore.io.statistical import TYPED_FORMATS, format_of, read_typed
+from survcore.io.table import Body, find_table
+from survcore.io.typed import as_asked
 from survcore.io.workbooks import read_workbook
 from survcore.words import mentions
 
 EXTENSIONS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods", *TYPED_FORMATS)
 _TRUTHS = {"true": True, "false": False, "vrai": True, "faux": False}
-BIRTH_WORDS = r"naissance|naiss|birth|birthdate|born|dob|ddn|ne le|nee le"
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,9 @@ class Reading:
     notes: tuple[str, ...]
     questions: tuple[Ambiguous, ...]  # their columns are left out of the frame until they are answered
     unread: Mapping[str, Array]  # by column, the filled cells that the user chose to read as missing
+    units: Mapping[str, str] = field(default_factory=dict)  # "hours" to "years", where the file states one
+    errors: Mapping[str, Array] = field(default_factory=dict)  # by column, the cells that held #REF! or such
+    hidden: Array | None = None  # the rows that the sheet hides, if any; they are in the frame
 
 
 def is_workbook(content: bytes) -> bool:
@@ -55,6 +65,8 @@ def reading_errors(name: str) -> Iterator[None]:
         yield
     except (DataError, KeyboardInterrupt, SystemExit):
         raise
+    except MemoryError:
+        refuse_large(size=MOST_BYTES + 1)
     except BaseException as error:  # a panic in a Rust reader is not an Exception
         raise DataError(
             tr(
@@ -94,6 +106,29 @@ def _mend_centuries(values: dict[str, pd.Series], columns: Sequence[Column]) -> 
             )
 
 
+def _more_dates(values: dict[str, pd.Series], columns: Sequence[Column]) -> Iterator[str]:
+    """Excel's serial numbers under a name that does not announce a date."""
+    others = [series.to_numpy() for series in values.values() if series.dtype.kind == "M"]
+    for column in columns:
+        if not others or column.kind != "numbers" or column.kinds or column.unit:
+            continue
+        if found := dates_by_values(column.name, values[column.name].to_numpy(), others):
+            values[column.name], column.kind = pd.Series(found[0]), mark("dates")
+            yield from found[1]
+
+
+def _error_notes(columns: Sequence[Column]) -> Iterator[str]:
+    for column in columns:
+        if column.errors is not None:
+            yield tr(
+                "Column “{column}”, rows {rows}: a spreadsheet error ({errors}) is read as missing. A value "
+                "may be lost there.",
+                column=column.name,
+                rows=listing(column.rows[column.errors]),
+                errors=listing(column.cells.text.filter(column.errors).unique().to_pylist(), 3),
+            )
+
+
 def read_body(body: Body, options: ReadOptions) -> Reading:
     spoken, habits = language(), Habits(separator=body.grid.detected.get("separator", ""))
 
@@ -119,7 +154,9 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
     notes = [
         *body.grid.notes,
         *(note for column in columns for note in column.notes),
+        *_error_notes(columns),
         *_mend_centuries(values, columns),
+        *_more_dates(values, columns),
     ]
     if markers := sorted({marker for column in columns for marker in column.markers}):
         notes.append(tr("Read as missing values: {markers}.", markers=listing(markers)))
@@ -128,47 +165,65 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
     return Reading(
         frame,
         {c.name: c.kind for c in columns},
-        {},
+        body.labels,
         body.grid.detected,
         body.grid.sheets,
         tuple(notes),
         questions,
         {c.name: c.strays for c in columns if c.strays is not None},
+        {c.name: unit for c in columns if c.kind == "numbers" and (unit := c.unit or body.units.get(c.name))},
+        {c.name: c.errors for c in columns if c.errors is not None},
+        body.hidden,
     )
 
 
-def _read_typed(content: bytes, name: str, options: ReadOptions) -> Reading:
+def _read_typed(content: bytes, name: str, extension: str, options: ReadOptions) -> Reading:
     with reading_errors(name):
-        typed = read_typed(content, extension_of(name), options.sheet)
-    if typed.frame.empty:
+        typed = read_typed(content, extension, options)
+    if not typed.columns or not len(typed.columns[0].values):
         raise DataError(tr("The file is empty."))
-    rows = np.arange(1, len(typed.frame) + 1)
+    rows = np.arange(1, len(typed.columns[0].values) + 1)
+    refuse_large(rows=len(rows), columns=len(typed.columns))
+    names, renamed = unique_names([column.name for column in typed.columns], tidy=False)
+    columns = {
+        own: as_asked(column, options.columns.get(own, ()), typed.epoch)
+        for own, column in zip(names, typed.columns)
+    }
     # Text columns may still hold dates, decimal commas or NC.
     texts = {
-        name: text_cells(values.fillna("").to_numpy(object))
-        for name, values in typed.frame.items()
-        if values.dtype == "str"
+        own: text_cells(column.values.fillna("").to_numpy(object))
+        for own, column in columns.items()
+        if column.values.dtype == "str"
     }
     found = read_body(Body(texts, rows, Grid([])), options)
-    values, kinds = {}, dict(found.kinds)
-    for column, series in typed.frame.items():
-        if column not in texts:
-            values[column] = (
-                whole_if_possible(series.to_numpy()) if series.dtype.kind == "f" else series
-            ).set_axis(rows)
-            kinds[column] = {"f": mark("numbers"), "M": mark("dates")}.get(series.dtype.kind, mark("text"))
-        elif column in found.frame:
-            values[column] = found.frame[column]
-    detected = {"sheet": typed.chosen} if typed.objects else {}
+    values, kinds, notes = {}, dict(found.kinds), [*typed.notes, *renamed]
+    for own, column in columns.items():
+        series = column.values
+        notes += column.notes
+        if own in texts:
+            if own in found.frame:
+                values[own] = found.frame[own]
+            continue
+        if series.dtype.kind == "M":
+            days, more = without_placeholders(own, series.to_numpy("datetime64[s]"))
+            series, kinds[own] = pd.Series(days), mark("dates")
+            notes += more
+        elif series.dtype.kind == "f":
+            series, kinds[own] = whole_if_possible(series.to_numpy()), mark("numbers")
+        else:
+            kinds[own] = mark("text")
+        values[own] = series.set_axis(rows)
     return Reading(
         pd.DataFrame(values, index=rows),
         kinds,
-        typed.labels,
-        detected,
+        {own: column.label for own, column in columns.items() if column.label},
+        {"sheet": typed.chosen} if typed.objects else {},
         typed.objects,
-        found.notes,
+        (*notes, *found.notes),
         found.questions,
         found.unread,
+        {**found.units, **{own: column.unit for own, column in columns.items() if column.unit}},
+        found.errors,
     )
 
 
@@ -176,8 +231,8 @@ def read_bytes(content: bytes, name: str, options: ReadOptions) -> Reading:
     refuse_large(size=len(content))
     for kind in (kind for kinds in options.columns.values() for kind in kinds):
         require_choice("columns", kind, KINDS)
-    if extension_of(name) in TYPED_FORMATS:
-        return _read_typed(content, name, options)
+    if extension := format_of(content, extension_of(name)):
+        return _read_typed(content, name, extension, options)
     body = find_table(read_grid(content, name, options), options.header_row)
     refuse_large(rows=len(body.rows))
     return read_body(body, options)
@@ -221,5 +276,5 @@ def read_table(
         if name not in kinds and _is_boolean(frame[name].dropna().iloc[:100]) and _is_boolean(frame[name]):
             truth = frame[name].str.lower().map(_TRUTHS)
             frame[name] = truth.astype("boolean" if truth.hasnans else bool)
-    frame.attrs = {"notes": found.notes, "labels": dict(found.labels)}
+    frame.attrs = {"notes": found.notes, "labels": dict(found.labels), "units": dict(found.units)}
     return frame

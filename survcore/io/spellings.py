@@ -43,16 +43,18 @@ MISSING = [
     "non communiqué",
     "non disponible",
     "#n/a",
-    "#div/0!",
-    "#value!",
-    "#valeur!",
-    "#ref!",
     "#nul!",
-    "#null!",
-    "#num!",
-    "#nombre!",
-    "#name?",
-    "#nom?",
+    "#null!",  # what SPSS writes to Excel for a missing value
+]
+# A formula that failed, in English, French, German and Spanish. A value may be lost behind it.
+ERRORS = [
+    *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#spill!", "#calc!", "#error!"),
+    *("#valeur!", "#nombre!", "#nom?", "#propagation!", "#epars!"),
+    *("#wert!", "#bezug!", "#zahl!"),
+    *("#¡div/0!", "#¡valor!", "#¡ref!", "#¡num!", "#¿nombre?"),
+    *("#valeur !", "#ref !", "#div/0 !", "#nom ?", "#num !", "#nombre !"),  # LibreOffice's, in French
+    *(f"err{space}:{code}" for space in ("", " ") for code in range(501, 541)),
+    *("#" * width for width in (*range(4, 41), 255)),  # a cell too narrow for its date
 ]
 MISSING_AMONG_NUMBERS = ["none", "inconnu", "inconnue", "unknown", "unk"]  # elsewhere they are levels
 

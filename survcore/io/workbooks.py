@@ -3,18 +3,26 @@
 import datetime
 import io
 import re
+import struct
 import unicodedata
 import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
+from xml.parsers.expat import ExpatError
 
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from survcore.errors import require_choice
-from survcore.i18n import tr, value_text
-from survcore.io.grid import Cells, Grid, text_cells
+from survcore.i18n import listing, tr, value_text
+from survcore.io.grid import Cells, Grid, Merge, text_cells
 from survcore.io.options import MOST_BYTES, ReadOptions, refuse_large
+from survcore.io.sheet_marks import Marks, archive_marks
+from survcore.io.spellings import ERRORS
+from survcore.io.xls_marks import xls_marks
+
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 
 def _refuse_large_archive(content: bytes) -> None:
@@ -34,14 +42,42 @@ def _refuse_large_archive(content: bytes) -> None:
                 refuse_large(size=MOST_BYTES * (width * height > 10**8) * 2, columns=width)
 
 
+def _span_text(span: datetime.timedelta) -> str:
+    """As a duration that was typed, so that both are read alike."""
+    minutes, seconds = divmod(round(abs(span.total_seconds())), 60)
+    sign = "-" if span.days < 0 else ""
+    return f"{sign}{minutes // 60}h{minutes % 60:02d}" + (f":{seconds:02d}" if seconds else "")
+
+
+def _with_spans(values: Sequence[Any]) -> Sequence[Any]:
+    """In the format h:mm, a day or more comes back as a date of January 1900."""
+    kinds = set(map(type, values))
+    if not kinds & {datetime.time, datetime.timedelta}:
+        return values
+    days = [value for value in values if isinstance(value, datetime.date)]
+    if any(day.year > 1900 for day in days) or not any(
+        isinstance(value, datetime.timedelta | datetime.time) and value != datetime.time() for value in values
+    ):
+        return [_span_text(value) if isinstance(value, datetime.timedelta) else value for value in values]
+    if not days and datetime.timedelta not in kinds:
+        return values  # perhaps times of day
+
+    def written(value: Any) -> Any:
+        if isinstance(value, datetime.time):
+            value = datetime.datetime.combine(_DAY_ZERO, value)
+        if isinstance(value, datetime.date):
+            value = datetime.datetime.fromisoformat(value.isoformat()) - _DAY_ZERO
+        return _span_text(value) if isinstance(value, datetime.timedelta) else value
+
+    return [written(value) for value in values]
+
+
 def _cells(values: Sequence[Any]) -> Cells:
     numbers, dates = np.full(len(values), np.nan), np.full(len(values), "NaT", "datetime64[s]")
     texts = []
-    for i, value in enumerate(values):
+    for i, value in enumerate(_with_spans(values)):
         if isinstance(value, bool):
             value = int(value)
-        elif isinstance(value, datetime.timedelta):
-            value = value.total_seconds() / 86_400
         if isinstance(value, int | float):
             numbers[i] = value
         elif isinstance(value, datetime.date):
@@ -50,10 +86,54 @@ def _cells(values: Sequence[Any]) -> Cells:
     return Cells(text_cells(texts).text, numbers, dates)
 
 
-def _grid(sheet: Any, **known: Any) -> Grid:
+def _rows(sheet: Any) -> list[list[Any]]:
     refuse_large(rows=sheet.height, columns=sheet.width)
-    rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
-    return Grid([_cells(column) for column in zip(*rows)], **known)
+    return list(sheet.to_python(skip_empty_area=False)) if sheet.height else []
+
+
+def _columns(rows: list[list[Any]]) -> list[Cells]:
+    return [_cells(column) for column in zip(*rows)]
+
+
+def _write_marks(rows: list[list[Any]], marks: Marks) -> list[str]:
+    """Put errors and months into their cells, as a CSV would have them. Returns notes."""
+    width = len(rows[0]) if rows else 0
+    months = {
+        (i, j): day
+        for i, j in marks.months
+        if i < len(rows) and j < width and isinstance(day := rows[i][j], datetime.date)
+    }
+    # Excel makes the 1st of a month that is typed without a day. Other days show that the days are known.
+    exact = {j for (_, j), day in months.items() if day.day != 1}
+    for (i, j), day in months.items():
+        if j not in exact:
+            rows[i][j] = f"{day.year}-{day.month:02d}"
+    errors = {place: text for place, text in marks.errors.items() if text.upper() not in ("#N/A", "#NULL!")}
+    # Formulas dragged below the table make no patients.
+    bare = {i for i, _ in errors if i >= len(rows) or all(value == "" for value in rows[i])}
+    for (i, j), text in errors.items():
+        if i not in bare and j < width:
+            rows[i][j] = text if text.lower() in ERRORS else "#ERROR!"
+    if not bare:
+        return []
+    numbers = listing(sorted(i + 1 for i in bare))
+    return [tr("Left out because they hold only spreadsheet errors: rows {rows}.", rows=numbers)]
+
+
+def _marked_grid(content: bytes, book: Any, sheet: Any) -> Grid:
+    rows, notes = _rows(sheet), []
+    try:
+        is_archive, position = content.startswith(b"PK"), book.sheet_names.index(sheet.name)
+        marks = archive_marks(content, sheet.name) if is_archive else xls_marks(content, position)
+    except (LookupError, ValueError, SyntaxError, StopIteration, ExpatError, struct.error):
+        marks = Marks()  # the cells were read, so the file is not damaged
+        notes.append(tr("This workbook could not be checked for hidden rows or errors such as #REF!."))
+    notes += _write_marks(rows, marks)
+    hidden = np.zeros(len(rows), bool)
+    for run in marks.hidden:
+        hidden[run.start : run.stop] = True
+    merged = [*marks.merged, *(Merge(*first, *last) for first, last in sheet.merged_cell_ranges or ())]
+    return Grid(_columns(rows), notes=tuple(notes), merged=merged, hidden=hidden)
 
 
 def _open(content: bytes) -> tuple[Any, list[str]]:
@@ -68,7 +148,7 @@ def _open(content: bytes) -> tuple[Any, list[str]]:
 
 def every_sheet(content: bytes) -> Iterator[tuple[str, Grid]]:
     book, names = _open(content)
-    return ((name, _grid(book.get_sheet_by_name(name))) for name in names)
+    return ((name, Grid(_columns(_rows(book.get_sheet_by_name(name))))) for name in names)
 
 
 def read_workbook(content: bytes, options: ReadOptions) -> Grid:
@@ -86,6 +166,6 @@ def read_workbook(content: bytes, options: ReadOptions) -> Grid:
 
     chosen = max(sheets, key=size)
     note = tr("The workbook has several sheets; “{sheet}”, the fullest, was read.", sheet=chosen)
-    return _grid(
-        sheets[chosen], detected={"sheet": chosen}, sheets=tuple(names), notes=(note,) * (len(sheets) > 1)
-    )
+    grid = _marked_grid(content, book, sheets[chosen])
+    notes = (note, *grid.notes) if len(sheets) > 1 else grid.notes
+    return replace(grid, detected={"sheet": chosen}, sheets=tuple(names), notes=notes)

@@ -9,11 +9,12 @@ import pandas as pd
 
 from survcore.errors import DataError
 from survcore.i18n import listing, tr
-from survcore.io.grid import Grid, find_table
+from survcore.io.grid import Grid
 from survcore.io.options import ReadOptions
-from survcore.io.r_files import R_FORMATS, RateTable, read_r_objects
+from survcore.io.r_files import R_FORMATS, RateTable, read_rate_table
 from survcore.io.reading import extension_of, is_workbook, read_body, read_bytes, read_grid, reading_errors
 from survcore.io.statistical import TYPED_FORMATS
+from survcore.io.table import find_table
 from survcore.io.workbooks import every_sheet
 from survcore.words import folded, mentions, sexes_of
 
@@ -58,7 +59,9 @@ def _first_number(values: pd.Series) -> pd.Series:
 
 
 def _to_rates(cells: pd.DataFrame, measure: str, hint: str) -> tuple[pd.DataFrame, list[str]]:
-    cells = cells.dropna(subset=["value", "age"]).sort_values(["sex", "year", "age"], ignore_index=True)
+    # An age with no probability still ends the age group before it.
+    needed = ["age"] if measure == "q" else ["value", "age"]
+    cells = cells.dropna(subset=needed).sort_values(["sex", "year", "age"], ignore_index=True)
     values, tables, notes = cells["value"], cells.groupby(["sex", "year"]), []
     widths = -tables["age"].diff(-1)
     if measure == "survivors":
@@ -198,8 +201,7 @@ def _insee_sheet(grid: Grid) -> pd.DataFrame | None:
 
 
 def _from_ratetable(table: RateTable) -> pd.DataFrame:
-    values = table.values
-    names = [folded(name) for name in table.attributes.get("dimid", values.dims)]
+    names = [folded(name) for name in table.names]
     if sorted(names) != ["age", "sex", "year"]:
         raise DataError(
             tr(
@@ -207,8 +209,7 @@ def _from_ratetable(table: RateTable) -> pd.DataFrame:
                 names=listing(names),
             )
         )
-    cuts = dict(zip(names, table.attributes["cutpoints"]))
-    labels = {name: np.asarray(values.coords[dim]) for name, dim in zip(names, values.dims)}
+    cuts, labels = dict(zip(names, table.cuts)), dict(zip(names, table.labels))
     sexes = sexes_of(labels["sex"])
     axes = {
         "age": np.round(np.asarray(cuts["age"], float) / 365.25, 2 if len(cuts["age"]) > 111 else 0),
@@ -216,17 +217,15 @@ def _from_ratetable(table: RateTable) -> pd.DataFrame:
         "year": _first_number(pd.Series(labels["year"])),
     }
     index = pd.MultiIndex.from_product([axes[name] for name in names], names=names)
-    return pd.DataFrame({"rate": np.asarray(values).ravel() * 365.25}, index=index).reset_index()
+    return pd.DataFrame({"rate": table.values.ravel() * 365.25}, index=index).reset_index()
 
 
 def read_rates(content: bytes, name: str) -> tuple[pd.DataFrame, list[str]]:
     """The cells of one file, and what was assumed to read them."""
     columns = ["sex", "year", "age", "rate"]
     with reading_errors(name):
-        if extension_of(name) in R_FORMATS and (
-            found := [v for v in read_r_objects(content).values() if isinstance(v, RateTable)]
-        ):
-            return _from_ratetable(found[0])[columns], []
+        if extension_of(name) in R_FORMATS and (found := read_rate_table(content)):
+            return _from_ratetable(found)[columns], []
         if is_workbook(content) and (
             sheets := [cells for _, grid in every_sheet(content) if (cells := _insee_sheet(grid)) is not None]
         ):

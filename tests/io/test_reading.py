@@ -213,12 +213,10 @@ def test_r_files(name):
 
 
 def test_a_unit_in_the_cells_does_not_make_a_category():
-    found = column("ischaemia", *(f"{hours},5 h" for hours in range(10)))
-    assert found.frame["ischaemia"].sum() == 50
-    assert "12 h is read as 12" in found.notes[0]
-    assert "(90 min)" in str(
-        column("ischaemia", *(f"{hours} h" for hours in range(10)), "90 min").questions[0]
-    )
+    found = column("weight", *(f"{kilos},5 kg" for kilos in range(10)))
+    assert found.frame["weight"].sum() == 50
+    assert "12 kg is read as 12" in found.notes[0]
+    assert "(90 lb)" in str(column("weight", *(f"{kilos} kg" for kilos in range(10)), "90 lb").questions[0])
     assert column("dose", "5 mg", "10 mg", "5 mg").frame["dose"].nunique() == 2
 
 

@@ -1,0 +1,38 @@
+"""A column of a long text file whose numbers were converted as it was read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from survcore.arrays import Array
+from survcore.i18n import mark
+from survcore.io.columns import Column, Habits
+from survcore.io.grid import Cells
+from survcore.io.numbers import bare_number, matches
+
+
+class BulkColumn(Column):
+    """Judged on the cells that have text; the others are numbers already."""
+
+    def __init__(self, name: str, cells: Cells, rows: Array) -> None:
+        assert cells.bulk is not None
+        self._bulk, self._written = cells.bulk, np.flatnonzero(cells.written)
+        super().__init__(name, Cells(cells.text).take(self._written), rows[self._written], ())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether those cells are bare numbers, with the bulk's decimal mark."""
+        return self.errors is None and bool(matches(self.texts, bare_number(self._bulk.mark)).all())
+
+    def read(self, habits: Habits) -> pd.Series:
+        values = self._bulk.numbers.copy()
+        values[self._written] = self._plain_numbers(self._decimal_mark(habits))
+        self.kind = mark("numbers")
+        return self._as_serials(values)
+
+
+def column_of(name: str, cells: Cells, rows: Array, kinds: Sequence[str]) -> Column:
+    if cells.bulk is not None and (column := BulkColumn(name, cells, rows)).is_plain:
+        return column
+    return Column(name, cells.as_text(), rows, kinds)

@@ -1,0 +1,35 @@
+# Writes the R fixtures beside it: Rscript make.R
+library(survival)
+d <- data.frame(id = 1:3, t = c(10, NA, 30), e = c(1, 0, 1))
+days <- c("2012-04-16", NA, "2013-01-05")
+d$paris <- as.POSIXct(days, tz = "Europe/Paris")
+d$zoneless <- structure(d$paris, tzone = "")
+d$fields <- as.POSIXlt(days, tz = "America/New_York")
+d$endless <- as.Date("2012-04-16") + c(0, Inf, 264)
+d$placeholder <- as.Date(c("2012-04-16", "9999-12-31", "2013-01-05"))
+d$weeks <- as.difftime(c(1, 2, NA), units = "weeks")
+d$seconds <- as.difftime(c(0, 86400, 8640000), units = "secs")
+d$period <- lubridate::days(c(1, 20, 300))
+d$level <- addNA(factor(c("b", NA, "é"), c("é", "b")))
+d$sex <- structure(c(1, 2, 9), labels = c(Male = 1, Female = 2), label = "Sex", na_values = 9,
+                   class = c("haven_labelled_spss", "haven_labelled"))
+d$scaled <- scale(c(1, 2, 3))
+d$same <- Surv(d$t, d$e)
+d$other <- Surv(c(4, 5, 6), c(0, 0, 1))
+d$items <- list(1, 2:3, "a")
+d$text <- as.character(c(7L, 8L, 9L))
+d$count <- as.numeric(d$paris) %/% 86400 + 1
+d <- cbind(d, t = sort(c(3, 2, 1)))
+saveRDS(d, "columns.rds")
+saveRDS(d, "columns_ascii.rds", ascii = TRUE)
+
+cohort <- d[1:3]
+fit <- glm(e ~ id, data = cohort)
+compiled <- compiler::cmpfun(function(x, ...) if (x > 1) sum(x, ...) else for (i in x) print(i))
+others <- list(table(1:2), as.raw(1:3), 1i, quote(a + b), new.env(), baseenv(), .BaseNamespaceEnv, sum)
+sparse <- Matrix::Matrix(0, 2, 2)
+listed <- list(small = data.frame(a = 1))
+save(fit, compiled, others, sparse, listed, cohort, file = "workspace.RData", compress = "xz")
+
+native <- data.frame(town = c("N\xeemes", "D\xe9c\xe9d\xe9"))
+saveRDS(native, "native.rds", version = 2)
