@@ -23,6 +23,7 @@ BUILT_IN = {
     "quebec": mark("Quebec (Statistics Canada, 1985-87 and 1990-92)"),
 }
 _HIGHEST_RATE = 20.0
+_OLD_AGE = 90  # from which a population may have nobody of some age, and so no rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +68,24 @@ class LifeTable:
         )
         ages, years = np.unique(frame["age"].to_numpy(float)), np.unique(frame["year"].to_numpy(float))
         rates = np.full((2, len(years), len(ages)), np.nan)
+        filled = []
         for index, sex in enumerate(SEXES):
             own = frame[frame["sex"] == sex].astype({"year": float, "age": float})
             if own.empty:
                 continue
             grid = own.pivot(index="year", columns="age", values="rate").reindex(index=years, columns=ages)
-            # Years may stop at different ages, and the last age holds; any other gap is a mistake.
-            gaps = (grid.isna() & grid.bfill(axis=1).notna()) | grid.ffill(axis=1).isna()
-            missing = gaps.stack().loc[lambda gap: gap].reset_index().assign(sex=sex)
-            _refuse_cells(missing, tr("has no rate for"))
+            # Years may stop at different ages, and the last age holds; a gap before old age is a mistake.
+            inner, leading = grid.isna() & grid.bfill(axis=1).notna(), grid.ffill(axis=1).isna()
+            _refuse_cells(_cells_where((inner & (ages < _OLD_AGE)) | leading, sex), tr("has no rate for"))
+            filled.append(_cells_where(inner, sex))
             rates[index] = grid.ffill(axis=1).to_numpy()
+        if any(len(cells) for cells in filled):
+            notes += (
+                tr(
+                    "The life table has no rate for {cells} (sex/year/age); that of the age before is used.",
+                    cells=_named(pd.concat(filled)),
+                ),
+            )
         return cls(ages, years, rates, name, notes)
 
     def to_frame(self) -> pd.DataFrame:
@@ -118,14 +127,21 @@ def _cell(edges: Array, value: float) -> int:
     return max(int(np.searchsorted(edges, value, side="right")) - 1, 0)
 
 
+def _cells_where(gaps: pd.DataFrame, sex: str) -> pd.DataFrame:
+    return gaps.stack().loc[lambda gap: gap].reset_index().assign(sex=sex)
+
+
+def _named(cells: pd.DataFrame) -> str:
+    return listing((f"{c.sex}/{c.year:g}/{c.age:g}" for c in cells.head(1000).itertuples()), 4)
+
+
 def _refuse_cells(cells: pd.DataFrame, problem: str) -> None:
     if len(cells):
-        named = listing((f"{c.sex}/{c.year:g}/{c.age:g}" for c in cells.head(1000).itertuples()), 4)
         raise DataError(
             tr(
                 "The life table {problem} {cells} (sex/year/age). Correct the file.",
                 problem=problem,
-                cells=named,
+                cells=_named(cells),
             )
         )
 

@@ -118,3 +118,18 @@ def test_built_in_tables_are_plausible(name):
         sc.LifeTable.builtin(name).life_expectancy(sex=sex, age=0, year=1990) for sex in ("male", "female")
     )
     assert 68 < men < 75 < women < 82
+
+
+@pytest.mark.parametrize("measure", ["mx", "qx"])
+def test_a_gap_in_old_age_takes_the_rate_before_it(measure):
+    lines = [f"male,2000,{age},{'.' if age in (108, 109) else age / 200}" for age in range(111)]
+    table = sc.LifeTable.from_files({"t.csv": "\n".join([f"sex,year,age,{measure}", *lines]).encode()})
+    before = 107 / 200 if measure == "mx" else -np.log1p(-107 / 200)
+    assert [table.rate(sex="male", age=age, year=2000) for age in (107, 109)] == pytest.approx([before] * 2)
+
+
+def test_a_filled_gap_is_noted():
+    both = pd.concat([LONG, LONG.assign(year=LONG["year"] + 50)], ignore_index=True)
+    table = sc.LifeTable.from_frame(both.drop(index=95))
+    assert "male/2000/95" in table.notes[0]
+    assert table.rate(sex="male", age=95, year=2000) == table.rate(sex="male", age=94, year=2000)
