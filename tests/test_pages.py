@@ -141,7 +141,9 @@ def test_a_new_definition_names_what_changes_with_it_and_can_be_undone():
     )
     own = walker.own
     own.reading()
-    own.settings = replace(own.settings, roles=replace(own.settings.roles, meanings=ROLES["meanings"]), confirmed=None)
+    own.settings = replace(
+        own.settings, roles=replace(own.settings.roles, meanings=ROLES["meanings"]), confirmed=None
+    )
     for page, label in (("survival", "Add to report"), ("risk_factors", "Keep this model")):
         walker.open(page)
         press(walker, label)

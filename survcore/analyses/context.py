@@ -8,6 +8,8 @@ from survcore.analyses.parts.hindsight import needed_landmark
 from survcore.analyses.parts.study_notes import study_notes
 from survcore.analyses.registry import Options, texts_in
 from survcore.engine.inputs import INCOMPLETE
+from survcore.figures.description import Style
+from survcore.figures.fonts import undrawable
 from survcore.i18n import clauses, listing, retranslate, tr
 from survcore.study import columns as added
 from survcore.study.definitions import clock_summary, design_sentences, preparation_sentences
@@ -68,6 +70,14 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
         replace(figure, title=clauses(filter(None, [figure.title, subgroup]))) for figure in output.figures
     ]
     notes = [retranslate(note) for note in output.notes]
+    if lacking := [label for figure in figures for label in undrawable(figure, Style())]:
+        notes.append(
+            tr(
+                "No font on the server can draw {labels}, so exported figures show boxes there. Rename them "
+                "in the figure, export as SVG, or install a font for that script.",
+                labels=listing(lacking, 3),
+            )
+        )
     context = [tr("Simulated data.")] if study.cohort.simulated else []
     method = [output.method]
     if not own_columns:

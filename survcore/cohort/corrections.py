@@ -103,8 +103,8 @@ def corrected(reading: Reading, correction: Correction) -> tuple[Reading, str]:
     def cleared(masks: Any) -> dict[str, Array]:
         return {name: own & ~rows if name == column else own for name, own in masks.items()}
 
-    where = tr("rows {rows}", rows=listing(frame.index[rows])) if rows.any() else tr("no row")
-    line = tr("{correction}, in {rows}.", correction=correction_text(correction), rows=where)
+    where = listing(frame.index[rows]) if rows.any() else "–"
+    line = tr("{correction}. Rows: {rows}.", correction=correction_text(correction), rows=where)
     changed = replace(
         reading,
         frame=frame.assign(**{column: values}),

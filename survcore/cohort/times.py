@@ -28,6 +28,12 @@ def days_of(frame: pd.DataFrame, column: str) -> Array:
     return pd.to_datetime(frame[column]).to_numpy().astype("datetime64[D]")
 
 
+def _known_to_the_month(days: Array) -> bool:
+    """All on the 15th, which stands for a day that is not known."""
+    known = days[~np.isnat(days)][:1000]
+    return len(known) >= 10 and bool((known - known.astype("datetime64[M]") == 14 * _DAY).all())
+
+
 def years_since_origin(frame: pd.DataFrame, roles: Roles, column: str, unit: Unit | None = None) -> Array:
     """A column of dates or of durations. With no `unit`, it is that of its name, else of the follow-up."""
     require_columns(frame, [column])
@@ -42,7 +48,11 @@ def years_since_origin(frame: pd.DataFrame, roles: Roles, column: str, unit: Uni
                 column=column,
             )
         )
-    return (days_of(frame, column) - days_of(frame, roles.origin)) / _DAY / YEAR
+    start, end = days_of(frame, roles.origin), days_of(frame, column)
+    if _known_to_the_month(start) and _known_to_the_month(end):
+        # Counted in days, two equal times would be put in order by the lengths of their months.
+        return (end.astype("datetime64[M]") - start.astype("datetime64[M]")) / np.timedelta64(12, "M")
+    return (end - start) / _DAY / YEAR
 
 
 def age_unit(roles: Roles) -> Unit:

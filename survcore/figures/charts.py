@@ -126,11 +126,10 @@ def flow_chart(boxes: Sequence[str], exits: Sequence[str]) -> Figure:
         top += height
         if leaving is not None:
             gap = len(wrapped(leaving, _FLOW_LETTERS + 8)) + _BOX_MARGIN + 0.6
-            reach = 0.72 - 0.0065 * max(map(len, wrapped(leaving, _FLOW_LETTERS + 8))) - 0.03
             layers += [
                 Arrow((0.22, -top), (0.22, -top - gap)),
-                Arrow((0.22, -top - gap / 2), (reach, -top - gap / 2)),
-                Words(0.72, -top - gap / 2, leaving, boxed=True, width=_FLOW_LETTERS + 8),
+                Arrow((0.22, -top - gap / 2), (0.46, -top - gap / 2)),
+                Words(0.46, -top - gap / 2, leaving, boxed=True, width=_FLOW_LETTERS + 8, from_left=True),
             ]
             top += gap
     return Figure(

@@ -71,6 +71,7 @@ class Words:
     boxed: bool = False
     light: bool = False  # written on a dark ground
     width: int = 18  # letters on a line
+    from_left: bool = False  # x is where it starts, not its middle
 
 
 @dataclass(frozen=True)

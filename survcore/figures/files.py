@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Canvas
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from survcore.errors import require_choice
 from survcore.figures.description import (
@@ -96,7 +97,7 @@ def _draw(axes: Any, layer: Any, layout: Layout, font: float) -> Any:
             cmap=shades,
             vmin=0,
             vmax=1,
-            transform=matplotlib.transforms.Affine2D().translate(-0.5, -0.5) + axes.transData,
+            transform=Affine2D().translate(-0.5, -0.5) + axes.transData,
         )
     elif isinstance(layer, Arrow):
         axes.annotate("", layer.end, layer.start, arrowprops={"arrowstyle": "-|>", "color": "#444444"})
@@ -108,11 +109,15 @@ def _draw(axes: Any, layer: Any, layout: Layout, font: float) -> Any:
             else {"fc": "white", "ec": "none", "pad": 1}
         )
         look: dict[str, Any] = {"fontsize": 0.65 * font} if on_cells else {"bbox": box}  # type: ignore[no-redef]
+        # The box is drawn around the text, so the text starts one margin further.
+        margin = ScaledTranslation(0.7 * font / 72 * layer.from_left, 0, axes.figure.dpi_scale_trans)
         axes.text(
             layer.x,
             layer.y,
-            _fold(layer.text, 18),
-            ha="center",
+            _fold(layer.text, layer.width),
+            transform=axes.transData + margin,
+            ha="left" if layer.from_left else "center",
+            multialignment="center",
             va="center",
             color="white" if layer.light else "black",
             **look,
@@ -200,6 +205,8 @@ def draw(figure: Description, style: Style) -> Canvas:
             + max(rows, lines_per_row(figure) + 0.7) * len(figure.y.categories)
             + 9 * bool(figure.x.categories)
         )
+    if figure.lines:
+        height = line * 1.15 * figure.lines
     frame = line * (6 + heading.count("\n") + _fold(layout.x.axis.label, 0.6 * letters).count("\n"))
     above = legend_height * (style.legend == "top")
     total = max(

@@ -170,6 +170,7 @@ def _annotations(layout: Layout) -> list[dict[str, Any]]:
                 "y": layer.y,
                 "text": _text(layer.text, layer.width),
                 "font": {"color": "white" if layer.light else "black"},
+                "xanchor": "left" if layer.from_left else "center",
             }
             box = (
                 {"bgcolor": "#f3f6f9", "bordercolor": "#555555", "borderpad": 9}

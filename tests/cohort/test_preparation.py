@@ -68,7 +68,7 @@ def test_corrections_come_before_formulas_and_are_logged():
     bmi = [{"name": "BMI", "formula": "bmi", "inputs": ["height", "weight"], "unit": "cm"}]
     study = study_of(FEW, corrections=corrections, computed=bmi)
     assert study.rows["BMI"].tolist() == pytest.approx([25, 25, np.nan, np.nan], nan_ok=True)
-    assert {"Column “height”: 1800 → 180, in rows 3.", "Column “weight”: ≤ 20 → missing, in rows 4."} <= set(
+    assert {"Column “height”: 1800 → 180. Rows: 3.", "Column “weight”: ≤ 20 → missing. Rows: 4."} <= set(
         study.notes
     )
     with pytest.raises(sc.DataError, match="row 3 no longer holds “1800”"):

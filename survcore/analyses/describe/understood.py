@@ -49,7 +49,8 @@ def _follow_up_words(study: Study) -> str:
     }
     if roles.origin:
         return tr(
-            "Time runs from “{origin}” to {events} ({columns}), and is read in {times}, in {unit}.",
+            "Time runs from the origin (dated by “{origin}”) to {events} ({columns}), and is read in "
+            "{times}, in {unit}.",
             origin=roles.origin,
             **values,
         )

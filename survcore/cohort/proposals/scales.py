@@ -118,10 +118,17 @@ def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
     nothing = with_roles(settings, entry=None)
     if roles.mode != "duration" or roles.time not in table.numeric:
         return Proposal((), fallback=nothing)
+    taken = {
+        roles.time,
+        roles.status,
+        roles.event_time,
+        *(own.time for own in settings.events),
+        *(own.status for own in settings.events),
+    }
     candidates = [
         column
         for column in table.numeric
-        if column not in (roles.time, roles.status)
+        if column not in taken
         and (
             column.lower() == "e"
             or {"entry", "entree", "start", "debut", "left"} & set(table.names[column].words)
