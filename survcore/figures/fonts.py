@@ -53,12 +53,15 @@ def _installed() -> dict[str, tuple[frozenset[int], bool]]:
         with suppress(OSError, RuntimeError, ValueError):
             manager.addfont(path)
     families = {}
-    for name in sorted({font.name for font in manager.ttflist if font.style == "normal"}):
+    upright = [font for font in manager.ttflist if font.style == "normal"]
+    # Each family at its most regular weight: matplotlib logs a warning for one that it lacks.
+    weights = {font.name: font.weight for font in sorted(upright, key=lambda font: font.weight == 400)}
+    for name, weight in sorted(weights.items()):
         if "lastresort" in name.lower().replace(" ", ""):
             continue  # it has a box for every character
         with suppress(OSError, RuntimeError, ValueError):
             path = manager.findfont(
-                font_manager.FontProperties(family=[name]),
+                font_manager.FontProperties(family=[name], weight=weight),
                 fallback_to_default=False,
                 rebuild_if_missing=False,
             )
