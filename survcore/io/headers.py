@@ -93,6 +93,10 @@ def unique_names(titles: Sequence[str], tidy: bool = True) -> tuple[list[str], l
     ]
 
 
+def _is_dashes(text: str) -> bool:
+    return not text.strip("-–—=")
+
+
 def _shape(cell: str) -> str:
     return re.sub(r"\d+", "0", cell.casefold())
 
@@ -103,6 +107,8 @@ def _continues_header(head: list[list[str]], row: int, merged: Sequence[Merge]) 
         return False
     if any(merge.top < row == merge.bottom and head[merge.top][merge.left] for merge in merged):
         return True
+    if _is_dashes("".join(head[row])):
+        return True  # a rule, or a row of units where nothing has one
     numeric = worded = 0
     for j, cell in enumerate(head[row]):
         # The next row is left out where it can be, because it may be a third row of the header.
@@ -184,7 +190,8 @@ def _under_groups(header: Header, upper: list[str], spans: Sequence[Merge]) -> H
 def _over_labels(header: Header, lower: list[str]) -> Header:
     titles, labels, units, counts = list(header.titles), {}, {}, Counter(header.titles)
     for j, (name, cell) in enumerate(zip(header.titles, lower)):
-        if cell.lower() in _NO_VALUE or cell == name or cell.startswith('{"'):  # Qualtrics' import codes
+        import_code = cell.startswith('{"')  # Qualtrics' third row
+        if cell.lower() in _NO_VALUE or _is_dashes(cell) or cell == name or import_code:
             continue
         if not name or counts[name] > 1:
             titles[j] = f"{name} {cell}".strip()
@@ -222,8 +229,9 @@ def whole_header(head: list[list[str]], merged: Sequence[Merge]) -> Header:
     def spans(i: int) -> list[Merge]:
         return [merge for merge in merged if merge.top == i]
 
-    grouped = last > row and _has_spans(head[row], head[row + 1])
-    swapped = last > row and not grouped and _names_come_second(head[row], head[row + 1])
+    worded = last > row and not _is_dashes("".join(head[row + 1]))
+    grouped = worded and _has_spans(head[row], head[row + 1])
+    swapped = worded and not grouped and _names_come_second(head[row], head[row + 1])
     if grouped or swapped:
         row += 1
     elif row > 0 and _is_group_row(head[row - 1], head[row], spans(row - 1)):

@@ -151,3 +151,9 @@ def test_titles_are_no_groups_and_a_chosen_row_is_the_whole_header():
         found = read(lines(title, NAMES))
         assert (list(found.frame), found.labels) == (NAMES, {})
     assert len(read(sheet([NAMES, LABELS, *BODY]), header_row=1).frame) == 7
+
+
+@pytest.mark.parametrize("dashes", [[None, "-", None, "-", None], ["-----"] * 5])
+def test_dashes_under_the_header_are_no_patient(dashes):
+    found = read(lines(NAMES, dashes))
+    assert (list(found.frame), found.labels, found.frame.to_numpy().tolist()) == (NAMES, {}, BODY)
