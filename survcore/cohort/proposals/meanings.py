@@ -158,7 +158,7 @@ def levels_of(values: pd.Series) -> pd.Series:
     return as_category(values).astype("str").fillna(BLANK)
 
 
-def level_of_the_dated(values: pd.Series, dates: pd.Series) -> str | None:
+def level_of_the_dated(values: pd.Series, dates: pd.Series, chance: float = 1e-3) -> str | None:
     """The value that the rows with a date share, beyond what chance would give."""
     levels, dated = levels_of(values), dates.notna()
     if not dated.any():
@@ -167,7 +167,7 @@ def level_of_the_dated(values: pd.Series, dates: pd.Series) -> str | None:
     shared, usual = (levels[dated] == level), (levels == level).mean()
     exact = (dated == (levels == level)).all() and not dated.all()
     by_chance = special.bdtrc(shared.sum() - 1, len(shared), usual)
-    return level if exact or (shared.mean() > 0.95 and by_chance < 1e-3) else None
+    return level if exact or (shared.mean() > 0.95 and by_chance < chance) else None
 
 
 def _by_the_dates(table: Columns, settings: Settings, coding: Coding) -> Coding:

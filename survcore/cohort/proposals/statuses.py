@@ -130,7 +130,9 @@ def _status_beside_dates(
     dated = table.sample[list(dates.values())].notna().any(axis=1)
     for status in own:
         values = table.sample[status.column]
-        level = level_of_the_dated(values, table.sample[next(iter(dates.values()))])
+        # A column that is named like a status needs no further proof that it is one.
+        chance = 1.0 if status.strength >= OF_AN_EVENT else 1e-3
+        level = level_of_the_dated(values, table.sample[next(iter(dates.values()))], chance)
         if level is not None and ((levels_of(values) == level) & ~dated).any():
             return status.column, False
     # The dates are those of another event only, so the deaths must be in a status.
