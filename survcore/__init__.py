@@ -25,6 +25,7 @@ __all__ = [
     "illness_death",
     "interval_rates",
     "kaplan_meier",
+    "lifetime_model",
     "likelihood_ratio",
     "logrank",
     "markov",

@@ -9,6 +9,7 @@ from survcore.engine.design import Spline, Within
 from survcore.errors import DataError
 from survcore.illness.illness_death import illness_death
 from survcore.io.reading import read_table
+from survcore.lifetime.model import lifetime_model
 from survcore.multistate.markov import markov
 from survcore.multistate.occupation import aalen_johansen
 from survcore.multistate.reshaping import visits_to_illness, wide_to_stays

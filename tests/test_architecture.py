@@ -22,6 +22,7 @@ LAYERS = [
             "population",
             "survival",
             "relative",
+            "lifetime",
             "multistate",
             "competing",
             "illness",

@@ -1,0 +1,1 @@
+"""Survival over a whole life: a flexible fit, and stated assumptions after follow-up."""

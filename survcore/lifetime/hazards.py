@@ -1,0 +1,88 @@
+"""How each fitted hazard goes on after follow-up, and how the two forms of mortality are averaged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcore.arrays import Array
+from survcore.lifetime.lattice import MIDDLES
+from survcore.lifetime.outlook import Outlook, Variants
+from survcore.lifetime.surface import Surface
+
+RATIO_RISES, RATIO_HELD, RATIO_EASES = "ratio rises", "ratio held", "ratio eases"
+EXCESS_HELD, EXCESS_EASES = "excess held", "excess eases"
+_YEARLY_RISE = 0.02
+_ANCHOR = 0.8  # the level is read at this share of follow-up, since a spline's very end is noisy
+_PLAUSIBLE = 1e-3  # the least weight of a form whose assumptions the range covers
+
+
+@dataclass(frozen=True)
+class Patients:
+    ages: Array
+    coded: Array  # the other covariates, by term and patient
+    population: Array  # yearly rates, by patient and interval
+
+
+def continued_and_held(
+    surface: Surface, theta: Array, patients: Patients, last: float
+) -> tuple[Array, Array]:
+    """The log hazard as its spline goes on, and with its late level kept from `last` on."""
+    terms = surface.terms
+    coded = terms.of_patients(patients.ages, patients.coded)
+    continued = terms.log_hazard(theta, coded, MIDDLES)
+    level = terms.log_hazard(theta, coded, np.array([_ANCHOR * last]))
+    return continued, np.where(last < MIDDLES, level, continued)
+
+
+@dataclass(frozen=True)
+class Mortality:
+    ratio: Surface  # to the population's rate
+    excess: Surface  # over it
+    weight: float  # of the ratio
+    last: float  # the end of follow-up, in years
+    oldest: float  # the age up to which the cohort shows its effect
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        forms = {
+            (RATIO_RISES, RATIO_HELD, RATIO_EASES): self.weight,
+            (EXCESS_HELD, EXCESS_EASES): 1 - self.weight,
+        }
+        return tuple(name for names, weight in forms.items() if weight > _PLAUSIBLE for name in names)
+
+    def _ratio(self, patients: Patients, rows: slice) -> tuple[Array, Array]:
+        """The log ratio held, and its fall towards that of older patients as this one ages."""
+        theta, terms, ages = self.ratio.nudged[rows], self.ratio.terms, patients.ages[:, None]
+        held = continued_and_held(self.ratio, theta, patients, self.last)[1]
+        reached = np.maximum(ages, np.minimum(ages + np.maximum(MIDDLES - self.last, 0), self.oldest))
+        change = terms.age_effect(theta, reached) - terms.age_effect(theta, ages)
+        return held, np.clip(change, -np.maximum(held, 0), 0)
+
+    def _excess(self, patients: Patients, rows: slice) -> tuple[Array, Array]:
+        """The log excess held, and twice the fall of its trend. A late rise is mostly noise, and stops."""
+        continued, held = continued_and_held(self.excess, self.excess.nudged[rows], patients, self.last)
+        return held, 2 * np.minimum(continued - held, 0)
+
+    def outlook(self, patients: Patients, beyond: str, varied: bool) -> Outlook:
+        """With `beyond` other than "model", the estimate takes that one assumption, and so does its range.
+
+        Both forms are nudged together, since the same deaths make their errors.
+        """
+        rows, population, late = slice(None if varied else 1), patients.population, self.last < MIDDLES
+        (ratio, ageing), (excess, fading) = self._ratio(patients, rows), self._excess(patients, rows)
+        easing = 0.5 if beyond == "model" else 0.0  # midway between held and eased
+        rates = self.weight * population * np.exp(ratio + easing * ageing)
+        rates += (1 - self.weight) * (population + np.exp(excess + easing * fading))
+        if beyond == "population":
+            rates = np.where(late, population, rates)
+        if not varied or beyond != "model":
+            return Outlook(rates, Variants(len(rates) - 1))
+        after = {
+            RATIO_RISES: population * np.exp(ratio[0] + _YEARLY_RISE * (MIDDLES - self.last)),
+            RATIO_HELD: population * np.exp(ratio[0]),
+            RATIO_EASES: population * np.exp(ratio[0] + ageing[0]),
+            EXCESS_HELD: population + np.exp(excess[0]),
+            EXCESS_EASES: population + np.exp(excess[0] + fading[0]),
+        }
+        assumed = [np.where(late, after[name], rates[0]) for name in self.assumptions]
+        return Outlook(np.concatenate([rates, assumed]), Variants(len(rates) - 1, (self.assumptions,)))
