@@ -5,55 +5,39 @@ from typing import Any
 
 import streamlit as st
 
+from pages.prediction_forms.lifetime import VIEWS, lifetime_views
+from pages.prediction_forms.listed import listed_patients
 from pages.widgets import illness_form, inputs, pickers, shell, states_form
-from pages.widgets.figure_block import download
 from pages.widgets.inputs import choice, timed, translated
 from pages.widgets.model_form import models_of
 from pages.widgets.redefinitions import announce_redefinitions
-from pages.widgets.results import on_request, show, show_output, table_downloads
-from pages.widgets.text import box, paragraph
-from pages.widgets.uploads import choose_life_table, upload
-from pages.widgets.workspace import workspace
-from survcore.analyses.parts.defaults import default_prediction_model
+from pages.widgets.results import show
+from pages.widgets.text import box
+from pages.widgets.uploads import choose_life_table
+from survcore.analyses.parts.defaults import default_prediction_model, has_lifetime_model
 from survcore.analyses.parts.models import AFTER, Model
 from survcore.analyses.parts.profiles import profile_columns
 from survcore.analyses.prediction.expectancy import BEYOND, assumptions
 from survcore.analyses.prediction.patient_list import predict_list
-from survcore.analyses.registry import key_of
-from survcore.errors import DataError
-from survcore.i18n import language, listing, tr
-from survcore.io.options import ReadOptions
-from survcore.io.reading import EXTENSIONS, read_bytes
-from survcore.report.tables import frame_csv
+from survcore.i18n import listing, tr
 from survcore.study.matching import missing_for_population
 from survcore.study.study import Study
 
 
-def _model(study: Study) -> Model:
-    default, kept = default_prediction_model(study), models_of(study)
-    advice = tr("To use another model, keep it on the Risk factors or Relative models page.")
-    name = inputs.pick(tr("Model"), list(kept), choice("prediction/model"), nothing=default.name, help=advice)
-    if name is not None:
-        announce_redefinitions()
-        return kept[name]
-    if missing_for_population(study):
-        box(
-            "info",
-            [
-                tr(
-                    "Comparing with the population needs each patient's {missing}. Choose the columns on "
-                    "the Cohort page.",
-                    missing=listing(missing_for_population(study)),
-                )
-            ],
+def _weibull(study: Study) -> Model:
+    default = default_prediction_model(study)
+    if missing := missing_for_population(study):
+        note = tr(
+            "Comparing with the population needs each patient's {missing}. Choose the columns on the Cohort "
+            "page.",
+            missing=listing(missing),
         )
+        box("info", [note])
+    elif not study.studies_death and "death" in study.cohort.history.when:
+        box("info", [tr("For life expectancy, choose an endpoint that counts death alone, in the sidebar.")])
     with st.expander(tr("Covariates")):
-        covariates = inputs.pick_many(
-            tr("Covariates"),
-            pickers.covariate_options(study),
-            choice("prediction/covariates", list(default.covariates)),
-            ticks=True,
-        )
+        chosen = choice("prediction/covariates", list(default.covariates))
+        covariates = inputs.pick_many(tr("Covariates"), pickers.covariate_options(study), chosen, ticks=True)
     return replace(default, covariates=covariates)
 
 
@@ -80,42 +64,7 @@ def _horizon_options(study: Study, model: Model) -> dict[str, Any]:
     return {"lived": lived or 0.0, "horizon": horizon, "beyond": beyond}
 
 
-def _listed_patients(study: Study, model: Model, options: dict[str, Any]) -> None:
-    def take(files: dict[str, bytes]) -> None:
-        for name, content in files.items():
-            reading = read_bytes(content, name, ReadOptions())
-            if reading.questions:
-                raise DataError(str(reading.questions[0]))
-            st.session_state["listed"] = reading.frame, object()
-
-    columns = profile_columns(study, model, from_age=True)
-    paragraph(tr("One row per patient, with these columns: {columns}.", columns=listing(columns, 40)))
-    download(
-        tr("Empty list to fill in"),
-        lambda: frame_csv(study.cohort.uncoded[columns].iloc[:0]),
-        "patients.csv",
-        "empty list",
-    )
-    upload(tr("A list of patients"), "list", EXTENSIONS, take)
-    if "listed" not in st.session_state:
-        return
-    patients, identity = st.session_state["listed"]
-    key, outputs = (
-        (identity, key_of(workspace().study_key(), model, options, language())),
-        workspace().outputs,
-    )
-
-    def predict(progress: Any = None) -> Any:
-        return outputs.get(key, lambda: predict_list(study, model, patients, progress=progress, **options))
-
-    if (output := predict() if key in outputs else on_request("list", predict, tr("Run"))) is not None:
-        show_output(output, "list", {})
-        table_downloads(output, "list")
-
-
-def _survival() -> None:
-    study = pickers.followed()
-    model = _model(study)
+def _other_model(study: Study, model: Model) -> None:
     if model.population != "none":
         choose_life_table()
 
@@ -148,21 +97,50 @@ def _survival() -> None:
         )
         == "listed"
     ):
-        _listed_patients(study, model, _horizon_options(study, model))
+        options = {"model": model, **_horizon_options(study, model)}
+        listed_patients(study, profile_columns(study, model, from_age=True), predict_list, options)
         return
     profiles = pickers.profiles(study, profile_columns(study, model, from_age=True), more)
     show("prediction", model=model, profiles=profiles, **_horizon_options(study, model))
 
 
+def _survival(views: Any) -> None:
+    study, chosen = pickers.followed(), choice("prediction/model")
+    kept, lifetime = models_of(study), has_lifetime_model(study)
+
+    def pick_model() -> None:
+        advice = tr("To use another model, keep it on the Risk factors or Relative models page.")
+        usual = tr("Lifetime model") if lifetime else default_prediction_model(study).name
+        inputs.pick(tr("Model"), list(kept), chosen, nothing=usual, help=advice)
+
+    if chosen.value in list(kept):
+        pick_model()
+        announce_redefinitions()
+        _other_model(study, kept[chosen.value])
+    elif lifetime:
+        with views:
+            view = inputs.switch(tr("Show"), translated(VIEWS), choice("prediction/who"))
+        form, answer = st.columns([1, 2], gap="medium")
+        with st.expander(tr("The model: its covariates and its life table"), True):
+            pick_model()
+            settings = st.container()
+        lifetime_views(study, view, form, answer, settings)
+    else:
+        pick_model()
+        _other_model(study, _weibull(study))
+
+
 def render() -> None:
     st.title(tr("How long can this patient expect to live?"))
-    kind = inputs.switch(
-        tr("Kind of model"),
-        {"survival": tr("Survival"), "states": tr("Multi-state"), "illness": tr("Illness-death")},
-        choice("prediction"),
-    )
+    views = st.container(horizontal=True, horizontal_alignment="distribute")
+    with views:
+        kind = inputs.switch(
+            tr("Kind of model"),
+            {"survival": tr("Survival"), "states": tr("Multi-state"), "illness": tr("Illness-death")},
+            choice("prediction"),
+        )
     if kind == "survival":
-        _survival()
+        _survival(views)
     elif kind == "states":
         study = pickers.loaded("visits")
         states_form.show_prediction(

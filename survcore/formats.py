@@ -8,8 +8,11 @@ from survcore.i18n import localised, tr
 BLANK = "–"
 
 
+_ROUNDED = {"hundredths": "z.0%", "tenths": "z,.1f", "signed": "+z.1f"}
+
+
 def number(value: float, style: str = "plain") -> str:
-    """`style` is count, percent, ratio, fixed or fine (2 or 3 decimals), or plain (3 significant digits)."""
+    """`style` is count, percent, ratio, fixed or fine (2 or 3 decimals), plain (3 digits), or in _ROUNDED."""
     if not math.isfinite(value):
         return BLANK
     size = abs(value)
@@ -17,6 +20,8 @@ def number(value: float, style: str = "plain") -> str:
         return localised(value, ",.0f")
     if style == "percent":
         return localised(value, "z.1%")
+    if style in _ROUNDED:
+        return localised(value, _ROUNDED[style])
     if size >= 1e7 or 0 < size < 1e-5:
         return localised(value, ".2e")
     if style == "fine":

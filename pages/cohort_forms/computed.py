@@ -91,6 +91,13 @@ def _summary(values: pd.Series) -> str:
     known = values.dropna()
     if known.empty:
         return tr("It would be missing for everyone.")
+    if set(known.unique()) <= {0, 1}:
+        return tr(
+            "1 in {ones} rows and 0 in {zeros}; missing in {n} rows.",
+            ones=int(known.sum()),
+            zeros=int((known == 0).sum()),
+            n=len(values) - len(known),
+        )
     return tr(
         "Median {median}, from {low} to {high}; missing in {n} rows.",
         median=formats.number(known.median()),

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import streamlit as st
 
+from pages.cohort_forms.reading import propose_again
 from pages.cohort_forms.roles import meanings_form, status_meanings
 from pages.cohort_forms.tables import settled
 from pages.widgets import shell
 from pages.widgets.figure_block import show_thumbnail
+from pages.widgets.inputs import setting
 from pages.widgets.results import computed_output, show_table
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import workspace
@@ -24,6 +26,7 @@ from survcore.study.notes import lopsided_notes
 from survcore.study.study import Study
 
 _ROLES = {
+    "sheets": mark("Sheets"),
     "status": mark("The event"),
     "meanings": mark("Its values"),
     "time": mark("Follow-up"),
@@ -34,6 +37,7 @@ _ROLES = {
     "entry": mark("Delayed entry"),
     "age": mark("Age"),
     "count": mark("Counts"),
+    "plausible": mark("The whole"),
 }
 
 
@@ -46,6 +50,8 @@ def _consequence(topic: str, answer: Answer) -> str:
     own = workspace()
 
     def compute() -> str:
+        if answer.settings.reading != own.settings.reading:
+            return ""  # another table, whose roles are yet to be proposed
         settings = _answered(topic, answer)
         return consequence(Study(own.cohort_with(settings), replace(settings.view, outcome=None)), topic)
 
@@ -53,7 +59,10 @@ def _consequence(topic: str, answer: Answer) -> str:
 
 
 def _choose(topic: str, answer: Answer) -> None:
-    workspace().settings = _answered(topic, answer)
+    if answer.settings.reading == workspace().settings.reading:
+        workspace().settings = _answered(topic, answer)
+    else:
+        setting("reading", then=propose_again).store(answer.settings.reading)
 
 
 def ask_next_question(cohort: Cohort) -> bool:

@@ -12,11 +12,11 @@ from pages.widgets.workspace import workspace
 from survcore.analyses.output import Table, counts, words
 from survcore.i18n import listing, retranslate, tr
 from survcore.io.delimited import ENCODINGS
-from survcore.io.options import KINDS
+from survcore.io.options import ALL_SHEETS, KINDS
 from survcore.io.reading import Reading
 
 
-def _propose_again() -> None:
+def propose_again() -> None:
     workspace().proposed = False
 
 
@@ -54,15 +54,16 @@ def reading_options(reading: Reading | None) -> None:
         if reading and reading.sheets:
             inputs.pick(
                 tr("Sheet"),
-                reading.sheets,
-                setting("reading", "sheet", then=_propose_again),
+                {name: name for name in reading.sheets}
+                | ({ALL_SHEETS: tr("All those with the same columns")} if reading.twin_sheets else {}),
+                setting("reading", "sheet", then=propose_again),
                 nothing=automatic("sheet"),
             )
         elif reading is None or "encoding" in detected:
             inputs.pick(
                 tr("Encoding"),
                 ENCODINGS,
-                setting("reading", "encoding", then=_propose_again),
+                setting("reading", "encoding", then=propose_again),
                 nothing=automatic("encoding"),
             )
     with places[1]:
@@ -71,7 +72,7 @@ def reading_options(reading: Reading | None) -> None:
             inputs.pick(
                 tr("Row of the header"),
                 rows,
-                setting("reading", "header_row", then=_propose_again),
+                setting("reading", "header_row", then=propose_again),
                 nothing=automatic("header_row"),
             )
     with places[2]:
@@ -79,7 +80,7 @@ def reading_options(reading: Reading | None) -> None:
             inputs.pick(
                 tr("Separator"),
                 separators,
-                setting("reading", "separator", then=_propose_again),
+                setting("reading", "separator", then=propose_again),
                 nothing=automatic("separator"),
             )
 

@@ -51,7 +51,12 @@ def labelled(study: Study, columns: Iterable[str]) -> dict[str, str]:
 def covariate_options(study: Study) -> dict[str, str]:
     """A recoded column comes just after its source."""
     place = {column: i for i, column in enumerate(covariates_of(study).offered)}
-    return labelled(study, sorted(place, key=lambda column: place.get(study.cohort.source_of(column), 0)))
+    labels, known = (
+        labelled(study, sorted(place, key=lambda column: place.get(study.cohort.source_of(column), 0))),
+        covariates_of(study).timings,
+    )
+    changing = {column for column in labels if column in known and known[column].when == "changing"}
+    return labels | {column: tr("{column} (changes over time)", column=labels[column]) for column in changing}
 
 
 def categorical(study: Study, columns: Iterable[str], most: int = 50) -> dict[str, str]:
@@ -61,10 +66,14 @@ def categorical(study: Study, columns: Iterable[str], most: int = 50) -> dict[st
 
 
 def groups(
-    study: Study, name: str = "groups", options: Mapping[str, str] | None = None, label: str | None = None
+    study: Study,
+    name: str = "groups",
+    options: Mapping[str, str] | None = None,
+    label: str | None = None,
+    stacked: bool = False,
 ) -> By | None:
     """Pages share one choice, so that the groups follow the user from page to page."""
-    first, second, third = st.columns([2, 1, 1])
+    first, second, third = [st.container() for _ in range(3)] if stacked else st.columns([2, 1, 1])
     with first:
         column = inputs.pick(
             label or tr("Compare by"),
@@ -148,12 +157,13 @@ def covariates_by_part(
     }
 
 
-def _profile(study: Study, columns: Sequence[str], name: str) -> Given:
+def _profile(study: Study, columns: Sequence[str], name: str, across: int) -> Given:
     given: Given = {}
-    places = st.columns(4)
     for i, column in enumerate(columns):
         usual, levels = typical(study, column), study.cohort.levels(column, 2)
-        with places[i % 4]:
+        if i % across == 0:
+            places = st.columns(across, vertical_alignment="bottom")
+        with places[i % across]:
             if levels is None:
                 given[column] = inputs.number(study.label(column), choice(f"{name}/{column}", usual))
             else:
@@ -164,7 +174,7 @@ def _profile(study: Study, columns: Sequence[str], name: str) -> Given:
     return given
 
 
-def profiles(study: Study, columns: Iterable[str], more: Any = None) -> tuple[Given, ...]:
+def profiles(study: Study, columns: Iterable[str], more: Any = None, across: int = 4) -> tuple[Given, ...]:
     """One or two described patients. `more(name)` asks for a patient's further values."""
     sources = list(dict.fromkeys(map(study.cohort.source_of, columns)))
     if not sources and more is None:
@@ -176,7 +186,8 @@ def profiles(study: Study, columns: Iterable[str], more: Any = None) -> tuple[Gi
         with st.container(border=True, key=f"patient-{letter}"):
             st.markdown(f"**{title}**")
             found.append(
-                _profile(study, sources, f"patient {letter}") | (more(f"patient {letter}") if more else {})
+                _profile(study, sources, f"patient {letter}", across)
+                | (more(f"patient {letter}") if more else {})
             )
     return tuple(found)
 

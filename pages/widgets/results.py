@@ -151,10 +151,18 @@ def show_output(
     detail: Callable[[], None] | None = None,
 ) -> None:
     """`on_click` hears which row of the first figure is clicked, and `detail` draws the answer near it."""
+    notes = [note for note in output.notes if note not in workspace().said]
+    if output.cautions is not None:
+        paragraph(output.sentence, "sentence")
+        box("doubt", notes[: output.cautions])
     if output.figures:
         show_figure(output.figures[0], f"{name}/0", output.title, styles, on_click)
-    paragraph(output.sentence, "sentence")
-    box("doubt", (note for note in output.notes if note not in workspace().said))
+    if output.cautions is None:
+        paragraph(output.sentence, "sentence")
+        box("doubt", notes)
+    elif folded := notes[output.cautions :]:
+        with st.expander(tr("Other things to know ({n})", n=len(folded))):
+            box("info", folded)
     if output.landmark:
         label = tr("Start follow-up at {landmark}", landmark=Clock(landmark=output.landmark).landmark_name)
         st.button(
@@ -179,9 +187,13 @@ def show(
     on_click: Callable[[str], None] | None = None,
     detail: Callable[[], None] | None = None,
     adding: str | None = None,
+    elsewhere: int | None = None,
     **options: Any,
 ) -> Output | None:
-    """Run an analysis and show it. Options that are None or empty are left at their default."""
+    """Run an analysis and show it. Options that are None or empty are left at their default.
+
+    `elsewhere` is the place of a table that the page shows itself.
+    """
     analysis = Analysis(
         method, {name: value for name, value in options.items() if value is not None and value != ()}
     )
@@ -191,6 +203,7 @@ def show(
         box("error", [str(error)])
         return None
     if output is not None:
-        show_output(output, method, _styles_of(analysis), on_click, detail)
+        tables = [table for place, table in enumerate(output.tables) if place != elsewhere]
+        show_output(replace(output, tables=tables), method, _styles_of(analysis), on_click, detail)
         _actions(analysis, output, adding)
     return output

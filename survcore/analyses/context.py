@@ -5,7 +5,7 @@ from dataclasses import replace
 from survcore.analyses.output import Output
 from survcore.analyses.parts.groups import GROUP
 from survcore.analyses.parts.hindsight import needed_landmark
-from survcore.analyses.parts.study_notes import study_notes
+from survcore.analyses.parts.study_notes import endpoint_notes, study_notes
 from survcore.analyses.registry import Options, texts_in
 from survcore.engine.inputs import INCOMPLETE
 from survcore.figures.description import Style
@@ -44,7 +44,9 @@ def in_the_files_words(study: Study, options: Options, text: str) -> str:
     return text
 
 
-def _endpoint_and_clock(study: Study) -> list[str]:
+def _endpoint_and_clock(study: Study, own_endpoint: str) -> list[str]:
+    if own_endpoint:
+        return [own_endpoint, *clock_summary(study.clock)]
     parts = [tr("Endpoint: {name}.", name=study.endpoint_name)]
     if study.endpoint.competing:
         parts.append(
@@ -79,11 +81,12 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
             )
         )
     context = [tr("Simulated data.")] if study.cohort.simulated else []
-    method = [output.method]
+    method, cautions = [output.method], output.cautions
     if not own_columns:
         first, last = study_notes(study, options)
-        notes = [*first, *notes, *last]
-        context += _endpoint_and_clock(study)
+        notes = [*first, *notes, *([] if output.endpoint else endpoint_notes(study)), *last]
+        cautions = cautions and cautions + len(first)
+        context += _endpoint_and_clock(study, output.endpoint)
         method = [*design_sentences(study), *method]
     method = [*preparation_sentences(study, texts_in(options)), *method]
     if subgroup:
@@ -98,6 +101,7 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
         figures=figures,
         notes=list(dict.fromkeys(in_the_files_words(study, options, note) for note in notes)),
         method=" ".join(filter(None, method)),
+        cautions=cautions,
         context=" ".join(context),
         landmark=None if own_columns else needed_landmark(study, options),
     )

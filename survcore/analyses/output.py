@@ -11,7 +11,10 @@ import pandas as pd
 from survcore import formats
 from survcore.errors import DataError
 from survcore.figures.figure import Figure
-from survcore.i18n import tr, value_text
+from survcore.i18n import mark, tr, value_text
+
+_INTERVAL = (mark("{name} (95% CI)"), mark("{name}, lower 95% limit"), mark("{name}, upper 95% limit"))
+_RANGE = (mark("{name} (range)"), mark("{name}, low end of the range"), mark("{name}, high end of the range"))
 
 
 @dataclass(frozen=True)
@@ -44,14 +47,14 @@ def p_values(values: Iterable[float], header: str = "p") -> Column:
     return figures(header, values, "p")
 
 
-def ranges(header: str, table: pd.DataFrame, style: str = "plain", absent: str = formats.BLANK) -> Column:
-    """Estimates with their 95% limits."""
+def ranges(
+    header: str, table: pd.DataFrame, style: str = "plain", absent: str = formats.BLANK, assumed: bool = False
+) -> Column:
+    """Estimates with their 95% limits, or with a range that also covers what is `assumed`."""
     rows = table[["estimate", "lower", "upper"]].astype(float)
-    headers = (header, tr("{name}, lower 95% limit", name=header), tr("{name}, upper 95% limit", name=header))
+    whole, lower, upper = (tr(text, name=header) for text in (_RANGE if assumed else _INTERVAL))
     shown = [formats.interval(row, style, absent) for row in rows.to_dict("records")]
-    return Column(
-        tr("{name} (95% CI)", name=header), shown, tuple(zip(headers, rows.to_numpy().T.tolist())), style
-    )
+    return Column(whole, shown, tuple(zip((header, lower, upper), rows.to_numpy().T.tolist())), style)
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class Table:
     title: str
     columns: Sequence[Column]
     private: bool = False  # its rows are patients, so it stays out of reports
+    upright: bool = False  # on a page, its few rows stand as columns
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -72,7 +76,13 @@ class Table:
         )
         return frame.replace([np.inf, -np.inf], np.nan)
 
+    def _turned(self) -> "Table":
+        labels = words("", (column.header for column in self.columns[1:]))
+        return Table(self.title, [labels, *(Column(name, cells, ()) for name, *cells in self.rows)])
+
     def html(self, most: int | None = None) -> str:
+        if self.upright:
+            return self._turned().html()
         sides = ["left" if column.style == "text" else "right" for column in self.columns]
 
         def row(cells: Iterable[str], tag: str) -> str:
@@ -118,6 +128,8 @@ class Output:
     result: Any = field(default=None, compare=False)  # the estimator's own
     context: str = ""  # the outcome, the subgroup and the patients
     landmark: float | None = None  # the one that its later covariates need, in years
+    cautions: int | None = None  # how many of the notes stand by the answer, if the rest may fold away
+    endpoint: str = ""  # a sentence, where it is not the study's
 
     def plot(self) -> Figure:
         if not self.figures:

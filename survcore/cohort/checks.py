@@ -14,6 +14,7 @@ CHECKS = {
     "future": mark("Dates in the future"),
     "status": mark("Status with no meaning"),
     "duplicate": mark("Repeated identifier"),
+    "copy": mark("Copy of an earlier row"),
     "overlap": mark("Rows of one patient that overlap"),
     "changing-age": mark("Age that changes from row to row"),
     "age": mark("Impossible age"),

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
@@ -103,6 +104,10 @@ class Cohort:
         """At the origin."""
         age = age_at_origin(self.reading.frame, self.settings.roles)
         return age[self.identity.first_rows()] if age is not None and self.identity.successive else age
+
+    @lazy
+    def has_whole_ages(self) -> bool:
+        return self.age is not None and not np.nansum(self.age % 1)
 
     @lazy
     def history(self) -> History:

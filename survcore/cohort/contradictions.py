@@ -7,7 +7,7 @@ import numpy as np
 from survcore.arrays import Array
 from survcore.cohort.checks import Problem, flagged
 from survcore.cohort.history import History
-from survcore.cohort.proposals.meanings import event_rows, kind_in
+from survcore.cohort.proposals.meanings import event_rows, kind_in, tells_of_death
 from survcore.cohort.proposals.proposal import Columns
 from survcore.cohort.proposals.statuses import OF_DEATH, ranked_statuses
 from survcore.cohort.settings import Settings
@@ -27,6 +27,7 @@ def _of_death(table: Columns, settings: Settings, history: History, unused: list
     alive = history.status_known & ~ended
     said_dead = tr("it says that the patient died, and the columns chosen do not.")
     said_alive = tr("it says that the patient is alive, and the columns chosen give a death.")
+    read = set()
     for status in ranked_statuses(table, settings):
         if (
             status.column in unused
@@ -34,12 +35,18 @@ def _of_death(table: Columns, settings: Settings, history: History, unused: list
             and status.is_read
             and not status.coding.doubt
         ):
+            read.add(status.column)
             values, meanings = frame[status.column], status.coding.meanings
             yield from flagged(
                 _CHECK, status.column, event_rows(values, meanings, "death").to_numpy() & alive, said_dead
             )
             living = event_rows(values, meanings, "censored").to_numpy()
             yield from flagged(_CHECK, status.column, living & dead, said_alive)
+    for column in unused:
+        remarks = frame[column].dtype.kind == "O" and table.sample[column].isna().mean() > 0.5
+        if remarks and not table.names[column].has("relative") and column not in read:
+            deaths = [text for text in frame[column].dropna().unique()[:2000] if tells_of_death(str(text))]
+            yield from flagged(_CHECK, column, frame[column].isin(deaths).to_numpy() & alive, said_dead)
     for column in table.dated:
         if column in unused and kind_in(column) == "death" and table.names[column].is_only("date", "death"):
             yield from flagged(_CHECK, column, frame[column].notna().to_numpy() & alive, said_dead)

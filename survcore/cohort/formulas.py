@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
+from survcore.cohort.derived import age_column
 from survcore.cohort.recoding import as_category
 from survcore.cohort.rules import is_complete, rules_text, verdicts
 from survcore.cohort.settings import Computed, Roles
@@ -162,7 +163,10 @@ def _doubts(computed: Computed, frame: pd.DataFrame, inputs: list[Array], result
         )
 
 
-def computed_column(frame: pd.DataFrame, computed: Computed, roles: Roles) -> tuple[Array, list[str]]:
+def computed_column(
+    frame: pd.DataFrame, computed: Computed, roles: Roles, years: Array | float = 0.0
+) -> tuple[Array, list[str]]:
+    """`years` after the origin, the first input was measured."""
     require_choice("formula", computed.formula, FORMULAS)
     formula = FORMULAS[computed.formula]
     if not computed.name.strip() or computed.name in frame or computed.name.startswith("·"):
@@ -178,6 +182,8 @@ def computed_column(frame: pd.DataFrame, computed: Computed, roles: Roles) -> tu
     ]
     if formula.units:
         inputs[0] = _in_own_unit(formula, computed, inputs[0])
+    if formula.inputs == _RENAL and computed.inputs[1] == age_column(frame, roles):
+        inputs[1] = inputs[1] + years
     with np.errstate(all="ignore"):
         result = np.where(np.isnan(inputs).any(axis=0), np.nan, formula.compute(*inputs))
     if computed.formula == "between":

@@ -7,6 +7,7 @@ from survcore.arrays import Array
 from survcore.cohort.checks import Problem, flagged
 from survcore.cohort.settings import BLANK, EventColumns, Kind, Roles, Settings
 from survcore.cohort.times import days_of
+from survcore.cohort.values import columns_of
 from survcore.engine.inputs import numbers
 from survcore.i18n import tr
 from survcore.io.reading import Reading
@@ -53,6 +54,17 @@ def unit_problems(
     return flagged("unit", column, too_long | too_short, detail)
 
 
+def _copied_rows(frame: pd.DataFrame) -> list[Problem]:
+    """Patients may be alike in every number, but not in a name."""
+    head = frame.iloc[:2000]
+    names = [name for name in columns_of(frame, "O") if head[name].nunique() > max(10, len(head) / 2)]
+    if not names or frame[names[0]].is_unique:
+        return []
+    return flagged(
+        "copy", names[0], frame.duplicated().to_numpy(), tr("the whole row repeats an earlier one.")
+    )
+
+
 def sheet_problems(reading: Reading, settings: Settings) -> list[Problem]:
     roles, problems = settings.roles, []
     # Where an empty cell means that nothing happened, an error must not pass for one.
@@ -64,6 +76,8 @@ def sheet_problems(reading: Reading, settings: Settings) -> list[Problem]:
     for column in (name for name in columns if name in reading.errors):
         detail = tr("the cell holds an error such as #REF!, so it is not known whether the event happened.")
         problems += flagged("error-cell", str(column), reading.errors[str(column)], detail)
+    if roles.patient is None and roles.count is None:
+        problems += _copied_rows(reading.frame)
     if reading.hidden is not None:
         detail = tr("they are hidden or filtered out in the sheet, and are analysed with the others.")
         problems += flagged("hidden", str(reading.frame.columns[0]), reading.hidden, detail)

@@ -26,6 +26,7 @@ class Joined:
     columns: dict[str, pd.Series] = field(default_factory=dict)
     # For a covariate that changes: its value from each time on, by the place of a row of the cohort.
     measures: dict[str, pd.DataFrame] = field(default_factory=dict)
+    taken_at: dict[str, float] = field(default_factory=dict)
     known_by: dict[str, float] = field(default_factory=dict)  # years after the origin
     notes: list[str] = field(default_factory=list)
     unmatched: pd.DataFrame | None = None
@@ -147,6 +148,7 @@ def _dated(
                 n=len(frame) - len(chosen),
             )
         else:
+            found.taken_at[name] = join.at
             found.known_by[name], chosen = (
                 join.at + join.after,
                 _nearest(measures, join.at, join.before, join.after),
@@ -198,4 +200,4 @@ def proposed_join(frame: pd.DataFrame, patient: str | None, other: pd.DataFrame,
     times = [*columns_of(other, "M"), *(name for name in columns_of(other, "iuf") if unit_in(name))]
     when = next(iter(times), None) if other[key].dropna().duplicated().any() else None
     columns = tuple(name for name in other if name not in (key, when))
-    return Join(file, key, columns, when, unit_in(when or "") or "days", at=1.0 if when else None)
+    return Join(file, key, columns, when, unit_in(when or "") or "days", at=1.0 if when else None, after=0.25)

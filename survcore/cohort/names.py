@@ -14,7 +14,7 @@ from survcore.words import folded, mentions
 _UNITS: dict[Unit, str] = {
     "hours": "hour hours hrs heure heures",
     "days": "day days jour jours j",
-    "weeks": "week weeks wk wks semaine semaines",
+    "weeks": "week weeks wk wks semaine semaines sem",
     "months": "month months mo mos mth mths mois",
     "years": "years yrs ans annees",
 }
@@ -22,15 +22,16 @@ _SENSES = {
     "duration": "time times t temps delai duree duration length",
     "follow": "follow followup followed up fu fup suivi survival surv survie os overall globale sg recul",
     "last": "last latest dernier derniere dernieres derniers nouvelle nouvelles news contact seen "
-    "visit known lfu",
-    "end": "end fin stop exit sortie",
+    "visit visite known lfu",
+    "end": "end fin stop exit",
     "death": "death deaths dead died deceased deces decede decedee mort mortality exitus dth",
     "short for death": "dcd dc dod",  # or a donor after circulatory death, or the date of diagnosis
-    "status": "status stat statut etat event events evenement evt outcome issue delta failure echec cause",
+    "status": "status stat statut etat event events evenement evt outcome issue delta failure echec cause "
+    "causes",
     "vital": "vital",
     "alive": "alive vivant vivante living vie survived survivor",
     "censor": "censored censor censure censuree cens censoring cnsr",
-    "not": "free sans no non not pas without",
+    "not": "free sans no non not pas without absence",
     "graft": "graft greffon loss lost perte dialysis dialyse retour return",
     "recurrence": "recur recurrence recurred relapse relapsed rechute recidive",
     "composite": "pfs dfs rfs efs ssp ssr progression",
@@ -44,7 +45,7 @@ _SENSES = {
     "relative": "donor donneur dage father mother pere mere spouse family familial",
     "count": "count counts n nb freq frequency effectif effectifs nombre patients number",
     "filler": "of to the in en de du des la le l d at a au since depuis from or ou and et patient pt "
-    "recipient receveur total is yn flag ind indicator code all any study etude endpoint paramcd",
+    "recipient receveur total is yn flag ind indicator code all toutes any study etude endpoint paramcd",
 } | {"unit": " ".join(_UNITS.values())}
 _WORDS: dict[str, str] = {word: sense for sense, words in _SENSES.items() for word in words.split()}
 _GLUED = re.compile(
@@ -52,6 +53,7 @@ _GLUED = re.compile(
 )
 # Such as (0=alive, 1=dead), (0/1) or (O/N).
 _LEGEND = re.compile(r"\b\d\s*[=:]\s*[^\d,;)\]]+|[(\[] ?(?:\w|yes|no|oui|non) ?/ ?\w{1,3} ?[)\]]", re.I)
+_MOMENTS = ("j", "jour", "day", "week", "semaine", "month", "mois")
 _NOT_THE_PATIENT = "|".join(_SENSES["relative"].split())
 
 
@@ -67,6 +69,15 @@ class Name:
     def is_only(self, *senses: str) -> bool:
         """Whether it has no word but those of `senses`, and small ones."""
         return not self.unknown and self.senses <= {*senses, "filler"}
+
+    def denies(self, *senses: str) -> bool:
+        """ "No death" and "death-free" deny it; "died without relapse" does not."""
+        words = [word for word in self.words if _WORDS.get(word) != "filler"]
+        return any(
+            _WORDS.get(word) in senses
+            and (after == "free" or (_WORDS.get(before) == "not" and before != "free"))
+            for before, word, after in zip(["", *words], words, [*words[1:], ""])
+        )
 
     @property
     def stem(self) -> str:
@@ -87,9 +98,15 @@ def name_of(text: str) -> Name:
 
 
 def unit_in(text: str) -> Unit | None:
-    """A unit after a number, as in "creatinine at 12 months", is not the column's."""
+    """A unit beside a number is not the column's: "creatinine at 12 months", "since day 0"."""
     words = name_of(text).words
-    own = {word for before, word in zip(("", *words), words) if not before.isdigit()}
+    own = {
+        word
+        for before, word, after in zip(("", *words), words, (*words[1:], ""))
+        if not before.isdigit()
+        and not (after.isdigit() and word in _MOMENTS)
+        and (before, word) != ("a", "jour")
+    }
     units = [unit for unit, known in _UNITS.items() if own & set(known.split())]
     return units[0] if len(units) == 1 else None
 

@@ -12,9 +12,10 @@ from survcore.cohort.derived import with_derived_columns
 from survcore.cohort.formulas import computed_column
 from survcore.cohort.joins import Joined, joined
 from survcore.cohort.settings import Settings
+from survcore.cohort.timing_words import timing_by_name
 from survcore.engine.inputs import numbers, require_columns
 from survcore.errors import DataError, refuse_rows
-from survcore.i18n import tr
+from survcore.i18n import listing, tr
 from survcore.io.options import refuse_large
 from survcore.io.reading import Reading
 
@@ -41,23 +42,30 @@ def _correct(found: Prepared, settings: Settings, only_present: bool) -> None:
             found.reading, found.log[place] = corrected(found.reading, correction)
 
 
+def _taken_at(column: str, found: Prepared, settings: Settings) -> float:
+    """In years after the origin, as the join, the user or the column's name says."""
+    joined_at = (join.taken_at[column] for join in found.joins if column in join.taken_at)
+    return next(joined_at, settings.timings.get(column, timing_by_name(column)).years or 0.0)
+
+
 def prepared(reading: Reading, settings: Settings, others: Mapping[str, Reading]) -> Prepared:
     found = Prepared(reading)
     _correct(found, settings, only_present=True)  # an identifier or an origin is put right before it is used
-    for join in settings.joins:
-        if join.file not in others:
-            raise DataError(
-                tr(
-                    "This analysis joins a second file, {file}. Load it again under “Join a second file”.",
-                    file=join.file,
-                )
+    if awaited := list(dict.fromkeys(join.file for join in settings.joins if join.file not in others)):
+        raise DataError(
+            tr(
+                "This analysis joins a second file, {file}. Load it again under “Join a second file”.",
+                file=listing(awaited),
             )
+        )
+    for join in settings.joins:
         found.joins.append(joined(found.reading.frame, others[join.file], settings.roles, join))
         found.add(found.joins[-1].columns)
     _correct(found, settings, only_present=False)
     for computed in settings.computed:
         frame = with_derived_columns(found.reading.frame, settings)
-        values, found.doubts[computed.name] = computed_column(frame, computed, settings.roles)
+        years = _taken_at(str(next(iter(computed.inputs), "")), found, settings)
+        values, found.doubts[computed.name] = computed_column(frame, computed, settings.roles, years)
         found.add({computed.name: values})
         if computed.formula == "between":
             found.reading = replace(

@@ -1,7 +1,5 @@
 """When each column becomes known. Only what is known at the origin can be a risk factor from the origin."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -11,21 +9,12 @@ from survcore.cohort.formulas import columns_in
 from survcore.cohort.names import name_of, unit_in
 from survcore.cohort.settings import Timing
 from survcore.cohort.times import years_since_origin
+from survcore.cohort.timing_words import BEFORE, timing_by_name
 from survcore.cohort.values import columns_of
-from survcore.population.matching import PER_YEAR
-from survcore.words import folded, mentions
+from survcore.words import mentions
 
 _SAMPLE = slice(0, 5000)
-_UNITS = {
-    "days": "d|j|days?|jours?",
-    "weeks": "w|wk|weeks?|sem|semaines?",
-    "months": "m|mo|mois|months?",
-    "years": "y|yr|years?|ans?",
-}
-_BEFORE = "age|pre|before|avant|prior|previous|past|history|antecedents?|atcd|baseline|donor|donneur"
-_AFTER = "post|after|apres|discharge|final|last|dernier|derniere|rejection|rejet|rejected|response|reponse"
 _IDENTIFIERS = "id|pid|ipp|nip|mrn|seqno|obs|record|numero|num|identifiant|dossier"
-_OF_AN_OUTCOME = ("death", "vital", "alive", "censor", "composite", "follow", "status", "duration", "unit")
 _LATENESS = ["origin", "changing", "later", "outcome", "identifier"]
 
 
@@ -42,39 +31,6 @@ def copies(values: pd.Series, others: list[Array]) -> bool:
             if both.sum() >= 20 and abs(np.corrcoef(plain[both], other[both])[0, 1]) > 0.9999:
                 return True
     return False
-
-
-def _by_name(text: str) -> Timing:
-    name, words = name_of(text), folded(text)
-    if mentions(words, _BEFORE):
-        return Timing()
-    if name.has("death", "composite", "vital") or (
-        name.has(*_OF_AN_OUTCOME)
-        and not name.unknown
-        and not name.has("origin", "transplant", "graft", "recurrence")
-    ):
-        return Timing("outcome")
-    if name.has("graft") and {
-        "loss",
-        "lost",
-        "failure",
-        "perte",
-        "echec",
-        "retour",
-        "return",
-        "survival",
-        "survie",
-    } & set(name.words):
-        return Timing("outcome")
-    for unit, pattern in _UNITS.items():
-        # "creat_12m" and "creat M12", but not the stage M1 or a vitamin D3.
-        lead = {"days": "j|day|jour", "months": "m(?! ?1$)|month|mois", "years": "year", "weeks": "week"}[
-            unit
-        ]
-        found = re.search(rf"(\d+) ?(?:{pattern})\b|\b(?:{lead}) ?(\d+)\b", words)
-        if found and 0 < (number := int(found[1] or found[2])) < 1000 and found[0] != words:
-            return Timing("later", number / PER_YEAR[unit])
-    return Timing("later") if name.has("recurrence") or mentions(words, _AFTER) else Timing()
 
 
 def _is_identifier(cohort: Cohort, column: str) -> bool:
@@ -96,7 +52,7 @@ def _event_times(cohort: Cohort) -> list[str]:
         name
         for name in columns_of(frame, "iufM" if roles.origin in columns_of(frame, "M") else "iuf")
         if frame[name].isna().mean() > 0.2
-        and not mentions(name, _BEFORE)
+        and not mentions(name, BEFORE)
         and (
             frame[name].dtype.kind == "M"
             or unit_in(name)
@@ -166,7 +122,7 @@ def timings(cohort: Cohort, follow_up: set[str]) -> dict[str, Timing]:
             return Timing()
         if _is_identifier(cohort, column):
             return Timing("identifier")
-        return _latest([_by_name(column), _by_name(cohort.reading.labels.get(column, ""))])
+        return _latest([timing_by_name(column), timing_by_name(cohort.reading.labels.get(column, ""))])
 
     for column in frame:
         found[column] = settings.timings.get(column) or proposed(column)

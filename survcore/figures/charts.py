@@ -8,7 +8,7 @@ import pandas as pd
 
 from survcore import formats
 from survcore.arrays import Array
-from survcore.figures.description import Area, Arrow, Axis, Cells, Layer, Line, Points, Rule, Words
+from survcore.figures.description import NEUTRAL, Area, Arrow, Axis, Cells, Layer, Line, Points, Rule, Words
 from survcore.figures.figure import Figure
 from survcore.figures.layout import wrapped
 from survcore.figures.scales import round_step
@@ -78,6 +78,37 @@ def forest(
         margin = tuple(formats.interval(row, "ratio", tr("not estimable")) for _, row in only.iterrows())
     x = Axis(x_label, reach.min() / 1.1, reach.max() * 1.1, log=True)
     return Figure(tuple(layers), x, Axis(categories=tuple(rows)), margin=margin, keys=tuple(keys))
+
+
+def losses(rows: Sequence[str], table: pd.DataFrame, x_label: str) -> Figure:
+    """Differences with their limits, on a plain scale."""
+    estimate, lower, upper = (table[name].to_numpy(float) for name in ("estimate", "lower", "upper"))
+    points = Points(estimate, np.arange(len(rows)), "", 0, "square", lower, upper)
+    margin = tuple(formats.interval(row, "tenths") for row in table.to_dict("records"))
+    x = Axis(x_label, 1.05 * min(0, lower.min()), 1.05 * max(0.1, upper.max()))
+    return Figure((Rule(0, vertical=True), points), x, Axis(categories=tuple(rows)), margin=margin)
+
+
+def hundred_people(headings: Sequence[str], shares: Mapping[str, Array], rest: str, title: str) -> Figure:
+    """A square of 100 under each heading. `shares` gives each state's, by heading."""
+    # Rounding the running totals keeps the sum at 100.
+    ends = np.round(100 * np.cumsum([np.zeros(len(headings)), *shares.values()], axis=0)).astype(int)
+    ends, layers = np.vstack([ends, np.full(len(headings), 100)]), list[Layer]()
+    colours = (2, 1) if len(shares) > 1 else (0,)
+    for state, (label, colour) in enumerate(zip([*shares, rest], [*colours, NEUTRAL])):
+        people = np.array(
+            [
+                (13 * k + i % 10, -(i // 10))
+                for k in range(len(headings))
+                for i in range(*ends[state : state + 2, k])
+            ]
+        )
+        layers += [Points(people[:, 0], people[:, 1], label, colour, "person")] if len(people) else []
+    for k, heading in enumerate(headings):
+        alive = tr("{heading}: {n} alive", heading=heading, n=int(ends[-2, k]))
+        layers.append(Words(13 * k + 4.5, 1.3, alive, width=40))
+    x = Axis(low=-1.5, high=13 * len(headings) - 2.5, hidden=True)
+    return Figure(tuple(layers), x, Axis(low=-9.8, high=2.2, hidden=True), title, lines=12)
 
 
 def heat_map(labels: Sequence[str], values: Array) -> Figure:

@@ -27,7 +27,7 @@ class Points:
     y: Array
     label: str = ""
     colour: int = 0
-    marker: str = "dot"  # or "tick" for a censoring, or "square" for an estimate
+    marker: str = "dot"  # or "tick" for a censoring, "square" for an estimate, or "person"
     left: Array | None = None
     right: Array | None = None
 

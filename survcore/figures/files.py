@@ -4,6 +4,8 @@ import io
 import threading
 import unicodedata
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -47,7 +49,7 @@ _FILE_OPTIONS: dict[str, Any] = {
 _drawing = threading.Lock()  # matplotlib's settings are global, and users draw at the same time
 
 
-def _fold(text: str, width: float) -> str:
+def fold(text: str, width: float) -> str:
     text = printable(text)
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)  # two letters each
     share = len(text) / (len(text) + wide) if wide else 1
@@ -70,9 +72,12 @@ def _draw(axes: Any, layer: Any, layout: Layout, font: float) -> Any:
             left, right = np.maximum(layer.left, layout.x.low), np.minimum(layer.right, layout.x.high)
             axes.hlines(layer.y, left, right, color=colour, linewidth=1.2 * weight)
         shape = "soD^"[layer.colour % 4 * layout.style.greyscale]
-        marker, size, alpha = {"tick": ("|", 4, 1), "dot": ("o", 2.5, 0.5), "square": (shape, 5, 1)}[
-            layer.marker
-        ]
+        marker, size, alpha = {
+            "tick": ("|", 4, 1),
+            "dot": ("o", 2.5, 0.5),
+            "square": (shape, 5, 1),
+            "person": (shape if layout.style.greyscale else "o", 8.5, 1),
+        }[layer.marker]
         look = {"markersize": size * weight, "markeredgewidth": 0.5 * weight, "alpha": alpha}
         return axes.plot(layer.x, layer.y, linestyle="", marker=marker, color=colour, **look)[0]
     if isinstance(layer, Area):
@@ -114,7 +119,7 @@ def _draw(axes: Any, layer: Any, layout: Layout, font: float) -> Any:
         axes.text(
             layer.x,
             layer.y,
-            _fold(layer.text, layer.width),
+            fold(layer.text, layer.width),
             transform=axes.transData + margin,
             ha="left" if layer.from_left else "center",
             multialignment="center",
@@ -130,11 +135,11 @@ def _frame(axes: Any, layout: Layout, letters: float) -> None:
         axes.set(
             **{
                 f"{name}scale": "log" if along.axis.log else "linear",
-                f"{name}label": _fold(along.axis.label, width),
+                f"{name}label": fold(along.axis.label, width),
             }
         )
         getattr(axes, f"set_{name}ticks")(
-            along.ticks, [_fold(label, 0.34 * letters) for label in along.labels]
+            along.ticks, [fold(label, 0.34 * letters) for label in along.labels]
         )
         axes.set(**{f"{name}lim": (along.low, along.high)})
     axes.minorticks_off()
@@ -185,20 +190,20 @@ def draw(figure: Description, style: Style) -> Canvas:
     layout = lay_out(figure, style)
     _, width, height, font = SIZES[style.size]
     letters, line = width * 72 / (0.6 * font), 1.25 * font / 72
-    names = [_fold(label, 0.22 * letters) for label, _, _ in layout.at_risk]
+    names = [fold(label, 0.22 * letters) for label, _, _ in layout.at_risk]
     table = line * (1.3 + sum(name.count("\n") + 1.3 for name in names)) if names else 0.0
     labels = legend_labels(layout.figure) if style.legend != "none" else []
-    entries = {label: _fold(label, (0.4 if style.legend == "top" else 0.22) * letters) for label in labels}
+    entries = {label: fold(label, (0.4 if style.legend == "top" else 0.22) * letters) for label in labels}
     longest = max((len(part) for entry in entries.values() for part in entry.split("\n")), default=1)
     columns = max(1, int(0.7 * letters // (longest + 7))) if style.legend == "top" else 1
-    title = _fold(layout.figure.legend_title, (0.6 if style.legend == "top" else 0.25) * letters)
-    heading = _fold(layout.figure.title, 0.8 * letters)
+    title = fold(layout.figure.legend_title, (0.6 if style.legend == "top" else 0.25) * letters)
+    heading = fold(layout.figure.title, 0.8 * letters)
     legend_height = line * (
         1 + title.count("\n") + sum(entry.count("\n") + 1.4 for entry in entries.values()) / columns
     )
     if figure.y.categories is not None:
         rows = max(
-            (_fold(label, 0.34 * letters).count("\n") + 1.7 for label in figure.y.categories), default=1
+            (fold(label, 0.34 * letters).count("\n") + 1.7 for label in figure.y.categories), default=1
         )
         height = line * (
             6
@@ -207,7 +212,7 @@ def draw(figure: Description, style: Style) -> Canvas:
         )
     if figure.lines:
         height = line * 1.15 * figure.lines
-    frame = line * (6 + heading.count("\n") + _fold(layout.x.axis.label, 0.6 * letters).count("\n"))
+    frame = line * (6 + heading.count("\n") + fold(layout.x.axis.label, 0.6 * letters).count("\n"))
     above = legend_height * (style.legend == "top")
     total = max(
         height,
@@ -246,17 +251,19 @@ def draw(figure: Description, style: Style) -> Canvas:
     return canvas
 
 
+@contextmanager
+def drawing(settings: dict[str, Any]) -> Iterator[None]:
+    with _drawing, matplotlib.rc_context(_SETTINGS | settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # it would write the user's text to the log
+        yield
+
+
 def render(figure: Description, style: Style, extension: str) -> bytes:
     extension = {"tif": "tiff"}.get(extension, extension)
     require_choice("format", extension, FORMATS)
     require_choice("dpi", style.dpi, range(50, 1201))
     content = io.BytesIO()
-    with (
-        _drawing,
-        matplotlib.rc_context(_SETTINGS | {"font.size": SIZES[style.size][3]} | font_settings(figure, style)),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph")  # it would write the user's text to the log
+    with drawing({"font.size": SIZES[style.size][3]} | font_settings(figure, style)):
         draw(figure, style).savefig(
             content, format=extension, dpi=style.dpi, **_FILE_OPTIONS.get(extension, {})
         )

@@ -88,8 +88,12 @@ def _fallbacks(needed: set[int]) -> tuple[dict[str, bool], set[int]]:
 
 
 def font_settings(figure: Description, style: Style) -> dict[str, Any]:
+    return fonts_for("".join(_labels(figure, style)))
+
+
+def fonts_for(text: str) -> dict[str, Any]:
     """For matplotlib, which takes each character from the first family that has it."""
-    families, _ = _fallbacks(_unusual("".join(_labels(figure, style))))
+    families, _ = _fallbacks(_unusual(text))
     if not families:
         return {}
     # A PDF's type 42 holds TrueType outlines only.

@@ -30,6 +30,7 @@ _TICK = 7  # pixels
 _MARKERS = {
     "dot": {"symbol": "circle", "size": 5, "opacity": 0.5},
     "square": {"symbol": "square", "size": 9},
+    "person": {"symbol": "circle", "size": 12},
 }
 
 
@@ -100,7 +101,7 @@ def _traces(layer: Any, layout: Layout) -> list[dict[str, Any]]:
     trace: dict[str, Any] = {"x": layer.x, "y": layer.y, **_legend_entry(layer.label)}
     if isinstance(layer, Points):
         marker = {**_MARKERS[layer.marker], "color": colour, "line": {"color": colour, "width": 1}}
-        if layer.marker == "square" and layout.style.greyscale:
+        if layer.marker != "dot" and layout.style.greyscale:
             marker["symbol"] = ("square", "circle", "diamond", "triangle-up")[layer.colour % 4]
         trace |= {"mode": "markers", "marker": marker, "hoverinfo": "skip"}
         trace["unselected"] = {"marker": {"opacity": marker.get("opacity", 1)}}

@@ -25,6 +25,11 @@ class BulkColumn(Column):
         """Whether those cells are bare numbers, with the bulk's decimal mark."""
         return self.errors is None and bool(matches(self.texts, bare_number(self._bulk.mark)).all())
 
+    def odd_gaps(self, missing: Array) -> Array:
+        written = missing & ~np.isnan(self._bulk.numbers)
+        written[self._written] = missing[self._written]
+        return written if written.sum() < 0.8 * missing.sum() else np.zeros_like(written)
+
     def read(self, habits: Habits) -> pd.Series:
         values = self._bulk.numbers.copy()
         values[self._written] = self._plain_numbers(self._decimal_mark(habits))

@@ -72,9 +72,19 @@ class Column:
         if len(self.markers) < len(markers):
             failed = pc.is_in(lowered, pa.array(ERRORS, pa.large_string()))
             self.errors = failed.to_numpy(zero_copy_only=False)[codes]
+        self._spellings, self._blank = codes, pc.index(texts, "").as_py()
         self.texts = texts.filter(~blank) if blank.any() else texts
         self.codes = np.where(blank, -1, np.cumsum(~blank) - 1)[codes]
         self.filled = ((self.codes >= 0) & ~self.vague[self.codes]) | self.typed
+
+    def odd_gaps(self, missing: Array) -> Array:
+        """The missing cells that are not written like the rest: "unknown" or 01/01/1900 among blanks."""
+        gaps = missing if self.errors is None else missing & ~self.errors
+        ways = np.where(self.typed, -2, self._spellings)
+        if not (written := gaps & (ways != self._blank)).any() or written.sum() < 0.8 * gaps.sum():
+            return written
+        seen, counts = np.unique(ways[written], return_counts=True)
+        return written & (ways != seen[counts.argmax()])
 
     def _by_row(self, values: Array, blank: object) -> Array:
         return np.append(values, np.array([blank], values.dtype))[self.codes]

@@ -82,6 +82,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     merged: Sequence[Merge] = ()
     hidden: Array | None = None  # by row
+    twin_sheets: tuple[str, ...] = ()  # other sheets with the same header
 
     def head(self, rows: int = HEAD_ROWS) -> list[list[str]]:
         return [

@@ -24,6 +24,9 @@ KINDS = {
 }
 
 
+ALL_SHEETS = "*"  # those with the columns of the fullest; no sheet can have this name
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """None leaves a choice to detection. `header_row` counts from 1; 0 means that there is none."""

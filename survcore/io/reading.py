@@ -44,10 +44,11 @@ class Reading:
     sheets: tuple[str, ...]
     notes: tuple[str, ...]
     questions: tuple[Ambiguous, ...]  # their columns are left out of the frame until they are answered
-    unread: Mapping[str, Array]  # by column, the filled cells that the user chose to read as missing
+    unread: Mapping[str, Array]  # by column of dates, the cells read as missing that are unlike the others
     units: Mapping[str, str] = field(default_factory=dict)  # "hours" to "years", where the file states one
     errors: Mapping[str, Array] = field(default_factory=dict)  # by column, the cells that held #REF! or such
     hidden: Array | None = None  # the rows that the sheet hides, if any; they are in the frame
+    twin_sheets: tuple[str, ...] = ()  # other sheets with the same header
 
 
 def is_workbook(content: bytes) -> bool:
@@ -161,6 +162,7 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
     if markers := sorted({marker for column in columns for marker in column.markers}):
         notes.append(tr("Read as missing values: {markers}.", markers=listing(markers)))
     frame = pd.DataFrame(values, index=range(len(body.rows)), copy=False).set_axis(body.rows)
+    dated = {name for name, series in values.items() if series.dtype.kind == "M"}
     questions = tuple(question for question in found.values() if isinstance(question, Ambiguous))
     return Reading(
         frame,
@@ -170,10 +172,15 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
         body.grid.sheets,
         tuple(notes),
         questions,
-        {c.name: c.strays for c in columns if c.strays is not None},
+        {
+            c.name: odd
+            for c in columns
+            if c.name in dated and (odd := c.odd_gaps(values[c.name].isna().to_numpy())).any()
+        },
         {c.name: unit for c in columns if c.kind == "numbers" and (unit := c.unit or body.units.get(c.name))},
         {c.name: c.errors for c in columns if c.errors is not None},
         body.hidden,
+        body.grid.twin_sheets,
     )
 
 

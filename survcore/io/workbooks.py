@@ -16,8 +16,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from survcore.errors import require_choice
 from survcore.i18n import listing, tr, value_text
-from survcore.io.grid import Cells, Grid, Merge, text_cells
-from survcore.io.options import MOST_BYTES, ReadOptions, refuse_large
+from survcore.io.grid import HEAD_ROWS, Cells, Grid, Merge, text_cells
+from survcore.io.options import ALL_SHEETS, MOST_BYTES, ReadOptions, refuse_large
 from survcore.io.sheet_marks import Marks, archive_marks
 from survcore.io.spellings import ERRORS
 from survcore.io.xls_marks import xls_marks
@@ -120,7 +120,8 @@ def _write_marks(rows: list[list[Any]], marks: Marks) -> list[str]:
     return [tr("Left out because they hold only spreadsheet errors: rows {rows}.", rows=numbers)]
 
 
-def _marked_grid(content: bytes, book: Any, sheet: Any) -> Grid:
+def _marked(content: bytes, book: Any, sheet: Any) -> tuple[list[list[Any]], Grid]:
+    """A sheet's rows, and a grid that lacks only its columns."""
     rows, notes = _rows(sheet), []
     try:
         is_archive, position = content.startswith(b"PK"), book.sheet_names.index(sheet.name)
@@ -133,7 +134,51 @@ def _marked_grid(content: bytes, book: Any, sheet: Any) -> Grid:
     for run in marks.hidden:
         hidden[run.start : run.stop] = True
     merged = [*marks.merged, *(Merge(*first, *last) for first, last in sheet.merged_cell_ranges or ())]
-    return Grid(_columns(rows), notes=tuple(notes), merged=merged, hidden=hidden)
+    return rows, Grid([], notes=tuple(notes), merged=merged, hidden=hidden)
+
+
+def _header_of(rows: list[list[Any]]) -> tuple[int, list[str]]:
+    """The place and the words of the first row that has several, and nothing else."""
+    for place, row in enumerate(rows[:HEAD_ROWS]):
+        filled = [cell for cell in row if cell != ""]
+        if len(filled) >= 3 and all(isinstance(cell, str) for cell in filled):
+            return place, [cell.strip().casefold() for cell in row[: row.index(filled[-1]) + 1]]
+    return -1, []
+
+
+def _stacked(parts: dict[str, tuple[list[list[Any]], Grid]]) -> Grid:
+    """One under the other, with a last column for the sheet's name."""
+    width = max(len(rows[0]) for rows, _ in parts.values())
+    stack: list[list[Any]] = []
+    hidden, merged = [], []
+    notes = [
+        tr(
+            "The sheets {sheets} are read one under the other, and their rows are numbered on.",
+            sheets=listing(parts, 20),
+        )
+    ]
+    for name, (rows, grid) in parts.items():
+        header = _header_of(rows)[0]
+        first = header + 1 if stack else 0
+        shift = len(stack) - first
+        merged += [
+            Merge(own.top + shift, own.left, own.bottom + shift, own.right)
+            for own in grid.merged
+            if own.top >= first
+        ]
+        for place, row in enumerate(rows[first:], first):
+            label = (
+                "Sheet"
+                if place == header
+                else name
+                if place > header and any(cell != "" for cell in row)
+                else ""
+            )
+            stack.append([*row, *[""] * (width - len(row)), label])
+        hidden.append(np.asarray(grid.hidden)[first:])
+        notes += grid.notes
+    refuse_large(rows=len(stack))
+    return Grid(_columns(stack), notes=tuple(notes), merged=merged, hidden=np.concatenate(hidden))
 
 
 def _open(content: bytes) -> tuple[Any, list[str]]:
@@ -154,18 +199,38 @@ def every_sheet(content: bytes) -> Iterator[tuple[str, Grid]]:
 def read_workbook(content: bytes, options: ReadOptions) -> Grid:
     """Unless one is chosen, the sheet is the visible one with most filled cells."""
     book, names = _open(content)
-    if options.sheet is not None:
-        require_choice("sheet", options.sheet, names)
+    named = None if options.sheet == ALL_SHEETS else options.sheet
+    if named is not None:
+        require_choice("sheet", named, names)
     shown = {sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible}
-    sheets = {name: book.get_sheet_by_name(name) for name in ([options.sheet] if options.sheet else names)}
+    sheets = {name: book.get_sheet_by_name(name) for name in ([named] if named else names)}
+    heads: dict[str, list[list[Any]]] = {
+        name: sheet.to_python(nrows=200) if sheet.height else [] for name, sheet in sheets.items()
+    }
 
     def size(name: str) -> tuple[bool, float]:
-        sample = sheets[name].to_python(nrows=200) if sheets[name].height else []
-        cells = sum(cell != "" for row in sample for cell in row)
-        return name in shown and cells > 0, cells * sheets[name].height / max(len(sample), 1)
+        cells = sum(cell != "" for row in heads[name] for cell in row)
+        return name in shown and cells > 0, cells * sheets[name].height / max(len(heads[name]), 1)
 
     chosen = max(sheets, key=size)
-    note = tr("The workbook has several sheets; “{sheet}”, the fullest, was read.", sheet=chosen)
-    grid = _marked_grid(content, book, sheets[chosen])
-    notes = (note, *grid.notes) if len(sheets) > 1 else grid.notes
-    return replace(grid, detected={"sheet": chosen}, sheets=tuple(names), notes=notes)
+    header = _header_of(heads[chosen])[1]
+    twins = tuple(
+        name
+        for name in sheets
+        if header
+        and name != chosen
+        and name in shown
+        and _header_of(heads[name])[1] == header
+        and sheets[name].start[1] == sheets[chosen].start[1]
+    )
+    if options.sheet == ALL_SHEETS and twins:
+        grid = _stacked(
+            {name: _marked(content, book, sheets[name]) for name in names if name in (chosen, *twins)}
+        )
+    else:
+        rows, grid = _marked(content, book, sheets[chosen])
+        note = tr("The workbook has several sheets; “{sheet}”, the fullest, was read.", sheet=chosen)
+        grid = replace(
+            grid, columns=_columns(rows), notes=(note, *grid.notes) if len(sheets) > 1 else grid.notes
+        )
+    return replace(grid, detected={"sheet": chosen}, sheets=tuple(names), twin_sheets=twins)

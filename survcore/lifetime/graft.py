@@ -20,7 +20,7 @@ class GraftLoss:
     surface: Surface
     last: float
     multiple: float  # mortality on dialysis over that with a working graft
-    log_error: float | None  # of the multiple, if it is estimated
+    log_error: float | None = None  # of the multiple, if it is estimated
 
     def rates(self, patients: Patients, varied: bool) -> Array:
         theta = self.surface.nudged[slice(None if varied else 1)]

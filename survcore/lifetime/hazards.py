@@ -11,7 +11,7 @@ from survcore.lifetime.surface import Surface
 
 RATIO_RISES, RATIO_HELD, RATIO_EASES = "ratio rises", "ratio held", "ratio eases"
 EXCESS_HELD, EXCESS_EASES = "excess held", "excess eases"
-_YEARLY_RISE = 0.02
+_YEARLY_RISE, _SELECTION_LASTS = 0.02, 10.0  # years
 _ANCHOR = 0.8  # the level is read at this share of follow-up, since a spline's very end is noisy
 _PLAUSIBLE = 1e-3  # the least weight of a form whose assumptions the range covers
 
@@ -51,12 +51,14 @@ class Mortality:
         return tuple(name for names, weight in forms.items() if weight > _PLAUSIBLE for name in names)
 
     def _ratio(self, patients: Patients, rows: slice) -> tuple[Array, Array]:
-        """The log ratio held, and its fall towards that of older patients as this one ages."""
+        """The log ratio held, and its move towards 1: down to that of older patients as this one ages."""
         theta, terms, ages = self.ratio.nudged[rows], self.ratio.terms, patients.ages[:, None]
         held = continued_and_held(self.ratio, theta, patients, self.last)[1]
         reached = np.maximum(ages, np.minimum(ages + np.maximum(MIDDLES - self.last, 0), self.oldest))
         change = terms.age_effect(theta, reached) - terms.age_effect(theta, ages)
-        return held, np.clip(change, -np.maximum(held, 0), 0)
+        # Below the population's mortality is an effect of choosing healthy patients, and wears off.
+        wearing_off = np.minimum(held, 0) * np.clip((MIDDLES - self.last) / _SELECTION_LASTS, 0, 1)
+        return held, np.clip(change, -np.maximum(held, 0), 0) - wearing_off
 
     def _excess(self, patients: Patients, rows: slice) -> tuple[Array, Array]:
         """The log excess held, and twice the fall of its trend. A late rise is mostly noise, and stops."""

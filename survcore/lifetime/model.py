@@ -140,12 +140,11 @@ def with_graft_loss(
     stop: Array,
     returned: Array,
     multiple: float,
-    log_error: float | None,
 ) -> LifetimeFit:
     """`rows` are those of a fit of death with a working graft, and the times are in years."""
     matched, design = match(rows, fit.population), fit.mortality.ratio.terms.design
     terms = Terms.of(stop[returned], matched.age, design)
     patients = terms.of_patients(matched.age, design.matrix(rows))
     surface = fit_surface(terms, patients, _exposures(matched, start, stop, False), stop, returned)
-    graft = GraftLoss(surface, _end_of_follow_up(stop, returned), multiple, log_error)
+    graft = GraftLoss(surface, _end_of_follow_up(stop, returned), multiple)
     return replace(fit, graft=graft, converged=fit.converged and surface.optimum.converged)

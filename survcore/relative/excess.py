@@ -198,7 +198,7 @@ def excess_hazard(
         _additive=True,
         _model=model,
         _patients=patients,
-        _labels=frame.index,
+        _frame=rows.frame,
         _cells=None if cells is None else cells.residuals(excess(found.optimum.point).value),
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from survcore.analyses.catalogue import is_supported
-from survcore.analyses.parts.defaults import default_covariates, default_prediction_model
+from survcore.analyses.parts.defaults import default_covariates
 from survcore.analyses.parts.groups import By
 from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis
@@ -52,7 +52,8 @@ def standard_items(study: Study) -> list[Item]:
     if study.studies_death and not missing_for_population(study):
         analyses += [
             Analysis("relative_survival"),
-            Analysis("prediction", {"model": default_prediction_model(study)}),
+            Analysis("years_lost"),
+            Analysis("lifetime"),
         ]
     wanted = [(study, analysis) for analysis in analyses]
     wanted += [(other, Analysis("kaplan_meier")) for other in _other_survivals(study)]

@@ -14,6 +14,9 @@ from survcore.i18n import language, tr
 
 _FORMATS = {
     "percent": "0.0%",
+    "hundredths": "0%",
+    "tenths": "0.0",
+    "signed": "+0.0;-0.0",
     "count": "#,##0",
     "fixed": "0.00",
     "ratio": "0.00",

@@ -36,7 +36,7 @@ def first_events(cohort: Cohort, endpoint: Endpoint) -> tuple[Array, Array, Arra
     history, codes = cohort.history, cohort.settings.codes
     kinds = [kind for kind in history.when if kind in (*endpoint.counts, *endpoint.competing)]
     first, cause = np.full(len(history.last), np.inf), np.zeros(len(history.last), np.int16)
-    for kind in sorted(kinds, key=lambda kind: kind in _LAST_ON_A_TIE):
+    for kind in sorted(kinds, key=lambda kind: (kind in _LAST_ON_A_TIE, kind not in history.main)):
         when = history.when[kind]
         sooner = when * SAME_TIME < first
         if kind in history.undated and kind != "death":  # the status says that it came first

@@ -41,6 +41,7 @@ class Study:
     view: View
     uploaded_table: LifeTable | None = None
     parted_by: tuple[str, ...] | None = None  # see `using`; None keeps the file's rows
+    instead: Endpoint | None = None  # see `for_endpoint`
     memory: Memory = field(default_factory=lambda: Memory(12), init=False)
 
     @lazy
@@ -122,7 +123,7 @@ class Study:
 
     @property
     def defined_endpoint(self) -> Endpoint:
-        return self.endpoints[self.endpoint_key]
+        return self.instead or self.endpoints[self.endpoint_key]
 
     @lazy
     def endpoint(self) -> Endpoint:
@@ -161,6 +162,10 @@ class Study:
         return self._others.get(
             ("endpoint", key), lambda: replace(self, view=replace(self.view, outcome=key))
         )
+
+    def for_endpoint(self, endpoint: Endpoint) -> "Study":
+        """For an analysis that needs the rows of a definition that the user has not named."""
+        return self._others.get(("defined", endpoint), lambda: replace(self, instead=endpoint))
 
     # Rows and patients
 

@@ -30,6 +30,11 @@ def _years_to_last_date(frame: pd.DataFrame, origin: str, spells: Spells) -> Arr
     return np.nanmax((years + spells.stop)[spells.kept], initial=-np.inf) - years
 
 
+def half_year(cohort: Cohort, clock: Clock) -> float:
+    """What the life table adds to ages in whole years. On the age scale they are the times themselves."""
+    return 0.5 if cohort.has_whole_ages and not clock.age_scale else 0.0
+
+
 def rows_at_risk(cohort: Cohort, endpoint: Endpoint, clock: Clock, spells: Spells) -> pd.DataFrame:
     """The file's columns and those that the estimators take. A patient's rows are together, in order."""
     frame, roles, identity = cohort.reading.frame, cohort.settings.roles, cohort.identity
@@ -46,7 +51,7 @@ def rows_at_risk(cohort: Cohort, endpoint: Endpoint, clock: Clock, spells: Spell
     if identity.several or cohort.measures:
         added[SUBJECT] = identity.patient[places]
     if cohort.age is not None:
-        added[AGE] = cohort.age[places] + clock.zero(age)
+        added[AGE] = cohort.age[places] + clock.zero(age) + half_year(cohort, clock)
     if roles.origin:
         added[DATE] = clock.dates_at_zero(frame, roles.origin, ages)[places]
         closing = clock.time(_years_to_last_date(frame, roles.origin, spells)[places], age)
@@ -61,10 +66,10 @@ def rows_at_risk(cohort: Cohort, endpoint: Endpoint, clock: Clock, spells: Spell
         cohort.everyone if whole else cohort.everyone.iloc[places].set_axis(part_labels(frame.index, places))
     )
     rows = rows.assign(**added)
-    return _with_measures_recoded(cohort, rows) if cohort.measures else rows
+    return _with_measures_recoded(cohort, rows, start) if cohort.measures else rows
 
 
-def _with_measures_recoded(cohort: Cohort, rows: pd.DataFrame) -> pd.DataFrame:
+def _with_measures_recoded(cohort: Cohort, rows: pd.DataFrame, start: Array) -> pd.DataFrame:
     """What is made from a covariate that changes, changes with it."""
     changed, settings = set(cohort.measures), cohort.settings
     for computed in settings.computed:
@@ -79,7 +84,7 @@ def _with_measures_recoded(cohort: Cohort, rows: pd.DataFrame) -> pd.DataFrame:
             rows = rows.assign(
                 **{
                     computed.name: computed_column(
-                        inputs.drop(columns=computed.name), computed, settings.roles
+                        inputs.drop(columns=computed.name), computed, settings.roles, start
                     )[0]
                 }
             )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.engine.design import Design, Profile, covariate_name
+from survcore.engine.exposure import between
 from survcore.engine.inputs import FollowUp, requested_times
 from survcore.engine.intervals import covariance_root, estimates
 from survcore.engine.kernels import blocks
@@ -16,6 +17,7 @@ from survcore.engine.ties import count_before, count_through, step_values
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.lazy import lazy
+from survcore.population.matching import match
 from survcore.survival.concordance import concordance
 from survcore.survival.counts import Counts, before, count, count_groups
 from survcore.survival.partial_likelihood import PartialLikelihood, State
@@ -136,9 +138,21 @@ class CoxFit(SurvivalFit):
 
     def fitted_survival(self, time: float) -> pd.Series:
         """Each analysed patient's survival at `time`, given their group's frailty."""
-        self._refuse_population()
-        hazards = np.array([self._baseline(s, np.array([time]))[0][0] for s in range(len(self.last_times))])
-        return pd.Series(np.exp(-hazards[self._row_strata] * self._state.risk), index=self._rows.frame.index)
+        frame, times = self._rows.frame, np.full(len(self._row_strata), float(time))
+        exposure = (
+            between(None, times)
+            if self.population is None
+            else match(frame, self.population).exposure(None, times)
+        )
+
+        def baseline(strata: Array, at: Array) -> Array:
+            values, strata = np.empty(len(at)), np.broadcast_to(strata[0], len(at))
+            for stratum in np.unique(strata):
+                values[strata == stratum] = self._baseline(stratum, at[strata == stratum])[0]
+            return values[None]
+
+        hazards = exposure.integrate(baseline, self._row_strata[None], 1)[0]
+        return pd.Series(np.exp(-hazards * self._state.risk), index=frame.index)
 
     def standardised_survival(
         self, times: Sequence[float] | Array, over: pd.Index | None = None

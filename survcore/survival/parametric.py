@@ -263,7 +263,7 @@ def parametric(
         _frailty=shared,
         _model=model,
         _patients=patients,
-        _labels=rows.frame.index,
+        _frame=rows.frame,
         _row_groups=None if frailty is None else group,
     )
 

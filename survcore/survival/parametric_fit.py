@@ -13,9 +13,8 @@ from survcore.engine.hazards import HazardModel, Quantity, Rows
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import covariance_root, estimates
 from survcore.engine.ties import count_before
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.lazy import lazy
+from survcore.population.matching import match
 from survcore.survival.paths import Path, population_hazard
 from survcore.survival.predictions import Changes, SurvivalFit
 
@@ -26,7 +25,7 @@ class ParametricFit(SurvivalFit):
     penalized_loglik: float
     _model: HazardModel
     _patients: Rows
-    _labels: pd.Index
+    _frame: pd.DataFrame  # of the patients analysed
     _row_groups: Array | None = None
 
     @lazy
@@ -112,10 +111,15 @@ class ParametricFit(SurvivalFit):
 
     def fitted_survival(self, time: float) -> pd.Series:
         """Each analysed patient's survival at `time`, given their group's frailty."""
-        if self.population is not None:
-            raise DataError(tr("This is not available for a model with a life table."))
-        times = np.full(len(self._labels), float(time))
-        hazard = self._model.cumulative(self._patients, between(None, times))(self._optimum.point).value
+        times, patients = np.full(len(self._frame), float(time)), self._patients
+        exposure, expected = between(None, times), np.zeros(len(times))
+        if self.population is not None and self._additive:
+            # A grouped fit holds cells in place of patients.
+            patients = Rows(self._model.design.matrix(self._frame), np.zeros(len(times), int))
+            expected = match(self._frame, self.population).follow(None, times)[0]
+        elif self.population is not None:
+            exposure = match(self._frame, self.population).exposure(None, times)
+        hazard = expected + self._model.cumulative(patients, exposure)(self._optimum.point).value
         if self._row_groups is not None:
             hazard = hazard * self.frailties()["estimate"].to_numpy()[self._row_groups]
-        return pd.Series(np.exp(-hazard) if time <= self.reach() else np.nan, index=self._labels)
+        return pd.Series(np.exp(-hazard) if time <= self.reach() else np.nan, index=self._frame.index)

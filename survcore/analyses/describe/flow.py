@@ -20,8 +20,19 @@ from survcore.study.study import Study
 
 def _reason(step: LeftOut) -> str:
     if step.unknown:
-        return tr("{reason}, {n} for a missing value", reason=step.reason, n=step.unknown)
+        return tr("{reason} (of which {n} had no value)", reason=step.reason, n=step.unknown)
     return retranslate(step.reason)
+
+
+def _exit(step: LeftOut) -> str:
+    if step.unknown:
+        return tr(
+            "{reason}: {n}, of whom {unknown} had no value",
+            reason=step.reason,
+            n=step.patients,
+            unknown=min(step.unknown, step.patients),
+        )
+    return tr("{reason}: {n}", reason=retranslate(step.reason), n=step.patients)
 
 
 def _flow_table(study: Study) -> Table:
@@ -48,11 +59,7 @@ def _flow_chart(study: Study) -> list[Figure]:
     boxes = [tr("{n} patients", n=int(n)) for n in remaining]
     boxes[0] = tr("{n} patients in the file", n=int(remaining[0]))
     boxes[-1] = tr("{n} patients analysed", n=int(remaining[-1]))
-    return [
-        charts.flow_chart(
-            boxes, [tr("{reason}: {n}", reason=_reason(step), n=step.patients) for step in steps]
-        )
-    ]
+    return [charts.flow_chart(boxes, list(map(_exit, steps)))]
 
 
 def _endpoints_table(study: Study, keys: tuple[str, ...]) -> tuple[Table, list[str]]:

@@ -1,5 +1,7 @@
 """What the file was taken to mean, for a first look."""
 
+import numpy as np
+
 from survcore.analyses.output import Output
 from survcore.analyses.parts.axes import survival_axis
 from survcore.analyses.parts.common_start import from_common_start
@@ -10,7 +12,7 @@ from survcore.cohort.proposals.proposal import quoted
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.clock import Clock
-from survcore.study.columns import AGE, EVENT, TIME
+from survcore.study.columns import EVENT, TIME
 from survcore.study.designs import EVERY_DESIGN, Design
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
@@ -73,8 +75,8 @@ def _size(study: Study) -> str:
 def consequence(study: Study, topic: str) -> str:
     """What an answer to a question would give, as far as that can be known yet."""
     try:
-        if topic == "age" and AGE in study.patients:
-            return tr("The median age is {age:.3g} years.", age=float(study.patients[AGE].median()))
+        if topic == "age" and study.cohort.age is not None:
+            return tr("The median age is {age:.3g} years.", age=float(np.nanmedian(study.cohort.age)))
         if topic == "entry":
             years = (study.rows[TIME] - entries_of(study.rows)).sum() / study.clock.per_year
             return tr("{n} patient-years.", n=round(years))

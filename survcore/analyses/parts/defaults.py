@@ -6,9 +6,12 @@ from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import demographic_columns
 from survcore.study.columns import AGE, DATE
 from survcore.study.covariates import covariates_of, described
+from survcore.study.designs import FROM_TIME_ZERO, Design
 from survcore.study.matching import missing_for_population
 from survcore.study.study import Study
 from survcore.words import mentions
+
+LIFETIME_DESIGNS = FROM_TIME_ZERO | Design.DELAYED_ENTRY
 
 
 def default_covariates(study: Study, without: Collection[str | None] = ()) -> tuple[str, ...]:
@@ -31,8 +34,22 @@ def default_covariates(study: Study, without: Collection[str | None] = ()) -> tu
     return tuple(sorted(usable, key=lambda column: study.cohort.source_of(column) not in first)[:4])
 
 
+def lifetime_covariates(study: Study) -> tuple[str, ...]:
+    """The age is in that model anyway. With the year, today's patient would lie beyond all those seen."""
+    demographic = demographic_columns(study)
+    return default_covariates(study, without=[demographic[DATE], demographic[AGE]])[:3]
+
+
+def has_lifetime_model(study: Study) -> bool:
+    return (
+        study.studies_death
+        and not missing_for_population(study)
+        and study.using(()).design in LIFETIME_DESIGNS
+    )
+
+
 def default_prediction_model(study: Study) -> Model:
-    """The multiplicative Weibull where the cohort can be matched to a life table.
+    """Where the lifetime model cannot serve: a Weibull, with a life table if the cohort matches one.
 
     Age is a number, since a class would make the answer jump at a birthday. The year is no covariate, since
     today's patient would lie beyond all those seen.

@@ -3,6 +3,7 @@
 from survcore.i18n import tr
 from survcore.study.matching import life_table_name
 from survcore.study.study import Study
+from survcore.study.tables import half_year
 
 
 def population_notes(study: Study) -> list[str]:
@@ -12,8 +13,11 @@ def population_notes(study: Study) -> list[str]:
 
 
 def life_table_sentence(study: Study) -> str:
-    return tr(
+    sentence = tr(
         "Expected mortality came from this life table, integrated exactly over age and calendar year: "
         "{table}.",
         table=life_table_name(study),
     )
+    if not half_year(study.cohort, study.clock):
+        return sentence
+    return f"{sentence} {tr('Ages in whole years were taken as the middle of that year of age.')}"

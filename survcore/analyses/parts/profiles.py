@@ -17,7 +17,7 @@ from survcore.relative.excess import INTERVAL
 from survcore.study.columns import AGE, DATE, SEX, SUBJECT
 from survcore.study.covariates import described, typical
 from survcore.study.study import Study
-from survcore.study.tables import changing, patients_in
+from survcore.study.tables import changing, half_year, patients_in
 from survcore.survival.episodes import period_names
 
 _MOST_CURVES = 12
@@ -126,7 +126,9 @@ def full_profile(
     changes: list[tuple[float, dict[str, Any]]] = []
     if model.population != "none":
         _, sex, year = (profile[str(column)] for column in demographic_columns(study).values())
-        age, date = study.clock.at_zero(age_of(study, profile), float(year))
+        age = age_of(study, profile)
+        age += 0.0 if age % 1 else half_year(study.cohort, study.clock)
+        age, date = study.clock.at_zero(age, float(year))
         profile |= {AGE: age, SEX: life_table_sex(study, sex), DATE: date}
     if model.varying:
         column, names = INTERVAL if model.additive else PERIOD, period_names(model.cuts(study))
@@ -168,6 +170,11 @@ def describe_profile(study: Study, profile: Mapping[str, Any]) -> str:
         for column, value in profile.items()
         if value is not None and column != AFTER
     )
+
+
+def full_description(study: Study, model: Model, given: Given) -> str:
+    usual = {column: typical(study, column) for column in profile_columns(study, model, from_age=True)}
+    return describe_profile(study, usual | given)
 
 
 def typical_text(study: Study, model: Model, but: str | None = None) -> str:

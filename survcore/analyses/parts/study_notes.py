@@ -120,7 +120,6 @@ def study_notes(study: Study, options: Options) -> tuple[list[str], list[str]]:
         note for name in map(cohort.source_of, covariates) for note in cohort.prepared.doubts.get(name, ())
     ]
     return first, [
-        *endpoint_notes(study),
         *_start_stop_notes(study),
         *map(retranslate, made),
         *_check_notes(study, options, covariates),

@@ -13,11 +13,10 @@ from survcore.analyses.parts.fitting import fit_of, method_of
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import (
     Given,
-    describe_profile,
+    full_description,
     full_profile,
     outside_notes,
     patient_names,
-    profile_columns,
     start_of,
 )
 from survcore.analyses.parts.times import time_axis
@@ -37,7 +36,6 @@ from survcore.figures.description import Layer, Line, Shade
 from survcore.figures.figure import Figure
 from survcore.i18n import tr, value_text
 from survcore.study.columns import AGE, DATE
-from survcore.study.covariates import typical
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 
@@ -151,11 +149,6 @@ def _assumptions_table(forecast: Forecast, patients: Mapping[str, Given], found:
     return Table(tr("How the lifetime figure depends on the assumption"), columns)
 
 
-def _description(study: Study, model: Model, given: Given) -> str:
-    usual = {column: typical(study, column) for column in profile_columns(study, model, from_age=True)}
-    return describe_profile(study, usual | given)
-
-
 @method("prediction", ONE_EVENT_EACH)
 def predict(
     study: Study,
@@ -179,7 +172,7 @@ def predict(
         time = later[np.argmin(np.abs(later - min(own.start + 5 * clock.per_year, (own.start + last) / 2)))]
         chance = formats.interval(forecast.survival(given, [time]).iloc[0], "percent")
         sentences.append(_headline(forecast, name, own, chance, time))
-    descriptions = [_description(study, model, given) for given in patients.values()]
+    descriptions = [full_description(study, model, given) for given in patients.values()]
     tables = [
         Table(
             tr("Time left after {time}", time=clock.moment(first))

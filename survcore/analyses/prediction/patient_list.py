@@ -1,5 +1,7 @@
 """Predictions for an uploaded list. It is no registered analysis, since patients' rows are never saved."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,10 +10,14 @@ from survcore.analyses.admission import admitted
 from survcore.analyses.context import in_the_files_words
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.axes import survival_label
+from survcore.analyses.parts.defaults import LIFETIME_DESIGNS
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import demographic_columns, profile_columns
 from survcore.analyses.parts.study_notes import endpoint_notes
 from survcore.analyses.prediction.expectancy import forecast_notes, forecast_of, outliving_notes
+from survcore.analyses.prediction.lifetime_fit import lifetime_notes, lifetime_of
+from survcore.analyses.prediction.lifetime_patient import LifetimeForecast
+from survcore.analyses.prediction.spoken import lifetime_cautions
 from survcore.cohort.recoding import apply_recode, recoded_name
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
@@ -73,6 +79,18 @@ def _latest_start(study: Study, patients: pd.DataFrame) -> float:
     return float(study.clock.start(max(ages[ages.between(0, OLDEST)], default=0.0)))
 
 
+def _prepared(study: Study, model: Model, patients: pd.DataFrame) -> pd.DataFrame:
+    if len(patients) > MOST_LISTED:
+        raise DataError(
+            tr(
+                "The list has {n} patients; at most {most} are predicted at once.",
+                n=len(patients),
+                most=MOST_LISTED,
+            )
+        )
+    return _in_the_cohorts_terms(study, patients, profile_columns(study, model, from_age=True))
+
+
 def predict_list(
     study: Study,
     model: Model,
@@ -83,18 +101,41 @@ def predict_list(
     progress: Progress,
 ) -> Output:
     study = admitted(study, {"model": model}, ONE_EVENT_EACH)
-    if len(patients) > MOST_LISTED:
-        raise DataError(
-            tr(
-                "The list has {n} patients; at most {most} are predicted at once.",
-                n=len(patients),
-                most=MOST_LISTED,
-            )
-        )
-    columns = profile_columns(study, model, from_age=True)
-    patients = _in_the_cohorts_terms(study, patients, columns)
+    patients = _prepared(study, model, patients)
     forecast = forecast_of(study, model, lived, horizon, beyond, _latest_start(study, patients))
-    notes = [*forecast_notes(forecast, beyond), *endpoint_notes(study)]
+    output = _each_patient(study, model, patients, forecast, outliving_notes, progress)
+    return replace(output, notes=[*output.notes, *forecast_notes(forecast, beyond), *endpoint_notes(study)])
+
+
+def lifetime_list(
+    study: Study,
+    covariates: tuple[str, ...],
+    patients: pd.DataFrame,
+    lived: float,
+    horizon: float | None,
+    dialysis_multiple: float | None,
+    progress: Progress,
+) -> Output:
+    study = admitted(study, {"covariates": covariates}, LIFETIME_DESIGNS)
+    lifetime = lifetime_of(study, covariates, dialysis_multiple)
+    patients, forecast = (
+        _prepared(study, lifetime.model, patients),
+        LifetimeForecast.of(lifetime, lived, horizon),
+    )
+    output = _each_patient(study, lifetime.model, patients, forecast, lifetime_cautions, progress)
+    return replace(output, notes=[*output.notes, *lifetime_notes(lifetime)])
+
+
+def _each_patient(
+    study: Study,
+    model: Model,
+    patients: pd.DataFrame,
+    forecast: Any,
+    cautions: Callable[[Any], list[str]],
+    progress: Progress,
+) -> Output:
+    """`forecast` is a Forecast or a LifetimeForecast."""
+    columns = profile_columns(study, model, from_age=True)
     asked = columns + [c for c in patients if c == model.frailty and c not in columns]
     found, survival, rows = [], [], []
     refused: dict[str, list[Any]] = {}
@@ -121,12 +162,12 @@ def predict_list(
     listed = [
         words(tr("Row of the file"), rows),
         *(words(study.label(c), predicted[c].astype(object).fillna("")) for c in [*others, *asked]),
-        ranges(name, pd.concat(survival), "percent"),
+        ranges(name, pd.concat(survival), "percent", assumed=isinstance(forecast, LifetimeForecast)),
         *forecast.columns(found),
     ]
     return Output(
         tr("Predictions for a list of patients"),
         tr("{n} of {listed} patients have a prediction.", n=len(rows), listed=len(patients)),
         tables=[Table(tr("Predictions for a list of patients"), listed, private=True)],
-        notes=[*failures[:20], *_outside_notes(study, predicted, columns), *outliving_notes(found), *notes],
+        notes=[*failures[:20], *_outside_notes(study, predicted, columns), *cautions(found)],
     )

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.output import Output, Table, counts, figures, ranges, words
+from survcore.analyses.output import Output, Table, figures, words
+from survcore.analyses.parts.calibration import calibration_output, calibration_time
 from survcore.analyses.parts.calls import checked_options
 from survcore.analyses.parts.common_start import from_common_start, start_notes
 from survcore.analyses.parts.fitting import call_of, fit_of
@@ -19,13 +20,12 @@ from survcore.analyses.parts.model_checks import (
 )
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.ratios import ratio_rows
-from survcore.analyses.parts.times import usual_times
 from survcore.analyses.registry import method
 from survcore.arrays import Array
 from survcore.engine.inputs import numbers
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
-from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
+from survcore.figures.description import NEUTRAL, Axis, Points, Rule
 from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
 from survcore.study.designs import EVERY_DESIGN, FROM_TIME_ZERO, ONE_EVENT_EACH
@@ -191,56 +191,14 @@ def influence(study: Study, model: Model, covariate: str) -> Output:
 
 @method("calibration", FROM_TIME_ZERO)
 def calibration(study: Study, model: Model, time: float | None = None) -> Output:
-    fit, options = fit_of(study, model), study.follow_up
+    fit = fit_of(study, model)
     require_convergence(fit)
     if model.intermediate or model.varying or model.upper:
         raise DataError(
             tr("Calibration needs exact times, and covariates and effects that do not change over time.")
         )
-    time = time or usual_times(study)[len(usual_times(study)) // 2]
+    time = calibration_time(study, time)
     risk = 1 - fit.fitted_survival(time).dropna()
     if risk.empty:
         raise DataError(tr("Choose a time within follow-up."))
-    classes = (
-        risk.rank(method="min", pct=True)
-        .mul(np.clip(fit.events // 25, 3, 10))
-        .pipe(np.ceil)
-        .rank(method="dense")
-        .astype(int)
-    )
-    seen = kaplan_meier(call_of(study, model).data.assign(**{GROUP: classes}), **options, by=GROUP).at([time])
-    observed = pd.DataFrame(
-        {"estimate": 1 - seen["estimate"], "lower": 1 - seen["upper"], "upper": 1 - seen["lower"]}
-    )
-    predicted, when = risk.groupby(classes).mean().to_numpy(), study.clock.moment(time)
-    top = float(np.nanmax([*observed["upper"], *predicted])) * 1.05
-    points = Points(
-        observed["estimate"].to_numpy(),
-        predicted,
-        marker="square",
-        left=observed["lower"].to_numpy(),
-        right=observed["upper"].to_numpy(),
-    )
-    names = tr("Observed risk at {time}", time=when), tr("Predicted risk at {time}", time=when)
-    diagonal = Line(np.array([0, top]), np.array([0, top]), colour=NEUTRAL, dash=1)
-    columns = [
-        words(tr("Risk group"), seen["group"]),
-        counts(tr("Patients"), classes.value_counts().sort_index()),
-        figures(names[1], predicted, "percent"),
-        ranges(names[0], observed, "percent"),
-    ]
-    return Output(
-        tr("Calibration"),
-        tr("Points on the diagonal mean that predicted and observed risks agree."),
-        [
-            Figure(
-                (diagonal, points), Axis(names[0], 0, top, percent=True), Axis(names[1], 0, top, percent=True)
-            )
-        ],
-        [Table(tr("Calibration"), columns)],
-        [tr("The model is judged on the patients that it was fitted to, so it will do less well on others.")],
-        tr(
-            "Calibration compared mean predicted risk with the Kaplan-Meier risk in quantiles of "
-            "predicted risk."
-        ),
-    )
+    return calibration_output(study, call_of(study, model).data, risk, time)

@@ -36,7 +36,7 @@ def _strength(table: Columns, time: str, status: str | None) -> int:
         and time not in table.reading.units
     ):
         return UNNAMED
-    if name.has("age", "origin", "relative", "birth") and not name.has("follow"):
+    if name.has("age") or (name.has("origin", "relative", "birth") and not name.has("follow")):
         return PERHAPS
     paired = _goes_with(table, time, status)
     if not name.stem and name.is_only(*_OF_A_DURATION, "origin", "filler"):
@@ -181,7 +181,11 @@ def propose_duration(table: Columns, settings: Settings) -> Proposal:
     if strength[best] >= OF_A_TIME and not rivals and not unsure and not sparse[best]:
         evidence = tr("Its name says so, it goes with the status, and no other time contradicts it.")
         return Proposal(tuple(answers[:MOST_ANSWERS]), evidence)
-    answers += [answer(other) for other in others if not strength[other] and len(answers) == 1][:3]
+    answers += [
+        answer(other)
+        for other in others
+        if not strength[other] and len(answers) == 1 and not table.names[other].is_only("age")
+    ][:3]
     doubted = [event_time, *(own.settings.roles.time for own in answers[:MOST_ANSWERS])]
     return Proposal(
         tuple(answers[:MOST_ANSWERS]),
@@ -203,11 +207,38 @@ def _own_time(table: Columns, settings: Settings, status: Status) -> str | None:
     return main if lost and not (status.rows(table) & ended).any() else None
 
 
+def _other_deaths(table: Columns, settings: Settings) -> Proposal | None:
+    """One column per cause of death, so that no patient is in two."""
+    roles = settings.roles
+    dead = event_rows(table.sample[str(roles.status)], roles.meanings, "death")
+    causes = [
+        status
+        for status in ranked_statuses(table, settings)
+        if status.column != roles.status
+        and status.kinds == {"death"}
+        and status.is_read
+        and not status.coding.doubt
+        and not table.names[status.column].has("relative", "alive")
+        and not (status.rows(table) & dead).any()
+    ]
+    if not causes or not dead.any():
+        return None
+    events = tuple(EventColumns(roles.time, roles.unit, own.column, own.coding.meanings) for own in causes)
+    columns = quoted(own.column for own in causes)
+    answers = (
+        Answer(tr("Count these deaths too"), replace(settings, events=events)),
+        Answer(tr("Only “{name}”", name=roles.status), replace(settings, events=())),
+    )
+    return Proposal(answers, doubt=tr("Are there further deaths in {columns}?", columns=columns))
+
+
 def propose_further_events(table: Columns, settings: Settings) -> Proposal | None:
     roles, events = settings.roles, []
     kinds = {kind: name for kind, name in settings.kinds.items() if kind not in table.frame}
     if roles.mode != "duration" or roles.time not in table.numeric or roles.status not in table.frame:
         return Proposal((), fallback=replace(settings, events=()))
+    if other_deaths := _other_deaths(table, settings):
+        return other_deaths
     used = set(roles.meanings.values())
     for status in ranked_statuses(table, settings):
         if status.column == roles.status or not status.strength or not status.is_read or status.coding.doubt:

@@ -1,7 +1,7 @@
 """What each value of a status means."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,7 @@ _GRAFT_LOSS = (
     "(?:perte|echec) (?:du |de )?(?:greffon|greffe)"
 )
 _UNDER_WATCH = "lost to|perdue? de vue|pdv|ltfu|functioning|fonctionnel"
+_NUMBERED = re.compile(r"^\d+ ?[:=.)-] ?(?=[^\W\d])")  # as in 1:DECEASED
 _PAIR = re.compile(r"(\w+)\s*[=:]\s*([^\d,;/)\]=]+|\d)")
 
 
@@ -32,7 +33,9 @@ class Coding:
 
 def kind_in(text: str) -> Kind | None:
     name = name_of(text)
-    if name.has("death", "short for death"):
+    if name.has("death", "short for death") and not mentions(
+        text, "death censored|censuree? (?:par|pour|sur|aux?) (?:les? )?deces"
+    ):
         return "death"
     if mentions(text, _GRAFT_LOSS):
         return "dialysis"
@@ -41,14 +44,19 @@ def kind_in(text: str) -> Kind | None:
 
 def _meaning_of(text: str) -> tuple[Meaning | None, bool]:
     """With whether the words leave no doubt. "Death with a functioning graft" is a death."""
+    text = _NUMBERED.sub("", text)
     name, kind = name_of(text), kind_in(text)
     if kind == "death" and name.has("alive", "censor"):
         return None, False
+    if kind == "death" and not name.denies("death", "short for death"):
+        after_loss = mentions(text, _GRAFT_LOSS) and not name.has("not")
+        return kind, not after_loss and not name.has("relative")
     if kind and name.has("not"):
-        negated = name.is_only("not", "death", "short for death", "graft", "recurrence", "alive", "status")
-        return ("death" if kind == "death" and not negated else "censored"), negated
-    if kind == "death":
-        return kind, not mentions(text, _GRAFT_LOSS) and not name.has("relative")
+        return "censored", name.is_only(
+            "not", "death", "short for death", "graft", "recurrence", "alive", "status"
+        )
+    if name.denies("alive"):
+        return "death", name.is_only("not", "alive")
     if name.has("alive"):
         return ("dialysis", False) if kind == "dialysis" else ("censored", not name.has("not"))
     if kind:
@@ -58,6 +66,11 @@ def _meaning_of(text: str) -> tuple[Meaning | None, bool]:
     if name.has("status") and name.is_only("status", "not") and name.words[-1] in ("event", "evenement"):
         return "censored" if name.has("not") else "other", True
     return None, False
+
+
+def tells_of_death(remark: str) -> bool:
+    """The patient's own."""
+    return _meaning_of(remark) == ("death", True)
 
 
 def _legend(header: str, levels: list[str]) -> dict[str, str]:
@@ -72,8 +85,9 @@ def _yes_means(name: Name, kind: Kind) -> tuple[Meaning | None, Meaning | None]:
     if name.has("censor") and not name.has("death", "graft"):
         return None, None  # 1 means censored in some registries, and an event in others
     if name.has("alive"):
-        return ("death", "censored") if name.has("not") else ("censored", "death")
-    return ("censored", kind) if name.has("not") else (kind, "censored")
+        return ("death", "censored") if name.denies("alive") else ("censored", "death")
+    denied = name.denies("death", "short for death") if kind == "death" else name.has("not")
+    return ("censored", kind) if denied else (kind, "censored")
 
 
 def _causes_by_their_flags(table: Columns, status: str, causes: list[str]) -> dict[str, Meaning | None]:
@@ -103,7 +117,9 @@ def coding_of(table: Columns, status: str) -> Coding:
         any(meanings.values()),
         [level for level, (meant, sure) in read.items() if meant and not sure],
     )
-    kind = kind_in(status) or ("death" if name.has("vital") or "os" in name.words else "other")
+    kind = kind_in(status) or (
+        "death" if name.has("vital", "alive") or not {"os", "sg"}.isdisjoint(name.words) else "other"
+    )
     plain = {
         level: folded(text) in YES
         for level, text in texts.items()
@@ -115,6 +131,8 @@ def coding_of(table: Columns, status: str) -> Coding:
         meanings[other] = kind if meanings[known] == "censored" else "censored"
     elif plain and (len(plain) == len(levels) or values.dtype.kind == "O"):
         yes, no = _yes_means(name, kind)
+        if name.is_only("follow") and name.words[0].startswith("surv") and not "".join(plain).isdigit():
+            yes, no = "censored", "death"  # "Survival: yes"
         meanings |= {level: yes if said else no for level, said in plain.items()}
         # Under "survival", "vital status" or "graft status", 1 is as often the good news.
         if (
@@ -136,7 +154,7 @@ def coding_of(table: Columns, status: str) -> Coding:
             n=int(values.isna().sum()),
         )
         if len(levels) == 1 and meanings[levels[0]] is None and folded(levels[0]) == "x":
-            meanings[levels[0]] = kind
+            meanings[levels[0]] = _yes_means(name, kind)[0]
         return Coding(
             meanings | {BLANK: kind if "censored" in meanings.values() else "censored"}, spelt_out, doubt
         )
@@ -210,7 +228,20 @@ def propose_meanings(table: Columns, settings: Settings) -> Proposal | None:
         said = tr("Empty means no event") if meanings[BLANK] == "censored" else tr("Empty means the event")
         left_out = answer(meanings | {BLANK: "unknown"}, tr("Empty means unknown"))
         return Proposal((answer(meanings, said), left_out), doubt=coding.doubt)
-    answers = (answer(meanings),)
+    answers, name = (answer(meanings),), table.names[status]
+    if (
+        not coding.doubt
+        and not coding.spelt_out
+        and kind == "death"
+        and "".join(name.unknown).isalpha()
+        and name.has("not")
+    ):
+        coding = replace(
+            coding,
+            doubt=tr(
+                "Column “{column}”: is “{values}” read rightly?", column=status, values=listing(meanings)
+            ),
+        )
     if coding.doubt and len(meanings) == 2:
         answers += (answer(dict(zip(meanings, reversed(meanings.values())))),)
     evidence = (

@@ -64,7 +64,8 @@ def _status(table: Columns, column: str) -> Status | None:
         return Status(column, coding, UNNAMED, False) if len(levels) == 2 else None
     if hinted or worded:
         return Status(column, coding, PERHAPS, worded or name.has(*_EVENT_WORDS, "short for death"))
-    return Status(column, coding, UNNAMED, False) if len(levels) == 2 else None
+    ticked = len(levels) == 1 and table.sample[column].isna().any()
+    return Status(column, coding, UNNAMED, False) if len(levels) == 2 or ticked else None
 
 
 def ranked_statuses(table: Columns, settings: Settings) -> list[Status]:
@@ -85,7 +86,10 @@ def _is_rival(table: Columns, best: Status, other: Status) -> bool:
         return False  # it says nothing that the best does not
     if best.strength == OF_DEATH:
         return other.strength == OF_DEATH
-    return other.strength >= best.strength or other.names_an_event
+    # Beside progression-free survival, deaths are likely to be recorded, under whatever name.
+    return (
+        other.strength >= best.strength or other.names_an_event or table.names[best.column].has("composite")
+    )
 
 
 def _event_dates(table: Columns, settings: Settings) -> tuple[dict[Kind, str | None], list[str]]:
@@ -131,7 +135,7 @@ def _status_beside_dates(
     for status in own:
         values = table.sample[status.column]
         # A column that is named like a status needs no further proof that it is one.
-        chance = 1.0 if status.strength >= OF_AN_EVENT else 1e-3
+        chance = 1.0 if status.strength >= OF_AN_EVENT or status.coding.spelt_out else 0.01
         level = level_of_the_dated(values, table.sample[next(iter(dates.values()))], chance)
         if level is not None and ((levels_of(values) == level) & ~dated).any():
             return status.column, False

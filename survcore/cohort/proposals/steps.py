@@ -10,6 +10,7 @@ from survcore.cohort.names import named
 from survcore.cohort.proposals.dates import propose_origin, propose_time
 from survcore.cohort.proposals.durations import propose_further_events
 from survcore.cohort.proposals.meanings import propose_meanings
+from survcore.cohort.proposals.plausibility import propose_plausible, propose_sheets
 from survcore.cohort.proposals.proposal import Columns, Proposal, with_roles
 from survcore.cohort.proposals.scales import (
     propose_age,
@@ -26,6 +27,7 @@ from survcore.io.reading import Reading
 
 # The keys are those of `Settings.confirmed` in saved analyses. Each topic has the roles that it settles.
 TOPICS: dict[str, tuple[Callable[[Columns, Settings], Proposal | None], tuple[str, ...]]] = {
+    "sheets": (propose_sheets, ()),
     "status": (propose_status, ("status", "event_dates")),
     "meanings": (propose_meanings, ("meanings",)),
     "time": (propose_time, ("mode", "time", "event_time", "months", "last_news")),
@@ -36,8 +38,9 @@ TOPICS: dict[str, tuple[Callable[[Columns, Settings], Proposal | None], tuple[st
     "entry": (propose_entry, ("entry",)),
     "age": (propose_age, ("age", "age_unit")),
     "count": (propose_counts, ("count",)),
+    "plausible": (propose_plausible, ()),
 }
-_DEPENDENTS = {"status": ("meanings",), "time": ("codes", "unit")}
+_DEPENDENTS = {"status": ("meanings", "plausible"), "time": ("codes", "unit", "plausible")}
 _ENDPOINT_COLUMN = "^(?:etype|endpoint|paramcd|event type|critere|redcap event name)$"
 
 

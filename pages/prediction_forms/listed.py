@@ -1,0 +1,54 @@
+"""Predictions for an uploaded list of patients."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets.figure_block import download
+from pages.widgets.results import on_request, show_output, table_downloads
+from pages.widgets.text import paragraph
+from pages.widgets.uploads import upload
+from pages.widgets.workspace import workspace
+from survcore.analyses.output import Output
+from survcore.analyses.registry import key_of
+from survcore.errors import DataError
+from survcore.i18n import language, listing, tr
+from survcore.io.options import ReadOptions
+from survcore.io.reading import EXTENSIONS, read_bytes
+from survcore.report.tables import frame_csv
+from survcore.study.study import Study
+
+
+def listed_patients(
+    study: Study, columns: list[str], predictor: Callable[..., Output], options: dict[str, Any]
+) -> None:
+    def take(files: dict[str, bytes]) -> None:
+        for name, content in files.items():
+            reading = read_bytes(content, name, ReadOptions())
+            if reading.questions:
+                raise DataError(str(reading.questions[0]))
+            st.session_state["listed"] = reading.frame, object()
+
+    paragraph(tr("One row per patient, with these columns: {columns}.", columns=listing(columns, 40)))
+    download(
+        tr("Empty list to fill in"),
+        lambda: frame_csv(study.cohort.uncoded[columns].iloc[:0]),
+        "patients.csv",
+        "empty list",
+    )
+    upload(tr("A list of patients"), "list", EXTENSIONS, take)
+    if "listed" not in st.session_state:
+        return
+    patients, identity = st.session_state["listed"]
+    key, outputs = (
+        (identity, key_of(workspace().study_key(), options, language())),
+        workspace().outputs,
+    )
+
+    def predict(progress: Any = None) -> Any:
+        return outputs.get(key, lambda: predictor(study, patients=patients, progress=progress, **options))
+
+    if (output := predict() if key in outputs else on_request("list", predict, tr("Run"))) is not None:
+        show_output(output, "list", {})
+        table_downloads(output, "list")

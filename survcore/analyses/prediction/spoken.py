@@ -1,0 +1,90 @@
+"""A prognosis in words that can be said to the patient."""
+
+import pandas as pd
+
+from survcore.analyses.prediction.lifetime_patient import Prognosis
+from survcore.i18n import mark, tr
+from survcore.study.columns import SEX
+from survcore.words import sexes_of
+
+_ADULT, _SHORT = 18, 3  # years of age; and years left, below which months are spoken
+_OPENINGS = {
+    "male": mark(
+        "A man of {age} with this profile can expect to live {left}, against {peers} for a man of his age "
+        "in the general population."
+    ),
+    "female": mark(
+        "A woman of {age} with this profile can expect to live {left}, against {peers} for a woman of her "
+        "age in the general population."
+    ),
+    "child": mark(
+        "A child of {age} with this profile can expect to live {left}, against {peers} for a child of the "
+        "same age and sex in the general population."
+    ),
+}
+
+
+def _time_left(years: pd.Series, peers: float) -> dict[str, str]:
+    if years["estimate"] >= _SHORT:
+        values = {name: round(years[name]) for name in ("estimate", "lower", "upper")}
+        return {
+            "left": tr("about {estimate} more years ({lower} to {upper})", **values),
+            "peers": str(round(peers)),
+        }
+    values = {name: round(12 * years[name]) for name in ("estimate", "lower", "upper")}
+    left = (
+        tr("about {estimate} more months ({lower} to {upper})", **values)
+        if values["estimate"] > 1
+        else tr("a few weeks")
+    )
+    return {
+        "left": left,
+        "peers": tr("{n} years", n=round(peers))
+        if peers >= _SHORT
+        else tr("{n} months", n=round(12 * peers)),
+    }
+
+
+def spoken(prognosis: Prognosis) -> str:
+    whole, sex, clock = prognosis.whole, prognosis.profile[SEX], prognosis.lifetime.study.clock
+    who = "child" if prognosis.age < _ADULT else str(sexes_of([sex])[sex])
+    left = _time_left(prognosis.ranged(whole.years).iloc[0], prognosis.peer_years)
+    sentences = [tr(_OPENINGS[who], age=int(prognosis.age + 1e-6), **left)]
+    if prognosis.lifetime.has_dialysis:
+        chance, graft_years = float(whole.returned[0].item()), float(whole.graft_years[0].item())
+        among = 10 if 0.15 <= chance <= 0.85 else 100
+        sentences.append(
+            tr(
+                "On average the graft works for {time} of that time, and about {chance} such patients in "
+                "100 return to dialysis one day.",
+                time=tr("{n} years", n=round(graft_years))
+                if graft_years >= _SHORT
+                else tr("{n} months", n=round(12 * graft_years)),
+                chance=round(among * chance),
+                among=among,
+            )
+        )
+    if prognosis.start or clock.landmark:
+        counted = (
+            mark("This is counted from {time}, for someone who is then alive with a working graft.")
+            if prognosis.lifetime.has_dialysis
+            else mark("This is counted from {time}, for someone who is then alive.")
+        )
+        sentences.append(tr(counted, time=clock.moment(prognosis.start * clock.per_year)))
+    return " ".join(sentences)
+
+
+def lifetime_cautions(prognoses: list[Prognosis]) -> list[str]:
+    research = tr(
+        "This is a research estimate from the uploaded cohort, not a validated clinical tool. One person "
+        "may live much longer, or much less."
+    )
+    if all(own.whole.years[0].item() <= own.peer_years for own in prognoses):
+        return [research]
+    return [
+        tr(
+            "In this cohort such patients died less than the population, as happens when they are chosen "
+            "for their health. The disease is not what protects them."
+        ),
+        research,
+    ]

@@ -1,0 +1,93 @@
+"""What moves a patient's life expectancy: each of their characteristics, and each assumption."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Table, figures, words
+from survcore.analyses.parts.profiles import Given, demographic_columns, full_profile, profile_columns
+from survcore.analyses.prediction.lifetime_patient import Prognosis
+from survcore.figures.scales import round_step
+from survcore.i18n import localised, mark, tr, value_text
+from survcore.lifetime import graft, hazards
+from survcore.study.columns import AGE, DATE
+from survcore.study.covariates import typical
+from survcore.study.study import Study
+
+_MOST_LEVELS = 12
+_ASSUMPTIONS = {
+    hazards.RATIO_RISES: mark("The multiple of the population's mortality rises by 2% a year"),
+    hazards.RATIO_HELD: mark("The multiple keeps its last level"),
+    hazards.RATIO_EASES: mark("The multiple moves towards 1, as it does in older patients"),
+    hazards.EXCESS_HELD: mark("The excess over the population's mortality keeps its last level"),
+    hazards.EXCESS_EASES: mark("The excess, if it was falling, falls twice as fast"),
+    graft.FEWER_RETURNS: mark("Returns to dialysis become a third rarer"),
+    graft.MORE_RETURNS: mark("Returns to dialysis become half as frequent again"),
+    graft.SAFER_DIALYSIS: mark("Mortality on dialysis is {low} times that with a graft"),
+    graft.RISKIER_DIALYSIS: mark("Mortality on dialysis is {high} times that with a graft"),
+}
+
+
+def assumptions_table(prognoses: Mapping[str, Prognosis]) -> Table:
+    first = next(iter(prognoses.values()))
+    places, loss = first.outlook.variants.places, first.lifetime.fit.graft
+    multiple = loss.multiple if loss else 1.0
+    values = {
+        "low": localised(multiple / graft.LEEWAY, ".2g"),
+        "high": localised(multiple * graft.LEEWAY, ".2g"),
+    }
+    labels = [tr("The estimate"), *(tr(_ASSUMPTIONS[name], **values) for name in places)]
+    columns = (
+        figures(name, own.whole.years[[0, *places.values()], 0, 0], "tenths")
+        for name, own in prognoses.items()
+    )
+    return Table(
+        tr("Life expectancy under each assumption, in years"),
+        [words(tr("Beyond follow-up"), labels), *columns],
+    )
+
+
+def _other_values(study: Study, rows: pd.DataFrame, column: str, value: Any) -> Iterator[Any]:
+    """The other levels; or a round step down and up, within what the cohort holds."""
+    seen, levels = rows[column].dropna(), study.cohort.levels(column, 2)
+    if levels is not None:
+        present = set(map(value_text, seen.unique()))
+        others = [level for level in levels if level != value_text(value) and level in present][:_MOST_LEVELS]
+        yield from map(float, others) if seen.dtype.kind in "iuf" else others
+        return
+    step = 10.0 if column == demographic_columns(study)[AGE] else round_step(max(float(seen.std()), 1e-9))
+    yield from (own for own in (float(value) - step, float(value) + step) if seen.min() <= own <= seen.max())
+
+
+def characteristics_table(prognosis: Prognosis, given: Given) -> Table:
+    """One change at a time. A column of the file stands for all that is made from it."""
+    lifetime = prognosis.lifetime
+    study, model = lifetime.study, lifetime.model
+    columns = [
+        c
+        for c in profile_columns(study, model)
+        if c != demographic_columns(study)[DATE] or c in model.columns
+    ]
+    known = {column: typical(study, column) for column in columns} | given
+    changes = [
+        (column, value)
+        for column in columns
+        for value in _other_values(study, lifetime.rows, column, known[column])
+    ]
+    profiles = [
+        prognosis.profile,
+        *(full_profile(study, model, known | {column: value})[0] for column, value in changes),
+    ]
+    outlook = lifetime.fit.outlook(lifetime.fit.patients(pd.DataFrame(profiles)), varied=False)
+    years = outlook.course([np.inf], prognosis.start).years[0, :, 0]
+    labels = (
+        f"{study.label(column)} = {formats.typed(value) if isinstance(value, float) else value}"
+        for column, value in changes
+    )
+    return Table(
+        tr("What each characteristic does"),
+        [words(tr("If instead"), labels), figures(tr("Years"), years[1:] - years[0], "signed")],
+    )
