@@ -119,11 +119,11 @@ def _survival(views: Any) -> None:
         _other_model(study, kept[chosen.value])
     elif lifetime:
         with views:
+            with st.popover(tr("Covariates and life table"), icon=":material/tune:"):
+                pick_model()
+                settings = st.container(width=560)
             view = inputs.switch(tr("Show"), translated(VIEWS), choice("prediction/who"))
         form, answer = st.columns([1, 2], gap="medium")
-        with st.expander(tr("The model: its covariates and its life table"), True):
-            pick_model()
-            settings = st.container()
         lifetime_views(study, view, form, answer, settings)
     else:
         pick_model()

@@ -53,12 +53,14 @@ def _covariates(study: Study) -> tuple[Binding, dict[str, str]]:
 def _multiple(lifetime: Lifetime) -> float | None:
     if lifetime.fit.graft is None:
         return None
-    return inputs.number(
+    multiple = inputs.number(
         tr("Mortality on dialysis, as a multiple of that with a graft"),
         choice("prediction/dialysis"),
         placeholder=localised(lifetime.fit.graft.multiple, ".2g"),
-        help=dialysis_sentence(lifetime),
     )
+    if multiple is None:
+        paragraph(dialysis_sentence(lifetime), "small")
+    return multiple
 
 
 def _handout(output: Output) -> bytes:

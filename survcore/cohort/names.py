@@ -102,8 +102,8 @@ def unit_in(text: str) -> Unit | None:
     words = name_of(text).words
     own = {
         word
-        for before, word, after in zip(("", *words), words, (*words[1:], ""))
-        if not before.isdigit()
+        for earlier, before, word, after in zip(("", "", *words), ("", *words), words, (*words[1:], ""))
+        if not (before.isdigit() and earlier not in _MOMENTS)
         and not (after.isdigit() and word in _MOMENTS)
         and (before, word) != ("a", "jour")
     }

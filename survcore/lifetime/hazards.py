@@ -13,7 +13,6 @@ RATIO_RISES, RATIO_HELD, RATIO_EASES = "ratio rises", "ratio held", "ratio eases
 EXCESS_HELD, EXCESS_EASES = "excess held", "excess eases"
 _YEARLY_RISE, _SELECTION_LASTS = 0.02, 10.0  # years
 _ANCHOR = 0.8  # the level is read at this share of follow-up, since a spline's very end is noisy
-_PLAUSIBLE = 1e-3  # the least weight of a form whose assumptions the range covers
 
 
 @dataclass(frozen=True)
@@ -42,14 +41,6 @@ class Mortality:
     last: float  # the end of follow-up, in years
     oldest: float  # the age up to which the cohort shows its effect
 
-    @property
-    def assumptions(self) -> tuple[str, ...]:
-        forms = {
-            (RATIO_RISES, RATIO_HELD, RATIO_EASES): self.weight,
-            (EXCESS_HELD, EXCESS_EASES): 1 - self.weight,
-        }
-        return tuple(name for names, weight in forms.items() if weight > _PLAUSIBLE for name in names)
-
     def _ratio(self, patients: Patients, rows: slice) -> tuple[Array, Array]:
         """The log ratio held, and its move towards 1: down to that of older patients as this one ages."""
         theta, terms, ages = self.ratio.nudged[rows], self.ratio.terms, patients.ages[:, None]
@@ -61,9 +52,9 @@ class Mortality:
         return held, np.clip(change, -np.maximum(held, 0), 0) - wearing_off
 
     def _excess(self, patients: Patients, rows: slice) -> tuple[Array, Array]:
-        """The log excess held, and twice the fall of its trend. A late rise is mostly noise, and stops."""
+        """The log excess held, and the further fall of its trend. A late rise is mostly noise, and stops."""
         continued, held = continued_and_held(self.excess, self.excess.nudged[rows], patients, self.last)
-        return held, 2 * np.minimum(continued - held, 0)
+        return held, np.minimum(continued - held, 0)
 
     def outlook(self, patients: Patients, beyond: str, varied: bool) -> Outlook:
         """With `beyond` other than "model", the estimate takes that one assumption, and so does its range.
@@ -72,19 +63,20 @@ class Mortality:
         """
         rows, population, late = slice(None if varied else 1), patients.population, self.last < MIDDLES
         (ratio, ageing), (excess, fading) = self._ratio(patients, rows), self._excess(patients, rows)
-        easing = 0.5 if beyond == "model" else 0.0  # midway between held and eased
-        rates = self.weight * population * np.exp(ratio + easing * ageing)
-        rates += (1 - self.weight) * (population + np.exp(excess + easing * fading))
+        eases = float(beyond == "model")
+        rates = self.weight * population * np.exp(ratio + eases * ageing / 2)
+        rates += (1 - self.weight) * (population + np.exp(excess + eases * fading))
         if beyond == "population":
             rates = np.where(late, population, rates)
         if not varied or beyond != "model":
             return Outlook(rates, Variants(len(rates) - 1))
+        # Both forms stay in the range whatever their weights: the years seen say little of which holds later.
         after = {
             RATIO_RISES: population * np.exp(ratio[0] + _YEARLY_RISE * (MIDDLES - self.last)),
             RATIO_HELD: population * np.exp(ratio[0]),
             RATIO_EASES: population * np.exp(ratio[0] + ageing[0]),
             EXCESS_HELD: population + np.exp(excess[0]),
-            EXCESS_EASES: population + np.exp(excess[0] + fading[0]),
+            EXCESS_EASES: population + np.exp(excess[0] + 3 * fading[0]),
         }
-        assumed = [np.where(late, after[name], rates[0]) for name in self.assumptions]
-        return Outlook(np.concatenate([rates, assumed]), Variants(len(rates) - 1, (self.assumptions,)))
+        assumed = [np.where(late, own, rates[0]) for own in after.values()]
+        return Outlook(np.concatenate([rates, assumed]), Variants(len(rates) - 1, (tuple(after),)))

@@ -94,7 +94,7 @@ def test_criteria_are_counted_in_order_and_drawn():
         "400 patients in the file",
         f"Not meeting “Over 50”: {400 - left[1]}",
         f"{left[1]} patients",
-        f"Not meeting “x < 1”, {unknown} for a missing value: {left[1] - left[2]}",
+        f"Not meeting “x < 1”: {left[1] - left[2]}, of whom {unknown} had no value",
     ]
     by_hand = sc.analyse(study_of(frame[np.logical_and.reduce(masks)]), "kaplan_meier")
     curves = sc.analyse(study, "kaplan_meier")
@@ -205,3 +205,20 @@ def test_defaults_take_no_identifier_and_the_user_has_the_last_word():
         frame, {"patient": None}, timings={"creat_12m": {"when": "origin"}, "year": {"when": "outcome"}}
     )
     assert default_covariates(told) == ("age", "sex", "creat_12m")
+
+
+@pytest.mark.parametrize("at", [2.0, None])
+def test_filtration_from_a_later_creatinine_takes_the_age_at_that_time(tmp_path, at):
+    other = pd.concat(
+        pd.DataFrame({"n": FRAME["id"], "since": years, "creat": 1.0 + years}) for years in (0.0, 2.0)
+    )
+    join = {"columns": ["creat"], "when": "since", "unit": "years", "at": at}
+    formula = {
+        "name": "gfr",
+        "formula": "ckd-epi",
+        "inputs": ["creat M24" if at else "creat", "age", "sex"],
+        "unit": "mg/dL",
+    }
+    rows = with_join(tmp_path, FRAME, other, join, computed=[formula]).rows
+    row = rows[(rows["sex"] == "male") & (rows[formula["inputs"][0]] == 3)].iloc[0]
+    assert row["gfr"] == pytest.approx(142 * (3 / 0.9) ** -1.2 * 0.9938 ** (row["age"] + 2))

@@ -56,7 +56,7 @@ def spoken(prognosis: Prognosis) -> str:
         sentences.append(
             tr(
                 "On average the graft works for {time} of that time, and about {chance} such patients in "
-                "100 return to dialysis one day.",
+                "{among} return to dialysis one day.",
                 time=tr("{n} years", n=round(graft_years))
                 if graft_years >= _SHORT
                 else tr("{n} months", n=round(12 * graft_years)),

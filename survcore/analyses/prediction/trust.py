@@ -78,7 +78,7 @@ def _figure(study: Study, tests: dict[str, BackTest], cut: float, end: float, na
             )
         )
         layers.append(charts.line(test.predicted, tr("{group}, predicted", group=group), i, dash=1))
-    return Figure(tuple(layers), time_axis(study, end), Axis(name, 0, 1, percent=True), lines=17)
+    return Figure(tuple(layers), time_axis(study, end), Axis(name, 0, 1, percent=True), lines=14)
 
 
 def _verdict(tests: dict[str, BackTest]) -> str:

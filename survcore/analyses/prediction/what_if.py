@@ -23,7 +23,7 @@ _ASSUMPTIONS = {
     hazards.RATIO_HELD: mark("The multiple keeps its last level"),
     hazards.RATIO_EASES: mark("The multiple moves towards 1, as it does in older patients"),
     hazards.EXCESS_HELD: mark("The excess over the population's mortality keeps its last level"),
-    hazards.EXCESS_EASES: mark("The excess, if it was falling, falls twice as fast"),
+    hazards.EXCESS_EASES: mark("The excess, if it was falling, falls three times as fast"),
     graft.FEWER_RETURNS: mark("Returns to dialysis become a third rarer"),
     graft.MORE_RETURNS: mark("Returns to dialysis become half as frequent again"),
     graft.SAFER_DIALYSIS: mark("Mortality on dialysis is {low} times that with a graft"),

@@ -1,0 +1,136 @@
+"""The lifetime model: by hand, by its derivatives, by its invariances, and against what happened."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, linalg
+
+import survcore as sc
+from benchmarks import lifetime as benchmark
+from survcore.engine.design import build_design
+from survcore.lifetime import lattice
+from survcore.lifetime.outlook import Outlook, Variants
+from survcore.lifetime.surface import NUDGE, Terms, likelihood
+from survcore.population.matching import match
+from tests.lifetime.known_lifetimes import POPULATION, TABLE, simulated, true_expectancy
+from tests.shared import needs_shared
+
+MAN = {"age": 50, "sex": "male", "year": 2005}
+COHORT = simulated("constant ratio", 1)
+
+
+def fitted(cohort=COHORT, **options):
+    usual = {"time": "years", "event": "death", "covariates": ["age", "sex"], "population": POPULATION}
+    return sc.lifetime_model(cohort, **usual | options)
+
+
+def constant(rate):
+    return np.full((1, 1, len(lattice.WIDTHS)), rate)
+
+
+@pytest.mark.parametrize("later", [0.6, 0.3])  # the second equals the rate of leaving the first state
+def test_three_constant_rates_by_hand(later):
+    course = Outlook(constant(0.2), Variants(), constant(0.1), constant(later)).course([4.0, np.inf], 1.0)
+    shares = linalg.expm(3 * np.array([[-0.3, 0.1], [0, -later]]))[0]
+    assert [course.with_graft[0, 0, 0], course.on_dialysis[0, 0, 0]] == pytest.approx(shares)
+    lifetime = [own[0, 0, 1] for own in (course.graft_years, course.returned, course.dialysis_years)]
+    assert lifetime == pytest.approx([1 / 0.3, 1 / 3, 1 / 3 / later])
+
+
+def test_a_range_adds_the_sampling_margin_and_the_furthest_assumptions_as_squares():
+    variants = Variants(2, (("a", "b", "c"), ("d",)))
+    values = np.array([10, 10 + 0.6 * NUDGE, 10 - 0.8 * NUDGE, 7, 9, 11, 12])
+    found = variants.ranges(values, 0.95, "plain").iloc[0]
+    assert found.tolist() == pytest.approx([10, 1, 10 - np.hypot(1.96, 3), 10 + np.sqrt(1.96**2 + 5)], 1e-4)
+
+
+def test_expected_deaths_on_the_lattice_add_up_to_the_exact_ones():
+    matched, stop = match(COHORT, POPULATION), COHORT["years"].to_numpy()
+    cells = lattice.expected_deaths(matched, stop / 3, stop, 70)
+    assert cells.sum(axis=1) == pytest.approx(matched.follow(stop / 3, stop)[0], abs=1e-9)
+
+
+@pytest.mark.parametrize("additive", [False, True])
+def test_derivatives(additive):
+    years, died, ages = (COHORT[name].to_numpy() for name in ("years", "death", "age"))
+    design, coded = build_design(COHORT, ["sex"])
+    terms = Terms.of(years[died], ages, design)
+    exposures = [(slice(None), lattice.time_at_risk(0 * years, years, 70))]
+    added = np.linspace(0.01, 0.1, died.sum()) if additive else None
+    evaluate = likelihood(terms, terms.of_patients(ages, coded), exposures, years, died, added)
+    theta = np.append(-3.5, np.random.default_rng(0).normal(0, 0.2, 7))
+    steps = [(evaluate(theta + h), evaluate(theta - h)) for h in 1e-5 * np.eye(8)]
+    for order in (0, 1):
+        slopes = np.array([(up[order] - down[order]) / 2e-5 for up, down in steps])
+        assert evaluate(theta)[order + 1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+
+
+def test_row_order_time_unit_and_covariate_scale_change_nothing():
+    cohort = COHORT.assign(x=np.random.default_rng(2).normal(size=len(COHORT)))
+    expected = fitted(cohort, covariates=["sex", "x"]).life_expectancy(MAN | {"x": 1}, given=2).iloc[0, :4]
+    other = cohort.sample(frac=1, random_state=0).assign(
+        years=lambda c: c["years"] * 365.25, x=lambda c: 50 * c["x"] + 7
+    )
+    in_days = sc.Population(TABLE, "age", "sex", "year", "days")
+    fit = fitted(other, covariates=["x", "age", "sex"], population=in_days)
+    found = fit.life_expectancy(MAN | {"x": 57}, given=730.5).iloc[0, :4] / 365.25
+    assert found.tolist() == pytest.approx(expected.tolist(), rel=1e-3)
+
+
+def test_cutting_rows_in_two_changes_nothing():
+    first = COHORT.assign(entry=0.0, years=COHORT["years"] / 2, death=False)
+    halves = fitted(pd.concat([first, COHORT.assign(entry=first["years"])], ignore_index=True), entry="entry")
+    assert halves.survival(MAN, [5])["estimate"].item() == pytest.approx(
+        fitted().survival(MAN, [5])["estimate"].item(), abs=2e-3
+    )
+
+
+def test_life_expectancy_is_the_area_under_survival_and_the_assumptions_are_ordered():
+    fit, times = fitted(), np.linspace(0, 80, 4001)
+    area = integrate.trapezoid(fit.survival(MAN, times)["estimate"], times)
+    means = {
+        way: fit.life_expectancy(MAN, beyond=way)["estimate"].item()
+        for way in ("held", "model", "population")
+    }
+    assert means["model"] == pytest.approx(area, rel=1e-4)
+    assert means["held"] <= means["model"] < means["population"] < fit.population_life_expectancy(MAN)
+    within = -np.log(fit.survival(MAN, [5.05, 5.15])["estimate"]).diff().iloc[1] / 0.1
+    assert fit.hazard(MAN, [5.1])["estimate"].item() == pytest.approx(within)
+
+
+@pytest.mark.parametrize("design", ["constant ratio", "ratio that falls with age", "constant excess"])
+def test_the_range_of_a_large_cohort_still_holds_the_true_lifetime(design):
+    """Sampling error is then slight, and the years seen may favour the wrong form."""
+    found = fitted(simulated(design, 5, 30_000)).life_expectancy(MAN).iloc[0]
+    assert found["lower"] < true_expectancy(design, 50) < found["upper"] and found["se"] < 0.5
+
+
+def test_a_cure_is_taken_for_an_excess():
+    fit = fitted(simulated("cure", 5, 30_000))
+    assert fit.weights["additive"] > 0.99
+    assert fit.life_expectancy(MAN)["estimate"].item() == pytest.approx(true_expectancy("cure", 50), abs=1)
+
+
+@pytest.mark.parametrize(("size", "said"), [(400, "simpler"), (60, "at its simplest")])
+def test_few_deaths_give_a_simpler_model_that_says_so(size, said):
+    fit = fitted(COHORT[:size])
+    found = fit.life_expectancy(MAN).iloc[0]
+    assert fit.converged and said in " ".join(fit.notes) and 0 < found["lower"] < found["upper"] < 60
+
+
+def test_deaths_on_day_zero_one_age_and_a_level_with_no_death_still_give_a_fit():
+    cohort = COHORT.assign(age=60.0, rare=np.where(~COHORT["death"] & (COHORT.index < 9), "yes", "no"))
+    fit = fitted(cohort.assign(years=cohort["years"].mask(cohort.index % 50 == 0, 0)), covariates=["rare"])
+    assert fit.converged and "A level of rare has fewer than 5 deaths" in " ".join(fit.notes)
+
+
+@needs_shared
+def test_five_years_of_real_cohorts_predict_the_rest():
+    errors = np.abs([benchmark.back_test_errors(name) for name in benchmark.COHORTS])
+    assert errors.mean() < 0.25 and errors.max() < 0.75
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["divat1", "divat3"])
+def test_a_man_of_50_loses_3_to_12_years(name):
+    assert 3 < benchmark.years_lost_at_50(name)["estimate"] < 12
