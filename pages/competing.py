@@ -4,8 +4,8 @@ import streamlit as st
 
 from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice
+from pages.widgets.life_tables import choose_life_table
 from pages.widgets.results import show
-from pages.widgets.uploads import choose_life_table
 from survcore.analyses.competing.mixture import MixtureModel
 from survcore.analyses.parts.defaults import default_covariates
 from survcore.errors import DataError

@@ -6,8 +6,8 @@ import streamlit as st
 
 from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice
+from pages.widgets.life_tables import with_life_table
 from pages.widgets.results import show
-from pages.widgets.uploads import with_life_table
 from survcore.analyses.population.relative import METHODS
 from survcore.i18n import tr
 from survcore.study.matching import life_table_of

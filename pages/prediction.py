@@ -9,11 +9,11 @@ from pages.prediction_forms.lifetime import VIEWS, lifetime_views
 from pages.prediction_forms.listed import listed_patients
 from pages.widgets import illness_form, inputs, pickers, shell, states_form
 from pages.widgets.inputs import choice, timed, translated
+from pages.widgets.life_tables import choose_life_table
 from pages.widgets.model_form import models_of
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import show
 from pages.widgets.text import box
-from pages.widgets.uploads import choose_life_table
 from survcore.analyses.parts.defaults import default_prediction_model, has_lifetime_model
 from survcore.analyses.parts.models import AFTER, Model
 from survcore.analyses.parts.profiles import profile_columns

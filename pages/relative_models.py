@@ -6,10 +6,10 @@ import streamlit as st
 
 from pages.widgets import inputs, pickers, shell
 from pages.widgets.inputs import choice
+from pages.widgets.life_tables import with_life_table
 from pages.widgets.model_form import grouping_columns, model_form, show_kept_models, show_model
 from pages.widgets.results import show
 from pages.widgets.text import box
-from pages.widgets.uploads import with_life_table
 from survcore.analyses.parts.fitting import fit_of
 from survcore.analyses.parts.models import ADDITIVE, PROPORTIONAL, Model
 from survcore.errors import DataError

@@ -1,6 +1,7 @@
 """The `survcore` command: serve the dashboard, or rebuild a report."""
 
 import argparse
+import os
 import runpy
 import sys
 import threading
@@ -21,6 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     parser.add_argument("--port", type=int, help="default: 8501, or the next free one")
     parser.add_argument("--address", default="127.0.0.1", help="default: %(default)s, this machine only")
+    parser.add_argument("--life-tables", metavar="FOLDER", help="life tables to offer to every user")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     report = parser.add_subparsers(dest="command").add_parser(
         "report", help="build a report without a browser"
@@ -58,6 +60,13 @@ def _serve(arguments: argparse.Namespace) -> int:
         "localhost" if arguments.address in ("0.0.0.0", "::") else arguments.address
     )
     flags |= {"server.port": arguments.port} if arguments.port else {}
+    if arguments.life_tables:
+        from survcore.population.shelf import VARIABLE
+
+        if not Path(arguments.life_tables).is_dir():
+            print(f"--life-tables: {arguments.life_tables} is not a folder.", file=sys.stderr)
+            return 2
+        os.environ[VARIABLE] = arguments.life_tables
     _load_pages_in_background(folder)
     sys.argv = [
         "streamlit",

@@ -17,6 +17,8 @@ from tests.walk import Walker, degenerate_cohorts
 
 # What is only shown after a further choice.
 FURTHER = [
+    ("prediction", {"prediction/who": "trust", "prediction/check": "lifetime_calibration"}),
+    ("prediction", {"prediction/model": "plain"}),
     ("risk_factors", {"risk/clicked": "dgf_days (classes)", "risk/frailty": "centre"}),
     *(
         ("risk_factors", {"risk": "diagnostics", "risk/check": check, "risk/covariates": ["donor_age"]})
@@ -97,12 +99,12 @@ def test_a_typed_time_follows_the_unit():
     walker.own.choices["prediction/lived@years"] = 5.0
     walker.set_view(View(unit="months"))
     walker.open("prediction")
-    assert "event-free at 60 months" in walker.html
+    assert "counted from 60 months" in walker.html
     next(box for box in walker.app.text_input if "Already" in box.label).set_value("24")
     walker.run("type")
     walker.set_view(View(unit="years"))
     walker.open("prediction")
-    assert "event-free at 2 years" in walker.html
+    assert "counted from 2 years" in walker.html
 
 
 def test_trying_the_example_loses_none_of_the_users_work():

@@ -9,9 +9,9 @@ from pages.prediction_forms.listed import listed_patients
 from pages.widgets import inputs, pickers
 from pages.widgets.figure_block import download
 from pages.widgets.inputs import Binding, choice, timed
+from pages.widgets.life_tables import choose_life_table
 from pages.widgets.results import show, show_table
 from pages.widgets.text import paragraph
-from pages.widgets.uploads import choose_life_table
 from survcore.analyses.output import Output
 from survcore.analyses.parts.defaults import lifetime_covariates
 from survcore.analyses.parts.profiles import demographic_columns, profile_columns

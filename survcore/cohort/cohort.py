@@ -106,8 +106,10 @@ class Cohort:
         return age[self.identity.first_rows()] if age is not None and self.identity.successive else age
 
     @lazy
-    def has_whole_ages(self) -> bool:
-        return self.age is not None and not np.nansum(self.age % 1)
+    def half_year(self) -> float:
+        """What the life table adds to ages in whole years. Where all are 0, follow-up starts at birth."""
+        whole = self.age is not None and np.nansum(self.age) > 0 and not np.nansum(self.age % 1)
+        return 0.5 if whole else 0.0
 
     @lazy
     def history(self) -> History:

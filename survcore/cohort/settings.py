@@ -175,7 +175,7 @@ class View:
     outcome: str | None = None  # the key of an endpoint
     unit: Unit = "years"
     filters: tuple[Filter, ...] = ()
-    life_table: str = "france"
+    life_table: str = "france"  # for released settings that name none; a new analysis takes the projection
 
 
 @dataclass(frozen=True)

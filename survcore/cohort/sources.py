@@ -14,12 +14,13 @@ from survcore.cohort import simulation
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.proposals.steps import first_proposal
 from survcore.cohort.recoding import divat_coding
-from survcore.cohort.settings import Recode, Settings
+from survcore.cohort.settings import Recode, Settings, View
 from survcore.errors import DataError, require_choice
 from survcore.i18n import mark, tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading, file_bytes, read_bytes
 from survcore.lazy import lazy
+from survcore.population.life_table import PROJECTED
 
 EXAMPLES = {
     "transplants": (mark("Simulated kidney transplants"), simulation.transplant_cohort),
@@ -79,7 +80,9 @@ class Source:
                 replace(recode, reference="2") if recode.column == "induction" else recode
                 for recode in coding
             )
-        return first_proposal(reading, given or Settings(recodes=recodes), said)
+        return first_proposal(
+            reading, given or Settings(recodes=recodes, view=View(life_table=PROJECTED)), said
+        )
 
     def cohort(
         self, reading: Reading, settings: Settings, others: Mapping[str, Reading] | None = None

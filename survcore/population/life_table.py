@@ -1,6 +1,6 @@
 """Yearly death rates by sex, calendar year and age."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -11,11 +11,14 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.errors import DataError, require_choice
 from survcore.i18n import listing, mark, tr
+from survcore.population.projection import YEARS, projected_rates
 from survcore.population.table_files import read_rates
 from survcore.words import sexes_of
 
 SEXES = ("male", "female")
+PROJECTED = "france-projected"
 BUILT_IN = {
+    PROJECTED: mark("France, projected from INSEE 1988-90 and 2000-02"),
     "france": mark("France (INSEE, 1988-90 and 2000-02)"),
     "united-states": mark("United States (NCHS, 1940-2014)"),
     "slovenia": mark("Slovenia (census data, 1930-2020)"),
@@ -37,20 +40,31 @@ class LifeTable:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, path: str | PathLike[str], *more: str | PathLike[str]) -> "LifeTable":
-        """Read a file, or one file per sex."""
-        return cls.from_files({Path(p).name: Path(p).read_bytes() for p in (path, *more)})
+    def read(
+        cls, path: str | PathLike[str], *more: str | PathLike[str], country: str | None = None
+    ) -> "LifeTable":
+        """Read a file, or one file per sex. `country` picks among those of Eurostat's or the UN's."""
+        return cls.from_files({Path(p).name: Path(p).read_bytes() for p in (path, *more)}, country)
 
     @classmethod
-    def from_files(cls, files: dict[str, bytes]) -> "LifeTable":
-        found = [read_rates(content, name) for name, content in files.items()]
+    def from_files(cls, files: dict[str, bytes], country: str | None = None) -> "LifeTable":
+        found = [read_rates(content, name, country) for name, content in files.items()]
         notes = tuple(dict.fromkeys(note for _, own in found for note in own))
-        return cls.from_frame(pd.concat([frame for frame, _ in found]), ", ".join(files), notes)
+        cells, name = pd.concat([frame for frame, _ in found]), ", ".join(files)
+        if "country" in cells:
+            name = f"{', '.join(cells['country'].dropna().unique())} ({name})"
+        return cls.from_frame(cells, name, notes)
 
     @classmethod
     def builtin(cls, name: str) -> "LifeTable":
         require_choice("name", name, BUILT_IN)
-        return _built_in(name)
+        if name != PROJECTED:
+            return _built_in(name)
+        note = tr(
+            "The life table is a projection from INSEE's of 1988-90 and 2000-02. Before you publish, upload "
+            "its yearly table."
+        )
+        return replace(_projected(), notes=(note,))
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "", notes: tuple[str, ...] = ()) -> "LifeTable":
@@ -151,3 +165,11 @@ def _built_in(name: str) -> LifeTable:
     wide = pd.read_csv(Path(__file__).parent / "tables" / f"{name}.csv", comment="#")
     frame = wide.melt(["sex", "year"], var_name="age", value_name="rate").astype({"age": float})
     return LifeTable.from_frame(frame, name)
+
+
+@cache
+def _projected() -> LifeTable:
+    periods = _built_in("france")
+    return LifeTable(
+        periods.ages, YEARS, projected_rates(periods.ages, periods.years, periods.rates), PROJECTED
+    )

@@ -16,6 +16,7 @@ from survcore.io.reading import extension_of, is_workbook, read_body, read_bytes
 from survcore.io.statistical import TYPED_FORMATS
 from survcore.io.table import find_table
 from survcore.io.workbooks import every_sheet
+from survcore.population.agencies import agency_cells, unzipped
 from survcore.words import folded, mentions, sexes_of
 
 # In order of preference, where a table gives several.
@@ -220,10 +221,15 @@ def _from_ratetable(table: RateTable) -> pd.DataFrame:
     return pd.DataFrame({"rate": table.values.ravel() * 365.25}, index=index).reset_index()
 
 
-def read_rates(content: bytes, name: str) -> tuple[pd.DataFrame, list[str]]:
+def read_rates(content: bytes, name: str, country: str | None = None) -> tuple[pd.DataFrame, list[str]]:
     """The cells of one file, and what was assumed to read them."""
     columns = ["sex", "year", "age", "rate"]
     with reading_errors(name):
+        if extension_of(name) == "gz":
+            content, name = unzipped(content), name[: -len(".gz")]
+        if download := agency_cells(content, name, country):
+            rates, notes = _to_rates(download[0], download[1], "")
+            return rates[columns].assign(country=download[2]), notes
         if extension_of(name) in R_FORMATS and (found := read_rate_table(content)):
             return _from_ratetable(found)[columns], []
         if is_workbook(content) and (

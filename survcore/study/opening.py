@@ -1,6 +1,7 @@
 """From a file and its settings to a study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -8,7 +9,7 @@ import msgspec
 
 from survcore.cohort.settings import Settings
 from survcore.cohort.sources import convert, example_source, file_source, joined_readings
-from survcore.population.life_table import LifeTable
+from survcore.population.life_table import PROJECTED, LifeTable
 from survcore.study.study import Study
 
 
@@ -31,6 +32,8 @@ def open_cohort(
     if settings is None:
         chosen = source.proposed_settings(reading)
     elif isinstance(settings, dict) and chosen.confirmed is None and not (roles.time or roles.last_news):
+        if "life_table" not in msgspec.to_builtins(settings.get("view", {})):
+            chosen = replace(chosen, view=replace(chosen.view, life_table=PROJECTED))
         chosen = source.proposed_settings(reading, chosen, msgspec.to_builtins(settings.get("roles", {})))
     others = joined_readings(chosen, [file_source(own) for own in join])
     return Study(source.cohort(reading, chosen, others), chosen.view, life_table)

@@ -30,11 +30,6 @@ def _years_to_last_date(frame: pd.DataFrame, origin: str, spells: Spells) -> Arr
     return np.nanmax((years + spells.stop)[spells.kept], initial=-np.inf) - years
 
 
-def half_year(cohort: Cohort, clock: Clock) -> float:
-    """What the life table adds to ages in whole years. On the age scale they are the times themselves."""
-    return 0.5 if cohort.has_whole_ages and not clock.age_scale else 0.0
-
-
 def rows_at_risk(cohort: Cohort, endpoint: Endpoint, clock: Clock, spells: Spells) -> pd.DataFrame:
     """The file's columns and those that the estimators take. A patient's rows are together, in order."""
     frame, roles, identity = cohort.reading.frame, cohort.settings.roles, cohort.identity
@@ -51,7 +46,7 @@ def rows_at_risk(cohort: Cohort, endpoint: Endpoint, clock: Clock, spells: Spell
     if identity.several or cohort.measures:
         added[SUBJECT] = identity.patient[places]
     if cohort.age is not None:
-        added[AGE] = cohort.age[places] + clock.zero(age) + half_year(cohort, clock)
+        added[AGE] = cohort.age[places] + clock.zero(age) + cohort.half_year
     if roles.origin:
         added[DATE] = clock.dates_at_zero(frame, roles.origin, ages)[places]
         closing = clock.time(_years_to_last_date(frame, roles.origin, spells)[places], age)

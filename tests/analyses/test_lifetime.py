@@ -162,3 +162,11 @@ def test_a_list_gets_the_figures_of_the_form():
 def test_the_handout_of_two_patients_is_one_page():
     content = handout_pdf(sc.analyse(STUDY, "lifetime", profiles=[MAN, MAN | {"sex": "female"}]))
     assert content.startswith(b"%PDF") and b"/Count 1 " in content.replace(b"\n", b" ")
+
+
+@pytest.mark.parametrize("method", ["lifetime", "years_lost", "back_test", "lifetime_calibration"])
+def test_both_endpoints_of_death_give_one_answer(method):
+    studies = (
+        study_of(with_dates(transplants()), FROM_DATES, {"outcome": own}) for own in ("death", "any-death")
+    )
+    pd.testing.assert_frame_equal(*(sc.analyse(study, method).tables[0].frame() for study in studies))

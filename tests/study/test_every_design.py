@@ -31,6 +31,7 @@ BY_NAME = {
     "columns": [["x", "arm", "sex"]],
     "covariate": ["x"],
     "covariates": [BOTH],
+    "dialysis_multiple": [3.0],
     "frailty": ["centre"],
     "models": [[["small", {"covariates": ["x"]}], ["large", {"covariates": BOTH}]]],
     "profiles": [[PATIENT]],
@@ -111,13 +112,24 @@ def pair_of(design):
     return DESIGNS[design](transplants())
 
 
-@pytest.mark.parametrize(("design", "method"), list(product(DESIGNS, ON_PATIENTS)))
+# These model the return to dialysis whatever the endpoint, and the file prepared for this design drops it.
+WITH_DIALYSIS = set(
+    product(["patient_survival"], ["lifetime", "years_lost", "back_test", "lifetime_calibration"])
+)
+
+
+@pytest.mark.parametrize(
+    ("design", "method"), [cell for cell in product(DESIGNS, ON_PATIENTS) if cell not in WITH_DIALYSIS]
+)
 def test_an_analysis_refuses_a_design_or_equals_the_prepared_file(design, method):
     pair, computed = pair_of(design), 0
     as_stays = pair.states is not None and "layout" in arguments(method)
     theirs = calls(method, pair.options | (AS_STAYS if as_stays else {}))
     for options, prepared_options in zip(calls(method), theirs):
         given = numbers(pair.given, method, options)
+        if pair.given.clock_design not in METHODS[method].designs:
+            assert "does not allow for" in given
+            continue
         prepared = numbers(pair.states if as_stays else pair.prepared, method, prepared_options)
         assert_same(given, prepared, options)
         computed += not isinstance(given, str)

@@ -3,7 +3,6 @@
 from survcore.i18n import tr
 from survcore.study.matching import life_table_name
 from survcore.study.study import Study
-from survcore.study.tables import half_year
 
 
 def population_notes(study: Study) -> list[str]:
@@ -18,6 +17,6 @@ def life_table_sentence(study: Study) -> str:
         "{table}.",
         table=life_table_name(study),
     )
-    if not half_year(study.cohort, study.clock):
+    if not study.cohort.half_year:
         return sentence
     return f"{sentence} {tr('Ages in whole years were taken as the middle of that year of age.')}"

@@ -17,7 +17,7 @@ from survcore.relative.excess import INTERVAL
 from survcore.study.columns import AGE, DATE, SEX, SUBJECT
 from survcore.study.covariates import described, typical
 from survcore.study.study import Study
-from survcore.study.tables import changing, half_year, patients_in
+from survcore.study.tables import changing, patients_in
 from survcore.survival.episodes import period_names
 
 _MOST_CURVES = 12
@@ -126,9 +126,8 @@ def full_profile(
     changes: list[tuple[float, dict[str, Any]]] = []
     if model.population != "none":
         _, sex, year = (profile[str(column)] for column in demographic_columns(study).values())
-        age = age_of(study, profile)
-        age += 0.0 if age % 1 else half_year(study.cohort, study.clock)
-        age, date = study.clock.at_zero(age, float(year))
+        age, date = study.clock.at_zero(age_of(study, profile), float(year))
+        age += 0.0 if age_of(study, profile) % 1 else study.cohort.half_year
         profile |= {AGE: age, SEX: life_table_sex(study, sex), DATE: date}
     if model.varying:
         column, names = INTERVAL if model.additive else PERIOD, period_names(model.cuts(study))

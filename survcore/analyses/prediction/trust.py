@@ -102,7 +102,7 @@ def lifetime_back_test(
     lifetime, clock = lifetime_of(study, covariates), study.clock
     rows, (name, endpoint, notes) = _first_events(lifetime), _what_is_tested(lifetime)
     groups = thirds_of_age(
-        np.floor(rows[AGE] - clock.landmark + 1e-9),
+        np.floor(rows[AGE] + 1e-9),
         lambda low, high: tr("Age {ages}", ages=f"{low:.0f}–{high:.0f}"),
     )
     cut, end = _span(study, rows, groups, cut)

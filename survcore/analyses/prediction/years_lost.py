@@ -33,9 +33,9 @@ def _measure(outlook: Outlook, patients: Patients) -> Array:
     return np.concatenate(np.broadcast_arrays(course.years, peers, course.graft_years), axis=2)
 
 
-def _age_classes(study: Study, rows: pd.DataFrame) -> dict[str, Array]:
-    """Decades of age at the origin; the first and last take in the few beyond them."""
-    ages = rows[AGE] - study.clock.landmark
+def _age_classes(rows: pd.DataFrame) -> dict[str, Array]:
+    """Decades of age at time 0; the first and last take in the few beyond them."""
+    ages = rows[AGE]
     low, high = ages.quantile([0.03, 0.97])
     edges = np.arange(low // 10 + 1, high // 10 + 1) * 10
     classes = cut(ages, list(edges) or [float(np.ceil(ages.median()))])
@@ -89,7 +89,7 @@ def years_lost(
         )
     rows, groups = lifetime.rows, grouped(study, by, lifetime.rows)
     compared = {groups.name(name): rows.index.isin(own.index) for name, own in groups.members} if by else {}
-    parts = [{tr("All patients"): np.ones(len(rows), bool)}, compared, _age_classes(study, rows)]
+    parts = [{tr("All patients"): np.ones(len(rows), bool)}, compared, _age_classes(rows)]
     labels, masks = zip(*(pair for part in parts for pair in part.items()))
     means, variants = group_means(
         lifetime.fit, rows, {str(i): mask for i, mask in enumerate(masks)}, _measure
