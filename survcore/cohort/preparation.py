@@ -25,7 +25,7 @@ class Prepared:
     reading: Reading
     log: dict[int, str] = field(default_factory=dict)  # by the place of each correction
     joins: list[Joined] = field(default_factory=list)
-    doubts: dict[str, list[str]] = field(default_factory=dict)  # by computed column
+    doubts: dict[str, list[str]] = field(default_factory=dict)  # by the column that was made or filled
 
     def add(self, columns: Mapping[str, Array | pd.Series]) -> None:
         self.reading = replace(self.reading, frame=self.reading.frame.assign(**columns))
@@ -42,6 +42,39 @@ def _correct(found: Prepared, settings: Settings, only_present: bool) -> None:
             found.reading, found.log[place] = corrected(found.reading, correction)
 
 
+def _fill_later_rows(found: Prepared, settings: Settings) -> None:
+    """In start-stop rows, what never changes is often written on a patient's first row alone."""
+    roles, frame = settings.roles, found.reading.frame
+    if roles.entry is None or roles.patient not in frame or frame[roles.patient].is_unique:
+        return
+    ends = {
+        roles.patient,
+        roles.entry,
+        roles.time,
+        roles.status,
+        roles.event_time,
+        roles.last_news,
+        *roles.event_dates.values(),
+    }
+    ends |= {name for own in settings.events for name in (own.time, own.status)}
+    first = ~frame[roles.patient].duplicated() | frame[roles.patient].isna()
+    for column in frame.columns.difference(list(filter(None, ends)), sort=False):
+        if frame[column][~first].isna().all() and frame[column].notna().any():
+            found.add(
+                {
+                    column: frame[column].where(
+                        first, frame.groupby(roles.patient, observed=True)[column].ffill()
+                    )
+                }
+            )
+            note = tr(
+                "Column “{column}” is filled on each patient's first row only; that value holds for their "
+                "other rows.",
+                column=column,
+            )
+            found.doubts[column] = [note]
+
+
 def _taken_at(column: str, found: Prepared, settings: Settings) -> float:
     """In years after the origin, as the join, the user or the column's name says."""
     joined_at = (join.taken_at[column] for join in found.joins if column in join.taken_at)
@@ -51,6 +84,7 @@ def _taken_at(column: str, found: Prepared, settings: Settings) -> float:
 def prepared(reading: Reading, settings: Settings, others: Mapping[str, Reading]) -> Prepared:
     found = Prepared(reading)
     _correct(found, settings, only_present=True)  # an identifier or an origin is put right before it is used
+    _fill_later_rows(found, settings)
     if awaited := list(dict.fromkeys(join.file for join in settings.joins if join.file not in others)):
         raise DataError(
             tr(

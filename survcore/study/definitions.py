@@ -99,11 +99,12 @@ def design_sentences(study: Study) -> list[str]:
     if clock.landmark:
         sentences.append(
             tr(
-                "Only patients still at risk at {landmark} were analysed; age as a covariate is that at the "
-                "origin.",
+                "Only patients still at risk at {landmark} were analysed.",
                 landmark=clock.landmark_name,
             )
         )
+    if clock.landmark and not any(own.check == "changing-age" for own in study.cohort.history.problems):
+        sentences.append(tr("Age as a covariate is that at the origin."))
     if Design.DELAYED_ENTRY in design:
         column = study.label(str(study.settings.roles.entry))
         sentences.append(

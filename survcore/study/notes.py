@@ -92,6 +92,11 @@ def nobody_left(cohort: Cohort, spells: Spells) -> str:
         tr("There is no patient to analyse. Check the file and the subgroup."),
         *(tr("Rows left out: {n} ({reason}).", n=len(step.rows), reason=step.reason) for step in steps),
         *(
+            [tr("A patient with several rows is judged on the first.")]
+            if cohort.identity.successive and any(step.why == "choice" for step in steps)
+            else []
+        ),
+        *(
             problem_text(cohort, problem)
             for problem in cohort.history.problems
             if problem.check == "duplicate"

@@ -7,7 +7,7 @@ import numpy as np
 
 from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
-from survcore.cohort.identity import SAME_TIME
+from survcore.cohort.identity import SAME_TIME, Identity
 from survcore.cohort.settings import Endpoint
 from survcore.errors import DataError
 from survcore.i18n import tr
@@ -60,6 +60,23 @@ def _require_clock(cohort: Cohort, clock: Clock) -> None:
         )
 
 
+def _rows_that_end_as_they_start(
+    identity: Identity, instant: Array, kept: Array, stop: Array, cause: Array
+) -> tuple[Array, Array]:
+    """Those with an event, as when a visit falls on the day of death; and the rows that end at that time."""
+    order = identity.order
+    lasting = np.maximum.accumulate(np.where((kept & ~instant)[order], np.arange(len(order)), -1))
+    rows, before = order[lasting >= 0], order[lasting[lasting >= 0]]
+    moved = (
+        instant[rows]
+        & (cause[rows] > 0)
+        & (cause[before] == 0)
+        & (identity.patient[rows] == identity.patient[before])
+    )
+    moved &= np.isclose(stop[rows], stop[before], rtol=1e-8, atol=0)
+    return rows[moved], before[moved]
+
+
 def spells_of(cohort: Cohort, endpoint: Endpoint, clock: Clock, gates: Sequence[Gate]) -> Spells:
     _require_clock(cohort, clock)
     identity, sieve = cohort.identity, checked(cohort, gates)
@@ -84,5 +101,13 @@ def spells_of(cohort: Cohort, endpoint: Endpoint, clock: Clock, gates: Sequence[
     # Where everyone is followed from the origin, a patient is at risk on day 0 too.
     entered = start[identity.first_rows(sieve.kept)] if identity.successive else start
     delayed = clock.age_scale or bool((entered[sieve.kept] > 0).any())
-    sieve.leave_out((stop <= start * SAME_TIME) & (delayed | (start > 0)), tr("Follow-up ended at entry"))
+    instant = sieve.kept & (stop <= start * SAME_TIME) & (delayed | (start > 0))
+    if identity.successive:
+        rows, before = _rows_that_end_as_they_start(identity, instant, sieve.kept, stop, cause)
+        cause[before] = cause[rows]
+        sieve.leave_out(
+            np.isin(np.arange(len(stop)), rows), tr("Of no length: its event ends the row before")
+        )
+    sieve.leave_out(instant & (cause > 0), tr("The event came at entry"), "fault")
+    sieve.leave_out(instant, tr("Follow-up ended at entry"))
     return Spells(start, stop, cause, sieve.kept, tuple(sieve.left_out), cutoff, late & ~beyond)

@@ -7,8 +7,8 @@ from PIL import Image
 import survcore as sc
 from survcore import formats
 from tests.browser.driver import serve
-from tests.cohorts import POPULATION
 
+POPULATION = sc.Population(sc.LifeTable.builtin("france-projected"), age="age", sex="sex", date="year")
 ONE = {"time": "years", "event": "death"}
 
 
@@ -37,16 +37,20 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     )
     assert formats.interval(ratio, "ratio") in user.text
 
-    user.go("Versus population").sees("of the follow-up lies outside the life table's years")
+    user.go("Versus population").sees("The life table is a projection")
+    frame = frame.assign(age=frame["age"] + 0.5)  # whole years of age mean their middle
     assert (
         formats.interval(sc.smr(frame, **ONE, population=POPULATION, by="sex").loc["male"], "ratio")
         in user.text
     )
 
     user.go("Prediction").type("age", "60").type("year", "2000").choose("dgf", "1")
-    fit = sc.parametric(frame, **ONE, covariates=["age", "sex", "dgf"], population=POPULATION)
-    expected = fit.life_expectancy({"age": 60, "sex": "male", "year": 2000, "dgf": 1}).iloc[0]
-    user.sees(f"Patient A can expect to live {formats.interval(expected, 'fixed')} more years")
+    patient = {"age": 60.0, "sex": "male", "year": 2000.0, "dgf": 1.0}
+    user.sees(sc.analyse(sc.open_cohort(path), "lifetime", profiles=[patient]).sentence)
+    assert user.download("One page to print (PDF)").startswith(b"%PDF")
+    user.click("Whole cohort").sees("Years lost, by sex").click("Can I trust it?").sees(
+        "Knowing follow-up only to"
+    )
 
     user.go("Survival").sees("at 5 years (95% CI), by sex")
     user.choose("Subgroup by", "dgf").choose("dgf", "1")

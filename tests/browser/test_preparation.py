@@ -73,8 +73,8 @@ def test_a_dated_measure_is_joined_and_its_landmark_is_one_click_away(visit, tmp
     )
     user.sees("“creatinine M12” is known for").go("Risk factors")
     assert "creatinine M12, per unit" not in user.text
-    user.click("creatinine M12").sees("known only for those still followed at 1 year").click(
-        "Start follow-up at the 1-year landmark"
+    user.click("creatinine M12").sees("known only for those still followed at 15 months").click(
+        "Start follow-up at the 15-month landmark"
     )
     rows = pd.read_csv(io.BytesIO(user.download("The rows analysed", "Download table")))
-    assert "immortal" not in user.text and len(rows) == (known["news"] > 1).sum()
+    assert "immortal" not in user.text and len(rows) == (known["news"] > 1.25).sum()

@@ -15,7 +15,7 @@ def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry
     user.go("Versus population").click("Upload a life table").upload(
         tmp_path / "table.csv", "table"
     ).page.keyboard.press("Escape")
-    user.settle().click("Add to report").choose("Outcome studied", "Return to dialysis").choose(
+    user.settle().click("Add to report").choose("Endpoint studied", "Death-censored graft survival").choose(
         "Subgroup by", "sex"
     ).choose("sex", "male")
     user.go("Competing events").click("Add to report")

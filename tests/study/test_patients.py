@@ -165,3 +165,48 @@ def test_the_analysed_rows_reproduce_the_result():
     )
     assert set(rows["analysed_ended_by"]) == {"censored", "death", "dialysis"}
     assert (ROWS["id"][rows["analysed_file_row"] - 2].to_numpy() == rows["id"]).all()
+
+
+def _in_two_rows(frame):
+    """Each patient's follow-up, cut in the middle."""
+    first = frame.assign(since=0.0, years=frame["years"] / 2, status=0)
+    return pd.concat([first, frame.assign(since=first["years"])], ignore_index=True)
+
+
+def test_an_event_on_a_row_of_no_length_ends_the_row_before():
+    frame = transplants()
+    rows = pd.concat([frame.assign(since=0.0, status=0), frame.assign(since=frame["years"])])
+    given, plain = (
+        sc.analyse(own, "kaplan_meier") for own in (study_of(rows, {"entry": "since"}), study_of(frame))
+    )
+    pd.testing.assert_frame_equal(given.tables[0].frame(), plain.tables[0].frame())
+    assert "its event ends the row before" in " ".join(given.notes)
+
+
+def test_what_is_written_on_the_first_row_alone_holds_for_the_others():
+    frame, model = transplants(), {"covariates": ["age", "sex"]}
+    rows = _in_two_rows(frame)
+    rows.loc[len(frame) :, ["age", "sex", "year"]] = None
+    given, plain = (
+        sc.analyse(own, "model", model=model) for own in (study_of(rows, {"entry": "since"}), study_of(frame))
+    )
+    pd.testing.assert_frame_equal(given.result.coefficients, plain.result.coefficients)
+    assert "first row only" in " ".join(given.notes) and "time-dependent" not in given.method
+
+
+def test_rows_side_by_side_are_not_added_up_and_do_not_change_group():
+    eyes = transplants().assign(id=lambda frame: frame.index // 2, arm=lambda frame: frame.index % 2)
+    paired, apart = study_of(eyes), study_of(eyes, {"patient": None})
+    by = {"by": {"column": "arm"}}
+    assert sc.analyse(paired, "follow_up", **by).sentence == sc.analyse(apart, "follow_up", **by).sentence
+    assert "changes during follow-up" not in " ".join(sc.analyse(paired, "kaplan_meier", **by).notes)
+    with pytest.raises(sc.DataError, match="differs between the rows of one patient"):
+        sc.analyse(paired, "table_one", columns=["x"], **by)
+
+
+@pytest.mark.parametrize("unit", ["years", "days"])
+def test_on_the_age_scale_the_smr_covers_every_death_in_round_years_of_age(unit):
+    study = study_of(transplants(), {"age_scale": True}, {"unit": unit})
+    table = sc.analyse(study, "smr").result
+    assert table["observed"].sum() == study.rows["·event"].sum()
+    assert (table["stop"] / study.clock.per_year).round(3).tolist() == [50, 55, 60, 65, 70, 77]

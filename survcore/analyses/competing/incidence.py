@@ -95,7 +95,10 @@ def incidence(
     ]
     sentence, words_used = (
         headline(groups, at[at["state"] == code], name),
-        tr("Cumulative incidence was estimated by the Aalen-Johansen method."),
+        tr(
+            "The cumulative incidence of each kind of event was estimated by the Aalen-Johansen method, "
+            "with the other kinds competing."
+        ),
     )
     if len(curve.parts) > 1 and ENTRY not in study.rows:
         tests = {study.cause_name(state): curve.gray_test(state) for state in curve.states[1:]}
@@ -105,6 +108,13 @@ def incidence(
         )
         words_used += " " + tr("Groups were compared by Gray's test.")
     notes = [*curve.notes, *start_notes(groups), *stopped]
+    if len(study.endpoint.counts) > 1:
+        notes.append(
+            tr(
+                "The endpoint joins several kinds of event, and this shows one at a time. The table gives "
+                "each, and they add up."
+            )
+        )
     if len(curve.parts) > 1 and ENTRY in study.rows:
         notes.append(tr("Gray's test is not given, since it does not allow for delayed entry."))
     return Output(name, sentence, drawn, tables, notes, words_used + start_sentence(groups), curve)

@@ -110,7 +110,7 @@ def _characteristics(
     return Table(title, built)
 
 
-def _first_row_notes(study: Study, columns: Sequence[str]) -> list[str]:
+def first_row_notes(study: Study, columns: Sequence[str]) -> list[str]:
     if not (changes := changing(study.rows, columns)):
         return []
     note = tr(
@@ -130,7 +130,7 @@ def table_one(study: Study, columns: tuple[str, ...] = (), by: By | None = None)
     )
     shown = [column for column in columns if by is None or column != by.column]
     notes, events = (
-        _first_row_notes(study, [*columns, *([by.column] if by else [])]),
+        first_row_notes(study, [*columns, *([by.column] if by else [])]),
         int(groups.data[EVENT].sum()),
     )
     sentence = tr("{n} patients, of whom {events} had the event studied.", n=len(groups.data), events=events)
@@ -185,7 +185,7 @@ def missing_values(study: Study, columns: tuple[str, ...] = ()) -> Output:
         tr("Missing values"),
         sentence,
         tables=tables,
-        notes=_first_row_notes(study, columns),
+        notes=first_row_notes(study, columns),
         method=tr("Each analysis used the patients with no missing value in its own covariates."),
     )
 
@@ -211,7 +211,7 @@ def associations(study: Study, columns: tuple[str, ...] = ()) -> Output:
         ),
         [charts.heat_map(labels, strength)],
         [Table(tr("Association between covariates"), listed)],
-        _first_row_notes(study, columns),
+        first_row_notes(study, columns),
         method=tr(
             "Association between covariates was measured by Cramér's V and tested by the chi-square "
             "test, numbers being cut at their quartiles."

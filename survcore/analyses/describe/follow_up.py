@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from survcore.analyses.describe.characteristics import first_row_notes
 from survcore.analyses.output import Output, Table, counts, figures, ranges
-from survcore.analyses.parts.groups import GROUP, By, grouped_patients
+from survcore.analyses.parts.groups import GROUP, By, grouped, grouped_patients
 from survcore.analyses.registry import method
 from survcore.i18n import tr
 from survcore.study.columns import CAUSE, ENTRY, EVENT, SUBJECT, TIME
@@ -19,7 +20,7 @@ def _observation(study: Study) -> pd.DataFrame:
     """For each patient: the time under observation, whether it ended in no event, and each kind's events."""
     rows = study.rows
     own = pd.get_dummies(rows[CAUSE]).assign(**{TIME: rows[TIME] - entries_of(rows), EVENT: rows[CAUSE] == 0})
-    if SUBJECT in rows:
+    if study.has_successive_rows:
         by_patient = own.groupby(rows[SUBJECT].to_numpy(), sort=False)
         own = by_patient.sum().assign(**{EVENT: by_patient[EVENT].last()}).set_axis(study.patients.index)
     return own.drop(columns=0, errors="ignore")
@@ -27,19 +28,27 @@ def _observation(study: Study) -> pd.DataFrame:
 
 @method("follow_up", EVERY_DESIGN)
 def follow_up_summary(study: Study, by: By | None = None) -> Output:
-    groups, observed, unit = grouped_patients(study, by), _observation(study), study.clock.unit_name
+    side_by_side = study.dependent_rows and not study.has_successive_rows  # such as two eyes
+    groups = grouped(study, by) if side_by_side else grouped_patients(study, by)
+    observed, unit = _observation(study), study.clock.unit_name
     causes = observed.columns.drop([TIME, EVENT])
     groups = replace(groups, data=observed.assign(**({GROUP: groups.data[GROUP]} if by else {})))
     curve = kaplan_meier(groups.data, time=TIME, event=EVENT, by=groups.by)
     medians, members = curve.median(), [own for _, own in groups.members]
-    columns = [groups.column(curve.parts), counts(tr("Patients"), map(len, members))]
+    columns = [
+        groups.column(curve.parts),
+        counts(tr("Rows") if side_by_side else tr("Patients"), map(len, members)),
+    ]
     for code in causes:
         columns += [
             counts(study.cause_name(code), (own[code].sum() for own in members)),
             figures("%", ((own[code] > 0).mean() for own in members), "percent"),
         ]
     columns += [
-        counts(tr("Patient-years"), (own[TIME].sum() / study.clock.per_year for own in members)),
+        counts(
+            tr("Years at risk") if side_by_side else tr("Patient-years"),
+            (own[TIME].sum() / study.clock.per_year for own in members),
+        ),
         ranges(tr("Median follow-up, {unit}", unit=unit), medians, "fixed", tr("not reached")),
     ]
     opening = tr("Median follow-up in {unit} (95% CI)", unit=unit)
@@ -56,7 +65,7 @@ def follow_up_summary(study: Study, by: By | None = None) -> Output:
         tr("Events and follow-up"),
         groups.sentence(opening, medians.reset_index(), "fixed"),
         tables=[Table(tr("Events and follow-up"), columns)],
-        notes=curve.notes,
+        notes=[*curve.notes, *first_row_notes(study, [by.column] if by and not side_by_side else [])],
         method=words_used,
         result=curve,
     )

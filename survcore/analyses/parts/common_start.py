@@ -81,7 +81,7 @@ def start_notes(groups: Groups) -> list[str]:
                 n=len(study.patients) - count_patients(groups.data),
             )
         )
-    if groups.by and changing(groups.data, [groups.by]):
+    if groups.by and study.has_successive_rows and changing(groups.data, [groups.by]):
         notes.append(
             tr(
                 "{column} changes during follow-up, and patients change group with it (Simon and Makuch's "

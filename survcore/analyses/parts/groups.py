@@ -21,6 +21,7 @@ from survcore.figures.figure import Figure
 from survcore.i18n import clauses, tr
 from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
 from survcore.study.study import Study
+from survcore.study.tables import changing
 from survcore.survival.counts import Counts
 
 GROUP = "·group"
@@ -157,6 +158,14 @@ BY_OUTCOME = "·outcome"
 
 def grouped_patients(study: Study, by: By | None) -> Groups:
     """One row each. They can also be grouped by how their follow-up ended."""
+    if by and not study.has_successive_rows and changing(study.rows, [by.column]):
+        raise DataError(
+            tr(
+                "{column} differs between the rows of one patient, so patients cannot be grouped by it. "
+                "Choose another column.",
+                column=study.label(by.column),
+            )
+        )
     if by is None or by.column != BY_OUTCOME:
         return grouped(study, by, study.patients)
     names = [tr("No event"), *map(study.cause_name, study.settings.codes.values())]

@@ -24,7 +24,8 @@ def usual_times(study: Study, start: float | None = None) -> list[float]:
     last = float(ends[ends >= first].quantile(0.97))
     if first == 0 and last >= 5 * per_year and study.clock.unit != "days":
         return [years * per_year for years in (1, 3, 5, 10, 20) if years * per_year <= last]
-    step = round_step((last - first) / 4) if last > first else 1.0
+    unit = per_year if study.clock.age_scale else 1.0  # an age is round in years
+    step = round_step((last - first) / unit / 4) * unit if last > first else 1.0
     return [float(f"{time:.6g}") for time in step * np.arange(first // step + 1, last // step + 1)] or [last]
 
 
@@ -34,7 +35,12 @@ def drawn_end(study: Study) -> float:
 
 
 def usual_breaks(study: Study) -> list[float]:
-    return [0.0, *usual_times(study)]
+    times, per_year = usual_times(study), study.clock.per_year
+    oldest = float(np.ceil(study.last_time / per_year - 1e-9) * per_year)
+    # Most deaths come at the oldest ages, so no age is left out.
+    return (
+        [0.0, *times, oldest] if study.clock.age_scale and oldest > times[-1] * (1 + 1e-5) else [0.0, *times]
+    )
 
 
 def drawn_times(first: float, last: float, count: int = 120) -> Array:
@@ -43,7 +49,10 @@ def drawn_times(first: float, last: float, count: int = 120) -> Array:
 
 
 def interval_column(study: Study, table: pd.DataFrame) -> Column:
+    def short(time: float) -> str:
+        return localised(time, ".4g" if time < 9999.5 else ".0f")
+
     return words(
         tr("Interval ({unit})", unit=study.clock.unit_name),
-        (f"{localised(a, '.4g')} – {localised(b, '.4g')}" for a, b in zip(table["start"], table["stop"])),
+        (f"{short(a)} – {short(b)}" for a, b in zip(table["start"], table["stop"])),
     )

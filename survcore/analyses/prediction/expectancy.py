@@ -148,7 +148,10 @@ def forecast_of(
     require_convergence(fit_of(study, model))
     last, start = _last_known(study, model), max(lived, latest_start)
     span = 10 * study.clock.per_year if study.clock.age_scale else last
-    horizon = horizon or float(max([t for t in charts.round_times(last) if t > start], default=start + span))
+    unit = study.clock.per_year if study.clock.age_scale else 1.0
+    horizon = horizon or float(
+        max([t for t in charts.round_times(last / unit) * unit if t > start], default=start + span)
+    )
     allowed = assumptions(model)
     return Forecast(study, model, lived, horizon, beyond if beyond in allowed else allowed[0])
 

@@ -63,6 +63,8 @@ def _summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Tabl
         counts(tr("Events"), (c.events.sum() for c in own)),
         ranges(tr("Median, {unit}", unit=clock.unit_name), medians, "fixed", tr("not reached")),
     ]
+    if groups.study.dependent_rows and not groups.study.has_successive_rows:
+        columns.insert(2, counts(tr("Rows"), (len(members[group]) for group in curve.parts)))
     if (left < FEWEST_AT_RISK).any():
         columns.append(counts(tr("At risk at the median"), left))
     mean = ranges(
