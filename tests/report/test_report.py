@@ -73,12 +73,13 @@ def test_a_report_keeps_names_as_typed_and_holds_no_patient(tmp_path):
     assert b"S0001" not in saved.dump(saved.Saved(settings=cohort.settings, report=tuple(items)), cohort)
 
 
-def test_the_version_1_file_opens_whole_and_gives_the_same_numbers(tmp_path, capsys):
-    def within(old, new):
-        if isinstance(old, dict):
-            return all(within(value, new[key]) for key, value in old.items())
-        return len(old) == len(new) and all(map(within, old, new)) if isinstance(old, list) else old == new
+def within(old, new):
+    if isinstance(old, dict):
+        return all(within(value, new[key]) for key, value in old.items())
+    return len(old) == len(new) and all(map(within, old, new)) if isinstance(old, list) else old == new
 
+
+def test_the_version_1_file_opens_whole_and_gives_the_same_numbers(tmp_path, capsys):
     old, new = json.loads(VERSION_1.read_bytes()), msgspec.to_builtins(saved.load(VERSION_1.read_bytes()))
     new["models"] = {
         name: kept["model"] for name, kept in new["models"].items() if kept["endpoint"] == "death"
@@ -147,3 +148,13 @@ def test_the_examples_standard_report_in_french(tmp_path):
     assert main(["report", "--example", "--language", "fr", "-o", str(tmp_path / "r.docx")]) == 0
     text = word_text((tmp_path / "r.docx").read_bytes())
     assert "Méthodes statistiques" in text and "Données simulées" in text and "2\u202f864" in text
+
+
+def test_version_2_opens_whole_and_its_items_keep_their_definitions(tmp_path):
+    path, cohort = VERSION_1.with_name("analysis_v2.json"), VERSION_1.with_name("cohort.csv")
+    opened = saved.load(path.read_bytes())
+    assert within(json.loads(path.read_bytes()), msgspec.to_builtins(opened))
+    assert main(["report", str(path), str(cohort), "-o", str(tmp_path / "r.docx")]) == 0
+    text, kept = word_text((tmp_path / "r.docx").read_bytes()), (pd.read_csv(cohort)["age"] > 30).sum()
+    assert all(part in text for part in ("Free of any event", "A woman of 50", f"{kept} patients"))
+    assert "redefined" not in text
