@@ -13,6 +13,7 @@ from pages.cohort_forms.roles import kind_names, meanings_form, status_meanings
 from pages.cohort_forms.tables import best_frame, confirming
 from pages.widgets import inputs
 from pages.widgets.inputs import Binding, setting, translated
+from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
 from survcore.cohort.proposals.meanings import coding_of, kind_in
 from survcore.cohort.proposals.proposal import Columns
@@ -137,6 +138,8 @@ def _editor(study: Study, key: str) -> None:
 
     def forget() -> None:
         setting("endpoints").store({k: own for k, own in workspace().settings.endpoints.items() if k != key})
+        if key not in usual_endpoints(cohort):
+            workspace().styles.pop(key, None)  # or the next new endpoint would inherit them
 
     inputs.write(tr("Name of the endpoint"), field("name", str), placeholder=usual_name(cohort, endpoint))
     first, second = st.columns(2)
@@ -164,7 +167,14 @@ def _editor(study: Study, key: str) -> None:
             if key in usual_endpoints(cohort)
             else tr("Remove this endpoint")
         )
-        st.button(label, key="forget endpoint", on_click=forget)
+        used = [
+            *(item.view.outcome for item in workspace().report),
+            *(kept.endpoint for kept in workspace().models.values()),
+        ]
+        needed = key in used and key not in usual_endpoints(cohort)
+        st.button(label, key="forget endpoint", on_click=forget, disabled=needed)
+        if needed:
+            paragraph(tr("Results in the report, or kept models, rest on it. Remove those first."), "small")
 
 
 def _endpoints(study: Study) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from survcore.analyses.output import Output
 from survcore.analyses.parts.groups import GROUP
 from survcore.analyses.parts.hindsight import needed_landmark
+from survcore.analyses.parts.models import AFTER
 from survcore.analyses.parts.study_notes import endpoint_notes, study_notes
 from survcore.analyses.registry import Options, texts_in
 from survcore.engine.inputs import INCOMPLETE
@@ -37,6 +38,7 @@ def in_the_files_words(study: Study, options: Options, text: str) -> str:
         added.AGE: roles.age or roles.birth,
         added.SEX: roles.sex,
         added.DATE: roles.origin,
+        AFTER: getattr(options.get("model"), "intermediate", None),
         GROUP: _group_label(study, options) or tr("Group"),
     }
     for column, source in sources.items():

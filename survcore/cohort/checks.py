@@ -20,6 +20,7 @@ CHECKS = {
     "age": mark("Impossible age"),
     "unit": mark("Unlikely unit of time"),
     "unread": mark("Unreadable date of an event"),
+    "never": mark("Zero as the time of an event"),
     "error-cell": mark("Spreadsheet error in place of an event"),
     "hidden": mark("Rows hidden in the sheet"),
     "contradiction": mark("Contradicted by another column"),

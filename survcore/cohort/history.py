@@ -7,7 +7,12 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.cohort.checks import Problem, flagged
-from survcore.cohort.history_checks import date_problems, sheet_problems, unit_problems
+from survcore.cohort.history_checks import (
+    date_problems,
+    further_event_problems,
+    sheet_problems,
+    unit_problems,
+)
 from survcore.cohort.identity import SAME_TIME, Identity, identity_problems
 from survcore.cohort.names import unit_in
 from survcore.cohort.recoding import as_category
@@ -212,7 +217,7 @@ def history_of(reading: Reading, settings: Settings, identity: Identity, age: Ar
         if source.time and (source.status or source.kind):
             further = _further(frame, roles, source)
             history = _with_source(history, further, source.time, identity.is_last)
-            problems += unit_problems(frame, roles, source, age)
+            problems += [*unit_problems(frame, roles, source, age), *further_event_problems(reading, source)]
     seen = [kind for kind in settings.codes if not np.isnan(history.when.get(kind, np.nan)).all()]
     return replace(
         history,

@@ -1,5 +1,7 @@
 """The checks of dates, units and cells that the follow-up rests on."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,17 @@ from survcore.io.reading import Reading
 from survcore.population.matching import OLDEST, PER_YEAR
 
 
+def _future(frame: pd.DataFrame, column: str) -> list[Problem]:
+    return flagged(
+        "future", column, days_of(frame, column) > np.datetime64("today"), tr("the date is in the future.")
+    )
+
+
+def _unread(unread: Mapping[str, Array], column: str) -> list[Problem]:
+    detail = tr("the cell is read as empty, so the patient counts as not having had this event.")
+    return flagged("unread", column, unread[column], detail) if column in unread else []
+
+
 def date_problems(
     reading: Reading, roles: Roles, news: Array, dated: dict[Kind, Array], death: Array | None
 ) -> list[Problem]:
@@ -21,17 +34,26 @@ def date_problems(
     early = tr("the date comes before the origin in “{origin}”.", origin=roles.origin)
     columns = {str(roles.last_news): news} | {str(roles.event_dates[k]): own for k, own in dated.items()}
     for column, values in columns.items():
-        future = days_of(frame, column) > np.datetime64("today")
         problems += flagged("order", column, values < 0, early)
-        problems += flagged("future", column, future, tr("the date is in the future."))
+        problems += _future(frame, column)
         if death is not None and column == roles.last_news:
             problems += flagged("after-death", column, values > death, tr("the date of death is used."))
         elif death is not None:
             problems += flagged("order", column, values > death, tr("the event comes after death."))
-        if column in reading.unread and column in roles.event_dates.values():
-            detail = tr("the cell is read as empty, so the patient counts as not having had this event.")
-            problems += flagged("unread", column, reading.unread[column], detail)
+        if column in roles.event_dates.values():
+            problems += _unread(reading.unread, column)
     return problems
+
+
+def further_event_problems(reading: Reading, source: EventColumns) -> list[Problem]:
+    column, frame = str(source.time), reading.frame
+    if frame[column].dtype.kind == "M":
+        return [*_future(frame, column), *([] if source.status else _unread(reading.unread, column))]
+    zero = (frame[column] == 0).to_numpy() & (source.status is None and frame[column].notna().all())
+    detail = tr(
+        "0 is read as an event at the origin. If it means none, set it to missing under “Correct values”."
+    )
+    return flagged("never", column, zero, detail)
 
 
 def unit_problems(

@@ -8,6 +8,7 @@ import msgspec
 
 from survcore.cohort.formulas import formula_text
 from survcore.cohort.rules import rules_text
+from survcore.cohort.values import columns_of
 from survcore.errors import DataError
 from survcore.i18n import clauses, tr
 from survcore.study.clock import Clock
@@ -38,6 +39,9 @@ def definition_of(study: Study) -> str:
         roles.age_scale and (roles.age, roles.birth),
         sorted(settings.excluded),
     ]
+    timed = [roles.entry, *(source.time for source in settings.events if source.kinds & kinds)]
+    if set(timed) & set(columns_of(study.cohort.file.frame, "M")):  # dates, which count from the origin
+        parts.append(roles.origin)
     return hashlib.sha256(json.dumps(msgspec.to_builtins(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -99,9 +103,11 @@ def design_sentences(study: Study) -> list[str]:
     if clock.landmark:
         sentences.append(
             tr(
-                "Only patients still at risk at {landmark} were analysed.",
+                "Only follow-up after {landmark} was analysed, later entrants included.",
                 landmark=clock.landmark_name,
             )
+            if Design.DELAYED_ENTRY in design
+            else tr("Only patients still at risk at {landmark} were analysed.", landmark=clock.landmark_name)
         )
     if clock.landmark and not any(own.check == "changing-age" for own in study.cohort.history.problems):
         sentences.append(tr("Age as a covariate is that at the origin."))

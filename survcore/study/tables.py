@@ -43,6 +43,8 @@ def rows_at_risk(cohort: Cohort, endpoint: Endpoint, clock: Clock, spells: Spell
     added |= {PLACE: places, TIME: clock.time(stop, age), CAUSE: cause, EVENT: np.isin(cause, counted)}
     if ((entry := clock.time(start, age)) > 0).any():
         added[ENTRY] = entry
+        # Beside rows that start later, one of no length would be dropped, and its event of day 0 with it.
+        added[TIME] = np.where(added[TIME] > 0, added[TIME], clock.half_day)
     if identity.several or cohort.measures:
         added[SUBJECT] = identity.patient[places]
     if cohort.age is not None:

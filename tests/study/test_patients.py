@@ -6,7 +6,8 @@ import pytest
 
 import survcore as sc
 from survcore.study.analysed_rows import analysed_rows
-from tests.study.designs import recurring, split, study_of, switching_arm, transplants
+from survcore.study.definitions import definition_of
+from tests.study.designs import recurring, split, study_of, switching_arm, transplants, with_dates
 
 START_STOP = {"entry": "since"}
 UNNAMED = {"meanings": {"0": "censored", "1": "other"}}
@@ -210,3 +211,40 @@ def test_on_the_age_scale_the_smr_covers_every_death_in_round_years_of_age(unit)
     table = sc.analyse(study, "smr").result
     assert table["observed"].sum() == study.rows["·event"].sum()
     assert (table["stop"] / study.clock.per_year).round(3).tolist() == [50, 55, 60, 65, 70, 77]
+
+
+def test_only_a_frailty_by_patient_stands_for_repeated_events():
+    study, model = study_of(recurring(FRAME), START_STOP | UNNAMED), {"covariates": ["x"]}
+    assert sc.analyse(study, "model", model=model | {"frailty": "id"}).result.converged
+    with pytest.raises(sc.DataError, match="errors would be too small"):
+        sc.analyse(study, "model", model=model | {"frailty": "centre"})
+
+
+def test_a_covariate_that_changes_takes_no_death_of_day_0_away():
+    frame = FRAME.assign(
+        years=FRAME["years"].mask(FRAME["id"] <= 9, 0), status=FRAME["status"].mask(FRAME["id"] <= 9, 1)
+    )
+    rows = pd.concat([frame[:-1].assign(since=0.0), _in_two_rows(frame[-1:]).assign(x=[0.0, 1.0])])
+    fit = sc.analyse(study_of(rows, START_STOP), "model", model={"covariates": ["x"]}).result
+    assert fit.events == (frame["status"] == 1).sum()
+
+
+def test_a_further_event_is_checked_like_the_others_and_its_dates_depend_on_the_origin():
+    frame = with_dates(FRAME).assign(
+        listed=lambda own: own["start"] - pd.Timedelta(days=200), zeros=FRAME["rejection"].fillna(0)
+    )
+    frame["when"] = (
+        (frame["start"] + pd.to_timedelta(FRAME["rejection"] * 365, "D"))
+        .dt.strftime("%Y-%m-%d")
+        .mask(FRAME["id"] == 1, "?")
+    )
+
+    def study(column, origin="start"):
+        return study_of(
+            frame, {"origin": origin}, {"outcome": "other"}, events=[{"time": column, "kind": "other"}]
+        )
+
+    assert definition_of(study("when")) != definition_of(study("when", "listed"))
+    assert definition_of(study("zeros")) == definition_of(study("zeros", "listed"))
+    for column, check in (("when", "Unreadable date"), ("zeros", "Zero as the time")):
+        assert check in " ".join(sc.analyse(study(column), "kaplan_meier").notes)

@@ -79,10 +79,10 @@ def _rows_for(study: Study, model: Model) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _cluster(study: Study, model: Model) -> str | None:
-    """A patient's repeated events are alike, so errors must allow for that unless a frailty does."""
-    if model.frailty or model.cluster or not study.dependent_rows:
+    """A patient's repeated events are alike, so errors must allow for that unless their own frailty does."""
+    if model.frailty == study.settings.roles.patient or model.cluster or not study.dependent_rows:
         return model.cluster
-    if model.form == "cox" and not model.additive:
+    if model.form == "cox" and not model.additive and not model.frailty:
         return SUBJECT
     if Design.REPEATED_EVENTS in study.design:
         raise DataError(
