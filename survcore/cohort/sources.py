@@ -20,6 +20,7 @@ from survcore.i18n import mark, tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading, file_bytes, read_bytes
 from survcore.lazy import lazy
+from survcore.population.life_table import PROJECTED
 
 EXAMPLES = {
     "transplants": (mark("Simulated kidney transplants"), simulation.transplant_cohort),
@@ -69,9 +70,14 @@ class Source:
         )
 
     def proposed_settings(
-        self, reading: Reading, given: Settings | None = None, said: Collection[str] = ()
+        self,
+        reading: Reading,
+        given: Settings | None = None,
+        said: Collection[str] = (),
+        *,
+        table_said: bool = True,
     ) -> Settings:
-        """`said` names the roles of `given` that stand."""
+        """`said` names the roles of `given` that stand, and `table_said` whether its life table does."""
         recodes: tuple[Recode, ...] = ()
         if self.example == "transplants":
             coding = divat_coding(reading.frame)
@@ -79,7 +85,11 @@ class Source:
                 replace(recode, reference="2") if recode.column == "induction" else recode
                 for recode in coding
             )
-        return first_proposal(reading, given or Settings(recodes=recodes), said)
+        settings = given or Settings(recodes=recodes)
+        if given is None or not table_said:
+            # Not the default of View, on which saved analyses and programs rely.
+            settings = replace(settings, view=replace(settings.view, life_table=PROJECTED))
+        return first_proposal(reading, settings, said)
 
     def cohort(
         self, reading: Reading, settings: Settings, others: Mapping[str, Reading] | None = None

@@ -11,11 +11,14 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.errors import DataError, require_choice
 from survcore.i18n import listing, mark, tr
-from survcore.population.table_files import read_rates
+from survcore.population import projection
+from survcore.population.downloads import Download
 from survcore.words import sexes_of
 
 SEXES = ("male", "female")
+PROJECTED = "france-projected"
 BUILT_IN = {
+    PROJECTED: mark("France (projection from INSEE's 1988-90 and 2000-02)"),
     "france": mark("France (INSEE, 1988-90 and 2000-02)"),
     "united-states": mark("United States (NCHS, 1940-2014)"),
     "slovenia": mark("Slovenia (census data, 1930-2020)"),
@@ -37,15 +40,26 @@ class LifeTable:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, path: str | PathLike[str], *more: str | PathLike[str]) -> "LifeTable":
-        """Read a file, or one file per sex."""
-        return cls.from_files({Path(p).name: Path(p).read_bytes() for p in (path, *more)})
+    def read(
+        cls,
+        path: str | PathLike[str],
+        *more: str | PathLike[str],
+        country: str | None = None,
+        variant: str | None = None,
+    ) -> "LifeTable":
+        """Read a file, or one file per sex.
+
+        Where a file from Eurostat or the UN holds several, `country` (a name or the file's code) and
+        `variant` say which.
+        """
+        files = {Path(p).name: Path(p).read_bytes() for p in (path, *more)}
+        return cls.from_files(files, country=country, variant=variant)
 
     @classmethod
-    def from_files(cls, files: dict[str, bytes]) -> "LifeTable":
-        found = [read_rates(content, name) for name, content in files.items()]
-        notes = tuple(dict.fromkeys(note for _, own in found for note in own))
-        return cls.from_frame(pd.concat([frame for frame, _ in found]), ", ".join(files), notes)
+    def from_files(
+        cls, files: dict[str, bytes], *, country: str | None = None, variant: str | None = None
+    ) -> "LifeTable":
+        return cls.from_frame(*Download.read(files).choose(country, variant))
 
     @classmethod
     def builtin(cls, name: str) -> "LifeTable":
@@ -148,6 +162,11 @@ def _refuse_cells(cells: pd.DataFrame, problem: str) -> None:
 
 @cache
 def _built_in(name: str) -> LifeTable:
+    if name == PROJECTED:
+        known = _built_in("france")
+        note = tr("The French life table is a projection. To publish, upload INSEE's yearly “table 68”.")
+        rates = projection.projected_rates(known.ages, known.years, known.rates)
+        return LifeTable(known.ages, projection.YEARS, rates, name, (note,))
     wide = pd.read_csv(Path(__file__).parent / "tables" / f"{name}.csv", comment="#")
     frame = wide.melt(["sex", "year"], var_name="age", value_name="rate").astype({"age": float})
     return LifeTable.from_frame(frame, name)

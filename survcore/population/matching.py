@@ -14,7 +14,7 @@ from survcore.engine.exposure import Exposure, Points, points
 from survcore.engine.inputs import numbers
 from survcore.engine.kernels import blocks, in_threads
 from survcore.errors import DataError, refuse_rows, require_choice
-from survcore.i18n import listing, tr, value_text
+from survcore.i18n import listing, retranslate, tr, value_text
 from survcore.population import cells
 from survcore.population.life_table import SEXES, LifeTable
 from survcore.words import sexes_of
@@ -155,7 +155,7 @@ class Matched:
                     last=ages[-1],
                 )
             )
-        return (*self.table.notes, *notes)
+        return (*map(retranslate, self.table.notes), *notes)  # users of both languages share a table
 
 
 def _sex_codes(frame: pd.DataFrame, population: Population) -> Array:

@@ -58,7 +58,7 @@ def _first_number(values: pd.Series) -> pd.Series:
     return texts.str.extract(r"(\d+)")[0].astype(float).mask(under, 0)
 
 
-def _to_rates(cells: pd.DataFrame, measure: str, hint: str) -> tuple[pd.DataFrame, list[str]]:
+def to_rates(cells: pd.DataFrame, measure: str, hint: str) -> tuple[pd.DataFrame, list[str]]:
     # An age with no probability still ends the age group before it.
     needed = ["age"] if measure == "q" else ["value", "age"]
     cells = cells.dropna(subset=needed).sort_values(["sex", "year", "age"], ignore_index=True)
@@ -167,7 +167,7 @@ def _from_frame(frame: pd.DataFrame, hint: str) -> tuple[pd.DataFrame, list[str]
                 "probabilities, put qx in the file's name."
             )
         ] * (measure == "rate")
-    rates, more = _to_rates(cells, measure, " ".join([hint, *frame.columns]))
+    rates, more = to_rates(cells, measure, " ".join([hint, *frame.columns]))
     return rates, notes + more
 
 

@@ -9,6 +9,7 @@ import msgspec
 
 from survcore.analyses.registry import Analysis
 from survcore.cohort.sources import Source
+from survcore.population.downloads import read_arguments
 from survcore.study.matching import UPLOADED
 from survcore.study.study import Study
 
@@ -41,9 +42,7 @@ def _call(function: str, *first: str, **options: Any) -> str:
 def snippet(source: Source, study: Study, analysis: Analysis) -> str:
     arguments = [f"example={source.example!r}" if source.example else repr(source.name)]
     if study.view.life_table == UPLOADED and study.uploaded_table is not None:
-        arguments.append(
-            f"life_table=sc.LifeTable.read({', '.join(map(repr, study.uploaded_table.name.split(', ')))})"
-        )
+        arguments.append(f"life_table=sc.LifeTable.read({read_arguments(study.uploaded_table.name)})")
     if study.settings.joins:
         arguments.append(f"join={list(dict.fromkeys(join.file for join in study.settings.joins))!r}")
     opening = _call("sc.open_cohort", *arguments, settings=study.settings)

@@ -7,8 +7,8 @@ from PIL import Image
 import survcore as sc
 from survcore import formats
 from tests.browser.driver import serve
-from tests.cohorts import POPULATION
 
+POPULATION = sc.Population(sc.LifeTable.builtin("france-projected"), age="age", sex="sex", date="year")
 ONE = {"time": "years", "event": "death"}
 
 
@@ -37,7 +37,7 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     )
     assert formats.interval(ratio, "ratio") in user.text
 
-    user.go("Versus population").sees("of the follow-up lies outside the life table's years")
+    user.go("Versus population").sees("The French life table is a projection")
     assert (
         formats.interval(sc.smr(frame, **ONE, population=POPULATION, by="sex").loc["male"], "ratio")
         in user.text
