@@ -1,6 +1,7 @@
 """The `survcore` command: serve the dashboard, or rebuild a report."""
 
 import argparse
+import os
 import runpy
 import sys
 import threading
@@ -14,6 +15,7 @@ from survcore.i18n import LANGUAGES, speaking, tr
 from survcore.version import __version__
 
 _SECONDS_TO_LISTEN = 0.3
+_LIFE_TABLES = "SURVCORE_LIFE_TABLES"  # read by population/server_tables.py, which is slow to import
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -22,6 +24,12 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--port", type=int, help="default: 8501, or the next free one")
     parser.add_argument("--address", default="127.0.0.1", help="default: %(default)s, this machine only")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument(
+        "--life-tables",
+        metavar="DIR",
+        default=os.environ.get(_LIFE_TABLES),
+        help=f"a folder of life tables to offer to every user; default: ${_LIFE_TABLES}",
+    )
     report = parser.add_subparsers(dest="command").add_parser(
         "report", help="build a report without a browser"
     )
@@ -44,6 +52,17 @@ def _load_pages_in_background(folder: Path) -> None:
 
 
 def _serve(arguments: argparse.Namespace) -> int:
+    if arguments.life_tables:
+        tables = os.path.abspath(os.path.expanduser(arguments.life_tables))
+        if not (os.path.isdir(tables) and os.access(tables, os.R_OK | os.X_OK)):
+            problem = tr(
+                "“{folder}” is not a folder that can be read. Correct --life-tables or {variable}.",
+                folder=arguments.life_tables,
+                variable=_LIFE_TABLES,
+            )
+            print(f"survcore: {problem}", file=sys.stderr)
+            return 2
+        os.environ[_LIFE_TABLES] = tables
     package = Path(__file__).parent
     folder = (
         package / "dashboard" if (package / "dashboard").is_dir() else package.parent

@@ -1,23 +1,28 @@
 """Taking files from the user."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import streamlit as st
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import in_language, setting, translated
+from pages.widgets.inputs import Binding, in_language, setting, translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import leave_example, workspace
 from survcore.analyses.population.life_table import coverage_notes
 from survcore.errors import DataError
 from survcore.i18n import tr
-from survcore.io.reading import EXTENSIONS
+from survcore.population.downloads import Download
 from survcore.population.life_table import BUILT_IN, LifeTable
+from survcore.population.server_tables import TABLE_EXTENSIONS, read_server_table, server_tables
 from survcore.report.saved import load
 from survcore.study.matching import UPLOADED, matched_population
 from survcore.study.study import Study
 
 _INSEE = "https://www.insee.fr"
+_ON_SERVER = "server/"
+_CHOOSING, _REFUSED = "life table", "refused life table"
 
 
 def upload(
@@ -59,28 +64,108 @@ def open_saved_analysis() -> None:
     upload(tr("Open a saved analysis"), "analysis", ["json"], take)
 
 
+@dataclass
+class _Choosing:
+    """Files with several countries or variants, kept so that the user can pick one, then another."""
+
+    download: Download
+    country: str | None
+    variant: str | None
+    table: LifeTable | None = None
+
+
+def _use(table: LifeTable) -> None:
+    # Results are cached under their table's id(), which a later table could take if this one were freed.
+    st.session_state.setdefault("life tables used", []).append(table)
+    workspace().life_table = table
+    setting("view", "life_table").store(UPLOADED)
+
+
+def _take(download: Download) -> None:
+    workspace().drafts.pop(_CHOOSING, None)
+    if len(download.countries) > 1 or len(download.variants) > 1:
+        country, variant = (
+            own[0] if len(own) == 1 else None for own in (download.countries, download.variants)
+        )
+        workspace().drafts[_CHOOSING] = _Choosing(download, country, variant)
+    else:
+        _use(LifeTable.from_frame(*download.choose(None, None)))
+
+
+def _pick_table(key: str) -> None:
+    if not key.startswith(_ON_SERVER):
+        workspace().drafts.pop(_CHOOSING, None)
+        setting("view", "life_table").store(key)
+        return
+    name = key.removeprefix(_ON_SERVER)
+    try:
+        _take(read_server_table(name))
+    except DataError as error:
+        st.session_state[_REFUSED] = tr(
+            "The server's table “{name}” cannot be used; tell whoever runs Survcore. {problem}",
+            name=name,
+            problem=str(error),
+        )
+
+
+def _choose_country(choosing: _Choosing) -> None:
+    download = choosing.download
+
+    def store(field: str, value: str | None) -> None:
+        setattr(choosing, field, value)
+        choosing.table = None
+        if choosing.country and (choosing.variant or not download.variants):
+            try:
+                choosing.table = LifeTable.from_frame(*download.choose(choosing.country, choosing.variant))
+                _use(choosing.table)
+            except DataError as error:
+                st.session_state[_REFUSED] = str(error)
+
+    questions = (
+        ("country", tr("Country"), download.countries),
+        ("variant", tr("Variant"), download.variants),
+    )
+    for place, (field, label, options) in zip(st.columns([3, 2]), questions):
+        if len(options) > 1:
+            binding = Binding(f"life table/{field}", getattr(choosing, field), partial(store, field))
+            with place:
+                inputs.pick(label, options, binding, nothing=tr("Choose…"))
+    if choosing.table is None or choosing.table is not workspace().life_table:
+        waiting = tr(
+            "“{name}” holds several tables. Until you choose one, results use the life table above.",
+            name=download.name,
+        )
+        box("info", [waiting])
+
+
 def choose_life_table() -> None:
     own = workspace()
-
-    def take(files: dict[str, bytes]) -> None:
-        own.life_table = LifeTable.from_files(files)
-        setting("view", "life_table").store(UPLOADED)
-
     tables = translated(BUILT_IN) | ({UPLOADED: own.life_table.name} if own.life_table else {})
+    tables |= {_ON_SERVER + name: tr("{name} (on this server)", name=name) for name in server_tables()}
     first, second = st.columns([3, 2], vertical_alignment="bottom")
     with first:
-        inputs.pick(tr("Life table"), tables, setting("view", "life_table"))
+        inputs.pick(tr("Life table"), tables, replace(setting("view", "life_table"), store=_pick_table))
     with second, st.popover(tr("Upload a life table"), icon=":material/upload:", width="stretch"):
-        upload(tr("One file, or one per sex"), "table", EXTENSIONS, take, several=True)
+        upload(
+            tr("One file, or one per sex"),
+            "table",
+            TABLE_EXTENSIONS,
+            lambda files: _take(Download.read(files)),
+            several=True,
+        )
         paragraph(
             tr(
                 "For a French cohort, download INSEE's “table 68” workbook (tables de mortalité) and upload "
-                "it as it is. It has every year, whereas the built-in table has two: with older rates, "
-                "expected deaths are too many and the SMR too low."
+                "it as it is: it has the observed rates of every year. For other countries, upload a life "
+                "table from Eurostat, the UN or the Human Mortality Database."
             ),
             "small",
         )
         st.link_button("insee.fr", _INSEE, type="tertiary", icon=":material/open_in_new:")
+    if choosing := own.drafts.get(_CHOOSING):
+        _choose_country(choosing)
+    if refused := st.session_state.pop(_REFUSED, None):
+        box("error", [refused])
 
 
 def with_life_table() -> Study:

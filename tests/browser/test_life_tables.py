@@ -1,0 +1,31 @@
+from tests.browser.driver import serve
+from tests.population.downloads import eurostat_tsv, un_csv
+
+
+def test_the_servers_tables_and_the_choice_of_a_country(visit, tmp_path):
+    (tmp_path / "eurostat.tsv").write_bytes(eurostat_tsv())
+    (tmp_path / "bad.csv").write_text("a,b\n1,2\n")
+    (tmp_path / ".un.csv").write_bytes(un_csv(variants=("Medium", "High")))
+    with serve(flags=("--life-tables", str(tmp_path), "--no-browser", "--port")) as (address, _):
+        user = visit(server=address)
+        user.page.set_viewport_size({"width": 1366, "height": 768})
+        user.click("Use the simulated example").sees("Versus population").go("Versus population").sees(
+            "The French life table is a projection"
+        )
+        answers = [user.main.locator(".sentence").first.inner_text()]
+
+        user.choose("Life table", "bad.csv (on this server)").sees("“bad.csv” cannot be used")
+        assert str(tmp_path) not in user.text
+        user.choose("Life table", "eurostat.tsv (on this server)").sees("Until you choose one")
+        assert user.main.locator(".sentence").first.inner_text() == answers[0]
+        for country in ("Greece", "France"):
+            user.choose("Country", country)
+            answers.append(user.main.locator(".sentence").first.inner_text())
+        assert len(set(answers)) == 3
+        assert "Until you choose one" not in user.text
+
+        user.click("Upload a life table").upload(tmp_path / ".un.csv", "table")
+        user.page.keyboard.press("Escape")
+        user.choose("Country", "France").sees("Until you choose one").choose("Variant", "High")
+        assert "Until you choose one" not in user.text
+        assert user.main.locator(".sentence").first.inner_text() != answers[-1]
