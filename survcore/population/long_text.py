@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import string
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -64,7 +65,7 @@ def each_level(texts: pd.Series, meaning: Callable[[str], Any]) -> pd.Series:
 
 def numbers_in(texts: pd.Series) -> pd.Series:
     """Without the flags that follow them. A colon or dots are missing."""
-    bare = texts.astype("str").str.replace(r"^\s+|\s*[a-z]*\s*$", "", regex=True)
+    bare = texts.astype("str").str.strip().str.rstrip(string.ascii_lowercase + " ")
     is_number = bare.str.fullmatch(r"-?\d*\.?\d+(?:[eE][-+]?\d+)?")
     if len(unread := bare[~is_number & bare.str.contains(r"\d")]):
         raise DataError(
