@@ -1,6 +1,7 @@
 """Choosing the life table: a built-in one, one of the server's, or the user's own."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import streamlit as st
 
@@ -12,63 +13,115 @@ from pages.widgets.workspace import workspace
 from survcore.analyses.population.life_table import coverage_notes
 from survcore.errors import DataError
 from survcore.i18n import tr
-from survcore.io.reading import EXTENSIONS
-from survcore.population.agencies import SeveralCountries
+from survcore.population.downloads import Download
 from survcore.population.life_table import BUILT_IN, LifeTable
-from survcore.population.shelf import shelved_files, shelved_names
+from survcore.population.server_tables import TABLE_EXTENSIONS, read_server_table, server_tables
 from survcore.study.matching import UPLOADED, matched_population
 from survcore.study.study import Study
 
 _INSEE = "https://www.insee.fr"
-_SHELVED, _AWAITING, _REFUSED = "shelf/", "life table awaiting its country", "refused life table"
+_ON_SERVER = "server/"
+_CHOOSING, _REFUSED = "life table", "refused life table"
 
 
-def _take(files: dict[str, bytes], country: str | None = None) -> None:
-    st.session_state.pop(_AWAITING, None)
-    try:
-        workspace().life_table = LifeTable.from_files(files, country)
-    except SeveralCountries as question:
-        st.session_state[_AWAITING] = files, question.countries
+@dataclass
+class _Choosing:
+    """Files with several countries or variants, kept so that the user can pick one, then another."""
+
+    download: Download
+    country: str | None
+    variant: str | None
+    table: LifeTable | None = None
+
+
+def _use(table: LifeTable) -> None:
+    workspace().life_table = table
+    setting("view", "life_table").store(UPLOADED)
+
+
+def _take(download: Download) -> None:
+    workspace().drafts.pop(_CHOOSING, None)
+    if len(download.countries) > 1 or len(download.variants) > 1:
+        country, variant = (
+            own[0] if len(own) == 1 else None for own in (download.countries, download.variants)
+        )
+        workspace().drafts[_CHOOSING] = _Choosing(download, country, variant)
     else:
-        setting("view", "life_table").store(UPLOADED)
+        _use(LifeTable.from_frame(*download.choose(None, None)))
 
 
-def _picked(key: str | None, country: str | None = None) -> None:
-    """A table of the server's becomes the user's own, so that a saved analysis keeps its rates."""
+def _pick_table(key: str) -> None:
+    if not key.startswith(_ON_SERVER):
+        workspace().drafts.pop(_CHOOSING, None)
+        setting("view", "life_table").store(key)
+        return
+    name = key.removeprefix(_ON_SERVER)
     try:
-        if key is None:
-            _take(st.session_state[_AWAITING][0], country)
-        elif key.startswith(_SHELVED):
-            _take(shelved_files(key.removeprefix(_SHELVED)))
-        else:
-            st.session_state.pop(_AWAITING, None)
-            setting("view", "life_table").store(key)
+        _take(read_server_table(name))
     except DataError as error:
-        st.session_state[_REFUSED] = str(error)
+        st.session_state[_REFUSED] = tr(
+            "The server's table “{name}” cannot be used; tell whoever runs Survcore. {problem}",
+            name=name,
+            problem=str(error),
+        )
+
+
+def _choose_country(choosing: _Choosing) -> None:
+    download = choosing.download
+
+    def store(field: str, value: str | None) -> None:
+        setattr(choosing, field, value)
+        choosing.table = None
+        if choosing.country and (choosing.variant or not download.variants):
+            try:
+                choosing.table = LifeTable.from_frame(*download.choose(choosing.country, choosing.variant))
+                _use(choosing.table)
+            except DataError as error:
+                st.session_state[_REFUSED] = str(error)
+
+    questions = (
+        ("country", tr("Country"), download.countries),
+        ("variant", tr("Variant"), download.variants),
+    )
+    for place, (field, label, options) in zip(st.columns([3, 2]), questions):
+        if len(options) > 1:
+            binding = Binding(f"life table/{field}", getattr(choosing, field), partial(store, field))
+            with place:
+                inputs.pick(label, options, binding, nothing=tr("Choose…"))
+    if choosing.table is None or choosing.table is not workspace().life_table:
+        waiting = tr(
+            "“{name}” holds several tables. Until you choose one, results use the life table above.",
+            name=download.name,
+        )
+        box("info", [waiting])
 
 
 def choose_life_table() -> None:
     own = workspace()
-    tables = {_SHELVED + name: tr("{name} (on the server)", name=name) for name in shelved_names()}
-    tables = translated(BUILT_IN) | tables | ({UPLOADED: own.life_table.name} if own.life_table else {})
+    tables = translated(BUILT_IN) | ({UPLOADED: own.life_table.name} if own.life_table else {})
+    tables |= {_ON_SERVER + name: tr("{name} (on this server)", name=name) for name in server_tables()}
     first, second = st.columns([3, 2], vertical_alignment="bottom")
     with first:
-        inputs.pick(tr("Life table"), tables, replace(setting("view", "life_table"), store=_picked))
+        inputs.pick(tr("Life table"), tables, replace(setting("view", "life_table"), store=_pick_table))
     with second, st.popover(tr("Upload a life table"), icon=":material/upload:", width="stretch"):
-        upload(tr("One file, or one per sex"), "table", (*EXTENSIONS, "gz"), _take, several=True)
+        upload(
+            tr("One file, or one per sex"),
+            "table",
+            TABLE_EXTENSIONS,
+            lambda files: _take(Download.read(files)),
+            several=True,
+        )
         paragraph(
             tr(
                 "For a French cohort, download INSEE's “table 68” workbook (tables de mortalité) and upload "
-                "it as it is: it has the true rates of every year. The files of Eurostat, the UN and the "
-                "Human Mortality Database are read too."
+                "it as it is: it has the observed rates of every year. For other countries, upload a life "
+                "table from Eurostat, the UN or the Human Mortality Database."
             ),
             "small",
         )
         st.link_button("insee.fr", _INSEE, type="tertiary", icon=":material/open_in_new:")
-    if _AWAITING in st.session_state:
-        box("doubt", [tr("That life table holds several countries, and is not used until you choose one.")])
-        country = Binding("life table's country", None, lambda name: _picked(None, name))
-        inputs.pick(tr("Country"), st.session_state[_AWAITING][1], country, nothing=tr("Choose…"))
+    if choosing := own.drafts.get(_CHOOSING):
+        _choose_country(choosing)
     if refused := st.session_state.pop(_REFUSED, None):
         box("error", [refused])
 

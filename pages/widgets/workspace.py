@@ -81,7 +81,9 @@ class Workspace:
     def study_key(self, view: View | None = None) -> str:
         assert self.source is not None
         return key_of(
-            self._digests, replace(self.settings, view=view or self.settings.view), id(self.life_table)
+            self._digests,
+            replace(self.settings, view=view or self.settings.view),
+            self.life_table and self.life_table.digest,
         )
 
     def cohort(self) -> Cohort:

@@ -1,6 +1,7 @@
 """Yearly death rates by sex, calendar year and age."""
 
-from dataclasses import dataclass, field, replace
+import hashlib
+from dataclasses import dataclass, field
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -11,14 +12,15 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.errors import DataError, require_choice
 from survcore.i18n import listing, mark, tr
-from survcore.population.projection import YEARS, projected_rates
-from survcore.population.table_files import read_rates
+from survcore.lazy import lazy
+from survcore.population import projection
+from survcore.population.downloads import Download
 from survcore.words import sexes_of
 
 SEXES = ("male", "female")
 PROJECTED = "france-projected"
 BUILT_IN = {
-    PROJECTED: mark("France, projected from INSEE 1988-90 and 2000-02"),
+    PROJECTED: mark("France (projection from INSEE's 1988-90 and 2000-02)"),
     "france": mark("France (INSEE, 1988-90 and 2000-02)"),
     "united-states": mark("United States (NCHS, 1940-2014)"),
     "slovenia": mark("Slovenia (census data, 1930-2020)"),
@@ -41,30 +43,30 @@ class LifeTable:
 
     @classmethod
     def read(
-        cls, path: str | PathLike[str], *more: str | PathLike[str], country: str | None = None
+        cls,
+        path: str | PathLike[str],
+        *more: str | PathLike[str],
+        country: str | None = None,
+        variant: str | None = None,
     ) -> "LifeTable":
-        """Read a file, or one file per sex. `country` picks among those of Eurostat's or the UN's."""
-        return cls.from_files({Path(p).name: Path(p).read_bytes() for p in (path, *more)}, country)
+        """Read a file, or one file per sex.
+
+        Where a file from Eurostat or the UN holds several, `country` (a name or the file's code) and
+        `variant` say which.
+        """
+        files = {Path(p).name: Path(p).read_bytes() for p in (path, *more)}
+        return cls.from_files(files, country=country, variant=variant)
 
     @classmethod
-    def from_files(cls, files: dict[str, bytes], country: str | None = None) -> "LifeTable":
-        found = [read_rates(content, name, country) for name, content in files.items()]
-        notes = tuple(dict.fromkeys(note for _, own in found for note in own))
-        cells, name = pd.concat([frame for frame, _ in found]), ", ".join(files)
-        if "country" in cells:
-            name = f"{', '.join(cells['country'].dropna().unique())} ({name})"
-        return cls.from_frame(cells, name, notes)
+    def from_files(
+        cls, files: dict[str, bytes], *, country: str | None = None, variant: str | None = None
+    ) -> "LifeTable":
+        return cls.from_frame(*Download.read(files).choose(country, variant))
 
     @classmethod
     def builtin(cls, name: str) -> "LifeTable":
         require_choice("name", name, BUILT_IN)
-        if name != PROJECTED:
-            return _built_in(name)
-        note = tr(
-            "The life table is a projection from INSEE's of 1988-90 and 2000-02. Before you publish, upload "
-            "its yearly table."
-        )
-        return replace(_projected(), notes=(note,))
+        return _built_in(name)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "", notes: tuple[str, ...] = ()) -> "LifeTable":
@@ -105,6 +107,11 @@ class LifeTable:
     def to_frame(self) -> pd.DataFrame:
         cells = pd.MultiIndex.from_product([SEXES, self.years, self.ages], names=["sex", "year", "age"])
         return pd.DataFrame({"rate": self.rates.ravel()}, index=cells).dropna().reset_index()
+
+    @lazy
+    def digest(self) -> str:
+        parts = (self.name.encode(), *(own.tobytes() for own in (self.ages, self.years, self.rates)))
+        return hashlib.sha256(b"".join(parts)).hexdigest()
 
     @property
     def sexes(self) -> list[str]:
@@ -162,14 +169,11 @@ def _refuse_cells(cells: pd.DataFrame, problem: str) -> None:
 
 @cache
 def _built_in(name: str) -> LifeTable:
+    if name == PROJECTED:
+        known = _built_in("france")
+        note = tr("The French life table is a projection. To publish, upload INSEE's yearly “table 68”.")
+        rates = projection.projected_rates(known.ages, known.years, known.rates)
+        return LifeTable(known.ages, projection.YEARS, rates, name, (note,))
     wide = pd.read_csv(Path(__file__).parent / "tables" / f"{name}.csv", comment="#")
     frame = wide.melt(["sex", "year"], var_name="age", value_name="rate").astype({"age": float})
     return LifeTable.from_frame(frame, name)
-
-
-@cache
-def _projected() -> LifeTable:
-    periods = _built_in("france")
-    return LifeTable(
-        periods.ages, YEARS, projected_rates(periods.ages, periods.years, periods.rates), PROJECTED
-    )

@@ -1,22 +1,23 @@
-"""A yearly life table from two periods, by carrying on the improvement between them."""
+"""Carrying the trend between two periods' rates to other years."""
 
 import numpy as np
 
 from survcore.arrays import Array
 
 YEARS = np.arange(1970.0, 2101.0)
-_SMOOTHING = 8.0  # years of age
-_SLOWER_FROM, _SLOWER_BY = 2019, 0.5
+_SMOOTHING = 8.0  # years of age; the change at a single age is too noisy to carry on for a century
+_SLOWS_AFTER, _LATER_PACE = 2019, 0.6  # at full pace, women would outlive INSEE's own projections
+_FADING_AGES = (90, 110)  # the two periods say little of the oldest, whose rates hardly fall
 
 
 def projected_rates(ages: Array, years: Array, rates: Array) -> Array:
-    """By sex, year of YEARS and age. Both periods are kept exactly, and joined on the log scale."""
-    (first, last), logged = years, np.log(rates)
-    change = (logged[:, 1] - logged[:, 0]) / (last - first)
+    """By sex, `YEARS` and age. The two `years` keep their rates, and log rates are linear between them."""
+    (first, last), logs = years, np.log(rates)
+    change = (logs[:, 1] - logs[:, 0]) / (last - first)
     weights = np.exp(-0.5 * ((ages[:, None] - ages) / _SMOOTHING) ** 2)
-    trend = np.minimum(change @ (weights / weights.sum(axis=0)), 0)
-    between = np.clip(YEARS, first, last)
-    beyond = YEARS - between - (1 - _SLOWER_BY) * np.maximum(YEARS - _SLOWER_FROM, 0)
+    trend = change @ (weights / weights.sum(axis=0)) * np.interp(ages, _FADING_AGES, (1, 0))
+    within = np.clip(YEARS, first, last)
+    beyond = YEARS - within - (1 - _LATER_PACE) * np.maximum(YEARS - _SLOWS_AFTER, 0)
     return np.exp(
-        logged[:, :1] + (between - first)[:, None] * change[:, None] + beyond[:, None] * trend[:, None]
+        logs[:, :1] + change[:, None] * (within - first)[:, None] + trend[:, None] * beyond[:, None]
     )

@@ -37,7 +37,7 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     )
     assert formats.interval(ratio, "ratio") in user.text
 
-    user.go("Versus population").sees("The life table is a projection")
+    user.go("Versus population").sees("life table is a projection")
     frame = frame.assign(age=frame["age"] + 0.5)  # whole years of age mean their middle
     assert (
         formats.interval(sc.smr(frame, **ONE, population=POPULATION, by="sex").loc["male"], "ratio")

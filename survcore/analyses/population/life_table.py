@@ -8,6 +8,7 @@ from survcore.errors import DataError
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
 from survcore.i18n import mark, retranslate, tr, value_text
+from survcore.population.life_table import PROJECTED
 from survcore.relative.mortality import smr
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.matching import life_table_name, life_table_of, matched_population
@@ -19,7 +20,9 @@ SEX_NAMES = {"male": mark("Men"), "female": mark("Women")}
 @method("life_table", EVERY_DESIGN, own_columns=True)
 def table_plots(study: Study, years: tuple[float, ...] = ()) -> Output:
     table = life_table_of(study)
-    chosen, ages = years or tuple(dict.fromkeys([table.years[0], table.years[-1]])), table.ages
+    # The ends of a projection are its least reliable years.
+    usual = (2001.0, 2019.0) if study.view.life_table == PROJECTED else (table.years[0], table.years[-1])
+    chosen, ages = years or tuple(dict.fromkeys(usual)), table.ages
     alive, left, columns = [], [], []
     printed = [age for age in (0, 20, 40, 50, 60, 70, 80) if age >= ages[0]]
     for colour, year in enumerate(chosen):
