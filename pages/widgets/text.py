@@ -15,7 +15,7 @@ STYLE = (
 [data-testid="stMainBlockContainer"] { max-width: 68rem; padding: 3rem 2.5rem 5rem; }
 [data-testid="stSidebarHeader"] { height: 2rem; margin-bottom: 0; }
 [data-testid="stSidebarNavLink"] { line-height: 1.6; }
-.sentence { font-size: 1.08rem; font-weight: 600; margin: 0; }
+.sentence { font-size: 1.08rem; font-weight: 600; margin: 0; white-space: pre-line; }
 .small { color: #595959; font-size: 0.85rem; margin: 0; }
 .box { border-left: 4px solid; padding: 0.5rem 0.9rem; border-radius: 0.25rem; font-size: 0.93rem; }
 .box p { margin: 0.25rem 0; overflow-wrap: anywhere; }

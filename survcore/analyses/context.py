@@ -13,7 +13,11 @@ from survcore.figures.description import Style
 from survcore.figures.fonts import undrawable
 from survcore.i18n import clauses, listing, retranslate, tr
 from survcore.study import columns as added
-from survcore.study.definitions import clock_summary, design_sentences, preparation_sentences
+from survcore.study.definitions import (
+    clock_summary,
+    design_sentences,
+    preparation_sentences,
+)
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
 
@@ -89,7 +93,7 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
         notes = [*first, *notes, *([] if output.endpoint else endpoint_notes(study)), *last]
         cautions = cautions and cautions + len(first)
         context += _endpoint_and_clock(study, output.endpoint)
-        method = [*design_sentences(study), *method]
+        method = [*design_sentences(study, output.endpoint), *method]
     method = [*preparation_sentences(study, texts_in(options)), *method]
     if subgroup:
         context.append(tr("Subgroup: {subgroup}.", subgroup=subgroup))

@@ -25,6 +25,7 @@ class LifetimeFit(SurvivalFit):
 
     population: Population
     mortality: Mortality
+    cautions: tuple[str, ...]  # those of the notes that can overturn the answer
     graft: GraftLoss | None = None
 
     @property

@@ -22,7 +22,7 @@ from survcore.lifetime.surface import FULL_EVENTS, REDUCED_EVENTS, Exposures, Te
 from survcore.population.matching import Matched, Population, death_rates, match, population_columns
 
 _FEW_IN_A_LEVEL = 5
-_SHORT_FOLLOW_UP = 3.0  # years
+SHORT_FOLLOW_UP = 3.0  # years
 
 
 def _end_of_follow_up(years: Array, event: Array) -> float:
@@ -107,10 +107,13 @@ def lifetime_model(
     lacking = np.array([np.log(rates).sum(), -matched.follow(rows.entry, rows.time)[0].sum()])
     weight = float(special.expit(ratio.optimum.value + lacking[0] - excess.optimum.value - lacking[1]))
     heavier, last = (ratio, excess)[weight < 0.5], _end_of_follow_up(stop, died)
-    notes = [*_simplification_notes(int(died.sum())), *_thin_level_notes(rows, design.columns)]
-    if last < _SHORT_FOLLOW_UP:
-        notes.append(
-            tr("Few patients are followed for 3 years, which is too short to say much of a lifetime.")
+    simpler, cautions = _simplification_notes(int(died.sum())), _thin_level_notes(rows, design.columns)
+    if died.sum() < REDUCED_EVENTS:
+        cautions = [*simpler, *cautions]
+    if last < SHORT_FOLLOW_UP:
+        cautions.insert(
+            0,
+            tr("Follow-up is under 3 years for most patients, which is too short to say much of a lifetime."),
         )
     fields = fit_fields(
         heavier.optimum,
@@ -119,7 +122,7 @@ def lifetime_model(
         rows,
         events=int(died.sum()),
         level=level,
-        notes=[*notes, *matched.notes(rows.entry, rows.time)],
+        notes=list(dict.fromkeys([*cautions, *simpler, *matched.notes(rows.entry, rows.time)])),
         loglik=heavier.loglik + lacking[int(weight < 0.5)] - died.sum() * np.log(matched.per_year),
         converged=ratio.optimum.converged and excess.optimum.converged,
     )
@@ -128,6 +131,7 @@ def lifetime_model(
         last_times=np.array([last * matched.per_year]),
         population=population,
         mortality=Mortality(ratio, excess, weight, last, float(np.quantile(matched.age, 0.95))),
+        cautions=tuple(cautions),
         _strata=(None, [None]),
     )
 

@@ -27,7 +27,7 @@ def definition_of(study: Study) -> str:
         return "none"
     kinds = {*endpoint.counts, *endpoint.competing}
     dates = {kind: column for kind, column in roles.event_dates.items() if column}
-    parts = [
+    parts: list[object] = [
         (sorted(endpoint.counts), sorted(endpoint.competing), endpoint.repeats, endpoint.count_late),
         (roles.origin, roles.last_news, dates) if roles.mode == "dates" else (roles.time, roles.unit),
         (roles.status, roles.status and roles.meanings, roles.row_per, roles.count),
@@ -83,9 +83,9 @@ def preparation_sentences(study: Study, named: Collection[str]) -> list[str]:
     return sentences
 
 
-def design_sentences(study: Study) -> list[str]:
+def design_sentences(study: Study, own_endpoint: str = "") -> list[str]:
     """For the methods: the endpoint, then the clock."""
-    clock, design, sentences = study.clock, study.design, [endpoint_sentence(study)]
+    clock, design, sentences = study.clock, study.design, [own_endpoint or endpoint_sentence(study)]
     if study.spells.late[study.spells.kept].any():
         sentences.append(
             tr("An event was counted even if follow-up for another kind of event had ended before it.")

@@ -30,7 +30,7 @@ def test_the_sentence_rounds_the_table_and_has_the_patients_gender():
         f"against {round(row['Life expectancy in the population'])} for a man of his age"
     )
     assert (
-        f"about {round(10 * row['Chance of ever returning to dialysis'])} such patients in 10 "
+        f"one day is about {round(10 * row['Chance of ever returning to dialysis'])} in 10."
         in output.sentence
     )
     assert output.cautions == 1 and "not a validated clinical tool" in output.notes[0]
@@ -170,3 +170,20 @@ def test_both_endpoints_of_death_give_one_answer(method):
         study_of(with_dates(transplants()), FROM_DATES, {"outcome": own}) for own in ("death", "any-death")
     )
     pd.testing.assert_frame_equal(*(sc.analyse(study, method).tables[0].frame() for study in studies))
+
+
+def test_what_can_overturn_the_answer_stands_by_it():
+    def cautions(frame, **patient):
+        output = time_left(study_of(frame), MAN | patient)[0]
+        return " ".join(output.notes[: output.cautions])
+
+    frame = transplants()
+    short = frame.assign(
+        years=frame["years"].clip(upper=1), status=frame["status"].where(frame["years"] < 1, 0)
+    )
+    assert (
+        "too short" in cautions(short)
+        and "too little to judge" in sc.analyse(study_of(short), "back_test").sentence
+    )
+    assert "at its simplest" in cautions(frame[:40])
+    assert "such a value of sex" in cautions(frame[frame["sex"] == "female"])

@@ -121,7 +121,7 @@ def lifetime(
     idle = idle_notes(["dialysis_multiple"] if dialysis_multiple and not fitted.has_dialysis else [])
     return Output(
         tr("Life expectancy"),
-        " ".join(sentences),
+        "\n".join(sentences),
         [_curves(prognoses), *map(_hundred, prognoses.values(), titles)],
         [
             Table(

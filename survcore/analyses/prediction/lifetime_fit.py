@@ -27,7 +27,7 @@ from survcore.study.tables import entries_of
 RETURNED = "·returned"
 PUBLISHED_MULTIPLE = 3.0
 _HIGHEST_MULTIPLE = 20.0
-_FEWEST_DEATHS, _FEWEST_LATER_DEATHS = 5, 10
+FEWEST_DEATHS, _FEWEST_LATER_DEATHS = 5, 10
 _AT_ONCE = 2000
 
 
@@ -49,10 +49,8 @@ class Lifetime:
 
 
 def _fit(study: Study, model: Model, rows: pd.DataFrame) -> LifetimeFit:
-    if (deaths := int(rows[EVENT].sum())) < _FEWEST_DEATHS:
-        raise DataError(
-            tr("With {n} deaths, nothing can be said of life expectancy. At least 5 are needed.", n=deaths)
-        )
+    if (deaths := int(rows[EVENT].sum())) < FEWEST_DEATHS:
+        raise DataError(tr("Life expectancy needs at least 5 deaths, and these patients have {n}.", n=deaths))
     fit = lifetime_model(
         rows, **study.follow_up, covariates=model.covariates, population=population_of(study)
     )

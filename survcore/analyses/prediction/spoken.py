@@ -45,25 +45,25 @@ def _time_left(years: pd.Series, peers: float) -> dict[str, str]:
     }
 
 
+def _graft_sentence(years: float, chance: float) -> str:
+    time = tr("{n} years", n=round(years)) if years >= _SHORT else tr("{n} months", n=round(12 * years))
+    share = tr("about {n} in 10", n=round(10 * chance))
+    if not 0.1 <= chance <= 0.9:
+        share = tr("less than 1 in 10") if chance < 0.1 else tr("more than 9 in 10")
+    return tr(
+        "On average the graft works for {time}, and the chance of returning to dialysis one day is {share}.",
+        time=time,
+        share=share,
+    )
+
+
 def spoken(prognosis: Prognosis) -> str:
     whole, sex, clock = prognosis.whole, prognosis.profile[SEX], prognosis.lifetime.study.clock
     who = "child" if prognosis.age < _ADULT else str(sexes_of([sex])[sex])
     left = _time_left(prognosis.ranged(whole.years).iloc[0], prognosis.peer_years)
     sentences = [tr(_OPENINGS[who], age=int(prognosis.age + 1e-6), **left)]
     if prognosis.lifetime.has_dialysis:
-        chance, graft_years = float(whole.returned[0].item()), float(whole.graft_years[0].item())
-        among = 10 if 0.15 <= chance <= 0.85 else 100
-        sentences.append(
-            tr(
-                "On average the graft works for {time} of that time, and about {chance} such patients in "
-                "{among} return to dialysis one day.",
-                time=tr("{n} years", n=round(graft_years))
-                if graft_years >= _SHORT
-                else tr("{n} months", n=round(12 * graft_years)),
-                chance=round(among * chance),
-                among=among,
-            )
-        )
+        sentences.append(_graft_sentence(float(whole.graft_years[0].item()), float(whole.returned[0].item())))
     if prognosis.start or clock.landmark:
         counted = (
             mark("This is counted from {time}, for someone who is then alive with a working graft.")
@@ -75,16 +75,36 @@ def spoken(prognosis: Prognosis) -> str:
 
 
 def lifetime_cautions(prognoses: list[Prognosis]) -> list[str]:
-    research = tr(
-        "This is a research estimate from the uploaded cohort, not a validated clinical tool. One person "
-        "may live much longer, or much less."
-    )
-    if all(own.whole.years[0].item() <= own.peer_years for own in prognoses):
-        return [research]
+    """What must stand by the answer."""
+    lifetime = prognoses[0].lifetime
+    cautions, sexes = list(lifetime.fit.cautions), set(sexes_of(lifetime.rows[SEX].unique()).values())
+    if any(sexes_of([own.profile[SEX]])[own.profile[SEX]] not in sexes for own in prognoses):
+        cautions.append(
+            tr(
+                "No patient of the cohort has such a value of {columns}, so the model extrapolates.",
+                columns=tr("sex"),
+            )
+        )
+    if any(own.whole.years[0].item() > own.peer_years for own in prognoses):
+        cautions.append(
+            tr(
+                "In this cohort such patients died less than the population, as happens when they are "
+                "chosen for their health. The disease is not what protects them."
+            )
+        )
+    if not lifetime.later_deaths and any(
+        own.whole.dialysis_years[0] > own.whole.graft_years[0] for own in prognoses
+    ):
+        cautions.append(
+            tr(
+                "Most of these years come after a return to dialysis, where mortality is assumed and not "
+                "observed."
+            )
+        )
     return [
+        *cautions,
         tr(
-            "In this cohort such patients died less than the population, as happens when they are chosen "
-            "for their health. The disease is not what protects them."
+            "This is a research estimate from the uploaded cohort, not a validated clinical tool. One "
+            "person may live much longer, or much less."
         ),
-        research,
     ]

@@ -10,7 +10,13 @@ from survcore.analyses.output import Output, Table, counts, figures, ranges, wor
 from survcore.analyses.parts.axes import restricted_label
 from survcore.analyses.parts.calibration import calibration_output, calibration_time
 from survcore.analyses.parts.times import time_axis
-from survcore.analyses.prediction.lifetime_fit import RETURNED, Lifetime, lifetime_method, lifetime_of
+from survcore.analyses.prediction.lifetime_fit import (
+    FEWEST_DEATHS,
+    RETURNED,
+    Lifetime,
+    lifetime_method,
+    lifetime_of,
+)
 from survcore.analyses.registry import method
 from survcore.arrays import Array
 from survcore.engine.kernels import blocks
@@ -20,11 +26,12 @@ from survcore.figures.description import Axis, Layer, Shade
 from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
 from survcore.lifetime.back_test import BackTest, back_test, cut_at, thirds_of_age
+from survcore.lifetime.model import SHORT_FOLLOW_UP
 from survcore.study.columns import AGE, EVENT, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 
-_FEWEST_AT_THE_END = 10
+_FEWEST_AT_THE_END, _FEWEST_TO_JUDGE = 10, 20
 
 
 def _first_events(lifetime: Lifetime) -> pd.DataFrame:
@@ -81,7 +88,7 @@ def _figure(study: Study, tests: dict[str, BackTest], cut: float, end: float, na
     return Figure(tuple(layers), time_axis(study, end), Axis(name, 0, 1, percent=True), lines=14)
 
 
-def _verdict(tests: dict[str, BackTest]) -> str:
+def _verdict(tests: dict[str, BackTest], later_deaths: int, years: float) -> str:
     def misses(test: BackTest) -> bool:
         seen, predicted = test.observed_mean.iloc[0], test.predicted_mean.iloc[0]
         return bool(seen["upper"] < predicted["lower"] or predicted["upper"] < seen["lower"])
@@ -91,6 +98,12 @@ def _verdict(tests: dict[str, BackTest]) -> str:
             "What happened lies outside the predicted range for: {groups}. Do not rely on the lifetime "
             "figures there.",
             groups=listing(missed),
+        )
+    if later_deaths < _FEWEST_TO_JUDGE or years < SHORT_FOLLOW_UP:
+        return tr(
+            "That is too little to judge the model by (years predicted: {years:.2g}; deaths in them: {n}).",
+            years=years,
+            n=later_deaths,
         )
     return tr("In every third of age, what happened agrees with the predicted range.")
 
@@ -106,6 +119,15 @@ def lifetime_back_test(
         lambda low, high: tr("Age {ages}", ages=f"{low:.0f}–{high:.0f}"),
     )
     cut, end = _span(study, rows, groups, cut)
+    deaths = lifetime.rows[TIME][lifetime.rows[EVENT]]
+    if (deaths <= cut).sum() < FEWEST_DEATHS:
+        raise DataError(
+            tr(
+                "Fewer than 5 deaths come before {cut}, too few to fit the model on. Cut follow-up later.",
+                cut=clock.moment(cut),
+            )
+        )
+    later_deaths = int(deaths.between(cut, end, "right").sum())
     early = lifetime.refitted(cut_at(lifetime.rows, TIME, [EVENT, RETURNED], cut))
     tests = back_test(early, rows, TIME, EVENT, groups, end)
     errors = np.array([test.error for test in tests.values()])
@@ -133,7 +155,7 @@ def lifetime_back_test(
     )
     return Output(
         tr("Back-test of the lifetime model"),
-        f"{sentence} {_verdict(tests)}",
+        f"{sentence} {_verdict(tests, later_deaths, (end - cut) / clock.per_year)}",
         [_figure(study, tests, cut, end, name)],
         [Table(restricted_label(clock, 0, end), columns)],
         [

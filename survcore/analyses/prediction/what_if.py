@@ -25,7 +25,7 @@ _ASSUMPTIONS = {
     hazards.EXCESS_HELD: mark("The excess over the population's mortality keeps its last level"),
     hazards.EXCESS_EASES: mark("The excess, if it was falling, falls three times as fast"),
     graft.FEWER_RETURNS: mark("Returns to dialysis become a third rarer"),
-    graft.MORE_RETURNS: mark("Returns to dialysis become half as frequent again"),
+    graft.MORE_RETURNS: mark("Returns to dialysis become 1.5 times as frequent"),
     graft.SAFER_DIALYSIS: mark("Mortality on dialysis is {low} times that with a graft"),
     graft.RISKIER_DIALYSIS: mark("Mortality on dialysis is {high} times that with a graft"),
 }

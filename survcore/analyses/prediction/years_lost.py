@@ -101,6 +101,13 @@ def years_lost(
         lost=formats.interval(lost.iloc[0], "tenths"),
         share=formats.interval(share.iloc[0], "hundredths"),
     )
+    if lost["estimate"].iloc[0] < 0:
+        gained = (-lost.iloc[0]).rename({"lower": "upper", "upper": "lower"})
+        sentence = tr(
+            "On average these patients lose no life: they live {gained} years longer than the general "
+            "population.",
+            gained=formats.interval(gained, "tenths"),
+        )
     if compared:
         each = [(name, formats.interval(lost.iloc[i], "tenths")) for i, name in enumerate(compared, 1)]
         sentence += " " + tr(
@@ -135,9 +142,9 @@ def years_lost(
                 [words(tr("Group"), labels), counts(tr("Patients"), map(np.sum, masks)), *columns],
             )
         ],
-        [caution, *notes, *lifetime_notes(lifetime)],
+        [*lifetime.fit.cautions, caution, *notes, *lifetime_notes(lifetime)],
         f"{lifetime_method(lifetime)} {method}",
         lifetime.fit,
-        cautions=1,
+        cautions=len(lifetime.fit.cautions) + 1,
         endpoint=endpoint_sentence(lifetime),
     )
