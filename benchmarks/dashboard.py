@@ -35,6 +35,7 @@ CLICKS = {
     "tick a covariate": lambda user: user.click("age55"),
     "switch to Weibull": lambda user: user.choose("Model", "Weibull"),
 } | {f"open {page}": lambda user, page=page: user.go(page) for page in PAGES}
+CLICKS["Prediction: change the patient"] = lambda user: user.go("Prediction").choose("sex", "female")
 
 
 def redraw(user, action):

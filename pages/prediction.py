@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.prediction_forms.lifetime import VIEWS, lifetime_views
+from pages.prediction_forms.lifetime import VIEWS, lifetime_form, lifetime_views
 from pages.prediction_forms.listed import listed_patients
 from pages.widgets import illness_form, inputs, pickers, shell, states_form
 from pages.widgets.inputs import choice, timed, translated
@@ -119,12 +119,16 @@ def _survival(views: Any) -> None:
         _other_model(study, kept[chosen.value])
     elif lifetime:
         with views:
-            with st.popover(tr("Covariates and life table"), icon=":material/tune:"):
-                pick_model()
-                settings = st.container(width=560)
+            # A widget that is drawn inside a closed popover forgets its value.
+            label = tr("Covariates and life table")
+            with st.popover(label, icon=":material/tune:", key="lifetime", on_change="rerun") as popover:
+                if popover.open:
+                    with st.container(width=560):
+                        pick_model()
+                        lifetime_form(study)
             view = inputs.switch(tr("Show"), translated(VIEWS), choice("prediction/who"))
         form, answer = st.columns([1, 2], gap="medium")
-        lifetime_views(study, view, form, answer, settings)
+        lifetime_views(study, view, form, answer)
     else:
         pick_model()
         _other_model(study, _weibull(study))

@@ -122,11 +122,17 @@ def _trust(study: Study, covariates: list[str], form: Any, answer: Any) -> None:
         show(check, covariates=covariates, **time)
 
 
-def lifetime_views(study: Study, view: str, form: Any, answer: Any, settings: Any) -> None:
-    with settings:
-        chosen, options = _covariates(study)
-        covariates = inputs.pick_many(tr("Covariates, besides age"), options, chosen, ticks=True)
-        choose_life_table()
+def lifetime_form(study: Study) -> None:
+    chosen, options = _covariates(study)
+    inputs.pick_many(tr("Covariates, besides age"), options, chosen, ticks=True)
+    choose_life_table()
+
+
+def lifetime_views(study: Study, view: str, form: Any, answer: Any) -> None:
+    chosen, options = _covariates(study)
+    covariates = tuple(
+        column for column in options if isinstance(chosen.value, list | tuple) and column in chosen.value
+    )
     with answer:
         lifetime = lifetime_of(study.using(covariates), covariates)
     if view == "described":

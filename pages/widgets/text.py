@@ -25,6 +25,7 @@ STYLE = (
 .stMainBlockContainer > div > div:has(.st-key-redefined) { position: sticky; top: 0; z-index: 999991; }
 .st-key-redefined { background: white; padding: 0.6rem 0; gap: 0.5rem; border-bottom: 1px solid #ccc; }
 .st-key-redefined .box { max-height: 7rem; overflow: auto; }
+.st-key-question [data-testid="stHorizontalBlock"] p { margin: 0; }
 .scroll { max-height: 36rem; overflow: auto; }
 """
 )

@@ -52,6 +52,10 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
         "Knowing follow-up only to"
     )
 
+    user.click("One patient").click("Covariates and life table").click("dgf")
+    without = sc.analyse(sc.open_cohort(path), "lifetime", covariates=["sex"], profiles=[patient])
+    user.sees(without.sentence).page.keyboard.press("Escape")
+
     user.go("Survival").sees("at 5 years (95% CI), by sex")
     user.choose("Subgroup by", "dgf").choose("dgf", "1")
     assert "992 of 2,864 patients" in user.sidebar

@@ -161,10 +161,13 @@ def test_each_misread_file_is_right_after_the_obvious_replies(name):
 
 @needs_shared
 def test_the_misread_files_whose_fault_is_not_in_the_curve():
-    def study(name):
-        return sc.open_cohort(SHARED / "files" / "misread" / name)
+    def study(name, **settings):
+        return sc.open_cohort(SHARED / "files" / "misread" / name, settings=settings)
 
-    assert "(SMR, 95% CI): 970 " in sc.analyse(study("age_months.csv"), "smr").sentence
+    assert (
+        "(SMR, 95% CI): 970 "
+        in sc.analyse(study("age_months.csv", view={"life_table": "france"}), "smr").sentence
+    )
     assert sc.analyse(study("entry_at_zero.csv"), "kaplan_meier").plot().at_risk[0].count(
         np.arange(3.0)
     ).tolist() == [30, 30, 27]

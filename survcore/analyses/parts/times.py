@@ -37,9 +37,9 @@ def drawn_end(study: Study) -> float:
 def usual_breaks(study: Study) -> list[float]:
     times, per_year = usual_times(study), study.clock.per_year
     oldest = float(np.ceil(study.last_time / per_year - 1e-9) * per_year)
-    # Most deaths come at the oldest ages, so no age is left out.
+    # Times that start late are ages, and most deaths come at the oldest.
     return (
-        [0.0, *times, oldest] if study.clock.age_scale and oldest > times[-1] * (1 + 1e-5) else [0.0, *times]
+        [0.0, *times, oldest] if study.first_time > 0 and oldest > times[-1] * (1 + 1e-5) else [0.0, *times]
     )
 
 
