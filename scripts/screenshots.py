@@ -25,8 +25,6 @@ def main() -> None:
             "Prediction": "prediction",
         }.items():
             user.go(page)
-            if page == "Prediction":
-                user.type("Year of transplant", "1994").type("Days to graft function", "10")
             shoot(name)
 
 

@@ -13,7 +13,7 @@ from survcore.i18n import listing, tr
 from survcore.io.reading import Reading
 from survcore.lazy import lazy
 
-_SAMPLE = 20_000
+_SAMPLE = 5000
 MOST_ANSWERS = 6
 
 
