@@ -108,13 +108,11 @@ def _survival(views: Any) -> None:
     study, chosen = pickers.followed(), choice("prediction/model")
     kept, lifetime = models_of(study), has_lifetime_model(study)
 
-    def pick_model() -> None:
+    if kept or not lifetime:
         advice = tr("To use another model, keep it on the Risk factors or Relative models page.")
         usual = tr("Lifetime model") if lifetime else default_prediction_model(study).name
         inputs.pick(tr("Model"), list(kept), chosen, nothing=usual, help=advice)
-
     if chosen.value in list(kept):
-        pick_model()
         announce_redefinitions()
         _other_model(study, kept[chosen.value])
     elif lifetime:
@@ -124,13 +122,11 @@ def _survival(views: Any) -> None:
             with st.popover(label, icon=":material/tune:", key="lifetime", on_change="rerun") as popover:
                 if popover.open:
                     with st.container(width=560):
-                        pick_model()
                         lifetime_form(study)
             view = inputs.switch(tr("Show"), translated(VIEWS), choice("prediction/who"))
         form, answer = st.columns([1, 2], gap="medium")
         lifetime_views(study, view, form, answer)
     else:
-        pick_model()
         _other_model(study, _weibull(study))
 
 

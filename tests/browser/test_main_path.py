@@ -52,7 +52,8 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
         "Knowing follow-up only to"
     )
 
-    user.click("One patient").click("Covariates and life table").click("dgf")
+    user.click("One patient").click("Covariates and life table")
+    user.page.get_by_test_id("stPopoverBody").locator("button").get_by_text("dgf", exact=True).click()
     without = sc.analyse(sc.open_cohort(path), "lifetime", covariates=["sex"], profiles=[patient])
     user.sees(without.sentence).page.keyboard.press("Escape")
 
