@@ -16,7 +16,7 @@ from survcore.lifetime.hazards import Mortality, Patients
 from survcore.lifetime.lattice import cell_of, population_rates
 from survcore.lifetime.outlook import Outlook
 from survcore.population.matching import PER_YEAR, Population, match, population_columns
-from survcore.survival.predictions import BEYOND, Changes, SurvivalFit
+from survcore.survival.predictions import BEYOND, Changes, SurvivalFit, require_time_left
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -89,13 +89,7 @@ class LifetimeFit(SurvivalFit):
     ) -> pd.DataFrame:
         """The mean time left after `given`, up to the time in the column `horizon`."""
         stop, outlook = np.inf if horizon is None else horizon, self._outlook_of(profile, beyond, changes)
-        if not 0 <= given < stop:
-            raise DataError(
-                tr(
-                    "The time already survived must be before the horizon, {horizon:.4g}.",
-                    horizon=float(stop),
-                )
-            )
+        require_time_left(given, stop)
         years = outlook.course([stop / self.per_year], given / self.per_year).years
         table = outlook.variants.ranges(years * self.per_year, self.level, "log")
         return table.assign(upper=table["upper"].clip(upper=stop - given), horizon=stop)

@@ -22,6 +22,13 @@ BEYOND = ("model", "held", "population")
 Changes: TypeAlias = Sequence[tuple[float, Profile]]  # from each time on, these values replace the profile's
 
 
+def require_time_left(given: float, stop: float) -> None:
+    if not 0 <= given < stop:
+        raise DataError(
+            tr("The time already survived must be before the horizon, {horizon:.4g}.", horizon=float(stop))
+        )
+
+
 def frailty_notes(groups: int, column: str) -> list[str]:
     if groups < 2:
         raise DataError(
@@ -168,13 +175,7 @@ class SurvivalFit(Fit):
         stop = min(
             np.inf if horizon is None else horizon, self.reach(profile) if beyond == "model" else np.inf
         )
-        if not 0 <= given < stop:
-            raise DataError(
-                tr(
-                    "The time already survived must be before the horizon, {horizon:.4g}.",
-                    horizon=float(stop),
-                )
-            )
+        require_time_left(given, stop)
         corners = np.concatenate(
             [
                 self._corners(profile),
