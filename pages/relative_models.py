@@ -53,6 +53,7 @@ def render() -> None:
     kind = inputs.switch(tr("Kind of model"), kinds, choice(f"{NAME}/kind"))
     model = model_form(study, NAME, ADDITIVE if kind == "additive" else PROPORTIONAL, kind)
     views = {"model": tr("Ratios"), "relative_hazard": tr("Over time"), "term_tests": tr("Tests and fit")}
+    views["calibration"] = tr("Calibration")
     views |= (
         {"additive_models": tr("Four models")}
         if model.additive
