@@ -54,6 +54,10 @@ class Message(str):
     values: dict[str, Any]
 
 
+class Remark(Message):
+    """A note that explains a result without putting it in doubt."""
+
+
 class _Formatter(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         if isinstance(value, float | np.floating):
@@ -70,13 +74,25 @@ def tr(template: str, /, **values: Any) -> str:
     return message
 
 
+def remark(text: str) -> str:
+    """Flag a translated note as one that a page may fold away."""
+    note = Remark(text)
+    note.template, note.values = (
+        (text.template, text.values) if isinstance(text, Message) else ("{text}", {"text": text})
+    )
+    return note
+
+
 def mark(template: str) -> str:
     """Flag a constant for the catalogue; `tr` translates it where it is shown."""
     return template
 
 
 def retranslate(text: str) -> str:
-    return tr(text.template, **text.values) if isinstance(text, Message) else text
+    if not isinstance(text, Message):
+        return text
+    again = tr(text.template, **text.values)
+    return remark(again) if isinstance(text, Remark) else again
 
 
 def value_text(value: Any) -> str:

@@ -7,11 +7,12 @@ from survcore.analyses.parts.groups import GROUP
 from survcore.analyses.parts.hindsight import needed_landmark
 from survcore.analyses.parts.models import AFTER
 from survcore.analyses.parts.study_notes import endpoint_notes, study_notes
+from survcore.analyses.parts.tails import asked_in_tail_note, stopped_note
 from survcore.analyses.registry import Options, texts_in
 from survcore.engine.inputs import INCOMPLETE
 from survcore.figures.description import Style
 from survcore.figures.fonts import undrawable
-from survcore.i18n import clauses, listing, retranslate, tr
+from survcore.i18n import Remark, clauses, listing, remark, retranslate, tr
 from survcore.study import columns as added
 from survcore.study.definitions import (
     clock_summary,
@@ -24,7 +25,18 @@ from survcore.study.study import Study
 
 def _group_label(study: Study, options: Options) -> str | None:
     by = options.get("by")
-    return study.label(by.column) if by is not None and by.column in study.cohort.everyone else None
+    if by is None or by.column not in study.cohort.everyone:
+        return None
+    return " × ".join(map(study.label, by.columns))
+
+
+def _tail_notes(study: Study, options: Options, output: Output) -> list[str]:
+    ends = [figure.stopped for figure in output.figures if figure.stopped is not None]
+    if not ends:
+        return []
+    asked = [*options.get("times", ()), options.get("horizon") or 0.0]
+    late = [time for time in asked if time > min(ends) * (1 + 1e-8)]
+    return [*(asked_in_tail_note(study, time) for time in late[:1]), stopped_note()]
 
 
 def in_the_files_words(study: Study, options: Options, text: str) -> str:
@@ -78,6 +90,9 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
         replace(figure, title=clauses(filter(None, [figure.title, subgroup]))) for figure in output.figures
     ]
     notes = [retranslate(note) for note in output.notes]
+    if output.cautions is not None:
+        notes[output.cautions :] = map(remark, notes[output.cautions :])
+    notes += (tails := _tail_notes(study, options, output))
     if lacking := [label for figure in figures for label in undrawable(figure, Style())]:
         notes.append(
             tr(
@@ -87,11 +102,10 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
             )
         )
     context = [tr("Simulated data.")] if study.cohort.simulated else []
-    method, cautions = [output.method], output.cautions
+    method = [output.method, *tails[-1:]]
     if not own_columns:
         first, last = study_notes(study, options)
         notes = [*first, *notes, *([] if output.endpoint else endpoint_notes(study)), *last]
-        cautions = cautions and cautions + len(first)
         context += _endpoint_and_clock(study, output.endpoint)
         method = [*design_sentences(study, output.endpoint), *method]
     method = [*preparation_sentences(study, texts_in(options)), *method]
@@ -101,13 +115,15 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
     title, group = output.title, _group_label(study, options)
     if group and "column" not in getattr(title, "values", ()):
         title = tr("{title}, by {column}", title=title, column=group)
+    notes.sort(key=lambda note: isinstance(note, Remark))
+    said = {in_the_files_words(study, options, note): isinstance(note, Remark) for note in notes}
     return replace(
         output,
         title=title,
         figures=figures,
-        notes=list(dict.fromkeys(in_the_files_words(study, options, note) for note in notes)),
+        notes=list(said),
         method=" ".join(filter(None, method)),
-        cautions=cautions,
+        cautions=list(said.values()).count(False),
         context=" ".join(context),
         landmark=None if own_columns else needed_landmark(study, options),
     )

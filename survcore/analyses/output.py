@@ -117,6 +117,18 @@ table.result td.right { white-space: nowrap; }
 """
 
 
+@dataclass(frozen=True)
+class Tile:
+    """A covariate at a glance."""
+
+    column: str
+    title: str
+    contrast: str  # what its ratios compare
+    lines: Sequence[str]
+    clear: bool  # whether its association survives the correction for multiple tests
+    curves: Sequence[tuple[int, Sequence[float]]]  # each group's colour, and its survival at even times
+
+
 @dataclass(frozen=True, repr=False)
 class Output:
     title: str
@@ -128,8 +140,9 @@ class Output:
     result: Any = field(default=None, compare=False)  # the estimator's own
     context: str = ""  # the outcome, the subgroup and the patients
     landmark: float | None = None  # the one that its later covariates need, in years
-    cautions: int | None = None  # how many of the notes stand by the answer, if the rest may fold away
+    cautions: int | None = None  # how many of the first notes can change the conclusion; the rest explain it
     endpoint: str = ""  # a sentence, where it is not the study's
+    tiles: Sequence[Tile] = ()
 
     def plot(self) -> Figure:
         if not self.figures:

@@ -14,6 +14,7 @@ from survcore.cohort.derived import DERIVED_LABELS, with_derived_columns
 from survcore.cohort.endpoint_rows import one_row_each
 from survcore.cohort.history import History, history_of
 from survcore.cohort.identity import Identity, entries, identity_of
+from survcore.cohort.level_order import in_natural_order
 from survcore.cohort.preparation import Prepared, one_row_per_patient, prepared
 from survcore.cohort.proposals.proposal import Columns, Proposal
 from survcore.cohort.proposals.steps import reviewed
@@ -87,7 +88,8 @@ class Cohort:
 
     @lazy
     def uncoded(self) -> pd.DataFrame:
-        return with_derived_columns(self.reading.frame, self.settings)
+        frame = with_derived_columns(self.reading.frame, self.settings)
+        return in_natural_order(frame) if self.settings.readable else frame
 
     @lazy
     def everyone(self) -> pd.DataFrame:

@@ -176,6 +176,7 @@ class View:
     unit: Unit = "years"
     filters: tuple[Filter, ...] = ()
     life_table: str = "france"  # for released settings that name none; a new analysis takes the projection
+    thin_tails: bool = False  # whether curves go on to the last patient
 
 
 @dataclass(frozen=True)
@@ -195,6 +196,9 @@ class Settings:
     criteria: tuple[Criterion, ...] = ()
     timings: dict[str, Timing] = field(default_factory=dict)  # the user's own, by column
     confirmed: tuple[str, ...] | None = None  # the proposals that the user has settled; None for all
+    steps: dict[str, float] = field(default_factory=dict)  # the increase of a number that its ratio is for
+    # Round steps, and levels in natural order. Both change ratios, so released settings have neither.
+    readable: bool = False
 
     @property
     def codes(self) -> dict[Kind, int]:

@@ -59,6 +59,12 @@ def chi_square(statistic: float, df: float, sample: Sample | None = None) -> Tes
     return Test(statistic, df, p) if sample is None else Test(statistic, df, p, sample.dropped, sample.notes)
 
 
+def holm(p: pd.Series) -> pd.Series:
+    """The p-values, corrected for their number."""
+    ordered = p.dropna().sort_values()
+    return (ordered * np.arange(len(ordered), 0, -1)).cummax().clip(upper=1).reindex(p.index)
+
+
 def score_test(score: Array, variance: Array, sample: Sample | None = None) -> Test:
     """score' variance^-1 score, with as many degrees of freedom as the variance has rank."""
     scale = np.sqrt(np.maximum(np.diag(variance), 1e-300))

@@ -115,6 +115,7 @@ class Description:
     margin: tuple[str, ...] = ()  # a text to the right of each category of `y`
     keys: tuple[str, ...] = ()  # what a click on each category of `y` stands for
     lines: float | None = None  # the height that a drawing needs, in lines of text
+    stopped: float | None = None  # the first time at which a curve is cut short, for want of patients
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,12 @@ def covariates_of(study: Study) -> Covariates:
     return study.cohort.memory.get("covariates", lambda: _covariates(study.cohort))
 
 
+def screened_columns(study: Study) -> list[str]:
+    """Those whose comparison is fair: known at the origin, or entered as they change."""
+    known = covariates_of(study)
+    return [*known.main, *(name for name in known.offered if known.timings[name].when == "changing")]
+
+
 def described(study: Study) -> pd.DataFrame:
     """The patients analysed; or the subgroup's rows, where a file of visits gives no single follow-up."""
     try:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.engine.inputs import categories, follow_up, group_rows, require_events
-from survcore.engine.results import Test, score_test, test_table
+from survcore.engine.results import Test, holm, score_test, test_table
 from survcore.engine.ties import Ranks, rank_times
 from survcore.errors import DataError
 from survcore.i18n import tr
@@ -99,5 +99,4 @@ def pairwise_logrank(
             else Test(np.nan, 1, np.nan)
         )
     table = test_table(tests)
-    ordered = table["p"].dropna().sort_values()
-    return table.assign(adjusted_p=(ordered * np.arange(len(ordered), 0, -1)).cummax().clip(upper=1))
+    return table.assign(adjusted_p=holm(table["p"]))

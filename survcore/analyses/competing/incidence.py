@@ -15,13 +15,12 @@ from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, patient_names, profiles_table
 from survcore.analyses.parts.ratios import ratio_rows, side_by_side
 from survcore.analyses.parts.tables import at_times_table, headline, tests_table
-from survcore.analyses.parts.tails import last_of_many, while_many_remain
+from survcore.analyses.parts.tails import drawn_end
 from survcore.analyses.parts.times import time_axis, usual_times
 from survcore.analyses.registry import key_of, method
 from survcore.cohort.settings import Kind
 from survcore.competing.fine_gray import fine_gray
 from survcore.competing.incidence import cumulative_incidence
-from survcore.engine.inputs import follow_up
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.figure import Figure
@@ -29,7 +28,6 @@ from survcore.i18n import tr
 from survcore.study.columns import CAUSE, ENTRY, EVENT, TIME
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.survival.counts import count, count_groups
 from survcore.survival.cox import cox
 
 _MOST_STACKS = 4
@@ -69,11 +67,12 @@ def incidence(
     curve = cumulative_incidence(
         groups.data, time=TIME, cause=CAUSE, entry=study.follow_up.get("entry"), by=groups.by
     )
-    (steps, stopped), at = while_many_remain(curve), groups.at(curve, times)
+    steps, at = groups.drawn(curve.steps()), groups.at(curve, times)
     name = tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
-    at_risk = count_groups(follow_up(groups.data, **study.follow_up, others=[groups.by]), groups.by)
     drawn = [
-        groups.figure(groups.lines(steps[steps["state"] == code], step=True), incidence_axis(name), at_risk)
+        groups.figure(
+            groups.lines(steps[steps["state"] == code], step=True), incidence_axis(name), groups.counts
+        )
     ]
     for group, own in groups.each(steps)[: _MOST_STACKS * (len(curve.parts) <= _MOST_STACKS)]:
         heights = {
@@ -107,7 +106,7 @@ def incidence(
             "{test}: {p}.", test=tr("Gray's test"), p=formats.p_phrase(tests[study.cause_name(code)].p)
         )
         words_used += " " + tr("Groups were compared by Gray's test.")
-    notes = [*curve.notes, *start_notes(groups), *stopped]
+    notes = [*curve.notes, *start_notes(groups)]
     if len(study.endpoint.counts) > 1:
         notes.append(
             tr(
@@ -173,8 +172,7 @@ def predicted(
             (full_profile(study, Model(covariates=covariates), given)[0] for given in profiles),
         )
     )
-    everyone = count(study.rows[TIME].to_numpy(), study.rows[EVENT].to_numpy())
-    end = max(last_of_many(everyone.time, everyone.at_risk), at[-1])
+    end = max(drawn_end(study), at[-1])
     lines = [
         charts.line(fit.incidence(own, np.linspace(0, end, 400)), label, i, step=True)
         for i, (label, own) in enumerate(patients.items())

@@ -4,7 +4,6 @@ from survcore.analyses.output import Output
 from survcore.analyses.parts.axes import survival_axis
 from survcore.analyses.parts.groups import By, grouped
 from survcore.analyses.parts.tables import at_times_table, curve_counts, headline
-from survcore.analyses.parts.times import usual_times
 from survcore.analyses.registry import method
 from survcore.errors import DataError
 from survcore.i18n import tr
@@ -38,7 +37,7 @@ def weighted(
     )
     plain, at = (
         kaplan_meier(data, **study.follow_up, by=groups.by).steps(),
-        curve.at(times or usual_times(study)),
+        groups.at(curve, times),
     )
     lines = groups.lines(curve.steps(), step=True) + groups.lines(
         plain, step=True, band=False, dash=1, suffix=tr("unweighted")

@@ -128,9 +128,9 @@ def table_one(study: Study, columns: tuple[str, ...] = (), by: By | None = None)
         if by
         else tr("Characteristics of the patients")
     )
-    shown = [column for column in columns if by is None or column != by.column]
+    shown = [column for column in columns if by is None or column not in by.columns]
     notes, events = (
-        first_row_notes(study, [*columns, *([by.column] if by else [])]),
+        first_row_notes(study, [*columns, *(by.columns if by else [])]),
         int(groups.data[EVENT].sum()),
     )
     sentence = tr("{n} patients, of whom {events} had the event studied.", n=len(groups.data), events=events)

@@ -65,7 +65,7 @@ def follow_up_summary(study: Study, by: By | None = None) -> Output:
         tr("Events and follow-up"),
         groups.sentence(opening, medians.reset_index(), "fixed"),
         tables=[Table(tr("Events and follow-up"), columns)],
-        notes=[*curve.notes, *first_row_notes(study, [by.column] if by and not side_by_side else [])],
+        notes=[*curve.notes, *first_row_notes(study, by.columns if by and not side_by_side else [])],
         method=words_used,
         result=curve,
     )

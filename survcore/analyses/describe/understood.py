@@ -6,7 +6,6 @@ from survcore.analyses.output import Output
 from survcore.analyses.parts.axes import survival_axis
 from survcore.analyses.parts.common_start import from_common_start
 from survcore.analyses.parts.groups import grouped
-from survcore.analyses.parts.tails import while_many_remain
 from survcore.analyses.registry import method
 from survcore.cohort.proposals.proposal import quoted
 from survcore.errors import DataError
@@ -90,6 +89,6 @@ def understood(study: Study) -> Output:
     drawn = []
     if Design.REPEATED_EVENTS not in study.design:
         groups = from_common_start(grouped(study, None))
-        steps = while_many_remain(kaplan_meier(groups.data, **study.follow_up))[0]
+        steps = kaplan_meier(groups.data, **study.follow_up).steps()
         drawn = [groups.figure(groups.lines(steps, step=True), survival_axis(study))]
     return Output(tr("What was understood"), f"{_follow_up_words(study)} {_size(study)}", drawn)

@@ -1,7 +1,8 @@
 """Comparing groups: the same names, order and colours in every figure and table."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Column, words
+from survcore.analyses.parts.tails import last_of_many
 from survcore.analyses.parts.times import time_axis, usual_times
+from survcore.arrays import Array
 from survcore.cohort.recoding import as_category, cut, quantile_cuts
-from survcore.engine.inputs import EVERYONE, numbers, require_columns
+from survcore.engine.inputs import EVERYONE, follow_up, numbers, require_columns
 from survcore.engine.results import Curve
 from survcore.engine.ties import count_before
 from survcore.errors import DataError
@@ -19,10 +22,11 @@ from survcore.figures import charts
 from survcore.figures.description import AtRisk, Axis, Layer, Line
 from survcore.figures.figure import Figure
 from survcore.i18n import clauses, tr
+from survcore.lazy import lazy
 from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
 from survcore.study.study import Study
 from survcore.study.tables import changing
-from survcore.survival.counts import Counts
+from survcore.survival.counts import Counts, count_groups
 
 GROUP = "·group"
 MOST_GROUPS = 24
@@ -35,6 +39,11 @@ class By:
     column: str
     cuts: tuple[float, ...] = ()
     quantiles: int | None = None
+    crossed: "By | None" = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column, *(self.crossed.columns if self.crossed else ())]
 
 
 def group_name(title: str, group: Any) -> str:
@@ -55,6 +64,37 @@ class Groups:
     title: str
     levels: list[str]  # of the whole cohort, so that a subgroup keeps the colours
     start: float | None = None  # from when the curves are conditional, where that is not the first time
+    at_risk: Mapping[Any, tuple[Array, Array]] | None = None  # times and numbers, if `data` holds stays
+
+    @lazy
+    def counts(self) -> dict[Any, Counts]:
+        return count_groups(follow_up(self.data, **self.study.follow_up, others=[self.by]), self.by)
+
+    @lazy
+    def ends(self) -> dict[Any, float]:
+        """Of the curves that the rule on thin tails cuts short."""
+        followed = self.at_risk or {group: (own.time, own.at_risk) for group, own in self.counts.items()}
+        ends = {group: last_of_many(self.study, *own) for group, own in followed.items()}
+        return {group: end for group, end in ends.items() if end < followed[group][0][-1]}
+
+    def end_of(self, groups: Any) -> Array:
+        return pd.Series(np.asarray(groups, object)).map(self.ends).astype(float).fillna(np.inf).to_numpy()
+
+    def reliable(self, table: pd.DataFrame, time: str = "time") -> pd.DataFrame:
+        """Without the estimates that lie in a thin tail."""
+        thin = table[time].to_numpy() > self.end_of(table["group"]) * (1 + 1e-8)
+        return table.assign(**{name: table[name].mask(thin) for name in ("estimate", "lower", "upper")})
+
+    def drawn(self, steps: pd.DataFrame, step: bool = True) -> pd.DataFrame:
+        """Each curve up to its thin tail. A step is carried on to there."""
+        parts = []
+        for group, own in self.each(steps):
+            end = self.ends.get(group, np.inf)
+            kept = own[own["time"].to_numpy() <= end]
+            parts.append(kept)
+            if step and len(kept) < len(own) and (last := kept["time"].max()) < end:
+                parts.append(kept[kept["time"] == last].assign(time=end))
+        return pd.concat(parts) if parts else steps
 
     @property
     def members(self) -> list[tuple[Any, pd.DataFrame]]:
@@ -65,11 +105,11 @@ class Groups:
         return usual_times(self.study, self.start)
 
     def at(self, curve: Curve, times: Sequence[float] = ()) -> pd.DataFrame:
-        """A curve at the chosen or the usual times. It says nothing before its start."""
+        """A curve at the chosen times, or the usual ones outside its thin tail. Not before its start."""
         table = curve.at(times or self.usual_times)
         early = table["time"] < (self.start or 0) * (1 - 1e-8)
         table.loc[early, ["estimate", "lower", "upper"]] = np.nan
-        return table
+        return table if times else self.reliable(table)
 
     def name(self, group: Any) -> str:
         return tr("All patients") if self.by is None and group == EVERYONE else group_name(self.title, group)
@@ -87,20 +127,24 @@ class Groups:
         def label(group: Any) -> str:
             return ", ".join(filter(None, [self.by and self.name(group), suffix]))
 
-        return [charts.line(own, label(group), self.colour(group), **look) for group, own in self.each(table)]
+        parts = self.each(self.drawn(table, look.get("step", False)))
+        return [charts.line(own, label(group), self.colour(group), **look) for group, own in parts]
 
     def figure(self, layers: Sequence[Layer], y: Axis, counts: Mapping[Any, Counts] | None = None) -> Figure:
         at_risk = tuple(
             AtRisk(self.name(group), self.colour(group), own.followed_at)
             for group, own in (counts or {}).items()
         )
+        every_curve_stops = len(self.ends) == len(self.at_risk or self.counts)
+        high = max(self.ends.values()) * 1.01 if every_curve_stops else None
         coded = all(self.name(level) != level for level in self.levels)
         return Figure(
             tuple(layers),
-            time_axis(self.study, low=self.start),
+            time_axis(self.study, high, self.start),
             y,
             legend_title="" if coded else self.title,
             at_risk=at_risk,
+            stopped=min(self.ends.values(), default=None),
         )
 
     def sentence(self, opening: str, table: pd.DataFrame, style: str) -> str:
@@ -115,10 +159,33 @@ class Groups:
         return tr("{opening}, by {column}: {values}.", opening=opening, column=self.title, values=values)
 
 
+def _crossed(first: Groups, second: Groups) -> Groups:
+    names = [f"{first.title} {a}, {second.title} {b}" for a, b in product(first.levels, second.levels)]
+    one, other = (pd.Categorical(own.data[GROUP], own.levels).codes.astype(int) for own in (first, second))
+    codes = np.where((one < 0) | (other < 0), -1, one * len(second.levels) + other)
+    title = f"{first.title} × {second.title}"
+    _require_few(title, len(np.unique(codes[codes >= 0])))
+    data = first.data.assign(**{GROUP: pd.Categorical.from_codes(codes, names)})
+    return Groups(first.study, data, GROUP, title, names)
+
+
+def _require_few(column: str, count: int) -> None:
+    if count > MOST_GROUPS:
+        raise DataError(
+            tr(
+                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
+                column=column,
+                n=count,
+            )
+        )
+
+
 def grouped(study: Study, by: By | None, data: pd.DataFrame | None = None) -> Groups:
     data = study.rows if data is None else data
     if by is None:
         return Groups(study, data, None, "", [])
+    if by.crossed:
+        return _crossed(grouped(study, replace(by, crossed=None), data), grouped(study, by.crossed, data))
     values = data[require_columns(data, [by.column])[0]]
     if by.cuts or by.quantiles:
         values = pd.Series(numbers(data, by.column), data.index)
@@ -131,14 +198,7 @@ def grouped(study: Study, by: By | None, data: pd.DataFrame | None = None) -> Gr
         levels = (
             study.cohort.levels(by.column, MOST_GROUPS) if by.column in study.cohort.everyone else None
         ) or list(classes.cat.categories)
-    if (count := classes.nunique()) > MOST_GROUPS:
-        raise DataError(
-            tr(
-                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
-                column=by.column,
-                n=count,
-            )
-        )
+    _require_few(by.column, classes.nunique())
     title, roles = study.label(by.column), study.settings.roles
     if study.cohort.source_of(by.column) == roles.age and (study.clock.landmark or study.clock.age_scale):
         title = tr("{age} at the origin", age=title)
@@ -158,7 +218,7 @@ BY_OUTCOME = "·outcome"
 
 def grouped_patients(study: Study, by: By | None) -> Groups:
     """One row each. They can also be grouped by how their follow-up ended."""
-    if by and not study.has_successive_rows and changing(study.rows, [by.column]):
+    if by and not study.has_successive_rows and changing(study.rows, by.columns):
         raise DataError(
             tr(
                 "{column} differs between the rows of one patient, so patients cannot be grouped by it. "

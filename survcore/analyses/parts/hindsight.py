@@ -19,10 +19,12 @@ def covariates_in(options: Options) -> list[str]:
     models = [options.get("model"), *(model for _, model in options.get("models", ()))]
     for model in filter(None, models):
         named += getattr(model, "as_model", model).columns
+    if options.get("covariate") and not any(models):
+        named.append(options["covariate"])
     covariates = options.get("covariates", ())
     named += [c for own in covariates.values() for c in own] if isinstance(covariates, dict) else covariates
     if options.get("by"):
-        named.append(options["by"].column)
+        named += options["by"].columns
     return list(dict.fromkeys(named))
 
 

@@ -13,7 +13,7 @@ from survcore.analyses.parts.ratios import covariate_label
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import key_of
 from survcore.errors import DataError
-from survcore.i18n import listing, tr, value_text
+from survcore.i18n import listing, remark, tr, value_text
 from survcore.study.columns import EVENT
 from survcore.study.study import Study
 
@@ -54,8 +54,8 @@ def _empty_references(study: Study, model: Model) -> list[str]:
     factors = {term.factors[0] for term in fit.terms if term.name in fit.unstable and term.factors[0].levels}
     return [
         tr(
-            "The reference level “{level}” of {column} has no event. Merge it, or choose another under "
-            "“Recode covariates” on the Cohort page.",
+            "The reference level “{level}” of {column} has no event. Choose another reference, or merge it "
+            "under “Recode covariates” on the Cohort page.",
             level=value_text(factor.levels[0]),
             column=study.label(factor.column),
         )
@@ -78,10 +78,12 @@ def model_notes(study: Study, model: Model) -> list[str]:
         demographic_columns(study).values()
     ):
         notes.append(
-            tr(
-                "Age, sex and year act both in the life table and in the model. Their ratios compare "
-                "mortality relative to the population, and may point the other way than in a plain model: "
-                "older patients die more, but their peers do too."
+            remark(
+                tr(
+                    "Age, sex and year act both in the life table and in the model. Their ratios compare "
+                    "mortality relative to the population, and may point the other way than in a plain "
+                    "model: older patients die more, but their peers do too."
+                )
             )
         )
     notes += _empty_references(study, model)

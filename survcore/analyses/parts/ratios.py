@@ -1,5 +1,6 @@
 """A fit's coefficients as clinicians read them: labelled ratios in a table and a forest plot."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 
@@ -9,6 +10,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Column, Table, counts, figures, p_values, ranges, words
 from survcore.analyses.parts.models import AFTER, PERIOD
+from survcore.cohort.steps import step_of, step_words
 from survcore.engine.design import Factor, Term, Within, covariate_columns, covariate_name
 from survcore.engine.results import Fit
 from survcore.figures import charts
@@ -38,7 +40,7 @@ def _factor_label(study: Study, factor: Factor, part: str, intermediate: str) ->
     if factor.levels is None and study.cohort.source_of(factor.column) != factor.column:
         return study.label(factor.column)
     if factor.levels is None and study.cohort.levels(factor.column, 2) != ["0", "1"]:
-        return tr("{label}, per unit", label=name)
+        return f"{name}, {step_words(study.cohort, factor.column)}"
     if len(levels) == 1:
         return tr("{label}: only {level}", label=name, level=part)
     return tr(
@@ -49,24 +51,39 @@ def _factor_label(study: Study, factor: Factor, part: str, intermediate: str) ->
     )
 
 
+def term_label(
+    study: Study, term: Term, intermediate: str | None = None, part_name: Callable[[str], str] = str
+) -> str:
+    joint = ", " if isinstance(term.covariate, Within) else " × "
+    text = joint.join(
+        _factor_label(study, factor, part, intermediate or "")
+        for factor, part in zip(term.factors, term.parts)
+    )
+    return f"{part_name(term.prefix)} | {text}" if term.prefix else text
+
+
+def term_step(study: Study, term: Term) -> float:
+    """What its coefficient is multiplied by, to be that of its label."""
+    numbers = (factor.column for factor in term.factors if factor.levels is None and factor.knots is None)
+    return math.prod(step_of(study.cohort, column) for column in numbers)
+
+
 def ratio_rows(
     study: Study, fit: Fit, intermediate: str | None = None, part_name: Callable[[str], str] = str
 ) -> pd.DataFrame:
     """By term: its label, its covariate's first column, and its ratio, which is NaN if it is no result."""
-
-    def label(term: Term) -> str:
-        joint = ", " if isinstance(term.covariate, Within) else " × "
-        text = joint.join(
-            _factor_label(study, factor, part, intermediate or "")
-            for factor, part in zip(term.factors, term.parts)
-        )
-        return f"{part_name(term.prefix)} | {text}" if term.prefix else text
-
     table = fit.coefficients.rename(columns={"ratio": "estimate"})
     table.loc[list(fit.unstable) if fit.converged or fit.unstable else table.index] = np.nan
+    steps = np.array([term_step(study, term) for term in fit.terms], float)
+    with np.errstate(over="ignore"):
+        table = table.assign(
+            **{name: table[name] * steps for name in ("coef", "se")},
+            **{name: table[name] ** steps for name in ("estimate", "lower", "upper")},
+        )
     curved = np.array([any(factor.knots for factor in term.factors) for term in fit.terms], bool)
     table = table.assign(
-        label=[label(term) for term in fit.terms],
+        label=[term_label(study, term, intermediate, part_name) for term in fit.terms],
+        step=steps,
         column=[term.factors[0].column for term in fit.terms],
         curved=curved,
     )

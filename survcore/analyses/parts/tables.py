@@ -9,7 +9,7 @@ from survcore import formats
 from survcore.analyses.output import Table, counts, figures, p_values, ranges, words
 from survcore.analyses.parts.groups import Groups
 from survcore.engine.results import Curve, Test
-from survcore.i18n import tr
+from survcore.i18n import remark, tr
 from survcore.study.columns import ENTRY
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
@@ -68,7 +68,7 @@ def competing_note(study: Study) -> list[str]:
         "real risk. See Competing events.",
         events=event_list(study.cohort, study.endpoint.competing),
     )
-    return [note]
+    return [remark(note)]
 
 
 def tests_table(title: str, tests: dict[str, Test] | pd.DataFrame) -> Table:

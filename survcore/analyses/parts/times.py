@@ -29,11 +29,6 @@ def usual_times(study: Study, start: float | None = None) -> list[float]:
     return [float(f"{time:.6g}") for time in step * np.arange(first // step + 1, last // step + 1)] or [last]
 
 
-def drawn_end(study: Study) -> float:
-    """Where a model's curves stop: the very last patients say little."""
-    return float(study.patients[TIME].quantile(0.99))
-
-
 def usual_breaks(study: Study) -> list[float]:
     times, per_year = usual_times(study), study.clock.per_year
     oldest = float(np.ceil(study.last_time / per_year - 1e-9) * per_year)

@@ -30,8 +30,8 @@ from survcore.analyses.parts.profiles import (
 )
 from survcore.analyses.parts.ratios import covariate_label
 from survcore.analyses.parts.tables import tests_table
-from survcore.analyses.parts.tails import hazard_end
-from survcore.analyses.parts.times import drawn_end, drawn_times, time_axis, usual_times
+from survcore.analyses.parts.tails import drawn_end, hazard_end
+from survcore.analyses.parts.times import drawn_times, time_axis, usual_times
 from survcore.analyses.registry import method
 from survcore.engine.design import Within, covariate_name
 from survcore.errors import DataError

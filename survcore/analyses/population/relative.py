@@ -11,7 +11,6 @@ from survcore.analyses.parts.axes import survival_axis
 from survcore.analyses.parts.groups import GROUP, By, Groups, grouped, late_events_note
 from survcore.analyses.parts.life_tables import life_table_sentence, population_notes
 from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline, tests_table
-from survcore.analyses.parts.tails import thin_tail_note
 from survcore.analyses.parts.times import interval_column, usual_breaks, usual_times
 from survcore.analyses.registry import method
 from survcore.cohort.recoding import cut
@@ -28,7 +27,6 @@ from survcore.study.endpoints import event_list
 from survcore.study.matching import population_of
 from survcore.study.study import Study
 from survcore.survival.curves import kaplan_meier
-from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 
 METHODS = {
     "pohar-perme": "Pohar Perme",
@@ -48,14 +46,6 @@ def _setting(study: Study, by: By | None) -> tuple[Groups, dict[str, Any]]:
 def _relative(groups: Groups, options: dict[str, Any], name: str, **more: Any) -> Any:
     require_choice("method", name, METHODS)
     return relative_survival(groups.data, **options, method=name, potential_time=_POTENTIAL, **more)
-
-
-def _drawn(curve: Any) -> pd.DataFrame:
-    """Late on, a few old patients weigh so much that the estimate means little."""
-    steps = curve.steps()
-    return steps[
-        steps["at_risk"] >= steps.groupby("group")["at_risk"].transform("max").clip(upper=FEWEST_AT_RISK)
-    ]
 
 
 def _notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str]:
@@ -92,7 +82,8 @@ def _smr_columns(table: pd.DataFrame) -> list[Column]:
 
 
 def _relative_axis(name: str) -> Axis:
-    return Axis(name, 0, percent=True)
+    """Not from 0, which would flatten the departure from 100% that the figure is there to show."""
+    return Axis(name, percent=True)
 
 
 @method("relative_survival", FROM_TIME_ZERO)
@@ -114,19 +105,19 @@ def relative(
     observed, ratios, at = (
         kaplan_meier(used, **study.follow_up, by=groups.by),
         smr(groups.data, **options).reset_index(),
-        curve.at(wanted),
+        groups.at(curve, times),
     )
     both = groups.lines(observed.steps(), tr("observed"), step=True) + groups.lines(
         expected.steps(), tr("expected"), band=False, dash=1
     )
-    steps = _drawn(curve)
+    steps = groups.drawn(curve.steps(), step=False)
     drawn = [
         groups.figure([Rule(1.0), *groups.lines(steps)], _relative_axis(name), curve_counts(observed)),
         groups.figure(both, survival_axis(study), curve_counts(observed)),
     ]
     table = at_times_table(groups, at, name)
     middle = [
-        ranges(tr("Observed"), observed.at(wanted), "percent"),
+        ranges(tr("Observed"), groups.at(observed, times), "percent"),
         figures(tr("Expected"), expected.at(wanted)["estimate"], "percent"),
     ]
     tables = [
@@ -157,7 +148,7 @@ def relative(
         sentence,
         drawn,
         tables,
-        _notes(study, estimator, steps, *curve.notes, *thin_tail_note(groups, observed)),
+        _notes(study, estimator, steps, *curve.notes),
         words_used,
         curve,
     )
@@ -170,11 +161,11 @@ def four_methods(study: Study, times: tuple[float, ...] = ()) -> Output:
         {name: _relative(groups, options, name) for name in METHODS},
         times or usual_times(study),
     )
-    steps = {name: _drawn(curve) for name, curve in curves.items()}
+    steps = {name: groups.drawn(curve.steps(), step=False) for name, curve in curves.items()}
     lines = [charts.line(own, METHODS[name], i, band=i == 0) for i, (name, own) in enumerate(steps.items())]
     columns = [
         words(study.clock.axis_label, map(formats.time, wanted)),
-        *(ranges(METHODS[name], curve.at(wanted), "percent") for name, curve in curves.items()),
+        *(ranges(METHODS[name], groups.at(curve, times), "percent") for name, curve in curves.items()),
     ]
     first = curves["pohar-perme"]
     return Output(
@@ -204,7 +195,7 @@ def life_table(
         _relative(groups, options, estimator, breaks=breaks or usual_breaks(study)),
         tr("Relative survival"),
     )
-    rows = curve.table()
+    rows = curve.table() if breaks else groups.reliable(curve.table(), "stop")
     keys = [groups.column(rows["group"]), interval_column(study, rows)]
 
     def survival_columns(table: pd.DataFrame) -> list[Column]:
@@ -257,7 +248,7 @@ def standardised(
         groups.data.assign(**{"·class": classes}), **options, classes="·class", weights=shares.to_dict()
     )
     at, own = (
-        curve.at(times or usual_times(study)),
+        groups.at(curve, times),
         {group: part.everyone.counts for group, part in curve.parts.items()},
     )
     which_age = (
@@ -268,7 +259,7 @@ def standardised(
     return Output(
         name,
         f"{headline(groups, at, name)} {which_age}",
-        [groups.figure([Rule(1.0), *groups.lines(_drawn(curve))], _relative_axis(name), own)],
+        [groups.figure([Rule(1.0), *groups.lines(curve.steps())], _relative_axis(name), own)],
         [
             at_times_table(groups, at, name),
             Table(
@@ -292,8 +283,8 @@ def crude(study: Study, by: By | None = None, times: tuple[float, ...] = ()) -> 
     groups, options = _setting(study, by)
     curve = crude_mortality(groups.data, **options)
     steps, at = (
-        dict(list(_drawn(curve).groupby("state"))),
-        dict(list(curve.at(times or usual_times(study)).groupby("state"))),
+        dict(list(curve.steps().groupby("state"))),
+        dict(list(groups.at(curve, times).groupby("state"))),
     )
     names = tr("Death from the disease"), tr("Death from other causes")
     lines = groups.lines(steps["disease"], names[0].lower()) + groups.lines(

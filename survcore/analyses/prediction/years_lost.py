@@ -18,7 +18,7 @@ from survcore.analyses.registry import method
 from survcore.arrays import Array
 from survcore.cohort.recoding import cut
 from survcore.figures import charts
-from survcore.i18n import tr
+from survcore.i18n import listing, tr
 from survcore.lifetime.averages import MOST_AVERAGED, group_means
 from survcore.lifetime.hazards import Patients
 from survcore.lifetime.outlook import Outlook, Variants
@@ -78,13 +78,13 @@ def years_lost(
 ) -> Output:
     lifetime, notes = lifetime_of(study, covariates, dialysis_multiple), []
     modelled = {demographic_columns(study)[AGE], *map(study.cohort.source_of, lifetime.model.covariates)}
-    if by is not None and study.cohort.source_of(by.column) not in modelled:
+    if added := [c for c in (by.columns if by else ()) if study.cohort.source_of(c) not in modelled]:
         # Left out of the model, the groups would differ only by their other covariates.
-        lifetime = lifetime_of(study, (*lifetime.model.covariates, by.column), dialysis_multiple)
+        lifetime = lifetime_of(study, (*lifetime.model.covariates, *added), dialysis_multiple)
         notes.append(
             tr(
                 "{column} was added to the model, so that its groups can differ.",
-                column=study.label(by.column),
+                column=listing(map(study.label, added)),
             )
         )
     rows, groups = lifetime.rows, grouped(study, by, lifetime.rows)

@@ -15,14 +15,13 @@ from survcore.analyses.parts.model_checks import require_maximum
 from survcore.analyses.parts.models import ACCELERATED, AFTER, PROPORTIONAL, Model
 from survcore.analyses.parts.ratios import fit_summary, ratio_rows, side_by_side
 from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
-from survcore.analyses.parts.times import drawn_times, time_axis
+from survcore.analyses.parts.times import drawn_times
 from survcore.analyses.registry import key_of, method
 from survcore.engine.design import covariate_columns, covariate_name
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL
-from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH, Design
 from survcore.study.study import Study
@@ -54,13 +53,14 @@ def baselines(study: Study, model: Model) -> Output:
     }
     output, groups = compare(study, tr("Choice of baseline"), forms), from_common_start(grouped(study, None))
     start, fitted = groups.start or 0.0, forms[next(iter(output.result))]
-    times, steps = drawn_times(start, study.last_time), kaplan_meier(groups.data, **study.follow_up).steps()
+    steps = groups.drawn(kaplan_meier(groups.data, **study.follow_up).steps())
+    times = drawn_times(start, steps["time"].max())
     layers = [charts.line(steps, "Kaplan-Meier", NEUTRAL, step=True)]
     for i, name in enumerate(output.result):
         bare = fit_of(study, Model(forms[name].form, upper=model.upper))
         if bare.converged:
             layers.append(charts.line(bare.survival(None, times, given=start), name, i, band=False))
-    figure = Figure(tuple(layers), time_axis(study, low=start), replace(survival_axis(study), low=None))
+    figure = groups.figure(layers, replace(survival_axis(study), low=None))
     settled = {name: fit for name, fit in output.result.items() if fit.converged}
     notes = start_notes(groups)
     if model.terms or model.strata or model.frailty or model.population != "none":

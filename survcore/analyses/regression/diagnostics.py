@@ -69,7 +69,7 @@ def proportionality(study: Study, model: Model, covariate: str) -> Output:
         replace(
             _trend(
                 residuals.index.to_numpy(),
-                residuals[term].to_numpy(),
+                residuals[term].to_numpy() * row["step"],
                 study.clock.axis_label,
                 tr("Log hazard ratio over time"),
                 row["coef"],
@@ -122,6 +122,7 @@ def log_minus_log(study: Study, covariate: str) -> Output:
                 Axis(study.clock.axis_label, log=True),
                 Axis("log(−log S)"),
                 legend_title=groups.title,
+                stopped=min(groups.ends.values(), default=None),
             )
         ],
         notes=start_notes(groups),

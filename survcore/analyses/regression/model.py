@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
@@ -28,14 +27,13 @@ from survcore.analyses.parts.ratios import (
     ratio_table,
     strongest,
 )
+from survcore.analyses.parts.shapes import spline_effect
 from survcore.analyses.parts.tables import opening_at, tests_table
-from survcore.analyses.parts.tails import hazard_end
-from survcore.analyses.parts.times import drawn_end, drawn_times, time_axis, usual_times
+from survcore.analyses.parts.tails import drawn_end, hazard_end
+from survcore.analyses.parts.times import drawn_times, time_axis, usual_times
 from survcore.analyses.registry import method
-from survcore.engine.intervals import estimates
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
 from survcore.i18n import tr, value_text
 from survcore.study.columns import ENTRY
@@ -83,30 +81,6 @@ def model_ratios(study: Study, model: Model) -> Output:
     )
 
 
-def _spline_effect(study: Study, model: Model, covariate: str) -> Figure:
-    fit = fit_of(study, model)
-    terms = [term for term in fit.terms if len(term.factors) == 1 and term.factors[0].column == covariate]
-    values = study.patients[covariate]
-    grid = np.append(np.linspace(values.quantile(0.01), values.quantile(0.99), 100), values.median())
-    coded = pd.DataFrame(
-        np.transpose(terms[0].factors[0].code(pd.DataFrame({covariate: grid}))),
-        columns=[term.name for term in terms],
-    )
-    contrast = (
-        (coded - coded.iloc[-1]).iloc[:-1].reindex(columns=fit.covariance.index, fill_value=0).to_numpy()
-    )
-    ratio = np.exp(contrast @ fit.coefficients["coef"][fit.covariance.index].to_numpy())
-    table = estimates(
-        ratio,
-        ratio * np.sqrt(np.abs(np.sum(contrast @ fit.covariance.to_numpy() * contrast, axis=1))),
-        0.95,
-        "log",
-        pd.Index(grid[:-1]),
-    )
-    name = tr("{name}, against {value}", name=model.ratio_name, value=formats.number(grid[-1]))
-    return Figure((Rule(1.0), charts.line(table)), Axis(study.label(covariate)), Axis(name, log=True))
-
-
 def _curves_start(study: Study, model: Model, covariate: str, profiles: list[dict[str, Any]]) -> float:
     """When every level is at risk; and, on the age scale, not before the age that a curve is drawn for."""
     if ENTRY not in study.rows:
@@ -143,11 +117,17 @@ def level_curves(study: Study, model: Model, covariate: str) -> Output:
         tables.append(ranges(label, fit.survival(profile, at, given=start, **options), "percent"))
     axis = time_axis(study, end, start)
     drawn = [
-        Figure(tuple(survival), axis, survival_axis(study), legend_title=title),
+        Figure(
+            tuple(survival),
+            axis,
+            survival_axis(study),
+            legend_title=title,
+            stopped=end if end < study.last_time else None,
+        ),
         Figure(tuple(hazard), axis, rate_axis(), legend_title=title),
     ]
     if covariate in model.splines and covariate not in model.varying:
-        drawn.insert(0, _spline_effect(study, model, covariate))
+        drawn.insert(0, spline_effect(study, model, covariate))
     row = int(np.argmin(np.abs(np.array(at) - start - 5 * study.clock.per_year)))
     headline = tr(
         "{opening}, by {column}: {values}.",

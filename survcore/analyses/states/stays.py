@@ -11,7 +11,7 @@ from survcore.analyses.parts.groups import MOST_GROUPS, By, grouped
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.profiles import Given, outside_notes, profiles_table
 from survcore.analyses.parts.ratios import fit_summary, ratio_forest, ratio_rows, ratio_table, strongest
-from survcore.analyses.parts.tails import last_of_many, stopped_note, while_many_remain
+from survcore.analyses.parts.tails import last_of_many
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.states.records import (
     Layout,
@@ -68,15 +68,18 @@ def occupation(
     times = since + charts.round_times(records.last_time - since)
     horizon = horizon or float(times[len(times) // 2])
     drawn, tables, spent = [], [], curve.time_in_states(horizon).reset_index()
-    whole, stopped = while_many_remain(curve)
-    for group, at in groups.each(curve.at(times)):
+    groups = replace(
+        groups, at_risk={group: (own.time, own.at_risk.sum(axis=1)) for group, own in curve.parts.items()}
+    )
+    whole = groups.drawn(curve.steps())
+    for group, at in groups.each(groups.reliable(curve.at(times))):
         steps = whole[whole["group"] == group]
         title, stacked = (
             f"{groups.title}: {group}" if by else "",
             state_stack(study, records, steps, step=True),
         )
         drawn += [
-            replace(stacked, title=title),
+            replace(stacked, title=title, stopped=groups.ends.get(group)),
             Figure(state_lines(records, steps, step=True), stacked.x, share_axis(), title),
         ]
         tables.append(state_table(study, records, title or tr("Share of patients"), at))
@@ -100,7 +103,6 @@ def occupation(
     notes = [
         *curve.notes,
         *records.notes,
-        *stopped,
         *[
             tr(
                 "Starting from a later time assumes that the future depends on the present state alone "
@@ -126,7 +128,7 @@ def hazards(study: Study, layout: Layout) -> Output:
     curve = aalen_johansen(records.data, **records.columns, transitions=allowed(records, layout))
     (moves,), parts, cut = curve.parts.values(), [], False
     for source, (_, own) in zip(moves.sources, curve.transition_hazards().groupby("state", sort=False)):
-        end = last_of_many(moves.time, moves.at_risk[:, source])
+        end = last_of_many(study, moves.time, moves.at_risk[:, source])
         kept, cut = own[own["time"] <= end], cut or own["time"].max() > end
         parts += [kept, kept.tail(1).assign(time=end)]
     table = pd.concat(parts)
@@ -143,9 +145,16 @@ def hazards(study: Study, layout: Layout) -> Output:
     return Output(
         tr("Cumulative hazard of each transition"),
         tr("The steeper a curve, the faster patients in its first state make that move."),
-        [Figure(lines, Axis(study.clock.axis_label, 0), Axis(name, 0))],
+        [
+            Figure(
+                lines,
+                Axis(study.clock.axis_label, 0),
+                Axis(name, 0),
+                stopped=ends["time"].min() if cut else None,
+            )
+        ],
         [Table(tr("At the end of each curve"), listed)],
-        [*curve.notes, *records.notes, *[stopped_note()] * bool(cut)],
+        [*curve.notes, *records.notes],
         tr(
             "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
             "on the log scale."

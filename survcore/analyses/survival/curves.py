@@ -10,9 +10,9 @@ from survcore.analyses.parts.axes import restricted_label, survival_axis, surviv
 from survcore.analyses.parts.calls import idle_notes
 from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.parts.groups import By, Groups, grouped, late_events_note
+from survcore.analyses.parts.interaction import interaction_test
 from survcore.analyses.parts.profiles import held_notes
 from survcore.analyses.parts.tables import at_times_table, competing_note, curve_counts, headline, tests_table
-from survcore.analyses.parts.tails import thin_tail_note
 from survcore.analyses.parts.times import interval_column, usual_breaks
 from survcore.analyses.registry import method
 from survcore.engine.inputs import follow_up
@@ -24,7 +24,7 @@ from survcore.study.columns import EVENT
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.tables import count_patients, patients_in
-from survcore.survival.counts import count_groups
+from survcore.survival.counts import before, count_groups
 from survcore.survival.cox import cox
 from survcore.survival.curves import SurvivalCurve, kaplan_meier
 from survcore.survival.life_tables import actuarial
@@ -32,9 +32,26 @@ from survcore.survival.logrank import logrank, pairwise_logrank
 from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 
 
-def _common_horizon(curve: SurvivalCurve, times: list[float]) -> float:
-    end = min(part.counts.time[-1] for part in curve.parts.values())
-    return max((time for time in times if time <= end), default=float(end)) or 1.0
+def _common_horizon(groups: Groups) -> float:
+    end = min(groups.ends.get(group, own.time[-1]) for group, own in groups.counts.items())
+    return max((time for time in groups.usual_times if time <= end), default=float(end)) or 1.0
+
+
+def _last_drop_note(groups: Groups) -> list[str]:
+    thin = [
+        groups.name(group)
+        for group, own in groups.counts.items()
+        if np.any((own.at_risk < 5) & (own.hazard * before(own.survival) > 0.1) & (own.at_risk.max() >= 20))
+    ]
+    if not thin or not groups.study.view.thin_tails:
+        return []
+    return [
+        tr(
+            "The last drop of the curve rests on fewer than 5 patients ({groups}); do not rely on it, nor on "
+            "a median read there.",
+            groups=listing(thin),
+        )
+    ]
 
 
 def _require_after_start(groups: Groups, time: float) -> None:
@@ -50,6 +67,7 @@ def _require_after_start(groups: Groups, time: float) -> None:
 def _summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
     _require_after_start(groups, horizon)
     clock, own, medians = groups.study.clock, list(curve_counts(curve).values()), curve.median()
+    medians = medians.mask(medians.gt(groups.end_of(medians.index), axis=0))
     left = np.array(
         [
             c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
@@ -104,13 +122,13 @@ def survival_curves(
     curve = kaplan_meier(groups.data, **study.follow_up, by=groups.by, conf_type=conf_type)
     layers: list[Layer] = [*groups.lines(curve.steps(), step=True, band=bands)]
     for group, part in curve.parts.items() if marks else ():
-        censored = part.counts.censored > 0
+        censored = (part.counts.censored > 0) & (part.counts.time <= groups.ends.get(group, np.inf))
         layers.append(
             Points(part.counts.time[censored], part.estimate[censored], "", groups.colour(group), "tick")
         )
     at, test = groups.at(curve, times), _logrank(everyone, strata, rho)
     tables = [
-        _summary_table(groups, curve, horizon or _common_horizon(curve, groups.usual_times)),
+        _summary_table(groups, curve, horizon or _common_horizon(groups)),
         at_times_table(groups, at, name, header=survival_header(study)),
     ]
     sentence = headline(groups, at, name)
@@ -131,6 +149,11 @@ def survival_curves(
         if rho == 0 and strata is None:
             verdict = tr("log-rank {p}", p=formats.p_phrase(test.p))
             figure = replace(figure, legend_title=f"{groups.title} ({verdict})")
+    if by and by.crossed and test is not None:
+        name_of_test, interaction = tr("Test of interaction"), interaction_test(study, by, strata)
+        sentence += " " + tr("{test}: {p}.", test=name_of_test, p=formats.p_phrase(interaction.p))
+        tables.append(tests_table(name_of_test, {tr("Likelihood ratio"): interaction}))
+        words_used += " " + tr("The interaction was tested by the likelihood ratio of two Cox models.")
     return Output(
         tr("Kaplan-Meier curves"),
         sentence,
@@ -141,7 +164,7 @@ def survival_curves(
             *start_notes(groups),
             *idle_notes(idle),
             *(test.notes if test and strata else ()),
-            *thin_tail_note(groups, curve),
+            *_last_drop_note(groups),
             *competing_note(study),
         ],
         words_used,
@@ -164,7 +187,7 @@ def group_comparison(
     pairs = pairwise_logrank(groups.data, **study.follow_up, by=groups.by, strata=strata, rho=rho)
     groups = from_common_start(groups, start)
     curve = kaplan_meier(groups.data, **study.follow_up, by=groups.by)
-    time = time or _common_horizon(curve, groups.usual_times)
+    time = time or _common_horizon(groups)
     _require_after_start(groups, time)
     when, first, test = study.clock.moment(time), next(iter(curve.parts)), curve.test_at(time)
     at, lived = curve.difference_at(time), curve.rmst_difference(time)
@@ -215,7 +238,7 @@ def actuarial_table(study: Study, by: By | None = None, breaks: tuple[float, ...
     groups, name = grouped(study, by), survival_label(study)
     edges = breaks or usual_breaks(study)
     curve = actuarial(groups.data, **study.follow_up, by=groups.by, breaks=edges)
-    rows = curve.table()
+    rows = curve.table() if breaks else groups.reliable(curve.table(), "stop")
     columns = [
         groups.column(rows["group"]),
         interval_column(study, rows),
@@ -248,7 +271,7 @@ def standardised(
         others := [
             column
             for column in covariates
-            if study.cohort.source_of(column) != study.cohort.source_of(by.column)
+            if study.cohort.source_of(column) not in map(study.cohort.source_of, by.columns)
         ]
     ):
         raise DataError(tr("Choose a covariate for the groups, and at least one other to adjust for."))
@@ -258,6 +281,7 @@ def standardised(
     for time in times:
         _require_after_start(groups, time)
     at = fit.standardised_survival(times or groups.usual_times, over=patients)
+    at = at if times else groups.reliable(at)
     drawn = np.linspace(groups.start or 0, study.last_time, 200)
     lines = groups.lines(fit.standardised_survival(drawn, over=patients), step=True)
     notes = [*fit.notes, *start_notes(groups), *held_notes(study, others), *competing_note(study)]

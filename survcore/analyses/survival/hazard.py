@@ -8,11 +8,10 @@ from survcore.analyses.parts.axes import per_hundred_years, rate_axis
 from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.parts.groups import By, Groups, for_each, grouped, late_events_note
 from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline
-from survcore.analyses.parts.tails import while_many_remain
-from survcore.analyses.parts.times import interval_column, usual_breaks, usual_times
+from survcore.analyses.parts.times import interval_column, usual_breaks
 from survcore.analyses.registry import method
 from survcore.figures.description import Axis
-from survcore.i18n import tr
+from survcore.i18n import remark, tr
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.survival.curves import nelson_aalen
@@ -40,7 +39,7 @@ def smoothed(
 ) -> Output:
     groups, name = grouped(study, by), rate_axis().label
     curve = smoothed_hazard(groups.data, **study.follow_up, by=groups.by, bandwidth=bandwidth)
-    at = per_hundred_years(study, curve.at(times or usual_times(study)))
+    at = per_hundred_years(study, groups.at(curve, times))
     own, steps = curve_counts(curve), per_hundred_years(study, curve.steps())
     widths = ", ".join(dict.fromkeys(formats.number(part.bandwidth) for part in curve.parts.values()))
     return Output(
@@ -50,9 +49,11 @@ def smoothed(
         [at_times_table(groups, at, name, "plain")],
         [
             *curve.notes,
-            tr(
-                "Smoothing flattens a short peak, such as the first weeks; the rates by interval show "
-                "it. A curve stops when fewer than 10 patients are at risk."
+            remark(
+                tr(
+                    "Smoothing flattens a short peak, such as the first weeks; the rates by interval show "
+                    "it. A curve stops when fewer than 10 patients are at risk."
+                )
             ),
         ],
         tr(
@@ -70,13 +71,13 @@ def cumulative(
 ) -> Output:
     groups, name = from_common_start(grouped(study, by), start), tr("Cumulative hazard")
     curve = nelson_aalen(groups.data, **study.follow_up, by=groups.by)
-    (steps, stopped), at = while_many_remain(curve), groups.at(curve, times)
+    steps, at = curve.steps(), groups.at(curve, times)
     return Output(
         name,
         headline(groups, at, name, "plain"),
         [groups.figure(groups.lines(steps, step=True), Axis(name, 0), curve_counts(curve))],
         [at_times_table(groups, at, name, "plain")],
-        [*curve.notes, *start_notes(groups), *stopped],
+        [*curve.notes, *start_notes(groups)],
         tr(
             "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
             "on the log scale."

@@ -1,0 +1,215 @@
+"""Every covariate against the endpoint, ranked by the strength of its association."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from survcore import formats
+from survcore.analyses.explore.small_curves import SmallCurves
+from survcore.analyses.output import Output, Table, Tile, counts, figures, p_values, ranges, words
+from survcore.analyses.parts.cuts import round_cuts
+from survcore.analyses.parts.groups import MOST_GROUPS
+from survcore.analyses.parts.ratios import term_label, term_step
+from survcore.analyses.registry import key_of, method
+from survcore.arrays import Array
+from survcore.engine.inputs import follow_up, require_columns, require_events
+from survcore.engine.intervals import z_value
+from survcore.engine.results import holm
+from survcore.errors import DataError
+from survcore.figures import charts
+from survcore.i18n import listing, remark, tr
+from survcore.study.columns import EVENT
+from survcore.study.covariates import covariates_of, screened_columns
+from survcore.study.designs import ONE_EVENT_EACH
+from survcore.study.study import Study
+from survcore.survival.screening import Coded, Effect, Screen
+
+_ROWS_DRAWN = 10
+_LIMITS = ["estimate", "lower", "upper"]
+
+
+@dataclass(frozen=True)
+class _Screened:
+    column: str
+    crude: Effect | None
+    adjusted: Effect | None
+    missing: float
+    curves: list[tuple[int, list[float]]]
+
+    @property
+    def p(self) -> float:
+        return float(special.chdtrc(self.crude.df, self.crude.statistic)) if self.crude else np.nan
+
+    @property
+    def strength(self) -> float:
+        """Wilson and Hilferty's normal deviate, which tells apart the p-values that underflow."""
+        if self.crude is None:
+            return -np.inf
+        spread = 2 / (9 * self.crude.df)
+        return float((np.cbrt(self.crude.statistic / self.crude.df) - 1 + spread) / np.sqrt(spread))
+
+    @property
+    def clearest(self) -> str | None:
+        """The term that stands for a covariate of several levels."""
+        if self.crude is None:
+            return None
+        return self.crude.terms[int(np.argmax(np.nan_to_num(np.abs(self.crude.coef / self.crude.se))))].name
+
+
+def _groups(study: Study, column: Coded) -> Array:
+    """The code of each row's curve, or -1."""
+    if column.levels is not None:
+        return column.values
+    if study.cohort.levels(column.name, 6) is None:
+        codes = column.values >= round_cuts(study.patients[column.name])[1]
+    else:
+        codes = np.searchsorted(np.unique(column.values[column.known]), column.values)
+    return np.where(column.known, codes, -1)
+
+
+def _screened(study: Study, columns: list[str], covariates: tuple[str, ...]) -> list[_Screened]:
+    rows = follow_up(study.rows, **study.follow_up)
+    require_events(rows.event, EVENT)
+    data = study.rows if len(rows.frame) == len(study.rows) else study.rows.loc[rows.frame.index]
+    screen, curves = Screen(rows, [Coded.of(data[name]) for name in covariates]), SmallCurves(study, rows)
+    source_of, found = study.cohort.source_of, []
+    for name in columns:
+        column = Coded.of(data[name])
+        known = column.known if len(study.patients) == len(data) else study.patients[name].notna()
+        missing = 1 - float(np.mean(known))
+        if len(column.levels or ()) > MOST_GROUPS:
+            found.append(_Screened(name, None, None, missing, []))
+            continue
+        others = [other for other in covariates if source_of(other) != source_of(name)]
+        crude = screen.effect(column)
+        adjusted = screen.effect(column, others) if others else crude
+        found.append(_Screened(name, crude, adjusted, missing, curves.of(_groups(study, column))))
+    return sorted(found, key=lambda own: -own.strength)
+
+
+def _ratios(study: Study, effect: Effect | None, name: str | None) -> dict[str, float]:
+    """Those of one term, if the fit has it against the same reference."""
+    for i, term in enumerate(effect.terms if effect else ()):
+        if term.name == name and effect is not None:
+            reach = z_value(0.95) * effect.se[i] * np.array([0, -1, 1])
+            return dict(zip(_LIMITS, np.exp((effect.coef[i] + reach) * term_step(study, term))))
+    return dict.fromkeys(_LIMITS, np.nan)
+
+
+def _row(study: Study, own: _Screened) -> dict[str, Any]:
+    name, label = own.clearest, study.label(own.column)
+    adjusted = own.adjusted
+    if own.crude is not None:
+        label = term_label(study, next(term for term in own.crude.terms if term.name == name))
+        references = [
+            (fit.terms[0].factors[0].levels or [None])[0] for fit in (own.crude, adjusted or own.crude)
+        ]
+        adjusted = adjusted if references[0] == references[1] else None
+    return {
+        "label": label,
+        "crude": _ratios(study, own.crude, name),
+        "adjusted": _ratios(study, adjusted, name),
+        "used": adjusted.rows if adjusted else np.nan,
+    }
+
+
+def _tile(study: Study, own: _Screened, row: dict[str, Any], clear: bool) -> Tile:
+    missing = formats.number(
+        own.missing, "hundredths" if own.missing >= 0.01 or not own.missing else "percent"
+    )
+    title, absent = study.label(own.column), tr("not estimable")
+    lines = [
+        tr("Crude {ratio}", ratio=formats.interval(row["crude"], "ratio", absent)),
+        tr("Adjusted {ratio}", ratio=formats.interval(row["adjusted"], "ratio", absent)),
+        tr("{p}; {share} missing", p=formats.p_phrase(own.p), share=missing),
+    ]
+    contrast = row["label"].removeprefix(study.label(study.cohort.source_of(own.column))).lstrip(",:\u00a0 ")
+    if own.crude is None:
+        contrast = tr("no variation, or no event") if own.curves else tr("too many levels")
+        lines = [tr("{share} missing", share=missing)]
+    return Tile(own.column, title, contrast, lines, clear, own.curves)
+
+
+def _sentence(tested: int, clear: list[str]) -> str:
+    chance = tr(
+        "With {n} covariates tested, chance alone gives about {false:.2g} a p below 0.05.",
+        n=tested,
+        false=tested / 20,
+    )
+    if not clear:
+        return f"{chance} {tr('None stands out after Holm’s correction.')}"
+    return (
+        chance + " " + tr("After Holm’s correction, these stand out: {columns}.", columns=listing(clear, 4))
+    )
+
+
+def _notes(study: Study, columns: list[str]) -> list[str]:
+    known = covariates_of(study)
+    screened = {study.cohort.source_of(column) for column in columns}
+    notes = [
+        tr(
+            "A screen suggests questions and answers none. Choose a model's covariates on clinical grounds, "
+            "not by their rank here."
+        ),
+        tr(
+            "A covariate of several levels shows its clearest level; its p is that of all its levels "
+            "together."
+        ),
+    ]
+    if later := [
+        c for c in known.offered if c not in screened and known.timings[c].when in ("later", "outcome")
+    ]:
+        notes.append(
+            tr(
+                "Not screened, since they are known only during follow-up: {columns}.",
+                columns=listing(map(study.label, later)),
+            )
+        )
+    return [*map(remark, notes)]
+
+
+@method("screening", ONE_EVENT_EACH)
+def screening(
+    study: Study, columns: tuple[str, ...] | None = None, covariates: tuple[str, ...] = ()
+) -> Output:
+    names = require_columns(study.rows, screened_columns(study) if columns is None else columns)
+    if not names:
+        raise DataError(tr("This cohort has no covariate that is known at the origin."))
+    covariates = tuple(require_columns(study.rows, covariates))
+    found = study.memory.get(
+        key_of("screening", names, covariates), lambda: _screened(study, names, covariates)
+    )
+    rows, corrected = [_row(study, own) for own in found], holm(pd.Series([own.p for own in found]))
+    crude, adjusted = (pd.DataFrame([row[name] for row in rows]) for name in ("crude", "adjusted"))
+    labels, clear = [row["label"] for row in rows], (corrected < 0.05).tolist()
+    table = [
+        words(tr("Covariate"), labels),
+        figures(tr("Missing"), (own.missing for own in found), "percent"),
+        ranges(tr("Crude hazard ratio"), crude, "ratio", tr("not estimable")),
+        p_values(own.p for own in found),
+        p_values(corrected, tr("p, Holm's correction")),
+        ranges(tr("Adjusted hazard ratio"), adjusted, "ratio", tr("not estimable")),
+        counts(tr("Rows, adjusted"), (row["used"] for row in rows)),
+    ]
+    series = {tr("Crude"): crude[:_ROWS_DRAWN], tr("Adjusted"): adjusted[:_ROWS_DRAWN]}
+    words_used = tr(
+        "Each covariate was screened in a Cox model of the patients who had a value for it, and ranked by "
+        "its likelihood-ratio test, with Holm's correction."
+    )
+    if covariates:
+        words_used += " " + tr(
+            "Adjusted ratios allowed for {columns}.", columns=listing(map(study.label, covariates), 30)
+        )
+    return Output(
+        tr("Screen of the covariates"),
+        _sentence(int(corrected.count()), [study.label(own.column) for own, yes in zip(found, clear) if yes]),
+        [charts.forest(labels[:_ROWS_DRAWN], series, tr("{name} (95% CI)", name=tr("Hazard ratio")))],
+        [Table(tr("Screen of the covariates"), table)],
+        _notes(study, names),
+        words_used,
+        Table("", table).frame(),
+        tiles=[_tile(study, *parts) for parts in zip(found, rows, clear)],
+    )
