@@ -12,23 +12,32 @@ from pages.cohort_forms.criteria import criteria_form
 from pages.cohort_forms.design import design_form
 from pages.cohort_forms.endpoints import endpoints_form
 from pages.cohort_forms.joins import joins_form
-from pages.cohort_forms.questions import ask_next_question, show_evidence, show_understood
+from pages.cohort_forms.questions import ask_next_question, open_checks, show_evidence, show_understood
 from pages.cohort_forms.reading import ask_questions, reading_details, reading_options
 from pages.cohort_forms.recoding import recode_form
+from pages.cohort_forms.resuming import offer_remembered, offered
 from pages.cohort_forms.roles import roles_form
 from pages.cohort_forms.timings import timings_form
 from pages.widgets import shell
 from pages.widgets.figure_block import download
+from pages.widgets.inputs import draft
+from pages.widgets.navigation import go
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import download_rows, show
+from pages.widgets.sidebar import keeping_sentence
 from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import open_saved_analysis, upload
 from pages.widgets.workspace import leave_example, open_example, workspace
+from survcore.analyses.catalogue import is_supported
+from survcore.analyses.registry import Analysis
 from survcore.cohort.sources import Source
 from survcore.errors import DataError
 from survcore.i18n import retranslate, tr
 from survcore.io.reading import EXTENSIONS, Reading
 from survcore.report.tables import template
+from survcore.study.columns import EVENT
+from survcore.study.covariates import screened_columns
+from survcore.study.notes import lopsided_notes
 
 
 def _loader() -> None:
@@ -36,13 +45,17 @@ def _loader() -> None:
         for name, content in files.items():
             leave_example()
             workspace().open(Source(name, content))
+            draft("arriving").store(not workspace().proposed)
+
+    def try_example() -> None:
+        open_example("transplants")
+        draft("arriving").store(True)
 
     upload(tr("Your cohort: an Excel, CSV, SPSS, Stata, SAS, R or Parquet file"), "cohort", EXTENSIONS, take)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
             tr("Use the simulated example"),
-            on_click=open_example,
-            args=("transplants",),
+            on_click=try_example,
             type="secondary" if workspace().source else "primary",
         )
         with st.popover(tr("Open a saved analysis")):
@@ -52,7 +65,11 @@ def _loader() -> None:
 
 def _loading() -> None:
     own = workspace()
-    with st.container() if own.source is None else st.expander(tr("Load another file, or a saved analysis")):
+    with (
+        st.container()
+        if own.source is None
+        else st.expander(tr("Load another file, or a saved analysis"), "loading" in own.unfolded)
+    ):
         _loader()
     with st.container():
         if own.refused is not None:
@@ -65,12 +82,30 @@ def _loading() -> None:
 
 def _section(title: str, key: str, form: Callable[[], None], needed: bool = False) -> None:
     """A form is drawn only while it is open. Its error stays inside it, so that the others can mend it."""
-    with st.expander(title, needed, key=key, on_change="rerun") as section:
+    with st.expander(title, needed or key in workspace().unfolded, key=key, on_change="rerun") as section:
         if section.open:
             try:
                 form()
             except DataError as error:
                 box("error", [str(error)])
+
+
+def _needs_no_review(reading: Reading) -> bool:
+    """Whether nothing on this page asks for the user's attention."""
+    try:
+        study = workspace().study()
+        return not (
+            reading.notes
+            or study.cohort.questions
+            or open_checks(study)
+            or any(lopsided_notes(study.cohort, study.endpoint, study.spells))
+            or offered()
+            or not screened_columns(study)
+            or not is_supported(study, Analysis("screening"))
+            or not study.rows[EVENT].any()
+        )
+    except DataError:
+        return False
 
 
 def _first_screen() -> bool:
@@ -126,24 +161,31 @@ def _checks_and_flow(usable: bool) -> None:
 
 
 def render() -> None:
-    st.title(tr("Which patients are we studying?"))
-    _loading()
     own = workspace()
     if own.source is None:
         paragraph(
             tr(
-                "Your file stays in this session's memory. It is not written to disk, and is sent "
-                "nowhere else."
+                "Load a cohort, and click: survival curves, risk factors, the comparison with the general "
+                "population and life expectancy, with figures and a report for your paper."
             ),
-            "small",
+            "lead",
         )
+        _loading()
+        privacy = tr(
+            "Your file stays in the server's memory. It is not written to disk, and is sent nowhere else."
+        )
+        paragraph(f"{privacy} {keeping_sentence()}", "small")
         return
+    _loading()
     try:
         reading = own.reading()
     except DataError:
         reading_options(None)
         raise
+    if own.drafts.pop("arriving", False) and _needs_no_review(reading):
+        go("explore")
     with st.container():
+        offer_remembered()
         ask_questions(reading)
     usable = not reading.questions and _first_screen()
     with st.container():

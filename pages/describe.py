@@ -1,8 +1,6 @@
 """Describing the cohort (Rousseau 2008, chapter 1)."""
 
-import streamlit as st
-
-from pages.widgets import inputs, pickers, shell
+from pages.widgets import layout, pickers, shell
 from pages.widgets.inputs import choice
 from pages.widgets.results import show
 from survcore.analyses.parts.groups import BY_OUTCOME
@@ -11,7 +9,6 @@ from survcore.study.covariates import covariates_of
 
 
 def render() -> None:
-    st.title(tr("Who is in the cohort?"))
     study = pickers.followed()
     views = {
         "table_one": tr("Table 1"),
@@ -19,7 +16,7 @@ def render() -> None:
         "missing_values": tr("Missing values"),
         "associations": tr("Associations"),
     }
-    view, options = inputs.switch(tr("Show"), views, choice("describe")), pickers.covariate_options(study)
+    view, options = layout.views(views, choice("describe")), pickers.covariate_options(study)
     if view == "follow_up":
         show(view, by=pickers.groups(study, "describe/events", options))
         return
@@ -28,10 +25,8 @@ def render() -> None:
         if view == "table_one"
         else None
     )
-    with st.expander(tr("Covariates")):
-        columns = inputs.pick_many(
-            tr("Covariates"), options, choice("describe/columns", covariates_of(study).main[:20]), ticks=True
-        )
+    main = covariates_of(study).main
+    columns = pickers.covariates(tr("Covariates"), options, choice("describe/columns", main[:20]), main)
     show(view, columns=columns, by=by)
 
 

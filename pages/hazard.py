@@ -1,8 +1,6 @@
 """The hazard over time."""
 
-import streamlit as st
-
-from pages.widgets import inputs, pickers, shell
+from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.inputs import choice, timed
 from pages.widgets.results import show
 from survcore.analyses.survival.hazard import early_breaks
@@ -10,18 +8,17 @@ from survcore.i18n import tr
 
 
 def render() -> None:
-    st.title(tr("When is the risk highest?"))
     study = pickers.followed()
     views = {
         "smoothed_hazard": tr("Smoothed hazard"),
         "nelson_aalen": tr("Cumulative hazard"),
         "interval_rates": tr("Rates by interval"),
     }
-    view, by = inputs.switch(tr("Show"), views, choice("hazard")), pickers.groups(study)
+    view, by = layout.views(views, choice("hazard")), pickers.groups(study)
     if view == "interval_rates":
         show(view, by=by, breaks=pickers.breaks(study, usual=early_breaks(study)))
         return
-    with st.expander(tr("More options")):
+    with inputs.folded(tr("More options")):
         times, bandwidth = pickers.times(study), None
         start = pickers.common_start(study) if view == "nelson_aalen" else None
         if view == "smoothed_hazard":

@@ -2,20 +2,17 @@
 
 from typing import Any
 
-import streamlit as st
-
-from pages.widgets import inputs, pickers, shell
+from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.inputs import choice
 from pages.widgets.life_tables import with_life_table
 from pages.widgets.results import show
 from survcore.analyses.population.relative import METHODS
 from survcore.i18n import tr
 from survcore.study.matching import life_table_of
+from survcore.study.study import Study
 
 
-def render() -> None:
-    st.title(tr("Do patients die more often than the general population?"))
-    study = with_life_table()
+def _views(study: Study) -> None:
     views = {
         "relative_survival": tr("Relative survival"),
         "smr": tr("Over time"),
@@ -25,7 +22,7 @@ def render() -> None:
         "crude_mortality": tr("Crude probabilities"),
         "life_table": tr("The life table"),
     }
-    view = inputs.switch(tr("Show"), views, choice("population"))
+    view = layout.views(views, choice("population"))
     if view == "life_table":
         show(
             view,
@@ -37,30 +34,32 @@ def render() -> None:
         )
         return
     options: dict[str, Any] = {} if view == "relative_methods" else {"by": pickers.groups(study)}
-    first, second = st.columns(2)
-    with first:
-        if view in ("relative_survival", "relative_life_table"):
-            options["estimator"] = inputs.pick(
-                tr("Method"),
-                METHODS,
-                choice(f"{view}/method", "pohar-perme" if view == "relative_survival" else "ederer2"),
-            )
-        if view == "standardised_net_survival":
-            options["ages"] = inputs.numbers(
-                tr("Limits of the age classes"), choice("population/ages", [45, 55, 65])
-            )
-            options["weights"] = inputs.numbers(
-                tr("Weight of each class"),
-                choice("population/weights"),
-                placeholder=tr("those of the whole cohort"),
-            )
-    with first if view in ("smr", "relative_methods", "crude_mortality") else second:
-        options |= (
-            {"breaks": pickers.breaks(study)}
-            if view in ("smr", "relative_life_table")
-            else {"times": pickers.times(study)}
+    if view in ("relative_survival", "relative_life_table"):
+        options["estimator"] = inputs.pick(
+            tr("Method"),
+            METHODS,
+            choice(f"{view}/method", "pohar-perme" if view == "relative_survival" else "ederer2"),
         )
+    if view == "standardised_net_survival":
+        options["ages"] = inputs.numbers(
+            tr("Limits of the age classes"), choice("population/ages", [45, 55, 65])
+        )
+        options["weights"] = inputs.numbers(
+            tr("Weight of each class"),
+            choice("population/weights"),
+            placeholder=tr("those of the whole cohort"),
+        )
+    options |= (
+        {"breaks": pickers.breaks(study)}
+        if view in ("smr", "relative_life_table")
+        else {"times": pickers.times(study)}
+    )
     show(view, **options)
+
+
+def render() -> None:
+    with with_life_table() as study:
+        _views(study)
 
 
 if __name__ == "__main__":

@@ -1,21 +1,23 @@
 """Predictions for described patients, from any of the models."""
 
-from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
-from pages.prediction_forms.lifetime import VIEWS, lifetime_form, lifetime_views
+from pages.prediction_forms.common import time_options, usable_covariates
+from pages.prediction_forms.lifetime import lifetime_form, lifetime_views
 from pages.prediction_forms.listed import listed_patients
-from pages.widgets import illness_form, inputs, pickers, shell, states_form
+from pages.widgets import illness_form, inputs, layout, pickers, shell, states_form
+from pages.widgets.competing_form import competing_covariates, competing_study, event_kind
 from pages.widgets.inputs import choice, timed, translated
 from pages.widgets.life_tables import choose_life_table
-from pages.widgets.model_form import models_of
+from pages.widgets.model_form import SHARED, covariates_form, model_form, relative_model_form
+from pages.widgets.model_views import models_of
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import show
-from pages.widgets.text import box
+from pages.widgets.text import paragraph
 from survcore.analyses.parts.defaults import default_prediction_model, has_lifetime_model
-from survcore.analyses.parts.models import AFTER, Model
+from survcore.analyses.parts.models import ACCELERATED, AFTER, PROPORTIONAL, Model
 from survcore.analyses.parts.profiles import profile_columns
 from survcore.analyses.prediction.expectancy import BEYOND, assumptions
 from survcore.analyses.prediction.patient_list import predict_list
@@ -23,51 +25,35 @@ from survcore.i18n import listing, tr
 from survcore.study.matching import missing_for_population
 from survcore.study.study import Study
 
+_OWN, _RELATIVE = "·risk", "·relative"  # beside the names of the kept models
+
 
 def _weibull(study: Study) -> Model:
-    default = default_prediction_model(study)
     if missing := missing_for_population(study):
         note = tr(
             "Comparing with the population needs each patient's {missing}. Choose the columns on the Cohort "
             "page.",
             missing=listing(missing),
         )
-        box("info", [note])
+        paragraph(note, "small")
     elif not study.studies_death and "death" in study.cohort.history.when:
-        box("info", [tr("For life expectancy, choose an endpoint that counts death alone, in the sidebar.")])
-    with st.expander(tr("Covariates")):
-        chosen = choice("prediction/covariates", list(default.covariates))
-        covariates = inputs.pick_many(tr("Covariates"), pickers.covariate_options(study), chosen, ticks=True)
-    return replace(default, covariates=covariates)
+        paragraph(
+            tr("For life expectancy, choose an endpoint that counts death alone, in the sidebar."), "small"
+        )
+    with inputs.folded(tr("Covariates"), "predictor"):
+        covariates = usable_covariates(study, covariates_form(study, "prediction"))
+    return default_prediction_model(study, covariates)
 
 
 def _horizon_options(study: Study, model: Model) -> dict[str, Any]:
-    unit, places = study.clock.unit_name, st.columns([1, 1, 2])
-    with places[0]:
-        if study.clock.age_scale:
-            label = tr("Age already reached ({unit})", unit=unit)
-            lived = inputs.number(label, timed("prediction/reached"), placeholder=tr("automatic"))
-        else:
-            lived = inputs.number(tr("Already survived ({unit})", unit=unit), timed("prediction/lived", 0.0))
-    with places[1]:
-        horizon = inputs.number(
-            tr("Restricted mean up to ({unit})", unit=unit),
-            timed("prediction/horizon"),
-            placeholder=tr("automatic"),
-        )
-    with places[2]:
-        beyond = inputs.pick(
-            tr("Beyond follow-up"),
-            {way: tr(BEYOND[way]) for way in assumptions(model)},
-            choice("prediction/beyond"),
-        )
-    return {"lived": lived or 0.0, "horizon": horizon, "beyond": beyond}
+    with inputs.folded(tr("More options"), "horizon"):
+        ways = {way: tr(BEYOND[way]) for way in assumptions(model)}
+        return time_options(study) | {
+            "beyond": inputs.pick(tr("Beyond follow-up"), ways, choice("prediction/beyond"))
+        }
 
 
 def _other_model(study: Study, model: Model) -> None:
-    if model.population != "none":
-        choose_life_table()
-
     def more(name: str) -> dict[str, Any]:
         given: dict[str, Any] = {}
         if (
@@ -89,75 +75,90 @@ def _other_model(study: Study, model: Model) -> None:
             )
         return given
 
+    columns = profile_columns(study, model, from_age=True)
     if (
-        inputs.switch(
-            tr("Patients"),
-            {"described": tr("Describe a patient"), "listed": tr("Upload a list")},
-            choice("prediction/who"),
-        )
+        layout.views({"described": tr("One patient"), "listed": tr("A list")}, choice("prediction/who"))
         == "listed"
     ):
-        options = {"model": model, **_horizon_options(study, model)}
-        listed_patients(study, profile_columns(study, model, from_age=True), predict_list, options)
-        return
-    profiles = pickers.profiles(study, profile_columns(study, model, from_age=True), more)
-    show("prediction", model=model, profiles=profiles, **_horizon_options(study, model))
-
-
-def _survival(views: Any) -> None:
-    study, chosen = pickers.followed(), choice("prediction/model")
-    kept, lifetime = models_of(study), has_lifetime_model(study)
-
-    if kept or not lifetime:
-        advice = tr("To use another model, keep it on the Risk factors or Relative models page.")
-        usual = tr("Lifetime model") if lifetime else default_prediction_model(study).name
-        inputs.pick(tr("Model"), list(kept), chosen, nothing=usual, help=advice)
-    if chosen.value in list(kept):
-        announce_redefinitions()
-        _other_model(study, kept[chosen.value])
-    elif lifetime:
-        with views:
-            # A widget that is drawn inside a closed popover forgets its value.
-            label = tr("Covariates and life table")
-            with st.popover(label, icon=":material/tune:", key="lifetime", on_change="rerun") as popover:
-                if popover.open:
-                    with st.container(width=560):
-                        lifetime_form(study)
-            view = inputs.switch(tr("Show"), translated(VIEWS), choice("prediction/who"))
-        form, answer = st.columns([1, 2], gap="medium")
-        lifetime_views(study, view, form, answer)
+        listed_patients(study, columns, predict_list, {"model": model, **_horizon_options(study, model)})
     else:
-        _other_model(study, _weibull(study))
+        profiles = pickers.profiles(study, columns, more)
+        show("prediction", model=model, profiles=profiles, **_horizon_options(study, model))
+
+
+def _chosen_model(study: Study, name: str | None) -> Model:
+    if name is None:
+        return _weibull(study)
+    if name not in (_OWN, _RELATIVE):
+        with layout.layout().answer:
+            announce_redefinitions()
+        return models_of(study)[name]
+    with inputs.folded(tr("Covariates and options"), "predictor"):
+        if name == _OWN:
+            return model_form(study, SHARED, PROPORTIONAL | ACCELERATED)
+        kinds = {"multiplicative": tr("Multiplicative"), "additive": tr("Additive")}
+        return relative_model_form(study, inputs.pick(tr("Kind of model"), kinds, choice("relative/kind")))
+
+
+def _survival() -> None:
+    study = pickers.followed()
+    lifetime, models = has_lifetime_model(study), {_OWN: tr("That of Risk factors")}
+    if study.studies_death and not missing_for_population(study):
+        models[_RELATIVE] = tr("That of Relative models")
+    usual = tr("Lifetime model") if lifetime else default_prediction_model(study).name
+    patient = st.container()
+    name = inputs.pick(
+        tr("Predict with"),
+        models | {kept: kept for kept in models_of(study)},
+        choice("prediction/model"),
+        nothing=usual,
+    )
+    if name is None and lifetime:
+        covariates = lifetime_form(study)
+        with patient:
+            lifetime_views(study, covariates)
+        return
+    model = _chosen_model(study, name)
+    if model.population != "none":
+        choose_life_table()
+    with patient:
+        _other_model(study, model)
+
+
+def _competing() -> None:
+    study, patient = competing_study(), st.container()
+    kind, covariates = event_kind(study), competing_covariates(study)
+    with patient:
+        show(
+            "predicted_incidence",
+            covariates=covariates,
+            kind=kind,
+            profiles=pickers.profiles(study, covariates),
+        )
+
+
+def _illness() -> None:
+    study, patient, choices = pickers.loaded("illness"), st.container(), st.container()
+    histories = illness_form.histories_form(study)
+    view = layout.views(translated(illness_form.PREDICTIONS), choice("prediction/illness"))
+    with choices:
+        model = illness_form.illness_model_form(study, histories)
+    with patient:
+        illness_form.show_prediction(study, histories, model, view)
 
 
 def render() -> None:
-    st.title(tr("How long can this patient expect to live?"))
-    views = st.container(horizontal=True, horizontal_alignment="distribute")
-    with views:
-        kind = inputs.switch(
-            tr("Kind of model"),
-            {"survival": tr("Survival"), "states": tr("Multi-state"), "illness": tr("Illness-death")},
-            choice("prediction"),
-        )
-    if kind == "survival":
-        _survival(views)
-    elif kind == "states":
-        study = pickers.loaded("visits")
-        states_form.show_prediction(
-            study, states_form.with_transitions(study, states_form.layout_form(study))
-        )
+    kinds = {
+        "survival": tr("Survival"),
+        "competing": tr("Competing events"),
+        "states": tr("Multi-state"),
+        "illness": tr("Illness-death"),
+    }
+    kind = layout.views(kinds, choice("prediction"), tr("Kind of model"))
+    if kind == "states":
+        states_form.show_prediction(pickers.loaded("visits"))
     else:
-        study = pickers.loaded("illness")
-        histories = illness_form.histories_form(study)
-        model = illness_form.illness_model_form(study, histories)
-        illness_form.show_prediction(
-            study,
-            histories,
-            model,
-            inputs.switch(
-                tr("Show"), translated(illness_form.PREDICTIONS), choice("prediction/illness", "expectancies")
-            ),
-        )
+        {"survival": _survival, "competing": _competing, "illness": _illness}[kind]()
 
 
 if __name__ == "__main__":

@@ -1,24 +1,23 @@
-"""The report, and the saved analysis."""
+"""The report."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from pages.widgets import inputs, pickers, shell
-from pages.widgets.figure_block import download
+from pages.widgets.figure_block import download, draw
 from pages.widgets.inputs import Binding, in_language
+from pages.widgets.layout import layout
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import show_table
 from pages.widgets.text import box, paragraph
-from pages.widgets.uploads import open_saved_analysis
 from pages.widgets.workspace import workspace
 from survcore.analyses.registry import key_of
-from survcore.figures.screen import plotly_figure
 from survcore.i18n import language, tr
 from survcore.report.building import Report, Section, build_report
 from survcore.report.exports import EXPORTS
-from survcore.report.saved import dump
 from survcore.report.standard import standard_items
 
 
@@ -54,14 +53,7 @@ def _item(index: int, section: Section) -> None:
         box("error", section.output.notes if section.failed else ())
         if not section.failed and st.toggle(tr("Preview"), key=f"preview {index}"):
             for i, (figure, style) in enumerate(section.figures):
-                drawn = plotly_figure(figure, style)
-                st.plotly_chart(
-                    drawn,
-                    theme=None,
-                    key=f"preview {index} {i}",
-                    height=drawn["layout"]["height"],
-                    config={"displayModeBar": False},
-                )
+                draw(figure, style, (layout().width, math.inf), section.heading, key=f"preview {index} {i}")
             for table in section.output.tables:
                 show_table(table)
 
@@ -95,6 +87,7 @@ def _report() -> None:
             present = [key_of(item.analysis, item.view) for item in own.report]
             items = standard_items(pickers.followed())
             own.report.extend(item for item in items if key_of(item.analysis, item.view) not in present)
+            own.history.record(own.saved(), "report")
         if own.report:
             st.button(tr("Empty the report"), on_click=own.report.clear)
     if not own.report:
@@ -126,22 +119,8 @@ def _report() -> None:
 
 
 def render() -> None:
-    st.title(tr("What goes into the report?"))
-    own = workspace()
-    saving = st.container(horizontal=True, vertical_alignment="center")
-    with saving, st.popover(tr("Open a saved analysis")):
-        open_saved_analysis()
-    box("doubt", own.mismatches())
-    study = pickers.loaded()
-    with saving:
-        download(
-            tr("Save the analysis"),
-            partial(dump, own.saved(), study),
-            "analysis.json",
-            "save",
-            type="secondary",
-        )
-        paragraph(tr("The file keeps every choice, and no patient's data."), "small")
+    box("doubt", workspace().mismatches())
+    pickers.loaded()
     announce_redefinitions()
     _report()
 

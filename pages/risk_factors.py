@@ -1,19 +1,21 @@
 """Regression models of one event, their diagnostics and their selection."""
 
+from functools import partial
+
 import streamlit as st
 
-from pages.widgets import inputs, pickers, shell
+from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.inputs import choice, timed
-from pages.widgets.model_form import model_form, show_kept_models, show_model
-from pages.widgets.results import show
-from pages.widgets.text import box, plain
+from pages.widgets.model_form import SHARED, model_form
+from pages.widgets.model_views import show_model_view
+from pages.widgets.results import Remedy, show
 from survcore.analyses.parts.model_checks import disproportionate
 from survcore.analyses.parts.models import ACCELERATED, PROPORTIONAL, Model
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.study import Study
 
-NAME = "risk"
+NAME = SHARED
 
 
 def _disproportionate(study: Study, model: Model) -> list[str]:
@@ -23,25 +25,18 @@ def _disproportionate(study: Study, model: Model) -> list[str]:
         return []  # the result itself says why the model cannot be fitted
 
 
-def _remedies(study: Study, model: Model) -> None:
-    """One click for each covariate whose hazards are not proportional."""
-    for column in _disproportionate(study, model):
+def _remedies(study: Study, model: Model) -> list[Remedy]:
+    """For the first covariate whose hazards are not proportional. The next has its turn after it."""
+    remedies: list[Remedy] = []
+    for column in _disproportionate(study, model)[:1]:
         label = study.label(column)
-        with st.container(horizontal=True, vertical_alignment="center"):
-            box("doubt", [tr("The effect of {column} changes over time.", column=label)])
-            if model.strata is None and pickers.categorical(study, [column]):
-                st.button(
-                    plain(tr("Stratify by it")),
-                    key=f"stratify {column}",
-                    on_click=choice(f"{NAME}/strata").store,
-                    args=(column,),
-                )
-            st.button(
-                tr("Let it change by period"),
-                key=f"vary {column}",
-                on_click=choice(f"{NAME}/varying").store,
-                args=([*model.varying, column],),
+        if model.strata is None and pickers.categorical(study, [column]):
+            remedies.append(
+                (tr("Stratify by {column}", column=label), partial(choice(f"{NAME}/strata").store, column))
             )
+        vary = partial(choice(f"{NAME}/varying").store, [*model.varying, column])
+        remedies.append((tr("Let {column} change by period", column=label), vary))
+    return remedies
 
 
 def _diagnostics(study: Study, model: Model) -> None:
@@ -52,61 +47,48 @@ def _diagnostics(study: Study, model: Model) -> None:
         "influence": tr("Influence of each patient"),
         "calibration": tr("Calibration"),
     }
-    first, second = st.columns(2)
-    with first:
-        check = inputs.pick(tr("Check"), checks, choice("risk/check"))
-    with second:
-        if check == "calibration":
-            options = {
-                "time": inputs.number(
-                    tr("At time ({unit})", unit=study.clock.unit_name),
-                    timed("risk/time"),
-                    placeholder=tr("automatic"),
-                )
-            }
-        else:
-            columns = [
-                column
-                for column in model.covariates
-                if check != "martingale" or study.cohort.levels(column, 6) is None
-            ]
-            checked = choice("risk/checked", next(iter(_disproportionate(study, model)), None))
-            options = {"covariate": inputs.pick(tr("Covariate"), pickers.labelled(study, columns), checked)}
+    check = inputs.pick(tr("Check"), checks, choice("risk/check"))
+    if check == "calibration":
+        options = {
+            "time": inputs.number(
+                tr("At time ({unit})", unit=study.clock.unit_name),
+                timed("risk/time"),
+                placeholder=tr("automatic"),
+            )
+        }
+    else:
+        columns = [
+            column
+            for column in model.covariates
+            if check != "martingale" or study.cohort.levels(column, 6) is None
+        ]
+        checked = choice("risk/checked", next(iter(_disproportionate(study, model)), None))
+        options = {"covariate": inputs.pick(tr("Covariate"), pickers.labelled(study, columns), checked)}
     if check != "calibration" and options["covariate"] is None:
         raise DataError(tr("Tick at least one covariate; the shape of an effect needs a numeric one."))
-    show(check, model=None if check == "log_minus_log" else model, **options)  # type: ignore[arg-type]
+    remedies = _remedies(study, model) if check in ("proportionality", "log_minus_log") else ()
+    show(check, model=None if check == "log_minus_log" else model, remedies=remedies, **options)  # type: ignore[arg-type]
 
 
 def render() -> None:
-    st.title(tr("Which factors go with a higher risk?"))
     study = pickers.followed()
-    model = model_form(study, NAME, PROPORTIONAL | ACCELERATED)
     views = {
         "model": tr("Ratios"),
+        "level_curves": tr("Adjusted curves"),
         "univariate": tr("Univariate and adjusted"),
         "diagnostics": tr("Diagnostics"),
         "baselines": tr("Choice of baseline"),
+        "frailty": tr("Centre effect"),
         "selection": tr("Selection"),
         "kept": tr("Kept models"),
     }
-    view = inputs.switch(tr("Show"), views, choice(NAME))
-    if view in ("model", "diagnostics"):
-        _remedies(study, model)
-    if view == "model":
-        show_model(study, NAME, model)
-    elif view == "diagnostics":
-        _diagnostics(study, model)
-    elif view == "selection":
-        show(
-            view,
-            slow=True,
-            model=model,
-            **pickers.selection_options(pickers.labelled(study, model.covariates)),
-        )
-    elif view == "kept":
-        show_kept_models(study)
-    else:
-        show(view, slow=len(study.rows) > 50_000, model=model)
+    view, view_choices = layout.views(views, choice(NAME)), st.container()
+    model = model_form(study, NAME, PROPORTIONAL | ACCELERATED)
+    with view_choices if view != "model" else st.container():
+        if view == "diagnostics":
+            _diagnostics(study, model)
+        else:
+            show_model_view(study, NAME, view, model, _remedies(study, model) if view == "model" else ())
 
 
 if __name__ == "__main__":

@@ -6,16 +6,17 @@ import runpy
 import sys
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 
 from survcore.errors import DataError, require_choice
+from survcore.hosting import BROWSER_MEMORY, KEEP_MINUTES, LIFE_TABLES, minutes
 from survcore.i18n import LANGUAGES, speaking, tr
 from survcore.version import __version__
 
 _SECONDS_TO_LISTEN = 0.3
-_LIFE_TABLES = "SURVCORE_LIFE_TABLES"  # read by population/server_tables.py, which is slow to import
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -27,8 +28,18 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--life-tables",
         metavar="DIR",
-        default=os.environ.get(_LIFE_TABLES),
-        help=f"a folder of life tables to offer to every user; default: ${_LIFE_TABLES}",
+        default=os.environ.get(LIFE_TABLES),
+        help=f"a folder of life tables to offer to every user; default: ${LIFE_TABLES}",
+    )
+    parser.add_argument(
+        "--keep-minutes",
+        type=minutes,
+        metavar="N",
+        default=os.environ.get(KEEP_MINUTES),
+        help=f"how long work stays in memory after its page has gone; default: ${KEEP_MINUTES}, or 30",
+    )
+    parser.add_argument(
+        "--no-browser-memory", action="store_true", help="do not let browsers keep the last analysis"
     )
     report = parser.add_subparsers(dest="command").add_parser(
         "report", help="build a report without a browser"
@@ -58,11 +69,15 @@ def _serve(arguments: argparse.Namespace) -> int:
             problem = tr(
                 "“{folder}” is not a folder that can be read. Correct --life-tables or {variable}.",
                 folder=arguments.life_tables,
-                variable=_LIFE_TABLES,
+                variable=LIFE_TABLES,
             )
             print(f"survcore: {problem}", file=sys.stderr)
             return 2
-        os.environ[_LIFE_TABLES] = tables
+        os.environ[LIFE_TABLES] = tables
+    if arguments.keep_minutes is not None:
+        os.environ[KEEP_MINUTES] = str(arguments.keep_minutes)
+    if arguments.no_browser_memory:
+        os.environ[BROWSER_MEMORY] = "off"
     package = Path(__file__).parent
     folder = (
         package / "dashboard" if (package / "dashboard").is_dir() else package.parent
@@ -118,7 +133,11 @@ def _report(arguments: argparse.Namespace) -> int:
             else example_source(saved.example or "transplants")
         )
         reading = source.read(saved.settings.reading)
-        settings = saved.settings if arguments.analysis else source.proposed_settings(reading)
+        settings = (
+            saved.settings
+            if arguments.analysis
+            else replace(source.proposed_settings(reading), readable=True)
+        )
         table = saved.life_table.life_table() if saved.life_table else None
         cohort = source.cohort(
             reading, settings, joined_readings(settings, [*map(file_source, arguments.join)])

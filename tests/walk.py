@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from streamlit.testing.v1 import AppTest
 
-from pages.widgets.shell import PAGES
+from pages.widgets.navigation import PAGES
 from pages.widgets.workspace import Workspace
 from survcore.cohort.sources import Source, example_source
 

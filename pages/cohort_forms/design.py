@@ -63,7 +63,7 @@ def design_form(reading: Reading) -> None:
             )
         with second:
             _row_per(reading)
-    with st.expander(tr("Cut-off, landmark and time scale")):
+    with st.expander(tr("Cut-off, landmark and time scale"), "design" in workspace().unfolded):
         places = st.columns(3, vertical_alignment="bottom")
         with places[0]:
             _cutoff()

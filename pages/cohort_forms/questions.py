@@ -7,9 +7,9 @@ import streamlit as st
 from pages.cohort_forms.reading import propose_again
 from pages.cohort_forms.roles import meanings_form, status_meanings
 from pages.cohort_forms.tables import settled
-from pages.widgets import shell
 from pages.widgets.figure_block import show_thumbnail
 from pages.widgets.inputs import setting
+from pages.widgets.navigation import go
 from pages.widgets.results import computed_output, show_table
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import workspace
@@ -93,6 +93,13 @@ def ask_next_question(cohort: Cohort) -> bool:
     return True
 
 
+def open_checks(study: Study) -> set[str]:
+    kept = study.spells.kept
+    return {
+        CHECKS[own.check] for own in study.cohort.problems if (own.rows & kept).any() and own.check != "zero"
+    }
+
+
 def show_understood() -> bool:
     try:
         output = computed_output(Analysis("understood"), slow=False)
@@ -106,11 +113,7 @@ def show_understood() -> bool:
         paragraph(output.sentence, "sentence")
         paragraph(output.context, "small")
         box("error", lopsided_notes(study.cohort, study.endpoint, study.spells))
-        if checks := {
-            CHECKS[own.check]
-            for own in study.cohort.problems
-            if (own.rows & study.spells.kept).any() and own.check != "zero"
-        }:
+        if checks := open_checks(study):
             box(
                 "doubt",
                 [
@@ -120,9 +123,8 @@ def show_understood() -> bool:
                     )
                 ],
             )
-        with st.container(horizontal=True):
-            for name in ("describe", "survival", "risk_factors", "population"):
-                shell.link(name)
+        if st.button(tr("Explore this cohort"), type="primary", icon=":material/grid_view:"):
+            go("explore")
     with curve:
         for figure in output.figures:
             show_thumbnail(figure, output.title)

@@ -74,7 +74,6 @@ def _edit(cohort: Cohort, column: str) -> None:
     if numeric:
         starts: dict[str, Any] = {
             "cut": {"cuts": (float(f"{cohort.uncoded[column].median():.3g}"),)},
-            "scale": {"per": 10.0},
             "category": {},
         }
         ways = {
@@ -94,7 +93,7 @@ def _edit(cohort: Cohort, column: str) -> None:
         )
         inputs.switch(
             tr("Use as"),
-            ways,
+            {own: label for own, label in ways.items() if own != "scale" or way == "scale"},  # see wording.py
             Binding(
                 f"way/{column}",
                 way,

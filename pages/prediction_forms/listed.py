@@ -1,12 +1,13 @@
 """Predictions for an uploaded list of patients."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import streamlit as st
-
 from pages.widgets.figure_block import download
-from pages.widgets.results import on_request, show_output, table_downloads
+from pages.widgets.inputs import draft
+from pages.widgets.layout import layout
+from pages.widgets.results import explain, on_request, show_output, table_downloads
 from pages.widgets.text import paragraph
 from pages.widgets.uploads import upload
 from pages.widgets.workspace import workspace
@@ -28,7 +29,7 @@ def listed_patients(
             reading = read_bytes(content, name, ReadOptions())
             if reading.questions:
                 raise DataError(str(reading.questions[0]))
-            st.session_state["listed"] = reading.frame, object()
+            draft("listed").store((reading.frame, object()))
 
     paragraph(tr("One row per patient, with these columns: {columns}.", columns=listing(columns, 40)))
     download(
@@ -38,9 +39,10 @@ def listed_patients(
         "empty list",
     )
     upload(tr("A list of patients"), "list", EXTENSIONS, take)
-    if "listed" not in st.session_state:
+    if draft("listed").value is None:
+        explain(tr("Upload a list, to get a prediction for each of its patients."))
         return
-    patients, identity = st.session_state["listed"]
+    patients, identity = draft("listed").value
     key, outputs = (
         (identity, key_of(workspace().study_key(), options, language())),
         workspace().outputs,
@@ -49,6 +51,6 @@ def listed_patients(
     def predict(progress: Any = None) -> Any:
         return outputs.get(key, lambda: predictor(study, patients=patients, progress=progress, **options))
 
-    if (output := predict() if key in outputs else on_request("list", predict, tr("Run"))) is not None:
-        show_output(output, "list", {})
-        table_downloads(output, "list")
+    with layout().answer:
+        if (output := predict() if key in outputs else on_request("list", predict, tr("Run"))) is not None:
+            show_output(output, "list", {}, partial(table_downloads, output, "list"))

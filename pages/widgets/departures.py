@@ -15,8 +15,12 @@ from streamlit import runtime
 from streamlit.runtime.app_session import AppSession
 from streamlit.runtime.state import SessionState
 
+from pages.widgets.keeping import drop_expired
+from pages.widgets.workspace import Workspace, switch_to
+
 _SECONDS_BETWEEN_SWEEPS = 5
-_started = threading.Lock()
+_SECONDS_TO_REDRAW = 1  # until then, the widgets of the last page still hold the cohort
+_started, _closed = threading.Lock(), threading.Event()
 
 
 def _live_sessions() -> set[AppSession]:
@@ -37,6 +41,7 @@ def _return_memory() -> None:
 def _sweep() -> None:
     known: set[AppSession] = set()
     missing: set[AppSession] = set()
+    closed = False
     while True:
         with suppress(RuntimeError):  # a session came or went while they were listed
             live = _live_sessions()
@@ -47,9 +52,16 @@ def _sweep() -> None:
                 # The server's loop keeps hold of the last session, so it is emptied too.
                 session._session_state = SessionState()
                 session._fragment_storage.clear()
-            if gone:
+            if drop_expired() or gone or closed:
                 _return_memory()
-        time.sleep(_SECONDS_BETWEEN_SWEEPS)
+        if closed := _closed.wait(_SECONDS_BETWEEN_SWEEPS):
+            time.sleep(_SECONDS_TO_REDRAW)
+            _closed.clear()
+
+
+def close_cohort() -> None:
+    switch_to(Workspace())
+    _closed.set()
 
 
 def sweep_in_background() -> None:

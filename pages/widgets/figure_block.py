@@ -1,13 +1,17 @@
 """A figure on the page, with its downloads and its editor."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import plotly.graph_objects as go
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, in_language
+from pages.widgets.inputs import Binding, draft, in_language
+from pages.widgets.layout import layout
+from pages.widgets.text import paragraph
 from survcore.figures.description import Style
 from survcore.figures.figure import Figure
 from survcore.figures.layout import SIZES, legend_labels
@@ -37,65 +41,41 @@ def _editor(figure: Figure, name: str, styles: dict[str, Style]) -> None:
         )
 
     with st.container(border=True):
+        paragraph(tr("Edit figure"), "sentence")
         inputs.write(tr("Title"), field("title"), placeholder=figure.title, help=tr("Type a space for none."))
         for letter, axis, label in (
             ("x", figure.x, tr("Horizontal axis")),
             ("y", figure.y, tr("Vertical axis")),
         ):
-            first, *others = st.columns([3, 1, 1, 1])
-            with first:
-                inputs.write(label, field(f"{letter}_label"), placeholder=axis.label)
+            inputs.write(label, field(f"{letter}_label"), placeholder=axis.label)
             limits = {"low": tr("From"), "high": tr("To")} | ({} if axis.log else {"step": tr("Tick every")})
-            for place, (part, text) in zip(
-                others, limits.items() if axis.categories is None and not axis.hidden else ()
-            ):
-                with place:
-                    inputs.number(
-                        text + " (%)" * axis.percent, field(f"{letter}_{part}"), placeholder=tr("automatic")
-                    )
-        places = st.columns(4, vertical_alignment="bottom")
-        with places[0]:
-            inputs.pick(
-                tr("Legend"),
-                {"top": tr("Above"), "right": tr("On the right"), "none": tr("Hidden")},
-                field("legend"),
-            )
-        with places[1]:
-            inputs.pick(
-                tr("Size of the file"), {key: tr(size[0]) for key, size in SIZES.items()}, field("size")
-            )
-        with places[2]:
-            inputs.pick(tr("Resolution"), {dpi: f"{dpi} dpi" for dpi in (300, 600)}, field("dpi"))
-        with places[3]:
-            inputs.tick(tr("Greyscale"), field("greyscale"))
+            if axis.categories is None and not axis.hidden:
+                for place, (part, text) in zip(
+                    st.columns(3, gap="xsmall", vertical_alignment="bottom", wrap=False), limits.items()
+                ):
+                    with place:
+                        inputs.number(text + " (%)" * axis.percent, field(f"{letter}_{part}"))
+        inputs.pick(
+            tr("Legend"),
+            {"top": tr("Above"), "right": tr("On the right"), "none": tr("Hidden")},
+            field("legend"),
+        )
         if labels := legend_labels(figure):
-            places = st.columns(4)
-            with places[0]:
-                inputs.write(
-                    tr("Title of the legend"), field("legend_title"), placeholder=figure.legend_title
-                )
-        for i, label in enumerate(labels, 1):
+            inputs.write(tr("Title of the legend"), field("legend_title"), placeholder=figure.legend_title)
+        for label in labels:
 
             def rename(text: str, old: str = label) -> None:
-                update(
-                    labels={
-                        key: value
-                        for key, value in {**styles.get(name, Style()).labels, old: text}.items()
-                        if value
-                    }
-                )
+                renamed = {**styles.get(name, Style()).labels, old: text}
+                update(labels={key: value for key, value in renamed.items() if value})
 
-            with places[i % 4]:
-                inputs.write(
-                    label,
-                    Binding(f"{name}/label/{label}", style.labels.get(label), rename),
-                    placeholder=label,
-                )
+            inputs.write(
+                label, Binding(f"{name}/label/{label}", style.labels.get(label), rename), placeholder=label
+            )
+        inputs.pick(tr("Size of the file"), {key: tr(size[0]) for key, size in SIZES.items()}, field("size"))
+        inputs.pick(tr("Resolution"), {dpi: f"{dpi} dpi" for dpi in (300, 600)}, field("dpi"))
+        inputs.tick(tr("Greyscale"), field("greyscale"))
         st.button(
-            tr("Undo all edits"),
-            key=f"reset {name}",
-            on_click=styles.__setitem__,
-            args=(name, Style()),
+            tr("Undo all edits"), key=f"reset {name}", on_click=styles.__setitem__, args=(name, Style())
         )
 
 
@@ -108,11 +88,21 @@ def _file(figure: Figure, style: Style, extension: str) -> Callable[[], bytes]:
     return build
 
 
-def show_thumbnail(figure: Figure, title: str) -> None:
-    drawn = plotly_figure(replace(figure, lines=8.5), Style(y_label=""))
+def draw(figure: Figure, style: Style, room: tuple[float, float], title: str, **options: Any) -> None:
+    drawn = plotly_figure(figure, style, room)
+    # Plotly's check of a figure takes longer than the analysis. The tests make it.
     st.plotly_chart(
-        drawn, theme=None, height=drawn["layout"]["height"], config={"displayModeBar": False}, alt=title
+        go.Figure(drawn, _validate=False),
+        theme=None,
+        height=drawn["layout"]["height"],
+        config={"displayModeBar": False},
+        alt=title,
+        **options,
     )
+
+
+def show_thumbnail(figure: Figure, title: str) -> None:
+    draw(replace(figure, lines=8.5), Style(y_label=""), (400, math.inf), title)
 
 
 def show_figure(
@@ -120,10 +110,10 @@ def show_figure(
     name: str,
     title: str,
     styles: dict[str, Style],
+    height: float,
     on_click: Callable[[str], None] | None = None,
 ) -> None:
-    style, key = styles.get(name, Style()), f"figure {name}"
-    clickable: dict[str, Any] = {}
+    key, clickable = f"figure {name}", dict[str, Any]()
     if on_click is not None and figure.keys:
 
         def clicked() -> None:
@@ -131,26 +121,22 @@ def show_figure(
                 on_click(figure.keys[min(round(point["y"]), len(figure.keys) - 1)])
 
         clickable = {"on_select": clicked, "selection_mode": "points"}
-    drawn = plotly_figure(figure, style)
-    st.plotly_chart(
-        drawn,
-        theme=None,
-        key=key,
-        height=drawn["layout"]["height"],
-        config={"displayModeBar": False},
-        alt=title,
-        **clickable,
-    )
-    with st.container(horizontal=True, vertical_alignment="center"):
-        with st.popover(tr("Download figure"), icon=":material/image:", key=f"files {name}"):
-            for extension in ("png", "tiff", "svg", "pdf"):
-                label = extension.upper() + f" ({style.dpi} dpi)" * (extension in ("png", "tiff"))
-                download(
-                    label,
-                    _file(figure, style, extension),
-                    f"{file_stem(title)}.{extension}",
-                    f"{extension} {name}",
-                )
-        editing = st.toggle(tr("Edit figure"), key=f"edit {name}")
-    if editing:
-        _editor(figure, name, styles)
+    draw(figure, styles.get(name, Style()), (layout().width, height), title, key=key, **clickable)
+
+
+def figure_actions(figure: Figure, name: str, title: str, styles: dict[str, Style]) -> None:
+    """One figure is edited at a time, at the top of the choices, so that it stays in view."""
+    style, edited = styles.get(name, Style()), draft("edited figure")
+    with st.popover(tr("Download figure"), key=f"files {name}"):
+        for extension in ("png", "tiff", "svg", "pdf"):
+            label = extension.upper() + f" ({style.dpi} dpi)" * (extension in ("png", "tiff"))
+            download(
+                label,
+                _file(figure, style, extension),
+                f"{file_stem(title)}.{extension}",
+                f"{extension} {name}",
+            )
+    editing = Binding(f"edit {name}", edited.value == name, lambda on: edited.store(name if on else None))
+    if inputs.tick(tr("Edit figure"), editing, toggle=True):
+        with layout().editor or st.container():
+            _editor(figure, name, styles)

@@ -3,12 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-import streamlit as st
-
 from pages.widgets import inputs, pickers
 from pages.widgets.inputs import choice, timed, translated
 from pages.widgets.results import show
 from pages.widgets.states_form import STATE, SUBJECT, VISIT_TIME, column_choices, has_visits, unit_choice
+from pages.widgets.wording import wording_form
 from survcore.analyses.illness.model import MOVES, Histories, IllnessModel
 from survcore.analyses.illness.prediction import PROBABILITIES
 from survcore.cohort.values import columns_of
@@ -17,9 +16,8 @@ from survcore.study.study import Study
 from survcore.words import YES, folded
 
 PREDICTIONS = {
-    "intensities": mark("Intensities"),
-    "probabilities": mark("Probabilities"),
     "expectancies": mark("Life expectancy"),
+    "probabilities": mark("Probabilities"),
 }
 
 
@@ -37,7 +35,7 @@ def histories_form(study: Study) -> Histories:
     names, times = list(study.cohort.reading.frame), columns_of(study.cohort.reading.frame, "iufM")
     kinds = {"patients": tr("One row per patient"), "visits": tr("One row per visit")}
     visits = (
-        inputs.switch(
+        inputs.pick(
             tr("Layout"), kinds, choice("illness/layout", "visits" if has_visits(study) else "patients")
         )
         == "visits"
@@ -62,65 +60,58 @@ def histories_form(study: Study) -> Histories:
         raise pickers.NeedsExample(
             tr(
                 "This page needs each patient's last healthy visit, diagnosis, and death or last news. "
-                "Choose their columns above."
+                "Choose their columns."
             ),
             "illness",
         )
-    places = st.columns(3)
-    with places[0]:
-        chosen["ill_values"] = _values(
-            study, tr("Values that mean ill"), chosen["ill"], "ill", slice(1, -1) if visits else None
-        )
-    with places[1]:
-        chosen["dead_values"] = _values(
-            study,
-            tr("Values that mean dead"),
-            chosen.get("dead", chosen["ill"]),
-            "dead",
-            slice(-1, None) if visits else None,
-        )
+    chosen["ill_values"] = _values(
+        study, tr("Values that mean ill"), chosen["ill"], "ill", slice(1, -1) if visits else None
+    )
+    chosen["dead_values"] = _values(
+        study,
+        tr("Values that mean dead"),
+        chosen.get("dead", chosen["ill"]),
+        "dead",
+        slice(-1, None) if visits else None,
+    )
     if study.cohort.everyone[chosen["time"]].dtype.kind == "M":
-        with places[2]:
-            dated = columns_of(study.cohort.reading.frame, "M")
-            origin = choice("illness/origin", study.settings.roles.birth or chosen.get("entry"))
-            chosen["origin"] = inputs.pick(
-                tr("Count time from (birth, for ages)"),
-                dated,
-                origin,
-                nothing=tr("The first visit") if visits else None,
-            )
+        dated = columns_of(study.cohort.reading.frame, "M")
+        origin = choice("illness/origin", study.settings.roles.birth or chosen.get("entry"))
+        chosen["origin"] = inputs.pick(
+            tr("Count time from (birth, for ages)"),
+            dated,
+            origin,
+            nothing=tr("The first visit") if visits else None,
+        )
     return Histories(unit=unit_choice(study, "illness", chosen["time"]), **chosen)
 
 
 def _splines(study: Study, model: IllnessModel) -> IllnessModel:
-    first, second = st.columns(2)
-    with first:
-        spacing = inputs.pick(
-            tr("Knots"),
-            {
-                "equidistant": tr("Evenly spaced"),
-                "quantiles": tr("At quantiles of the events"),
-                "given": tr("At chosen values"),
-            },
-            choice("illness/spacing"),
+    spacing = inputs.pick(
+        tr("Knots"),
+        {
+            "equidistant": tr("Evenly spaced"),
+            "quantiles": tr("At quantiles of the events"),
+            "given": tr("At chosen values"),
+        },
+        choice("illness/spacing"),
+    )
+    if spacing == "given":
+        model = replace(
+            model,
+            knots=inputs.numbers(
+                tr("Knots, with both ends ({unit})", unit=study.clock.unit_name),
+                timed("illness/places"),
+                most=25,
+            )
+            or 7,
         )
-    with second:
-        if spacing == "given":
-            model = replace(
-                model,
-                knots=inputs.numbers(
-                    tr("Knots, with both ends ({unit})", unit=study.clock.unit_name),
-                    timed("illness/places"),
-                    most=25,
-                )
-                or 7,
-            )
-        else:
-            model = replace(
-                model,
-                spacing=spacing,
-                knots=inputs.pick(tr("Number of knots"), range(3, 16), choice("illness/knots", 7)),
-            )
+    else:
+        model = replace(
+            model,
+            spacing=spacing,
+            knots=inputs.pick(tr("Number of knots"), range(3, 16), choice("illness/knots", 7)),
+        )
     steps = {
         power / 2: f"× {localised(10 ** (power / 2), '.2g' if power < 3 else '.0f')}"
         if power
@@ -128,13 +119,12 @@ def _splines(study: Study, model: IllnessModel) -> IllnessModel:
         for power in range(-6, 7)
     }
     smoother = {}
-    for place, (move, label) in zip(st.columns(3), MOVES.items()):
-        with place:
-            smoother[move] = inputs.slide(
-                tr("Smoothing: {transition}", transition=tr(label).lower()),
-                steps,
-                choice(f"illness/smoother/{move}", 0.0),
-            )
+    for move, label in MOVES.items():
+        smoother[move] = inputs.slide(
+            tr("Smoothing: {transition}", transition=tr(label).lower()),
+            steps,
+            choice(f"illness/smoother/{move}", 0.0),
+        )
     return replace(model, smoother=smoother)
 
 
@@ -160,29 +150,26 @@ def illness_model_form(study: Study, histories: Histories) -> IllnessModel:
         ),
     )
     model = _splines(study, model) if model.baseline == "splines" else model
+    wording_form(study, (column for own in covariates.values() for column in own))
     chosen: dict[str, Any] = {}
-    with st.expander(tr("More options")):
-        places = st.columns(3)
-        with places[0]:
-            chosen["clock"] = inputs.pick(
-                tr("Death after illness depends on"),
-                {"forward": tr("Age, or time since the origin"), "reset": tr("Time since onset")},
-                choice("illness/clock"),
-            )
-        with places[1]:
-            chosen["strata"] = inputs.pick(
-                tr("Stratify by"),
-                pickers.categorical(study, options, 6),
-                choice("illness/strata"),
-                nothing=tr("None"),
-            )
-        with places[2]:
-            chosen["frailty"] = inputs.pick(
-                tr("Random effects shared by"),
-                {c: label for c, label in options.items() if study.cohort.levels(c, 5000)},
-                choice("illness/frailty"),
-                nothing=tr("None"),
-            )
+    with inputs.folded(tr("More options")):
+        chosen["clock"] = inputs.pick(
+            tr("Death after illness depends on"),
+            {"forward": tr("Age, or time since the origin"), "reset": tr("Time since onset")},
+            choice("illness/clock"),
+        )
+        chosen["strata"] = inputs.pick(
+            tr("Stratify by"),
+            pickers.categorical(study, options, 6),
+            choice("illness/strata"),
+            nothing=tr("None"),
+        )
+        chosen["frailty"] = inputs.pick(
+            tr("Random effects shared by"),
+            {c: label for c, label in options.items() if study.cohort.levels(c, 5000)},
+            choice("illness/frailty"),
+            nothing=tr("None"),
+        )
         if chosen["frailty"]:
             chosen["frailty_on"] = inputs.pick_many(
                 tr("On the transitions"), translated(MOVES), choice("illness/on", ["0->1"]), ticks=True
@@ -201,21 +188,18 @@ def is_slow(study: Study, model: IllnessModel) -> bool:
 
 def show_prediction(study: Study, histories: Histories, model: IllnessModel, kind: str) -> None:
     options: dict[str, Any] = {"profiles": pickers.profiles(study, model.columns)}
-    places, unit = st.columns(3), study.clock.unit_name
+    unit = study.clock.unit_name
     if kind != "intensities":
-        with places[0]:
-            options["s"] = inputs.number(
-                tr("At age or time ({unit})", unit=unit), timed("illness/s"), placeholder=tr("automatic")
-            )
+        options["s"] = inputs.number(
+            tr("At age or time ({unit})", unit=unit), timed("illness/s"), placeholder=tr("automatic")
+        )
     if kind == "probabilities":
-        with places[1]:
-            options["t"] = inputs.number(
-                tr("Until ({unit})", unit=unit), timed("illness/t"), placeholder=tr("automatic")
-            )
-        with places[2]:
-            options["along"] = inputs.pick(
-                tr("The curves vary"), {"t": tr("The end"), "s": tr("The start")}, choice("illness/along")
-            )
+        options["t"] = inputs.number(
+            tr("Until ({unit})", unit=unit), timed("illness/t"), placeholder=tr("automatic")
+        )
+        options["along"] = inputs.pick(
+            tr("The curves vary"), {"t": tr("The end"), "s": tr("The start")}, choice("illness/along")
+        )
         options["shown"] = inputs.pick_many(
             tr("Curves"),
             translated(PROBABILITIES),
@@ -223,12 +207,11 @@ def show_prediction(study: Study, histories: Histories, model: IllnessModel, kin
             ticks=True,
         )
     if kind == "expectancies":
-        with places[1]:
-            advice = tr("For someone known to be alive now, but not examined since then.")
-            options["seen_healthy"] = inputs.number(
-                tr("Last seen healthy at ({unit})", unit=unit),
-                timed("illness/seen"),
-                placeholder=tr("optional"),
-                help=advice,
-            )
+        advice = tr("For someone known to be alive now, but not examined since then.")
+        options["seen_healthy"] = inputs.number(
+            tr("Last seen healthy at ({unit})", unit=unit),
+            timed("illness/seen"),
+            placeholder=tr("optional"),
+            help=advice,
+        )
     show(f"illness_{kind}", slow=is_slow(study, model), histories=histories, model=model, **options)

@@ -2,7 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
@@ -15,6 +17,7 @@ from survcore.i18n import language, speaking, tr
 from survcore.population.matching import PER_YEAR
 
 _NOTHING = "·nothing"
+_drawing = ContextVar("drawing", default=True)
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,12 @@ def choice(name: str, default: Any = None) -> Binding:
     return Binding(
         name, choices.get(name, default), lambda value: workspace().choices.__setitem__(name, value), default
     )
+
+
+def draft(name: str, default: Any = None) -> Binding:
+    """A state of the page that is neither saved nor undone."""
+    drafts = workspace().drafts
+    return Binding(name, drafts.get(name, default), lambda value: drafts.__setitem__(name, value), default)
 
 
 def timed(name: str, default: Any = None) -> Binding:
@@ -93,11 +102,55 @@ def in_language(action: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def _bound(binding: Binding, shown: Any, read: Callable[[Any], Any], signature: Any = "") -> dict[str, Any]:
-    key = f"{binding.name}#{workspace().generation}{language()}{hash(str(signature)):x}"
-    if key not in st.session_state or st.session_state[key] != shown:
-        st.session_state[key] = shown
-    return {"key": key, "on_change": in_language(lambda: binding.store(read(st.session_state[key])))}
+def _bound(
+    binding: Binding,
+    shown: Any,
+    read: Callable[[Any], Any],
+    signature: Any = "",
+    tidy: Callable[[Any], Any] = lambda value: value,
+) -> dict[str, Any]:
+    """A widget must also be given `shown` as its default.
+
+    The browser draws a widget anew, at its default, on each page and whenever it moves. Streamlit's state
+    does not show this, so it cannot say what is on screen. A value set from elsewhere takes a new widget.
+    """
+    generation, held = st.session_state.get("held", (None, {}))
+    if generation != workspace().generation:
+        st.session_state["held"] = generation, held = workspace().generation, {}
+    name = f"{binding.name}#{generation}{language()}{hash(str(signature)):x}"
+    value, turn = held.get(name, (shown, 0))
+    held[name] = _, turn = shown, turn + (value != shown)
+    key = f"{name}-{turn}"
+
+    def changed() -> None:
+        held[name] = tidy(st.session_state[key]), turn
+        binding.store(read(st.session_state[key]))
+
+    return {"key": key, "on_change": in_language(changed)}
+
+
+@contextmanager
+def folded(label: str, name: str = "more") -> Iterator[bool]:
+    """A section that says whether it is open. While it is closed, its inputs give their values undrawn."""
+    unfolded = workspace().unfolded
+    is_open = name in unfolded
+    if _drawing.get():
+        binding = Binding(
+            f"fold/{name}", is_open, lambda opened: (unfolded.add if opened else unfolded.discard)(name)
+        )
+        section: Any = st.expander(plain(label), is_open, **_bound(binding, is_open, bool, label))
+    else:
+        section, is_open = nullcontext(), False
+    token = _drawing.set(is_open)
+    try:
+        with section:
+            yield is_open
+    finally:
+        _drawing.reset(token)
+
+
+def is_drawing() -> bool:
+    return _drawing.get()
 
 
 def _labels(options: Mapping[Any, str] | Iterable[Any]) -> dict[Any, str]:
@@ -137,15 +190,17 @@ def pick(
     labels = _labels(options if nothing is None else {None: nothing, **_labels(options)})
     value = _valid(binding, labels)
     shown = {_NOTHING if option is None else option: text for option, text in labels.items()}
-    wiring = _bound(
-        binding,
-        _NOTHING if value is None and labels else value,
-        lambda new: None if new == _NOTHING else new,
-        shown,
-    )
-    st.selectbox(
-        plain(label), list(shown), format_func=shown.__getitem__, help=help, placeholder="", **wiring
-    )
+    if _drawing.get():
+        held = _NOTHING if value is None and labels else value
+        st.selectbox(
+            plain(label),
+            list(shown),
+            list(shown).index(held) if labels else None,
+            format_func=shown.__getitem__,
+            help=help,
+            placeholder="",
+            **_bound(binding, held, lambda new: None if new == _NOTHING else new, shown),
+        )
     return value
 
 
@@ -164,21 +219,28 @@ def pick_many(
         if isinstance(binding.value, list | tuple)
         else []
     )
-    if ticks and 0 < len(labels) <= 30:
-        values = [value for value in labels if value in values]
+
+    def in_order(chosen: Sequence[Any]) -> list[Any]:
+        return [value for value in labels if value in chosen]
+
+    as_pills = ticks and 0 < len(labels) <= 30
+    values = in_order(values) if as_pills else values
+    if _drawing.get() and as_pills:
         st.pills(
             plain(label),
             list(labels),
             selection_mode="multi",
+            default=values,
             format_func=lambda value: plain(labels[value]),
             help=help,
             wrap=True,
-            **_bound(binding, values, list, labels),
+            **_bound(binding, values, in_order, labels, in_order),
         )
-    else:
+    elif _drawing.get():
         st.multiselect(
             plain(label),
             list(labels),
+            values,
             format_func=labels.__getitem__,
             help=help,
             placeholder=tr("None"),
@@ -191,36 +253,44 @@ def pick_many(
 def switch(label: str, options: Mapping[Any, str], binding: Binding, *, hidden: bool = True) -> Any:
     """One of a few options, all in sight."""
     value = _valid(binding, options)
-    visibility: Any = "collapsed" if hidden else "visible"
-    wiring = _bound(binding, value, lambda new: new, options)
-    st.segmented_control(
-        plain(label),
-        list(options),
-        format_func=lambda own: plain(options[own]),
-        required=True,
-        label_visibility=visibility,
-        wrap=True,
-        **wiring,
-    )
+    if _drawing.get():
+        st.segmented_control(
+            plain(label),
+            list(options),
+            default=value,
+            format_func=lambda own: plain(options[own]),
+            required=True,
+            label_visibility="collapsed" if hidden else "visible",
+            wrap=True,
+            **_bound(binding, value, lambda new: new, options),
+        )
     return value
 
 
-def tick(label: str, binding: Binding, *, help: str | None = None) -> bool:
-    st.checkbox(plain(label), help=help, **_bound(binding, bool(binding.value), bool))
-    return bool(binding.value)
+def tick(label: str, binding: Binding, *, help: str | None = None, toggle: bool = False) -> bool:
+    value = bool(binding.value)
+    if _drawing.get():
+        (st.toggle if toggle else st.checkbox)(plain(label), value, help=help, **_bound(binding, value, bool))
+    return value
 
 
 def write(label: str, binding: Binding, *, placeholder: str = "", help: str | None = None) -> str:
     text = binding.value if isinstance(binding.value, str) else ""
-    st.text_input(plain(label), placeholder=placeholder, help=help, **_bound(binding, text, str))
+    if _drawing.get():
+        st.text_input(plain(label), text, placeholder=placeholder, help=help, **_bound(binding, text, str))
     return text
 
 
 def slide(label: str, steps: Mapping[float, str], binding: Binding) -> float:
     value = _valid(binding, steps)
-    st.select_slider(
-        plain(label), list(steps), format_func=steps.__getitem__, **_bound(binding, value, float)
-    )
+    if _drawing.get() and len(steps) > 1:
+        st.select_slider(
+            plain(label),
+            list(steps),
+            value,
+            format_func=steps.__getitem__,
+            **_bound(binding, value, float, steps),
+        )
     return float(value)
 
 
@@ -256,7 +326,8 @@ def numbers(
         return found
 
     shown = separated(map(formats.typed, values))
-    st.text_input(plain(label), placeholder=placeholder, help=help, **_bound(binding, shown, read))
+    if _drawing.get():
+        st.text_input(plain(label), shown, placeholder=placeholder, help=help, **_bound(binding, shown, read))
     if (refused := st.session_state.pop(f"refused {binding.name}", None)) is not None:
         example = (
             tr("Write one number, such as 2.5.") if most == 1 else tr("Write numbers such as 1, 2.5, 10.")

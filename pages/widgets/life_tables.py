@@ -1,5 +1,7 @@
 """Choosing the life table: a built-in one, one of the server's, or the user's own."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,7 +12,6 @@ from pages.widgets.inputs import Binding, setting, translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import upload
 from pages.widgets.workspace import workspace
-from survcore.analyses.population.life_table import coverage_notes
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.population.downloads import Download
@@ -83,11 +84,10 @@ def _choose_country(choosing: _Choosing) -> None:
         ("country", tr("Country"), download.countries),
         ("variant", tr("Variant"), download.variants),
     )
-    for place, (field, label, options) in zip(st.columns([3, 2]), questions):
+    for field, label, options in questions:
         if len(options) > 1:
             binding = Binding(f"life table/{field}", getattr(choosing, field), partial(store, field))
-            with place:
-                inputs.pick(label, options, binding, nothing=tr("Choose…"))
+            inputs.pick(label, options, binding, nothing=tr("Choose…"))
     if choosing.table is None or choosing.table is not workspace().life_table:
         waiting = tr(
             "“{name}” holds several tables. Until you choose one, results use the life table above.",
@@ -100,10 +100,8 @@ def choose_life_table() -> None:
     own = workspace()
     tables = translated(BUILT_IN) | ({UPLOADED: own.life_table.name} if own.life_table else {})
     tables |= {_ON_SERVER + name: tr("{name} (on this server)", name=name) for name in server_tables()}
-    first, second = st.columns([3, 2], vertical_alignment="bottom")
-    with first:
-        inputs.pick(tr("Life table"), tables, replace(setting("view", "life_table"), store=_pick_table))
-    with second, st.popover(tr("Upload a life table"), icon=":material/upload:", width="stretch"):
+    inputs.pick(tr("Life table"), tables, replace(setting("view", "life_table"), store=_pick_table))
+    with st.popover(tr("Upload a life table"), icon=":material/upload:", type="tertiary"):
         upload(
             tr("One file, or one per sex"),
             "table",
@@ -126,14 +124,14 @@ def choose_life_table() -> None:
         box("error", [refused])
 
 
-def with_life_table() -> Study:
-    """The cohort, once it can be compared with a life table, which the user chooses here."""
-    study = pickers.followed()
+@contextmanager
+def with_life_table() -> Iterator[Study]:
+    """The cohort, once it can be compared with a life table, chosen under the page's other choices."""
+    study, choices = pickers.followed(), st.container()
     choose_life_table()
     try:
         matched_population(study)
     except DataError as error:
         raise pickers.NeedsExample(str(error)) from None
-    workspace().said = coverage_notes(study)
-    box("doubt", workspace().said)
-    return study
+    with choices:
+        yield study

@@ -1,4 +1,4 @@
-"""Describing a regression model by clicking."""
+"""Describing the user's model by clicking. It is one model, whichever page shows it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,20 +8,20 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import choice, timed, translated
-from pages.widgets.redefinitions import announce_redefinitions
-from pages.widgets.results import show
-from pages.widgets.text import box, paragraph
+from pages.widgets.inputs import Binding, choice, timed, translated
+from pages.widgets.text import paragraph
+from pages.widgets.wording import wording_form
 from pages.widgets.workspace import workspace
 from survcore.analyses.parts.defaults import default_covariates
-from survcore.analyses.parts.models import ACCELERATED, AFTER, LAWS, Model
+from survcore.analyses.parts.models import ACCELERATED, ADDITIVE, LAWS, PROPORTIONAL, Model
 from survcore.analyses.parts.times import usual_times
 from survcore.cohort.values import columns_of
-from survcore.i18n import clauses, listing, tr
-from survcore.report.saved import Kept
+from survcore.i18n import listing, tr
 from survcore.study.covariates import covariates_of
-from survcore.study.definitions import definition_of
 from survcore.study.study import Study
+
+SHARED = "risk"  # the prefix of its choices
+_FIELDS = "covariates splines interactions varying periods strata ties frailty law cluster intermediate upper"
 
 
 def time_columns(study: Study) -> dict[str, str]:
@@ -65,173 +65,144 @@ def _shapes(study: Study, name: str, model: Model) -> Model:
     # A covariate that gives the strata has no effect to shape, and one effect cannot take both shapes.
     strata = None if model.additive else choice(f"{name}/strata").value
     ticked = {column: label for column, label in ticked.items() if column != strata}
-    by_period, places = choice(f"{name}/varying").value or (), st.columns(3)
-    with places[0]:
-        splines = inputs.pick_many(
-            tr("Curved effect (spline) of"),
-            {
-                c: label
-                for c, label in ticked.items()
-                if study.cohort.levels(c, 6) is None and c not in by_period
-            },
-            choice(f"{name}/splines"),
+    by_period = choice(f"{name}/varying").value or ()
+    splines = inputs.pick_many(
+        tr("Curved effect (spline) of"),
+        {c: label for c, label in ticked.items() if study.cohort.levels(c, 6) is None and c not in by_period},
+        choice(f"{name}/splines"),
+    )
+    chosen = inputs.pick_many(tr("Interactions"), pairs, choice(f"{name}/interactions"))
+    varying = inputs.pick_many(tr("Effect that changes by period"), ticked, choice(f"{name}/varying"))
+    periods: tuple[float, ...] = ()
+    if varying and not model.additive:
+        periods = inputs.numbers(
+            tr("It changes at ({unit})", unit=study.clock.unit_name),
+            timed(f"{name}/periods", usual_times(study)[:1]),
         )
-    with places[1]:
-        chosen = inputs.pick_many(tr("Interactions"), pairs, choice(f"{name}/interactions"))
-    with places[2]:
-        varying = inputs.pick_many(tr("Effect that changes by period"), ticked, choice(f"{name}/varying"))
-        periods: tuple[float, ...] = ()
-        if varying and not model.additive:
-            periods = inputs.numbers(
-                tr("It changes at ({unit})", unit=study.clock.unit_name),
-                timed(f"{name}/periods", usual_times(study)[:1]),
-            )
     interactions = tuple((a, b) for a, b in (pair.split("\n") for pair in chosen))
     return replace(model, splines=splines, interactions=interactions, varying=varying, periods=periods)
 
 
 def _structure(study: Study, name: str, model: Model) -> Model:
-    none, cox, places = tr("None"), model.form == "cox", st.columns(3)
+    none, cox = tr("None"), model.form == "cox"
     chosen: dict[str, Any] = {}
-    with places[0]:
-        chosen["strata"] = inputs.pick(
-            tr("Stratify by"),
-            pickers.categorical(study, covariates_of(study).offered),
-            choice(f"{name}/strata"),
-            nothing=none,
+    chosen["strata"] = inputs.pick(
+        tr("Stratify by"),
+        pickers.categorical(study, covariates_of(study).offered),
+        choice(f"{name}/strata"),
+        nothing=none,
+    )
+    if cox:
+        chosen["ties"] = inputs.pick(
+            tr("Ties"), {"efron": "Efron", "breslow": "Breslow"}, choice(f"{name}/ties")
         )
-        if cox:
-            chosen["ties"] = inputs.pick(
-                tr("Ties"), {"efron": "Efron", "breslow": "Breslow"}, choice(f"{name}/ties")
-            )
-    with places[1]:
-        if model.form not in ACCELERATED:
-            chosen["frailty"] = inputs.pick(
-                tr("Shared frailty by"), grouping_columns(study), choice(f"{name}/frailty"), nothing=none
-            )
-        if chosen.get("frailty") and not cox:
-            chosen["law"] = inputs.pick(tr("Law of the frailty"), translated(LAWS), choice(f"{name}/law"))
-        elif cox and not chosen["frailty"]:
-            chosen["cluster"] = inputs.pick(
-                tr("Robust errors by"), grouping_columns(study), choice(f"{name}/cluster"), nothing=none
-            )
-    with places[2]:
-        advice = tr(
-            "Its time or date, empty if it never came. Times are in the unit that the column's name "
-            "says, else in that of the follow-up."
+    if model.form not in ACCELERATED:
+        chosen["frailty"] = inputs.pick(
+            tr("Shared frailty by"), grouping_columns(study), choice(f"{name}/frailty"), nothing=none
         )
-        chosen["intermediate"] = inputs.pick(
-            tr("Intermediate event, such as rejection"),
+    if chosen.get("frailty") and not cox:
+        chosen["law"] = inputs.pick(tr("Law of the frailty"), translated(LAWS), choice(f"{name}/law"))
+    elif cox and not chosen["frailty"]:
+        chosen["cluster"] = inputs.pick(
+            tr("Robust errors by"), grouping_columns(study), choice(f"{name}/cluster"), nothing=none
+        )
+    advice = tr(
+        "Its time or date, empty if it never came. Times are in the unit that the column's name "
+        "says, else in that of the follow-up."
+    )
+    chosen["intermediate"] = inputs.pick(
+        tr("Intermediate event, such as rejection"),
+        time_columns(study),
+        choice(f"{name}/intermediate"),
+        nothing=none,
+        help=advice,
+    )
+    if not cox:
+        advice = tr("For an event only known to lie between the follow-up time and this one.")
+        chosen["upper"] = inputs.pick(
+            tr("Interval censoring: latest time"),
             time_columns(study),
-            choice(f"{name}/intermediate"),
+            choice(f"{name}/upper"),
             nothing=none,
             help=advice,
         )
-        if not cox:
-            advice = tr("For an event only known to lie between the follow-up time and this one.")
-            chosen["upper"] = inputs.pick(
-                tr("Interval censoring: latest time"),
-                time_columns(study),
-                choice(f"{name}/upper"),
-                nothing=none,
-                help=advice,
-            )
     return replace(model, **chosen)
 
 
-def model_form(study: Study, name: str, forms: Mapping[str, str], population: Any = "none") -> Model:
+def _kept_apart(page: str) -> list[str]:
+    """An analysis that was saved when each page had a model of its own keeps it, until the user says not."""
+    names = {f"{page}/{field}" for field in _FIELDS.split()} if page != SHARED else set()
+    return [name for name in workspace().choices if name.partition("@")[0] in names]
+
+
+def prefix_of(page: str) -> str:
+    return page if _kept_apart(page) else SHARED
+
+
+def model_covariates(study: Study, page: str = SHARED) -> Binding:
+    return choice(f"{prefix_of(page)}/covariates", list(default_covariates(study)))
+
+
+def ticked_covariates(study: Study, page: str = SHARED) -> tuple[str, ...]:
+    ticked = model_covariates(study, page).value
+    return tuple(
+        c for c in pickers.covariate_options(study) if isinstance(ticked, list | tuple) and c in ticked
+    )
+
+
+def covariates_form(study: Study, page: str) -> tuple[str, ...]:
+    def rejoin() -> None:
+        for name in _kept_apart(page):
+            del workspace().choices[name]
+
+    if _kept_apart(page) and inputs.is_drawing():
+        paragraph(tr("Your saved analysis gave this page a model of its own."), "small")
+        st.button(tr("Use that of Risk factors"), on_click=rejoin)
     options = pickers.covariate_options(study)
-    covariates = inputs.pick_many(
-        tr("Covariates"), options, choice(f"{name}/covariates", list(default_covariates(study))), ticks=True
+    return pickers.covariates(
+        tr("Covariates"), options, model_covariates(study, page), covariates_of(study).main
     )
-    first, second, third = st.columns([2, 2, 1], vertical_alignment="bottom")
-    with first:
-        model = Model(
-            inputs.pick(tr("Model"), translated(forms), choice(f"{name}/form/{population}")),
-            population,
-            covariates,
-            unit=study.view.unit,
-        )
-    if model.additive or model.form == "piecewise":
-        with second:
-            model = replace(model, breaks=pickers.breaks(study, f"{name}/breaks"))
-    third.button(
-        tr("Tick all"),
-        key=f"all {name}",
-        help=tr("Each covariate once, without those that are known only during follow-up."),
-        on_click=choice(f"{name}/covariates").store,
-        args=(covariates_of(study).main,),
-        width="stretch",
-    )
-    with st.expander(tr("More options")):
-        model = _shapes(study, name, model)
-        return model if model.additive else _structure(study, name, model)
 
 
-def models_of(study: Study) -> dict[str, Model]:
-    """Those kept for its endpoint."""
-    return {
-        name: kept.model for name, kept in workspace().models.items() if kept.endpoint == study.endpoint_key
+def _folded_options(study: Study, name: str, model: Model) -> str:
+    """Those in force, since they may have been chosen on another page."""
+    used = {
+        tr("Curved effect (spline) of"): model.splines,
+        tr("Interactions"): [column for pair in model.interactions for column in pair],
+        tr("Effect that changes by period"): model.varying,
+        tr("Stratify by"): [model.strata],
+        tr("Shared frailty by"): [model.frailty],
+        tr("Robust errors by"): [model.cluster],
+        tr("Intermediate event, such as rejection"): [model.intermediate],
+        tr("Interval censoring: latest time"): [model.upper],
     }
+    named = {label: listing(map(study.label, filter(None, columns))) for label, columns in used.items()}
+    parts = [
+        tr("{name}: {text}", name=label, text=f"{columns}.") for label, columns in named.items() if columns
+    ]
+    if any(
+        choice(f"{name}/{field}").value and not getattr(model, field)
+        for field in ("strata", "frailty", "cluster", "intermediate", "upper")
+    ):
+        parts.append(tr("Options that this kind of model cannot take are left aside."))
+    return " ".join(parts)
 
 
-def keep_model(study: Study, model: Model) -> None:
-    models = workspace().models
-    label = f"{len(models) + 1}. {model.name}"
-    while label in models:
-        label += "′"
-    kept = model in models_of(study).values()
-    advice = tr("A kept model can be compared with others of its endpoint, and used in Prediction.")
-    st.button(
-        tr("Model kept") if kept else tr("Keep this model"),
-        icon=":material/bookmark:",
-        disabled=kept,
-        help=advice,
-        on_click=models.__setitem__,
-        args=(label, Kept(model, study.endpoint_key, definition_of(study))),
-    )
+def model_form(study: Study, page: str, forms: Mapping[str, str], population: Any = "none") -> Model:
+    covariates, name = covariates_form(study, page), prefix_of(page)
+    usual = choice(f"{SHARED}/form/none").value if population == "multiplicative" else None
+    form = inputs.pick(tr("Model"), translated(forms), choice(f"{page}/form/{population}", usual))
+    model = Model(form, population, covariates, unit=study.view.unit)
+    if model.additive or model.form == "piecewise":
+        model = replace(model, breaks=pickers.breaks(study, f"{page}/breaks"))
+    wording_form(study, covariates)
+    with inputs.folded(tr("More options")) as is_open:
+        model = _shapes(study, name, model)
+        model = model if model.additive else _structure(study, name, model)
+    if inputs.is_drawing() and not is_open:
+        paragraph(_folded_options(study, name, model), "small")
+    return model
 
 
-def show_model(study: Study, name: str, model: Model) -> None:
-    """The ratios, with the curves of the covariate that was clicked."""
-    clicked, options = choice(f"{name}/clicked"), pickers.labelled(study, model.covariates)
-    options |= {AFTER: study.label(model.intermediate)} if model.intermediate else {}
-
-    def curves() -> None:
-        with st.container(border=True):
-            if covariate := inputs.pick(
-                tr("Adjusted curves: click a row of the plot, or choose here"),
-                options,
-                clicked,
-                nothing=tr("None"),
-            ):
-                show(
-                    "level_curves",
-                    adding=tr("Add these curves to the report"),
-                    model=model,
-                    covariate=covariate,
-                )
-
-    if show("model", model=model, on_click=clicked.store, detail=curves if options else None) is None:
-        return
-    keep_model(study, model)
-    if model.frailty:
-        st.subheader(tr("Frailty"))
-        show("frailty", model=model)
-
-
-def show_kept_models(study: Study) -> None:
-    models = models_of(study)
-    announce_redefinitions()
-    if elsewhere := [name for name in workspace().models if name not in models]:
-        paragraph(tr("Kept for another endpoint: {models}.", models=clauses(elsewhere)), "small")
-    if not models:
-        box("info", [tr("Click “Keep this model” under a result, change the model, and keep that one too.")])
-        return
-    for label, model in list(models.items()):
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.button(
-                tr("Remove"), key=f"forget {label}", on_click=workspace().models.__delitem__, args=(label,)
-            )
-            paragraph(f"{label} – {listing(map(study.label, model.covariates), 30)}")
-    show("model_comparison", models=tuple(models.items()))
+def relative_model_form(study: Study, kind: str) -> Model:
+    return model_form(study, "relative", ADDITIVE if kind == "additive" else PROPORTIONAL, kind)

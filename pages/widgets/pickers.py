@@ -6,8 +6,8 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import choice, timed
-from pages.widgets.text import box
+from pages.widgets.inputs import Binding, choice, timed
+from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
 from survcore import formats
 from survcore.analyses.parts.groups import By
@@ -66,21 +66,15 @@ def categorical(study: Study, columns: Iterable[str], most: int = 50) -> dict[st
 
 
 def groups(
-    study: Study,
-    name: str = "groups",
-    options: Mapping[str, str] | None = None,
-    label: str | None = None,
-    stacked: bool = False,
+    study: Study, name: str = "groups", options: Mapping[str, str] | None = None, label: str | None = None
 ) -> By | None:
     """Pages share one choice, so that the groups follow the user from page to page."""
-    first, second, third = [st.container() for _ in range(3)] if stacked else st.columns([2, 1, 1])
-    with first:
-        column = inputs.pick(
-            label or tr("Compare by"),
-            covariate_options(study) if options is None else options,
-            choice(name),
-            nothing=tr("Nothing: all patients together"),
-        )
+    column = inputs.pick(
+        label or tr("Compare by"),
+        covariate_options(study) if options is None else options,
+        choice(name),
+        nothing=tr("Nothing: all patients together"),
+    )
     if column is None or column not in study.cohort.everyone or study.cohort.levels(column, 6) is not None:
         return None if column is None else By(column)
     ways = {
@@ -91,13 +85,33 @@ def groups(
         "values": tr("At chosen values"),
     }
     ways |= {"each": tr("Each value apart")} if study.cohort.levels(column, 24) else {}
-    with second:
-        way = inputs.pick(tr("Cut"), ways, choice(f"cut/{column}", "3"))
+    way = inputs.pick(tr("Cut"), ways, choice(f"cut/{column}", "3"))
     if way != "values":
         return By(column, quantiles=None if way == "each" else int(way))
-    with third:
-        cuts = inputs.numbers(tr("Values"), choice(f"cuts/{column}", [typical(study, column)]))
+    cuts = inputs.numbers(tr("Values"), choice(f"cuts/{column}", [typical(study, column)]))
     return By(column, cuts, None if cuts else 2)
+
+
+def covariates(
+    label: str, options: Mapping[str, str], binding: Binding, every: Iterable[str] | None = None
+) -> tuple[str, ...]:
+    """`every` is what “Tick all” ticks, if not every option."""
+    ticked = inputs.pick_many(label, options, binding, ticks=True)
+    if inputs.is_drawing() and len(options) > 1:
+        with st.container(horizontal=True):
+            for text, columns in (
+                (tr("Tick all"), list(options if every is None else every)),
+                (tr("Untick all"), []),
+            ):
+                st.button(
+                    text,
+                    key=f"{bool(columns)} {text} {binding.name}",
+                    type="tertiary",
+                    disabled=set(columns) == set(ticked),
+                    on_click=binding.store,
+                    args=(columns,),
+                )
+    return ticked
 
 
 def _listed(values: Sequence[float]) -> str:
@@ -146,9 +160,7 @@ def covariates_by_part(
     options: Mapping[str, str], parts: Mapping[Any, str], name: str, default: Sequence[str]
 ) -> dict[Any, tuple[str, ...]]:
     """One list for every transition or cause, unless the user wants one each."""
-    common = inputs.pick_many(
-        tr("Covariates"), options, choice(f"{name}/covariates", list(default)), ticks=True
-    )
+    common = covariates(tr("Covariates"), options, choice(f"{name}/covariates", list(default)))
     if not inputs.tick(tr("Choose them separately for each transition"), choice(f"{name}/separately")):
         return dict.fromkeys(parts, common)
     return {
@@ -157,13 +169,13 @@ def covariates_by_part(
     }
 
 
-def _profile(study: Study, columns: Sequence[str], name: str, across: int) -> Given:
+def _profile(study: Study, columns: Sequence[str], name: str) -> Given:
     given: Given = {}
     for i, column in enumerate(columns):
         usual, levels = typical(study, column), study.cohort.levels(column, 2)
-        if i % across == 0:
-            places = st.columns(across, vertical_alignment="bottom")
-        with places[i % across]:
+        if i % 2 == 0:
+            places = st.columns(2, gap="xsmall", vertical_alignment="bottom", wrap=False)
+        with places[i % 2]:
             if levels is None:
                 given[column] = inputs.number(study.label(column), choice(f"{name}/{column}", usual))
             else:
@@ -174,7 +186,7 @@ def _profile(study: Study, columns: Sequence[str], name: str, across: int) -> Gi
     return given
 
 
-def profiles(study: Study, columns: Iterable[str], more: Any = None, across: int = 4) -> tuple[Given, ...]:
+def profiles(study: Study, columns: Iterable[str], more: Any = None) -> tuple[Given, ...]:
     """One or two described patients. `more(name)` asks for a patient's further values."""
     sources = list(dict.fromkeys(map(study.cohort.source_of, columns)))
     if not sources and more is None:
@@ -186,21 +198,16 @@ def profiles(study: Study, columns: Iterable[str], more: Any = None, across: int
         with st.container(border=True, key=f"patient-{letter}"):
             st.markdown(f"**{title}**")
             found.append(
-                _profile(study, sources, f"patient {letter}", across)
-                | (more(f"patient {letter}") if more else {})
+                _profile(study, sources, f"patient {letter}") | (more(f"patient {letter}") if more else {})
             )
     return tuple(found)
 
 
 def selection_options(options: Mapping[str, str]) -> dict[str, Any]:
-    first, second, third = st.columns([1, 1, 2])
-    with first:
-        screen = inputs.number(tr("Screen in below p ="), choice("selection/screen", 0.2))
-    with second:
-        stay = inputs.number(tr("Remove above p ="), choice("selection/stay", 0.05))
-    with third:
-        forced = inputs.pick_many(tr("Always keep"), options, choice("selection/forced"))
+    screen = inputs.number(tr("Screen in below p ="), choice("selection/screen", 0.2))
+    stay = inputs.number(tr("Remove above p ="), choice("selection/stay", 0.05))
+    forced = inputs.pick_many(tr("Always keep"), options, choice("selection/forced"))
     if not all(value is not None and 0 < value <= 1 for value in (screen, stay)):
         raise DataError(tr("A threshold for p must lie between 0 and 1."))
-    box("info", [tr("The candidates are the covariates ticked above.")])
+    paragraph(tr("The candidates are the covariates that are ticked."), "small")
     return {"screen": screen, "stay": stay, "forced": forced}

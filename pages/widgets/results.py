@@ -1,15 +1,18 @@
 """A result on the page, with the same actions under every one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from html import escape
 from typing import Any, TypeVar
 
 import streamlit as st
 
-from pages.widgets.figure_block import download, show_figure
+from pages.widgets.figure_block import download, figure_actions, show_figure
 from pages.widgets.inputs import setting
-from pages.widgets.text import box, paragraph, plain
+from pages.widgets.keeping import window
+from pages.widgets.layout import GAP, ROW, layout
+from pages.widgets.text import box, paragraph, plain, ranked_notes
 from pages.widgets.workspace import workspace
 from survcore.analyses.catalogue import has_endpoint, run
 from survcore.analyses.output import Output, Table
@@ -29,11 +32,14 @@ from survcore.study.study import Study
 from survcore.words import file_stem
 
 Value = TypeVar("Value")
+Remedy = tuple[str, Callable[[], None]]  # a button's label, and what it does
 _ROWS_SHOWN = 300
+_FOLD = 28  # pixels, for the line that unfolds the other notes
 
 
 def show_table(table: Table) -> None:
-    st.html(f'<div class="scroll">{table.html(_ROWS_SHOWN)}</div>')
+    reachable = f'tabindex="0" role="group" aria-label="{escape(table.title)}"'  # to scroll it by keyboard
+    st.html(f'<div class="scroll" {reachable}>{table.html(_ROWS_SHOWN)}</div>')
     if len(table.rows) > _ROWS_SHOWN:
         paragraph(
             tr(
@@ -79,7 +85,9 @@ def computed_output(analysis: Analysis, slow: bool) -> Output | None:
 
     if slow and key not in own.finished:
         return on_request(analysis.method, output, tr("Run"))
-    with st.spinner(tr("Working…")):
+    if (key, language()) in own.outputs:
+        return output()
+    with layout().toolbar, st.spinner(tr("Working…")):  # there, it moves nothing
         return output()
 
 
@@ -101,7 +109,7 @@ def download_rows(study: Study, key: str) -> None:
 def table_downloads(output: Output, name: str, study: Study | None = None) -> None:
     """With a `study`, its rows can be had too."""
     stem, notes = file_stem(output.title), [output.context, *output.notes]
-    with st.popover(tr("Download table"), icon=":material/table:", key=f"tables {name}"):
+    with st.popover(tr("Download table"), key=f"tables {name}"):
         download("Excel", partial(table_files.workbook, output.tables, notes), f"{stem}.xlsx", f"xlsx {name}")
         download("Word", partial(_word_tables, output, notes), f"{stem}.docx", f"docx {name}")
         for i, table in enumerate(output.tables):
@@ -120,64 +128,84 @@ def _styles_of(analysis: Analysis) -> dict[str, Style]:
     return own.styles.setdefault(own.study().endpoint_key if has_endpoint(analysis) else NO_ENDPOINT, {})
 
 
-def _actions(analysis: Analysis, output: Output, adding: str | None) -> None:
+def _analysis_actions(analysis: Analysis, output: Output, more: Callable[[], None] | None) -> None:
     own, study, name = workspace(), workspace().study(), analysis.method
     styles = tuple(_styles_of(analysis).get(f"{name}/{i}", Style()) for i in range(len(output.figures)))
     item = tied_to_endpoint(Item(analysis, study.view, styles=styles), study)
     added = any(key_of(replace(other, caption="", title="")) == key_of(item) for other in own.report)
     item = replace(item, title="".join(output.title))
-    with st.container(horizontal=True):
-        if output.tables:
-            table_downloads(output, name, study if item.definition else None)
-        label, icon = (
-            (tr("In the report"), ":material/check:")
-            if added
-            else (adding or tr("Add to report"), ":material/note_add:")
-        )
-        st.button(
-            label, key=f"add {name}", icon=icon, disabled=added, on_click=own.report.append, args=(item,)
-        )
-        with st.popover(tr("Method and Python code"), icon=":material/code:", key=f"method {name}"):
-            paragraph(output.method)
-            assert own.source is not None
-            st.code(snippet(own.source, study, analysis), language="python")
+    label = tr("In the report") if added else tr("Add to report")
+    st.button(label, key=f"add {name}", disabled=added, on_click=own.report.append, args=(item,))
+    if more is not None:
+        more()
+    if output.tables:
+        table_downloads(output, name, study if item.definition else None)
+    with st.popover(tr("Method"), key=f"method {name}"):
+        paragraph(output.method)
+        assert own.source is not None
+        st.code(snippet(own.source, study, analysis), language="python")
+
+
+def _remedies(output: Output, name: str, offered: Sequence[Remedy]) -> None:
+    remedies = list(offered)
+    if output.landmark:
+        label = tr("Start follow-up at {landmark}", landmark=Clock(landmark=output.landmark).landmark_name)
+        remedies.insert(0, (label, partial(setting("roles", "landmark").store, output.landmark)))
+    if remedies:
+        with st.container(horizontal=True, key=f"remedies-{name}"):
+            for place, (label, mend) in enumerate(remedies):
+                st.button(
+                    plain(label),
+                    key=f"remedy {name} {place}",
+                    icon=":material/build:",
+                    type="tertiary",
+                    on_click=mend,
+                )
+
+
+def _figure_height(output: Output, has_remedies: bool) -> float:
+    """What is left by the sentence above it, and by the first doubt and the actions under it."""
+    page = layout()
+    height = page.height_left - page.text_height(output.sentence, 15.5) - 2 * GAP - ROW * (1 + has_remedies)
+    if output.cautions:
+        height -= page.text_height(output.notes[0], 13.5, 28) + 14
+    return height - _FOLD * bool(output.notes)
 
 
 def show_output(
     output: Output,
     name: str,
     styles: dict[str, Style],
+    actions: Callable[[], None],
     on_click: Callable[[str], None] | None = None,
-    detail: Callable[[], None] | None = None,
+    remedies: Sequence[Remedy] = (),
 ) -> None:
-    """`on_click` hears which row of the first figure is clicked, and `detail` draws the answer near it."""
-    notes = [note for note in output.notes if note not in workspace().said]
-    if output.cautions is not None:
-        paragraph(output.sentence, "sentence")
-        box("doubt", notes[: output.cautions])
-    if output.figures:
-        show_figure(output.figures[0], f"{name}/0", output.title, styles, on_click)
-    if output.cautions is None:
-        paragraph(output.sentence, "sentence")
-        box("doubt", notes)
-    elif folded := notes[output.cautions :]:
-        with st.expander(tr("Other things to know ({n})", n=len(folded))):
-            box("info", folded)
-    if output.landmark:
-        label = tr("Start follow-up at {landmark}", landmark=Clock(landmark=output.landmark).landmark_name)
-        st.button(
-            label,
-            key=f"landmark {name}",
-            on_click=setting("roles", "landmark").store,
-            args=(output.landmark,),
-        )
-    if detail is not None:
-        detail()
+    """`on_click` hears which row of the first figure is clicked."""
+    paragraph(output.sentence, "sentence")
+    for figure in output.figures[:1]:
+        height = _figure_height(output, bool(remedies or output.landmark))
+        show_figure(figure, f"{name}/0", output.title, styles, height, on_click)
+    doubts = len(output.notes) if output.cautions is None else output.cautions
+    ranked_notes(output.notes[:doubts], output.notes[doubts:])
+    _remedies(output, name, remedies)
+    with st.container(horizontal=True, vertical_alignment="center", key=f"actions-{name}"):
+        for figure in output.figures[:1]:
+            figure_actions(figure, f"{name}/0", output.title, styles)
+        actions()
     for i, figure in enumerate(output.figures[1:], 1):
-        show_figure(figure, f"{name}/{i}", output.title, styles)
+        show_figure(figure, f"{name}/{i}", output.title, styles, window()[1] - 2 * ROW)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            figure_actions(figure, f"{name}/{i}", output.title, styles)
     for table in output.tables:
         show_table(table)
     paragraph(output.context, "small")
+
+
+def analysis_of(method: str, **options: Any) -> Analysis:
+    """Options that are None or empty are left at their default."""
+    return Analysis(
+        method, {name: value for name, value in options.items() if value is not None and value != ()}
+    )
 
 
 def show(
@@ -185,25 +213,40 @@ def show(
     *,
     slow: bool = False,
     on_click: Callable[[str], None] | None = None,
-    detail: Callable[[], None] | None = None,
-    adding: str | None = None,
+    remedies: Sequence[Remedy] = (),
+    doubt: str = "",
+    more: Callable[[], None] | None = None,
     elsewhere: int | None = None,
     **options: Any,
 ) -> Output | None:
-    """Run an analysis and show it. Options that are None or empty are left at their default.
+    """Run an analysis, and show it in the answer's column.
 
-    `elsewhere` is the place of a table that the page shows itself.
+    `doubt` is one that only the page knows of, `more` draws further actions, and `elsewhere` is the place of
+    a table that the page shows itself.
     """
-    analysis = Analysis(
-        method, {name: value for name, value in options.items() if value is not None and value != ()}
-    )
-    try:
-        output = computed_output(analysis, slow)
-    except DataError as error:
-        box("error", [str(error)])
-        return None
-    if output is not None:
-        tables = [table for place, table in enumerate(output.tables) if place != elsewhere]
-        show_output(replace(output, tables=tables), method, _styles_of(analysis), on_click, detail)
-        _actions(analysis, output, adding)
+    analysis = analysis_of(method, **options)
+    with layout().answer:
+        try:
+            output = computed_output(analysis, slow)
+        except DataError as error:
+            box("error", [str(error)])
+            return None
+        if output is None:
+            return None
+        shown = replace(
+            output, tables=[table for place, table in enumerate(output.tables) if place != elsewhere]
+        )
+        if doubt:
+            first = output.cautions or 0
+            shown = replace(
+                shown, notes=[*output.notes[:first], doubt, *output.notes[first:]], cautions=first + 1
+            )
+        actions = partial(_analysis_actions, analysis, output, more)
+        show_output(shown, method, _styles_of(analysis), actions, on_click, remedies)
     return output
+
+
+def explain(text: str) -> None:
+    """In place of an answer."""
+    with layout().answer:
+        box("info", [text])

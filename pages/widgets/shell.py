@@ -3,7 +3,7 @@
 import logging
 import traceback
 from collections.abc import Callable
-from functools import partial
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
@@ -11,30 +11,19 @@ import streamlit as st
 from starlette.formparsers import MultiPartParser
 
 from pages.widgets.departures import sweep_in_background
+from pages.widgets.keeping import is_greeted, talk_to_browser
+from pages.widgets.layout import SIDEBAR, is_narrow, laid_out
+from pages.widgets.navigation import PAGES, current_page, go, link
 from pages.widgets.pickers import NeedsExample
 from pages.widgets.sidebar import sidebar
 from pages.widgets.text import STYLE, box, uploader_words
+from pages.widgets.toolbar import remember, toolbar
 from pages.widgets.workspace import open_example, workspace
 from survcore.errors import DataError
-from survcore.i18n import mark, speaking, tr
+from survcore.i18n import speaking, tr
 from survcore.io.options import MOST_BYTES
 from survcore.warm_up import WarmUp
 
-# By file, which is also the address.
-PAGES = {
-    "cohort": (mark("Cohort"), "upload_file"),
-    "describe": (mark("Describe"), "table_chart"),
-    "survival": (mark("Survival"), "trending_down"),
-    "hazard": (mark("Hazard"), "show_chart"),
-    "risk_factors": (mark("Risk factors"), "tune"),
-    "population": (mark("Versus population"), "groups"),
-    "relative_models": (mark("Relative models"), "stacked_line_chart"),
-    "prediction": (mark("Prediction"), "person_search"),
-    "competing": (mark("Competing events"), "call_split"),
-    "multistate": (mark("Multi-state"), "hub"),
-    "illness": (mark("Illness-death"), "personal_injury"),
-    "report": (mark("Report"), "description"),
-}
 # Without an icon of ours, the browser fetches each page's from Google.
 _TAB_ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
@@ -45,57 +34,68 @@ _warm_up = WarmUp()
 MultiPartParser.spool_max_size = 2 * MOST_BYTES
 
 
-def _guarded(draw: Callable[[], None]) -> None:
+def _guarded(draw: Callable[[], None], place: Any = None) -> None:
+    """An error is shown in `place`, where the answer would be."""
+    place = place or nullcontext()
     try:
         draw()
     except NeedsExample as lack:
-        box("info" if workspace().source is None else "error", [str(lack)])
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.button(tr("Use the simulated example"), on_click=open_example, args=(lack.example,))
-            link("cohort")
+        with place:
+            box("info" if workspace().source is None else "error", [str(lack)])
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.button(tr("Use the simulated example"), on_click=open_example, args=(lack.example,))
+                link("cohort")
     except DataError as error:
-        box("error", [str(error)])
+        with place:
+            box("error", [str(error)])
     except Exception as error:
         # An exception's message may quote patients' values, so only its type and place are logged.
         logging.getLogger("survcore").error(
             "%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__))
         )
-        box(
-            "error",
-            [tr("Survcore failed here, through a fault of its own. Your work is kept: try other options.")],
-        )
+        with place:
+            box(
+                "error",
+                [
+                    tr(
+                        "Survcore failed here, through a fault of its own. Your work is kept: try other "
+                        "options."
+                    )
+                ],
+            )
+
+
+def _question(name: str) -> str:
+    if name == "cohort" and workspace().source is None:
+        return tr("Survcore: survival analysis for clinicians")
+    return tr(PAGES[name].question)
 
 
 def _render(name: str) -> None:
-    workspace().said = ()
-    _guarded(import_module(f"pages.{name}").render)
-
-
-def _page(name: str) -> Any:
-    title, icon = PAGES[name]
-    first = name == "cohort"
-    return st.Page(
-        partial(_render, name),
-        title=tr(title),
-        icon=f":material/{icon}:",
-        url_path="home" if first else name,
-        default=first,
-    )
-
-
-def link(name: str) -> None:
-    st.page_link(_page(name))
+    with laid_out(PAGES[name], _question(name)) as page:
+        try:
+            with page.form:
+                _guarded(import_module(f"pages.{name}").render, page.answer)
+        finally:
+            workspace().history.settle(workspace().saved())
+        with page.toolbar:
+            _guarded(toolbar)
 
 
 def run() -> None:
-    st.set_page_config(page_title="Survcore", page_icon=_TAB_ICON, layout="wide")
+    greeted = is_greeted()
+    side: Any = "collapsed" if is_narrow() else SIDEBAR
+    st.set_page_config("Survcore", _TAB_ICON, "wide", side if greeted else None)
     with _warm_up.after_page(), speaking(workspace().language):
-        # The default page has no address but the root, so a hidden one leads there from /cohort.
-        alias = st.Page(
-            lambda: st.switch_page(_page("cohort")), title="Survcore", url_path="cohort", visibility="hidden"
-        )
-        current = st.navigation([*map(_page, PAGES), alias], expanded=True)
+        name, current = current_page(_render, greeted)
         st.html(f"<style>{STYLE}{uploader_words()}</style>")
-        _guarded(sidebar)
-        current.run()
+        unseen = st.container(key="unseen")
+        if greeted:
+            workspace().history.record(workspace().saved(), name)
+            if (destination := st.session_state.pop("destination", name)) != name:
+                go(destination)
+            _guarded(sidebar)
+            current.run()
+        with unseen:
+            talk_to_browser(greeted and remember())
     sweep_in_background()

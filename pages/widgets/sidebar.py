@@ -1,4 +1,4 @@
-"""The sidebar of every page: the cohort, the endpoint, the unit, the subgroup and the language."""
+"""The sidebar of every page: the search, the cohort and its study, and the language."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -7,12 +7,16 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs, pickers
+from pages.widgets.departures import close_cohort
 from pages.widgets.inputs import Binding, setting
 from pages.widgets.redefinitions import settle_endpoints
-from pages.widgets.text import box, paragraph, plain
+from pages.widgets.search import search_box
+from pages.widgets.text import paragraph, plain
 from pages.widgets.workspace import leave_example, workspace
+from survcore.analyses.parts.tails import stopped_note
 from survcore.cohort.settings import UNITS, Filter
 from survcore.errors import DataError
+from survcore.hosting import keep_minutes
 from survcore.i18n import LANGUAGES, tr
 from survcore.study.clock import Clock
 from survcore.study.definitions import clock_summary
@@ -84,21 +88,43 @@ def _study_choices() -> None:
         settle_endpoints()
         _endpoint(workspace().study())
     study = workspace().study()
+    paragraph(_count(study), "sentence")
+    _subgroup(study)
     inputs.switch(
         tr("Unit of time"),
         {unit: tr(UNITS[unit]) for unit in _shown_units(study)},
         setting("view", "unit"),
         hidden=False,
     )
-    _subgroup(study)
-    paragraph(_count(study), "sentence")
+    inputs.tick(tr("Curves to the last patient"), setting("view", "thin_tails"), help=stopped_note())
+
+
+def _closing() -> None:
+    own, label = workspace(), tr("Close this cohort")
+    if own.history.unsaved or own.set_aside is not None:
+        with st.popover(label, icon=":material/close:", type="tertiary"):
+            paragraph(tr("This frees the server's memory of your file, and of what you have not saved."))
+            st.button(tr("Close without saving"), on_click=close_cohort)
+    else:
+        st.button(label, icon=":material/close:", type="tertiary", on_click=close_cohort)
+    paragraph(keeping_sentence(), "small")
+
+
+def keeping_sentence() -> str:
+    return tr(
+        "If this page is reloaded or loses its connection, the server keeps your work for {n:.3g} min.",
+        n=keep_minutes(),
+    )
 
 
 def sidebar() -> None:
     own = workspace()
     with st.sidebar:
+        with st.container(key="masthead"):
+            paragraph("Survcore", "brand")
+            search_box()
         if own.source is not None:
-            box("info", [own.source.title, *clock_summary(Clock.of(own.settings))])
+            paragraph(" ".join([own.source.title, *clock_summary(Clock.of(own.settings))]), "small")
             if own.set_aside is not None and own.set_aside.source is not None:
                 back = tr("Back to {file}", file=own.set_aside.source.name)
                 st.button(plain(back), icon=":material/undo:", on_click=leave_example)
@@ -109,3 +135,5 @@ def sidebar() -> None:
             LANGUAGES,
             Binding("language", own.language, lambda code: setattr(own, "language", code)),
         )
+        if own.source is not None:
+            _closing()

@@ -10,6 +10,7 @@ from pages.widgets import inputs, pickers
 from pages.widgets.inputs import choice, timed, translated
 from pages.widgets.model_form import time_columns
 from pages.widgets.results import show
+from pages.widgets.wording import wording_form
 from survcore.analyses.states.records import Layout, Records, allowed, records_of
 from survcore.analyses.states.visits import Chain
 from survcore.cohort.names import named
@@ -24,27 +25,25 @@ def column_choices(
     study: Study, name: str, roles: Mapping[str, tuple[str, list[str], str]]
 ) -> dict[str, Any]:
     """For each role: its label, its candidates, and the names that suggest it."""
-    places, chosen = st.columns(3), {}
-    for i, (role, (label, candidates, pattern)) in enumerate(roles.items()):
-        with places[i % 3]:
-            chosen[role] = inputs.pick(
-                label,
-                pickers.labelled(study, candidates),
-                choice(f"{name}/{role}", named(candidates, *pattern.split(";"))),
-                nothing=tr("None"),
-            )
+    chosen = {}
+    for role, (label, candidates, pattern) in roles.items():
+        chosen[role] = inputs.pick(
+            label,
+            pickers.labelled(study, candidates),
+            choice(f"{name}/{role}", named(candidates, *pattern.split(";"))),
+            nothing=tr("None"),
+        )
     return chosen
 
 
 def unit_choice(study: Study, name: str, column: str | None) -> Any:
     if column is None or study.cohort.everyone[column].dtype.kind == "M":
         return "years"
-    with st.columns(3)[0]:
-        return inputs.pick(
-            tr("Unit of these times"),
-            translated(UNITS),
-            choice(f"{name}/unit/{column}", likely_unit(study.cohort.everyone[column])),
-        )
+    return inputs.pick(
+        tr("Unit of these times"),
+        translated(UNITS),
+        choice(f"{name}/unit/{column}", likely_unit(study.cohort.everyone[column])),
+    )
 
 
 def has_visits(study: Study) -> bool:
@@ -77,7 +76,7 @@ def layout_form(study: Study) -> Layout:
         "stays": tr("One row per stay"),
         "visits": tr("One row per visit"),
     }
-    kind = inputs.switch(tr("Layout"), kinds, choice("states/layout", likely))
+    kind = inputs.pick(tr("Layout"), kinds, choice("states/layout", likely))
     if kind == "wide":
         pickers.followed()
         options = time_columns(study)
@@ -115,12 +114,10 @@ def _pairs(records: Records) -> dict[str, tuple[str, str]]:
 
 def _with_names(records: Records, layout: Layout) -> Layout:
     names = {}
-    with st.expander(tr("Name the states")):
-        places = st.columns(4)
-        for i, state in enumerate(records.states):
-            with places[i % 4]:
-                usual = records.name(state)
-                names[state] = inputs.write(usual, choice(f"states/name/{state}"), placeholder=usual).strip()
+    with inputs.folded(tr("Name the states"), "names"):
+        for state in records.states:
+            usual = records.name(state)
+            names[state] = inputs.write(usual, choice(f"states/name/{state}"), placeholder=usual).strip()
     return replace(layout, names={state: name for state, name in names.items() if name})
 
 
@@ -143,6 +140,10 @@ def with_transitions(study: Study, layout: Layout) -> Layout:
     return replace(layout, transitions=tuple(pairs[key] for key in chosen))
 
 
+def described_layout(study: Study) -> Layout:
+    return with_transitions(study, layout_form(study))
+
+
 def model_options(study: Study, layout: Layout) -> dict[str, Any]:
     """The options that describe the model of this layout."""
     records = records_of(study, layout)
@@ -160,12 +161,13 @@ def model_options(study: Study, layout: Layout) -> dict[str, Any]:
         else [column for column in (study.settings.roles.age, study.settings.roles.sex) if column in options]
     )
     covariates = pickers.covariates_by_part(options, moves, "states", default)
-    with st.expander(tr("More options")):
+    wording_form(study, (column for own in covariates.values() for column in own))
+    with inputs.folded(tr("More options")):
         if layout.kind != "visits":
             clocks = {"forward": tr("Since the origin"), "reset": tr("Since entry into the state")}
             return {
                 "covariates": covariates,
-                "clock": inputs.switch(tr("Clock"), clocks, choice("states/clock"), hidden=False),
+                "clock": inputs.pick(tr("Clock"), clocks, choice("states/clock")),
             }
         final = [state for state in records.states if state not in records.transient]
         exact = inputs.pick_many(
@@ -183,28 +185,28 @@ def model_options(study: Study, layout: Layout) -> dict[str, Any]:
 
 
 def starting_point(study: Study, records: Records, nothing: str | None = None) -> dict[str, Any]:
-    first, second = st.columns(2)
-    with first:
-        start = inputs.pick(
-            tr("Starting state"),
-            {state: records.name(state) for state in records.transient},
-            choice("states/start"),
-            nothing=nothing,
-        )
-    with second:
-        return {
-            "start": start,
-            "since": inputs.number(
-                tr("At time ({unit})", unit=study.clock.unit_name), timed("states/since", 0.0)
-            ),
-        }
+    start = inputs.pick(
+        tr("Starting state"),
+        {state: records.name(state) for state in records.transient},
+        choice("states/start"),
+        nothing=nothing,
+    )
+    return {
+        "start": start,
+        "since": inputs.number(
+            tr("At time ({unit})", unit=study.clock.unit_name), timed("states/since", 0.0)
+        ),
+    }
 
 
-def show_prediction(study: Study, layout: Layout) -> None:
-    options = model_options(study, layout)
+def show_prediction(study: Study) -> None:
+    patient, model, layout = st.container(), st.container(), described_layout(study)
+    with model:
+        options = model_options(study, layout)
     covariates = options["chain"].covariates if layout.kind == "visits" else options["covariates"]
-    profiles = pickers.profiles(study, (column for own in covariates.values() for column in own))
-    start = starting_point(study, records_of(study, layout))
+    with patient:
+        profiles = pickers.profiles(study, (column for own in covariates.values() for column in own))
+        start = starting_point(study, records_of(study, layout))
     show(
         "markov_prediction" if layout.kind == "visits" else "transition_prediction",
         layout=layout,

@@ -1,34 +1,16 @@
 """Text on the page. What users typed stays text: it is never read as Markdown or HTML."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
+from pathlib import Path
 
 import streamlit as st
 
 from survcore.analyses.output import TABLE_STYLE
 from survcore.i18n import tr
 
-STYLE = (
-    TABLE_STYLE
-    + """
-[data-testid="stMainBlockContainer"] { max-width: 68rem; padding: 3rem 2.5rem 5rem; }
-[data-testid="stSidebarHeader"] { height: 2rem; margin-bottom: 0; }
-[data-testid="stSidebarNavLink"] { line-height: 1.6; }
-.sentence { font-size: 1.08rem; font-weight: 600; margin: 0; white-space: pre-line; }
-.small { color: #595959; font-size: 0.85rem; margin: 0; }
-.box { border-left: 4px solid; padding: 0.5rem 0.9rem; border-radius: 0.25rem; font-size: 0.93rem; }
-.box p { margin: 0.25rem 0; overflow-wrap: anywhere; }
-.box.doubt { border-color: #E69F00; background: #FFF8E8; }
-.box.error { border-color: #C0392B; background: #FDEFED; }
-.box.info { border-color: #0072B2; background: #EDF5FB; }
-.stMainBlockContainer > div > div:has(.st-key-redefined) { position: sticky; top: 0; z-index: 999991; }
-.st-key-redefined { background: white; padding: 0.6rem 0; gap: 0.5rem; border-bottom: 1px solid #ccc; }
-.st-key-redefined .box { max-height: 7rem; overflow: auto; }
-.st-key-question [data-testid="stHorizontalBlock"] p { margin: 0; }
-.scroll { max-height: 36rem; overflow: auto; }
-"""
-)
+STYLE = TABLE_STYLE + (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
 
 
 def uploader_words() -> str:
@@ -57,7 +39,23 @@ def paragraph(text: str, kind: str = "") -> None:
         st.html(f'<p class="{kind}">{escape(text)}</p>')
 
 
+def _box(kind: str, texts: Iterable[str]) -> str:
+    body = "".join(f"<p>{escape(text)}</p>" for text in texts)
+    return body and f'<div class="box {kind}" role="{"alert" if kind == "error" else "note"}">{body}</div>'
+
+
 def box(kind: str, texts: Iterable[str]) -> None:
     """`kind` is doubt, error or info."""
-    if body := "".join(f"<p>{escape(text)}</p>" for text in texts):
-        st.html(f'<div class="box {kind}" role="{"alert" if kind == "error" else "note"}">{body}</div>')
+    if drawn := _box(kind, texts):
+        st.html(drawn)
+
+
+def ranked_notes(doubts: Sequence[str], remarks: Sequence[str]) -> None:
+    """The first doubt is shown. The others fold away, with the remarks."""
+    title = tr("Things to know ({n})", n=len(remarks))
+    if len(doubts) > 1:
+        title = tr("More doubts ({n}), and things to know", n=len(doubts) - 1)
+    folded = _box("doubt", doubts[1:]) + _box("info", remarks)
+    folded = folded and f"<details><summary>{escape(title)}</summary>{folded}</details>"
+    if doubts or remarks:
+        st.html(f'<div class="notes">{_box("doubt", doubts[:1])}{folded}</div>')

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 
 import streamlit as st
+from streamlit import runtime
 
 from pages.widgets.inputs import in_language
+from pages.widgets.keeping import session_id
 from pages.widgets.text import box
 from pages.widgets.workspace import leave_example, workspace
 from survcore.errors import DataError
@@ -27,6 +29,8 @@ def upload(
     def received() -> None:
         files = st.session_state[key] if several else [st.session_state[key]]
         st.session_state[f"uploads {name}"] = turn + 1
+        for file in filter(None, files):  # or Streamlit keeps its copy until the session ends
+            runtime.get_instance().uploaded_file_mgr.remove_file(session_id(), file.file_id)  # type: ignore[attr-defined]
         try:
             take({file.name: file.getvalue() for file in files if file is not None})
         except DataError as error:

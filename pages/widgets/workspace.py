@@ -1,22 +1,23 @@
-"""One user's work. It lives in their session and nowhere else."""
+"""One user's work. It lives in the server's memory and nowhere else."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import streamlit as st
 
+from pages.widgets.history import History
 from survcore.analyses.registry import key_of
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Join, Settings, View
 from survcore.cohort.sources import Source, example_source
 from survcore.errors import DataError
 from survcore.figures.description import Style
-from survcore.i18n import language, tr
+from survcore.i18n import tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading
 from survcore.memory import Memory
 from survcore.population.life_table import LifeTable
+from survcore.report.remembered import Remembered
 from survcore.report.saved import Item, Kept, Saved, differences
 from survcore.study.study import Study
 
@@ -43,7 +44,8 @@ class Workspace:
     report: list[Item] = field(default_factory=list)
     title: str = ""
     set_aside: "Workspace | None" = None  # the user's own work, while they try an example
-    said: Sequence[str] = ()  # the doubts at the top of this page, which its result need not repeat
+    history: History = field(default_factory=History)
+    unfolded: set[str] = field(default_factory=set)  # the sections of forms that are open
     generation: int = 0  # grows when widgets must forget what the browser holds
     finished: set[str] = field(default_factory=set)  # the slow results that the user has run
     readings: Memory = field(default_factory=lambda: Memory(1))
@@ -60,7 +62,8 @@ class Workspace:
         assert self.source is not None
         reading = self._read(self.source, self.settings.reading)
         if not self.proposed and not reading.questions:
-            self.settings = replace(self.source.proposed_settings(reading), reading=self.settings.reading)
+            proposed = self.source.proposed_settings(reading)
+            self.settings = replace(proposed, reading=self.settings.reading, readable=True)
             self.proposed, self.known_columns = True, frozenset(reading.frame)
         return reading
 
@@ -100,7 +103,7 @@ class Workspace:
     def start_afresh(self, source: Source, options: ReadOptions | None = None) -> None:
         self.source, self.refused, self.proposed, self.expected = source, None, False, {}
         self.settings, self.choices, self.agreed = Settings(reading=options or ReadOptions()), {}, None
-        self.others, self.drafts = {}, {}
+        self.others, self.drafts, self.history = {}, {}, History()
         self.generation += 1
 
     def _has_known_columns(self, source: Source) -> bool:
@@ -131,7 +134,6 @@ class Workspace:
 
     def saved(self) -> Saved:
         return Saved(
-            language="fr" if language() == "fr" else "en",
             example=self.source.example if self.source else None,
             title=self.title,
             settings=self.settings,
@@ -141,17 +143,17 @@ class Workspace:
             choices=dict(self.choices),
         )
 
+    def take_state(self, saved: Saved) -> None:
+        self.settings, self.title, self.report = saved.settings, saved.title, list(saved.report)
+        self.models, self.choices = dict(saved.models), dict(saved.choices)
+        self.styles = {endpoint: dict(own) for endpoint, own in saved.styles.items()}
+
     def restore(self, saved: Saved) -> None:
         table = saved.life_table.life_table() if saved.life_table else None
         if self.source is None and saved.example:
             self.source = example_source(saved.example)
-        self.life_table, self.settings, self.title, self.report = (
-            table,
-            saved.settings,
-            saved.title,
-            list(saved.report),
-        )
-        self.models, self.styles, self.choices = dict(saved.models), dict(saved.styles), dict(saved.choices)
+        self.take_state(saved)
+        self.life_table, self.history.saved = table, None
         self.proposed, self.expected, self.restored, self.agreed = True, saved.columns, saved, None
         if self.source is not None and not self.mismatches():
             self.restored, self.known_columns = None, frozenset(self.reading().kinds)
@@ -171,27 +173,38 @@ class Workspace:
             return [str(error)] if self.expected else []
 
 
-def _switch_to(other: Workspace) -> None:
+@dataclass
+class Desk:
+    """What a browser tab comes back to. It outlasts Streamlit's sessions, which end at each reload."""
+
+    workspace: Workspace
+    remembered: Remembered | None = None  # the last analysis, which the browser keeps too
+
+
+def desk() -> Desk:
+    if "desk" not in st.session_state:
+        french = (st.context.locale or "").lower().startswith("fr")
+        st.session_state["desk"] = Desk(Workspace(language="fr" if french else "en"))
+    return st.session_state["desk"]
+
+
+def workspace() -> Workspace:
+    return desk().workspace
+
+
+def switch_to(other: Workspace) -> None:
     other.language, other.generation = workspace().language, workspace().generation + 1
-    st.session_state["workspace"] = other
+    desk().workspace = other
 
 
 def open_example(name: str) -> None:
     own = workspace()
     if own.source is not None and own.source.example is None:
-        _switch_to(Workspace(set_aside=own))
+        switch_to(Workspace(set_aside=own))
     workspace().start_afresh(example_source(name))
     workspace().restored = None
 
 
 def leave_example() -> None:
     if (own := workspace().set_aside) is not None:
-        _switch_to(own)
-
-
-def workspace() -> Workspace:
-    if "workspace" not in st.session_state:
-        st.session_state["workspace"] = Workspace(
-            language="fr" if (st.context.locale or "").lower().startswith("fr") else "en"
-        )
-    return st.session_state["workspace"]
+        switch_to(own)

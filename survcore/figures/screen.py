@@ -1,5 +1,6 @@
 """A figure as Plotly draws it."""
 
+import math
 from html import escape
 from typing import Any, TypeGuard
 
@@ -22,10 +23,11 @@ from survcore.figures.layout import Layout, lay_out, legend_labels, lines_per_ro
 from survcore.figures.scales import Scale
 from survcore.i18n import language, tr
 
-_ROW = 20  # pixels per line of text
-_LETTER = 7.2  # pixels per letter
-_BODY = 380  # pixels of height between the axes
-_UNDER_AXIS = 52  # pixels for the ticks and the title
+_ROW = 17  # pixels per line of text
+_LETTER = 6.4  # pixels per letter
+_BODY, _LEAST_BODY = 400, 150  # pixels of height between the axes
+_AT_RISK_LETTERS = 26
+_UNDER_AXIS = 48  # pixels for the ticks and the title
 _TICK = 7  # pixels
 _MARKERS = {
     "dot": {"symbol": "circle", "size": 5, "opacity": 0.5},
@@ -199,12 +201,12 @@ def _annotations(layout: Layout) -> list[dict[str, Any]]:
 
 def _at_risk_table(layout: Layout) -> tuple[list[dict[str, Any]], dict[str, Any], float]:
     """Traces on an axis of their own, which a browser lays out faster than annotations, and its height."""
-    traces, places, labels = [], [_UNDER_AXIS + _ROW / 2], [f"<b>{tr('At risk')}</b>"]
-    height = _UNDER_AXIS + _ROW
+    traces, places, labels = [], [_UNDER_AXIS - _ROW / 2], [f"<b>{tr('At risk')}</b>"]
+    height = _UNDER_AXIS
     for label, colour, counts in layout.at_risk:
-        room = _ROW * len(wrapped(label, 24))
+        room = _ROW * len(wrapped(label, _AT_RISK_LETTERS))
         places.append(height + room / 2)
-        labels.append(f'<span style="color:{colour}">{_text(label, 24)}</span>')
+        labels.append(f'<span style="color:{colour}">{_text(label, _AT_RISK_LETTERS)}</span>')
         height += room
         cells = {"x": layout.x.ticks, "y": [places[-1]] * len(counts), "text": counts, "yaxis": "y2"}
         look = {"mode": "text", "textfont": {"color": colour}, "cliponaxis": False, "hoverinfo": "skip"}
@@ -213,13 +215,13 @@ def _at_risk_table(layout: Layout) -> tuple[list[dict[str, Any]], dict[str, Any]
     return traces, axis | {"showgrid": False, "zeroline": False, "fixedrange": True}, height
 
 
-def _axis(along: Scale, grid: bool) -> dict[str, Any]:
+def _axis(along: Scale, grid: bool, letters: int) -> dict[str, Any]:
     return {
-        "title": {"text": _text(along.axis.label, 55), "standoff": 8},
+        "title": {"text": _text(along.axis.label, 55), "standoff": 8, "font": {"size": 14}},
         "type": "log" if along.axis.log else "linear",
         "range": [_place(along.low, along), _place(along.high, along)],
         "tickvals": along.ticks,
-        "ticktext": [_text(label, 40) for label in along.labels],
+        "ticktext": [_text(label, letters) for label in along.labels],
         "hoverformat": ".1%" if along.axis.percent else ".4~g",
         "visible": not along.axis.hidden,
         "showgrid": grid,
@@ -232,40 +234,63 @@ def _axis(along: Scale, grid: bool) -> dict[str, Any]:
     }
 
 
-def plotly_figure(figure: Description, style: Style) -> dict[str, Any]:
-    layout = lay_out(figure, style)
-    figure = layout.figure
-    rows = [wrapped(label, 24) for label, _, _ in layout.at_risk]
+def _legend_rows(figure: Description, labels: list[str], width: float) -> int:
+    """Plotly gives every entry the width of the longest, once they take more than one row."""
+    entries = [50 + _LETTER * min(len(label), 45) for label in labels]
+    title = _LETTER * min(len(figure.legend_title), 40)
+    if title + sum(entries) < width:
+        return len(wrapped(figure.legend_title, 40))
+    return math.ceil(len(entries) / max(1, (width - title) // max(entries)))
+
+
+def _body(figure: Description, letters: int) -> tuple[float, float]:
+    """The height between the axes: the least that can be read, and the usual."""
+    if figure.y.categories is None:
+        usual = _BODY if figure.lines is None else 17 * figure.lines
+        return _LEAST_BODY if figure.lines is None else usual, usual
+    lines = sum(max(len(wrapped(label, letters)), lines_per_row(figure)) for label in figure.y.categories)
+    rows, slanted = len(figure.y.categories), 110 * bool(figure.x.categories)
+    return 15 * lines + 2 * rows + slanted, 30 + 16 * lines + 22 * rows + slanted
+
+
+def plotly_figure(
+    figure: Description, style: Style, room: tuple[float, float] = (900, math.inf)
+) -> dict[str, Any]:
+    """`room` is the width that it will have, and the height that it should keep within."""
+    layout, (width, height_left) = lay_out(figure, style), room
+    figure, letters = layout.figure, int(np.clip(width / 21, 18, 40))
+    rows = [wrapped(label, _AT_RISK_LETTERS) for label, _, _ in layout.at_risk]
     left = max(
-        [70.0, *(45 + _LETTER * len(part) for row in [*rows, [tr("At risk")] * bool(rows)] for part in row)]
+        [70.0, *(40 + _LETTER * len(part) for row in [*rows, [tr("At risk")] * bool(rows)] for part in row)]
     )
+    right = 20 + _LETTER * max(map(len, figure.margin), default=0)
     labels = legend_labels(figure) if style.legend != "none" else []
-    legend_rows = (sum(len(label) + 9 for label in labels) // 70 + 1) * bool(labels and style.legend == "top")
-    title_rows = len(wrapped(figure.title, 90)) * bool(figure.title)
-    top = 15 + 26 * (title_rows + legend_rows)
-    body: float = _BODY if figure.lines is None else 17 * figure.lines
-    if figure.y.categories is not None:
-        body = (
-            30
-            + sum(
-                14 + 16 * max(len(wrapped(label, 40)), lines_per_row(figure)) for label in figure.y.categories
-            )
-            + 110 * bool(figure.x.categories)
-        )
-    axes = {"xaxis": _axis(layout.x, False), "yaxis": _axis(layout.y, figure.x.categories is None)}
+    on_top = labels and style.legend == "top"
+    title_letters = int(width / 8.5)
+    top = 12 + 22 * (_legend_rows(figure, labels, width - left - right) if on_top else 0) + 8 * bool(on_top)
+    top += 24 * len(wrapped(figure.title, title_letters)) * bool(figure.title)
+    axes = {
+        "xaxis": _axis(layout.x, False, 55),
+        "yaxis": _axis(layout.y, figure.x.categories is None, letters),
+    }
     traces = [trace for layer in figure.layers for trace in _traces(layer, layout)] + _click_targets(layout)
-    bottom = _UNDER_AXIS + 3
+    bottom, table = _UNDER_AXIS + 3, 0.0
     if rows:
-        counts, axes["yaxis2"], height = _at_risk_table(layout)
-        traces, body, bottom = traces + counts, body + height, 8
-        axes["yaxis2"]["domain"], axes["yaxis"]["domain"] = [0, height / body], [height / body, 1]
+        counts, axes["yaxis2"], table = _at_risk_table(layout)
+        traces, bottom = traces + counts, 4
+    least, usual = _body(figure, letters)
+    body = float(np.clip(height_left - top - bottom - table, min(least, usual), usual))
+    axes["yaxis"]["title"]["text"] = _text(layout.y.axis.label, int(body / 6.5))
+    if rows:
+        body += table
+        axes["yaxis2"]["domain"], axes["yaxis"]["domain"] = [0, table / body], [table / body, 1]
     above = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
     return {
         "data": traces or [{"x": [], "y": []}],
         "layout": {
             "template": {},
             "title": {
-                "text": _text(figure.title, 90),
+                "text": _text(figure.title, title_letters),
                 "x": 0.01,
                 "y": 1,
                 "yanchor": "top",
@@ -275,7 +300,7 @@ def plotly_figure(figure: Description, style: Style) -> dict[str, Any]:
             "height": int(top + body + bottom),
             "margin": {
                 "l": left,
-                "r": 30 + _LETTER * max(map(len, figure.margin), default=0),
+                "r": right,
                 "t": top,
                 "b": bottom,
             },

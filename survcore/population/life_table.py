@@ -11,7 +11,7 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.errors import DataError, require_choice
-from survcore.i18n import listing, mark, tr
+from survcore.i18n import listing, mark, remark, tr
 from survcore.lazy import lazy
 from survcore.population import projection
 from survcore.population.downloads import Download
@@ -173,7 +173,7 @@ def _built_in(name: str) -> LifeTable:
         known = _built_in("france")
         note = tr("The French life table is a projection. To publish, upload INSEE's yearly “table 68”.")
         rates = projection.projected_rates(known.ages, known.years, known.rates)
-        return LifeTable(known.ages, projection.YEARS, rates, name, (note,))
+        return LifeTable(known.ages, projection.YEARS, rates, name, (remark(note),))
     wide = pd.read_csv(Path(__file__).parent / "tables" / f"{name}.csv", comment="#")
     frame = wide.melt(["sex", "year"], var_name="age", value_name="rate").astype({"age": float})
     return LifeTable.from_frame(frame, name)

@@ -14,7 +14,7 @@ from survcore.engine.exposure import Exposure, Points, points
 from survcore.engine.inputs import numbers
 from survcore.engine.kernels import blocks, in_threads
 from survcore.errors import DataError, refuse_rows, require_choice
-from survcore.i18n import listing, retranslate, tr, value_text
+from survcore.i18n import listing, remark, retranslate, tr, value_text
 from survcore.population import cells
 from survcore.population.life_table import SEXES, LifeTable
 from survcore.words import sexes_of
@@ -22,6 +22,7 @@ from survcore.words import sexes_of
 YEAR = 365.25
 PER_YEAR = {"hours": 24 * YEAR, "days": YEAR, "weeks": YEAR / 7, "months": 12.0, "years": 1.0}
 OLDEST = 125
+_SLIGHT = 0.05  # a share of follow-up too small for its rates to change a conclusion
 STALE_YEARS = 5
 _PATIENTS_AT_ONCE = 8192
 
@@ -155,6 +156,7 @@ class Matched:
                     last=ages[-1],
                 )
             )
+        notes = [remark(note) if note.values["share"] < _SLIGHT else note for note in notes]  # type: ignore[attr-defined]
         return (*map(retranslate, self.table.notes), *notes)  # users of both languages share a table
 
 

@@ -5,11 +5,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from survcore.errors import DataError
+from survcore.hosting import LIFE_TABLES
 from survcore.i18n import tr
 from survcore.io.reading import EXTENSIONS, extension_of, file_bytes
 from survcore.population.downloads import Download
 
-VARIABLE = "SURVCORE_LIFE_TABLES"
 TABLE_EXTENSIONS = (*EXTENSIONS, "gz")
 
 
@@ -23,7 +23,7 @@ def _visible(folder: Path) -> list[Path]:
 
 def server_tables() -> dict[str, list[Path]]:
     """By name, the files of each table: one file, or those of a subfolder."""
-    folder = os.environ.get(VARIABLE)
+    folder = os.environ.get(LIFE_TABLES)
     tables = {}
     for entry in _visible(Path(folder)) if folder else []:
         paths = _visible(entry) if os.path.isdir(entry) else [entry]

@@ -183,9 +183,8 @@ class Screen:
             return None
         lost = table.index.isin(fit.unstable) if fit.converged or fit.unstable else np.ones(len(terms), bool)
         statistic = np.nan if others else 2 * (fit.loglik - cox(data, **follow_up).loglik)
-        return Effect(
-            terms, *(np.where(lost, np.nan, table[name]) for name in ("coef", "se")), fit.n, statistic
-        )
+        coef, se = (np.where(lost, np.nan, table[name]) for name in ("coef", "se"))
+        return Effect(terms, coef, se, fit.n, statistic)
 
     @one_blas_thread
     def effect(self, column: Coded, others: Sequence[str] = ()) -> Effect | None:

@@ -61,8 +61,8 @@ def chromium():
 
 
 class User:
-    def __init__(self, browser, address=None, path="", locale="en-GB", height=1400):
-        self.context = browser.new_context(viewport={"width": 1400, "height": height}, locale=locale)
+    def __init__(self, browser, address=None, path="", locale="en-GB", width=1366, height=768):
+        self.context = browser.new_context(viewport={"width": width, "height": height}, locale=locale)
         self.page = self.context.new_page()
         self.page.set_default_timeout(60_000)
         self.requests = []
@@ -92,9 +92,20 @@ class User:
         self.page.get_by_text(text).locator("visible=true").first.wait_for()
         return self.settle()
 
+    def open_sidebar(self):
+        if (button := self.page.get_by_test_id("stExpandSidebarButton")).is_visible():
+            button.click()
+        return self
+
     def go(self, name):
         title = self.page.locator("h1").inner_text()
-        self.page.get_by_test_id("stSidebarNav").get_by_text(name, exact=True).click()
+        link = self.page.get_by_test_id("stSidebarNavLink").filter(
+            has=self.page.get_by_text(name, exact=True)
+        )
+        if link.get_attribute("aria-current") == "page":
+            return self
+        self.open_sidebar()
+        link.click()
         self.page.wait_for_function("title => document.querySelector('h1')?.innerText != title", arg=title)
         return self.settle()
 
@@ -103,6 +114,13 @@ class User:
             nth
         ).click()
         return self.settle()
+
+    def reload(self):
+        self.page.reload()
+        return self.settle()
+
+    def value(self, label):
+        return self._field(label, 0).input_value()
 
     def _field(self, label, nth):
         widgets = self.page.locator(

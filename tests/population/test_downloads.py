@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 import survcore as sc
 from survcore.cli import main
+from survcore.hosting import LIFE_TABLES
 from survcore.population.downloads import Download, read_arguments
-from survcore.population.server_tables import VARIABLE, read_server_table, server_tables
+from survcore.population.server_tables import read_server_table, server_tables
 from tests.population import downloads
 from tests.population.downloads import YEARS, eurostat_tsv, rate, sdmx, un_csv
 
@@ -100,7 +101,7 @@ def test_any_text_table_may_be_gzipped():
 
 
 def test_the_servers_folder(tmp_path, monkeypatch):
-    monkeypatch.setenv(VARIABLE, str(tmp_path))
+    monkeypatch.setenv(LIFE_TABLES, str(tmp_path))
     (tmp_path / "UN").mkdir()
     for name, content in {
         "UN/f.csv": un_csv("F"),

@@ -64,7 +64,7 @@ def _groups(study: Study, column: Coded) -> Array:
     if column.levels is not None:
         return column.values
     if study.cohort.levels(column.name, 6) is None:
-        codes = column.values >= round_cuts(study.patients[column.name])[1]
+        codes = (column.values >= round_cuts(study.patients[column.name])[1]).astype(int)
     else:
         codes = np.searchsorted(np.unique(column.values[column.known]), column.values)
     return np.where(column.known, codes, -1)
@@ -140,13 +140,14 @@ def _sentence(tested: int, clear: list[str]) -> str:
         false=tested / 20,
     )
     if not clear:
-        return f"{chance} {tr('None stands out after Holm’s correction.')}"
+        nothing = tr("None stands out after Holm's correction.")
+        return f"{chance} {nothing}"
     return (
-        chance + " " + tr("After Holm’s correction, these stand out: {columns}.", columns=listing(clear, 4))
+        chance + " " + tr("After Holm's correction, these stand out: {columns}.", columns=listing(clear, 4))
     )
 
 
-def _notes(study: Study, columns: list[str]) -> list[str]:
+def _notes(study: Study, columns: list[str], crowded: list[str]) -> list[str]:
     known = covariates_of(study)
     screened = {study.cohort.source_of(column) for column in columns}
     notes = [
@@ -168,7 +169,15 @@ def _notes(study: Study, columns: list[str]) -> list[str]:
                 columns=listing(map(study.label, later)),
             )
         )
-    return [*map(remark, notes)]
+    doubts = []
+    if crowded:
+        doubts.append(
+            tr(
+                "The ratios are not adjusted for {columns}, which has too many levels.",
+                columns=listing(map(study.label, crowded)),
+            )
+        )
+    return [*doubts, *map(remark, notes)]
 
 
 @method("screening", ONE_EVENT_EACH)
@@ -178,7 +187,12 @@ def screening(
     names = require_columns(study.rows, screened_columns(study) if columns is None else columns)
     if not names:
         raise DataError(tr("This cohort has no covariate that is known at the origin."))
-    covariates = tuple(require_columns(study.rows, covariates))
+    crowded = [
+        c
+        for c in require_columns(study.rows, covariates)
+        if len(study.cohort.levels(c, 2) or ()) > MOST_GROUPS
+    ]
+    covariates = tuple(column for column in dict.fromkeys(covariates) if column not in crowded)
     found = study.memory.get(
         key_of("screening", names, covariates), lambda: _screened(study, names, covariates)
     )
@@ -208,7 +222,7 @@ def screening(
         _sentence(int(corrected.count()), [study.label(own.column) for own, yes in zip(found, clear) if yes]),
         [charts.forest(labels[:_ROWS_DRAWN], series, tr("{name} (95% CI)", name=tr("Hazard ratio")))],
         [Table(tr("Screen of the covariates"), table)],
-        _notes(study, names),
+        _notes(study, names, crowded),
         words_used,
         Table("", table).frame(),
         tiles=[_tile(study, *parts) for parts in zip(found, rows, clear)],

@@ -1,4 +1,4 @@
-"""Where a number can be cut in two."""
+"""Round values at which to cut a number."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,22 @@ import pandas as pd
 from survcore.arrays import Array
 
 _SHARES = np.linspace(0.05, 0.95, 37)
+
+
+def _digits(ordered: Array) -> int:
+    """Enough to place a cut within a tenth of the middle half of the values."""
+    spread = ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4] or ordered[-1] - ordered[0]
+    return -int(np.floor(np.log10(spread / 5))) if spread else 10
+
+
+def round_quantiles(values: pd.Series, groups: int) -> list[float]:
+    """For nearly equal groups that a paper can name: 44 and 57 years, not 43.84 and 56.72."""
+    known = np.sort(values.dropna().to_numpy(float))
+    return (
+        np.unique(np.quantile(known, np.arange(1, groups) / groups).round(_digits(known))).tolist()
+        if len(known)
+        else [0.0]
+    )
 
 
 def round_cuts(values: pd.Series) -> tuple[list[float], float]:
@@ -18,8 +34,7 @@ def round_cuts(values: pd.Series) -> tuple[list[float], float]:
     if not len(known) or known[0] == known[-1]:
         return [], np.nan
     quantiles = known[(_SHARES * (len(known) - 1)).astype(int)]
-    spread = quantiles[27] - quantiles[9] or known[-1] - known[0]
-    rounded = np.unique(quantiles.round(-int(np.floor(np.log10(spread / 5)))))
+    rounded = np.unique(quantiles.round(_digits(known)))
     cuts = rounded[(rounded > known[0]) & (rounded <= known[-1])]
     cuts = cuts if len(cuts) else known[known > known[0]][:1]
     below = np.searchsorted(known, cuts) / len(known)

@@ -1,6 +1,6 @@
 """The covariates and the model that a page starts from."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import demographic_columns
@@ -48,18 +48,20 @@ def has_lifetime_model(study: Study) -> bool:
     )
 
 
-def default_prediction_model(study: Study) -> Model:
+def default_prediction_model(study: Study, covariates: Sequence[str] | None = None) -> Model:
     """Where the lifetime model cannot serve: a Weibull, with a life table if the cohort matches one.
 
     Age is a number, since a class would make the answer jump at a birthday. The year is no covariate, since
     today's patient would lie beyond all those seen.
     """
     demographic = demographic_columns(study)
-    covariates = default_covariates(study, without=[demographic[DATE]])
+    if covariates is None:
+        covariates = default_covariates(study, without=[demographic[DATE]])
+    age = str(demographic[AGE])
     matched = not missing_for_population(study) and study.studies_death
     return Model(
         "weibull",
         "multiplicative" if matched else "none",
-        tuple(demographic[AGE] if study.cohort.source_of(c) == demographic[AGE] else c for c in covariates),  # type: ignore[misc]
+        tuple(dict.fromkeys(age if study.cohort.source_of(c) == age else c for c in covariates)),
         unit=study.view.unit,
     )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Column, words
+from survcore.analyses.parts.cuts import round_quantiles
 from survcore.analyses.parts.tails import last_of_many
 from survcore.analyses.parts.times import time_axis, usual_times
 from survcore.arrays import Array
@@ -191,7 +192,8 @@ def grouped(study: Study, by: By | None, data: pd.DataFrame | None = None) -> Gr
         values = pd.Series(numbers(data, by.column), data.index)
         # A patient with many rows weighs no more in the quantiles than one with few.
         one_each = values[~data[SUBJECT].duplicated().to_numpy()] if SUBJECT in data else values
-        classes = cut(values, by.cuts or quantile_cuts(one_each, by.quantiles or 2))
+        quantiles = round_quantiles if study.settings.readable else quantile_cuts
+        classes = cut(values, by.cuts or quantiles(one_each, by.quantiles or 2))
         levels = list(classes.cat.categories)
     else:
         classes = as_category(values)

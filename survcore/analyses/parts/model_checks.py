@@ -13,7 +13,7 @@ from survcore.analyses.parts.ratios import covariate_label
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import key_of
 from survcore.errors import DataError
-from survcore.i18n import listing, remark, tr, value_text
+from survcore.i18n import listing, tr, value_text
 from survcore.study.columns import EVENT
 from survcore.study.study import Study
 
@@ -66,6 +66,19 @@ def _empty_references(study: Study, model: Model) -> list[str]:
 
 def model_notes(study: Study, model: Model) -> list[str]:
     notes = list(fit_of(study, model).notes)
+    notes += _empty_references(study, model)
+    if model.population == "multiplicative" and set(map(study.cohort.source_of, model.columns)) & set(
+        demographic_columns(study).values()
+    ):
+        notes.append(
+            (
+                tr(
+                    "Age, sex and year act both in the life table and in the model. Their ratios compare "
+                    "mortality relative to the population, and may point the other way than in a plain "
+                    "model: older patients die more, but their peers do too."
+                )
+            )
+        )
     if columns := disproportionate(study, model):
         notes.append(
             tr(
@@ -74,19 +87,6 @@ def model_notes(study: Study, model: Model) -> list[str]:
                 columns=listing(map(study.label, columns)),
             )
         )
-    if model.population == "multiplicative" and set(map(study.cohort.source_of, model.columns)) & set(
-        demographic_columns(study).values()
-    ):
-        notes.append(
-            remark(
-                tr(
-                    "Age, sex and year act both in the life table and in the model. Their ratios compare "
-                    "mortality relative to the population, and may point the other way than in a plain "
-                    "model: older patients die more, but their peers do too."
-                )
-            )
-        )
-    notes += _empty_references(study, model)
     if model.interactions:
         notes.append(
             tr(

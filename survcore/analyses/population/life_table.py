@@ -4,14 +4,12 @@ import numpy as np
 
 from survcore.analyses.output import Output, Table, figures, words
 from survcore.analyses.registry import method
-from survcore.errors import DataError
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
-from survcore.i18n import mark, retranslate, tr, value_text
+from survcore.i18n import mark, tr, value_text
 from survcore.population.life_table import PROJECTED
-from survcore.relative.mortality import smr
 from survcore.study.designs import EVERY_DESIGN
-from survcore.study.matching import life_table_name, life_table_of, matched_population
+from survcore.study.matching import life_table_name, life_table_of
 from survcore.study.study import Study
 
 SEX_NAMES = {"male": mark("Men"), "female": mark("Women")}
@@ -60,22 +58,3 @@ def table_plots(study: Study, years: tuple[float, ...] = ()) -> Output:
         table.notes,
         result=table,
     )
-
-
-def coverage_notes(study: Study) -> list[str]:
-    """How much follow-up the life table does not cover.
-
-    Rows that cannot be matched are for a result to explain.
-    """
-
-    def notes() -> tuple[str, ...]:
-        try:
-            return smr(study.rows, **study.follow_up, population=matched_population(study)).attrs["notes"]
-        except DataError:
-            return ()
-
-    return [
-        retranslate(note)
-        for note in study.memory.get("coverage", notes)
-        if "share" in getattr(note, "values", ())
-    ]

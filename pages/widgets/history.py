@@ -1,0 +1,46 @@
+"""The states that a user's work has been through, for undoing and for knowing what is unsaved."""
+
+from dataclasses import dataclass, field
+
+from survcore.report.saved import Saved
+
+_MOST_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Step:
+    state: Saved
+    page: str  # on which it was left
+
+
+@dataclass
+class History:
+    present: Saved | None = None
+    saved: Saved | None = None  # as it was last saved, opened or proposed
+    past: list[Step] = field(default_factory=list)
+    future: list[Step] = field(default_factory=list)
+
+    @property
+    def unsaved(self) -> bool:
+        return self.present != self.saved
+
+    def record(self, state: Saved, page: str) -> None:
+        """Before a page is drawn, when any change is the user's."""
+        if self.present is not None and state != self.present:
+            self.past = [*self.past[-_MOST_STEPS:], Step(self.present, page)]
+            self.future, self.present = [], state
+
+    def settle(self, state: Saved) -> None:
+        """After it is drawn, when any change is the page's own, and so no step."""
+        if self.saved is None or not self.unsaved:
+            self.saved = state
+        self.present = state
+
+    def travel(self, back: bool) -> Step | None:
+        source, target = (self.past, self.future) if back else (self.future, self.past)
+        if not source or self.present is None:
+            return None
+        step = source.pop()
+        target.append(Step(self.present, step.page))
+        self.present = step.state
+        return step

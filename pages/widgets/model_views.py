@@ -1,0 +1,133 @@
+"""The views that every regression model has."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from pages.widgets import inputs, pickers
+from pages.widgets.inputs import choice
+from pages.widgets.layout import layout
+from pages.widgets.model_form import grouping_columns
+from pages.widgets.redefinitions import announce_redefinitions
+from pages.widgets.results import Remedy, explain, show
+from pages.widgets.text import paragraph
+from pages.widgets.workspace import workspace
+from survcore.analyses.parts.models import AFTER, Model
+from survcore.errors import DataError
+from survcore.i18n import clauses, listing, tr
+from survcore.report.saved import Kept
+from survcore.study.definitions import definition_of
+from survcore.study.study import Study
+
+
+def models_of(study: Study) -> dict[str, Model]:
+    """Those kept for its endpoint."""
+    return {
+        name: kept.model for name, kept in workspace().models.items() if kept.endpoint == study.endpoint_key
+    }
+
+
+def keep_model(study: Study, model: Model) -> None:
+    models = workspace().models
+    label = f"{len(models) + 1}. {model.name}"
+    while label in models:
+        label += "′"
+    kept = model in models_of(study).values()
+    advice = tr("A kept model can be compared with others of its endpoint, and used in Prediction.")
+    st.button(
+        tr("Model kept") if kept else tr("Keep this model"),
+        disabled=kept,
+        help=advice,
+        on_click=models.__setitem__,
+        args=(label, Kept(model, study.endpoint_key, definition_of(study))),
+    )
+
+
+def _curve_options(study: Study, model: Model) -> dict[str, str]:
+    options = pickers.labelled(study, model.covariates)
+    return options | ({AFTER: study.label(model.intermediate)} if model.intermediate else {})
+
+
+def _show_ratios(study: Study, page: str, model: Model, remedies: Sequence[Remedy], doubt: str) -> None:
+    def open_curves(covariate: str) -> None:
+        workspace().choices |= {f"{page}/clicked": covariate, page: "level_curves"}
+
+    show(
+        "model",
+        model=model,
+        on_click=open_curves,
+        remedies=remedies,
+        doubt=doubt,
+        more=partial(keep_model, study, model),
+    )
+    if model.covariates:
+        paragraph(tr("Click a row of the plot to see its adjusted curves."), "small")
+
+
+def _show_curves(study: Study, page: str, model: Model) -> None:
+    if not (options := _curve_options(study, model)):
+        raise DataError(tr("Tick at least one covariate."))
+    show(
+        "level_curves",
+        model=model,
+        covariate=inputs.pick(tr("Curves by"), options, choice(f"{page}/clicked")),
+    )
+
+
+def frailty_groups(study: Study, page: str, model: Model) -> str | None:
+    """The model's own, else those to try."""
+    if model.frailty:
+        return model.frailty
+    groups = inputs.pick(
+        tr("Groups that share a frailty"),
+        grouping_columns(study),
+        choice(f"{page}/groups", study.settings.roles.centre),
+        nothing=tr("Choose…"),
+    )
+    if groups is None:
+        explain(tr("Choose the column that names each patient's centre, or another group."))
+    return groups
+
+
+def show_model_view(
+    study: Study, page: str, view: str, model: Model, remedies: Sequence[Remedy] = (), doubt: str = ""
+) -> None:
+    if view == "model":
+        _show_ratios(study, page, model, remedies, doubt)
+    elif view == "level_curves":
+        _show_curves(study, page, model)
+    elif view == "frailty":
+        if groups := frailty_groups(study, page, model):
+            others = tuple(column for column in model.covariates if column != groups)
+            show(view, model=replace(model, covariates=others, frailty=groups, cluster=None))
+    elif view == "selection":
+        show(
+            view,
+            slow=True,
+            model=model,
+            **pickers.selection_options(pickers.labelled(study, model.covariates)),
+        )
+    elif view == "kept":
+        show_kept_models(study)
+    else:
+        show(view, slow=len(study.rows) > 50_000 and view in ("univariate", "baselines"), model=model)
+
+
+def show_kept_models(study: Study) -> None:
+    models = models_of(study)
+    with layout().answer:
+        announce_redefinitions()
+    if elsewhere := [name for name in workspace().models if name not in models]:
+        paragraph(tr("Kept for another endpoint: {models}.", models=clauses(elsewhere)), "small")
+    if not models:
+        explain(tr("Click “Keep this model” under a result, change the model, and keep that one too."))
+        return
+    for label, model in list(models.items()):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button(
+                tr("Remove"), key=f"forget {label}", on_click=workspace().models.__delitem__, args=(label,)
+            )
+            paragraph(f"{label} – {listing(map(study.label, model.covariates), 30)}")
+    show("model_comparison", models=tuple(models.items()))

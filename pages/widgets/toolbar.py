@@ -1,0 +1,79 @@
+"""At the top of every page: undo, redo and save."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import streamlit as st
+
+from pages.widgets.inputs import in_language
+from pages.widgets.workspace import Workspace, desk, workspace
+from survcore.errors import DataError
+from survcore.i18n import tr
+from survcore.report.remembered import remembered
+from survcore.report.saved import dump
+from survcore.study.covariates import covariates_of
+
+
+def _travel(back: bool) -> None:
+    own = workspace()
+    if step := own.history.travel(back):
+        own.take_state(step.state)
+        st.session_state["destination"] = step.page  # so that what is undone is seen
+
+
+def _saver(own: Workspace) -> Callable[[], bytes]:
+    state = replace(own.saved(), language="fr" if own.language == "fr" else "en")
+
+    def save() -> bytes:
+        with suppress(DataError):  # a file that cannot be read yet still has settings to save
+            return dump(state, own.study())
+        return dump(state, None)
+
+    return save
+
+
+def toolbar() -> None:
+    own = workspace()
+    if own.source is None:
+        return
+    history = own.history
+    for label, icon, steps in ((tr("Undo"), "undo", history.past), (tr("Redo"), "redo", history.future)):
+        st.button(
+            label,
+            key=icon,
+            icon=f":material/{icon}:",
+            type="tertiary",
+            disabled=not steps,
+            on_click=_travel,
+            args=(icon == "undo",),
+        )
+    st.download_button(
+        tr("Save changes") if history.unsaved else tr("Save"),
+        in_language(_saver(own)),
+        "analysis.json",
+        key="save",
+        help=(tr("There are unsaved changes.") + " " if history.unsaved else "")
+        + tr("The file keeps every choice, and no patient's data."),
+        type="primary" if history.unsaved else "secondary",
+        icon=":material/save:",
+        on_click=lambda: setattr(history, "saved", history.present),
+    )
+
+
+def remember() -> bool:
+    """Whether there is work for the browser to keep. Merely opening a file replaces nothing."""
+    own = workspace()
+    if own.source is None or own.source.example or not (own.history.past or own.history.future):
+        return False
+    identifiers = {own.settings.roles.patient, *(join.key for join in own.settings.joins)}
+    with suppress(DataError):
+        timings = covariates_of(own.study()).timings
+        identifiers |= {column for column, timing in timings.items() if timing.when == "identifier"}
+        identifiers |= {
+            c
+            for c in own.cohort().everyone
+            if c not in own.cohort().variables and own.cohort().everyone[c].dtype.kind != "M"
+        }
+    desk().remembered = remembered(own.saved(), own.source.digest, set(filter(None, identifiers)))
+    return True
