@@ -21,6 +21,7 @@ from pages.cohort_forms.timings import timings_form
 from pages.widgets import shell
 from pages.widgets.figure_block import download
 from pages.widgets.inputs import draft
+from pages.widgets.layout import layout
 from pages.widgets.navigation import go
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import download_rows, show
@@ -156,6 +157,7 @@ def _checks_and_flow(usable: bool) -> None:
             ),
             "small",
         )
+    layout().answer = layout().editor = st.container()
     if usable and show("flow", endpoints=tuple(study.endpoints) if len(study.endpoints) > 1 else ()):
         download_rows(study, "rows")
 

@@ -23,32 +23,34 @@ _CONTROLS = 62  # pixels
 
 
 def _cuts(study: Study, column: str) -> tuple[list[float], float]:
-    return ([], 0.0) if study.cohort.levels(column, 6) else round_cuts(study.patients[column])
+    """Those on offer, and the first: the median, unless the user has classes of this number."""
+    number = study.cohort.source_of(column)
+    own = [recode.cuts for recode in study.settings.recodes if recode.column == number != column]
+    if study.cohort.levels(number, 6) or (own and len(own[0]) != 1):
+        return [], 0.0
+    cuts, median = round_cuts(study.patients[number])
+    return (sorted({*cuts, *own[0]}), own[0][0]) if own else (cuts, median)
+
+
+def _by(study: Study, column: str, slider: bool) -> tuple[By, bool]:
+    """The groups, and whether the user has moved their cut."""
+    (cuts, first), number = _cuts(study, column), study.cohort.source_of(column)
+    if not cuts:
+        is_number = study.cohort.levels(column, 6) is None
+        return By(column, quantiles=2 if is_number else None), False
+    chosen = choice(f"explore/cut/{number}", first)
+    cut = chosen.value if chosen.value in cuts else first
+    if slider:
+        inputs.slide(tr("Cut at"), {own: formats.typed(own) for own in cuts}, chosen)
+    return By(column) if number != column and cut == first else By(number, (cut,)), cut != first
 
 
 def _groups(study: Study, column: str, others: list[str]) -> tuple[By, bool]:
-    """The groups, and whether the user has moved their cut."""
-    (cuts, median), by = _cuts(study, column), By(column)
-    if cuts:
-        steps = {cut: formats.typed(cut) for cut in cuts}
-        by = By(
-            column,
-            (
-                inputs.slide(
-                    tr("Cut {column} at", column=study.label(column)),
-                    steps,
-                    choice(f"explore/cut/{column}", median),
-                ),
-            ),
-        )
-    moved = bool(cuts) and by.cuts != (median,)
-    if crossed := inputs.pick(
-        tr("Cross with"), pickers.labelled(study, others), choice("explore/crossed"), nothing=tr("Nothing")
-    ):
-        cuts, median = _cuts(study, crossed)
-        cut = choice(f"explore/cut/{crossed}").value
-        by = replace(by, crossed=By(crossed, (cut if cut in cuts else median,) if cuts else ()))
-        moved = moved or (cut in cuts and cut != median)
+    by, moved = _by(study, column, slider=True)
+    options = pickers.labelled(study, others)
+    if crossed := inputs.pick(tr("Cross with"), options, choice("explore/crossed"), nothing=tr("Nothing")):
+        other, other_moved = _by(study, crossed, slider=False)
+        return replace(by, crossed=other), moved or other_moved
     return by, moved
 
 
@@ -72,7 +74,7 @@ def _detail(study: Study, view: str, column: str, screened: list[str], modelled:
         _model_button(study, column, modelled)
     page.above += _CONTROLS + GAP
     if view == "shape":
-        show("effect_shape", covariate=column, covariates=adjusting)
+        show("effect_shape", covariate=source_of(column), covariates=adjusting)
     elif view == "proportionality":
         show(view, model=Model(covariates=(column, *adjusting)), covariate=column)
     else:
@@ -87,7 +89,6 @@ def render() -> None:
     study = pickers.followed()
     understood = computed_output(analysis_of("understood"), slow=False)
     assert understood is not None
-    paragraph(understood.sentence, "small")
     modelled = ticked_covariates(study)
     screen = computed_output(analysis_of("screening", covariates=modelled), slow=False)
     assert screen is not None
@@ -99,18 +100,24 @@ def render() -> None:
         "all": tr("All in one table"),
     }
     view, screened = views(names, choice("explore")), [tile.column for tile in screen.tiles]
-    chosen = choice("explore/covariate")
+    chosen = inputs.look(choice("explore/covariate"))
     column = chosen.value if chosen.value in screened else screened[0]
 
     def choose(clicked: str) -> None:
         chosen.store(clicked)
         choice("explore").store("curves" if view == "all" else view)
 
-    adjusted = tr(
-        "Hazard ratios, crude and adjusted for the model: {columns}.",
-        columns=listing(map(study.label, modelled)) or tr("None").lower(),
+    with layout().views, st.container():
+        paragraph(understood.sentence, "small")
+    layout().above += (
+        layout().text_height(understood.sentence, 13, layout().width - layout().whole_width) + GAP
     )
-    paragraph(f"{screen.sentence} {adjusted}", "small")
+    said = [
+        tr("By chance, 1 covariate in 20 has p < 0.05. Those that “stand out” survive Holm's correction.")
+    ]
+    if modelled:
+        said.append(tr("Adjusted for {columns}.", columns=listing(map(study.label, modelled), 4)))
+    paragraph(" ".join(said), "small")
     wording_form(study, [column])
     show_tiles(screen.tiles, replace(chosen, value=None if view == "all" else column, store=choose), modelled)
     if view == "all":

@@ -114,5 +114,7 @@ def lifetime_views(study: Study, covariates: tuple[str, ...]) -> None:
             dialysis_multiple=_multiple(lifetime),
         )
     else:
+        first = st.container()
         asked = {"covariates": covariates, "dialysis_multiple": _multiple(lifetime), **time_options(study)}
-        listed_patients(study, profile_columns(study, lifetime.model), lifetime_list, asked)
+        with first:
+            listed_patients(study, profile_columns(study, lifetime.model), lifetime_list, asked)

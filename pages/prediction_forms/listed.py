@@ -31,7 +31,9 @@ def listed_patients(
                 raise DataError(str(reading.questions[0]))
             draft("listed").store((reading.frame, object()))
 
-    paragraph(tr("One row per patient, with these columns: {columns}.", columns=listing(columns, 40)))
+    paragraph(
+        tr("One row per patient, with these columns: {columns}.", columns=listing(columns, 40)), "small"
+    )
     download(
         tr("Empty list to fill in"),
         lambda: frame_csv(study.cohort.uncoded[columns].iloc[:0]),

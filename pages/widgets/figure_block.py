@@ -127,8 +127,8 @@ def show_figure(
 def figure_actions(figure: Figure, name: str, title: str, styles: dict[str, Style]) -> None:
     """One figure is edited at a time, at the top of the choices, so that it stays in view."""
     style, edited = styles.get(name, Style()), draft("edited figure")
-    with st.popover(tr("Download figure"), key=f"files {name}"):
-        for extension in ("png", "tiff", "svg", "pdf"):
+    with inputs.menu(tr("Download figure"), f"files {name}") as is_open:
+        for extension in ("png", "tiff", "svg", "pdf") if is_open else ():
             label = extension.upper() + f" ({style.dpi} dpi)" * (extension in ("png", "tiff"))
             download(
                 label,
@@ -138,5 +138,5 @@ def figure_actions(figure: Figure, name: str, title: str, styles: dict[str, Styl
             )
     editing = Binding(f"edit {name}", edited.value == name, lambda on: edited.store(name if on else None))
     if inputs.tick(tr("Edit figure"), editing, toggle=True):
-        with layout().editor or st.container():
+        with layout().editor:
             _editor(figure, name, styles)

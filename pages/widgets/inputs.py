@@ -17,6 +17,7 @@ from survcore.i18n import language, speaking, tr
 from survcore.population.matching import PER_YEAR
 
 _NOTHING = "·nothing"
+_MOST_PILLS = 12  # more would push the other choices out of sight
 _drawing = ContextVar("drawing", default=True)
 
 
@@ -34,6 +35,12 @@ def choice(name: str, default: Any = None) -> Binding:
     return Binding(
         name, choices.get(name, default), lambda value: workspace().choices.__setitem__(name, value), default
     )
+
+
+def look(binding: Binding) -> Binding:
+    """A choice of what to look at. It is saved, but is nothing to undo, and leaves nothing unsaved."""
+    workspace().history.looks.add(binding.name)
+    return binding
 
 
 def draft(name: str, default: Any = None) -> Binding:
@@ -149,6 +156,13 @@ def folded(label: str, name: str = "more") -> Iterator[bool]:
         _drawing.reset(token)
 
 
+@contextmanager
+def menu(label: str, key: str) -> Iterator[bool]:
+    """It says whether it is open, so that a click elsewhere need not fill it."""
+    with st.popover(label, key=key, on_change="rerun") as popover:
+        yield bool(popover.open)
+
+
 def is_drawing() -> bool:
     return _drawing.get()
 
@@ -223,7 +237,7 @@ def pick_many(
     def in_order(chosen: Sequence[Any]) -> list[Any]:
         return [value for value in labels if value in chosen]
 
-    as_pills = ticks and 0 < len(labels) <= 30
+    as_pills = ticks and 0 < len(labels) <= _MOST_PILLS
     values = in_order(values) if as_pills else values
     if _drawing.get() and as_pills:
         st.pills(

@@ -78,7 +78,7 @@ def laid_out(page: Page, question: str) -> Iterator[Layout]:
         )
     else:
         body = st.container(key="body")
-        found = Layout(toolbar, body, body, None, body, whole, whole)
+        found = Layout(toolbar, body, body, body, body, whole, whole)
     token = _current.set(found)
     try:
         yield found
@@ -91,4 +91,4 @@ def views(options: Mapping[Any, str], binding: Binding, label: str | None = None
     own = layout()
     own.views_width += sum(_VIEW_PADDING + len(text) * 13.2 * _LETTER for text in options.values()) + _GUTTER
     with own.views:
-        return inputs.switch(label or tr("Show"), options, binding)
+        return inputs.switch(label or tr("Show"), options, inputs.look(binding))

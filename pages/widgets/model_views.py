@@ -21,6 +21,8 @@ from survcore.report.saved import Kept
 from survcore.study.definitions import definition_of
 from survcore.study.study import Study
 
+_ROWS_IN_TWO_SECONDS = 500_000  # over all the Cox fits of a selection
+
 
 def models_of(study: Study) -> dict[str, Model]:
     """Those kept for its endpoint."""
@@ -51,8 +53,10 @@ def _curve_options(study: Study, model: Model) -> dict[str, str]:
 
 
 def _show_ratios(study: Study, page: str, model: Model, remedies: Sequence[Remedy], doubt: str) -> None:
+    clicked = inputs.look(choice(f"{page}/clicked"))
+
     def open_curves(covariate: str) -> None:
-        workspace().choices |= {f"{page}/clicked": covariate, page: "level_curves"}
+        workspace().choices |= {clicked.name: covariate, page: "level_curves"}
 
     show(
         "model",
@@ -72,7 +76,7 @@ def _show_curves(study: Study, page: str, model: Model) -> None:
     show(
         "level_curves",
         model=model,
-        covariate=inputs.pick(tr("Curves by"), options, choice(f"{page}/clicked")),
+        covariate=inputs.pick(tr("Curves by"), options, inputs.look(choice(f"{page}/clicked"))),
     )
 
 
@@ -103,9 +107,10 @@ def show_model_view(
             others = tuple(column for column in model.covariates if column != groups)
             show(view, model=replace(model, covariates=others, frailty=groups, cluster=None))
     elif view == "selection":
+        fits = len(model.terms) ** 2 * (1 if model.form == "cox" and model.population == "none" else 8)
         show(
             view,
-            slow=True,
+            slow=bool(model.frailty) or fits * max(len(study.rows), 3000) > _ROWS_IN_TWO_SECONDS,
             model=model,
             **pickers.selection_options(pickers.labelled(study, model.covariates)),
         )

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
+from pages.widgets import inputs
 from pages.widgets.figure_block import download, figure_actions, show_figure
-from pages.widgets.inputs import setting
-from pages.widgets.keeping import window
+from pages.widgets.inputs import draft, setting
 from pages.widgets.layout import GAP, ROW, layout
 from pages.widgets.text import box, paragraph, plain, ranked_notes
 from pages.widgets.workspace import workspace
@@ -54,8 +54,10 @@ def show_table(table: Table) -> None:
 def on_request(name: str, work: Callable[[Progress], Value], label: str) -> Value | None:
     """Long work waits for a click. Any other click stops it, at its next report of progress."""
     space = st.empty()
-    if not space.button(label, key=f"run {name}", type="primary", icon=":material/play_arrow:"):
-        return None
+    with space.container():
+        paragraph(tr("This takes a while, so it waits for your click."))
+        if not st.button(label, key=f"run {name}", type="primary", icon=":material/play_arrow:"):
+            return None
     with space.container():
         bar = st.progress(0.0, tr("Working…"))
         st.button(tr("Stop"), key=f"stop {name}")
@@ -109,7 +111,9 @@ def download_rows(study: Study, key: str) -> None:
 def table_downloads(output: Output, name: str, study: Study | None = None) -> None:
     """With a `study`, its rows can be had too."""
     stem, notes = file_stem(output.title), [output.context, *output.notes]
-    with st.popover(tr("Download table"), key=f"tables {name}"):
+    with inputs.menu(tr("Download table"), f"tables {name}") as is_open:
+        if not is_open:
+            return
         download("Excel", partial(table_files.workbook, output.tables, notes), f"{stem}.xlsx", f"xlsx {name}")
         download("Word", partial(_word_tables, output, notes), f"{stem}.docx", f"docx {name}")
         for i, table in enumerate(output.tables):
@@ -140,10 +144,10 @@ def _analysis_actions(analysis: Analysis, output: Output, more: Callable[[], Non
         more()
     if output.tables:
         table_downloads(output, name, study if item.definition else None)
-    with st.popover(tr("Method"), key=f"method {name}"):
-        paragraph(output.method)
-        assert own.source is not None
-        st.code(snippet(own.source, study, analysis), language="python")
+    with inputs.menu(tr("Method"), f"method {name}") as is_open:
+        if is_open and own.source is not None:
+            paragraph(output.method)
+            st.code(snippet(own.source, study, analysis), language="python")
 
 
 def _remedies(output: Output, name: str, offered: Sequence[Remedy]) -> None:
@@ -172,6 +176,18 @@ def _figure_height(output: Output, has_remedies: bool) -> float:
     return height - _FOLD * bool(output.notes)
 
 
+def _chosen_figure(output: Output, name: str) -> list[int]:
+    """One at a time, so that each is whole, and a click redraws no other."""
+    if len(output.figures) < 2:
+        return [0] if output.figures else []
+    names = [figure.title or figure.y.label or figure.x.label for figure in output.figures]
+    labels = {place: f"{place + 1}. {own}" for place, own in enumerate(names)}
+    with layout().editor:
+        return [
+            inputs.pick(tr("Figure ({n} to choose from)", n=len(names)), labels, draft(f"figure of {name}"))
+        ]
+
+
 def show_output(
     output: Output,
     name: str,
@@ -180,22 +196,19 @@ def show_output(
     on_click: Callable[[str], None] | None = None,
     remedies: Sequence[Remedy] = (),
 ) -> None:
-    """`on_click` hears which row of the first figure is clicked."""
+    """`on_click` hears which row of the figure is clicked."""
     paragraph(output.sentence, "sentence")
-    for figure in output.figures[:1]:
+    shown = [(output.figures[place], f"{name}/{place}") for place in _chosen_figure(output, name)]
+    for figure, key in shown:
         height = _figure_height(output, bool(remedies or output.landmark))
-        show_figure(figure, f"{name}/0", output.title, styles, height, on_click)
+        show_figure(figure, key, output.title, styles, height, on_click)
     doubts = len(output.notes) if output.cautions is None else output.cautions
     ranked_notes(output.notes[:doubts], output.notes[doubts:])
     _remedies(output, name, remedies)
     with st.container(horizontal=True, vertical_alignment="center", key=f"actions-{name}"):
-        for figure in output.figures[:1]:
-            figure_actions(figure, f"{name}/0", output.title, styles)
+        for figure, key in shown:
+            figure_actions(figure, key, output.title, styles)
         actions()
-    for i, figure in enumerate(output.figures[1:], 1):
-        show_figure(figure, f"{name}/{i}", output.title, styles, window()[1] - 2 * ROW)
-        with st.container(horizontal=True, vertical_alignment="center"):
-            figure_actions(figure, f"{name}/{i}", output.title, styles)
     for table in output.tables:
         show_table(table)
     paragraph(output.context, "small")

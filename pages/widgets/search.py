@@ -64,6 +64,7 @@ def search(text: str) -> list[Destination]:
 def _open(destination: Destination) -> None:
     own = workspace()
     own.choices |= destination.choices
+    own.history.looks |= set(destination.choices)
     own.unfolded |= set(destination.unfolds)
     if own.source is not None and destination.counts:
         with suppress(DataError):

@@ -112,10 +112,11 @@ def hundred_people(headings: Sequence[str], shares: Mapping[str, Array], rest: s
 
 
 def heat_map(labels: Sequence[str], values: Array) -> Figure:
-    cells = np.argwhere(np.isfinite(values) & (len(labels) <= 16))
+    cells = np.argwhere(np.isfinite(values) & (len(labels) <= 10))
     words = (Words(j, i, localised(values[i, j], ".2f"), light=values[i, j] > 0.55) for i, j in cells)
-    axis = Axis(categories=tuple(labels))
-    return Figure((Cells(values), *words), axis, axis)
+    numbers = tuple(str(i + 1) for i in range(len(labels)))
+    rows = tuple(f"{label}  {number}" for label, number in zip(labels, numbers))
+    return Figure((Cells(values), *words), Axis(categories=numbers), Axis(categories=rows))
 
 
 def histogram(values: Array, observed: float, x_label: str) -> Figure:

@@ -248,9 +248,9 @@ def _body(figure: Description, letters: int) -> tuple[float, float]:
     if figure.y.categories is None:
         usual = _BODY if figure.lines is None else 17 * figure.lines
         return _LEAST_BODY if figure.lines is None else usual, usual
-    lines = sum(max(len(wrapped(label, letters)), lines_per_row(figure)) for label in figure.y.categories)
-    rows, slanted = len(figure.y.categories), 110 * bool(figure.x.categories)
-    return 15 * lines + 2 * rows + slanted, 30 + 16 * lines + 22 * rows + slanted
+    lines = [max(len(wrapped(label, letters)), lines_per_row(figure)) for label in figure.y.categories]
+    least = 17 * len(lines) * max((a + b) / 2 for a, b in zip(lines, [*lines[1:], 1]))
+    return least, max(least, 30 + 16 * sum(lines) + 22 * len(lines))
 
 
 def plotly_figure(
@@ -258,12 +258,13 @@ def plotly_figure(
 ) -> dict[str, Any]:
     """`room` is the width that it will have, and the height that it should keep within."""
     layout, (width, height_left) = lay_out(figure, style), room
-    figure, letters = layout.figure, int(np.clip(width / 21, 18, 40))
+    figure = layout.figure
     rows = [wrapped(label, _AT_RISK_LETTERS) for label, _, _ in layout.at_risk]
     left = max(
         [70.0, *(40 + _LETTER * len(part) for row in [*rows, [tr("At risk")] * bool(rows)] for part in row)]
     )
     right = 20 + _LETTER * max(map(len, figure.margin), default=0)
+    letters = int(np.clip((width - right - max(150, 0.3 * width)) / _LETTER, 16, 60))
     labels = legend_labels(figure) if style.legend != "none" else []
     on_top = labels and style.legend == "top"
     title_letters = int(width / 8.5)

@@ -29,7 +29,7 @@ from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.engine.ties import count_before, noise
 from survcore.errors import DataError, refuse_rows, require_choice
-from survcore.i18n import listing, tr
+from survcore.i18n import listing, remark, tr
 from survcore.population.matching import Population, death_rates, match, population_columns
 from survcore.survival.parametric_fit import ParametricFit
 from survcore.survival.parametric_frailty import fit_frailty
@@ -51,7 +51,10 @@ def censored_at(rows: FollowUp, end: float) -> FollowUp:
         n=int((late & rows.event).sum()),
     )
     cut = replace(
-        rows, time=np.where(late, end, rows.time), event=rows.event & ~late, notes=(*rows.notes, note)
+        rows,
+        time=np.where(late, end, rows.time),
+        event=rows.event & ~late,
+        notes=(*rows.notes, note if (late & rows.event).sum() > 0.1 * rows.event.sum() else remark(note)),
     )
     entered = np.flatnonzero(rows.start < end)
     return replace(cut.take(entered), dropped=rows.dropped + len(late) - len(entered))

@@ -168,6 +168,10 @@ class User:
         self.page.keyboard.press("Escape")
         return content
 
+    def click_tile(self, column):
+        self.main.locator(f'.tile[data-column="{column}"]').click()
+        return self.settle()
+
     def click_forest_row(self, label):
         row = self.main.locator(".ytick").filter(has_text=label).first
         row.scroll_into_view_if_needed()

@@ -6,7 +6,7 @@ from pages.widgets.navigation import PAGES
 from survcore.i18n import speaking, tr
 
 OUT_OF_SIGHT = """() => {
-    const main = document.querySelector('[data-testid="stMain"]'), answer = main.querySelector('.st-key-answer');
+    const main = document.querySelector('.stMain'), answer = main.querySelector('.st-key-answer');
     const figure = answer?.querySelector('.js-plotly-plot'), faults = [];
     const parts = {
         figure, sentence: answer?.querySelector('.sentence'), error: main.querySelector('.box.error'),
@@ -20,15 +20,13 @@ OUT_OF_SIGHT = """() => {
     const frame = figure?.getBoundingClientRect();
     for (const text of figure?.querySelectorAll('text') ?? []) {
         const box = text.getBoundingClientRect();
-        if (box.width && (box.left < frame.left - 2 || box.right > frame.right + 2 || box.top < frame.top - 2 || box.bottom > frame.bottom + 2))
-            faults.push(`“${text.textContent}” is cut off`);
+        const beyond = Math.max(
+            frame.left - box.left, box.right - frame.right, frame.top - box.top, box.bottom - frame.bottom);
+        if (box.width && beyond > 2) faults.push(`“${text.textContent}” is cut off`);
     }
     if (main.scrollWidth > main.clientWidth) faults.push('the page scrolls sideways');
     return faults;
 }"""
-CONTROLS = """() => [...document.querySelectorAll(
-    '.st-key-views button, .st-key-bench :is(input:not([type=file]), .stButtonGroup button)'
-)].map(own => own.tagName == 'BUTTON' ? [own.innerText, own.ariaChecked ?? own.ariaPressed] : [own.ariaLabel, own.value, own.checked])"""
 
 
 def page_titles(language, names=PAGES):

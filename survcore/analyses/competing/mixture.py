@@ -29,7 +29,7 @@ from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.i18n import tr
+from survcore.i18n import remark, tr
 from survcore.study.columns import CAUSE, CLOSING, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.matching import matched_population
@@ -172,7 +172,7 @@ def curves(study: Study, model: MixtureModel, covariate: str) -> Output:
                 for i, (label, table) in enumerate(tables.items())
             )
             drawn.append(Figure(lines, time_axis(study), y, study.cause_name(code), study.label(covariate)))
-    note = tr("Each hazard is that of the patients bound for that end.")
+    note = remark(tr("Each hazard is that of the patients bound for that end."))
     return Output(
         tr("Adjusted curves by {column}", column=study.label(covariate)),
         held,

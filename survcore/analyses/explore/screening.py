@@ -134,16 +134,16 @@ def _tile(study: Study, own: _Screened, row: dict[str, Any], clear: bool) -> Til
 
 
 def _sentence(tested: int, clear: list[str]) -> str:
-    chance = tr(
-        "With {n} covariates tested, chance alone gives about {false:.2g} a p below 0.05.",
-        n=tested,
-        false=tested / 20,
-    )
     if not clear:
-        nothing = tr("None stands out after Holm's correction.")
-        return f"{chance} {nothing}"
-    return (
-        chance + " " + tr("After Holm's correction, these stand out: {columns}.", columns=listing(clear, 4))
+        return tr(
+            "Of the covariates tested ({n}), none stands out after Holm's correction for multiple tests.",
+            n=tested,
+        )
+    return tr(
+        "Of the covariates tested ({n}), these stand out after Holm's correction for multiple tests: "
+        "{columns}.",
+        n=tested,
+        columns=listing(clear, 4),
     )
 
 

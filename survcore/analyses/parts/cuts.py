@@ -1,5 +1,7 @@
 """Round values at which to cut a number."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -14,14 +16,10 @@ def _digits(ordered: Array) -> int:
     return -int(np.floor(np.log10(spread / 5))) if spread else 10
 
 
-def round_quantiles(values: pd.Series, groups: int) -> list[float]:
-    """For nearly equal groups that a paper can name: 44 and 57 years, not 43.84 and 56.72."""
+def round_quantiles(values: pd.Series, shares: Sequence[float]) -> list[float]:
+    """Values that a paper can name: 44 and 57 years, not 43.84 and 56.72."""
     known = np.sort(values.dropna().to_numpy(float))
-    return (
-        np.unique(np.quantile(known, np.arange(1, groups) / groups).round(_digits(known))).tolist()
-        if len(known)
-        else [0.0]
-    )
+    return np.unique(np.quantile(known, shares).round(_digits(known))).tolist() if len(known) else [0.0]
 
 
 def round_cuts(values: pd.Series) -> tuple[list[float], float]:

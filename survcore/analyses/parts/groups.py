@@ -22,7 +22,7 @@ from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import AtRisk, Axis, Layer, Line
 from survcore.figures.figure import Figure
-from survcore.i18n import clauses, tr
+from survcore.i18n import clauses, remark, tr
 from survcore.lazy import lazy
 from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
 from survcore.study.study import Study
@@ -31,6 +31,7 @@ from survcore.survival.counts import Counts, count_groups
 
 GROUP = "·group"
 MOST_GROUPS = 24
+_FEW_LATE = 0.25  # of the events
 
 
 @dataclass(frozen=True)
@@ -136,12 +137,11 @@ class Groups:
             AtRisk(self.name(group), self.colour(group), own.followed_at)
             for group, own in (counts or {}).items()
         )
-        every_curve_stops = len(self.ends) == len(self.at_risk or self.counts)
-        high = max(self.ends.values()) * 1.01 if every_curve_stops else None
+        reach = max((own.x.max() for own in layers if isinstance(own, Line) and len(own.x)), default=0.0)
         coded = all(self.name(level) != level for level in self.levels)
         return Figure(
             tuple(layers),
-            time_axis(self.study, high, self.start),
+            time_axis(self.study, 1.01 * reach or None, self.start),
             y,
             legend_title="" if coded else self.title,
             at_risk=at_risk,
@@ -158,6 +158,12 @@ class Groups:
             return tr("{opening}: {values}.", opening=opening, values=parts[0][1])
         values = for_each(parts[:6]) + " …" * (len(parts) > 6)
         return tr("{opening}, by {column}: {values}.", opening=opening, column=self.title, values=values)
+
+
+def _even_cuts(study: Study, values: pd.Series, groups: int) -> list[float]:
+    if study.settings.readable:
+        return round_quantiles(values, [i / groups for i in range(1, groups)])
+    return quantile_cuts(values, groups)
 
 
 def _crossed(first: Groups, second: Groups) -> Groups:
@@ -192,8 +198,7 @@ def grouped(study: Study, by: By | None, data: pd.DataFrame | None = None) -> Gr
         values = pd.Series(numbers(data, by.column), data.index)
         # A patient with many rows weighs no more in the quantiles than one with few.
         one_each = values[~data[SUBJECT].duplicated().to_numpy()] if SUBJECT in data else values
-        quantiles = round_quantiles if study.settings.readable else quantile_cuts
-        classes = cut(values, by.cuts or quantiles(one_each, by.quantiles or 2))
+        classes = cut(values, by.cuts or _even_cuts(study, one_each, by.quantiles or 2))
         levels = list(classes.cat.categories)
     else:
         classes = as_category(values)
@@ -212,7 +217,7 @@ def late_events_note(groups: Groups, edges: Sequence[float]) -> list[str]:
     data = groups.data.dropna(subset=[groups.by] if groups.by else [])
     late = int(count_before(np.array(edges[-1:]), data[TIME][data[EVENT]].to_numpy()).sum())
     note = tr("Events after {time}, in no interval: {n}.", time=groups.study.clock.moment(edges[-1]), n=late)
-    return [note] * bool(late)
+    return [remark(note) if late < _FEW_LATE * data[EVENT].sum() else note] if late else []
 
 
 BY_OUTCOME = "·outcome"

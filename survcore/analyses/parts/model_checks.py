@@ -71,12 +71,10 @@ def model_notes(study: Study, model: Model) -> list[str]:
         demographic_columns(study).values()
     ):
         notes.append(
-            (
-                tr(
-                    "Age, sex and year act both in the life table and in the model. Their ratios compare "
-                    "mortality relative to the population, and may point the other way than in a plain "
-                    "model: older patients die more, but their peers do too."
-                )
+            tr(
+                "Age, sex and year act both in the life table and in the model. Their ratios compare "
+                "mortality relative to the population, and may point the other way than in a plain "
+                "model: older patients die more, but their peers do too."
             )
         )
     if columns := disproportionate(study, model):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Table, words
+from survcore.analyses.parts.cuts import round_quantiles
 from survcore.analyses.parts.models import AFTER, PERIOD, Model
 from survcore.cohort.derived import age_column
 from survcore.cohort.recoding import recoded_name
@@ -149,10 +150,10 @@ def _levels(study: Study, model: Model, covariate: str) -> dict[str, dict[str, A
     require_choice("covariate", covariate, [*model.columns, model.strata])
     values, source = study.rows[covariate].dropna(), study.cohort.source_of(covariate)
     if study.cohort.levels(covariate, 6) is None:
-        return {
-            formats.time(v): {source: v}
-            for v in (float(f"{q:.4g}") for q in study.patients[source].quantile([0.1, 0.5, 0.9]))
-        }
+        chosen = [float(f"{q:.4g}") for q in study.patients[source].quantile([0.1, 0.5, 0.9])]
+        if study.settings.readable:
+            chosen = round_quantiles(study.patients[source], [0.1, 0.5, 0.9])
+        return {formats.time(value): {source: value} for value in chosen}
     used = study.rows.dropna(subset=model.columns)
     present = list(used.groupby(covariate, observed=True))[:_MOST_CURVES] if len(values) else []
     # A class of age also needs an age, for the life table.

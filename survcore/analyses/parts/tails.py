@@ -33,12 +33,15 @@ def drawn_end(study: Study) -> float:
     return last_of_many(study, counts.time, counts.at_risk)
 
 
+def last_events(study: Study, counts: Counts) -> float:
+    """A hazard that is smoothed from the events means nothing once they run out."""
+    events = counts.time.repeat(counts.events)
+    return np.inf if study.view.thin_tails or len(events) < 4 * _LAST_EVENTS else float(events[-_LAST_EVENTS])
+
+
 def hazard_end(study: Study, model: Model, start: float, end: float) -> float:
-    """Cox's hazard is smoothed from the events, and means nothing once they run out."""
-    events = np.sort(study.rows[TIME][study.rows[EVENT]].to_numpy())
-    if model.form != "cox" or len(events) < 4 * _LAST_EVENTS or events[-_LAST_EVENTS] <= start:
-        return end
-    return min(end, float(events[-_LAST_EVENTS]))
+    last = last_events(study, everyone_counted(study))
+    return min(end, last) if model.form == "cox" and last > start else end
 
 
 def stopped_note() -> str:

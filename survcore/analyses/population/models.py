@@ -38,7 +38,7 @@ from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import tr, value_text
+from survcore.i18n import listing, tr, value_text
 from survcore.population.matching import YEAR
 from survcore.relative.excess import GROUPED
 from survcore.relative.sex_ratio import observed_ratio
@@ -135,9 +135,15 @@ def term_tests(study: Study, model: Model) -> Output:
         sentence = tr("For a deviance and residuals, choose a Poisson or the binomial model.")
     elif model.form == "cox" and fit.converged and tests:
         tables.append(proportionality_table(study, model))
+    clear = [label for label, test in tests.items() if test.p < 0.05]
+    verdict = (
+        tr("These terms improve the fit (p < 0.05): {terms}.", terms=listing(clear))
+        if clear
+        else tr("No covariate is clearly associated with the outcome.")
+    )
     return Output(
         tr("Tests and goodness of fit"),
-        sentence,
+        f"{verdict} {sentence}".strip(),
         drawn,
         tables,
         notes,

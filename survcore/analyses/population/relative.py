@@ -17,7 +17,7 @@ from survcore.cohort.recoding import cut
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
-from survcore.i18n import tr
+from survcore.i18n import remark, tr
 from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
@@ -58,7 +58,9 @@ def _notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str
             )
         )
     if name == "hakulinen":
-        notes.append(tr("Those who died are taken to have been followed until the latest date in the file."))
+        notes.append(
+            remark(tr("Those who died are taken to have been followed until the latest date in the file."))
+        )
     return notes
 
 

@@ -22,7 +22,7 @@ from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL
-from survcore.i18n import listing, tr
+from survcore.i18n import listing, remark, tr
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH, Design
 from survcore.study.study import Study
 from survcore.survival.curves import kaplan_meier
@@ -64,7 +64,9 @@ def baselines(study: Study, model: Model) -> Output:
     settled = {name: fit for name, fit in output.result.items() if fit.converged}
     notes = start_notes(groups)
     if model.terms or model.strata or model.frailty or model.population != "none":
-        notes.append(tr("The curves are those of each baseline alone; the table is for the whole model."))
+        notes.append(
+            remark(tr("The curves are those of each baseline alone; the table is for the whole model."))
+        )
     if lost := [name for name in output.result if name not in settled]:
         notes.append(tr("No maximum was found for {models}.", models=listing(lost)))
     words_used = tr("Parametric baselines were compared by AIC and, where nested, by likelihood-ratio tests.")

@@ -78,22 +78,20 @@ def proportionality(study: Study, model: Model, covariate: str) -> Output:
         )
         for term, row in _terms_of(study, model, covariate).iterrows()
     ]
-    p = tests.loc["global", "p"]
-    verdict = (
-        tr("Hazards are not proportional")
+    own = {"column": study.label(covariate), "p": formats.p_phrase(p := tests["p"].get(covariate, np.nan))}
+    sentences = [
+        tr("The effect of {column} changes over time ({p}).", **own)
         if p < 0.05
-        else tr("Nothing speaks against proportional hazards overall")
-    )
-    sentence = tr(
-        "{verdict} ({p}). A flat trend means a constant effect.", verdict=verdict, p=formats.p_phrase(p)
-    )
-    if p >= 0.05 and (columns := disproportionate(study, model)):
-        sentence = tr(
-            "The test of all covariates together finds nothing ({p}), but the effect of {columns} alone "
-            "changes over time. A flat trend means a constant effect.",
-            p=formats.p_phrase(p),
-            columns=listing(map(study.label, columns)),
+        else tr("Nothing speaks against a constant effect of {column} ({p}).", **own),
+        tr("A flat trend means a constant effect."),
+    ]
+    if len(tests) > 2:
+        sentences.append(
+            tr("{test}: {p}.", test=tr("All together"), p=formats.p_phrase(tests.loc["global", "p"]))
         )
+    if others := [column for column in disproportionate(study, model) if column != covariate]:
+        sentences.append(tr("Look also at {columns}.", columns=listing(map(study.label, others))))
+    sentence = " ".join(sentences)
     return Output(
         tr("Scaled Schoenfeld residuals"),
         sentence,

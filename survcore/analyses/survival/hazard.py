@@ -8,6 +8,7 @@ from survcore.analyses.parts.axes import per_hundred_years, rate_axis
 from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.parts.groups import By, Groups, for_each, grouped, late_events_note
 from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline
+from survcore.analyses.parts.tails import last_events
 from survcore.analyses.parts.times import interval_column, usual_breaks
 from survcore.analyses.registry import method
 from survcore.figures.description import Axis
@@ -41,6 +42,9 @@ def smoothed(
     curve = smoothed_hazard(groups.data, **study.follow_up, by=groups.by, bandwidth=bandwidth)
     at = per_hundred_years(study, groups.at(curve, times))
     own, steps = curve_counts(curve), per_hundred_years(study, curve.steps())
+    steps = steps[
+        steps["time"] <= steps["group"].map({g: last_events(study, c) for g, c in own.items()}).astype(float)
+    ]
     widths = ", ".join(dict.fromkeys(formats.number(part.bandwidth) for part in curve.parts.values()))
     return Output(
         tr("Smoothed hazard"),
@@ -52,7 +56,7 @@ def smoothed(
             remark(
                 tr(
                     "Smoothing flattens a short peak, such as the first weeks; the rates by interval show "
-                    "it. A curve stops when fewer than 10 patients are at risk."
+                    "it. A smoothed curve also stops at the last five events."
                 )
             ),
         ],
