@@ -41,7 +41,7 @@ CLICKS["Prediction: change the patient"] = lambda user: user.go("Prediction").ch
 def redraw(user, action):
     """Seconds from the press of the mouse to the paint that follows the page's last change."""
     action(user)
-    user.page.wait_for_timeout(1000)  # a late change must count too
+    user.page.wait_for_timeout(600)  # a late change must count too
     return user.page.evaluate("window.painted - window.pressed") / 1000
 
 

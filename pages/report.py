@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -15,6 +16,7 @@ from pages.widgets.results import show_table
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import workspace
 from survcore.analyses.registry import key_of
+from survcore.errors import DataError
 from survcore.i18n import language, tr
 from survcore.report.building import Report, Section, build_report
 from survcore.report.exports import EXPORTS
@@ -78,18 +80,26 @@ def _built() -> Report:
     return report
 
 
+def _add_standard() -> None:
+    own = workspace()
+    present = [key_of(item.analysis, item.view) for item in own.report]
+    try:
+        own.report.extend(
+            item for item in standard_items(own.study()) if key_of(item.analysis, item.view) not in present
+        )
+    except DataError as error:
+        st.session_state["refused report"] = str(error)
+
+
 def _report() -> None:
     own = workspace()
     with st.container(horizontal=True):
-        if st.button(
-            tr("Add a standard report of this cohort"), type="secondary" if own.report else "primary"
-        ):
-            present = [key_of(item.analysis, item.view) for item in own.report]
-            items = standard_items(pickers.followed())
-            own.report.extend(item for item in items if key_of(item.analysis, item.view) not in present)
-            own.history.record(own.saved(), "report")
+        kind: Any = "secondary" if own.report else "primary"
+        st.button(tr("Add a standard report of this cohort"), type=kind, on_click=in_language(_add_standard))
         if own.report:
             st.button(tr("Empty the report"), on_click=own.report.clear)
+    if refused := st.session_state.pop("refused report", None):
+        box("error", [refused])
     if not own.report:
         box("info", [tr("The report is empty. Click “Add to report” under any result.")])
         return

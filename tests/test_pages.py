@@ -1,5 +1,6 @@
 """The short walk: every view of every page, with its Python snippet, then random options on hard cohorts."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
@@ -19,7 +20,7 @@ from tests.walk import Walker, degenerate_cohorts
 FURTHER = [
     ("prediction", {"prediction/who": "trust", "prediction/check": "lifetime_calibration"}),
     ("prediction", {"prediction/model": "plain"}),
-    ("risk_factors", {"risk/clicked": "dgf_days (classes)", "risk/frailty": "centre"}),
+    ("prediction", {"prediction/model": "·relative"}),
     *(
         ("risk_factors", {"risk": "diagnostics", "risk/check": check, "risk/covariates": ["donor_age"]})
         for check in ("log_minus_log", "martingale", "influence", "calibration")
@@ -27,6 +28,14 @@ FURTHER = [
     ("survival", {"survival": "group_comparison", "groups": "centre"}),
     ("survival", {"survival": "standardised_survival", "groups": "donor_age"}),
 ]
+
+PREDICTIONS = {
+    "visits": [("prediction", {"prediction": "states"})],
+    "illness": [
+        ("prediction", {"prediction": "illness", "prediction/illness": view})
+        for view in ("expectancies", "probabilities")
+    ],
+}
 
 
 def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeypatch):
@@ -39,6 +48,7 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
         return opened[repr(options)]
 
     monkeypatch.setattr(sc, "open_cohort", open_once)
+    monkeypatch.setattr("pages.widgets.inputs.menu", lambda label, key: nullcontext(key.startswith("method")))
 
     def run_snippets(walker):
         for code in {block.value for block in walker.app.code} - seen:
@@ -56,7 +66,7 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
             "wider": Kept(Model(covariates=("donor_age", "centre"))),
         }
         walker.every_page(0, pages)
-        for page, choices in FURTHER if pages is None else ():
+        for page, choices in PREDICTIONS.get(example, FURTHER):
             walker.own.choices = dict(choices)
             walker.open(page)
         assert walker.faults == []
@@ -119,7 +129,7 @@ def test_trying_the_example_loses_none_of_the_users_work():
         assert label != "Back to" or "The report is empty" in walker.html
         next(button for button in walker.app.button if button.label.startswith(label)).click()
         walker.run(label)
-    own = walker.app.session_state["workspace"]
+    own = walker.app.session_state["desk"].workspace
     assert (own.source.name, len(own.report), walker.faults) == ("empty subgroup.csv", 1, [])
 
 
@@ -181,7 +191,7 @@ def test_a_figures_edits_and_a_kept_model_stay_with_their_endpoint():
         assert ("Alive" in walker.app.get("plotly_chart")[0].proto.spec) == shown
         walker.open("prediction")
         assert (
-            "1. Cox" in next(box for box in walker.app.selectbox if box.label == "Model").options
+            "1. Cox" in next(box for box in walker.app.selectbox if box.label == "Predict with").options
         ) == shown
 
 

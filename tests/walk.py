@@ -12,14 +12,21 @@ import pandas as pd
 from streamlit.testing.v1 import AppTest
 
 from pages.widgets.navigation import PAGES
-from pages.widgets.workspace import Workspace
+from pages.widgets.workspace import Desk, Workspace
 from survcore.cohort.sources import Source, example_source
 
 NOT_A_RESULT = re.compile(
     r"(?<![\w-])(?:nan|inf|Infinity|NaT|NaN|Inf)(?!\w)|·(?:time|event|group|age|sex|date|entry|cause)"
 )
 TYPED = ["", "0", "1", "2.5", "1, 3, 8", "70", "-1", "1e9", "abc"]
-SKIPPED_BUTTONS = ("Use the simulated example", "Stop", "Empty the report")
+SKIPPED_BUTTONS = (
+    "Use the simulated example",
+    "Stop",
+    "Empty the report",
+    "Close",
+    "Fermer",
+    "Utiliser l'exemple",
+)
 
 
 def _script():
@@ -28,7 +35,9 @@ def _script():
     from pages.widgets import shell
     from survcore.i18n import speaking
 
-    with speaking(st.session_state["workspace"].language):
+    own = st.session_state["desk"].workspace
+    with speaking(own.language):
+        own.history.record(own.saved(), st.session_state["page"])
         shell._guarded(shell.sidebar)
         shell._render(st.session_state["page"])
 
@@ -69,13 +78,18 @@ class _Faults(logging.Handler):
         self.found.append(record.getMessage())
 
 
+class _EveryForm(set):
+    def __contains__(self, name):
+        return name in ("more", "wording", "predictor", "horizon", "names") or super().__contains__(name)
+
+
 class Walker:
     def __init__(self, source, seed=0, language="en"):
-        self.own = Workspace(language=language)
+        self.own = Workspace(language=language, unfolded=_EveryForm())
         self.own.open(example_source(source) if isinstance(source, str) else source)
         self.own.choices["mixture/replicates"] = 100
         self.app = AppTest.from_function(_script, default_timeout=600)
-        self.app.session_state["workspace"] = self.own
+        self.app.session_state["desk"] = Desk(self.own)
         self.random, self.faults, self.trail, self.screens = random.Random(seed), [], [], 0
         self.on_screen = lambda walker: None
 
@@ -145,7 +159,7 @@ class Walker:
     def random_step(self):
         area = self.app.sidebar if self.random.random() < 0.12 else self.app.main
         ticks = [group for group in area.get("button_group") if isinstance(group.value, list)]
-        buttons = [b for b in area.button if not b.disabled and b.label not in SKIPPED_BUTTONS]
+        buttons = [b for b in area.button if not b.disabled and not b.label.startswith(SKIPPED_BUTTONS)]
         kinds = [
             *area.selectbox,
             *area.selectbox,

@@ -9,7 +9,7 @@ from pages.cohort_forms.roles import meanings_form, status_meanings
 from pages.cohort_forms.tables import settled
 from pages.widgets.figure_block import show_thumbnail
 from pages.widgets.inputs import setting
-from pages.widgets.navigation import go
+from pages.widgets.navigation import head_for
 from pages.widgets.results import computed_output, show_table
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import workspace
@@ -123,8 +123,13 @@ def show_understood() -> bool:
                     )
                 ],
             )
-        if st.button(tr("Explore this cohort"), type="primary", icon=":material/grid_view:"):
-            go("explore")
+        st.button(
+            tr("Explore this cohort"),
+            type="primary",
+            icon=":material/grid_view:",
+            on_click=head_for,
+            args=("explore",),
+        )
     with curve:
         for figure in output.figures:
             show_thumbnail(figure, output.title)

@@ -88,11 +88,20 @@ def _file(figure: Figure, style: Style, extension: str) -> Callable[[], bytes]:
     return build
 
 
+class _Drawn(go.Figure):
+    """Plotly's check and copies of a figure take longer than the analysis, so the tests make that check."""
+
+    def __init__(self, drawn: dict[str, Any]) -> None:
+        self._drawn = drawn
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._drawn
+
+
 def draw(figure: Figure, style: Style, room: tuple[float, float], title: str, **options: Any) -> None:
     drawn = plotly_figure(figure, style, room)
-    # Plotly's check of a figure takes longer than the analysis. The tests make it.
     st.plotly_chart(
-        go.Figure(drawn, _validate=False),
+        _Drawn(drawn),
         theme=None,
         height=drawn["layout"]["height"],
         config={"displayModeBar": False},

@@ -28,7 +28,7 @@ class History:
 
     @property
     def unsaved(self) -> bool:
-        return self._work(self.present) != self._work(self.saved)
+        return self.saved is not None and self._work(self.present) != self._work(self.saved)
 
     def record(self, state: Saved, page: str) -> None:
         """Before a page is drawn, when any change is the user's."""
@@ -39,7 +39,7 @@ class History:
 
     def settle(self, state: Saved) -> None:
         """After it is drawn, when any change is the page's own, and so no step."""
-        if self.saved is None or not self.unsaved:
+        if not self.unsaved:
             self.saved = state
         self.present = state
 

@@ -90,5 +90,10 @@ def link(name: str, label: str | None = None) -> None:
     st.page_link(_streamlit_page(name), label=label)
 
 
+def head_for(name: str) -> None:
+    """From a callback, which cannot change the page itself."""
+    st.session_state["destination"] = name
+
+
 def go(name: str) -> None:
     st.switch_page(_streamlit_page(name))

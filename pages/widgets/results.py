@@ -51,13 +51,25 @@ def show_table(table: Table) -> None:
         )
 
 
+def _request(name: str) -> None:
+    st.session_state["requested"] = name
+    st.rerun()  # the whole page, whose run a click can stop
+
+
 def on_request(name: str, work: Callable[[Progress], Value], label: str) -> Value | None:
     """Long work waits for a click. Any other click stops it, at its next report of progress."""
-    space = st.empty()
-    with space.container():
+    if st.session_state.pop("requested", None) != name:
         paragraph(tr("This takes a while, so it waits for your click."))
-        if not st.button(label, key=f"run {name}", type="primary", icon=":material/play_arrow:"):
-            return None
+        st.button(
+            label,
+            key=f"run {name}",
+            type="primary",
+            icon=":material/play_arrow:",
+            on_click=_request,
+            args=(name,),
+        )
+        return None
+    space = st.empty()
     with space.container():
         bar = st.progress(0.0, tr("Working…"))
         st.button(tr("Stop"), key=f"stop {name}")

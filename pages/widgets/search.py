@@ -8,7 +8,7 @@ import streamlit as st
 
 from pages.widgets.destinations import DESTINATIONS, Destination
 from pages.widgets.inputs import setting
-from pages.widgets.navigation import PAGES
+from pages.widgets.navigation import PAGES, head_for
 from pages.widgets.text import paragraph, plain
 from pages.widgets.workspace import workspace
 from survcore.errors import DataError
@@ -71,7 +71,8 @@ def _open(destination: Destination) -> None:
             endpoints = own.study().endpoints
             if keys := [key for key, endpoint in endpoints.items() if endpoint.counts == destination.counts]:
                 setting("view", "outcome").store(min(keys, key=lambda key: len(endpoints[key].competing)))
-    st.session_state["destination"], st.session_state["search"] = destination.page, ""
+    st.session_state["search"] = ""
+    head_for(destination.page)
     st.rerun()
 
 

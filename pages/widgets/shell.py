@@ -82,20 +82,40 @@ def _render(name: str) -> None:
             _guarded(toolbar)
 
 
+def _sidebar_state() -> tuple[Any, ...]:
+    own = workspace()
+    return own.generation, own.source and own.source.digest, own.settings, own.history.unsaved
+
+
+def _page(name: str) -> None:
+    with _warm_up.after_page(), speaking(workspace().language):
+        if (destination := st.session_state.pop("destination", name)) != name:
+            go(destination)
+        workspace().history.record(workspace().saved(), name)
+        if st.session_state.get("sidebar") != _sidebar_state():
+            st.rerun()
+        _render(name)
+        with st.container(key="unseen"):
+            talk_to_browser(remember())
+
+
+def _draw(name: str) -> None:
+    """A click on the page redraws the page alone. That interrupts nothing, so long work forgoes it."""
+    (_page if "requested" in st.session_state else st.fragment(_page))(name)
+
+
 def run() -> None:
     greeted = is_greeted()
     side: Any = "collapsed" if is_narrow() else SIDEBAR
     st.set_page_config("Survcore", _TAB_ICON, "wide", side if greeted else None)
     with _warm_up.after_page(), speaking(workspace().language):
-        name, current = current_page(_render, greeted)
+        name, current = current_page(_draw, greeted)
         st.html(f"<style>{STYLE}{uploader_words()}</style>")
-        unseen = st.container(key="unseen")
         if greeted:
             workspace().history.record(workspace().saved(), name)
-            if (destination := st.session_state.pop("destination", name)) != name:
-                go(destination)
             _guarded(sidebar)
+            st.session_state["sidebar"] = _sidebar_state()
             current.run()
-        with unseen:
-            talk_to_browser(greeted and remember())
+        else:
+            talk_to_browser()
     sweep_in_background()

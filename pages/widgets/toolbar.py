@@ -7,6 +7,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.widgets.inputs import in_language
+from pages.widgets.navigation import head_for
 from pages.widgets.workspace import Workspace, desk, workspace
 from survcore.errors import DataError
 from survcore.i18n import tr
@@ -19,7 +20,7 @@ def _travel(back: bool) -> None:
     own = workspace()
     if step := own.history.travel(back):
         own.take_state(step.state)
-        st.session_state["destination"] = step.page  # so that what is undone is seen
+        head_for(step.page)  # so that what is undone is seen
 
 
 def _saver(own: Workspace) -> Callable[[], bytes]:

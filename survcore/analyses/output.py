@@ -51,10 +51,10 @@ def ranges(
     header: str, table: pd.DataFrame, style: str = "plain", absent: str = formats.BLANK, assumed: bool = False
 ) -> Column:
     """Estimates with their 95% limits, or with a range that also covers what is `assumed`."""
-    rows = table[["estimate", "lower", "upper"]].astype(float)
+    values = {name: table[name].to_numpy(float).tolist() for name in ("estimate", "lower", "upper")}
     whole, lower, upper = (tr(text, name=header) for text in (_RANGE if assumed else _INTERVAL))
-    shown = [formats.interval(row, style, absent) for row in rows.to_dict("records")]
-    return Column(whole, shown, tuple(zip((header, lower, upper), rows.to_numpy().T.tolist())), style)
+    shown = [formats.interval(dict(zip(values, row)), style, absent) for row in zip(*values.values())]
+    return Column(whole, shown, tuple(zip((header, lower, upper), values.values())), style)
 
 
 @dataclass(frozen=True)

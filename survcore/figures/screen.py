@@ -1,5 +1,6 @@
 """A figure as Plotly draws it."""
 
+import base64
 import math
 from html import escape
 from typing import Any, TypeGuard
@@ -41,6 +42,13 @@ def _text(text: str, width: int = 80) -> str:
     return "<br>".join(escape(part, quote=False).replace("$", "&#36;") for part in wrapped(text, width))
 
 
+def _packed(value: Any) -> Any:
+    """A long array as bytes, which neither side need spell out."""
+    if not isinstance(value, np.ndarray) or value.ndim > 1 or len(value) < 100:
+        return value
+    return {"dtype": "f8", "bdata": base64.b64encode(value.astype("<f8").tobytes()).decode()}
+
+
 def _place(value: float, along: Scale) -> float:
     return float(np.log10(value)) if along.axis.log else float(value)
 
@@ -69,7 +77,9 @@ def _ticks(marks: Points, layout: Layout) -> dict[str, Any]:
     reach = (_place(layout.y.high, layout.y) - _place(layout.y.low, layout.y)) * _TICK / _BODY / 2
     ends = np.array([-reach, reach])
     heights = marks.y[:, None] * 10**ends if layout.y.axis.log else marks.y[:, None] + ends
-    path = "".join(f"M{x:.9f},{low:.9f}V{high:.9f}" for x, (low, high) in zip(marks.x, heights))
+    path = "".join(
+        f"M{x:.5f},{low:.5f}V{high:.5f}" for x, (low, high) in zip(marks.x.tolist(), heights.tolist())
+    )
     return {"type": "path", "path": path, "line": {"color": layout.colour(marks.colour), "width": 1}}
 
 
@@ -285,6 +295,7 @@ def plotly_figure(
     if rows:
         body += table
         axes["yaxis2"]["domain"], axes["yaxis"]["domain"] = [0, table / body], [table / body, 1]
+    traces = [{key: _packed(value) for key, value in trace.items()} for trace in traces]
     above = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
     return {
         "data": traces or [{"x": [], "y": []}],

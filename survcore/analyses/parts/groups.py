@@ -58,6 +58,12 @@ def for_each(values: Iterable[tuple[str, str]]) -> str:
     return clauses(tr("{value} for {group}", value=value, group=name) for name, value in values)
 
 
+def _blanked(table: pd.DataFrame, rows: Array) -> pd.DataFrame:
+    if not rows.any():
+        return table
+    return table.assign(**{name: table[name].mask(rows) for name in ("estimate", "lower", "upper")})
+
+
 @dataclass(frozen=True)
 class Groups:
     study: Study
@@ -80,22 +86,26 @@ class Groups:
         return {group: end for group, end in ends.items() if end < followed[group][0][-1]}
 
     def end_of(self, groups: Any) -> Array:
-        return pd.Series(np.asarray(groups, object)).map(self.ends).astype(float).fillna(np.inf).to_numpy()
+        return np.array([self.ends.get(group, np.inf) for group in groups], float)
 
     def reliable(self, table: pd.DataFrame, time: str = "time") -> pd.DataFrame:
         """Without the estimates that lie in a thin tail."""
         thin = table[time].to_numpy() > self.end_of(table["group"]) * (1 + 1e-8)
-        return table.assign(**{name: table[name].mask(thin) for name in ("estimate", "lower", "upper")})
+        return _blanked(table, thin)
+
+    def _until_tail(self, group: Any, steps: pd.DataFrame, step: bool) -> pd.DataFrame:
+        times, end = steps["time"].to_numpy(), self.ends.get(group, np.inf)
+        kept = np.flatnonzero(times <= end)
+        if not step or len(kept) in (0, len(times)) or (last := times[kept].max()) == end:
+            return steps.iloc[kept]
+        closing = np.flatnonzero(times == last)  # one row per state
+        return steps.iloc[np.append(kept, closing)].assign(
+            time=np.append(times[kept], np.full(len(closing), end))
+        )
 
     def drawn(self, steps: pd.DataFrame, step: bool = True) -> pd.DataFrame:
         """Each curve up to its thin tail. A step is carried on to there."""
-        parts = []
-        for group, own in self.each(steps):
-            end = self.ends.get(group, np.inf)
-            kept = own[own["time"].to_numpy() <= end]
-            parts.append(kept)
-            if step and len(kept) < len(own) and (last := kept["time"].max()) < end:
-                parts.append(kept[kept["time"] == last].assign(time=end))
+        parts = [self._until_tail(group, own, step) for group, own in self.each(steps)]
         return pd.concat(parts) if parts else steps
 
     @property
@@ -109,8 +119,7 @@ class Groups:
     def at(self, curve: Curve, times: Sequence[float] = ()) -> pd.DataFrame:
         """A curve at the chosen times, or the usual ones outside its thin tail. Not before its start."""
         table = curve.at(times or self.usual_times)
-        early = table["time"] < (self.start or 0) * (1 - 1e-8)
-        table.loc[early, ["estimate", "lower", "upper"]] = np.nan
+        table = _blanked(table, table["time"].to_numpy() < (self.start or 0) * (1 - 1e-8))
         return table if times else self.reliable(table)
 
     def name(self, group: Any) -> str:
@@ -129,7 +138,9 @@ class Groups:
         def label(group: Any) -> str:
             return ", ".join(filter(None, [self.by and self.name(group), suffix]))
 
-        parts = self.each(self.drawn(table, look.get("step", False)))
+        parts = [
+            (group, self._until_tail(group, own, look.get("step", False))) for group, own in self.each(table)
+        ]
         return [charts.line(own, label(group), self.colour(group), **look) for group, own in parts]
 
     def figure(self, layers: Sequence[Layer], y: Axis, counts: Mapping[Any, Counts] | None = None) -> Figure:
