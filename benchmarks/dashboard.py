@@ -29,6 +29,7 @@ STOPWATCH = """() => {
 }"""
 PAGES = ("Versus population", "Relative models", "Prediction", "Competing events", "Describe")
 CLICKS = {
+    "open Survival": lambda user: user.go("Survival"),
     "Survival: compare by sex": lambda user: user.choose("Compare by", "sex"),
     "open Hazard": lambda user: user.go("Hazard"),
     "open Risk factors": lambda user: user.go("Risk factors"),
@@ -60,13 +61,12 @@ def to_first_curve(user, address):
     user.page.goto(address, wait_until="commit")
     user.main.locator("input[type=file]").first.set_input_files(SHARED_DATA / "divat1.csv")
     user.page.evaluate(STOPWATCH)
-    user.main.get_by_test_id("stPageLink").get_by_text("Survival", exact=True).click()
     user.main.locator(".js-line").first.wait_for(state="attached")
 
 
 def one_visit():
     with first_launch() as copy, chromium() as browser:
-        user = User(browser, height=900)
+        user = User(browser)
         time.sleep(2)  # the user's browser is open already
         start = time.time()
         with serve(**copy) as (address, _):
@@ -90,7 +90,7 @@ def hurried():
     """A user who leaves the kernels no pause in which to compile."""
     header("straight after the first curve", "seconds")
     with first_launch() as copy, chromium() as browser, serve(**copy) as (address, _):
-        user = User(browser, height=900)
+        user = User(browser)
         to_first_curve(user, address)
         for page in ("Risk factors", "Versus population", "Prediction"):
             row(f"open {page}", f"{redraw(user, lambda user, page=page: user.go(page)):.1f}")
@@ -103,7 +103,9 @@ def million():
         user = User(browser, address)
         user.page.evaluate(STOPWATCH)
         actions = {
-            "upload and check": lambda user: user.upload(Path(folder) / "registry.csv").sees("are analysed"),
+            "upload and check": lambda user: user.upload(Path(folder) / "registry.csv").sees(
+                "longest follow-up"
+            ),
             "open Survival": lambda user: user.go("Survival"),
             "compare by sex": lambda user: user.choose("Compare by", "sex"),
             "an unrelated widget": lambda user: user.click("Edit figure"),
@@ -153,7 +155,7 @@ def load():
     )
     with (
         tempfile.TemporaryDirectory() as folder,
-        serve(environment={"STREAMLIT_SERVER_DISCONNECTED_SESSION_TTL": "5"}) as (address, server),
+        serve(environment={"SURVCORE_KEEP_MINUTES": "0.1"}) as (address, server),
     ):
         for round_number in range(2):
             start = time.perf_counter()
@@ -164,7 +166,7 @@ def load():
                     )
                 )
             seconds, busy = time.perf_counter() - start, megabytes("VmRSS", server.pid)
-            time.sleep(20)
+            time.sleep(30)
             row(
                 f"round {round_number + 1}",
                 f"{right} of 8",

@@ -9,7 +9,7 @@ from tests.browser.driver import ROOT, User, chromium, serve
 
 def main() -> None:
     with serve() as (address, _), chromium() as browser:
-        user = User(browser, address, "survival", height=1500).click("Use the simulated example")
+        user = User(browser, address, "survival").click("Use the simulated example")
 
         def shoot(name: str) -> None:
             user.page.mouse.move(0, 0)
@@ -20,6 +20,7 @@ def main() -> None:
         user.choose("Compare by", "Recipient age, in classes")
         shoot("survival")
         for page, name in {
+            "Explore": "explore",
             "Risk factors": "risk-factors",
             "Versus population": "population",
             "Prediction": "prediction",

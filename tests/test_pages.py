@@ -1,8 +1,10 @@
 """The short walk: every view of every page, with its Python snippet, then random options on hard cohorts."""
 
+import json
 from contextlib import nullcontext
 from dataclasses import replace
 
+import plotly.graph_objects as go
 import pytest
 
 import survcore as sc
@@ -53,6 +55,8 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
     def run_snippets(walker):
         for code in {block.value for block in walker.app.code} - seen:
             seen.add(code)
+            for chart in walker.app.get("plotly_chart"):
+                go.Figure(json.loads(chart.proto.spec))  # raises on what Plotly does not know
             scope = {"print": repr}
             exec(code, scope)
             assert all(table.html(300) in walker.html for table in scope["result"].tables), code

@@ -41,7 +41,7 @@ SHOWN = {
     "download",
     "upload",
 }
-UNIVERSAL = {"AIC", "Excel", "Word", "Language", "log(−log S)"}
+UNIVERSAL = {"AIC", "Survcore", "Excel", "Word", "Language", "log(−log S)"}
 
 
 def fields(text):

@@ -78,7 +78,7 @@ def _ticks(marks: Points, layout: Layout) -> dict[str, Any]:
     ends = np.array([-reach, reach])
     heights = marks.y[:, None] * 10**ends if layout.y.axis.log else marks.y[:, None] + ends
     path = "".join(
-        f"M{x:.5f},{low:.5f}V{high:.5f}" for x, (low, high) in zip(marks.x.tolist(), heights.tolist())
+        f"M{x:.7f},{low:.7f}V{high:.7f}" for x, (low, high) in zip(marks.x.tolist(), heights.tolist())
     )
     return {"type": "path", "path": path, "line": {"color": layout.colour(marks.colour), "width": 1}}
 

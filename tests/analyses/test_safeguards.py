@@ -9,7 +9,7 @@ import pytest
 import survcore as sc
 from survcore.analyses.parts.defaults import default_prediction_model
 from survcore.analyses.prediction.patient_list import predict_list
-from survcore.cohort.settings import Filter
+from survcore.cohort.settings import Filter, View
 from survcore.cohort.sources import Source
 from survcore.io.options import ReadOptions
 from survcore.study.study import Study
@@ -104,7 +104,11 @@ def test_one_late_death_does_not_set_the_scale_of_the_cumulative_hazard(thin_tai
 
 
 def test_a_median_set_by_the_last_patient_says_so(thin_tail):
-    table = sc.analyse(cohort_of(thin_tail), "kaplan_meier").tables[0].frame()
+    table = (
+        sc.analyse(replace(cohort_of(thin_tail), view=View(thin_tails=True)), "kaplan_meier")
+        .tables[0]
+        .frame()
+    )
     assert table["At risk at the median"].tolist() == [1]
 
 

@@ -115,6 +115,17 @@ class User:
         ).click()
         return self.settle()
 
+    def unfold(self):
+        self.main.locator(".notes summary").click()
+        return self
+
+    def search(self, words):
+        """Opens the first view that is found."""
+        self.open_sidebar().page.locator(".st-key-search input").fill(words)
+        self.page.locator(".st-key-found button").first.click()
+        self.page.locator(".st-key-found").wait_for(state="detached")
+        return self.settle()
+
     def reload(self):
         self.page.reload()
         return self.settle()

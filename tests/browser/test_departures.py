@@ -1,4 +1,4 @@
-"""The sweep leans on Streamlit's internals, so it is tried on a real server."""
+"""Freeing memory leans on Streamlit's internals, so it is tried on a real server."""
 
 import sys
 import time
@@ -8,34 +8,46 @@ from tests.browser.driver import serve
 WATCHED_APP = """
 import weakref
 import streamlit as st
-from pages.widgets import departures, shell
+from pages.widgets import departures, shell, workspace
 
 departures._SECONDS_BETWEEN_SWEEPS = 0.5
+if not hasattr(workspace, "opened"):
+    workspace.opened = workspace.Workspace.open
+
+    def watched(own, source):
+        workspace.opened(own, source)
+        for name, held in (("file", source), ("rows", own.reading().frame)):
+            weakref.finalize(held, print, name, "freed", flush=True)
+
+    workspace.Workspace.open = watched
 shell.run()
-if st.session_state["workspace"].source is not None:
-    weakref.finalize(st.session_state["workspace"].source, print, "the cohort is freed", flush=True)
 """
 
 
-def test_a_cohort_is_freed_after_its_tab_closes(visit, registry, tmp_path):
+def test_a_cohort_is_freed_at_once_when_closed_and_in_time_when_left(visit, registry, tmp_path):
     (tmp_path / "app.py").write_text(WATCHED_APP)
-    command = [
-        sys.executable,
-        "-m",
-        "streamlit",
-        "run",
-        str(tmp_path / "app.py"),
-        "--server.disconnectedSessionTTL=1",
-    ]
+    command = [sys.executable, "-m", "streamlit", "run", str(tmp_path / "app.py")]
+    flags = ("--server.headless=true", "--server.disconnectedSessionTTL=1", "--server.port")
+    environment = {"SURVCORE_KEEP_MINUTES": "0.07", "SURVCORE_BROWSER_MEMORY": "off"}
+
+    def freed(count, seconds):
+        for _ in range(10 * seconds):
+            if (tmp_path / "log").read_text().count("freed") >= count:
+                return True
+            time.sleep(0.1)
+        return False
+
     with (
         (tmp_path / "log").open("w") as log,
-        serve(command, log=log, flags=("--server.headless=true", "--server.port")) as (address, _),
+        serve(command, environment=environment, log=log, flags=flags) as (address, _),
     ):
-        user = visit("cohort", address).upload(registry[0]).go("Survival")
-        assert "freed" not in (tmp_path / "log").read_text()
-        user.page.close()
-        for _ in range(300):
-            if "freed" in (tmp_path / "log").read_text():
-                break
-            time.sleep(0.1)
-        assert "the cohort is freed" in (tmp_path / "log").read_text()
+        user = visit("cohort", address).upload(registry[0]).go("Survival").choose("Compare by", "sex")
+        assert user.page.evaluate("localStorage.getItem('survcore-analysis')") is None
+        assert not freed(1, 1)
+        user.click("Close this cohort").click("Close without saving").sees("Load a cohort first")
+        assert freed(2, 20)
+        user.go("Cohort").upload(registry[0]).go("Survival")
+        user.page.goto("about:blank")
+        assert not freed(3, 2) and freed(4, 30)
+        user.page.go_back()
+        user.sees("Load a cohort first")

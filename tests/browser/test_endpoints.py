@@ -22,7 +22,7 @@ def test_a_composite_is_built_by_clicking_and_reported_beside_overall_survival(v
         first=frame["crisis"].fillna(frame["years"]), any=frame["crisis"].notna() | frame["dead"]
     )
 
-    user = visit(height=768).upload(tmp_path / "c.csv").go("Survival").click("Add to report").go("Cohort")
+    user = visit().upload(tmp_path / "c.csv").go("Survival").click("Add to report").go("Cohort")
     user.click("Endpoints and other events").type("Add a kind of event", "Rejection")
     user.click("Add an event that has its own time").choose("Time or date of the event", "crisis")
     user.choose("Kind of event", "Rejection").click("New endpoint").type(

@@ -8,8 +8,7 @@ def test_the_servers_tables_and_the_choice_of_a_country(visit, tmp_path):
     (tmp_path / ".un.csv").write_bytes(un_csv(variants=("Medium", "High")))
     with serve(flags=("--life-tables", str(tmp_path), "--no-browser", "--port")) as (address, _):
         user = visit(server=address)
-        user.page.set_viewport_size({"width": 1366, "height": 768})
-        user.click("Use the simulated example").sees("Versus population").go("Versus population").sees(
+        user.click("Use the simulated example").go("Versus population").unfold().sees(
             "The French life table is a projection"
         )
         answers = [user.main.locator(".sentence").first.inner_text()]

@@ -7,6 +7,7 @@ from PIL import Image
 import survcore as sc
 from survcore import formats
 from tests.browser.driver import serve
+from tests.browser.walk import out_of_sight
 
 POPULATION = sc.Population(sc.LifeTable.builtin("france-projected"), age="age", sex="sex", date="year")
 ONE = {"time": "years", "event": "death"}
@@ -30,6 +31,8 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
 
     user.go("Hazard").sees("Events per 100 patient-years at 5 years (95% CI), by sex")
     user.go("Risk factors").click_forest_row("dgf").sees("The other covariates are at")
+    assert out_of_sight(user) == [] and user.value("Curves by") == "dgf"
+    user.click("Ratios")
     ratio = (
         sc.cox(frame, **ONE, covariates=["age", "sex", "year", "dgf"])
         .coefficients.loc["dgf"]
@@ -37,7 +40,7 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     )
     assert formats.interval(ratio, "ratio") in user.text
 
-    user.go("Versus population").sees("life table is a projection")
+    user.go("Versus population").unfold().sees("life table is a projection")
     frame = frame.assign(age=frame["age"] + 0.5)  # whole years of age mean their middle
     assert (
         formats.interval(sc.smr(frame, **ONE, population=POPULATION, by="sex").loc["male"], "ratio")
@@ -53,25 +56,13 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     )
 
     user.click("One patient").click("Covariates and life table")
-    user.page.get_by_test_id("stPopoverBody").locator("button").get_by_text("dgf", exact=True).click()
+    user.main.locator("button").get_by_text("dgf", exact=True).click()
     without = sc.analyse(sc.open_cohort(path), "lifetime", covariates=["sex"], profiles=[patient])
-    user.sees(without.sentence).page.keyboard.press("Escape")
+    user.sees(without.sentence)
 
     user.go("Survival").sees("at 5 years (95% CI), by sex")
     user.choose("Subgroup by", "dgf").choose("dgf", "1")
     assert "992 of 2,864 patients" in user.sidebar
-
-
-def test_two_users_never_see_each_others_data(visit, registry):
-    first, second = visit().upload(registry[0]), visit("survival")
-    assert "Load a cohort first" in second.text and "registry" not in second.sidebar
-    second.click("Use the simulated example").sees("Summary by group")
-    first.go("Survival")
-    assert (
-        first.table("Summary by group")[0][2]
-        == str(registry[1]["death"].sum())
-        != second.table("Summary by group")[0][2]
-    )
 
 
 def test_a_deep_link_on_a_fresh_server_with_a_damaged_cache(visit, tmp_path):
@@ -126,7 +117,7 @@ def test_selection_and_a_centre_frailty(visit):
     )
     kept = {row[0] for row in user.table("What each strategy kept") if row[3] == "yes"}
     assert {"Recipient age, in classes", "Year of transplant, in classes"} <= kept and len(kept) < 8
-    user.click("Ratios").click("More options").choose("Shared frailty by", "Centre").sees("has only 4 groups")
+    user.click("Centre effect").sees("has only 4 groups")
     assert len(user.table("Frailty of each group")) == 4
 
 

@@ -25,7 +25,7 @@ def test_from_a_french_workbook_through_bmi_and_two_criteria_to_a_flow_chart_and
     older = known["age"] >= 50
     kept = known[older & (weight / (height / 100) ** 2 < 30)]
 
-    user = visit(locale="fr-FR", height=768).upload(tmp_path / "greffes.xlsx")
+    user = visit(locale="fr-FR").upload(tmp_path / "greffes.xlsx")
     user.sees(f"400 patients, {known['death'].count()} décès").click("Vide signifie pas d'événement")
     assert "Que signifie" not in user.text
     user.click("Colonnes calculées").choose("Nouvelle colonne", "Indice de masse corporelle").click(
@@ -41,7 +41,7 @@ def test_from_a_french_workbook_through_bmi_and_two_criteria_to_a_flow_chart_and
         text in chart
         for text in ("400 patients dans le", f"{older.sum()} patients", f"{len(kept)} patients analysés")
     )
-    saved = user.go("Rapport").download("Enregistrer l'analyse")
+    saved = user.download("À enregistrer")
     assert b'"formula": "bmi"' in saved and b'"test": "below"' in saved
 
     at = sc.kaplan_meier(kept.assign(e=kept["death"].notna()), time="news", event="e").at([5]).iloc[0]
@@ -66,13 +66,14 @@ def test_a_dated_measure_is_joined_and_its_landmark_is_one_click_away(visit, tmp
     )
 
     user = (
-        visit(height=768)
+        visit()
         .upload(tmp_path / "c.csv")
+        .go("Cohort")
         .click("Join a second file")
         .upload(tmp_path / "lab.csv", "join")
     )
     user.sees("“creatinine M12” is known for").go("Risk factors")
-    assert "creatinine M12, per unit" not in user.text
+    assert "creatinine M12, per" not in user.text
     user.click("creatinine M12").sees("known only for those still followed at 15 months").click(
         "Start follow-up at the 15-month landmark"
     )

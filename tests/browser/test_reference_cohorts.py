@@ -14,6 +14,7 @@ def test_a_french_excel_export_gives_the_clean_files_curve(visit):
     user = (
         visit()
         .upload(SHARED / "files" / "french_excel.csv")
+        .go("Cohort")
         .sees("60 of 60 rows are analysed")
         .go("Survival")
     )
@@ -35,7 +36,7 @@ def test_divat_from_relative_survival_to_states(visit):
     user.page.keyboard.press("Escape")
     user.settle().choose("Compare by", "sex").sees("4.09 (3.41 to 4.85)")
     user.go("Relative models").click("age").click("age55").click("year").sees("1.79 (1.45 to 2.21)")
-    user.click("Additive: deaths in excess of it").sees("Excess hazard ratio")
+    user.click("Additive").sees("Excess hazard ratio")
     user.go("Competing events").choose("Compare by", "dgf")
     assert [row[1] for row in user.table("Gray's test")] == ["50.03", "80.41"]
     user.go("Multi-state").sees("between 4 states")
@@ -53,9 +54,7 @@ def test_both_kinds_of_model_on_colorectal_cancer(visit):
         .choose("Life table", "Slovenia (census data, 1930-2020)")
     )
     user.choose("Model", "Weibull").sees("Relative hazard ratio")
-    user.click("Additive: deaths in excess of it").click("site").type(
-        "Limits of the intervals (years)", "0.5 1 2 3 5"
-    )
+    user.click("Additive").click("site").type("Limits of the intervals (years)", "0.5 1 2 3 5")
     assert user.table("Excess hazard ratio")[2][1].startswith("2.67")
     user.click("Four models").sees("Deviance")
 
@@ -66,7 +65,7 @@ def test_the_markov_model_of_heart_transplants(visit):
 
 
 def test_paquid_to_a_life_expectancy(visit):
-    user = visit().upload(DATA / "paquid.csv").go("Illness-death").click("Life expectancy")
+    user = visit().upload(DATA / "paquid.csv").go("Prediction").click("Illness-death")
     user.choose("certif", "0").choose("gender", "1").type("At age or time (years)", "75").sees(
         "can expect 10.42 ("
     )

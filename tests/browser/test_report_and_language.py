@@ -27,7 +27,7 @@ def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry
         and "table.csv" in first
     )
     assert len(docx.Document(io.BytesIO(user.download("Word document"))).inline_shapes) >= 4
-    (tmp_path / "analysis.json").write_bytes(user.download("Save the analysis"))
+    (tmp_path / "analysis.json").write_bytes(user.download("Save changes"))
 
     other = visit().click("Open a saved analysis").upload(tmp_path / "analysis.json", "analysis")
     other.page.keyboard.press("Escape")
@@ -56,5 +56,6 @@ def test_a_columns_name_comes_out_as_typed(visit, registry, tmp_path):
     user = visit().upload(tmp_path / "odd.csv").go("Survival").choose("Compare by", ODD)
     assert user.main.locator(".legendtitletext").text_content().startswith(ODD + "(log-rank p")
     assert user.main.locator("th").first.inner_text() == ODD and f"by {ODD}:" in user.text
-    pills = user.go("Risk factors").main.get_by_test_id("stButtonGroup").first.inner_text()
+    assert ODD in user.go("Explore").main.locator(".tile .name").all_inner_texts()
+    pills = user.go("Risk factors").main.locator(".st-key-form .stButtonGroup").first.inner_text()
     assert ODD in pills.replace("\u2060", "")
