@@ -116,7 +116,12 @@ def render() -> None:
         tr("By chance, 1 covariate in 20 has p < 0.05. Those that “stand out” survive Holm's correction.")
     ]
     if modelled:
-        said.append(tr("Adjusted for {columns}.", columns=listing(map(study.label, modelled), 4)))
+        said.append(
+            tr(
+                "Adjusted for {columns}, without the model's other options.",
+                columns=listing(map(study.label, modelled), 4),
+            )
+        )
     paragraph(" ".join(said), "small")
     wording_form(study, [column])
     show_tiles(screen.tiles, replace(chosen, value=None if view == "all" else column, store=choose), modelled)

@@ -25,7 +25,9 @@ function build(list, data) {
     button.dataset.column = tile.column;
     added(button, "span", "name", tile.title);
     added(button, "span", "contrast", tile.contrast);
-    button.appendChild(curves(tile, data.floor, data.points));
+    const plot = added(button, "span", "plot");
+    added(plot, "span", "scale", data.scale);
+    plot.appendChild(curves(tile, data.floor, data.points));
     for (const line of tile.lines) added(button, "span", "", line);
     added(button, "span", "marks", tile.marks);
   }

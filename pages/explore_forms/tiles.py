@@ -1,11 +1,13 @@
 """The covariates as tiles. They are one element, since a hundred charts would take many seconds."""
 
+import math
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import streamlit as st
 
 from pages.widgets.inputs import Binding
+from survcore import formats
 from survcore.analyses.output import Tile
 from survcore.figures.layout import COLOURS
 from survcore.i18n import tr
@@ -36,9 +38,10 @@ def show_tiles(tiles: Sequence[Tile], chosen: Binding, modelled: Collection[str]
         | {"curves": [(COLOURS[i % len(COLOURS)], own) for i, own in tile.curves], "marks": marks(tile)}
         for tile in tiles
     ]
-    floor, points = min([0.99, *map(min, curves)]), max([2, *map(len, curves)])
+    floor, points = math.floor(10 * min([0.99, *map(min, curves)])) / 10, max([2, *map(len, curves)])
+    scale = formats.number(floor, "hundredths")
     _tiles(
         key="tiles",
-        data={"tiles": drawn, "chosen": chosen.value, "floor": floor, "points": points},
+        data={"tiles": drawn, "chosen": chosen.value, "floor": floor, "scale": scale, "points": points},
         on_clicked_change=clicked,
     )

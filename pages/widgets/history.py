@@ -32,7 +32,9 @@ class History:
 
     def record(self, state: Saved, page: str) -> None:
         """Before a page is drawn, when any change is the user's."""
-        if self.present is not None and self._work(state) != self._work(self.present):
+        if self.present is None:
+            return  # the cohort is new, and its roles are yet to be proposed
+        if self._work(state) != self._work(self.present):
             self.past = [*self.past[-_MOST_STEPS:], Step(self.present, page)]
             self.future = []
         self.present = state

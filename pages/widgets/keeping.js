@@ -31,11 +31,21 @@ export default function ({ data, setTriggerValue }) {
   };
   // In a narrow window the sidebar lies over the page, so it must leave once it has served.
   const clicked = ({ target }) => {
+    if (target.closest(".st-key-save")) setTimeout(saved, 300);
     if (window.innerWidth < NARROW && target.closest('[data-testid="stSidebarNavLink"], .st-key-found button'))
       setTimeout(() => document.querySelector('[data-testid="stSidebarCollapseButton"] button')?.click());
+  };
+  const saved = () => {
+    const busy = document.querySelector(".st-key-save button")?.disabled;
+    setTimeout(busy ? saved : () => setTriggerValue("size", size()), 700);
+  };
+  const entered = ({ key, target }) => {
+    if (key === "Enter" && target.closest(".st-key-search"))
+      setTimeout(() => document.querySelector(".st-key-found button")?.click(), 600);
   };
   window.survcoreListeners?.abort();
   const { signal } = (window.survcoreListeners = new AbortController());
   window.addEventListener("resize", resized, { signal });
+  document.addEventListener("keydown", entered, { signal, capture: true });
   document.addEventListener("click", clicked, { signal });
 }

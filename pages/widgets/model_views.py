@@ -104,8 +104,15 @@ def show_model_view(
         _show_curves(study, page, model)
     elif view == "frailty":
         if groups := frailty_groups(study, page, model):
+            # As a covariate or as strata, the groups would leave the frailty nothing to explain.
             others = tuple(column for column in model.covariates if column != groups)
-            show(view, model=replace(model, covariates=others, frailty=groups, cluster=None))
+            strata = None if model.strata == groups else model.strata
+            if (others, strata) != (model.covariates, model.strata):
+                paragraph(
+                    tr("Here {column} is neither a covariate nor strata.", column=study.label(groups)),
+                    "small",
+                )
+            show(view, model=replace(model, covariates=others, strata=strata, frailty=groups, cluster=None))
     elif view == "selection":
         fits = len(model.terms) ** 2 * (1 if model.form == "cox" and model.population == "none" else 8)
         show(

@@ -114,6 +114,7 @@ def run() -> None:
         if greeted:
             workspace().history.record(workspace().saved(), name)
             _guarded(sidebar)
+            workspace().history.settle(workspace().saved())
             st.session_state["sidebar"] = _sidebar_state()
             current.run()
         else:

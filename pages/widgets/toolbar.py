@@ -24,12 +24,16 @@ def _travel(back: bool) -> None:
 
 
 def _saver(own: Workspace) -> Callable[[], bytes]:
-    state = replace(own.saved(), language="fr" if own.language == "fr" else "en")
+    state = own.saved()
 
     def save() -> bytes:
+        """The work counts as saved once its file exists. keeping.js then has the page redrawn."""
+        study = None
         with suppress(DataError):  # a file that cannot be read yet still has settings to save
-            return dump(state, own.study())
-        return dump(state, None)
+            study = own.study()
+        content = dump(replace(state, language="fr" if own.language == "fr" else "en"), study)
+        own.history.saved = state
+        return content
 
     return save
 
@@ -58,7 +62,7 @@ def toolbar() -> None:
         + tr("The file keeps every choice, and no patient's data."),
         type="primary" if history.unsaved else "secondary",
         icon=":material/save:",
-        on_click=lambda: setattr(history, "saved", history.present),
+        on_click="ignore",  # a rerun would withdraw the file before it is fetched
     )
 
 

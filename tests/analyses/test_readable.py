@@ -58,6 +58,13 @@ def test_no_median_is_read_in_the_tail_but_a_time_that_is_asked_for_is_given(tmp
     assert asked.cautions == 1 and "not reliable" in asked.notes[0]
 
 
+def test_a_tiny_group_and_an_absorbed_frailty_are_doubted(tmp_path):
+    small = sc.analyse(opened(cliff()[::25], tmp_path), "kaplan_meier")
+    assert small.cautions and "Fewer than 5" in small.notes[0]
+    model = {"covariates": ["age"], "strata": "ward", "frailty": "ward"}
+    assert "nothing to explain" in sc.analyse(opened(cohort(), tmp_path), "frailty", model=model).notes[0]
+
+
 def test_each_group_has_its_own_tail_and_a_small_one_loses_only_a_tenth(tmp_path):
     data = pd.concat([cliff().assign(arm="large"), cliff()[:30].assign(arm="small")])
     output = sc.analyse(opened(data, tmp_path), "kaplan_meier", by={"column": "arm"})

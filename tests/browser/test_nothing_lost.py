@@ -22,6 +22,7 @@ def answer(user):
 @pytest.mark.parametrize(("language", "width"), [("en", 1366), ("fr", 820)])
 def test_a_reload_in_mid_work_keeps_it_and_a_copied_link_shows_nothing(visit, registry, language, width):
     user = visit(locale=language, width=width).upload(registry[0])
+    assert user.main.locator(".st-key-undo button").is_disabled()
     with speaking(language):
         user.go(tr("Survival")).choose(tr("Compare by"), "dgf").click(tr("Add to report"))
         shown = answer(user)
@@ -47,7 +48,7 @@ def test_a_reload_in_mid_work_keeps_it_and_a_copied_link_shows_nothing(visit, re
 
         user.click(tr("Undo")).sees(tr("Add to report"))
         assert json.loads(user.download(tr("Save changes")))["choices"]["groups"] == "dgf"
-        assert tr("Save changes") not in user.settle().text
+        user.main.get_by_text(tr("Save changes")).wait_for(state="detached")
 
 
 def test_work_outlives_streamlits_own_session(browser, address, registry):

@@ -123,9 +123,13 @@ def _tile(study: Study, own: _Screened, row: dict[str, Any], clear: bool) -> Til
     title, absent = study.label(own.column), tr("not estimable")
     lines = [
         tr("Crude {ratio}", ratio=formats.interval(row["crude"], "ratio", absent)),
-        tr("Adjusted {ratio}", ratio=formats.interval(row["adjusted"], "ratio", absent)),
         tr("{p}; {share} missing", p=formats.p_phrase(own.p), share=missing),
     ]
+    if own.adjusted is not own.crude:
+        adjusted = formats.interval(row["adjusted"], "ratio", absent)
+        if own.crude and row["used"] < own.crude.rows:
+            adjusted += f", n = {formats.number(row['used'], 'count')}"
+        lines.insert(1, tr("Adjusted {ratio}", ratio=adjusted))
     contrast = row["label"].removeprefix(study.label(study.cohort.source_of(own.column))).lstrip(",:\u00a0 ")
     if own.crude is None:
         contrast = tr("no variation, or no event") if own.curves else tr("too many levels")

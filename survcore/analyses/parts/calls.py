@@ -69,7 +69,15 @@ def checked_options(study: Study, model: Model) -> list[str]:
         "breaks": model.breaks and not model.additive and model.form != "piecewise",
         "periods": model.periods and (model.additive or not model.varying),
     }
-    return idle_notes([name for name, given in idle.items() if given])
+    notes = idle_notes([name for name, given in idle.items() if given])
+    if model.frailty and model.frailty in (*model.covariates, model.strata):
+        absorbed = tr(
+            "{column} is also a covariate or gives the strata, which leaves its frailty nothing to explain. "
+            "A variance of 0 then says nothing.",
+            column=study.label(model.frailty),
+        )
+        notes.insert(0, absorbed)
+    return notes
 
 
 def idle_notes(options: list[str]) -> list[str]:

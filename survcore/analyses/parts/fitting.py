@@ -122,7 +122,9 @@ def _fitted(study: Study, model: Model) -> tuple[Any, dict[str, Any]]:
     def fit() -> tuple[Any, dict[str, Any]]:
         call = call_of(study, model)
         found = call.estimator(call.data, covariates=model.terms, **call.options)
-        return replace(found, notes=(*found.notes, *call.notes)), call.options
+        return replace(
+            found, notes=(*call.notes, *found.notes) if model.frailty else (*found.notes, *call.notes)
+        ), call.options
 
     return study.memory.get(key_of(model), fit)
 

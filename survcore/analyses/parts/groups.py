@@ -1,5 +1,6 @@
 """Comparing groups: the same names, order and colours in every figure and table."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -28,6 +29,7 @@ from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
 from survcore.study.study import Study
 from survcore.study.tables import changing
 from survcore.survival.counts import Counts, count_groups
+from survcore.words import NO, YES, folded
 
 GROUP = "·group"
 MOST_GROUPS = 24
@@ -167,7 +169,9 @@ class Groups:
         ]
         if self.by is None:
             return tr("{opening}: {values}.", opening=opening, values=parts[0][1])
-        values = for_each(parts[:6]) + " …" * (len(parts) > 6)
+        values = for_each(parts[:6])
+        if len(parts) > 6:
+            values = tr("{shown} and {n} more", shown=values, n=len(parts) - 6)
         return tr("{opening}, by {column}: {values}.", opening=opening, column=self.title, values=values)
 
 
@@ -177,8 +181,19 @@ def _even_cuts(study: Study, values: pd.Series, groups: int) -> list[float]:
     return quantile_cuts(values, groups)
 
 
+def _telling(title: str, level: str) -> str:
+    """A level that can be read without its column's name goes without it."""
+    is_word = re.search(r"[^\W\d]{3}", level) and folded(level) not in YES | NO
+    return level if is_word else f"{title} {level}"
+
+
 def _crossed(first: Groups, second: Groups) -> Groups:
-    names = [f"{first.title} {a}, {second.title} {b}" for a, b in product(first.levels, second.levels)]
+    names = [
+        f"{_telling(first.title, a)}, {_telling(second.title, b)}"
+        for a, b in product(first.levels, second.levels)
+    ]
+    if len(set(names)) < len(names) or set(first.levels) & set(second.levels):
+        names = [f"{first.title} {a}, {second.title} {b}" for a, b in product(first.levels, second.levels)]
     one, other = (pd.Categorical(own.data[GROUP], own.levels).codes.astype(int) for own in (first, second))
     codes = np.where((one < 0) | (other < 0), -1, one * len(second.levels) + other)
     title = f"{first.title} × {second.title}"

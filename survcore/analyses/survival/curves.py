@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
@@ -54,6 +55,24 @@ def _last_drop_note(groups: Groups) -> list[str]:
     ]
 
 
+def _few_at_risk_note(groups: Groups, at: pd.DataFrame) -> list[str]:
+    """The rule on tails spares the smallest groups, which would have no curve at all."""
+    small = (
+        at["group"].map({group: own.at_risk.max() < 50 for group, own in groups.counts.items()}).astype(bool)
+    )
+    few = at[small & at["estimate"].notna() & at["at_risk"].between(1, 4)]
+    if few.empty:
+        return []
+    return [
+        tr(
+            "Fewer than 5 patients are at risk at {time} ({groups}), so that estimate and its interval mean "
+            "little.",
+            time=groups.study.clock.moment(few["time"].min()),
+            groups=listing(map(groups.name, few["group"][few["time"] == few["time"].min()])),
+        )
+    ]
+
+
 def _require_after_start(groups: Groups, time: float) -> None:
     if groups.start and time <= groups.start:
         raise DataError(
@@ -67,7 +86,9 @@ def _require_after_start(groups: Groups, time: float) -> None:
 def _summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
     _require_after_start(groups, horizon)
     clock, own, medians = groups.study.clock, list(curve_counts(curve).values()), curve.median()
-    medians = medians.mask(medians.gt(groups.end_of(medians.index), axis=0))
+    ends = groups.end_of(medians.index)
+    in_tail = medians.gt(ends, axis=0)
+    medians = medians.mask(in_tail)
     left = np.array(
         [
             c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
@@ -85,6 +106,8 @@ def _summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Tabl
         columns.insert(2, counts(tr("Rows"), (len(members[group]) for group in curve.parts)))
     if (left < FEWEST_AT_RISK).any():
         columns.append(counts(tr("At risk at the median"), left))
+    if in_tail["estimate"].any():
+        columns.append(figures(tr("Curve ends at"), np.minimum(ends, [c.time[-1] for c in own]), "fixed"))
     mean = ranges(
         restricted_label(clock, groups.start or 0, horizon),
         curve.rmst(horizon) - (groups.start or 0),
@@ -165,6 +188,7 @@ def survival_curves(
             *idle_notes(idle),
             *(test.notes if test and strata else ()),
             *_last_drop_note(groups),
+            *_few_at_risk_note(groups, at),
             *competing_note(study),
         ],
         words_used,
