@@ -9,10 +9,13 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import pyarrow
+import streamlit as st
 from streamlit import runtime
 from streamlit.runtime.app_session import AppSession
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.state import SessionState
 
 from pages.widgets.keeping import drop_expired
@@ -61,7 +64,18 @@ def _sweep() -> None:
 
 def close_cohort() -> None:
     switch_to(Workspace())
-    _closed.set()
+    st.session_state["closing"] = True
+
+
+def forget_old_widgets() -> None:
+    """Before a page is drawn. Streamlit keeps every callback that it has seen, and with them the cohort."""
+    if st.session_state.pop("closing", False) and (context := get_script_run_ctx()):
+        widgets = context.session_state._state._new_widget_state
+        for name, widget in widgets.widget_metadata.items():
+            widgets.widget_metadata[name] = replace(
+                widget, callback=None, callbacks=None, callback_args=None, callback_kwargs=None
+            )
+        _closed.set()
 
 
 def sweep_in_background() -> None:

@@ -156,7 +156,7 @@ def _analysis_actions(analysis: Analysis, output: Output, more: Callable[[], Non
         more()
     if output.tables:
         table_downloads(output, name, study if item.definition else None)
-    with inputs.menu(tr("Method"), f"method {name}") as is_open:
+    with inputs.menu(tr("Method and code"), f"method {name}") as is_open:
         if is_open and own.source is not None:
             paragraph(output.method)
             st.code(snippet(own.source, study, analysis), language="python")

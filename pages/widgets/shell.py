@@ -10,7 +10,7 @@ from typing import Any
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
-from pages.widgets.departures import sweep_in_background
+from pages.widgets.departures import forget_old_widgets, sweep_in_background
 from pages.widgets.keeping import is_greeted, talk_to_browser
 from pages.widgets.layout import SIDEBAR, is_narrow, laid_out
 from pages.widgets.navigation import PAGES, current_page, go, link
@@ -105,6 +105,7 @@ def _draw(name: str) -> None:
 
 
 def run() -> None:
+    forget_old_widgets()
     greeted = is_greeted()
     side: Any = "collapsed" if is_narrow() else SIDEBAR
     st.set_page_config("Survcore", _TAB_ICON, "wide", side if greeted else None)

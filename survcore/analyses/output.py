@@ -86,9 +86,10 @@ class Table:
         sides = ["left" if column.style == "text" else "right" for column in self.columns]
 
         def row(cells: Iterable[str], tag: str) -> str:
+            tags = ((tag if cell else "td", side, escape(cell)) for cell, side in zip(cells, sides))
             return (
                 "<tr>"
-                + "".join(f'<{tag} class="{side}">{escape(cell)}</{tag}>' for cell, side in zip(cells, sides))
+                + "".join(f'<{own} class="{side}">{cell}</{own}>' for own, side, cell in tags)
                 + "</tr>"
             )
 
@@ -108,7 +109,7 @@ TABLE_STYLE = """
 table.result { border-collapse: collapse; width: 100%; font-size: 0.92rem; }
 table.result td { font-variant-numeric: tabular-nums; }
 table.result caption { caption-side: top; text-align: left; font-weight: 600; color: inherit; }
-table.result th { border-top: 2px solid #444; border-bottom: 1px solid #444; vertical-align: bottom; }
+table.result thead :is(th, td) { border-top: 2px solid #444; border-bottom: 1px solid #444; vertical-align: bottom; }
 table.result td { border-bottom: 1px solid #e4e4e4; }
 table.result th, table.result td { padding: 0.28rem 0.6rem; }
 table.result .left { text-align: left; white-space: pre-wrap; }

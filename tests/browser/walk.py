@@ -55,7 +55,7 @@ def views(user, depth=0):
 
 def shown_call(user):
     """The analysis on the page, as its Python code gives it."""
-    user.click("Method")
+    user.click("Method and code")
     code = user.page.get_by_test_id("stCode").inner_text()
     user.page.keyboard.press("Escape")
     return code[code.index("sc.analyse(") :]
