@@ -49,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("--join", action="append", default=[], metavar="FILE", help="a file that it joins")
     report.add_argument("--example", action="store_true", help="use the simulated example cohort")
     report.add_argument("--language", choices=LANGUAGES, help="default: that of the saved analysis")
-    report.add_argument("-o", "--output", required=True, help="a .docx, .html or .zip file")
+    report.add_argument("-o", "--output", required=True, help="a .docx, .pptx, .html or .zip file")
     return parser
 
 
@@ -150,6 +150,7 @@ def _report(arguments: argparse.Namespace) -> int:
             saved.report or standard_items(study),
             saved.title,
             lambda share: _progress_bar(0.8 * share),
+            house_style=saved.house_style,
         )
         output.write_bytes(EXPORTS[output.suffix.lower()[1:]][0](report))
         _progress_bar(1.0)

@@ -1,5 +1,6 @@
 """Translation of everything a user reads, and numbers written the way their language does."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -106,6 +107,26 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
     values = list(items)
     shown = ", ".join(value_text(item) for item in values[:most])
     return shown if len(values) <= most else tr("{shown} and {n} more", shown=shown, n=len(values) - most)
+
+
+def enumerated(items: Iterable[str]) -> str:
+    """“a, b and c”."""
+    *first, last = [*items] or [""]
+    return tr("{first} and {last}", first=", ".join(first), last=last) if first else last
+
+
+def sentences_of(text: str) -> list[str]:
+    return [part for part in re.split(r"(?<=[.?])(?<!\bal\.)(?<!\b[A-Z]\.)\s+(?=[A-ZÀ-Ý“«])", text) if part]
+
+
+def continued(sentence: str, *others: str) -> str:
+    """One sentence, with the others as its further clauses. One that opens on a name keeps its capital."""
+
+    def clause(text: str) -> str:
+        opens_on_name = getattr(text, "template", "").startswith("{")
+        return (text if opens_on_name else text[:1].lower() + text[1:]).removesuffix(".")
+
+    return clauses([sentence.removesuffix("."), *map(clause, others)]) + "."
 
 
 def clauses(parts: Iterable[str]) -> str:

@@ -172,7 +172,7 @@ def test_a_new_definition_names_what_changes_with_it_and_can_be_undone():
         assert "result 1 of the report, “Overall survival”; the kept model “1. Cox”" in walker.html
 
     change_the_column()
-    assert "were redefined" in build_report(own.study(), own.study, own.report).sections[2].output.notes[0]
+    assert "were redefined" in build_report(own.study(), own.study, own.report).sections[0].output.notes[0]
     press(walker, "Go back")
     assert own.settings.roles.time == "years" and "redefined" not in walker.html
     change_the_column()
@@ -192,11 +192,34 @@ def test_a_figures_edits_and_a_kept_model_stay_with_their_endpoint():
     for outcome, shown in (("dialysis", False), ("death", True)):
         walker.set_view(View(outcome))
         walker.open("survival")
-        assert ("Alive" in walker.app.get("plotly_chart")[0].proto.spec) == shown
+        assert (
+            next(box for box in walker.app.text_input if box.label == "Vertical axis").value == "Alive"
+        ) == shown
         walker.open("prediction")
         assert (
             "1. Cox" in next(box for box in walker.app.selectbox if box.label == "Predict with").options
         ) == shown
+
+
+def test_words_typed_for_some_curves_do_not_stay_on_others():
+    walker = Walker("transplants")
+    walker.own.choices["groups"] = "centre"
+    walker.open("survival")
+    walker.app.toggle[0].set_value(True)
+    walker.run("edit")
+    for label, text in (("Title of the legend", "Hospital"), ("Horizontal axis", "Years since transplant")):
+        next(box for box in walker.app.text_input if box.label == label).set_value(text)
+        walker.run("type")
+    walker.own.drafts.clear()
+    for groups, unit, kept in (
+        ("recipient_sex", "years", (False, True)),
+        ("centre", "months", (True, False)),
+    ):
+        walker.own.choices["groups"] = groups
+        walker.set_view(View(unit=unit))
+        walker.open("survival")
+        drawn = walker.app.get("plotly_chart")[0].proto.spec
+        assert ("Hospital" in drawn, "Years since" in drawn) == kept and "Log-rank test: p" in drawn
 
 
 def test_a_version_1_file_ties_its_models_and_edits_to_the_endpoint_it_was_saved_on():

@@ -80,7 +80,15 @@ class _Faults(logging.Handler):
 
 class _EveryForm(set):
     def __contains__(self, name):
-        return name in ("more", "wording", "predictor", "horizon", "names") or super().__contains__(name)
+        return name in (
+            "more",
+            "wording",
+            "predictor",
+            "horizon",
+            "names",
+            "axes",
+            "legend",
+        ) or super().__contains__(name)
 
 
 class Walker:

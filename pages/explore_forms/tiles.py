@@ -9,7 +9,7 @@ import streamlit as st
 from pages.widgets.inputs import Binding
 from survcore import formats
 from survcore.analyses.output import Tile
-from survcore.figures.layout import COLOURS
+from survcore.figures.looks import COLOURS
 from survcore.i18n import tr
 
 _HERE = Path(__file__)

@@ -8,6 +8,7 @@ from pages.widgets.figure_block import download
 from pages.widgets.inputs import draft
 from pages.widgets.layout import layout
 from pages.widgets.results import explain, on_request, show_output, table_downloads
+from pages.widgets.styles import Styles
 from pages.widgets.text import paragraph
 from pages.widgets.uploads import upload
 from pages.widgets.workspace import workspace
@@ -55,4 +56,4 @@ def listed_patients(
 
     with layout().answer:
         if (output := predict() if key in outputs else on_request("list", predict, tr("Run"))) is not None:
-            show_output(output, "list", {}, partial(table_downloads, output, "list"))
+            show_output(output, Styles("list"), partial(table_downloads, output, "list"))

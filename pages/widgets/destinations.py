@@ -314,11 +314,12 @@ DESTINATIONS = (
         "delayed entry, entrée retardée, truncation, troncature, date de point, age scale, échelle d'âge",
         unfolds=("design",),
     ),
+    Destination("report", mark("STROBE checklist for a cohort study"), {"report": "strobe"}, "guidelines"),
     Destination(
         "report",
         mark("Word document"),
         {},
-        "report, rapport, export, exporter, article, paper, manuscript, manuscrit, methods, méthodes, HTML, "
-        "zip",
+        "PowerPoint, slides, diapositives, panels, panneaux, report, rapport, export, exporter, article, "
+        "paper, manuscript, manuscrit, methods, méthodes, HTML, zip",
     ),
 )

@@ -295,6 +295,25 @@ def write(label: str, binding: Binding, *, placeholder: str = "", help: str | No
     return text
 
 
+def colour(label: str, binding: Binding) -> None:
+    shown = binding.value if re.fullmatch("#[0-9a-fA-F]{6}", str(binding.value)) else "#000000"
+    if _drawing.get():
+        st.color_picker(plain(label), shown, label_visibility="collapsed", **_bound(binding, shown, str))
+
+
+def pick_listed(label: str, options: Mapping[Any, str], binding: Binding) -> Any:
+    """One of a list that is all in sight."""
+    value, labels = _valid(binding, options), _labels(options)
+    st.radio(
+        plain(label),
+        list(labels),
+        list(labels).index(value),
+        format_func=lambda own: plain(labels[own]),
+        **_bound(binding, value, lambda new: new, labels),
+    )
+    return value
+
+
 def slide(label: str, steps: Mapping[float, str], binding: Binding) -> float:
     value = _valid(binding, steps)
     if _drawing.get() and len(steps) > 1:

@@ -58,7 +58,7 @@ PAGES = {
         mark("Who falls ill, when illness is only seen at visits?"),
     ),
     "prediction": Page(_USE, mark("Prediction"), "person_search", mark("What can this patient expect?")),
-    "report": Page(_USE, mark("Report"), "description", mark("What goes into the report?"), 0),
+    "report": Page(_USE, mark("Report"), "description", mark("What goes into the report?")),
 }
 
 

@@ -9,21 +9,23 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.figure_block import download, figure_actions, show_figure
-from pages.widgets.inputs import draft, setting
+from pages.widgets.figure_block import download, figure_downloads, is_edited, show_figure
+from pages.widgets.figure_editor import Edited, edit_figure
+from pages.widgets.inputs import choice, draft, setting
 from pages.widgets.layout import GAP, ROW, layout
+from pages.widgets.styles import Styles, styles_of
 from pages.widgets.text import box, paragraph, plain, ranked_notes
 from pages.widgets.workspace import workspace
-from survcore.analyses.catalogue import has_endpoint, run
+from survcore.analyses.catalogue import run
 from survcore.analyses.output import Output, Table
 from survcore.analyses.registry import Analysis, key_of
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
-from survcore.figures.description import Style
 from survcore.i18n import language, tr
 from survcore.report import tables as table_files
 from survcore.report.building import tied_to_endpoint
-from survcore.report.saved import NO_ENDPOINT, Item
+from survcore.report.captions import without_advice
+from survcore.report.saved import Item
 from survcore.report.snippets import snippet
 from survcore.report.tables import frame_csv
 from survcore.study.analysed_rows import analysed_rows
@@ -33,7 +35,7 @@ from survcore.words import file_stem
 
 Value = TypeVar("Value")
 Remedy = tuple[str, Callable[[], None]]  # a button's label, and what it does
-_ROWS_SHOWN = 300
+_ROWS_SHOWN, _DETAILED = 300, "coefficients"
 _FOLD = 28  # pixels, for the line that unfolds the other notes
 
 
@@ -105,6 +107,10 @@ def computed_output(analysis: Analysis, slow: bool) -> Output | None:
         return output()
 
 
+def _tables(output: Output) -> list[Table]:
+    return [table.detailed() if choice(_DETAILED).value else table for table in output.tables]
+
+
 def _word_tables(output: Output, notes: list[str]) -> bytes:
     from survcore.report.word import tables_document  # slow to import
 
@@ -122,7 +128,8 @@ def download_rows(study: Study, key: str) -> None:
 
 def table_downloads(output: Output, name: str, study: Study | None = None) -> None:
     """With a `study`, its rows can be had too."""
-    stem, notes = file_stem(output.title), [output.context, *output.notes]
+    stem, notes = file_stem(output.title), [output.whom, *map(without_advice, output.notes)]
+    output = replace(output, tables=_tables(output))
     with inputs.menu(tr("Download table"), f"tables {name}") as is_open:
         if not is_open:
             return
@@ -139,16 +146,16 @@ def table_downloads(output: Output, name: str, study: Study | None = None) -> No
             download_rows(study, f"rows {name}")
 
 
-def _styles_of(analysis: Analysis) -> dict[str, Style]:
-    own = workspace()
-    return own.styles.setdefault(own.study().endpoint_key if has_endpoint(analysis) else NO_ENDPOINT, {})
-
-
-def _analysis_actions(analysis: Analysis, output: Output, more: Callable[[], None] | None) -> None:
+def _analysis_actions(
+    analysis: Analysis, output: Output, styles: Styles, more: Callable[[], None] | None
+) -> None:
     own, study, name = workspace(), workspace().study(), analysis.method
-    styles = tuple(_styles_of(analysis).get(f"{name}/{i}", Style()) for i in range(len(output.figures)))
-    item = tied_to_endpoint(Item(analysis, study.view, styles=styles), study)
-    added = any(key_of(replace(other, caption="", title="")) == key_of(item) for other in own.report)
+    shown = (_shown_place(output, name),) if len(output.figures) > 1 else None
+    item = Item(analysis, study.view, styles=tuple(map(styles.of, range(len(output.figures)))), figures=shown)
+    item = tied_to_endpoint(replace(item, detailed=bool(choice(_DETAILED).value)), study)
+    added = any(
+        key_of(replace(other, caption="", title="", joined=False)) == key_of(item) for other in own.report
+    )
     item = replace(item, title="".join(output.title))
     label = tr("In the report") if added else tr("Add to report")
     st.button(label, key=f"add {name}", disabled=added, on_click=own.report.append, args=(item,))
@@ -188,40 +195,48 @@ def _figure_height(output: Output, has_remedies: bool) -> float:
     return height - _FOLD * bool(output.notes)
 
 
-def _chosen_figure(output: Output, name: str) -> list[int]:
+def _shown_place(output: Output, name: str) -> int:
+    place = draft(f"figure of {name}").value
+    return place if place in range(len(output.figures)) else 0
+
+
+def _choose_figure(output: Output, name: str) -> None:
     """One at a time, so that each is whole, and a click redraws no other."""
-    if len(output.figures) < 2:
-        return [0] if output.figures else []
     names = [figure.title or figure.y.label or figure.x.label for figure in output.figures]
-    labels = {place: f"{place + 1}. {own}" for place, own in enumerate(names)}
-    with layout().editor:
-        return [
+    if len(names) > 1:
+        labels = {place: f"{place + 1}. {own}" for place, own in enumerate(names)}
+        with layout().editor:
             inputs.pick(tr("Figure ({n} to choose from)", n=len(names)), labels, draft(f"figure of {name}"))
-        ]
 
 
 def show_output(
     output: Output,
-    name: str,
-    styles: dict[str, Style],
+    styles: Styles,
     actions: Callable[[], None],
     on_click: Callable[[str], None] | None = None,
     remedies: Sequence[Remedy] = (),
 ) -> None:
     """`on_click` hears which row of the figure is clicked."""
+    name, place = styles.method, _shown_place(output, styles.method)
+    edited = Edited(f"{name}/{place}", partial(styles.of, place), partial(styles.store, place))
     paragraph(output.sentence, "sentence")
-    shown = [(output.figures[place], f"{name}/{place}") for place in _chosen_figure(output, name)]
-    for figure, key in shown:
+    _choose_figure(output, name)
+    for figure in output.figures[place : place + 1]:
         height = _figure_height(output, bool(remedies or output.landmark))
-        show_figure(figure, key, output.title, styles, height, on_click)
+        show_figure(figure, edited.name, output.title, edited.read(), height, on_click)
     doubts = len(output.notes) if output.cautions is None else output.cautions
     ranked_notes(output.notes[:doubts], output.notes[doubts:])
     _remedies(output, name, remedies)
     with st.container(horizontal=True, vertical_alignment="center", key=f"actions-{name}"):
-        for figure, key in shown:
-            figure_actions(figure, key, output.title, styles)
+        for figure in output.figures[place : place + 1]:
+            figure_downloads([(figure, edited.read())], edited.name, file_stem(output.title))
+            if is_edited(edited.name):
+                with layout().editor:
+                    edit_figure(figure, edited)
         actions()
-    for table in output.tables:
+    if any(table.further for table in output.tables):
+        inputs.tick(tr("Coefficients and standard errors"), choice(_DETAILED))
+    for table in _tables(output):
         show_table(table)
     paragraph(output.context, "small")
 
@@ -266,8 +281,10 @@ def show(
             shown = replace(
                 shown, notes=[*output.notes[:first], doubt, *output.notes[first:]], cautions=first + 1
             )
-        actions = partial(_analysis_actions, analysis, output, more)
-        show_output(shown, method, _styles_of(analysis), actions, on_click, remedies)
+        styles = styles_of(analysis)
+        show_output(
+            shown, styles, partial(_analysis_actions, analysis, output, styles, more), on_click, remedies
+        )
     return output
 
 

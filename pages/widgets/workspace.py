@@ -43,6 +43,7 @@ class Workspace:
     agreed: Settings | None = None  # the last settings under which the report and kept models were made
     report: list[Item] = field(default_factory=list)
     title: str = ""
+    house_style: Style | None = None
     set_aside: "Workspace | None" = None  # the user's own work, while they try an example
     history: History = field(default_factory=History)
     unfolded: set[str] = field(default_factory=set)  # the sections of forms that are open
@@ -53,6 +54,7 @@ class Workspace:
     cohorts: Memory = field(default_factory=lambda: Memory(2))
     studies: Memory = field(default_factory=lambda: Memory(4))
     outputs: Memory = field(default_factory=lambda: Memory(16))
+    previews: Memory = field(default_factory=lambda: Memory(4))
     sections: Memory = field(default_factory=lambda: Memory(60))  # the report's results
 
     def _read(self, source: Source, options: ReadOptions) -> Reading:
@@ -136,6 +138,7 @@ class Workspace:
         return Saved(
             example=self.source.example if self.source else None,
             title=self.title,
+            house_style=self.house_style,
             settings=self.settings,
             report=tuple(self.report),
             models=dict(self.models),
@@ -145,7 +148,11 @@ class Workspace:
 
     def take_state(self, saved: Saved) -> None:
         self.settings, self.title, self.report = saved.settings, saved.title, list(saved.report)
-        self.models, self.choices = dict(saved.models), dict(saved.choices)
+        self.models, self.choices, self.house_style = (
+            dict(saved.models),
+            dict(saved.choices),
+            saved.house_style,
+        )
         self.styles = {endpoint: dict(own) for endpoint, own in saved.styles.items()}
 
     def restore(self, saved: Saved) -> None:

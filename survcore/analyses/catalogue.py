@@ -1,6 +1,7 @@
 """Running an analysis by its name. Each is registered by importing its module."""
 
 import inspect
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, get_type_hints
@@ -50,14 +51,18 @@ def is_supported(study: Study, analysis: Analysis) -> bool:
 def run(study: Study, analysis: Analysis, progress: Progress | None = None) -> Output:
     options, method = _typed_options(analysis), METHODS[analysis.method]
     own_columns = method.own_columns(options)
-    further = {"progress": progress} if "progress" in inspect.signature(method.function).parameters else {}
+    parameters = inspect.signature(method.function).parameters
+    further = {"progress": progress} if "progress" in parameters else {}
     try:
         if own_columns:
             require_own_design(study, options, method.designs)
         else:
             study = admitted(study, options, method.designs)
         with np.errstate(all="ignore"):
-            return with_context(study, options, own_columns, method.function(study, **options | further))
+            output = method.function(study, **options | further)
+            if seed := parameters.get("seed"):
+                output = replace(output, seed=options.get("seed", seed.default))
+            return with_context(study, options, own_columns, output)
     except DataError as error:
         raise DataError(in_the_files_words(study, options, str(error))) from None
 

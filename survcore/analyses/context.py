@@ -3,23 +3,31 @@
 from dataclasses import replace
 
 from survcore.analyses.output import Output
+from survcore.analyses.parts.circumstances import circumstances
 from survcore.analyses.parts.groups import GROUP
-from survcore.analyses.parts.hindsight import needed_landmark
-from survcore.analyses.parts.models import AFTER
+from survcore.analyses.parts.hindsight import covariates_in, needed_landmark
+from survcore.analyses.parts.models import AFTER, Model
 from survcore.analyses.parts.study_notes import endpoint_notes, study_notes
 from survcore.analyses.parts.tails import asked_in_tail_note, stopped_note
 from survcore.analyses.registry import Options, texts_in
-from survcore.engine.inputs import INCOMPLETE
 from survcore.figures.description import Style
-from survcore.figures.fonts import undrawable
-from survcore.i18n import Remark, clauses, listing, remark, retranslate, tr
+from survcore.figures.fonts import font_warning, undrawable
+from survcore.i18n import (
+    Remark,
+    clauses,
+    continued,
+    enumerated,
+    listing,
+    remark,
+    retranslate,
+    sentences_of,
+    tr,
+)
 from survcore.study import columns as added
 from survcore.study.definitions import (
-    clock_summary,
     design_sentences,
     preparation_sentences,
 )
-from survcore.study.endpoints import event_list
 from survcore.study.study import Study
 
 
@@ -62,68 +70,65 @@ def in_the_files_words(study: Study, options: Options, text: str) -> str:
     return text
 
 
-def _endpoint_and_clock(study: Study, own_endpoint: str) -> list[str]:
-    if own_endpoint:
-        return [own_endpoint, *clock_summary(study.clock)]
-    parts = [tr("Endpoint: {name}.", name=study.endpoint_name)]
-    if study.endpoint.competing:
-        parts.append(
-            tr("Follow-up also ends at: {events}.", events=event_list(study.cohort, study.endpoint.competing))
+def _with_covariates(study: Study, options: Options, method: str) -> str:
+    """A method names its model's covariates. Where it has not, they end its first sentence."""
+    unnamed = {key: value for key, value in options.items() if key not in ("by", "covariate", "models")}
+    labels = [study.label(column) for column in covariates_in(unnamed)]
+    if not method or isinstance(options.get("model"), Model) or all(label in method for label in labels):
+        return method
+    given = options.get("covariates") or getattr(
+        options.get("model") or options.get("chain"), "covariates", ()
+    )
+    clause = tr("The covariates were {columns}.", columns=enumerated(labels))
+    if isinstance(given, dict) and len(set(map(frozenset, given.values()))) > 1:
+        clause = tr(
+            "The covariates, chosen for each transition, were among {columns}.", columns=enumerated(labels)
         )
-    return [*parts, *clock_summary(study.clock)]
+    first, *others = sentences_of(method)
+    return " ".join([continued(first, clause), *others])
 
 
-def _size(study: Study, own_columns: bool, incomplete: bool) -> str:
-    if own_columns:
-        size = tr("{n} rows", n=len(study.own_rows()))
-    elif len(study.patients) == len(study.rows):
-        size = tr("{n} patients", n=len(study.patients))
-    else:
-        size = tr("{n} patients in {rows} rows", n=len(study.patients), rows=len(study.rows))
-    return tr("{size}, less those with a missing value.", size=size) if incomplete else f"{size}."
-
-
-def with_context(study: Study, options: Options, own_columns: bool, output: Output) -> Output:
-    subgroup = study.subgroup_text
-    # A figure travels without the page, so it names its subgroup itself.
-    figures = [
-        replace(figure, title=clauses(filter(None, [figure.title, subgroup]))) for figure in output.figures
-    ]
+def _ranked_notes(study: Study, options: Options, own_columns: bool, output: Output) -> dict[str, bool]:
+    """Each with whether it is a doubt. Those come first."""
     notes = [retranslate(note) for note in output.notes]
     if output.cautions is not None:
         notes[output.cautions :] = map(remark, notes[output.cautions :])
-    notes += (tails := _tail_notes(study, options, output))
-    if lacking := [label for figure in figures for label in undrawable(figure, Style())]:
-        notes.append(
-            tr(
-                "No font on the server can draw {labels}, so exported figures show boxes there. Rename them "
-                "in the figure, export as SVG, or install a font for that script.",
-                labels=listing(lacking, 3),
-            )
-        )
-    context = [tr("Simulated data.")] if study.cohort.simulated else []
-    method = [output.method, *tails[-1:]]
+    notes += _tail_notes(study, options, output)
+    notes += font_warning([label for figure in output.figures for label in undrawable(figure, Style())])
     if not own_columns:
         first, last = study_notes(study, options)
         notes = [*first, *notes, *([] if output.endpoint else endpoint_notes(study)), *last]
-        context += _endpoint_and_clock(study, output.endpoint)
-        method = [*design_sentences(study, output.endpoint), *method]
-    method = [*preparation_sentences(study, texts_in(options)), *method]
-    if subgroup:
-        context.append(tr("Subgroup: {subgroup}.", subgroup=subgroup))
-    context.append(_size(study, own_columns, any(getattr(n, "template", "") == INCOMPLETE for n in notes)))
+    notes.sort(key=lambda note: isinstance(note, Remark))
+    return {in_the_files_words(study, options, note): not isinstance(note, Remark) for note in notes}
+
+
+def with_context(study: Study, options: Options, own_columns: bool, output: Output) -> Output:
+    # A figure travels without the page, so it names its subgroup itself.
+    figures = [
+        replace(own, title=clauses(filter(None, [own.title, study.subgroup_text]))) for own in output.figures
+    ]
+    notes = _ranked_notes(study, options, own_columns, replace(output, figures=figures))
+    design = preparation_sentences(study, texts_in(options))
+    design += [] if own_columns else design_sentences(study, output.endpoint)
+    method = sentences_of(_with_covariates(study, options, output.method))
+    if any(figure.stopped is not None for figure in figures):
+        method.append(
+            tr(
+                "Curves were stopped once fewer than 10 patients remained at risk, or fewer than a tenth of "
+                "a group of under 100."
+            )
+        )
     title, group = output.title, _group_label(study, options)
     if group and "column" not in getattr(title, "values", ()):
         title = tr("{title}, by {column}", title=title, column=group)
-    notes.sort(key=lambda note: isinstance(note, Remark))
-    said = {in_the_files_words(study, options, note): isinstance(note, Remark) for note in notes}
     return replace(
         output,
         title=title,
         figures=figures,
-        notes=list(said),
-        method=" ".join(filter(None, method)),
-        cautions=list(said.values()).count(False),
-        context=" ".join(context),
+        notes=list(notes),
+        method=" ".join([*design, *dict.fromkeys(method)]),
+        design=design,
+        cautions=sum(notes.values()),
         landmark=None if own_columns else needed_landmark(study, options),
+        **vars(circumstances(study, options, own_columns, output)),
     )

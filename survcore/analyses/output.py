@@ -1,7 +1,8 @@
 """What an analysis shows, on a page or in a report."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -25,6 +26,7 @@ class Column:
     shown: list[str]
     values: tuple[tuple[str, list[Any]], ...]
     style: str = "text"
+    absent: str = ""  # what a missing number means, such as "not reached"
 
 
 def words(header: str, values: Iterable[Any]) -> Column:
@@ -54,7 +56,13 @@ def ranges(
     values = {name: table[name].to_numpy(float).tolist() for name in ("estimate", "lower", "upper")}
     whole, lower, upper = (tr(text, name=header) for text in (_RANGE if assumed else _INTERVAL))
     shown = [formats.interval(dict(zip(values, row)), style, absent) for row in zip(*values.values())]
-    return Column(whole, shown, tuple(zip((header, lower, upper), values.values())), style)
+    return Column(
+        whole,
+        shown,
+        tuple(zip((header, lower, upper), values.values())),
+        style,
+        "" if absent == formats.BLANK else absent,
+    )
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,12 @@ class Table:
     columns: Sequence[Column]
     private: bool = False  # its rows are patients, so it stays out of reports
     upright: bool = False  # on a page, its few rows stand as columns
+    further: Mapping[int, Sequence[Column]] = field(default_factory=dict)  # on request, before these places
+
+    def detailed(self) -> "Table":
+        """With the coefficients and their standard errors, where it has ratios."""
+        columns = [own for i, column in enumerate(self.columns) for own in (*self.further.get(i, ()), column)]
+        return replace(self, columns=columns, further={})
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -76,22 +90,39 @@ class Table:
         )
         return frame.replace([np.inf, -np.inf], np.nan)
 
-    def _turned(self) -> "Table":
+    def worded(self, printed: bool = False) -> list[tuple[str, list[Any], str]]:
+        """For a spreadsheet: each header, its numbers or what their absence means, and their style.
+
+        With `printed`, an interval also comes as the text that a report shows.
+        """
+        found = []
+        for column in self.columns:
+            if printed and len(column.values) > 1:
+                found.append((column.header, list[Any](column.shown), "text"))
+            meanings = [
+                column.absent if column.absent and column.absent in text else None for text in column.shown
+            ]
+            for header, values in column.values:
+                cells = [
+                    meant if isinstance(value, float) and not math.isfinite(value) else value
+                    for value, meant in zip(values, meanings)
+                ]
+                found.append((header, cells, column.style))
+        return found
+
+    def turned(self) -> "Table":
         labels = words("", (column.header for column in self.columns[1:]))
         return Table(self.title, [labels, *(Column(name, cells, ()) for name, *cells in self.rows)])
 
     def html(self, most: int | None = None) -> str:
         if self.upright:
-            return self._turned().html()
+            return self.turned().html()
         sides = ["left" if column.style == "text" else "right" for column in self.columns]
 
         def row(cells: Iterable[str], tag: str) -> str:
             tags = ((tag if cell else "td", side, escape(cell)) for cell, side in zip(cells, sides))
-            return (
-                "<tr>"
-                + "".join(f'<{own} class="{side}">{cell}</{own}>' for own, side, cell in tags)
-                + "</tr>"
-            )
+            drawn = "".join(f'<{own} class="{side}">{cell}</{own}>' for own, side, cell in tags)
+            return f"<tr>{drawn}</tr>"
 
         head = row((column.header for column in self.columns), "th")
         body = "".join(row(cells, "td") for cells in self.rows[:most])
@@ -109,7 +140,8 @@ TABLE_STYLE = """
 table.result { border-collapse: collapse; width: 100%; font-size: 0.92rem; }
 table.result td { font-variant-numeric: tabular-nums; }
 table.result caption { caption-side: top; text-align: left; font-weight: 600; color: inherit; }
-table.result thead :is(th, td) { border-top: 2px solid #444; border-bottom: 1px solid #444; vertical-align: bottom; }
+table.result thead tr > * { border-top: 2px solid #444; border-bottom: 1px solid #444; }
+table.result th { vertical-align: bottom; }
 table.result td { border-bottom: 1px solid #e4e4e4; }
 table.result th, table.result td { padding: 0.28rem 0.6rem; }
 table.result .left { text-align: left; white-space: pre-wrap; }
@@ -142,8 +174,12 @@ class Output:
     context: str = ""  # the outcome, the subgroup and the patients
     landmark: float | None = None  # the one that its later covariates need, in years
     cautions: int | None = None  # how many of the first notes can change the conclusion; the rest explain it
-    endpoint: str = ""  # a sentence, where it is not the study's
+    endpoint: str = ""  # in words, where it is not the study's
     tiles: Sequence[Tile] = ()
+    design: Sequence[str] = ()  # the sentences of `method` on the patients, the endpoint and the clock
+    whom: str = ""  # for a caption: the endpoint, the subgroup, and the numbers analysed
+    left_out: int | None = 0  # patients, for a missing value; None if they were not counted
+    seed: int | None = None  # if it draws random numbers
 
     def plot(self) -> Figure:
         if not self.figures:

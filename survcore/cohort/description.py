@@ -8,6 +8,8 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.cohort.recoding import as_category, cut, quantile_cuts
 
+EXACT_SEED = 0
+
 
 def cross_counts(rows: pd.Series, columns: pd.Series) -> Array:
     """Of two categorical columns, with every level."""
@@ -32,7 +34,7 @@ def independence_p(counts: Array) -> float:
         return float(found.pvalue)
     if counts.shape == (2, 2):
         return float(stats.fisher_exact(counts).pvalue)
-    drawn = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=0).rvs(20_000)
+    drawn = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=EXACT_SEED).rvs(20_000)
     statistics = np.sum((drawn - found.expected_freq) ** 2 / found.expected_freq, axis=(1, 2))
     return float((1 + np.sum(statistics >= found.statistic - 1e-9)) / 20_001)
 

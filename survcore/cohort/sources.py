@@ -62,7 +62,7 @@ class Source:
         return tr(EXAMPLES[self.example][0]) if self.example else self.name
 
     def read(self, options: ReadOptions) -> Reading:
-        reading = read_bytes(self.content, self.name, options)
+        reading = replace(read_bytes(self.content, self.name, options), digest=self.digest)
         return (
             replace(reading, labels={name: tr(label) for name, label in _EXAMPLE_LABELS.items()})
             if self.example

@@ -8,9 +8,21 @@ import pandas as pd
 
 from survcore import formats
 from survcore.arrays import Array
-from survcore.figures.description import NEUTRAL, Area, Arrow, Axis, Cells, Layer, Line, Points, Rule, Words
+from survcore.figures.description import (
+    NEUTRAL,
+    Area,
+    Arrow,
+    Axis,
+    Cells,
+    Layer,
+    Line,
+    Points,
+    Rule,
+    TextColumn,
+    Words,
+)
 from survcore.figures.figure import Figure
-from survcore.figures.layout import wrapped
+from survcore.figures.ruler import wrapped
 from survcore.figures.scales import round_step
 from survcore.i18n import localised, tr, value_text
 
@@ -61,8 +73,12 @@ def forest(
     x_label: str,
     keys: Sequence[str] = (),
     reference: float | None = 1.0,
+    notes: Mapping[int, str] | None = None,
 ) -> Figure:
-    """Ratios with their limits. Each table of `series` has one row per label; NaN draws nothing."""
+    """Ratios with their limits. Each table of `series` has one row per label; NaN draws nothing.
+
+    `notes` gives, by row, what is printed in place of a ratio.
+    """
     layers: list[Layer] = [] if reference is None else [Rule(reference, vertical=True)]
     shifts = np.linspace(-0.35, 0.35, len(series) + 2)[1:-1]
     for i, (label, table) in enumerate(series.items()):
@@ -72,21 +88,24 @@ def forest(
     # One wild interval must not squeeze the others: it runs off the axis instead.
     reach = np.clip(every[np.isfinite(every)], 0.01, 100)
     reach = np.concatenate([reach, [0.9, 1.1], every[(every[:, 0] > 0) & np.isfinite(every[:, 0]), 0]])
-    margin: tuple[str, ...] = ()
+    columns: tuple[TextColumn, ...] = ()
     if len(series) == 1:
         only = next(iter(series.values()))
-        margin = tuple(formats.interval(row, "ratio", tr("not estimable")) for _, row in only.iterrows())
+        texts = [formats.interval(row, "ratio", tr("not estimable")) for row in only.to_dict("records")]
+        columns = (TextColumn(x_label, tuple((notes or {}).get(i, text) for i, text in enumerate(texts))),)
     x = Axis(x_label, reach.min() / 1.1, reach.max() * 1.1, log=True)
-    return Figure(tuple(layers), x, Axis(categories=tuple(rows)), margin=margin, keys=tuple(keys))
+    return Figure(tuple(layers), x, Axis(categories=tuple(rows)), columns=columns, keys=tuple(keys))
 
 
 def losses(rows: Sequence[str], table: pd.DataFrame, x_label: str) -> Figure:
     """Differences with their limits, on a plain scale."""
     estimate, lower, upper = (table[name].to_numpy(float) for name in ("estimate", "lower", "upper"))
     points = Points(estimate, np.arange(len(rows)), "", 0, "square", lower, upper)
-    margin = tuple(formats.interval(row, "tenths") for row in table.to_dict("records"))
+    column = TextColumn("", tuple(formats.interval(row, "tenths") for row in table.to_dict("records")))
     x = Axis(x_label, 1.05 * min(0, lower.min()), 1.05 * max(0.1, upper.max()))
-    return Figure((Rule(0, vertical=True), points), x, Axis(categories=tuple(rows)), margin=margin)
+    return Figure(
+        (Rule(0, vertical=True), points), x, Axis(categories=tuple(rows)), columns=(column,), assumed=True
+    )
 
 
 def hundred_people(headings: Sequence[str], shares: Mapping[str, Array], rest: str, title: str) -> Figure:
@@ -115,7 +134,7 @@ def heat_map(labels: Sequence[str], values: Array) -> Figure:
     cells = np.argwhere(np.isfinite(values) & (len(labels) <= 10))
     words = (Words(j, i, localised(values[i, j], ".2f"), light=values[i, j] > 0.55) for i, j in cells)
     numbers = tuple(str(i + 1) for i in range(len(labels)))
-    rows = tuple(f"{label}  {number}" for label, number in zip(labels, numbers))
+    rows = tuple(f"{number}. {label}" for label, number in zip(labels, numbers))
     return Figure((Cells(values), *words), Axis(categories=numbers), Axis(categories=rows))
 
 

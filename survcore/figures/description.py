@@ -1,6 +1,6 @@
 """What a figure shows, with no word of how it is drawn."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -90,6 +90,17 @@ class AtRisk:
     label: str
     colour: int
     count: Callable[[Array], Array]
+    ended: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)  # so far: events, censored
+
+
+@dataclass(frozen=True)
+class TextColumn:
+    """A text for each category of the vertical axis."""
+
+    header: str
+    cells: tuple[str, ...]
+    before: bool = False  # between the labels and the plot, rather than after it
+    dispensable: bool = False  # it goes where the figure is narrow
 
 
 @dataclass(frozen=True)
@@ -102,6 +113,8 @@ class Axis:
     step: float | None = None
     categories: tuple[str, ...] | None = None  # at 0, 1, ...; from the top on a vertical axis
     hidden: bool = False
+    ticks: tuple[float, ...] = ()
+    complement: str = ""  # the label of one minus this quantity, where that means something
 
 
 @dataclass(frozen=True)
@@ -112,10 +125,15 @@ class Description:
     title: str = ""
     legend_title: str = ""
     at_risk: tuple[AtRisk, ...] = field(default=(), repr=False)
-    margin: tuple[str, ...] = ()  # a text to the right of each category of `y`
+    columns: tuple[TextColumn, ...] = ()
+    headings: tuple[int, ...] = ()  # the categories of `y` that are printed in bold
+    indented: tuple[int, ...] = ()  # and those that come under one
     keys: tuple[str, ...] = ()  # what a click on each category of `y` stands for
     lines: float | None = None  # the height that a drawing needs, in lines of text
     stopped: float | None = None  # the first time at which a curve is cut short, for want of patients
+    # What can be written on it, by name. Each is computed when it is asked for, in the words of the style.
+    facts: Mapping[str, Callable[["Style"], Sequence[str]]] = field(default_factory=dict, repr=False)
+    assumed: bool = False  # its limits also cover assumptions, so they are no confidence intervals
 
 
 @dataclass(frozen=True)
@@ -131,9 +149,19 @@ class Style:
     y_low: float | None = None
     y_high: float | None = None
     y_step: float | None = None
-    legend: Literal["top", "right", "none"] = "top"
+    legend: Literal["top", "right", "ends", "none"] = "top"
     legend_title: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
     greyscale: bool = False
-    size: Literal["one-column", "two-columns", "slide"] = "two-columns"
+    size: Literal["85-mm", "180-mm", "one-column", "two-columns", "slide"] = "180-mm"
     dpi: int = 300
+    font: Literal["arial", "times", "dejavu"] = "arial"
+    facts: tuple[str, ...] = ("p",)
+    at_time: float | None = None  # of the fact "at"
+    ended: tuple[str, ...] = ()  # the counts under those at risk
+    x_ticks: tuple[float, ...] = ()
+    y_ticks: tuple[float, ...] = ()
+    complement: bool = False
+    inset: bool = False
+    colours: Mapping[str, str] = field(default_factory=dict)  # by label, as #RRGGBB
+    order: tuple[str, ...] = ()  # the labels that come first

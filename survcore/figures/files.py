@@ -1,39 +1,31 @@
-"""A figure as matplotlib writes it, which needs no browser on the server."""
+"""One figure, or several as lettered panels, in a file. It needs no browser on the server."""
 
 import io
+import math
 import threading
-import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import matplotlib
-import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Canvas
-from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from survcore.errors import require_choice
-from survcore.figures.description import (
-    Area,
-    Arrow,
-    Cells,
-    Description,
-    Line,
-    Points,
-    Rule,
-    Shade,
-    Style,
-    Words,
-)
-from survcore.figures.fonts import font_settings, printable
-from survcore.figures.layout import SIZES, Layout, lay_out, legend_labels, lines_per_row, wrapped
-from survcore.i18n import tr
+from survcore.figures.description import Description, Style
+from survcore.figures.fonts import drawn_texts, fonts_for
+from survcore.figures.looks import SIZES
+from survcore.figures.panels import LETTERS, Styled, lay_out_together, share_legend
+from survcore.figures.paper.panel import Panel
+from survcore.figures.paper.sheet import Pen, Sheet
+from survcore.figures.paper.words import draw_legend
 
 FORMATS = ("png", "svg", "pdf", "tiff")
 _SETTINGS: Any = {
     "text.parse_math": False,  # a dollar in a column's name is a dollar
+    "text.hinting": "no_hinting",  # or a text's width would depend on the resolution
+    "hatch.linewidth": 0.35,
     "svg.fonttype": "none",
     "svg.hashsalt": "survcore",
     "pdf.fonttype": 42,
@@ -49,206 +41,61 @@ _FILE_OPTIONS: dict[str, Any] = {
 _drawing = threading.Lock()  # matplotlib's settings are global, and users draw at the same time
 
 
-def fold(text: str, width: float) -> str:
-    text = printable(text)
-    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)  # two letters each
-    share = len(text) / (len(text) + wide) if wide else 1
-    return "\n".join(wrapped(text, int(max(int(width), 8) * share)))
+_EDGE = 3.0  # points around the whole
 
 
-def _draw(axes: Any, layer: Any, layout: Layout, font: float) -> Any:
-    """Draw one layer, and return what stands for it in the legend."""
-    weight = font / 9
-    if isinstance(layer, Line):
-        colour, dashes = layout.colour(layer.colour), layout.dashes(layer)
-        if layer.lower is not None:
-            axes.fill_between(layer.x, layer.lower, layer.upper, color=colour, alpha=0.15, linewidth=0)
-        return axes.plot(
-            layer.x, layer.y, color=colour, linewidth=1.4 * weight, linestyle=(0, dashes) if dashes else "-"
-        )[0]
-    if isinstance(layer, Points):
-        colour = layout.colour(layer.colour)
-        if layer.left is not None and layer.right is not None:
-            left, right = np.maximum(layer.left, layout.x.low), np.minimum(layer.right, layout.x.high)
-            axes.hlines(layer.y, left, right, color=colour, linewidth=1.2 * weight)
-        shape = "soD^"[layer.colour % 4 * layout.style.greyscale]
-        marker, size, alpha = {
-            "tick": ("|", 4, 1),
-            "dot": ("o", 2.5, 0.5),
-            "square": (shape, 5, 1),
-            "person": (shape if layout.style.greyscale else "o", 8.5, 1),
-        }[layer.marker]
-        look = {"markersize": size * weight, "markeredgewidth": 0.5 * weight, "alpha": alpha}
-        return axes.plot(layer.x, layer.y, linestyle="", marker=marker, color=colour, **look)[0]
-    if isinstance(layer, Area):
-        return axes.fill_between(
-            layer.x,
-            layer.lower,
-            layer.upper,
-            color=layout.colour(layer.colour, fill=True),
-            alpha=0.85,
-            linewidth=0,
-        )
-    if isinstance(layer, Shade) and layer.start < layout.x.high:
-        return axes.axvspan(layer.start, layout.x.high, color="#eeeeee", linewidth=0, zorder=0)
-    if isinstance(layer, Rule):
-        (axes.axvline if layer.vertical else axes.axhline)(
-            layer.value, color="#777777", linewidth=0.8, linestyle=":"
-        )
-    elif isinstance(layer, Cells):
-        shades = LinearSegmentedColormap.from_list("", ["#ffffff", layout.colour(0)])
-        axes.pcolormesh(
-            layer.values,
-            cmap=shades,
-            vmin=0,
-            vmax=1,
-            transform=Affine2D().translate(-0.5, -0.5) + axes.transData,
-        )
-    elif isinstance(layer, Arrow):
-        axes.annotate("", layer.end, layer.start, arrowprops={"arrowstyle": "-|>", "color": "#444444"})
-    elif isinstance(layer, Words):
-        on_cells = layout.figure.x.categories is not None
-        box = (
-            {"boxstyle": "square,pad=0.7", "fc": "#f5f5f5", "ec": "#555555"}
-            if layer.boxed
-            else {"fc": "white", "ec": "none", "pad": 1}
-        )
-        look: dict[str, Any] = {"fontsize": 0.65 * font} if on_cells else {"bbox": box}  # type: ignore[no-redef]
-        # The box is drawn around the text, so the text starts one margin further.
-        margin = ScaledTranslation(0.7 * font / 72 * layer.from_left, 0, axes.figure.dpi_scale_trans)
-        axes.text(
-            layer.x,
-            layer.y,
-            fold(layer.text, layer.width),
-            transform=axes.transData + margin,
-            ha="left" if layer.from_left else "center",
-            multialignment="center",
-            va="center",
-            color="white" if layer.light else "black",
-            **look,
-        )
-    return None
-
-
-def _frame(axes: Any, layout: Layout, letters: float) -> None:
-    for name, along, width in (("x", layout.x, 0.6 * letters), ("y", layout.y, 0.4 * letters)):
-        axes.set(
-            **{
-                f"{name}scale": "log" if along.axis.log else "linear",
-                f"{name}label": fold(along.axis.label, width),
-            }
-        )
-        getattr(axes, f"set_{name}ticks")(
-            along.ticks, [fold(label, 0.34 * letters) for label in along.labels]
-        )
-        axes.set(**{f"{name}lim": (along.low, along.high)})
-    axes.minorticks_off()
-    if layout.x.axis.categories is None:
-        axes.grid(axis="y", color="#e8e8e8", linewidth=0.6)
-    else:
-        for label in axes.get_xticklabels():
-            label.set(rotation=45, ha="right", rotation_mode="anchor")
-    if layout.x.axis.hidden:
-        axes.set_axis_off()
-    for row, text in enumerate(layout.figure.margin):
-        axes.annotate(
-            printable(text),
-            (1, row),
-            (6, 0),
-            xycoords=("axes fraction", "data"),
-            textcoords="offset points",
-            va="center",
-        )
-
-
-def _at_risk_table(axes: Any, layout: Layout, labels: list[str]) -> None:
-    lines = np.array([label.count("\n") + 1.3 for label in labels])
-    middles = 1.3 + np.cumsum(lines) - lines / 2
-    axes.set(
-        xscale="log" if layout.x.axis.log else "linear",
-        xlim=(layout.x.low, layout.x.high),
-        ylim=(1.3 + lines.sum(), 0),
+def _panels(figures: Sequence[Styled], room: float | None) -> tuple[list[list[Panel]], bool]:
+    """Row by row, and whether they have one legend. The first figure's style gives the size of the whole."""
+    size, count = SIZES[figures[0][1].size], len(figures)
+    across = 1 if count == 1 or size.width < 400 else 3 if size.width > 900 and count not in (2, 4) else 2
+    pen = Pen(size.font * (1 if across == 1 else 0.8))
+    width = (size.width - 2 * _EDGE - 2 * pen.size * (across - 1)) / across
+    layouts = lay_out_together(figures)
+    shared, body, panels = (
+        share_legend(layouts),
+        room or (0.52 if width < 400 else 0.42 if width < 900 else 0.33) * width,
+        [],
     )
-    axes.set_axis_off()
-    widest = max((len(counts[0]) for _, _, counts in layout.at_risk if counts), default=1)
-    gap = (-(0.35 * widest + 0.8) * matplotlib.rcParams["font.size"], 0)
-    beside = {
-        "xycoords": ("axes fraction", "data"),
-        "textcoords": "offset points",
-        "ha": "right",
-        "va": "center",
-    }
-    axes.annotate(tr("At risk"), (0, 0.65), gap, weight="bold", **beside)
-    for label, middle, (_, colour, counts) in zip(labels, middles, layout.at_risk):
-        axes.annotate(label, (0, middle), gap, color=colour, **beside)
-        for tick, count in zip(layout.x.ticks, counts):
-            axes.text(tick, middle, count, color=colour, ha="center", va="center")
+    for i, layout in enumerate(layouts):
+        repeats = i % across > 0 and layout.y.axis == layouts[i - 1].y.axis
+        panels.append(Panel(layout, pen, width, body, LETTERS[i] * (count > 1), not shared, not repeats))
+    plots = [panel for panel in panels if not panel.rows and not panel.layout.x.axis.hidden]
+    left, right = (max((getattr(own, side) for own in plots), default=0) for side in ("left", "right"))
+    for panel in plots:
+        panel.left, panel.right, panel.body = left, right, max(own.body for own in plots)
+    return [panels[i : i + across] for i in range(0, count, across)], shared
 
 
-def draw(figure: Description, style: Style) -> Canvas:
-    """The canvas keeps its preset's width, and grows in height until every text has room."""
-    layout = lay_out(figure, style)
-    _, width, height, font = SIZES[style.size]
-    letters, line = width * 72 / (0.6 * font), 1.25 * font / 72
-    names = [fold(label, 0.22 * letters) for label, _, _ in layout.at_risk]
-    table = line * (1.3 + sum(name.count("\n") + 1.3 for name in names)) if names else 0.0
-    labels = legend_labels(layout.figure) if style.legend != "none" else []
-    entries = {label: fold(label, (0.4 if style.legend == "top" else 0.22) * letters) for label in labels}
-    longest = max((len(part) for entry in entries.values() for part in entry.split("\n")), default=1)
-    columns = max(1, int(0.7 * letters // (longest + 7))) if style.legend == "top" else 1
-    title = fold(layout.figure.legend_title, (0.6 if style.legend == "top" else 0.25) * letters)
-    heading = fold(layout.figure.title, 0.8 * letters)
-    legend_height = line * (
-        1 + title.count("\n") + sum(entry.count("\n") + 1.4 for entry in entries.values()) / columns
-    )
-    if figure.y.categories is not None:
-        rows = max(
-            (fold(label, 0.34 * letters).count("\n") + 1.7 for label in figure.y.categories), default=1
+def _compose(sheet: Sheet, rows: list[list[Panel]], shared: bool, width: float) -> float:
+    """Returns the height."""
+    first, y = rows[0][0], _EDGE
+    if shared:
+        y += draw_legend(sheet, first.layout, first.pen, _EDGE, y, width - 2 * _EDGE)
+    for row in rows:
+        lefts = [_EDGE + i * (first.width + 2 * first.pen.size) for i in range(len(row))]
+        top = y + max(panel.draw_above(sheet, left, y) for panel, left in zip(row, lefts))
+        for panel, left in zip(row, lefts) if sheet.canvas else ():
+            panel.draw_plot(sheet, left, top)
+        y = (
+            top
+            + max(panel.body + panel.draw_below(sheet, left, top) for panel, left in zip(row, lefts))
+            + first.pen.line
         )
-        height = line * (
-            6
-            + max(rows, lines_per_row(figure) + 0.7) * len(figure.y.categories)
-            + 9 * bool(figure.x.categories)
-        )
-    if figure.lines:
-        height = line * 1.15 * figure.lines
-    frame = line * (6 + heading.count("\n") + fold(layout.x.axis.label, 0.6 * letters).count("\n"))
-    above = legend_height * (style.legend == "top")
-    total = max(
-        height,
-        height * (2 / 3 if style.size == "slide" else 1) + table + above,
-        legend_height + table + frame + 2 * line,
-    )
-    canvas = Canvas((width, total), layout="constrained")
-    shares = [total - table - above - frame, table]
-    panels = canvas.subplots(2, height_ratios=shares) if names else [canvas.subplots()]
-    handles = {
-        getattr(layer, "label", ""): _draw(panels[0], layer, layout, font) for layer in layout.figure.layers
-    }
-    _frame(panels[0], layout, letters)
-    if names:
-        _at_risk_table(panels[1], layout, names)
-    if shown := [label for label in labels if handles[label] is not None]:
-        place = (
-            {"loc": "lower left", "bbox_to_anchor": (0, 1)}
-            if style.legend == "top"
-            else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-        )
-        legend = panels[0].legend(
-            [handles[label] for label in shown],
-            ["x"] * len(shown),
-            ncols=columns,
-            title=title,
-            frameon=False,
-            alignment="left",
-            **place,
-        )
-        # Set afterwards, because matplotlib hides an entry that starts with an underscore.
-        for text, label in zip(legend.get_texts(), shown):
-            text.set_text(entries[label])
-    if heading:
-        canvas.suptitle(heading, x=0.01, ha="left")
-    return canvas
+    return y - first.pen.line + _EDGE
+
+
+def draw(figures: Sequence[Styled], tallest: float = math.inf) -> Canvas:
+    """As wide as its size, and as tall as its texts need. Its plots yield to stay under `tallest`."""
+    width = SIZES[figures[0][1].size].width
+    rows, shared = _panels(figures, None)
+    height = _compose(Sheet(), rows, shared, width)
+    if height > tallest:
+        body = max(panel.body for row in rows for panel in row)
+        rows, shared = _panels(figures, max(body - (height - tallest) / len(rows), 9 * rows[0][0].pen.line))
+        height = _compose(Sheet(), rows, shared, width)
+    sheet = Sheet((width, height))
+    _compose(sheet, rows, shared, width)
+    return sheet.canvas
 
 
 @contextmanager
@@ -258,13 +105,24 @@ def drawing(settings: dict[str, Any]) -> Iterator[None]:
         yield
 
 
-def render(figure: Description, style: Style, extension: str) -> bytes:
-    extension = {"tif": "tiff"}.get(extension, extension)
+def font_settings(figures: Sequence[Styled]) -> dict[str, Any]:
+    return fonts_for("".join(text for own in figures for text in drawn_texts(*own)), figures[0][1].font)
+
+
+def render_panels(figures: Sequence[Styled], extension: str, tallest: float = math.inf) -> bytes:
+    extension, first = {"tif": "tiff"}.get(extension, extension), figures[0][1]
     require_choice("format", extension, FORMATS)
-    require_choice("dpi", style.dpi, range(50, 1201))
+    require_choice("dpi", first.dpi, range(50, 1201))
+    figures = [
+        (figure, replace(style, size=first.size, greyscale=first.greyscale)) for figure, style in figures
+    ]
     content = io.BytesIO()
-    with drawing({"font.size": SIZES[style.size][3]} | font_settings(figure, style)):
-        draw(figure, style).savefig(
-            content, format=extension, dpi=style.dpi, **_FILE_OPTIONS.get(extension, {})
+    with drawing(font_settings(figures)):
+        draw(figures, tallest).savefig(
+            content, format=extension, dpi=first.dpi, **_FILE_OPTIONS.get(extension, {})
         )
     return content.getvalue()
+
+
+def render(figure: Description, style: Style, extension: str) -> bytes:
+    return render_panels([(figure, style)], extension)

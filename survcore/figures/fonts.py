@@ -1,26 +1,29 @@
-"""The installed fonts that a figure's words need, beyond the one that comes with matplotlib."""
+"""The font that a figure asks for, and the installed ones that its words need beyond it."""
 
 import re
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from survcore.figures.description import Description, Style, Words
+from survcore.figures.ruler import printable
+from survcore.i18n import listing, tr
 
 _BUNDLED = "DejaVu Sans"
 # Latin, Greek and Cyrillic, with the punctuation and signs that go with them.
 _COVERED = re.compile("[\0-\u052f\u1e00-\u22ff]")
-_NOT_IN_XML = re.compile("[\0-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# Each with the free fonts that have its metrics.
+FONTS = {
+    "arial": ("Arial", "Liberation Sans", "Arimo", "Helvetica"),
+    "times": ("Times New Roman", "Liberation Serif", "Tinos"),
+    "dejavu": (_BUNDLED,),
+}
 _searching = threading.Lock()  # matplotlib's list of fonts is global
 
 
-def printable(text: str) -> str:
-    """Control characters have no glyph, and make an SVG file invalid."""
-    return _NOT_IN_XML.sub(" ", text)
-
-
-def _labels(figure: Description, style: Style) -> list[str]:
+def drawn_texts(figure: Description, style: Style) -> list[str]:
     """The texts that are drawn, as the user edited them."""
     groups = [row.label for row in figure.at_risk]
     edited = [(style.title, figure.title), (style.x_label, figure.x.label), (style.y_label, figure.y.label)]
@@ -33,7 +36,7 @@ def _labels(figure: Description, style: Style) -> list[str]:
         *(layer.text for layer in figure.layers if isinstance(layer, Words)),
         *(figure.x.categories or ()),
         *(figure.y.categories or ()),
-        *figure.margin,
+        *(text for column in figure.columns for text in column.cells),
     ]
     return list(dict.fromkeys(texts))
 
@@ -42,9 +45,7 @@ def _unusual(text: str) -> set[int]:
     return set(map(ord, _COVERED.sub("", printable(text))))
 
 
-@cache
-def _installed() -> dict[str, tuple[frozenset[int], bool]]:
-    """By family: its characters, and whether its outlines are TrueType."""
+def _manager() -> Any:
     from matplotlib import font_manager
 
     manager = font_manager.fontManager
@@ -52,6 +53,25 @@ def _installed() -> dict[str, tuple[frozenset[int], bool]]:
     for path in sorted(set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}):
         with suppress(OSError, RuntimeError, ValueError):
             manager.addfont(path)
+    return manager
+
+
+@cache
+def family_of(font: str) -> str:
+    """The one that stands for a key of FONTS on this machine."""
+    with _searching:
+        names = {own.name for own in _manager().ttflist}
+    return next(
+        (name for name in FONTS[font] if name in names), "DejaVu Serif" if font == "times" else _BUNDLED
+    )
+
+
+@cache
+def _installed() -> dict[str, tuple[frozenset[int], bool]]:
+    """By family: its characters, and whether its outlines are TrueType."""
+    from matplotlib import font_manager
+
+    manager = _manager()
     families = {}
     upright = [font for font in manager.ttflist if font.style == "normal"]
     # Each family at its most regular weight: matplotlib logs a warning for one that it lacks.
@@ -87,24 +107,30 @@ def _fallbacks(needed: set[int]) -> tuple[dict[str, bool], set[int]]:
     return chosen, needed
 
 
-def font_settings(figure: Description, style: Style) -> dict[str, Any]:
-    return fonts_for("".join(_labels(figure, style)))
-
-
-def fonts_for(text: str) -> dict[str, Any]:
+def fonts_for(text: str, font: str = "dejavu") -> dict[str, Any]:
     """For matplotlib, which takes each character from the first family that has it."""
     families, _ = _fallbacks(_unusual(text))
-    if not families:
-        return {}
     # A PDF's type 42 holds TrueType outlines only.
     return {
-        "font.family": [_BUNDLED, *families, "sans-serif"],
+        "font.family": list(dict.fromkeys([family_of(font), _BUNDLED, *families, "sans-serif"])),
         "pdf.fonttype": 42 if all(families.values()) else 3,
     }
 
 
 def undrawable(figure: Description, style: Style) -> list[str]:
     """The labels that would have boxes in a PNG, TIFF or PDF file, because no installed font has them."""
-    labels = _labels(figure, style)
+    labels = drawn_texts(figure, style)
     _, lacking = _fallbacks(_unusual("".join(labels)))
     return [label for label in labels if _unusual(label) & lacking]
+
+
+def font_warning(labels: Sequence[str]) -> list[str]:
+    if not labels:
+        return []
+    return [
+        tr(
+            "No font on the server can draw {labels}, so exported figures show boxes there. Rename them in "
+            "the figure, export as SVG, or install a font for that script.",
+            labels=listing(dict.fromkeys(labels), 3),
+        )
+    ]

@@ -1,43 +1,21 @@
 """From a description and the user's edits to plain shapes, which both renderers draw as they are."""
 
-import textwrap
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from survcore.arrays import Array
-from survcore.figures.description import NEUTRAL, Area, Axis, Description, Layer, Line, Points, Style
+from survcore.figures.description import NEUTRAL, Area, Axis, Description, Layer, Line, Points, Shade, Style
+from survcore.figures.looks import COLOURS, DASHES, GREY_FILLS, GREYS, HATCHES
 from survcore.figures.scales import Scale, scale
-from survcore.i18n import localised, mark
+from survcore.figures.thinning import simplified
+from survcore.i18n import localised, mark, tr
 
-# Okabe and Ito's colours, then Tol's: all distinct to colour-blind readers.
-COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#332288",
-    "#882255",
-    "#999933",
-    "#117733",
-    "#000000",
-    "#888888",
-)
-GREYS = ("#000000", "#666666", "#333333", "#8c8c8c", "#4d4d4d")
-GREY_FILLS = ("#404040", "#d9d9d9", "#8c8c8c", "#f0f0f0", "#666666", "#b3b3b3")
-DASHES = ((), (5, 2), (1, 1.5), (6, 2, 1, 2), (10, 3), (5, 2, 1, 2, 1, 2))
-# Label, width and height in inches, and the font size in points.
-SIZES = {
-    "one-column": (mark("One column (89 mm)"), 3.5, 2.7, 6.5),
-    "two-columns": (mark("Two columns (183 mm)"), 7.2, 4.2, 9.0),
-    "slide": (mark("Slide (16:9)"), 13.333, 7.5, 16.0),
-}
-_RESOLUTION = 2000  # cells along an axis: finer than the width of a line
-_HEIGHTS = ("y", "lower", "upper")
-_MOST_POINTS = 300  # a browser draws each point as an element, so those that overlap are dropped
+ENDED = {"events": mark("Cumulative events"), "others": mark("Other events"), "censored": mark("Censored")}
+_HEX = re.compile("#[0-9a-fA-F]{6}")
 
 
 @dataclass(frozen=True)
@@ -46,73 +24,105 @@ class Layout:
     style: Style
     x: Scale
     y: Scale
-    at_risk: list[tuple[str, str, list[str]]]  # label, colour, and the count at each tick
+    at_risk: list[
+        tuple[str, str, list[str] | None]
+    ]  # label, colour, and the count at each tick; or a heading
+    facts: list[str]
+    zoomed: Scale | None  # the vertical scale of an inset
+    chosen: Mapping[int, str]  # the user's colours
 
     def colour(self, index: int, fill: bool = False) -> str:
-        return _colour(index, self.style.greyscale, fill)
+        return _colour(index, self.style, self.chosen, fill)
 
     def dashes(self, line: Line) -> tuple[float, ...]:
         group = max(line.colour, 0)
         turn = group if self.style.greyscale else group // len(COLOURS)
         return DASHES[(line.dash * (2 if self.style.greyscale else 1) + turn) % len(DASHES)]
 
+    def hatch(self, line: Line) -> str:
+        """Grey bands that overlap are told apart by their patterns. A lone one needs none."""
+        banded = {own.colour for own in self.figure.layers if isinstance(own, Line) and own.lower is not None}
+        return HATCHES[line.colour % len(HATCHES)] if self.style.greyscale and len(banded) > 1 else ""
 
-def _colour(index: int, greyscale: bool, fill: bool = False) -> str:
-    palette = (GREY_FILLS if fill else GREYS) if greyscale else COLOURS
+    @property
+    def entries(self) -> list[Any]:
+        """The layers that the legend names, each label once."""
+        named: dict[str, Any] = {}
+        for layer in self.figure.layers:
+            if label := getattr(layer, "label", ""):
+                named.setdefault(label, layer)
+        return [] if self.style.legend == "none" else list(named.values())
+
+    @property
+    def legend(self) -> str:
+        """Where it stands. Only curves have ends."""
+        has_ends = all(isinstance(layer, Line | Shade) for layer in self.entries)
+        return "top" if self.style.legend == "ends" and not has_ends else self.style.legend
+
+
+def _colour(index: int, style: Style, chosen: Mapping[int, str], fill: bool = False) -> str:
+    if index in chosen and not style.greyscale:
+        return chosen[index]
+    palette = (GREY_FILLS if fill else GREYS) if style.greyscale else COLOURS
     return "#555555" if index == NEUTRAL else palette[index % len(palette)]
 
 
-def wrapped(text: str, width: int) -> list[str]:
-    return [part for row in text.splitlines() for part in textwrap.wrap(row, width)] or [""]
-
-
-def _edited(axis: Axis, label: str | None, low: float | None, high: float | None, step: float | None) -> Axis:
+def _edited(axis: Axis, style: Style, letter: str) -> Axis:
     unit = 0.01 if axis.percent else 1.0
-    edits: dict[str, Any] = {
-        k: v * unit for k, v in {"low": low, "high": high, "step": step}.items() if v is not None
+    label, ticks = getattr(style, f"{letter}_label"), getattr(style, f"{letter}_ticks")
+    given = {name: getattr(style, f"{letter}_{name}") for name in ("low", "high", "step")}
+    edits: dict[str, Any] = {name: value * unit for name, value in given.items() if value is not None}
+    return replace(
+        axis,
+        label=axis.label if label is None else label,
+        ticks=tuple(unit * tick for tick in ticks),
+        **edits,
+    )
+
+
+def _one_minus(layer: Layer) -> Layer:
+    if isinstance(layer, Line) and layer.lower is not None and layer.upper is not None:
+        return replace(layer, y=1 - layer.y, lower=1 - layer.upper, upper=1 - layer.lower)
+    if isinstance(layer, Area):
+        return replace(layer, lower=1 - layer.upper, upper=1 - layer.lower)
+    return replace(layer, y=1 - layer.y) if isinstance(layer, Line | Points) else layer
+
+
+def can_zoom(figure: Description) -> bool:
+    """Whether it has curves on an axis that runs to 100% whatever they do."""
+    return (
+        figure.y.percent
+        and figure.y.high is not None
+        and any(isinstance(own, Line) for own in figure.layers)
+        and not any(isinstance(own, Area) for own in figure.layers)
+    )
+
+
+def _turned(figure: Description, style: Style) -> Description:
+    if not (style.complement and figure.y.complement):
+        return figure
+    y = replace(figure.y, label=figure.y.complement, low=0, high=1.02 if style.inset else None)
+    return replace(figure, layers=tuple(map(_one_minus, figure.layers)), y=y)
+
+
+def _ordered(figure: Description, style: Style) -> Description:
+    if not style.order or figure.y.categories is not None:
+        return figure
+    colours = {
+        getattr(own, "label", ""): own.colour
+        for own in figure.layers
+        if isinstance(own, Line | Points | Area)
     }
-    return replace(axis, label=axis.label if label is None else label, **edits)
+    first = [colours[label] for label in style.order if label in colours]
 
+    def place(own: Any) -> int:
+        return first.index(own.colour) if getattr(own, "colour", None) in first else len(first)
 
-def _cell(values: Array, along: Scale) -> Array:
-    ends = np.array([along.low, along.high])
-    with np.errstate(all="ignore"):
-        values, ends = (np.log(values), np.log(ends)) if along.axis.log else (values, ends)
-        return np.nan_to_num(
-            np.clip(np.floor((values - ends[0]) / (ends[1] - ends[0]) * _RESOLUTION), -1, _RESOLUTION + 1)
-        )
-
-
-def _ends_of_runs(cells: Array) -> Array:
-    """The first and last of each run of points that stay in the same cells."""
-    change = np.diff(cells).any(axis=0)
-    return np.append(True, change) | np.append(change, True)
-
-
-def _simplified(layer: Layer, x: Scale, y: Scale) -> Layer:
-    """Drop the points that could not be seen, and turn steps into corners."""
-    if isinstance(layer, Points) and len(layer.x) > _MOST_POINTS and layer.left is None:
-        cells = _cell(layer.x, x) // 6 * (_RESOLUTION + 3) + _cell(layer.y, y) // 8
-        keep = np.unique(cells, return_index=True)[1]
-        return replace(layer, x=layer.x[keep], y=layer.y[keep])
-    if not isinstance(layer, Line | Area):
-        return layer
-    index = np.arange(len(layer.x))
-    if len(index) > 2 * _RESOLUTION:
-        index = index[_ends_of_runs(_cell(layer.x, x)[None])]
-    if len(index) > _MOST_POINTS:
-        levels = np.array(
-            [values[index] for name in _HEIGHTS if (values := getattr(layer, name, None)) is not None]
-        )
-        index = index[_ends_of_runs(np.where(np.isfinite(levels), _cell(levels, y), -2))]
-    across = index.repeat(2)[1:] if layer.step else index
-    up = index.repeat(2)[:-1] if layer.step else index
-    heights: dict[str, Any] = {
-        name: np.where(np.isfinite(values[up]), values[up], np.nan)
-        for name in _HEIGHTS
-        if (values := getattr(layer, name, None)) is not None
-    }
-    return replace(layer, x=layer.x[across], step=False, **heights)
+    return replace(
+        figure,
+        layers=tuple(sorted(figure.layers, key=place)),
+        at_risk=tuple(sorted(figure.at_risk, key=place)),
+    )
 
 
 def _extent(figure: Description) -> tuple[Array, Array]:
@@ -131,45 +141,68 @@ def _extent(figure: Description) -> tuple[Array, Array]:
     return gather("x"), np.concatenate([heights, bands])
 
 
-def lay_out(figure: Description, style: Style) -> Layout:
+def _at_risk(
+    figure: Description, style: Style, x: Scale, chosen: Mapping[int, str]
+) -> list[tuple[str, str, list[str] | None]]:
+    rows: list[tuple[str, str, list[str] | None]] = []
+    if not figure.at_risk:
+        return rows
+    blocks = {tr("At risk"): [row.count for row in figure.at_risk]}
+    for name, heading in ENDED.items():
+        asked = name in style.ended or (name == "others" and "censored" in style.ended)
+        if asked and all(name in row.ended for row in figure.at_risk):
+            blocks[tr(heading)] = [row.ended[name] for row in figure.at_risk]
+    for heading, counters in blocks.items():
+        rows.append((heading, "#000000", None))
+        for row, count in zip(figure.at_risk, counters):
+            colour = "#000000" if style.greyscale else _colour(row.colour, style, chosen)
+            rows.append(
+                (
+                    style.labels.get(row.label, row.label),
+                    colour,
+                    [localised(int(n), ",") for n in count(x.ticks)],
+                )
+            )
+    return rows
+
+
+def _scales(figure: Description, style: Style) -> tuple[Scale, Scale]:
     across, up = _extent(figure)
-    x = scale(
-        _edited(figure.x, style.x_label, style.x_low, style.x_high, style.x_step),
-        across,
-        vertical=False,
-        tick_count=6,
-    )
-    y = scale(
-        _edited(figure.y, style.y_label, style.y_low, style.y_high, style.y_step),
-        up,
-        vertical=True,
-        tick_count=5,
-    )
-    layers = [_simplified(layer, x, y) for layer in figure.layers]
+    x, y = _edited(figure.x, style, "x"), _edited(figure.y, style, "y")
+    if (
+        x.ticks and style.x_high is None and x.high is not None
+    ):  # a tick that is asked for must be on the axis
+        x = replace(x, high=max(x.high, *x.ticks))
+    return scale(x, across, vertical=False, tick_count=6), scale(y, up, vertical=True, tick_count=5)
+
+
+def lay_out(figure: Description, style: Style, x: Scale | None = None, y: Scale | None = None) -> Layout:
+    """`x` and `y` are scales that it shares with other figures."""
+    zooms = style.inset and can_zoom(figure)
+    figure = _ordered(_turned(figure, style), style)
+    own_x, own_y = _scales(figure, style)
+    x, y, zoomed = x or own_x, y or own_y, None
+    if zooms:
+        heights = np.clip(_extent(figure)[1], 0, 1)
+        from_zero = style.complement and figure.y.complement
+        zoomed = scale(Axis(low=0 if from_zero else None, percent=True), heights, vertical=True, tick_count=4)
+    chosen = {
+        layer.colour: style.colours[layer.label]
+        for layer in figure.layers
+        if isinstance(layer, Line | Points | Area) and _HEX.fullmatch(style.colours.get(layer.label, ""))
+    }
+    layers = [simplified(layer, x, zoomed or y) for layer in figure.layers]
     layers = [
         replace(layer, label=style.labels.get(layer.label, layer.label))
         if isinstance(layer, Line | Points | Area)
         else layer
         for layer in layers
     ]
-    at_risk = [
-        (
-            style.labels.get(row.label, row.label),
-            _colour(row.colour, style.greyscale),
-            [localised(int(n), ",") for n in row.count(x.ticks)],
-        )
-        for row in figure.at_risk
-    ]
+    facts = [text for name, fact in figure.facts.items() if name in style.facts for text in fact(style)]
     title = figure.title if style.title is None else style.title
     legend_title = figure.legend_title if style.legend_title is None else style.legend_title
-    return Layout(
-        replace(figure, layers=tuple(layers), title=title, legend_title=legend_title), style, x, y, at_risk
-    )
-
-
-def lines_per_row(figure: Description) -> float:
-    """The room that a forest plot's row needs for its estimates, in lines of text."""
-    return 0.7 * sum(isinstance(layer, Points) for layer in figure.layers)
+    drawn = replace(figure, layers=tuple(layers), title=title.strip(), legend_title=legend_title.strip())
+    return Layout(drawn, style, x, y, _at_risk(figure, style, x, chosen), facts, zoomed, chosen)
 
 
 def legend_labels(figure: Description) -> list[str]:

@@ -1,6 +1,7 @@
 """The range and ticks of an axis, decided once for the screen and for files."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,19 @@ class Scale:
     high: float
     ticks: Array
     labels: list[str]
+
+    @property
+    def first_tick(self) -> int:
+        """The one that must keep its label: 1, on an axis of ratios."""
+        return int(np.argmin(np.abs(self.ticks - 1))) if self.axis.log and len(self.ticks) else 0
+
+    def share(self, values: Any) -> Any:
+        """How far along the axis they lie, from 0 to 1."""
+        with np.errstate(all="ignore"):
+            at, low, high = (
+                map(np.log, (values, self.low, self.high)) if self.axis.log else (values, self.low, self.high)
+            )
+            return (at - low) / (high - low)
 
 
 def round_step(rough: float) -> float:
@@ -63,6 +77,9 @@ def scale(axis: Axis, values: Array, *, vertical: bool, tick_count: int) -> Scal
         usable = axis.step is not None and axis.step > (high - low) / MOST_TICKS
         step = axis.step if usable and axis.step else round_step((high - low) / tick_count)
         ticks = step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1)
+    if axis.ticks:
+        asked = np.unique(axis.ticks)[:MOST_TICKS]
+        ticks = asked[(asked >= low - 1e-9) & (asked <= high + 1e-9)]
     labels = [
         localised(tick * 100, "z.6g") + "%" if axis.percent else localised(tick, "z.7g") for tick in ticks
     ]

@@ -1,237 +1,67 @@
-"""A figure as Plotly draws it."""
+"""A figure as Plotly draws it, within the room that the page has for it. Sizes are in pixels."""
 
-import base64
 import math
-from html import escape
-from typing import Any, TypeGuard
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from survcore.arrays import Array
-from survcore.figures.description import (
-    Area,
-    Arrow,
-    Cells,
-    Description,
-    Line,
-    Points,
-    Rule,
-    Shade,
-    Style,
-    Words,
-)
-from survcore.figures.layout import Layout, lay_out, legend_labels, lines_per_row, wrapped
+from survcore.figures.description import Description, Style
+from survcore.figures.layout import Layout, lay_out
+from survcore.figures.places import end_labels, free_corner, inset_box, spaced
+from survcore.figures.rows import Rows, rows_of
+from survcore.figures.ruler import Ruler
 from survcore.figures.scales import Scale
-from survcore.i18n import language, tr
+from survcore.figures.traces import (
+    annotations_of,
+    as_text,
+    click_targets,
+    packed,
+    place_on,
+    shapes_of,
+    traces_of,
+)
+from survcore.i18n import language
 
-_ROW = 17  # pixels per line of text
-_LETTER = 6.4  # pixels per letter
-_BODY, _LEAST_BODY = 400, 150  # pixels of height between the axes
-_AT_RISK_LETTERS = 26
-_UNDER_AXIS = 48  # pixels for the ticks and the title
-_TICK = 7  # pixels
-_MARKERS = {
-    "dot": {"symbol": "circle", "size": 5, "opacity": 0.5},
-    "square": {"symbol": "square", "size": 9},
-    "person": {"symbol": "circle", "size": 12},
-}
-
-
-def _text(text: str, width: int = 80) -> str:
-    """Plotly reads tags in every text, and TeX between dollars."""
-    return "<br>".join(escape(part, quote=False).replace("$", "&#36;") for part in wrapped(text, width))
+_RULER, _TITLES = Ruler(13.5), Ruler(16)  # the first a little over the font, since its letters vary
+_BODY, _LEAST_BODY = 400, 150  # the height between the axes
+_UNDER_AXIS = 48  # for the ticks and the title
+_TEXTS = {"mode": "text", "cliponaxis": False, "hoverinfo": "skip", "showlegend": False}
+_UNSEEN = {"visible": False, "fixedrange": True}
 
 
-def _packed(value: Any) -> Any:
-    """A long array as bytes, which neither side need spell out."""
-    if not isinstance(value, np.ndarray) or value.ndim > 1 or len(value) < 100:
-        return value
-    return {"dtype": "f8", "bdata": base64.b64encode(value.astype("<f8").tobytes()).decode()}
+@dataclass
+class _Frame:
+    """The margins, and what is drawn beside the layers."""
+
+    width: float
+    left: float = 70.0
+    right: float = 20.0
+    top: float = 12.0
+    body: float = 0.0
+    table: float = 0.0  # the height of the numbers at risk, with the ticks above them
+    traces: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[dict[str, Any]] = field(default_factory=list)
+    axes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def plot_width(self) -> float:
+        return self.width - self.left - self.right
+
+    def write(self, text: str, x: float, y: float, **look: Any) -> None:
+        """At shares of the plot."""
+        place = {"x": x, "y": y, "xref": "x domain", "yref": "y domain", "xanchor": "left", "align": "left"}
+        self.notes.append(place | {"text": as_text(text), "showarrow": False} | look)
 
 
-def _place(value: float, along: Scale) -> float:
-    return float(np.log10(value)) if along.axis.log else float(value)
-
-
-def _polygon(x: Array, lower: Array, upper: Array, colour: str, opacity: float, label: str) -> dict[str, Any]:
-    known = np.isfinite(lower) & np.isfinite(upper)
+def _axis(along: Scale, grid: bool, title: str = "") -> dict[str, Any]:
     return {
-        "x": np.concatenate([x[known], x[known][::-1]]),
-        "y": np.concatenate([lower[known], upper[known][::-1]]),
-        "mode": "lines",
-        "fill": "toself",
-        "fillcolor": colour,
-        "opacity": opacity,
-        "line": {"width": 0},
-        "hoverinfo": "skip",
-        **_legend_entry(label),
-    }
-
-
-def _legend_entry(label: str) -> dict[str, Any]:
-    return {"name": _text(label, 45), "showlegend": bool(label)}
-
-
-def _ticks(marks: Points, layout: Layout) -> dict[str, Any]:
-    """As one path, since a trace would cost the browser an element per mark."""
-    reach = (_place(layout.y.high, layout.y) - _place(layout.y.low, layout.y)) * _TICK / _BODY / 2
-    ends = np.array([-reach, reach])
-    heights = marks.y[:, None] * 10**ends if layout.y.axis.log else marks.y[:, None] + ends
-    path = "".join(
-        f"M{x:.7f},{low:.7f}V{high:.7f}" for x, (low, high) in zip(marks.x.tolist(), heights.tolist())
-    )
-    return {"type": "path", "path": path, "line": {"color": layout.colour(marks.colour), "width": 1}}
-
-
-def _are_ticks(layer: Any) -> TypeGuard[Points]:
-    return isinstance(layer, Points) and layer.marker == "tick"
-
-
-def _traces(layer: Any, layout: Layout) -> list[dict[str, Any]]:
-    if isinstance(layer, Area):
-        return [
-            _polygon(
-                layer.x, layer.lower, layer.upper, layout.colour(layer.colour, fill=True), 0.85, layer.label
-            )
-        ]
-    if isinstance(layer, Cells):
-        shades = [[0, "#ffffff"], [1, layout.colour(0)]]
-        return [
-            {
-                "type": "heatmap",
-                "z": layer.values,
-                "zmin": 0,
-                "zmax": 1,
-                "colorscale": shades,
-                "showscale": False,
-                "hoverinfo": "z",
-            }
-        ]
-    if _are_ticks(layer) or not isinstance(layer, Line | Points):
-        return []
-    colour = layout.colour(layer.colour)
-    trace: dict[str, Any] = {"x": layer.x, "y": layer.y, **_legend_entry(layer.label)}
-    if isinstance(layer, Points):
-        marker = {**_MARKERS[layer.marker], "color": colour, "line": {"color": colour, "width": 1}}
-        if layer.marker != "dot" and layout.style.greyscale:
-            marker["symbol"] = ("square", "circle", "diamond", "triangle-up")[layer.colour % 4]
-        trace |= {"mode": "markers", "marker": marker, "hoverinfo": "skip"}
-        trace["unselected"] = {"marker": {"opacity": marker.get("opacity", 1)}}
-        if layer.left is not None and layer.right is not None:
-            right, left = (
-                np.minimum(layer.right, layout.x.high) - layer.x,
-                layer.x - np.maximum(layer.left, layout.x.low),
-            )
-            trace["error_x"] = {"array": right, "arrayminus": left, "width": 0, "color": colour}
-        return [trace]
-    dashes = ",".join(f"{2 * length}px" for length in layout.dashes(layer)) or "solid"
-    trace |= {"mode": "lines", "line": {"color": colour, "width": 2, "dash": dashes}}
-    if layer.lower is None or layer.upper is None:
-        return [trace]
-    return [_polygon(layer.x, layer.lower, layer.upper, colour, 0.15, ""), trace]
-
-
-def _click_targets(layout: Layout) -> list[dict[str, Any]]:
-    """Invisible points along each row, so that a click anywhere on it is heard."""
-    keys = layout.figure.keys
-    if not keys:
-        return []
-    across = np.geomspace(layout.x.low, layout.x.high, 40)
-    unseen = {"marker": {"opacity": 0}}
-    trace = {
-        "x": np.tile(across, len(keys)),
-        "y": np.arange(len(keys)).repeat(len(across)),
-        "mode": "markers",
-        "marker": {"size": 22, "opacity": 0},
-        "selected": unseen,
-        "unselected": unseen,
-        "hoverinfo": "none",
-        "showlegend": False,
-    }
-    return [trace]
-
-
-def _shapes(layout: Layout) -> list[dict[str, Any]]:
-    shapes = []
-    for layer in layout.figure.layers:
-        if isinstance(layer, Rule):
-            own, other = ("x", "y") if layer.vertical else ("y", "x")
-            ends = {
-                f"{own}0": layer.value,
-                f"{own}1": layer.value,
-                f"{other}0": 0,
-                f"{other}1": 1,
-                f"{other}ref": f"{other} domain",
-            }
-            shapes.append({"type": "line", "line": {"color": "#777777", "width": 1, "dash": "dot"}, **ends})
-        elif _are_ticks(layer) and len(layer.x):
-            shapes.append(_ticks(layer, layout))
-        elif isinstance(layer, Shade) and layer.start < layout.x.high:
-            ends = {"x0": layer.start, "x1": layout.x.high, "y0": 0, "y1": 1, "yref": "y domain"}
-            look = {"fillcolor": "#eeeeee", "line": {"width": 0}, "layer": "below"}
-            shapes.append({"type": "rect", "name": _text(layer.label), "showlegend": True, **look, **ends})
-    return shapes
-
-
-def _annotations(layout: Layout) -> list[dict[str, Any]]:
-    notes: list[dict[str, Any]] = []
-    on_cells = any(isinstance(layer, Cells) for layer in layout.figure.layers)
-    for layer in layout.figure.layers:
-        if isinstance(layer, Words):
-            note = {
-                "x": layer.x,
-                "y": layer.y,
-                "text": _text(layer.text, layer.width),
-                "font": {"color": "white" if layer.light else "black"},
-                "xanchor": "left" if layer.from_left else "center",
-            }
-            box = (
-                {"bgcolor": "#f3f6f9", "bordercolor": "#555555", "borderpad": 9}
-                if layer.boxed
-                else {"bgcolor": "white"}
-            )
-            notes.append(note if on_cells else note | box)
-        elif isinstance(layer, Arrow):
-            tail = {"ax": layer.start[0], "ay": layer.start[1], "axref": "x", "ayref": "y"}
-            notes.append(
-                {
-                    "x": layer.end[0],
-                    "y": layer.end[1],
-                    "text": "",
-                    "showarrow": True,
-                    "arrowhead": 2,
-                    "arrowwidth": 1.5,
-                    **tail,
-                }
-            )
-    for row, text in enumerate(layout.figure.margin):
-        notes.append({"x": 1, "xref": "paper", "xanchor": "left", "xshift": 8, "y": row, "text": _text(text)})
-    return [{"showarrow": False} | note for note in notes]
-
-
-def _at_risk_table(layout: Layout) -> tuple[list[dict[str, Any]], dict[str, Any], float]:
-    """Traces on an axis of their own, which a browser lays out faster than annotations, and its height."""
-    traces, places, labels = [], [_UNDER_AXIS - _ROW / 2], [f"<b>{tr('At risk')}</b>"]
-    height = _UNDER_AXIS
-    for label, colour, counts in layout.at_risk:
-        room = _ROW * len(wrapped(label, _AT_RISK_LETTERS))
-        places.append(height + room / 2)
-        labels.append(f'<span style="color:{colour}">{_text(label, _AT_RISK_LETTERS)}</span>')
-        height += room
-        cells = {"x": layout.x.ticks, "y": [places[-1]] * len(counts), "text": counts, "yaxis": "y2"}
-        look = {"mode": "text", "textfont": {"color": colour}, "cliponaxis": False, "hoverinfo": "skip"}
-        traces.append(cells | look | _legend_entry(""))
-    axis = {"range": [height, 0], "tickvals": places, "ticktext": labels, "ticklabelstandoff": 26}
-    return traces, axis | {"showgrid": False, "zeroline": False, "fixedrange": True}, height
-
-
-def _axis(along: Scale, grid: bool, letters: int) -> dict[str, Any]:
-    return {
-        "title": {"text": _text(along.axis.label, 55), "standoff": 8, "font": {"size": 14}},
+        "title": {"text": as_text(title), "standoff": 8, "font": {"size": 14}},
         "type": "log" if along.axis.log else "linear",
-        "range": [_place(along.low, along), _place(along.high, along)],
+        "range": [place_on(along.low, along), place_on(along.high, along)],
         "tickvals": along.ticks,
-        "ticktext": [_text(label, letters) for label in along.labels],
+        "ticktext": list(map(as_text, along.labels)),
+        "tickangle": 0,
         "hoverformat": ".1%" if along.axis.percent else ".4~g",
         "visible": not along.axis.hidden,
         "showgrid": grid,
@@ -244,92 +74,218 @@ def _axis(along: Scale, grid: bool, letters: int) -> dict[str, Any]:
     }
 
 
-def _legend_rows(figure: Description, labels: list[str], width: float) -> int:
-    """Plotly gives every entry the width of the longest, once they take more than one row."""
-    entries = [50 + _LETTER * min(len(label), 45) for label in labels]
-    title = _LETTER * min(len(figure.legend_title), 40)
-    if title + sum(entries) < width:
-        return len(wrapped(figure.legend_title, 40))
-    return math.ceil(len(entries) / max(1, (width - title) // max(entries)))
+def _labelled_ticks(layout: Layout, width: float) -> list[int]:
+    columns = zip(layout.x.labels, *(counts for _, _, counts in layout.at_risk if counts))
+    return spaced(
+        width * layout.x.share(layout.x.ticks),
+        [max(map(_RULER.width, own)) + 4 for own in columns],
+        layout.x.first_tick,
+    )
 
 
-def _body(figure: Description, letters: int) -> tuple[float, float]:
-    """The height between the axes: the least that can be read, and the usual."""
-    if figure.y.categories is None:
-        usual = _BODY if figure.lines is None else 17 * figure.lines
-        return _LEAST_BODY if figure.lines is None else usual, usual
-    lines = [max(len(wrapped(label, letters)), lines_per_row(figure)) for label in figure.y.categories]
-    least = 17 * len(lines) * max((a + b) / 2 for a, b in zip(lines, [*lines[1:], 1]))
-    return least, max(least, 30 + 16 * sum(lines) + 22 * len(lines))
+def _add_at_risk(frame: _Frame, layout: Layout) -> None:
+    """As traces on an axis of their own, which a browser lays out faster than annotations."""
+    names = [_RULER.fold(name, 0.3 * frame.width) for name, _, _ in layout.at_risk]
+    frame.left = max(frame.left, 40 + max(map(_RULER.width, names)))
+    kept, places, labels = _labelled_ticks(layout, frame.plot_width), [], []
+    frame.table = _UNDER_AXIS - _RULER.line
+    for name, (_, colour, counts) in zip(names, layout.at_risk):
+        room = max(_RULER.height(name), _RULER.line)
+        places.append(frame.table + room / 2)
+        labels.append(
+            f"<b>{as_text(name)}</b>"
+            if counts is None
+            else f'<span style="color:{colour}">{as_text(name)}</span>'
+        )
+        frame.table += room
+        if counts is not None:
+            cells = {
+                "x": layout.x.ticks[kept],
+                "y": [places[-1]] * len(kept),
+                "text": [counts[i] for i in kept],
+            }
+            frame.traces.append(cells | _TEXTS | {"yaxis": "y2", "textfont": {"color": colour}})
+    frame.axes["yaxis2"] = {
+        "range": [frame.table, 0],
+        "tickvals": places,
+        "ticktext": labels,
+        "ticklabelstandoff": 26,
+        "showgrid": False,
+        "zeroline": False,
+        "fixedrange": True,
+    }
+
+
+def _add_rows(frame: _Frame, rows: Rows) -> None:
+    """The labels and columns, on an axis as wide as the figure."""
+    frame.left, frame.right = rows.left, max(rows.right, 12)
+    groups = {
+        "middle right": [cell for cell in rows.cells if cell.is_label],
+        "middle left": [cell for cell in rows.cells if not cell.is_label],
+        "top left": rows.headers,
+    }
+    for position, cells in groups.items():
+        texts = [f"<b>{as_text(cell.text)}</b>" if cell.bold else as_text(cell.text) for cell in cells]
+        places = {"x": [cell.x for cell in cells], "y": [max(cell.row, -0.5) for cell in cells]}
+        frame.traces.append(places | _TEXTS | {"text": texts, "textposition": position, "xaxis": "x2"})
+    frame.top += max((_RULER.height(cell.text) for cell in rows.headers), default=0)
+    frame.axes["xaxis2"] = _UNSEEN | {"range": [0, frame.width], "domain": [0, 1], "anchor": "y"}
+
+
+def _legend(layout: Layout, frame: _Frame) -> tuple[dict[str, Any], float]:
+    """Plotly's own, and its height. Once its entries take several rows, each is as wide as the longest."""
+    title = layout.figure.legend_title
+    look: dict[str, Any] = {
+        "title": {"text": as_text(title, 60), "font": {"size": 13}},
+        "itemclick": False,
+        "itemdoubleclick": False,
+    }
+    if layout.legend != "top":
+        return look, 0.0
+    entries = [50 + _RULER.width(own.label[:45]) for own in layout.entries]
+    room, rows = frame.width if layout.y.axis.categories else frame.plot_width, 1
+    if _RULER.width(title) + sum(entries) > room:
+        look["title"]["side"] = "top"
+        rows = math.ceil(len(entries) / max(1, room // max(entries))) + math.ceil(len(title) / 60)
+    return look | {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}, 8 + 21 * rows
+
+
+def _add_inset(frame: _Frame, layout: Layout, floor: float) -> None:
+    if (box := inset_box(layout)) is None or layout.zoomed is None:
+        return
+    bottom, top = (
+        floor + (1 - floor) * share for share in (box.bottom + 24 / frame.body, box.bottom + box.height)
+    )
+    quiet = {"automargin": False, "tickfont": {"size": 11}}
+    across = [box.left + 36 / frame.plot_width, box.left + box.width]
+    frame.axes["xaxis3"] = _axis(layout.x, False) | quiet | {"domain": across, "anchor": "y3"}
+    frame.axes["yaxis3"] = _axis(layout.zoomed, False) | quiet | {"domain": [bottom, top], "anchor": "x3"}
+    for layer in layout.figure.layers:
+        frame.traces += [
+            own | {"xaxis": "x3", "yaxis": "y3", "showlegend": False} for own in traces_of(layer, layout)
+        ]
+
+
+def _add_end_labels(frame: _Frame, layout: Layout) -> None:
+    texts = [_RULER.fold(own.label, frame.right - 8) for own in layout.entries]
+    middles = end_labels(layout, [_RULER.height(text) / frame.body for text in texts])
+    for layer, text, middle in zip(layout.entries, texts, middles):
+        frame.write(
+            text,
+            1,
+            middle,
+            yanchor="middle",
+            xshift=4,
+            font={"color": layout.colour(getattr(layer, "colour", -1))},
+        )
+    frame.write(layout.figure.legend_title, 1, 1, xanchor="right", yanchor="bottom", xshift=frame.right - 4)
+
+
+def _add_facts(frame: _Frame, layout: Layout, legend_height: float, least: float) -> None:
+    """In a corner that the curves leave free, or else above them."""
+    text = _RULER.fold("\n".join(layout.facts), 0.93 * frame.plot_width)
+    if box := free_corner(layout, _RULER.width(text) / frame.plot_width, _RULER.height(text) / frame.body):
+        frame.write(text, box.left, box.bottom, yanchor="bottom")
+        return
+    frame.write(text, 0, 1, yanchor="bottom", yshift=legend_height)
+    frame.top += _RULER.height(text) + 4
+    frame.body = max(frame.body - _RULER.height(text) - 4, least)
+
+
+def _heights(figure: Description, rows: Rows | None) -> tuple[float, float]:
+    """Of the plot: the least that can be read, and the usual."""
+    if rows is not None:
+        count = len(figure.y.categories or ())
+        return count * rows.pitch, count * (rows.pitch + (10 if figure.headings else 20))
+    if figure.lines is not None and figure.x.hidden:
+        return 17 * figure.lines, 17 * figure.lines
+    return _LEAST_BODY, _BODY if figure.lines is None else max(17 * figure.lines, _LEAST_BODY)
 
 
 def plotly_figure(
     figure: Description, style: Style, room: tuple[float, float] = (900, math.inf)
 ) -> dict[str, Any]:
     """`room` is the width that it will have, and the height that it should keep within."""
-    layout, (width, height_left) = lay_out(figure, style), room
-    figure = layout.figure
-    rows = [wrapped(label, _AT_RISK_LETTERS) for label, _, _ in layout.at_risk]
-    left = max(
-        [70.0, *(40 + _LETTER * len(part) for row in [*rows, [tr("At risk")] * bool(rows)] for part in row)]
+    layout, frame = lay_out(figure, style), _Frame(room[0])
+    figure, side = layout.figure, layout.legend if layout.entries else "none"
+    rows = None if figure.y.categories is None else rows_of(figure, frame.width, _RULER)
+    if side == "ends":
+        frame.right, frame.top = (
+            12 + min(0.28 * frame.width, max(_RULER.width(own.label) for own in layout.entries)),
+            24,
+        )
+    if rows:
+        _add_rows(frame, rows)
+    elif layout.at_risk:
+        _add_at_risk(frame, layout)
+    title = _TITLES.fold(figure.title, frame.width - 10)
+    (legend, legend_height), (least, usual) = _legend(layout, frame), _heights(figure, rows)
+    x_title = _RULER.fold(layout.x.axis.label, max(frame.plot_width, 0.45 * frame.width))
+    bottom = 4 if frame.table else _UNDER_AXIS + 3 + _RULER.line * x_title.count("\n")
+    frame.top += _TITLES.height(title) + 6 * bool(title)
+    left_over = room[1] - frame.top - bottom - frame.table
+    if (
+        side == "top"
+        and left_over - legend_height < least
+        and len(figure.at_risk) == len(layout.entries)
+        and not style.greyscale
+    ):
+        side = "none"  # the rows at risk name the curves, in their colours
+    frame.top += (legend_height := legend_height * (side == "top"))
+    frame.body = float(np.clip(left_over - legend_height, least, usual))
+    if layout.facts:
+        _add_facts(frame, layout, legend_height, least)
+    if side == "ends":
+        _add_end_labels(frame, layout)
+    floor = frame.table / (frame.table + frame.body)
+    _add_inset(frame, layout, floor)
+    x, y = (
+        _axis(layout.x, False, x_title),
+        _axis(
+            layout.y,
+            not (rows or layout.zoomed or layout.facts),
+            _RULER.fold(layout.y.axis.label, frame.body),
+        ),
     )
-    right = 20 + _LETTER * max(map(len, figure.margin), default=0)
-    letters = int(np.clip((width - right - max(150, 0.3 * width)) / _LETTER, 16, 60))
-    labels = legend_labels(figure) if style.legend != "none" else []
-    on_top = labels and style.legend == "top"
-    title_letters = int(width / 8.5)
-    top = 12 + 22 * (_legend_rows(figure, labels, width - left - right) if on_top else 0) + 8 * bool(on_top)
-    top += 24 * len(wrapped(figure.title, title_letters)) * bool(figure.title)
-    axes = {
-        "xaxis": _axis(layout.x, False, 55),
-        "yaxis": _axis(layout.y, figure.x.categories is None, letters),
-    }
-    traces = [trace for layer in figure.layers for trace in _traces(layer, layout)] + _click_targets(layout)
-    bottom, table = _UNDER_AXIS + 3, 0.0
+    kept = _labelled_ticks(layout, frame.plot_width)
+    x["ticktext"] = [text * (i in kept) for i, text in enumerate(x["ticktext"])]
+    margin = {"l": frame.left, "r": frame.right, "t": frame.top, "b": bottom}
     if rows:
-        counts, axes["yaxis2"], table = _at_risk_table(layout)
-        traces, bottom = traces + counts, 4
-    least, usual = _body(figure, letters)
-    body = float(np.clip(height_left - top - bottom - table, min(least, usual), usual))
-    axes["yaxis"]["title"]["text"] = _text(layout.y.axis.label, int(body / 6.5))
-    if rows:
-        body += table
-        axes["yaxis2"]["domain"], axes["yaxis"]["domain"] = [0, table / body], [table / body, 1]
-    traces = [{key: _packed(value) for key, value in trace.items()} for trace in traces]
-    above = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
+        x["domain"], y["visible"] = [frame.left / frame.width, 1 - frame.right / frame.width], False
+        margin |= {"l": 2, "r": 2}
+    if frame.table:
+        frame.axes["yaxis2"]["domain"], y["domain"] = [0, floor], [floor, 1]
+    traces = [
+        *(own for layer in figure.layers for own in traces_of(layer, layout)),
+        *click_targets(layout),
+        *frame.traces,
+    ]
     return {
-        "data": traces or [{"x": [], "y": []}],
+        "data": [{key: packed(value) for key, value in trace.items()} for trace in traces]
+        or [{"x": [], "y": []}],
         "layout": {
             "template": {},
             "title": {
-                "text": _text(figure.title, title_letters),
+                "text": as_text(title),
                 "x": 0.01,
                 "y": 1,
                 "yanchor": "top",
                 "pad": {"t": 8},
                 "font": {"size": 16},
             },
-            "height": int(top + body + bottom),
-            "margin": {
-                "l": left,
-                "r": right,
-                "t": top,
-                "b": bottom,
-            },
+            "height": int(frame.top + frame.body + frame.table + bottom),
+            "margin": margin,
             "font": {"size": 13, "color": "#222222", "family": "Source Sans, sans-serif"},
             "separators": ", " if language() == "fr" else ".,",
-            "plot_bgcolor": "white",
+            "plot_bgcolor": "rgba(0,0,0,0)",
             "paper_bgcolor": "white",
-            **axes,
-            "showlegend": bool(labels),
-            "legend": {
-                "title": {"text": _text(figure.legend_title, 40)},
-                "itemclick": False,
-                "itemdoubleclick": False,
-            }
-            | (above if style.legend == "top" else {}),
-            "shapes": _shapes(layout),
-            "annotations": _annotations(layout),
+            "xaxis": x,
+            "yaxis": y,
+            **frame.axes,
+            "showlegend": side in ("top", "right"),
+            "legend": legend,
+            "shapes": shapes_of(layout),
+            "annotations": [*annotations_of(layout), *frame.notes],
             "hovermode": "closest",
             "dragmode": False,
         },

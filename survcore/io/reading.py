@@ -49,6 +49,7 @@ class Reading:
     errors: Mapping[str, Array] = field(default_factory=dict)  # by column, the cells that held #REF! or such
     hidden: Array | None = None  # the rows that the sheet hides, if any; they are in the frame
     twin_sheets: tuple[str, ...] = ()  # other sheets with the same header
+    digest: str = ""  # SHA-256, of the file
 
 
 def is_workbook(content: bytes) -> bool:

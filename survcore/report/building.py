@@ -1,8 +1,9 @@
-"""A report's content: the patient flow, the methods, then each result."""
+"""From the items that a user has added to a report's content."""
 
-import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import msgspec
 
 from survcore.analyses.catalogue import has_endpoint, run
 from survcore.analyses.output import Output
@@ -11,47 +12,29 @@ from survcore.cohort.settings import View
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures.description import Style
-from survcore.figures.figure import Figure
-from survcore.i18n import tr
+from survcore.i18n import enumerated, tr
+from survcore.report.content import Report, Section
+from survcore.report.methods import method_paragraphs
+from survcore.report.numbering import numbered
+from survcore.report.references import with_references
 from survcore.report.saved import Item
+from survcore.report.strobe import checklist
 from survcore.study.definitions import definition_of, is_outdated
 from survcore.study.study import Study
 from survcore.version import __version__
 
-
-@dataclass(frozen=True)
-class Section:
-    heading: str
-    output: Output
-    styles: Sequence[Style] = ()
-    failed: bool = False
-
-    def caption(self, figure: Figure) -> str:
-        """Where a result has several figures, each is told from the others."""
-        own = [figure.title, figure.y.label] if len(self.output.figures) > 1 else []
-        return " – ".join(dict.fromkeys(filter(None, [self.heading, *own])))
-
-    @property
-    def figures(self) -> Iterator[tuple[Figure, Style]]:
-        return (
-            (figure, self.styles[i] if i < len(self.styles) else Style())
-            for i, figure in enumerate(self.output.figures)
-        )
-
-
-@dataclass(frozen=True)
-class Report:
-    title: str
-    subtitle: str
-    sections: Sequence[Section]
-
-
 Remember = Callable[[Item, Callable[[], Output]], Output]
+HOUSE_STYLE = ("size", "dpi", "font", "greyscale")  # what a style for the whole report sets
 
 
-def section_of(item: Item, study_with: Callable[[View], Study], remember: Remember | None) -> Section:
+def style_of(item: Item, place: int, house: Style | None) -> Style:
+    own = item.styles[place] if place < len(item.styles) else Style()
+    return own if house is None else replace(own, **{name: getattr(house, name) for name in HOUSE_STYLE})
+
+
+def _section(item: Item, study: Study, remember: Remember | None, house: Style | None) -> Section:
     def compute() -> Output:
-        return replace(run(study_with(item.view), item.analysis), result=None)
+        return replace(run(study, item.analysis), result=None)
 
     try:
         output = compute() if remember is None else remember(item, compute)
@@ -61,17 +44,54 @@ def section_of(item: Item, study_with: Callable[[View], Study], remember: Rememb
             notes=[tr("This result could not be computed. {reason}", reason=str(error))],
         )
         return Section(failure.title, failure, failed=True)
-    if is_outdated(item.definition, study_with(item.view)):
+    if is_outdated(item.definition, study):
         note = tr(
             "The endpoint, the clock or the criteria were redefined after this result was added, and the "
             "result changed with it. Check its caption."
         )
         output = replace(output, notes=[note, *output.notes])
-    return Section(
-        item.caption or output.title,
-        replace(output, tables=[table for table in output.tables if not table.private]),
-        item.styles,
-    )
+    tables = [table.detailed() if item.detailed else table for table in output.tables if not table.private]
+    figures = [
+        (figure, style_of(item, place, house))
+        for place, figure in enumerate(output.figures)
+        if item.figures is None or place in item.figures
+    ]
+    return Section(item.caption or output.title, replace(output, tables=tables), figures, joined=item.joined)
+
+
+def _flow(item: Item, study: Study, remember: Remember | None, house: Style | None) -> Section:
+    flow = _section(item, study, remember, house)
+    if flow.failed:  # a cohort of visits has no single follow-up
+        return Section(tr("Patient flow"), Output("", tr("{n} rows.", n=len(study.cohort.reading.frame))))
+    charted = flow.figures and not study.cohort.identity.several  # the table would only repeat the chart
+    output = replace(flow.output, context="", whom="", tables=flow.output.tables[bool(charted) :])
+    return replace(flow, output=output, joined=False)
+
+
+def _trace(study: Study, outputs: Sequence[Output]) -> list[str]:
+    files = {study.cohort.name: study.cohort.file, **study.cohort.others}
+    lines = [
+        tr("File “{name}”, SHA-256 {digest}.", name=name, digest=own.digest) for name, own in files.items()
+    ]
+    lines.append(tr("Survcore {version}.", version=__version__))
+    if seeds := sorted({output.seed for output in outputs if output.seed is not None}):
+        return [*lines, tr("Seed of the random draws: {seeds}.", seeds=enumerated(map(str, seeds)))]
+    return [*lines, tr("Seed: none, since no result draws random numbers.")]
+
+
+def _contents(items: Sequence[Item], sections: Sequence[Section]) -> set[str]:
+    contents = set()
+    for item, section in zip(items, sections):
+        options = msgspec.to_builtins(item.analysis.options)
+        traits = {
+            item.analysis.method: True,
+            "subgroup": item.view.filters,
+            "interaction": (options.get("model") or {}).get("interactions")
+            or (options.get("by") or {}).get("crossed"),
+            "caution": section.output.cautions,
+        }
+        contents |= {name for name, holds in traits.items() if holds and not section.failed}
+    return contents
 
 
 def build_report(
@@ -81,50 +101,53 @@ def build_report(
     title: str = "",
     progress: Progress | None = None,
     remember: Remember | None = None,
+    house_style: Style | None = None,
 ) -> Report:
     """`remember` may return an item's earlier result in place of computing it."""
     sections = []
     for done, item in enumerate(items, 1):
-        sections.append(section_of(item, study_with, remember))
+        sections.append(_section(item, study_with(item.view), remember, house_style))
         if progress is not None:
             progress(done / len(items))
-    followed = [has_endpoint(item.analysis) and not section.failed for item, section in zip(items, sections)]
-    keys = {i: study_with(item.view).endpoint_key for i, item in enumerate(items) if followed[i]}
-    endpoints = tuple(dict.fromkeys(keys.values()))
-    for i in keys if len(endpoints) > 1 else ():
-        if not items[i].caption:
-            heading = tr(
-                "{title} – {endpoint}",
-                title=sections[i].heading,
-                endpoint=study_with(items[i].view).endpoint_name,
+    followed = {
+        i: study_with(item.view)
+        for i, item in enumerate(items)
+        if has_endpoint(item.analysis) and not sections[i].failed
+    }
+    endpoints = tuple(dict.fromkeys(own.endpoint_key for own in followed.values()))
+    for i, own in followed.items():
+        if len(endpoints) > 1 and not items[i].caption and not sections[i].output.endpoint:
+            sections[i] = replace(
+                sections[i],
+                heading=tr("{title} – {endpoint}", title=sections[i].heading, endpoint=own.endpoint_name),
             )
-            sections[i] = replace(sections[i], heading=heading)
     subgroups = {item.view.filters for item in items}
     whole = replace(
         study.view,
         filters=subgroups.pop() if len(subgroups) == 1 else (),
         outcome=next(iter(endpoints), None),
     )
-    options = {"endpoints": endpoints} if len(endpoints) > 1 else {}
-    flow = section_of(Item(Analysis("flow", options), whole), study_with, remember)
-    if flow.failed:  # a cohort of visits has no single follow-up
-        flow = Section(tr("Patient flow"), Output("", tr("{n} rows.", n=len(study.cohort.reading.frame))))
-    sentences = [
-        sentence
-        for section in sections
-        for sentence in re.split(r"(?<=[.])\s+(?=[A-ZÀ-Ý])", section.output.method)
-        if sentence
-    ]
-    sentences.append(tr("Each analysis used the patients with no missing value in its own covariates."))
-    sentences.append(
-        tr("Confidence intervals are at 95%. Analyses were run with Survcore {version}.", version=__version__)
+    flow = Item(Analysis("flow", {"endpoints": endpoints} if len(endpoints) > 1 else {}), whole)
+    for i, item in enumerate(items):
+        if item.analysis.method == "flow" and item.view.filters == whole.filters:
+            flow, sections[i] = (
+                replace(flow, caption=item.caption, styles=item.styles),
+                replace(sections[i], merged=True),
+            )
+    outputs = [section.output for section in sections]
+    methods, references = with_references(
+        method_paragraphs(study_with(whole), list(followed.values()), outputs)
     )
-    methods = Section(tr("Statistical methods"), Output("", " ".join(dict.fromkeys(sentences))))
-    flow = replace(flow, output=replace(flow.output, context=""))
+    first, *others = numbered([_flow(flow, study_with(whole), remember, house_style), *sections])
     return Report(
         title or tr("Survival analysis"),
         tr("Cohort: {name}", name=study.cohort.name),
-        [flow, methods, *sections],
+        methods,
+        first,
+        others,
+        references,
+        checklist(_contents(items, sections)),
+        _trace(study, outputs),
     )
 
 

@@ -3,56 +3,77 @@
 import base64
 import io
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from html import escape
 
 from survcore.analyses.output import TABLE_STYLE
-from survcore.figures.files import render
+from survcore.figures.files import render_panels
 from survcore.i18n import language, tr
-from survcore.report.building import Report
+from survcore.report.content import Report, Section
+from survcore.report.slides import PPTX, report_slides
 from survcore.report.tables import table_csv, workbook
 from survcore.report.word import DOCX, report_document
-from survcore.words import file_stem
 
 _PAGE_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 54rem; margin: 2rem auto; padding: 0 1rem; }
-img { max-width: 100%; } table.result { margin: 1rem 0; } .small { color: #555; font-size: 0.85rem; }
+body { font: 15px/1.5 Arial, sans-serif; max-width: 54rem; margin: 2rem auto; padding: 0 1rem; }
+img { max-width: 100%; } figure { margin: 1rem 0; } .wide { overflow-x: auto; margin: 1rem 0; }
+.small, figcaption, table.result caption { font-size: 0.85rem; font-weight: 400; overflow-wrap: anywhere; }
 """
+
+
+def _paragraphs(texts: Iterable[str], kind: str = "") -> list[str]:
+    return [f'<p class="{kind}">{escape(text)}</p>' for text in texts if text]
+
+
+def _result(section: Section) -> list[str]:
+    parts = [f"<h3>{escape(section.heading)}</h3>", *_paragraphs([section.output.sentence])]
+    for plate in section.plates:
+        picture = base64.b64encode(render_panels(plate.panels, "svg")).decode()
+        image = f'<img alt="{escape(plate.name)}" src="data:image/svg+xml;base64,{picture}">'
+        caption = f"<figcaption><b>{plate.label}</b> {escape(plate.legend)}</figcaption>"
+        parts.append(f"<figure>{image}{caption}</figure>")
+    for own in section.tables:
+        parts.append(f'<div class="wide">{own.captioned.html()}</div>')
+    return [*parts, *_paragraphs(section.notes, "small")]
 
 
 def report_page(report: Report) -> bytes:
     """One file that needs no network and holds no script."""
-    parts = [f'<h1>{escape(report.title)}</h1><p class="small">{escape(report.subtitle)}</p>']
-    for section in report.sections:
-        output = section.output
-        parts.append(f'<h2>{escape(section.heading)}</h2><p class="small">{escape(output.context)}</p>')
-        for figure, style in section.figures:
-            picture = base64.b64encode(render(figure, style, "svg")).decode()
-            caption = escape(section.caption(figure))
-            parts.append(f'<img alt="{caption}" src="data:image/svg+xml;base64,{picture}">')
-        parts += [f"<p>{escape(output.sentence)}</p>", *(table.html() for table in output.tables)]
-        parts += [f'<p class="small">{escape(tr("Note: {note}", note=note))}</p>' for note in output.notes]
-    sheet = f"<style>{_PAGE_STYLE}{TABLE_STYLE}</style>"
-    head = f'<meta charset="utf-8"><title>{escape(report.title)}</title>{sheet}'
+    parts = [f"<h1>{escape(report.title)}</h1>", *_paragraphs([report.subtitle], "small")]
+    chapters = {
+        tr("Statistical methods"): _paragraphs(report.methods),
+        tr("Results"): [part for section in report.results for part in _result(section)],
+        tr("References"): _paragraphs(
+            (f"{n}. {paper}" for n, paper in enumerate(report.references, 1)), "small"
+        ),
+        tr("Traceability"): _paragraphs(report.trace, "small"),
+        "STROBE": [report.checklist.html()],
+    }
+    parts += [part for title, own in chapters.items() if own for part in (f"<h2>{escape(title)}</h2>", *own)]
+    head = f'<meta charset="utf-8"><title>{escape(report.title)}</title><style>{TABLE_STYLE}{_PAGE_STYLE}</style>'
     return "\n".join(
         [f'<!doctype html><html lang="{language()}"><head>{head}</head><body>', *parts, "</body></html>"]
     ).encode()
 
 
 def report_archive(report: Report) -> bytes:
-    content = io.BytesIO()
+    """Its files bear the numbers that the report gives to its figures and tables."""
+    content, tables = io.BytesIO(), list(report.tables)
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("report.html", report_page(report))
+        titled = [own.captioned for own in tables]
         archive.writestr(
-            "tables.xlsx", workbook([table for section in report.sections for table in section.output.tables])
+            "tables.xlsx", workbook(titled, report.trace, [own.label.rstrip(".") for own in tables])
         )
-        for number, section in enumerate(report.sections, 1):
-            stem = f"{number:02d}-{file_stem(section.heading)}"
-            for i, (figure, style) in enumerate(section.figures, 1):
-                for extension in ("png", "svg", "pdf"):
-                    archive.writestr(f"figures/{stem}-{i}.{extension}", render(figure, style, extension))
-            for i, table in enumerate(section.output.tables, 1):
-                archive.writestr(f"tables/{stem}-{i}.csv", table_csv(table))
+        archive.writestr(
+            "legends.txt",
+            "\n\n".join([*(f"{own.label} {own.legend}" for own in report.plates), *report.trace]),
+        )
+        for plate in report.plates:
+            for extension in ("png", "svg", "pdf"):
+                archive.writestr(f"figures/{plate.stem}.{extension}", render_panels(plate.panels, extension))
+        for own in tables:
+            archive.writestr(f"tables/{own.stem}.csv", table_csv(own.table, printed=True))
     return content.getvalue()
 
 
@@ -60,4 +81,5 @@ EXPORTS: dict[str, tuple[Callable[[Report], bytes], str]] = {
     "docx": (report_document, DOCX),
     "html": (report_page, "text/html"),
     "zip": (report_archive, "application/zip"),
+    "pptx": (report_slides, PPTX),
 }

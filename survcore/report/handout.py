@@ -9,11 +9,12 @@ from matplotlib.figure import Figure as Canvas
 
 from survcore.analyses.output import Output
 from survcore.figures.description import Style
-from survcore.figures.files import drawing, fold, render
+from survcore.figures.files import drawing, render
 from survcore.figures.fonts import fonts_for
+from survcore.figures.paper.sheet import Pen
 
 _WIDTH, _HEIGHT, _MARGIN, _GAP = 8.27, 11.69, 0.6, 0.1  # inches
-_LETTER, _LINE = 0.56 / 72, 1.3 / 72  # inches per point of the font
+_LINE = 1.3 / 72  # inches per point of the font
 
 
 class _Page:
@@ -23,7 +24,7 @@ class _Page:
         self.canvas, self.top = Canvas((_WIDTH, _HEIGHT)), _MARGIN
 
     def _put(self, text: str, size: float, left: float, width: float, **look: Any) -> float:
-        folded = fold(text, width / (_LETTER * size * (1.12 if look.get("weight") else 1)))
+        folded = Pen(size).fold(text, 72 * width, bold="weight" in look)
         self.canvas.text(
             left / _WIDTH, 1 - self.top / _HEIGHT, folded, size=size, va="top", linespacing=1.3, **look
         )
@@ -64,7 +65,7 @@ def handout_pdf(output: Output) -> bytes:
     images = [matplotlib.image.imread(io.BytesIO(picture)) for picture in pictures]
     table, cautions, content = output.tables[0], output.notes[: output.cautions], io.BytesIO()
     texts = [output.title, output.sentence, output.context, *cautions, *sum(table.rows, ())]
-    with drawing(fonts_for("".join(texts))):
+    with drawing(fonts_for("".join(texts), "arial")):
         page = _Page()
         page.write(output.title, 17, weight="bold")
         page.write(output.sentence, 11.5)

@@ -35,6 +35,9 @@ class Item:
     styles: tuple[Style, ...] = ()
     definition: str = ""  # of its endpoint, when it was added or last accepted
     title: str = ""  # as it was then, to name it by if it can no longer be computed
+    figures: tuple[int, ...] | None = None  # those that are printed; None for all
+    joined: bool = False  # its first figure is a panel of the figure before it
+    detailed: bool = False  # its tables of ratios give the coefficients
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,7 @@ class Saved:
     report: tuple[Item, ...] = ()
     models: dict[str, Kept] = field(default_factory=dict)
     styles: dict[str, dict[str, Style]] = field(default_factory=dict)  # by endpoint, then by figure
+    house_style: Style | None = None  # for every figure of the report
     choices: dict[str, Any] = field(default_factory=dict)  # the pages' widgets
     life_table: SavedTable | None = None
     columns: dict[str, list[str] | None] = field(default_factory=dict)  # those in use, with their levels

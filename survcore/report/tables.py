@@ -19,6 +19,7 @@ _FORMATS = {
     "signed": "+0.0;-0.0",
     "count": "#,##0",
     "fixed": "0.00",
+    "fine": "0.000",
     "ratio": "0.00",
     "p": '[<0.001]"< "0.000;0.000',
     "plain": "0.000",
@@ -47,23 +48,33 @@ def frame_csv(frame: pd.DataFrame) -> bytes:
     )
 
 
-def table_csv(table: Table) -> bytes:
-    return frame_csv(table.frame())
+def table_csv(table: Table, printed: bool = False) -> bytes:
+    """A column may mix numbers with words such as "not reached", so each number is written here."""
+    columns, mark = table.worded(printed), "," if language() == "fr" else "."
+    cells = {
+        j: [
+            f"{value:.12g}".replace(".", mark) if isinstance(value, float) else _inert(value)
+            for value in values
+        ]
+        for j, (_, values, _) in enumerate(columns)
+    }
+    frame = pd.DataFrame(cells).set_axis([_inert(header) for header, _, _ in columns], axis=1)
+    return frame.to_csv(index=False, sep=";" if mark == "," else ",").encode("utf-8-sig")
 
 
-def workbook(tables: Sequence[Table], notes: Sequence[str] = ()) -> bytes:
+def workbook(tables: Sequence[Table], notes: Sequence[str] = (), names: Sequence[str] = ()) -> bytes:
     """One sheet per table, with real numbers in their display format."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, _OPTIONS) as book:
         header = book.add_format({"bold": True, "top": 2, "bottom": 1, "text_wrap": True, "valign": "bottom"})
         for number, table in enumerate(tables, 1):
-            sheet = book.add_worksheet(f"{number} " + re.sub(r"[\[\]:*?/\\']", " ", table.title)[:26].strip())
+            usual = f"{number} " + re.sub(r"[\[\]:*?/\\']", " ", table.title)[:26].strip()
+            sheet = book.add_worksheet(names[number - 1] if names else usual)
             sheet.write_string(0, 0, table.title, book.add_format({"bold": True, "font_size": 13}))
-            styles = [column.style for column in table.columns for _ in column.values]
-            for j, ((name, values), style) in enumerate(zip(table.frame().items(), styles)):
+            for j, (name, values, style) in enumerate(table.worded()):
                 look = book.add_format({"num_format": _FORMATS[style]} if style in _FORMATS else {})
                 sheet.write_string(2, j, name, header)
-                sheet.write_column(3, j, [None if pd.isna(value) else value for value in values], look)
+                sheet.write_column(3, j, values, look)
                 sheet.set_column(
                     j, j, 16 if style in _FORMATS else min(60, max(14, 2 + max(map(len, values), default=0)))
                 )

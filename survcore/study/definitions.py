@@ -68,7 +68,9 @@ def preparation_sentences(study: Study, named: Collection[str]) -> list[str]:
     cohort, sentences, used = study.cohort, [], {study.cohort.source_of(name) for name in named}
     if criteria := stated_criteria(study.settings):
         rules = (rules_text(own.rules, own.either, cohort.label) for own in criteria)
-        sentences.append(tr("The inclusion criteria were: {criteria}.", criteria=clauses(rules)))
+        sentences.append(
+            tr("Patients were included if they met these criteria: {criteria}.", criteria=clauses(rules))
+        )
     for computed in study.settings.computed:
         if computed.name in used and computed.name != formula_text(computed):
             sentences.append(
@@ -85,7 +87,9 @@ def preparation_sentences(study: Study, named: Collection[str]) -> list[str]:
 
 def design_sentences(study: Study, own_endpoint: str = "") -> list[str]:
     """For the methods: the endpoint, then the clock."""
-    clock, design, sentences = study.clock, study.design, [own_endpoint or endpoint_sentence(study)]
+    clock, design, sentences = study.clock, study.design, [endpoint_sentence(study)]
+    if own_endpoint:
+        sentences = [tr("For the lifetime model, the endpoint was {events}.", events=own_endpoint)]
     if study.spells.late[study.spells.kept].any():
         sentences.append(
             tr("An event was counted even if follow-up for another kind of event had ended before it.")

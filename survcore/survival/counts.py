@@ -27,6 +27,12 @@ class Counts:
         at_first_entry = (places == 0) & (count_through(self.time, times) == 1) & (self.at_risk[0] == 0)
         return np.append(self.at_risk, 0)[places + at_first_entry]
 
+    def events_by(self, times: Array) -> Array:
+        return np.append(0, np.cumsum(self.events))[count_through(self.time, times)]
+
+    def censored_by(self, times: Array) -> Array:
+        return np.append(0, np.cumsum(self.censored))[count_through(self.time, times)]
+
     @property
     def hazard(self) -> Array:
         return self.events / np.maximum(self.at_risk, 1)

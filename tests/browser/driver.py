@@ -184,10 +184,10 @@ class User:
         return self.settle()
 
     def click_forest_row(self, label):
-        row = self.main.locator(".ytick").filter(has_text=label).first
+        row = self.main.locator(".textpoint").filter(has_text=label).first
         row.scroll_into_view_if_needed()
         place = row.bounding_box()
-        x, y = place["x"] + place["width"] + 120, place["y"] + place["height"] / 2
+        x, y = self.main.locator(".xtick").first.bounding_box()["x"] + 30, place["y"] + place["height"] / 2
         self.page.mouse.move(x - 5, y)
         self.page.mouse.move(x, y, steps=3)
         self.page.wait_for_timeout(150)

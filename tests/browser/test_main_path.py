@@ -26,7 +26,7 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     assert downloaded["Survival"].tolist() == pytest.approx(at["estimate"].tolist())
     assert round(Image.open(io.BytesIO(user.download("PNG", "Download figure"))).info["dpi"][0]) == 300
     picture = user.download("SVG", "Download figure").decode()
-    assert all(text in picture for text in ("At risk", ">1,082<", ">1,782<"))
+    assert all(text in picture for text in ("At risk", ">1,082<", ">1,782<", "Log-rank test: p"))
     assert user.download("PDF", "Download figure").startswith(b"%PDF")
 
     user.go("Hazard").sees("Events per 100 patient-years at 5 years (95% CI), by sex")

@@ -48,7 +48,7 @@ def test_a_reload_in_mid_work_keeps_it_and_a_copied_link_shows_nothing(visit, re
 
         user.click(tr("Undo")).sees(tr("Add to report"))
         assert json.loads(user.download(tr("Save changes")))["choices"]["groups"] == "dgf"
-        user.main.get_by_text(tr("Save changes")).wait_for(state="detached")
+        user.main.get_by_text(tr("Save changes")).first.wait_for(state="detached")
 
 
 def test_work_outlives_streamlits_own_session(browser, address, registry):

@@ -27,7 +27,7 @@ def test_from_a_french_workbook_through_bmi_and_two_criteria_to_a_flow_chart_and
 
     user = visit(locale="fr-FR").upload(tmp_path / "greffes.xlsx")
     user.sees(f"400 patients, {known['death'].count()} décès").click("Vide signifie pas d'événement")
-    assert "Que signifie" not in user.text
+    user.main.get_by_text("Que signifie").wait_for(state="detached")
     user.click("Colonnes calculées").choose("Nouvelle colonne", "Indice de masse corporelle").click(
         "Ajouter cette colonne"
     )

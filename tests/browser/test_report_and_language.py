@@ -8,7 +8,7 @@ ODD = """<b>*a*</b> $x$ "q" :red[r] -> :smile:"""
 def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry, tmp_path):
     (tmp_path / "table.csv").write_text("sex,year,age,rate\nmale,1990,0,0.01\nfemale,1990,0,0.008\n")
     user = visit().upload(registry[0])
-    user.go("Survival").choose("Compare by", "dgf").click("Edit figure").type(
+    user.go("Survival").choose("Compare by", "dgf").click("Edit figure").click("Title and axes").type(
         "Title", "Survie à 10 ans"
     ).click("Greyscale").click("Add to report")
     user.go("Risk factors").choose("Model", "Weibull").click("Add to report")
@@ -19,7 +19,8 @@ def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry
         "Subgroup by", "sex"
     ).choose("sex", "male")
     user.go("Competing events").click("Add to report")
-    user.go("Report").type("Caption of result 4", "Dialysis in men").click("Up", 3)
+    user.go("Report").main.locator(".stRadio label").last.click()
+    user.settle().type("Caption", "Dialysis in men").click("Up")
     first = user.download("HTML page").decode()
     assert (
         first.index("Dialysis in men") < first.index("Observed, expected")
@@ -54,7 +55,7 @@ def test_a_columns_name_comes_out_as_typed(visit, registry, tmp_path):
         tmp_path / "odd.csv", index=False
     )
     user = visit().upload(tmp_path / "odd.csv").go("Survival").choose("Compare by", ODD)
-    assert user.main.locator(".legendtitletext").text_content().startswith(ODD + "(log-rank p")
+    assert user.main.locator(".legendtitletext").text_content().startswith(ODD)
     assert user.main.locator("th").first.inner_text() == ODD and f"by {ODD}:" in user.text
     assert ODD in user.go("Explore").main.locator(".tile .name").all_inner_texts()
     pills = user.go("Risk factors").main.locator(".st-key-form .stButtonGroup").first.inner_text()

@@ -9,7 +9,18 @@ from survcore.i18n import speaking, tr
 from tests.browser.walk import contradictions, out_of_sight, page_titles, views
 
 WINDOWS = [("en", 1366), ("fr", 820), ("fr", 1366), ("en", 820)]
-OURS = [".sentence", ".small", ".lead", ".brand", ".box", ".notes", ".scroll", ".stBidiComponent", "h1"]
+OURS = [
+    ".sentence",
+    ".small",
+    ".lead",
+    ".brand",
+    ".box",
+    ".notes",
+    ".scroll",
+    ".printed",
+    ".stBidiComponent",
+    "h1",
+]
 
 
 def violations(user):

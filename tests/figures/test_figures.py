@@ -3,7 +3,6 @@ import itertools
 import re
 from dataclasses import replace
 
-import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
@@ -12,8 +11,9 @@ from pypdf import PdfReader
 from survcore.figures import files
 from survcore.figures.description import AtRisk, Axis, Line, Points, Style
 from survcore.figures.figure import Figure
-from survcore.figures.layout import SIZES, lay_out
+from survcore.figures.layout import lay_out
 from survcore.figures.screen import plotly_figure
+from tests.figures.collisions import collisions
 
 TIMES = np.linspace(0, 10, 50)
 NAMES = [f"Créteil–Besançon, hôpital universitaire n° {i}" for i in range(11)] + ["_<b>$x$</b> & co"]
@@ -26,24 +26,11 @@ CROWDED = Figure(
 )
 
 
-@pytest.mark.parametrize(("size", "legend"), list(itertools.product(SIZES, ["top", "right"])))
+@pytest.mark.parametrize(
+    ("size", "legend"), list(itertools.product(["85-mm", "180-mm", "slide"], ["top", "right", "ends"]))
+)
 def test_twelve_long_labels_neither_clip_nor_overlap(size, legend):
-    with matplotlib.rc_context(files._SETTINGS | {"font.size": SIZES[size][3]}):
-        canvas = files.draw(CROWDED, Style(size=size, legend=legend))
-        canvas.draw_without_rendering()
-        curves, table = canvas.axes
-        texts = [
-            *table.texts,
-            *curves.get_legend().get_texts(),
-            *curves.get_xticklabels(),
-            curves.xaxis.label,
-            *canvas.texts,
-        ]
-        boxes = [text.get_window_extent() for text in texts]
-    assert all(canvas.bbox.contains(*box.min) and canvas.bbox.contains(*box.max) for box in boxes)
-    assert not [
-        (a, b) for (a, one), (b, other) in itertools.combinations(zip(texts, boxes), 2) if one.overlaps(other)
-    ]
+    assert collisions([(CROWDED, Style(size=size, legend=legend))]) == []
 
 
 def test_files_hold_real_text_at_the_asked_size():
@@ -59,7 +46,7 @@ def test_files_hold_real_text_at_the_asked_size():
 
 def test_the_at_risk_table_follows_edited_ticks_on_screen_and_in_files():
     style = Style(x_high=6, x_step=3, labels={NAMES[0]: "Renamed"})
-    assert lay_out(CROWDED, style).at_risk[0] == ("Renamed", "#0072B2", ["1,000", "970", "940"])
+    assert lay_out(CROWDED, style).at_risk[1] == ("Renamed", "#0072B2", ["1,000", "970", "940"])
     drawn = plotly_figure(CROWDED, style)
     axis, first = drawn["layout"]["yaxis2"], next(trace for trace in drawn["data"] if "text" in trace)
     assert (list(first["x"]), first["text"]) == ([0, 3, 6], ["1,000", "970", "940"])

@@ -11,7 +11,7 @@ from matplotlib import font_manager
 from pypdf import PdfReader
 
 from survcore.figures import fonts
-from survcore.figures.description import AtRisk, Axis, Description, Line, Style
+from survcore.figures.description import AtRisk, Axis, Description, Line, Style, TextColumn
 from survcore.figures.files import render
 from tests.shared import ROOT
 
@@ -24,7 +24,7 @@ def figure(label):
         Axis("Time"),
         Axis("Survival"),
         at_risk=(AtRisk(label, 0, np.ones_like),),
-        margin=(label,),
+        columns=(TextColumn("", (label,)),),
     )
 
 

@@ -58,7 +58,7 @@ def test_a_report_keeps_names_as_typed_and_holds_no_patient(tmp_path):
     ]
     items = [saved.Item(analysis) for analysis in analyses]
     report = build_report(cohort, lambda view: cohort, items)
-    word, page, archive = (export(report) for export, _ in EXPORTS.values())
+    word, page, archive, _ = (export(report) for export, _ in EXPORTS.values())
     assert ODD in word_text(word) and "Kaplan-Meier method" in word_text(word)
     assert "most influential" not in word_text(word)
     assert (
@@ -67,8 +67,16 @@ def test_a_report_keeps_names_as_typed_and_holds_no_patient(tmp_path):
         and "http" not in page.decode().replace("base64", "\0").split("\0")[0]
     )
     files = zipfile.ZipFile(io.BytesIO(archive))
-    assert {name.rsplit(".")[-1] for name in files.namelist()} == {"html", "xlsx", "png", "svg", "pdf", "csv"}
-    first = next(name for name in files.namelist() if name.startswith("tables/03-kaplan-meier-curves-by"))
+    assert {name.rsplit(".")[-1] for name in files.namelist()} == {
+        "html",
+        "xlsx",
+        "png",
+        "svg",
+        "pdf",
+        "csv",
+        "txt",
+    }
+    first = next(name for name in files.namelist() if name.startswith("tables/table-2-summary"))
     assert pd.read_csv(files.open(first)).columns[0] == ODD
     assert b"S0001" not in saved.dump(saved.Saved(settings=cohort.settings, report=tuple(items)), cohort)
 

@@ -1,5 +1,8 @@
 """Competing events: cumulative incidence, and the two usual regressions."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +12,25 @@ from survcore import formats
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.axes import incidence_axis
 from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.parts.groups import By, for_each, grouped
+from survcore.analyses.parts.facts import Fact, at_fact, p_fact, ratio_fact
+from survcore.analyses.parts.forests import side_by_side
+from survcore.analyses.parts.groups import GROUP, By, Groups, for_each, grouped
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, patient_names, profiles_table
-from survcore.analyses.parts.ratios import ratio_rows, side_by_side
+from survcore.analyses.parts.ratios import ratio_rows
 from survcore.analyses.parts.tables import at_times_table, headline, tests_table
 from survcore.analyses.parts.tails import drawn_end
 from survcore.analyses.parts.times import time_axis, usual_times
 from survcore.analyses.registry import key_of, method
+from survcore.arrays import Array
 from survcore.cohort.settings import Kind
 from survcore.competing.fine_gray import fine_gray
 from survcore.competing.incidence import cumulative_incidence
+from survcore.engine.ties import count_through
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
+from survcore.figures.description import AtRisk
 from survcore.figures.figure import Figure
 from survcore.i18n import tr
 from survcore.study.columns import CAUSE, ENTRY, EVENT, TIME
@@ -55,6 +63,22 @@ def cause_code(study: Study, kind: str | None) -> int:
     return code
 
 
+def _by_kind(groups: Groups, code: int, at_risk: Sequence[AtRisk]) -> Iterator[AtRisk]:
+    """The other kinds of event are counted apart, since they censor nobody here."""
+
+    def so_far(group: Any, kind: str, times: Array) -> Array:
+        data = groups.data if groups.by is None else groups.data[groups.data[groups.by] == group]
+        ends = {
+            "events": data[CAUSE] == code,
+            "others": ~data[CAUSE].isin([0, code]),
+            "censored": data[CAUSE] == 0,
+        }
+        return count_through(np.sort(data[TIME][ends[kind]].to_numpy()), times)
+
+    for group, row in zip(groups.counts, at_risk):
+        yield replace(row, ended={kind: partial(so_far, group, kind) for kind in (*row.ended, "others")})
+
+
 @method("cumulative_incidence", ONE_EVENT_EACH)
 def incidence(
     study: Study,
@@ -69,11 +93,7 @@ def incidence(
     )
     steps, at = groups.drawn(curve.steps()), groups.at(curve, times)
     name = tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
-    drawn = [
-        groups.figure(
-            groups.lines(steps[steps["state"] == code], step=True), incidence_axis(name), groups.counts
-        )
-    ]
+    lines, facts, drawn = groups.lines(steps[steps["state"] == code], step=True), dict[str, Fact](), []
     for group, own in groups.each(steps)[: _MOST_STACKS * (len(curve.parts) <= _MOST_STACKS)]:
         heights = {
             study.cause_name(state): part["estimate"].to_numpy() for state, part in own.groupby("state")
@@ -106,6 +126,13 @@ def incidence(
             "{test}: {p}.", test=tr("Gray's test"), p=formats.p_phrase(tests[study.cause_name(code)].p)
         )
         words_used += " " + tr("Groups were compared by Gray's test.")
+        fit = partial(fine_gray, groups.data, time=TIME, cause=CAUSE, of=code, covariates=[GROUP])
+        facts["ratio"] = ratio_fact(groups, tr("Subdistribution hazard ratio"), fit)
+        facts["p"] = p_fact(tr("Gray's test"), tests[study.cause_name(code)].p)
+    first = groups.figure(
+        lines, incidence_axis(name), groups.counts, **facts, at=at_fact(groups, curve, code)
+    )
+    drawn.insert(0, replace(first, at_risk=tuple(_by_kind(groups, code, first.at_risk))))
     notes = [*curve.notes, *start_notes(groups)]
     if len(study.endpoint.counts) > 1:
         notes.append(
@@ -144,7 +171,7 @@ def regressions(study: Study, covariates: tuple[str, ...] = (), kind: Kind | Non
             "share who end up having it, which suits prognosis."
         ),
         *side_by_side(
-            title, tr("Hazard ratio"), {name: ratio_rows(study, fit) for name, fit in fits.items()}
+            study, title, tr("Hazard ratio"), {name: ratio_rows(study, fit) for name, fit in fits.items()}
         ),
         [note for fit in fits.values() for note in fit.notes],
         tr(

@@ -12,12 +12,13 @@ from survcore.analyses.output import Output, Table, counts, figures, ranges, wor
 from survcore.analyses.parts.axes import incidence_axis, per_hundred_years, rate_axis
 from survcore.analyses.parts.calls import idle_notes
 from survcore.analyses.parts.fitting import without_instant_events
+from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.groups import By, for_each, grouped
 from survcore.analyses.parts.life_tables import life_table_sentence
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import level_profiles
-from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_forest, ratio_rows, ratio_table
+from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
 from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.parts.times import drawn_times, interval_column, time_axis
@@ -130,7 +131,7 @@ def mixture(study: Study, model: MixtureModel) -> Output:
             opening=tr("Probability of ending this way sooner or later (95% CI)"),
             values=values,
         ),
-        ratio_forest(name, rows),
+        ratio_forest(study, name, rows),
         [
             *tables,
             fit_summary({tr("Semi-Markov model"): fit}),
@@ -209,6 +210,7 @@ def selection(
     }
     sentence, tables, doubts = selection_tables(found, labels)
     drawn, ratios = selected_ratios(
+        study,
         tr("Hazard ratio"),
         {n: ratio_rows(study, fit, part_name=study.cause_name) for n, fit in found.fits.items()},
     )

@@ -2,6 +2,7 @@
 
 from survcore.analyses.output import Output
 from survcore.analyses.parts.axes import survival_axis
+from survcore.analyses.parts.facts import at_fact
 from survcore.analyses.parts.groups import By, grouped
 from survcore.analyses.parts.tables import at_times_table, curve_counts, headline
 from survcore.analyses.registry import method
@@ -45,7 +46,11 @@ def weighted(
     return Output(
         tr("Kaplan-Meier weighted for dependent censoring"),
         headline(groups, at, name),
-        [groups.figure(lines, survival_axis(study), curve_counts(curve))],
+        [
+            groups.figure(
+                lines, survival_axis(study), curve_counts(curve), at=at_fact(groups, curve, turns=True)
+            )
+        ],
         [at_times_table(groups, at, name)],
         [
             *curve.notes,

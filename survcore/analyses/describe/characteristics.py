@@ -11,6 +11,7 @@ from survcore.analyses.output import Output, Table, counts, figures, p_values, w
 from survcore.analyses.parts.groups import BY_OUTCOME, GROUP, By, grouped_patients
 from survcore.analyses.registry import method
 from survcore.cohort import description
+from survcore.cohort.description import EXACT_SEED
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError
@@ -145,10 +146,11 @@ def table_one(study: Study, columns: tuple[str, ...] = (), by: By | None = None)
         sentence,
         tables=[_characteristics(study, shown, groups.data, groups.data[GROUP] if by else None, title)],
         notes=notes,
+        seed=EXACT_SEED,
         method=tr(
-            "Numbers were compared by the Kruskal-Wallis test and categories by the chi-square test, or "
-            "an exact test where an expected count was below 5. The standardised difference is the "
-            "largest between two groups."
+            "Continuous characteristics were compared by the Kruskal-Wallis test, and categorical ones by "
+            "the chi-square test or, where an expected count was below 5, an exact test. The largest "
+            "standardised difference between two groups was reported."
         )
         if by
         else "",
@@ -186,7 +188,6 @@ def missing_values(study: Study, columns: tuple[str, ...] = ()) -> Output:
         sentence,
         tables=tables,
         notes=first_row_notes(study, columns),
-        method=tr("Each analysis used the patients with no missing value in its own covariates."),
     )
 
 
@@ -212,6 +213,7 @@ def associations(study: Study, columns: tuple[str, ...] = ()) -> Output:
         [charts.heat_map(labels, strength)],
         [Table(tr("Association between covariates"), listed)],
         first_row_notes(study, columns),
+        seed=EXACT_SEED,
         method=tr(
             "Association between covariates was measured by Cramér's V and tested by the chi-square "
             "test, numbers being cut at their quartiles."

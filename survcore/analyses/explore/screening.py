@@ -12,7 +12,7 @@ from survcore.analyses.explore.small_curves import SmallCurves
 from survcore.analyses.output import Output, Table, Tile, counts, figures, p_values, ranges, words
 from survcore.analyses.parts.cuts import round_cuts
 from survcore.analyses.parts.groups import MOST_GROUPS
-from survcore.analyses.parts.ratios import term_label, term_step
+from survcore.analyses.parts.ratios import coefficient_columns, term_label, term_step
 from survcore.analyses.registry import key_of, method
 from survcore.arrays import Array
 from survcore.engine.inputs import follow_up, require_columns, require_events
@@ -94,9 +94,10 @@ def _ratios(study: Study, effect: Effect | None, name: str | None) -> dict[str, 
     """Those of one term, if the fit has it against the same reference."""
     for i, term in enumerate(effect.terms if effect else ()):
         if term.name == name and effect is not None:
-            reach = z_value(0.95) * effect.se[i] * np.array([0, -1, 1])
-            return dict(zip(_LIMITS, np.exp((effect.coef[i] + reach) * term_step(study, term))))
-    return dict.fromkeys(_LIMITS, np.nan)
+            coef, se = (own[i] * term_step(study, term) for own in (effect.coef, effect.se))
+            ratios = np.exp(coef + z_value(0.95) * se * np.array([0, -1, 1]))
+            return {"coef": coef, "se": se, **dict(zip(_LIMITS, ratios))}
+    return dict.fromkeys(["coef", "se", *_LIMITS], np.nan)
 
 
 def _row(study: Study, own: _Screened) -> dict[str, Any]:
@@ -212,6 +213,7 @@ def screening(
         ranges(tr("Adjusted hazard ratio"), adjusted, "ratio", tr("not estimable")),
         counts(tr("Rows, adjusted"), (row["used"] for row in rows)),
     ]
+    further = {2: coefficient_columns(crude, tr("Crude")), 5: coefficient_columns(adjusted, tr("Adjusted"))}
     series = {tr("Crude"): crude[:_ROWS_DRAWN], tr("Adjusted"): adjusted[:_ROWS_DRAWN]}
     words_used = tr(
         "Each covariate was screened in a Cox model of the patients who had a value for it, and ranked by "
@@ -225,7 +227,7 @@ def screening(
         tr("Screen of the covariates"),
         _sentence(int(corrected.count()), [study.label(own.column) for own, yes in zip(found, clear) if yes]),
         [charts.forest(labels[:_ROWS_DRAWN], series, tr("{name} (95% CI)", name=tr("Hazard ratio")))],
-        [Table(tr("Screen of the covariates"), table)],
+        [Table(tr("Screen of the covariates"), table, further=further)],
         _notes(study, names, crowded),
         words_used,
         Table("", table).frame(),

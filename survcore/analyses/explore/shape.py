@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from survcore import formats
 from survcore.analyses.output import Output
-from survcore.analyses.parts.fitting import fit_of, method_of
+from survcore.analyses.parts.fitting import fit_of, method_of, rows_used
+from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.ratios import ratio_forest, ratio_rows, ratio_table
+from survcore.analyses.parts.ratios import ratio_rows, ratio_table
 from survcore.analyses.parts.shapes import spline_effect
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import method
@@ -31,7 +32,7 @@ def _by_level(study: Study, model: Model, covariate: str) -> Output:
     return Output(
         tr("Hazard ratios of {column}", column=label),
         tr("Association of {column} with the endpoint: {p}.", column=label, p=formats.p_phrase(p)),
-        ratio_forest(model.ratio_name, rows),
+        ratio_forest(study, model.ratio_name, rows, rows_used(study, model)),
         ratio_table(model.ratio_name, rows),
         fit.notes,
         method_of(study, model),

@@ -8,16 +8,9 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, words
+from survcore.analyses.parts.forests import ratio_forest, side_by_side
 from survcore.analyses.parts.own_columns import in_display_unit, since_first_date
-from survcore.analyses.parts.ratios import (
-    fit_summary,
-    parameter_table,
-    ratio_forest,
-    ratio_rows,
-    ratio_table,
-    side_by_side,
-    strongest,
-)
+from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import key_of, method
 from survcore.cohort.recoding import as_category
@@ -179,7 +172,7 @@ def illness_method(study: Study, histories: Histories, model: IllnessModel) -> s
         )
     ]
     if illness_fit(study, histories, model).first_time > 0 or histories.entry:
-        parts.append(tr("It allowed for delayed entry."))
+        parts.append(tr("The illness-death model also allowed for delayed entry."))
     if model.baseline == "splines":
         parts.append(tr("The smoothing was chosen by approximate leave-one-out cross-validation."))
         if any(model.smoother.values()):
@@ -240,7 +233,7 @@ def illness_model(
 ) -> Output:
     fit, name = illness_fit(study, histories, model, progress), tr("Hazard ratio")
     rows = ratio_rows(study, fit, part_name=move_name)
-    drawn, tables = ratio_forest(name, rows), ratio_table(name, rows)
+    drawn, tables = ratio_forest(study, name, rows), ratio_table(name, rows)
     if onset := model.covariates.get("0->1"):
         patients, columns = patients_of(study, histories)
         used = read_histories(
@@ -255,7 +248,9 @@ def illness_model(
             tr(label): ratio_rows(study, naive)
             for label, naive in naive_fits(used, onset, model.strata).items()
         }
-        more = side_by_side(tr("Falling ill: this model against those that ignore death"), name, series)
+        more = side_by_side(
+            study, tr("Falling ill: this model against those that ignore death"), name, series
+        )
         drawn, tables = (
             [*drawn, *(replace(figure, title=more[1][0].title) for figure in more[0])],
             [*tables, *more[1]],

@@ -102,7 +102,8 @@ class _Asked:
         ]
         doubts += [tr("Predictions are for a group whose random effects are 0.")] * bool(self.model.frailty)
         words_used = tr(
-            "Intervals of predictions come from 2,000 draws of the parameters (seed {seed}).",
+            "Confidence intervals of predictions were obtained from 2,000 draws of the parameters (seed "
+            "{seed}).",
             seed=str(self.seed),
         )
         described = [profiles_table(self.study, self.given)] * bool(self.model.columns)

@@ -28,7 +28,12 @@ def survival_header(study: Study) -> str:
 
 
 def survival_axis(study: Study) -> Axis:
-    return Axis(survival_label(study), 0, 1.02, percent=True)
+    """Where other events censor, one minus survival is no cumulative incidence, and is not named so."""
+    name = survival_label(study)
+    complement = tr("Cumulative incidence: {event}", event=event_list(study.cohort, study.endpoint.counts))
+    if study.endpoint.competing:
+        complement = tr("1 − {name}", name=name)
+    return Axis(name, 0, 1.02, percent=True, complement=complement)
 
 
 def rate_axis() -> Axis:

@@ -6,14 +6,33 @@ from typing import Any
 
 import pandas as pd
 
+from survcore import formats
 from survcore.analyses.parts.life_tables import life_table_sentence
 from survcore.analyses.parts.models import ACCELERATED, ADDITIVE, LAWS, PROPORTIONAL, Model
 from survcore.engine.design import Spline, Within
 from survcore.errors import DataError, require_choice
-from survcore.i18n import clauses, listing, tr
+from survcore.i18n import continued, enumerated, listing, mark, tr
 from survcore.study.columns import SUBJECT
 from survcore.study.study import Study
 from survcore.study.tables import changing
+
+_PARAMETRIC_MODELS = {
+    "weibull": mark("a Weibull model"),
+    "exponential": mark("an exponential model"),
+    "generalized-weibull": mark("a generalised Weibull model"),
+    "gompertz": mark("a Gompertz model"),
+    "piecewise": mark("a piecewise exponential model"),
+    "splines": mark("a proportional hazards model with a penalised spline baseline"),
+    "lognormal": mark("a log-normal accelerated failure time model"),
+    "loglogistic": mark("a log-logistic accelerated failure time model"),
+}
+_ADDITIVE_MODELS = {
+    "esteve": mark("Estève's excess hazard model"),
+    "poisson": mark("a Poisson excess hazard model with exact exposure"),
+    "poisson-actuarial": mark("a Poisson excess hazard model with actuarial exposure"),
+    "binomial": mark("the binomial excess hazard model of Hakulinen and Tenkanen"),
+    "splines": mark("an excess hazard model with a penalised spline baseline"),
+}
 
 
 @dataclass(frozen=True)
@@ -88,24 +107,28 @@ def idle_notes(options: list[str]) -> list[str]:
 
 def _kind_of_model(options: Mapping[str, Any]) -> str:
     if "method" in options:
-        return tr("Excess mortality was modelled additively: {form}.", form=tr(ADDITIVE[options["method"]]))
-    if "ties" in options:
-        return tr("A Cox model was fitted, with {ties}'s method for ties.", ties=options["ties"].title())
-    return tr(
-        "A parametric model was fitted by maximum likelihood, with this baseline: {form}.",
-        form=tr((PROPORTIONAL | ACCELERATED)[options["baseline"]]),
-    )
+        return tr(_ADDITIVE_MODELS[options["method"]])
+    return tr("a Cox model") if "ties" in options else tr(_PARAMETRIC_MODELS[options["baseline"]])
+
+
+def _covariates(study: Study, model: Model) -> str:
+    names = [study.label(column) for column in model.covariates if column != model.strata]
+    names += [
+        tr("the interaction of {a} with {b}", a=study.label(a), b=study.label(b))
+        for a, b in model.interactions
+    ]
+    return enumerated([*names, *map(study.label, filter(None, [model.intermediate]))])
 
 
 def _term_sentences(study: Study, model: Model) -> Iterator[str]:
     terms = model.terms
     if curved := [study.label(term.column) for term in terms if isinstance(term, Spline)]:
-        yield tr("Restricted cubic splines with 4 knots were used for {columns}.", columns=listing(curved))
+        yield tr("Restricted cubic splines with 4 knots were used for {columns}.", columns=enumerated(curved))
     if by_period := [study.label(term.column) for term in terms if isinstance(term, Within)]:
         yield tr(
             "The effect of {columns} could change at {times}.",
-            columns=listing(by_period),
-            times=clauses(map(study.clock.moment, model.cuts(study))),
+            columns=enumerated(by_period),
+            times=enumerated(map(study.clock.moment, model.cuts(study))),
         )
     changes = changing(study.rows, model.columns) if study.has_successive_rows else []
     for column in [*changes, *filter(None, [model.intermediate])]:
@@ -113,11 +136,12 @@ def _term_sentences(study: Study, model: Model) -> Iterator[str]:
 
 
 def shared_sentences(study: Study, options: Mapping[str, Any], model: Model) -> Iterator[str]:
-    """All but the kind of model."""
-    if "population" in options:
-        if "method" not in options:
-            yield tr("The hazard was a multiple of that of the general population.")
-        yield life_table_sentence(study)
+    """What sets it apart from the plain model of its kind."""
+    if "population" in options and "method" not in options:
+        yield tr("The hazard was a multiple of that of the general population.")
+    if options.get("breaks") is not None:
+        limits = enumerated(map(formats.time, options["breaks"]))
+        yield tr("The intervals had limits at {times} {unit}.", times=limits, unit=study.clock.unit_name)
     if "splines" in (options.get("method"), options.get("baseline")):
         yield tr("The smoothing was chosen by approximate leave-one-out cross-validation.")
     if strata := options.get("strata"):
@@ -128,11 +152,31 @@ def shared_sentences(study: Study, options: Mapping[str, Any], model: Model) -> 
         yield tr("Standard errors were robust to clustering by {column}.", column=name)
     if frailty := options.get("frailty"):
         law = tr(LAWS[options.get("frailty_law", "gamma")])
-        yield tr("A shared {law} frailty was included by {column}.", law=law, column=study.label(frailty))
+        yield tr(
+            "A {law} frailty was shared within each level of {column}.", law=law, column=study.label(frailty)
+        )
     if options.get("upper"):
         yield tr("Event times were interval-censored.")
 
 
 def call_text(study: Study, options: Mapping[str, Any], model: Model) -> str:
-    wald = tr("Intervals and p-values are Wald's.")
-    return " ".join([_kind_of_model(options), *shared_sentences(study, options, model), wald])
+    """The model is one sentence, so that a report can join several without confusing them."""
+    values = {"endpoint": study.endpoint_name, "model": _kind_of_model(options)}
+    if covariates := _covariates(study, model):
+        opening = tr(
+            "The endpoint “{endpoint}” was analysed with {model}, whose covariates were {columns}.",
+            columns=covariates,
+            **values,
+        )
+    else:
+        opening = tr("The endpoint “{endpoint}” was analysed with {model}, without covariates.", **values)
+    sentences = [continued(opening, *shared_sentences(study, options, model))]
+    if "population" in options:
+        sentences.append(life_table_sentence(study))
+    if "ties" in options:
+        sentences.append(
+            tr("Tied event times were handled by {ties}'s method.", ties=options["ties"].title())
+        )
+    return " ".join(
+        [*sentences, tr("Regression coefficients were given Wald confidence intervals and tests.")]
+    )

@@ -7,8 +7,9 @@ from typing import Any
 
 from survcore.analyses.output import Output
 from survcore.analyses.parts.fitting import fit_of, method_of, options_of
+from survcore.analyses.parts.forests import side_by_side
 from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.ratios import fit_summary, ratio_rows, side_by_side
+from survcore.analyses.parts.ratios import fit_summary, ratio_rows
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import key_of
 from survcore.engine.replicates import Progress
@@ -62,6 +63,7 @@ def compare(
         raise DataError(notes[0] if notes else tr("Keep at least one model to compare."))
     names = list(dict.fromkeys(models[name].ratio_name for name in fits))
     drawn, tables = side_by_side(
+        study,
         " / ".join(names),
         " / ".join(names),
         {name: ratio_rows(study, fit, models[name].intermediate) for name, fit in fits.items()},

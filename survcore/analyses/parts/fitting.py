@@ -142,10 +142,20 @@ def options_of(study: Study, model: Model) -> dict[str, Any]:
     return _fitted(study, model)[1]
 
 
-def patients_used(study: Study, model: Model) -> int:
+def rows_used(study: Study, model: Model) -> pd.DataFrame:
+    """With the events that the fit counted, which are those up to its last limit."""
     options = options_of(study, model)
     named = [options.get(name) for name in ("strata", "frailty", "cluster")]
     columns = [*model.columns, *filter(None, named), *population_columns(options.get("population"))]
-    return count_patients(
-        study.rows[list(dict.fromkeys([*columns, *study.rows.columns.intersection([SUBJECT])]))].dropna()
-    )
+    rows = _between_visits(study, model.upper) if model.upper else study.rows
+    rows = rows[list(dict.fromkeys([*columns, TIME, EVENT, *rows.columns.intersection([SUBJECT, _UPPER])]))]
+    rows = rows.dropna(subset=columns)
+    if model.upper:
+        return rows[~rows[EVENT] | rows[_UPPER].notna()]
+    if breaks := options.get("breaks"):
+        return rows.assign(**{EVENT: rows[EVENT] & (rows[TIME] <= breaks[-1] * (1 + 1e-8))})
+    return rows
+
+
+def patients_used(study: Study, model: Model) -> int:
+    return count_patients(rows_used(study, model))

@@ -1,7 +1,7 @@
 """Comparing groups: the same names, order and colours in every figure and table."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -21,11 +21,12 @@ from survcore.engine.results import Curve
 from survcore.engine.ties import count_before
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.figures.description import AtRisk, Axis, Layer, Line
+from survcore.figures.description import AtRisk, Axis, Layer, Line, Style
 from survcore.figures.figure import Figure
 from survcore.i18n import clauses, remark, tr
 from survcore.lazy import lazy
 from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
+from survcore.study.designs import Design
 from survcore.study.study import Study
 from survcore.study.tables import changing
 from survcore.survival.counts import Counts, count_groups
@@ -145,9 +146,21 @@ class Groups:
         ]
         return [charts.line(own, label(group), self.colour(group), **look) for group, own in parts]
 
-    def figure(self, layers: Sequence[Layer], y: Axis, counts: Mapping[Any, Counts] | None = None) -> Figure:
+    def _ended(self, counts: Counts) -> dict[str, Callable[[Array], Array]]:
+        """Where a patient has several rows, the end of one is no censoring."""
+        if Design.START_STOP in self.study.design:
+            return {"events": counts.events_by}
+        return {"events": counts.events_by, "censored": counts.censored_by}
+
+    def figure(
+        self,
+        layers: Sequence[Layer],
+        y: Axis,
+        counts: Mapping[Any, Counts] | None = None,
+        **facts: Callable[[Style], Sequence[str]],
+    ) -> Figure:
         at_risk = tuple(
-            AtRisk(self.name(group), self.colour(group), own.followed_at)
+            AtRisk(self.name(group), self.colour(group), own.followed_at, self._ended(own))
             for group, own in (counts or {}).items()
         )
         reach = max((own.x.max() for own in layers if isinstance(own, Line) and len(own.x)), default=0.0)
@@ -158,6 +171,7 @@ class Groups:
             y,
             legend_title="" if coded else self.title,
             at_risk=at_risk,
+            facts=facts,
             stopped=min(self.ends.values(), default=None),
         )
 

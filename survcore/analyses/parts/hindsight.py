@@ -6,6 +6,7 @@ from survcore.analyses.registry import Options
 from survcore.cohort.identity import SAME_TIME
 from survcore.cohort.rules import is_complete
 from survcore.cohort.settings import Timing
+from survcore.engine.design import all_columns
 from survcore.i18n import listing, tr
 from survcore.study.clock import Clock
 from survcore.study.covariates import covariates_of, is_known_by
@@ -16,9 +17,10 @@ from survcore.study.tables import changing
 
 def covariates_in(options: Options) -> list[str]:
     named: list[str] = []
-    models = [options.get("model"), *(model for _, model in options.get("models", ()))]
+    models = [options.get("model"), options.get("chain"), *(model for _, model in options.get("models", ()))]
     for model in filter(None, models):
-        named += getattr(model, "as_model", model).columns
+        own = getattr(model, "as_model", model)
+        named += own.columns if hasattr(own, "columns") else all_columns(own.covariates)
     if options.get("covariate") and not any(models):
         named.append(options["covariate"])
     covariates = options.get("covariates", ())

@@ -13,8 +13,8 @@ def population_notes(study: Study) -> list[str]:
 
 def life_table_sentence(study: Study) -> str:
     sentence = tr(
-        "Expected mortality came from this life table, integrated exactly over age and calendar year: "
-        "{table}.",
+        "Expected mortality was taken from the life table “{table}”, matched on sex, attained age and "
+        "calendar year.",
         table=life_table_name(study),
     )
     if not study.cohort.half_year:

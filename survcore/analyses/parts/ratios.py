@@ -1,8 +1,9 @@
-"""A fit's coefficients as clinicians read them: labelled ratios in a table and a forest plot."""
+"""A fit's coefficients as clinicians read them: labelled ratios, in a table."""
 
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,6 @@ from survcore.analyses.parts.models import AFTER, PERIOD
 from survcore.cohort.steps import step_of, step_words
 from survcore.engine.design import Factor, Term, Within, covariate_columns, covariate_name
 from survcore.engine.results import Fit
-from survcore.figures import charts
-from survcore.figures.figure import Figure
 from survcore.i18n import mark, tr, value_text
 from survcore.study.study import Study
 
@@ -84,6 +83,8 @@ def ratio_rows(
     table = table.assign(
         label=[term_label(study, term, intermediate, part_name) for term in fit.terms],
         step=steps,
+        term=list(fit.terms),
+        part=[part_name(term.prefix) if term.prefix else "" for term in fit.terms],
         column=[term.factors[0].column for term in fit.terms],
         curved=curved,
     )
@@ -104,45 +105,26 @@ def ratio_columns(name: str, rows: pd.DataFrame) -> list[Column]:
         for curved, label in zip(rows["curved"].tolist(), rows["label"])
     ]
     return [
-        Column(
-            found.header,
-            [text or shown for text, shown in zip(blank, found.shown)],
-            found.values,
-            found.style,
-        ),
+        replace(found, shown=[text or shown for text, shown in zip(blank, found.shown)]),
         p_values(rows["p"]),
     ]
 
 
-def ratio_table(name: str, rows: pd.DataFrame) -> list[Table]:
-    return (
-        [Table(name, [words(tr("Covariate"), rows["label"]), *ratio_columns(name, rows)])]
-        if len(rows)
-        else []
-    )
-
-
-def ratio_forest(name: str, rows: pd.DataFrame) -> list[Figure]:
-    rows = rows[~rows["curved"]]
-    axis = tr("{name} (95% CI)", name=name)
-    return [charts.forest(list(rows["label"]), {"": rows}, axis, list(rows["column"]))] if len(rows) else []
-
-
-def side_by_side(
-    title: str, name: str, series: Mapping[str, pd.DataFrame]
-) -> tuple[list[Figure], list[Table]]:
-    """Several fits' rows, aligned by their labels."""
-    labels = list(dict.fromkeys(label for rows in series.values() for label in rows["label"]))
-    if not labels:
-        return [], []
-    aligned = {
-        key: rows.drop_duplicates("label").set_index("label", drop=False).reindex(labels)
-        for key, rows in series.items()
-    }
-    columns = [column for key, rows in aligned.items() for column in ratio_columns(key, rows)]
-    return [charts.forest(labels, aligned, tr("{name} (95% CI)", name=name))], [
-        Table(title, [words(tr("Covariate"), labels), *columns])
+def coefficient_columns(rows: pd.DataFrame, series: str = "") -> list[Column]:
+    """Of the same step as the ratio, of which the coefficient is the log."""
+    known = rows[["coef", "se"]].mask(rows["estimate"].isna(), axis=0)
+    headers = {"coef": tr("Coefficient"), "se": tr("Standard error")}
+    return [
+        figures(", ".join(filter(None, [series, header])), known[name], "fine")
+        for name, header in headers.items()
     ]
+
+
+def ratio_table(name: str, rows: pd.DataFrame) -> list[Table]:
+    if rows.empty:
+        return []
+    columns = [words(tr("Covariate"), rows["label"]), *ratio_columns(name, rows)]
+    return [Table(name, columns, further={1: coefficient_columns(rows)})]
 
 
 def strongest(name: str, rows: pd.DataFrame) -> str:

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Table, figures, p_values, words
-from survcore.analyses.parts.ratios import ratio_forest, ratio_table, side_by_side
+from survcore.analyses.parts.forests import ratio_forest, side_by_side
+from survcore.analyses.parts.ratios import ratio_table
 from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
+from survcore.study.study import Study
 from survcore.survival.selection import Selection
 
 
@@ -58,11 +60,13 @@ def selection_tables(found: Selection, labels: Mapping[str, str]) -> tuple[str, 
     )
 
 
-def selected_ratios(name: str, rows: Mapping[int, pd.DataFrame]) -> tuple[list[Figure], list[Table]]:
+def selected_ratios(
+    study: Study, name: str, rows: Mapping[int, pd.DataFrame]
+) -> tuple[list[Figure], list[Table]]:
     """The final model, or each strategy's where they differ."""
     if list(rows[1]["label"]) == list(rows[2]["label"]):
-        return ratio_forest(name, rows[1]), ratio_table(name, rows[1])
-    return side_by_side(name, name, {tr("Strategy {n}", n=n): own for n, own in rows.items()})
+        return ratio_forest(study, name, rows[1]), ratio_table(name, rows[1])
+    return side_by_side(study, name, name, {tr("Strategy {n}", n=n): own for n, own in rows.items()})
 
 
 def selection_method(screen: float, stay: float) -> str:

@@ -147,7 +147,7 @@ def term_tests(study: Study, model: Model) -> Output:
         drawn,
         tables,
         notes,
-        method_of(study, model) + " " + tr("Terms were tested by likelihood ratio."),
+        method_of(study, model) + " " + tr("Each term of the model was tested by a likelihood-ratio test."),
         fit,
     )
 

@@ -8,6 +8,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.axes import survival_axis
+from survcore.analyses.parts.facts import Fact, at_fact, p_fact
 from survcore.analyses.parts.groups import GROUP, By, Groups, grouped, late_events_note
 from survcore.analyses.parts.life_tables import life_table_sentence, population_notes
 from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline, tests_table
@@ -17,7 +18,7 @@ from survcore.cohort.recoding import cut
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
-from survcore.i18n import remark, tr
+from survcore.i18n import enumerated, remark, tr
 from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
@@ -65,14 +66,17 @@ def _notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str
 
 
 def _method(study: Study, *names: str) -> str:
-    return (
-        tr(
-            "Relative survival was estimated by this method: {methods}.",
-            methods=", ".join(METHODS[name] for name in names),
+    sentences = []
+    if "pohar-perme" in names:
+        sentences.append(tr("Net survival was estimated by the method of Pohar Perme."))
+    if others := [METHODS[name] for name in names if name != "pohar-perme"]:
+        sentences.append(
+            tr(
+                "Relative survival was observed survival divided by that expected according to {methods}.",
+                methods=enumerated(others),
+            )
         )
-        + " "
-        + life_table_sentence(study)
-    )
+    return " ".join([*sentences, life_table_sentence(study)])
 
 
 def _smr_columns(table: pd.DataFrame) -> list[Column]:
@@ -113,10 +117,7 @@ def relative(
         expected.steps(), tr("expected"), band=False, dash=1
     )
     steps = groups.drawn(curve.steps(), step=False)
-    drawn = [
-        groups.figure([Rule(1.0), *groups.lines(steps)], _relative_axis(name), curve_counts(observed)),
-        groups.figure(both, survival_axis(study), curve_counts(observed)),
-    ]
+    facts: dict[str, Fact] = {}
     table = at_times_table(groups, at, name)
     middle = [
         ranges(tr("Observed"), groups.at(observed, times), "percent"),
@@ -134,7 +135,10 @@ def relative(
     words_used = (
         _method(study, estimator)
         + " "
-        + tr("The standardised mortality ratio has an exact Poisson interval.")
+        + tr(
+            "The standardised mortality ratio (SMR), of observed to expected deaths, was given an exact "
+            "Poisson confidence interval."
+        )
     )
     if groups.by and len(curve.parts) > 1:
         test = net_survival_test(groups.data, **options)
@@ -145,6 +149,12 @@ def relative(
             "{test}: {p}.", test=tr("Log-rank-type test of net survival"), p=formats.p_phrase(test.p)
         )
         words_used += " " + tr("Net survival was compared by Grafféo's log-rank-type test.")
+        facts["p"] = p_fact(tr("Log-rank-type test of net survival"), test.p)
+    facts["at"], at_risk = at_fact(groups, curve), curve_counts(observed)
+    drawn = [
+        groups.figure([Rule(1.0), *groups.lines(steps)], _relative_axis(name), at_risk, **facts),
+        groups.figure(both, survival_axis(study), at_risk),
+    ]
     return Output(
         tr("Observed, expected and relative survival"),
         sentence,
@@ -261,7 +271,14 @@ def standardised(
     return Output(
         name,
         f"{headline(groups, at, name)} {which_age}",
-        [groups.figure([Rule(1.0), *groups.lines(curve.steps())], _relative_axis(name), own)],
+        [
+            groups.figure(
+                [Rule(1.0), *groups.lines(curve.steps())],
+                _relative_axis(name),
+                own,
+                at=at_fact(groups, curve),
+            )
+        ],
         [
             at_times_table(groups, at, name),
             Table(
@@ -358,7 +375,10 @@ def mortality_over_time(study: Study, by: By | None = None, breaks: tuple[float,
             *population_notes(study),
             *late_events_note(groups, breaks or usual_breaks(study)),
         ],
-        tr("The standardised mortality ratio has an exact Poisson interval.")
+        tr(
+            "The standardised mortality ratio (SMR), of observed to expected deaths, was given an exact "
+            "Poisson confidence interval."
+        )
         + " "
         + life_table_sentence(study),
         table,

@@ -52,6 +52,7 @@ def _curves(prognoses: Mapping[str, Prognosis]) -> Figure:
         time_axis(study, times[-1], times[0]),
         Axis(tr("Probability"), 0, 1, percent=True),
         lines=15,
+        assumed=True,
     )
 
 

@@ -14,7 +14,7 @@ from survcore.analyses.registry import key_of
 from survcore.cohort.settings import Endpoint
 from survcore.engine.inputs import complete_rows, require_columns
 from survcore.errors import DataError
-from survcore.i18n import listing, localised, tr
+from survcore.i18n import enumerated, localised, tr
 from survcore.lifetime.fit import LifetimeFit
 from survcore.lifetime.lattice import WIDTHS, time_at_risk
 from survcore.lifetime.model import lifetime_model, with_graft_loss
@@ -146,11 +146,7 @@ def dialysis_sentence(lifetime: Lifetime) -> str:
 
 def endpoint_sentence(lifetime: Lifetime) -> str:
     """In place of the study's own, which leaves out either dialysis or the deaths after it."""
-    return (
-        tr("Endpoint: death, with a working graft or after a return to dialysis.")
-        if lifetime.has_dialysis
-        else ""
-    )
+    return tr("death, with a working graft or after a return to dialysis") if lifetime.has_dialysis else ""
 
 
 def lifetime_notes(lifetime: Lifetime) -> list[str]:
@@ -174,10 +170,10 @@ def lifetime_method(lifetime: Lifetime) -> str:
     study, fit = lifetime.study, lifetime.fit
     sentences = [
         tr(
-            "Mortality was modelled twice, as a multiple of that of the general population and as an excess "
-            "over it, with restricted cubic splines of log time and of age where the deaths allowed, and an "
-            "early effect of age. The two were averaged by their likelihoods (weight of the multiple: "
-            "{weight:.0%}).",
+            "To extrapolate over a lifetime, mortality was modelled both as a multiple of that of the "
+            "general population and as an excess over it, with restricted cubic splines of log time and of "
+            "age where the deaths allowed, and an early effect of age; the two models were averaged by "
+            "their likelihoods (weight of the multiple: {weight:.0%}).",
             weight=fit.weights["multiplicative"],
         ),
         life_table_sentence(study),
@@ -185,8 +181,8 @@ def lifetime_method(lifetime: Lifetime) -> str:
     if lifetime.model.covariates:
         sentences.append(
             tr(
-                "The other covariates were: {columns}.",
-                columns=listing(map(study.label, lifetime.model.covariates), 40),
+                "Besides age, the lifetime model included {columns}.",
+                columns=enumerated(map(study.label, lifetime.model.covariates)),
             )
         )
     sentences.append(
@@ -206,7 +202,7 @@ def lifetime_method(lifetime: Lifetime) -> str:
         sentences.append(dialysis_sentence(lifetime))
     sentences.append(
         tr(
-            "Ranges combine the 95% sampling interval, by the delta method, with the furthest of the "
+            "Ranges combined the 95% sampling interval, by the delta method, with the furthest of the "
             "assumptions after follow-up."
         )
     )

@@ -189,8 +189,8 @@ def predict(
     if model.frailty and any(given.get(model.frailty) is None for given in profiles):
         notes.append(tr("With no group chosen, the prediction is the average over groups."))
     words_used = tr(
-        "Life expectancy is the area under the predicted survival curve, with an interval by the delta "
-        "method."
+        "Life expectancy was the area under the predicted survival curve, with a confidence interval by the "
+        "delta method."
     )
     return Output(
         tr("Predicted survival and life expectancy"),

@@ -46,7 +46,7 @@ def _what_is_tested(lifetime: Lifetime) -> tuple[str, str, list[str]]:
     note = tr(
         "This tests life with a working graft. It says nothing of mortality after a return to dialysis."
     )
-    return tr("Alive with a working graft"), tr("Endpoint: death or return to dialysis."), [note]
+    return tr("Alive with a working graft"), tr("death or return to dialysis"), [note]
 
 
 def _span(
@@ -85,7 +85,9 @@ def _figure(study: Study, tests: dict[str, BackTest], cut: float, end: float, na
             )
         )
         layers.append(charts.line(test.predicted, tr("{group}, predicted", group=group), i, dash=1))
-    return Figure(tuple(layers), time_axis(study, end), Axis(name, 0, 1, percent=True), lines=14)
+    return Figure(
+        tuple(layers), time_axis(study, end), Axis(name, 0, 1, percent=True), lines=14, assumed=True
+    )
 
 
 def _verdict(tests: dict[str, BackTest], later_deaths: int, years: float) -> str:

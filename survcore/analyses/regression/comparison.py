@@ -9,11 +9,13 @@ from survcore.analyses.parts.axes import survival_axis
 from survcore.analyses.parts.calls import checked_options, shared_sentences
 from survcore.analyses.parts.common_start import from_common_start, start_notes
 from survcore.analyses.parts.comparison import compare
-from survcore.analyses.parts.fitting import call_of, fit_of, method_of, options_of, patients_used
+from survcore.analyses.parts.fitting import call_of, fit_of, method_of, options_of, patients_used, rows_used
+from survcore.analyses.parts.forests import side_by_side
 from survcore.analyses.parts.groups import grouped
+from survcore.analyses.parts.life_tables import life_table_sentence
 from survcore.analyses.parts.model_checks import require_maximum
 from survcore.analyses.parts.models import ACCELERATED, AFTER, PROPORTIONAL, Model
-from survcore.analyses.parts.ratios import fit_summary, ratio_rows, side_by_side
+from survcore.analyses.parts.ratios import fit_summary, ratio_rows
 from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
 from survcore.analyses.parts.times import drawn_times
 from survcore.analyses.registry import key_of, method
@@ -22,7 +24,7 @@ from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL
-from survcore.i18n import listing, remark, tr
+from survcore.i18n import continued, listing, remark, tr
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH, Design
 from survcore.study.study import Study
 from survcore.survival.curves import kaplan_meier
@@ -86,7 +88,14 @@ def baselines(study: Study, model: Model) -> Output:
             *notes,
             *(note for note in output.notes if not any(note in output.result[name].notes for name in lost)),
         ],
-        method=" ".join([words_used, *shared_sentences(study, options_of(study, fitted), fitted)]),
+        method=" ".join(
+            [
+                continued(
+                    words_used, *shared_sentences(study, options_of(study, fitted) | {"breaks": None}, fitted)
+                ),
+                *([life_table_sentence(study)] if model.population != "none" else []),
+            ]
+        ),
     )
 
 
@@ -103,16 +112,19 @@ def univariate(study: Study, model: Model) -> Output:
         raise DataError(tr("Tick at least one covariate."))
     title = tr("Univariate and adjusted ratios")
     drawn, tables = side_by_side(
+        study,
         model.ratio_name,
         model.ratio_name,
         {tr("Univariate"): pd.concat(alone), tr("Adjusted"): ratio_rows(study, fit, model.intermediate)},
+        rows_used(study, model),
     )
     sentence = tr(
         "Both columns are for the same {n} patients and {events} events.",
         n=patients_used(study, model),
         events=fit.events,
     )
-    return Output(title, sentence, drawn, tables, fit.notes, method_of(study, model), fit)
+    alone_too = tr("Each covariate was also entered alone, on the same patients.")
+    return Output(title, sentence, drawn, tables, fit.notes, f"{method_of(study, model)} {alone_too}", fit)
 
 
 @method("selection", EVERY_DESIGN)
@@ -161,7 +173,9 @@ def selection(
     }
     sentence, tables, notes = selection_tables(found, labels)
     drawn, ratios = selected_ratios(
-        model.ratio_name, {n: ratio_rows(study, fit, model.intermediate) for n, fit in found.fits.items()}
+        study,
+        model.ratio_name,
+        {n: ratio_rows(study, fit, model.intermediate) for n, fit in found.fits.items()},
     )
     if call.options.get("cluster"):
         notes.append(tr("Likelihood-ratio tests ignore the clusters."))

@@ -8,7 +8,8 @@ from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.axes import per_hundred_years, rate_axis, survival_axis, survival_label
 from survcore.analyses.parts.common_start import from_common_start
-from survcore.analyses.parts.fitting import fit_of, method_of, patients_used
+from survcore.analyses.parts.fitting import fit_of, method_of, patients_used, rows_used
+from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.groups import By, for_each, group_name, grouped
 from survcore.analyses.parts.model_checks import model_notes, require_convergence
 from survcore.analyses.parts.models import AFTER, Model
@@ -22,7 +23,6 @@ from survcore.analyses.parts.ratios import (
     covariate_label,
     fit_summary,
     parameter_table,
-    ratio_forest,
     ratio_rows,
     ratio_table,
     strongest,
@@ -73,7 +73,7 @@ def model_ratios(study: Study, model: Model) -> Output:
     return Output(
         tr("Risk factors: {model}", model=model.name),
         sentence,
-        ratio_forest(model.ratio_name, rows),
+        ratio_forest(study, model.ratio_name, rows, rows_used(study, model)),
         tables,
         model_notes(study, model),
         method_of(study, model),
@@ -206,8 +206,8 @@ def frailty(study: Study, model: Model) -> Output:
         method_of(study, model)
         + " "
         + tr(
-            "The frailty variance has a profile-likelihood interval, and was tested with an even mixture "
-            "of chi-squares."
+            "The frailty variance was given a profile-likelihood confidence interval, and was tested "
+            "against an even mixture of chi-square distributions."
         ),
         fit,
     )

@@ -7,10 +7,11 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, ranges, words
+from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.groups import MOST_GROUPS, By, grouped
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.profiles import Given, outside_notes, profiles_table
-from survcore.analyses.parts.ratios import fit_summary, ratio_forest, ratio_rows, ratio_table, strongest
+from survcore.analyses.parts.ratios import fit_summary, ratio_rows, ratio_table, strongest
 from survcore.analyses.parts.tails import last_of_many
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.states.records import (
@@ -212,7 +213,7 @@ def transition_cox(
     return Output(
         title,
         strongest(name, rows),
-        ratio_forest(name, rows),
+        ratio_forest(study, name, rows),
         [*ratio_table(name, rows), fit_summary({"Cox": fit})],
         [*fit.notes, *records.notes],
         _method(study, clock),
@@ -254,6 +255,11 @@ def prediction(
         drawn,
         [*tables, profiles_table(study, profiles)],
         [*fit.notes, *outside_notes(study, profiles)],
-        f"{_method(study, clock)} {tr('Intervals of predictions come from seeded draws of the parameters.')}",
+        _method(study, clock)
+        + " "
+        + tr(
+            "Confidence intervals of predictions were obtained by simulation from the distribution of the "
+            "estimates."
+        ),
         fit,
     )

@@ -7,10 +7,11 @@ import numpy as np
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, figures, ranges, words
+from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, profiles_table
-from survcore.analyses.parts.ratios import fit_summary, ratio_forest, ratio_rows, ratio_table
+from survcore.analyses.parts.ratios import fit_summary, ratio_rows, ratio_table
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.states.records import (
     Layout,
@@ -73,7 +74,10 @@ def _method(records: Records, chain: Chain) -> str:
     return (
         tr("A Markov model with {kind} intensities was fitted to the states seen at visits.", kind=kind)
         + " "
-        + tr("Intervals of predictions come from seeded draws of the parameters.")
+        + tr(
+            "Confidence intervals of predictions were obtained by simulation from the distribution of the "
+            "estimates."
+        )
     )
 
 
@@ -143,7 +147,7 @@ def markov_model(study: Study, layout: Layout, chain: Chain) -> Output:
             "Intensities and times are not shown, since a coefficient has no estimate. Choose the covariates "
             "separately for each transition, and leave it out there."
         )
-    drawn = ratio_forest(name, rows)
+    drawn = ratio_forest(study, name, rows)
     if not chain.columns and fit.converged:
         moves = [records.move_name(move) for move in intensities.index]
         drawn = [charts.forest(moves, {"": intensities}, tr("Intensity per year"), reference=None)]
@@ -155,6 +159,7 @@ def markov_model(study: Study, layout: Layout, chain: Chain) -> Output:
         notes,
         _method(records, chain),
         fit,
+        seed=0,  # the fit's own, for the limits of its intensities
     )
 
 

@@ -1,6 +1,6 @@
 """The Survival page's analyses."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from survcore.analyses.output import Output, Table, counts, figures, p_values, r
 from survcore.analyses.parts.axes import restricted_label, survival_axis, survival_header, survival_label
 from survcore.analyses.parts.calls import idle_notes
 from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.parts.groups import By, Groups, grouped, late_events_note
+from survcore.analyses.parts.facts import Fact, at_fact, median_fact, p_fact, ratio_fact
+from survcore.analyses.parts.groups import GROUP, By, Groups, grouped, late_events_note
 from survcore.analyses.parts.interaction import interaction_test
 from survcore.analyses.parts.profiles import held_notes
 from survcore.analyses.parts.tables import at_times_table, competing_note, curve_counts, headline, tests_table
@@ -83,12 +84,20 @@ def _require_after_start(groups: Groups, time: float) -> None:
         )
 
 
+def _medians(groups: Groups, curve: SurvivalCurve) -> tuple[pd.DataFrame, bool]:
+    """Those that the curves reach before they stop, and whether another lies beyond."""
+    medians = curve.median()
+    in_tail = medians.gt(groups.end_of(medians.index), axis=0)
+    return medians.mask(in_tail), bool(in_tail["estimate"].any())
+
+
 def _summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
     _require_after_start(groups, horizon)
-    clock, own, medians = groups.study.clock, list(curve_counts(curve).values()), curve.median()
-    ends = groups.end_of(medians.index)
-    in_tail = medians.gt(ends, axis=0)
-    medians = medians.mask(in_tail)
+    clock, own, (medians, beyond) = (
+        groups.study.clock,
+        list(curve_counts(curve).values()),
+        _medians(groups, curve),
+    )
     left = np.array(
         [
             c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
@@ -106,7 +115,8 @@ def _summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Tabl
         columns.insert(2, counts(tr("Rows"), (len(members[group]) for group in curve.parts)))
     if (left < FEWEST_AT_RISK).any():
         columns.append(counts(tr("At risk at the median"), left))
-    if in_tail["estimate"].any():
+    if beyond:
+        ends = groups.end_of(medians.index)
         columns.append(figures(tr("Curve ends at"), np.minimum(ends, [c.time[-1] for c in own]), "fixed"))
     mean = ranges(
         restricted_label(clock, groups.start or 0, horizon),
@@ -161,7 +171,7 @@ def survival_curves(
         "confidence intervals.",
         scale=conf_type,
     ) + start_sentence(groups)
-    figure = groups.figure(layers, survival_axis(study), curve_counts(curve))
+    facts: dict[str, Fact] = {}
     if test is not None:
         test_name = _logrank_name(study, strata, rho)
         sentence += " " + tr("{test}: {p}.", test=test_name, p=formats.p_phrase(test.p))
@@ -169,9 +179,17 @@ def survival_curves(
         words_used += " " + tr(
             "Groups were compared by the {test}.", test=test_name[0].lower() + test_name[1:]
         )
-        if rho == 0 and strata is None:
-            verdict = tr("log-rank {p}", p=formats.p_phrase(test.p))
-            figure = replace(figure, legend_title=f"{groups.title} ({verdict})")
+        ratio = (
+            tr("Hazard ratio, stratified by {column}", column=study.label(strata))
+            if strata
+            else tr("Hazard ratio")
+        )
+        fit = partial(cox, everyone.data, **study.follow_up, covariates=[GROUP], strata=strata)
+        facts = {"ratio": ratio_fact(groups, ratio, fit), "p": p_fact(test_name, test.p)}
+    facts["medians"] = lambda style: median_fact(groups, _medians(groups, curve)[0])(style)
+    figure = groups.figure(
+        layers, survival_axis(study), curve_counts(curve), **facts, at=at_fact(groups, curve, turns=True)
+    )
     if by and by.crossed and test is not None:
         name_of_test, interaction = tr("Test of interaction"), interaction_test(study, by, strata)
         sentence += " " + tr("{test}: {p}.", test=name_of_test, p=formats.p_phrase(interaction.p))
@@ -318,8 +336,8 @@ def standardised(
         [at_times_table(groups, at, name)],
         notes,
         tr(
-            "Adjusted curves are the mean, over all patients, of the survival predicted in each group by "
-            "a Cox model stratified by group."
+            "Adjusted curves were the mean, over all patients, of the survival predicted in each group by a "
+            "Cox model stratified by group."
         )
         + start_sentence(groups),
         fit,

@@ -120,6 +120,9 @@ def rates(study: Study, by: By | None = None, breaks: tuple[float, ...] = ()) ->
         [groups.figure(groups.lines(as_steps(table), step=True), rate_axis())],
         [Table(tr("Rates by interval"), columns)],
         [*table.attrs["notes"], *late_events_note(groups, edges)],
-        tr("Rates are events over time at risk, with exact Poisson confidence intervals."),
+        tr(
+            "Rates were computed as events divided by the time at risk, with exact Poisson confidence "
+            "intervals."
+        ),
         table,
     )

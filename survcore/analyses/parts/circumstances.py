@@ -1,0 +1,93 @@
+"""Whom a result is about: for the line under it, and for its caption."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from survcore.analyses.output import Output
+from survcore.analyses.parts.hindsight import covariates_in
+from survcore.analyses.registry import Options
+from survcore.engine.inputs import INCOMPLETE
+from survcore.engine.results import Fit
+from survcore.i18n import Message, tr
+from survcore.study.columns import AGE, DATE, EVENT, SEX
+from survcore.study.definitions import (
+    clock_summary,
+)
+from survcore.study.endpoints import event_list
+from survcore.study.study import Study
+from survcore.study.tables import count_patients
+
+
+def _endpoint_and_clock(study: Study, own_endpoint: str) -> list[str]:
+    if own_endpoint:
+        return [tr("Endpoint: {name}.", name=own_endpoint), *clock_summary(study.clock)]
+    parts = [tr("Endpoint: {name}.", name=study.endpoint_name)]
+    if study.endpoint.competing:
+        parts.append(
+            tr("Follow-up also ends at: {events}.", events=event_list(study.cohort, study.endpoint.competing))
+        )
+    return [*parts, *clock_summary(study.clock)]
+
+
+def _analysed(study: Study, options: Options, notes: Sequence[str]) -> pd.DataFrame | None:
+    """The rows with no missing value; None if the result's notes count other rows as incomplete."""
+    dropped = {
+        note.values["n"] for note in notes if isinstance(note, Message) and note.template == INCOMPLETE
+    }
+    if not dropped:
+        return study.rows
+    model = options.get("model")
+    named = [
+        *covariates_in(options),
+        *(getattr(model, name, None) for name in ("strata", "frailty", "cluster")),
+    ]
+    columns = [column for column in dict.fromkeys(named) if column in study.rows]
+    for used in (columns, [*columns, *study.rows.columns.intersection([AGE, SEX, DATE])]):
+        rows = study.rows[study.rows[used].notna().all(axis=1).to_numpy()]
+        if dropped == {len(study.rows) - len(rows)}:
+            return rows
+    return None
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    context: str
+    whom: str
+    left_out: int | None
+
+
+def circumstances(study: Study, options: Options, own_columns: bool, output: Output) -> Circumstances:
+    lines = [tr("Simulated data.")] if study.cohort.simulated else []
+    lines += [] if own_columns else _endpoint_and_clock(study, output.endpoint)
+    if study.subgroup_text:
+        lines.append(tr("Subgroup: {subgroup}.", subgroup=study.subgroup_text))
+    incomplete = any(getattr(note, "template", "") == INCOMPLETE for note in output.notes)
+    rows = None if own_columns else _analysed(study, options, output.notes)
+    if rows is None:
+        size = (
+            tr("{n} rows", n=len(study.own_rows()))
+            if own_columns
+            else tr("{n} patients", n=len(study.patients))
+        )
+        text = " ".join(
+            [*lines, tr("{size}, less those with a missing value.", size=size) if incomplete else f"{size}."]
+        )
+        return Circumstances(text, text, None if incomplete else 0)
+    patients, events = count_patients(rows), int(rows[EVENT].sum())
+    size = (
+        tr("{n} patients", n=patients)
+        if patients == len(rows)
+        else tr("{n} patients in {rows} rows", n=patients, rows=len(rows))
+    )
+    # Some results count other events, or only those up to a limit, and then give their own numbers.
+    is_counted = not (
+        output.endpoint
+        or {"kind", "breaks", "layout"} & set(options)
+        or (isinstance(output.result, Fit) and output.result.events != events)
+    )
+    counted = tr("{patients}, with {n} events", patients=size, n=events) if is_counted else size
+    return Circumstances(
+        " ".join([*lines, f"{size}."]), " ".join([*lines, f"{counted}."]), len(study.patients) - patients
+    )

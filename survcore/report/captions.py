@@ -1,0 +1,80 @@
+"""The words around a report's figures and tables, written for a reader who has never seen the dashboard."""
+
+import re
+from collections.abc import Sequence
+
+from survcore.analyses.output import Output
+from survcore.figures.description import Description, Line, Points, Style
+from survcore.figures.layout import lay_out
+from survcore.figures.panels import LETTERS, Styled
+from survcore.figures.places import inset_box
+from survcore.i18n import retranslate, sentences_of, speaking, tr
+
+# A sentence of a note that tells the user what to do, as it reads in English.
+_ADVICE = re.compile(
+    r"\b(?:on the \w+ page|sidebar)\b|^(?:See|Choose|Tick|Untick|Try|Merge|Enter|Use|Cut|Start|Leave|Remove|"
+    r"Check|Rename|Correct|To (?:count|publish))\b"
+)
+
+
+def without_advice(note: str) -> str:
+    """A translation has as many sentences as its original, which is the one that is searched."""
+    with speaking("en"):
+        original = sentences_of(retranslate(note))
+    shown = sentences_of(note)
+    if len(shown) != len(original):
+        return note
+    return " ".join(own for own, english in zip(shown, original) if not _ADVICE.search(english)) or note
+
+
+def _closed(text: str) -> str:
+    return text if text.rstrip().endswith((".", "?", "!")) else f"{text}."
+
+
+def _key(figure: Description, style: Style) -> list[str]:
+    """What its marks stand for."""
+    lines, points = ([own for own in figure.layers if isinstance(own, kind)] for kind in (Line, Points))
+    said = []
+    if any(getattr(own, "lower", None) is not None for own in lines):
+        said.append(
+            tr("Bands are ranges that also cover the assumptions.")
+            if figure.assumed
+            else tr("Bands are 95% confidence intervals.")
+        )
+    if any(getattr(own, "left", None) is not None for own in points):
+        said.append(
+            tr("Bars are ranges that also cover the assumptions.")
+            if figure.assumed
+            else tr("Bars are 95% confidence intervals.")
+        )
+    if any(getattr(own, "marker", "") == "tick" for own in points):
+        said.append(tr("Vertical ticks mark censored patients."))
+    if "ratio" in style.facts and "ratio" in figure.facts:
+        said.append(tr("The ratios are not adjusted for other covariates."))
+    if inset_box(lay_out(figure, style)) if style.inset else False:
+        said.append(tr("The inset shows the same curves on an enlarged scale."))
+    return said
+
+
+def figure_name(heading: str, output: Output, figure: Description) -> str:
+    """Where a result has several figures, each is told from the others."""
+    own = [figure.title, figure.y.label] if len(output.figures) > 1 else []
+    return " – ".join(dict.fromkeys(filter(None, [heading, *own])))
+
+
+def figure_caption(names: Sequence[str], outputs: Sequence[Output], figures: Sequence[Styled]) -> str:
+    key = dict.fromkeys(sentence for own in figures for sentence in _key(*own))
+    if len(names) == 1:
+        return " ".join(filter(None, [_closed(names[0]), outputs[0].whom, *key]))
+    each = [sentences_of(output.whom) for output in outputs]
+    common = [sentence for sentence in each[0] if all(sentence in own for own in each)]
+    parts = [
+        " ".join([f"({letter}) {_closed(name)}", *(sentence for sentence in own if sentence not in common)])
+        for letter, name, own in zip(LETTERS, names, each)
+    ]
+    return " ".join([*parts, *([tr("In every panel:"), *common] if common else []), *key])
+
+
+def table_caption(title: str, heading: str, output: Output) -> str:
+    name = title if title in heading else tr("{name}: {text}", name=heading, text=title)
+    return " ".join(filter(None, [_closed(heading if title in heading else name), output.whom]))

@@ -1,0 +1,102 @@
+"""The report's methods, in the order of a paper: patients, endpoints, analyses, missing values, software."""
+
+from collections.abc import Sequence
+
+from survcore.analyses.output import Output
+from survcore.analyses.parts.profiles import demographic_columns
+from survcore.errors import DataError
+from survcore.i18n import enumerated, sentences_of, tr, value_text
+from survcore.study.columns import DATE
+from survcore.study.study import Study
+from survcore.version import __version__
+
+
+def _population(study: Study) -> list[str]:
+    try:
+        patients = study.patients
+    except DataError:  # a cohort of visits has no single follow-up
+        return [tr("The data comprised {n} records.", n=len(study.own_rows()))]
+    total, year = int(study.cohort.identity.patient.max()) + 1, demographic_columns(study)[DATE]
+    sentences = [tr("The cohort comprised {n} patients, all of whom were analysed.", n=total)]
+    if len(patients) < total:
+        sentences = [
+            tr("Of the {total} patients in the cohort, {n} were analysed.", total=total, n=len(patients))
+        ]
+    if year is not None and patients[year].dtype.kind in "iuf" and patients[year].nunique() > 1:
+        first, last = (value_text(int(end)) for end in (patients[year].min(), patients[year].max()))
+        sentences.append(tr("Their follow-up began between {first} and {last}.", first=first, last=last))
+    if study.cohort.simulated:
+        sentences.append(tr("The data were simulated."))
+    return sentences
+
+
+def _follow_up(studies: Sequence[Study]) -> tuple[list[str], list[str]]:
+    """What comes before the endpoints, and after them."""
+    if not studies:
+        return [], []
+    study, roles = studies[0], studies[0].settings.roles
+    if roles.mode == "dates":
+        origin = tr(
+            "The origin of follow-up was the date recorded as “{column}”.",
+            column=study.label(str(roles.origin)),
+        )
+    else:
+        origin = tr(
+            "Follow-up was the time from the origin, recorded in {unit} as “{column}”.",
+            unit=tr(roles.unit),
+            column=study.label(str(roles.time)),
+        )
+    censoring = [tr("Patients with no event were censored at their last follow-up.")]
+    if any(own.endpoint.competing for own in studies):
+        censoring.append(
+            tr(
+                "Another event that ended follow-up was treated as censoring in survival curves and hazard "
+                "models, and as a competing event in cumulative incidences."
+            )
+        )
+    return [origin], censoring
+
+
+def _missing_values(outputs: Sequence[Output]) -> str:
+    if any(output.left_out is None for output in outputs):
+        return tr(
+            "Missing values were not imputed: each analysis used the patients who had all of its covariates."
+        )
+    if most := max((output.left_out or 0 for output in outputs), default=0):
+        return tr(
+            "Missing values were not imputed: each analysis used the patients who had all of its "
+            "covariates, which left out at most {n}.",
+            n=most,
+        )
+    return tr("Missing values were not imputed, and no analysis lost a patient because of them.")
+
+
+def method_paragraphs(whole: Study, followed: Sequence[Study], outputs: Sequence[Output]) -> list[str]:
+    """`followed` holds the study of each result that has an endpoint."""
+    design = list(dict.fromkeys(sentence for output in outputs for sentence in output.design))
+    own = (output.method.removeprefix(" ".join(output.design)).strip() for output in outputs)
+    analyses = list(dict.fromkeys(sentence for method in own for sentence in sentences_of(method)))
+    preparation = [
+        sentence
+        for sentence in design
+        if getattr(sentence, "template", "").startswith("Patients were included")
+    ]
+    subgroups = list(dict.fromkeys(f"“{study.subgroup_text}”" for study in followed if study.filters))
+    if subgroups:
+        preparation.append(
+            tr("Where stated, analyses were restricted to the subgroup {names}.", names=enumerated(subgroups))
+        )
+    endpoints = [sentence for sentence in design if "endpoint" in getattr(sentence, "template", "")]
+    origin, censoring = _follow_up(followed)
+    closing = [
+        _missing_values(outputs),
+        tr("Tests were two-sided unless otherwise stated, and confidence intervals were at the 95% level."),
+        tr("Analyses were run with Survcore {version}.", version=__version__),
+    ]
+    others = [sentence for sentence in design if sentence not in (*preparation, *endpoints)]
+    paragraphs = (
+        [*_population(whole), *preparation, *origin, *endpoints, *censoring, *others],
+        analyses,
+        closing,
+    )
+    return [" ".join(sentences) for sentences in paragraphs if sentences]

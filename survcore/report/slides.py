@@ -1,0 +1,157 @@
+"""A report as PowerPoint slides: each result under its sentence, then its tables, which can be edited."""
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+from pptx import Presentation
+from pptx.enum.text import MSO_ANCHOR, PP_ALIGN
+from pptx.oxml import parse_xml
+from pptx.oxml.ns import nsdecls
+from pptx.util import Pt
+
+from survcore.figures.files import render_panels
+from survcore.figures.panels import Styled
+from survcore.figures.ruler import printable
+from survcore.report.captions import figure_caption, figure_name, without_advice
+from survcore.report.columns import Fitted, fitted, text_width
+from survcore.report.content import NumberedTable, Report, Section
+
+PPTX = "application/vnd.openxmlformats-officedocument.presentationml.presentation"
+_WIDTH, _HEIGHT, _MARGIN = 960, 540, 30  # points
+_INNER, _CELL_MARGINS = _WIDTH - 2 * _MARGIN, 15
+_TITLE_ONLY = 5  # among the layouts of the library's template
+_NO_STYLE = "{2D5ABB26-0587-4C30-8999-92F81FD0307C}"  # PowerPoint's table without fills or a grid
+
+
+def _height(text: str, size: float, width: float = _INNER) -> float:
+    return (
+        1.2 * size * sum(math.ceil(1.08 * text_width(part) * size / width) or 1 for part in text.split("\n"))
+    )
+
+
+def _fill(frame: Any, text: str, size: float, bold: bool = False, side: Any = PP_ALIGN.LEFT) -> None:
+    frame.text, frame.word_wrap = printable(text), True
+    for paragraph in frame.paragraphs:
+        paragraph.alignment = side
+        for font in (paragraph.font, *(run.font for run in paragraph.runs)):
+            font.name, font.size, font.bold = "Arial", Pt(size), bold
+
+
+def _write(slide: Any, text: str, top: float, size: float) -> None:
+    frame = slide.shapes.add_textbox(Pt(_MARGIN), Pt(top), Pt(_INNER), Pt(_height(text, size))).text_frame
+    frame.margin_left = frame.margin_right = frame.margin_top = frame.margin_bottom = 0
+    _fill(frame, text, size)
+
+
+def _slide(deck: Any, title: str, footer: str = "", notes: Sequence[str] = ()) -> tuple[Any, float, float]:
+    """With the top and the height of the room that is left on it."""
+    slide = deck.slides.add_slide(deck.slide_layouts[_TITLE_ONLY])
+    size = next((own for own in (24, 20, 18, 16) if _height(title, own, _INNER / 1.08) <= 80), 14)
+    shape, top = slide.shapes.title, _height(title, size, _INNER / 1.08)
+    shape.left, shape.top, shape.width, shape.height = Pt(_MARGIN), Pt(18), Pt(_INNER), Pt(top + 8)
+    shape.text_frame.margin_left = shape.text_frame.margin_right = 0
+    shape.text_frame.vertical_anchor = MSO_ANCHOR.TOP
+    _fill(shape.text_frame, title, size, bold=True)
+    bottom = _HEIGHT - 14 - (_height(footer, 11) if footer else 0)
+    if footer:
+        _write(slide, footer, bottom, 11)
+    if notes:
+        slide.notes_slide.notes_text_frame.text = printable("\n".join(notes))
+    return slide, top + 34, bottom - top - 42
+
+
+def _add_figure(slide: Any, top: float, room: float, panels: Sequence[Styled]) -> None:
+    enlarged = [(figure, replace(style, size="slide", dpi=150)) for figure, style in panels]
+    image = io.BytesIO(render_panels(enlarged, "png", room * _WIDTH / _INNER))
+    picture = slide.shapes.add_picture(image, Pt(_MARGIN), Pt(top), width=Pt(_INNER))
+    if picture.height > Pt(room):
+        picture.width, picture.height = int(picture.width * Pt(room) / picture.height), Pt(room)
+        picture.left = (Pt(_WIDTH) - picture.width) // 2
+
+
+def _row_height(texts: Sequence[str], part: Fitted) -> float:
+    return 7 + max(
+        1.2 * part.size
+        if text_width(text) * part.size <= width - _CELL_MARGINS + 0.1
+        else _height(text, part.size, 0.9 * (width - _CELL_MARGINS))
+        for text, width in zip(texts, part.widths)
+    )
+
+
+def _add_grid(slide: Any, top: float, part: Fitted, rows: Sequence[Sequence[str]]) -> None:
+    heights = [_row_height(row, part) for row in rows]
+    grid = slide.shapes.add_table(
+        len(rows), len(part.widths), Pt(_MARGIN), Pt(top), Pt(_INNER), Pt(sum(heights))
+    ).table
+    grid._tbl.tblPr[0].text, grid.horz_banding = _NO_STYLE, False
+    for column, width in zip(grid.columns, part.widths):
+        column.width = Pt(width)
+    for i, (row, texts, height) in enumerate(zip(grid.rows, rows, heights)):
+        row.height = Pt(height)
+        for cell, text, column in zip(row.cells, texts, part.table.columns):
+            cell.margin_top = cell.margin_bottom = Pt(3)
+            _fill(
+                cell.text_frame,
+                text,
+                part.size,
+                i == 0,
+                PP_ALIGN.LEFT if column.style == "text" else PP_ALIGN.RIGHT,
+            )
+            if i in (0, len(rows) - 1):
+                ink = '<a:solidFill><a:srgbClr val="000000"/></a:solidFill>'
+                cell._tc.get_or_add_tcPr().append(parse_xml(f'<a:lnB {nsdecls("a")} w="12700">{ink}</a:lnB>'))
+
+
+def _add_table(
+    deck: Any, own: NumberedTable, titles: Iterator[str], doubt: str, notes: Sequence[str]
+) -> None:
+    """On as many slides as it needs."""
+    for part in fitted(own.table, _INNER, (16, 14, 12) if len(own.table.rows) < 12 else (12,), _CELL_MARGINS):
+        header, rows = [column.header for column in part.table.columns], part.table.rows
+        while rows:
+            title = next(titles, f"{own.label} {own.table.title}")
+            slide, top, room = _slide(deck, title, f"{own.label} {own.legend} {doubt}", notes)
+            ends = accumulate((_row_height(row, part) for row in rows), initial=_row_height(header, part))
+            count = max(sum(end <= room for end in ends) - 1, 1)
+            _add_grid(slide, top, part, [header, *rows[:count]])
+            rows = rows[count:]
+
+
+def _add_result(deck: Any, section: Section) -> None:
+    """A slide is shown alone, so it repeats its result's first doubt. The speaker's notes have them all."""
+    output, notes = section.output, [*map(without_advice, section.output.notes)]
+    doubt = notes[0] if notes and (output.cautions or section.failed) else ""
+    titles = iter([output.sentence or section.heading])
+    for place, (figure, style) in enumerate(section.figures):
+        name = figure_name(section.heading, output, figure)
+        footer = f"{figure_caption([name], [output], [section.figures[place]])} {doubt}"
+        _add_figure(*_slide(deck, next(titles, name), footer, notes), [(figure, style)])
+    for table in section.tables:
+        _add_table(deck, table, titles, doubt, notes)
+    for title in titles:  # it has neither a figure nor a table
+        _slide(deck, title, doubt, notes)
+
+
+def report_slides(report: Report) -> bytes:
+    deck = Presentation()
+    deck.slide_width, deck.slide_height = Pt(_WIDTH), Pt(_HEIGHT)
+    deck.core_properties.title = printable(report.title)[:255]
+    deck.core_properties.author = deck.core_properties.last_modified_by = deck.core_properties.comments = ""
+    slide, top, _ = _slide(
+        deck,
+        report.title,
+        " ".join(report.trace),
+        [*report.methods, *(f"{n}. {paper}" for n, paper in enumerate(report.references, 1))],
+    )
+    _write(slide, report.subtitle, top, 18)
+    for section in report.results:
+        _add_result(deck, section)
+        for plate in (own for own in section.plates if len(own.panels) > 1):
+            _add_figure(*_slide(deck, plate.label, plate.legend), plate.panels)
+    content = io.BytesIO()
+    deck.save(content)
+    return content.getvalue()
