@@ -45,9 +45,9 @@ def _remove(index: int) -> None:
 def _entry(number: int, section: Section) -> str:
     plate = section.shares or next(iter(section.plates), None)
     if plate is None or len(plate.panels) == 1:
-        return f"{number}. {section.heading}"
+        return f"{number}. {section.full_heading}"
     letter = LETTERS[[figure is section.figures[0][0] for figure, _ in plate.panels].index(True)]
-    return f"{number}. {section.heading} ({plate.label.rstrip('.')}{letter})"
+    return f"{number}. {section.full_heading} ({plate.label.rstrip('.')}{letter})"
 
 
 def _options(report: Report, index: int) -> None:

@@ -25,6 +25,7 @@ from survcore.i18n import (
 )
 from survcore.study import columns as added
 from survcore.study.definitions import (
+    covariate_words,
     design_sentences,
     preparation_sentences,
 )
@@ -73,7 +74,7 @@ def in_the_files_words(study: Study, options: Options, text: str) -> str:
 def _with_covariates(study: Study, options: Options, method: str) -> str:
     """A method names its model's covariates. Where it has not, they end its first sentence."""
     unnamed = {key: value for key, value in options.items() if key not in ("by", "covariate", "models")}
-    labels = [study.label(column) for column in covariates_in(unnamed)]
+    labels = [covariate_words(study, column) for column in covariates_in(unnamed)]
     if not method or isinstance(options.get("model"), Model) or all(label in method for label in labels):
         return method
     given = options.get("covariates") or getattr(

@@ -5,7 +5,7 @@ import textwrap
 import unicodedata
 
 # A line never ends on a sign, nor parts a number from its unit.
-_BREAK = re.compile(r"(?<![<>≤≥=]) +(?![<>≤≥=] |%)")
+_BREAK = re.compile(r"(?<![<>≤≥=])(?<!\(95%)(?<!\(IC) +(?![<>≤≥=] |%)")
 _NOT_IN_XML = re.compile("[\0-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 

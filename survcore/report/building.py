@@ -12,7 +12,7 @@ from survcore.cohort.settings import View
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures.description import Style
-from survcore.i18n import enumerated, tr
+from survcore.i18n import enumerated, sentences_of, tr
 from survcore.report.content import Report, Section
 from survcore.report.methods import method_paragraphs
 from survcore.report.numbering import numbered
@@ -63,8 +63,16 @@ def _flow(item: Item, study: Study, remember: Remember | None, house: Style | No
     flow = _section(item, study, remember, house)
     if flow.failed:  # a cohort of visits has no single follow-up
         return Section(tr("Patient flow"), Output("", tr("{n} rows.", n=len(study.cohort.reading.frame))))
-    charted = flow.figures and not study.cohort.identity.several  # the table would only repeat the chart
-    output = replace(flow.output, context="", whom="", tables=flow.output.tables[bool(charted) :])
+    output = replace(flow.output, context="", whom="")
+    if not study.cohort.identity.several:  # rows are patients, so the table would only repeat the chart
+        opening = tr(
+            "Of the {total} patients in the cohort, {n} were analysed.",
+            total=len(study.spells.kept),
+            n=len(study.patients),
+        )
+        output = replace(
+            output, sentence=" ".join([opening, *sentences_of(output.sentence)[1:]]), tables=output.tables[1:]
+        )
     return replace(flow, output=output, joined=False)
 
 
@@ -117,10 +125,7 @@ def build_report(
     endpoints = tuple(dict.fromkeys(own.endpoint_key for own in followed.values()))
     for i, own in followed.items():
         if len(endpoints) > 1 and not items[i].caption and not sections[i].output.endpoint:
-            sections[i] = replace(
-                sections[i],
-                heading=tr("{title} – {endpoint}", title=sections[i].heading, endpoint=own.endpoint_name),
-            )
+            sections[i] = replace(sections[i], endpoint=own.endpoint_name)
     subgroups = {item.view.filters for item in items}
     whole = replace(
         study.view,
@@ -136,7 +141,11 @@ def build_report(
             )
     outputs = [section.output for section in sections]
     methods, references = with_references(
-        method_paragraphs(study_with(whole), list(followed.values()), outputs)
+        method_paragraphs(
+            study_with(whole),
+            list(followed.values()),
+            [(item.analysis.method, own) for item, own in zip(items, outputs)],
+        )
     )
     first, *others = numbered([_flow(flow, study_with(whole), remember, house_style), *sections])
     return Report(

@@ -58,23 +58,23 @@ def _key(figure: Description, style: Style) -> list[str]:
 
 def figure_name(heading: str, output: Output, figure: Description) -> str:
     """Where a result has several figures, each is told from the others."""
-    own = [figure.title, figure.y.label] if len(output.figures) > 1 else []
-    return " – ".join(dict.fromkeys(filter(None, [heading, *own])))
+    own = [figure.title or figure.y.label] if len(output.figures) > 1 else []
+    return " – ".join([heading, *dict.fromkeys(part for part in own if part not in heading)])
 
 
 def figure_caption(names: Sequence[str], outputs: Sequence[Output], figures: Sequence[Styled]) -> str:
-    key = dict.fromkeys(sentence for own in figures for sentence in _key(*own))
+    """What holds of every panel is said once, at the end."""
+    each = [[*sentences_of(output.whom), *_key(*figure)] for output, figure in zip(outputs, figures)]
     if len(names) == 1:
-        return " ".join(filter(None, [_closed(names[0]), outputs[0].whom, *key]))
-    each = [sentences_of(output.whom) for output in outputs]
+        return " ".join([_closed(names[0]), *each[0]])
     common = [sentence for sentence in each[0] if all(sentence in own for own in each)]
     parts = [
         " ".join([f"({letter}) {_closed(name)}", *(sentence for sentence in own if sentence not in common)])
         for letter, name, own in zip(LETTERS, names, each)
     ]
-    return " ".join([*parts, *([tr("In every panel:"), *common] if common else []), *key])
+    return " ".join([*parts, *([tr("In every panel:"), *common] if common else [])])
 
 
 def table_caption(title: str, heading: str, output: Output) -> str:
-    name = title if title in heading else tr("{name}: {text}", name=heading, text=title)
-    return " ".join(filter(None, [_closed(heading if title in heading else name), output.whom]))
+    name = heading if title in heading else title if heading in title else f"{heading} – {title}"
+    return " ".join(filter(None, [_closed(name), output.whom]))

@@ -65,10 +65,12 @@ def fitted(table: Table, width: float, sizes: tuple[float, ...], margins: float)
             parts.append(list(keys))
         parts[-1].append(j)
     for part in parts:
-        spare = np.maximum(wanted[part] - least[part], 0) + 2
-        widths = least[part] + max(width - least[part].sum(), 0) * spare / spare.sum()
+        # What is left goes first to what would wrap, then to all alike. A narrow table is not spread out.
+        lacking, spare = wanted[part] - least[part], max(width - least[part].sum(), 0)
+        widths = least[part] + lacking * min(1, spare / max(lacking.sum(), 1e-9))
+        widths += np.clip((width - widths.sum()) / len(part), 0, 4 * size)
         yield Fitted(
             replace(table, columns=[table.columns[j] for j in part]),
-            (widths * width / widths.sum()).tolist(),
+            (widths * min(1, width / widths.sum())).tolist(),
             size,
         )

@@ -58,6 +58,15 @@ class Section:
     shares: Plate | None = None  # the figure of an earlier result, of which it is a panel
     tables: Sequence[NumberedTable] = ()
     notes: Sequence[str] = ()
+    endpoint: str = ""  # where the report has several
+
+    @property
+    def full_heading(self) -> str:
+        return (
+            tr("{title} – {endpoint}", title=self.heading, endpoint=self.endpoint)
+            if self.endpoint
+            else self.heading
+        )
 
 
 @dataclass(frozen=True)

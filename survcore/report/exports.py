@@ -26,7 +26,7 @@ def _paragraphs(texts: Iterable[str], kind: str = "") -> list[str]:
 
 
 def _result(section: Section) -> list[str]:
-    parts = [f"<h3>{escape(section.heading)}</h3>", *_paragraphs([section.output.sentence])]
+    parts = [f"<h3>{escape(section.full_heading)}</h3>", *_paragraphs([section.output.sentence])]
     for plate in section.plates:
         picture = base64.b64encode(render_panels(plate.panels, "svg")).decode()
         image = f'<img alt="{escape(plate.name)}" src="data:image/svg+xml;base64,{picture}">'
@@ -50,7 +50,8 @@ def report_page(report: Report) -> bytes:
         "STROBE": [report.checklist.html()],
     }
     parts += [part for title, own in chapters.items() if own for part in (f"<h2>{escape(title)}</h2>", *own)]
-    head = f'<meta charset="utf-8"><title>{escape(report.title)}</title><style>{TABLE_STYLE}{_PAGE_STYLE}</style>'
+    sheet = f"<style>{TABLE_STYLE}{_PAGE_STYLE}</style>"
+    head = f'<meta charset="utf-8"><title>{escape(report.title)}</title>{sheet}'
     return "\n".join(
         [f'<!doctype html><html lang="{language()}"><head>{head}</head><body>', *parts, "</body></html>"]
     ).encode()

@@ -4,11 +4,21 @@ from collections.abc import Sequence
 
 from survcore.analyses.output import Output
 from survcore.analyses.parts.profiles import demographic_columns
+from survcore.analyses.registry import METHODS
 from survcore.errors import DataError
 from survcore.i18n import enumerated, sentences_of, tr, value_text
 from survcore.study.columns import DATE
 from survcore.study.study import Study
 from survcore.version import __version__
+
+# The wings of the analyses, by paragraph.
+_FAMILIES = (
+    ("describe", "survival"),
+    ("explore", "regression", "competing"),
+    ("population",),
+    ("states", "illness"),
+    ("prediction",),
+)
 
 
 def _population(study: Study) -> list[str]:
@@ -71,32 +81,49 @@ def _missing_values(outputs: Sequence[Output]) -> str:
     return tr("Missing values were not imputed, and no analysis lost a patient because of them.")
 
 
-def method_paragraphs(whole: Study, followed: Sequence[Study], outputs: Sequence[Output]) -> list[str]:
-    """`followed` holds the study of each result that has an endpoint."""
+def _template(sentence: str) -> str:
+    return getattr(sentence, "template", "")
+
+
+def _analyses(results: Sequence[tuple[str, Output]]) -> list[list[str]]:
+    """A paragraph per family of methods. A sentence stands where it is first needed."""
+    paragraphs, said = [list[str]() for _ in _FAMILIES], set()
+    for wings, paragraph in zip(_FAMILIES, paragraphs):
+        for name, output in results:
+            if name in METHODS and METHODS[name].function.__module__.split(".")[2] in wings:
+                own = sentences_of(output.method.removeprefix(" ".join(output.design)).strip())
+                paragraph += [sentence for sentence in own if sentence not in said]
+                said.update(own)
+    return paragraphs
+
+
+def method_paragraphs(
+    whole: Study, followed: Sequence[Study], results: Sequence[tuple[str, Output]]
+) -> list[str]:
+    """`followed` holds the study of each result that has an endpoint, and `results` each one's name."""
+    outputs = [output for _, output in results]
     design = list(dict.fromkeys(sentence for output in outputs for sentence in output.design))
-    own = (output.method.removeprefix(" ".join(output.design)).strip() for output in outputs)
-    analyses = list(dict.fromkeys(sentence for method in own for sentence in sentences_of(method)))
     preparation = [
-        sentence
-        for sentence in design
-        if getattr(sentence, "template", "").startswith("Patients were included")
+        sentence for sentence in design if _template(sentence).startswith("Patients were included")
     ]
     subgroups = list(dict.fromkeys(f"“{study.subgroup_text}”" for study in followed if study.filters))
     if subgroups:
         preparation.append(
             tr("Where stated, analyses were restricted to the subgroup {names}.", names=enumerated(subgroups))
         )
-    endpoints = [sentence for sentence in design if "endpoint" in getattr(sentence, "template", "")]
+    endpoints = [sentence for sentence in design if "endpoint" in _template(sentence)]
     origin, censoring = _follow_up(followed)
     closing = [
         _missing_values(outputs),
         tr("Tests were two-sided unless otherwise stated, and confidence intervals were at the 95% level."),
         tr("Analyses were run with Survcore {version}.", version=__version__),
     ]
-    others = [sentence for sentence in design if sentence not in (*preparation, *endpoints)]
+    endpoints.sort(key=lambda sentence: _template(sentence).startswith("For the lifetime"))
+    usual = tr("The time scale was the time since the origin.")
+    others = [sentence for sentence in design if sentence not in (*preparation, *endpoints, usual)]
     paragraphs = (
         [*_population(whole), *preparation, *origin, *endpoints, *censoring, *others],
-        analyses,
+        *_analyses(results),
         closing,
     )
     return [" ".join(sentences) for sentences in paragraphs if sentences]

@@ -18,7 +18,7 @@ from survcore.figures.panels import Styled
 from survcore.figures.ruler import printable
 from survcore.report.captions import figure_caption, figure_name, without_advice
 from survcore.report.columns import Fitted, fitted, text_width
-from survcore.report.content import NumberedTable, Report, Section
+from survcore.report.content import Report, Section
 
 PPTX = "application/vnd.openxmlformats-officedocument.presentationml.presentation"
 _WIDTH, _HEIGHT, _MARGIN = 960, 540, 30  # points
@@ -82,10 +82,11 @@ def _row_height(texts: Sequence[str], part: Fitted) -> float:
     )
 
 
-def _add_grid(slide: Any, top: float, part: Fitted, rows: Sequence[Sequence[str]]) -> None:
+def _add_grid(slide: Any, top: float, part: Fitted, rows: Sequence[Sequence[str]]) -> float:
+    """Returns its height."""
     heights = [_row_height(row, part) for row in rows]
     grid = slide.shapes.add_table(
-        len(rows), len(part.widths), Pt(_MARGIN), Pt(top), Pt(_INNER), Pt(sum(heights))
+        len(rows), len(part.widths), Pt(_MARGIN), Pt(top), Pt(sum(part.widths)), Pt(sum(heights))
     ).table
     grid._tbl.tblPr[0].text, grid.horz_banding = _NO_STYLE, False
     for column, width in zip(grid.columns, part.widths):
@@ -104,21 +105,39 @@ def _add_grid(slide: Any, top: float, part: Fitted, rows: Sequence[Sequence[str]
             if i in (0, len(rows) - 1):
                 ink = '<a:solidFill><a:srgbClr val="000000"/></a:solidFill>'
                 cell._tc.get_or_add_tcPr().append(parse_xml(f'<a:lnB {nsdecls("a")} w="12700">{ink}</a:lnB>'))
+    return sum(heights)
 
 
-def _add_table(
-    deck: Any, own: NumberedTable, titles: Iterator[str], doubt: str, notes: Sequence[str]
-) -> None:
-    """On as many slides as it needs."""
-    for part in fitted(own.table, _INNER, (16, 14, 12) if len(own.table.rows) < 12 else (12,), _CELL_MARGINS):
-        header, rows = [column.header for column in part.table.columns], part.table.rows
-        while rows:
-            title = next(titles, f"{own.label} {own.table.title}")
-            slide, top, room = _slide(deck, title, f"{own.label} {own.legend} {doubt}", notes)
-            ends = accumulate((_row_height(row, part) for row in rows), initial=_row_height(header, part))
-            count = max(sum(end <= room for end in ends) - 1, 1)
-            _add_grid(slide, top, part, [header, *rows[:count]])
-            rows = rows[count:]
+def _rows_that_fit(part: Fitted, rows: Sequence[Sequence[str]], room: float) -> int:
+    """A variable's levels stay with its name."""
+    header = _row_height([column.header for column in part.table.columns], part)
+    count = (
+        sum(end <= room for end in accumulate((_row_height(row, part) for row in rows), initial=header)) - 1
+    )
+    whole = (n for n in range(count, 0, -1) if n == len(rows) or not rows[n][0].startswith(" "))
+    return next(whole, max(count, 0))
+
+
+def _add_tables(deck: Any, section: Section, titles: Iterator[str], doubt: str, notes: Sequence[str]) -> None:
+    """Short ones share a slide, and a long one runs on over several."""
+    slide, top, room = None, 0.0, 0.0
+    for own in section.tables:
+        label = f"{own.label} {own.table.title}"
+        for part in fitted(own.table, _INNER, (14, 12) if len(own.table.rows) < 12 else (12,), _CELL_MARGINS):
+            header, rows, above = (
+                [column.header for column in part.table.columns],
+                part.table.rows,
+                _height(label, 13) + 4,
+            )
+            while rows:
+                if _rows_that_fit(part, rows, room - above) < len(rows):
+                    slide, top, room = _slide(
+                        deck, next(titles, section.full_heading), f"{section.output.whom} {doubt}", notes
+                    )
+                count = max(_rows_that_fit(part, rows, room - above), 1)
+                _write(slide, label, top, 13)
+                used = above + _add_grid(slide, top + above, part, [header, *rows[:count]]) + 18
+                rows, top, room = rows[count:], top + used, room - used if count == len(rows) else 0
 
 
 def _add_result(deck: Any, section: Section) -> None:
@@ -130,8 +149,7 @@ def _add_result(deck: Any, section: Section) -> None:
         name = figure_name(section.heading, output, figure)
         footer = f"{figure_caption([name], [output], [section.figures[place]])} {doubt}"
         _add_figure(*_slide(deck, next(titles, name), footer, notes), [(figure, style)])
-    for table in section.tables:
-        _add_table(deck, table, titles, doubt, notes)
+    _add_tables(deck, section, titles, doubt, notes)
     for title in titles:  # it has neither a figure nor a table
         _slide(deck, title, doubt, notes)
 

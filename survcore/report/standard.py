@@ -58,7 +58,9 @@ def standard_items(study: Study) -> list[Item]:
     wanted = [(study, analysis) for analysis in analyses]
     wanted += [(other, Analysis("kaplan_meier")) for other in _other_survivals(study)]
     return [
-        tied_to_endpoint(Item(analysis, own.view), own)
+        tied_to_endpoint(
+            Item(analysis, own.view, figures=(0,) if analysis.method == "cumulative_incidence" else None), own
+        )
         for own, analysis in wanted
         if is_supported(own, analysis)
     ]

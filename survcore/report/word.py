@@ -113,9 +113,11 @@ def _add_plate(document: Any, plate: Plate) -> None:
 
 
 def _add_result(document: Any, section: Section) -> None:
-    document.add_heading(printable(section.heading), 2)
+    document.add_heading(printable(section.full_heading), 2)
     if section.output.sentence:
-        document.add_paragraph(printable(section.output.sentence))
+        document.add_paragraph(printable(section.output.sentence)).paragraph_format.keep_with_next = bool(
+            section.plates
+        )
     for plate in section.plates:
         _add_plate(document, plate)
     for own in section.tables:

@@ -6,14 +6,15 @@ from collections.abc import Collection
 
 import msgspec
 
+from survcore import formats
 from survcore.cohort.formulas import formula_text
 from survcore.cohort.rules import rules_text
 from survcore.cohort.values import columns_of
 from survcore.errors import DataError
-from survcore.i18n import clauses, tr
+from survcore.i18n import clauses, enumerated, tr
 from survcore.study.clock import Clock
 from survcore.study.designs import Design
-from survcore.study.endpoints import event_list
+from survcore.study.endpoints import event_list, inside_a_sentence
 from survcore.study.study import Study
 from survcore.study.subgroups import stated_criteria
 
@@ -47,6 +48,25 @@ def definition_of(study: Study) -> str:
 
 def is_outdated(definition: str, study: Study) -> bool:
     return bool(definition) and definition != definition_of(study)
+
+
+def covariate_words(study: Study, column: str) -> str:
+    """As a sentence names it: "recipient age (cut at 55)"."""
+    source = study.cohort.source_of(column)
+    cuts = [
+        own.cuts
+        for own in study.settings.recodes
+        if own.column == source != column and own.cuts and not own.levels
+    ]
+    label = study.label(source)
+    name = (
+        label if label == source else inside_a_sentence(label)
+    )  # a column's own name stays as it is written
+    if cuts:
+        return tr("{name} (cut at {values})", name=name, values=enumerated(map(formats.typed, cuts[0])))
+    return (
+        tr("{name} (in classes)", name=name) if source != column and study.cohort.levels(column, 2) else name
+    )
 
 
 def endpoint_sentence(study: Study) -> str:

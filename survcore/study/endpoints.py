@@ -113,14 +113,14 @@ def chosen_key(cohort: Cohort, endpoints: dict[str, Endpoint], outcome: str | No
     return key
 
 
-def _inside_a_sentence(name: str) -> str:
+def inside_a_sentence(name: str) -> str:
     """An acronym keeps its capitals."""
     return name if name[1:2].isupper() else name[:1].lower() + name[1:]
 
 
 def event_list(cohort: Cohort, kinds: tuple[Kind, ...]) -> str:
     """“a, b or c”, to stand inside a sentence."""
-    names = [_inside_a_sentence(cohort.event_name(kind)) for kind in kinds]
+    names = [inside_a_sentence(cohort.event_name(kind)) for kind in kinds]
     if len(names) < 2:
         return "".join(names)
     return tr("{first} or {last}", first=", ".join(names[:-1]), last=names[-1])
@@ -161,7 +161,7 @@ def curve_name(cohort: Cohort, endpoint: Endpoint) -> str:
         name = event_list(cohort, endpoint.counts)
     if name.lower() == tr("Event").lower():
         return tr("Event-free survival")
-    event = _inside_a_sentence(name)
+    event = inside_a_sentence(name)
     if endpoint.counts == ("death",):
         return tr("Survival ({event})", event=event)
     return tr("Free of the event: {event}", event=event)

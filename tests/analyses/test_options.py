@@ -44,7 +44,7 @@ def test_an_option_that_the_model_cannot_take_is_refused(model, message):
         ({"cluster": "centre"}, "clustering by centre"),
         (
             {"form": "weibull", "frailty": "centre", "law": "lognormal"},
-            "log-normal frailty was included by centre",
+            "log-normal frailty was shared within each level of centre",
         ),
     ],
 )
@@ -63,7 +63,7 @@ def test_the_choice_of_baseline_keeps_the_frailty():
     output = analysed("baselines", frailty="centre")
     assert output.result["Weibull"].loglik == analysed(form="weibull", frailty="centre").result.loglik
     assert all("frailty_variance" in fit.parameters.index for fit in output.result.values())
-    assert "gamma frailty was included by centre" in output.method
+    assert "gamma frailty was shared within each level of centre" in output.method
 
 
 @pytest.mark.parametrize("name", ["term_tests", "selection"])

@@ -124,7 +124,7 @@ def test_a_value_known_only_later_is_called_immortal_time(thin_tail, method, opt
     output = sc.analyse(cohort_of(thin_tail), method, **options)
     assert any("immortal time" in note for note in output.notes)
     assert any("Columns: rejection_days" in note for note in output.notes)
-    assert "less those with a missing value" in output.context
+    assert "1,174 patients" in output.context
 
 
 def test_a_misspelt_reference_level_is_named(thin_tail):

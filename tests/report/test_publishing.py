@@ -79,7 +79,7 @@ def test_captions_count_the_patients_analysed_and_nothing_comes_twice(study):
     flow, panels, forest, _ = report.plates
     assert flow.name == "Who was analysed" and [own.number for own in report.plates] == [1, 2, 3, 4]
     assert len(panels.panels) == 2 and "(B) Cumulative hazard, by dgf." in panels.legend
-    assert f"{len(known)} patients, with {known['death'].sum()} events" in forest.legend
+    assert f"{len(known)} patients ({known['death'].sum()} events)" in forest.legend
     notes = [note for section in report.results for note in section.notes]
     assert sum("missing" in note for note in notes) == 1 and any("also appl" in note for note in notes)
 

@@ -76,7 +76,7 @@ def test_a_report_keeps_names_as_typed_and_holds_no_patient(tmp_path):
         "csv",
         "txt",
     }
-    first = next(name for name in files.namelist() if name.startswith("tables/table-2-summary"))
+    first = next(name for name in files.namelist() if name.startswith("tables/table-1-summary"))
     assert pd.read_csv(files.open(first)).columns[0] == ODD
     assert b"S0001" not in saved.dump(saved.Saved(settings=cohort.settings, report=tuple(items)), cohort)
 

@@ -20,9 +20,10 @@ from survcore.engine.intervals import z_value
 from survcore.engine.results import holm
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.i18n import listing, remark, tr
+from survcore.i18n import enumerated, listing, remark, tr
 from survcore.study.columns import EVENT
 from survcore.study.covariates import covariates_of, screened_columns
+from survcore.study.definitions import covariate_words
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.survival.screening import Coded, Effect, Screen
@@ -221,7 +222,8 @@ def screening(
     )
     if covariates:
         words_used += " " + tr(
-            "Adjusted ratios allowed for {columns}.", columns=listing(map(study.label, covariates), 30)
+            "Adjusted ratios allowed for {columns}.",
+            columns=enumerated(covariate_words(study, column) for column in covariates),
         )
     return Output(
         tr("Screen of the covariates"),

@@ -13,6 +13,7 @@ from survcore.engine.design import Spline, Within
 from survcore.errors import DataError, require_choice
 from survcore.i18n import continued, enumerated, listing, mark, tr
 from survcore.study.columns import SUBJECT
+from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
 from survcore.study.tables import changing
 
@@ -112,9 +113,9 @@ def _kind_of_model(options: Mapping[str, Any]) -> str:
 
 
 def _covariates(study: Study, model: Model) -> str:
-    names = [study.label(column) for column in model.covariates if column != model.strata]
+    names = [covariate_words(study, column) for column in model.covariates if column != model.strata]
     names += [
-        tr("the interaction of {a} with {b}", a=study.label(a), b=study.label(b))
+        tr("the interaction of {a} with {b}", a=covariate_words(study, a), b=covariate_words(study, b))
         for a, b in model.interactions
     ]
     return enumerated([*names, *map(study.label, filter(None, [model.intermediate]))])

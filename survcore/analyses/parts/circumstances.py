@@ -19,6 +19,8 @@ from survcore.study.endpoints import event_list
 from survcore.study.study import Study
 from survcore.study.tables import count_patients
 
+_SAID_IN_METHODS = ("Endpoint: {name}.", "Follow-up also ends at: {events}.")
+
 
 def _endpoint_and_clock(study: Study, own_endpoint: str) -> list[str]:
     if own_endpoint:
@@ -87,7 +89,8 @@ def circumstances(study: Study, options: Options, own_columns: bool, output: Out
         or {"kind", "breaks", "layout"} & set(options)
         or (isinstance(output.result, Fit) and output.result.events != events)
     )
-    counted = tr("{patients}, with {n} events", patients=size, n=events) if is_counted else size
-    return Circumstances(
-        " ".join([*lines, f"{size}."]), " ".join([*lines, f"{counted}."]), len(study.patients) - patients
-    )
+    counted = tr("{patients} ({n} events)", patients=size, n=events) if is_counted else size
+    name = output.endpoint or study.endpoint_name
+    whom = [tr("{endpoint}, in {patients}.", endpoint=name[:1].upper() + name[1:], patients=counted)]
+    whom += [line for line in lines if getattr(line, "template", "") not in _SAID_IN_METHODS]
+    return Circumstances(" ".join([*lines, f"{size}."]), " ".join(whom), len(study.patients) - patients)

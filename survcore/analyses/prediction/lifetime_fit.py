@@ -20,6 +20,7 @@ from survcore.lifetime.lattice import WIDTHS, time_at_risk
 from survcore.lifetime.model import lifetime_model, with_graft_loss
 from survcore.lifetime.surface import REDUCED_EVENTS
 from survcore.study.columns import AGE, CAUSE, EVENT, TIME
+from survcore.study.definitions import covariate_words
 from survcore.study.matching import population_of
 from survcore.study.study import Study
 from survcore.study.tables import entries_of
@@ -182,7 +183,7 @@ def lifetime_method(lifetime: Lifetime) -> str:
         sentences.append(
             tr(
                 "Besides age, the lifetime model included {columns}.",
-                columns=enumerated(map(study.label, lifetime.model.covariates)),
+                columns=enumerated(covariate_words(study, column) for column in lifetime.model.covariates),
             )
         )
     sentences.append(

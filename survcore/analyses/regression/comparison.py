@@ -15,7 +15,7 @@ from survcore.analyses.parts.groups import grouped
 from survcore.analyses.parts.life_tables import life_table_sentence
 from survcore.analyses.parts.model_checks import require_maximum
 from survcore.analyses.parts.models import ACCELERATED, AFTER, PROPORTIONAL, Model
-from survcore.analyses.parts.ratios import fit_summary, ratio_rows
+from survcore.analyses.parts.ratios import fit_summary, ratio_rows, strongest
 from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
 from survcore.analyses.parts.times import drawn_times
 from survcore.analyses.registry import key_of, method
@@ -123,6 +123,7 @@ def univariate(study: Study, model: Model) -> Output:
         n=patients_used(study, model),
         events=fit.events,
     )
+    sentence = f"{strongest(model.ratio_name, ratio_rows(study, fit, model.intermediate))} {sentence}".strip()
     alone_too = tr("Each covariate was also entered alone, on the same patients.")
     return Output(title, sentence, drawn, tables, fit.notes, f"{method_of(study, model)} {alone_too}", fit)
 
