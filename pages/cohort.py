@@ -19,8 +19,8 @@ from pages.cohort_forms.resuming import offer_remembered, offered
 from pages.cohort_forms.roles import roles_form
 from pages.cohort_forms.timings import timings_form
 from pages.widgets import shell
+from pages.widgets.bindings import draft
 from pages.widgets.figure_block import download
-from pages.widgets.inputs import draft
 from pages.widgets.layout import layout
 from pages.widgets.navigation import go
 from pages.widgets.redefinitions import announce_redefinitions

@@ -1,8 +1,8 @@
 """Competing events, and the semi-Markov model."""
 
 from pages.widgets import inputs, layout, pickers, shell
+from pages.widgets.bindings import choice
 from pages.widgets.competing_form import competing_covariates, competing_study, event_kind
-from pages.widgets.inputs import choice
 from pages.widgets.life_tables import choose_life_table
 from pages.widgets.results import show
 from pages.widgets.wording import wording_form

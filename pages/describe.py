@@ -1,7 +1,7 @@
 """Describing the cohort (Rousseau 2008, chapter 1)."""
 
 from pages.widgets import layout, pickers, shell
-from pages.widgets.inputs import choice
+from pages.widgets.bindings import choice
 from pages.widgets.results import show
 from survcore.analyses.parts.groups import BY_OUTCOME
 from survcore.i18n import tr

@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.explore_forms.tiles import show_tiles
 from pages.widgets import inputs, pickers, shell
-from pages.widgets.inputs import choice
+from pages.widgets.bindings import choice, look
 from pages.widgets.layout import GAP, layout, views
 from pages.widgets.model_form import model_covariates, ticked_covariates
 from pages.widgets.results import analysis_of, computed_output, show
@@ -17,6 +17,7 @@ from survcore.analyses.parts.cuts import round_cuts
 from survcore.analyses.parts.groups import By
 from survcore.analyses.parts.models import Model
 from survcore.i18n import listing, tr
+from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
 
 _CONTROLS = 62  # pixels
@@ -100,7 +101,7 @@ def render() -> None:
         "all": tr("All in one table"),
     }
     view, screened = views(names, choice("explore")), [tile.column for tile in screen.tiles]
-    chosen = inputs.look(choice("explore/covariate"))
+    chosen = look(choice("explore/covariate"))
     column = chosen.value if chosen.value in screened else screened[0]
 
     def choose(clicked: str) -> None:
@@ -119,7 +120,7 @@ def render() -> None:
         said.append(
             tr(
                 "Adjusted for {columns}, without the model's other options.",
-                columns=listing(map(study.label, modelled), 4),
+                columns=listing((covariate_words(study, own) for own in modelled), 4),
             )
         )
     paragraph(" ".join(said), "small")

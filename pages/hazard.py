@@ -1,7 +1,7 @@
 """The hazard over time."""
 
 from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.inputs import choice, timed
+from pages.widgets.bindings import choice, timed
 from pages.widgets.results import show
 from survcore.analyses.survival.hazard import early_breaks
 from survcore.i18n import tr

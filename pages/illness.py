@@ -3,13 +3,13 @@
 import streamlit as st
 
 from pages.widgets import layout, pickers, shell
+from pages.widgets.bindings import choice
 from pages.widgets.illness_form import (
     histories_form,
     illness_model_form,
     is_slow,
     show_prediction,
 )
-from pages.widgets.inputs import choice
 from pages.widgets.results import show
 from survcore.i18n import tr
 

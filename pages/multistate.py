@@ -3,7 +3,7 @@
 import streamlit as st
 
 from pages.widgets import inputs, pickers, shell, states_form
-from pages.widgets.inputs import choice, timed
+from pages.widgets.bindings import choice, timed
 from pages.widgets.layout import views
 from pages.widgets.results import show
 from survcore.analyses.states.records import Layout, records_of

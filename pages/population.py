@@ -3,7 +3,7 @@
 from typing import Any
 
 from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.inputs import choice
+from pages.widgets.bindings import choice
 from pages.widgets.life_tables import with_life_table
 from pages.widgets.results import show
 from survcore.analyses.population.relative import METHODS

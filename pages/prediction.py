@@ -8,8 +8,9 @@ from pages.prediction_forms.common import time_options, usable_covariates
 from pages.prediction_forms.lifetime import lifetime_form, lifetime_views
 from pages.prediction_forms.listed import listed_patients
 from pages.widgets import illness_form, inputs, layout, pickers, shell, states_form
+from pages.widgets.bindings import choice, timed
 from pages.widgets.competing_form import competing_covariates, competing_study, event_kind
-from pages.widgets.inputs import choice, timed, translated
+from pages.widgets.inputs import translated
 from pages.widgets.life_tables import choose_life_table
 from pages.widgets.model_form import SHARED, covariates_form, model_form, relative_model_form
 from pages.widgets.model_views import models_of

@@ -6,7 +6,8 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.inputs import choice, translated
+from pages.widgets.bindings import choice
+from pages.widgets.inputs import translated
 from pages.widgets.life_tables import with_life_table
 from pages.widgets.model_form import relative_model_form
 from pages.widgets.model_views import frailty_groups, show_model_view

@@ -9,9 +9,9 @@ import streamlit as st
 
 from pages.report_forms.result import show_result
 from pages.widgets import inputs, pickers, shell
+from pages.widgets.bindings import Binding, choice, in_language
 from pages.widgets.figure_block import download
 from pages.widgets.figure_editor import Edited, file_options
-from pages.widgets.inputs import Binding, choice, in_language
 from pages.widgets.layout import layout, views
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import explain, show_table

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.inputs import choice, timed
+from pages.widgets.bindings import choice, timed
 from pages.widgets.model_form import SHARED, model_form
 from pages.widgets.model_views import show_model_view
 from pages.widgets.results import Remedy, show

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.inputs import choice, timed
+from pages.widgets.bindings import choice, timed
 from pages.widgets.model_form import ticked_covariates
 from pages.widgets.results import explain, show
 from survcore.i18n import tr

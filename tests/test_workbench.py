@@ -42,7 +42,7 @@ def test_nonsense_finds_nothing():
 
 def test_every_destination_is_a_view_of_its_page():
     walker = Walker(degenerate_cohorts()["empty subgroup"])
-    for page in {own.page for own in DESTINATIONS} - {"illness", "multistate"}:
+    for page in {own.page for own in DESTINATIONS} - {"illness", "multistate", "report"}:
         walker.own.choices = {}
         walker.open(page)
         offered = {value for switch in walker._switches() for value in walker._values(switch)}

@@ -9,7 +9,8 @@ import streamlit as st
 from pages.cohort_forms.conditions import conditions_form
 from pages.cohort_forms.tables import best_frame
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, setting, translated
+from pages.widgets.bindings import Binding, setting
+from pages.widgets.inputs import translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import workspace
 from survcore import formats

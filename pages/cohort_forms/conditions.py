@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding
+from pages.widgets.bindings import Binding
 from pages.widgets.workspace import workspace
 from survcore.cohort.recoding import as_category
 from survcore.cohort.rules import COMPARISONS, TESTS

@@ -10,8 +10,8 @@ import streamlit as st
 
 from pages.cohort_forms.tables import best_frame
 from pages.widgets import inputs
+from pages.widgets.bindings import Binding, setting
 from pages.widgets.figure_block import download
-from pages.widgets.inputs import Binding, setting
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import workspace
 from survcore.cohort.corrections import cell_text, corrected, correction_text

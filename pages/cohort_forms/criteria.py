@@ -5,7 +5,7 @@ import streamlit as st
 from pages.cohort_forms.conditions import conditions_form
 from pages.cohort_forms.tables import best_frame
 from pages.widgets import inputs
-from pages.widgets.inputs import setting
+from pages.widgets.bindings import setting
 from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
 from survcore.cohort.rules import is_complete, rules_text

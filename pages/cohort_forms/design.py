@@ -8,7 +8,7 @@ import streamlit as st
 from pages.cohort_forms.roles import pick_role
 from pages.cohort_forms.tables import best_frame
 from pages.widgets import inputs
-from pages.widgets.inputs import setting
+from pages.widgets.bindings import setting
 from pages.widgets.workspace import workspace
 from survcore.cohort.proposals.steps import with_row_per
 from survcore.cohort.values import columns_of, few_values

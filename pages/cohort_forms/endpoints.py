@@ -12,7 +12,8 @@ import streamlit as st
 from pages.cohort_forms.roles import kind_names, meanings_form, status_meanings
 from pages.cohort_forms.tables import best_frame, confirming
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, setting, translated
+from pages.widgets.bindings import Binding, setting
+from pages.widgets.inputs import translated
 from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
 from survcore.cohort.proposals.meanings import coding_of, kind_in

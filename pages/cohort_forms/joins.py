@@ -9,8 +9,9 @@ import streamlit as st
 from pages.cohort_forms.reading import ask_questions
 from pages.cohort_forms.tables import best_frame
 from pages.widgets import inputs
+from pages.widgets.bindings import Binding, setting
 from pages.widgets.figure_block import download
-from pages.widgets.inputs import Binding, setting, translated
+from pages.widgets.inputs import translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import upload
 from pages.widgets.workspace import workspace

@@ -7,8 +7,8 @@ import streamlit as st
 from pages.cohort_forms.reading import propose_again
 from pages.cohort_forms.roles import meanings_form, status_meanings
 from pages.cohort_forms.tables import settled
+from pages.widgets.bindings import setting
 from pages.widgets.figure_block import show_thumbnail
-from pages.widgets.inputs import setting
 from pages.widgets.navigation import head_for
 from pages.widgets.results import computed_output, show_table
 from pages.widgets.text import box, paragraph, plain

@@ -5,7 +5,8 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, choice, setting, translated
+from pages.widgets.bindings import Binding, choice, setting
+from pages.widgets.inputs import translated
 from pages.widgets.results import show_table
 from pages.widgets.text import box
 from pages.widgets.workspace import workspace

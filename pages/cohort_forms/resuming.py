@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.widgets.inputs import draft
+from pages.widgets.bindings import draft
 from pages.widgets.text import box
 from pages.widgets.workspace import desk, workspace
 from survcore.i18n import clauses, mark, tr

@@ -8,7 +8,8 @@ import streamlit as st
 
 from pages.cohort_forms.tables import best_frame, confirming
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, setting, translated
+from pages.widgets.bindings import Binding, setting
+from pages.widgets.inputs import translated
 from pages.widgets.text import box
 from pages.widgets.workspace import workspace
 from survcore.cohort.cohort import kind_name

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, choice, setting
+from pages.widgets.bindings import Binding, choice, setting
 from pages.widgets.results import show_table
 from pages.widgets.text import paragraph
 from survcore.analyses.output import Table, words

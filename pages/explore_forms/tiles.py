@@ -6,7 +6,7 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.widgets.inputs import Binding
+from pages.widgets.bindings import Binding
 from survcore import formats
 from survcore.analyses.output import Tile
 from survcore.figures.looks import COLOURS

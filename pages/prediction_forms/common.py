@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pages.widgets import inputs
-from pages.widgets.inputs import choice, timed
+from pages.widgets.bindings import choice, timed
 from pages.widgets.model_form import SHARED, prefix_of
 from pages.widgets.text import paragraph
 from survcore.analyses.parts.profiles import demographic_columns

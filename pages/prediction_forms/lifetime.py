@@ -8,8 +8,9 @@ import streamlit as st
 from pages.prediction_forms.common import time_options, usable_covariates
 from pages.prediction_forms.listed import listed_patients
 from pages.widgets import inputs, pickers
+from pages.widgets.bindings import choice, timed
 from pages.widgets.figure_block import download
-from pages.widgets.inputs import choice, timed, translated
+from pages.widgets.inputs import translated
 from pages.widgets.layout import views
 from pages.widgets.life_tables import choose_life_table
 from pages.widgets.model_form import covariates_form

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from pages.widgets.bindings import draft
 from pages.widgets.figure_block import download
-from pages.widgets.inputs import draft
 from pages.widgets.layout import layout
 from pages.widgets.results import explain, on_request, show_output, table_downloads
 from pages.widgets.styles import Styles

@@ -6,9 +6,9 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs
+from pages.widgets.bindings import Binding, draft
 from pages.widgets.figure_block import figure_downloads, is_edited, show_printed
 from pages.widgets.figure_editor import Edited, edit_figure
-from pages.widgets.inputs import Binding, draft
 from pages.widgets.layout import layout
 from pages.widgets.results import show_table
 from pages.widgets.text import box, paragraph
@@ -65,7 +65,7 @@ def _options(report: Report, index: int) -> None:
         advice = tr("Up to six results make one figure, lettered A, B, C. The first gives its size.")
         inputs.tick(tr("A panel of the figure before"), _field(index, "joined"), help=advice)
     if len(figures := section.output.figures) > 1:
-        names = {i: f"{i + 1}. {own.title or own.y.label or own.x.label}" for i, own in enumerate(figures)}
+        names = {i: f"{i + 1}. {own.name}" for i, own in enumerate(figures)}
         printed = _field(index, "figures", lambda places: tuple(sorted(places)))
         inputs.pick_many(
             tr("Figures"),

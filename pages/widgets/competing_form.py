@@ -1,7 +1,7 @@
 """The choices of an analysis of competing events."""
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import choice
+from pages.widgets.bindings import choice
 from pages.widgets.model_form import ticked_covariates
 from survcore.errors import DataError
 from survcore.i18n import tr

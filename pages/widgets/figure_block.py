@@ -12,7 +12,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, draft, in_language
+from pages.widgets.bindings import Binding, draft, in_language
 from pages.widgets.layout import layout
 from pages.widgets.workspace import workspace
 from survcore.analyses.registry import key_of

@@ -7,7 +7,8 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, translated
+from pages.widgets.bindings import Binding
+from pages.widgets.inputs import translated
 from pages.widgets.text import box, paragraph
 from survcore.figures.description import Area, Axis, Description, Line, Points, Style
 from survcore.figures.fonts import family_of, font_warning, undrawable

@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import choice, timed, translated
+from pages.widgets.bindings import choice, timed
+from pages.widgets.inputs import translated
 from pages.widgets.results import show
 from pages.widgets.states_form import STATE, SUBJECT, VISIT_TIME, column_choices, has_visits, unit_choice
 from pages.widgets.wording import wording_form

@@ -14,7 +14,7 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding
+from pages.widgets.bindings import Binding, look
 from pages.widgets.keeping import window
 from pages.widgets.navigation import Page
 from survcore.i18n import tr
@@ -91,4 +91,4 @@ def views(options: Mapping[Any, str], binding: Binding, label: str | None = None
     own = layout()
     own.views_width += sum(_VIEW_PADDING + len(text) * 13.2 * _LETTER for text in options.values()) + _GUTTER
     with own.views:
-        return inputs.switch(label or tr("Show"), options, inputs.look(binding))
+        return inputs.switch(label or tr("Show"), options, look(binding))

@@ -8,7 +8,8 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import Binding, setting, translated
+from pages.widgets.bindings import Binding, setting
+from pages.widgets.inputs import translated
 from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import upload
 from pages.widgets.workspace import workspace

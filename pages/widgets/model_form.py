@@ -8,7 +8,8 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import Binding, choice, timed, translated
+from pages.widgets.bindings import Binding, choice, timed
+from pages.widgets.inputs import translated
 from pages.widgets.text import paragraph
 from pages.widgets.wording import wording_form
 from pages.widgets.workspace import workspace

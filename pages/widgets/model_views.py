@@ -7,7 +7,7 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import choice
+from pages.widgets.bindings import choice, look
 from pages.widgets.layout import layout
 from pages.widgets.model_form import grouping_columns
 from pages.widgets.redefinitions import announce_redefinitions
@@ -53,7 +53,7 @@ def _curve_options(study: Study, model: Model) -> dict[str, str]:
 
 
 def _show_ratios(study: Study, page: str, model: Model, remedies: Sequence[Remedy], doubt: str) -> None:
-    clicked = inputs.look(choice(f"{page}/clicked"))
+    clicked = look(choice(f"{page}/clicked"))
 
     def open_curves(covariate: str) -> None:
         workspace().choices |= {clicked.name: covariate, page: "level_curves"}
@@ -76,7 +76,7 @@ def _show_curves(study: Study, page: str, model: Model) -> None:
     show(
         "level_curves",
         model=model,
-        covariate=inputs.pick(tr("Curves by"), options, inputs.look(choice(f"{page}/clicked"))),
+        covariate=inputs.pick(tr("Curves by"), options, look(choice(f"{page}/clicked"))),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, choice, timed
+from pages.widgets.bindings import Binding, choice, timed
 from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
 from survcore import formats

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from pages.widgets import inputs
+from pages.widgets.bindings import choice, draft, setting
 from pages.widgets.figure_block import download, figure_downloads, is_edited, show_figure
 from pages.widgets.figure_editor import Edited, edit_figure
-from pages.widgets.inputs import choice, draft, setting
 from pages.widgets.layout import GAP, ROW, layout
 from pages.widgets.styles import Styles, styles_of
 from pages.widgets.text import box, paragraph, plain, ranked_notes
@@ -202,7 +202,7 @@ def _shown_place(output: Output, name: str) -> int:
 
 def _choose_figure(output: Output, name: str) -> None:
     """One at a time, so that each is whole, and a click redraws no other."""
-    names = [figure.title or figure.y.label or figure.x.label for figure in output.figures]
+    names = [figure.name for figure in output.figures]
     if len(names) > 1:
         labels = {place: f"{place + 1}. {own}" for place, own in enumerate(names)}
         with layout().editor:

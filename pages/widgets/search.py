@@ -6,8 +6,8 @@ from difflib import SequenceMatcher
 
 import streamlit as st
 
+from pages.widgets.bindings import setting
 from pages.widgets.destinations import DESTINATIONS, Destination
-from pages.widgets.inputs import setting
 from pages.widgets.navigation import PAGES, head_for
 from pages.widgets.text import paragraph, plain
 from pages.widgets.workspace import workspace

@@ -7,8 +7,8 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs, pickers
+from pages.widgets.bindings import Binding, setting
 from pages.widgets.departures import close_cohort
-from pages.widgets.inputs import Binding, setting
 from pages.widgets.redefinitions import settle_endpoints
 from pages.widgets.search import search_box
 from pages.widgets.text import paragraph, plain

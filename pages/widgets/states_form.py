@@ -7,7 +7,8 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets import inputs, pickers
-from pages.widgets.inputs import choice, timed, translated
+from pages.widgets.bindings import choice, timed
+from pages.widgets.inputs import translated
 from pages.widgets.model_form import time_columns
 from pages.widgets.results import show
 from pages.widgets.wording import wording_form

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pages.widgets.inputs import in_language
+from pages.widgets.bindings import in_language
 from pages.widgets.navigation import head_for
 from pages.widgets.workspace import Workspace, desk, workspace
 from survcore.errors import DataError

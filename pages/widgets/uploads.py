@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import streamlit as st
 from streamlit import runtime
 
-from pages.widgets.inputs import in_language
+from pages.widgets.bindings import in_language
 from pages.widgets.keeping import session_id
 from pages.widgets.text import box
 from pages.widgets.workspace import leave_example, workspace

@@ -6,7 +6,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.widgets import inputs
-from pages.widgets.inputs import Binding, setting
+from pages.widgets.bindings import Binding, setting
 from pages.widgets.workspace import workspace
 from survcore import formats
 from survcore.cohort.recoding import recoded_name

@@ -80,7 +80,7 @@ def _with_covariates(study: Study, options: Options, method: str) -> str:
     given = options.get("covariates") or getattr(
         options.get("model") or options.get("chain"), "covariates", ()
     )
-    clause = tr("The covariates were {columns}.", columns=enumerated(labels))
+    clause = tr("The model included {columns}.", columns=enumerated(labels))
     if isinstance(given, dict) and len(set(map(frozenset, given.values()))) > 1:
         clause = tr(
             "The covariates, chosen for each transition, were among {columns}.", columns=enumerated(labels)
@@ -115,8 +115,8 @@ def with_context(study: Study, options: Options, own_columns: bool, output: Outp
     if any(figure.stopped is not None for figure in figures):
         method.append(
             tr(
-                "Curves were stopped once fewer than 10 patients remained at risk, or fewer than a tenth of "
-                "a group of under 100."
+                "Curves, and the medians read from them, were stopped once fewer than 10 patients remained "
+                "at risk (10% of the group, in groups of fewer than 100)."
             )
         )
     title, group = output.title, _group_label(study, options)

@@ -1,6 +1,7 @@
 """What an analysis shows, on a page or in a report."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
@@ -99,9 +100,10 @@ class Table:
         for column in self.columns:
             if printed and len(column.values) > 1:
                 found.append((column.header, list[Any](column.shown), "text"))
-            meanings = [
-                column.absent if column.absent and column.absent in text else None for text in column.shown
+            said = [
+                re.search(rf"{re.escape(column.absent)}[^()]*?(?= \(|\)|$)", text) for text in column.shown
             ]
+            meanings = [own[0] if own and column.absent else None for own in said]
             for header, values in column.values:
                 cells = [
                     meant if isinstance(value, float) and not math.isfinite(value) else value
@@ -179,6 +181,7 @@ class Output:
     design: Sequence[str] = ()  # the sentences of `method` on the patients, the endpoint and the clock
     whom: str = ""  # for a caption: the endpoint, the subgroup, and the numbers analysed
     left_out: int | None = 0  # patients, for a missing value; None if they were not counted
+    cause: int | None = None  # the kind of event that it is about, where it singles one out
     seed: int | None = None  # if it draws random numbers
 
     def plot(self) -> Figure:

@@ -88,13 +88,20 @@ def forest(
     # One wild interval must not squeeze the others: it runs off the axis instead.
     reach = np.clip(every[np.isfinite(every)], 0.01, 100)
     reach = np.concatenate([reach, [0.9, 1.1], every[(every[:, 0] > 0) & np.isfinite(every[:, 0]), 0]])
-    columns: tuple[TextColumn, ...] = ()
-    if len(series) == 1:
-        only = next(iter(series.values()))
-        texts = [formats.interval(row, "ratio", tr("not estimable")) for row in only.to_dict("records")]
-        columns = (TextColumn(x_label, tuple((notes or {}).get(i, text) for i, text in enumerate(texts))),)
+    columns = []
+    for label, table in series.items() if len(series) <= 2 else ():
+        texts = [
+            formats.interval(row, "ratio", tr("not estimable") * (not label))
+            for row in table.to_dict("records")
+        ]
+        cells = tuple((notes or {}).get(i, text) for i, text in enumerate(texts))
+        columns.append(
+            TextColumn(
+                tr("{name} (95% CI)", name=label) if label else x_label, cells, dispensable=bool(label)
+            )
+        )
     x = Axis(x_label, reach.min() / 1.1, reach.max() * 1.1, log=True)
-    return Figure(tuple(layers), x, Axis(categories=tuple(rows)), columns=columns, keys=tuple(keys))
+    return Figure(tuple(layers), x, Axis(categories=tuple(rows)), columns=tuple(columns), keys=tuple(keys))
 
 
 def losses(rows: Sequence[str], table: pd.DataFrame, x_label: str) -> Figure:

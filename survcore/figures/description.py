@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from survcore.arrays import Array
+from survcore.i18n import tr
 
 NEUTRAL = -1  # the colour of what belongs to no group
 
@@ -134,6 +135,14 @@ class Description:
     # What can be written on it, by name. Each is computed when it is asked for, in the words of the style.
     facts: Mapping[str, Callable[["Style"], Sequence[str]]] = field(default_factory=dict, repr=False)
     assumed: bool = False  # its limits also cover assumptions, so they are no confidence intervals
+    whom: str = ""  # for its caption, where it shows only some of its result's patients
+
+    @property
+    def name(self) -> str:
+        """What tells it from the other figures of its result."""
+        name = self.title or self.y.label or self.x.label
+        is_stacked = self.y.percent and any(isinstance(layer, Area) for layer in self.layers)
+        return tr("{name}, stacked", name=name) if is_stacked else name
 
 
 @dataclass(frozen=True)

@@ -43,9 +43,8 @@ def rows_of(figure: Description, width: float, ruler: Ruler) -> Rows:
     def free() -> float:
         return width - sum(_column_width(column, ruler) + gap for column in columns) - 2 * gap
 
-    for column in [own for own in reversed(columns) if own.dispensable]:
-        if free() < _LEAST_PLOT * width + min(natural, _LEAST_LABELS * width):
-            columns.remove(column)
+    if free() < _LEAST_PLOT * width + min(natural, _LEAST_LABELS * width):
+        columns = [column for column in columns if not column.dispensable]
     room = (
         min(natural, max(free() - max(_LEAST_PLOT * width, 0.42 * free()), _LEAST_LABELS * width / 2)) + 0.01
     )

@@ -143,14 +143,13 @@ def _legend(layout: Layout, frame: _Frame) -> tuple[dict[str, Any], float]:
     if layout.legend != "top":
         return look, 0.0
     entries = [50 + _RULER.width(own.label[:45]) for own in layout.entries]
-    room, rows = frame.width - frame.right, 1
+    room, rows = frame.width if layout.y.axis.categories else frame.plot_width, 1
     if _RULER.width(title) + sum(entries) > room:
         look["title"]["side"] = "top"
         rows = math.ceil(len(entries) / max(1, room // max(entries))) + math.ceil(len(title) / 60)
     return look | {
         "orientation": "h",
         "x": 0,
-        "xref": "container",
         "y": 1,
         "yanchor": "bottom",
     }, 8 + 21 * rows

@@ -50,6 +50,10 @@ def _section(item: Item, study: Study, remember: Remember | None, house: Style |
             "result changed with it. Check its caption."
         )
         output = replace(output, notes=[note, *output.notes])
+    if study.subgroup_text and output.sentence:  # or it would read as the whole cohort's
+        output = replace(
+            output, sentence=f"{tr('Subgroup: {subgroup}.', subgroup=study.subgroup_text)} {output.sentence}"
+        )
     tables = [table.detailed() if item.detailed else table for table in output.tables if not table.private]
     figures = [
         (figure, style_of(item, place, house))
@@ -66,12 +70,17 @@ def _flow(item: Item, study: Study, remember: Remember | None, house: Style | No
     output = replace(flow.output, context="", whom="")
     if not study.cohort.identity.several:  # rows are patients, so the table would only repeat the chart
         opening = tr(
-            "Of the {total} patients in the cohort, {n} were analysed.",
+            "Of the {total} patients in the cohort, {n} were included.",
             total=len(study.spells.kept),
             n=len(study.patients),
         )
+        if len(study.patients) == len(study.spells.kept):
+            opening = tr("All {n} patients were included.", n=len(study.patients))
+        exits = [tr("{name}: {text}", name=step, text=f"{n}.") for step, n in output.tables[0].rows[1:-1]]
         output = replace(
-            output, sentence=" ".join([opening, *sentences_of(output.sentence)[1:]]), tables=output.tables[1:]
+            output,
+            sentence=" ".join([opening, *exits, *sentences_of(output.sentence)[1:]]),
+            tables=output.tables[1:],
         )
     return replace(flow, output=output, joined=False)
 

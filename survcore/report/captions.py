@@ -13,7 +13,7 @@ from survcore.i18n import retranslate, sentences_of, speaking, tr
 # A sentence of a note that tells the user what to do, as it reads in English.
 _ADVICE = re.compile(
     r"\b(?:on the \w+ page|sidebar)\b|^(?:See|Choose|Tick|Untick|Try|Merge|Enter|Use|Cut|Start|Leave|Remove|"
-    r"Check|Rename|Correct|To (?:count|publish))\b"
+    r"Check|Rename|Correct|To (?:count|publish))\b|\?$"
 )
 
 
@@ -58,13 +58,18 @@ def _key(figure: Description, style: Style) -> list[str]:
 
 def figure_name(heading: str, output: Output, figure: Description) -> str:
     """Where a result has several figures, each is told from the others."""
-    own = [figure.title or figure.y.label] if len(output.figures) > 1 else []
+    own = [figure.name] if len(output.figures) > 1 else []
     return " – ".join([heading, *dict.fromkeys(part for part in own if part not in heading)])
+
+
+def _whom(output: Output, figure: Description) -> list[str]:
+    first, *others = sentences_of(output.whom) or [""]
+    return [sentence for sentence in (figure.whom or first, *others) if sentence]
 
 
 def figure_caption(names: Sequence[str], outputs: Sequence[Output], figures: Sequence[Styled]) -> str:
     """What holds of every panel is said once, at the end."""
-    each = [[*sentences_of(output.whom), *_key(*figure)] for output, figure in zip(outputs, figures)]
+    each = [[*_whom(output, figure[0]), *_key(*figure)] for output, figure in zip(outputs, figures)]
     if len(names) == 1:
         return " ".join([_closed(names[0]), *each[0]])
     common = [sentence for sentence in each[0] if all(sentence in own for own in each)]

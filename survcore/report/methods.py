@@ -27,10 +27,10 @@ def _population(study: Study) -> list[str]:
     except DataError:  # a cohort of visits has no single follow-up
         return [tr("The data comprised {n} records.", n=len(study.own_rows()))]
     total, year = int(study.cohort.identity.patient.max()) + 1, demographic_columns(study)[DATE]
-    sentences = [tr("The cohort comprised {n} patients, all of whom were analysed.", n=total)]
+    sentences = [tr("The cohort comprised {n} patients, all of whom were eligible.", n=total)]
     if len(patients) < total:
         sentences = [
-            tr("Of the {total} patients in the cohort, {n} were analysed.", total=total, n=len(patients))
+            tr("Of the {total} patients in the cohort, {n} were included.", total=total, n=len(patients))
         ]
     if year is not None and patients[year].dtype.kind in "iuf" and patients[year].nunique() > 1:
         first, last = (value_text(int(end)) for end in (patients[year].min(), patients[year].max()))
@@ -75,7 +75,7 @@ def _missing_values(outputs: Sequence[Output]) -> str:
     if most := max((output.left_out or 0 for output in outputs), default=0):
         return tr(
             "Missing values were not imputed: each analysis used the patients who had all of its "
-            "covariates, which left out at most {n}.",
+            "covariates, which left out at most {n} of them.",
             n=most,
         )
     return tr("Missing values were not imputed, and no analysis lost a patient because of them.")
@@ -106,7 +106,9 @@ def method_paragraphs(
     preparation = [
         sentence for sentence in design if _template(sentence).startswith("Patients were included")
     ]
-    subgroups = list(dict.fromkeys(f"“{study.subgroup_text}”" for study in followed if study.filters))
+    subgroups = list(
+        dict.fromkeys(tr("“{text}”", text=study.subgroup_text) for study in followed if study.filters)
+    )
     if subgroups:
         preparation.append(
             tr("Where stated, analyses were restricted to the subgroup {names}.", names=enumerated(subgroups))

@@ -8,7 +8,7 @@ from survcore.analyses.parts.tails import stopped_note
 from survcore.figures.description import Style
 from survcore.figures.fonts import font_warning, undrawable
 from survcore.figures.panels import LETTERS
-from survcore.i18n import enumerated, tr
+from survcore.i18n import clauses, enumerated, tr
 from survcore.report.captions import figure_caption, figure_name, table_caption, without_advice
 from survcore.report.content import NumberedTable, Plate, Section
 
@@ -33,7 +33,10 @@ def _plate(number: int, members: Sequence[Section], place: int = 0) -> Plate:
         figure_name(section.heading, section.output, figure) for section, (figure, _) in zip(members, panels)
     ]
     return Plate(
-        number, panels, names[0], figure_caption(names, [section.output for section in members], panels)
+        number,
+        panels,
+        clauses(dict.fromkeys(names)),
+        figure_caption(names, [section.output for section in members], panels),
     )
 
 
@@ -54,9 +57,9 @@ def _notes(section: Section, numbers: dict[str, int]) -> list[str]:
             numbers[note] = len(numbers) + 1
             printed.append(tr("Note {n}. {note}", n=numbers[note], note=note))
     if len(earlier) > 1:
-        printed.append(tr("Notes {numbers} also apply.", numbers=enumerated(earlier)))
+        printed.append(tr("See notes {numbers}.", numbers=enumerated(earlier)))
     elif earlier:
-        printed.append(tr("Note {number} also applies.", number=earlier[0]))
+        printed.append(tr("See note {number}.", number=earlier[0]))
     return printed
 
 

@@ -168,8 +168,8 @@ def report_slides(report: Report) -> bytes:
     _write(slide, report.subtitle, top, 18)
     for section in report.results:
         _add_result(deck, section)
-        for plate in (own for own in section.plates if len(own.panels) > 1):
-            _add_figure(*_slide(deck, plate.label, plate.legend), plate.panels)
+        if (plate := section.shares) and plate.panels[-1][0] is section.figures[0][0]:
+            _add_figure(*_slide(deck, f"{plate.label} {plate.name}", plate.legend), plate.panels)
     content = io.BytesIO()
     deck.save(content)
     return content.getvalue()

@@ -134,7 +134,7 @@ def design_sentences(study: Study, own_endpoint: str = "") -> list[str]:
             else tr("Only patients still at risk at {landmark} were analysed.", landmark=clock.landmark_name)
         )
     if clock.landmark and not any(own.check == "changing-age" for own in study.cohort.history.problems):
-        sentences.append(tr("Age as a covariate is that at the origin."))
+        sentences.append(tr("Age as a covariate was taken at the origin."))
     if Design.DELAYED_ENTRY in design:
         column = study.label(str(study.settings.roles.entry))
         sentences.append(

@@ -50,7 +50,7 @@ def test_every_curve_stops_at_the_tenth_last_patient_says_so_and_can_go_on(metho
 
 def test_no_median_is_read_in_the_tail_but_a_time_that_is_asked_for_is_given(tmp_path):
     study = opened(cliff(), tmp_path)
-    assert sc.analyse(study, "kaplan_meier").tables[0].rows[0][3] == "not reached"
+    assert sc.analyse(study, "kaplan_meier").tables[0].rows[0][3] == "not reached by 9.55"
     whole = sc.analyse(opened(cliff(), tmp_path, view={"thin_tails": True}), "kaplan_meier")
     assert whole.tables[0].rows[0][3].startswith("9.95") and "last drop" in whole.notes[0]
     asked = sc.analyse(study, "kaplan_meier", times=[9.96])

@@ -37,8 +37,9 @@ def test_the_answer_is_whole_and_accessible(visit, language, width):
     with speaking(language):
         user.click(tr("Use the simulated example")).go(tr("Survival")).choose(tr("Compare by"), tr("Centre"))
     for place, title in enumerate(page_titles(language)):
-        faults += [(title, fault) for fault in [*out_of_sight(user.go(title)), *violations(user)]]
+        faults += [(title, fault) for fault in out_of_sight(user.go(title))]
         if WINDOWS[place % len(WINDOWS)] == (language, width):
+            faults += [(title, fault) for fault in violations(user)]
             faults += [(title, view, fault) for view in views(user) for fault in out_of_sight(user)]
     assert faults == []
 

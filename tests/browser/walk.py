@@ -24,6 +24,8 @@ OUT_OF_SIGHT = """() => {
             frame.left - box.left, box.right - frame.right, frame.top - box.top, box.bottom - frame.bottom);
         if (box.width && beyond > 2) faults.push(`“${text.textContent}” is cut off`);
     }
+    const plot = figure?.querySelector('.nsewdrag')?.getBoundingClientRect();
+    if (plot && !figure.querySelector('.x2y') && plot.width < frame.width / 2) faults.push('it is squeezed');
     if (main.scrollWidth > main.clientWidth) faults.push('the page scrolls sideways');
     return faults;
 }"""

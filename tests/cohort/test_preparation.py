@@ -100,7 +100,7 @@ def test_criteria_are_counted_in_order_and_drawn():
     curves = sc.analyse(study, "kaplan_meier")
     assert (
         curves.sentence == by_hand.sentence
-        and "criteria were: age > 50; x < 1; start ≥ 1992-01-01" in curves.method
+        and "these criteria: age > 50; x < 1; start ≥ 1992-01-01" in curves.method
     )
 
 

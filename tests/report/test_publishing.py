@@ -60,12 +60,12 @@ def test_the_methods_give_the_patients_the_model_and_the_missing_values_with_ref
     report, kept = built(study), cohort().query("age >= 30")
     text = " ".join(report.methods)
     for part in (
-        f"Of the 400 patients in the cohort, {len(kept)} were analysed.",
+        f"Of the 400 patients in the cohort, {len(kept)} were included.",
         "age ≥ 30",
         "recorded in years as “years”",
         "were censored at their last follow-up",
-        "a Cox model, whose covariates were age and urea; the baseline was stratified by ward",
-        f"left out at most {kept['urea'].isna().sum()}.",
+        "] that included age and urea; the baseline hazard was stratified by ward",
+        f"left out at most {kept['urea'].isna().sum()} of them.",
     ):
         assert text.count(part) == 1, part
     numbers = [int(n) for found in re.findall(r"\[([\d, ]+)\]", text) for n in found.split(",")]
@@ -81,7 +81,9 @@ def test_captions_count_the_patients_analysed_and_nothing_comes_twice(study):
     assert len(panels.panels) == 2 and "(B) Cumulative hazard, by dgf." in panels.legend
     assert f"{len(known)} patients ({known['death'].sum()} events)" in forest.legend
     notes = [note for section in report.results for note in section.notes]
-    assert sum("missing" in note for note in notes) == 1 and any("also appl" in note for note in notes)
+    assert sum("missing" in note for note in notes) == 1 and any(
+        note.startswith("See note") for note in notes
+    )
 
 
 def test_panels_of_different_patients_each_say_whose_they_are(study):
@@ -101,7 +103,7 @@ def test_the_zip_has_the_reports_numbers_and_its_trace(study, folder):
         openpyxl.load_workbook(io.BytesIO(files.read("tables.xlsx"))),
     )
     assert book.sheetnames == [name.rstrip(".") for name in re.findall(r"<caption>(Table \d+\.)", page)]
-    assert "figures/figure-2-kaplan-meier-curves-by-dgf.svg" in files.namelist()
+    assert any(re.fullmatch(r"figures/figure-2-kaplan-meier.*svg", name) for name in files.namelist())
     ratios = next(own for own in report.tables if own.table.title == "Hazard ratio")
     table = pd.read_csv(files.open(f"tables/table-{ratios.number}-hazard-ratio.csv"))
     fit = sc.cox(cohort().query("age >= 30"), time="years", event="death", **MODEL).coefficients.iloc[0]
@@ -110,6 +112,22 @@ def test_the_zip_has_the_reports_numbers_and_its_trace(study, folder):
     )
     assert table["Hazard ratio (95% CI)"][0] in page
     assert hashlib.sha256((folder / "cohort.csv").read_bytes()).hexdigest() in page and "Seed: none" in page
+
+
+def test_a_caption_names_the_event_and_the_patients_of_its_own_figure():
+    study = sc.open_cohort()
+    options = {"kind": "dialysis", "by": {"column": "recipient_sex"}}
+    whole, men, _ = built(study, [Item(Analysis("cumulative_incidence", options))]).plates
+    assert "Return to dialysis, in 2,864 patients (410 events)" in whole.legend
+    assert "Every kind of event, in 1,782 patients." in men.legend and "2,864" not in men.legend
+
+
+def test_a_spline_keeps_its_row_and_missing_strata_are_counted_apart(study, tmp_path):
+    figure = sc.analyse(study, "model", model={"covariates": ["age", "dgf"], "splines": ["age"]}).plot()
+    assert figure.y.categories[0] == "age (spline)" and figure.columns[2].cells[0] == "see its curve"
+    data = cohort().assign(site=lambda own: own["ward"].mask(own.index < 30))
+    output = sc.analyse(opened(data, tmp_path), "kaplan_meier", by={"column": "dgf"}, strata="site")
+    assert "400 patients" in output.whom and "leave out 30 more" in output.notes[0] and output.left_out == 30
 
 
 def test_strobe_follows_what_the_report_holds(study):

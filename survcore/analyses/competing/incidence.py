@@ -36,6 +36,7 @@ from survcore.i18n import tr
 from survcore.study.columns import CAUSE, ENTRY, EVENT, TIME
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
+from survcore.study.tables import count_patients
 from survcore.survival.cox import cox
 
 _MOST_STACKS = 4
@@ -102,9 +103,12 @@ def incidence(
         drawn.append(
             Figure(
                 stacked.layers,
-                time_axis(study, low=groups.start),
+                time_axis(study, own["time"].max() or None, groups.start),
                 stacked.y,
-                title=f"{groups.title}: {group}" if by else "",
+                title=tr("{name}: {text}", name=groups.title, text=str(group)) if by else "",
+                whom=tr(
+                    "Every kind of event, in {n} patients.", n=count_patients(dict(groups.members)[group])
+                ),
             )
         )
     table = at_times_table(groups, at[at["state"] == code], name)
@@ -143,7 +147,9 @@ def incidence(
         )
     if len(curve.parts) > 1 and ENTRY in study.rows:
         notes.append(tr("Gray's test is not given, since it does not allow for delayed entry."))
-    return Output(name, sentence, drawn, tables, notes, words_used + start_sentence(groups), curve)
+    return Output(
+        name, sentence, drawn, tables, notes, words_used + start_sentence(groups), curve, cause=code
+    )
 
 
 def _fine_gray(study: Study, code: int, covariates: tuple[str, ...]) -> Any:
@@ -171,7 +177,11 @@ def regressions(study: Study, covariates: tuple[str, ...] = (), kind: Kind | Non
             "share who end up having it, which suits prognosis."
         ),
         *side_by_side(
-            study, title, tr("Hazard ratio"), {name: ratio_rows(study, fit) for name, fit in fits.items()}
+            study,
+            title,
+            tr("Hazard ratio"),
+            {name: ratio_rows(study, fit) for name, fit in fits.items()},
+            study.rows.assign(**{EVENT: study.rows[CAUSE] == code}).dropna(subset=list(covariates)),
         ),
         [note for fit in fits.values() for note in fit.notes],
         tr(
@@ -179,6 +189,7 @@ def regressions(study: Study, covariates: tuple[str, ...] = (), kind: Kind | Non
             "the latter with sandwich standard errors."
         ),
         fits,
+        cause=code,
     )
 
 
@@ -222,6 +233,7 @@ def predicted(
         [*fit.notes, *outside_notes(study, profiles)],
         tr("Cumulative incidence was predicted from Fine and Gray's model."),
         fit,
+        cause=code,
     )
 
 

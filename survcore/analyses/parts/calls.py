@@ -142,11 +142,15 @@ def shared_sentences(study: Study, options: Mapping[str, Any], model: Model) -> 
         yield tr("The hazard was a multiple of that of the general population.")
     if options.get("breaks") is not None:
         limits = enumerated(map(formats.time, options["breaks"]))
-        yield tr("The intervals had limits at {times} {unit}.", times=limits, unit=study.clock.unit_name)
+        yield tr(
+            "Follow-up was divided into intervals with limits at {times} {unit}.",
+            times=limits,
+            unit=study.clock.unit_name,
+        )
     if "splines" in (options.get("method"), options.get("baseline")):
         yield tr("The smoothing was chosen by approximate leave-one-out cross-validation.")
     if strata := options.get("strata"):
-        yield tr("The baseline was stratified by {column}.", column=study.label(strata))
+        yield tr("The baseline hazard was stratified by {column}.", column=study.label(strata))
     yield from _term_sentences(study, model)
     if cluster := options.get("cluster"):
         name = tr("patient") if cluster == SUBJECT else study.label(cluster)
@@ -156,6 +160,8 @@ def shared_sentences(study: Study, options: Mapping[str, Any], model: Model) -> 
         yield tr(
             "A {law} frailty was shared within each level of {column}.", law=law, column=study.label(frailty)
         )
+    if options.get("ties") == "breslow":
+        yield tr("Tied event times were handled by Breslow's method.")
     if options.get("upper"):
         yield tr("Event times were interval-censored.")
 
@@ -165,7 +171,7 @@ def call_text(study: Study, options: Mapping[str, Any], model: Model) -> str:
     values = {"endpoint": study.endpoint_name, "model": _kind_of_model(options)}
     if covariates := _covariates(study, model):
         opening = tr(
-            "The endpoint “{endpoint}” was analysed with {model}, whose covariates were {columns}.",
+            "The endpoint “{endpoint}” was analysed with {model} that included {columns}.",
             columns=covariates,
             **values,
         )
@@ -174,10 +180,6 @@ def call_text(study: Study, options: Mapping[str, Any], model: Model) -> str:
     sentences = [continued(opening, *shared_sentences(study, options, model))]
     if "population" in options:
         sentences.append(life_table_sentence(study))
-    if "ties" in options:
-        sentences.append(
-            tr("Tied event times were handled by {ties}'s method.", ties=options["ties"].title())
-        )
-    return " ".join(
-        [*sentences, tr("Regression coefficients were given Wald confidence intervals and tests.")]
-    )
+    if options.get("ties") == "efron":
+        sentences.append(tr("Unless otherwise stated, tied event times were handled by Efron's method."))
+    return " ".join([*sentences, tr("Confidence intervals and tests of coefficients were Wald's.")])

@@ -11,7 +11,7 @@ from survcore.analyses.registry import Options
 from survcore.engine.inputs import INCOMPLETE
 from survcore.engine.results import Fit
 from survcore.i18n import Message, tr
-from survcore.study.columns import AGE, DATE, EVENT, SEX
+from survcore.study.columns import AGE, CAUSE, DATE, EVENT, SEX
 from survcore.study.definitions import (
     clock_summary,
 )
@@ -53,6 +53,19 @@ def _analysed(study: Study, options: Options, notes: Sequence[str]) -> pd.DataFr
     return None
 
 
+def _subject(study: Study, options: Options, output: Output, rows: pd.DataFrame, size: str) -> str:
+    """The event that the result is about, which need not be the endpoint, and how many had it."""
+    if "layout" in options or hasattr(options.get("model"), "as_model"):
+        return f"{size}."  # it follows every kind of event
+    name, events = output.endpoint or study.endpoint_name, int(rows[EVENT].sum())
+    if output.cause is not None:
+        name, events = study.cause_name(output.cause), int((rows[CAUSE] == output.cause).sum())
+    elif isinstance(output.result, Fit):
+        events = output.result.events  # those up to its last limit
+    counted = size if output.endpoint else tr("{patients} ({n} events)", patients=size, n=events)
+    return tr("{endpoint}, in {patients}.", endpoint=name[:1].upper() + name[1:], patients=counted)
+
+
 @dataclass(frozen=True)
 class Circumstances:
     context: str
@@ -77,20 +90,13 @@ def circumstances(study: Study, options: Options, own_columns: bool, output: Out
             [*lines, tr("{size}, less those with a missing value.", size=size) if incomplete else f"{size}."]
         )
         return Circumstances(text, text, None if incomplete else 0)
-    patients, events = count_patients(rows), int(rows[EVENT].sum())
+    patients = count_patients(rows)
     size = (
         tr("{n} patients", n=patients)
         if patients == len(rows)
         else tr("{n} patients in {rows} rows", n=patients, rows=len(rows))
     )
-    # Some results count other events, or only those up to a limit, and then give their own numbers.
-    is_counted = not (
-        output.endpoint
-        or {"kind", "breaks", "layout"} & set(options)
-        or (isinstance(output.result, Fit) and output.result.events != events)
-    )
-    counted = tr("{patients} ({n} events)", patients=size, n=events) if is_counted else size
-    name = output.endpoint or study.endpoint_name
-    whom = [tr("{endpoint}, in {patients}.", endpoint=name[:1].upper() + name[1:], patients=counted)]
+    whom = [_subject(study, options, output, rows, size)]
     whom += [line for line in lines if getattr(line, "template", "") not in _SAID_IN_METHODS]
-    return Circumstances(" ".join([*lines, f"{size}."]), " ".join(whom), len(study.patients) - patients)
+    left_out = max(len(study.patients) - patients, output.left_out or 0)
+    return Circumstances(" ".join([*lines, f"{size}."]), " ".join(whom), left_out)

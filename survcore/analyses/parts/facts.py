@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from survcore import formats
 from survcore.analyses.parts.groups import Groups
@@ -65,15 +64,9 @@ def ratio_fact(groups: Groups, name: str, fit: Callable[[], Fit]) -> Fact:
     return fact
 
 
-def median_fact(groups: Groups, medians: pd.DataFrame) -> Fact:
-    def fact(style: Style) -> list[str]:
-        opening = tr("{name} (95% CI)", name=tr("Median, {unit}", unit=groups.study.clock.unit_name))
-        values = {
-            group: formats.interval(row, "fixed", tr("not reached")) for group, row in medians.iterrows()
-        }
-        return _listed(groups, opening, values, style)
-
-    return fact
+def median_lines(groups: Groups, medians: dict[Any, str], style: Style) -> list[str]:
+    opening = tr("{name} (95% CI)", name=tr("Median, {unit}", unit=groups.study.clock.unit_name))
+    return _listed(groups, opening, medians, style)
 
 
 def at_fact(groups: Groups, curve: Curve, state: Any = None, turns: bool = False) -> Fact:

@@ -79,7 +79,7 @@ def _forest(
     study: Study, name: str, series: Mapping[str, pd.DataFrame], data: pd.DataFrame | None = None
 ) -> list[Figure]:
     every = pd.concat(series.values()).drop_duplicates("label")
-    if not (rows := _outline(study, every[~every["curved"]])):
+    if not (rows := _outline(study, every)):
         return []
     labels = [row.label for row in rows]
     aligned = {
@@ -88,6 +88,8 @@ def _forest(
     notes = {
         i: tr("Reference") * (row.kind == "reference") for i, row in enumerate(rows) if row.label is None
     }
+    curved = set(every["label"][every["curved"]])
+    notes |= {i: tr("see its curve") for i, row in enumerate(rows) if row.label in curved}
     figure = charts.forest(
         [row.text for row in rows],
         aligned,

@@ -55,7 +55,6 @@ def stopped_note() -> str:
 
 def asked_in_tail_note(study: Study, time: float) -> str:
     return tr(
-        "Few patients remain at risk at {time}. The estimate that you asked for there is given, but is not "
-        "reliable.",
+        "Few patients remain at risk at {time}, so the estimate there is not reliable.",
         time=study.clock.moment(time),
     )

@@ -18,7 +18,7 @@ from survcore.cohort.recoding import cut
 from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
-from survcore.i18n import enumerated, remark, tr
+from survcore.i18n import enumerated, remark, sentences_of, tr
 from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
@@ -148,7 +148,10 @@ def relative(
         sentence += " " + tr(
             "{test}: {p}.", test=tr("Log-rank-type test of net survival"), p=formats.p_phrase(test.p)
         )
-        words_used += " " + tr("Net survival was compared by Grafféo's log-rank-type test.")
+        first, *others = sentences_of(words_used)
+        words_used = " ".join(
+            [first, tr("Net survival was compared by Grafféo's log-rank-type test."), *others]
+        )
         facts["p"] = p_fact(tr("Log-rank-type test of net survival"), test.p)
     facts["at"], at_risk = at_fact(groups, curve), curve_counts(observed)
     drawn = [
@@ -156,7 +159,9 @@ def relative(
         groups.figure(both, survival_axis(study), at_risk),
     ]
     return Output(
-        tr("Observed, expected and relative survival"),
+        tr("Observed, expected and net survival")
+        if estimator == "pohar-perme"
+        else tr("Observed, expected and relative survival"),
         sentence,
         drawn,
         tables,

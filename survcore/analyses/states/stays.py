@@ -79,9 +79,10 @@ def occupation(
             f"{groups.title}: {group}" if by else "",
             state_stack(study, records, steps, step=True),
         )
+        whom = tr("{n} patients", n=dict(groups.members)[group][records.columns["subject"]].nunique()) + "."
         drawn += [
-            replace(stacked, title=title, stopped=groups.ends.get(group)),
-            Figure(state_lines(records, steps, step=True), stacked.x, share_axis(), title),
+            replace(stacked, title=title, stopped=groups.ends.get(group), whom=whom),
+            Figure(state_lines(records, steps, step=True), stacked.x, share_axis(), title, whom=whom),
         ]
         tables.append(state_table(study, records, title or tr("Share of patients"), at))
     name = tr("Mean time in each state, up to {time}", time=study.clock.moment(horizon))

@@ -3,20 +3,28 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
-from survcore.analyses.parts.axes import restricted_label, survival_axis, survival_header, survival_label
+from survcore.analyses.parts.axes import survival_axis, survival_header, survival_label
 from survcore.analyses.parts.calls import idle_notes
 from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.parts.facts import Fact, at_fact, median_fact, p_fact, ratio_fact
+from survcore.analyses.parts.facts import Fact, at_fact, median_lines, p_fact, ratio_fact
 from survcore.analyses.parts.groups import GROUP, By, Groups, grouped, late_events_note
 from survcore.analyses.parts.interaction import interaction_test
 from survcore.analyses.parts.profiles import held_notes
 from survcore.analyses.parts.tables import at_times_table, competing_note, curve_counts, headline, tests_table
+from survcore.analyses.parts.tails import asked_in_tail_note
 from survcore.analyses.parts.times import interval_column, usual_breaks
 from survcore.analyses.registry import method
+from survcore.analyses.survival.summary import (
+    common_horizon,
+    few_at_risk_note,
+    last_drop_note,
+    medians_of,
+    require_after_start,
+    summary_table,
+)
 from survcore.engine.inputs import follow_up
 from survcore.engine.results import Test
 from survcore.errors import DataError
@@ -25,111 +33,31 @@ from survcore.i18n import listing, tr
 from survcore.study.columns import EVENT
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.study.tables import count_patients, patients_in
-from survcore.survival.counts import before, count_groups
+from survcore.study.tables import patients_in
+from survcore.survival.counts import count_groups
 from survcore.survival.cox import cox
-from survcore.survival.curves import SurvivalCurve, kaplan_meier
+from survcore.survival.curves import kaplan_meier
 from survcore.survival.life_tables import actuarial
 from survcore.survival.logrank import logrank, pairwise_logrank
-from survcore.survival.smooth_hazard import FEWEST_AT_RISK
-
-
-def _common_horizon(groups: Groups) -> float:
-    end = min(groups.ends.get(group, own.time[-1]) for group, own in groups.counts.items())
-    return max((time for time in groups.usual_times if time <= end), default=float(end)) or 1.0
-
-
-def _last_drop_note(groups: Groups) -> list[str]:
-    thin = [
-        groups.name(group)
-        for group, own in groups.counts.items()
-        if np.any((own.at_risk < 5) & (own.hazard * before(own.survival) > 0.1) & (own.at_risk.max() >= 20))
-    ]
-    if not thin or not groups.study.view.thin_tails:
-        return []
-    return [
-        tr(
-            "The last drop of the curve rests on fewer than 5 patients ({groups}); do not rely on it, nor on "
-            "a median read there.",
-            groups=listing(thin),
-        )
-    ]
-
-
-def _few_at_risk_note(groups: Groups, at: pd.DataFrame) -> list[str]:
-    """The rule on tails spares the smallest groups, which would have no curve at all."""
-    small = (
-        at["group"].map({group: own.at_risk.max() < 50 for group, own in groups.counts.items()}).astype(bool)
-    )
-    few = at[small & at["estimate"].notna() & at["at_risk"].between(1, 4)]
-    if few.empty:
-        return []
-    return [
-        tr(
-            "Fewer than 5 patients are at risk at {time} ({groups}), so that estimate and its interval mean "
-            "little.",
-            time=groups.study.clock.moment(few["time"].min()),
-            groups=listing(map(groups.name, few["group"][few["time"] == few["time"].min()])),
-        )
-    ]
-
-
-def _require_after_start(groups: Groups, time: float) -> None:
-    if groups.start and time <= groups.start:
-        raise DataError(
-            tr(
-                "The curves start at {time}. Choose a later time.",
-                time=groups.study.clock.moment(groups.start),
-            )
-        )
-
-
-def _medians(groups: Groups, curve: SurvivalCurve) -> tuple[pd.DataFrame, bool]:
-    """Those that the curves reach before they stop, and whether another lies beyond."""
-    medians = curve.median()
-    in_tail = medians.gt(groups.end_of(medians.index), axis=0)
-    return medians.mask(in_tail), bool(in_tail["estimate"].any())
-
-
-def _summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
-    _require_after_start(groups, horizon)
-    clock, own, (medians, beyond) = (
-        groups.study.clock,
-        list(curve_counts(curve).values()),
-        _medians(groups, curve),
-    )
-    left = np.array(
-        [
-            c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
-            for c, t in zip(own, medians["estimate"])
-        ]
-    )
-    members = dict(groups.members)
-    columns = [
-        groups.column(curve.parts),
-        counts(tr("Patients"), (count_patients(members[group]) for group in curve.parts)),
-        counts(tr("Events"), (c.events.sum() for c in own)),
-        ranges(tr("Median, {unit}", unit=clock.unit_name), medians, "fixed", tr("not reached")),
-    ]
-    if groups.study.dependent_rows and not groups.study.has_successive_rows:
-        columns.insert(2, counts(tr("Rows"), (len(members[group]) for group in curve.parts)))
-    if (left < FEWEST_AT_RISK).any():
-        columns.append(counts(tr("At risk at the median"), left))
-    if beyond:
-        ends = groups.end_of(medians.index)
-        columns.append(figures(tr("Curve ends at"), np.minimum(ends, [c.time[-1] for c in own]), "fixed"))
-    mean = ranges(
-        restricted_label(clock, groups.start or 0, horizon),
-        curve.rmst(horizon) - (groups.start or 0),
-        "fixed",
-    )
-    return Table(tr("Summary by group"), [*columns, mean])
 
 
 def _logrank(groups: Groups, strata: str | None, rho: float) -> Test | None:
     if groups.by is None or groups.data[groups.by].nunique() < 2 or not groups.data[EVENT].any():
         return None
     return logrank(groups.data, **groups.study.follow_up, by=groups.by, strata=strata, rho=rho)
+
+
+def _unstratified_note(study: Study, strata: str | None, dropped: int, test: Test | None) -> list[str]:
+    if test is None or strata is None or test.dropped == dropped:
+        return []
+    return [
+        tr(
+            "The test and the hazard ratio leave out {n} more than the curves, for a missing value of "
+            "{column}.",
+            n=test.dropped - dropped,
+            column=study.label(strata),
+        )
+    ]
 
 
 def _logrank_name(study: Study, strata: str | None, rho: float) -> str:
@@ -161,7 +89,7 @@ def survival_curves(
         )
     at, test = groups.at(curve, times), _logrank(everyone, strata, rho)
     tables = [
-        _summary_table(groups, curve, horizon or _common_horizon(groups)),
+        summary_table(groups, curve, horizon or common_horizon(groups)),
         at_times_table(groups, at, name, header=survival_header(study)),
     ]
     sentence = headline(groups, at, name)
@@ -186,7 +114,9 @@ def survival_curves(
         )
         fit = partial(cox, everyone.data, **study.follow_up, covariates=[GROUP], strata=strata)
         facts = {"ratio": ratio_fact(groups, ratio, fit), "p": p_fact(test_name, test.p)}
-    facts["medians"] = lambda style: median_fact(groups, _medians(groups, curve)[0])(style)
+    facts["medians"] = lambda style: median_lines(
+        groups, dict(zip(curve.parts, medians_of(groups, curve)[1])), style
+    )
     figure = groups.figure(
         layers, survival_axis(study), curve_counts(curve), **facts, at=at_fact(groups, curve, turns=True)
     )
@@ -204,13 +134,14 @@ def survival_curves(
             *curve.notes,
             *start_notes(groups),
             *idle_notes(idle),
-            *(test.notes if test and strata else ()),
-            *_last_drop_note(groups),
-            *_few_at_risk_note(groups, at),
+            *_unstratified_note(study, strata, curve.dropped, test),
+            *last_drop_note(groups),
+            *few_at_risk_note(groups, at),
             *competing_note(study),
         ],
         words_used,
         curve,
+        left_out=test.dropped if test else 0,
     )
 
 
@@ -229,10 +160,11 @@ def group_comparison(
     pairs = pairwise_logrank(groups.data, **study.follow_up, by=groups.by, strata=strata, rho=rho)
     groups = from_common_start(groups, start)
     curve = kaplan_meier(groups.data, **study.follow_up, by=groups.by)
-    time = time or _common_horizon(groups)
-    _require_after_start(groups, time)
+    time = time or common_horizon(groups)
+    require_after_start(groups, time)
     when, first, test = study.clock.moment(time), next(iter(curve.parts)), curve.test_at(time)
     at, lived = curve.difference_at(time), curve.rmst_difference(time)
+    thin = [asked_in_tail_note(study, time)] if time > min(groups.ends.values(), default=np.inf) else []
     differences = [
         groups.column(at.index),
         ranges(tr("Difference in survival"), at, "percent"),
@@ -265,7 +197,7 @@ def group_comparison(
             Table(tr("At {time}, against {group}", time=when, group=first), differences),
             Table(tr("{test}, by pair", test=_logrank_name(study, strata, rho)), paired),
         ],
-        notes=[*curve.notes, *start_notes(groups), *competing_note(study)],
+        notes=[*curve.notes, *start_notes(groups), *thin, *competing_note(study)],
         method=tr(
             "Pairwise log-rank tests were corrected by Holm's method. Survival at a fixed time was "
             "compared on the log-log scale, and restricted means by their difference."
@@ -321,7 +253,7 @@ def standardised(
     used = follow_up(groups.data, **study.follow_up, others=[groups.by, *others])
     patients = patients_in(groups.data.loc[used.frame.index]).index
     for time in times:
-        _require_after_start(groups, time)
+        require_after_start(groups, time)
     at = fit.standardised_survival(times or groups.usual_times, over=patients)
     at = at if times else groups.reliable(at)
     drawn = np.linspace(groups.start or 0, study.last_time, 200)

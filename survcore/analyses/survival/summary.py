@@ -1,0 +1,119 @@
+"""What is read off Kaplan-Meier curves, and when it cannot be relied on."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Table, counts, ranges
+from survcore.analyses.parts.axes import restricted_label
+from survcore.analyses.parts.groups import Groups
+from survcore.analyses.parts.tables import curve_counts
+from survcore.errors import DataError
+from survcore.i18n import listing, tr
+from survcore.study.tables import count_patients
+from survcore.survival.counts import before
+from survcore.survival.curves import SurvivalCurve
+from survcore.survival.smooth_hazard import FEWEST_AT_RISK
+
+
+def common_horizon(groups: Groups) -> float:
+    """Released settings keep the horizon that they had, which may lie in a thin tail."""
+    stops = groups.ends if groups.study.settings.readable else {}
+    end = min(stops.get(group, own.time[-1]) for group, own in groups.counts.items())
+    return max((time for time in groups.usual_times if time <= end), default=float(end)) or 1.0
+
+
+def last_drop_note(groups: Groups) -> list[str]:
+    thin = [
+        groups.name(group)
+        for group, own in groups.counts.items()
+        if np.any((own.at_risk < 5) & (own.hazard * before(own.survival) > 0.1) & (own.at_risk.max() >= 20))
+    ]
+    if not thin or not groups.study.view.thin_tails:
+        return []
+    return [
+        tr(
+            "The last drop of the curve rests on fewer than 5 patients ({groups}); do not rely on it, nor on "
+            "a median read there.",
+            groups=listing(thin),
+        )
+    ]
+
+
+def few_at_risk_note(groups: Groups, at: pd.DataFrame) -> list[str]:
+    """The rule on tails spares the smallest groups, which would have no curve at all."""
+    small = (
+        at["group"].map({group: own.at_risk.max() < 50 for group, own in groups.counts.items()}).astype(bool)
+    )
+    few = at[small & at["estimate"].notna() & at["at_risk"].between(1, 4)]
+    if few.empty:
+        return []
+    return [
+        tr(
+            "Fewer than 5 patients are at risk at {time} ({groups}), so that estimate and its interval mean "
+            "little.",
+            time=groups.study.clock.moment(few["time"].min()),
+            groups=listing(map(groups.name, few["group"][few["time"] == few["time"].min()])),
+        )
+    ]
+
+
+def require_after_start(groups: Groups, time: float) -> None:
+    if groups.start and time <= groups.start:
+        raise DataError(
+            tr(
+                "The curves start at {time}. Choose a later time.",
+                time=groups.study.clock.moment(groups.start),
+            )
+        )
+
+
+def medians_of(groups: Groups, curve: SurvivalCurve) -> tuple[pd.DataFrame, list[str]]:
+    """Those that the curves reach before they stop, and their words. A later one is "not reached by" then."""
+    medians = curve.median()
+    ends, beyond = groups.end_of(medians.index), medians.gt(groups.end_of(medians.index), axis=0)
+    medians = medians.mask(beyond)
+    absent = (
+        tr("not reached by {time}", time=formats.number(end)) if is_beyond else tr("not reached")
+        for end, is_beyond in zip(ends, beyond["estimate"] | beyond["upper"])
+    )
+    return medians, [
+        formats.interval(row, "fixed", text) for row, text in zip(medians.to_dict("records"), absent)
+    ]
+
+
+def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
+    require_after_start(groups, horizon)
+    clock, own, (medians, worded) = (
+        groups.study.clock,
+        list(curve_counts(curve).values()),
+        medians_of(groups, curve),
+    )
+    left = np.array(
+        [
+            c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
+            for c, t in zip(own, medians["estimate"])
+        ]
+    )
+    members = dict(groups.members)
+    columns = [
+        groups.column(curve.parts),
+        counts(tr("Patients"), (count_patients(members[group]) for group in curve.parts)),
+        counts(tr("Events"), (c.events.sum() for c in own)),
+        replace(
+            ranges(tr("Median, {unit}", unit=clock.unit_name), medians, "fixed", tr("not reached")),
+            shown=worded,
+        ),
+    ]
+    if groups.study.dependent_rows and not groups.study.has_successive_rows:
+        columns.insert(2, counts(tr("Rows"), (len(members[group]) for group in curve.parts)))
+    if (left < FEWEST_AT_RISK).any():
+        columns.append(counts(tr("At risk at the median"), left))
+    mean = ranges(
+        restricted_label(clock, groups.start or 0, horizon),
+        curve.rmst(horizon) - (groups.start or 0),
+        "fixed",
+    )
+    return Table(tr("Summary by group"), [*columns, mean])
