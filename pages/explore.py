@@ -10,7 +10,7 @@ from pages.widgets.bindings import choice, look
 from pages.widgets.layout import GAP, layout, views
 from pages.widgets.model_form import model_covariates, ticked_covariates
 from pages.widgets.results import analysis_of, computed_output, show
-from pages.widgets.text import paragraph
+from pages.widgets.text import box, paragraph
 from pages.widgets.wording import wording_form
 from survcore import formats
 from survcore.analyses.parts.cuts import round_cuts
@@ -124,6 +124,7 @@ def render() -> None:
             )
         )
     paragraph(" ".join(said), "small")
+    box("doubt", [note for note in screen.notes[: screen.cautions] if note not in understood.notes][:1])
     wording_form(study, [column])
     show_tiles(screen.tiles, replace(chosen, value=None if view == "all" else column, store=choose), modelled)
     if view == "all":

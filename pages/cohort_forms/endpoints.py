@@ -12,7 +12,7 @@ import streamlit as st
 from pages.cohort_forms.roles import kind_names, meanings_form, status_meanings
 from pages.cohort_forms.tables import best_frame, confirming
 from pages.widgets import inputs
-from pages.widgets.bindings import Binding, setting
+from pages.widgets.bindings import Binding, in_language, setting
 from pages.widgets.inputs import translated
 from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
@@ -104,7 +104,7 @@ def _kinds() -> None:
     with places[0]:
         inputs.write(
             tr("Add a kind of event"),
-            Binding("new kind", "", inputs.in_language(add)),
+            Binding("new kind", "", in_language(add)),
             placeholder=tr("such as Rejection"),
             help=tr("It can then be chosen as the meaning of a status, or as the kind of an event."),
         )

@@ -73,11 +73,9 @@ def _question(name: str) -> str:
 
 def _render(name: str) -> None:
     with laid_out(PAGES[name], _question(name)) as page:
-        try:
-            with page.form:
-                _guarded(import_module(f"pages.{name}").render, page.answer)
-        finally:
-            workspace().history.settle(workspace().saved())
+        with page.form:
+            _guarded(import_module(f"pages.{name}").render, page.answer)
+        workspace().history.settle(workspace().saved())
         with page.toolbar:
             _guarded(toolbar)
 
