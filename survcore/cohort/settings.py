@@ -177,6 +177,7 @@ class View:
     filters: tuple[Filter, ...] = ()
     life_table: str = "france"  # for released settings that name none; a new analysis takes the projection
     thin_tails: bool = False  # whether curves go on to the last patient
+    life_table_key: str | None = None  # the column that matches the table's further key, if it has one
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,25 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.competing.incidence import read_causes
-from survcore.engine.design import Covariate, Design, Profile, build_design, covariate_columns, level_codes
-from survcore.engine.inputs import requested_times
+from survcore.engine.design import (
+    Covariate,
+    Design,
+    Profile,
+    build_design,
+    covariate_columns,
+    level_codes,
+    stratum_of,
+)
+from survcore.engine.inputs import FollowUp, group_codes, group_rows, requested_times
 from survcore.engine.intervals import estimates
 from survcore.engine.kernels import sum_by
 from survcore.engine.results import Fit, fit_fields
 from survcore.engine.ties import count_before, rank_times, step_values
-from survcore.survival.counts import Counts, before, tally
-from survcore.survival.cox import maximise_partial, sandwich
+from survcore.survival.counts import Counts, before, count, tally
+from survcore.survival.cox import clusters_of, maximise_partial, sandwich
 from survcore.survival.partial_likelihood import State
-from survcore.survival.risk_sets import RiskSets, risk_sets
+from survcore.survival.proportionality import scaled_schoenfeld, trend_clock, trend_tests
+from survcore.survival.risk_sets import RiskSets, Spans, risk_sets
 
 
 def _from_here_on(values: Array) -> Array:
@@ -30,58 +39,104 @@ def _from_here_on(values: Array) -> Array:
 class _Lingering(RiskSets):
     """Those who had another event at T stay at risk, with the weight G(t-) / G(T-)."""
 
-    others: Array
-    own_share: Array  # 1 / G(T-)
+    others: RiskSets  # from T to the end of their stratum, weighing 1 / G(T-)
     uncensored: Array  # G(t-) at each bin
 
     def totals(self, risk: Array, values: Array) -> Array:
-        joining = sum_by(
-            self.spans.after[self.others],
-            values[:, self.others] * risk[self.others] * self.own_share,
-            len(self.times) + 1,
-        )
-        return super().totals(risk, values) + np.cumsum(joining, axis=1)[:, :-1] * self.uncensored
+        return super().totals(risk, values) + self.others.totals(risk, values) * self.uncensored
 
     def exposures(self, values: Array) -> Array:
-        total = super().exposures(values)
-        total[:, self.others] += (
-            _from_here_on(values * self.uncensored)[:, self.spans.after[self.others]] * self.own_share
-        )
-        return total
+        return super().exposures(values) + self.others.exposures(values * self.uncensored)
+
+
+@dataclass(frozen=True)
+class _Stratum:
+    """Each has its own G."""
+
+    rows: Array
+    bins: slice
+    censoring: Counts
+    place: Array  # of each row, among the times of `censoring`
+
+
+def _lingering(
+    rows: FollowUp, wanted: Array, stratum: Array, column: str | None
+) -> tuple[_Lingering, list[_Stratum], Array]:
+    """The risk sets, the strata, and each row's weight 1 / G(T-) if it lingers."""
+    plain, strata = risk_sets(replace(rows, event=wanted), stratum), []
+    edges = np.searchsorted(plain.strata, np.arange(stratum.max() + 2)).astype(np.int32)
+    uncensored, share = np.empty(len(plain.times)), np.zeros(len(stratum))
+    for own, bins in zip(group_rows(rows.frame, column).values(), map(slice, edges[:-1], edges[1:])):
+        ranks = rank_times(rows.time[own])
+        censoring = tally(ranks, ~rows.event[own])
+        followed = before(censoring.survival)
+        uncensored[bins] = followed[count_before(ranks.grid, plain.times[bins])]
+        share[own] = (rows.event & ~wanted)[own] / followed[ranks.stop]
+        strata.append(_Stratum(own, bins, censoring, ranks.stop))
+    others = np.flatnonzero(share).astype(np.int32)
+    spans = Spans(others, plain.spans.after[others], edges[stratum[others] + 1], share[others])
+    return _Lingering(**vars(plain), others=replace(plain, spans=spans), uncensored=uncensored), strata, share
 
 
 def _censoring_residuals(
-    state: State, sets: _Lingering, censoring: Counts, place: Array, censored: Array
+    state: State, sets: _Lingering, strata: list[_Stratum], share: Array, censored: Array
 ) -> Array:
     """Each patient's effect on the score through the estimate of G (psi in Fine and Gray 1999)."""
-    weights, size = state.risk[sets.others] * sets.own_share, len(censoring.time)
-    gone = np.cumsum(
-        sum_by(place[sets.others] + 1, np.vstack([weights, state.x[:, sets.others] * weights]), size + 1),
-        axis=1,
-    )[:, :-1]
-    ahead = _from_here_on(np.vstack([state.a0, state.hazard_slopes]) * sets.uncensored)[
-        :, count_before(sets.times, censoring.time)
-    ]
-    effect = (gone[1:] * ahead[0] - gone[0] * ahead[1:]) / censoring.at_risk
-    return effect[:, place] * censored - np.cumsum(effect * censoring.hazard, axis=1)[:, place]
+    weights, increments = state.risk * share, np.vstack([state.a0, state.hazard_slopes]) * sets.uncensored
+    weighted, residuals = np.vstack([weights, state.x * weights]), np.empty(state.x.shape)
+    for own in strata:
+        censoring, place = own.censoring, own.place
+        gone = np.cumsum(sum_by(place + 1, weighted[:, own.rows], len(censoring.time) + 1), axis=1)[:, :-1]
+        ahead = _from_here_on(increments[:, own.bins])[:, count_before(sets.times[own.bins], censoring.time)]
+        effect = (gone[1:] * ahead[0] - gone[0] * ahead[1:]) / censoring.at_risk
+        residuals[:, own.rows] = (
+            effect[:, place] * censored[own.rows] - np.cumsum(effect * censoring.hazard, axis=1)[:, place]
+        )
+    return residuals
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FineGrayFit(Fit):
+    last_times: Array  # by stratum
     _design: Design
     _state: State
-    _last_time: float
+    _strata: tuple[str | None, list[Any]]
+    _clusters: Array | None
+    _counts: Counts  # of the event studied
+
+    def _baseline(self, stratum: int, times: Array) -> Array:
+        """The cumulative baseline, its variance at fixed coefficients, then minus its slopes in them."""
+        state, own = self._state, self._state.sets.strata == stratum
+        sums = np.cumsum(np.vstack([state.a0, state.b0, state.hazard_slopes])[:, own], axis=1)
+        found = step_values(state.sets.times[own], sums, times)
+        found[0, count_before(self.last_times[stratum : stratum + 1], times) > 0] = np.nan
+        return found
 
     def incidence(self, profile: Profile | None, times: Sequence[float] | Array) -> pd.DataFrame:
         """A patient's cumulative incidence. Its limits take the censoring weights as known."""
-        wanted, x, state = requested_times(times), self._design.vector(profile), self._state
-        sums = step_values(
-            state.sets.times, np.cumsum(np.vstack([state.a0, state.b0, state.hazard_slopes]), axis=1), wanted
-        )
-        risk, slopes = np.exp(self._optimum.point @ x - state.shift), x[:, None] * sums[0] - sums[2:]
-        free = np.where(wanted > self._last_time, np.nan, np.exp(-risk * sums[0]))
+        wanted, x = requested_times(times), self._design.vector(profile)
+        sums = self._baseline(stratum_of(profile, *self._strata), wanted)
+        risk, slopes = np.exp(self._optimum.point @ x - self._state.shift), x[:, None] * sums[0] - sums[2:]
+        free = np.exp(-risk * sums[0])
         se = free * risk * np.sqrt(sums[1] + np.sum(slopes * (self._optimum.covariance @ slopes), axis=0))
         return estimates(1 - free, se, self.level, "cloglog", pd.Index(wanted, name="time"))
+
+    def proportionality(self) -> pd.DataFrame:
+        """A score test that each effect is constant, on Kaplan-Meier time, with a sandwich variance."""
+        state = self._state
+        clock = trend_clock(state, self._counts)
+        through_fit = state.information(clock) @ np.linalg.pinv(state.information())
+        residuals = state.score_residuals(clock) - through_fit @ state.score_residuals()
+        if self._clusters is not None:
+            residuals = sum_by(self._clusters, residuals, int(self._clusters.max()) + 1)
+        return trend_tests(
+            self._design, state.schoenfeld @ clock[state.sets.event_bins], residuals @ residuals.T
+        )
+
+    def schoenfeld(self) -> pd.DataFrame:
+        """Scaled residuals plus the coefficient, by event time: their trend is the effect over time."""
+        inverse = np.linalg.pinv(self._state.information())
+        return scaled_schoenfeld(self._state, self._design, self._optimum.point, inverse)
 
 
 def fine_gray(
@@ -91,26 +146,38 @@ def fine_gray(
     cause: str,
     of: Any,
     covariates: Sequence[Covariate] | None = None,
+    strata: str | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> FineGrayFit:
     """How covariates change the cumulative incidence of the cause `of`."""
-    rows, codes, causes = read_causes(data, time, cause, None, covariate_columns(covariates))
-    wanted, censored = codes == level_codes([of], causes, cause)[0], ~rows.event
-    plain, ranks = risk_sets(replace(rows, event=wanted), 0 * codes), rank_times(rows.time)
-    censoring = tally(ranks, censored)
-    uncensored, others = before(censoring.survival), np.flatnonzero(rows.event & ~wanted)
-    sets = _Lingering(
-        **vars(plain),
-        others=others,
-        own_share=1 / uncensored[ranks.stop[others]],
-        uncensored=uncensored[count_before(ranks.grid, plain.times)],
+    rows, codes, causes = read_causes(
+        data, time, cause, None, [*covariate_columns(covariates), strata, cluster]
     )
-    likelihood, design, optimum = maximise_partial(sets, *build_design(rows.frame, covariates), efron=False)
+    wanted, (stratum, levels) = codes == level_codes([of], causes, cause)[0], group_codes(rows.frame, strata)
+    sets, parts, share = _lingering(rows, wanted, stratum, strata)
+    likelihood, design, optimum = maximise_partial(
+        sets, *build_design(rows.frame, covariates, strata=stratum), efron=False
+    )
     state = State(likelihood, optimum.point @ likelihood.x)
-    optimum = sandwich(
-        optimum, state.score_residuals() + _censoring_residuals(state, sets, censoring, ranks.stop, censored)
-    )
+    clusters, notes = (None, []) if cluster is None else clusters_of(rows.frame, cluster)
+    residuals = state.score_residuals() + _censoring_residuals(state, sets, parts, share, ~rows.event)
     fields = fit_fields(
-        optimum, [design], np.arange(design.size), rows, events=int(wanted.sum()), level=level
+        sandwich(optimum, residuals, clusters),
+        [design],
+        np.arange(design.size),
+        rows,
+        events=int(wanted.sum()),
+        level=level,
+        notes=notes,
+        robust=True,
     )
-    return FineGrayFit(**fields, _design=design, _state=state, _last_time=float(rows.time.max()))
+    return FineGrayFit(
+        **fields,
+        last_times=np.array([own.censoring.time[-1] for own in parts]),
+        _design=design,
+        _state=state,
+        _strata=(strata, levels),
+        _clusters=clusters,
+        _counts=count(rows.time, wanted),
+    )

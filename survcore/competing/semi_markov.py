@@ -1,7 +1,7 @@
 """Fitting the semi-Markov mixture model, and predicting from it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,14 @@ from survcore.engine.results import Fit, fit_fields, parameter_table
 from survcore.errors import DataError, require_choice
 from survcore.i18n import tr, value_text
 from survcore.multistate.occupation import state_frame
-from survcore.population.matching import Population, death_rates, match, match_profile, population_columns
+from survcore.population.matching import (
+    Matched,
+    Population,
+    death_rates,
+    match,
+    match_profile,
+    population_columns,
+)
 from survcore.relative.expected import potential_follow_up
 from survcore.survival.parametric import refuse_instant_events
 
@@ -67,15 +74,20 @@ class SemiMarkovFit(Fit):
             tables.append(estimates(value, se, self.level, "cloglog").assign(time=wanted))
         return state_frame(self.causes, tables)
 
-    def hazard(self, profile: Profile | None, times: Sequence[float] | Array) -> pd.DataFrame:
-        """The hazard of each end among the patients bound for it, by cause (`state`) and time."""
+    def hazard(
+        self, profile: Profile | None, times: Sequence[float] | Array, *, relative: bool = False
+    ) -> pd.DataFrame:
+        """The hazard of each end among the patients bound for it, by cause (`state`) and time.
+
+        With `relative`, that of death is divided by the population's.
+        """
         wanted = requested_times(times)
         mixture, tables = self._for(profile, len(wanted)), []
         for k, own in enumerate(mixture.slices):
             terms = mixture.models[k].log_hazard(mixture.patients[k], wanted)(self._optimum.point[own])
             rate = (
                 mixture.matched.follow(None, wanted)[1]
-                if mixture.matched is not None and k == mixture.death
+                if mixture.matched is not None and k == mixture.death and not relative
                 else 1.0
             )
             value = np.exp(terms.value) * rate
@@ -160,34 +172,13 @@ def _identification_notes(optima: list[Optimum], first_odds: int, level: float) 
     return notes
 
 
-def semi_markov(
-    data: pd.DataFrame,
-    *,
-    time: str,
-    cause: str,
-    covariates: Any = None,
-    population: Population | None = None,
-    death: Any = None,
-    baseline: str | Mapping[Any, str] = "weibull",
-    level: float = 0.95,
-) -> SemiMarkovFit:
-    """Each patient is bound for one end, after a Weibull or exponential time (`baseline`, by cause)."""
-    if (population is None) != (death is None):
-        raise DataError(tr("Give both “population” and “death”, the cause that it acts on, or neither."))
-    columns = [*all_columns(covariates), *population_columns(population)]
-    rows, codes, causes = read_causes(data, time, cause, None, columns)
-    if len(causes) < 2:
-        raise DataError(
-            tr("Column “{column}” has one kind of event here; this model needs at least two.", column=cause)
-        )
-    laws = (
-        {value_text(k): name for k, name in baseline.items()}
-        if isinstance(baseline, Mapping)
-        else dict.fromkeys(map(value_text, causes), baseline)
-    )
+def weibulls(
+    rows: FollowUp, codes: Array, covariates: Mapping[Any, Any], baseline: str | Mapping[Any, str], time: str
+) -> tuple[tuple[HazardModel, ...], tuple[Rows, ...]]:
+    laws = {value_text(k): name for k, name in baseline.items()} if isinstance(baseline, Mapping) else {}
     models, patients = [], []
-    for k, (name, own) in enumerate(covariates_by_part(covariates, causes).items()):
-        law = laws.get(value_text(name), "weibull")
+    for k, (name, own) in enumerate(covariates.items()):
+        law = baseline if isinstance(baseline, str) else laws.get(value_text(name), "weibull")
         require_choice("baseline", law, ("weibull", "exponential"))
         refuse_instant_events((codes == k) & (rows.time == 0) & (law == "weibull"), rows.frame.index, time)
         if law == "weibull" and rows.time[codes == k].min() == rows.time.max():
@@ -202,51 +193,105 @@ def semi_markov(
         design, x = build_design(rows.frame, own, prefix=value_text(name))
         models.append(HazardModel(FormulaBaseline(LAWS[law], float(rows.time.mean()) or 1.0), design))
         patients.append(Rows(x, 0 * codes))
-    matched, dying, constant, notes = None, None, 0.0, []
-    if population is not None:
-        matched, dying = match(rows.frame, population, rows.time), int(level_codes([death], causes, cause)[0])
-        constant = float(
-            np.log(death_rates(matched, rows.time, codes == dying, rows.frame.index, time)).sum()
-        )
-        notes = list(matched.notes(None, rows.time))
-    mixture = Mixture(tuple(models), tuple(patients), matched, dying)
-    likelihood = mixture.likelihood(rows.time, codes)
+    return tuple(models), tuple(patients)
+
+
+@dataclass(frozen=True)
+class Deaths:
+    """The cause whose hazard is a multiple of the population's."""
+
+    cause: int
+    population: Population
+    matched: Matched
+
+
+def fit_mixture(
+    rows: FollowUp,
+    codes: Array,
+    covariates: Mapping[Any, Any],
+    baseline: str | Mapping[Any, str],
+    deaths: Deaths | None,
+    time: str,
+    level: float,
+    random_starts: int = 0,
+) -> SemiMarkovFit:
+    """`covariates` is by cause, in the order of `codes`; a censored row has the code -1."""
+    models, patients = weibulls(rows, codes, covariates, baseline, time)
+    mixture, constant, notes = Mixture(models, patients, None, None), 0.0, list[str]()
+    if deaths is not None:
+        mixture = Mixture(models, patients, deaths.matched, deaths.cause)
+        rates = death_rates(deaths.matched, rows.time, codes == deaths.cause, rows.frame.index, time)
+        constant, notes = float(np.log(rates).sum()), list(deaths.matched.notes(None, rows.time))
+    likelihood, generator = mixture.likelihood(rows.time, codes), np.random.default_rng(0)
     with np.errstate(all="ignore"):
-        optima = sorted(
-            (maximise(likelihood, start) for start in _starts(mixture, rows.time, codes)),
-            key=lambda found: -found.value,
-        )
+        starts = _starts(mixture, rows.time, codes)
+        jitter = np.ones(len(starts[0]))
+        jitter[coefficient_positions(models)] = 0
+        starts += [
+            starts[i % len(starts)] + jitter * generator.normal(0, 0.7, len(jitter))
+            for i in range(random_starts)
+        ]
+        optima = sorted((maximise(likelihood, start) for start in starts), key=lambda found: -found.value)
 
     def natural(point: Array) -> dict[str, float]:
         named: dict[str, float] = {}
         for name, model, own, share in zip(
-            map(value_text, causes), models, mixture.slices, np.exp(mixture.log_shares(point))
+            map(value_text, covariates), models, mixture.slices, np.exp(mixture.log_shares(point))
         ):
             named |= {f"{name}: probability": share} | model.natural(point[own], f"{name}: ")
         return named
 
-    best = optima[0]
-    positions = coefficient_positions(models)
-    notes += _identification_notes(optima, mixture.slices[-1].stop, level)
     fields = fit_fields(
-        best,
+        optima[0],
         [model.design for model in models],
-        positions,
+        coefficient_positions(models),
         rows,
         events=int(rows.event.sum()),
         level=level,
-        parameters=parameter_table(natural, best),
-        notes=notes,
-        loglik=best.value + constant,
+        parameters=parameter_table(natural, optima[0]),
+        notes=notes + _identification_notes(optima, mixture.slices[-1].stop, level),
+        loglik=optima[0].value + constant,
     )
-    used = data.dropna(subset=[time, cause, *columns])
     return SemiMarkovFit(
         **fields,
-        causes=causes,
+        causes=list(covariates),
         last_time=float(rows.time.max()),
-        population=population,
+        population=None if deaths is None else deaths.population,
         _mixture=mixture,
         _rows=rows,
         _codes=codes,
-        _data=used,
+        _data=rows.frame,
     )
+
+
+def require_both(population: Population | None, death: Any) -> None:
+    if (population is None) != (death is None):
+        raise DataError(tr("Give both “population” and “death”, the cause that it acts on, or neither."))
+
+
+def semi_markov(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    cause: str,
+    covariates: Any = None,
+    population: Population | None = None,
+    death: Any = None,
+    baseline: str | Mapping[Any, str] = "weibull",
+    level: float = 0.95,
+) -> SemiMarkovFit:
+    """Each patient is bound for one end, after a Weibull or exponential time (`baseline`, by cause)."""
+    require_both(population, death)
+    columns = [*all_columns(covariates), *population_columns(population)]
+    rows, codes, causes = read_causes(data, time, cause, None, columns)
+    if len(causes) < 2:
+        raise DataError(
+            tr("Column “{column}” has one kind of event here; this model needs at least two.", column=cause)
+        )
+    deaths = None
+    if population is not None:
+        deaths = Deaths(
+            int(level_codes([death], causes, cause)[0]), population, match(rows.frame, population, rows.time)
+        )
+    fit = fit_mixture(rows, codes, covariates_by_part(covariates, causes), baseline, deaths, time, level)
+    return replace(fit, _data=data.dropna(subset=[time, cause, *columns]))

@@ -21,6 +21,7 @@ class Law:
     natural: Callable[[Array, float, float], dict[str, float]]
     accelerated: bool = False  # covariates shift the first parameter, and do not multiply the hazard
     centred: bool = True  # whether a constant in the linear predictor leaves the family unchanged
+    lower: tuple[float, ...] | float = -np.inf
 
 
 def _exponential_cumulative(theta: Any, t: Array) -> Jet:
@@ -75,6 +76,24 @@ def _gompertz_log_hazard(theta: Any, t: Array) -> Jet:
     return log_rate + shape * t
 
 
+def _makeham_cumulative(theta: Any, t: Array) -> Jet:
+    log_rate, shape, constant = variables(theta)
+    return (log_rate.exp() * (shape * t).expm1_ratio() + constant) * t
+
+
+def _makeham_log_hazard(theta: Any, t: Array) -> Jet:
+    log_rate, shape, constant = variables(theta)
+    return ((log_rate + shape * t).exp() + constant).log()
+
+
+def _gompertz_natural(theta: Array, shift: float, unit: float) -> dict[str, float]:
+    return {"rate": np.exp(theta[0] + shift) / unit, "shape": theta[1] / unit}
+
+
+def _makeham_natural(theta: Array, shift: float, unit: float) -> dict[str, float]:
+    return {"constant": theta[2] * np.exp(shift) / unit} | _gompertz_natural(theta, shift, unit)
+
+
 def _accelerated(cumulative: Callable[[Jet], Jet], log_hazard: Callable[[Jet], Jet]) -> Law:
     """log T = location + spread W, from the cumulative and log hazard of W."""
 
@@ -112,7 +131,14 @@ LAWS = {
         _gompertz_cumulative,
         _gompertz_log_hazard,
         lambda log_rate: [log_rate, 0],
-        lambda theta, shift, unit: {"rate": np.exp(theta[0] + shift) / unit, "shape": theta[1] / unit},
+        _gompertz_natural,
+    ),
+    "gompertz-makeham": Law(
+        _makeham_cumulative,
+        _makeham_log_hazard,
+        lambda log_rate: [log_rate, 0, 0],
+        _makeham_natural,
+        lower=(-np.inf, -np.inf, 0.0),
     ),
     "lognormal": _accelerated(
         lambda w: -w.log_normal_tail(), lambda w: w * w * -0.5 - np.log(2 * np.pi) / 2 - w.log_normal_tail()

@@ -15,6 +15,7 @@ from survcore.errors import DataError
 from survcore.i18n import listing, tr, value_text
 
 MOST_LEVELS = 200
+INTERCEPT = "intercept"
 _OUTER_QUANTILE = {3: 0.10, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}  # Harrell's placement of knots
 
 
@@ -28,10 +29,11 @@ class Spline:
 
 @dataclass(frozen=True)
 class Within:
-    """One effect of `column` in each level of `by`."""
+    """One effect of `column` in each level of `by`; with `knots`, one that follows a spline of `by`."""
 
     column: str
     by: str
+    knots: int | None = None
 
 
 Covariate: TypeAlias = str | Spline | Within | tuple[str | Spline, ...]
@@ -82,6 +84,10 @@ def level_codes(values: Any, levels: Sequence[Any], column: str) -> Array:
     return np.array([known[value_text(value)] for value in found], np.int64)[codes]
 
 
+def stratum_of(profile: Profile | None, column: str | None, levels: Sequence[Any]) -> int:
+    return 0 if column is None else int(level_codes([profile_value(profile, column)], levels, column)[0])
+
+
 @dataclass(frozen=True)
 class Factor:
     """One column's coding: as it is, as indicators of `levels`, or as a spline on `knots`."""
@@ -89,14 +95,15 @@ class Factor:
     column: str
     levels: tuple[Any, ...] | None = None
     knots: tuple[float, ...] | None = None
-    every_level: bool = False
+    every_level: bool = False  # for a spline, its constant too
+    centres: tuple[float, ...] | None = None  # subtracted from the coded columns
 
     @property
     def parts(self) -> list[str]:
         """What each coded column stands for; empty for the number itself."""
         if self.levels is not None:
             return [value_text(level) for level in self.levels[self._first :]]
-        return [""] if self.knots is None else [f"spline {i}" for i in range(1, len(self.knots))]
+        return [""] if self.knots is None else [f"spline {i}" for i in range(self._first, len(self.knots))]
 
     @property
     def _first(self) -> int:
@@ -104,6 +111,10 @@ class Factor:
         return 0 if self.every_level or len(self.levels or ()) == 1 else 1
 
     def code(self, frame: pd.DataFrame) -> list[Array]:
+        coded = self._uncentred(frame)
+        return coded if self.centres is None else [own - mean for own, mean in zip(coded, self.centres)]
+
+    def _uncentred(self, frame: pd.DataFrame) -> list[Array]:
         if self.levels is not None:
             codes = level_codes(frame[self.column], self.levels, self.column)
             return [codes == code for code in range(self._first, len(self.levels))]
@@ -116,7 +127,7 @@ class Factor:
             return np.maximum(x - knot, 0) ** 3 / (last - inner[0]) ** 2
 
         gap = last - before_last
-        return [x] + [
+        return [np.ones(len(x)), x][self._first :] + [
             cube(knot) - cube(before_last) * (last - knot) / gap + cube(last) * (before_last - knot) / gap
             for knot in inner
         ]
@@ -146,6 +157,12 @@ def _factor(frame: pd.DataFrame, item: str | Spline, every_level: bool = False) 
 
 
 def _factors(frame: pd.DataFrame, covariate: Covariate) -> tuple[Factor, ...]:
+    if isinstance(covariate, Within) and covariate.knots:
+        # Uncentred, the product would also bend the baseline, by as much as the column's origin is far.
+        plain = _factor(frame, covariate.column)
+        along = _factor(frame[[covariate.by]].drop_duplicates(), Spline(covariate.by, covariate.knots))
+        centres = tuple(float(own.mean()) for own in plain.code(frame))
+        return replace(plain, centres=centres), replace(along, every_level=True)
     if isinstance(covariate, Within):
         return _factor(frame, covariate.column), _factor(frame, covariate.by, every_level=True)
     return tuple(
@@ -204,6 +221,24 @@ class Design:
             terms=listing(lost),
         )
         return (note,) if lost else ()
+
+    @property
+    def estimated(self) -> tuple[Term, ...]:
+        return tuple(term for term, kept in zip(self.terms, self.kept) if kept)
+
+    def with_intercept(self) -> "Design":
+        """For a model with no baseline. Its coefficients are on the covariates' own scales."""
+        if INTERCEPT in self.columns:
+            raise DataError(tr("A column is already named “{name}”. Choose another name.", name=INTERCEPT))
+        terms, size = (Term(INTERCEPT, (Factor(INTERCEPT),), ("",)), *self.terms), self.size + 1
+        return Design(terms, np.append(True, self.kept), np.zeros(size), np.ones(size))
+
+    @property
+    def unscaling(self) -> Array:
+        """From an intercept and coefficients of the standardised terms, to those of `with_intercept`."""
+        matrix = np.diag(np.append(1, 1 / self.scale))
+        matrix[0, 1:] = -self.centre / self.scale
+        return matrix
 
     def restricted(self, keep: Array) -> "Design":
         kept = self.kept.copy()

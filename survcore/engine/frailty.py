@@ -1,21 +1,24 @@
 """Frailty laws: a group's likelihood once its frailty is integrated out.
 
-The parameter is the square root of the variance, in which every law is smooth at 0.
+The spread is the square root of the variance, in which every law is smooth at 0.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import scipy  # it loads a submodule on first use, which shortens the launch
 from scipy import special
 
 from survcore.arrays import Array
-from survcore.engine.intervals import z_value
-from survcore.engine.jets import Jet, variables
+from survcore.engine.intervals import limits, z_value
+from survcore.engine.jets import Jet, joined, variables
 from survcore.engine.kernels import blocks
+from survcore.engine.power_variance import never_failing, pvf_integral, pvf_tau, stable_index, stable_integral
 
-FRAILTY_LAWS = ("gamma", "lognormal", "inverse-gaussian")
+FRAILTY_LAWS = ("gamma", "lognormal", "inverse-gaussian", "positive-stable", "pvf")
+_INDEXED = ("positive-stable", "pvf")
 FEW_GROUPS = 10
 _LARGEST_SPREAD = 10.0
 # A trapezoid rule, stretched in the tails because a small group's posterior is skewed.
@@ -34,9 +37,7 @@ def log_integral(law: str, events: Array, hazard: Array, spread: float) -> Jet:
         )
         return counted - (variance * total).log1p_ratio() * total * (variance * events + 1)
     parts = [_by_quadrature(law, events[cut], hazard[cut], spread) for cut in blocks(len(events), 4096)]
-    return Jet(
-        *(np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("value", "first", "second"))
-    )
+    return joined(parts)
 
 
 def _log_frailty(law: str, normal: Jet) -> Jet:
@@ -72,14 +73,7 @@ def _by_quadrature(law: str, events: Array, hazard: Array, spread: float) -> Jet
     found = _log_integrand(
         law, events.repeat(len(_NODES)), total, root * np.clip(nodes, -reach, reach).ravel()
     )
-    logs = found.value.reshape(nodes.shape) + log_weights
-    value = special.logsumexp(logs, axis=1)
-    shares = np.exp(logs - value[:, None])
-    first = found.first.reshape(2, *nodes.shape)
-    mean = (first * shares).sum(axis=-1)
-    centred = first - mean[..., None]
-    second = found.second.reshape(2, 2, *nodes.shape) + centred[:, None] * centred
-    return Jet(value, mean, (second * shares).sum(axis=-1))
+    return (found + log_weights.ravel()).log_sums(np.full(len(events), len(_NODES)))
 
 
 def posterior_limits(law: str, events: Array, hazard: Array, spread: float, level: float) -> Array:
@@ -112,19 +106,103 @@ def kendall_tau(law: str, variance: float) -> float:
 
 
 @dataclass(frozen=True)
+class FrailtyLaw:
+    """Its parameters are a spread, which is 0 for no frailty, then log(1 - index) if that is estimated."""
+
+    name: str = "gamma"
+    index: float | None = None  # of the power variance law, where it is given
+
+    @property
+    def size(self) -> int:
+        return 2 if self.name == "pvf" and self.index is None else 1
+
+    @property
+    def starts(self) -> list[list[float]]:
+        return [[0.5, np.log(1 - index)] for index in (0.0, -1.5, 0.6)] if self.size == 2 else [[0.5]]
+
+    def index_at(self, point: Array) -> float:
+        if self.name == "positive-stable":
+            return stable_index(point[0])
+        return float(-np.expm1(point[1]) if self.index is None else self.index)
+
+    def log_integral(self, events: Array, hazard: Array, point: Array) -> Jet:
+        """With derivatives in the hazard, then in the law's parameters."""
+        if self.name == "positive-stable":
+            return stable_integral(events, hazard, point[0])
+        if self.name != "pvf":
+            return log_integral(self.name, events, hazard, point[0])
+        log_b = point[1] if self.index is None else np.log1p(-self.index)
+        found, free = pvf_integral(events, hazard, point[0], log_b), slice(1 + self.size)
+        return Jet(found.value, found.first[free], found.second[free, free])
+
+    def natural(self, point: Array) -> dict[str, float]:
+        named = {} if self.name == "positive-stable" else {"frailty_variance": point[0] ** 2}
+        return named | ({"frailty_index": self.index_at(point)} if self.name in _INDEXED else {})
+
+    def measures(self, point: Array) -> dict[str, float]:
+        """What a summary gives of it."""
+        variance = point[0] ** 2
+        if self.name == "positive-stable":
+            return {"tau": 1 - self.index_at(point)}
+        if self.name != "pvf":
+            return {"variance": variance, "tau": kendall_tau(self.name, variance)}
+        index = self.index_at(point)
+        return {
+            "variance": variance,
+            "tau": pvf_tau(variance, index),
+            "never_failing": never_failing(variance, index),
+        }
+
+    def posterior_limits(self, events: Array, hazard: Array, point: Array, level: float) -> Array:
+        """For the laws with an index, those of the gamma law that has the posterior's mean and variance."""
+        if self.name not in _INDEXED or point[0] == 0:
+            return posterior_limits(self.name, events, hazard, point[0], level)
+        found, tails = self.log_integral(events, hazard, point), np.array([[1 - level], [1 + level]]) / 2
+        mean, variance = -found.first[0], np.maximum(found.second[0, 0], 1e-300)
+        return special.gammaincinv(mean**2 / variance, tails) * variance / mean
+
+
+@dataclass(frozen=True)
 class SharedFrailty:
     """The frailty of a fit: the groups' data, and the profile likelihood of the variance."""
 
     column: str
-    law: str
-    spread: float
+    law: FrailtyLaw
+    point: Array
     groups: list[object]
     events: Array
     hazard: Array  # each group's cumulative hazard at frailty 1
     profile: Callable[[float], float]  # the log-likelihood at a given spread
     hazard_errors: Array | None = None  # of `hazard`, one row per independent source
 
-    def variance_limits(self, level: float) -> tuple[float, float]:
+    @property
+    def spread(self) -> float:
+        return float(self.point[0])
+
+    def log_integral(self, events: Array, hazard: Array) -> Jet:
+        return self.law.log_integral(events, hazard, self.point)
+
+    def summary(self, covariance: Array, level: float) -> pd.DataFrame:
+        """Limits follow the profile of the spread; where an index is estimated too, the delta method."""
+        lower, upper = self._spread_limits(level)
+        spreads = np.linspace(lower, min(upper, _LARGEST_SPREAD), 9 if self.law.name == "pvf" else 2)
+        along = pd.DataFrame([self.law.measures(np.append(own, self.point[1:])) for own in spreads])
+        table = pd.DataFrame({"estimate": self.law.measures(self.point)})
+        table = table.assign(lower=along.min(), upper=along.max() if np.isfinite(upper) else np.nan)
+        if "variance" in table.index:
+            table.loc["variance", "upper"] = upper**2
+        if self.law.size == 2 and self.spread:
+            steps = 1e-4 * np.eye(2)
+            ends = [
+                [list(self.law.measures(self.point + sign * h).values())[1:] for h in steps]
+                for sign in (1, -1)
+            ]
+            slopes = np.subtract(*ends) / 2e-4
+            se = np.sqrt(np.sum(slopes * (covariance @ slopes), axis=0))
+            table.iloc[1:, 1:] = np.transpose(limits(table["estimate"].to_numpy()[1:], se, level, "log-log"))
+        return table
+
+    def _spread_limits(self, level: float) -> tuple[float, float]:
         floor = self.profile(self.spread) - z_value(level) ** 2 / 2
 
         def excess(spread: float) -> float:
@@ -134,6 +212,6 @@ class SharedFrailty:
         inside, outside = self.spread, max(1.5 * self.spread, 0.1)
         while excess(outside) > 0:
             if outside > _LARGEST_SPREAD:
-                return lower**2, np.inf
+                return lower, np.inf
             inside, outside = outside, 1.5 * outside
-        return lower**2, scipy.optimize.brentq(excess, inside, outside, xtol=1e-6) ** 2
+        return lower, scipy.optimize.brentq(excess, inside, outside, xtol=1e-6)

@@ -157,10 +157,8 @@ class HazardModel:
 
     @property
     def lower(self) -> Array:
-        bounds = np.full(self.size, -np.inf)
-        if not isinstance(self.baseline, FormulaBaseline):
-            bounds[: self.base_size] = 0
-        return bounds
+        own = self.baseline.law.lower if isinstance(self.baseline, FormulaBaseline) else 0.0
+        return np.append(np.resize(own, self.base_size), np.full(self.design.size, -np.inf))
 
     def start(self, theta: Any) -> Array:
         return np.concatenate([np.tile(theta, len(self.strata)), np.zeros(self.design.size)])

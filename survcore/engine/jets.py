@@ -47,6 +47,27 @@ class Jet:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def _spread_over(self, size: int) -> list[Array]:
+        return [
+            np.broadcast_to(own, (*own.shape[:-1], size)) for own in (self.value, self.first, self.second)
+        ]
+
+    def repeat(self, counts: Array) -> Jet:
+        return Jet(*(own.repeat(counts, axis=-1) for own in self._spread_over(len(counts))))
+
+    def log_sums(self, counts: Array) -> Jet:
+        """log(sum(exp(x))) over consecutive runs of these lengths."""
+        logs, first, second = self._spread_over(len(self.value))
+        starts = np.cumsum(counts) - counts
+        top = np.maximum.reduceat(logs, starts)
+        shares = np.exp(logs - top.repeat(counts))
+        total = np.add.reduceat(shares, starts)
+        shares /= total.repeat(counts)
+        mean = np.add.reduceat(first * shares, starts, axis=-1)
+        centred = first - mean.repeat(counts, axis=-1)
+        bends = np.add.reduceat((second + centred[:, None] * centred) * shares, starts, axis=-1)
+        return Jet(top + np.log(total), mean, bends)
+
     def chain(self, value: Array, slope: Array, bend: Array) -> Jet:
         """f(self), given f, f' and f'' at its value."""
         return Jet(value, slope * self.first, slope * self.second + bend * self.first[:, None] * self.first)
@@ -58,6 +79,13 @@ class Jet:
     def expm1(self) -> Jet:
         slope = np.exp(self.value)
         return self.chain(np.expm1(self.value), slope, slope)
+
+    def log(self) -> Jet:
+        """Of the absolute value."""
+        return self.chain(np.log(np.abs(self.value)), 1 / self.value, -(self.value**-2.0))
+
+    def sin(self) -> Jet:
+        return self.chain(np.sin(self.value), np.cos(self.value), -np.sin(self.value))
 
     def log1p(self) -> Jet:
         slope = 1 / (1 + self.value)
@@ -104,3 +132,9 @@ def variables(values: Sequence[Any] | Array) -> list[Jet]:
     size = len(values)
     unit = np.eye(size)[:, :, None]
     return [Jet(np.atleast_1d(value), unit[i], np.zeros((size, size, 1))) for i, value in enumerate(values)]
+
+
+def joined(parts: Sequence[Jet]) -> Jet:
+    return Jet(
+        *(np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("value", "first", "second"))
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from survcore.arrays import Array
-from survcore.engine.design import Design, Term, covariate_name
+from survcore.engine.design import Design, Term, Within, covariate_name
 from survcore.engine.inputs import Sample, requested_times
 from survcore.engine.intervals import two_sided_p, z_value
 from survcore.engine.optimiser import Optimum
@@ -143,6 +144,7 @@ class Fit(Displayed):
     converged: bool
     notes: tuple[str, ...]
     level: float
+    robust: bool = False  # its errors are a sandwich's, so its likelihood gives no test
     _optimum: Optimum = field(repr=False)
 
     @property
@@ -162,6 +164,17 @@ class Fit(Displayed):
             for owner, names in owners.items()
         }
         return test_table(tests)
+
+    def constancy_test(self, covariate: Within) -> Test:
+        """Wald's test that the effect is the same all along `covariate.by`."""
+        names, contrasts = self.covariance.index, []
+        terms = [term for term in self.terms if term.covariate == covariate and term.name in names]
+        for _, own in groupby(terms, lambda term: term.parts[0]):
+            first, *others = (1.0 * (names == term.name) for term in own)
+            contrasts += [other if covariate.knots else other - first for other in others]
+        matrix = np.reshape(contrasts, (-1, len(names)))
+        coef = self.coefficients["coef"][names].to_numpy()
+        return score_test(matrix @ coef, matrix @ self.covariance.to_numpy() @ matrix.T)
 
     def summary(self) -> pd.DataFrame:
         return self.coefficients if len(self.coefficients) else self.parameters

@@ -1,6 +1,7 @@
 """The usual figures, from tables of estimates."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -104,15 +105,19 @@ def forest(
     return Figure(tuple(layers), x, Axis(categories=tuple(rows)), columns=tuple(columns), keys=tuple(keys))
 
 
-def losses(rows: Sequence[str], table: pd.DataFrame, x_label: str) -> Figure:
-    """Differences with their limits, on a plain scale."""
+def differences(rows: Sequence[str], table: pd.DataFrame, x_label: str, style: str) -> Figure:
+    """With their limits, on a plain scale."""
     estimate, lower, upper = (table[name].to_numpy(float) for name in ("estimate", "lower", "upper"))
     points = Points(estimate, np.arange(len(rows)), "", 0, "square", lower, upper)
-    column = TextColumn("", tuple(formats.interval(row, "tenths") for row in table.to_dict("records")))
-    x = Axis(x_label, 1.05 * min(0, lower.min()), 1.05 * max(0.1, upper.max()))
-    return Figure(
-        (Rule(0, vertical=True), points), x, Axis(categories=tuple(rows)), columns=(column,), assumed=True
-    )
+    column = TextColumn("", tuple(formats.interval(row, style) for row in table.to_dict("records")))
+    low, high = np.nanmin([0, *lower]), np.nanmax([0, *upper])
+    margin = (high - low) / 20 or 0.1
+    x = Axis(x_label, low - margin, high + margin)
+    return Figure((Rule(0, vertical=True), points), x, Axis(categories=tuple(rows)), columns=(column,))
+
+
+def losses(rows: Sequence[str], table: pd.DataFrame, x_label: str) -> Figure:
+    return replace(differences(rows, table, x_label, "tenths"), assumed=True)
 
 
 def hundred_people(headings: Sequence[str], shares: Mapping[str, Array], rest: str, title: str) -> Figure:

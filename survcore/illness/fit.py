@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.engine.design import Profile, level_codes, profile_value
+from survcore.engine.design import Profile, stratum_of
+from survcore.engine.hazards import Rows
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import drawn_estimates, parameter_draws
 from survcore.engine.optimiser import Optimum
@@ -20,7 +21,7 @@ from survcore.engine.results import Fit, Test, boundary_test
 from survcore.errors import DataError, require_choice
 from survcore.i18n import tr
 from survcore.illness.frailty import Effects
-from survcore.illness.histories import TRANSITIONS
+from survcore.illness.histories import TRANSITIONS, Histories
 from survcore.illness.likelihood import IllnessModel
 from survcore.illness.predictions import PROBABILITIES, Intensity, Patient
 from survcore.multistate.occupation import require_order
@@ -37,16 +38,18 @@ class IllnessDeathFit(Fit):
     first_time: float
     last_time: float
     _model: IllnessModel
+    _histories: Histories
+    _patients: Sequence[Rows]
     _strata: tuple[str | None, list[Any]]
     _effects: Effects
     _refit: Callable[[tuple[int, ...]], Optimum]
 
     def _patient(self, profile: Profile | None, seed: int) -> Patient:
-        steady, (column, levels) = ~self._optimum.drifting, self._strata
+        steady, levels = ~self._optimum.drifting, self._strata[1]
         points = parameter_draws(
             self._optimum.point, self._optimum.covariance * np.outer(steady, steady), DRAWS, seed
         )
-        stratum = 0 if column is None else level_codes([profile_value(profile, column)], levels, column)[0]
+        stratum = stratum_of(profile, *self._strata)
         intensities = []
         for model, own in zip(self._model.models, self._model.slices):
             drawn = np.maximum(points[:, own], model.lower)

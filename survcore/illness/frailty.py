@@ -149,7 +149,7 @@ class MarginalLikelihood:
         courses = possible_courses(histories, slice(None), order, model.reset)
         self.parts = [course_terms(model, patients, courses, None, histories.time, histories.dead)]
         if histories.entry.any():
-            at_entry = Courses(np.arange(len(group)), zeros, histories.entry, zeros, nobody)
+            at_entry = Courses(np.arange(len(group)), zeros, histories.entry, zeros, nobody, nobody)
             self.parts.append(course_terms(model, patients, at_entry, None, histories.entry, nobody))
 
     def _integrals(self, point: Array) -> list[_Integral]:

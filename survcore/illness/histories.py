@@ -24,6 +24,7 @@ class Histories(Sample):
     time: Array
     ill: Array
     dead: Array
+    was_ill: Array  # already at entry, so that the row says nothing of the onset
 
     @property
     def cases(self) -> Array:
@@ -34,7 +35,7 @@ class Histories(Sample):
     @property
     def events(self) -> list[Array]:
         """Who was seen to make each transition."""
-        return [self.ill, self.dead & ~self.ill, self.dead & self.ill]
+        return [self.ill & ~self.was_ill, self.dead & ~self.ill, self.dead & self.ill]
 
     @property
     def onset(self) -> Array:
@@ -50,6 +51,7 @@ def read_histories(
     time: str,
     dead: str,
     others: Sequence[str | None],
+    ill_at_entry: str | None = None,
 ) -> Histories:
     if (
         isinstance(data, pd.DataFrame)
@@ -61,7 +63,7 @@ def read_histories(
         data = data.assign(
             **{right: data[right].fillna(data[left].where(data[ill] == 0))}
         )  # no diagnosis, no date
-    sample = complete_rows(data, [entry, left, right, ill, time, dead, *others])
+    sample = complete_rows(data, [entry, left, right, ill, time, dead, ill_at_entry, *others])
     frame, sick = sample.frame, indicator(sample.frame, ill)
     times = [
         np.zeros(len(frame)) if entry is None else durations(frame, entry),
@@ -77,6 +79,10 @@ def read_histories(
         )
         refuse_rows(times[k] < times[k - 1] - slack, frame.index, names[k], problem, remedy)
         times[k] = np.where(times[k] <= times[k - 1] + slack, times[k - 1], times[k])
+    was_ill = np.zeros(len(frame), bool) if ill_at_entry is None else indicator(frame, ill_at_entry)
+    problem = tr("someone who is ill at entry must be marked ill, with both visits at the entry.")
+    wrong = was_ill & (~sick | (times[2] > times[0]))
+    refuse_rows(wrong, frame.index, str(ill_at_entry), problem, tr("Correct or remove these rows."))
     return Histories(
         frame,
         sample.dropped,
@@ -87,6 +93,7 @@ def read_histories(
         times[3],
         sick,
         indicator(frame, dead),
+        was_ill,
     )
 
 
@@ -99,6 +106,7 @@ class Courses:
     healthy_until: Array
     ill_for: Array
     falls_ill: Array
+    was_ill: Array
 
 
 def possible_courses(histories: Histories, rows: slice, order: int, reset: bool) -> Courses:
@@ -125,4 +133,5 @@ def possible_courses(histories: Histories, rows: slice, order: int, reset: bool)
         )
     columns = [np.concatenate(column) for column in zip(*parts)]
     sequence = np.argsort(columns[0], kind="stable")
-    return Courses(*(column[sequence] for column in columns))
+    patient, *others = (column[sequence] for column in columns)
+    return Courses(patient, *others, histories.was_ill[rows][patient])  # type: ignore[call-arg]

@@ -110,6 +110,7 @@ def illness_death(
     time: str,
     dead: str,
     entry: str | None = None,
+    ill_at_entry: str | None = None,
     covariates: Any = None,
     baseline: str = "weibull",
     knots: Any = None,
@@ -127,7 +128,8 @@ def illness_death(
     """States: 0 healthy, 1 ill, 2 dead. `left` is the last visit without illness, `right` the diagnosis.
 
     `knots` (places, or a count laid out by `spacing`), `smoothing` and `smoothing_factor`, which multiplies
-    the smoothing, are one value for all transitions or a dict by transition.
+    the smoothing, are one value for all transitions or a dict by transition. `ill_at_entry` marks the rows that
+    start ill, as those of `visits_to_illness` do where covariates change.
     """
     require_choice("baseline", baseline, _ORDERS)
     require_choice("clock", clock, CLOCKS)
@@ -137,10 +139,19 @@ def illness_death(
         )
     if frailty is None and frailty_on:
         raise DataError(tr("“frailty_on” needs “frailty”, the column of the groups."))
-    h = read_histories(data, entry, left, right, ill, time, dead, [*all_columns(covariates), strata, frailty])
+    if ill_at_entry and (clock == "reset" or frailty):
+        raise DataError(
+            tr(
+                "Covariates that change at visits cannot be combined with the time since onset, nor with "
+                "random effects. Remove one of these options."
+            )
+        )
+    h = read_histories(
+        data, entry, left, right, ill, time, dead, [*all_columns(covariates), strata, frailty], ill_at_entry
+    )
     notes, reset = _event_notes(h), clock == "reset"
     if baseline == "weibull":
-        refuse_instant_events((h.ill & (h.right == 0)) | (h.dead & (h.time == 0)), h.frame.index, time)
+        refuse_instant_events((h.events[0] & (h.right == 0)) | (h.dead & (h.time == 0)), h.frame.index, time)
         refuse_instant_events(reset & h.ill & h.dead & (h.time == h.left), h.frame.index, time)
     for made in h.events:
         stratum, levels = strata_of(FollowUp(h.frame, 0, (), h.time, made, None), strata)
@@ -225,7 +236,7 @@ def illness_death(
         [m.design for m in models],
         coefficient_positions(models),
         h,
-        events=int(h.ill.sum() + h.dead.sum()),
+        events=int(np.sum(h.events)),
         level=level,
         parameters=parameters,
         notes=notes,
@@ -240,6 +251,8 @@ def illness_death(
         first_time=float(h.entry.min()),
         last_time=float(h.time.max()),
         _model=model,
+        _histories=h,
+        _patients=patients,
         _strata=(strata, levels),
         _effects=Effects(on, correlated),
         _refit=with_effects,

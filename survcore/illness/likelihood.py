@@ -88,6 +88,16 @@ class CourseTerms:
         return total
 
 
+def times_at_risk(
+    courses: Courses, entry: Array | None, time: Array, reset: bool
+) -> list[tuple[Array | None, Array]]:
+    """By transition, from when to when each course is exposed to it. A move is made at the end."""
+    own, until = courses.patient, courses.healthy_until
+    ends = np.where(courses.falls_ill, courses.ill_for if reset else time[own], 0 if reset else until)
+    healthy = (None if entry is None else entry[own], until)
+    return [healthy, healthy, (None if reset else until, ends)]
+
+
 def course_terms(
     model: IllnessModel,
     patients: Sequence[Rows],
@@ -97,19 +107,16 @@ def course_terms(
     dead: Array,
 ) -> Callable[[Array], CourseTerms]:
     """Bases and exposures are computed here, once."""
-    own, until = courses.patient, courses.healthy_until
-    ends = np.where(
-        courses.falls_ill, courses.ill_for if model.reset else time[own], 0 if model.reset else until
-    )
-    healthy = between(None if entry is None else entry[own], until)
-    exposures = [healthy, healthy, between(None if model.reset else until, ends)]
-    moves = np.array([courses.falls_ill, dead[own] & ~courses.falls_ill, dead[own] & courses.falls_ill])
+    own, spans = courses.patient, times_at_risk(courses, entry, time, model.reset)
+    exposures = [*[between(*spans[0])] * 2, between(*spans[2])]
+    ill, died = courses.falls_ill, dead[own]
+    moves = np.array([ill & ~courses.was_ill, died & ~ill, died & ill])
     cumulatives = [
         m.cumulative(rows.take(own), exposure) for m, rows, exposure in zip(model.models, patients, exposures)
     ]
     log_hazards = [
         m.log_hazard(rows.take(own[made]), at[made])
-        for m, rows, made, at in zip(model.models, patients, moves, [until, until, ends])
+        for m, rows, made, (_, at) in zip(model.models, patients, moves, spans)
     ]
     firsts, slices = np.flatnonzero(np.append(True, np.diff(own))), model.slices
 

@@ -22,7 +22,7 @@ def naive_fits(
         "·midpoint": np.where(h.ill, h.onset, h.left),
         "·left": h.left,
     }
-    frame = h.frame.assign(**times, **{"·entry": h.entry, "·ill": h.ill})
+    frame = h.frame.assign(**times, **{"·entry": h.entry, "·ill": h.ill})[~h.was_ill]
     return {
         mark("Cox at diagnosis"): cox(
             frame, time="·diagnosis", event="·ill", entry="·entry", covariates=covariates, strata=strata

@@ -16,7 +16,7 @@ from survcore.engine.results import fit_fields, parameter_table
 from survcore.errors import DataError
 from survcore.i18n import listing, tr, value_text
 from survcore.multistate.markov_fit import Chain, MarkovFit, Visits
-from survcore.multistate.panel import visit_terms
+from survcore.multistate.panel import visit_terms, watched_terms
 from survcore.multistate.stays import refuse_patients, require_few_states, transition_name
 
 
@@ -33,16 +33,23 @@ def read_visits(
     return Sample(frame, sample.dropped, sample.notes), Visits(patient[order], times[order], codes, states)
 
 
-def reachable(sources: Array, targets: Array, states: int) -> Array:
-    """Whether each state leads to each other, in any number of moves."""
+def reachable(sources: Array, targets: Array, states: int, moves: int | None = None) -> Array:
+    """Whether each state leads to each other, in so many moves or in any number."""
     step = np.eye(states)
     step[sources, targets] = 1
-    return np.linalg.matrix_power(step, states) > 0
+    return np.linalg.matrix_power(step, moves or states) > 0
 
 
 def _check_gaps(
-    visits: Visits, gaps: Array, patients: Array, sources: Array, targets: Array, time: str, state: str
+    visits: Visits,
+    gaps: Array,
+    patients: Array,
+    moves: tuple[Array, Array],
+    direct: bool,
+    time: str,
+    state: str,
 ) -> None:
+    sources, targets = moves
     before, after = visits.state[gaps], visits.state[gaps + 1]
     refuse_patients(
         visits.time[gaps + 1] <= visits.time[gaps],
@@ -54,7 +61,7 @@ def _check_gaps(
     refuse_patients(
         final, patients, time, tr("a visit follows a final state, such as death. Correct or remove it.")
     )
-    impossible = ~reachable(sources, targets, len(visits.states))[before, after]
+    impossible = ~reachable(sources, targets, len(visits.states), 1 if direct else None)[before, after]
     if impossible.any():
         moves = listing(
             dict.fromkeys(
@@ -83,10 +90,16 @@ def markov(
     covariates: Any = None,
     exact_states: Sequence[Any] | None = None,
     breaks: Sequence[float] | None = None,
+    exact_times: bool = False,
+    complete: Sequence[str] = (),
     level: float = 0.95,
 ) -> MarkovFit:
-    """Constant intensities, or one value per interval of `breaks`. `.n` counts the visits used."""
-    columns = all_columns(covariates)
+    """Constant intensities, or one value per interval of `breaks`. `.n` counts the visits used.
+
+    With `exact_times`, each move is made at the time of its row, and none goes unseen. A visit that lacks one
+    of the columns in `complete` starts no gap, which gives nested models the same data.
+    """
+    columns = list(dict.fromkeys([*all_columns(covariates), *complete]))
     sample, visits = read_visits(data, subject, time, state, columns)
     pairs = list(dict.fromkeys(tuple(pair) for pair in transitions))
     if not pairs or any(len(pair) != 2 or pair[0] == pair[1] for pair in pairs):
@@ -100,7 +113,7 @@ def markov(
     names = [transition_name(states[a], states[b]) for a, b in zip(sources, targets)]
     gaps = np.flatnonzero(np.diff(visits.patient) == 0)
     patients = sample.frame[subject].to_numpy()
-    _check_gaps(visits, gaps, patients[gaps], sources, targets, time, state)
+    _check_gaps(visits, gaps, patients[gaps], (sources, targets), exact_times, time, state)
     if not (visits.state[gaps] != visits.state[gaps + 1]).any():
         raise DataError(tr("Column “{column}” shows no move between states.", column=state))
     starts = complete_rows(sample.frame.iloc[gaps].set_axis(gaps), [subject, *columns])
@@ -141,8 +154,12 @@ def markov(
 
     def of_block(point: Array, cut: slice) -> Evaluation:
         rates = np.exp((x[cut] * point) @ local.T).reshape(-1, len(edges) - 1, len(pairs))
-        value, first, second = visit_terms(
-            rates, spans[cut], before[cut], after[cut], exact[cut], sources, targets, len(states)
+        value, first, second = (
+            watched_terms(rates, spans[cut], before[cut], after[cut], sources, targets)
+            if exact_times
+            else visit_terms(
+                rates, spans[cut], before[cut], after[cut], exact[cut], sources, targets, len(states)
+            )
         )
         if chain.size == chain.base_size:
             return value.sum(), first.sum(axis=0), second.sum(axis=0)

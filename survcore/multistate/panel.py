@@ -125,3 +125,15 @@ def visit_terms(
                 )
                 second[i, shift + a, shift + b] = second[i, shift + b, shift + a] = bend
     return value, first, second
+
+
+def watched_terms(
+    rates: Array, spans: Array, before: Array, after: Array, sources: Array, targets: Array
+) -> tuple[Array, Array, Array]:
+    """The same, for a gap spent in one state that ends in at most one move."""
+    leaves = (sources == before[:, None])[:, None]
+    last = np.arange(spans.shape[1]) == (spans.shape[1] - 1 - (spans[:, ::-1] > 0).argmax(axis=1))[:, None]
+    made = (leaves & (targets == after[:, None])[:, None] & last[..., None]).reshape(len(rates), -1)
+    expected = (rates * spans[..., None] * leaves).reshape(len(rates), -1)
+    value = np.sum(np.log(np.where(made, rates.reshape(made.shape), 1)) - expected, axis=1)
+    return value, made - expected, -expected[..., None] * np.eye(made.shape[1])

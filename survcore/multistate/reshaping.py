@@ -9,7 +9,7 @@ import pandas as pd
 from survcore.engine.inputs import complete_rows, durations, require_columns
 from survcore.errors import DataError, refuse_rows
 from survcore.i18n import listing, tr
-from survcore.multistate.stays import refuse_patients
+from survcore.multistate.stays import read_stays, refuse_patients
 
 STAY_COLUMNS = {"subject": "·patient", "start": "·start", "stop": "·stop", "source": "·from", "target": "·to"}
 
@@ -81,15 +81,66 @@ def wide_to_stays(
     return stays
 
 
+def stays_to_visits(
+    data: pd.DataFrame, *, subject: str, start: str, stop: str, source: str, target: str
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Each stay as its two ends, for a Markov model on exact times; and the arguments that name them."""
+    stays = read_stays(data, subject, start, stop, source, target)
+    own = np.flatnonzero(stays.stop > stays.start)
+    rows = data.dropna(subset=[subject, start, stop, source]).iloc[own.repeat(2)]
+    reached = np.where(stays.target < 0, stays.source, stays.target)
+    ends = {
+        "·stay": own.repeat(2),
+        "·at": np.column_stack([stays.start, stays.stop])[own].ravel(),
+        "·state": pd.Categorical.from_codes(
+            np.column_stack([stays.source, reached])[own].ravel(), stays.states
+        ),
+    }
+    return rows.assign(**ends), {"subject": "·stay", "time": "·at", "state": "·state"}
+
+
+def _stretches(
+    visits: pd.DataFrame, table: pd.DataFrame, subject: str, changing: Sequence[str]
+) -> pd.DataFrame:
+    """From each visit to the next. Under a forward clock, their likelihoods multiply to the patient's."""
+    by_patient = visits.groupby(subject, observed=True)
+    following = by_patient[["·at", "·ever", "·died"]].shift(-1)
+    kept = (following["·at"].notna() & visits[subject].isin(table[subject])).to_numpy()
+    at, was_ill, until = visits["·at"][kept], visits["·ever"][kept], following["·at"][kept]
+    ill, dead = following["·ever"][kept].astype(bool), following["·died"][kept].astype(bool)
+    left = at.where(ill | dead, until)
+    columns = {
+        "·entry": at,
+        "·left": left,
+        "·right": until.where(ill & ~was_ill, left),
+        "·ill": ill,
+        "·time": until,
+        "·dead": dead,
+        "·was_ill": was_ill,
+    }
+    columns |= {name: values[kept] for name, values in by_patient[list(changing)].ffill().items()}
+    rows = table.iloc[pd.Index(table[subject]).get_indexer(visits[subject][kept])].set_axis(at.index)
+    return rows.assign(**{name: values.array for name, values in columns.items()})
+
+
 def visits_to_illness(
-    data: pd.DataFrame, *, subject: str, time: str, state: str, ill: Sequence[Any], dead: Sequence[Any]
+    data: pd.DataFrame,
+    *,
+    subject: str,
+    time: str,
+    state: str,
+    ill: Sequence[Any],
+    dead: Sequence[Any],
+    changing: Sequence[str] = (),
 ) -> pd.DataFrame:
     """One row per patient, with the new columns ·entry, ·left, ·right, ·ill, ·time and ·dead.
 
     Illness starts before the first visit in an `ill` state, and is taken to last. Other columns keep
     their value at the first visit. Patients who are not healthy then are left out, with a note.
+    With `changing`, there is a row from each visit to the next, in which those columns hold their last known
+    value; the new column ·was_ill is then the `ill_at_entry` of `illness_death`.
     """
-    require_columns(data, [subject, time, state])
+    require_columns(data, [subject, time, state, *changing])
     sample = complete_rows(data, [subject, time, state], list(data.columns))
     visits = sample.frame.assign(**{"·at": durations(sample.frame, time)}).sort_values(
         [subject, "·at"], kind="stable"
@@ -134,5 +185,7 @@ def visits_to_illness(
             )
         )
     table = table[table["·left"].notna()]
+    if changing:
+        table = _stretches(visits.assign(**{"·ever": ever, "·died": died}), table, subject, changing)
     table.attrs = {"notes": tuple(notes)}
     return table

@@ -1,7 +1,7 @@
 """Yearly death rates by sex, calendar year and age."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.errors import DataError, require_choice
-from survcore.i18n import listing, mark, remark, tr
+from survcore.i18n import listing, mark, remark, tr, value_text
 from survcore.lazy import lazy
 from survcore.population import projection
 from survcore.population.downloads import Download
@@ -37,9 +37,10 @@ class LifeTable:
 
     ages: Array = field(repr=False)
     years: Array = field(repr=False)
-    rates: Array = field(repr=False)  # by sex, year and age; NaN for a sex that the table lacks
+    rates: Array = field(repr=False)  # by sex (within each group), year and age; NaN for a sex that it lacks
     name: str = ""
     notes: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()  # the levels of a further key, such as regions
 
     @classmethod
     def read(
@@ -70,7 +71,9 @@ class LifeTable:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "", notes: tuple[str, ...] = ()) -> "LifeTable":
-        """From the columns sex (male, female), year, age and rate."""
+        """From the columns sex (male, female), year, age and rate, and perhaps group."""
+        if "group" in frame:
+            return _with_groups(frame, name, notes)
         frame = frame.dropna(subset=["sex", "year", "age", "rate"]).drop_duplicates()
         if frame.empty:
             raise DataError(tr("The life table holds no rate."))
@@ -105,12 +108,25 @@ class LifeTable:
         return cls(ages, years, rates, name, notes)
 
     def to_frame(self) -> pd.DataFrame:
+        if self.groups:
+            return pd.concat(
+                [self.of(own).to_frame().assign(group=own) for own in self.groups], ignore_index=True
+            )
         cells = pd.MultiIndex.from_product([SEXES, self.years, self.ages], names=["sex", "year", "age"])
         return pd.DataFrame({"rate": self.rates.ravel()}, index=cells).dropna().reset_index()
 
+    def of(self, group: object) -> "LifeTable":
+        """The rates of one level of the further key."""
+        require_choice("group", value_text(group), self.groups)
+        first = len(SEXES) * self.groups.index(value_text(group))
+        return replace(self, rates=self.rates[first : first + len(SEXES)], groups=())
+
     @lazy
     def digest(self) -> str:
-        parts = (self.name.encode(), *(own.tobytes() for own in (self.ages, self.years, self.rates)))
+        parts = (
+            "".join([self.name, *self.groups]).encode(),
+            *(own.tobytes() for own in (self.ages, self.years, self.rates)),
+        )
         return hashlib.sha256(b"".join(parts)).hexdigest()
 
     @property
@@ -118,6 +134,13 @@ class LifeTable:
         return [sex for sex, rates in zip(SEXES, self.rates) if not np.isnan(rates).all()]
 
     def _column(self, sex: str, year: float) -> Array:
+        if self.groups:
+            raise DataError(
+                tr(
+                    "This life table has rates for each of {groups}. Choose one with .of().",
+                    groups=listing(self.groups),
+                )
+            )
         meant = sexes_of([sex])[sex]
         require_choice("sex", meant or sex, self.sexes)
         return self.rates[SEXES.index(str(meant)), _cell(self.years, year)]
@@ -142,6 +165,30 @@ class LifeTable:
             -np.expm1(-rates[:-1] * widths), rates[:-1], out=widths.astype(float), where=rates[:-1] > 0
         )
         return float(alive[:-1] @ lived + (alive[-1] / rates[-1] if rates[-1] > 0 else np.inf))
+
+
+def _with_groups(frame: pd.DataFrame, name: str, notes: tuple[str, ...]) -> LifeTable:
+    if frame["group"].isna().any():
+        raise DataError(
+            tr("Only a part of the life table has its further key. Give it to every row of every file.")
+        )
+    tables = {
+        value_text(group): LifeTable.from_frame(own.drop(columns="group"))
+        for group, own in frame.groupby("group", sort=True, observed=True)
+    }
+    first = next(iter(tables.values()))
+    grids = {group: (own.ages.tolist(), own.years.tolist(), own.sexes) for group, own in tables.items()}
+    if unlike := [group for group, grid in grids.items() if grid != next(iter(grids.values()))]:
+        raise DataError(
+            tr(
+                "The life table's sexes, years or ages for {groups} are not those of the others. Give all "
+                "the same.",
+                groups=listing(unlike),
+            )
+        )
+    notes = tuple(dict.fromkeys([*notes, *(note for own in tables.values() for note in own.notes)]))
+    rates = np.concatenate([own.rates for own in tables.values()])
+    return LifeTable(first.ages, first.years, rates, name, notes, tuple(tables))
 
 
 def _cell(edges: Array, value: float) -> int:

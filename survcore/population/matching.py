@@ -17,7 +17,7 @@ from survcore.errors import DataError, refuse_rows, require_choice
 from survcore.i18n import listing, remark, retranslate, tr, value_text
 from survcore.population import cells
 from survcore.population.life_table import SEXES, LifeTable
-from survcore.words import sexes_of
+from survcore.words import folded, sexes_of
 
 YEAR = 365.25
 PER_YEAR = {"hours": 24 * YEAR, "days": YEAR, "weeks": YEAR / 7, "months": 12.0, "years": 1.0}
@@ -29,7 +29,10 @@ _PATIENTS_AT_ONCE = 8192
 
 @dataclass(frozen=True)
 class Population:
-    """Names the columns that place a patient in `table`. `sexes` says what codes such as 1 and 2 mean."""
+    """Names the columns that place a patient in `table`. `sexes` says what codes such as 1 and 2 mean.
+
+    `group` names the column of the table's further key, such as the region, if it has one.
+    """
 
     table: LifeTable
     age: str
@@ -37,13 +40,29 @@ class Population:
     date: str
     time_unit: str = "years"
     sexes: Mapping[Any, str] | None = None
+    group: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("time_unit", self.time_unit, PER_YEAR)
+        groups = getattr(self.table, "groups", ())
+        if groups and self.group is None:
+            raise DataError(
+                tr(
+                    "This life table has rates for each of {groups}. Choose the column that gives each "
+                    "patient's.",
+                    groups=listing(groups),
+                )
+            )
+        if self.group is not None and not groups:
+            raise DataError(
+                tr("This life table has no further key to match “{column}” with.", column=self.group)
+            )
 
 
 def population_columns(population: Population | None) -> list[str]:
-    return [] if population is None else [population.age, population.sex, population.date]
+    if population is None:
+        return []
+    return [population.age, population.sex, population.date, *filter(None, [population.group])]
 
 
 @dataclass(frozen=True)
@@ -51,7 +70,7 @@ class Matched:
     """Patients placed in a table. Times and rates are in the cohort's unit."""
 
     table: LifeTable
-    sex: Array
+    sex: Array  # the place on the first axis of its rates, which also tells any further key
     age: Array
     date: Array
     new_years: Array  # the start of each of the table's years, on the scale of `date`
@@ -177,6 +196,21 @@ def _sex_codes(frame: pd.DataFrame, population: Population) -> Array:
     return np.array([SEXES.index(str(sex)) for sex in meant], np.int64)[codes]
 
 
+def _group_codes(frame: pd.DataFrame, population: Population) -> Array | int:
+    if population.group is None:
+        return 0
+    (codes, values), groups = pd.factorize(frame[population.group]), population.table.groups
+    known = {folded(group): place for place, group in enumerate(groups)}
+    exact = {group: place for place, group in enumerate(groups)}
+    places = np.array(
+        [exact.get(value_text(v), known.get(folded(value_text(v)), -1)) for v in values], np.int64
+    )
+    problem = tr("the life table has no rates for “{values}”.", values=listing(values[places < 0]))
+    remedy = tr("It has {groups}. Recode the column, or choose another.", groups=listing(groups, 20))
+    refuse_rows(places[codes] < 0, frame.index, population.group, problem, remedy)
+    return places[codes]
+
+
 def _dates(frame: pd.DataFrame, population: Population) -> tuple[Array, Array]:
     values, years = frame[population.date], np.array(population.table.years, float)
     remedy = tr("Give dates such as 2005-06-30, or calendar years.")
@@ -215,7 +249,8 @@ def match(frame: pd.DataFrame, population: Population, stop: Array | None = None
         problem = tr("the patient would be over 125 at the end of follow-up.")
         remedy = tr("Check the unit of time, which is set to {unit}.", unit=tr(population.time_unit))
         refuse_rows(age + stop / per_year > OLDEST, frame.index, population.age, problem, remedy)
-    return Matched(population.table, _sex_codes(frame, population), age, *_dates(frame, population), per_year)
+    places = _sex_codes(frame, population) + len(SEXES) * _group_codes(frame, population)
+    return Matched(population.table, places, age, *_dates(frame, population), per_year)
 
 
 def match_profile(profile: Profile | None, population: Population) -> Matched:

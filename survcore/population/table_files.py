@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.errors import DataError
-from survcore.i18n import listing, tr
+from survcore.i18n import listing, tr, value_text
 from survcore.io.grid import Grid
 from survcore.io.options import ReadOptions
 from survcore.io.r_files import R_FORMATS, RateTable, read_rate_table
@@ -58,11 +58,15 @@ def _first_number(values: pd.Series) -> pd.Series:
     return texts.str.extract(r"(\d+)")[0].astype(float).mask(under, 0)
 
 
+def _tables_by(cells: pd.DataFrame) -> list[str]:
+    return [key for key in ("group", "sex", "year") if key in cells]
+
+
 def to_rates(cells: pd.DataFrame, measure: str, hint: str) -> tuple[pd.DataFrame, list[str]]:
     # An age with no probability still ends the age group before it.
     needed = ["age"] if measure == "q" else ["value", "age"]
-    cells = cells.dropna(subset=needed).sort_values(["sex", "year", "age"], ignore_index=True)
-    values, tables, notes = cells["value"], cells.groupby(["sex", "year"]), []
+    cells = cells.dropna(subset=needed).sort_values([*_tables_by(cells), "age"], ignore_index=True)
+    values, tables, notes = cells["value"], cells.groupby(_tables_by(cells), dropna=False), []
     widths = -tables["age"].diff(-1)
     if measure == "survivors":
         following = tables["value"].shift(-1)
@@ -91,6 +95,14 @@ def to_rates(cells: pd.DataFrame, measure: str, hint: str) -> tuple[pd.DataFrame
     ]
 
 
+def _further_key(frame: pd.DataFrame, keys: list[str]) -> str | None:
+    """The column, such as a region, that tells apart the rows of one sex, year and age."""
+    frame = frame.dropna(subset=keys).drop_duplicates()
+    most = frame.groupby(keys, observed=True).size().max() if keys and len(frame) else 1
+    candidates = (n for n in frame if n not in keys and not _measure_in(n) and 1 < frame[n].nunique() <= most)
+    return next((n for n in candidates if not frame.duplicated([*keys, n]).any()), None)
+
+
 def _long_cells(frame: pd.DataFrame, hint: str) -> tuple[pd.DataFrame, str | None]:
     """Whichever of sex, year and age has no column of its own is read from the other columns' names."""
     keys = {
@@ -103,10 +115,13 @@ def _long_cells(frame: pd.DataFrame, hint: str) -> tuple[pd.DataFrame, str | Non
             )
         )
     }
+    further = _further_key(frame, list(keys.values()))
     others = [
         n
         for n in frame
-        if n not in keys.values() and frame[n].dtype.kind in "iuf" and not mentions(n, _BOTH_SEXES)
+        if n not in (*keys.values(), further)
+        and frame[n].dtype.kind in "iuf"
+        and not mentions(n, _BOTH_SEXES)
     ]
     measure = next((m for m in _MEASURES if any(_measure_in(name) == m for name in others)), None)
     parts = []
@@ -119,6 +134,7 @@ def _long_cells(frame: pd.DataFrame, hint: str) -> tuple[pd.DataFrame, str | Non
         spread = any(told[key] is not None for key in told if key not in keys)
         if _measure_in(name) == measure and (measure or spread or len(others) == 1):
             columns = {key: frame[keys[key]] if key in keys else told[key] for key in told}
+            columns |= {"group": frame[further].map(value_text, na_action="ignore")} if further else {}
             parts.append(pd.DataFrame({**columns, "value": frame[name]}))
     if not parts:
         raise _layout_error()
@@ -159,7 +175,7 @@ def _from_frame(frame: pd.DataFrame, hint: str) -> tuple[pd.DataFrame, list[str]
         sex=cells["sex"].map(sexes), year=years, age=_first_number(cells["age"].infer_objects())
     )
     if measure is None:
-        ordered = cells.dropna().sort_values("age").groupby(["sex", "year"])["value"]
+        ordered = cells.dropna().sort_values("age").groupby(_tables_by(cells))["value"]
         measure = "survivors" if ordered.is_monotonic_decreasing.all() else "rate"
         notes += [
             tr(
@@ -202,10 +218,13 @@ def _insee_sheet(grid: Grid) -> pd.DataFrame | None:
 
 def _from_ratetable(table: RateTable) -> pd.DataFrame:
     names = [folded(name) for name in table.names]
-    if sorted(names) != ["age", "sex", "year"]:
+    if len(names) == 4 and len(further := set(names) - {"age", "sex", "year"}) == 1:
+        names = ["group" if name in further else name for name in names]
+    if sorted(set(names) - {"group"}) != ["age", "sex", "year"]:
         raise DataError(
             tr(
-                "The R rate table must have the dimensions age, sex and year only, not {names}.",
+                "The R rate table must have the dimensions age, sex and year, and at most one other, not "
+                "{names}.",
                 names=listing(names),
             )
         )
@@ -215,6 +234,7 @@ def _from_ratetable(table: RateTable) -> pd.DataFrame:
         "age": np.round(np.asarray(cuts["age"], float) / 365.25, 2 if len(cuts["age"]) > 111 else 0),
         "sex": [sexes[label] for label in labels["sex"]],
         "year": _first_number(pd.Series(labels["year"])),
+        "group": labels.get("group"),
     }
     index = pd.MultiIndex.from_product([axes[name] for name in names], names=names)
     return pd.DataFrame({"rate": table.values.ravel() * 365.25}, index=index).reset_index()
@@ -222,10 +242,10 @@ def _from_ratetable(table: RateTable) -> pd.DataFrame:
 
 def read_rates(content: bytes, name: str) -> tuple[pd.DataFrame, list[str]]:
     """The cells of one file, and what was assumed to read them."""
-    columns = ["sex", "year", "age", "rate"]
+    columns = ["sex", "year", "age", "rate", "group"]
     with reading_errors(name):
         if extension_of(name) in R_FORMATS and (found := read_rate_table(content)):
-            return _from_ratetable(found)[columns], []
+            return _from_ratetable(found).filter(columns), []
         if is_workbook(content) and (
             sheets := [cells for _, grid in every_sheet(content) if (cells := _insee_sheet(grid)) is not None]
         ):
@@ -256,4 +276,4 @@ def read_rates(content: bytes, name: str) -> tuple[pd.DataFrame, list[str]]:
     if reading.questions:
         raise DataError(str(reading.questions[0]))
     rates, notes = _from_frame(reading.frame, f"{title} {name.rsplit('.', 1)[0]}")
-    return rates[columns], notes
+    return rates.filter(columns), notes

@@ -35,6 +35,10 @@ class ExcessFit(ParametricFit):
     no_excess: tuple[int, ...]  # the intervals, from 1, with no more deaths than expected
     _cells: pd.DataFrame | None
 
+    @property
+    def grouped(self) -> bool:
+        return self._cells is not None
+
     def residuals(self) -> pd.DataFrame:
         """A grouped model's cells: covariates under `pattern`, deaths and residuals under `fit`."""
         if self._cells is None:
@@ -105,6 +109,7 @@ def excess_hazard(
     time: str,
     event: str,
     population: Population,
+    entry: str | None = None,
     covariates: Sequence[Covariate] | None = None,
     breaks: Sequence[float] | None = None,
     method: str = "esteve",
@@ -116,10 +121,18 @@ def excess_hazard(
 ) -> ExcessFit:
     """Follow-up is censored at the last of `breaks`.
 
-    The `varying` covariates get one effect per interval. A grouped model's cells are also split by the
-    columns in `patterns`, which makes the likelihoods of nested models comparable.
+    The `varying` covariates get one effect per interval, as does `Within(column, "interval")`. A grouped
+    model's cells are also split by the columns in `patterns`, which makes nested models comparable.
     """
     require_choice("method", method, EXCESS_METHODS)
+    if entry is not None and method in ("poisson-actuarial", "binomial"):
+        raise DataError(
+            tr("An actuarial model cannot take delayed entry. Choose Estève's, or exact exposure.")
+        )
+    given = as_covariates(covariates)
+    if isinstance(data, pd.DataFrame) and INTERVAL not in data:
+        by_interval = {own: own.column for own in given if isinstance(own, Within) and own.by == INTERVAL}
+        covariates, varying = [by_interval.get(own, own) for own in given], [*varying, *by_interval.values()]  # type: ignore[arg-type]
     terms = [
         Within(item, INTERVAL) if isinstance(item, str) and item in varying else item
         for item in as_covariates([*as_covariates(covariates), *varying])
@@ -127,19 +140,24 @@ def excess_hazard(
     columns = list(dict.fromkeys([*covariate_columns(covariates), *varying, *patterns]))
     if varying and INTERVAL in columns:
         raise DataError(tr("A column is already named “{name}”. Choose another name.", name=INTERVAL))
-    whole = follow_up(data, time, event, None, [*columns, *population_columns(population)])
+    whole = follow_up(data, time, event, entry, [*columns, *population_columns(population)])
     edges = interval_breaks([0, whole.time.max()] if breaks is None and method == "splines" else breaks)
     rows, matched = censored_at(whole, float(edges[-1])), match(whole.frame, population, whole.time)
+    if entry is not None:  # those who enter after the last break are in no interval
+        matched, rows = (
+            matched.take(np.flatnonzero(whole.start < edges[-1])),
+            replace(rows, dropped=whole.dropped),
+        )
     require_events(rows.event, event)
     no_excess, notes = _doubts(rows, matched, edges, method)
-    notes += matched.notes(None, rows.time)
-    crude = rows.event.sum() / rows.time.sum()
+    notes += matched.notes(rows.entry, rows.time)
+    crude = rows.event.sum() / np.sum(rows.time - rows.start)
     baseline: Steps | Splines = Steps(edges, crude)
     if method == "splines":
         baseline = Splines(
             place_knots(knots, 0.0, rows.time.max(), rows.time[rows.event], "quantiles"), crude
         )
-    theta = 0.7 * combination_start(baseline, between(None, rows.time), rows.time[rows.event])
+    theta = 0.7 * combination_start(baseline, between(rows.entry, rows.time), rows.time[rows.event])
     cells, fitted = None, rows
     if method in GROUPED:
         cells = tabulate(rows if method == "poisson" else whole, matched, edges, columns, method)
@@ -208,9 +226,15 @@ def _by_interval(
 ) -> tuple[FollowUp, Matched]:
     # A death at time 0 belongs to the first interval; the shortest of times keeps it there.
     ends = np.maximum(rows.time, 1e-300)
-    frame = rows.frame.assign(**{time: ends, event: rows.event}).reset_index(drop=True)
+    frame = rows.frame.assign(**{time: ends, event: rows.event, _START: rows.start}).reset_index(drop=True)
     split = split_periods(
-        frame, time=time, event=event, cuts=list(edges[1:-1]), start=_START, period=INTERVAL
+        frame.drop(columns=_START) if rows.entry is None else frame,
+        time=time,
+        event=event,
+        cuts=list(edges[1:-1]),
+        entry=None if rows.entry is None else _START,
+        start=_START,
+        period=INTERVAL,
     )
     episodes = replace(
         rows,

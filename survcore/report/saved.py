@@ -21,6 +21,7 @@ from survcore.version import __version__
 
 FORMAT, VERSION = "survcore-analysis", 2
 NO_ENDPOINT = ""  # holds the styles of the analyses that choose their own columns
+_CELL = ["sex", "year", "age", "rate"]
 _MOST_LEVELS = 30
 _SMALLEST_LEVEL = 5  # a rarer value could point to a patient
 
@@ -52,11 +53,19 @@ class Kept:
 @dataclass(frozen=True)
 class SavedTable:
     name: str
-    cells: list[tuple[Literal["male", "female"], float, float, float]]  # sex, year, age, rate
+    cells: list[tuple[Literal["male", "female"], float, float, float]]
+    groups: list[str] = field(default_factory=list)  # of each cell, where the table has a further key
+
+    @classmethod
+    def of(cls, table: LifeTable) -> "SavedTable":
+        frame = table.to_frame()
+        cells = list(frame[_CELL].itertuples(index=False, name=None))
+        return cls(table.name, cells, list(frame.get("group", ())))
 
     def life_table(self) -> LifeTable:
+        frame = pd.DataFrame(self.cells, columns=_CELL)
         return LifeTable.from_frame(
-            pd.DataFrame(self.cells, columns=["sex", "year", "age", "rate"]), self.name
+            frame.assign(group=pd.Series(self.groups)) if self.groups else frame, self.name
         )
 
 
@@ -94,12 +103,7 @@ def dump(saved: Saved, study: Study | None) -> bytes:
             if name in named
             or any(text.startswith(f"{name} ({saved.settings.roles.row_per} = ") for text in named)
         }
-        cells = (
-            None
-            if table is None
-            else SavedTable(table.name, list(table.to_frame().itertuples(index=False, name=None)))
-        )
-        saved = replace(saved, columns=columns, life_table=cells)
+        saved = replace(saved, columns=columns, life_table=None if table is None else SavedTable.of(table))
     return json.dumps(
         msgspec.to_builtins(saved), ensure_ascii=False, indent=None if saved.life_table else 1
     ).encode()

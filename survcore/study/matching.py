@@ -23,6 +23,12 @@ def life_table_name(study: Study) -> str:
     return tr(BUILT_IN[name]) if name in BUILT_IN else life_table_of(study).name
 
 
+def life_table_key(study: Study) -> str | None:
+    """A column chosen for one table has no object under another."""
+    has_key = study.view.life_table == UPLOADED and study.uploaded_table and study.uploaded_table.groups
+    return study.view.life_table_key if has_key else None
+
+
 def missing_for_population(study: Study) -> list[str]:
     needs = {AGE: tr("age"), SEX: tr("sex"), DATE: tr("date or year of origin")}
     return [name for column, name in needs.items() if column not in study.rows]
@@ -37,7 +43,7 @@ def matched_population(study: Study) -> Population:
                 missing=listing(missing),
             )
         )
-    return Population(life_table_of(study), AGE, SEX, DATE, study.view.unit)
+    return Population(life_table_of(study), AGE, SEX, DATE, study.view.unit, group=life_table_key(study))
 
 
 def population_of(study: Study) -> Population:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.engine.design import Covariate, Design, build_design, covariate_columns, independent_terms
-from survcore.engine.frailty import SharedFrailty
+from survcore.engine.frailty import FrailtyLaw, SharedFrailty
 from survcore.engine.inputs import categories, follow_up, group_codes, require_events
 from survcore.engine.kernels import one_blas_thread, sum_by
 from survcore.engine.optimiser import Evaluation, Optimum, maximise
@@ -19,6 +19,7 @@ from survcore.i18n import tr
 from survcore.population.matching import Population, death_rates, match, population_columns
 from survcore.survival.cox_fit import CoxFit
 from survcore.survival.cox_frailty import GammaFrailtyCox
+from survcore.survival.logrank import require_groups
 from survcore.survival.partial_likelihood import TIES, PartialLikelihood, State
 from survcore.survival.predictions import frailty_notes
 from survcore.survival.risk_sets import RiskSets, risk_sets
@@ -43,9 +44,18 @@ def maximise_partial(
     return likelihood, design, maximise(objective, np.zeros(design.size))
 
 
-def sandwich(optimum: Optimum, residuals: Array) -> Optimum:
+def sandwich(optimum: Optimum, residuals: Array, clusters: Array | None = None) -> Optimum:
+    if clusters is not None:
+        residuals = sum_by(clusters, residuals, int(clusters.max()) + 1)
     influence = optimum.covariance @ residuals
     return replace(optimum, covariance=influence @ influence.T)
+
+
+def clusters_of(frame: pd.DataFrame, column: str) -> tuple[Array, list[str]]:
+    codes, clusters = categories(frame[column])
+    require_groups(clusters, column)
+    note = tr("Robust errors rest on only {n} clusters, so they may be too small.", n=len(clusters))
+    return codes, [note] if len(clusters) < _FEW_CLUSTERS else []
 
 
 def cox(
@@ -91,20 +101,9 @@ def cox(
     )
     offset, shared, parameters, model_covariance = np.zeros(len(rows.time)), None, None, optimum.covariance
     if cluster is not None:
-        codes, clusters = categories(rows.frame[cluster])
         residuals = State(likelihood, optimum.point @ likelihood.x).score_residuals()
-        optimum = sandwich(optimum, sum_by(codes, residuals, len(clusters)))
-        if len(clusters) < 2:
-            raise DataError(
-                tr(
-                    "Column “{column}” has a single group here, so there is nothing to compare.",
-                    column=cluster,
-                )
-            )
-        if len(clusters) < _FEW_CLUSTERS:
-            notes.append(
-                tr("Robust errors rest on only {n} clusters, so they may be too small.", n=len(clusters))
-            )
+        codes, doubts = clusters_of(rows.frame, cluster)
+        optimum, notes = sandwich(optimum, residuals, codes), notes + doubts
     if frailty is not None:
         group, groups = categories(rows.frame[frailty])
         notes += frailty_notes(len(groups), frailty)
@@ -115,7 +114,9 @@ def cox(
         offset, model_covariance = effects[group], optimum.covariance
         expected = State(likelihood, optimum.point @ likelihood.x + offset).expected
         hazard = sum_by(group, expected, len(groups)) / np.exp(effects)
-        shared = SharedFrailty(frailty, "gamma", spread, groups, model.events, hazard, cache(model.profile))
+        shared = SharedFrailty(
+            frailty, FrailtyLaw(), np.array([spread]), groups, model.events, hazard, cache(model.profile)
+        )
         parameters = pd.DataFrame({"estimate": spread**2, "se": se}, index=["frailty_variance"])
     last_times = np.zeros(len(levels))
     np.maximum.at(last_times, stratum, rows.time)
@@ -129,6 +130,7 @@ def cox(
         parameters=parameters,
         notes=notes,
         df=design.size + (frailty is not None),
+        robust=cluster is not None,
     )
     return CoxFit(
         **fields,

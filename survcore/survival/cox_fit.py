@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.engine.design import Design, Profile, covariate_name
+from survcore.engine.design import Design, Profile
 from survcore.engine.exposure import between
 from survcore.engine.inputs import FollowUp, requested_times
 from survcore.engine.intervals import covariance_root, estimates
 from survcore.engine.kernels import blocks
-from survcore.engine.results import score_test, test_table
-from survcore.engine.ties import count_before, count_through, step_values
+from survcore.engine.ties import count_before, step_values
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.lazy import lazy
 from survcore.population.matching import match
 from survcore.survival.concordance import concordance
-from survcore.survival.counts import Counts, before, count, count_groups
+from survcore.survival.counts import Counts, count, count_groups
 from survcore.survival.partial_likelihood import PartialLikelihood, State
 from survcore.survival.paths import Path, population_hazard
 from survcore.survival.predictions import Changes, SurvivalFit
+from survcore.survival.proportionality import scaled_schoenfeld, trend_clock, trend_tests
 from survcore.survival.smooth_hazard import local_line_weights
 
 _NOISE_SOURCES = 200
@@ -192,35 +192,15 @@ class CoxFit(SurvivalFit):
 
     def proportionality(self) -> pd.DataFrame:
         """Grambsch and Therneau's score test that each effect is constant, on Kaplan-Meier time."""
-        state, sets, size = self._state, self._likelihood.sets, self._design.size
-        counts = count(self._rows.time, self._rows.event, self._rows.entry)
-        clock = 1 - before(counts.survival)[count_through(counts.time, sets.times) - 1]
-        clock -= clock[sets.event_bins].mean()
-        score, cross = state.schoenfeld @ clock[sets.event_bins], state.information(clock)
+        state = self._state
+        clock = trend_clock(state, count(self._rows.time, self._rows.event, self._rows.entry))
+        score, cross = state.schoenfeld @ clock[state.sets.event_bins], state.information(clock)
         variance = state.information(clock**2) - cross @ np.linalg.pinv(state.information()) @ cross
-        owners = np.array([covariate_name(term.covariate) for term in self._design.terms], object)[
-            self._design.kept
-        ]
-        sets_of_terms = {owner: np.flatnonzero(owners == owner) for owner in owners} | {
-            "global": np.arange(size)
-        }
-        return test_table(
-            {name: score_test(score[own], variance[np.ix_(own, own)]) for name, own in sets_of_terms.items()}
-        )
-
-    def _by_term(self, values: Array, index: pd.Index) -> pd.DataFrame:
-        return pd.DataFrame(values.T / self._design.scale, index=index, columns=self.covariance.index)
+        return trend_tests(self._design, score, variance)
 
     def schoenfeld(self) -> pd.DataFrame:
         """Scaled residuals plus the coefficient, by event time: their trend is the effect over time."""
-        sets = self._likelihood.sets
-        scaled = (
-            len(sets.event_rows) * self._model_covariance @ self._state.schoenfeld
-            + self._optimum.point[:, None]
-        )
-        return self._by_term(scaled, pd.Index(sets.times[sets.event_bins], name="time")).sort_index(
-            kind="stable"
-        )
+        return scaled_schoenfeld(self._state, self._design, self._optimum.point, self._model_covariance)
 
     def martingale(self) -> pd.Series:
         """Each row's events less those expected."""
@@ -228,4 +208,5 @@ class CoxFit(SurvivalFit):
 
     def influence(self) -> pd.DataFrame:
         """How far each row moves each coefficient (dfbeta)."""
-        return self._by_term(self._model_covariance @ self._state.score_residuals(), self._rows.frame.index)
+        moves = self._model_covariance @ self._state.score_residuals()
+        return pd.DataFrame(moves.T / self._design.scale, self._rows.frame.index, self.covariance.index)

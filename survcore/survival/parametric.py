@@ -12,7 +12,7 @@ from survcore.engine.baselines import LAWS, FormulaBaseline
 from survcore.engine.bases import Splines, Steps, place_knots
 from survcore.engine.design import Covariate, build_design, covariate_columns
 from survcore.engine.exposure import Exposure, between
-from survcore.engine.frailty import FRAILTY_LAWS
+from survcore.engine.frailty import FRAILTY_LAWS, FrailtyLaw
 from survcore.engine.hazards import Baseline, HazardModel, Rows, add, integrated_basis, summed
 from survcore.engine.inputs import (
     FollowUp,
@@ -24,7 +24,7 @@ from survcore.engine.inputs import (
     require_events,
 )
 from survcore.engine.kernels import blocks
-from survcore.engine.optimiser import Evaluation, maximise
+from survcore.engine.optimiser import Evaluation, Objective, maximise
 from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.engine.ties import count_before, noise
@@ -32,12 +32,12 @@ from survcore.errors import DataError, refuse_rows, require_choice
 from survcore.i18n import listing, remark, tr
 from survcore.population.matching import Population, death_rates, match, population_columns
 from survcore.survival.parametric_fit import ParametricFit
-from survcore.survival.parametric_frailty import fit_frailty
+from survcore.survival.parametric_frailty import fit_frailty, frailty_parameters
 from survcore.survival.predictions import frailty_notes
 
 BASELINES = (*LAWS, "piecewise", "splines")
 MOST_STRATA = 50
-_FINITE_AT_ZERO = ("exponential", "gompertz", "piecewise", "splines")
+FINITE_AT_ZERO = ("exponential", "gompertz", "gompertz-makeham", "piecewise", "splines")
 
 
 def censored_at(rows: FollowUp, end: float) -> FollowUp:
@@ -108,6 +108,24 @@ def _upper_times(rows: FollowUp, upper: str | None, time: str) -> Array:
     return np.where(ends > rows.time + slack, ends, rows.time)
 
 
+def _makeham_start(likelihood: Objective, model: HazardModel, start: Array) -> Array:
+    """The best of several maxima: the constant may lie under a hazard that rises, or one that falls."""
+    constants = np.isin(np.arange(model.size), np.arange(2, model.base_size, 3))
+    optima = [maximise(likelihood, start, lower=model.lower, fixed=constants)]
+    level, crude = start[0], np.exp(start[0])
+    starts = [optima[0].point, optima[0].point + 0.05 * crude * constants]
+    starts += [model.start([level + up, shape, crude / 2]) for up, shape in ((1, -3), (3, -30), (-3, 1.5))]
+    optima += [maximise(likelihood, own, lower=model.lower, iterations=60) for own in starts]
+    # With an event at time 0 the likelihood has no ceiling, so only a true maximum will do.
+    return max(optima, key=lambda found: (found.converged, found.value)).point
+
+
+def _no_constant(parameters: pd.DataFrame) -> list[str]:
+    absent = parameters.index.str.startswith("constant") & (parameters["estimate"] == 0)
+    parameters.loc[absent, "se"] = np.nan
+    return [remark(tr("The constant is estimated as 0, which is Gompertz's hazard."))] if absent.any() else []
+
+
 def parametric(
     data: pd.DataFrame,
     *,
@@ -123,13 +141,16 @@ def parametric(
     strata: str | None = None,
     frailty: str | None = None,
     frailty_law: str = "gamma",
+    frailty_index: float | None = None,
     population: Population | None = None,
     level: float = 0.95,
 ) -> ParametricFit:
     """With `population`, observed hazard = population rate x baseline x exp(bz)."""
     require_choice("baseline", baseline, BASELINES)
     require_choice("frailty_law", frailty_law, FRAILTY_LAWS)
-    law = LAWS.get(baseline)
+    if frailty_index is not None and not (frailty and frailty_law == "pvf" and -50 <= frailty_index < 1):
+        raise DataError(tr("An index belongs to a power variance frailty, and must lie from -50 to below 1."))
+    law, mixing = LAWS.get(baseline), FrailtyLaw(frailty_law, frailty_index)
     if law is not None and law.accelerated and (frailty is not None or population is not None):
         raise DataError(
             tr("A frailty or a life table needs a proportional-hazards baseline, such as the Weibull.")
@@ -160,7 +181,7 @@ def parametric(
     exact = np.flatnonzero(rows.event & (ends <= rows.time))
     if frailty is not None and len(vague):
         raise DataError(tr("A frailty cannot be combined with interval censoring."))
-    if baseline not in _FINITE_AT_ZERO:
+    if baseline not in FINITE_AT_ZERO:
         refuse_instant_events(rows.time[exact] == 0, rows.frame.index[exact], time)
     stratum, levels = strata_of(rows, strata)
     design, x = build_design(rows.frame, covariates, strata=stratum, centred=law is None or law.centred)
@@ -218,30 +239,27 @@ def parametric(
         start = maximise(
             likelihood, start, fixed=np.isin(np.arange(model.size), np.arange(2, model.base_size, 3))
         ).point
+    if baseline == "gompertz-makeham":
+        start = _makeham_start(likelihood, model, start)
     penalties = [Penalty(model, smoothing=smoothing)] if baseline == "splines" else []
     found, shared = maximise_smoothed(likelihood, start, model.lower, penalties), None
     if frailty is not None:
         group, groups = categories(rows.frame[frailty])
         notes += frailty_notes(len(groups), frailty)
         found, shared = fit_frailty(
-            found,
-            model,
-            model.cumulative(patients, exposure),
-            at_events,
-            (frailty, frailty_law),
-            group,
-            groups,
-            rows.event,
+            found, model, model.cumulative(patients, exposure), at_events, mixing, rows, frailty
         )
 
     def natural(point: Array) -> dict[str, float]:
-        return model.natural(point) | ({} if frailty is None else {"frailty_variance": point[-1] ** 2})
+        return model.natural(point) | ({} if frailty is None else mixing.natural(point[model.size :]))
 
     parameters = parameter_table(natural, found.optimum)
     if baseline == "piecewise":
         notes += empty_intervals(parameters)
-    if shared is not None and shared.spread == 0:
-        parameters.loc["frailty_variance", "se"] = np.nan
+    if baseline == "gompertz-makeham":
+        notes += _no_constant(parameters)
+    if shared is not None:
+        notes += frailty_parameters(parameters, shared)
     last_times = np.zeros(len(levels))
     np.maximum.at(last_times, stratum, ends)
     fields = fit_fields(

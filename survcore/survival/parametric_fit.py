@@ -39,7 +39,7 @@ class ParametricFit(SurvivalFit):
         return np.array(self._model.baseline.corners, float)
 
     def _spread_errors(self) -> Array:
-        return self._root[-1]
+        return self._root[self._model.size :]
 
     def _repeated(self, profile: Profile | None, count: int) -> Rows:
         return Rows(

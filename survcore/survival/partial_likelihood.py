@@ -135,7 +135,14 @@ class State:
         increments = self._mean_increments(self.sets.totals(self.risk, directions), failing)
         return directions * self.expected - self._spread(*increments)
 
-    def score_residuals(self) -> Array:
-        residuals = self._spread(*self._mean_increments(*self._sums)) - self.x * self.expected
-        residuals[:, self.sets.event_rows] += self.schoenfeld
+    def score_residuals(self, weights: Array | None = None) -> Array:
+        increments, expected, own = self._mean_increments(*self._sums), self.expected, self.schoenfeld
+        if weights is not None:
+            increments, own = (
+                (increments[0] * weights, increments[1] * weights),
+                own * weights[self.sets.event_bins],
+            )
+            expected = self._spread((self.a0 * weights)[None], (self.a1 * weights)[None])[0]
+        residuals = self._spread(*increments) - self.x * expected
+        residuals[:, self.sets.event_rows] += own
         return residuals

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.engine.design import Profile, level_codes, profile_value
-from survcore.engine.frailty import FEW_GROUPS, SharedFrailty, kendall_tau, log_integral, posterior_limits
+from survcore.engine.design import Profile, level_codes, stratum_of
+from survcore.engine.frailty import FEW_GROUPS, SharedFrailty
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import estimates
 from survcore.engine.results import Fit, Test, boundary_test
@@ -64,12 +64,11 @@ class SurvivalFit(Fit):
         raise NotImplementedError
 
     def _spread_errors(self) -> Array:
-        """The errors of the frailty's spread, in the sources of `_own_path`."""
-        return np.zeros(0)
+        """The errors of the frailty's parameters, in the sources of `_own_path`."""
+        return np.zeros((1, 0))
 
     def _stratum(self, profile: Profile | None) -> int:
-        column, levels = self._strata
-        return 0 if column is None else int(level_codes([profile_value(profile, column)], levels, column)[0])
+        return stratum_of(profile, *self._strata)
 
     def last_time(self, profile: Profile | None = None) -> float:
         """Predictions after this time are extrapolated."""
@@ -101,18 +100,18 @@ class SurvivalFit(Fit):
             return path
         if profile is None or shared.column not in profile:
             finite = np.nan_to_num(np.minimum(path.value, 1e100))
-            found = log_integral(shared.law, np.zeros(len(finite), int), finite, shared.spread)
+            found = shared.log_integral(np.zeros(len(finite), int), finite)
             errors, own = -found.first[0] * path.errors, self._spread_errors()
-            errors[: len(own)] -= own[:, None] * found.first[1]
+            errors[: own.shape[1]] -= own.T @ found.first[1:]
             return Path(np.where(np.isnan(path.value), np.nan, -found.value), errors)
         group = level_codes([profile[shared.column]], shared.groups, shared.column)
-        found = log_integral(shared.law, shared.events[group], shared.hazard[group], shared.spread)
+        found = shared.log_integral(shared.events[group], shared.hazard[group])
         mean, variance = -found.first[0], found.second[0, 0]
         errors = mean * path.errors
         if shared.hazard_errors is not None:
             # A baseline estimated too high lowers the group's estimated frailty: the errors partly cancel.
             slopes = (
-                -variance * shared.hazard_errors[:, group[0]] - found.second[0, 1] * self._spread_errors()
+                -variance * shared.hazard_errors[:, group[0]] - found.second[0, 1:, 0] @ self._spread_errors()
             )
             errors += slopes[:, None] * path.value
         return Path(mean * path.value, np.vstack([errors, np.sqrt(variance) * path.value]))
@@ -230,17 +229,14 @@ class SurvivalFit(Fit):
         return boundary_test(2 * (shared.profile(shared.spread) - shared.profile(0.0)))
 
     def frailty_summary(self) -> pd.DataFrame:
-        """The variance and Kendall's tau, with profile-likelihood limits."""
-        variances = [self._shared.spread**2, *self._shared.variance_limits(self.level)]
-        taus = [kendall_tau(self._shared.law, v) if np.isfinite(v) else np.nan for v in variances]
-        return pd.DataFrame(
-            [variances, taus], index=["variance", "tau"], columns=["estimate", "lower", "upper"]
-        )
+        """Kendall's tau, the variance if the law has one, and for `pvf` the share of groups never failing."""
+        own = slice(-self._shared.law.size, None)
+        return self._shared.summary(self._optimum.covariance[own, own], self.level)
 
     def frailties(self) -> pd.DataFrame:
         """Each group's frailty given its data, the fitted parameters being taken as known."""
         shared = self._shared
-        mean = -log_integral(shared.law, shared.events, shared.hazard, shared.spread).first[0]
-        lower, upper = posterior_limits(shared.law, shared.events, shared.hazard, shared.spread, self.level)
+        mean = -shared.log_integral(shared.events, shared.hazard).first[0]
+        lower, upper = shared.law.posterior_limits(shared.events, shared.hazard, shared.point, self.level)
         columns = {"estimate": mean, "lower": lower, "upper": upper, "events": shared.events}
         return pd.DataFrame(columns, index=pd.Index(shared.groups, name=shared.column))

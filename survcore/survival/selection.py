@@ -1,5 +1,6 @@
 """Covariate selection by Rousseau's two strategies, for any model."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -11,7 +12,6 @@ import pandas as pd
 from survcore.engine.design import (
     Covariate,
     Within,
-    all_columns,
     as_covariates,
     covariate_columns,
     covariate_name,
@@ -19,9 +19,25 @@ from survcore.engine.design import (
 from survcore.engine.inputs import complete_rows
 from survcore.engine.replicates import Progress
 from survcore.engine.results import Displayed, Fit, Test, chi_square
+from survcore.errors import require_choice
 from survcore.i18n import tr, value_text
 
 CONFOUNDING = 0.30
+TESTS = ("likelihood-ratio", "wald")
+# Dropping rows would not give these models the same data in every fit; they are told the columns instead.
+_SAME_DATA = {"complete": False, "patterns": True}  # whether incomplete rows are dropped too
+_STEP = [
+    "strategy",
+    "removed",
+    "p",
+    "most_moved",
+    "change",
+    "confounding",
+    "statistic",
+    "df",
+    "deviance",
+    "deviance_df",
+]
 Candidate: TypeAlias = tuple[
     Any, Covariate
 ]  # the cause or transition (None if there is one), and the covariate
@@ -30,10 +46,11 @@ Candidate: TypeAlias = tuple[
 @dataclass(frozen=True, repr=False)
 class Selection(Displayed):
     table: pd.DataFrame  # by covariate: univariate_p, screened, strategy_1, strategy_2
-    steps: pd.DataFrame  # strategy, removed, p, and the term that moved most with its relative change
+    steps: pd.DataFrame  # what was removed, its test, the term that moved most, and any deviance left
     kept: Mapping[int, Any]  # by strategy, the covariates in the form that was given
     fits: Mapping[int, Fit]
     notes: tuple[str, ...]
+    test: str = "likelihood-ratio"  # the one that was used
 
     def summary(self) -> pd.DataFrame:
         return self.table
@@ -61,13 +78,40 @@ def _name(candidate: Candidate) -> str:
 def _needs(wider: Candidate, other: Candidate) -> bool:
     """Whether `other` is a main effect, or a lower interaction, of `wider`."""
     inner, outer = set(covariate_columns([other[1]])), set(covariate_columns([wider[1]]))
-    return wider[0] == other[0] and inner < outer and not isinstance(wider[1], Within)
+    if isinstance(wider[1], Within):
+        return other == (wider[0], wider[1].column)
+    return wider[0] == other[0] and inner < outer
 
 
 def _largest_move(before: Fit, after: Fit) -> tuple[str, float]:
     shared = after.covariance.index.intersection(before.covariance.index)
     moves = (after.coefficients["coef"][shared] / before.coefficients["coef"][shared] - 1).abs().dropna()
     return (str(moves.idxmax()), float(moves.max())) if len(moves) else ("", np.nan)
+
+
+def _with_constants(covariates: Any) -> list[Covariate]:
+    """Before an effect that varies, the constant one that it contains."""
+    pairs = ((own.column, own) if isinstance(own, Within) else (own,) for own in as_covariates(covariates))
+    return list(dict.fromkeys(own for pair in pairs for own in pair))
+
+
+def _wald(fit: Fit, candidate: Candidate) -> Test:
+    if isinstance(candidate[1], Within):
+        return fit.constancy_test(candidate[1])
+    return Test(*fit.wald_tests().loc[_name(candidate)])
+
+
+def _same_data(
+    model: Callable[..., Fit], data: pd.DataFrame, covariates: list[Covariate], options: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any], tuple[str, ...]]:
+    made_by_model = {own.by for own in covariates if isinstance(own, Within) and own.by not in data}
+    columns = [column for column in covariate_columns(covariates) if column not in made_by_model]
+    told = [name for name in _SAME_DATA if name in inspect.signature(model).parameters]
+    options = dict.fromkeys(told, columns) | options
+    if not all(_SAME_DATA[name] for name in told):
+        return data, options, ()
+    notes = complete_rows(data, columns).notes
+    return data.dropna(subset=columns), options, notes
 
 
 def select_covariates(
@@ -78,23 +122,27 @@ def select_covariates(
     forced: Sequence[Covariate] = (),
     screen: float = 0.20,
     stay: float = 0.05,
+    test: str = "likelihood-ratio",
     progress: Progress | None = None,
     **options: Any,
 ) -> Selection:
-    """Strategy 1 screens by univariate Wald tests, then both remove covariates by likelihood ratio.
+    """Strategy 1 screens by univariate Wald tests, then both remove covariates by `test`.
 
     `model` is `cox`, `parametric` or any other, called with `options`. Every fit has the same patients.
+    An effect by period first becomes constant. A model with robust errors is always tested by "wald".
     """
+    require_choice("test", test, TESTS)
     parts = list(covariates) if isinstance(covariates, Mapping) else [None]
     lists = covariates if isinstance(covariates, Mapping) else {None: covariates}
-    candidates = [(part, covariate) for part in parts for covariate in as_covariates(lists[part])]
-    sample = complete_rows(data, all_columns(covariates))
-    rows = data.dropna(subset=all_columns(covariates))
-    kept_in = {candidate for candidate in candidates if candidate[1] in as_covariates(forced)}
+    candidates = [(part, covariate) for part in parts for covariate in _with_constants(lists[part])]
+    rows, options, notes = _same_data(model, data, [covariate for _, covariate in candidates], options)
+    deviances: dict[frozenset[Candidate], Test] = {}
+    kept_in = {candidate for candidate in candidates if candidate[1] in _with_constants(forced)}
     done, most = 0, len(candidates) * (len(candidates) + 3) / 1.6 + 2
 
     def as_given(chosen: frozenset[Candidate]) -> Any:
-        by_part = {part: [c[1] for c in candidates if c in chosen and c[0] == part] for part in parts}
+        shown = chosen - {(part, own.column) for part, own in chosen if isinstance(own, Within)}
+        by_part = {part: [c[1] for c in candidates if c in shown and c[0] == part] for part in parts}
         return by_part if isinstance(covariates, Mapping) else by_part[None]
 
     @cache
@@ -105,6 +153,8 @@ def select_covariates(
         if progress is not None:
             progress(min(done / most, 0.99))
         found = model(rows, covariates=as_given(chosen), **options)
+        if getattr(found, "grouped", False):
+            deviances[chosen] = found.deviance()  # type: ignore[attr-defined]
         return Fit(**{name: getattr(found, name) for name in Fit.__dataclass_fields__})
 
     def with_main_effects(chosen: set[Candidate]) -> frozenset[Candidate]:
@@ -112,26 +162,32 @@ def select_covariates(
             chosen | {other for other in candidates if any(_needs(wider, other) for wider in chosen)}
         )
 
+    def tested(candidate: Candidate, chosen: frozenset[Candidate]) -> Test:
+        if test == "wald":
+            return _wald(summary(chosen), candidate)
+        return likelihood_ratio(summary(chosen - {candidate}), summary(chosen))
+
     def eliminate(strategy: int, chosen: frozenset[Candidate]) -> frozenset[Candidate]:
         while free := [
             c for c in candidates if c in chosen - kept_in and not any(_needs(wider, c) for wider in chosen)
         ]:
             # A covariate with no estimable term has no test, and leaves first.
-            p = np.nan_to_num(
-                [likelihood_ratio(summary(chosen - {c}), summary(chosen)).p for c in free], nan=1.0
-            )
+            tests = [tested(candidate, chosen) for candidate in free]
+            p = np.nan_to_num([own.p for own in tests], nan=1.0)
             if p.max() <= stay:
                 break
-            weakest = free[int(p.argmax())]
+            weakest, own = free[int(p.argmax())], tests[int(p.argmax())]
             term, move = _largest_move(summary(chosen), summary(chosen - {weakest}))
-            steps.append((strategy, _name(weakest), p.max(), term, move, move >= CONFOUNDING))
             chosen -= {weakest}
+            left = deviances.get(chosen, Test(np.nan, np.nan, np.nan))
+            removal = (strategy, _name(weakest), p.max(), term, move, move >= CONFOUNDING)
+            steps.append((*removal, own.statistic, own.df, left.statistic, left.df))
         return chosen
 
+    if summary(frozenset(candidates)).robust:
+        test = "wald"
     univariate = [
-        summary(with_main_effects({other for other in candidates if other[1] == c[1]}))
-        .wald_tests()
-        .loc[_name(c), "p"]
+        _wald(summary(with_main_effects({other for other in candidates if other[1] == c[1]})), c).p
         for c in candidates
     ]
     screened = with_main_effects({c for c, p in zip(candidates, univariate) if p < screen} | kept_in)
@@ -150,8 +206,9 @@ def select_covariates(
     )
     return Selection(
         table,
-        pd.DataFrame(steps, columns=["strategy", "removed", "p", "most_moved", "change", "confounding"]),
+        pd.DataFrame(steps, columns=_STEP),
         {strategy: as_given(chosen) for strategy, chosen in final.items()},
         {strategy: model(rows, covariates=as_given(chosen), **options) for strategy, chosen in final.items()},
-        (*sample.notes, caution),
+        (*notes, caution),
+        test,
     )

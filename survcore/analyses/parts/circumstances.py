@@ -16,6 +16,7 @@ from survcore.study.definitions import (
     clock_summary,
 )
 from survcore.study.endpoints import event_list
+from survcore.study.matching import life_table_key
 from survcore.study.study import Study
 from survcore.study.tables import count_patients
 
@@ -46,7 +47,10 @@ def _analysed(study: Study, options: Options, notes: Sequence[str]) -> pd.DataFr
         *(getattr(model, name, None) for name in ("strata", "frailty", "cluster")),
     ]
     columns = [column for column in dict.fromkeys(named) if column in study.rows]
-    for used in (columns, [*columns, *study.rows.columns.intersection([AGE, SEX, DATE])]):
+    for used in (
+        columns,
+        [*columns, *study.rows.columns.intersection([AGE, SEX, DATE, life_table_key(study)])],
+    ):
         rows = study.rows[study.rows[used].notna().all(axis=1).to_numpy()]
         if dropped == {len(study.rows) - len(rows)}:
             return rows

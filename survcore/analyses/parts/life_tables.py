@@ -1,7 +1,7 @@
 """What is said wherever a life table is used."""
 
 from survcore.i18n import tr
-from survcore.study.matching import life_table_name
+from survcore.study.matching import life_table_key, life_table_name
 from survcore.study.study import Study
 
 
@@ -17,6 +17,13 @@ def life_table_sentence(study: Study) -> str:
         "calendar year.",
         table=life_table_name(study),
     )
+    if key := life_table_key(study):
+        sentence = tr(
+            "Expected mortality was taken from the life table “{table}”, matched on sex, attained age, "
+            "calendar year and {column}.",
+            table=life_table_name(study),
+            column=study.label(key),
+        )
     if not study.cohort.half_year:
         return sentence
     return f"{sentence} {tr('Ages in whole years were taken as the middle of that year of age.')}"

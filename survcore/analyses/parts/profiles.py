@@ -17,6 +17,7 @@ from survcore.population.matching import OLDEST
 from survcore.relative.excess import INTERVAL
 from survcore.study.columns import AGE, DATE, SEX, SUBJECT
 from survcore.study.covariates import described, typical
+from survcore.study.matching import life_table_key
 from survcore.study.study import Study
 from survcore.study.tables import changing, patients_in
 from survcore.survival.episodes import period_names
@@ -76,7 +77,7 @@ def demographic_columns(study: Study) -> dict[str, str | None]:
 def profile_columns(study: Study, model: Model, from_age: bool = False) -> list[str]:
     """What must be said of a patient. With `from_age`, a curve on the age scale starts at their own age."""
     demographic = demographic_columns(study)
-    needed = list(demographic.values()) if model.population != "none" else []
+    needed = [*demographic.values(), life_table_key(study)] if model.population != "none" else []
     if from_age and study.clock.age_scale:
         needed.insert(0, demographic[AGE])
     return list(

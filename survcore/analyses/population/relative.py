@@ -19,6 +19,7 @@ from survcore.errors import DataError, require_choice
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.i18n import enumerated, remark, sentences_of, tr
+from survcore.population.matching import population_columns
 from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
@@ -105,9 +106,7 @@ def relative(
         method="ederer2" if estimator == "pohar-perme" else estimator,
         potential_time=_POTENTIAL,
     )
-    used = groups.data.dropna(
-        subset=[population_of(study).age, population_of(study).sex, population_of(study).date]
-    )
+    used = groups.data.dropna(subset=population_columns(population_of(study)))
     observed, ratios, at = (
         kaplan_meier(used, **study.follow_up, by=groups.by),
         smr(groups.data, **options).reset_index(),

@@ -19,6 +19,7 @@ from survcore.lifetime.fit import LifetimeFit
 from survcore.lifetime.lattice import WIDTHS, time_at_risk
 from survcore.lifetime.model import lifetime_model, with_graft_loss
 from survcore.lifetime.surface import REDUCED_EVENTS
+from survcore.population.matching import population_columns
 from survcore.study.columns import AGE, CAUSE, EVENT, TIME
 from survcore.study.definitions import covariate_words
 from survcore.study.matching import population_of
@@ -97,7 +98,7 @@ def _fitted(study: Study, covariates: tuple[str, ...]) -> Lifetime:
     every = study.rows.assign(
         **{RETURNED: dialysis & (study.rows[CAUSE] == study.settings.codes["dialysis"])}
     )
-    rows = every.dropna(subset=[*covariates, population.age, population.sex, population.date])
+    rows = every.dropna(subset=[*covariates, *population_columns(population)])
     fit = _fit(study, model, rows)
     lifetime = Lifetime(
         study, model, rows, replace(fit, notes=(*complete_rows(every, fit.columns).notes, *fit.notes))
