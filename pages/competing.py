@@ -1,15 +1,21 @@
 """Competing events, and the semi-Markov model."""
 
+from typing import Any
+
+import streamlit as st
+
 from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.bindings import choice
 from pages.widgets.competing_form import competing_covariates, competing_study, event_kind
 from pages.widgets.life_tables import choose_life_table
-from pages.widgets.results import show
+from pages.widgets.model_form import grouping_columns
+from pages.widgets.results import explain, show
 from pages.widgets.wording import wording_form
 from survcore.analyses.competing.mixture import MixtureModel
 from survcore.analyses.parts.defaults import default_covariates
 from survcore.errors import DataError
 from survcore.i18n import localised, tr
+from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
 
 
@@ -52,6 +58,7 @@ def _mixture(study: Study) -> None:
     views = {
         "mixture": tr("Ratios"),
         "mixture_curves": tr("Curves"),
+        **({"mixture_sex_ratio": tr("Women and men")} if population else {}),
         "mixture_selection": tr("Selection"),
         "homogeneity": tr("Test of homogeneity"),
     }
@@ -63,6 +70,12 @@ def _mixture(study: Study) -> None:
         _homogeneity(study, model)
     elif view == "mixture":
         show(view, slow=len(study.rows) > 30_000, model=model)
+    elif view == "mixture_sex_ratio":
+        show(
+            view,
+            model=model,
+            years=inputs.numbers(tr("Years"), choice("relative/years"), placeholder=tr("automatic"), most=6),
+        )
     elif not ticked:
         raise DataError(tr("Tick at least one covariate."))
     elif view == "mixture_curves":
@@ -71,11 +84,61 @@ def _mixture(study: Study) -> None:
         show(view, slow=True, model=model, **pickers.selection_options(ticked))
 
 
+def _regressions(study: Study) -> None:
+    views = {
+        "competing_regressions": tr("Ratios"),
+        "fine_gray_proportionality": tr("Proportionality"),
+        "fine_gray_selection": tr("Selection"),
+    }
+    view, kind, view_choices = (
+        layout.views(views, choice("competing/regression")),
+        event_kind(study),
+        st.container(),
+    )
+    covariates, none = competing_covariates(study), tr("None")
+    wording_form(study, covariates)
+    with inputs.folded(tr("More options")):
+        strata = inputs.pick(
+            tr("Stratify by"),
+            pickers.categorical(study, covariates_of(study).offered),
+            choice("competing/strata"),
+            nothing=none,
+        )
+        cluster = inputs.pick(
+            tr("Robust errors by"), grouping_columns(study), choice("competing/cluster"), nothing=none
+        )
+    options: dict[str, Any] = {"covariates": covariates, "kind": kind, "strata": strata, "cluster": cluster}
+    if not (ticked := pickers.labelled(study, (column for column in covariates if column != strata))):
+        raise DataError(tr("Tick at least one covariate."))
+    with view_choices:
+        if view == "fine_gray_proportionality":
+            options["covariate"] = inputs.pick(tr("Covariate"), ticked, choice("competing/checked"))
+        elif view == "fine_gray_selection":
+            options |= pickers.selection_options(ticked, has_likelihood=False)
+    show(view, slow=view == "fine_gray_selection" and len(ticked) ** 2 * len(study.rows) > 500_000, **options)
+
+
+def _centres(study: Study) -> None:
+    groups = inputs.pick(
+        tr("Groups that share a frailty"),
+        grouping_columns(study),
+        choice("risk/groups", study.settings.roles.centre),
+        nothing=tr("Choose…"),
+    )
+    covariates = competing_covariates(study)
+    if groups is None:
+        explain(tr("Choose the column that names each patient's centre, or another group."))
+        return
+    is_slow = len(study.rows) > 30_000 or study.cohort.levels(groups, 100) is None
+    show("joint_frailty", slow=is_slow, frailty=groups, covariates=covariates)
+
+
 def render() -> None:
     study = competing_study()
     views = {
         "cumulative_incidence": tr("Cumulative incidence"),
         "competing_regressions": tr("Cox and Fine-Gray"),
+        "joint_frailty": tr("Centre effect"),
         "weighted_kaplan_meier": tr("Weighted Kaplan-Meier"),
         "mixture": tr("Semi-Markov model"),
     }
@@ -85,11 +148,11 @@ def render() -> None:
     elif view == "weighted_kaplan_meier":
         show(view, by=pickers.groups(study), covariates=competing_covariates(study))
     elif view == "competing_regressions":
-        kind, covariates = event_kind(study), competing_covariates(study)
-        wording_form(study, covariates)
-        show(view, covariates=covariates, kind=kind)
+        _regressions(study)
+    elif view == "joint_frailty":
+        _centres(study)
     else:
-        kind, by = event_kind(study), pickers.groups(study)
+        kind, by = event_kind(study), pickers.crossed_groups(study)
         with inputs.folded(tr("More options")):
             times, start = pickers.times(study), pickers.common_start(study)
         show(view, by=by, kind=kind, times=times, start=start)

@@ -14,7 +14,7 @@ def render() -> None:
         "nelson_aalen": tr("Cumulative hazard"),
         "interval_rates": tr("Rates by interval"),
     }
-    view, by = layout.views(views, choice("hazard")), pickers.groups(study)
+    view, by = layout.views(views, choice("hazard")), pickers.crossed_groups(study)
     if view == "interval_rates":
         show(view, by=by, breaks=pickers.breaks(study, usual=early_breaks(study)))
         return

@@ -7,26 +7,46 @@ from pages.widgets.bindings import choice
 from pages.widgets.illness_form import (
     histories_form,
     illness_model_form,
-    is_slow,
+    show_model,
     show_prediction,
 )
 from pages.widgets.results import show
+from survcore.engine.design import all_columns
+from survcore.errors import DataError
 from survcore.i18n import tr
 
 
 def render() -> None:
     study, patient, choices = pickers.loaded("illness"), st.container(), st.container()
     histories = histories_form(study)
-    views = {"cases": tr("What was seen"), "model": tr("Risk factors"), "intensities": tr("Intensities")}
+    views = {
+        "cases": tr("What was seen"),
+        "model": tr("Risk factors"),
+        "intensities": tr("Intensities"),
+        "check": tr("Fit"),
+        "selection": tr("Selection"),
+    }
     if (view := layout.views(views, choice("illness"))) == "cases":
         show("illness_cases", histories=histories)
         return
     with choices:
         model = illness_model_form(study, histories)
-    if view == "model":
-        show("illness_death", slow=is_slow(study, model), histories=histories, model=model)
-    else:
-        with patient:
+    with patient:
+        if view == "model":
+            show_model(study, "illness_death", histories, model)
+        elif view == "check":
+            show("illness_check", slow=len(study.cohort.everyone) > 10_000, histories=histories, model=model)
+        elif view == "selection":
+            if not (ticked := pickers.labelled(study, all_columns(model.covariates))):
+                raise DataError(tr("Tick at least one covariate."))
+            show(
+                "illness_selection",
+                slow=True,
+                histories=histories,
+                model=model,
+                **pickers.selection_options(ticked),
+            )
+        else:
             show_prediction(study, histories, model, view)
 
 

@@ -6,9 +6,40 @@ from pages.widgets import inputs, pickers, shell, states_form
 from pages.widgets.bindings import choice, timed
 from pages.widgets.layout import views
 from pages.widgets.results import show
+from survcore.analyses.parts.groups import By
 from survcore.analyses.states.records import Layout, records_of
+from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.study import Study
+
+
+def _groups(study: Study, layout: Layout) -> By | None:
+    options = None if layout.kind == "wide" else pickers.labelled(study, study.cohort.variables)
+    return pickers.groups(study, "states/groups", options)
+
+
+def _model(study: Study, layout: Layout, view: str) -> None:
+    family, view_choices = states_form.model_family(layout, every=view != "selection"), st.container()
+    options = states_form.model_options(study, layout, family)
+    if view == "selection":
+        if not (ticked := pickers.labelled(study, states_form.chosen_covariates(options))):
+            raise DataError(tr("Tick at least one covariate."))
+        with view_choices:
+            options |= pickers.selection_options(ticked)
+        show(
+            "markov_selection" if family == "markov" else "transition_selection",
+            slow=True,
+            layout=layout,
+            **options,
+        )
+    elif view == "prevalence":
+        show(view, layout=layout, **options)
+    elif family == "markov":
+        show(family, layout=layout, until=states_form.matrix_at(study, tr("automatic")), **options)
+    elif family == "semi_markov":
+        show("semi_markov_stays", slow=len(study.cohort.everyone) > 20_000, layout=layout, **options)
+    else:
+        show("transition_cox", layout=layout, **options)
 
 
 def _views(study: Study, layout: Layout) -> None:
@@ -20,16 +51,9 @@ def _views(study: Study, layout: Layout) -> None:
             "transition_hazards": tr("Hazards"),
             "transition_cox": tr("Risk factors"),
         }
-    view = views(
-        {"state_diagram": tr("Diagram"), **kinds},
-        choice("states"),
-    )
+    view = views({"state_diagram": tr("Diagram"), **kinds, "selection": tr("Selection")}, choice("states"))
     if view == "occupation":
-        by = pickers.groups(
-            study,
-            "states/groups",
-            None if layout.kind == "wide" else pickers.labelled(study, study.cohort.variables),
-        )
+        by = _groups(study, layout)
         with inputs.folded(tr("More options")):
             start = states_form.starting_point(study, records_of(study, layout), tr("As observed"))
             horizon = inputs.number(
@@ -38,10 +62,12 @@ def _views(study: Study, layout: Layout) -> None:
                 placeholder=tr("automatic"),
             )
         show(view, layout=layout, by=by, horizon=horizon, **start)
-    elif view in ("state_diagram", "transition_hazards"):
+    elif view == "transition_hazards":
+        show(view, layout=layout, by=_groups(study, layout))
+    elif view == "state_diagram":
         show(view, layout=layout)
     else:
-        show(view, layout=layout, **states_form.model_options(study, layout))
+        _model(study, layout, view)
 
 
 def render() -> None:

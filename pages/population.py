@@ -24,6 +24,7 @@ def _views(study: Study) -> None:
     }
     view = layout.views(views, choice("population"))
     if view == "life_table":
+        groups = life_table_of(study).groups
         show(
             view,
             years=inputs.pick_many(
@@ -31,9 +32,10 @@ def _views(study: Study) -> None:
                 {year: f"{year:g}" for year in life_table_of(study).years.tolist()},
                 choice("population/years"),
             ),
+            group=inputs.pick(tr("Group"), groups, choice("population/group")) if groups else None,
         )
         return
-    options: dict[str, Any] = {} if view == "relative_methods" else {"by": pickers.groups(study)}
+    options: dict[str, Any] = {} if view == "relative_methods" else {"by": pickers.crossed_groups(study)}
     if view in ("relative_survival", "relative_life_table"):
         options["estimator"] = inputs.pick(
             tr("Method"),

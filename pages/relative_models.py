@@ -1,26 +1,23 @@
 """Additive and multiplicative models of relative survival."""
 
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.bindings import choice
-from pages.widgets.inputs import translated
 from pages.widgets.life_tables import with_life_table
 from pages.widgets.model_form import relative_model_form
-from pages.widgets.model_views import frailty_groups, show_model_view
+from pages.widgets.model_views import show_frailty, show_model_view
 from pages.widgets.results import show
 from pages.widgets.text import paragraph
 from survcore.analyses.parts.fitting import fit_of
 from survcore.analyses.parts.models import Model
 from survcore.errors import DataError
-from survcore.i18n import mark, tr
+from survcore.i18n import tr
 from survcore.study.study import Study
 
 NAME = "relative"
-_FRAILTY = {"multiplicative_models": mark("With and without frailty"), "frailty": mark("Each group")}
 
 
 def _lacks_excess(study: Study, model: Model) -> bool:
@@ -52,12 +49,8 @@ def _show(study: Study, view: str, model: Model) -> None:
     elif view == "sex_ratio":
         years = inputs.numbers(tr("Years"), choice(f"{NAME}/years"), placeholder=tr("automatic"), most=6)
         show(view, model=model, years=years)
-    elif (
-        view == "frailty"
-        and inputs.switch(tr("Show"), translated(_FRAILTY), choice(f"{NAME}/centres")) != "frailty"
-    ):
-        if groups := frailty_groups(study, NAME, model):
-            show("multiplicative_models", model=replace(model, frailty=None, cluster=None), frailty=groups)
+    elif view == "frailty":
+        show_frailty(study, NAME, model, {"multiplicative_models": tr("With and without frailty")})
     elif view == "model" and model.additive and _lacks_excess(study, model):
         doubt = tr(
             "Some of these patients die no faster than the population, which an additive model cannot "

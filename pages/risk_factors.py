@@ -6,13 +6,15 @@ import streamlit as st
 
 from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.bindings import choice, timed
-from pages.widgets.model_form import SHARED, model_form
+from pages.widgets.model_form import SHARED, covariates_form, model_form
 from pages.widgets.model_views import show_model_view
 from pages.widgets.results import Remedy, show
+from pages.widgets.wording import wording_form
 from survcore.analyses.parts.model_checks import disproportionate
 from survcore.analyses.parts.models import ACCELERATED, PROPORTIONAL, Model
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.study.columns import ENTRY
 from survcore.study.study import Study
 
 NAME = SHARED
@@ -70,6 +72,30 @@ def _diagnostics(study: Study, model: Model) -> None:
     show(check, model=None if check == "log_minus_log" else model, remedies=remedies, **options)  # type: ignore[arg-type]
 
 
+def _absolute(study: Study) -> None:
+    kinds = {
+        "survival": tr("Survival at one time (pseudo-values)"),
+        "rmst": tr("Restricted mean (pseudo-values)"),
+        "hazard": tr("Hazard over time (Aalen's model)"),
+    }
+    kind = inputs.pick(
+        tr("Difference in"), kinds, choice("risk/absolute", "hazard" if ENTRY in study.rows else None)
+    )
+    time = None
+    if kind != "hazard":
+        time = inputs.number(
+            tr("At time ({unit})", unit=study.clock.unit_name),
+            timed("risk/time"),
+            placeholder=tr("automatic"),
+        )
+    covariates = covariates_form(study, NAME)
+    wording_form(study, covariates)
+    if kind == "hazard":
+        show("additive_hazards", covariates=covariates, times=pickers.times(study))
+    else:
+        show("pseudo_regression", covariates=covariates, of=kind, time=time)
+
+
 def render() -> None:
     study = pickers.followed()
     views = {
@@ -79,10 +105,14 @@ def render() -> None:
         "diagnostics": tr("Diagnostics"),
         "baselines": tr("Choice of baseline"),
         "frailty": tr("Centre effect"),
+        "absolute": tr("Absolute differences"),
         "selection": tr("Selection"),
         "kept": tr("Kept models"),
     }
     view, view_choices = layout.views(views, choice(NAME)), st.container()
+    if view == "absolute":
+        _absolute(study)
+        return
     model = model_form(study, NAME, PROPORTIONAL | ACCELERATED)
     with view_choices if view != "model" else st.container():
         if view == "diagnostics":

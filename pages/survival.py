@@ -29,6 +29,9 @@ def _test_options(study: Study) -> dict[str, Any]:
 def _curve_options(study: Study) -> dict[str, Any]:
     options: dict[str, Any] = {}
     options["times"] = pickers.times(study)
+    options["every_event"] = (
+        inputs.tick(tr("Table at each event time"), choice("survival/every_event")) or None
+    )
     options["bands"] = inputs.tick(tr("Confidence bands"), choice("survival/bands", True))
     options["horizon"] = inputs.number(
         tr("Restricted mean up to ({unit})", unit=study.clock.unit_name),
@@ -53,7 +56,7 @@ def render() -> None:
         "actuarial": tr("Actuarial table"),
     }
     view = layout.views(views, choice("survival"))
-    options: dict[str, Any] = {"by": pickers.groups(study)}
+    options: dict[str, Any] = {"by": pickers.crossed_groups(study)}
     if view == "kaplan_meier":
         with inputs.folded(tr("More options")):
             options |= _curve_options(study) | (_test_options(study) if options["by"] else {})

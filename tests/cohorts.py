@@ -86,3 +86,82 @@ MOVES = [
     (POOR, DEAD),
 ]
 ILLNESS = {name: name for name in ("entry", "left", "right", "ill", "time", "dead")}
+
+
+def censored(frame, times, generator, longest=12):
+    """`times` holds one array per cause, from 1."""
+    every = np.array([generator.uniform(longest / 4, longest, len(frame)), *times])
+    return frame.assign(t=every.min(axis=0), cause=every.argmin(axis=0), e=every.argmin(axis=0) > 0)
+
+
+def families(count=300, seed=0, law="pvf"):
+    """Of four. The frailty is compound Poisson (index -1, variance 1), or positive stable (index 0.6)."""
+    generator = np.random.default_rng(seed)
+    frailty = generator.gamma(generator.poisson(2, count), 0.5)
+    if law == "positive-stable":  # Kanter's representation
+        angle, a = generator.uniform(0, np.pi, count), 0.6
+        tail = (np.sin((1 - a) * angle) / generator.exponential(size=count)) ** ((1 - a) / a)
+        frailty = np.sin(a * angle) / np.sin(angle) ** (1 / a) * tail
+    frame = pd.DataFrame({"family": np.arange(count).repeat(4), "x": generator.normal(size=4 * count)})
+    risk = np.maximum(frailty.repeat(4), 1e-100) * np.exp(0.5 * frame["x"])
+    return censored(frame, [4 * (generator.exponential(size=len(frame)) / risk) ** (1 / 1.3)], generator)
+
+
+def makeham(size=1000, seed=0):
+    """The hazard is (0.06 + 0.004 exp(0.5 t)) exp(0.5 x): the first of two independent deaths."""
+    generator = np.random.default_rng(seed)
+    frame = pd.DataFrame({"x": generator.normal(size=size)})
+    first, second = generator.exponential(size=(2, size)) / np.exp(0.5 * frame["x"].to_numpy())
+    return censored(frame, [np.minimum(first / 0.06, np.log1p(second * 0.5 / 0.004) / 0.5)], generator, 16)
+
+
+def paired_centres(count=60, size=40, seed=0, correlation=0.5):
+    """Two causes, whose centre effects have variances 0.4 and 0.3. x has 0.5 on the first."""
+    generator = np.random.default_rng(seed)
+    between = correlation * np.sqrt(0.12)
+    effects = generator.multivariate_normal([0, 0], [[0.4, between], [between, 0.3]], count).repeat(
+        size, axis=0
+    )
+    frame = pd.DataFrame({"centre": np.arange(count).repeat(size), "x": generator.normal(size=count * size)})
+    risks = np.exp(effects.T + np.outer([0.5, 0], frame["x"]))
+    return censored(frame, 12 * generator.exponential(size=risks.shape) / risks, generator)
+
+
+def fading_effect(size=1500, seed=0, slope=-0.3, excess=False):
+    """Weibull deaths of shape 0.7. The log ratio of x is 0.7 + slope log t, perhaps on the excess alone."""
+    generator = np.random.default_rng(seed)
+    frame = pd.DataFrame({"x": generator.integers(2, size=size), "age": 60.25, "sex": "male", "year": 1995})
+    shape = 0.7 + slope * frame["x"].to_numpy()
+    scale = 0.15 * 0.7 / shape * np.exp(0.7 * frame["x"].to_numpy())
+    death = np.maximum((generator.exponential(size=size) / scale) ** (1 / shape), 1e-3)
+    return censored(
+        frame, [np.minimum(death, generator.exponential(50, size)) if excess else death], generator
+    )
+
+
+def yearly_visits(size=800, seed=0):
+    """States 0, 1 and 2 (dead). x changes at each visit: 0.6 on falling ill, and 0.4 on death once ill."""
+    generator, rows = np.random.default_rng(seed), []
+    state, alive = np.zeros(size, int), np.ones(size, bool)
+    for year in range(9):
+        x = generator.normal(size=size)
+        rows.append(
+            pd.DataFrame({"id": np.arange(size), "years": float(year), "state": state, "x": x})[alive]
+        )
+        ill, dead, later = generator.exponential(size=(3, size)) / [
+            0.1 * np.exp(0.6 * x),
+            np.full(size, 0.04),
+            0.25 * np.exp(0.4 * x),
+        ]
+        ill = np.where(state == 1, 0, ill)
+        death = np.where(ill < dead, ill + later, dead)
+        dying = alive & (death < 1) & (year < 8)
+        rows.append(
+            pd.DataFrame({"id": np.arange(size), "years": year + death, "state": 2, "x": np.nan})[dying]
+        )
+        state, alive = 1 * (ill < 1), alive & ~dying
+    return pd.concat(rows, ignore_index=True)
+
+
+YEARLY = {"subject": "id", "time": "years", "state": "state", "ill": [1], "dead": [2]}
+STRETCHES = {name: f"·{name}" for name in ILLNESS} | {"ill_at_entry": "·was_ill"}

@@ -1,6 +1,7 @@
 """What every estimator must satisfy: exact derivatives, and no dependence on order, unit or scale."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,20 @@ import survcore as sc
 from survcore.cohort.simulation import illness_cohort, visit_cohort
 from survcore.engine import kernels, optimiser
 from survcore.figures.figure import Figure
-from tests.cohorts import DEAD, ILLNESS, MOVES, POPULATION, STAYS, VISITS, patients, stays
+from survcore.multistate.reshaping import stays_to_visits
+from tests.cohorts import (
+    DEAD,
+    ILLNESS,
+    MOVES,
+    POPULATION,
+    STAYS,
+    VISITS,
+    families,
+    makeham,
+    paired_centres,
+    patients,
+    stays,
+)
 
 PLAIN = patients(variance=0.3)
 DATA = {
@@ -18,14 +32,20 @@ DATA = {
         upper=PLAIN["t"] + 0.5 * (PLAIN["id"] % 2), other=PLAIN["cause"] == 1, old=PLAIN["age"] > 62
     ),
     "stays": stays()[1],
+    "watched": stays_to_visits(stays()[1], **STAYS)[0],
+    "families": families(150),
+    "makeham": makeham(),
+    "centres": paired_centres(25, 25),
     "visits": visit_cohort(size=250).rename(columns={"donor_age": "x"}),
     "illness": illness_cohort(size=600, variance=1.0).rename(columns={"exposed": "x"}),
 }
-TIMES = ["t", "entry", "upper", "potential", "·start", "·stop", "years", "left", "right", "time"]
+TIMES = ["t", "entry", "upper", "potential", "·start", "·stop", "·at", "years", "left", "right", "time"]
 ONE = {"time": "t", "event": "e"}
 MODEL = ONE | {"covariates": ["x", "sex"]}
 RELATIVE = ONE | {"population": POPULATION}
 CAUSES = {"time": "t", "cause": "cause"}
+
+STAY_MOVES = [("start", "rejected"), *product(("start", "rejected"), ("lost", "dead"))]
 
 FITS = {
     "cox": (sc.cox, "plain", MODEL | {"entry": "entry", "strata": "old"}),
@@ -49,8 +69,43 @@ FITS = {
     "splines": (sc.parametric, "plain", MODEL | {"baseline": "splines", "entry": "entry"}),
     **{
         f"frailty {law}": (sc.parametric, "plain", MODEL | {"frailty": "centre", "frailty_law": law})
-        for law in ("gamma", "lognormal", "inverse-gaussian")
+        for law in ("gamma", "lognormal", "inverse-gaussian", "positive-stable")
     },
+    "frailty pvf": (
+        sc.parametric,
+        "families",
+        ONE | {"covariates": ["x"], "frailty": "family", "frailty_law": "pvf"},
+    ),
+    "makeham": (sc.parametric, "makeham", ONE | {"covariates": ["x"], "baseline": "gompertz-makeham"}),
+    "excess entry": (
+        sc.excess_hazard,
+        "plain",
+        MODEL | RELATIVE | {"breaks": [0, 3, 9], "entry": "entry", "varying": ["sex"]},
+    ),
+    "fine-gray strata": (
+        sc.fine_gray,
+        "plain",
+        CAUSES | {"of": 2, "covariates": ["x"], "strata": "old", "cluster": "centre"},
+    ),
+    "joint frailty": (sc.joint_frailty, "centres", CAUSES | {"covariates": ["x"], "frailty": "centre"}),
+    "stays": (
+        sc.semi_markov_stays,
+        "stays",
+        STAYS | {"covariates": ["x"], "population": POPULATION, "death": "dead"},
+    ),
+    "markov exact": (
+        sc.markov,
+        "watched",
+        {
+            "subject": "·stay",
+            "time": "·at",
+            "state": "·state",
+            "covariates": ["x"],
+            "exact_times": True,
+            "breaks": [0, 4, 30],
+            "transitions": STAY_MOVES,
+        },
+    ),
     "relative frailty": (sc.parametric, "plain", MODEL | RELATIVE | {"frailty": "centre", "entry": "entry"}),
     **{
         f"excess {method}": (
@@ -95,6 +150,7 @@ FITS = {
 CURVES = {
     "kaplan-meier": (sc.kaplan_meier, "plain", ONE | {"by": "sex", "entry": "entry"}),
     "nelson-aalen": (sc.nelson_aalen, "plain", ONE | {"by": "sex"}),
+    "additive": (sc.additive_hazards, "plain", MODEL | {"entry": "entry"}),
     "actuarial": (sc.actuarial, "plain", ONE | {"breaks": [0, 2, 5, 9]}),
     "weighted": (sc.weighted_kaplan_meier, "plain", ONE | {"censoring": "other", "covariates": ["x"]}),
     "expected": (

@@ -27,12 +27,18 @@ FURTHER = [
         ("risk_factors", {"risk": "diagnostics", "risk/check": check, "risk/covariates": ["donor_age"]})
         for check in ("log_minus_log", "martingale", "influence", "calibration")
     ),
+    ("risk_factors", {"risk": "absolute", "risk/absolute": "hazard"}),
+    ("multistate", {"states": "transition_cox", "states/family": "semi_markov"}),
+    ("competing", {"competing": "mixture", "mixture": "mixture_sex_ratio", "mixture/population": True}),
     ("survival", {"survival": "group_comparison", "groups": "centre"}),
     ("survival", {"survival": "standardised_survival", "groups": "donor_age"}),
 ]
 
 PREDICTIONS = {
-    "visits": [("prediction", {"prediction": "states"})],
+    "visits": [
+        ("prediction", {"prediction": "states"}),
+        ("multistate", {"states": "selection", "states/covariates": ["donor_age"]}),
+    ],
     "illness": [
         ("prediction", {"prediction": "illness", "prediction/illness": view})
         for view in ("expectancies", "probabilities")
@@ -62,7 +68,11 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
             assert all(table.html(300) in walker.html for table in scope["result"].tables), code
             ran.add(code.split("sc.analyse(")[1].split("'")[1])
 
-    for example, pages in (("transplants", None), ("visits", ["multistate"]), ("illness", ["illness"])):
+    for example, pages in (
+        ("transplants", None),
+        ("visits", ["multistate", "describe"]),
+        ("illness", ["illness"]),
+    ):
         walker = Walker(example)
         walker.on_screen = run_snippets
         walker.own.models |= {
@@ -73,6 +83,7 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
         for page, choices in PREDICTIONS.get(example, FURTHER):
             walker.own.choices = dict(choices)
             walker.open(page)
+            walker.finish_slow_work()
         assert walker.faults == []
     assert ran == set(METHODS) - {"understood"}  # the first screen, which offers no snippet
 

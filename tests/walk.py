@@ -129,7 +129,7 @@ class Walker:
     def _switches(self):
         return [group for group in self.app.main.get("button_group") if not isinstance(group.value, list)]
 
-    def _finish_slow_work(self):
+    def finish_slow_work(self):
         for button in self.app.main.button:
             if (button.key or "").startswith("run "):
                 button.click()
@@ -139,7 +139,7 @@ class Walker:
     def every_view(self, steps, depth=0):
         """Each option of each switch, and under each some random steps."""
         if depth >= len(self._switches()):
-            self._finish_slow_work()
+            self.finish_slow_work()
             before = dict(self.own.choices), self.own.settings
             for _ in range(steps):
                 self.random_step()
@@ -163,6 +163,21 @@ class Walker:
     def _store(self, widget, value):
         widget.set_value(value)
         self.run(f"{widget.label} = {value!r}")
+
+    def follow(self, step):
+        """The name of a view or of a tick box, or "label = option"."""
+        label, _, option = step.partition(" = ")
+        main = self.app.main
+        for widget in [*main.get("button_group"), *main.checkbox, *main.selectbox, *main.multiselect]:
+            shown = [text.replace("\\", "") for text in (widget.label, *getattr(widget, "options", ()))]
+            if widget.type == "checkbox" and shown[0] == step:
+                return self._store(widget, True)
+            if (option or label) in shown[1:] and (
+                shown[0] == label if option else widget in self._switches()
+            ):
+                value = self._values(widget)[shown[1:].index(option or label)]
+                return self._store(widget, [value] if isinstance(widget.value, list) else value)
+        raise AssertionError(f"nothing is named {step}")
 
     def random_step(self):
         area = self.app.sidebar if self.random.random() < 0.12 else self.app.main

@@ -153,13 +153,51 @@ DESTINATIONS = (
         unfolds=("more",),
     ),
     Destination(
-        "risk_factors", mark("Choice of baseline"), {"risk": "baselines"}, "AIC, Gompertz, distribution, loi"
+        "risk_factors",
+        mark("Choice of baseline"),
+        {"risk": "baselines"},
+        "AIC, Gompertz, Makeham, distribution, loi",
     ),
     Destination(
         "risk_factors",
         mark("Selection"),
         {"risk": "selection"},
         "stepwise, pas à pas, backward, descendante, variable selection",
+    ),
+    Destination(
+        "risk_factors",
+        mark("Effect that changes smoothly with time"),
+        {"risk": "model"},
+        "time-varying effect, effet dépendant du temps, non-proportional, non proportionnel",
+        unfolds=("more",),
+    ),
+    Destination(
+        "risk_factors",
+        mark("Compare the laws"),
+        {"risk": "frailty", "risk/centres": "frailty_laws"},
+        "positive stable, power variance, PVF, compound Poisson, Poisson composée, loi de la fragilité",
+    ),
+    Destination(
+        "risk_factors",
+        mark("Absolute differences"),
+        {"risk": "absolute"},
+        "pseudo-values, pseudo-valeurs, pseudo-observations, RMST regression, Aalen, additive hazards, "
+        "risques additifs",
+    ),
+    Destination(
+        "competing",
+        mark("Correlated frailties"),
+        {"competing": "joint_frailty"},
+        "joint frailty, fragilité conjointe, both events, les deux événements",
+    ),
+    Destination(
+        "multistate",
+        mark("Semi-Markov"),
+        {"states": "transition_cox", "states/family": "semi_markov"},
+        "stays, séjours, time in state, durée de séjour",
+    ),
+    Destination(
+        "illness", mark("Fit of the illness-death model"), {"illness": "check"}, "goodness of fit, adéquation"
     ),
     Destination(
         "risk_factors",

@@ -9,7 +9,7 @@ from pages.widgets.inputs import translated
 from pages.widgets.results import show
 from pages.widgets.states_form import STATE, SUBJECT, VISIT_TIME, column_choices, has_visits, unit_choice
 from pages.widgets.wording import wording_form
-from survcore.analyses.illness.model import MOVES, Histories, IllnessModel
+from survcore.analyses.illness.fitting import MOVES, Histories, IllnessModel, changing_columns
 from survcore.analyses.illness.prediction import PROBABILITIES
 from survcore.cohort.values import columns_of
 from survcore.i18n import localised, mark, tr
@@ -153,6 +153,14 @@ def illness_model_form(study: Study, histories: Histories) -> IllnessModel:
     model = _splines(study, model) if model.baseline == "splines" else model
     wording_form(study, (column for own in covariates.values() for column in own))
     chosen: dict[str, Any] = {}
+    if changing_columns(study, histories, model):
+        advice = tr(
+            "Each value holds from its visit to the next. Otherwise, that of the first visit holds "
+            "throughout."
+        )
+        chosen["changing"] = inputs.tick(
+            tr("Covariates change at visits"), choice("illness/changing"), help=advice
+        )
     with inputs.folded(tr("More options")):
         chosen["clock"] = inputs.pick(
             tr("Death after illness depends on"),
@@ -187,6 +195,12 @@ def is_slow(study: Study, model: IllnessModel) -> bool:
     )
 
 
+def show_model(study: Study, method: str, histories: Histories, model: IllnessModel, **options: Any) -> None:
+    beside = inputs.tick(tr("Weibull and splines side by side"), choice("illness/beside"))
+    slow = is_slow(study, replace(model, baseline="splines") if beside else model)
+    show(method, slow=slow, histories=histories, model=model, beside=beside or None, **options)
+
+
 def show_prediction(study: Study, histories: Histories, model: IllnessModel, kind: str) -> None:
     options: dict[str, Any] = {"profiles": pickers.profiles(study, model.columns)}
     unit = study.clock.unit_name
@@ -199,12 +213,16 @@ def show_prediction(study: Study, histories: Histories, model: IllnessModel, kin
             tr("Until ({unit})", unit=unit), timed("illness/t"), placeholder=tr("automatic")
         )
         options["along"] = inputs.pick(
-            tr("The curves vary"), {"t": tr("The end"), "s": tr("The start")}, choice("illness/along")
+            tr("The curves vary"),
+            {"t": tr("The end"), "s": tr("The start"), "window": tr("Both: the risk by age")},
+            choice("illness/along"),
         )
         options["shown"] = inputs.pick_many(
             tr("Curves"),
             translated(PROBABILITIES),
-            choice("illness/shown", ["p00", "p01", "p02"]),
+            choice("illness/window", ["F01", "p02_0"])
+            if options["along"] == "window"
+            else choice("illness/shown", ["p00", "p01", "p02"]),
             ticks=True,
         )
     if kind == "expectancies":
@@ -215,4 +233,4 @@ def show_prediction(study: Study, histories: Histories, model: IllnessModel, kin
             placeholder=tr("optional"),
             help=advice,
         )
-    show(f"illness_{kind}", slow=is_slow(study, model), histories=histories, model=model, **options)
+    show_model(study, f"illness_{kind}", histories, model, **options)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import streamlit as st
 
 from pages.widgets import inputs, pickers
@@ -14,12 +15,13 @@ from pages.widgets.text import box, paragraph
 from pages.widgets.uploads import upload
 from pages.widgets.workspace import workspace
 from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.i18n import listing, tr
 from survcore.population.downloads import Download
 from survcore.population.life_table import BUILT_IN, LifeTable
 from survcore.population.server_tables import TABLE_EXTENSIONS, read_server_table, server_tables
 from survcore.study.matching import UPLOADED, matched_population
 from survcore.study.study import Study
+from survcore.words import folded
 
 _INSEE = "https://www.insee.fr"
 _ON_SERVER = "server/"
@@ -97,11 +99,27 @@ def _choose_country(choosing: _Choosing) -> None:
         box("info", [waiting])
 
 
+def _choose_key(study: Study, groups: tuple[str, ...]) -> None:
+    """The columns that hold some of the table's groups come first."""
+    known, columns = set(map(folded, groups)), pickers.categorical(study, study.cohort.everyone, 500)
+    shares = {
+        c: np.mean([folded(level) in known for level in study.cohort.levels(c, 500) or ()]) for c in columns
+    }
+    inputs.pick(
+        tr("Column that gives {groups}", groups=listing(groups, 2)),
+        {column: columns[column] for column in sorted(columns, key=lambda own: -shares[own])},
+        setting("view", "life_table_key"),
+        nothing=tr("Choose…"),
+    )
+
+
 def choose_life_table() -> None:
     own = workspace()
     tables = translated(BUILT_IN) | ({UPLOADED: own.life_table.name} if own.life_table else {})
     tables |= {_ON_SERVER + name: tr("{name} (on this server)", name=name) for name in server_tables()}
     inputs.pick(tr("Life table"), tables, replace(setting("view", "life_table"), store=_pick_table))
+    if own.settings.view.life_table == UPLOADED and own.life_table and own.life_table.groups:
+        _choose_key(own.study(), own.life_table.groups)
     with st.popover(tr("Upload a life table"), icon=":material/upload:", type="tertiary"):
         upload(
             tr("One file, or one per sex"),
@@ -114,7 +132,8 @@ def choose_life_table() -> None:
             tr(
                 "For a French cohort, download INSEE's “table 68” workbook (tables de mortalité) and upload "
                 "it as it is: it has the observed rates of every year. For other countries, upload a life "
-                "table from Eurostat, the UN or the Human Mortality Database."
+                "table from Eurostat, the UN or the Human Mortality Database. One further column, such as "
+                "the region, gives each its own rates."
             ),
             "small",
         )

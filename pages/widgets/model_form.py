@@ -14,10 +14,11 @@ from pages.widgets.text import paragraph
 from pages.widgets.wording import wording_form
 from pages.widgets.workspace import workspace
 from survcore.analyses.parts.defaults import default_covariates
-from survcore.analyses.parts.models import ACCELERATED, ADDITIVE, LAWS, PROPORTIONAL, Model
+from survcore.analyses.parts.models import ACCELERATED, ADDITIVE, FLEXIBLE, LAWS, PROPORTIONAL, Model
 from survcore.analyses.parts.times import usual_times
 from survcore.cohort.values import columns_of
 from survcore.i18n import listing, tr
+from survcore.study.columns import SUBJECT
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
 
@@ -47,6 +48,14 @@ def time_columns(study: Study) -> dict[str, str]:
     )
 
 
+def _upper_columns(study: Study) -> dict[str, str]:
+    """Covariates or not: with evenly spaced visits, it has few values and merely follows the follow-up."""
+    roles = study.settings.roles
+    used = {roles.origin, roles.birth, roles.time, roles.status, roles.age, roles.patient, roles.entry}
+    columns = [name for name in columns_of(study.cohort.reading.frame, "iufM") if name not in used]
+    return pickers.labelled(study, (name for name in columns if study.cohort.levels(name, 2) != ["0", "1"]))
+
+
 def grouping_columns(study: Study) -> dict[str, str]:
     roles = study.settings.roles
     repeated = (
@@ -60,19 +69,51 @@ def grouping_columns(study: Study) -> dict[str, str]:
     )
 
 
+def frailty_columns(study: Study) -> dict[str, str]:
+    columns = grouping_columns(study)
+    return (
+        columns
+        if study.settings.roles.patient in columns
+        else columns | {SUBJECT: tr("Each patient (individual frailty)")}
+    )
+
+
+def frailty_law(name: str) -> dict[str, Any]:
+    law = inputs.pick(tr("Law of the frailty"), translated(LAWS), choice(f"{name}/law"))
+    if law != "pvf":
+        return {"law": law}
+    advice = tr(
+        "0 is the gamma law and 0.5 the inverse Gaussian. Below 0 it is compound Poisson: some groups never "
+        "have the event."
+    )
+    return {
+        "law": law,
+        "frailty_index": inputs.number(
+            tr("Its index"), choice(f"{name}/index"), placeholder=tr("estimated"), help=advice
+        ),
+    }
+
+
 def _shapes(study: Study, name: str, model: Model) -> Model:
     ticked = pickers.labelled(study, model.covariates)
     pairs = {f"{a}\n{b}": f"{ticked[a]} × {ticked[b]}" for a, b in combinations(ticked, 2)}
     # A covariate that gives the strata has no effect to shape, and one effect cannot take both shapes.
     strata = None if model.additive else choice(f"{name}/strata").value
     ticked = {column: label for column, label in ticked.items() if column != strata}
-    by_period = choice(f"{name}/varying").value or ()
+    by_period = [*(choice(f"{name}/varying").value or ()), *(choice(f"{name}/smooth").value or ())]
     splines = inputs.pick_many(
         tr("Curved effect (spline) of"),
         {c: label for c, label in ticked.items() if study.cohort.levels(c, 6) is None and c not in by_period},
         choice(f"{name}/splines"),
     )
     chosen = inputs.pick_many(tr("Interactions"), pairs, choice(f"{name}/interactions"))
+    if inputs.is_drawing() and 1 < len(pairs) != len(chosen):
+        st.button(
+            tr("Every pair"),
+            type="tertiary",
+            on_click=choice(f"{name}/interactions").store,
+            args=(list(pairs),),
+        )
     varying = inputs.pick_many(tr("Effect that changes by period"), ticked, choice(f"{name}/varying"))
     periods: tuple[float, ...] = ()
     if varying and not model.additive:
@@ -80,8 +121,12 @@ def _shapes(study: Study, name: str, model: Model) -> Model:
             tr("It changes at ({unit})", unit=study.clock.unit_name),
             timed(f"{name}/periods", usual_times(study)[:1]),
         )
+    others = {column: label for column, label in ticked.items() if column not in varying}
+    smooth = inputs.pick_many(tr("Effect that changes smoothly with time"), others, choice(f"{name}/smooth"))
     interactions = tuple((a, b) for a, b in (pair.split("\n") for pair in chosen))
-    return replace(model, splines=splines, interactions=interactions, varying=varying, periods=periods)
+    return replace(
+        model, splines=splines, interactions=interactions, varying=varying, periods=periods, smooth=smooth
+    )
 
 
 def _structure(study: Study, name: str, model: Model) -> Model:
@@ -99,10 +144,10 @@ def _structure(study: Study, name: str, model: Model) -> Model:
         )
     if model.form not in ACCELERATED:
         chosen["frailty"] = inputs.pick(
-            tr("Shared frailty by"), grouping_columns(study), choice(f"{name}/frailty"), nothing=none
+            tr("Shared frailty by"), frailty_columns(study), choice(f"{name}/frailty"), nothing=none
         )
     if chosen.get("frailty") and not cox:
-        chosen["law"] = inputs.pick(tr("Law of the frailty"), translated(LAWS), choice(f"{name}/law"))
+        chosen |= frailty_law(name)
     elif cox and not chosen["frailty"]:
         chosen["cluster"] = inputs.pick(
             tr("Robust errors by"), grouping_columns(study), choice(f"{name}/cluster"), nothing=none
@@ -122,7 +167,7 @@ def _structure(study: Study, name: str, model: Model) -> Model:
         advice = tr("For an event only known to lie between the follow-up time and this one.")
         chosen["upper"] = inputs.pick(
             tr("Interval censoring: latest time"),
-            time_columns(study),
+            _upper_columns(study),
             choice(f"{name}/upper"),
             nothing=none,
             help=advice,
@@ -171,6 +216,7 @@ def _folded_options(study: Study, name: str, model: Model) -> str:
         tr("Curved effect (spline) of"): model.splines,
         tr("Interactions"): [column for pair in model.interactions for column in pair],
         tr("Effect that changes by period"): model.varying,
+        tr("Effect that changes smoothly with time"): model.smooth,
         tr("Stratify by"): [model.strata],
         tr("Shared frailty by"): [model.frailty],
         tr("Robust errors by"): [model.cluster],
@@ -200,6 +246,15 @@ def model_form(study: Study, page: str, forms: Mapping[str, str], population: An
     with inputs.folded(tr("More options")) as is_open:
         model = _shapes(study, name, model)
         model = model if model.additive else _structure(study, name, model)
+    if model.smooth and model.form not in FLEXIBLE:
+        model = replace(model, form="esteve" if model.additive else "piecewise")
+        paragraph(
+            tr(
+                "An effect that changes smoothly needs a flexible baseline, so one that is constant on "
+                "short periods is used."
+            ),
+            "small",
+        )
     if inputs.is_drawing() and not is_open:
         paragraph(_folded_options(study, name, model), "small")
     return model

@@ -1,6 +1,6 @@
 """The views that every regression model has."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +9,7 @@ import streamlit as st
 from pages.widgets import inputs, pickers
 from pages.widgets.bindings import choice, look
 from pages.widgets.layout import layout
-from pages.widgets.model_form import grouping_columns
+from pages.widgets.model_form import frailty_columns, frailty_law, prefix_of
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import Remedy, explain, show
 from pages.widgets.text import paragraph
@@ -18,6 +18,7 @@ from survcore.analyses.parts.models import AFTER, Model
 from survcore.errors import DataError
 from survcore.i18n import clauses, listing, tr
 from survcore.report.saved import Kept
+from survcore.study.columns import SUBJECT
 from survcore.study.definitions import definition_of
 from survcore.study.study import Study
 
@@ -48,7 +49,7 @@ def keep_model(study: Study, model: Model) -> None:
 
 
 def _curve_options(study: Study, model: Model) -> dict[str, str]:
-    options = pickers.labelled(study, model.covariates)
+    options = pickers.labelled(study, [*model.covariates, *filter(None, [model.strata])])
     return options | ({AFTER: study.label(model.intermediate)} if model.intermediate else {})
 
 
@@ -60,6 +61,7 @@ def _show_ratios(study: Study, page: str, model: Model, remedies: Sequence[Remed
 
     show(
         "model",
+        slow=bool(model.smooth) and len(study.rows) > 30_000,
         model=model,
         on_click=open_curves,
         remedies=remedies,
@@ -86,13 +88,37 @@ def frailty_groups(study: Study, page: str, model: Model) -> str | None:
         return model.frailty
     groups = inputs.pick(
         tr("Groups that share a frailty"),
-        grouping_columns(study),
+        frailty_columns(study),
         choice(f"{page}/groups", study.settings.roles.centre),
         nothing=tr("Choose…"),
     )
     if groups is None:
         explain(tr("Choose the column that names each patient's centre, or another group."))
     return groups
+
+
+def show_frailty(study: Study, page: str, model: Model, further: Mapping[str, str] | None = None) -> None:
+    views = {**(further or {}), "frailty": tr("Each group"), "frailty_laws": tr("Compare the laws")}
+    view = inputs.switch(tr("Show"), views, look(choice(f"{page}/centres")))
+    if not (groups := frailty_groups(study, page, model)):
+        return
+    # As a covariate or as strata, the groups would leave the frailty nothing to explain.
+    others = tuple(column for column in model.covariates if column != groups)
+    strata = None if model.strata == groups else model.strata
+    if (others, strata) != (model.covariates, model.strata):
+        paragraph(tr("Here {column} is neither a covariate nor strata.", column=study.label(groups)), "small")
+    law = (
+        frailty_law(prefix_of(page))
+        if not model.frailty and model.form != "cox" and view != "frailty_laws"
+        else {}
+    )
+    model = replace(model, covariates=others, strata=strata, frailty=groups, cluster=None, **law)
+    if view == "multiplicative_models":
+        show(view, model=replace(model, frailty=None), frailty=groups)
+    else:
+        show(
+            view, slow=view == "frailty_laws" and (len(study.rows) > 20_000 or groups == SUBJECT), model=model
+        )
 
 
 def show_model_view(
@@ -103,18 +129,10 @@ def show_model_view(
     elif view == "level_curves":
         _show_curves(study, page, model)
     elif view == "frailty":
-        if groups := frailty_groups(study, page, model):
-            # As a covariate or as strata, the groups would leave the frailty nothing to explain.
-            others = tuple(column for column in model.covariates if column != groups)
-            strata = None if model.strata == groups else model.strata
-            if (others, strata) != (model.covariates, model.strata):
-                paragraph(
-                    tr("Here {column} is neither a covariate nor strata.", column=study.label(groups)),
-                    "small",
-                )
-            show(view, model=replace(model, covariates=others, strata=strata, frailty=groups, cluster=None))
+        show_frailty(study, page, model)
     elif view == "selection":
         fits = len(model.terms) ** 2 * (1 if model.form == "cox" and model.population == "none" else 8)
+        fits *= 20 if model.smooth else 1
         show(
             view,
             slow=bool(model.frailty) or fits * max(len(study.rows), 3000) > _ROWS_IN_TWO_SECONDS,

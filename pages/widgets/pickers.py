@@ -1,6 +1,7 @@
 """The choices that several pages ask for: groups, covariates, times and patients."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -66,14 +67,18 @@ def categorical(study: Study, columns: Iterable[str], most: int = 50) -> dict[st
 
 
 def groups(
-    study: Study, name: str = "groups", options: Mapping[str, str] | None = None, label: str | None = None
+    study: Study,
+    name: str = "groups",
+    options: Mapping[str, str] | None = None,
+    label: str | None = None,
+    nothing: str | None = None,
 ) -> By | None:
     """Pages share one choice, so that the groups follow the user from page to page."""
     column = inputs.pick(
         label or tr("Compare by"),
         covariate_options(study) if options is None else options,
         choice(name),
-        nothing=tr("Nothing: all patients together"),
+        nothing=nothing or tr("Nothing: all patients together"),
     )
     if column is None or column not in study.cohort.everyone or study.cohort.levels(column, 6) is not None:
         return None if column is None else By(column)
@@ -90,6 +95,14 @@ def groups(
         return By(column, quantiles=None if way == "each" else int(way))
     cuts = inputs.numbers(tr("Values"), choice(f"cuts/{column}", [typical(study, column)]))
     return By(column, cuts, None if cuts else 2)
+
+
+def crossed_groups(study: Study) -> By | None:
+    """By one covariate or two, such as age and sex."""
+    if (by := groups(study)) is None:
+        return None
+    others = {column: label for column, label in covariate_options(study).items() if column != by.column}
+    return replace(by, crossed=groups(study, "groups/crossed", others, tr("And by"), tr("Nothing else")))
 
 
 def covariates(
@@ -203,11 +216,13 @@ def profiles(study: Study, columns: Iterable[str], more: Any = None) -> tuple[Gi
     return tuple(found)
 
 
-def selection_options(options: Mapping[str, str]) -> dict[str, Any]:
+def selection_options(options: Mapping[str, str], has_likelihood: bool = True) -> dict[str, Any]:
+    tests = {"likelihood-ratio": tr("Likelihood ratio"), "wald": tr("Wald's test")}
+    test = inputs.pick(tr("Remove by"), tests, choice("selection/test")) if has_likelihood else None
     screen = inputs.number(tr("Screen in below p ="), choice("selection/screen", 0.2))
     stay = inputs.number(tr("Remove above p ="), choice("selection/stay", 0.05))
     forced = inputs.pick_many(tr("Always keep"), options, choice("selection/forced"))
     if not all(value is not None and 0 < value <= 1 for value in (screen, stay)):
         raise DataError(tr("A threshold for p must lie between 0 and 1."))
     paragraph(tr("The candidates are the covariates that are ticked."), "small")
-    return {"screen": screen, "stay": stay, "forced": forced}
+    return {"screen": screen, "stay": stay, "forced": forced, "test": test if test == "wald" else None}

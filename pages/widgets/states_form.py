@@ -9,6 +9,7 @@ import streamlit as st
 from pages.widgets import inputs, pickers
 from pages.widgets.bindings import choice, timed
 from pages.widgets.inputs import translated
+from pages.widgets.life_tables import choose_life_table
 from pages.widgets.model_form import time_columns
 from pages.widgets.results import show
 from pages.widgets.wording import wording_form
@@ -17,6 +18,7 @@ from survcore.analyses.states.visits import Chain
 from survcore.cohort.names import named
 from survcore.cohort.settings import UNITS
 from survcore.cohort.values import columns_of, likely_unit
+from survcore.engine.design import all_columns
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.study import Study
@@ -63,6 +65,15 @@ SUBJECT, VISIT_TIME, STATE = (
 )
 
 
+def visit_roles(study: Study) -> dict[str, tuple[str, list[str], str]]:
+    names, times = list(study.cohort.reading.frame), columns_of(study.cohort.reading.frame, "iufM")
+    return {
+        "subject": (tr("Patient identifier"), names, SUBJECT),
+        "stop": (tr("Time or date of the visit"), times, VISIT_TIME),
+        "source": (tr("State seen"), names, STATE),
+    }
+
+
 def layout_form(study: Study) -> Layout:
     names, times = list(study.cohort.reading.frame), columns_of(study.cohort.reading.frame, "iufM")
     likely = (
@@ -88,14 +99,10 @@ def layout_form(study: Study) -> Layout:
                 tr("Times or dates of the intermediate events"), options, choice("states/events", default)
             )
         )
-    roles = {"subject": (tr("Patient identifier"), names, SUBJECT)}
-    if kind == "visits":
-        roles |= {
-            "stop": (tr("Time or date of the visit"), times, VISIT_TIME),
-            "source": (tr("State seen"), names, STATE),
-        }
-    else:
-        roles |= {
+    roles = visit_roles(study)
+    if kind == "stays":
+        roles = {
+            "subject": roles["subject"],
             "start": (tr("Start of the stay"), times, "start|tstart|debut|entry"),
             "stop": (tr("End of the stay"), times, "stop|tstop|end|fin|exit"),
             "source": (tr("State during the stay"), names, "source|from|de"),
@@ -145,8 +152,35 @@ def described_layout(study: Study) -> Layout:
     return with_transitions(study, layout_form(study))
 
 
-def model_options(study: Study, layout: Layout) -> dict[str, Any]:
-    """The options that describe the model of this layout."""
+def model_family(layout: Layout, every: bool) -> str:
+    if layout.kind == "visits":
+        return "markov"
+    families = {"cox": tr("Cox, by transition"), "markov": tr("Markov: constant intensities")}
+    return inputs.pick(
+        tr("Model"), families | ({"semi_markov": tr("Semi-Markov")} if every else {}), choice("states/family")
+    )
+
+
+def _deaths(records: Records) -> str | None:
+    final = {state: records.name(state) for state in records.states if state not in records.transient}
+    return inputs.pick(
+        tr("Deaths as a multiple of the population's: the state"),
+        final,
+        choice("states/death"),
+        nothing=tr("None"),
+    )
+
+
+def matrix_at(study: Study, placeholder: str) -> float | None:
+    return inputs.number(
+        tr("Matrix of probabilities at ({unit})", unit=study.clock.unit_name),
+        timed("states/until"),
+        placeholder=placeholder,
+    )
+
+
+def model_options(study: Study, layout: Layout, family: str) -> dict[str, Any]:
+    """The options that describe the model."""
     records = records_of(study, layout)
     used = {*records.columns.values(), *layout.events}
     options = (
@@ -163,26 +197,38 @@ def model_options(study: Study, layout: Layout) -> dict[str, Any]:
     )
     covariates = pickers.covariates_by_part(options, moves, "states", default)
     wording_form(study, (column for own in covariates.values() for column in own))
+    if family == "semi_markov":
+        if death := _deaths(records):
+            choose_life_table()
+        return {"covariates": covariates, "death": death}
     with inputs.folded(tr("More options")):
-        if layout.kind != "visits":
+        if family == "cox":
             clocks = {"forward": tr("Since the origin"), "reset": tr("Since entry into the state")}
             return {
                 "covariates": covariates,
                 "clock": inputs.pick(tr("Clock"), clocks, choice("states/clock")),
             }
         final = [state for state in records.states if state not in records.transient]
-        exact = inputs.pick_many(
-            tr("States entered at a known time, such as death"),
-            {state: records.name(state) for state in records.states},
-            choice(f"states/exact/{records.states}", final),
-        )
+        exact, watched = None, False
+        if layout.kind == "visits":
+            watched = inputs.tick(tr("Each row is the exact time of a move"), choice("states/exact_times"))
+        if layout.kind == "visits" and not watched:
+            exact = inputs.pick_many(
+                tr("States entered at a known time, such as death"),
+                {state: records.name(state) for state in records.states},
+                choice(f"states/exact/{records.states}", final),
+            )
         cuts = inputs.numbers(
             tr("The intensities change at ({unit})", unit=study.clock.unit_name),
             timed("states/cuts"),
             placeholder=tr("never"),
             most=5,
         )
-    return {"chain": Chain(covariates, exact, cuts)}
+    return {"chain": Chain(covariates, exact, cuts, watched)}
+
+
+def chosen_covariates(options: Mapping[str, Any]) -> list[str]:
+    return all_columns(options["chain"].covariates if "chain" in options else options["covariates"])
 
 
 def starting_point(study: Study, records: Records, nothing: str | None = None) -> dict[str, Any]:
@@ -203,13 +249,13 @@ def starting_point(study: Study, records: Records, nothing: str | None = None) -
 def show_prediction(study: Study) -> None:
     patient, model, layout = st.container(), st.container(), described_layout(study)
     with model:
-        options = model_options(study, layout)
-    covariates = options["chain"].covariates if layout.kind == "visits" else options["covariates"]
+        options = model_options(study, layout, model_family(layout, every=False))
     with patient:
-        profiles = pickers.profiles(study, (column for own in covariates.values() for column in own))
+        profiles = pickers.profiles(study, chosen_covariates(options))
         start = starting_point(study, records_of(study, layout))
+        start["until"] = matrix_at(study, tr("optional"))
     show(
-        "markov_prediction" if layout.kind == "visits" else "transition_prediction",
+        "markov_prediction" if "chain" in options else "transition_prediction",
         layout=layout,
         profiles=profiles,
         **options,

@@ -6,7 +6,7 @@ from survcore.analyses.output import Output
 from survcore.analyses.parts.circumstances import circumstances
 from survcore.analyses.parts.groups import GROUP
 from survcore.analyses.parts.hindsight import covariates_in, needed_landmark
-from survcore.analyses.parts.models import AFTER, Model
+from survcore.analyses.parts.models import AFTER, PERIOD, WHEN, Model
 from survcore.analyses.parts.study_notes import endpoint_notes, study_notes
 from survcore.analyses.parts.tails import asked_in_tail_note, stopped_note
 from survcore.analyses.registry import Options, texts_in
@@ -52,6 +52,7 @@ def in_the_files_words(study: Study, options: Options, text: str) -> str:
     """The estimators name the columns that were added for them; the user knows those of the file."""
     if "·" not in text:
         return text
+    text = text.replace(WHEN, tr("time")).replace(PERIOD, tr("period"))
     roles = study.settings.roles
     status = roles.status or listing(filter(None, roles.event_dates.values()))
     sources = {

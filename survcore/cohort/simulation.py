@@ -142,7 +142,9 @@ def visit_cohort(seed: int = 6, size: int = 700) -> pd.DataFrame:
             (patient, round(t, 3), names[states[np.searchsorted(times, t, "right") - 1]], donor_age, sex)
             for t in visits
         ]
-    return pd.DataFrame(rows, columns=["patient", "years", "state", "donor_age", "sex"])
+    table = pd.DataFrame(rows, columns=["patient", "years", "state", "donor_age", "sex"])
+    # It changes from visit to visit, and has no effect.
+    return table.assign(systolic_pressure=generator.normal(135, 15, len(table)).round())
 
 
 def illness_cohort(

@@ -44,6 +44,7 @@ _EXAMPLE_LABELS = {
     "cancer_history": mark("Cancer history"),
     "donor_age": mark("Donor age"),
     "donor_sex": mark("Donor sex"),
+    "systolic_pressure": mark("Systolic pressure"),
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from survcore.i18n import tr, value_text
 from survcore.survival.parametric_frailty import marginal_likelihood, with_signs
 from survcore.survival.predictions import frailty_notes
 
-_ORDERS = (7, 13, 25, 49)  # nodes along each effect
+_ORDERS = (15, 25, 41, 61)  # nodes along each effect
 _PRECISION, _NO_SPREAD = 2e-3, 1e-4
 
 
@@ -134,7 +135,7 @@ def joint_frailty(
     start = np.concatenate(
         [model.start([np.log(len(own) / len(codes)), 0]) for model, own in zip(models, ended)]
     )
-    for order, finer in zip(_ORDERS, _ORDERS[1:]):
+    for order, finer in pairwise(_ORDERS):
         optimum = _with_effects(likelihood(order), start)
         with np.errstate(all="ignore"):
             if abs(likelihood(finer)(optimum.point)[0] - optimum.value) < _PRECISION and optimum.converged:

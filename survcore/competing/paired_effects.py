@@ -12,7 +12,8 @@ from survcore.engine.jets import Jet, joined, variables
 from survcore.engine.kernels import blocks, in_threads
 from survcore.engine.quadrature import gauss_hermite
 
-_NODES_AT_ONCE = 20_000
+_NODES_AT_ONCE = 40_000
+_ROWS, _COLUMNS = np.tril_indices(2)  # the entries of the root
 
 
 def _root(point: Array) -> Array:
@@ -41,13 +42,40 @@ def _nodes(events: Array, hazards: Array, point: Array, order: int) -> tuple[Arr
     return nodes, log_weights + np.log(area[:, 0] / (2 * np.pi)) - np.sum(nodes**2, axis=0) / 2
 
 
-def _of_block(events: Array, hazards: Array, point: Array, order: int) -> Jet:
+def _weighed(events: Array, hazards: Array, point: Array, order: int) -> tuple[Array, Array, Array, Array]:
+    """The nodes, the effects there, each node's share of its group, and the groups' log-likelihoods."""
     nodes, log_weights = _nodes(events, hazards, point, order)
-    count, (first, second) = nodes.shape[-1], nodes.reshape(2, -1)
-    *totals, one, other, angle = variables([*hazards.repeat(count, axis=1), *point])
-    effects = one * first, other * angle.sin() * first + other * (angle + np.pi / 2).sin() * second
-    parts = [u * d - u.exp() * total for u, d, total in zip(effects, events.repeat(count, axis=1), totals)]
-    return (parts[0] + parts[1] + log_weights.ravel()).log_sums(np.full(events.shape[1], count))
+    effects = np.tensordot(_root(point), nodes, 1)
+    logs = log_weights + np.sum(events[..., None] * effects - hazards[..., None] * np.exp(effects), axis=0)
+    top = logs.max(axis=1, keepdims=True)
+    shares = np.exp(logs - top)
+    total = shares.sum(axis=1, keepdims=True)
+    return nodes, effects, shares / total, (top + np.log(total))[:, 0]
+
+
+def _of_block(events: Array, hazards: Array, point: Array, order: int) -> Jet:
+    """Derivatives are taken in the three entries of the root, then carried to the law's parameters."""
+    nodes, effects, shares, value = _weighed(events, hazards, point, order)
+    risks, z = np.exp(effects), nodes[_COLUMNS]
+    expected = hazards[..., None] * risks
+    slopes = np.concatenate([-risks, (events[..., None] - expected)[_ROWS] * z])
+    first = np.sum(slopes * shares, axis=-1)
+    centred = (slopes - first[..., None]).swapaxes(0, 1)
+    second = ((centred * shares[:, None]) @ centred.swapaxes(1, 2)).transpose(1, 2, 0)
+    for i, cause in enumerate(_ROWS):
+        second[cause, 2 + i] = second[2 + i, cause] = second[cause, 2 + i] - np.sum(
+            risks[cause] * z[i] * shares, axis=-1
+        )
+        for j in np.flatnonzero(cause == _ROWS):
+            second[2 + i, 2 + j] -= np.sum(expected[cause] * z[i] * z[j] * shares, axis=-1)
+    *totals, one, other, angle = variables([0.0, 0.0, *point])
+    inner = [*totals, one, other * angle.sin(), other * (angle + np.pi / 2).sin()]
+    carried, bends = (
+        np.array([own.first[:, 0] for own in inner]),
+        np.array([own.second[..., 0] for own in inner]),
+    )
+    second = np.einsum("ia,jb,ijg->abg", carried, carried, second) + np.einsum("iab,ig->abg", bends, first)
+    return Jet(value, carried.T @ first, second)
 
 
 def log_integral(events: Array, hazards: Sequence[Array], point: Array, order: int) -> Jet:
@@ -59,10 +87,6 @@ def log_integral(events: Array, hazards: Sequence[Array], point: Array, order: i
 
 def posterior(events: Array, hazards: Array, point: Array, order: int) -> tuple[Array, Array]:
     """The mean and standard deviation of each effect given the data, by cause and group."""
-    nodes, log_weights = _nodes(events, hazards, point, order)
-    effects = np.einsum("ki,ign->kgn", _root(point), nodes)
-    logs = log_weights + np.sum(events[..., None] * effects - hazards[..., None] * np.exp(effects), axis=0)
-    shares = np.exp(logs - logs.max(axis=1, keepdims=True))
-    shares /= shares.sum(axis=1, keepdims=True)
+    _, effects, shares, _ = _weighed(events, hazards, point, order)
     mean = np.sum(effects * shares, axis=-1)
     return mean, np.sqrt(np.sum((effects - mean[..., None]) ** 2 * shares, axis=-1))

@@ -217,11 +217,11 @@ def fit_mixture(
 ) -> SemiMarkovFit:
     """`covariates` is by cause, in the order of `codes`; a censored row has the code -1."""
     models, patients = weibulls(rows, codes, covariates, baseline, time)
-    mixture, constant, notes = Mixture(models, patients, None, None), 0.0, list[str]()
+    mixture, constant = Mixture(models, patients, None, None), 0.0
     if deaths is not None:
         mixture = Mixture(models, patients, deaths.matched, deaths.cause)
         rates = death_rates(deaths.matched, rows.time, codes == deaths.cause, rows.frame.index, time)
-        constant, notes = float(np.log(rates).sum()), list(deaths.matched.notes(None, rows.time))
+        constant = float(np.log(rates).sum())
     likelihood, generator = mixture.likelihood(rows.time, codes), np.random.default_rng(0)
     with np.errstate(all="ignore"):
         starts = _starts(mixture, rows.time, codes)
@@ -249,7 +249,7 @@ def fit_mixture(
         events=int(rows.event.sum()),
         level=level,
         parameters=parameter_table(natural, optima[0]),
-        notes=notes + _identification_notes(optima, mixture.slices[-1].stop, level),
+        notes=_identification_notes(optima, mixture.slices[-1].stop, level),
         loglik=optima[0].value + constant,
     )
     return SemiMarkovFit(
@@ -293,5 +293,6 @@ def semi_markov(
         deaths = Deaths(
             int(level_codes([death], causes, cause)[0]), population, match(rows.frame, population, rows.time)
         )
+        rows = replace(rows, notes=(*rows.notes, *deaths.matched.notes(None, rows.time)))
     fit = fit_mixture(rows, codes, covariates_by_part(covariates, causes), baseline, deaths, time, level)
     return replace(fit, _data=data.dropna(subset=[time, cause, *columns]))

@@ -72,6 +72,7 @@ def semi_markov_stays(
             int(level_codes([death], stays.states, target)[0]),
             match(stays.frame, population, stays.stop),
         )
+        stays = replace(stays, notes=(*stays.notes, *at_zero.notes(stays.start, stays.stop)))
         waited = stays.start / at_zero.per_year
         matched = replace(at_zero, age=at_zero.age + waited, date=at_zero.date + waited)
     fits = {}
@@ -106,4 +107,5 @@ def semi_markov_stays(
         for note in fit.notes
         if note not in fields["notes"]
     ]
-    return StaysFit(**fields | {"notes": (*fields["notes"], *notes)}, states=stays.states, _by_state=fits)
+    fields["notes"] += tuple(notes)
+    return StaysFit(**fields, states=stays.states, _by_state=fits)

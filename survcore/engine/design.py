@@ -96,7 +96,6 @@ class Factor:
     levels: tuple[Any, ...] | None = None
     knots: tuple[float, ...] | None = None
     every_level: bool = False  # for a spline, its constant too
-    centres: tuple[float, ...] | None = None  # subtracted from the coded columns
 
     @property
     def parts(self) -> list[str]:
@@ -111,10 +110,6 @@ class Factor:
         return 0 if self.every_level or len(self.levels or ()) == 1 else 1
 
     def code(self, frame: pd.DataFrame) -> list[Array]:
-        coded = self._uncentred(frame)
-        return coded if self.centres is None else [own - mean for own, mean in zip(coded, self.centres)]
-
-    def _uncentred(self, frame: pd.DataFrame) -> list[Array]:
         if self.levels is not None:
             codes = level_codes(frame[self.column], self.levels, self.column)
             return [codes == code for code in range(self._first, len(self.levels))]
@@ -158,11 +153,8 @@ def _factor(frame: pd.DataFrame, item: str | Spline, every_level: bool = False) 
 
 def _factors(frame: pd.DataFrame, covariate: Covariate) -> tuple[Factor, ...]:
     if isinstance(covariate, Within) and covariate.knots:
-        # Uncentred, the product would also bend the baseline, by as much as the column's origin is far.
-        plain = _factor(frame, covariate.column)
         along = _factor(frame[[covariate.by]].drop_duplicates(), Spline(covariate.by, covariate.knots))
-        centres = tuple(float(own.mean()) for own in plain.code(frame))
-        return replace(plain, centres=centres), replace(along, every_level=True)
+        return _factor(frame, covariate.column), replace(along, every_level=True)
     if isinstance(covariate, Within):
         return _factor(frame, covariate.column), _factor(frame, covariate.by, every_level=True)
     return tuple(

@@ -197,7 +197,7 @@ class SharedFrailty:
                 [list(self.law.measures(self.point + sign * h).values())[1:] for h in steps]
                 for sign in (1, -1)
             ]
-            slopes = np.subtract(*ends) / 2e-4
+            slopes = np.subtract(ends[0], ends[1]) / 2e-4
             se = np.sqrt(np.sum(slopes * (covariance @ slopes), axis=0))
             table.iloc[1:, 1:] = np.transpose(limits(table["estimate"].to_numpy()[1:], se, level, "log-log"))
         return table

@@ -5,6 +5,8 @@ and c(d, j) = c(d - 1, j - 1) + c(d - 1, j) (d - 1 - j + jb) (Hougaard 2000, cha
 positive, and is kept as a log: a centre may have thousands of events.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import scipy
 
@@ -92,5 +94,5 @@ def pvf_tau(variance: float, index: float) -> float:
         return float(np.exp(2 * (log_s + log_transform + (index - 1) * stretch)))
 
     edges = (-np.inf, -3.0, 3.0, 30.0, np.inf)
-    area = sum(scipy.integrate.quad(integrand, *own, epsabs=1e-12)[0] for own in zip(edges, edges[1:]))
+    area = sum(scipy.integrate.quad(integrand, *own, epsabs=1e-12)[0] for own in pairwise(edges))
     return 1 - never_failing(variance, index) ** 2 - 4 * area

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def _edges(h: Histories, reset: bool) -> list[Array]:
 
 
 def goodness(fit: IllnessDeathFit) -> Goodness:
-    """By band of time, the moves made and those expected. What was not seen is shared among its possible courses.
+    """By band of time, the moves made and expected. What was not seen is shared among the possible courses.
 
     Their difference is the score for a rate of the band's own, whose variance is the patients' empirical one.
     """
@@ -58,7 +59,7 @@ def goodness(fit: IllnessDeathFit) -> Goodness:
         spans, moves, hazards = times_at_risk(courses, h.entry[cut], h.time[cut], model.reset), [], []
         for k, (start, stop) in enumerate(spans):
             rows, band = fit._patients[k][cut].take(courses.patient), np.searchsorted(edges[k][1:-1], stop)
-            for j, ends in enumerate(zip(edges[k], edges[k][1:])):
+            for j, ends in enumerate(pairwise(edges[k])):
                 inside = between(np.clip(0 * stop if start is None else start, *ends), np.clip(stop, *ends))
                 hazards.append(model.models[k].cumulative(rows, inside)(point[model.slices[k]]).value)
                 moves.append(terms.moves[k] & (band == j))
@@ -82,7 +83,7 @@ def goodness(fit: IllnessDeathFit) -> Goodness:
 
 
 def survival_since_entry(fit: IllnessDeathFit, times: Array) -> Array:
-    """The model's mean chance of being alive so long after entry: the likelihood of a patient never seen again."""
+    """The mean chance of being alive so long after entry: the likelihood of someone never seen again."""
     h = fit._histories
     firsts = np.argsort(h.entry, kind="stable")[:: len(h.entry) // _MOST_PREDICTED + 1]
     patients, entry, nobody = (

@@ -128,8 +128,8 @@ def illness_death(
     """States: 0 healthy, 1 ill, 2 dead. `left` is the last visit without illness, `right` the diagnosis.
 
     `knots` (places, or a count laid out by `spacing`), `smoothing` and `smoothing_factor`, which multiplies
-    the smoothing, are one value for all transitions or a dict by transition. `ill_at_entry` marks the rows that
-    start ill, as those of `visits_to_illness` do where covariates change.
+    the smoothing, are one value for all transitions or a dict by transition. `ill_at_entry` marks the rows
+    that start ill, as those of `visits_to_illness` do where covariates change.
     """
     require_choice("baseline", baseline, _ORDERS)
     require_choice("clock", clock, CLOCKS)

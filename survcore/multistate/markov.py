@@ -44,12 +44,12 @@ def _check_gaps(
     visits: Visits,
     gaps: Array,
     patients: Array,
-    moves: tuple[Array, Array],
+    allowed: tuple[Array, Array],
     direct: bool,
     time: str,
     state: str,
 ) -> None:
-    sources, targets = moves
+    sources, targets = allowed
     before, after = visits.state[gaps], visits.state[gaps + 1]
     refuse_patients(
         visits.time[gaps + 1] <= visits.time[gaps],

@@ -53,7 +53,7 @@ class Study:
         return Clock.of(self.settings)
 
     def label(self, column: str) -> str:
-        return self.cohort.label(column)
+        return tr("patient") if column == SUBJECT else self.cohort.label(column)
 
     @property
     def notes(self) -> list[str]:

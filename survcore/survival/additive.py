@@ -65,7 +65,7 @@ class AdditiveCurve(Curve):
 
 
 def _inverse_spreads(sets: RiskSets, x: Array) -> tuple[Array, Array, Array, Array]:
-    """By event time: the number at risk, their means, the inverse of their scatter, and whether it has one."""
+    """By event time: the number at risk, their means, their scatter's inverse, and whether it has one."""
     ones = np.ones(sets.size)
     at_risk = sets.totals(ones, ones[None])[0]
     means, spread = (sets.totals(ones, x) / at_risk).T, np.empty((len(at_risk), len(x), len(x)))

@@ -5,11 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survcore.engine.design import Profile
+from survcore.engine.design import Design, Profile
 from survcore.engine.hazards import Rows
 from survcore.engine.intervals import estimates, two_sided_p
 from survcore.survival.cox_fit import CoxFit
 from survcore.survival.parametric_fit import ParametricFit
+
+
+def design_of(fit: CoxFit | ParametricFit) -> Design:
+    return fit._design if isinstance(fit, CoxFit) else fit._model.design
 
 
 def profile_ratios(
@@ -19,7 +23,7 @@ def profile_ratios(
     times: Sequence[tuple[float, float]] = (),
 ) -> pd.DataFrame:
     """For each pair. With `times`, each of the two is at its own, which brings in the baseline."""
-    design = fit._design if isinstance(fit, CoxFit) else fit._model.design
+    design = design_of(fit)
     sides = [design.matrix(pd.DataFrame(list(own), range(len(own)))) for own in (profiles, references)]
     point, covariance = fit._optimum.point, fit._optimum.covariance
     slopes = np.zeros((len(point), len(profiles)))

@@ -14,6 +14,8 @@ from survcore.i18n import tr
 
 def period_names(cuts: Sequence[float] | Array) -> list[str]:
     edges = [f"{cut:g}" for cut in cuts]
+    if len(set(edges)) < len(edges):
+        edges = [repr(float(cut)) for cut in cuts]
     return [f"{a}-{b}" for a, b in zip(["0", *edges], edges)] + [f">{edges[-1] if edges else 0}"]
 
 

@@ -1,5 +1,6 @@
 """The log-rank family of tests."""
 
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -16,6 +17,11 @@ from survcore.survival.counts import before, tally
 MOST_PAIRED_GROUPS = 20
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
+class LogRankTest(Test):
+    events: pd.DataFrame = field(compare=False)  # `observed` and `expected` by group, weighted as the test is
+
+
 def require_groups(levels: list[object], column: str | None) -> None:
     if len(levels) < 2:
         raise DataError(
@@ -23,7 +29,7 @@ def require_groups(levels: list[object], column: str | None) -> None:
         )
 
 
-def _score(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) -> tuple[Array, Array]:
+def _score(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) -> tuple[Array, Array, Array]:
     pooled = tally(ranks, event)
     used = pooled.events > 0
     weight = before(pooled.survival)[used] ** rho
@@ -35,7 +41,7 @@ def _score(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) ->
     spread = weight**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
     variance = -(shares * spread) @ shares.T
     np.fill_diagonal(variance, (shares * (1 - shares)) @ spread)
-    return observed - shares @ (weight * events), variance
+    return observed, shares @ (weight * events), variance
 
 
 def logrank(
@@ -47,7 +53,7 @@ def logrank(
     entry: str | None = None,
     strata: str | None = None,
     rho: float = 0,
-) -> Test:
+) -> LogRankTest:
     """Whether the groups have the same hazard. `rho=1` weighs early events more (Peto-Peto)."""
     rows = follow_up(data, time, event, entry, [by, strata])
     require_events(rows.event, event)
@@ -63,7 +69,9 @@ def logrank(
         )
         for own in group_rows(rows.frame, strata).values()
     ]
-    return score_test(np.sum([s for s, _ in scores], axis=0), np.sum([v for _, v in scores], axis=0), rows)
+    observed, expected, variance = (np.sum(own, axis=0) for own in zip(*scores))
+    events = pd.DataFrame({"observed": observed, "expected": expected}, pd.Index(levels, name="group"))
+    return LogRankTest(**vars(score_test(observed - expected, variance, rows)), events=events)
 
 
 def pairwise_logrank(

@@ -233,6 +233,13 @@ class SurvivalFit(Fit):
         own = slice(-self._shared.law.size, None)
         return self._shared.summary(self._optimum.covariance[own, own], self.level)
 
+    def frailty_measures(self) -> dict[str, float]:
+        """The estimates of `frailty_summary` and any index, without their limits. Empty for no frailty."""
+        if self._frailty is None:
+            return {}
+        index = self.parameters["estimate"].filter(["frailty_index"]).to_dict()
+        return self._frailty.law.measures(self._frailty.point) | index
+
     def frailties(self) -> pd.DataFrame:
         """Each group's frailty given its data, the fitted parameters being taken as known."""
         shared = self._shared

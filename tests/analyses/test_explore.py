@@ -104,7 +104,7 @@ def test_crossed_groups_are_those_of_a_column_made_by_hand(tmp_path):
     curve = sc.kaplan_meier(data.assign(both=2 * data["old"] + data["dgf"]), **options, by="both")
     assert output.tables[1].frame()["Survival"].tolist() == pytest.approx(curve.at([3])["estimate"].tolist())
     fits = [sc.cox(data, **options, covariates=["old", "dgf", *more]) for more in ([], [("old", "dgf")])]
-    assert output.tables[-1].frame()["p"][0] == pytest.approx(sc.likelihood_ratio(*fits).p)
+    assert output.tables[3].frame()["p"][0] == pytest.approx(sc.likelihood_ratio(*fits).p)
     assert output.tables[0].rows[3][0] == "age ≥ 50, dgf 1"
 
 

@@ -18,7 +18,7 @@ def analysed(name="model", **model):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        ({"splines": ["x"], "varying": ["x"], "periods": [2]}, "both a spline and an effect by period"),
+        ({"splines": ["x"], "varying": ["x"], "periods": [2]}, "both a spline and an effect that changes"),
         ({"splines": ["age"]}, "has no effect in the model"),
         ({"form": "weibull", "cluster": "centre"}, "cannot take robust errors"),
         ({"frailty": "centre", "law": "lognormal"}, "a frailty that is not gamma"),

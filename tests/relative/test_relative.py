@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 import survcore as sc
 from survcore.population.matching import match
 from survcore.relative.sex_ratio import observed_ratio
+from survcore.survival.contrasts import design_of
 from tests.cohorts import FRANCE, POPULATION, flat_population, patients, population_deaths
 
 ONE = {"time": "t", "event": "e"}
@@ -100,7 +101,7 @@ def test_a_known_ratio_is_recovered(estimator):
     woman, man = ({"sex": sex, "age": 70, "year": 1995} for sex in ("female", "male"))
     assert_allclose(fit.model_hazard(man, [2, 5])["estimate"], 3, rtol=0.08)
     table = FRANCE.rate(sex="female", age=70, year=1995) / FRANCE.rate(sex="male", age=70, year=1995)
-    assert observed_ratio(fit, [woman], [man])["estimate"][0] == pytest.approx(
+    assert observed_ratio(fit, design_of(fit), [woman], [man])["estimate"][0] == pytest.approx(
         table / fit.coefficients["ratio"].iloc[0]
     )
 

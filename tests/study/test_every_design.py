@@ -4,6 +4,7 @@ An analysis gets its options from the names and types of its arguments, so a new
 """
 
 import inspect
+import os
 from functools import cache
 from itertools import product
 from typing import get_type_hints
@@ -14,7 +15,7 @@ import pytest
 import survcore as sc
 from survcore.analyses.catalogue import METHODS
 from survcore.analyses.competing.mixture import MixtureModel
-from survcore.analyses.illness.model import IllnessModel
+from survcore.analyses.illness.fitting import IllnessModel
 from survcore.analyses.parts.models import Model
 from tests.cohorts import ILLNESS
 from tests.study.designs import DESIGNS, PATIENT, illnesses, own_column_pairs, transplants, visits
@@ -39,6 +40,7 @@ BY_NAME = {
     "ages": [[52.0, 58.0]],
     "layout": [{"events": ["rejection"]}],
     "chain": [{"covariates": {"1 good->2 impaired": ["x"]}}],
+    "visits": [{"subject": "id", "time": "years", "state": "state"}],
     "histories": [ILLNESS | {"ill_values": ["1"], "dead_values": ["1"]}],
 }
 BY_TYPE = {
@@ -102,7 +104,25 @@ def assert_same(given, prepared, cell):
         np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-6, err_msg=str(cell))
 
 
-OWN_FILES = {"chain": (visits, AS_VISITS), "histories": (illnesses, {"profiles": [{"x": 1.0}]})}
+@pytest.mark.parametrize("design", DESIGNS)
+def test_further_options_refuse_a_design_or_equal_the_prepared_file(design):
+    pair = pair_of(design)
+    cases = [
+        ("model", {"model": {"covariates": BOTH, "smooth": ["x"]}}),
+        ("frailty", {"model": {"form": "exponential", "covariates": BOTH, "frailty": "·subject"}}),
+        ("competing_regressions", {"covariates": ["x"], "strata": "arm", "cluster": "centre"}),
+        *([] if pair.states else [("markov", {"layout": {"events": ["rejection"]}, "chain": {}})]),
+    ]
+    for method, options in cases:
+        if pair.given.clock_design in METHODS[method].designs:
+            assert_same(numbers(pair.given, method, options), numbers(pair.prepared, method, options), method)
+
+
+OWN_FILES = {
+    "chain": (visits, AS_VISITS),
+    "visits": (visits, {}),
+    "histories": (illnesses, {"profiles": [{"x": 1.0}]}),
+}
 ON_OWN_FILES = [method for method in METHODS if arguments(method) & set(OWN_FILES)]
 ON_PATIENTS = [method for method in METHODS if method not in ON_OWN_FILES]
 
@@ -118,14 +138,34 @@ WITH_DIALYSIS = set(
 )
 
 
+# The prepared stays are those after the landmark, which hides from this model that it has cut them.
+SKIPPED = WITH_DIALYSIS | {("landmark", "semi_markov_stays")}
+# These refit each model many times. Unless SURVCORE_EVERY is set, the models take turns under the designs.
+REFITTING = {
+    "baselines",
+    "selection",
+    "multiplicative_models",
+    "univariate",
+    "frailty_laws",
+    "additive_models",
+    "term_tests",
+}
+
+
+def in_turn(design, method, pairs):
+    if method not in REFITTING or design == "plain" or os.environ.get("SURVCORE_EVERY"):
+        return pairs
+    return [pairs[(list(DESIGNS).index(design) + sorted(REFITTING).index(method)) % len(pairs)]]
+
+
 @pytest.mark.parametrize(
-    ("design", "method"), [cell for cell in product(DESIGNS, ON_PATIENTS) if cell not in WITH_DIALYSIS]
+    ("design", "method"), [cell for cell in product(DESIGNS, ON_PATIENTS) if cell not in SKIPPED]
 )
 def test_an_analysis_refuses_a_design_or_equals_the_prepared_file(design, method):
     pair, computed = pair_of(design), 0
     as_stays = pair.states is not None and "layout" in arguments(method)
     theirs = calls(method, pair.options | (AS_STAYS if as_stays else {}))
-    for options, prepared_options in zip(calls(method), theirs):
+    for options, prepared_options in in_turn(design, method, list(zip(calls(method), theirs))):
         given = numbers(pair.given, method, options)
         if pair.given.clock_design not in METHODS[method].designs:
             assert "does not allow for" in given

@@ -1,4 +1,4 @@
-"""Competing events: cumulative incidence, and the two usual regressions."""
+"""Competing events: cumulative incidence."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,23 +6,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from survcore import formats
-from survcore.analyses.output import Output, Table, ranges, words
+from survcore.analyses.output import Output, Table, ranges
 from survcore.analyses.parts.axes import incidence_axis
 from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.parts.facts import Fact, at_fact, p_fact, ratio_fact
-from survcore.analyses.parts.forests import side_by_side
-from survcore.analyses.parts.groups import GROUP, By, Groups, for_each, grouped
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, patient_names, profiles_table
-from survcore.analyses.parts.ratios import ratio_rows
+from survcore.analyses.parts.groups import GROUP, By, Groups, grouped
 from survcore.analyses.parts.tables import at_times_table, headline, tests_table
-from survcore.analyses.parts.tails import drawn_end
-from survcore.analyses.parts.times import time_axis, usual_times
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.parts.times import time_axis
+from survcore.analyses.registry import method
 from survcore.arrays import Array
 from survcore.cohort.settings import Kind
 from survcore.competing.fine_gray import fine_gray
@@ -33,11 +26,10 @@ from survcore.figures import charts
 from survcore.figures.description import AtRisk
 from survcore.figures.figure import Figure
 from survcore.i18n import tr
-from survcore.study.columns import CAUSE, ENTRY, EVENT, TIME
-from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.columns import CAUSE, ENTRY, TIME
+from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.tables import count_patients
-from survcore.survival.cox import cox
 
 _MOST_STACKS = 4
 
@@ -149,98 +141,4 @@ def incidence(
         notes.append(tr("Gray's test is not given, since it does not allow for delayed entry."))
     return Output(
         name, sentence, drawn, tables, notes, words_used + start_sentence(groups), curve, cause=code
-    )
-
-
-def _fine_gray(study: Study, code: int, covariates: tuple[str, ...]) -> Any:
-    return study.memory.get(
-        key_of("fine_gray", code, covariates),
-        lambda: fine_gray(study.rows, time=TIME, cause=CAUSE, of=code, covariates=covariates),
-    )
-
-
-@method("competing_regressions", FROM_TIME_ZERO)
-def regressions(study: Study, covariates: tuple[str, ...] = (), kind: Kind | None = None) -> Output:
-    code = cause_code(study, kind)
-    if not covariates:
-        raise DataError(tr("Tick at least one covariate."))
-    specific = cox(
-        study.rows.assign(**{EVENT: study.rows[CAUSE] == code}), **study.follow_up, covariates=covariates
-    )
-    fits = {tr("Cause-specific Cox"): specific, "Fine-Gray": _fine_gray(study, code, covariates)}
-    title = tr("Risk factors for: {event}", event=study.cause_name(code).lower())
-    return Output(
-        title,
-        tr(
-            "The cause-specific ratio says how a covariate goes with the rate of the event among patients "
-            "still event-free, which suits questions of mechanism. Fine-Gray's says how it goes with the "
-            "share who end up having it, which suits prognosis."
-        ),
-        *side_by_side(
-            study,
-            title,
-            tr("Hazard ratio"),
-            {name: ratio_rows(study, fit) for name, fit in fits.items()},
-            study.rows.assign(**{EVENT: study.rows[CAUSE] == code}).dropna(subset=list(covariates)),
-        ),
-        [note for fit in fits.values() for note in fit.notes],
-        tr(
-            "Competing events were analysed by a cause-specific Cox model and by Fine and Gray's model, "
-            "the latter with sandwich standard errors."
-        ),
-        fits,
-        cause=code,
-    )
-
-
-@method("predicted_incidence", FROM_TIME_ZERO)
-def predicted(
-    study: Study,
-    covariates: tuple[str, ...] = (),
-    kind: Kind | None = None,
-    profiles: tuple[Given, ...] = ({},),
-) -> Output:
-    code = cause_code(study, kind)
-    fit, at = _fine_gray(study, code, covariates), usual_times(study)
-    require_convergence(fit)
-    name = tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
-    patients = dict(
-        zip(
-            patient_names(len(profiles)),
-            (full_profile(study, Model(covariates=covariates), given)[0] for given in profiles),
-        )
-    )
-    end = max(drawn_end(study), at[-1])
-    lines = [
-        charts.line(fit.incidence(own, np.linspace(0, end, 400)), label, i, step=True)
-        for i, (label, own) in enumerate(patients.items())
-    ]
-    tables = {label: fit.incidence(own, at) for label, own in patients.items()}
-    return Output(
-        tr("Predicted cumulative incidence"),
-        patients_sentence(study, name, at[-1], {label: table.iloc[-1] for label, table in tables.items()}),
-        [Figure(tuple(lines), time_axis(study), incidence_axis(name))],
-        [
-            Table(
-                name,
-                [
-                    words(study.clock.axis_label, map(formats.time, at)),
-                    *(ranges(label, table, "percent") for label, table in tables.items()),
-                ],
-            ),
-            profiles_table(study, profiles),
-        ],
-        [*fit.notes, *outside_notes(study, profiles)],
-        tr("Cumulative incidence was predicted from Fine and Gray's model."),
-        fit,
-        cause=code,
-    )
-
-
-def patients_sentence(study: Study, name: str, time: float, rows: dict[str, pd.Series]) -> str:
-    values = for_each((label, formats.interval(row, "percent")) for label, row in rows.items())
-    return tr(
-        "{opening}: {values}.",
-        opening=tr("{name} at {time} (95% CI)", name=name, time=study.clock.moment(time)),
-        values=values,
     )

@@ -10,7 +10,7 @@ from survcore import formats
 from survcore.analyses.competing.incidence import cause_code
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.axes import incidence_axis, per_hundred_years, rate_axis
-from survcore.analyses.parts.calls import idle_notes
+from survcore.analyses.parts.calls import Call, idle_notes
 from survcore.analyses.parts.fitting import without_instant_events
 from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.groups import By, for_each, grouped
@@ -19,16 +19,22 @@ from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import level_profiles
 from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
-from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
-from survcore.analyses.parts.tables import tests_table
-from survcore.analyses.parts.times import drawn_times, interval_column, time_axis
+from survcore.analyses.parts.selection import (
+    Removal,
+    Rules,
+    selected,
+)
+from survcore.analyses.parts.sex_ratio import women_to_men
+from survcore.analyses.parts.tables import spread_table, tests_table
+from survcore.analyses.parts.tails import drawn_end
+from survcore.analyses.parts.times import drawn_times, interval_column, time_axis, usual_times
 from survcore.analyses.registry import key_of, method
 from survcore.cohort.settings import Kind
 from survcore.competing.semi_markov import semi_markov
 from survcore.engine.intervals import estimates
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
 from survcore.figures import charts
+from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
 from survcore.i18n import remark, tr
 from survcore.study.columns import CAUSE, CLOSING, TIME
@@ -36,7 +42,7 @@ from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.matching import matched_population
 from survcore.study.study import Study
 from survcore.survival.counts import imputed_potential
-from survcore.survival.selection import likelihood_ratio, select_covariates
+from survcore.survival.selection import likelihood_ratio
 
 _DEATH = 1
 
@@ -156,6 +162,25 @@ def mixture(study: Study, model: MixtureModel) -> Output:
     )
 
 
+def _relative_hazard(
+    study: Study, fit: Any, profiles: dict[str, Any], covariate: str
+) -> tuple[list[Figure], list[Table]]:
+    def of_death(profile: dict[str, Any], times: Any) -> pd.DataFrame:
+        table = fit.hazard(profile, times, relative=True)
+        return table[table["state"] == _DEATH]
+
+    name, end, at = tr("Hazard relative to the population"), drawn_end(study), usual_times(study)
+    lines = (
+        charts.line(of_death(own, drawn_times(0, end)), label, i)
+        for i, (label, (own, _)) in enumerate(profiles.items())
+    )
+    columns = (ranges(label, of_death(own, at)) for label, (own, _) in profiles.items())
+    figure = Figure(
+        (Rule(1.0), *lines), time_axis(study, end), Axis(name, 0), legend_title=study.label(covariate)
+    )
+    return [figure], [Table(name, [words(study.clock.axis_label, map(formats.time, at)), *columns])]
+
+
 @method("mixture_curves", FROM_TIME_ZERO)
 def curves(study: Study, model: MixtureModel, covariate: str) -> Output:
     fit, times = _fit(study, model), drawn_times(0, study.last_time)
@@ -172,13 +197,22 @@ def curves(study: Study, model: MixtureModel, covariate: str) -> Output:
                 charts.line(table[table["state"] == code], label, i)
                 for i, (label, table) in enumerate(tables.items())
             )
-            drawn.append(Figure(lines, time_axis(study), y, study.cause_name(code), study.label(covariate)))
+            drawn.append(
+                Figure(
+                    lines,
+                    time_axis(study),
+                    y,
+                    f"{study.cause_name(code)} – {y.label}",
+                    study.label(covariate),
+                )
+            )
+    relative = _relative_hazard(study, fit, profiles, covariate) if model.population else ([], [])
     note = remark(tr("Each hazard is that of the patients bound for that end."))
     return Output(
         tr("Adjusted curves by {column}", column=study.label(covariate)),
         held,
-        drawn,
-        [],
+        [*drawn, *relative[0]],
+        relative[1],
         [*fit.notes, note],
         _method(study, model),
         fit,
@@ -192,38 +226,25 @@ def selection(
     forced: tuple[str, ...] = (),
     screen: float = 0.2,
     stay: float = 0.05,
+    test: Removal = "likelihood-ratio",
     progress: Progress | None = None,
 ) -> Output:
     data, options, notes = _arguments(study, model)
-    if not any(options["covariates"].values()):
-        raise DataError(tr("Tick at least one covariate."))
-    found = study.memory.get(
-        key_of("mixture_selection", model, forced, screen, stay),
-        lambda: select_covariates(
-            semi_markov, data, forced=forced, screen=screen, stay=stay, progress=progress, **options
-        ),
+    covariates, rules = options.pop("covariates"), Rules(forced, screen, stay, test)
+    call, key = Call(semi_markov, data, options, notes), key_of("mixture", model)
+    return selected(
+        study, key, call, covariates, rules, progress, _method(study, model), part_name=study.cause_name
     )
-    labels = {
-        f"{code}: {column}": f"{study.cause_name(code)} | {study.label(column)}"
-        for code, own in options["covariates"].items()
-        for column in own
-    }
-    sentence, tables, doubts = selection_tables(found, labels)
-    drawn, ratios = selected_ratios(
-        study,
-        tr("Hazard ratio"),
-        {n: ratio_rows(study, fit, part_name=study.cause_name) for n, fit in found.fits.items()},
-    )
-    words_used = f"{_method(study, model)} {selection_method(screen, stay)}"
-    return Output(
-        tr("Selection of covariates"),
-        sentence,
-        drawn,
-        [*tables, *ratios],
-        [*doubts, *found.fits[1].notes, *notes],
-        words_used,
-        found,
-    )
+
+
+@method("mixture_sex_ratio", FROM_TIME_ZERO)
+def sex_ratio(study: Study, model: MixtureModel, years: tuple[float, ...] = ()) -> Output:
+    """Rousseau's figure 6.5, which is that of the model with the life table."""
+    model = replace(model, population=True)
+    fit = _fit(study, model)
+    output = women_to_men(study, model.as_model, fit, fit._mixture.models[fit._mixture.death].design, years)
+    note = remark(tr("Each hazard is that of the patients bound for that end."))
+    return replace(output, notes=[*fit.notes, note], method=_method(study, model))
 
 
 @method("homogeneity", FROM_TIME_ZERO)
@@ -266,6 +287,7 @@ def homogeneity(
 
     found = study.memory.get(key_of("homogeneity", model, by, intervals, replicates, seed), test)
     cells = found.cells
+    shares = cells.groupby("cause")["contribution"].sum() / found.statistic
     columns = [
         groups.column(cells["group"]),
         words(tr("Event"), map(study.cause_name, cells["cause"])),
@@ -299,7 +321,17 @@ def homogeneity(
         tr("Test of homogeneity"),
         sentence,
         [found.plot()],
-        [Table(tr("Observed and expected events"), columns)],
+        [
+            Table(tr("Observed and expected events"), columns),
+            spread_table(tr("The statistic under the model"), "", {tr("Replicates"): found.replicates}),
+            Table(
+                tr("Share of the statistic"),
+                [
+                    words(tr("Event"), map(study.cause_name, shares.index)),
+                    figures(tr("Share"), shares, "percent"),
+                ],
+            ),
+        ],
         [*found.notes, *notes],
         f"{_method(study, model)} {words_used}",
         found,

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from survcore import formats
+from survcore.analyses.describe.visits import VisitColumns, visits_in_order
 from survcore.analyses.output import Output, Table, counts, figures, p_values, words
-from survcore.analyses.parts.groups import BY_OUTCOME, GROUP, By, grouped_patients
-from survcore.analyses.registry import method
+from survcore.analyses.parts.groups import BY_OUTCOME, GROUP, By, grouped, grouped_patients
+from survcore.analyses.registry import Options, method
 from survcore.cohort import description
 from survcore.cohort.description import EXACT_SEED
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.i18n import listing, tr
+from survcore.i18n import listing, remark, tr
 from survcore.study.columns import EVENT
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.study import Study
@@ -121,20 +122,42 @@ def first_row_notes(study: Study, columns: Sequence[str]) -> list[str]:
     return [note]
 
 
-@method("table_one", EVERY_DESIGN)
-def table_one(study: Study, columns: tuple[str, ...] = (), by: By | None = None) -> Output:
-    groups = grouped_patients(study, by)
+def _is_of_visits(options: Options) -> bool:
+    return options.get("first_visit") is not None
+
+
+def _patients(
+    study: Study, columns: Sequence[str], first_visit: VisitColumns | None
+) -> tuple[pd.DataFrame, list[str]]:
+    if first_visit is None:
+        return study.patients, first_row_notes(study, columns)
+    sample = visits_in_order(study, first_visit)
+    note = remark(tr("Each patient counts once, as they were at their first visit."))
+    return study.cohort.everyone.loc[sample.frame.drop_duplicates(first_visit.subject).index], [
+        *sample.notes,
+        note,
+    ]
+
+
+@method("table_one", EVERY_DESIGN, own_columns=_is_of_visits)
+def table_one(
+    study: Study, columns: tuple[str, ...] = (), by: By | None = None, first_visit: VisitColumns | None = None
+) -> Output:
+    patients, notes = _patients(study, [*columns, *(by.columns if by else [])], first_visit)
+    groups = grouped(study, by, patients) if first_visit else grouped_patients(study, by)
     title = (
         tr("Characteristics by {column}", column=groups.title)
         if by
         else tr("Characteristics of the patients")
     )
     shown = [column for column in columns if by is None or column not in by.columns]
-    notes, events = (
-        first_row_notes(study, [*columns, *(by.columns if by else [])]),
-        int(groups.data[EVENT].sum()),
-    )
-    sentence = tr("{n} patients, of whom {events} had the event studied.", n=len(groups.data), events=events)
+    sentence = tr("{n} patients, at their first visit.", n=len(patients))
+    if first_visit is None:
+        sentence = tr(
+            "{n} patients, of whom {events} had the event studied.",
+            n=len(patients),
+            events=int(patients[EVENT].sum()),
+        )
     if by and (unplaced := int(groups.data[GROUP].isna().sum())):
         notes.append(tr("{n} patients belong to no group, and appear only under all patients.", n=unplaced))
     if by and by.column == BY_OUTCOME:
@@ -157,9 +180,12 @@ def table_one(study: Study, columns: tuple[str, ...] = (), by: By | None = None)
     )
 
 
-@method("missing_values", EVERY_DESIGN)
-def missing_values(study: Study, columns: tuple[str, ...] = ()) -> Output:
-    absent = study.patients[require_columns(study.patients, columns)].isna()
+@method("missing_values", EVERY_DESIGN, own_columns=_is_of_visits)
+def missing_values(
+    study: Study, columns: tuple[str, ...] = (), first_visit: VisitColumns | None = None
+) -> Output:
+    patients, notes = _patients(study, columns, first_visit)
+    absent = patients[require_columns(patients, columns)].isna()
     complete = ~absent.any(axis=1)
     listed = [
         words(tr("Covariate"), map(study.label, columns)),
@@ -173,9 +199,7 @@ def missing_values(study: Study, columns: tuple[str, ...] = ()) -> Output:
             complete.index,
         )
         tables.append(
-            _characteristics(
-                study, columns, study.patients, group, tr("Complete cases against the whole cohort")
-            )
+            _characteristics(study, columns, patients, group, tr("Complete cases against the whole cohort"))
         )
     sentence = tr(
         "{complete} of {n} patients ({share:.1%}) have every covariate.",
@@ -187,14 +211,17 @@ def missing_values(study: Study, columns: tuple[str, ...] = ()) -> Output:
         tr("Missing values"),
         sentence,
         tables=tables,
-        notes=first_row_notes(study, columns),
+        notes=notes,
     )
 
 
-@method("associations", EVERY_DESIGN)
-def associations(study: Study, columns: tuple[str, ...] = ()) -> Output:
-    labels = [study.label(column) for column in require_columns(study.patients, columns)]
-    strength, p = description.associations(study.patients[list(columns)])
+@method("associations", EVERY_DESIGN, own_columns=_is_of_visits)
+def associations(
+    study: Study, columns: tuple[str, ...] = (), first_visit: VisitColumns | None = None
+) -> Output:
+    patients, notes = _patients(study, columns, first_visit)
+    labels = [study.label(column) for column in require_columns(patients, columns)]
+    strength, p = description.associations(patients[list(columns)])
     pairs = sorted(map(tuple, np.argwhere(np.isfinite(strength))), key=lambda pair: -strength[pair])
     if not pairs:
         raise DataError(tr("Choose at least two covariates that vary."))
@@ -212,7 +239,7 @@ def associations(study: Study, columns: tuple[str, ...] = ()) -> Output:
         ),
         [charts.heat_map(labels, strength)],
         [Table(tr("Association between covariates"), listed)],
-        first_row_notes(study, columns),
+        notes,
         seed=EXACT_SEED,
         method=tr(
             "Association between covariates was measured by Cramér's V and tested by the chi-square "

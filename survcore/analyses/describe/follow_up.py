@@ -7,6 +7,7 @@ import pandas as pd
 from survcore.analyses.describe.characteristics import first_row_notes
 from survcore.analyses.output import Output, Table, counts, figures, ranges
 from survcore.analyses.parts.groups import GROUP, By, grouped, grouped_patients
+from survcore.analyses.parts.tables import spread_table
 from survcore.analyses.registry import method
 from survcore.i18n import tr
 from survcore.study.columns import CAUSE, ENTRY, EVENT, SUBJECT, TIME
@@ -24,6 +25,18 @@ def _observation(study: Study) -> pd.DataFrame:
         by_patient = own.groupby(rows[SUBJECT].to_numpy(), sort=False)
         own = by_patient.sum().assign(**{EVENT: by_patient[EVENT].last()}).set_axis(study.patients.index)
     return own.drop(columns=0, errors="ignore")
+
+
+def _time_to_each_end(study: Study) -> Table:
+    ends = study.rows if study.dependent_rows and not study.has_successive_rows else study.patients
+    samples = {
+        study.cause_name(code) if code else tr("Censored"): own
+        for code, own in ends[TIME].groupby(ends[CAUSE])
+    }
+    shares = figures("%", (len(own) / len(ends) for own in samples.values()), "percent")
+    return spread_table(
+        tr("When follow-up ended: {axis}", axis=study.clock.axis_label), tr("End"), samples, shares
+    )
 
 
 @method("follow_up", EVERY_DESIGN)
@@ -64,7 +77,7 @@ def follow_up_summary(study: Study, by: By | None = None) -> Output:
     return Output(
         tr("Events and follow-up"),
         groups.sentence(opening, medians.reset_index(), "fixed"),
-        tables=[Table(tr("Events and follow-up"), columns)],
+        tables=[Table(tr("Events and follow-up"), columns), _time_to_each_end(study)],
         notes=[*curve.notes, *first_row_notes(study, by.columns if by and not side_by_side else [])],
         method=words_used,
         result=curve,

@@ -1,35 +1,36 @@
-"""The illness-death model: its data, its fit, and the naive answers beside it."""
+"""The illness-death model: what was seen, its ratios with the naive ones beside them, and selection."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from survcore import formats
+from survcore.analyses.illness.fitting import (
+    ROLES,
+    Histories,
+    IllnessModel,
+    beside_sentence,
+    both_baselines,
+    illness_call,
+    illness_fit,
+    illness_method,
+    move_name,
+    patients_of,
+)
 from survcore.analyses.output import Output, Table, counts, words
 from survcore.analyses.parts.forests import ratio_forest, side_by_side
-from survcore.analyses.parts.own_columns import in_display_unit, since_first_date
 from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
-from survcore.analyses.parts.tables import tests_table
+from survcore.analyses.parts.selection import Removal, Rules, selected
+from survcore.analyses.parts.tables import spread_table, tests_table
 from survcore.analyses.registry import key_of, method
-from survcore.cohort.recoding import as_category
-from survcore.cohort.settings import Unit
-from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.i18n import mark, tr
 from survcore.illness.histories import TRANSITIONS, read_histories
-from survcore.illness.illness_death import illness_death
 from survcore.illness.naive import naive_fits
-from survcore.multistate.reshaping import visits_to_illness
 from survcore.study.study import Study
 
-MOVES = dict(
-    zip(TRANSITIONS, (mark("Falling ill"), mark("Death while healthy"), mark("Death after illness")))
-)
-_ROLES = ("entry", "left", "right", "ill", "time", "dead")
 _CASES = (
     mark("Never diagnosed, alive"),
     mark("Fell ill between two visits, alive"),
@@ -40,161 +41,23 @@ _CASES = (
 )
 
 
-@dataclass(frozen=True)
-class Histories:
-    """With `subject`, rows are visits at `time`, and `ill` holds the state seen."""
-
-    time: str | None = None
-    entry: str | None = None
-    left: str | None = None
-    right: str | None = None
-    ill: str | None = None
-    dead: str | None = None
-    ill_values: tuple[str, ...] = ()
-    dead_values: tuple[str, ...] = ()
-    subject: str | None = None
-    origin: str | None = None  # the date that dates are counted from
-    unit: Unit = "years"
-
-
-@dataclass(frozen=True)
-class IllnessModel:
-    covariates: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    baseline: Literal["weibull", "splines"] = "weibull"
-    clock: Literal["forward", "reset"] = "forward"
-    strata: str | None = None
-    knots: int | tuple[float, ...] = 7
-    spacing: Literal["equidistant", "quantiles"] = "equidistant"
-    smoother: dict[str, float] = field(default_factory=dict)  # powers of ten on the automatic smoothing
-    frailty: str | None = None
-    frailty_on: tuple[str, ...] = ("0->1",)
-    correlated: bool = False
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(
-            dict.fromkeys(
-                [
-                    *(column for own in self.covariates.values() for column in own),
-                    *filter(None, [self.strata]),
-                ]
-            )
-        )
-
-
-def move_name(transition: str) -> str:
-    return ", ".join(tr(MOVES[part]) for part in transition.split(", "))
-
-
-def _flag(values: pd.Series, meaning: tuple[str, ...]) -> pd.Series:
-    return as_category(values).isin(meaning).astype(float).where(values.notna())
-
-
-def patients_of(study: Study, given: Histories) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """One row per patient, and the arguments that name its columns."""
-    table, origin = study.own_rows(given.subject, given.time), None
-    needed = (
-        [given.time, given.ill]
-        if given.subject
-        else [given.time, given.left, given.right, given.ill, given.dead]
-    )
-    if None in needed or not (given.ill_values and given.dead_values):
-        raise DataError(tr("Choose a column for each role, and the values that mean illness and death."))
-    require_columns(table, [*needed, given.entry, given.origin])
-    if given.origin and table[given.origin].dtype.kind == "M":
-        origin = table[given.origin]
-    if given.subject:
-        origin = since_first_date(table, given.subject, str(given.time)) if origin is None else origin
-        visits = in_display_unit(study, table, [str(given.time)], given.unit, origin).assign(
-            **{"·state": as_category(table[given.ill])}
-        )
-        patients = visits_to_illness(
-            visits,
-            subject=given.subject,
-            time=str(given.time),
-            state="·state",
-            ill=given.ill_values,
-            dead=given.dead_values,
-        )
-        return patients, {role: f"·{role}" for role in _ROLES}
-    times = {role: getattr(given, role) for role in ("entry", "left", "right", "time")}
-    patients = in_display_unit(study, table, list(filter(None, times.values())), given.unit, origin)
-    flags = {
-        "·ill": _flag(table[given.ill], given.ill_values),
-        "·dead": _flag(table[given.dead], given.dead_values),
+def _gaps(study: Study, found: Any) -> Table:
+    """The longer they are, the more a model that ignores them is biased (Touraine, tables II.4 and II.6)."""
+    undiagnosed, seen_again = found.dead & ~found.ill, found.left > found.entry
+    samples = {
+        tr("From the last healthy visit to the diagnosis"): (found.right - found.left)[found.ill],
+        tr("From the last visit to death, if never diagnosed"): (found.time - found.left)[
+            undiagnosed & seen_again
+        ],
+        tr("From entry to death, if never seen again"): (found.time - found.entry)[undiagnosed & ~seen_again],
     }
-    return patients.assign(**flags), times | {"ill": "·ill", "dead": "·dead"}
-
-
-def illness_fit(
-    study: Study, histories: Histories, model: IllnessModel, progress: Progress | None = None
-) -> Any:
-    def fit() -> Any:
-        patients, options = patients_of(study, histories)
-        if model.baseline == "splines":
-            # Given knots are on the time scale of the study, which a reset clock leaves.
-            knots = (
-                model.knots
-                if isinstance(model.knots, int)
-                else dict.fromkeys(TRANSITIONS[: 3 - (model.clock == "reset")], model.knots)
-            )
-            options |= {
-                "knots": knots,
-                "spacing": model.spacing,
-                "smoothing_factor": {move: 10**power for move, power in model.smoother.items()},
-            }
-        if model.frailty:
-            options |= {
-                "frailty": model.frailty,
-                "frailty_on": model.frailty_on,
-                "correlated": model.correlated,
-            }
-        found = illness_death(
-            patients,
-            **options,
-            covariates=model.covariates,
-            baseline=model.baseline,
-            clock=model.clock,
-            strata=model.strata,
-            progress=progress,
-        )
-        return replace(found, notes=(*found.notes, *patients.attrs.get("notes", ())))
-
-    return study.memory.get(key_of("illness", histories, model), fit)
-
-
-def illness_method(study: Study, histories: Histories, model: IllnessModel) -> str:
-    kind = tr("Weibull") if model.baseline == "weibull" else tr("penalised M-spline")
-    parts = [
-        tr(
-            "An illness-death model with {kind} intensities allowed for the interval censoring of illness.",
-            kind=kind,
-        )
-    ]
-    if illness_fit(study, histories, model).first_time > 0 or histories.entry:
-        parts.append(tr("The illness-death model also allowed for delayed entry."))
-    if model.baseline == "splines":
-        parts.append(tr("The smoothing was chosen by approximate leave-one-out cross-validation."))
-        if any(model.smoother.values()):
-            parts.append(tr("It was then adjusted by eye."))
-    if model.clock == "reset":
-        parts.append(tr("Death after illness depended on the time since onset."))
-    if model.strata:
-        parts.append(tr("The baseline was stratified by {column}.", column=study.label(model.strata)))
-    if model.frailty:
-        parts.append(
-            tr(
-                "Normal random effects by {column} were integrated by adaptive Gauss-Hermite quadrature.",
-                column=study.label(model.frailty),
-            )
-        )
-    return " ".join(parts)
+    return spread_table(tr("Gaps in observation ({unit})", unit=study.clock.unit_name), "", samples)
 
 
 @method("illness_cases", own_columns=True)
 def cases(study: Study, histories: Histories) -> Output:
     patients, columns = patients_of(study, histories)
-    found = read_histories(patients, *(columns[role] for role in _ROLES), others=[])  # type: ignore[misc]
+    found = read_histories(patients, *(columns[role] for role in ROLES), others=[])  # type: ignore[misc]
     n, unseen = (
         np.bincount(found.cases, minlength=7),
         int(np.sum(found.dead & ~found.ill & (found.time > found.left))),
@@ -222,23 +85,35 @@ def cases(study: Study, histories: Histories) -> Output:
                 states, {(0, 1): label("≥", 2, 3, 4, 5), (0, 2): label("≤", 6), (1, 2): label("≥", 4, 5)}
             )
         ],
-        [Table(tr("What was seen"), listed)],
+        [Table(tr("What was seen"), listed), _gaps(study, found)],
         [*found.notes, *patients.attrs.get("notes", ())],
     )
 
 
 @method("illness_death", own_columns=True)
 def illness_model(
-    study: Study, histories: Histories, model: IllnessModel, progress: Progress | None = None
+    study: Study,
+    histories: Histories,
+    model: IllnessModel,
+    beside: bool = False,
+    progress: Progress | None = None,
 ) -> Output:
     fit, name = illness_fit(study, histories, model, progress), tr("Hazard ratio")
     rows = ratio_rows(study, fit, part_name=move_name)
     drawn, tables = ratio_forest(study, name, rows), ratio_table(name, rows)
+    fits = {tr("Illness-death model"): fit}
+    if beside:
+        fits = {
+            label: illness_fit(study, histories, own, progress)
+            for label, own in both_baselines(model).items()
+        }
+        drawn, tables = side_by_side(
+            study,
+            name,
+            name,
+            {label: ratio_rows(study, own, part_name=move_name) for label, own in fits.items()},
+        )
     if onset := model.covariates.get("0->1"):
-        patients, columns = patients_of(study, histories)
-        used = read_histories(
-            patients, *(columns[role] for role in _ROLES), others=[*model.columns, model.frailty]
-        )  # type: ignore[misc]
         own = replace(
             fit,
             terms=tuple(replace(term, prefix="") if term.prefix == "0->1" else term for term in fit.terms),
@@ -246,7 +121,7 @@ def illness_model(
         series = {tr("Illness-death"): ratio_rows(study, own)[[term.prefix == "0->1" for term in fit.terms]]}
         series |= {
             tr(label): ratio_rows(study, naive)
-            for label, naive in naive_fits(used, onset, model.strata).items()
+            for label, naive in naive_fits(fit._histories, onset, model.strata).items()
         }
         more = side_by_side(
             study, tr("Falling ill: this model against those that ignore death"), name, series
@@ -267,8 +142,24 @@ def illness_model(
         title,
         strongest(name, rows),
         drawn,
-        [*tables, fit_summary({title: fit}), *parameter_table(study, fit, move_name)],
-        fit.notes,
-        illness_method(study, histories, model),
+        [*tables, fit_summary(fits), *parameter_table(study, fit, move_name)],
+        [note for own in fits.values() for note in own.notes],
+        " ".join([illness_method(study, histories, model), *([beside_sentence()] if beside else [])]),
         fit,
     )
+
+
+@method("illness_selection", own_columns=True)
+def selection(
+    study: Study,
+    histories: Histories,
+    model: IllnessModel,
+    forced: tuple[str, ...] = (),
+    screen: float = 0.2,
+    stay: float = 0.05,
+    test: Removal = "likelihood-ratio",
+    progress: Progress | None = None,
+) -> Output:
+    call, rules = illness_call(study, histories, model), Rules(forced, screen, stay, test)
+    key, words_used = key_of("illness", histories, model), illness_method(study, histories, model)
+    return selected(study, key, call, model.covariates, rules, progress, words_used, part_name=move_name)

@@ -1,19 +1,35 @@
 """What the illness-death model predicts for one patient, or for two and their difference."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.illness.model import MOVES, Histories, IllnessModel, illness_fit, illness_method
+from survcore.analyses.illness.fitting import (
+    MOVES,
+    Histories,
+    IllnessModel,
+    beside_sentence,
+    both_baselines,
+    changing_columns,
+    illness_fit,
+    illness_method,
+)
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.groups import for_each
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, patient_names, profiles_table
+from survcore.analyses.parts.profiles import (
+    Given,
+    full_profile,
+    held_note,
+    outside_notes,
+    patient_names,
+    profiles_table,
+)
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError, require_choice
@@ -22,6 +38,7 @@ from survcore.figures.description import Axis, Shade
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
 from survcore.i18n import mark, tr
+from survcore.illness.fit import IllnessDeathFit
 from survcore.study.study import Study
 
 PROBABILITIES = {
@@ -51,20 +68,27 @@ class _Asked:
     fit: Any
     given: tuple[Given, ...]
     seed: int
+    fits: Mapping[str, Any]  # under their names, if there are several to show
 
     def each(
         self, predict: Callable[..., pd.DataFrame], *times: Any, difference: bool = True
     ) -> dict[str, pd.DataFrame]:
+        """`predict` is a method of the fits. Differences come last."""
         profiles = [
             full_profile(self.study, Model(covariates=self.model.columns), own)[0] for own in self.given
         ]
-        found = {
-            name: predict(*times, profile, seed=self.seed)
-            for name, profile in zip(patient_names(len(profiles)), profiles)
-        }
+        asked = {name: (profile, None) for name, profile in zip(patient_names(len(profiles)), profiles)}
         if difference and len(profiles) == 2:
-            found[tr("B minus A")] = predict(*times, profiles[1], versus=profiles[0], seed=self.seed)
-        return found
+            asked[tr("B minus A")] = (profiles[1], profiles[0])  # type: ignore[assignment]
+        return {
+            baseline
+            if baseline and len(profiles) == 1
+            else ", ".join(filter(None, [name, baseline])): predict(
+                fit, *times, profile, versus=versus, seed=self.seed
+            )
+            for name, (profile, versus) in asked.items()
+            for baseline, fit in self.fits.items()
+        }
 
     def time_axis(self) -> str:
         unit = self.study.clock.unit_name
@@ -96,7 +120,7 @@ class _Asked:
         notes: tuple[str, ...] = (),
     ) -> Output:
         doubts = [
-            *self.fit.notes,
+            *(note for fit in self.fits.values() for note in fit.notes),
             *notes,
             *(note for found in shown for table in found.values() for note in table.attrs["notes"]),
         ]
@@ -106,6 +130,10 @@ class _Asked:
             "{seed}).",
             seed=str(self.seed),
         )
+        if len(self.fits) > 1:
+            words_used = f"{beside_sentence()} {words_used}"
+        if self.model.changing and (changing := changing_columns(self.study, self.histories, self.model)):
+            doubts.append(held_note(self.study, changing))
         described = [profiles_table(self.study, self.given)] * bool(self.model.columns)
         return Output(
             title,
@@ -124,11 +152,14 @@ def _ask(
     model: IllnessModel,
     profiles: tuple[Given, ...],
     seed: int,
+    beside: bool,
     progress: Progress | None,
 ) -> _Asked:
-    fit = illness_fit(study, histories, model, progress)
-    require_convergence(fit)
-    return _Asked(study, histories, model, fit, profiles, seed)
+    models = both_baselines(model) if beside else {"": model}
+    fits = {name: illness_fit(study, histories, own, progress) for name, own in models.items()}
+    for fit in fits.values():
+        require_convergence(fit)
+    return _Asked(study, histories, model, illness_fit(study, histories, model), profiles, seed, fits)
 
 
 def _round_start(fit: Any) -> float:
@@ -148,18 +179,19 @@ def intensities(
     model: IllnessModel,
     profiles: tuple[Given, ...] = ({},),
     seed: int = 1,
+    beside: bool = False,
     progress: Progress | None = None,
 ) -> Output:
-    asked = _ask(study, histories, model, profiles, seed, progress)
+    asked = _ask(study, histories, model, profiles, seed, beside, progress)
     first, last, name = asked.fit.first_time, asked.fit.last_time, tr("Intensity per year")
     times = np.linspace(first + (last - first) / 100 * (first == 0), last, 100)
     curves = {
         patient: table * study.clock.per_year
-        for patient, table in asked.each(asked.fit.intensities, times, difference=False).items()
+        for patient, table in asked.each(IllnessDeathFit.intensities, times, difference=False).items()
     }
     printed = {
         patient: table * study.clock.per_year
-        for patient, table in asked.each(asked.fit.intensities, times[::20]).items()
+        for patient, table in asked.each(IllnessDeathFit.intensities, times[::20]).items()
     }
     keys = next(iter(printed.values())).index
     columns = [
@@ -180,6 +212,39 @@ def intensities(
     )
 
 
+def _by_age(asked: _Asked, s: float, width: float, shown: tuple[str, ...]) -> Output:
+    """Over a window of fixed length, by the time at which it starts (Touraine, figures III.6 and III.10)."""
+    clock, first, last = asked.study.clock, asked.fit.first_time, asked.fit.last_time - width
+    if not first <= s <= last:
+        raise DataError(tr("Choose a time within follow-up."))
+    step = round_step((last - first) / 6) if last > first else 1.0
+    ages = np.union1d(step * np.arange(np.ceil(first / step), last // step + 1), s)
+    grid = np.union1d(np.linspace(first, last, 15), ages)
+    curves = asked.each(IllnessDeathFit.probability_curves, grid, grid + width, difference=False)
+    span = f"{formats.time(width)} {clock.unit_name}"
+    name, keys = tr("Probability within {span}", span=span), [(key, age) for key in shown for age in ages]
+    columns = [
+        words(tr("At the start, then at the end"), (tr(PROBABILITIES[key]) for key, _ in keys)),
+        words(asked.time_axis(), (formats.time(age) for _, age in keys)),
+        *_columns(curves, keys, "percent"),
+    ]
+    values = for_each(
+        (label, formats.interval(own.loc["F01", s], "percent")) for label, own in curves.items()
+    )
+    figure = asked.figure(curves, {key: PROBABILITIES[key] for key in shown}, Axis(name, 0, percent=True))
+    return asked.output(
+        tr("Probabilities of illness and death"),
+        tr(
+            "{span}, the risk of falling ill is {values}.",
+            span=tr("From {s} to {t}", s=clock.moment(s), t=clock.moment(s + width)),
+            values=values,
+        ),
+        [replace(figure, layers=figure.layers[1:])],
+        [Table(name, columns)],
+        curves,
+    )
+
+
 @method("illness_probabilities", own_columns=True)
 def probabilities(
     study: Study,
@@ -188,23 +253,32 @@ def probabilities(
     profiles: tuple[Given, ...] = ({},),
     s: float | None = None,
     t: float | None = None,
-    along: Literal["s", "t"] = "t",
+    along: Literal["s", "t", "window"] = "t",
     shown: tuple[str, ...] = ("p00", "p01", "p02"),
     seed: int = 1,
+    beside: bool = False,
     progress: Progress | None = None,
 ) -> Output:
-    asked = _ask(study, histories, model, profiles, seed, progress)
+    asked = _ask(study, histories, model, profiles, seed, beside, progress)
     s = _round_start(asked.fit) if s is None else s
-    t = s + float(charts.round_times(asked.fit.last_time - s)[1::-1][0]) if t is None else t
+    left, five_years = asked.fit.last_time - s, 5 * study.clock.per_year
+    if t is None:
+        t = s + (
+            five_years
+            if along == "window" and left > 2 * five_years
+            else float(charts.round_times(left)[1::-1][0])
+        )
     if not s < t:
         raise DataError(tr("The second time, {t}, must not come before the first, {s}.", s=s, t=t))
     for key in shown:
         require_choice("shown", key, PROBABILITIES)
+    if along == "window":
+        return _by_age(asked, s, t - s, shown or ("F01",))
     grid = np.linspace(s, t, 21)
     curves = asked.each(
-        asked.fit.probability_curves, *((s, grid) if along == "t" else (grid, t)), difference=False
+        IllnessDeathFit.probability_curves, *((s, grid) if along == "t" else (grid, t)), difference=False
     )
-    found = asked.each(asked.fit.probabilities, s, t)
+    found = asked.each(IllnessDeathFit.probabilities, s, t)
     drawn = [
         asked.figure(
             curves,
@@ -249,22 +323,23 @@ def expectancies(
     s: float | None = None,
     seen_healthy: float | None = None,
     seed: int = 1,
+    beside: bool = False,
     progress: Progress | None = None,
 ) -> Output:
-    asked = _ask(study, histories, model, profiles, seed, progress)
+    asked = _ask(study, histories, model, profiles, seed, beside, progress)
     fit, unit = asked.fit, study.clock.unit_name
     s = _round_start(fit) if s is None else s
     ages = np.union1d(
         np.linspace(fit.first_time, fit.first_time + 0.8 * (fit.last_time - fit.first_time), 25), s
     )
-    found = asked.each(fit.lifetime, ages)
+    found = asked.each(IllnessDeathFit.lifetime, ages)
     at, curves = (
         {name: table.xs(s, level="time") for name, table in found.items()},
-        dict(list(found.items())[: len(profiles)]),
+        dict(list(found.items())[: len(profiles) * len(asked.fits)]),
     )
     labels = {key: tr(label) for key, label in EXPECTANCIES.items()}
     if seen_healthy is not None:
-        unknown = asked.each(fit.unknown_status_expectancy, seen_healthy, s)
+        unknown = asked.each(IllnessDeathFit.unknown_status_expectancy, seen_healthy, s)
         at = {name: pd.concat([table, unknown[name]]) for name, table in at.items()}
         labels["unknown"] = tr(
             "Time left, if last seen healthy at {time}", time=study.clock.moment(seen_healthy)
@@ -302,9 +377,9 @@ def expectancies(
         for name in curves
     )
     end = study.clock.moment(fit.last_time)
-    note = (
-        tr("Splines stop at the last knot, so these figures count nothing after it.")
-        if model.baseline == "splines"
-        else tr("Follow-up ends at {time}; the model is extrapolated after that.", time=end)
-    )
-    return asked.output(tr("Life expectancies"), sentence, drawn, tables, found, notes=(note,))
+    ends = {
+        "splines": tr("Splines stop at the last knot, so these figures count nothing after it."),
+        "weibull": tr("Follow-up ends at {time}; the model is extrapolated after that.", time=end),
+    }
+    notes = tuple(note for baseline, note in ends.items() if beside or baseline == model.baseline)
+    return asked.output(tr("Life expectancies"), sentence, drawn, tables, found, notes=notes)

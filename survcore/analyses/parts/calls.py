@@ -8,10 +8,12 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.parts.life_tables import life_table_sentence
-from survcore.analyses.parts.models import ACCELERATED, ADDITIVE, LAWS, PROPORTIONAL, Model
-from survcore.engine.design import Spline, Within
+from survcore.analyses.parts.models import ACCELERATED, ADDITIVE, FLEXIBLE, LAWS, PROPORTIONAL, Model
+from survcore.analyses.parts.slices import slices_of
+from survcore.engine.design import Spline
 from survcore.errors import DataError, require_choice
 from survcore.i18n import continued, enumerated, listing, mark, tr
+from survcore.relative.excess import INTERVAL
 from survcore.study.columns import SUBJECT
 from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
@@ -22,6 +24,7 @@ _PARAMETRIC_MODELS = {
     "exponential": mark("an exponential model"),
     "generalized-weibull": mark("a generalised Weibull model"),
     "gompertz": mark("a Gompertz model"),
+    "gompertz-makeham": mark("a Gompertz-Makeham model"),
     "piecewise": mark("a piecewise exponential model"),
     "splines": mark("a proportional hazards model with a penalised spline baseline"),
     "lognormal": mark("a log-normal accelerated failure time model"),
@@ -45,6 +48,10 @@ class Call:
     options: dict[str, Any]
     notes: list[str]
 
+    def fitted(self, covariates: Any, **more: Any) -> Any:
+        fit = self.estimator(self.data, covariates=covariates, **self.options, **more)
+        return replace(fit, notes=(*fit.notes, *self.notes))
+
 
 def _refusals(study: Study, model: Model) -> Iterator[str]:
     cox = model.form == "cox"
@@ -62,19 +69,30 @@ def _refusals(study: Study, model: Model) -> Iterator[str]:
             model=replace(model, frailty=None).name,
             option=option,
         )
-    for column in (*model.splines, *model.varying):
+    shaped = [*model.splines, *model.varying, *model.smooth]
+    for column in shaped:
         if column not in model.covariates or column == model.strata:
             yield tr(
-                "{column} is given a spline or an effect by period, but has no effect in the model. Tick it "
-                "as a covariate, and do not stratify by it.",
+                "{column} is given a spline or an effect that changes over time, but has no effect in the "
+                "model. Tick it as a covariate, and do not stratify by it.",
                 column=study.label(column),
             )
-        if column in model.splines and column in model.varying:
+        if sum(column in own for own in (model.splines, model.varying, model.smooth)) > 1:
             yield tr(
-                "{column} cannot have both a spline and an effect by period. Choose one.",
+                "{column} cannot have both a spline and an effect that changes over time, nor change in two "
+                "ways. Choose one.",
                 column=study.label(column),
             )
-    if model.upper and (model.intermediate or model.varying):
+    if model.additive and model.varying and model.smooth:
+        yield tr("In an additive model, effects change either by period or smoothly. Choose one way for all.")
+    if model.additive and model.varying and INTERVAL in model.columns:
+        yield tr("A column is already named “{name}”. Choose another name.", name=INTERVAL)
+    if model.smooth and model.form not in FLEXIBLE:
+        yield tr(
+            "An effect that changes smoothly would take up any misfit of this baseline. Choose Cox, a "
+            "piecewise constant baseline, or Estève's model."
+        )
+    if model.upper and model.changes_over_time:
         yield tr("Interval censoring cannot be combined with covariates or effects that change over time.")
 
 
@@ -86,6 +104,7 @@ def checked_options(study: Study, model: Model) -> list[str]:
     idle = {
         "ties": model.ties != "efron" and model.form != "cox",
         "law": model.law != "gamma" and not model.frailty,
+        "frailty_index": model.frailty_index is not None and not (model.frailty and model.law == "pvf"),
         "breaks": model.breaks and not model.additive and model.form != "piecewise",
         "periods": model.periods and (model.additive or not model.varying),
     }
@@ -97,6 +116,14 @@ def checked_options(study: Study, model: Model) -> list[str]:
             column=study.label(model.frailty),
         )
         notes.insert(0, absorbed)
+    if model.frailty == SUBJECT and not study.dependent_rows:
+        notes.append(
+            tr(
+                "With one event at most in each patient, a frailty is told apart only by the shape that the "
+                "model assumes. A variance above 0 may just mean that this shape is wrong, or that hazards "
+                "are not proportional."
+            )
+        )
     return notes
 
 
@@ -125,7 +152,14 @@ def _term_sentences(study: Study, model: Model) -> Iterator[str]:
     terms = model.terms
     if curved := [study.label(term.column) for term in terms if isinstance(term, Spline)]:
         yield tr("Restricted cubic splines with 4 knots were used for {columns}.", columns=enumerated(curved))
-    if by_period := [study.label(term.column) for term in terms if isinstance(term, Within)]:
+    if model.smooth:
+        yield tr(
+            "The effect of {columns} followed a restricted cubic spline of log time with 4 knots, evaluated "
+            "in {n} periods with equal numbers of events.",
+            columns=enumerated(map(study.label, model.smooth)),
+            n=len(slices_of(study, model).when),
+        )
+    if by_period := list(map(study.label, model.varying)):
         yield tr(
             "The effect of {columns} could change at {times}.",
             columns=enumerated(by_period),
@@ -140,7 +174,12 @@ def shared_sentences(study: Study, options: Mapping[str, Any], model: Model) -> 
     """What sets it apart from the plain model of its kind."""
     if "population" in options and "method" not in options:
         yield tr("The hazard was a multiple of that of the general population.")
-    if options.get("breaks") is not None:
+    if options.get("breaks") is not None and model.smooth:
+        yield tr(
+            "The baseline was constant within short periods, up to {time}.",
+            time=study.clock.moment(options["breaks"][-1]),
+        )
+    elif options.get("breaks") is not None:
         limits = enumerated(map(formats.time, options["breaks"]))
         yield tr(
             "Follow-up was divided into intervals with limits at {times} {unit}.",
@@ -153,13 +192,19 @@ def shared_sentences(study: Study, options: Mapping[str, Any], model: Model) -> 
         yield tr("The baseline hazard was stratified by {column}.", column=study.label(strata))
     yield from _term_sentences(study, model)
     if cluster := options.get("cluster"):
-        name = tr("patient") if cluster == SUBJECT else study.label(cluster)
-        yield tr("Standard errors were robust to clustering by {column}.", column=name)
+        yield tr("Standard errors were robust to clustering by {column}.", column=study.label(cluster))
     if frailty := options.get("frailty"):
         law = tr(LAWS[options.get("frailty_law", "gamma")])
-        yield tr(
-            "A {law} frailty was shared within each level of {column}.", law=law, column=study.label(frailty)
-        )
+        if frailty == SUBJECT:
+            yield tr("Each patient had a {law} frailty.", law=law)
+        else:
+            yield tr(
+                "A {law} frailty was shared within each level of {column}.",
+                law=law,
+                column=study.label(frailty),
+            )
+        if options.get("frailty_index") is not None:
+            yield tr("The index of its law was fixed at {index}.", index=options["frailty_index"])
     if options.get("ties") == "breslow":
         yield tr("Tied event times were handled by Breslow's method.")
     if options.get("upper"):

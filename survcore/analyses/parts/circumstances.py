@@ -47,8 +47,12 @@ def _analysed(study: Study, options: Options, notes: Sequence[str]) -> pd.DataFr
         *(getattr(model, name, None) for name in ("strata", "frailty", "cluster")),
     ]
     columns = [column for column in dict.fromkeys(named) if column in study.rows]
+    further = [
+        column for name in ("strata", "frailty", "cluster") if (column := options.get(name)) in study.rows
+    ]
     for used in (
         columns,
+        [*columns, *further],
         [*columns, *study.rows.columns.intersection([AGE, SEX, DATE, life_table_key(study)])],
     ):
         rows = study.rows[study.rows[used].notna().all(axis=1).to_numpy()]
@@ -59,7 +63,7 @@ def _analysed(study: Study, options: Options, notes: Sequence[str]) -> pd.DataFr
 
 def _subject(study: Study, options: Options, output: Output, rows: pd.DataFrame, size: str) -> str:
     """The event that the result is about, which need not be the endpoint, and how many had it."""
-    if "layout" in options or hasattr(options.get("model"), "as_model"):
+    if "layout" in options or hasattr(options.get("model"), "as_model") or hasattr(output.result, "causes"):
         return f"{size}."  # it follows every kind of event
     name, events = output.endpoint or study.endpoint_name, int(rows[EVENT].sum())
     if output.cause is not None:
@@ -68,6 +72,17 @@ def _subject(study: Study, options: Options, output: Output, rows: pd.DataFrame,
         events = output.result.events  # those up to its last limit
     counted = size if output.endpoint else tr("{patients} ({n} events)", patients=size, n=events)
     return tr("{endpoint}, in {patients}.", endpoint=name[:1].upper() + name[1:], patients=counted)
+
+
+def _own_size(study: Study, options: Options) -> str:
+    """Where an analysis has its own columns, one of its options names the patients, or each row is one."""
+    subject, rows = (
+        next((own.subject for own in options.values() if getattr(own, "subject", None)), None),
+        study.own_rows(),
+    )
+    if subject is not None:
+        return tr("{n} patients in {rows} rows", n=rows[subject].nunique(), rows=len(rows))
+    return tr("{n} patients", n=len(rows)) if "histories" in options else tr("{n} rows", n=len(rows))
 
 
 @dataclass(frozen=True)
@@ -85,11 +100,7 @@ def circumstances(study: Study, options: Options, own_columns: bool, output: Out
     incomplete = any(getattr(note, "template", "") == INCOMPLETE for note in output.notes)
     rows = None if own_columns else _analysed(study, options, output.notes)
     if rows is None:
-        size = (
-            tr("{n} rows", n=len(study.own_rows()))
-            if own_columns
-            else tr("{n} patients", n=len(study.patients))
-        )
+        size = _own_size(study, options) if own_columns else tr("{n} patients", n=len(study.patients))
         text = " ".join(
             [*lines, tr("{size}, less those with a missing value.", size=size) if incomplete else f"{size}."]
         )

@@ -8,7 +8,7 @@ from typing import Any
 from survcore.analyses.output import Output
 from survcore.analyses.parts.fitting import fit_of, method_of, options_of
 from survcore.analyses.parts.forests import side_by_side
-from survcore.analyses.parts.models import Model
+from survcore.analyses.parts.models import PROPORTIONAL, Model
 from survcore.analyses.parts.ratios import fit_summary, ratio_rows
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.registry import key_of
@@ -19,7 +19,11 @@ from survcore.i18n import tr
 from survcore.study.study import Study
 from survcore.survival.selection import likelihood_ratio
 
-_WIDER = {"exponential": ("weibull", "generalized-weibull", "gompertz"), "weibull": ("generalized-weibull",)}
+_WIDER = {
+    "exponential": ("weibull", "generalized-weibull", "gompertz"),
+    "weibull": ("generalized-weibull",),
+    "gompertz": ("gompertz-makeham",),
+}
 
 
 def nested_test(study: Study, small: Model, large: Model, fits: tuple[Fit, Fit]) -> Test | None:
@@ -31,7 +35,7 @@ def nested_test(study: Study, small: Model, large: Model, fits: tuple[Fit, Fit])
         or any(options_of(study, model).get("cluster") for model in (small, large))
     ):
         return None
-    if small.frailty is None and large.frailty and replace(large, frailty=None, law=small.law) == small:
+    if small.frailty is None and large.frailty and large.with_frailty(None) == small.with_frailty(None):
         return boundary_test(2 * (fits[1].loglik - fits[0].loglik))
     # A grouped model's likelihood depends on how its covariates group the patients.
     grouped = (
@@ -45,7 +49,32 @@ def nested_test(study: Study, small: Model, large: Model, fits: tuple[Fit, Fit])
     if grouped or not (wider and inside and replace(small, **free) == replace(large, **free)):
         return None
     test = likelihood_ratio(*fits)
+    if (small.form, large.form) == ("gompertz", "gompertz-makeham") and not small.additive:
+        return boundary_test(test.statistic, int(test.df))
     return test if test.df > 0 else None
+
+
+def baseline_test(study: Study, model: Model) -> dict[str, Test]:
+    """Against the baseline that has one parameter fewer, with the same frailty and life table."""
+    form = {
+        "weibull": "exponential",
+        "gompertz": "exponential",
+        "generalized-weibull": "weibull",
+        "gompertz-makeham": "gompertz",
+    }.get(model.form)
+    if form is None:
+        return {}
+    simpler = replace(model, form=form)
+    try:
+        test = nested_test(study, simpler, model, (fit_of(study, simpler), fit_of(study, model)))
+    except DataError:
+        return {}
+    name = tr("{a} vs {b}", a=tr(PROPORTIONAL[model.form]), b=tr(PROPORTIONAL[form]))
+    return (
+        {}
+        if test is None
+        else {tr("{test} (shape = 1)", test=name) if model.form == "weibull" else name: test}
+    )
 
 
 def compare(

@@ -3,31 +3,30 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from survcore.analyses.parts.calls import Call, call_text, checked_options
 from survcore.analyses.parts.life_tables import population_notes
 from survcore.analyses.parts.models import AFTER, PERIOD, Model
+from survcore.analyses.parts.slices import slices_of
 from survcore.analyses.parts.times import usual_breaks
 from survcore.analyses.registry import key_of
-from survcore.engine.design import Covariate, Within
 from survcore.engine.inputs import require_columns
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.population.matching import population_columns
-from survcore.relative.excess import excess_hazard
+from survcore.relative.excess import INTERVAL, excess_hazard
 from survcore.study.columns import ENTRY, EVENT, SUBJECT, TIME
 from survcore.study.designs import FROM_TIME_ZERO, Design, require_design
-from survcore.study.matching import population_of
+from survcore.study.matching import life_table_key, population_of
 from survcore.study.study import Study
 from survcore.study.tables import count_patients
 from survcore.survival.cox import cox
 from survcore.survival.episodes import split_at_event, split_periods
-from survcore.survival.parametric import parametric
-from survcore.survival.predictions import SurvivalFit
+from survcore.survival.parametric import FINITE_AT_ZERO, parametric
 
 _UPPER, _AT = "·upper", "·at"
-_FINITE_AT_ZERO = ("cox", "exponential", "gompertz", "piecewise", "splines")
 
 
 def without_instant_events(
@@ -42,16 +41,6 @@ def without_instant_events(
     return data.assign(**{TIME: data[TIME].mask(instant, study.clock.half_day)}), [note]
 
 
-def _additive_fit(data: pd.DataFrame, *, covariates: list[Covariate], **options: Any) -> SurvivalFit:
-    varying = [term.column for term in covariates if isinstance(term, Within)]
-    return excess_hazard(
-        data,
-        covariates=[term.column if isinstance(term, Within) else term for term in covariates],
-        varying=varying,
-        **options,
-    )
-
-
 def _between_visits(study: Study, column: str) -> pd.DataFrame:
     """An event that may have come after the cut-off only shows that the patient was free of it before."""
     upper, rows = study.years_of(column), study.rows
@@ -60,27 +49,38 @@ def _between_visits(study: Study, column: str) -> pd.DataFrame:
 
 
 def _rows_for(study: Study, model: Model) -> tuple[pd.DataFrame, list[str]]:
-    if model.upper:
-        return _between_visits(study, model.upper), []
-    data, notes = study.rows, list[str]()
-    if model.form not in _FINITE_AT_ZERO or model.intermediate or model.varying:
+    data, notes = _between_visits(study, model.upper) if model.upper else study.rows, list[str]()
+    if model.frailty == SUBJECT and SUBJECT not in data:
+        data = data.assign(**{SUBJECT: np.arange(len(data))})
+    if model.additive:  # the estimator makes its own column of that name
+        data = data.drop(columns=INTERVAL, errors="ignore")
+    if model.upper or (model.additive and not model.smooth):
+        return data, notes
+    if model.changes_over_time or not (model.additive or model.form in ("cox", *FINITE_AT_ZERO)):
         data, notes = without_instant_events(study, data, data[EVENT])
     splitting: dict[str, Any] = {"time": TIME, "event": EVENT, "start": ENTRY}
     if model.intermediate:
         data = data.assign(**{_AT: study.time_of(study.years_of(model.intermediate))})
         data = split_at_event(data, **splitting, entry=ENTRY if ENTRY in data else None, at=_AT, name=AFTER)
-    if model.varying:
+    if model.varying and not model.additive:
         if not (cuts := model.cuts(study)):
             raise DataError(tr("Give the times at which the effects may change."))
         data = split_periods(
             data, **splitting, entry=ENTRY if ENTRY in data else None, cuts=cuts, period=PERIOD
         )
+    if model.smooth:
+        named = [*model.columns, model.strata, model.frailty, model.cluster, life_table_key(study)]
+        data = slices_of(study, model).split(data[[c for c in data if c in named or str(c).startswith("·")]])
     return data, notes
 
 
 def _cluster(study: Study, model: Model) -> str | None:
     """A patient's repeated events are alike, so errors must allow for that unless their own frailty does."""
-    if model.frailty == study.settings.roles.patient or model.cluster or not study.dependent_rows:
+    if (
+        (model.frailty and model.frailty in (study.settings.roles.patient, SUBJECT))
+        or model.cluster
+        or not study.dependent_rows
+    ):
         return model.cluster
     if model.form == "cox" and not model.additive and not model.frailty:
         return SUBJECT
@@ -94,27 +94,36 @@ def _cluster(study: Study, model: Model) -> str | None:
     return None
 
 
+def _breaks(study: Study, model: Model) -> list[float]:
+    usual = usual_breaks(study)
+    if not model.additive:
+        usual = [*(time for time in usual if time < study.last_time), study.last_time]
+    breaks = model.times(study, model.breaks) or usual
+    return slices_of(study, model).breaks(breaks[-1]) if model.smooth else breaks
+
+
 def call_of(study: Study, model: Model) -> Call:
     require_columns(study.rows, model.columns)
     notes, options = checked_options(study, model), study.follow_up
     if model.population != "none":
         options["population"] = population_of(study)
         notes += population_notes(study)
-    breaks = model.times(study, model.breaks)
     if model.additive:
         require_design(study.design, FROM_TIME_ZERO)
-        options |= {"method": model.form, "breaks": breaks or usual_breaks(study), "patterns": model.columns}
-        return Call(_additive_fit, study.rows, options, notes)
+        options |= {"method": model.form, "breaks": _breaks(study, model), "patterns": model.columns}
+        data, shifted = _rows_for(study, model)
+        return Call(
+            excess_hazard, data, options | {"entry": ENTRY if ENTRY in data else None}, [*notes, *shifted]
+        )
     cluster, (data, shifted) = _cluster(study, model), _rows_for(study, model)
     options |= {"entry": ENTRY if ENTRY in data else None, "strata": model.strata, "frailty": model.frailty}
     if model.form == "cox":
         return Call(cox, data, options | {"ties": model.ties, "cluster": cluster}, [*notes, *shifted])
     options |= {"baseline": model.form, "frailty_law": model.law, "upper": _UPPER if model.upper else None}
+    if model.frailty and model.law == "pvf":
+        options["frailty_index"] = model.frailty_index
     if model.form == "piecewise":
-        options["breaks"] = breaks or [
-            *(t for t in usual_breaks(study) if t < study.last_time),
-            study.last_time,
-        ]
+        options["breaks"] = _breaks(study, model)
     return Call(parametric, data, options, [*notes, *shifted])
 
 
@@ -145,7 +154,7 @@ def options_of(study: Study, model: Model) -> dict[str, Any]:
 def rows_used(study: Study, model: Model) -> pd.DataFrame:
     """With the events that the fit counted, which are those up to its last limit."""
     options = options_of(study, model)
-    named = [options.get(name) for name in ("strata", "frailty", "cluster")]
+    named = [options.get(name) for name in ("strata", "frailty", "cluster") if options.get(name) != SUBJECT]
     columns = [*model.columns, *filter(None, named), *population_columns(options.get("population"))]
     rows = _between_visits(study, model.upper) if model.upper else study.rows
     rows = rows[list(dict.fromkeys([*columns, TIME, EVENT, *rows.columns.intersection([SUBJECT, _UPPER])]))]

@@ -278,3 +278,8 @@ def grouped_patients(study: Study, by: By | None) -> Groups:
     names = [tr("No event"), *map(study.cause_name, study.settings.codes.values())]
     ends = pd.Categorical(np.array(names)[study.patients[CAUSE]], list(dict.fromkeys(names)))
     return Groups(study, study.patients.assign(**{GROUP: ends}), GROUP, tr("Outcome"), names)
+
+
+def are_patients(study: Study, column: str, groups: int) -> bool:
+    """Groups so small that a report must not name them."""
+    return column in (study.settings.roles.patient, SUBJECT) or len(study.patients) < 5 * groups

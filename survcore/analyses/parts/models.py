@@ -1,6 +1,6 @@
 """A regression model as a value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from survcore.analyses.parts.times import usual_breaks
@@ -10,13 +10,17 @@ from survcore.i18n import mark, tr
 from survcore.relative.excess import INTERVAL
 from survcore.study.study import Study
 
-PERIOD, AFTER = "·period", "·after"
+PERIOD, AFTER, WHEN = "·period", "·after", "·when"
+SMOOTH_KNOTS = 4
+# Any other baseline would leave its own misfit to an effect that changes smoothly.
+FLEXIBLE = ("cox", "piecewise", "esteve", "poisson")
 PROPORTIONAL = {
     "cox": mark("Cox"),
     "weibull": mark("Weibull"),
     "exponential": mark("Exponential"),
     "generalized-weibull": mark("Generalised Weibull"),
     "gompertz": mark("Gompertz"),
+    "gompertz-makeham": mark("Gompertz-Makeham"),
     "piecewise": mark("Piecewise constant"),
     "splines": mark("Penalised splines"),
 }
@@ -28,7 +32,13 @@ ADDITIVE = {
     "binomial": mark("Hakulinen-Tenkanen (binomial)"),
     "splines": mark("Penalised splines"),
 }
-LAWS = {"gamma": mark("gamma"), "lognormal": mark("log-normal"), "inverse-gaussian": mark("inverse Gaussian")}
+LAWS = {
+    "gamma": mark("gamma"),
+    "lognormal": mark("log-normal"),
+    "inverse-gaussian": mark("inverse Gaussian"),
+    "positive-stable": mark("positive stable"),
+    "pvf": mark("power variance"),
+}
 
 
 @dataclass(frozen=True)
@@ -49,10 +59,19 @@ class Model:
     frailty: str | None = None
     law: str = "gamma"
     upper: str | None = None
+    smooth: tuple[str, ...] = ()  # an effect that follows a spline of log time
+    frailty_index: float | None = None  # of a power variance frailty; None estimates it
 
     @property
     def additive(self) -> bool:
         return self.population == "additive"
+
+    @property
+    def changes_over_time(self) -> bool:
+        return bool(self.intermediate or self.varying or self.smooth)
+
+    def with_frailty(self, column: str | None, law: str = "gamma", index: float | None = None) -> "Model":
+        return replace(self, frailty=column, law=law, frailty_index=index)
 
     @property
     def name(self) -> str:
@@ -77,6 +96,8 @@ class Model:
         def term(column: str) -> Covariate:
             if column in self.varying:
                 return Within(column, INTERVAL if self.additive else PERIOD)
+            if column in self.smooth:
+                return Within(column, WHEN, SMOOTH_KNOTS)
             return Spline(column) if column in self.splines else column
 
         return [

@@ -8,7 +8,8 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Table, words
 from survcore.analyses.parts.cuts import round_quantiles
-from survcore.analyses.parts.models import AFTER, PERIOD, Model
+from survcore.analyses.parts.models import AFTER, PERIOD, WHEN, Model
+from survcore.analyses.parts.slices import slices_of
 from survcore.cohort.derived import age_column
 from survcore.cohort.recoding import recoded_name
 from survcore.errors import DataError, require_choice
@@ -135,6 +136,10 @@ def full_profile(
         column, names = INTERVAL if model.additive else PERIOD, period_names(model.cuts(study))
         profile[column] = names[0]
         changes += [(time, {column: name}) for time, name in zip(model.cuts(study), names[1:])]
+    if model.smooth:
+        slices = slices_of(study, model)
+        profile[WHEN] = slices.when[0]
+        changes += [(time, {WHEN: when}) for time, when in zip(slices.cuts, slices.when[1:])]
     if model.intermediate:
         profile[AFTER] = 0
         changes += [(given[AFTER], {AFTER: 1})] if given.get(AFTER) is not None else []
@@ -195,16 +200,18 @@ def level_profiles(
     )
 
 
-def held_notes(study: Study, columns: Sequence[str]) -> list[str]:
-    """A curve needs one value of each covariate, for the whole of follow-up."""
-    if not study.has_successive_rows or not (changes := changing(study.rows, columns)):
-        return []
-    note = tr(
+def held_note(study: Study, columns: Sequence[str]) -> str:
+    return tr(
         "{columns} changes during follow-up, whereas these curves suppose that it keeps its first value. "
         "They are not a prognosis for patients in whom it changes.",
-        columns=listing(map(study.label, changes)),
+        columns=listing(map(study.label, columns)),
     )
-    return [note]
+
+
+def held_notes(study: Study, columns: Sequence[str]) -> list[str]:
+    """A curve needs one value of each covariate, for the whole of follow-up."""
+    changes = changing(study.rows, columns) if study.has_successive_rows else []
+    return [held_note(study, changes)] if changes else []
 
 
 def has_age(study: Study, model: Model) -> bool:

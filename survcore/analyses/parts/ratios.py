@@ -10,7 +10,7 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Column, Table, counts, figures, p_values, ranges, words
-from survcore.analyses.parts.models import AFTER, PERIOD
+from survcore.analyses.parts.models import AFTER, PERIOD, WHEN
 from survcore.cohort.steps import step_of, step_words
 from survcore.engine.design import Factor, Term, Within, covariate_columns, covariate_name
 from survcore.engine.results import Fit
@@ -24,13 +24,16 @@ _PARAMETERS = {
     "location": mark("location"),
     "spread": mark("spread"),
     "probability": mark("probability"),
+    "constant": mark("constant"),
     "frailty_variance": mark("variance of the frailty"),
+    "frailty_index": mark("index of the frailty's law"),
+    "frailty_correlation": mark("correlation of the frailties"),
 }
 
 
 def _factor_label(study: Study, factor: Factor, part: str, intermediate: str) -> str:
     if factor.every_level:
-        return f"{part} {study.clock.unit_name}"
+        return tr("over time") if factor.knots else f"{part} {study.clock.unit_name}"
     if factor.column == AFTER:
         return tr("After {event}", event=study.label(intermediate))
     name, levels = study.label(study.cohort.source_of(factor.column)), factor.levels or ()
@@ -179,7 +182,7 @@ def parameter_table(study: Study, fit: Fit, part_name: Callable[[str], str] = st
     """Nothing is shown of a fit that did not converge, since its parameters may have run away."""
     table, title = fit.parameters, tr("Parameters, at covariates 0")
     if len(table) and _far_from_zero(study, fit):
-        table = table[~table.index.str.contains(r"(?:^|: )(?:scale|rate|location)\b")]
+        table = table[~table.index.str.contains(r"(?:^|: )(?:scale|rate|location|constant)\b")]
         title = tr("Parameters that do not depend on the covariates")
     if table.empty or not fit.converged:
         return []
@@ -199,7 +202,7 @@ def covariate_label(study: Study, name: str, fit: Fit, intermediate: str | None 
             columns = [
                 intermediate or c if c == AFTER else c
                 for c in covariate_columns([term.covariate])
-                if c != PERIOD
+                if c not in (PERIOD, WHEN)
             ]
             return " × ".join(map(study.label, columns))
     return tr("All together") if name == "global" else name

@@ -1,17 +1,35 @@
-"""The ratio along a number that enters a model as a spline."""
+"""Ratios that are curves: along a number that enters a model as a spline, or along time."""
+
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
 from survcore import formats
+from survcore.analyses.output import Table, ranges, words
 from survcore.analyses.parts.fitting import fit_of
-from survcore.analyses.parts.models import Model
+from survcore.analyses.parts.models import SMOOTH_KNOTS, WHEN, Model
+from survcore.analyses.parts.ratios import term_label, term_step
+from survcore.analyses.parts.slices import slices_of
+from survcore.analyses.parts.tables import tests_table
+from survcore.analyses.parts.tails import drawn_end
+from survcore.analyses.parts.times import time_axis, usual_times
+from survcore.arrays import Array
+from survcore.engine.design import Term, Within
 from survcore.engine.intervals import estimates
+from survcore.engine.results import Fit
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
 from survcore.i18n import tr
 from survcore.study.study import Study
+
+
+def _ratios(fit: Fit, contrasts: pd.DataFrame) -> pd.DataFrame:
+    matrix = contrasts.reindex(columns=fit.covariance.index, fill_value=0).to_numpy()
+    ratio = np.exp(matrix @ fit.coefficients["coef"][fit.covariance.index].to_numpy())
+    se = np.sqrt(np.abs(np.sum(matrix @ fit.covariance.to_numpy() * matrix, axis=1)))
+    return estimates(ratio, ratio * se, 0.95, "log", contrasts.index)
 
 
 def spline_effect(study: Study, model: Model, covariate: str) -> Figure:
@@ -23,16 +41,52 @@ def spline_effect(study: Study, model: Model, covariate: str) -> Figure:
         np.transpose(terms[0].factors[0].code(pd.DataFrame({covariate: grid}))),
         columns=[term.name for term in terms],
     )
-    contrast = (
-        (coded - coded.iloc[-1]).iloc[:-1].reindex(columns=fit.covariance.index, fill_value=0).to_numpy()
-    )
-    ratio = np.exp(contrast @ fit.coefficients["coef"][fit.covariance.index].to_numpy())
-    table = estimates(
-        ratio,
-        ratio * np.sqrt(np.abs(np.sum(contrast @ fit.covariance.to_numpy() * contrast, axis=1))),
-        0.95,
-        "log",
-        pd.Index(grid[:-1]),
-    )
+    table = _ratios(fit, (coded - coded.iloc[-1]).iloc[:-1].set_axis(grid[:-1]))
     name = tr("{name}, against {value}", name=model.ratio_name, value=formats.number(grid[-1]))
     return Figure((Rule(1.0), charts.line(table)), Axis(study.label(covariate)), Axis(name, log=True))
+
+
+def _along_time(study: Study, model: Model, terms: list[Term], times: Array) -> pd.DataFrame:
+    fit, coded = fit_of(study, model), terms[0].factors[1].code(pd.DataFrame({WHEN: np.log(times)}))
+    contrast = pd.DataFrame(
+        np.transpose(coded) * term_step(study, terms[0]), times, [term.name for term in terms]
+    )
+    return _ratios(fit, contrast) * (1 if fit.converged else np.nan)
+
+
+def effects_over_time(study: Study, model: Model) -> tuple[list[str], list[Figure], list[Table]]:
+    """For the effects that change smoothly: sentences, a figure each, and their tables."""
+    if not model.smooth:
+        return [], [], []
+    fit, (first, last) = fit_of(study, model), np.exp(slices_of(study, model).when[[0, -1]])
+    last = max(min(last, drawn_end(study)), first)
+    at, drawn, columns = np.array([t for t in usual_times(study) if first <= t <= last] or [last]), [], []
+    changing = [term for term in fit.terms if isinstance(term.covariate, Within) and term.covariate.knots]
+    for label, own in groupby(changing, lambda term: term_label(study, term)):
+        terms = list(own)
+        curve = _along_time(study, model, terms, np.geomspace(first, last, 200))
+        axes = time_axis(study, last), Axis(model.ratio_name, log=True)
+        drawn.append(Figure((Rule(1.0), charts.line(curve)), *axes, title=label))
+        columns.append(ranges(label, _along_time(study, model, terms, at), "ratio"))
+    tests = {
+        study.label(column): fit.constancy_test(Within(column, WHEN, SMOOTH_KNOTS)) for column in model.smooth
+    }
+    tables = [
+        Table(
+            tr("{name} at chosen times", name=model.ratio_name),
+            [words(study.clock.axis_label, map(formats.time, at)), *columns],
+        ),
+        tests_table(tr("Test that the effect is constant"), tests),
+    ]
+    return (
+        [constancy_sentence(label, test.p) for label, test in tests.items() if fit.converged],
+        drawn,
+        tables,
+    )
+
+
+def constancy_sentence(label: str, p: float) -> str:
+    own = {"column": label, "p": formats.p_phrase(p)}
+    if p < 0.05:
+        return tr("The effect of {column} changes over time ({p}).", **own)
+    return tr("Nothing speaks against a constant effect of {column} ({p}).", **own)

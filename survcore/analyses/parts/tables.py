@@ -1,12 +1,13 @@
 """Curves and tests as tables and sentences."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.output import Table, counts, figures, p_values, ranges, words
+from survcore.analyses.output import Column, Table, counts, figures, p_values, ranges, words
 from survcore.analyses.parts.groups import Groups
 from survcore.engine.results import Curve, Test
 from survcore.i18n import remark, tr
@@ -92,3 +93,18 @@ def as_steps(table: pd.DataFrame) -> pd.DataFrame:
     """Rows by group and interval to the corners of steps."""
     closing = table.groupby("group", sort=False).tail(1)
     return pd.concat([table.assign(time=table["start"]), closing.assign(time=closing["stop"])])
+
+
+def spread_table(title: str, header: str, samples: Mapping[str, Any], *more: Column) -> Table:
+    """How some times or statistics are spread. `more` comes after their number."""
+    described = pd.DataFrame([pd.Series(own, dtype=float).describe() for own in samples.values()])
+    names = {
+        "min": tr("Minimum"),
+        "25%": tr("First quartile"),
+        "50%": tr("Median"),
+        "mean": tr("Mean"),
+        "75%": tr("Third quartile"),
+        "max": tr("Maximum"),
+    }
+    summaries = (figures(name, described[key]) for key, name in names.items())
+    return Table(title, [words(header, samples), counts("n", described["count"]), *more, *summaries])

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from survcore.analyses.output import Output, Table, figures, words
+from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.registry import method
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
 from survcore.i18n import mark, tr, value_text
-from survcore.population.life_table import PROJECTED
+from survcore.population.life_table import PROJECTED, LifeTable
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.matching import life_table_name, life_table_of
 from survcore.study.study import Study
@@ -15,9 +15,35 @@ from survcore.study.study import Study
 SEX_NAMES = {"male": mark("Men"), "female": mark("Women")}
 
 
+def _whole_table(table: LifeTable, year: float) -> Table:
+    """As statistics offices print it."""
+    columns = [words(tr("Age ({unit})", unit=tr("years")), table.ages)]
+    for sex in table.sexes:
+        name = tr(SEX_NAMES[sex])
+        rates = np.array([table.rate(sex=sex, age=age, year=year) for age in table.ages])
+        columns += [
+            counts(tr("{sex}: survivors", sex=name), 1e5 * table.survivors(sex=sex, year=year)),
+            counts(tr("{sex}: deaths in the year", sex=name), -1e5 * np.expm1(-rates)),
+            figures(
+                tr("{sex}: years left", sex=name),
+                (table.life_expectancy(sex=sex, age=age, year=year) for age in table.ages),
+                "fixed",
+            ),
+        ]
+    return Table(
+        tr(
+            "The table of {year}: survivors per 100,000 born, and deaths per 100,000 alive",
+            year=value_text(year),
+        ),
+        columns,
+    )
+
+
 @method("life_table", EVERY_DESIGN, own_columns=True)
-def table_plots(study: Study, years: tuple[float, ...] = ()) -> Output:
-    table = life_table_of(study)
+def table_plots(study: Study, years: tuple[float, ...] = (), group: str | None = None) -> Output:
+    table, title = life_table_of(study), life_table_name(study)
+    if table.groups:
+        table, title = table.of(group or table.groups[0]), f"{title}, {group or table.groups[0]}"
     # The ends of a projection are its least reliable years.
     usual = (2001.0, 2019.0) if study.view.life_table == PROJECTED else (table.years[0], table.years[-1])
     chosen, ages = years or tuple(dict.fromkeys(usual)), table.ages
@@ -43,7 +69,7 @@ def table_plots(study: Study, years: tuple[float, ...] = ()) -> Output:
             )
     axis, name = Axis(tr("Age ({unit})", unit=tr("years")), float(ages[0])), tr("Life expectancy (years)")
     return Output(
-        tr("Life table: {table}", table=life_table_name(study)),
+        tr("Life table: {table}", table=title),
         tr(
             "It covers the years {first} to {last}, and ages up to {age}.",
             first=value_text(table.years[0]),
@@ -54,7 +80,7 @@ def table_plots(study: Study, years: tuple[float, ...] = ()) -> Output:
             Figure(tuple(alive), axis, Axis(tr("Survival"), 0, 1.02, percent=True)),
             Figure(tuple(left), axis, Axis(name, 0)),
         ],
-        [Table(name, [words(axis.label, printed), *columns])],
+        [Table(name, [words(axis.label, printed), *columns]), _whole_table(table, chosen[-1])],
         table.notes,
         result=table,
     )

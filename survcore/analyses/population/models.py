@@ -1,16 +1,13 @@
 """What is particular to the additive and multiplicative models of relative survival."""
 
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.axes import per_hundred_years
 from survcore.analyses.parts.comparison import compare
 from survcore.analyses.parts.fitting import call_of, fit_of, method_of
+from survcore.analyses.parts.joint_ratios import against_first, between_intervals, intervals_of
 from survcore.analyses.parts.model_checks import (
     model_notes,
     proportionality_table,
@@ -19,39 +16,37 @@ from survcore.analyses.parts.model_checks import (
 )
 from survcore.analyses.parts.models import ADDITIVE, Model
 from survcore.analyses.parts.profiles import (
-    demographic_columns,
     full_profile,
     has_age,
     level_profiles,
-    life_table_sex,
-    profile_columns,
     start_of,
     typical_text,
 )
 from survcore.analyses.parts.ratios import covariate_label
+from survcore.analyses.parts.sex_ratio import women_to_men
 from survcore.analyses.parts.tables import tests_table
 from survcore.analyses.parts.tails import drawn_end, hazard_end
-from survcore.analyses.parts.times import drawn_times, time_axis, usual_times
+from survcore.analyses.parts.times import drawn_times, interval_column, time_axis, usual_times
 from survcore.analyses.registry import method
 from survcore.engine.design import Within, covariate_name
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, tr, value_text
-from survcore.population.matching import YEAR
+from survcore.i18n import listing, tr
 from survcore.relative.excess import GROUPED
-from survcore.relative.sex_ratio import observed_ratio
-from survcore.study.columns import AGE, DATE, SEX
-from survcore.study.covariates import typical
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.study.tables import entries_of
+from survcore.survival.contrasts import design_of
 from survcore.survival.selection import likelihood_ratio
 
 
 @method("additive_models", FROM_TIME_ZERO)
 def four_additive(study: Study, model: Model) -> Output:
+    if model.smooth:
+        raise DataError(
+            tr("An effect that changes smoothly needs a flexible baseline, so there is none to choose.")
+        )
     models = {
         tr(label): replace(model, form=form, population="additive")
         for form, label in ADDITIVE.items()
@@ -59,6 +54,15 @@ def four_additive(study: Study, model: Model) -> Output:
     }
     output = compare(study, tr("Four additive models side by side"), models)
     deviances = {name: fit.deviance() for name, fit in output.result.items() if models[name].form in GROUPED}
+    stepped = {name: own for name in output.result if len(own := intervals_of(study, models[name]))}
+    columns = [
+        against_first(name, between_intervals(study, models[name], [(time, {}) for time in own["time"]]))
+        for name, own in stepped.items()
+    ]
+    between = [
+        Table(tr("Between intervals of follow-up"), [interval_column(study, own), *columns])
+        for own in list(stepped.values())[:1]
+    ]
     sentence = tr(
         "The four estimate the same excess hazard ratios, and differ in how they group the patients. "
         "Their AICs cannot be compared."
@@ -66,14 +70,16 @@ def four_additive(study: Study, model: Model) -> Output:
     return replace(
         output,
         sentence=sentence,
-        tables=[*output.tables, *([tests_table(tr("Deviance"), deviances)] if deviances else [])],
+        tables=[*output.tables, *([tests_table(tr("Deviance"), deviances)] if deviances else []), *between],
     )
 
 
 @method("multiplicative_models", ONE_EVENT_EACH)
 def four_multiplicative(study: Study, model: Model, frailty: str) -> Output:
     variants = [
-        replace(model, population=kind, frailty=group, law=model.law if group else "gamma")
+        replace(model, population=kind, frailty=group)
+        if group
+        else replace(model.with_frailty(None), population=kind)
         for kind in ("none", "multiplicative")
         for group in (None, frailty)
     ]
@@ -200,74 +206,8 @@ def relative_hazard(study: Study, model: Model, covariate: str | None = None) ->
     )
 
 
-def _age_and_year_at_start(study: Study) -> tuple[pd.Series, pd.Series]:
-    """Of each patient, when they come at risk."""
-    patients = study.patients
-    waited, date = entries_of(patients) / study.clock.per_year, patients[DATE]
-    year = date.dt.year + (date.dt.day_of_year - 1) / YEAR if date.dtype.kind == "M" else date
-    return patients[AGE] + waited, year + waited
-
-
 @method("sex_ratio", ONE_EVENT_EACH)
 def sex_ratio(study: Study, model: Model, years: tuple[float, ...] = ()) -> Output:
-    fit, columns = fit_of(study, model), demographic_columns(study)
-    require_convergence(fit)
-    age, sex, year = (str(columns[key]) for key in (AGE, SEX, DATE))
-    levels = (
-        {life_table_sex(study, level): level for level in study.patients[sex].dropna().unique()}
-        if sex in study.patients
-        else {}
-    )
-    if set(levels) != {"male", "female"} or model.strata == sex or model.population != "multiplicative":
-        raise DataError(tr("This needs a multiplicative model of men and women, not stratified by sex."))
-    attained, calendar = _age_and_year_at_start(study)
-    ages = np.arange(np.ceil(attained.quantile(0.01) - 1e-6), attained.quantile(0.99) + 0.5)
-    years = years or tuple(dict.fromkeys(np.floor(np.floor(calendar + 1e-6).quantile([0.2, 0.8]))))
-    usual = {column: typical(study, column) for column in profile_columns(study, model)}
-
-    def profiles(own: str, when: float) -> list[dict[str, Any]]:
-        """The life table is read at the age and year drawn, whatever the clock."""
-        earlier = study.clock.landmark
-        return [
-            full_profile(
-                study, model, usual | {age: max(a - earlier, 0), year: when - earlier, sex: levels[own]}
-            )[0]
-            | {AGE: a, DATE: np.floor(when) + 0.5}
-            for a in ages
-        ]
-
-    tables = {
-        value_text(when): observed_ratio(fit, profiles("female", when), profiles("male", when)).set_axis(ages)
-        for when in years
-    }
-    age_name = tr("Age at {time}", time=study.clock.landmark_name) if study.clock.landmark else tr("Age")
-    name = tr("Observed hazard ratio, women to men")
-    lines = [charts.line(table, label, i, step=True) for i, (label, table) in enumerate(tables.items())]
-    shown = ages[ages % 10 == 0]
-    return Output(
-        name,
-        tr(
-            "This is the model's ratio times that of the life table. Below 1, women of that age die less "
-            "than men."
-        ),
-        [
-            Figure(
-                (Rule(1.0), *lines),
-                Axis(f"{age_name} ({tr('years')})"),
-                Axis(name, 0),
-                legend_title=tr("Year"),
-            )
-        ],
-        [
-            Table(
-                name,
-                [
-                    words(age_name if study.clock.landmark else study.label(age), shown),
-                    *(ranges(label, table.loc[shown], "ratio") for label, table in tables.items()),
-                ],
-            )
-        ],
-        model_notes(study, model),
-        method_of(study, model),
-        fit,
-    )
+    fit = fit_of(study, model)
+    output = women_to_men(study, model, fit, design_of(fit), years)
+    return replace(output, notes=model_notes(study, model), method=method_of(study, model))

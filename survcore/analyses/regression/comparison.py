@@ -14,21 +14,23 @@ from survcore.analyses.parts.forests import side_by_side
 from survcore.analyses.parts.groups import grouped
 from survcore.analyses.parts.life_tables import life_table_sentence
 from survcore.analyses.parts.model_checks import require_maximum
-from survcore.analyses.parts.models import ACCELERATED, AFTER, PROPORTIONAL, Model
+from survcore.analyses.parts.models import ACCELERATED, PROPORTIONAL, Model
 from survcore.analyses.parts.ratios import fit_summary, ratio_rows, strongest
-from survcore.analyses.parts.selection import selected_ratios, selection_method, selection_tables
+from survcore.analyses.parts.selection import (
+    Removal,
+    Rules,
+    selected,
+)
 from survcore.analyses.parts.times import drawn_times
 from survcore.analyses.registry import key_of, method
-from survcore.engine.design import covariate_columns, covariate_name
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL
 from survcore.i18n import continued, listing, remark, tr
-from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH, Design
+from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.survival.curves import kaplan_meier
-from survcore.survival.selection import select_covariates
 
 
 @method("model_comparison", EVERY_DESIGN)
@@ -39,6 +41,10 @@ def kept_models(study: Study, models: tuple[tuple[str, Model], ...]) -> Output:
 @method("baselines", ONE_EVENT_EACH)
 def baselines(study: Study, model: Model) -> Output:
     checked_options(study, model)
+    if model.smooth:
+        raise DataError(
+            tr("An effect that changes smoothly needs a flexible baseline, so there is none to choose.")
+        )
     if model.additive or model.cluster:
         raise DataError(
             tr(
@@ -135,57 +141,19 @@ def selection(
     forced: tuple[str, ...] = (),
     screen: float = 0.2,
     stay: float = 0.05,
+    test: Removal = "likelihood-ratio",
     progress: Progress | None = None,
 ) -> Output:
-    if not model.terms:
-        raise DataError(tr("Tick at least one covariate."))
-    call = call_of(study, model)
     require_maximum(fit_of(study, model))
-    if call.options.get("cluster") and Design.REPEATED_EVENTS in study.design:
-        raise DataError(
-            tr(
-                "Selection rests on likelihood-ratio tests, which repeated events make too liberal. Add a "
-                "frailty by patient, or choose the endpoint that counts the first time."
-            )
-        )
-    kept_in = [
-        term for term in model.terms if not isinstance(term, tuple) and covariate_columns([term])[0] in forced
-    ]
-    found = study.memory.get(
-        key_of("selection", model, forced, screen, stay),
-        lambda: select_covariates(
-            call.estimator,
-            call.data,
-            covariates=model.terms,
-            forced=kept_in,
-            screen=screen,
-            stay=stay,
-            progress=progress,
-            **call.options,
-        ),
-    )
-    labels = {
-        covariate_name(term): " × ".join(
-            study.label(str(model.intermediate) if c == AFTER else c)
-            for c in covariate_columns([term])
-            if c == AFTER or c in model.columns
-        )
-        for term in model.terms
-    }
-    sentence, tables, notes = selection_tables(found, labels)
-    drawn, ratios = selected_ratios(
+    rules, call = Rules(forced, screen, stay, test), call_of(study, model)
+    return selected(
         study,
+        key_of(model),
+        call,
+        model.terms,
+        rules,
+        progress,
+        method_of(study, model),
         model.ratio_name,
-        {n: ratio_rows(study, fit, model.intermediate) for n, fit in found.fits.items()},
-    )
-    if call.options.get("cluster"):
-        notes.append(tr("Likelihood-ratio tests ignore the clusters."))
-    return Output(
-        tr("Selection of covariates"),
-        sentence,
-        drawn,
-        [*tables, *ratios],
-        [*notes, *found.fits[1].notes, *call.notes],
-        f"{method_of(study, model)} {selection_method(screen, stay)}",
-        found,
+        model.intermediate,
     )

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, figures, words
@@ -13,26 +12,23 @@ from survcore.analyses.parts.common_start import from_common_start, start_notes
 from survcore.analyses.parts.fitting import call_of, fit_of
 from survcore.analyses.parts.groups import GROUP, By, grouped
 from survcore.analyses.parts.model_checks import (
-    disproportionate,
     proportionality_table,
     proportionality_tests,
     require_convergence,
 )
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.ratios import ratio_rows
+from survcore.analyses.parts.trends import proportionality_sentence, schoenfeld_figures, terms_of, trend
 from survcore.analyses.registry import method
-from survcore.arrays import Array
 from survcore.engine.inputs import numbers
 from survcore.errors import DataError, require_choice
-from survcore.figures import charts
-from survcore.figures.description import NEUTRAL, Axis, Points, Rule
+from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, tr
+from survcore.i18n import tr
 from survcore.study.designs import EVERY_DESIGN, FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.tables import first_row_of_patient
 from survcore.survival.curves import kaplan_meier
-from survcore.survival.smooth_hazard import local_line
 
 
 def _cox(study: Study, model: Model, covariate: str) -> tuple[Model, list[str]]:
@@ -43,59 +39,21 @@ def _cox(study: Study, model: Model, covariate: str) -> tuple[Model, list[str]]:
         raise DataError(
             tr("These diagnostics are those of a Cox model, which needs exact times and is not additive.")
         )
-    same = replace(model, form="cox", law="gamma", breaks=())
+    same = replace(model.with_frailty(model.frailty), form="cox", breaks=())
     require_convergence(fit_of(study, same))
     return same, [tr("These diagnostics are those of the Cox model with the same covariates.")] * (
         model.form != "cox"
     )
 
 
-def _trend(x: Array, y: Array, x_label: str, y_label: str, reference: float) -> Figure:
-    layers = (Points(x, y, colour=NEUTRAL), Rule(reference), charts.line(local_line(x, y), tr("Trend")))
-    return Figure(layers, Axis(x_label), Axis(y_label))
-
-
-def _terms_of(study: Study, model: Model, covariate: str) -> pd.DataFrame:
-    rows = ratio_rows(study, fit_of(study, model), model.intermediate)
-    return rows[(rows["column"] == covariate) & rows["coef"].notna()].head(6)
-
-
 @method("proportionality", EVERY_DESIGN)
 def proportionality(study: Study, model: Model, covariate: str) -> Output:
     model, notes = _cox(study, model, covariate)
     fit = fit_of(study, model)
-    tests, residuals = proportionality_tests(study, model), fit.schoenfeld()
-    drawn = [
-        replace(
-            _trend(
-                residuals.index.to_numpy(),
-                residuals[term].to_numpy() * row["step"],
-                study.clock.axis_label,
-                tr("Log hazard ratio over time"),
-                row["coef"],
-            ),
-            title=row["label"],
-        )
-        for term, row in _terms_of(study, model, covariate).iterrows()
-    ]
-    own = {"column": study.label(covariate), "p": formats.p_phrase(p := tests["p"].get(covariate, np.nan))}
-    sentences = [
-        tr("The effect of {column} changes over time ({p}).", **own)
-        if p < 0.05
-        else tr("Nothing speaks against a constant effect of {column} ({p}).", **own),
-        tr("A flat trend means a constant effect."),
-    ]
-    if len(tests) > 2:
-        sentences.append(
-            tr("{test}: {p}.", test=tr("All together"), p=formats.p_phrase(tests.loc["global", "p"]))
-        )
-    if others := [column for column in disproportionate(study, model) if column != covariate]:
-        sentences.append(tr("Look also at {columns}.", columns=listing(map(study.label, others))))
-    sentence = " ".join(sentences)
     return Output(
         tr("Scaled Schoenfeld residuals"),
-        sentence,
-        drawn,
+        proportionality_sentence(study, proportionality_tests(study, model), covariate, model.covariates),
+        schoenfeld_figures(study, fit.schoenfeld(), ratio_rows(study, fit, model.intermediate), covariate),
         [proportionality_table(study, model)],
         notes,
         tr("Proportional hazards were checked by the Grambsch-Therneau test on scaled Schoenfeld residuals."),
@@ -142,7 +100,7 @@ def martingale(study: Study, model: Model, covariate: str) -> Output:
             "bends, try a spline.",
             column=study.label(covariate),
         ),
-        [_trend(values, residuals.to_numpy(), study.label(covariate), tr("Martingale residual"), 0.0)],
+        [trend(values, residuals.to_numpy(), study.label(covariate), tr("Martingale residual"), 0.0)],
         notes=notes,
         method=tr("The shape of numeric effects was inspected on martingale residuals."),
     )
@@ -162,7 +120,7 @@ def influence(study: Study, model: Model, covariate: str) -> Output:
             Axis(name),
             title=row["label"],
         )
-        for term, row in _terms_of(study, model, covariate).iterrows()
+        for term, row in terms_of(ratio_rows(study, fit, model.intermediate), covariate).iterrows()
     ]
     largest = moves.abs().max(axis=1).nlargest(10)
     return Output(
@@ -192,7 +150,7 @@ def influence(study: Study, model: Model, covariate: str) -> Output:
 def calibration(study: Study, model: Model, time: float | None = None) -> Output:
     fit = fit_of(study, model)
     require_convergence(fit)
-    if model.intermediate or model.varying or model.upper:
+    if model.changes_over_time or model.upper:
         raise DataError(
             tr("Calibration needs exact times, and covariates and effects that do not change over time.")
         )

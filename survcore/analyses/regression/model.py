@@ -1,4 +1,4 @@
-"""One model: its ratios, the curves of a covariate's levels, and its frailty."""
+"""One model: its ratios, and the curves of a covariate's levels."""
 
 from typing import Any
 
@@ -8,9 +8,11 @@ from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.axes import per_hundred_years, rate_axis, survival_axis, survival_label
 from survcore.analyses.parts.common_start import from_common_start
+from survcore.analyses.parts.comparison import baseline_test
 from survcore.analyses.parts.fitting import fit_of, method_of, patients_used, rows_used
 from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.groups import By, for_each, group_name, grouped
+from survcore.analyses.parts.joint_ratios import joint_tables
 from survcore.analyses.parts.model_checks import model_notes, require_convergence
 from survcore.analyses.parts.models import AFTER, Model
 from survcore.analyses.parts.profiles import (
@@ -27,7 +29,7 @@ from survcore.analyses.parts.ratios import (
     ratio_table,
     strongest,
 )
-from survcore.analyses.parts.shapes import spline_effect
+from survcore.analyses.parts.shapes import effects_over_time, spline_effect
 from survcore.analyses.parts.tables import opening_at, tests_table
 from survcore.analyses.parts.tails import drawn_end, hazard_end
 from survcore.analyses.parts.times import drawn_times, time_axis, usual_times
@@ -35,12 +37,10 @@ from survcore.analyses.registry import method
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.i18n import tr, value_text
+from survcore.i18n import tr
 from survcore.study.columns import ENTRY
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.study import Study
-
-_MOST_FRAILTIES = 60
 
 
 @method("model", EVERY_DESIGN)
@@ -70,10 +70,14 @@ def model_ratios(study: Study, model: Model) -> Output:
         fit_summary({model.name: fit}, *more),
         *parameter_table(study, fit),
     ]
+    changes, curves, over_time = effects_over_time(study, model)
+    tables = [*tables[:1], *over_time, *tables[1:], *joint_tables(study, model)]
+    if simpler := baseline_test(study, model):
+        tables.append(tests_table(tr("Likelihood-ratio test of the baseline"), simpler))
     return Output(
         tr("Risk factors: {model}", model=model.name),
-        sentence,
-        ratio_forest(study, model.ratio_name, rows, rows_used(study, model)),
+        " ".join(changes) or sentence,
+        [*curves, *ratio_forest(study, model.ratio_name, rows, rows_used(study, model))],
         tables,
         model_notes(study, model),
         method_of(study, model),
@@ -147,67 +151,4 @@ def level_curves(study: Study, model: Model, covariate: str) -> Output:
         held_notes(study, model.columns),
         method=method_of(study, model),
         result=fit,
-    )
-
-
-@method("frailty", EVERY_DESIGN)
-def frailty(study: Study, model: Model) -> Output:
-    fit = fit_of(study, model)
-    summary, test, groups = (
-        fit.frailty_summary(),
-        fit.frailty_test(),
-        fit.frailties().sort_values("estimate", kind="stable"),
-    )
-    name, notes = study.label(str(model.frailty)), list(fit.notes)
-    shown = groups
-    if len(groups) > _MOST_FRAILTIES:
-        shown = groups.iloc[np.linspace(0, len(groups) - 1, _MOST_FRAILTIES).round().astype(int)]
-        notes.append(
-            tr(
-                "The figure shows {shown} of the {n} groups, evenly spaced by rank.",
-                shown=len(shown),
-                n=len(groups),
-            )
-        )
-    # A group that is one patient must not be named in a report.
-    private = model.frailty == study.settings.roles.patient or len(study.patients) < 5 * len(groups)
-    labels = [
-        tr("Rank {n}", n=groups.index.get_loc(group) + 1) if private else value_text(group)
-        for group in shown.index
-    ]
-    sentence = tr(
-        "The variance between groups of {column} is {variance}; test that it is 0: {p}.",
-        column=name,
-        variance=formats.interval(summary.loc["variance"]),
-        p=formats.p_phrase(test.p),
-    )
-    tables = [
-        Table(
-            tr("Frailty"),
-            [words(tr("Measure"), [tr("Variance"), tr("Kendall's tau")]), ranges(tr("Estimate"), summary)],
-        ),
-        tests_table(tr("Boundary test"), {tr("Likelihood ratio, variance 0"): test}),
-        Table(
-            tr("Frailty of each group"),
-            [
-                words(name, groups.index),
-                counts(tr("Events"), groups["events"]),
-                ranges(tr("Frailty"), groups, "ratio"),
-            ],
-            private,
-        ),
-    ]
-    return Output(
-        tr("Frailty by {column}", column=name),
-        sentence,
-        [charts.forest(labels, {"": shown}, tr("{name} (95% CI)", name=tr("Frailty")))],
-        tables,
-        notes,
-        method_of(study, model)
-        + " "
-        + tr(
-            "The frailty variance was given a profile-likelihood confidence interval, and was tested "
-            "against an even mixture of chi-square distributions."
-        ),
-        fit,
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.output import Output, Table, counts, ranges, words
+from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.calls import idle_notes
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.own_columns import in_display_unit, since_first_date
@@ -22,7 +22,7 @@ from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.i18n import tr, value_text
+from survcore.i18n import clauses, tr, value_text
 from survcore.multistate.markov import read_visits
 from survcore.multistate.reshaping import STAY_COLUMNS, wide_to_stays
 from survcore.multistate.stays import read_stays
@@ -263,6 +263,37 @@ def state_table(study: Study, records: Records, title: str, table: pd.DataFrame)
         ranges(records.name(state), own, "percent") for state, own in table.groupby("state", sort=False)
     ]
     return Table(title, [words(study.clock.axis_label, map(formats.time, table["time"].unique())), *columns])
+
+
+def matrix_time(records: Records, since: float, until: float | None) -> float:
+    times = since + charts.round_times(records.last_time - since)
+    return until or float(times[len(times) // 2])
+
+
+def matrix_table(
+    study: Study, records: Records, matrix: pd.DataFrame, span: tuple[float, float], whose: str = ""
+) -> Table:
+    """P(s, t), without the rows of the states that nobody leaves."""
+    matrix = matrix[[value_text(state) in records.transient for state in matrix.index]]
+    title = tr(
+        "Probability of each state at {t}, by state at {s}",
+        s=study.clock.moment(span[0]),
+        t=study.clock.moment(span[1]),
+    )
+    columns = (figures(records.name(state), own, "percent") for state, own in matrix.items())
+    return Table(
+        clauses(filter(None, [whose, title])), [words(tr("From"), map(records.name, matrix.index)), *columns]
+    )
+
+
+def require_whole_stays(study: Study, layout: Layout) -> None:
+    if study.clock.landmark and layout.events:
+        raise DataError(
+            tr(
+                "A landmark cuts the stays that began before it, so time cannot be counted from entry into "
+                "the state. Choose the other clock, or remove the landmark."
+            )
+        )
 
 
 def share_axis() -> Axis:

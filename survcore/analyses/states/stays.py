@@ -7,11 +7,13 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, ranges, words
+from survcore.analyses.parts.calls import Call
 from survcore.analyses.parts.forests import ratio_forest
-from survcore.analyses.parts.groups import MOST_GROUPS, By, grouped
+from survcore.analyses.parts.groups import MOST_GROUPS, By, Groups, grouped
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.profiles import Given, outside_notes, profiles_table
 from survcore.analyses.parts.ratios import fit_summary, ratio_rows, ratio_table, strongest
+from survcore.analyses.parts.selection import Removal, Rules, selected
 from survcore.analyses.parts.tails import last_of_many
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.states.records import (
@@ -19,13 +21,17 @@ from survcore.analyses.states.records import (
     allowed,
     for_moves,
     has_own_columns,
+    matrix_table,
+    matrix_time,
     predicted_occupation,
     records_for,
+    require_whole_stays,
     share_axis,
     state_lines,
     state_stack,
     state_table,
 )
+from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis
@@ -37,6 +43,17 @@ from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 
 Clock = Literal["forward", "reset"]
+
+
+def _require_few(groups: Groups) -> None:
+    if groups.by and (count := groups.data[groups.by].nunique()) > MOST_GROUPS // 4:
+        raise DataError(
+            tr(
+                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
+                column=groups.title,
+                n=count,
+            )
+        )
 
 
 @method("occupation", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -53,21 +70,14 @@ def occupation(
         grouped(study, by, records.data),
         None if start is None and not since else (start or records.states[0], since),
     )
-    if groups.by and groups.data[groups.by].nunique() > MOST_GROUPS // 4:
-        raise DataError(
-            tr(
-                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
-                column=groups.title,
-                n=groups.data[groups.by].nunique(),
-            )
-        )
+    _require_few(groups)
     if not since < records.last_time:
         raise DataError(tr("Choose a time within follow-up."))
     curve = aalen_johansen(
         groups.data, **records.columns, by=groups.by, transitions=allowed(records, layout), origin=origin
     )
     times = since + charts.round_times(records.last_time - since)
-    horizon = horizon or float(times[len(times) // 2])
+    horizon = matrix_time(records, since, horizon)
     drawn, tables, spent = [], [], curve.time_in_states(horizon).reset_index()
     groups = replace(
         groups, at_risk={group: (own.time, own.at_risk.sum(axis=1)) for group, own in curve.parts.items()}
@@ -96,6 +106,16 @@ def occupation(
             ],
         )
     )
+    tables += [
+        matrix_table(
+            study,
+            records,
+            curve.probabilities(since, horizon, group),
+            (since, horizon),
+            groups.name(group) if by else "",
+        )
+        for group in curve.parts
+    ]
     first = spent[spent["state"].map(records.name) == records.name(start or records.states[0])]
     opening = tr(
         "Mean time in “{state}” up to {time} (95% CI)",
@@ -124,36 +144,52 @@ def occupation(
     )
 
 
+def _until_tails(study: Study, curve: Any) -> tuple[pd.DataFrame, float | None]:
+    """Each transition's cumulative hazard in each group, and the first time at which one is cut short."""
+    parts, cuts = [], []
+    for group, steps in curve.transition_hazards().groupby("group", sort=False):
+        moves = curve.parts[group]
+        for source, (_, own) in zip(moves.sources, steps.groupby("state", sort=False)):
+            end = last_of_many(study, moves.time, moves.at_risk[:, source])
+            kept = own[own["time"] <= end]
+            parts += [kept, kept.tail(1).assign(time=end)]
+            cuts += [end] if own["time"].max() > end else []
+    return pd.concat(parts), min(cuts, default=None)
+
+
 @method("transition_hazards", FROM_TIME_ZERO, own_columns=has_own_columns)
-def hazards(study: Study, layout: Layout) -> Output:
+def hazards(study: Study, layout: Layout, by: By | None = None) -> Output:
     records, name = records_for(study, layout, visits=False), tr("Cumulative hazard")
-    curve = aalen_johansen(records.data, **records.columns, transitions=allowed(records, layout))
-    (moves,), parts, cut = curve.parts.values(), [], False
-    for source, (_, own) in zip(moves.sources, curve.transition_hazards().groupby("state", sort=False)):
-        end = last_of_many(study, moves.time, moves.at_risk[:, source])
-        kept, cut = own[own["time"] <= end], cut or own["time"].max() > end
-        parts += [kept, kept.tail(1).assign(time=end)]
-    table = pd.concat(parts)
-    lines = tuple(
-        charts.line(own, records.move_name(move), i, step=True)
-        for i, (move, own) in enumerate(table.groupby("state", sort=False))
-    )
-    ends = table.groupby("state", sort=False).tail(1)
+    groups = grouped(study, by, records.data)
+    _require_few(groups)
+    curve = aalen_johansen(groups.data, **records.columns, by=groups.by, transitions=allowed(records, layout))
+    table, stopped = _until_tails(study, curve)
+    moves = list(table.groupby("state", sort=False))
+    panels = {
+        "": [charts.line(own, records.move_name(move), i, step=True) for i, (move, own) in enumerate(moves)]
+    }
+    if by:
+        panels = {
+            records.move_name(move): [
+                charts.line(part, groups.name(group), groups.colour(group), step=True)
+                for group, part in groups.each(own)
+            ]
+            for move, own in moves
+        }
+    ends = table.groupby(["state", "group"], sort=False).tail(1)
     listed = [
+        *([groups.column(ends["group"])] if by else []),
         words(tr("Transition"), map(records.move_name, ends["state"])),
         words(study.clock.axis_label, map(formats.time, ends["time"].round(2))),
         ranges(name, ends),
     ]
+    axes = Axis(study.clock.axis_label, 0), Axis(name, 0)
     return Output(
         tr("Cumulative hazard of each transition"),
         tr("The steeper a curve, the faster patients in its first state make that move."),
         [
-            Figure(
-                lines,
-                Axis(study.clock.axis_label, 0),
-                Axis(name, 0),
-                stopped=ends["time"].min() if cut else None,
-            )
+            Figure(tuple(lines), *axes, title, groups.title, stopped=stopped)
+            for title, lines in panels.items()
         ],
         [Table(tr("At the end of each curve"), listed)],
         [*curve.notes, *records.notes],
@@ -165,28 +201,20 @@ def hazards(study: Study, layout: Layout) -> Output:
     )
 
 
-def _fit(study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: str) -> Any:
+def _call(
+    study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: str
+) -> tuple[Call, dict[str, tuple[str, ...]]]:
     records = records_for(study, layout, visits=False)
-    if clock == "reset" and study.clock.landmark and layout.events:
-        raise DataError(
-            tr(
-                "A landmark cuts the stays that began before it, so time cannot be counted from entry into "
-                "the state. Choose the other clock, or remove the landmark."
-            )
-        )
+    if clock == "reset":
+        require_whole_stays(study, layout)
+    seen, notes = for_moves(covariates, records.moves)
+    options = records.columns | {"clock": clock, "transitions": allowed(records, layout)}
+    return Call(multistate_cox, records.data, options, notes), seen
 
-    def fit() -> Any:
-        seen, notes = for_moves(covariates, records.moves)
-        found = multistate_cox(
-            records.data,
-            **records.columns,
-            covariates=seen,
-            clock=clock,
-            transitions=allowed(records, layout),
-        )
-        return replace(found, notes=(*found.notes, *notes))
 
-    return study.memory.get(key_of("transition_cox", layout, covariates, clock), fit)
+def _fit(study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: str) -> Any:
+    call, seen = _call(study, layout, covariates, clock)
+    return study.memory.get(key_of("transition_cox", layout, covariates, clock), lambda: call.fitted(seen))
 
 
 def _method(study: Study, clock: str) -> str:
@@ -222,6 +250,28 @@ def transition_cox(
     )
 
 
+@method("transition_selection", FROM_TIME_ZERO, own_columns=has_own_columns)
+def selection(
+    study: Study,
+    layout: Layout,
+    covariates: dict[str, tuple[str, ...]],
+    clock: Clock = "forward",
+    forced: tuple[str, ...] = (),
+    screen: float = 0.2,
+    stay: float = 0.05,
+    test: Removal = "likelihood-ratio",
+    progress: Progress | None = None,
+) -> Output:
+    (call, seen), key = (
+        _call(study, layout, covariates, clock),
+        key_of("transition_cox", layout, covariates, clock),
+    )
+    rules, records = Rules(forced, screen, stay, test), records_for(study, layout, visits=False)
+    return selected(
+        study, key, call, seen, rules, progress, _method(study, clock), part_name=records.move_name
+    )
+
+
 @method("transition_prediction", FROM_TIME_ZERO, own_columns=has_own_columns)
 def prediction(
     study: Study,
@@ -232,6 +282,7 @@ def prediction(
     start: str | None = None,
     since: float = 0.0,
     seed: int = 1,
+    until: float | None = None,
 ) -> Output:
     records, fit = records_for(study, layout, visits=False), _fit(study, layout, covariates, clock)
     require_convergence(fit)
@@ -240,7 +291,7 @@ def prediction(
         tuple(dict.fromkeys(column for own in covariates.values() for column in own)),
     )
     end = float(records.data[records.columns["stop"]].quantile(0.99))
-    drawn, tables, _ = predicted_occupation(
+    drawn, tables, patients = predicted_occupation(
         study,
         records,
         columns,
@@ -248,13 +299,19 @@ def prediction(
         (since, end),
         lambda times, profile: fit.occupation(start, since, times, profile, seed=seed),
     )
+    span = since, matrix_time(records, since, until)
+    matrices = [
+        matrix_table(study, records, fit.probabilities(*span, own), span, name)
+        for name, own in patients.items()
+        if until
+    ]
     return Output(
         tr("Predicted course"),
         tr(
             "For a patient in “{state}” at {time}.", state=records.name(start), time=study.clock.moment(since)
         ),
         drawn,
-        [*tables, profiles_table(study, profiles)],
+        [*tables, profiles_table(study, profiles), *matrices],
         [*fit.notes, *outside_notes(study, profiles)],
         _method(study, clock)
         + " "

@@ -1,4 +1,4 @@
-"""The Markov model of states seen at visits."""
+"""The Markov model: of states seen at visits, or of moves whose times are known."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,26 +7,35 @@ import numpy as np
 
 from survcore import formats
 from survcore.analyses.output import Output, Table, figures, ranges, words
+from survcore.analyses.parts.calls import Call
 from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, profiles_table
 from survcore.analyses.parts.ratios import fit_summary, ratio_rows, ratio_table
+from survcore.analyses.parts.selection import Removal, Rules, selected
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.states.records import (
     Layout,
     Records,
     allowed,
     for_moves,
+    has_own_columns,
+    matrix_table,
+    matrix_time,
     predicted_occupation,
     records_for,
+    records_of,
     share_axis,
 )
+from survcore.engine.replicates import Progress
 from survcore.figures import charts
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
 from survcore.i18n import listing, tr
 from survcore.multistate.markov import markov, reachable
+from survcore.multistate.reshaping import stays_to_visits
+from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 
 
@@ -35,6 +44,7 @@ class Chain:
     covariates: dict[str, tuple[str, ...]] = field(default_factory=dict)
     exact: tuple[str, ...] | None = None  # None: the final states
     cuts: tuple[float, ...] = ()
+    exact_times: bool = False  # each visit is the very time of a move; stays always are
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -45,40 +55,52 @@ def _cuts(records: Records, chain: Chain) -> list[float]:
     return sorted({cut for cut in chain.cuts if 0 < cut < records.last_time})
 
 
+def _call(study: Study, layout: Layout, chain: Chain) -> tuple[Records, Call, dict[str, tuple[str, ...]]]:
+    records = records_of(study, layout)
+    moves, cuts = allowed(records, layout), _cuts(records, chain)
+    covariates, notes = for_moves(chain.covariates, moves)
+    if outside := sorted(set(chain.cuts) - set(cuts)):
+        notes.append(tr("Outside follow-up, the intensities cannot change: {times}.", times=listing(outside)))
+    data, options = (
+        (records.data, records.columns)
+        if layout.kind == "visits"
+        else stays_to_visits(records.data, **records.columns)
+    )
+    final = [state for state in records.states if state not in records.transient]
+    options = options | {
+        "transitions": moves,
+        "exact_states": final if chain.exact is None else chain.exact,
+        "breaks": [0, *cuts, np.inf] if cuts else None,
+        "exact_times": chain.exact_times or layout.kind != "visits",
+    }
+    return records, Call(markov, data, options, [*notes, *records.notes]), covariates
+
+
 def _fit(study: Study, layout: Layout, chain: Chain) -> tuple[Records, Any]:
-    records = records_for(study, layout, visits=True)
+    records, call, covariates = _call(study, layout, chain)
 
     def fit() -> Any:
-        moves, cuts = allowed(records, layout), _cuts(records, chain)
-        covariates, notes = for_moves(chain.covariates, moves)
-        final = [state for state in records.states if state not in records.transient]
-        found = markov(
-            records.data,
-            **records.columns,
-            transitions=moves,
-            covariates=covariates,
-            exact_states=final if chain.exact is None else chain.exact,
-            breaks=[0, *cuts, np.inf] if cuts else None,
-        )
-        if outside := sorted(set(chain.cuts) - set(cuts)):
-            notes.append(
-                tr("Outside follow-up, the intensities cannot change: {times}.", times=listing(outside))
-            )
-        return replace(found, notes=(*found.notes, *notes))
+        found = call.fitted(covariates)
+        return found if layout.kind == "visits" else replace(found, n=len(records.data) - found.dropped)
 
     return records, study.memory.get(key_of("markov", layout, chain), fit)
 
 
-def _method(records: Records, chain: Chain) -> str:
+def _model_sentence(records: Records, chain: Chain) -> str:
     kind = tr("piecewise-constant") if _cuts(records, chain) else tr("constant")
-    return (
-        tr("A Markov model with {kind} intensities was fitted to the states seen at visits.", kind=kind)
-        + " "
-        + tr(
-            "Confidence intervals of predictions were obtained by simulation from the distribution of the "
-            "estimates."
+    if chain.exact_times or "state" not in records.columns:
+        return tr(
+            "A Markov model with {kind} intensities was fitted to the exact times of the moves.", kind=kind
         )
+    return tr("A Markov model with {kind} intensities was fitted to the states seen at visits.", kind=kind)
+
+
+def _method(records: Records, chain: Chain) -> str:
+    simulated = tr(
+        "Confidence intervals of predictions were obtained by simulation from the distribution of the "
+        "estimates."
     )
+    return f"{_model_sentence(records, chain)} {simulated}"
 
 
 def _by_state(
@@ -99,9 +121,13 @@ def _by_state(
         [[records.states.index(state) for state in pair] for pair in allowed(records, layout)]
     ).T
     if np.delete(reachable(sources, targets, len(records.states)), fit.transient, axis=1).any(axis=1).all():
-        columns.append(
-            ranges(tr("Life expectancy, {unit}", unit=unit), fit.life_expectancies(profile, s=since), "fixed")
+        is_life = layout.kind == "visits" or len(records.states) == len(records.transient) + 1
+        name = (
+            tr("Life expectancy, {unit}", unit=unit)
+            if is_life
+            else tr("Time to a final state, {unit}", unit=unit)
         )
+        columns.append(ranges(name, fit.life_expectancies(profile, s=since), "fixed"))
     return Table(title, columns)
 
 
@@ -112,8 +138,8 @@ def _lifetime_note() -> str:
     )
 
 
-@method("markov", own_columns=True)
-def markov_model(study: Study, layout: Layout, chain: Chain) -> Output:
+@method("markov", FROM_TIME_ZERO, own_columns=has_own_columns)
+def markov_model(study: Study, layout: Layout, chain: Chain, until: float | None = None) -> Output:
     (records, fit), name = _fit(study, layout, chain), tr("Hazard ratio")
     profile = full_profile(study, Model(covariates=chain.columns), {})[0]
     rows, intensities = (
@@ -135,6 +161,8 @@ def markov_model(study: Study, layout: Layout, chain: Chain) -> Output:
         )
     if fit.converged:
         tables.insert(1, _by_state(study, records, fit, layout, profile, tr("By state")))
+        span = 0.0, matrix_time(records, 0.0, until)
+        tables.append(matrix_table(study, records, fit.probabilities(*span, profile), span))
     notes = [
         *fit.notes,
         _lifetime_note(),
@@ -152,7 +180,7 @@ def markov_model(study: Study, layout: Layout, chain: Chain) -> Output:
         moves = [records.move_name(move) for move in intensities.index]
         drawn = [charts.forest(moves, {"": intensities}, tr("Intensity per year"), reference=None)]
     return Output(
-        tr("Markov model of the visits"),
+        tr("Markov model of the visits") if layout.kind == "visits" else tr("Markov model"),
         sentence,
         drawn,
         tables,
@@ -165,7 +193,7 @@ def markov_model(study: Study, layout: Layout, chain: Chain) -> Output:
 
 @method("prevalence", own_columns=True)
 def prevalence(study: Study, layout: Layout, chain: Chain) -> Output:
-    records, fit = _fit(study, layout, chain)
+    records, fit = records_for(study, layout, visits=True), _fit(study, layout, chain)[1]
     end = float(
         records.data[records.columns["time"]]
         .groupby(records.data[records.columns["subject"]])
@@ -212,7 +240,23 @@ def prevalence(study: Study, layout: Layout, chain: Chain) -> Output:
     )
 
 
-@method("markov_prediction", own_columns=True)
+@method("markov_selection", FROM_TIME_ZERO, own_columns=has_own_columns)
+def selection(
+    study: Study,
+    layout: Layout,
+    chain: Chain,
+    forced: tuple[str, ...] = (),
+    screen: float = 0.2,
+    stay: float = 0.05,
+    test: Removal = "likelihood-ratio",
+    progress: Progress | None = None,
+) -> Output:
+    (records, call, covariates), rules = _call(study, layout, chain), Rules(forced, screen, stay, test)
+    key, words_used = key_of("markov", layout, chain), _model_sentence(records, chain)
+    return selected(study, key, call, covariates, rules, progress, words_used, part_name=records.move_name)
+
+
+@method("markov_prediction", FROM_TIME_ZERO, own_columns=has_own_columns)
 def prediction(
     study: Study,
     layout: Layout,
@@ -221,6 +265,7 @@ def prediction(
     start: str | None = None,
     since: float = 0.0,
     seed: int = 1,
+    until: float | None = None,
 ) -> Output:
     records, fit = _fit(study, layout, chain)
     require_convergence(fit)
@@ -236,13 +281,19 @@ def prediction(
     tables += [
         _by_state(study, records, fit, layout, profile, name, since) for name, profile in patients.items()
     ]
+    span = since, matrix_time(records, since, until)
+    matrices = [
+        matrix_table(study, records, fit.probabilities(*span, own), span, name)
+        for name, own in patients.items()
+        if until
+    ]
     return Output(
         tr("Predicted course"),
         tr(
             "For a patient in “{state}” at {time}.", state=records.name(start), time=study.clock.moment(since)
         ),
         drawn,
-        [*tables, profiles_table(study, profiles)],
+        [*tables, profiles_table(study, profiles), *matrices],
         [*fit.notes, _lifetime_note(), *outside_notes(study, profiles)],
         _method(records, chain),
         fit,

@@ -19,6 +19,8 @@ from survcore.analyses.parts.times import interval_column, usual_breaks
 from survcore.analyses.registry import method
 from survcore.analyses.survival.summary import (
     common_horizon,
+    event_table,
+    expected_table,
     few_at_risk_note,
     last_drop_note,
     medians_of,
@@ -38,10 +40,10 @@ from survcore.survival.counts import count_groups
 from survcore.survival.cox import cox
 from survcore.survival.curves import kaplan_meier
 from survcore.survival.life_tables import actuarial
-from survcore.survival.logrank import logrank, pairwise_logrank
+from survcore.survival.logrank import LogRankTest, logrank, pairwise_logrank
 
 
-def _logrank(groups: Groups, strata: str | None, rho: float) -> Test | None:
+def _logrank(groups: Groups, strata: str | None, rho: float) -> LogRankTest | None:
     if groups.by is None or groups.data[groups.by].nunique() < 2 or not groups.data[EVENT].any():
         return None
     return logrank(groups.data, **groups.study.follow_up, by=groups.by, strata=strata, rho=rho)
@@ -77,6 +79,7 @@ def survival_curves(
     strata: str | None = None,
     rho: float = 0.0,
     start: float | None = None,
+    every_event: bool = False,
 ) -> Output:
     everyone, name = grouped(study, by), survival_label(study)
     groups = from_common_start(everyone, start)
@@ -125,6 +128,10 @@ def survival_curves(
         sentence += " " + tr("{test}: {p}.", test=name_of_test, p=formats.p_phrase(interaction.p))
         tables.append(tests_table(name_of_test, {tr("Likelihood ratio"): interaction}))
         words_used += " " + tr("The interaction was tested by the likelihood ratio of two Cox models.")
+    if test is not None:
+        tables.append(expected_table(groups, test, rho))
+    if every_event:
+        tables.insert(0, event_table(groups, curve))
     return Output(
         tr("Kaplan-Meier curves"),
         sentence,

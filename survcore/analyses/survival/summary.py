@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 
 from survcore import formats
-from survcore.analyses.output import Table, counts, ranges
-from survcore.analyses.parts.axes import restricted_label
+from survcore.analyses.output import Table, counts, figures, ranges
+from survcore.analyses.parts.axes import restricted_label, survival_header
 from survcore.analyses.parts.groups import Groups
 from survcore.analyses.parts.tables import curve_counts
 from survcore.errors import DataError
 from survcore.i18n import listing, tr
+from survcore.study.designs import Design
 from survcore.study.tables import count_patients
 from survcore.survival.counts import before
 from survcore.survival.curves import SurvivalCurve
+from survcore.survival.logrank import LogRankTest
 from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 
 
@@ -117,3 +119,44 @@ def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table
         "fixed",
     )
     return Table(tr("Summary by group"), [*columns, mean])
+
+
+def expected_table(groups: Groups, test: LogRankTest, rho: float) -> Table:
+    events, title = test.events, tr("Events observed, and expected if the groups did not differ")
+    columns = [
+        groups.column(events.index),
+        figures(tr("Observed"), events["observed"], "fixed" if rho else "count"),
+        figures(tr("Expected"), events["expected"], "fixed"),
+        figures(tr("Observed / expected"), events["observed"] / events["expected"], "fixed"),
+    ]
+    return Table(tr("{title}, weighted as the test is", title=title) if rho else title, columns)
+
+
+def event_table(groups: Groups, curve: SurvivalCurve) -> Table:
+    """The whole calculation, thin tail included."""
+    parts = []
+    for group, own in groups.each(curve.steps()):
+        counted = curve.parts[group].counts
+        stepped = own.tail(len(counted.time)).assign(
+            events=counted.events, censored=np.cumsum(counted.censored)
+        )[counted.events > 0]
+        # Those censored from each event time until the next.
+        earlier = np.append(
+            stepped["censored"] - counted.censored[counted.events > 0], counted.censored.sum()
+        )
+        parts.append(stepped.assign(censored=np.diff(earlier)))
+    table = pd.concat(parts)
+    columns = [
+        groups.column(table["group"]),
+        figures(groups.study.clock.axis_label, table["time"], "fine"),
+        counts(tr("At risk"), table["at_risk"]),
+        counts(tr("Events"), table["events"]),
+        *(
+            []
+            if Design.START_STOP in groups.study.design
+            else [counts(tr("Censored before the next"), table["censored"])]
+        ),
+        ranges(survival_header(groups.study), table, "percent"),
+        figures(tr("Standard error"), table["se"]),
+    ]
+    return Table(tr("At each event time"), columns)

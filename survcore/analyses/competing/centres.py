@@ -1,0 +1,128 @@
+"""Whether the groups that have more of one kind of event also have more of the other."""
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.competing.incidence import cause_code
+from survcore.analyses.output import Output, Table, counts, p_values, ranges, words
+from survcore.analyses.parts.fitting import without_instant_events
+from survcore.analyses.parts.forests import ratio_forest
+from survcore.analyses.parts.groups import are_patients
+from survcore.analyses.parts.model_checks import require_convergence
+from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
+from survcore.analyses.registry import key_of, method
+from survcore.competing.joint_frailty import joint_frailty
+from survcore.figures.description import Axis, Points, Rule
+from survcore.figures.figure import Figure
+from survcore.i18n import remark, tr, value_text
+from survcore.study.columns import CAUSE, TIME
+from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.study import Study
+
+_MOST_NAMED = 8
+
+
+def _pairs(names: list[str], title: str, first: pd.DataFrame, second: pd.DataFrame, named: bool) -> Figure:
+    x, y = (own["estimate"].to_numpy() for own in (first, second))
+    points = [Points(x, y, marker="square")]
+    if named:
+        points = [
+            Points(x[[i]], y[[i]], value_text(group), i, "square") for i, group in enumerate(first.index)
+        ]
+    reach = 1.1 * np.exp(max(np.abs(np.log([x, y])).max(), 0.2))
+    axes = (
+        Axis(tr("Group's hazard ratio: {event}", event=name.lower()), 1 / reach, reach, log=True)
+        for name in names
+    )
+    return Figure(
+        (Rule(1.0), Rule(1.0, vertical=True), *points), next(axes), next(axes), legend_title=title * named
+    )
+
+
+def _sentence(title: str, names: list[str], correlation: pd.Series, p: float) -> str:
+    if np.isnan(correlation["estimate"]):
+        return tr(
+            "The groups of {column} do not differ for both events, so there is no correlation to estimate.",
+            column=title,
+        )
+    verdict = tr("The data do not show that groups with more of one event have more of the other.")
+    if p < 0.05 and correlation["estimate"] > 0:
+        verdict = tr("Groups with more of one event also have more of the other.")
+    elif p < 0.05:
+        verdict = tr("Groups with more of one event have less of the other.")
+    values = {"column": title, "a": names[0].lower(), "b": names[1].lower(), "p": formats.p_phrase(p)}
+    return (
+        verdict
+        + " "
+        + tr(
+            "Correlation of the effects of {column} on {a} and on {b}: {value}, {p}.",
+            value=formats.interval(correlation, "fixed"),
+            **values,
+        )
+    )
+
+
+@method("joint_frailty", FROM_TIME_ZERO)
+def joint(study: Study, frailty: str, covariates: tuple[str, ...] = ()) -> Output:
+    cause_code(study, None)
+    data, notes = without_instant_events(study, study.rows, study.rows[CAUSE] > 0)
+    others = tuple(column for column in covariates if column != frailty)
+    fit = study.memory.get(
+        key_of("joint_frailty", frailty, others),
+        lambda: joint_frailty(data, time=TIME, cause=CAUSE, covariates=others, frailty=frailty),
+    )
+    require_convergence(fit)
+    title, names = study.label(frailty), [study.cause_name(code) for code in fit.causes]
+    effects = [fit.frailties().loc[code] for code in fit.causes]
+    correlation, test, private = (
+        fit.correlation(),
+        fit.correlation_test(),
+        are_patients(study, frailty, len(effects[0])),
+    )
+    rows, listed = ratio_rows(study, fit, part_name=study.cause_name), [words(title, effects[0].index)]
+    for name, own in zip(names, effects):
+        listed += [
+            counts(tr("Events: {event}", event=name.lower()), own["events"]),
+            ranges(name, own, "ratio"),
+        ]
+    notes.append(
+        remark(
+            tr(
+                "Each point is drawn towards the middle, and towards the line of the correlation, so the "
+                "cloud looks tighter than the evidence is."
+            )
+        )
+    )
+    return Output(
+        tr("Both events by {column}", column=title),
+        _sentence(title, names, correlation.iloc[0], test.p),
+        [
+            _pairs(
+                names, title, effects[0], effects[1], named=not private and len(effects[0]) <= _MOST_NAMED
+            ),
+            *ratio_forest(study, tr("Hazard ratio"), rows),
+        ],
+        [
+            Table(
+                tr("Correlation"),
+                [
+                    words(tr("Groups"), [title]),
+                    ranges(tr("Correlation"), correlation, "fixed"),
+                    p_values([test.p]),
+                ],
+            ),
+            Table(tr("Frailty of each group"), listed, private),
+            *ratio_table(tr("Hazard ratio"), rows),
+            fit_summary({tr("Correlated frailties"): fit}),
+            *parameter_table(study, fit, study.cause_name),
+        ],
+        [*fit.notes, *notes],
+        tr(
+            "Weibull cause-specific hazards were given correlated normal effects of {column}, integrated by "
+            "adaptive Gauss-Hermite quadrature. Their correlation was tested by likelihood ratio, and given "
+            "a profile-likelihood confidence interval.",
+            column=title,
+        ),
+        fit,
+    )

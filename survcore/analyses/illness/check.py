@@ -1,0 +1,116 @@
+"""Whether the illness-death model describes the cohort."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.analyses.illness.fitting import (
+    Histories,
+    IllnessModel,
+    changing_columns,
+    illness_fit,
+    illness_method,
+    move_name,
+)
+from survcore.analyses.output import Output, Table, figures, words
+from survcore.analyses.parts.model_checks import require_convergence
+from survcore.analyses.parts.tables import tests_table
+from survcore.analyses.parts.tails import last_of_many
+from survcore.analyses.parts.times import interval_column
+from survcore.analyses.registry import method
+from survcore.engine.replicates import Progress
+from survcore.engine.results import Test
+from survcore.figures import charts
+from survcore.figures.description import NEUTRAL, Axis, Line, Points
+from survcore.figures.figure import Figure
+from survcore.i18n import listing, remark, tr
+from survcore.illness.goodness import goodness, survival_since_entry
+from survcore.study.columns import EVENT, TIME
+from survcore.study.study import Study
+from survcore.survival.curves import kaplan_meier
+
+
+def _survival(study: Study, fit: Any) -> Figure:
+    """Death is seen whatever the visits, so its Kaplan-Meier curve owes nothing to the model."""
+    seen = fit._histories
+    curve = kaplan_meier(
+        pd.DataFrame({TIME: seen.time - seen.entry, EVENT: seen.dead}), time=TIME, event=EVENT
+    )
+    (part,), steps = curve.parts.values(), curve.steps()
+    end = last_of_many(study, part.counts.time, part.counts.at_risk)
+    times = np.linspace(0, end, 13)
+    lines = (
+        charts.line(steps[steps["time"] <= end], "Kaplan-Meier", NEUTRAL, step=True),
+        Line(times, np.append(1, survival_since_entry(fit, times[1:])), tr("Model")),
+    )
+    x = Axis(tr("Time since entry ({unit})", unit=study.clock.unit_name), 0)
+    return Figure(lines, x, Axis(tr("Survival"), 0, 1.02, percent=True))
+
+
+def _moves(bands: pd.DataFrame) -> Figure:
+    points = (
+        Points(own["expected"].to_numpy(), own["observed"].to_numpy(), move_name(move), colour, "square")
+        for colour, (move, own) in enumerate(bands.groupby("transition"))
+    )
+    ends = np.array([0, 1.05 * bands[["observed", "expected"]].max(axis=None)])
+    return Figure(
+        (Line(ends, ends, colour=NEUTRAL, dash=1), *points),
+        Axis(tr("Moves expected"), 0),
+        Axis(tr("Moves made"), 0),
+    )
+
+
+def _verdict(tests: dict[str, Test]) -> str:
+    if not tests:
+        return tr(
+            "Splines follow the data over time by themselves, so there is no test. Compare the curves and "
+            "the counts."
+        )
+    if poor := [name for name, test in tests.items() if test.p < 0.05 / len(tests)]:
+        return tr("The Weibull shape does not describe: {moves}. Try splines.", moves=listing(poor))
+    return tr("Allowing for three tests, nothing speaks against the Weibull shape of the intensities.")
+
+
+@method("illness_check", own_columns=True)
+def check(
+    study: Study, histories: Histories, model: IllnessModel, progress: Progress | None = None
+) -> Output:
+    notes = [tr("This checks the model without its random effects.")] if model.frailty else []
+    model = replace(model, frailty=None)
+    fit = illness_fit(study, histories, model, progress)
+    require_convergence(fit)
+    found = goodness(fit)
+    bands, tests = found.bands, {move_name(move): test for move, test in found.tests.items()}
+    columns = [
+        words(tr("Transition"), map(move_name, bands["transition"])),
+        interval_column(study, bands),
+        figures(tr("Moves made"), bands["observed"], "tenths"),
+        figures(tr("Moves expected"), bands["expected"], "tenths"),
+        figures(tr("Observed / expected"), bands["observed"] / bands["expected"], "fixed"),
+    ]
+    in_stretches = model.changing and changing_columns(study, histories, model)
+    notes.append(
+        remark(
+            tr(
+                "A move that nobody saw, such as an illness just before death, is counted by its "
+                "probability under the model."
+            )
+        )
+    )
+    words_used = [tr("Its fit was checked by comparing the moves made and expected in four bands of time.")]
+    if tests:
+        words_used.append(tr("Each transition had a score test, with Bonferroni's correction."))
+    return Output(
+        tr("Fit of the illness-death model"),
+        _verdict(tests),
+        [*([] if in_stretches else [_survival(study, fit)]), _moves(bands)],
+        [
+            Table(tr("Moves made and expected"), columns),
+            *([tests_table(tr("Test of each intensity's shape"), tests)] if tests else []),
+        ],
+        [*fit.notes, *notes],
+        " ".join([illness_method(study, histories, model), *words_used]),
+        found,
+    )

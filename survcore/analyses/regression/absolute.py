@@ -1,0 +1,201 @@
+"""Absolute differences: pseudo-values for survival and the restricted mean, and Aalen's additive hazards."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Output, Table, p_values, ranges, words
+from survcore.analyses.parts.axes import per_hundred_years
+from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.parts.groups import grouped
+from survcore.analyses.parts.ratios import term_label, term_step
+from survcore.analyses.parts.tables import competing_note
+from survcore.analyses.parts.tails import asked_in_tail_note, drawn_end
+from survcore.analyses.parts.times import time_axis, usual_times
+from survcore.analyses.registry import method
+from survcore.errors import DataError
+from survcore.figures import charts
+from survcore.figures.description import Axis, Rule
+from survcore.figures.figure import Figure
+from survcore.i18n import listing, remark, tr
+from survcore.study.columns import EVENT, TIME
+from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.study import Study
+from survcore.survival.additive import additive_hazards
+from survcore.survival.cox import cox
+from survcore.survival.pseudo import pseudo_regression
+
+_FEW_CENSORED = 0.2
+_SCALED = ["estimate", "se", "lower", "upper"]
+
+
+def _clearest(rows: pd.DataFrame, opening: str, style: str) -> str:
+    best = rows.iloc[int(np.argmin(rows["p"].fillna(1)))]
+    if not best["p"] < 0.05:
+        return tr("No covariate is clearly associated with the outcome.")
+    return tr(
+        "{opening}: {value} for “{label}”, the clearest association, at equal values of the other "
+        "covariates ({p}).",
+        opening=opening,
+        label=best["label"],
+        value=formats.interval(best, style),
+        p=formats.p_phrase(best["p"]),
+    )
+
+
+def _censoring_notes(study: Study, covariates: tuple[str, ...], time: float) -> list[str]:
+    """Pseudo-values are biased where those who are censored early differ from the others."""
+    rows = study.rows
+    lost = ~rows[EVENT] & (rows[TIME] < time * (1 - 1e-8))
+    if lost.mean() < _FEW_CENSORED:
+        return []
+    tests = cox(rows.assign(**{EVENT: lost}), time=TIME, event=EVENT, covariates=covariates).wald_tests()
+    if not (columns := list(tests.index[tests["p"] < 0.001])):
+        return []
+    note = tr(
+        "{share:.0%} of the patients are censored before {time}, and censoring depends on {columns}. "
+        "Pseudo-values assume that it does not, so these differences may be biased. Choose an earlier time.",
+        share=float(lost.mean()),
+        time=study.clock.moment(time),
+        columns=listing(map(study.label, columns)),
+    )
+    return [note]
+
+
+def _usual_time(study: Study, covariates: tuple[str, ...]) -> float:
+    """The nearest to 5 years, or an earlier one if censoring would bias the answer there."""
+    times = [time for time in usual_times(study) if time <= drawn_end(study)] or usual_times(study)
+    nearest = min(times, key=lambda time: abs(time - 5 * study.clock.per_year))
+    earlier = [time for time in reversed(times) if time <= nearest]
+    return next((time for time in earlier if not _censoring_notes(study, covariates, time)), earlier[-1])
+
+
+@method("pseudo_regression", FROM_TIME_ZERO)
+def pseudo(
+    study: Study,
+    covariates: tuple[str, ...] = (),
+    of: Literal["survival", "rmst"] = "survival",
+    time: float | None = None,
+) -> Output:
+    if not covariates:
+        raise DataError(tr("Tick at least one covariate."))
+    time = time or _usual_time(study, covariates)
+    fit, when = (
+        pseudo_regression(study.rows, time=TIME, event=EVENT, covariates=covariates, at=time, of=of),
+        study.clock.moment(time),
+    )
+    rows = (
+        fit.coefficients.rename(columns={"coef": "estimate"})
+        .iloc[1:]
+        .assign(label=[term_label(study, term) for term in fit.terms[1:]])
+    )
+    rows[_SCALED] = rows[_SCALED].mul([term_step(study, term) for term in fit.terms[1:]], axis=0)
+    name, style = tr("Difference in survival at {time}", time=when), "percent"
+    quantity = tr("survival at {time}", time=when)
+    if of == "rmst":
+        name, style = (
+            tr(
+                "Difference in time free of the event up to {time}, in {unit}",
+                time=when,
+                unit=study.clock.unit_name,
+            ),
+            "fixed",
+        )
+        quantity = tr("the restricted mean up to {time}", time=when)
+    figure = charts.differences(list(rows["label"]), rows, tr("{name} (95% CI)", name=name), style)
+    thin = [asked_in_tail_note(study, time)] if time > drawn_end(study) else []
+    return Output(
+        name,
+        _clearest(rows, tr("{name} (95% CI)", name=name), style),
+        [replace(figure, x=replace(figure.x, percent=of == "survival"))],
+        [
+            Table(
+                name,
+                [
+                    words(tr("Covariate"), rows["label"]),
+                    ranges(tr("Difference"), rows, style),
+                    p_values(rows["p"]),
+                ],
+            )
+        ],
+        [*fit.notes, *thin, *_censoring_notes(study, covariates, time), *competing_note(study)],
+        tr(
+            "Differences in {quantity} were estimated by linear regression on jackknife pseudo-values, with "
+            "sandwich standard errors.",
+            quantity=quantity,
+        ),
+        fit,
+    )
+
+
+@method("additive_hazards", ONE_EVENT_EACH)
+def additive(study: Study, covariates: tuple[str, ...] = (), times: tuple[float, ...] = ()) -> Output:
+    if not covariates:
+        raise DataError(tr("Tick at least one covariate."))
+    groups = from_common_start(grouped(study, None))
+    curve, start, end = (
+        additive_hazards(groups.data, **study.follow_up, covariates=covariates),
+        groups.start or 0.0,
+        drawn_end(study),
+    )
+    if not (terms := curve.terms[1:]):
+        raise DataError(curve.notes[-1])
+    wanted = list(times) or [time for time in groups.usual_times if time <= end] or [end]
+    if min(wanted) <= start:
+        raise DataError(
+            tr("The curves start at {time}. Choose a later time.", time=study.clock.moment(start))
+        )
+    steps, at = curve.steps().set_index("term"), curve.at(wanted).set_index("term")
+    names, labels = [term.name for term in terms], [term_label(study, term) for term in terms]
+    scales, p = np.array([term_step(study, term) for term in terms]), curve.tests()["p"][names].to_numpy()
+    drawn = []
+    for name, label, scale in zip(names, labels, scales):
+        own = steps.loc[name].set_index("time").loc[:end, _SCALED] * scale
+        line = charts.line(own[own.index >= start], step=True)
+        drawn.append(
+            Figure(
+                (Rule(0.0), line),
+                time_axis(study, end, start),
+                Axis(tr("Added cumulative hazard")),
+                label,
+                stopped=end if end < study.last_time else None,
+            )
+        )
+    rates = {
+        time: per_hundred_years(
+            study, at[at["time"] == time].loc[names, _SCALED].mul(scales / (time - start), axis=0)
+        )
+        for time in dict.fromkeys(wanted)
+    }
+    main, name = (
+        min(rates, key=lambda time: abs(time - start - 5 * study.clock.per_year)),
+        tr("Added events per 100 patient-years, on average"),
+    )
+    columns = [
+        ranges(tr("Up to {time}", time=study.clock.moment(time)), own, "fixed") for time, own in rates.items()
+    ]
+    opening = tr("{name} up to {time} (95% CI)", name=name, time=study.clock.moment(main))
+    return Output(
+        tr("Aalen's additive model"),
+        _clearest(rates[main].assign(label=labels, p=p), opening, "fixed")
+        + " "
+        + tr("The slope of a curve is the rate that is added at that time."),
+        [drawn[place] for place in np.argsort(p, kind="stable")],
+        [Table(name, [words(tr("Covariate"), labels), *columns, p_values(p)])],
+        [
+            *(
+                remark(note) if getattr(note, "values", {}).get("time", 0) > end else note
+                for note in curve.notes
+            ),
+            *start_notes(groups),
+        ],
+        tr(
+            "Aalen's additive hazards model was fitted by least squares; each covariate was tested over the "
+            "whole follow-up, with Aalen's weights."
+        )
+        + start_sentence(groups),
+        curve,
+    )
