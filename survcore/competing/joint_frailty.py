@@ -58,7 +58,10 @@ class JointFrailtyFit(Fit):
         return pd.DataFrame({"estimate": [estimate], "lower": limit(-1.0), "upper": limit(1.0)})
 
     def frailties(self) -> pd.DataFrame:
-        """By cause and group: the hazard ratio against the median group, given the data, and the events."""
+        """By cause and group: the hazard ratio against the median group, and the events.
+
+        Each is shrunk by its own cause's variance alone, or the pairs would be drawn onto the fitted line.
+        """
         return self._effects.copy()
 
 
@@ -165,7 +168,7 @@ def joint_frailty(
     hazards = np.array(
         [sum_by(group, own(optimum.point[part]).value, len(groups)) for own, part in zip(cumulatives, slices)]
     )
-    mean, spread = paired_effects.posterior(events, hazards, optimum.point[-3:], order)
+    mean, spread = paired_effects.posterior(events, hazards, optimum.point[-3:] * [1, 1, 0], order)
     index, ratio = (
         pd.MultiIndex.from_product([causes, groups], names=["cause", frailty]),
         np.exp(mean.ravel()),

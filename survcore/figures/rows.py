@@ -45,9 +45,13 @@ def rows_of(figure: Description, width: float, ruler: Ruler) -> Rows:
 
     if free() < _LEAST_PLOT * width + min(natural, _LEAST_LABELS * width):
         columns = [column for column in columns if not column.dispensable]
-    room = (
-        min(natural, max(free() - max(_LEAST_PLOT * width, 0.42 * free()), _LEAST_LABELS * width / 2)) + 0.01
+    room = max(free() - max(_LEAST_PLOT * width, 0.42 * free()), _LEAST_LABELS * width / 2)
+    # One folded label makes every row taller, so the plot gives way if that spares all but the headings.
+    unfolded = max(
+        (ruler.width(own) + indents[row] for row, own in enumerate(labels) if row not in figure.headings),
+        default=0,
     )
+    room = min(natural, max(room, unfolded if unfolded <= free() - _LEAST_PLOT * width else 0)) + 0.01
     before = [column for column in columns if column.before]
     left = room + sum(_column_width(column, ruler) + gap for column in before) + gap
     cells, headers = [], []

@@ -12,7 +12,7 @@ from survcore.engine.design import Covariate, Within, as_covariates, build_desig
 from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Rows, add
 from survcore.engine.inputs import FollowUp, follow_up, interval_breaks, require_events
-from survcore.engine.optimiser import Evaluation, Objective
+from survcore.engine.optimiser import Evaluation, Objective, maximise
 from survcore.engine.results import Test, chi_square, fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.errors import DataError, require_choice
@@ -185,6 +185,11 @@ def excess_hazard(
 
     penalties = [Penalty(model, smoothing=smoothing)] if method == "splines" else []
     found = maximise_smoothed(likelihood, model.start(theta), model.lower, penalties)
+    if not found.optimum.converged and not penalties:
+        # A first step may take every rate to 0, where the coefficients no longer matter. So they go first.
+        ratios = maximise(likelihood, model.start(theta / 3), fixed=np.arange(model.size) < model.base_size)
+        again = maximise_smoothed(likelihood, ratios.point, model.lower, penalties)
+        found = again if again.loglik > found.loglik else found
     parameters = parameter_table(model.natural, found.optimum)
     if empty_intervals(parameters) and not no_excess:
         notes.append(

@@ -51,6 +51,17 @@ def _sentence(title: str, names: list[str], correlation: pd.Series, p: float) ->
         verdict = tr("Groups with more of one event also have more of the other.")
     elif p < 0.05:
         verdict = tr("Groups with more of one event have less of the other.")
+    if abs(correlation["estimate"]) > 0.999:  # on its bound, it is no estimate to quote
+        limits = {name: formats.number(correlation[name], "fixed") for name in ("lower", "upper")}
+        return (
+            verdict
+            + " "
+            + tr(
+                "The correlation could lie anywhere from {lower} to {upper} (95% CI), {p}.",
+                p=formats.p_phrase(p),
+                **limits,
+            )
+        )
     values = {"column": title, "a": names[0].lower(), "b": names[1].lower(), "p": formats.p_phrase(p)}
     return (
         verdict
@@ -87,12 +98,7 @@ def joint(study: Study, frailty: str, covariates: tuple[str, ...] = ()) -> Outpu
             ranges(name, own, "ratio"),
         ]
     notes.append(
-        remark(
-            tr(
-                "Each point is drawn towards the middle, and towards the line of the correlation, so the "
-                "cloud looks tighter than the evidence is."
-            )
-        )
+        remark(tr("Each group's two ratios are estimated apart, and drawn towards 1 the fewer its events."))
     )
     return Output(
         tr("Both events by {column}", column=title),

@@ -81,6 +81,8 @@ def _forest(
     every = pd.concat(series.values()).drop_duplicates("label")
     if not (rows := _outline(study, every)):
         return []
+    if len(series) > 2:  # each row is then tall, and there is no room for empty ones
+        rows = [_Row(row.label, row.column, "alone", row.label) for row in rows if row.label is not None]
     labels = [row.label for row in rows]
     aligned = {
         key: own.drop_duplicates("label").set_index("label").reindex(labels) for key, own in series.items()

@@ -28,7 +28,7 @@ from survcore.survival.additive import additive_hazards
 from survcore.survival.cox import cox
 from survcore.survival.pseudo import pseudo_regression
 
-_FEW_CENSORED = 0.2
+_FEW_CENSORED = 0.25
 _SCALED = ["estimate", "se", "lower", "upper"]
 
 
