@@ -262,7 +262,7 @@ def plotly_figure(
         frame.axes["yaxis2"]["domain"], y["domain"] = [0, floor], [floor, 1]
     traces = [
         *(own for layer in figure.layers for own in traces_of(layer, layout)),
-        *click_targets(layout),
+        *click_targets(layout, frame.width),
         *frame.traces,
     ]
     return {

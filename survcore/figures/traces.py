@@ -136,12 +136,12 @@ def traces_of(layer: Any, layout: Layout) -> list[dict[str, Any]]:
     return [band, trace]
 
 
-def click_targets(layout: Layout) -> list[dict[str, Any]]:
-    """Invisible points along each row, so that a click anywhere on it is heard."""
+def click_targets(layout: Layout, width: float) -> list[dict[str, Any]]:
+    """Invisible points along each row, on the axis of its texts, which lies over the plot and gets the clicks."""
     keys = layout.figure.keys
     if not keys:
         return []
-    across = np.geomspace(layout.x.low, layout.x.high, 40)
+    across = np.linspace(0, width, 60)
     unseen = {"marker": {"opacity": 0}}
     trace = {
         "x": np.tile(across, len(keys)),
@@ -151,6 +151,7 @@ def click_targets(layout: Layout) -> list[dict[str, Any]]:
         "selected": unseen,
         "unselected": unseen,
         "hoverinfo": "none",
+        "xaxis": "x2",
         "showlegend": False,
     }
     return [trace]

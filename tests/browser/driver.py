@@ -187,7 +187,7 @@ class User:
         row = self.main.locator(".textpoint").filter(has_text=label).first
         row.scroll_into_view_if_needed()
         place = row.bounding_box()
-        x, y = self.main.locator(".xtick").first.bounding_box()["x"] + 30, place["y"] + place["height"] / 2
+        x, y = place["x"] + 20, place["y"] + place["height"] / 2
         self.page.mouse.move(x - 5, y)
         self.page.mouse.move(x, y, steps=3)
         self.page.wait_for_timeout(150)
