@@ -2,7 +2,8 @@
 arguments <- commandArgs(TRUE)
 job <- arguments[1]
 d <- read.csv(arguments[2])
-suppressMessages(library(switch(job, pohar = , esteve = "relsurv", finegray = "cmprsk", markov = "msm", "survival"), character.only = TRUE))
+suppressMessages(library(switch(job, pohar = , esteve = "relsurv", finegray = "cmprsk", markov = "msm", impute = "mice", match = "MatchIt", "survival"), character.only = TRUE))
+library(survival)
 formula <- reformulate(paste0("x", 0:9), "Surv(days, death)")
 if ("date" %in% names(d)) d <- transform(d, date = as.Date(date), age_days = age * 365.241)
 
@@ -21,6 +22,23 @@ run <- switch(job,
     c(fit$coefficients[1:5], sqrt(diag(fit$var))[1:5])
   },
   finegray = function() { fit <- crr(d$days, d$cause, cbind(d$age, d$sex == "male", d$dgf)); c(fit$coef, sqrt(diag(fit$var))) },
+  impute = function() {
+    place <- seq_len(nrow(d)) - 1
+    gapped <- d[c(paste0("x", 0:9), "days", "death")]
+    gaps <- c(x0 = 5, x1 = 7, x5 = 9, x6 = 11)
+    for (name in names(gaps)) gapped[place %% gaps[[name]] == 0, name] <- NA
+    gapped <- transform(gapped, x5 = factor(x5), x6 = factor(x6), hazard = nelsonaalen(gapped, days, death))
+    predictors <- make.predictorMatrix(gapped)
+    predictors[, "days"] <- 0
+    copies <- complete(mice(gapped, m = 20, maxit = 5, predictorMatrix = predictors, printFlag = FALSE, seed = 1), "all")
+    pooled <- summary(pool(lapply(copies, function(own) coxph(formula, own, model = TRUE))))
+    c(pooled$estimate, pooled$std.error)
+  },
+  match = function() {
+    d$treated <- as.integer(d$x0 + d$x1 / 2 + (d$age - 50) / 10 > 1.5)
+    pairs <- matchit(reformulate(paste0("x", 0:9), "treated"), d, link = "linear.logit", m.order = "largest", caliper = 0.2)
+    coef(coxph(Surv(days, death) ~ treated, match.data(pairs, data = d), cluster = subclass))
+  },
   markov = function() {
     guess <- rbind(c(0, 0.25, 0, 0.25), c(0.166, 0, 0.166, 0.166), c(0, 0.25, 0, 0.25), 0)
     -msm(state ~ years, PTNUM, data = d, qmatrix = guess, deathexact = 4)$minus2loglik / 2

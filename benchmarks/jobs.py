@@ -8,6 +8,7 @@ import pandas as pd
 from benchmarks.common import COVARIATES, SHARED_DATA, megabytes, timed
 
 FORMULA = "Surv(days, death) ~ " + " + ".join(COVARIATES)
+GAPS = {0: 5, 1: 7, 5: 9, 6: 11}  # in these columns, one row in so many is missing
 MOVES = [(1, 2), (1, 4), (2, 1), (2, 3), (2, 4), (3, 2), (3, 4)]
 
 
@@ -37,7 +38,25 @@ def survcore_jobs(d):
         }
         return [sc.analyse(cohort, "homogeneity", model=model).result.p]
 
+    def imputed():
+        place = np.arange(len(d))
+        gapped = d.assign(
+            **{f"x{i}": d[f"x{i}"].mask(place % every == 0) for i, every in GAPS.items()}
+        ).astype({"x5": "category", "x6": "category"})
+        frames = sc.impute(gapped, columns=COVARIATES, **one, m=20, rounds=5).frames
+        return coefficients(sc.pool([sc.cox(own, **one, covariates=COVARIATES) for own in frames]))
+
+    def matched():
+        frame = d.assign(treated=d["x0"] + d["x1"] / 2 + (d["age"] - 50) / 10 > 1.5)
+        return [
+            sc.treatment_effect(frame, **one, exposure="treated", covariates=COVARIATES, method="matching")
+            .hazard_ratio["coef"]
+            .iloc[0]
+        ]
+
     return {
+        "impute": imputed,
+        "match": matched,
         "cox": lambda: coefficients(sc.cox(d, **one, covariates=COVARIATES)),
         "weibull": weibull,
         "km": lambda: sc.kaplan_meier(d, **one, by="x5").at([1000, 3000])["estimate"],

@@ -23,6 +23,10 @@ JOBS = [
     ("Estève, colorectal", "esteve", "colorectal", ["R relsurv"], 20, 1e-3),
     ("Fine-Gray, divat1", "finegray", "divat1", ["R cmprsk"], 100, 1e-5),
     ("Markov, cav", "markov", "cav", ["R msm"], 20, 1e-3),
+    # Imputations are random, so the answers only agree within their Monte Carlo error.
+    ("20 imputations with their Cox fits, 5,000 rows", "impute", 5000, ["R mice"], 10, 3e-2),
+    # MatchIt's order of tied scores differs, and so do a few pairs.
+    ("Matching, 100,000 rows", "match", 100_000, ["R MatchIt"], 10, 3e-2),
 ]
 # These have no peer in Debian, so their aim is a multiple of msm's time on cav.
 AGAINST_MSM = [

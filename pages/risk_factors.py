@@ -6,6 +6,7 @@ import streamlit as st
 
 from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.bindings import choice, timed
+from pages.widgets.exposure_form import besides, exposure_choice, show_subgroups
 from pages.widgets.model_form import SHARED, covariates_form, model_form
 from pages.widgets.model_views import show_model_view
 from pages.widgets.results import Remedy, show
@@ -96,6 +97,14 @@ def _absolute(study: Study) -> None:
         show("pseudo_regression", covariates=covariates, of=kind, time=time)
 
 
+def _subgroups(study: Study) -> None:
+    exposure, choices = exposure_choice(study), st.container()
+    covariates = [column for column in covariates_form(study, NAME) if column in besides(study, exposure)]
+    wording_form(study, [exposure, *covariates])
+    with choices:
+        show_subgroups(study, exposure, covariates)
+
+
 def render() -> None:
     study = pickers.followed()
     views = {
@@ -105,13 +114,14 @@ def render() -> None:
         "diagnostics": tr("Diagnostics"),
         "baselines": tr("Choice of baseline"),
         "frailty": tr("Centre effect"),
+        "subgroups": tr("Subgroups"),
         "absolute": tr("Absolute differences"),
         "selection": tr("Selection"),
         "kept": tr("Kept models"),
     }
     view, view_choices = layout.views(views, choice(NAME)), st.container()
-    if view == "absolute":
-        _absolute(study)
+    if view in ("absolute", "subgroups"):
+        (_absolute if view == "absolute" else _subgroups)(study)
         return
     model = model_form(study, NAME, PROPORTIONAL | ACCELERATED)
     with view_choices if view != "model" else st.container():

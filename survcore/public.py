@@ -10,6 +10,8 @@ from survcore.competing.semi_markov_stays import semi_markov_stays
 from survcore.engine.design import Spline, Within
 from survcore.errors import DataError
 from survcore.illness.illness_death import illness_death
+from survcore.imputation.chained import impute
+from survcore.imputation.pooling import pool
 from survcore.io.reading import read_table
 from survcore.lifetime.model import lifetime_model
 from survcore.multistate.markov import markov
@@ -34,3 +36,6 @@ from survcore.survival.pseudo import pseudo_regression
 from survcore.survival.selection import likelihood_ratio, select_covariates
 from survcore.survival.smooth_hazard import smoothed_hazard
 from survcore.survival.weighted import weighted_kaplan_meier
+from survcore.treatment.effect import treatment_effect
+from survcore.treatment.propensity import propensity
+from survcore.treatment.subgroups import subgroup_effects

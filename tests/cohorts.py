@@ -165,3 +165,22 @@ def yearly_visits(size=800, seed=0):
 
 YEARLY = {"subject": "id", "time": "years", "state": "state", "ill": [1], "dead": [2]}
 STRETCHES = {name: f"·{name}" for name in ILLNESS} | {"ill_at_entry": "·was_ill"}
+
+
+def confounded(size=1000, seed=0):
+    """Older and sicker patients are treated more and die more. Treatment multiplies the hazard by exp(-0.4).
+
+    `marker_seen` is missing at random: more often in the untreated who survive, and the treated who die.
+    """
+    generator = np.random.default_rng(seed)
+    age = generator.normal(size=size)
+    marker = 0.4 * age + generator.normal(size=size)
+    treated = generator.random(size) < 1 / (1 + np.exp(0.3 - 0.6 * age - 0.5 * marker))
+    frame = pd.DataFrame(
+        {"age": 55 + 10 * age, "marker": marker, "treated": 1 * treated, "id": np.arange(size)}
+    )
+    rate = 0.08 * np.exp(0.4 * age + 0.4 * marker - 0.4 * treated)
+    frame = censored(frame, [generator.exponential(size=size) / rate], generator).assign(rate=rate)
+    return frame.assign(
+        marker_seen=frame["marker"].mask(generator.random(size) < 0.1 + 0.35 * (frame["e"] == treated))
+    )

@@ -26,6 +26,8 @@ LAYERS = [
             "multistate",
             "competing",
             "illness",
+            "imputation",
+            "treatment",
             "cohort",
             "study",
             "analyses",

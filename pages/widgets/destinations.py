@@ -200,6 +200,32 @@ DESTINATIONS = (
         "illness", mark("Fit of the illness-death model"), {"illness": "check"}, "goodness of fit, adéquation"
     ),
     Destination(
+        "treatment",
+        mark("Propensity scores"),
+        {"treatment": "treatment_balance"},
+        "score de propension, IPTW, weighting, pondération, matching, appariement, balance, équilibre, "
+        "treatment, traitement, overlap",
+    ),
+    Destination(
+        "treatment",
+        mark("E-value"),
+        {"treatment": "treatment_effect"},
+        "treatment effect, effet du traitement, g-computation, ATE, ATT, causal",
+    ),
+    Destination(
+        "risk_factors",
+        mark("Subgroups"),
+        {"risk": "subgroups"},
+        "sous-groupes, subgroup forest, heterogeneity, hétérogénéité",
+    ),
+    Destination(
+        "risk_factors",
+        mark("Imputation"),
+        {"risk": "model", "imputation": True},
+        "multiple imputation, imputation multiple, MICE, Rubin, impute, imputer",
+        unfolds=("imputing",),
+    ),
+    Destination(
         "risk_factors",
         mark("Kept models"),
         {"risk": "kept"},

@@ -33,6 +33,9 @@ PAGES = {
     ),
     "hazard": Page(_COURSE, mark("Hazard"), "show_chart", mark("When is the risk highest?")),
     "risk_factors": Page(_COURSE, mark("Risk factors"), "tune", mark("Which factors go with a higher risk?")),
+    "treatment": Page(
+        _COURSE, mark("Two groups"), "balance", mark("Does one group do better, all else being equal?")
+    ),
     "population": Page(
         _PEERS,
         mark("Versus population"),

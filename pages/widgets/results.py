@@ -12,6 +12,7 @@ from pages.widgets import inputs
 from pages.widgets.bindings import choice, draft, setting
 from pages.widgets.figure_block import download, figure_downloads, is_edited, show_figure
 from pages.widgets.figure_editor import Edited, edit_figure
+from pages.widgets.imputing import imputation_form, imputation_remedies, is_long, takes_imputation
 from pages.widgets.layout import GAP, ROW, layout
 from pages.widgets.styles import Styles, styles_of
 from pages.widgets.text import box, paragraph, plain, ranked_notes
@@ -71,10 +72,15 @@ def on_request(name: str, work: Callable[[Progress], Value], label: str) -> Valu
             args=(name,),
         )
         return None
+    return _with_progress(name, work)
+
+
+def _with_progress(name: str, work: Callable[[Progress], Value], stoppable: bool = True) -> Value:
     space = st.empty()
     with space.container():
         bar = st.progress(0.0, tr("Working…"))
-        st.button(tr("Stop"), key=f"stop {name}")
+        if stoppable:
+            st.button(tr("Stop"), key=f"stop {name}")
 
     def progress(share: float) -> None:
         bar.progress(min(share, 1.0), tr("Working…"))
@@ -103,6 +109,9 @@ def computed_output(analysis: Analysis, slow: bool) -> Output | None:
         return on_request(analysis.method, output, tr("Run"))
     if (key, language()) in own.outputs:
         return output()
+    if "imputation" in analysis.options:
+        st.session_state.pop("requested", None)
+        return _with_progress(analysis.method, output, stoppable=False)
     with layout().toolbar, st.spinner(tr("Working…")):  # there, it moves nothing
         return output()
 
@@ -264,6 +273,11 @@ def show(
     `doubt` is one that only the page knows of, `more` draws further actions, and `elsewhere` is the place of
     a table that the page shows itself.
     """
+    if takes_imputation(method) and (imputation := imputation_form(workspace().study())):
+        options, slow = (
+            options | {"imputation": imputation},
+            slow or is_long(workspace().study(), imputation, options.get("model")),
+        )
     analysis = analysis_of(method, **options)
     with layout().answer:
         try:
@@ -282,6 +296,7 @@ def show(
                 shown, notes=[*output.notes[:first], doubt, *output.notes[first:]], cautions=first + 1
             )
         styles = styles_of(analysis)
+        remedies = [*imputation_remedies(method, output, options.get("model")), *remedies]
         show_output(
             shown, styles, partial(_analysis_actions, analysis, output, styles, more), on_click, remedies
         )

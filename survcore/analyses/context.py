@@ -74,7 +74,11 @@ def in_the_files_words(study: Study, options: Options, text: str) -> str:
 
 def _with_covariates(study: Study, options: Options, method: str) -> str:
     """A method names its model's covariates. Where it has not, they end its first sentence."""
-    unnamed = {key: value for key, value in options.items() if key not in ("by", "covariate", "models")}
+    unnamed = {
+        key: value
+        for key, value in options.items()
+        if key not in ("by", "covariate", "models", "exposure", "subgroups")
+    }
     labels = [covariate_words(study, column) for column in covariates_in(unnamed)]
     if not method or isinstance(options.get("model"), Model) or all(label in method for label in labels):
         return method

@@ -183,6 +183,7 @@ class Output:
     left_out: int | None = 0  # patients, for a missing value; None if they were not counted
     cause: int | None = None  # the kind of event that it is about, where it singles one out
     seed: int | None = None  # if it draws random numbers
+    imputed: bool = False
 
     def plot(self) -> Figure:
         if not self.figures:

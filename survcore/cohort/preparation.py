@@ -75,7 +75,7 @@ def _fill_later_rows(found: Prepared, settings: Settings) -> None:
             found.doubts[column] = [note]
 
 
-def _taken_at(column: str, found: Prepared, settings: Settings) -> float:
+def taken_at(column: str, found: Prepared, settings: Settings) -> float:
     """In years after the origin, as the join, the user or the column's name says."""
     joined_at = (join.taken_at[column] for join in found.joins if column in join.taken_at)
     return next(joined_at, settings.timings.get(column, timing_by_name(column)).years or 0.0)
@@ -98,7 +98,7 @@ def prepared(reading: Reading, settings: Settings, others: Mapping[str, Reading]
     _correct(found, settings, only_present=False)
     for computed in settings.computed:
         frame = with_derived_columns(found.reading.frame, settings)
-        years = _taken_at(str(next(iter(computed.inputs), "")), found, settings)
+        years = taken_at(str(next(iter(computed.inputs), "")), found, settings)
         values, found.doubts[computed.name] = computed_column(frame, computed, settings.roles, years)
         found.add({computed.name: values})
         if computed.formula == "between":

@@ -26,7 +26,7 @@ from survcore.engine.ties import count_before, rank_times, step_values
 from survcore.survival.counts import Counts, before, count, tally
 from survcore.survival.cox import clusters_of, maximise_partial, sandwich
 from survcore.survival.partial_likelihood import State
-from survcore.survival.proportionality import scaled_schoenfeld, trend_clock, trend_tests
+from survcore.survival.proportionality import robust_trend_tests, scaled_schoenfeld
 from survcore.survival.risk_sets import RiskSets, Spans, risk_sets
 
 
@@ -123,15 +123,7 @@ class FineGrayFit(Fit):
 
     def proportionality(self) -> pd.DataFrame:
         """A score test that each effect is constant, on Kaplan-Meier time, with a sandwich variance."""
-        state = self._state
-        clock = trend_clock(state, self._counts)
-        through_fit = state.information(clock) @ np.linalg.pinv(state.information())
-        residuals = state.score_residuals(clock) - through_fit @ state.score_residuals()
-        if self._clusters is not None:
-            residuals = sum_by(self._clusters, residuals, int(self._clusters.max()) + 1)
-        return trend_tests(
-            self._design, state.schoenfeld @ clock[state.sets.event_bins], residuals @ residuals.T
-        )
+        return robust_trend_tests(self._state, self._design, self._counts, self._clusters)
 
     def schoenfeld(self) -> pd.DataFrame:
         """Scaled residuals plus the coefficient, by event time: their trend is the effect over time."""

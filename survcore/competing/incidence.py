@@ -1,7 +1,7 @@
 """Cumulative incidence of competing events, and Gray's test."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,17 @@ from survcore.engine.inputs import (
     group_rows,
     require_columns,
     require_events,
+    weighed,
 )
-from survcore.engine.results import Test, score_test
-from survcore.engine.ties import rank_times
+from survcore.engine.intervals import estimates
+from survcore.engine.results import Curve, Test, curve_frame, score_test
+from survcore.engine.ties import count_before, rank_times, step_values
 from survcore.errors import DataError
 from survcore.i18n import mark, tr
 from survcore.multistate.occupation import OccupationCurve, state_frame
 from survcore.multistate.stays import Moves, count_moves, require_few_states
 from survcore.survival.counts import before, tally
+from survcore.survival.jackknife import jackknifed
 from survcore.survival.logrank import require_groups
 
 _ENDED = "·ended"
@@ -118,6 +121,55 @@ class IncidenceCurve(OccupationCurve):
         )
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class WeightedIncidence(Curve):
+    """Each part holds a curve by cause."""
+
+    states: list[Any]
+
+    def _corners(self, part: Any) -> Array:
+        return np.union1d(0.0, next(iter(part.values())).counts.time)
+
+    def _evaluate(self, part: Any, times: Array) -> pd.DataFrame:
+        counts, tables = next(iter(part.values())).counts, []
+        known = np.where(
+            (count_before(counts.time, times) == len(counts.time)) & (counts.survival[-1] > 0), np.nan, 1
+        )
+        for own in part.values():
+            estimate, se = (
+                step_values(counts.time, np.array([own.estimate.clip(0, 1), own.se()]), times) * known
+            )
+            tables.append(
+                curve_frame(times, estimates(estimate, se, self.level, "cloglog"), counts.at_risk_at(times))
+            )
+        return state_frame(list(part), tables)
+
+    def gray_test(self, cause: Any) -> Test:
+        raise DataError(tr("This is not available with weights."))
+
+
+def _weighted(
+    rows: FollowUp, codes: Array, causes: list[Any], by: str | None, column: str, level: float
+) -> WeightedIncidence:
+    rows, weights = weighed(replace(rows, frame=rows.frame.assign(**{_ENDED: codes})), column)
+    codes, parts = rows.frame[_ENDED].to_numpy(), {}
+    for group, own in group_rows(rows.frame, by).items():
+        followed = rows.take(own)
+        parts[group] = {
+            cause: jackknifed(followed.time, followed.event, followed.entry, weights[own], codes[own] == k)
+            for k, cause in enumerate(causes)
+        }
+    return WeightedIncidence(
+        parts=parts,
+        states=[0, *causes],
+        quantity=mark("Cumulative incidence"),
+        level=level,
+        n=len(codes),
+        dropped=rows.dropped,
+        notes=rows.notes,
+    )
+
+
 def cumulative_incidence(
     data: pd.DataFrame,
     *,
@@ -125,10 +177,13 @@ def cumulative_incidence(
     cause: str,
     entry: str | None = None,
     by: str | None = None,
+    weights: str | None = None,
     level: float = 0.95,
-) -> IncidenceCurve:
+) -> IncidenceCurve | WeightedIncidence:
     """The probability of each kind of event, given that the others can come first."""
-    rows, codes, causes = read_causes(data, time, cause, entry, [by])
+    rows, codes, causes = read_causes(data, time, cause, entry, [by, weights])
+    if weights is not None:
+        return _weighted(rows, codes, causes, by, weights, level)
     targets = np.where(codes < 0, -1, codes + 1)
     parts = {
         group: count_moves(

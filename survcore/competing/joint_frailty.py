@@ -83,12 +83,7 @@ def _correlation_notes(parameters: pd.DataFrame, point: Array, variances: list[s
     if absent := [name for name, spread in zip(variances, point[-3:-1]) if spread < _NO_SPREAD]:
         parameters.loc[absent] = [0.0, np.nan]
         parameters.loc["frailty_correlation"] = np.nan
-        return [
-            tr(
-                "The groups do not differ for at least one of the two events, so there is no correlation to "
-                "estimate."
-            )
-        ]
+        return [tr("A variance is estimated as 0. With few groups, that does not show that they are alike.")]
     if abs(np.sin(point[-1])) > 1 - 1e-6:
         parameters.loc["frailty_correlation", "se"] = np.nan
         return [

@@ -11,7 +11,7 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.engine.ties import distinct_values, noise
 from survcore.errors import DataError, refuse_rows
-from survcore.i18n import listing, mark, tr
+from survcore.i18n import listing, mark, remark, tr
 
 EVERYONE = "all"
 INCOMPLETE = mark("Rows left out for a missing value: {n}. Columns: {detail}.")
@@ -197,6 +197,24 @@ def _leave_out(rows: FollowUp, unusable: Array, note: str) -> FollowUp:
         raise DataError(note)
     kept = rows.take(np.flatnonzero(~unusable))
     return replace(kept, dropped=rows.dropped + int(unusable.sum()), notes=(*rows.notes, note))
+
+
+def weighed(rows: FollowUp, column: str) -> tuple[FollowUp, Array]:
+    """The rows that weigh something, and their weights."""
+    weights = numbers(rows.frame, column)
+    refuse_rows(
+        weights < 0,
+        rows.frame.index,
+        column,
+        tr("the weight is negative."),
+        tr("Correct or remove these rows."),
+    )
+    if not weights.any():
+        raise DataError(tr("Every weight in “{column}” is 0.", column=column))
+    if weights.all():
+        return rows, weights
+    note = remark(tr("Rows that weigh 0, and count for nothing: {n}.", n=int((weights == 0).sum())))
+    return replace(rows.take(np.flatnonzero(weights)), notes=(*rows.notes, note)), weights[weights > 0]
 
 
 def require_events(happened: Array, column: str) -> None:

@@ -17,9 +17,12 @@ from survcore.engine.intervals import two_sided_p, z_value
 from survcore.engine.optimiser import Optimum
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, tr
+from survcore.i18n import listing, mark, tr
 
 EVENTS_PER_COEFFICIENT = 10
+FEW_EVENTS = mark(
+    "Only {events} events for {n} coefficients: with fewer than 10 each, estimates are unstable."
+)
 # Built once: pandas takes longer to make these than Newton takes for a step on a small cohort.
 _COEFFICIENT_COLUMNS = pd.Index(["coef", "se", "ratio", "lower", "upper", "p"])
 _NO_PARAMETERS = pd.DataFrame(columns=["estimate", "se"], dtype=float)
@@ -151,19 +154,30 @@ class Fit(Displayed):
     def aic(self) -> float:
         return 2 * self.df - 2 * self.loglik
 
-    def wald_tests(self) -> pd.DataFrame:
-        """One test per covariate, all its terms together."""
+    def _terms_by_covariate(self) -> dict[str, list[str]]:
         owners: dict[str, list[str]] = {}
         for term in self.terms:
             owner = (f"{term.prefix}: " if term.prefix else "") + covariate_name(term.covariate)
             owners.setdefault(owner, []).extend([term.name] if term.name in self.covariance.index else [])
+        return owners
+
+    def wald_tests(self) -> pd.DataFrame:
+        """One test per covariate, all its terms together."""
         tests = {
             owner: score_test(
                 self.coefficients.loc[names, "coef"].to_numpy(), self.covariance.loc[names, names].to_numpy()
             )
-            for owner, names in owners.items()
+            for owner, names in self._terms_by_covariate().items()
         }
-        return test_table(tests)
+        return self._without_unstable(test_table(tests))
+
+    def _without_unstable(self, tests: pd.DataFrame) -> pd.DataFrame:
+        """An estimate that runs to infinity makes Wald's statistic 0 or huge, whatever the evidence."""
+        lost = [
+            owner for owner, names in self._terms_by_covariate().items() if set(names) & set(self.unstable)
+        ]
+        tests.loc[lost, ["statistic", "p"]] = np.nan
+        return tests
 
     def constancy_test(self, covariate: Within) -> Test:
         """Wald's test that the effect is the same all along `covariate.by`."""
@@ -172,6 +186,8 @@ class Fit(Displayed):
         for _, own in groupby(terms, lambda term: term.parts[0]):
             first, *others = (1.0 * (names == term.name) for term in own)
             contrasts += [other if covariate.knots else other - first for other in others]
+        if any(term.name in self.unstable for term in terms):
+            return Test(np.nan, len(contrasts), np.nan)
         matrix = np.reshape(contrasts, (-1, len(names)))
         coef = self.coefficients["coef"][names].to_numpy()
         return score_test(matrix @ coef, matrix @ self.covariance.to_numpy() @ matrix.T)
@@ -249,7 +265,7 @@ def fit_fields(
     if events < EVENTS_PER_COEFFICIENT * kept.sum():
         doubts.append(
             tr(
-                "Only {events} events for {n} coefficients: with fewer than 10 each, estimates are unstable.",
+                FEW_EVENTS,
                 events=events,
                 n=int(kept.sum()),
             )

@@ -137,7 +137,7 @@ def traces_of(layer: Any, layout: Layout) -> list[dict[str, Any]]:
 
 
 def click_targets(layout: Layout, width: float) -> list[dict[str, Any]]:
-    """Invisible points along each row, on the axis of its texts, which lies over the plot and gets the clicks."""
+    """Invisible points along each row, on the axis of its texts, which lies on top and gets the clicks."""
     keys = layout.figure.keys
     if not keys:
         return []

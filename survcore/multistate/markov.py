@@ -183,7 +183,9 @@ def markov(
         likelihood, np.append(np.tile(np.log(crude), len(edges) - 1), np.zeros(chain.size - chain.base_size))
     )
     parameters = parameter_table(chain.natural, optimum)
-    if lost := list(parameters.index[optimum.drifting[: chain.base_size]]):
+    # A coefficient that runs away drags its transition's level with it, and is named by itself.
+    dragged = chain.incidence[:, chain.base_size :] @ optimum.drifting[chain.base_size :] > 0
+    if lost := list(parameters.index[optimum.drifting[: chain.base_size] & ~dragged]):
         notes.append(
             tr(
                 "The data do not determine the intensity of {transitions}: it tends to 0 or to infinity. "

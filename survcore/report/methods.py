@@ -15,6 +15,7 @@ from survcore.version import __version__
 _FAMILIES = (
     ("describe", "survival"),
     ("explore", "regression", "competing"),
+    ("treatment",),
     ("population",),
     ("states", "illness"),
     ("prediction",),
@@ -68,6 +69,10 @@ def _follow_up(studies: Sequence[Study]) -> tuple[list[str], list[str]]:
 
 
 def _missing_values(outputs: Sequence[Output]) -> str:
+    if any(output.imputed for output in outputs):
+        return tr(
+            "Where imputation is not stated, each analysis used the patients who had all of its covariates."
+        )
     if any(output.left_out is None for output in outputs):
         return tr(
             "Missing values were not imputed: each analysis used the patients who had all of its covariates."

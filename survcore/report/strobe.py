@@ -15,6 +15,7 @@ _MODELS = (
     "mixture",
     "transition_cox",
     "markov",
+    "treatment_effect",
     "illness_death",
 )
 
@@ -77,7 +78,7 @@ _ITEMS = (
         mark("Subgroups, interactions and other analyses"),
         PARTLY,
         mark("Say which were planned."),
-        ("subgroup", "interaction"),
+        ("subgroup", "subgroups", "interaction"),
     ),
     _Item(mark("The main findings, against the aims")),
     _Item(
@@ -97,7 +98,7 @@ def _verdict(item: _Item, contents: Collection[str]) -> tuple[str, str]:
         return TO_WRITE, ""
     if item.needs == ("table_one",) and "follow_up" not in contents:
         return PARTLY, mark("Add the length of follow-up.")
-    if item.needs == _MODELS and not {"univariate", "screening"} & set(contents):
+    if item.needs == _MODELS and not {"univariate", "screening", "treatment_effect"} & set(contents):
         return PARTLY, mark("Add the crude estimates, and say why these confounders were chosen.")
     return item.status, item.left
 

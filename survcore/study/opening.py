@@ -1,6 +1,7 @@
 """From a file and its settings to a study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -9,6 +10,7 @@ import msgspec
 from survcore.cohort.settings import Settings
 from survcore.cohort.sources import convert, example_source, file_source, joined_readings
 from survcore.population.life_table import LifeTable
+from survcore.study.matching import UPLOADED
 from survcore.study.study import Study
 
 
@@ -23,7 +25,7 @@ def open_cohort(
     """A file, or else an example, prepared as the dashboard does.
 
     Unless `settings` names the follow-up, the roles that it leaves out are proposed. `join` holds the paths
-    of the files that `settings` joins.
+    of the files that `settings` joins. A `life_table` is used unless the settings name another.
     """
     source = example_source(example) if path is None else file_source(path)
     chosen = convert(settings or {}, Settings)
@@ -33,5 +35,8 @@ def open_cohort(
     elif isinstance(settings, dict) and chosen.confirmed is None and not (roles.time or roles.last_news):
         said, view = (msgspec.to_builtins(settings.get(part, {})) for part in ("roles", "view"))
         chosen = source.proposed_settings(reading, chosen, said, table_said="life_table" in view)
+    named = isinstance(settings, dict) and "life_table" in msgspec.to_builtins(settings.get("view", {}))
+    if life_table is not None and not named:
+        chosen = replace(chosen, view=replace(chosen.view, life_table=UPLOADED))
     others = joined_readings(chosen, [file_source(own) for own in join])
     return Study(source.cohort(reading, chosen, others), chosen.view, life_table)

@@ -19,6 +19,7 @@ from survcore.figures.figure import Figure
 from survcore.i18n import mark, tr
 from survcore.survival.counts import Counts, count
 from survcore.survival.risk_sets import RiskSets, risk_sets
+from survcore.survival.sparse_levels import SparseLevels, sparse_levels
 
 _SINGULAR = 1e-9  # the variance left in a risk set, where the whole cohort has 1
 
@@ -38,6 +39,8 @@ class AdditiveCurve(Curve):
     terms: tuple[Term, ...]
     events: int
     counts: Counts
+    sparse: SparseLevels
+    last_step: float  # if singular times follow, the curves merely stay level after it
     _times: Array
 
     def _corners(self, part: _Contributions) -> Array:
@@ -103,7 +106,8 @@ def additive_hazards(
         1 / at_risk + np.einsum("ti,tij,tj->t", origin, inverse, origin),
         *np.einsum("tii->it", inverse),
     ]
-    notes = [*rows.notes, *design.notes]
+    sparse = sparse_levels(design.estimated, rows, np.inf)
+    notes = [*rows.notes, *design.notes, *sparse.notes(0.0)]
     if not regular.all():
         notes.append(
             tr(
@@ -121,6 +125,8 @@ def additive_hazards(
         dropped=rows.dropped,
         notes=tuple(notes),
         terms=terms,
+        sparse=sparse,
+        last_step=float(rows.time.max() if regular[-1] else sets.times[regular][-1]),
         events=len(sets.event_rows),
         counts=count(rows.time, rows.event, rows.entry),
         _times=sets.times[bins],

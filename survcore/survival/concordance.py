@@ -8,22 +8,22 @@ from survcore.survival.risk_sets import RiskSets
 
 
 @kernel
-def _count_pairs(ranks: Array, actions: Array, size: int) -> tuple[float, float]:
+def _count_pairs(ranks: Array, actions: Array, weights: Array, size: int) -> tuple[float, float]:
     """Action 0 compares a rank with those in the tree; +1 and -1 put it in and take it out."""
-    tree = np.zeros(size + 1, np.int64)
-    present, concordant, pairs = 0, 0.0, 0.0
+    tree = np.zeros(size + 1)
+    present, concordant, pairs = 0.0, 0.0, 0.0
     for k in range(len(ranks)):
         if actions[k] == 0:
             for position in (ranks[k], ranks[k] + 1):  # below, then below or tied: a tie counts half
                 while position > 0:
-                    concordant += tree[position] / 2
+                    concordant += weights[k] * tree[position] / 2
                     position -= position & -position
-            pairs += present
+            pairs += weights[k] * present
         else:
-            present += actions[k]
+            present += actions[k] * weights[k]
             position = ranks[k] + 1
             while position <= size:
-                tree[position] += actions[k]
+                tree[position] += actions[k] * weights[k]
                 position += position & -position
     return concordant, pairs
 
@@ -40,5 +40,6 @@ def concordance(sets: RiskSets, linear: Array) -> float:
     moments = np.concatenate([2 * spans.first[used], 2 * after[used], 2 * sets.event_bins + 1])
     actions = np.repeat([1, -1, 0], [used.sum(), used.sum(), len(sets.event_rows)])
     order = np.argsort(moments)
-    concordant, pairs = _count_pairs(ranks[rows[order]], actions[order], len(values))
+    weights = np.ones(len(rows)) if sets.case_weights is None else sets.case_weights[rows[order]]
+    concordant, pairs = _count_pairs(ranks[rows[order]], actions[order], weights, len(values))
     return concordant / pairs if pairs else np.nan

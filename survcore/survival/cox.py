@@ -10,7 +10,7 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.engine.design import Covariate, Design, build_design, covariate_columns, independent_terms
 from survcore.engine.frailty import FrailtyLaw, SharedFrailty
-from survcore.engine.inputs import categories, follow_up, group_codes, require_events
+from survcore.engine.inputs import categories, follow_up, group_codes, require_events, weighed
 from survcore.engine.kernels import one_blas_thread, sum_by
 from survcore.engine.optimiser import Evaluation, Optimum, maximise
 from survcore.engine.results import fit_fields
@@ -70,6 +70,7 @@ def cox(
     cluster: str | None = None,
     frailty: str | None = None,
     population: Population | None = None,
+    weights: str | None = None,
     level: float = 0.95,
 ) -> CoxFit:
     """With `population`, Andersen's model: observed hazard = population rate x baseline x exp(bz)."""
@@ -78,13 +79,16 @@ def cox(
         raise DataError(
             tr("Choose robust errors or a frailty, not both: each accounts for the same dependence.")
         )
+    if weights is not None and frailty is not None:
+        raise DataError(tr("A frailty cannot be combined with weights."))
     rows = follow_up(
         data,
         time,
         event,
         entry,
-        [*covariate_columns(covariates), strata, cluster, frailty, *population_columns(population)],
+        [*covariate_columns(covariates), strata, cluster, frailty, weights, *population_columns(population)],
     )
+    rows, amounts = (rows, None) if weights is None else weighed(rows, weights)
     require_events(rows.event, event)
     stratum, levels = group_codes(rows.frame, strata)
     notes: list[str] = []
@@ -97,13 +101,17 @@ def cox(
         )
         notes += matched.notes(rows.entry, rows.time)
     likelihood, design, optimum = maximise_partial(
-        sets, *build_design(rows.frame, covariates, strata=stratum), ties == "efron"
+        sets if amounts is None else sets.weighted(amounts / amounts.mean()),
+        *build_design(rows.frame, covariates, strata=stratum),
+        ties == "efron",
     )
     offset, shared, parameters, model_covariance = np.zeros(len(rows.time)), None, None, optimum.covariance
-    if cluster is not None:
-        residuals = State(likelihood, optimum.point @ likelihood.x).score_residuals()
-        codes, doubts = clusters_of(rows.frame, cluster)
-        optimum, notes = sandwich(optimum, residuals, codes), notes + doubts
+    clusters, doubts = (None, []) if cluster is None else clusters_of(rows.frame, cluster)
+    notes += doubts
+    if robust := cluster is not None or weights is not None:
+        optimum = sandwich(
+            optimum, State(likelihood, optimum.point @ likelihood.x).score_residuals(), clusters
+        )
     if frailty is not None:
         group, groups = categories(rows.frame[frailty])
         notes += frailty_notes(len(groups), frailty)
@@ -130,7 +138,7 @@ def cox(
         parameters=parameters,
         notes=notes,
         df=design.size + (frailty is not None),
-        robust=cluster is not None,
+        robust=robust,
     )
     return CoxFit(
         **fields,
@@ -144,4 +152,5 @@ def cox(
         _rows=rows,
         _row_strata=stratum,
         _model_covariance=model_covariance,
+        _clusters=clusters,
     )

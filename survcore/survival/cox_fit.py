@@ -22,7 +22,7 @@ from survcore.survival.counts import Counts, count, count_groups
 from survcore.survival.partial_likelihood import PartialLikelihood, State
 from survcore.survival.paths import Path, population_hazard
 from survcore.survival.predictions import Changes, SurvivalFit
-from survcore.survival.proportionality import scaled_schoenfeld, trend_clock, trend_tests
+from survcore.survival.proportionality import robust_trend_tests, scaled_schoenfeld, trend_clock, trend_tests
 from survcore.survival.smooth_hazard import local_line_weights
 
 _NOISE_SOURCES = 200
@@ -47,6 +47,7 @@ class CoxFit(SurvivalFit):
     _rows: FollowUp
     _row_strata: Array
     _model_covariance: Array  # before any sandwich
+    _clusters: Array | None
 
     @lazy
     def _state(self) -> State:
@@ -71,7 +72,11 @@ class CoxFit(SurvivalFit):
     def _baseline(self, stratum: int, times: Array) -> tuple[Array, Array, Array]:
         """The cumulative baseline, its variance at fixed coefficients, and minus its slopes in them."""
         state, own = self._state, self._likelihood.sets.strata == stratum
-        sums = np.cumsum(np.vstack([state.a0[own], state.b0[own], state.hazard_slopes[:, own]]), axis=1)
+        # An event of weight w moves the baseline by w times as much.
+        squares = state.by_bin(self._likelihood.event_counts**2) / self._likelihood.weighted_deaths
+        sums = np.cumsum(
+            np.vstack([state.a0[own], (state.b0 * squares)[own], state.hazard_slopes[:, own]]), axis=1
+        )
         found = step_values(state.sets.times[own], sums, times)
         found[0, count_before(self.last_times[stratum : stratum + 1], times) > 0] = np.nan
         return found[0], found[1], found[2:]
@@ -192,8 +197,10 @@ class CoxFit(SurvivalFit):
 
     def proportionality(self) -> pd.DataFrame:
         """Grambsch and Therneau's score test that each effect is constant, on Kaplan-Meier time."""
-        state = self._state
-        clock = trend_clock(state, count(self._rows.time, self._rows.event, self._rows.entry))
+        state, counts = self._state, count(self._rows.time, self._rows.event, self._rows.entry)
+        if state.sets.case_weights is not None:
+            return robust_trend_tests(state, self._design, counts, self._clusters)
+        clock = trend_clock(state, counts)
         score, cross = state.schoenfeld @ clock[state.sets.event_bins], state.information(clock)
         variance = state.information(clock**2) - cross @ np.linalg.pinv(state.information()) @ cross
         return trend_tests(self._design, score, variance)

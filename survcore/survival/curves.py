@@ -1,19 +1,20 @@
 """Kaplan-Meier and Nelson-Aalen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.engine.inputs import follow_up
+from survcore.engine.inputs import FollowUp, follow_up, group_rows, weighed
 from survcore.engine.intervals import CONF_TYPES, estimates, two_sided_p, z_value
 from survcore.engine.results import Curve, Test, curve_frame, score_test
 from survcore.engine.ties import count_before, step_values
 from survcore.errors import DataError, require_choice
 from survcore.i18n import listing, mark, tr
 from survcore.survival.counts import Counts, count_groups
+from survcore.survival.jackknife import Jackknifed, jackknifed, up_to
 
 _ROUNDING = 1e-9
 
@@ -25,6 +26,7 @@ class Stepped:
     counts: Counts
     estimate: Array
     se: Array
+    jackknife: Jackknifed | None = field(default=None, kw_only=True)  # where rows are weighted
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -81,9 +83,10 @@ class SurvivalCurve(StepCurve):
             times = np.minimum(part.counts.time, horizon)
             after = np.cumsum((part.estimate * np.diff(times, append=horizon))[::-1])[::-1]
             known = np.isfinite(self._evaluate(part, np.array([horizon]))["estimate"].iloc[0])
-            rows.append(
-                [times[0] + after[0], np.sqrt(after**2 @ part.counts.greenwood)] if known else [np.nan] * 2
-            )
+            se = np.sqrt(after**2 @ part.counts.greenwood)
+            if part.jackknife is not None:
+                se = np.linalg.norm(part.jackknife.influence(*up_to(part.counts.time, horizon))[1])
+            rows.append([times[0] + after[0], se] if known else [np.nan] * 2)
         table = self._by_group(rows, ["estimate", "se"])
         return estimates(table["estimate"], table["se"], self.level, "plain", table.index)
 
@@ -124,6 +127,13 @@ def product_limit(counts: Counts) -> Stepped:
     )
 
 
+def _weighted(rows: FollowUp, weights: Array) -> Stepped:
+    curve = jackknifed(rows.time, rows.event, rows.entry, weights)
+    return Stepped(
+        curve.counts, curve.estimate, np.where(curve.estimate > 0, curve.se(), np.nan), jackknife=curve
+    )
+
+
 def early_exhaustion(groups: dict[Any, Counts]) -> tuple[str, ...]:
     """With delayed entry, a few early patients can decide the whole curve."""
     fragile = [g for g, c in groups.items() if ((c.events > 0) & (c.at_risk < 5))[: c.at_risk.argmax()].any()]
@@ -143,22 +153,30 @@ def kaplan_meier(
     entry: str | None = None,
     by: str | None = None,
     conf_type: str = "log-log",
+    weights: str | None = None,
     level: float = 0.95,
 ) -> SurvivalCurve:
-    """Survival by the product-limit estimator, with Greenwood's variance."""
+    """Survival by the product-limit estimator, with Greenwood's variance; with `weights`, a robust one."""
     require_choice("conf_type", conf_type, CONF_TYPES)
     z_value(level)
-    rows = follow_up(data, time, event, entry, [by])
-    groups = count_groups(rows, by)
+    rows = follow_up(data, time, event, entry, [by, weights])
+    if weights is None:
+        parts = {group: product_limit(counts) for group, counts in count_groups(rows, by).items()}
+    else:
+        rows, amounts = weighed(rows, weights)
+        parts = {
+            group: _weighted(rows.take(own), amounts[own])
+            for group, own in group_rows(rows.frame, by).items()
+        }
     return SurvivalCurve(
-        parts={group: product_limit(counts) for group, counts in groups.items()},
+        parts=parts,
         quantity=mark("Survival"),
         initial=1.0,
         scale=conf_type,
         level=level,
         n=len(rows.time),
         dropped=rows.dropped,
-        notes=rows.notes + early_exhaustion(groups),
+        notes=rows.notes + early_exhaustion({group: part.counts for group, part in parts.items()}),
     )
 
 

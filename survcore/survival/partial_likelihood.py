@@ -41,12 +41,20 @@ class PartialLikelihood:
         return np.bincount(self.sets.event_bins)
 
     @lazy
+    def event_counts(self) -> Array:
+        return self.sets.event_counts
+
+    @lazy
+    def weighted_deaths(self) -> Array:
+        return np.bincount(self.sets.event_bins, self.event_counts)
+
+    @lazy
     def ones(self) -> Array:
         return np.ones((1, self.sets.size))
 
     @lazy
     def log_weights(self) -> float:
-        return np.log(self.sets.event_weights).sum()
+        return float(self.event_counts @ np.log(self.sets.event_weights / self.event_counts))
 
     @lazy
     def event_x(self) -> Array:
@@ -68,10 +76,13 @@ class State:
         self.risk = np.exp(self.linear)
         self.event_risk = self.risk[sets.event_rows] * sets.event_weights
         at_risk = sets.totals(self.risk, likelihood.ones)[0]
-        logs, self.a0, self.a1, self.b0, self.b1, self.b2 = _tie_sums(
-            at_risk, self.by_bin(self.event_risk), likelihood.deaths, likelihood.efron
+        sums = _tie_sums(at_risk, self.by_bin(self.event_risk), likelihood.deaths, likelihood.efron)
+        if sets.case_weights is not None:  # each of the tied events counts for their mean weight
+            sums *= likelihood.weighted_deaths / likelihood.deaths
+        logs, self.a0, self.a1, self.b0, self.b1, self.b2 = sums
+        self.loglik = float(
+            self.linear[sets.event_rows] @ likelihood.event_counts + likelihood.log_weights - logs.sum()
         )
-        self.loglik = float(self.linear[sets.event_rows].sum() + likelihood.log_weights - logs.sum())
 
     def by_bin(self, event_values: Array) -> Array:
         return sum_by(self.sets.event_bins, event_values, len(self.sets.times))
@@ -92,7 +103,7 @@ class State:
     @lazy
     def martingale(self) -> Array:
         residuals = -self.expected
-        residuals[self.sets.event_rows] += 1
+        residuals[self.sets.event_rows] += self.likelihood.event_counts
         return residuals
 
     @lazy
@@ -103,7 +114,7 @@ class State:
     def means(self) -> Array:
         """The covariates' mean over each bin's risk set."""
         at_risk, failing = self._sums
-        return (at_risk * self.a0 - failing * self.a1) / self.likelihood.deaths
+        return (at_risk * self.a0 - failing * self.a1) / self.likelihood.weighted_deaths
 
     def _mean_increments(self, at_risk: Array, failing: Array) -> tuple[Array, Array]:
         return at_risk * self.b0 - failing * self.b1, at_risk * self.b1 - failing * self.b2
@@ -115,7 +126,7 @@ class State:
 
     @property
     def schoenfeld(self) -> Array:
-        return self.likelihood.event_x - self.means[:, self.sets.event_bins]
+        return (self.likelihood.event_x - self.means[:, self.sets.event_bins]) * self.likelihood.event_counts
 
     def score(self) -> Array:
         return self.x @ self.martingale
@@ -134,6 +145,13 @@ class State:
         failing = self.by_bin(directions[:, self.sets.event_rows] * self.event_risk)
         increments = self._mean_increments(self.sets.totals(self.risk, directions), failing)
         return directions * self.expected - self._spread(*increments)
+
+    def baseline_residuals(self, weights: Array) -> Array:
+        """Each row's influence on a weighted sum of the baseline's increments, at fixed coefficients."""
+        residuals = -self._spread((self.b0 * weights)[None], (self.b1 * weights)[None])[0]
+        own = (weights * self.a0 / self.likelihood.weighted_deaths)[self.sets.event_bins]
+        residuals[self.sets.event_rows] += own * self.likelihood.event_counts
+        return residuals
 
     def score_residuals(self, weights: Array | None = None) -> Array:
         increments, expected, own = self._mean_increments(*self._sums), self.expected, self.schoenfeld

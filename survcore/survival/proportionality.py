@@ -5,6 +5,7 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.engine.design import Design, covariate_name
+from survcore.engine.kernels import sum_by
 from survcore.engine.results import score_test, test_table
 from survcore.engine.ties import count_through
 from survcore.survival.counts import Counts, before
@@ -24,6 +25,16 @@ def trend_tests(design: Design, score: Array, variance: Array) -> pd.DataFrame:
     return test_table(
         {name: score_test(score[own], variance[np.ix_(own, own)]) for name, own in tested.items()}
     )
+
+
+def robust_trend_tests(state: State, design: Design, counts: Counts, clusters: Array | None) -> pd.DataFrame:
+    """With a sandwich variance, for a likelihood that is weighted."""
+    clock = trend_clock(state, counts)
+    through_fit = state.information(clock) @ np.linalg.pinv(state.information())
+    residuals = state.score_residuals(clock) - through_fit @ state.score_residuals()
+    if clusters is not None:
+        residuals = sum_by(clusters, residuals, int(clusters.max()) + 1)
+    return trend_tests(design, state.schoenfeld @ clock[state.sets.event_bins], residuals @ residuals.T)
 
 
 def scaled_schoenfeld(state: State, design: Design, point: Array, covariance: Array) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.i18n import tr
 from survcore.survival.counts import before, tally
+from survcore.survival.sparse_levels import SparseLevels, sparse_levels
 
 QUANTITIES = ("survival", "rmst")
 
@@ -47,6 +48,8 @@ def pseudo_values(time: Array, event: Array, at: float, of: str) -> Array:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PseudoFit(Fit):
+    sparse: SparseLevels
+
     def plot(self) -> Figure:
         shown = self.coefficients.rename(columns={"coef": "estimate"}).iloc[1:]
         return charts.differences(list(shown.index), shown, tr("Difference"), "plain")
@@ -91,6 +94,7 @@ def pseudo_regression(
     optimum = Optimum(
         design.unscaling @ point, np.nan, np.nan * covariance, covariance, True, np.zeros(len(x), bool)
     )
+    sparse = sparse_levels(design.estimated, rows, at)
     fields = fit_fields(
         optimum,
         [design.with_intercept()],
@@ -99,10 +103,11 @@ def pseudo_regression(
         events=int(happened.sum()),
         level=level,
         robust=True,
+        notes=sparse.notes(at),
     )
     table = fields["coefficients"]
     margin = z_value(level) * table["se"]
     fields["coefficients"] = table.assign(
         ratio=np.nan, lower=table["coef"] - margin, upper=table["coef"] + margin
     )
-    return PseudoFit(**fields)
+    return PseudoFit(**fields, sparse=sparse)

@@ -4,7 +4,7 @@ A bin is one event time of one stratum. No sorting of patients is needed: each i
 at which it is at risk, and the bins are then cumulated backwards.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -76,6 +76,24 @@ class RiskSets:
     event_rows: Array
     event_bins: Array
     event_weights: Array  # the weight of each event's own span
+    # By row. Unlike a population's rate, they also weigh the events.
+    case_weights: Array | None = field(default=None, kw_only=True)
+
+    def weighted(self, weights: Array) -> "RiskSets":
+        spans = replace(self.spans, weight=self.spans.weight * weights[self.spans.row])
+        return replace(
+            self,
+            spans=spans,
+            event_weights=self.event_weights * weights[self.event_rows],
+            case_weights=weights,
+        )
+
+    @property
+    def event_counts(self) -> Array:
+        """What each event counts for."""
+        return (
+            np.ones(len(self.event_rows)) if self.case_weights is None else self.case_weights[self.event_rows]
+        )
 
     def totals(self, risk: Array, values: Array) -> Array:
         """For each row of `values` and each bin, the sum of risk x value over those at risk."""

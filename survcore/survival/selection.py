@@ -98,7 +98,7 @@ def _with_constants(covariates: Any) -> list[Covariate]:
 def _wald(fit: Fit, candidate: Candidate) -> Test:
     if isinstance(candidate[1], Within):
         return fit.constancy_test(candidate[1])
-    return Test(*fit.wald_tests().loc[_name(candidate)])
+    return Test(*fit.wald_tests().loc[_name(candidate), ["statistic", "df", "p"]])
 
 
 def _same_data(
@@ -162,9 +162,10 @@ def select_covariates(
             chosen | {other for other in candidates if any(_needs(wider, other) for wider in chosen)}
         )
 
-    def tested(candidate: Candidate, chosen: frozenset[Candidate]) -> Test:
-        if test == "wald":
-            return _wald(summary(chosen), candidate)
+    def tested(candidate: Candidate, chosen: frozenset[Candidate], by: str) -> Test:
+        """Wald's test fails where an estimate is infinite, and the likelihood ratio stands in for it."""
+        if by == "wald" and not np.isnan((wald := _wald(summary(chosen), candidate)).statistic):
+            return wald
         return likelihood_ratio(summary(chosen - {candidate}), summary(chosen))
 
     def eliminate(strategy: int, chosen: frozenset[Candidate]) -> frozenset[Candidate]:
@@ -172,7 +173,7 @@ def select_covariates(
             c for c in candidates if c in chosen - kept_in and not any(_needs(wider, c) for wider in chosen)
         ]:
             # A covariate with no estimable term has no test, and leaves first.
-            tests = [tested(candidate, chosen) for candidate in free]
+            tests = [tested(candidate, chosen, test) for candidate in free]
             p = np.nan_to_num([own.p for own in tests], nan=1.0)
             if p.max() <= stay:
                 break
@@ -187,7 +188,7 @@ def select_covariates(
     if summary(frozenset(candidates)).robust:
         test = "wald"
     univariate = [
-        _wald(summary(with_main_effects({other for other in candidates if other[1] == c[1]})), c).p
+        tested(c, with_main_effects({other for other in candidates if other[1] == c[1]}), "wald").p
         for c in candidates
     ]
     screened = with_main_effects({c for c, p in zip(candidates, univariate) if p < screen} | kept_in)

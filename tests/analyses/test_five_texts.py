@@ -182,3 +182,42 @@ def test_a_file_of_visits_is_described_at_each_first_one():
     output = sc.analyse(study, "table_one", columns=["x"], first_visit={"subject": "id", "time": "years"})
     assert output.tables[0].rows[0][1].startswith(formats.number(visits.query("years == 0")["x"].mean()))
     assert f"100 patients in {len(visits)} rows" in output.whom
+
+
+def test_a_level_without_events_neither_hides_a_covariate_nor_makes_one():
+    frame = patients(600)
+    spared = frame.index.isin(frame.index[~frame["e"]][:3])
+    frame = frame.assign(
+        strong=np.where(spared, "a", np.where(frame["x"] > 0, "c", "b")),
+        noise=np.where(spared, "rare", "common"),
+    )
+    assert sc.select_covariates(sc.cox, frame, **ONE, covariates=["strong"], test="wald").kept == {
+        1: ["strong"],
+        2: ["strong"],
+    }
+    assert np.isnan(sc.cox(frame, **ONE, covariates=["noise"], cluster="id").wald_tests()["p"]["noise"])
+    study = study_of(frame.rename(columns={"t": "years", "cause": "status"}))
+    for method in ("pseudo_regression", "additive_hazards"):
+        output = sc.analyse(study, method, covariates=["noise"])
+        assert "clearest" not in output.sentence and any(
+            "fewer than 5 events" in note for note in output.notes
+        )
+
+
+def test_no_difference_is_given_where_a_group_is_no_longer_followed():
+    frame = transplants(800)
+    cut = (frame["id"] % 5 == 0) & (frame["years"] > 2)
+    study = study_of(
+        frame.assign(
+            recent=1 * (frame["id"] % 5 == 0),
+            years=frame["years"].mask(cut, 2),
+            status=frame["status"].mask(cut, 0),
+        )
+    )
+    assert "at 1 year" in sc.analyse(study, "pseudo_regression", covariates=["recent"]).title
+    assert (
+        sc.analyse(study, "pseudo_regression", covariates=["recent"], time=5).tables[0].rows[0][1]
+        == "not estimable"
+    )
+    added = sc.analyse(study, "additive_hazards", covariates=["recent"], times=[1, 5]).tables[0].frame()
+    assert np.isfinite(added["Up to 1 year"][0]) and np.isnan(added["Up to 5 years"][0])

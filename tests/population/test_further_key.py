@@ -9,6 +9,7 @@ import pytest
 import survcore as sc
 from survcore.cohort.settings import Filter
 from survcore.report.saved import Saved, dump, load
+from survcore.study.matching import life_table_of
 from tests.cohorts import FRANCE, population_deaths
 from tests.study.designs import study_of, transplants
 
@@ -73,3 +74,10 @@ def test_a_regions_patients_have_the_results_of_its_table_alone(method, options)
 def test_it_is_saved_whole():
     saved = load(dump(Saved(), replace(study_of(transplants()), uploaded_table=TABLE)))
     assert saved.life_table.life_table().digest == TABLE.digest
+
+
+def test_a_table_that_is_passed_is_the_one_used():
+    assert life_table_of(sc.open_cohort(life_table=TABLE)) is TABLE
+    assert (
+        life_table_of(sc.open_cohort(life_table=TABLE, settings={"view": {"life_table": "france"}})) is FRANCE
+    )

@@ -33,6 +33,8 @@ BY_NAME = {
     "covariate": ["x"],
     "covariates": [BOTH],
     "dialysis_multiple": [3.0],
+    "exposure": ["sex"],
+    "subgroups": [["x", "arm"]],
     "frailty": ["centre"],
     "models": [[["small", {"covariates": ["x"]}], ["large", {"covariates": BOTH}]]],
     "profiles": [[PATIENT]],

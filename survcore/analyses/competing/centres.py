@@ -1,5 +1,7 @@
 """Whether the groups that have more of one kind of event also have more of the other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -43,7 +45,8 @@ def _pairs(names: list[str], title: str, first: pd.DataFrame, second: pd.DataFra
 def _sentence(title: str, names: list[str], correlation: pd.Series, p: float) -> str:
     if np.isnan(correlation["estimate"]):
         return tr(
-            "The groups of {column} do not differ for both events, so there is no correlation to estimate.",
+            "For at least one of the two events, no difference shows between the groups of {column}, so "
+            "there is no correlation to estimate.",
             column=title,
         )
     verdict = tr("The data do not show that groups with more of one event have more of the other.")
@@ -83,7 +86,7 @@ def joint(study: Study, frailty: str, covariates: tuple[str, ...] = ()) -> Outpu
         key_of("joint_frailty", frailty, others),
         lambda: joint_frailty(data, time=TIME, cause=CAUSE, covariates=others, frailty=frailty),
     )
-    require_convergence(fit)
+    require_convergence(replace(fit, unstable=tuple(name.partition(": ")[2] for name in fit.unstable)))
     title, names = study.label(frailty), [study.cause_name(code) for code in fit.causes]
     effects = [fit.frailties().loc[code] for code in fit.causes]
     correlation, test, private = (

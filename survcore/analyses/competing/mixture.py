@@ -15,7 +15,7 @@ from survcore.analyses.parts.fitting import without_instant_events
 from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.groups import By, for_each, grouped
 from survcore.analyses.parts.life_tables import life_table_sentence
-from survcore.analyses.parts.model_checks import require_convergence
+from survcore.analyses.parts.model_checks import demography_notes, require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import level_profiles
 from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
@@ -145,6 +145,7 @@ def mixture(study: Study, model: MixtureModel) -> Output:
         ],
         [
             *fit.notes,
+            *(demography_notes(study, model.covariates.get("death", ())) if model.population else []),
             tr(
                 "These probabilities are for a whole life, whereas {share:.0%} of the patients are censored "
                 "and follow-up ends at {time}. They rest on the model's shape; the cumulative incidence "

@@ -1,6 +1,7 @@
 """Competing events: the cause-specific Cox model, and Fine and Gray's."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from survcore.analyses.competing.incidence import cause_code
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.axes import incidence_axis
 from survcore.analyses.parts.calls import Call
+from survcore.analyses.parts.copies import Imputation, copies_of, pooled_fit, stage
 from survcore.analyses.parts.forests import side_by_side
 from survcore.analyses.parts.groups import for_each
+from survcore.analyses.parts.imputed import beside_complete_cases, with_imputation
 from survcore.analyses.parts.model_checks import require_convergence
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, patient_names, profiles_table
@@ -91,6 +94,8 @@ def regressions(
     kind: Kind | None = None,
     strata: str | None = None,
     cluster: str | None = None,
+    imputation: Imputation | None = None,
+    progress: Progress | None = None,
 ) -> Output:
     code, covariates, options = (
         cause_code(study, kind),
@@ -98,37 +103,57 @@ def regressions(
         _options(study, strata, cluster),
     )
     rows = study.rows.assign(**{EVENT: study.rows[CAUSE] == code})
-    fits = {
-        tr("Cause-specific Cox"): cox(rows, **study.follow_up, covariates=covariates, **options),
-        "Fine-Gray": _fine_gray(study, code, covariates, options),
+    calls = {
+        tr("Cause-specific Cox"): Call(cox, rows, study.follow_up | options, []),
+        "Fine-Gray": Call(fine_gray, rows, {"time": TIME, "cause": CAUSE, "of": code, **options}, []),
     }
+    copies = copies_of(
+        study, [*covariates, *filter(None, [strata])], imputation, stage(progress, 0, 0.3), code=code
+    )
+    fits, more = {}, []
+    for place, (name, call) in enumerate(calls.items()):
+        if copies is None:
+            fits[name] = call.fitted(covariates)
+        else:
+            fits[name] = pooled_fit(
+                study, call, covariates, copies, stage(progress, 0.3 + 0.35 * place, 0.65 + 0.35 * place)
+            )
+            more += beside_complete_cases(
+                study,
+                tr("Hazard ratio"),
+                ratio_rows(study, fits[name]),
+                partial(call.fitted, covariates),
+                title=name,
+            )[1]
+    used = (rows if copies is None else copies.filled(rows)[0]).dropna(
+        subset=[*covariates, *filter(None, options.values())]
+    )
     title = tr("Risk factors for: {event}", event=study.cause_name(code).lower())
     opening = tr(
         "Competing events were analysed by a cause-specific Cox model and by Fine and Gray's model, "
         "the latter with sandwich standard errors."
     )
-    return Output(
+    drawn, tables = side_by_side(
+        study, title, tr("Hazard ratio"), {name: ratio_rows(study, fit) for name, fit in fits.items()}, used
+    )
+    output = Output(
         title,
         tr(
             "The cause-specific ratio says how a covariate goes with the rate of the event among patients "
             "still event-free, which suits questions of mechanism. Fine-Gray's says how it goes with the "
             "share who end up having it, which suits prognosis."
         ),
-        *side_by_side(
-            study,
-            title,
-            tr("Hazard ratio"),
-            {name: ratio_rows(study, fit) for name, fit in fits.items()},
-            rows.dropna(subset=[*covariates, *filter(None, options.values())]),
-        ),
+        drawn,
+        [*tables, *more],
         [
             *(note for fit in fits.values() for note in fit.notes),
-            *_disproportion_notes(study, fits["Fine-Gray"]),
+            *([] if copies else _disproportion_notes(study, fits["Fine-Gray"])),
         ],
         _structure(study, opening, options),
         fits,
         cause=code,
     )
+    return with_imputation(study, copies, output)
 
 
 @method("fine_gray_proportionality", FROM_TIME_ZERO)

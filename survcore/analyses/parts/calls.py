@@ -154,7 +154,8 @@ def _term_sentences(study: Study, model: Model) -> Iterator[str]:
         yield tr("Restricted cubic splines with 4 knots were used for {columns}.", columns=enumerated(curved))
     if model.smooth:
         yield tr(
-            "The effect of {columns} followed a restricted cubic spline of log time with 4 knots, evaluated "
+            "For {columns}, the effect followed a restricted cubic spline of log time with 4 knots, "
+            "evaluated "
             "in {n} periods with equal numbers of events.",
             columns=enumerated(map(study.label, model.smooth)),
             n=len(slices_of(study, model).when),

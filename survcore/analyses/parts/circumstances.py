@@ -34,7 +34,7 @@ def _endpoint_and_clock(study: Study, own_endpoint: str) -> list[str]:
     return [*parts, *clock_summary(study.clock)]
 
 
-def _analysed(study: Study, options: Options, notes: Sequence[str]) -> pd.DataFrame | None:
+def _analysed(study: Study, options: Options, notes: Sequence[str], imputed: bool) -> pd.DataFrame | None:
     """The rows with no missing value; None if the result's notes count other rows as incomplete."""
     dropped = {
         note.values["n"] for note in notes if isinstance(note, Message) and note.template == INCOMPLETE
@@ -43,9 +43,11 @@ def _analysed(study: Study, options: Options, notes: Sequence[str]) -> pd.DataFr
         return study.rows
     model = options.get("model")
     named = [
-        *covariates_in(options),
+        *covariates_in({name: own for name, own in options.items() if name != "subgroups"}),
         *(getattr(model, name, None) for name in ("strata", "frailty", "cluster")),
     ]
+    if imputed:  # only what is never imputed can still be missing
+        named = [options.get("exposure"), *(getattr(model, name, None) for name in ("frailty", "cluster"))]
     columns = [column for column in dict.fromkeys(named) if column in study.rows]
     further = [
         column for name in ("strata", "frailty", "cluster") if (column := options.get(name)) in study.rows
@@ -98,7 +100,7 @@ def circumstances(study: Study, options: Options, own_columns: bool, output: Out
     if study.subgroup_text:
         lines.append(tr("Subgroup: {subgroup}.", subgroup=study.subgroup_text))
     incomplete = any(getattr(note, "template", "") == INCOMPLETE for note in output.notes)
-    rows = None if own_columns else _analysed(study, options, output.notes)
+    rows = None if own_columns else _analysed(study, options, output.notes, output.imputed)
     if rows is None:
         size = _own_size(study, options) if own_columns else tr("{n} patients", n=len(study.patients))
         text = " ".join(

@@ -1,12 +1,13 @@
 """Covariates and subgroups that are only known once follow-up has begun."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from survcore.analyses.registry import Options
 from survcore.cohort.identity import SAME_TIME
 from survcore.cohort.rules import is_complete
 from survcore.cohort.settings import Timing
 from survcore.engine.design import all_columns
+from survcore.errors import DataError
 from survcore.i18n import listing, tr
 from survcore.study.clock import Clock
 from survcore.study.covariates import covariates_of, is_known_by
@@ -25,6 +26,7 @@ def covariates_in(options: Options) -> list[str]:
         named.append(options["covariate"])
     covariates = options.get("covariates", ())
     named += [c for own in covariates.values() for c in own] if isinstance(covariates, dict) else covariates
+    named += [*filter(None, [options.get("exposure")]), *options.get("subgroups", ())]
     if options.get("by"):
         named += options["by"].columns
     return list(dict.fromkeys(named))
@@ -59,6 +61,27 @@ def needed_landmark(study: Study, options: Options) -> float | None:
     """The one by which every later covariate and criterion is known, in years."""
     late = _too_late(study, covariates_in(options)) | _too_late(study, _choosing_columns(study), True)
     return max((timing.years for timing in late.values() if timing.years), default=None)
+
+
+def require_known_at_start(study: Study, confounders: Sequence[str]) -> None:
+    """Adjusting for what follows the exposure can hide its association, or make one."""
+    for column, timing in _too_late(study, list(confounders)).items():
+        remedy = (
+            tr(
+                "Untick it, or start follow-up at {time} with a landmark.",
+                time=Clock(landmark=timing.years).landmark_length,
+            )
+            if timing.years
+            else tr("Untick it.")
+        )
+        raise DataError(
+            tr(
+                "{column} is known only after follow-up starts, so it may be a consequence of the exposure, "
+                "and cannot be a confounder. {remedy}",
+                column=study.label(column),
+                remedy=remedy,
+            )
+        )
 
 
 def hindsight_notes(study: Study, options: Options) -> Iterator[str]:

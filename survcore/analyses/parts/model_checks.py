@@ -1,5 +1,6 @@
 """Whether a fitted model can be relied on."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -64,19 +65,22 @@ def _empty_references(study: Study, model: Model) -> list[str]:
     ]
 
 
+def demography_notes(study: Study, columns: Sequence[str]) -> list[str]:
+    """For the covariates of a hazard that multiplies the life table."""
+    if not set(map(study.cohort.source_of, columns)) & set(demographic_columns(study).values()):
+        return []
+    note = tr(
+        "Age, sex and year act both in the life table and in the model. Their ratios compare "
+        "mortality relative to the population, and may point the other way than in a plain "
+        "model: older patients die more, but their peers do too."
+    )
+    return [note]
+
+
 def model_notes(study: Study, model: Model) -> list[str]:
     notes = list(fit_of(study, model).notes)
     notes += _empty_references(study, model)
-    if model.population == "multiplicative" and set(map(study.cohort.source_of, model.columns)) & set(
-        demographic_columns(study).values()
-    ):
-        notes.append(
-            tr(
-                "Age, sex and year act both in the life table and in the model. Their ratios compare "
-                "mortality relative to the population, and may point the other way than in a plain "
-                "model: older patients die more, but their peers do too."
-            )
-        )
+    notes += demography_notes(study, model.columns) if model.population == "multiplicative" else []
     if columns := disproportionate(study, model):
         notes.append(
             tr(

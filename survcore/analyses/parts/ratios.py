@@ -10,7 +10,7 @@ import pandas as pd
 
 from survcore import formats
 from survcore.analyses.output import Column, Table, counts, figures, p_values, ranges, words
-from survcore.analyses.parts.models import AFTER, PERIOD, WHEN
+from survcore.analyses.parts.models import AFTER
 from survcore.cohort.steps import step_of, step_words
 from survcore.engine.design import Factor, Term, Within, covariate_columns, covariate_name
 from survcore.engine.results import Fit
@@ -199,10 +199,8 @@ def covariate_label(study: Study, name: str, fit: Fit, intermediate: str | None 
     """For a row of a table of tests, which is named after a covariate's columns."""
     for term in fit.terms:
         if covariate_name(term.covariate) == name:
-            columns = [
-                intermediate or c if c == AFTER else c
-                for c in covariate_columns([term.covariate])
-                if c not in (PERIOD, WHEN)
-            ]
+            if isinstance(term.covariate, Within):
+                return tr("{label}, at any time", label=study.label(term.covariate.column))
+            columns = [intermediate or c if c == AFTER else c for c in covariate_columns([term.covariate])]
             return " × ".join(map(study.label, columns))
     return tr("All together") if name == "global" else name

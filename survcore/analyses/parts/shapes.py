@@ -8,7 +8,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Table, ranges, words
 from survcore.analyses.parts.fitting import fit_of
-from survcore.analyses.parts.models import SMOOTH_KNOTS, WHEN, Model
+from survcore.analyses.parts.models import WHEN, Model
 from survcore.analyses.parts.ratios import term_label, term_step
 from survcore.analyses.parts.slices import slices_of
 from survcore.analyses.parts.tables import tests_table
@@ -17,7 +17,7 @@ from survcore.analyses.parts.times import time_axis, usual_times
 from survcore.arrays import Array
 from survcore.engine.design import Term, Within
 from survcore.engine.intervals import estimates
-from survcore.engine.results import Fit
+from survcore.engine.results import Fit, Test
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
@@ -46,43 +46,53 @@ def spline_effect(study: Study, model: Model, covariate: str) -> Figure:
     return Figure((Rule(1.0), charts.line(table)), Axis(study.label(covariate)), Axis(name, log=True))
 
 
-def _along_time(study: Study, model: Model, terms: list[Term], times: Array) -> pd.DataFrame:
-    fit, coded = fit_of(study, model), terms[0].factors[1].code(pd.DataFrame({WHEN: np.log(times)}))
+def _along_time(study: Study, fit: Fit, terms: list[Term], times: Array) -> pd.DataFrame:
+    coded = terms[0].factors[1].code(pd.DataFrame({WHEN: np.log(times)}))
     contrast = pd.DataFrame(
         np.transpose(coded) * term_step(study, terms[0]), times, [term.name for term in terms]
     )
     return _ratios(fit, contrast) * (1 if fit.converged else np.nan)
 
 
-def effects_over_time(study: Study, model: Model) -> tuple[list[str], list[Figure], list[Table]]:
+def effects_over_time(study: Study, model: Model, fit: Fit) -> tuple[list[str], list[Figure], list[Table]]:
     """For the effects that change smoothly: sentences, a figure each, and their tables."""
     if not model.smooth:
         return [], [], []
-    fit, (first, last) = fit_of(study, model), np.exp(slices_of(study, model).when[[0, -1]])
+    first, last = np.exp(slices_of(study, model).when[[0, -1]])
     last = max(min(last, drawn_end(study)), first)
     at, drawn, columns = np.array([t for t in usual_times(study) if first <= t <= last] or [last]), [], []
     changing = [term for term in fit.terms if isinstance(term.covariate, Within) and term.covariate.knots]
     for label, own in groupby(changing, lambda term: term_label(study, term)):
         terms = list(own)
-        curve = _along_time(study, model, terms, np.geomspace(first, last, 200))
+        curve = _along_time(study, fit, terms, np.geomspace(first, last, 200))
         axes = time_axis(study, last), Axis(model.ratio_name, log=True)
         drawn.append(Figure((Rule(1.0), charts.line(curve)), *axes, title=label))
-        columns.append(ranges(label, _along_time(study, model, terms, at), "ratio"))
-    tests = {
-        study.label(column): fit.constancy_test(Within(column, WHEN, SMOOTH_KNOTS)) for column in model.smooth
-    }
-    tables = [
-        Table(
-            tr("{name} at chosen times", name=model.ratio_name),
-            [words(study.clock.axis_label, map(formats.time, at)), *columns],
-        ),
-        tests_table(tr("Test that the effect is constant"), tests),
+        columns.append(ranges(label, _along_time(study, fit, terms, at), "ratio"))
+    at_times = words(study.clock.axis_label, map(formats.time, at))
+    sentences = [
+        constancy_sentence(label, test.p)
+        for label, test in constancy_tests(study, model, fit).items()
+        if fit.converged
     ]
     return (
-        [constancy_sentence(label, test.p) for label, test in tests.items() if fit.converged],
+        sentences,
         drawn,
-        tables,
+        [
+            Table(tr("{name} at chosen times", name=model.ratio_name), [at_times, *columns]),
+            *constancy_table(study, model, fit),
+        ],
     )
+
+
+def constancy_tests(study: Study, model: Model, fit: Fit) -> dict[str, Test]:
+    return {
+        study.label(term.column): fit.constancy_test(term) for term in model.terms if isinstance(term, Within)
+    }
+
+
+def constancy_table(study: Study, model: Model, fit: Fit) -> list[Table]:
+    tests = constancy_tests(study, model, fit)
+    return [tests_table(tr("Test that the effect is constant"), tests)] if tests else []
 
 
 def constancy_sentence(label: str, p: float) -> str:

@@ -100,6 +100,8 @@ def term_tests(study: Study, model: Model) -> Output:
         if any(term in pair for pair in model.interactions):
             continue  # a main effect is not tested under its interaction
         label = covariate_label(study, covariate_name(term), fit, model.intermediate)
+        if isinstance(term, Within):
+            label = " × ".join([study.label(term.column), tr("time")])
         smaller = [
             term.column if own == term and isinstance(term, Within) else own
             for own in model.terms

@@ -1,6 +1,6 @@
 """Absolute differences: pseudo-values for survival and the restricted mean, and Aalen's additive hazards."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -12,10 +12,11 @@ from survcore.analyses.parts.axes import per_hundred_years
 from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.parts.groups import grouped
 from survcore.analyses.parts.ratios import term_label, term_step
-from survcore.analyses.parts.tables import competing_note
 from survcore.analyses.parts.tails import asked_in_tail_note, drawn_end
 from survcore.analyses.parts.times import time_axis, usual_times
 from survcore.analyses.registry import method
+from survcore.engine.design import build_design
+from survcore.engine.inputs import follow_up
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
@@ -23,26 +24,36 @@ from survcore.figures.figure import Figure
 from survcore.i18n import listing, remark, tr
 from survcore.study.columns import EVENT, TIME
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.endpoints import event_list
 from survcore.study.study import Study
 from survcore.survival.additive import additive_hazards
 from survcore.survival.cox import cox
 from survcore.survival.pseudo import pseudo_regression
+from survcore.survival.sparse_levels import sparse_levels
 
 _FEW_CENSORED = 0.25
 _SCALED = ["estimate", "se", "lower", "upper"]
 
 
-def _clearest(rows: pd.DataFrame, opening: str, style: str) -> str:
-    best = rows.iloc[int(np.argmin(rows["p"].fillna(1)))]
-    if not best["p"] < 0.05:
+def _clearest(rows: pd.DataFrame, doubtful: Sequence[str], opening: str, scope: str = "") -> str:
+    """`scope` says what the test covers, where that is not the estimate."""
+    rows = rows.drop(list(doubtful)).dropna(subset="estimate")
+    if rows.empty or not (best := rows.iloc[int(np.argmin(rows["p"]))])["p"] < 0.05:
+        apart = rows["label"][rows["lower"] * rows["upper"] > 0]
+        if scope and len(apart):
+            return tr(
+                "No association holds over the whole follow-up, but look at the curve of {terms}, which "
+                "leaves 0 for a time.",
+                terms=listing(apart),
+            )
         return tr("No covariate is clearly associated with the outcome.")
     return tr(
         "{opening}: {value} for “{label}”, the clearest association, at equal values of the other "
         "covariates ({p}).",
         opening=opening,
         label=best["label"],
-        value=formats.interval(best, style),
-        p=formats.p_phrase(best["p"]),
+        value=formats.interval(best, "fixed"),
+        p=f"{formats.p_phrase(best['p'])} {scope}".strip(),
     )
 
 
@@ -65,12 +76,37 @@ def _censoring_notes(study: Study, covariates: tuple[str, ...], time: float) -> 
     return [note]
 
 
-def _usual_time(study: Study, covariates: tuple[str, ...]) -> float:
+def _usual_time(study: Study, covariates: tuple[str, ...]) -> tuple[float, list[str]]:
     """The nearest to 5 years, or an earlier one if censoring would bias the answer there."""
     times = [time for time in usual_times(study) if time <= drawn_end(study)] or usual_times(study)
     nearest = min(times, key=lambda time: abs(time - 5 * study.clock.per_year))
     earlier = [time for time in reversed(times) if time <= nearest]
-    return next((time for time in earlier if not _censoring_notes(study, covariates, time)), earlier[-1])
+    rows = follow_up(study.rows, TIME, EVENT, others=covariates)
+    sparse = sparse_levels(build_design(rows.frame, covariates)[0].estimated, rows, nearest)
+    usable = (
+        time
+        for time in earlier
+        if not set(sparse.unfollowed(time)) - set(sparse.few_events)
+        and not _censoring_notes(study, covariates, time)
+    )
+    time = next(usable, earlier[-1])
+    note = tr(
+        "The time is {time}, since follow-up until {later} depends too much on the covariates.",
+        time=study.clock.moment(time),
+        later=study.clock.moment(nearest),
+    )
+    return time, [remark(note)] if time < nearest else []
+
+
+def _competing_notes(study: Study) -> list[str]:
+    if not study.endpoint.competing:
+        return []
+    note = tr(
+        "Patients are censored at a competing event ({events}), so these are differences in a world without "
+        "it.",
+        events=event_list(study.cohort, study.endpoint.competing),
+    )
+    return [remark(note)]
 
 
 @method("pseudo_regression", FROM_TIME_ZERO)
@@ -82,7 +118,7 @@ def pseudo(
 ) -> Output:
     if not covariates:
         raise DataError(tr("Tick at least one covariate."))
-    time = time or _usual_time(study, covariates)
+    time, moved = (time, []) if time else _usual_time(study, covariates)
     fit, when = (
         pseudo_regression(study.rows, time=TIME, event=EVENT, covariates=covariates, at=time, of=of),
         study.clock.moment(time),
@@ -92,36 +128,37 @@ def pseudo(
         .iloc[1:]
         .assign(label=[term_label(study, term) for term in fit.terms[1:]])
     )
-    rows[_SCALED] = rows[_SCALED].mul([term_step(study, term) for term in fit.terms[1:]], axis=0)
-    name, style = tr("Difference in survival at {time}", time=when), "percent"
-    quantity = tr("survival at {time}", time=when)
+    rows[_SCALED] = rows[_SCALED].mul(
+        [term_step(study, term) * (100 if of == "survival" else 1) for term in fit.terms[1:]], axis=0
+    )
+    rows.loc[fit.sparse.unfollowed(time), [*_SCALED, "p"]] = np.nan
+    name, quantity = (
+        tr("Difference in survival at {time}, in percentage points", time=when),
+        tr("survival at {time}", time=when),
+    )
     if of == "rmst":
-        name, style = (
-            tr(
-                "Difference in time free of the event up to {time}, in {unit}",
-                time=when,
-                unit=study.clock.unit_name,
-            ),
-            "fixed",
+        name = tr(
+            "Difference in time free of the event up to {time}, in {unit}",
+            time=when,
+            unit=study.clock.unit_name,
         )
         quantity = tr("the restricted mean up to {time}", time=when)
-    figure = charts.differences(list(rows["label"]), rows, tr("{name} (95% CI)", name=name), style)
     thin = [asked_in_tail_note(study, time)] if time > drawn_end(study) else []
     return Output(
         name,
-        _clearest(rows, tr("{name} (95% CI)", name=name), style),
-        [replace(figure, x=replace(figure.x, percent=of == "survival"))],
+        _clearest(rows, fit.sparse.few_events, tr("{name} (95% CI)", name=name)),
+        [charts.differences(list(rows["label"]), rows, tr("{name} (95% CI)", name=name), "fixed")],
         [
             Table(
                 name,
                 [
                     words(tr("Covariate"), rows["label"]),
-                    ranges(tr("Difference"), rows, style),
+                    ranges(tr("Difference"), rows, "fixed", tr("not estimable")),
                     p_values(rows["p"]),
                 ],
             )
         ],
-        [*fit.notes, *thin, *_censoring_notes(study, covariates, time), *competing_note(study)],
+        [*fit.notes, *thin, *_censoring_notes(study, covariates, time), *moved, *_competing_notes(study)],
         tr(
             "Differences in {quantity} were estimated by linear regression on jackknife pseudo-values, with "
             "sandwich standard errors.",
@@ -143,12 +180,18 @@ def additive(study: Study, covariates: tuple[str, ...] = (), times: tuple[float,
     )
     if not (terms := curve.terms[1:]):
         raise DataError(curve.notes[-1])
+    stopped = end if end < min(curve.last_step, study.last_time) else None
+    end, notes = (
+        min(end, curve.last_step),
+        [remark(note) if stopped and "time" in getattr(note, "values", ()) else note for note in curve.notes],
+    )
     wanted = list(times) or [time for time in groups.usual_times if time <= end] or [end]
     if min(wanted) <= start:
         raise DataError(
             tr("The curves start at {time}. Choose a later time.", time=study.clock.moment(start))
         )
     steps, at = curve.steps().set_index("term"), curve.at(wanted).set_index("term")
+    at.loc[at["time"] > curve.last_step * (1 + 1e-8), _SCALED] = np.nan
     names, labels = [term.name for term in terms], [term_label(study, term) for term in terms]
     scales, p = np.array([term_step(study, term) for term in terms]), curve.tests()["p"][names].to_numpy()
     drawn = []
@@ -161,7 +204,7 @@ def additive(study: Study, covariates: tuple[str, ...] = (), times: tuple[float,
                 time_axis(study, end, start),
                 Axis(tr("Added cumulative hazard")),
                 label,
-                stopped=end if end < study.last_time else None,
+                stopped=stopped,
             )
         )
     rates = {
@@ -171,7 +214,7 @@ def additive(study: Study, covariates: tuple[str, ...] = (), times: tuple[float,
         for time in dict.fromkeys(wanted)
     }
     main, name = (
-        min(rates, key=lambda time: abs(time - start - 5 * study.clock.per_year)),
+        min(rates, key=lambda time: (time > end, abs(time - start - 5 * study.clock.per_year))),
         tr("Added events per 100 patient-years, on average"),
     )
     columns = [
@@ -180,16 +223,23 @@ def additive(study: Study, covariates: tuple[str, ...] = (), times: tuple[float,
     opening = tr("{name} up to {time} (95% CI)", name=name, time=study.clock.moment(main))
     return Output(
         tr("Aalen's additive model"),
-        _clearest(rates[main].assign(label=labels, p=p), opening, "fixed")
+        _clearest(
+            rates[main].assign(label=labels, p=p),
+            curve.sparse.few_events,
+            opening,
+            tr("over the whole follow-up"),
+        )
         + " "
         + tr("The slope of a curve is the rate that is added at that time."),
         [drawn[place] for place in np.argsort(p, kind="stable")],
-        [Table(name, [words(tr("Covariate"), labels), *columns, p_values(p)])],
         [
-            *(
-                remark(note) if getattr(note, "values", {}).get("time", 0) > end else note
-                for note in curve.notes
-            ),
+            Table(
+                name,
+                [words(tr("Covariate"), labels), *columns, p_values(p, tr("p, over the whole follow-up"))],
+            )
+        ],
+        [
+            *notes,
             *start_notes(groups),
         ],
         tr(

@@ -62,7 +62,7 @@ def frailty(study: Study, model: Model) -> Output:
         notes.append(
             remark(
                 tr(
-                    "The figure shows {shown} of the {n} groups, evenly spaced by rank.",
+                    "The figure shows {shown} of the {n} frailties, evenly spaced by rank.",
                     shown=len(shown),
                     n=len(groups),
                 )
@@ -76,7 +76,14 @@ def frailty(study: Study, model: Model) -> Output:
     measures = words(tr("Measure"), (tr(_MEASURES[key]) for key in summary.index))
     tables = [
         Table(tr("Frailty"), [measures, ranges(tr("Estimate"), summary)]),
-        tests_table(tr("Boundary test"), {tr("Likelihood ratio, variance 0"): test}),
+        tests_table(
+            tr("Boundary test"),
+            {
+                tr("Likelihood ratio, variance 0")
+                if "variance" in summary.index
+                else tr("Likelihood ratio"): test
+            },
+        ),
     ]
     if model.frailty != SUBJECT:
         listed = [
@@ -95,9 +102,16 @@ def frailty(study: Study, model: Model) -> Output:
         notes,
         method_of(study, model)
         + " "
-        + tr(
-            "The frailty variance was given a profile-likelihood confidence interval, and was tested "
-            "against an even mixture of chi-square distributions."
+        + (
+            tr(
+                "The frailty variance was given a profile-likelihood confidence interval, and was tested "
+                "against an even mixture of chi-square distributions."
+            )
+            if "variance" in summary.index
+            else tr(
+                "Kendall's tau was given a profile-likelihood confidence interval, and was tested against "
+                "an even mixture of chi-square distributions."
+            )
         ),
         fit,
     )

@@ -1,5 +1,6 @@
 """One model: its ratios, and the curves of a covariate's levels."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,19 @@ import numpy as np
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.axes import per_hundred_years, rate_axis, survival_axis, survival_label
+from survcore.analyses.parts.calls import call_text
 from survcore.analyses.parts.common_start import from_common_start
 from survcore.analyses.parts.comparison import baseline_test
-from survcore.analyses.parts.fitting import fit_of, method_of, patients_used, rows_used
+from survcore.analyses.parts.copies import Copies, Imputation, copies_of, pooled_fit, stage
+from survcore.analyses.parts.fitting import call_of, fit_of, method_of, patients_used, rows_used
 from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.groups import By, for_each, group_name, grouped
+from survcore.analyses.parts.imputed import beside_complete_cases, pooled_tests, with_imputation
 from survcore.analyses.parts.joint_ratios import joint_tables
 from survcore.analyses.parts.model_checks import model_notes, require_convergence
 from survcore.analyses.parts.models import AFTER, Model
 from survcore.analyses.parts.profiles import (
+    demographic_columns,
     has_age,
     held_notes,
     level_profiles,
@@ -29,11 +34,12 @@ from survcore.analyses.parts.ratios import (
     ratio_table,
     strongest,
 )
-from survcore.analyses.parts.shapes import effects_over_time, spline_effect
+from survcore.analyses.parts.shapes import constancy_table, effects_over_time, spline_effect
 from survcore.analyses.parts.tables import opening_at, tests_table
 from survcore.analyses.parts.tails import drawn_end, hazard_end
 from survcore.analyses.parts.times import drawn_times, time_axis, usual_times
-from survcore.analyses.registry import method
+from survcore.analyses.registry import key_of, method
+from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.figure import Figure
@@ -43,8 +49,68 @@ from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.study import Study
 
 
+def model_copies(
+    study: Study, model: Model, imputation: Imputation | None, progress: Progress | None
+) -> Copies | None:
+    """The imputation also knows what else the model holds: its groups, and a life table's age and sex."""
+    known = [
+        column
+        for column in (model.frailty, model.cluster)
+        if column in study.cohort.variables and study.cohort.levels(str(column), 30)
+    ]
+    known += list(filter(None, demographic_columns(study).values())) if model.population != "none" else []
+    known = [
+        column
+        for column in known
+        if column in study.rows and len(study.cohort.levels(str(column), 30) or ()) <= 30
+    ]
+    columns = [*model.columns, *filter(None, [model.strata])]
+    return copies_of(study, columns, imputation, stage(progress, 0, 0.4), known)
+
+
+def _imputed_ratios(study: Study, model: Model, copies: Copies, progress: Progress | None) -> Output:
+    call = call_of(study, model)
+    fit = study.memory.get(
+        key_of("pooled", model, copies.options),
+        lambda: pooled_fit(study, call, model.terms, copies, stage(progress, 0.4, 1)),
+    )
+    rows, notes = ratio_rows(study, fit, model.intermediate), list(fit.notes)
+    drawn, tables = beside_complete_cases(
+        study, model.ratio_name, rows, lambda: fit_of(study, model), model.intermediate
+    )
+    changes, curves, over_time = effects_over_time(study, model, fit)
+    with suppress(DataError):  # the checks of the model are those of its complete cases
+        notes += [note for note in model_notes(study, model) if note not in fit_of(study, model).notes]
+    if {
+        *model.splines,
+        *model.varying,
+        *model.smooth,
+        *(c for pair in model.interactions for c in pair),
+    } & set(copies.completed[0]):
+        notes.append(
+            tr(
+                "The imputation takes each covariate's effect as straight and constant, which weakens any "
+                "curve, interaction or change over time."
+            )
+        )
+    output = Output(
+        tr("Risk factors: {model}", model=model.name),
+        " ".join(changes) or strongest(model.ratio_name, rows),
+        [*curves, *drawn],
+        [*tables, *over_time, *pooled_tests(study, fit, model.intermediate), *parameter_table(study, fit)],
+        notes,
+        call_text(study, call.options, model),
+        fit,
+    )
+    return with_imputation(study, copies, output)
+
+
 @method("model", EVERY_DESIGN)
-def model_ratios(study: Study, model: Model) -> Output:
+def model_ratios(
+    study: Study, model: Model, imputation: Imputation | None = None, progress: Progress | None = None
+) -> Output:
+    if copies := model_copies(study, model, imputation, progress):
+        return _imputed_ratios(study, model, copies, progress)
     fit = fit_of(study, model)
     rows, tables, more = ratio_rows(study, fit, model.intermediate), [], []
     if len(tests := fit.wald_tests()) and tests["df"].max() > 1 and fit.converged:
@@ -70,8 +136,9 @@ def model_ratios(study: Study, model: Model) -> Output:
         fit_summary({model.name: fit}, *more),
         *parameter_table(study, fit),
     ]
-    changes, curves, over_time = effects_over_time(study, model)
+    changes, curves, over_time = effects_over_time(study, model, fit)
     tables = [*tables[:1], *over_time, *tables[1:], *joint_tables(study, model)]
+    tables += [] if model.smooth else constancy_table(study, model, fit)
     if simpler := baseline_test(study, model):
         tables.append(tests_table(tr("Likelihood-ratio test of the baseline"), simpler))
     return Output(

@@ -1,5 +1,6 @@
 """The general semi-Markov model: from each state, which comes next, and after how long."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from survcore.analyses.parts.axes import incidence_axis
 from survcore.analyses.parts.calls import Call
 from survcore.analyses.parts.forests import ratio_forest
 from survcore.analyses.parts.life_tables import life_table_sentence
+from survcore.analyses.parts.model_checks import demography_notes
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import full_profile
 from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
@@ -104,6 +106,10 @@ def stays_model(
         ]
     call = Call(semi_markov_stays, data, options, [*notes, *records.notes])
     fit = study.memory.get(key_of("semi_markov_stays", layout, covariates, death), lambda: call.fitted(seen))
+    if death is not None:
+        name = tr("Hazard ratio; for deaths, relative to the population")
+        dying = [column for move, own in seen.items() if move.endswith(f"->{death}") for column in own]
+        fit = replace(fit, notes=(*demography_notes(study, dying), *fit.notes))
     rows, shares = (
         ratio_rows(study, fit, part_name=records.move_name),
         fit.parameters.filter(like=": probability", axis=0),
@@ -116,6 +122,7 @@ def stays_model(
     meaning = tr(
         "A ratio here is about how soon an end comes among those bound for it, not about how many reach it."
     )
+    plain = tr("Hazard ratio")
     censored = 1 - sum(records.moves.values()) / len(data)
     doubt = tr(
         "These probabilities are for a whole life, whereas {share:.0%} of the stays are censored. They rest "
@@ -124,7 +131,7 @@ def stays_model(
     )
     return Output(
         tr("Semi-Markov model"),
-        f"{strongest(name, rows)} {meaning}".strip(),
+        f"{strongest(plain, rows)} {meaning}".strip(),
         [*ratio_forest(study, name, rows), *curves],
         [
             Table(

@@ -1,0 +1,73 @@
+"""Two groups at equal confounders, in steps."""
+
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets import inputs, layout, pickers, shell
+from pages.widgets.bindings import choice, timed
+from pages.widgets.exposure_form import besides, exposure_choice, show_subgroups
+from pages.widgets.inputs import translated
+from pages.widgets.results import show
+from pages.widgets.wording import wording_form
+from survcore.analyses.treatment.question import ADJUSTMENTS, TARGETS, usual_confounders
+from survcore.i18n import tr
+from survcore.study.study import Study
+
+NAME = "treatment"
+
+
+def _adjustment(study: Study, view: str) -> dict[str, Any]:
+    options = {
+        "adjustment": inputs.pick(tr("Made alike by"), translated(ADJUSTMENTS), choice(f"{NAME}/adjustment"))
+    }
+    if options["adjustment"] == "matching":
+        advice = tr("The furthest that a match may be, in standard deviations of the score's logit.")
+        options["caliper"] = inputs.number(tr("Caliper"), choice(f"{NAME}/caliper", 0.2), help=advice)
+    else:
+        targets = {key: tr(label).capitalize() for key, label in TARGETS.items()}
+        advice = tr(
+            "The treated are the exposure's second level. Automatic takes everyone, unless the groups are "
+            "too unlike."
+        )
+        options["target"] = inputs.pick(
+            tr("The answer is for"), targets, choice(f"{NAME}/target"), nothing=tr("Automatic"), help=advice
+        )
+    if view == "treatment_effect":
+        options["time"] = inputs.number(
+            tr("At time ({unit})", unit=study.clock.unit_name),
+            timed(f"{NAME}/time"),
+            placeholder=tr("automatic"),
+        )
+    return options
+
+
+def render() -> None:
+    study = pickers.followed()
+    views = {
+        "treatment_balance": tr("1. Are the groups alike?"),
+        "treatment_effect": tr("2. How do they differ?"),
+        "subgroups": tr("3. In every subgroup?"),
+    }
+    view, exposure = layout.views(views, choice(NAME)), exposure_choice(study)
+    ticked = choice(f"{NAME}/confounders", usual_confounders(study, exposure))
+    covariates = pickers.covariates(
+        tr("Confounders"), besides(study, exposure), ticked, usual_confounders(study, exposure)
+    )
+    choices = st.container()
+    wording_form(study, [exposure, *covariates])
+    with choices:
+        if view == "subgroups":
+            show_subgroups(study, exposure, covariates)
+        else:
+            show(
+                view,
+                slow=len(study.rows) > 200_000,
+                exposure=exposure,
+                covariates=covariates,
+                **_adjustment(study, view),
+            )
+
+
+if __name__ == "__main__":
+    shell.run()

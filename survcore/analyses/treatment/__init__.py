@@ -1,0 +1,1 @@
+"""Does one group do better, all else being equal?"""

@@ -1,0 +1,146 @@
+"""Two groups to compare: who they are, their confounders, and whom the answer is for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from survcore.analyses.parts.copies import Copies, Imputation, copies_of, stage
+from survcore.analyses.parts.groups import By, Groups, grouped
+from survcore.analyses.parts.hindsight import require_known_at_start
+from survcore.analyses.parts.profiles import demographic_columns
+from survcore.analyses.registry import key_of
+from survcore.cohort.recoding import as_category
+from survcore.engine.inputs import complete_rows, require_columns
+from survcore.engine.replicates import Progress
+from survcore.errors import DataError
+from survcore.i18n import mark, tr
+from survcore.lazy import lazy
+from survcore.study.columns import CAUSE, EVENT
+from survcore.study.covariates import covariates_of
+from survcore.study.study import Study
+from survcore.treatment.propensity import arms_of
+from survcore.words import mentions
+
+Target = Literal["ate", "att", "overlap"]
+Adjustment = Literal["weighting", "matching", "standardisation"]
+TARGETS = {
+    "ate": mark("everyone"),
+    "att": mark("the treated"),
+    "overlap": mark("those who could have had either"),
+}
+ADJUSTMENTS = {
+    "weighting": mark("Weighting"),
+    "matching": mark("Matching"),
+    "standardisation": mark("Standardisation"),
+}
+COMPETING = "·competing"
+_LIKELY = r"treat\w*|trait\w*|arm|bras|ecd|induction|expos\w*|donor type|type de donneur|group|groupe"
+_MOST_CONFOUNDERS = 8
+
+
+@dataclass(frozen=True)
+class Question:
+    study: Study
+    exposure: str
+    covariates: tuple[str, ...]
+    rows: pd.DataFrame  # with the exposure's levels as text
+    copies: Copies | None
+
+    @lazy
+    def frames(self) -> list[pd.DataFrame]:
+        return [self.rows] if self.copies is None else self.copies.filled(self.rows)
+
+    @lazy
+    def analysed(self) -> pd.DataFrame:
+        return self.frames[0].dropna(subset=[self.exposure, *self.covariates])
+
+    def groups(self, data: pd.DataFrame | None = None) -> Groups:
+        return grouped(self.study, By(self.exposure), self.analysed if data is None else data)
+
+    @lazy
+    def levels(self) -> list[str]:
+        """The control's, then the treated's."""
+        return arms_of(self.analysed, self.exposure)[1]
+
+    @lazy
+    def names(self) -> list[str]:
+        label = self.study.label(self.exposure)
+        return [f"{label} = {level}" if level[0].isalnum() else f"{label} {level}" for level in self.levels]
+
+    @property
+    def key(self) -> str:
+        return key_of(self.exposure, self.covariates, self.copies and self.copies.options)
+
+    def whom(self, target: str) -> str:
+        return (
+            tr("patients like those with {group}", group=self.names[1])
+            if target == "att"
+            else tr(TARGETS[target])
+        )
+
+
+def question_of(
+    study: Study,
+    exposure: str,
+    covariates: Sequence[str],
+    imputation: Imputation | None,
+    progress: Progress | None,
+) -> Question:
+    source = study.cohort.source_of
+    if repeated := [column for column in covariates if source(column) == source(exposure)]:
+        raise DataError(
+            tr(
+                "“{column}” is the exposure, so it cannot also be a confounder. Untick it.",
+                column=study.label(repeated[0]),
+            )
+        )
+    require_known_at_start(study, covariates)
+    rows = study.rows
+    for column in require_columns(rows, [exposure, *covariates]):
+        if rows[column].isna().all():
+            raise DataError(
+                tr("Column “{column}” is empty for these patients. Choose another.", column=column)
+            )
+    arms_of(rows[[exposure]].dropna(), exposure)
+    rows = rows.assign(**{exposure: as_category(rows[exposure]), COMPETING: (rows[CAUSE] > 0) & ~rows[EVENT]})
+    copies = copies_of(study, covariates, imputation, stage(progress, 0, 0.3), [exposure])
+    if copies is None:
+        complete_rows(rows, [exposure, *covariates])  # it says why, if nobody is left
+    return Question(study, exposure, tuple(covariates), rows, copies)
+
+
+def usual_exposure(study: Study) -> str | None:
+    binary = [
+        column for column in covariates_of(study).main if len(study.cohort.levels(column, 2) or ()) == 2
+    ]
+    fixed = demographic_columns(study).values()
+    return min(
+        binary,
+        key=lambda own: (not mentions(own, _LIKELY), study.cohort.source_of(own) in fixed),
+        default=None,
+    )
+
+
+def usual_confounders(study: Study, exposure: str) -> list[str]:
+    """Age and sex, then the nearly complete covariates. Numbers stay whole: classes leave confounding."""
+    source, patients, first = (
+        study.cohort.source_of,
+        study.patients,
+        list(demographic_columns(study).values()),
+    )
+    columns = dict.fromkeys(
+        source(column) if source(column) in covariates_of(study).offered else column
+        for column in covariates_of(study).main
+    )
+    usable = [
+        column
+        for column in columns
+        if column != source(exposure)
+        and patients[column].notna().mean() > 0.9
+        and patients[column].nunique() > 1
+        and len(study.cohort.levels(column, 2) or ()) <= 12
+        and (column in first or not mentions(column, r"age(?:\d+|groupe?|gr|cat|class)"))
+    ]
+    return sorted(usable, key=lambda column: column not in first)[:_MOST_CONFOUNDERS]

@@ -1,0 +1,186 @@
+"""The exposure's hazard ratio in subgroups, as a forest plot."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Output, Table, p_values, ranges, words
+from survcore.analyses.parts.copies import Imputation
+from survcore.analyses.parts.groups import GROUP, By, grouped
+from survcore.analyses.parts.imputed import with_imputation
+from survcore.analyses.registry import method
+from survcore.analyses.treatment.question import Question, question_of
+from survcore.engine.inputs import follow_up
+from survcore.engine.replicates import Progress
+from survcore.engine.results import holm
+from survcore.errors import DataError
+from survcore.figures import charts
+from survcore.figures.description import TextColumn
+from survcore.figures.figure import Figure
+from survcore.i18n import enumerated, listing, remark, tr, value_text
+from survcore.study.columns import SUBJECT
+from survcore.study.definitions import covariate_words
+from survcore.study.designs import ONE_ROW_EACH
+from survcore.study.study import Study
+from survcore.treatment.subgroups import pooled_subgroups
+
+_MOST_LEVELS, _ALL = 12, "·all"
+
+
+def _classes(study: Study, columns: Sequence[str]) -> dict[str, tuple[str, Any]]:
+    """With their labels. They are new columns, so a number stays a covariate within its classes."""
+    found = {_ALL: (tr("All patients"), np.zeros(len(study.rows), int))}
+    for column in columns:
+        is_number = study.cohort.levels(column, 6) is None
+        classes = grouped(study, By(column, quantiles=2 if is_number else None)).data[GROUP]
+        if classes.nunique() > _MOST_LEVELS:
+            raise DataError(
+                tr(
+                    "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
+                    column=study.label(column),
+                    n=classes.nunique(),
+                )
+            )
+        found[f"·class {column}"] = study.label(column), classes.array
+    return found
+
+
+def _sizes(question: Question, table: pd.DataFrame) -> dict[str, list[str]]:
+    arms = [
+        (table["events"] - table["events_treated"], table["n"] - table["n_treated"]),
+        (table["events_treated"], table["n_treated"]),
+    ]
+    return {
+        name: [
+            f"{formats.number(events, 'count')}/{formats.number(n, 'count')}" if np.isfinite(n) else ""
+            for events, n in zip(*arm)
+        ]
+        for name, arm in zip(question.names, arms)
+    }
+
+
+def _forest(question: Question, table: pd.DataFrame, labels: dict[str, str], name: str) -> Figure:
+    """Each column has a heading, which holds its test."""
+    rows, texts, headings = [table.loc[[_ALL]].assign(p_interaction=np.nan)], [labels[_ALL]], [0]
+    for column, label in list(labels.items())[1:]:
+        own, headings = table.loc[column], [*headings, len(texts)]
+        rows += [own[["p_interaction"]].head(1), own.assign(p_interaction=np.nan)]
+        texts += [label, *map(value_text, own.index)]
+    shown = pd.concat([own.reset_index(drop=True) for own in rows], ignore_index=True)
+    figure = charts.forest(
+        texts, {"": shown}, tr("{name} (95% CI)", name=name), notes=dict.fromkeys(headings[1:], "")
+    )
+    sizes = (
+        TextColumn(tr("{group}: events/patients", group=arm), tuple(cells), True, True)
+        for arm, cells in _sizes(question, shown).items()
+    )
+    tests = TextColumn(
+        tr("p of interaction"),
+        tuple(formats.p_value(p) if np.isfinite(p) else "" for p in shown["p_interaction"]),
+    )
+    return replace(
+        figure,
+        columns=(*sizes, *figure.columns, tests),
+        headings=tuple(headings),
+        indented=tuple(i for i in range(len(texts)) if i not in headings),
+    )
+
+
+def _sentence(tests: pd.Series) -> str:
+    if not len(clear := tests[holm(tests) < 0.05]):
+        return tr(
+            "Allowing for the number of tests, nothing shows that the hazard ratio differs between these "
+            "subgroups."
+        )
+    return tr(
+        "The hazard ratio differs with {columns} (test of interaction, allowing for the number of tests).",
+        columns=listing(clear.index),
+    )
+
+
+@method("subgroups", ONE_ROW_EACH)
+def subgroup_forest(
+    study: Study,
+    exposure: str,
+    subgroups: tuple[str, ...] = (),
+    covariates: tuple[str, ...] = (),
+    imputation: Imputation | None = None,
+    progress: Progress | None = None,
+) -> Output:
+    if not subgroups or exposure in subgroups:
+        raise DataError(tr("Choose at least one column for the subgroups, other than the exposure."))
+    question, classes = (
+        question_of(study, exposure, covariates, imputation, progress),
+        _classes(study, subgroups),
+    )
+    frames = [
+        frame.assign(**{column: values for column, (_, values) in classes.items()})
+        for frame in question.frames
+    ]
+    options = {
+        "entry": None,
+        **study.follow_up,
+        "strata": None,
+        "cluster": SUBJECT if study.dependent_rows else None,
+    }
+    table = pooled_subgroups(frames, exposure, list(classes), covariates, **options).rename(
+        columns={"ratio": "estimate"}
+    )
+    labels, name = (
+        {column: label for column, (label, _) in classes.items()},
+        tr("Hazard ratio, {a} vs {b}", a=question.names[1], b=question.names[0]),
+    )
+    tests = table["p_interaction"].groupby(level=0, sort=False).first().drop(_ALL).rename(labels)
+    columns = [
+        words(
+            tr("Subgroup"),
+            (
+                labels[c] if c == _ALL else tr("{name}: {text}", name=labels[c], text=value_text(level))
+                for c, level in table.index
+            ),
+        ),
+        *(
+            words(tr("{group}: events/patients", group=arm), cells)
+            for arm, cells in _sizes(question, table).items()
+        ),
+        ranges(tr("Hazard ratio"), table, "ratio", tr("not estimable")),
+        p_values(table["p_interaction"], tr("p of interaction")),
+    ]
+    everyone = follow_up(question.frames[0], **study.follow_up, others=[exposure, *covariates])
+    notes = [
+        *everyone.notes,
+        remark(
+            tr("Judge a subgroup by the test of interaction, and not by whether its own interval holds 1.")
+        ),
+    ]
+    if short := [
+        labels[c] for c, own in table["n"].groupby(level=0, sort=False) if own.sum() < len(everyone.time)
+    ]:
+        notes.append(
+            tr(
+                "Patients with no value of {columns} are left out of its subgroups only.",
+                columns=listing(short),
+            )
+        )
+    adjusted = enumerated(covariate_words(study, column) for column in covariates) or tr("nothing")
+    words_used = tr(
+        "The hazard ratio of {column} was estimated in each subgroup of {subgroups} by a Cox model adjusted "
+        "for {columns}, and compared between them by a test of interaction.",
+        column=study.label(exposure),
+        subgroups=enumerated(list(labels.values())[1:]),
+        columns=adjusted,
+    )
+    output = Output(
+        tr("{column} in subgroups", column=study.label(exposure)),
+        _sentence(tests),
+        [replace(_forest(question, table, labels, tr("Hazard ratio")), title=name)],
+        [Table(name, columns)],
+        notes,
+        words_used,
+        table,
+    )
+    return with_imputation(study, question.copies, output)

@@ -1,0 +1,1 @@
+"""Comparing two groups, all else being equal."""

@@ -1,0 +1,115 @@
+"""The exposure's hazard ratio within each level of other columns, and whether it differs between them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.engine.design import MOST_LEVELS, Covariate, as_covariates, covariate_columns
+from survcore.engine.inputs import categories, follow_up, require_events
+from survcore.engine.results import Fit
+from survcore.errors import DataError
+from survcore.i18n import tr
+from survcore.imputation.pooling import pool, pooled_estimates
+from survcore.survival.cox import cox
+from survcore.survival.selection import likelihood_ratio
+from survcore.treatment.propensity import arms_of
+
+_TREATED, _LEVEL = "·treated", "·level"
+_COLUMNS = ["n", "events", "ratio", "lower", "upper", "p_interaction", "n_treated", "events_treated"]
+
+
+def _fit(frames: Sequence[pd.DataFrame], options: dict[str, Any], covariates: list[Covariate]) -> Fit:
+    fits = [cox(frame, **options, covariates=covariates) for frame in frames]
+    return fits[0] if len(fits) == 1 else pool(fits)
+
+
+def _ratio(fits: Sequence[Fit]) -> list[float]:
+    """Within a small level, the copies need not have the same other terms."""
+    if any(_TREATED in fit.unstable for fit in fits):
+        return [np.nan] * 3
+    if len(fits) == 1:
+        return list(fits[0].coefficients.loc[_TREATED, ["ratio", "lower", "upper"]])
+    pooled = pooled_estimates([fit.coefficients.loc[[_TREATED]] for fit in fits], fits[0].level, "coef")
+    return list(np.exp(pooled[["estimate", "lower", "upper"]].iloc[0]))
+
+
+def _interaction_p(
+    frames: Sequence[pd.DataFrame], options: dict[str, Any], covariates: list[Covariate]
+) -> float:
+    apart: list[Covariate] = [_TREATED, _LEVEL, *covariates]
+    together = _fit(frames, options, [*apart, (_TREATED, _LEVEL)])
+    if together.robust:
+        return float(together.wald_tests()["p"].iloc[-1])
+    return likelihood_ratio(_fit(frames, options, apart), together).p
+
+
+def _of_column(
+    copies: Sequence[pd.DataFrame], column: str, exposure: str, covariates: Any, options: dict[str, Any]
+) -> pd.DataFrame:
+    others = [own for own in as_covariates(covariates) if column not in covariate_columns([own])]
+    needed = [exposure, column, options["strata"], options["cluster"], *covariate_columns(others)]
+    samples = [follow_up(own, options["time"], options["event"], options["entry"], needed) for own in copies]
+    rows = samples[0]
+    require_events(rows.event, options["event"])
+    (treated, _), (codes, levels) = arms_of(rows.frame, exposure, covariates), categories(rows.frame[column])
+    if len(levels) > MOST_LEVELS // 4:
+        raise DataError(
+            tr(
+                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
+                column=column,
+                n=len(levels),
+            )
+        )
+    frames = [own.frame.assign(**{_TREATED: 1 * treated, _LEVEL: pd.Categorical(codes)}) for own in samples]
+    p, found = _interaction_p(frames, options, others) if len(levels) > 1 else np.nan, []
+    for code in range(len(levels)):
+        own, ratio = codes == code, [np.nan] * 3
+        events = rows.event & own
+        if (events & treated).any() and (events & ~treated).any():
+            ratio = _ratio([cox(frame[own], **options, covariates=[_TREATED, *others]) for frame in frames])
+        found.append([own.sum(), events.sum(), *ratio, p, (own & treated).sum(), (events & treated).sum()])
+    table = pd.DataFrame(found, pd.Index(levels, dtype=object), _COLUMNS)
+    table.attrs = {"notes": rows.notes}
+    return table
+
+
+def pooled_subgroups(
+    copies: Sequence[pd.DataFrame], exposure: str, subgroups: Sequence[str], covariates: Any, **options: Any
+) -> pd.DataFrame:
+    """`copies` differ in their imputed covariates alone. The interaction of several is tested by D1."""
+    columns = list(dict.fromkeys([subgroups] if isinstance(subgroups, str) else subgroups))
+    if not columns or exposure in columns:
+        raise DataError(tr("Choose at least one column for the subgroups, other than the exposure."))
+    tables = {column: _of_column(copies, column, exposure, covariates, options) for column in columns}
+    table = pd.concat(tables, names=["column", "level"])
+    table.attrs = {
+        "notes": tuple(dict.fromkeys(note for own in tables.values() for note in own.attrs["notes"]))
+    }
+    return table
+
+
+def subgroup_effects(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    exposure: str,
+    subgroups: Sequence[str],
+    covariates: Sequence[Covariate] | None = None,
+    entry: str | None = None,
+    strata: str | None = None,
+    cluster: str | None = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """One Cox model per level. A column leaves the covariates, and drops its gaps, for its own rows only."""
+    options = {
+        "time": time,
+        "event": event,
+        "entry": entry,
+        "strata": strata,
+        "cluster": cluster,
+        "level": level,
+    }
+    return pooled_subgroups([data], exposure, subgroups, covariates, **options)

@@ -1,0 +1,161 @@
+"""The comparison of two groups, and imputation, as the dashboard gives them."""
+
+import re
+
+import numpy as np
+import pytest
+
+import survcore as sc
+from survcore.analyses.parts.copies import Imputation, copies_of
+from survcore.cohort.sources import Source
+from survcore.figures.description import Style
+from survcore.i18n import speaking
+from tests.cohorts import confounded
+from tests.figures.collisions import collisions
+from tests.study.designs import study_of, transplants
+from tests.walk import Walker
+
+ONE, FRAME = {"time": "t", "event": "e"}, confounded(800)
+FILE = FRAME.drop(columns=["e", "rate"]).rename(columns={"t": "years", "cause": "status"})
+ROLES, FEW = dict.fromkeys(["origin", "sex"]), {"copies": 3}
+STUDY, ASKED = study_of(FILE, ROLES), {"exposure": "treated", "covariates": ["age", "marker"]}
+GAPPED = transplants().assign(
+    x=lambda own: own["x"].mask(own["id"] % 4 == 0), arm=lambda own: own["arm"].mask(own["id"] % 7 == 0)
+)
+
+
+def test_the_three_methods_are_the_estimators():
+    output = sc.analyse(STUDY, "treatment_effect", **ASKED, target="ate")
+    table = output.tables[0].frame()
+    fits = [
+        sc.treatment_effect(FRAME, **ONE, **ASKED, method=own)
+        for own in ("weighting", "matching", "standardisation")
+    ]
+    assert table["Hazard ratio"].tolist() == pytest.approx(
+        [
+            sc.cox(FRAME, **ONE, covariates=["treated"]).coefficients["ratio"].iloc[0],
+            *(fit.hazard_ratio["ratio"].iloc[0] for fit in fits),
+        ]
+    )
+    assert table.iloc[1, 5] == pytest.approx(-100 * fits[0].difference_at(5)["estimate"].iloc[0])
+    assert "(ATE)" in output.method and "estimation of the weights" in output.method
+    assert not re.search("caus|reduc|increas|effect|prevent", output.sentence)
+
+
+def test_groups_too_unlike_change_the_default_and_are_said_before_any_effect():
+    study = study_of(FILE.assign(treated=1 * (FILE["age"] + 4 * FILE["marker"].to_numpy()[::-1] > 55)), ROLES)
+    assert "could have had either" in sc.analyse(study, "treatment_effect", **ASKED).sentence
+    forced = sc.analyse(study, "treatment_effect", **ASKED, target="ate")
+    assert forced.sentence.startswith("The groups are not made alike") and "overlap poorly" in " ".join(
+        forced.notes[: forced.cautions]
+    )
+
+
+def test_a_later_confounder_is_refused_until_a_landmark():
+    frame, asked = (
+        FILE.assign(creatinine_1y=FILE["marker"].where(FILE["years"] > 1)),
+        {"exposure": "treated", "covariates": ["creatinine_1y"]},
+    )
+    with pytest.raises(sc.DataError, match="only after follow-up starts"):
+        sc.analyse(study_of(frame, ROLES), "treatment_balance", **asked)
+    assert sc.analyse(study_of(frame, ROLES | {"landmark": 1.0}), "treatment_balance", **asked).tables
+
+
+def test_a_competing_event_gives_incidences():
+    frame = transplants()
+    output = sc.analyse(
+        study_of(frame), "treatment_effect", exposure="arm", covariates=["x"], target="ate", time=5
+    )
+    weights = sc.propensity(frame, exposure="arm", covariates=["x"]).weights
+    expected = sc.cumulative_incidence(
+        frame.assign(w=weights), time="years", cause="status", by="arm", weights="w"
+    ).at([5])
+    assert output.tables[1].frame().set_index("Time (years)").loc[
+        "5", ["arm = new", "arm = old"]
+    ].tolist() == pytest.approx(expected.query("state == 1")["estimate"].tolist())
+
+
+def test_computed_and_cut_columns_follow_their_imputed_inputs():
+    frame = FILE.assign(weight=(75 + 10 * FILE["marker_seen"]).round(), height=170 + FILE["id"] % 20)
+    settings = {
+        "computed": [{"name": "bmi", "formula": "bmi", "inputs": ["weight", "height"]}],
+        "recodes": [{"column": "bmi", "cuts": [25]}],
+    }
+    copies = copies_of(study_of(frame, ROLES, **settings), ["bmi", "bmi (classes)"], Imputation(3), None)
+    made, inputs = copies.completed[2], copies.imputed.frames[2]
+    np.testing.assert_allclose(made["bmi"], inputs["weight"] / (inputs["height"] / 100) ** 2, rtol=1e-3)
+    assert ((made["bmi (classes)"] == "≥ 25") == (made["bmi"] >= 25)).all() and copies.filled_in == ["weight"]
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("model", {"model": {"covariates": ["x", "arm"], "splines": ["x"]}}),
+        (
+            "model",
+            {
+                "model": {
+                    "form": "weibull",
+                    "covariates": ["x"],
+                    "strata": "arm",
+                    "frailty": "centre",
+                    "intermediate": "rejection",
+                }
+            },
+        ),
+        ("model", {"model": {"population": "multiplicative", "covariates": ["x", "arm"], "smooth": ["x"]}}),
+        (
+            "model",
+            {
+                "model": {
+                    "form": "esteve",
+                    "population": "additive",
+                    "covariates": ["x", "arm"],
+                    "varying": ["arm"],
+                }
+            },
+        ),
+        ("competing_regressions", {"covariates": ["x", "arm"]}),
+        ("treatment_balance", {"exposure": "sex", "covariates": ["x", "arm"]}),
+        ("treatment_effect", {"exposure": "sex", "covariates": ["x", "arm"], "adjustment": "matching"}),
+        ("subgroups", {"exposure": "sex", "covariates": ["x", "arm"], "subgroups": ["arm", "age"]}),
+    ],
+)
+def test_imputation_keeps_every_patient_and_says_what_it_assumes(method, options):
+    assert sc.analyse(study_of(GAPPED), method, **options).left_out == 143
+    with speaking("fr"):
+        output = sc.analyse(study_of(GAPPED), method, **options, imputation=FEW)
+        assert [collisions([(figure, Style(size="85-mm"))]) for figure in output.figures] == [[]] * len(
+            output.figures
+        )
+    assert (
+        output.left_out == 0
+        and output.seed == 1
+        and "Rubin" in output.method
+        and "400 patients" in output.whom
+    )
+    assert any("143 patients" in note for note in output.notes[: output.cautions])
+
+
+def test_a_pooled_model_is_that_of_the_library():
+    output = sc.analyse(
+        study_of(FILE, ROLES),
+        "model",
+        model={"covariates": ["age", "treated", "marker_seen"]},
+        imputation=FEW,
+    )
+    frames = sc.impute(FRAME, columns=["age", "treated", "marker_seen"], **ONE, m=3, seed=1).frames
+    pooled = sc.pool([sc.cox(own, **ONE, covariates=["age", "treated", "marker_seen"]) for own in frames])
+    np.testing.assert_allclose(output.result.coefficients, pooled.coefficients, rtol=1e-6)
+    assert {"Imputed", "Complete cases", "Missing information"} <= set(output.tables[0].frame())
+
+
+def test_one_click_imputes_and_another_goes_back():
+    walker = Walker(Source("c.csv", GAPPED[["years", "status", "x", "age"]].to_csv(index=False).encode()))
+    walker.own.choices |= {"risk/covariates": ["x"], "imputation/copies": 5}
+    walker.open("risk_factors")
+    for label, imputed in (("Impute the missing values", True), ("Use complete cases", False)):
+        next(button for button in walker.app.button if button.label.startswith(label)).click()
+        walker.run(label)
+        assert ("Missing information" in walker.html) == imputed
+    assert walker.faults == []
