@@ -61,12 +61,13 @@ class TreatmentCurve(Curve):
         """For many times, as in a figure, errors are computed at some and interpolated."""
         estimate = step_values(part.times, part.estimate, times, part.initial)
         if len(times) > _ERRORS_DRAWN:
-            spread = np.sqrt(estimate * (1 - estimate.clip(0, 1)))
+            # Errors jump with the curve, most where a heavy patient has the event.
+            jumps = np.diff(part.estimate, prepend=part.initial)
+            spread = step_values(part.times, np.sqrt(np.cumsum(jumps**2)), times, 0.0)
             moving = np.flatnonzero((spread > 0) & _is_known(part, times))
             moving = moving[np.argsort(times[moving])]
-            chosen = moving[
-                np.unique(np.linspace(0, len(moving) - 1, min(_ERRORS_DRAWN, len(moving))).astype(int))
-            ]
+            places = np.linspace(0, 1, _ERRORS_DRAWN) ** 2  # errors change fastest over the first events
+            chosen = moving[np.unique((places * (len(moving) - 1)).astype(int))[: len(moving)]]
             se = (
                 spread * np.interp(times, times[chosen], self._errors(part, times[chosen]) / spread[chosen])
                 if len(chosen)
@@ -128,6 +129,9 @@ def _weighting(cohort: _Cohort) -> tuple[list[Arm], CoxFit, float]:
     arms = [
         weighted_arm(cohort.rows, cohort.competing, own, weights[own], partial(units, own)) for own in places
     ]
+    if np.ptp(scores.scores) < 1e-12:  # no confounder: the crude ratio, as Cox's model gives it elsewhere
+        fit = cox(cohort.frame(), **cohort.columns, covariates=[_TREATED])
+        return arms, fit, float(fit.coefficients["se"].iloc[0])
     fit = cox(cohort.frame(**{_WEIGHT: weights}), **cohort.columns, covariates=[_TREATED], weights=_WEIGHT)
     moves = fit.influence().to_numpy().sum(axis=1)
     return arms, fit, float(np.linalg.norm(units(np.arange(len(weights)), moves)))

@@ -78,7 +78,7 @@ def test_a_competing_event_gives_incidences():
 def test_computed_and_cut_columns_follow_their_imputed_inputs():
     frame = FILE.assign(weight=(75 + 10 * FILE["marker_seen"]).round(), height=170 + FILE["id"] % 20)
     settings = {
-        "computed": [{"name": "bmi", "formula": "bmi", "inputs": ["weight", "height"]}],
+        "computed": [{"name": "bmi", "formula": "bmi", "inputs": ["height", "weight"], "unit": "cm"}],
         "recodes": [{"column": "bmi", "cuts": [25]}],
     }
     copies = copies_of(study_of(frame, ROLES, **settings), ["bmi", "bmi (classes)"], Imputation(3), None)
@@ -151,7 +151,8 @@ def test_a_pooled_model_is_that_of_the_library():
 
 
 def test_one_click_imputes_and_another_goes_back():
-    walker = Walker(Source("c.csv", GAPPED[["years", "status", "x", "age"]].to_csv(index=False).encode()))
+    frame = GAPPED[["years", "x", "age"]].assign(death=1 * (GAPPED["status"] > 0))
+    walker = Walker(Source("c.csv", frame.to_csv(index=False).encode()))
     walker.own.choices |= {"risk/covariates": ["x"], "imputation/copies": 5}
     walker.open("risk_factors")
     for label, imputed in (("Impute the missing values", True), ("Use complete cases", False)):

@@ -2,17 +2,16 @@ import io
 
 import docx
 import pandas as pd
-import pytest
 
 import survcore as sc
 from survcore import formats
 from tests.browser.walk import out_of_sight
-from tests.shared import SHARED
+from tests.shared import SHARED, needs_shared
 
 
+@needs_shared
 def test_divat2_from_its_upload_to_a_word_report(visit):
-    if not (path := SHARED / "data" / "divat2.csv").exists():
-        pytest.skip("needs ../shared")
+    path = SHARED / "data" / "divat2.csv"
     asked = {"exposure": "ecd", "covariates": ["age", "hla", "retransplant"], "target": "overlap"}
     fit = sc.treatment_effect(pd.read_csv(path), time="years", event="failure", **asked)
     ratio = formats.interval(fit.hazard_ratio.iloc[0].rename({"ratio": "estimate"}), "ratio")

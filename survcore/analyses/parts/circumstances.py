@@ -7,6 +7,7 @@ import pandas as pd
 
 from survcore.analyses.output import Output
 from survcore.analyses.parts.hindsight import covariates_in
+from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Options
 from survcore.engine.inputs import INCOMPLETE
 from survcore.engine.results import Fit
@@ -52,11 +53,11 @@ def _analysed(study: Study, options: Options, notes: Sequence[str], imputed: boo
     further = [
         column for name in ("strata", "frailty", "cluster") if (column := options.get(name)) in study.rows
     ]
-    for used in (
-        columns,
-        [*columns, *further],
-        [*columns, *study.rows.columns.intersection([AGE, SEX, DATE, life_table_key(study)])],
-    ):
+    placed = [*columns, *study.rows.columns.intersection([AGE, SEX, DATE, life_table_key(study)])]
+    if isinstance(model, Model) and (model.changes_over_time or model.intermediate):
+        # The notes count pieces of follow-up, of which a patient has several.
+        return study.rows.dropna(subset=columns if model.population == "none" else placed)
+    for used in (columns, [*columns, *further], placed):
         rows = study.rows[study.rows[used].notna().all(axis=1).to_numpy()]
         if dropped == {len(study.rows) - len(rows)}:
             return rows
