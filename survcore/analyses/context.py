@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from survcore.analyses.output import Output
-from survcore.analyses.parts.circumstances import circumstances
+from survcore.analyses.parts.circumstances import circumstances, counted_in_whole_rows
 from survcore.analyses.parts.groups import GROUP
 from survcore.analyses.parts.hindsight import covariates_in, needed_landmark
 from survcore.analyses.parts.models import AFTER, PERIOD, WHEN, Model
@@ -109,6 +109,7 @@ def _ranked_notes(study: Study, options: Options, own_columns: bool, output: Out
 
 
 def with_context(study: Study, options: Options, own_columns: bool, output: Output) -> Output:
+    output = counted_in_whole_rows(study, options, output)
     # A figure travels without the page, so it names its subgroup itself.
     figures = [
         replace(own, title=clauses(filter(None, [own.title, study.subgroup_text]))) for own in output.figures

@@ -126,7 +126,11 @@ def _add_rows(frame: _Frame, rows: Rows) -> None:
     }
     for position, cells in groups.items():
         texts = [f"<b>{as_text(cell.text)}</b>" if cell.bold else as_text(cell.text) for cell in cells]
-        places = {"x": [cell.x for cell in cells], "y": [max(cell.row, -0.5) for cell in cells]}
+        # Plotly hides a text that is past the end of its axis, if only by a rounding error.
+        places = {
+            "x": [min(cell.x, frame.width) for cell in cells],
+            "y": [max(cell.row, -0.5) for cell in cells],
+        }
         frame.traces.append(places | _TEXTS | {"text": texts, "textposition": position, "xaxis": "x2"})
     frame.top += max((_RULER.height(cell.text) for cell in rows.headers), default=0)
     frame.axes["xaxis2"] = _UNSEEN | {"range": [0, frame.width], "domain": [0, 1], "anchor": "y"}

@@ -9,6 +9,7 @@ import survcore as sc
 from survcore.analyses.parts.copies import Imputation, copies_of
 from survcore.cohort.sources import Source
 from survcore.figures.description import Style
+from survcore.figures.screen import plotly_figure
 from survcore.i18n import speaking
 from tests.cohorts import confounded
 from tests.figures.collisions import collisions
@@ -122,7 +123,8 @@ def test_computed_and_cut_columns_follow_their_imputed_inputs():
     ],
 )
 def test_imputation_keeps_every_patient_and_says_what_it_assumes(method, options):
-    assert sc.analyse(study_of(GAPPED), method, **options).left_out == 143
+    complete = sc.analyse(study_of(GAPPED), method, **options)
+    assert complete.left_out == 143 and any("missing value: 143." in note for note in complete.notes)
     with speaking("fr"):
         output = sc.analyse(study_of(GAPPED), method, **options, imputation=FEW)
         assert [collisions([(figure, Style(size="85-mm"))]) for figure in output.figures] == [[]] * len(
@@ -160,3 +162,10 @@ def test_one_click_imputes_and_another_goes_back():
         walker.run(label)
         assert ("Missing information" in walker.html) == imputed
     assert walker.faults == []
+
+
+def test_the_last_column_of_a_forest_is_on_the_screen_at_any_width():
+    forest = sc.analyse(STUDY, "subgroups", **ASKED, subgroups=["age"]).figures[0]
+    for width in range(700, 900, 7):
+        traces = plotly_figure(forest, Style(), (width, 600))["data"]
+        assert max(x for own in traces if own.get("xaxis") == "x2" for x in own["x"]) <= width

@@ -1,7 +1,7 @@
 """Whom a result is about: for the line under it, and for its caption."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from survcore.analyses.output import Output
 from survcore.analyses.parts.hindsight import covariates_in
 from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Options
-from survcore.engine.inputs import INCOMPLETE
+from survcore.engine.inputs import INCOMPLETE, complete_rows
 from survcore.engine.results import Fit
 from survcore.i18n import Message, tr
 from survcore.study.columns import AGE, CAUSE, DATE, EVENT, SEX
@@ -35,13 +35,12 @@ def _endpoint_and_clock(study: Study, own_endpoint: str) -> list[str]:
     return [*parts, *clock_summary(study.clock)]
 
 
-def _analysed(study: Study, options: Options, notes: Sequence[str], imputed: bool) -> pd.DataFrame | None:
-    """The rows with no missing value; None if the result's notes count other rows as incomplete."""
-    dropped = {
-        note.values["n"] for note in notes if isinstance(note, Message) and note.template == INCOMPLETE
-    }
-    if not dropped:
-        return study.rows
+def _is_incomplete(note: str) -> bool:
+    return getattr(note, "template", "") == INCOMPLETE
+
+
+def _needed(study: Study, options: Options, imputed: bool) -> list[list[str]]:
+    """The sets of columns that an analysis may have needed whole; the last is with a life table."""
     model = options.get("model")
     named = [
         *covariates_in({name: own for name, own in options.items() if name != "subgroups"}),
@@ -53,11 +52,26 @@ def _analysed(study: Study, options: Options, notes: Sequence[str], imputed: boo
     further = [
         column for name in ("strata", "frailty", "cluster") if (column := options.get(name)) in study.rows
     ]
-    placed = [*columns, *study.rows.columns.intersection([AGE, SEX, DATE, life_table_key(study)])]
-    if isinstance(model, Model) and (model.changes_over_time or model.intermediate):
-        # The notes count pieces of follow-up, of which a patient has several.
-        return study.rows.dropna(subset=columns if model.population == "none" else placed)
-    for used in (columns, [*columns, *further], placed):
+    placing = study.rows.columns.intersection([AGE, SEX, DATE, life_table_key(study)])
+    return [columns, [*columns, *further], [*columns, *placing]]
+
+
+def counted_in_whole_rows(study: Study, options: Options, output: Output) -> Output:
+    """A model that cuts follow-up into pieces counts those that it leaves out, which the user never saw."""
+    model = options.get("model")
+    if not (isinstance(model, Model) and (model.changes_over_time or model.intermediate)):
+        return output
+    columns = _needed(study, options, output.imputed)[0 if model.population == "none" else -1]
+    own = complete_rows(study.rows, columns).notes if any(map(_is_incomplete, output.notes)) else ()
+    return replace(output, notes=[own[0] if own and _is_incomplete(note) else note for note in output.notes])
+
+
+def _analysed(study: Study, options: Options, notes: Sequence[str], imputed: bool) -> pd.DataFrame | None:
+    """The rows with no missing value; None if the result's notes count other rows as incomplete."""
+    dropped = {note.values["n"] for note in notes if isinstance(note, Message) and _is_incomplete(note)}
+    if not dropped:
+        return study.rows
+    for used in _needed(study, options, imputed):
         rows = study.rows[study.rows[used].notna().all(axis=1).to_numpy()]
         if dropped == {len(study.rows) - len(rows)}:
             return rows
@@ -100,7 +114,7 @@ def circumstances(study: Study, options: Options, own_columns: bool, output: Out
     lines += [] if own_columns else _endpoint_and_clock(study, output.endpoint)
     if study.subgroup_text:
         lines.append(tr("Subgroup: {subgroup}.", subgroup=study.subgroup_text))
-    incomplete = any(getattr(note, "template", "") == INCOMPLETE for note in output.notes)
+    incomplete = any(map(_is_incomplete, output.notes))
     rows = None if own_columns else _analysed(study, options, output.notes, output.imputed)
     if rows is None:
         size = _own_size(study, options) if own_columns else tr("{n} patients", n=len(study.patients))
