@@ -26,10 +26,7 @@ def _adjustment(study: Study, view: str) -> dict[str, Any]:
         options["caliper"] = inputs.number(tr("Caliper"), choice(f"{NAME}/caliper", 0.2), help=advice)
     else:
         targets = {key: tr(label).capitalize() for key, label in TARGETS.items()}
-        advice = tr(
-            "The treated are the exposure's second level. Automatic takes everyone, unless the groups are "
-            "too unlike."
-        )
+        advice = tr("Automatic takes everyone, unless the groups are too unlike.")
         options["target"] = inputs.pick(
             tr("The answer is for"), targets, choice(f"{NAME}/target"), nothing=tr("Automatic"), help=advice
         )

@@ -1,10 +1,12 @@
 """Choosing two groups to compare, and their subgroups."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pages.widgets import inputs, pickers
 from pages.widgets.bindings import choice
 from pages.widgets.results import show
+from pages.widgets.wording import reference_level
 from survcore.analyses.treatment.question import usual_exposure
 from survcore.i18n import tr
 from survcore.study.study import Study
@@ -23,6 +25,12 @@ def exposure_choice(study: Study) -> str:
     )
     if exposure is None:
         raise pickers.NeedsExample(tr("This needs a covariate that puts the patients in two groups."))
+    if len(levels := list(study.cohort.levels(exposure, 2) or ())) == 2:
+        inputs.pick(
+            tr("Control group"),
+            levels,
+            replace(reference_level(exposure, levels), name=f"control of {exposure}"),
+        )
     return exposure
 
 

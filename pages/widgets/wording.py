@@ -18,7 +18,7 @@ from survcore.study.study import Study
 _MOST_LEVELS = 60
 
 
-def _reference(column: str, levels: list[str]) -> Binding:
+def reference_level(column: str, levels: list[str]) -> Binding:
     def store(level: str) -> None:
         recodes = workspace().settings.recodes
         if column not in map(recoded_name, recodes):
@@ -52,7 +52,7 @@ def _one_covariate(study: Study, column: str) -> None:
                 tr("Step"), _entry("steps", column), placeholder=formats.typed(usual_step(cohort, column))
             )
         elif 1 < len(levels := cohort.levels(column, 2) or ()) <= _MOST_LEVELS:
-            inputs.pick(tr("Reference"), levels, _reference(column, list(levels)))
+            inputs.pick(tr("Reference"), levels, reference_level(column, list(levels)))
 
 
 def wording_form(study: Study, columns: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""The order in which a reader expects levels: 2 before 10, and "<54" before "54-65"."""
+"""The order in which a reader expects levels: 2 before 10, "<54" before "54-65", and a control first."""
 
 import re
 from typing import Any
@@ -12,6 +12,9 @@ _MOST_LEVELS = 200
 _NUMBER = re.compile(r"((?:(?<![\w%])(?<!\d )[-−])?\d+(?:[.,]\d+)?)")
 _BELOW = re.compile(r"\s*(?:[<≤]|(?:under|below|less than|up to|moins de|inf[ée]rieure? [àa])\s)", re.I)
 _ABOVE = re.compile(r"\s*(?:[>≥]|(?:over|above|more than|plus de|sup[ée]rieure? [àa])\s)", re.I)
+_CONTROL = re.compile(
+    r"(?:un(?:treated|exposed)|placebo|controle?s?|temoins?|standard|sans|without|none|aucune?|no|non|not)\b"
+)
 
 
 def _place(level: str) -> tuple[Any, ...]:
@@ -21,7 +24,15 @@ def _place(level: str) -> tuple[Any, ...]:
         level[bound.end() :].lstrip("= ") if bound and _NUMBER.search(level) else level
     )
     numbers = [float(text.replace(",", ".").replace("−", "-")) for text in rest[::2]]
-    return folded(first), numbers[:1], side, [*zip(map(folded, rest[1::2]), [*numbers[1:], -1.0])], level
+    is_control = _CONTROL.match(folded(level)) is not None
+    return (
+        not is_control,
+        folded(first),
+        numbers[:1],
+        side,
+        [*zip(map(folded, rest[1::2]), [*numbers[1:], -1.0])],
+        level,
+    )
 
 
 def in_natural_order(frame: pd.DataFrame) -> pd.DataFrame:

@@ -8,41 +8,44 @@ import pandas as pd
 
 from survcore.engine.design import MOST_LEVELS, Covariate, as_covariates, covariate_columns
 from survcore.engine.inputs import categories, follow_up, require_events
-from survcore.engine.results import Fit
+from survcore.engine.results import Fit, chi_square
 from survcore.errors import DataError
 from survcore.i18n import tr
-from survcore.imputation.pooling import pool, pooled_estimates
+from survcore.imputation.pooling import pooled_estimates
 from survcore.survival.cox import cox
 from survcore.survival.selection import likelihood_ratio
 from survcore.treatment.propensity import arms_of
 
 _TREATED, _LEVEL = "·treated", "·level"
-_COLUMNS = ["n", "events", "ratio", "lower", "upper", "p_interaction", "n_treated", "events_treated"]
-
-
-def _fit(frames: Sequence[pd.DataFrame], options: dict[str, Any], covariates: list[Covariate]) -> Fit:
-    fits = [cox(frame, **options, covariates=covariates) for frame in frames]
-    return fits[0] if len(fits) == 1 else pool(fits)
+_COLUMNS = ["n", "events", "ratio", "lower", "upper", "se", "n_treated", "events_treated"]
 
 
 def _ratio(fits: Sequence[Fit]) -> list[float]:
-    """Within a small level, the copies need not have the same other terms."""
+    """With its limits, and the error of its log. In a small level, copies may differ in their other terms."""
     if any(_TREATED in fit.unstable for fit in fits):
-        return [np.nan] * 3
+        return [np.nan] * 4
     if len(fits) == 1:
-        return list(fits[0].coefficients.loc[_TREATED, ["ratio", "lower", "upper"]])
-    pooled = pooled_estimates([fit.coefficients.loc[[_TREATED]] for fit in fits], fits[0].level, "coef")
-    return list(np.exp(pooled[["estimate", "lower", "upper"]].iloc[0]))
+        return list(fits[0].coefficients.loc[_TREATED, ["ratio", "lower", "upper", "se"]])
+    pooled = pooled_estimates([fit.coefficients.loc[[_TREATED]] for fit in fits], fits[0].level, "coef").iloc[
+        0
+    ]
+    return [*np.exp(pooled[["estimate", "lower", "upper"]]), pooled["se"]]
 
 
-def _interaction_p(
-    frames: Sequence[pd.DataFrame], options: dict[str, Any], covariates: list[Covariate]
-) -> float:
+def _interaction_p(frame: pd.DataFrame, options: dict[str, Any], covariates: list[Covariate]) -> float:
     apart: list[Covariate] = [_TREATED, _LEVEL, *covariates]
-    together = _fit(frames, options, [*apart, (_TREATED, _LEVEL)])
+    together = cox(frame, **options, covariates=[*apart, (_TREATED, _LEVEL)])
     if together.robust:
         return float(together.wald_tests()["p"].iloc[-1])
-    return likelihood_ratio(_fit(frames, options, apart), together).p
+    return likelihood_ratio(cox(frame, **options, covariates=apart), together).p
+
+
+def _homogeneity_p(table: pd.DataFrame) -> float:
+    """Wald's test that the levels' own ratios are equal."""
+    if len(known := table.dropna(subset="ratio")) < 2:
+        return np.nan
+    logs, weights = np.log(known["ratio"]), known["se"] ** -2
+    return chi_square(weights @ (logs - np.average(logs, weights=weights)) ** 2, len(known) - 1).p
 
 
 def _of_column(
@@ -63,14 +66,17 @@ def _of_column(
             )
         )
     frames = [own.frame.assign(**{_TREATED: 1 * treated, _LEVEL: pd.Categorical(codes)}) for own in samples]
-    p, found = _interaction_p(frames, options, others) if len(levels) > 1 else np.nan, []
+    found = []
     for code in range(len(levels)):
-        own, ratio = codes == code, [np.nan] * 3
+        own, ratio = codes == code, [np.nan] * 4
         events = rows.event & own
         if (events & treated).any() and (events & ~treated).any():
             ratio = _ratio([cox(frame[own], **options, covariates=[_TREATED, *others]) for frame in frames])
-        found.append([own.sum(), events.sum(), *ratio, p, (own & treated).sum(), (events & treated).sum()])
+        found.append([own.sum(), events.sum(), *ratio, (own & treated).sum(), (events & treated).sum()])
     table = pd.DataFrame(found, pd.Index(levels, dtype=object), _COLUMNS)
+    shared = _interaction_p(frames[0], options, others) if len(frames) == 1 < len(levels) else np.nan
+    table.insert(5, "p_interaction", shared)
+    table["p_homogeneity"] = _homogeneity_p(table)
     table.attrs = {"notes": rows.notes}
     return table
 
@@ -78,7 +84,7 @@ def _of_column(
 def pooled_subgroups(
     copies: Sequence[pd.DataFrame], exposure: str, subgroups: Sequence[str], covariates: Any, **options: Any
 ) -> pd.DataFrame:
-    """`copies` differ in their imputed covariates alone. The interaction of several is tested by D1."""
+    """`copies` differ in their imputed covariates alone. Several have no `p_interaction`."""
     columns = list(dict.fromkeys([subgroups] if isinstance(subgroups, str) else subgroups))
     if not columns or exposure in columns:
         raise DataError(tr("Choose at least one column for the subgroups, other than the exposure."))
@@ -103,7 +109,11 @@ def subgroup_effects(
     cluster: str | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """One Cox model per level. A column leaves the covariates, and drops its gaps, for its own rows only."""
+    """One Cox model per level. A column leaves the covariates, and drops its gaps, for its own rows only.
+
+    `p_interaction` gives the covariates the same effects in every level, and misleads if they differ.
+    `p_homogeneity` compares the levels' own ratios.
+    """
     options = {
         "time": time,
         "event": event,

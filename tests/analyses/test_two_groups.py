@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import survcore as sc
@@ -169,3 +170,51 @@ def test_the_last_column_of_a_forest_is_on_the_screen_at_any_width():
     for width in range(700, 900, 7):
         traces = plotly_figure(forest, Style(), (width, 600))["data"]
         assert max(x for own in traces if own.get("xaxis") == "x2" for x in own["x"]) <= width
+
+
+def test_a_confounder_that_acts_in_one_subgroup_makes_no_interaction():
+    generator = np.random.default_rng(0)
+    x, z = generator.normal(size=3000), np.arange(3000) % 2
+    treated = generator.random(3000) < 1 / (1 + np.exp(-x))
+    frame = pd.DataFrame(
+        {"years": generator.exponential(np.exp(-x * z)), "status": 1, "x": x, "z": z, "treated": 1 * treated}
+    )
+    study = study_of(frame.assign(id=range(3000), age=50), ROLES)
+    output = sc.analyse(study, "subgroups", exposure="treated", covariates=["x"], subgroups=["z"])
+    assert output.result["p_interaction"].min() < 0.001 and "nothing shows" in output.sentence
+
+
+@pytest.mark.parametrize(
+    ("columns", "method", "options", "words"),
+    [
+        ({"treated": 1 * (FILE["id"] == 3)}, "treatment_balance", {}, "too few to compare"),
+        ({"treated": 1 * (FILE["age"] > 55)}, "subgroups", {"subgroups": ["marker"]}, "with certainty"),
+        (
+            {"marker": FILE["marker"].where(FILE["treated"] == 1)},
+            "treatment_effect",
+            {"imputation": FEW},
+            "No patient with treated = 0",
+        ),
+    ],
+)
+def test_groups_that_cannot_be_compared_are_refused(columns, method, options, words):
+    with pytest.raises(sc.DataError, match=words):
+        sc.analyse(study_of(FILE.assign(**columns), ROLES), method, **ASKED, **options)
+
+
+def test_the_verdict_sees_a_difference_in_spread_and_ignores_a_constant():
+    def verdict(**columns):
+        return sc.analyse(study_of(FILE.assign(**columns), ROLES), "treatment_balance", **ASKED).sentence
+
+    assert "cannot be made alike" in verdict(
+        marker=FILE["marker"].to_numpy()[::-1] * (1 + 2 * FILE["treated"])
+    )
+    assert verdict(marker=1.1).startswith("The groups can be compared. For everyone")
+
+
+@pytest.mark.parametrize(
+    "names", [("untreated", "treated"), ("placebo", "drug"), ("sans", "avec"), ("Témoin", "Actif")]
+)
+def test_a_control_is_the_reference(names):
+    study = study_of(FILE.assign(treated=FILE["treated"].map(dict(enumerate(names)))), ROLES, readable=True)
+    assert f"treated = {names[1]} goes with" in sc.analyse(study, "treatment_effect", **ASKED).sentence

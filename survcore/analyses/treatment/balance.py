@@ -29,6 +29,7 @@ from survcore.treatment.matching import matched_pairs
 from survcore.treatment.propensity import propensity
 
 _UNBALANCED, _RARE, _MANY, _HEAVY = 0.1, 0.05, 0.1, 0.05
+_UNEVEN, _FEW, _MATCHED = 2, 20, 0.8  # the first is Rubin's limit for a ratio of variances
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,13 @@ def _of_copy(question: Question, target: str, caliper: float | None, frame: pd.D
         means |= {
             f"control {when}": first,
             f"treated {when}": second,
-            when: ((second - first) / spread).round(6),
+            when: ((second - first) / spread.where(x.nunique() > 1)).round(6),
         }
+    variances = [
+        weights[arm] @ (x[arm] - means[f"{name} after"]) ** 2 / weights[arm].sum()
+        for name, arm in zip(("control", "treated"), arms)
+    ]
+    means["variances"] = (variances[1] / variances[0]).where(x.nunique() > 2)
     sizes = [
         [
             len(own),
@@ -122,8 +128,22 @@ def shortcomings(question: Question, found: Likeness, adjustment: str) -> list[s
                 gap=float(left.iloc[0]),
             )
         )
+    if len(
+        uneven := found.means.index[
+            np.maximum(found.means["variances"], 1 / found.means["variances"]) > _UNEVEN
+        ]
+    ):
+        notes.append(
+            tr(
+                "{columns} is far more spread in one group than in the other, which a straight effect "
+                "cannot allow for. Cut it into classes on the Cohort page.",
+                columns=listing(label for label, _ in uneven),
+            )
+        )
+    if arms["effective"].min() < _FEW:
+        notes.append(tr("One group counts as fewer than 20 patients, so the intervals are too narrow."))
     if adjustment == "matching":
-        if arms["kept"][1] < (1 - _MANY) * arms["patients"][1]:
+        if arms["kept"][1] < _MATCHED * arms["patients"][1]:
             notes.append(
                 tr(
                     "Only {kept} of the {n} patients with {group} find a match, so the answer is for them "
@@ -155,11 +175,16 @@ def shortcomings(question: Question, found: Likeness, adjustment: str) -> list[s
 
 
 def settled_target(question: Question, target: str | None, adjustment: str) -> tuple[str, list[str]]:
-    """By default everyone, unless the groups are too unlike for that."""
+    """By default everyone, unless the overlap has fewer shortcomings."""
     if adjustment == "matching":
         return "att", idle_notes(["target"] if target not in (None, "att") else [])
-    if target is not None or not shortcomings(question, likeness_of(question, "ate"), "weighting"):
-        return target or "ate", []
+    if target is not None:
+        return target, []
+    everyone = shortcomings(question, likeness_of(question, "ate"), "weighting")
+    if not everyone or len(everyone) <= len(
+        shortcomings(question, likeness_of(question, "overlap"), "weighting")
+    ):
+        return "ate", []
     return "overlap", [
         remark(
             tr(
@@ -307,7 +332,15 @@ def balance(
         f"{verdict} {sentence}",
         [_love_plot(found, after), _overlap(question, found)],
         _tables(question, found, after),
-        [*doubts, *found.notes, *moved, remark(tr("Balance says nothing of what was not measured."))],
+        [
+            *doubts,
+            *found.notes,
+            *moved,
+            remark(tr("Balance says nothing of what was not measured.")),
+            remark(
+                tr("A confounder comes before the exposure. Untick anything that may be a consequence of it.")
+            ),
+        ],
         " ".join(
             [
                 design_sentence(question, chosen, adjustment, caliper),

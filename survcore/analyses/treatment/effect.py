@@ -299,10 +299,17 @@ def effect(
         whom=question.whom(chosen),
         treated=question.names[1],
         control=question.names[0],
-        risk=formats.interval(answer.risk.iloc[0], "tenths", tr("not estimable")),
+        risk=formats.interval(answer.risk.iloc[0], "tenths"),
         time=when,
-        ratio=formats.interval(answer.ratio.iloc[0], "ratio", tr("not estimable")),
+        ratio=formats.interval(answer.ratio.iloc[0], "ratio"),
     )
+    if not np.isfinite([answer.risk["estimate"].iloc[0], answer.ratio["estimate"].iloc[0]]).all():
+        sentence = tr(
+            "The groups cannot be compared at {time}: one has no event, or is not followed that long.",
+            time=when,
+        )
+    elif is_incidence:
+        sentence += " " + tr("The hazard ratios are cause-specific: a competing event censors.")
     if doubts:
         sentence = f"{tr('The groups are not made alike, so this may be biased.')} {sentence}"
     if times[0] > min(groups.ends.values(), default=np.inf):
@@ -312,7 +319,7 @@ def effect(
         remark(
             tr(
                 "The numbers at risk count patients, not weights. Standardisation's hazard ratio is "
-                "conditional, so it lies further from 1 than the others."
+                "conditional, so it tends to lie further from 1."
             )
         ),
     ]
@@ -329,6 +336,10 @@ def effect(
                 tr(
                     "The two other methods of adjustment, and the E-value, were given as sensitivity "
                     "analyses."
+                ),
+                tr(
+                    "For the E-value, the hazard ratio was converted to a ratio of risks if 15% or more had "
+                    "the event."
                 ),
             ]
         ),

@@ -37,7 +37,9 @@ ADJUSTMENTS = {
 }
 COMPETING = "·competing"
 _LIKELY = r"treat\w*|trait\w*|arm|bras|ecd|induction|expos\w*|donor type|type de donneur|group|groupe"
-_MOST_CONFOUNDERS = 8
+_AGE_CLASS = r"age(?:\d+|groupe?|gr|cat|class)"
+_MAYBE_A_CONSEQUENCE = r"dgf|delayed|retard\w*|reje[ct]\w*|complication\w*|post\w*"
+_MOST_CONFOUNDERS, _FEWEST_IN_GROUP = 8, 5
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,27 @@ def question_of(
     copies = copies_of(study, covariates, imputation, stage(progress, 0, 0.3), [exposure])
     if copies is None:
         complete_rows(rows, [exposure, *covariates])  # it says why, if nobody is left
-    return Question(study, exposure, tuple(covariates), rows, copies)
+    question = Question(study, exposure, tuple(covariates), rows, copies)
+    for level, name in zip(question.levels, question.names):
+        if (size := int((question.analysed[exposure] == level).sum())) < _FEWEST_IN_GROUP:
+            raise DataError(
+                tr(
+                    "Fewer than 5 patients have {group} ({n}), too few to compare. Choose another exposure, "
+                    "or widen the subgroup.",
+                    group=name,
+                    n=size,
+                )
+            )
+        if unseen := [c for c in covariates if rows.loc[rows[exposure] == level, c].isna().all()]:
+            raise DataError(
+                tr(
+                    "No patient with {group} has a value of {column}, so imputation cannot make the groups "
+                    "alike in it. Untick it.",
+                    group=name,
+                    column=study.label(unseen[0]),
+                )
+            )
+    return question
 
 
 def usual_exposure(study: Study) -> str | None:
@@ -118,7 +140,11 @@ def usual_exposure(study: Study) -> str | None:
     fixed = demographic_columns(study).values()
     return min(
         binary,
-        key=lambda own: (not mentions(own, _LIKELY), study.cohort.source_of(own) in fixed),
+        key=lambda own: (
+            not mentions(own, _LIKELY),
+            mentions(own, _AGE_CLASS),
+            study.cohort.source_of(own) in fixed,
+        ),
         default=None,
     )
 
@@ -141,6 +167,6 @@ def usual_confounders(study: Study, exposure: str) -> list[str]:
         and patients[column].notna().mean() > 0.9
         and patients[column].nunique() > 1
         and len(study.cohort.levels(column, 2) or ()) <= 12
-        and (column in first or not mentions(column, r"age(?:\d+|groupe?|gr|cat|class)"))
+        and (column in first or not mentions(column, f"{_AGE_CLASS}|{_MAYBE_A_CONSEQUENCE}"))
     ]
     return sorted(usable, key=lambda column: column not in first)[:_MOST_CONFOUNDERS]

@@ -13,7 +13,7 @@ from survcore.analyses.parts.copies import Imputation
 from survcore.analyses.parts.groups import GROUP, By, grouped
 from survcore.analyses.parts.imputed import with_imputation
 from survcore.analyses.registry import method
-from survcore.analyses.treatment.question import Question, question_of
+from survcore.analyses.treatment.question import COMPETING, Question, question_of
 from survcore.engine.inputs import follow_up
 from survcore.engine.replicates import Progress
 from survcore.engine.results import holm
@@ -26,6 +26,8 @@ from survcore.study.columns import SUBJECT
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import ONE_ROW_EACH
 from survcore.study.study import Study
+from survcore.treatment.effect import require_overlap
+from survcore.treatment.propensity import propensity
 from survcore.treatment.subgroups import pooled_subgroups
 
 _MOST_LEVELS, _ALL = 12, "·all"
@@ -44,6 +46,10 @@ def _classes(study: Study, columns: Sequence[str]) -> dict[str, tuple[str, Any]]
                     column=study.label(column),
                     n=classes.nunique(),
                 )
+            )
+        if classes.isna().all():
+            raise DataError(
+                tr("Column “{column}” is empty for these patients. Choose another.", column=column)
             )
         found[f"·class {column}"] = study.label(column), classes.array
     return found
@@ -65,10 +71,10 @@ def _sizes(question: Question, table: pd.DataFrame) -> dict[str, list[str]]:
 
 def _forest(question: Question, table: pd.DataFrame, labels: dict[str, str], name: str) -> Figure:
     """Each column has a heading, which holds its test."""
-    rows, texts, headings = [table.loc[[_ALL]].assign(p_interaction=np.nan)], [labels[_ALL]], [0]
+    rows, texts, headings = [table.loc[[_ALL]].assign(p_homogeneity=np.nan)], [labels[_ALL]], [0]
     for column, label in list(labels.items())[1:]:
         own, headings = table.loc[column], [*headings, len(texts)]
-        rows += [own[["p_interaction"]].head(1), own.assign(p_interaction=np.nan)]
+        rows += [own[["p_homogeneity"]].head(1), own.assign(p_homogeneity=np.nan)]
         texts += [label, *map(value_text, own.index)]
     shown = pd.concat([own.reset_index(drop=True) for own in rows], ignore_index=True)
     figure = charts.forest(
@@ -80,7 +86,7 @@ def _forest(question: Question, table: pd.DataFrame, labels: dict[str, str], nam
     )
     tests = TextColumn(
         tr("p of interaction"),
-        tuple(formats.p_value(p) if np.isfinite(p) else "" for p in shown["p_interaction"]),
+        tuple(formats.p_value(p) if np.isfinite(p) else "" for p in shown["p_homogeneity"]),
     )
     return replace(
         figure,
@@ -91,6 +97,8 @@ def _forest(question: Question, table: pd.DataFrame, labels: dict[str, str], nam
 
 
 def _sentence(tests: pd.Series) -> str:
+    if (tests := tests.dropna()).empty:
+        return tr("Fewer than two subgroups have events in both groups, so nothing can be compared.")
     if not len(clear := tests[holm(tests) < 0.05]):
         return tr(
             "Allowing for the number of tests, nothing shows that the hazard ratio differs between these "
@@ -100,6 +108,23 @@ def _sentence(tests: pd.Series) -> str:
         "The hazard ratio differs with {columns} (test of interaction, allowing for the number of tests).",
         columns=listing(clear.index),
     )
+
+
+def _method(question: Question, subgroups: list[str]) -> str:
+    study = question.study
+    sentences = [
+        tr(
+            "The hazard ratio of {column} was estimated by a Cox model in each subgroup of {subgroups}, and "
+            "these ratios were compared by Wald's test of interaction.",
+            column=study.label(question.exposure),
+            subgroups=enumerated(subgroups),
+        )
+    ]
+    if adjusted := enumerated(covariate_words(study, column) for column in question.covariates):
+        sentences.append(tr("Each model was adjusted for {columns}.", columns=adjusted))
+    if question.rows[COMPETING].any():
+        sentences.append(tr("The hazard ratios are cause-specific: a competing event censors."))
+    return " ".join(sentences)
 
 
 @method("subgroups", ONE_ROW_EACH)
@@ -117,6 +142,9 @@ def subgroup_forest(
         question_of(study, exposure, covariates, imputation, progress),
         _classes(study, subgroups),
     )
+    if covariates:
+        scores = propensity(question.analysed, exposure=exposure, covariates=covariates)
+        require_overlap(scores, study.label(exposure))
     frames = [
         frame.assign(**{column: values for column, (_, values) in classes.items()})
         for frame in question.frames
@@ -134,7 +162,7 @@ def subgroup_forest(
         {column: label for column, (label, _) in classes.items()},
         tr("Hazard ratio, {a} vs {b}", a=question.names[1], b=question.names[0]),
     )
-    tests = table["p_interaction"].groupby(level=0, sort=False).first().drop(_ALL).rename(labels)
+    tests = table["p_homogeneity"].groupby(level=0, sort=False).first().drop(_ALL).rename(labels)
     columns = [
         words(
             tr("Subgroup"),
@@ -148,7 +176,7 @@ def subgroup_forest(
             for arm, cells in _sizes(question, table).items()
         ),
         ranges(tr("Hazard ratio"), table, "ratio", tr("not estimable")),
-        p_values(table["p_interaction"], tr("p of interaction")),
+        p_values(table["p_homogeneity"], tr("p of interaction")),
     ]
     everyone = follow_up(question.frames[0], **study.follow_up, others=[exposure, *covariates])
     notes = [
@@ -162,25 +190,25 @@ def subgroup_forest(
     ]:
         notes.append(
             tr(
-                "Patients with no value of {columns} are left out of its subgroups only.",
+                "A patient with no value of {columns} is left out of those subgroups only, even with "
+                "imputation.",
                 columns=listing(short),
             )
         )
-    adjusted = enumerated(covariate_words(study, column) for column in covariates) or tr("nothing")
-    words_used = tr(
-        "The hazard ratio of {column} was estimated in each subgroup of {subgroups} by a Cox model adjusted "
-        "for {columns}, and compared between them by a test of interaction.",
-        column=study.label(exposure),
-        subgroups=enumerated(list(labels.values())[1:]),
-        columns=adjusted,
-    )
+    if untested := list(tests.index[tests.isna()]):
+        notes.append(
+            tr(
+                "No test for {columns}: it needs two subgroups with events in both groups.",
+                columns=listing(untested),
+            )
+        )
     output = Output(
         tr("{column} in subgroups", column=study.label(exposure)),
         _sentence(tests),
         [replace(_forest(question, table, labels, tr("Hazard ratio")), title=name)],
         [Table(name, columns)],
         notes,
-        words_used,
+        _method(question, list(labels.values())[1:]),
         table,
     )
     return with_imputation(study, question.copies, output)
