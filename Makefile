@@ -17,8 +17,8 @@ lint: $(VENV)/.development
 
 # The peers have an environment of their own, so that none can become a dependency.
 bench: $(VENV)/.development $(VENV)/peers/.installed
-	@Rscript -e 'for (p in c("survival", "relsurv", "cmprsk", "msm", "mice", "MatchIt")) loadNamespace(p)' || \
-		{ echo "First: apt-get install r-cran-survival r-cran-relsurv r-cran-cmprsk r-cran-msm r-cran-mice r-cran-matchit"; exit 1; }
+	@Rscript -e 'for (p in c("survival", "relsurv", "cmprsk", "msm", "mice", "MatchIt", "rms", "riskRegression")) loadNamespace(p)' || \
+		{ echo "First: apt-get install r-cran-survival r-cran-relsurv r-cran-cmprsk r-cran-msm r-cran-mice r-cran-matchit r-cran-rms r-cran-riskregression"; exit 1; }
 	$(BIN)/python -m benchmarks.peers $(VENV)/peers/bin/python
 
 pins: $(VENV)/.development

@@ -11,6 +11,7 @@ import pandas as pd
 
 import survcore as sc
 from benchmarks.common import header, row
+from survcore.analyses.treatment.question import CALIPER
 from survcore.engine.replicates import replicate
 from survcore.imputation.pooling import pooled_estimates
 from tests.cohorts import censored, confounded
@@ -32,7 +33,7 @@ def truths(method, target):
     if method == "matching":  # its answer is for the treated who find a match
         weights = (
             sc.treatment_effect(
-                frame, **ONE, exposure="treated", covariates=["age", "marker"], method=method
+                frame, **ONE, exposure="treated", covariates=["age", "marker"], method=method, caliper=CALIPER
             ).weights
             * frame["treated"]
         )
@@ -56,7 +57,13 @@ def truths(method, target):
 def limits(frames, covariates, method, target):
     fits = [
         sc.treatment_effect(
-            own, **ONE, exposure="treated", covariates=covariates, method=method, target=target
+            own,
+            **ONE,
+            exposure="treated",
+            covariates=covariates,
+            method=method,
+            caliper=CALIPER,
+            target=target,
         )
         for own in frames
     ]

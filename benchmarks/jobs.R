@@ -2,7 +2,7 @@
 arguments <- commandArgs(TRUE)
 job <- arguments[1]
 d <- read.csv(arguments[2])
-suppressMessages(library(switch(job, pohar = , esteve = "relsurv", finegray = "cmprsk", markov = "msm", impute = "mice", match = "MatchIt", "survival"), character.only = TRUE))
+suppressMessages(library(switch(job, pohar = , esteve = "relsurv", finegray = "cmprsk", markov = "msm", impute = "mice", match = "MatchIt", validate = "rms", score = "riskRegression", "survival"), character.only = TRUE))
 library(survival)
 formula <- reformulate(paste0("x", 0:9), "Surv(days, death)")
 if ("date" %in% names(d)) d <- transform(d, date = as.Date(date), age_days = age * 365.241)
@@ -38,6 +38,14 @@ run <- switch(job,
     d$treated <- as.integer(d$x0 + d$x1 / 2 + (d$age - 50) / 10 > 1.5)
     pairs <- matchit(reformulate(paste0("x", 0:9), "treated"), d, link = "linear.logit", m.order = "largest", caliper = 0.2)
     coef(coxph(Surv(days, death) ~ treated, match.data(pairs, data = d), cluster = subclass))
+  },
+  validate = function() {
+    found <- validate(cph(Surv(days, death) ~ age + sex + dgf + year, d, x = TRUE, y = TRUE), B = 200)[, "index.corrected"]
+    c(found[["Dxy"]] / 2 + 0.5, found[["Slope"]])
+  },
+  score = function() {
+    found <- Score(list(1 - 0.7^exp(0.3 * d$x0 + 0.2 * d$x1)), Surv(days, death) ~ 1, d, times = 1826, null.model = FALSE)
+    c(found$AUC$score$AUC, found$AUC$score$se, found$Brier$score$Brier, found$Brier$score$se)
   },
   markov = function() {
     guess <- rbind(c(0, 0.25, 0, 0.25), c(0.166, 0, 0.166, 0.166), c(0, 0.25, 0, 0.25), 0)

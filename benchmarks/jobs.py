@@ -54,7 +54,16 @@ def survcore_jobs(d):
             .iloc[0]
         ]
 
+    def scored():
+        frame = d.assign(risk=1 - 0.7 ** np.exp(0.3 * d["x0"] + 0.2 * d["x1"]))
+        measures = sc.score_performance(frame, **one, risk="risk", at=1826).measures.loc["risk"]
+        return measures.loc[["auc", "brier"], ["estimate", "se"]].to_numpy().ravel()
+
     return {
+        "validate": lambda: sc.validate(sc.cox, d, **one, covariates=["age", "sex", "dgf", "year"], at=1826)[
+            "corrected"
+        ][["concordance", "slope"]],
+        "score": scored,
         "impute": imputed,
         "match": matched,
         "cox": lambda: coefficients(sc.cox(d, **one, covariates=COVARIATES)),

@@ -27,6 +27,8 @@ JOBS = [
     ("20 imputations with their Cox fits, 5,000 rows", "impute", 5000, ["R mice"], 10, 3e-2),
     # MatchIt's order of tied scores differs, and so do a few pairs.
     ("Matching, 100,000 rows", "match", 100_000, ["R MatchIt"], 10, 3e-2),
+    ("200 bootstrap validations, divat1", "validate", "divat1", ["R rms"], 10, 2e-2),
+    ("AUC and Brier score, 100,000 rows", "score", 100_000, ["R riskRegression"], 10, 1e-4),
 ]
 # These have no peer in Debian, so their aim is a multiple of msm's time on cav.
 AGAINST_MSM = [

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import streamlit as st
+
 from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.bindings import choice
+from pages.widgets.calendar_window import calendar_window
 from pages.widgets.life_tables import with_life_table
 from pages.widgets.results import show
 from survcore.analyses.population.relative import METHODS
@@ -60,7 +63,11 @@ def _views(study: Study) -> None:
 
 
 def render() -> None:
-    with with_life_table() as study:
+    views = st.container()
+    # Drawn first, so that a date that is refused can still be corrected.
+    with inputs.folded(tr("Period analysis"), "period"):
+        calendar_window()
+    with views, with_life_table() as study:
         _views(study)
 
 

@@ -10,7 +10,7 @@ from pages.widgets.exposure_form import besides, exposure_choice, show_subgroups
 from pages.widgets.inputs import translated
 from pages.widgets.results import show
 from pages.widgets.wording import wording_form
-from survcore.analyses.treatment.question import ADJUSTMENTS, TARGETS, usual_confounders
+from survcore.analyses.treatment.question import ADJUSTMENTS, CALIPER, TARGETS, usual_confounders
 from survcore.i18n import tr
 from survcore.study.study import Study
 
@@ -23,7 +23,7 @@ def _adjustment(study: Study, view: str) -> dict[str, Any]:
     }
     if options["adjustment"] == "matching":
         advice = tr("The furthest that a match may be, in standard deviations of the score's logit.")
-        options["caliper"] = inputs.number(tr("Caliper"), choice(f"{NAME}/caliper", 0.2), help=advice)
+        options["caliper"] = inputs.number(tr("Caliper"), choice(f"{NAME}/caliper", CALIPER), help=advice)
     else:
         targets = {key: tr(label).capitalize() for key, label in TARGETS.items()}
         advice = tr("Automatic takes everyone, unless the groups are too unlike.")

@@ -39,3 +39,6 @@ from survcore.survival.weighted import weighted_kaplan_meier
 from survcore.treatment.effect import treatment_effect
 from survcore.treatment.propensity import propensity
 from survcore.treatment.subgroups import subgroup_effects
+from survcore.validation.centres import compare_centres
+from survcore.validation.optimism import validate
+from survcore.validation.performance import score_performance

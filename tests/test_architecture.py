@@ -28,6 +28,7 @@ LAYERS = [
             "illness",
             "imputation",
             "treatment",
+            "validation",
             "cohort",
             "study",
             "analyses",

@@ -20,6 +20,7 @@ from tests.walk import Walker, degenerate_cohorts
 
 # What is only shown after a further choice.
 FURTHER = [
+    ("risk_factors", {"risk": "frailty", "risk/centres": "centre_funnel"}),
     ("prediction", {"prediction/who": "trust", "prediction/check": "lifetime_calibration"}),
     ("prediction", {"prediction/model": "plain"}),
     ("prediction", {"prediction/model": "·relative"}),

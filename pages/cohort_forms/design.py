@@ -1,6 +1,5 @@
 """From when and until when patients are followed, and on which time scale."""
 
-import datetime
 from dataclasses import replace
 
 import streamlit as st
@@ -9,28 +8,12 @@ from pages.cohort_forms.roles import pick_role
 from pages.cohort_forms.tables import best_frame
 from pages.widgets import inputs
 from pages.widgets.bindings import setting
+from pages.widgets.calendar_window import calendar_window
 from pages.widgets.workspace import workspace
 from survcore.cohort.proposals.steps import with_row_per
 from survcore.cohort.values import columns_of, few_values
 from survcore.i18n import tr
 from survcore.io.reading import Reading
-
-
-def _cutoff() -> None:
-    binding = setting("roles", "cutoff")
-
-    def store(text: str) -> None:
-        try:
-            binding.store(datetime.date.fromisoformat(text.strip()).isoformat())
-        except ValueError:
-            binding.store(text.strip() or None)
-
-    inputs.write(
-        tr("Cut-off date"),
-        replace(binding, store=store),
-        placeholder=tr("YYYY-MM-DD"),
-        help=tr("Follow-up is censored at this date, even for those with a later event."),
-    )
 
 
 def _row_per(reading: Reading) -> None:
@@ -66,7 +49,7 @@ def design_form(reading: Reading) -> None:
     with st.expander(tr("Cut-off, landmark and time scale"), "design" in workspace().unfolded):
         places = st.columns(3, vertical_alignment="bottom")
         with places[0]:
-            _cutoff()
+            calendar_window()
         with places[1]:
             inputs.number(
                 tr("Landmark, in years"),

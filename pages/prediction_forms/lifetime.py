@@ -17,8 +17,8 @@ from pages.widgets.model_form import covariates_form
 from pages.widgets.results import show, show_table
 from pages.widgets.text import paragraph
 from survcore.analyses.output import Output
+from survcore.analyses.parts.lifetime_fit import Lifetime, dialysis_sentence, lifetime_of
 from survcore.analyses.parts.profiles import demographic_columns, profile_columns
-from survcore.analyses.prediction.lifetime_fit import Lifetime, dialysis_sentence, lifetime_of
 from survcore.analyses.prediction.patient_list import lifetime_list
 from survcore.i18n import localised, mark, tr
 from survcore.study.columns import AGE

@@ -213,6 +213,40 @@ DESTINATIONS = (
         "treatment effect, effet du traitement, g-computation, ATE, ATT, causal",
     ),
     Destination(
+        "validation",
+        mark("Discrimination"),
+        {"validation": "discrimination"},
+        "ROC, AUC, Brier, C index, concordance, bootstrap, optimism, optimisme, marker, marqueur, external "
+        "validation, validation externe",
+    ),
+    Destination(
+        "validation", mark("Decision curve"), {"validation": "decision"}, "net benefit, bénéfice net, DCA"
+    ),
+    Destination(
+        "validation",
+        mark("Risk groups"),
+        {"validation": "threshold"},
+        "sensitivity, sensibilité, specificity, spécificité, predictive value, valeur prédictive",
+    ),
+    Destination(
+        "validation",
+        mark("Points and calculator"),
+        {"validation": "points"},
+        "nomogram, nomogramme, prognostic score, score pronostique, calculateur",
+    ),
+    Destination(
+        "risk_factors",
+        mark("Funnel plot"),
+        {"risk": "frailty", "risk/centres": "centre_funnel"},
+        "funnel, entonnoir, case mix, benchmarking, completeness, exhaustivité",
+    ),
+    Destination(
+        "population",
+        mark("Period analysis"),
+        {"population": "relative_survival"},
+        "Brenner, calendar window, fenêtre calendaire, recent patients, patients récents",
+    ),
+    Destination(
         "risk_factors",
         mark("Subgroups"),
         {"risk": "subgroups"},

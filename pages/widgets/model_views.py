@@ -7,7 +7,7 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets import inputs, pickers
-from pages.widgets.bindings import choice, look
+from pages.widgets.bindings import choice, look, timed
 from pages.widgets.layout import layout
 from pages.widgets.model_form import frailty_columns, frailty_law, prefix_of
 from pages.widgets.redefinitions import announce_redefinitions
@@ -99,6 +99,8 @@ def frailty_groups(study: Study, page: str, model: Model) -> str | None:
 
 def show_frailty(study: Study, page: str, model: Model, further: Mapping[str, str] | None = None) -> None:
     views = {**(further or {}), "frailty": tr("Each group"), "frailty_laws": tr("Compare the laws")}
+    if model.population == "none":
+        views["centre_funnel"] = tr("Funnel plot")
     view = inputs.switch(tr("Show"), views, look(choice(f"{page}/centres")))
     if not (groups := frailty_groups(study, page, model)):
         return
@@ -109,11 +111,26 @@ def show_frailty(study: Study, page: str, model: Model, further: Mapping[str, st
         paragraph(tr("Here {column} is neither a covariate nor strata.", column=study.label(groups)), "small")
     law = (
         frailty_law(prefix_of(page))
-        if not model.frailty and model.form != "cox" and view != "frailty_laws"
+        if not model.frailty and model.form != "cox" and view not in ("frailty_laws", "centre_funnel")
         else {}
     )
     model = replace(model, covariates=others, strata=strata, frailty=groups, cluster=None, **law)
-    if view == "multiplicative_models":
+    if view == "centre_funnel":
+        time = inputs.number(
+            tr("Up to time ({unit})", unit=study.clock.unit_name),
+            timed(f"{page}/horizon"),
+            placeholder=tr("automatic"),
+        )
+        masked = inputs.tick(tr("Mask the centres' names"), choice(f"{page}/masked"))
+        paragraph(tr("The funnel takes the model's covariates, and none of its other options."), "small")
+        show(
+            view,
+            centre=groups,
+            covariates=tuple(own for own in (*others, strata) if own),
+            time=time,
+            masked=masked,
+        )
+    elif view == "multiplicative_models":
         show(view, model=replace(model, frailty=None), frailty=groups)
     else:
         show(

@@ -61,6 +61,7 @@ PAGES = {
         mark("Who falls ill, when illness is only seen at visits?"),
     ),
     "prediction": Page(_USE, mark("Prediction"), "person_search", mark("What can this patient expect?")),
+    "validation": Page(_USE, mark("Validation"), "fact_check", mark("Can this prediction be trusted?")),
     "report": Page(_USE, mark("Report"), "description", mark("What goes into the report?")),
 }
 

@@ -58,6 +58,7 @@ class Roles:
     missing_codes: tuple[float, ...] = ()  # durations that stand for "unknown"
     age_unit: Unit | None = None  # else the one that the column's name says, else years
     count: str | None = None  # the number of patients that each row stands for
+    period_start: str | None = None  # a date: only follow-up from then on counts
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,10 @@ from survcore.engine.design import (
     build_design,
     covariate_columns,
     level_codes,
+    strata_in,
     stratum_of,
 )
-from survcore.engine.inputs import FollowUp, group_codes, group_rows, requested_times
+from survcore.engine.inputs import FollowUp, by_complete_row, group_codes, group_rows, requested_times
 from survcore.engine.intervals import estimates
 from survcore.engine.kernels import sum_by
 from survcore.engine.results import Fit, fit_fields
@@ -120,6 +121,18 @@ class FineGrayFit(Fit):
         free = np.exp(-risk * sums[0])
         se = free * risk * np.sqrt(sums[1] + np.sum(slopes * (self._optimum.covariance @ slopes), axis=0))
         return estimates(1 - free, se, self.level, "cloglog", pd.Index(wanted, name="time"))
+
+    def risk(self, data: pd.DataFrame, at: float) -> pd.Series:
+        """Each row's cumulative incidence at `at`. NaN where it is unknown."""
+
+        def compute(frame: pd.DataFrame) -> Array:
+            hazards = np.array(
+                [self._baseline(own, requested_times([at]))[0, 0] for own in range(len(self.last_times))]
+            )
+            linear = self._optimum.point @ self._design.matrix(frame) - self._state.shift
+            return -np.expm1(-hazards[strata_in(frame, *self._strata)] * np.exp(linear))
+
+        return by_complete_row(data, [*self._design.columns, self._strata[0]], compute)
 
     def proportionality(self) -> pd.DataFrame:
         """A score test that each effect is constant, on Kaplan-Meier time, with a sandwich variance."""

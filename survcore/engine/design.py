@@ -88,6 +88,10 @@ def stratum_of(profile: Profile | None, column: str | None, levels: Sequence[Any
     return 0 if column is None else int(level_codes([profile_value(profile, column)], levels, column)[0])
 
 
+def strata_in(frame: pd.DataFrame, column: str | None, levels: Sequence[Any]) -> Array:
+    return np.zeros(len(frame), np.int64) if column is None else level_codes(frame[column], levels, column)
+
+
 @dataclass(frozen=True)
 class Factor:
     """One column's coding: as it is, as indicators of `levels`, or as a spline on `knots`."""

@@ -1,7 +1,7 @@
 """Checks on entry: columns exist, hold what they should, and incomplete rows are counted."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -84,6 +84,16 @@ def complete_rows(data: pd.DataFrame, columns: Iterable[str | None], also: Seque
     dropped = int(incomplete.sum())
     note = tr(INCOMPLETE, n=dropped, detail=detail)
     return Sample(frame[~incomplete], dropped, (note,))
+
+
+def by_complete_row(
+    data: pd.DataFrame, columns: Iterable[str | None], compute: Callable[[pd.DataFrame], Array]
+) -> pd.Series:
+    """On the index of `data`; NaN where one of `columns` is missing."""
+    frame, found = data[require_columns(data, columns)], np.full(len(data), np.nan)
+    if (complete := frame.notna().all(axis=1).to_numpy(bool)).any():
+        found[complete] = compute(frame[complete])
+    return pd.Series(found, data.index, name="risk")
 
 
 def numbers(frame: pd.DataFrame, column: str) -> Array:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.engine.design import Profile, profile_value
-from survcore.engine.inputs import requested_times
+from survcore.engine.inputs import by_complete_row, requested_times
+from survcore.engine.kernels import blocks
 from survcore.errors import DataError, require_choice
 from survcore.i18n import tr
 from survcore.lifetime.graft import GraftLoss
@@ -77,6 +78,20 @@ class LifetimeFit(SurvivalFit):
         wanted, outlook = requested_times(times), self._outlook_of(profile, beyond, changes)
         alive = outlook.course(wanted / self.per_year, given / self.per_year).alive
         return outlook.variants.ranges(alive, self.level, "log-log", pd.Index(wanted, name="time"))
+
+    def risk(self, data: pd.DataFrame, at: float, *, with_graft: bool = False) -> pd.Series:
+        """Each row's probability of death by `at`; `with_graft`, of death before any return to dialysis."""
+
+        def compute(frame: pd.DataFrame) -> Array:
+            outlooks = (
+                self.outlook(self.patients(frame[cut]), varied=False) for cut in blocks(len(frame), 1000)
+            )
+            courses = (own.course(requested_times([at]) / self.per_year) for own in outlooks)
+            return 1 - np.concatenate(
+                [(own.with_graft + own.returned if with_graft else own.alive).ravel() for own in courses]
+            )
+
+        return by_complete_row(data, self.columns, compute)
 
     def life_expectancy(
         self,

@@ -220,7 +220,6 @@ def excess_hazard(
         _strata=(None, []),
         _additive=True,
         _model=model,
-        _patients=patients,
         _frame=rows.frame,
         _cells=None if cells is None else cells.residuals(excess(found.optimum.point).value),
     )

@@ -21,6 +21,9 @@ from survcore.survival.counts import Counts, before, count
 
 EXPECTED_METHODS = ("ederer1", "ederer2", "hakulinen")
 DRAWN_TIMES = 2000
+NO_LATE_ENTRY = mark(
+    "With delayed entry or a calendar period, choose Pohar Perme or Ederer II, in continuous time."
+)
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,17 @@ class Patients:
     time: Array
     event: Array
     potential: Array
+    entry: Array | None = None
 
     @lazy
     def counts(self) -> Counts:
-        return count(self.time, self.event)
+        return count(self.time, self.event, self.entry)
 
     def take(self, rows: Array) -> "Patients":
-        return Patients(self.matched.take(rows), self.time[rows], self.event[rows], self.potential[rows])
+        entry = None if self.entry is None else self.entry[rows]
+        return Patients(
+            self.matched.take(rows), self.time[rows], self.event[rows], self.potential[rows], entry
+        )
 
     def corners(self) -> Array:
         times = self.counts.time
@@ -55,11 +62,20 @@ class Sweep:
     at_risk: Array
 
 
-def merged_grid(exits: Array, times: Array) -> Array:
-    return rank_times(np.concatenate([[0.0], exits, np.clip(times, 0, exits.max())])).grid
+def merged_grid(exits: Array, times: Array, entries: Array | None = None) -> Array:
+    starts = [0.0] if entries is None else np.append(0.0, entries)
+    return rank_times(np.concatenate([starts, exits, np.clip(times, 0, exits.max())])).grid
 
 
-def sweep(matched: Matched, exits: Array, grid: Array, sign: int) -> Sweep:
+def sweep(matched: Matched, exits: Array, grid: Array, sign: int, entries: Array | None = None) -> Sweep:
+    if entries is not None:  # those not yet gone, less those not yet come
+        whole, waiting = sweep(matched, exits, grid, sign), sweep(matched, entries, grid, sign)
+        at_risk = whole.at_risk - waiting.at_risk
+        now, earlier = (
+            np.where(at_risk > 0, own, 0)
+            for own in (whole.now - waiting.now, whole.earlier - waiting.earlier)
+        )
+        return Sweep(now, earlier, whole.own, whole.last, at_risk)
     last = count_through(grid, exits) - 1
     hazard = matched.follow(None, grid[last])[0]
     own = np.exp(sign * hazard) if sign else hazard
@@ -82,12 +98,20 @@ def expected_at(patients: Patients, method: str, times: Array) -> Array:
         everyone = np.full(len(patients.time), len(grid) - 1)
         return read_off(grid, sums_at_risk(patients.matched, grid, everyone, -1) / len(everyone), times)
     exits = patients.potential if method == "hakulinen" else patients.time
-    grid = merged_grid(exits, times)
+    grid = merged_grid(exits, times, patients.entry)
     if method == "hakulinen":
         found = sweep(patients.matched, exits, grid, -1)
         return read_off(grid, np.cumprod(found.now / found.earlier), times)
-    found = sweep(patients.matched, exits, grid, 0)
-    return read_off(grid, np.exp(-np.cumsum((found.now - found.earlier) / found.at_risk)), times)
+    found = sweep(patients.matched, exits, grid, 0, patients.entry)
+    return read_off(
+        grid, np.exp(-np.cumsum((found.now - found.earlier) / np.maximum(found.at_risk, 1))), times
+    )
+
+
+def _gaps(groups: dict[Any, Patients]) -> list[float]:
+    """The end of each stretch of follow-up in which nobody is at risk."""
+    counts = (own.counts for own in groups.values())
+    return [float(time) for own in counts for time in own.time[(own.at_risk == 0) & (own.time > 0)]]
 
 
 def matched_groups(
@@ -98,22 +122,34 @@ def matched_groups(
     by: str | None,
     method: str = "",
     potential_time: str | None = None,
+    entry: str | None = None,
 ) -> tuple[FollowUp, dict[Any, Patients], dict[str, Any]]:
     """The rows used, each group's patients, and the fields that every curve of them shares."""
     if method == "hakulinen" and potential_time is None:
         raise DataError(
             tr("Hakulinen's method needs each patient's potential follow-up, in “potential_time”.")
         )
+    if entry is not None and method in ("ederer1", "hakulinen"):
+        raise DataError(tr(NO_LATE_ENTRY))
     potential_time = potential_time if method == "hakulinen" else None
-    rows = follow_up(data, time, event, None, [by, potential_time, *population_columns(population)])
+    rows = follow_up(data, time, event, entry, [by, potential_time, *population_columns(population)])
     everyone = Patients(
         match(rows.frame, population, rows.time),
         rows.time,
         rows.event,
         potential_follow_up(rows.frame, potential_time, rows.time),
+        rows.entry,
     )
     notes = rows.notes + everyone.matched.notes(None, rows.time)
     groups = {group: everyone.take(own) for group, own in group_rows(rows.frame, by).items()}
+    if entry is not None and (gaps := _gaps(groups)):
+        notes += (
+            tr(
+                "Nobody is at risk at some times before {time:.4g}, so the curve takes it that nobody dies "
+                "then.",
+                time=max(gaps),
+            ),
+        )
     return rows, groups, {"n": len(rows.time), "dropped": rows.dropped, "notes": notes}
 
 
@@ -158,10 +194,11 @@ def expected_survival(
     method: str = "ederer2",
     by: str | None = None,
     potential_time: str | None = None,
+    entry: str | None = None,
 ) -> ExpectedCurve:
     """The life table is taken as known, so the curve has no error."""
     require_choice("method", method, EXPECTED_METHODS)
-    _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time)
+    _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time, entry)
     return ExpectedCurve(
         parts=groups, method=method, quantity=mark("Expected survival"), level=0.95, **fields
     )

@@ -19,6 +19,7 @@ from survcore.i18n import listing, mark, tr, value_text
 from survcore.population.matching import Population
 from survcore.relative.expected import (
     EXPECTED_METHODS,
+    NO_LATE_ENTRY,
     Patients,
     PopulationCurve,
     expected_at,
@@ -27,6 +28,7 @@ from survcore.relative.expected import (
     read_off,
     sweep,
 )
+from survcore.relative.period import ENTRY, within_period
 from survcore.survival.counts import Counts
 from survcore.survival.curves import product_limit
 from survcore.survival.life_tables import actuarial_part, by_group, interval_counts
@@ -38,7 +40,7 @@ _LIMITS = ["estimate", "se", "lower", "upper"]
 
 def _weighted_counts(patients: Patients, grid: Array) -> tuple[Array, Array, Array, Array]:
     """Weighted by 1 / expected survival: at risk now, at risk a step earlier, deaths, and their squares."""
-    found = sweep(patients.matched, patients.time, grid, 1)
+    found = sweep(patients.matched, patients.time, grid, 1, patients.entry)
     weights = found.own * patients.event
     return (
         found.now,
@@ -49,14 +51,16 @@ def _weighted_counts(patients: Patients, grid: Array) -> tuple[Array, Array, Arr
 
 
 def _pohar_perme(patients: Patients, times: Array) -> tuple[Array, Array]:
-    grid = merged_grid(patients.time, times)
+    grid = merged_grid(patients.time, times, patients.entry)
     at_risk, earlier, deaths, squares = _weighted_counts(patients, grid)
     # Between exits the mean population rate is the derivative of the log of the weights' sum.
-    steps = np.maximum(at_risk - deaths, 0) / earlier
+    steps = np.divide(np.maximum(at_risk - deaths, 0), earlier, out=np.ones(len(grid)), where=earlier > 0)
     if patients.counts.survival[-1] == 0:
-        steps[-1] = 0
+        steps[count_through(grid, patients.counts.time[patients.counts.survival == 0][:1]) - 1] = 0
     net = np.cumprod(steps)
-    return read_off(grid, net, times), read_off(grid, net * np.sqrt(np.cumsum(squares / at_risk**2)), times)
+    return read_off(grid, net, times), read_off(
+        grid, net * np.sqrt(np.cumsum(squares / np.maximum(at_risk, 1) ** 2)), times
+    )
 
 
 def _ratio(observed: Array, se: Array, expected: Array, level: float) -> pd.DataFrame:
@@ -151,11 +155,22 @@ def relative_survival(
     by: str | None = None,
     potential_time: str | None = None,
     breaks: Sequence[float] | None = None,
+    entry: str | None = None,
+    period: Sequence[Any] | None = None,
     level: float = 0.95,
 ) -> RelativeCurve | RelativeTable:
-    """Observed over expected survival. It exceeds 1 where patients outlive the population."""
+    """Observed over expected survival. It exceeds 1 where patients outlive the population.
+
+    `period` holds a first and a last date; only follow-up on those days and between them counts.
+    """
     require_choice("method", method, METHODS)
-    _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time)
+    notes, dropped = tuple[str, ...](), 0
+    if period is not None:
+        (data, notes, dropped), entry = within_period(data, time, event, entry, population, period), ENTRY
+    if entry is not None and breaks is not None:
+        raise DataError(tr(NO_LATE_ENTRY))
+    _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time, entry)
+    fields |= {"notes": (*notes, *fields["notes"]), "dropped": dropped + fields["dropped"]}
     fields |= {"method": method, "level": level, "quantity": mark("Relative survival")}
     if breaks is None:
         return RelativeCurve(parts=groups, **fields)
@@ -232,15 +247,17 @@ def standardised_net_survival(
     )
 
 
-def net_survival_test(data: pd.DataFrame, *, time: str, event: str, population: Population, by: str) -> Test:
+def net_survival_test(
+    data: pd.DataFrame, *, time: str, event: str, population: Population, by: str, entry: str | None = None
+) -> Test:
     """Whether the groups have the same net survival (Grafféo, Castell, Belot and Giorgi 2016)."""
-    rows, groups, _ = matched_groups(data, time, event, population, by)
+    rows, groups, _ = matched_groups(data, time, event, population, by, entry=entry)
     require_groups(list(groups), by)
-    grid = merged_grid(rows.time, np.linspace(0, rows.time.max(), 500))
+    grid = merged_grid(rows.time, np.linspace(0, rows.time.max(), 500), rows.entry)
     at_risk, earlier, deaths, squares = np.array(
         [_weighted_counts(own, grid) for own in groups.values()]
     ).swapaxes(0, 1)
-    shares, midway = at_risk / at_risk.sum(axis=0), (at_risk + earlier) / (at_risk + earlier).sum(axis=0)
+    shares, midway = (own / np.maximum(own.sum(axis=0), 1) for own in (at_risk, at_risk + earlier))
     expected = at_risk - earlier
     score = (deaths - expected).sum(axis=1) - shares @ deaths.sum(axis=0) + midway @ expected.sum(axis=0)
     cross = squares @ shares.T

@@ -19,6 +19,7 @@ _FAMILIES = (
     ("population",),
     ("states", "illness"),
     ("prediction",),
+    ("validation",),
 )
 
 

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,11 +46,18 @@ class Clock:
     landmark: float = 0.0  # in years
     age_scale: bool = False
     cutoff: str | None = None
+    period_start: str | None = None
 
     @classmethod
     def of(cls, settings: Settings) -> "Clock":
         roles = settings.roles
-        return cls(settings.view.unit, roles.landmark or 0.0, roles.age_scale, roles.cutoff or None)
+        return cls(
+            settings.view.unit,
+            roles.landmark or 0.0,
+            roles.age_scale,
+            roles.cutoff or None,
+            roles.period_start or None,
+        )
 
     @property
     def per_year(self) -> float:
@@ -119,6 +126,20 @@ class Clock:
                 )
             )
         return np.subtract(closing, days_of(frame, origin)) / _DAY / YEAR
+
+    def years_to_period(self, frame: pd.DataFrame, origin: str | None) -> Array:
+        """To the eve of its first day, since a row is at risk after its entry."""
+        if self.period_start is None:
+            return np.zeros(len(frame))
+        try:
+            return replace(self, cutoff=self.period_start).years_to_cutoff(frame, origin) - 1 / YEAR
+        except DataError:
+            raise DataError(
+                tr(
+                    "A period starts on a date such as 2002-01-01, and needs each patient's date of origin; "
+                    "a year is not enough. Correct or remove it."
+                )
+            ) from None
 
     def rounded_up(self, time: float) -> float:
         """To two digits in years, whatever the unit: age 55.01 becomes 56."""

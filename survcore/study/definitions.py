@@ -43,6 +43,8 @@ def definition_of(study: Study) -> str:
     timed = [roles.entry, *(source.time for source in settings.events if source.kinds & kinds)]
     if set(timed) & set(columns_of(study.cohort.file.frame, "M")):  # dates, which count from the origin
         parts.append(roles.origin)
+    if roles.period_start:
+        parts.append((roles.period_start, roles.origin))
     return hashlib.sha256(json.dumps(msgspec.to_builtins(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -135,7 +137,14 @@ def design_sentences(study: Study, own_endpoint: str = "") -> list[str]:
         )
     if clock.landmark and not any(own.check == "changing-age" for own in study.cohort.history.problems):
         sentences.append(tr("Age as a covariate was taken at the origin."))
-    if Design.DELAYED_ENTRY in design:
+    if clock.period_start:
+        sentences.append(
+            tr(
+                "In a period analysis, only follow-up from {date} onwards was used, by delayed entry.",
+                date=clock.period_start,
+            )
+        )
+    if Design.DELAYED_ENTRY in design and study.settings.roles.entry:
         column = study.label(str(study.settings.roles.entry))
         sentences.append(
             tr("Patients were at risk only after their delayed entry ({column}).", column=column)
@@ -151,6 +160,8 @@ def clock_summary(clock: Clock) -> list[str]:
         parts.append(tr("From {landmark}.", landmark=clock.landmark_name))
     if clock.age_scale:
         parts.append(tr("Time scale: age."))
+    if clock.period_start:
+        parts.append(tr("Period: from {date}.", date=clock.period_start))
     if clock.cutoff:
         parts.append(tr("Cut-off: {date}.", date=clock.cutoff))
     return parts

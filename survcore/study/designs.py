@@ -17,7 +17,8 @@ class Design(Flag):
 
 
 FROM_TIME_ZERO = Design.LANDMARK | Design.CUTOFF
-ONE_ROW_EACH = FROM_TIME_ZERO | Design.AGE_SCALE | Design.DELAYED_ENTRY
+FROM_ORIGIN = FROM_TIME_ZERO | Design.DELAYED_ENTRY
+ONE_ROW_EACH = FROM_ORIGIN | Design.AGE_SCALE
 ONE_EVENT_EACH = ONE_ROW_EACH | Design.START_STOP
 EVERY_DESIGN = ONE_EVENT_EACH | Design.REPEATED_EVENTS
 
@@ -36,7 +37,8 @@ _REFUSALS = {
         "follow-up. Choose covariates that do not change, or a Cox model."
     ),
     Design.DELAYED_ENTRY: mark(
-        "This method does not allow for delayed entry. Remove the column of entry on the Cohort page, or "
+        "This method does not allow for delayed entry. Remove the column of entry or the start of the "
+        "period on the Cohort page, or "
         "choose another method."
     ),
     Design.LANDMARK: mark(

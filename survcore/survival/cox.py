@@ -150,7 +150,6 @@ def cox(
         _likelihood=likelihood,
         _offset=offset,
         _rows=rows,
-        _row_strata=stratum,
         _model_covariance=model_covariance,
         _clusters=clusters,
     )

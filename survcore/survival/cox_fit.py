@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.engine.design import Design, Profile
+from survcore.engine.design import Design, Profile, strata_in
 from survcore.engine.exposure import between
 from survcore.engine.inputs import FollowUp, requested_times
 from survcore.engine.intervals import covariance_root, estimates
@@ -45,7 +45,6 @@ class CoxFit(SurvivalFit):
     _likelihood: PartialLikelihood
     _offset: Array
     _rows: FollowUp
-    _row_strata: Array
     _model_covariance: Array  # before any sandwich
     _clusters: Array | None
 
@@ -141,9 +140,11 @@ class CoxFit(SurvivalFit):
             lambda t: population_hazard(course, t)[0],
         )
 
-    def fitted_survival(self, time: float) -> pd.Series:
-        """Each analysed patient's survival at `time`, given their group's frailty."""
-        frame, times = self._rows.frame, np.full(len(self._row_strata), float(time))
+    def _covariates(self) -> list[str]:
+        return self._design.columns
+
+    def _hazards(self, frame: pd.DataFrame, time: float) -> Array:
+        times = np.full(len(frame), time)
         exposure = (
             between(None, times)
             if self.population is None
@@ -156,8 +157,13 @@ class CoxFit(SurvivalFit):
                 values[strata == stratum] = self._baseline(stratum, at[strata == stratum])[0]
             return values[None]
 
-        hazards = exposure.integrate(baseline, self._row_strata[None], 1)[0]
-        return pd.Series(np.exp(-hazards * self._state.risk), index=frame.index)
+        hazards = exposure.integrate(baseline, strata_in(frame, *self._strata)[None], 1)[0]
+        return hazards * np.exp(self._optimum.point @ self._design.matrix(frame) - self._state.shift)
+
+    def fitted_survival(self, time: float) -> pd.Series:
+        """Each analysed patient's survival at `time`, given their group's frailty."""
+        frame = self._rows.frame
+        return pd.Series(np.exp(-self._hazards(frame, float(time)) * np.exp(self._offset)), index=frame.index)
 
     def standardised_survival(
         self, times: Sequence[float] | Array, over: pd.Index | None = None

@@ -283,7 +283,6 @@ def parametric(
         _strata=(strata, levels),
         _frailty=shared,
         _model=model,
-        _patients=patients,
         _frame=rows.frame,
         _row_groups=None if frailty is None else group,
     )

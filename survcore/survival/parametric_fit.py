@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.engine.design import Profile
+from survcore.engine.design import Profile, strata_in
 from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Quantity, Rows
 from survcore.engine.inputs import requested_times
@@ -24,7 +24,6 @@ class ParametricFit(SurvivalFit):
     smoothing: float | None
     penalized_loglik: float
     _model: HazardModel
-    _patients: Rows
     _frame: pd.DataFrame  # of the patients analysed
     _row_groups: Array | None = None
 
@@ -109,17 +108,25 @@ class ParametricFit(SurvivalFit):
         errors[: len(logged.errors)] += logged.errors
         return Path(logged.value + np.log(slope.value), errors)
 
-    def fitted_survival(self, time: float) -> pd.Series:
-        """Each analysed patient's survival at `time`, given their group's frailty."""
-        times, patients = np.full(len(self._frame), float(time)), self._patients
+    def _covariates(self) -> list[str]:
+        return self._model.design.columns
+
+    def _hazards(self, frame: pd.DataFrame, time: float) -> Array:
+        times, patients = (
+            np.full(len(frame), time),
+            Rows(self._model.design.matrix(frame), strata_in(frame, *self._strata)),
+        )
         exposure, expected = between(None, times), np.zeros(len(times))
         if self.population is not None and self._additive:
-            # A grouped fit holds cells in place of patients.
-            patients = Rows(self._model.design.matrix(self._frame), np.zeros(len(times), int))
-            expected = match(self._frame, self.population).follow(None, times)[0]
+            expected = match(frame, self.population).follow(None, times)[0]
         elif self.population is not None:
-            exposure = match(self._frame, self.population).exposure(None, times)
+            exposure = match(frame, self.population).exposure(None, times)
         hazard = expected + self._model.cumulative(patients, exposure)(self._optimum.point).value
+        return hazard if time <= self.reach() else np.full(len(frame), np.nan)
+
+    def fitted_survival(self, time: float) -> pd.Series:
+        """Each analysed patient's survival at `time`, given their group's frailty."""
+        hazard = self._hazards(self._frame, float(time))
         if self._row_groups is not None:
             hazard = hazard * self.frailties()["estimate"].to_numpy()[self._row_groups]
-        return pd.Series(np.exp(-hazard) if time <= self.reach() else np.nan, index=self._frame.index)
+        return pd.Series(np.exp(-hazard), index=self._frame.index)

@@ -10,12 +10,12 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.engine.design import Profile, level_codes, stratum_of
 from survcore.engine.frailty import FEW_GROUPS, SharedFrailty
-from survcore.engine.inputs import requested_times
+from survcore.engine.inputs import by_complete_row, requested_times
 from survcore.engine.intervals import estimates
 from survcore.engine.results import Fit, Test, boundary_test
 from survcore.errors import DataError, require_choice
 from survcore.i18n import tr
-from survcore.population.matching import Population, match_profile
+from survcore.population.matching import Population, match_profile, population_columns
 from survcore.survival.paths import Path, area, population_hazard
 
 BEYOND = ("model", "held", "population")
@@ -62,6 +62,28 @@ class SurvivalFit(Fit):
     def reach(self, profile: Profile | None = None) -> float:
         """The last time for which the model itself says anything."""
         raise NotImplementedError
+
+    def _covariates(self) -> list[str]:
+        raise NotImplementedError
+
+    def _hazards(self, frame: pd.DataFrame, time: float) -> Array:
+        """Each row's observed cumulative hazard, with a frailty of 1."""
+        raise NotImplementedError
+
+    def risk(self, data: pd.DataFrame, at: float) -> pd.Series:
+        """Each row's probability of the event by `at`, averaged over any frailty. NaN where it is unknown."""
+
+        def compute(frame: pd.DataFrame) -> Array:
+            hazard = self._hazards(frame, float(requested_times([at])[0]))
+            return -np.expm1(
+                -self._with_frailty(
+                    Path(hazard, np.zeros((len(self._spread_errors().T), len(hazard)))), None
+                ).value
+            )
+
+        return by_complete_row(
+            data, [*self._covariates(), self._strata[0], *population_columns(self.population)], compute
+        )
 
     def _spread_errors(self) -> Array:
         """The errors of the frailty's parameters, in the sources of `_own_path`."""

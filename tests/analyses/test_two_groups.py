@@ -30,7 +30,7 @@ def test_the_three_methods_are_the_estimators():
     output = sc.analyse(STUDY, "treatment_effect", **ASKED, target="ate")
     table = output.tables[0].frame()
     fits = [
-        sc.treatment_effect(FRAME, **ONE, **ASKED, method=own)
+        sc.treatment_effect(FRAME, **ONE, **ASKED, method=own, caliper=0.05)
         for own in ("weighting", "matching", "standardisation")
     ]
     assert table["Hazard ratio"].tolist() == pytest.approx(

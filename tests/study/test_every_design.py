@@ -36,6 +36,8 @@ BY_NAME = {
     "exposure": ["sex"],
     "subgroups": [["x", "arm"]],
     "frailty": ["centre"],
+    "centre": ["centre"],
+    "score": [{"model": {"covariates": BOTH}}],
     "models": [[["small", {"covariates": ["x"]}], ["large", {"covariates": BOTH}]]],
     "profiles": [[PATIENT]],
     "replicates": [10],

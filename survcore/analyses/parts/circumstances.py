@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -39,7 +40,7 @@ def _is_incomplete(note: str) -> bool:
     return getattr(note, "template", "") == INCOMPLETE
 
 
-def _needed(study: Study, options: Options, imputed: bool) -> list[list[str]]:
+def _needed(study: Study, options: Options, imputed: bool) -> list[list[Any]]:
     """The sets of columns that an analysis may have needed whole; the last is with a life table."""
     model = options.get("model")
     named = [
@@ -50,7 +51,9 @@ def _needed(study: Study, options: Options, imputed: bool) -> list[list[str]]:
         named = [options.get("exposure"), *(getattr(model, name, None) for name in ("frailty", "cluster"))]
     columns = [column for column in dict.fromkeys(named) if column in study.rows]
     further = [
-        column for name in ("strata", "frailty", "cluster") if (column := options.get(name)) in study.rows
+        column
+        for name in ("strata", "frailty", "cluster", "centre")
+        if (column := options.get(name)) in study.rows
     ]
     placing = study.rows.columns.intersection([AGE, SEX, DATE, life_table_key(study)])
     return [columns, [*columns, *further], [*columns, *placing]]

@@ -18,7 +18,13 @@ from survcore.study.tables import changing
 
 def covariates_in(options: Options) -> list[str]:
     named: list[str] = []
-    models = [options.get("model"), options.get("chain"), *(model for _, model in options.get("models", ()))]
+    models = [
+        options.get("model"),
+        options.get("chain"),
+        options.get("score"),
+        options.get("rival"),
+        *(model for _, model in options.get("models", ())),
+    ]
     for model in filter(None, models):
         own = getattr(model, "as_model", model)
         named += own.columns if hasattr(own, "columns") else all_columns(own.covariates)

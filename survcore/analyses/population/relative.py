@@ -24,7 +24,7 @@ from survcore.relative.expected import expected_survival
 from survcore.relative.mortality import crude_mortality, smr
 from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
 from survcore.study.columns import AGE, CLOSING, EVENT, TIME
-from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
+from survcore.study.designs import FROM_ORIGIN, FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.endpoints import event_list
 from survcore.study.matching import population_of
 from survcore.study.study import Study
@@ -93,7 +93,7 @@ def _relative_axis(name: str) -> Axis:
     return Axis(name, percent=True)
 
 
-@method("relative_survival", FROM_TIME_ZERO)
+@method("relative_survival", FROM_ORIGIN)
 def relative(
     study: Study, by: By | None = None, estimator: str = "pohar-perme", times: tuple[float, ...] = ()
 ) -> Output:

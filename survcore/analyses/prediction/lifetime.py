@@ -8,14 +8,14 @@ from survcore import formats
 from survcore.analyses.output import Column, Output, Table, figures, ranges, words
 from survcore.analyses.parts.calls import idle_notes
 from survcore.analyses.parts.defaults import LIFETIME_DESIGNS
-from survcore.analyses.parts.profiles import Given, full_description, outside_notes, patient_names
-from survcore.analyses.parts.times import time_axis
-from survcore.analyses.prediction.lifetime_fit import (
+from survcore.analyses.parts.lifetime_fit import (
     endpoint_sentence,
     lifetime_method,
     lifetime_notes,
     lifetime_of,
 )
+from survcore.analyses.parts.profiles import Given, full_description, outside_notes, patient_names
+from survcore.analyses.parts.times import time_axis
 from survcore.analyses.prediction.lifetime_patient import LifetimeForecast, Prognosis
 from survcore.analyses.prediction.spoken import lifetime_cautions, spoken
 from survcore.analyses.prediction.what_if import assumptions_table, characteristics_table

@@ -9,8 +9,8 @@ import pandas as pd
 
 from survcore.analyses.output import Column, figures, ranges
 from survcore.analyses.parts.axes import restricted_label
+from survcore.analyses.parts.lifetime_fit import Lifetime
 from survcore.analyses.parts.profiles import full_profile, start_of
-from survcore.analyses.prediction.lifetime_fit import Lifetime
 from survcore.arrays import Array
 from survcore.errors import DataError
 from survcore.figures import charts

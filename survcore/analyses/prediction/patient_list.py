@@ -11,11 +11,11 @@ from survcore.analyses.context import in_the_files_words
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.parts.axes import survival_label
 from survcore.analyses.parts.defaults import LIFETIME_DESIGNS
+from survcore.analyses.parts.lifetime_fit import lifetime_notes, lifetime_of
 from survcore.analyses.parts.models import Model
 from survcore.analyses.parts.profiles import demographic_columns, profile_columns
 from survcore.analyses.parts.study_notes import endpoint_notes
 from survcore.analyses.prediction.expectancy import forecast_notes, forecast_of, outliving_notes
-from survcore.analyses.prediction.lifetime_fit import lifetime_notes, lifetime_of
 from survcore.analyses.prediction.lifetime_patient import LifetimeForecast
 from survcore.analyses.prediction.spoken import lifetime_cautions
 from survcore.cohort.recoding import apply_recode, recoded_name

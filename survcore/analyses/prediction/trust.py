@@ -9,14 +9,14 @@ from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.axes import restricted_label
 from survcore.analyses.parts.calibration import calibration_output, calibration_time
-from survcore.analyses.parts.times import time_axis
-from survcore.analyses.prediction.lifetime_fit import (
+from survcore.analyses.parts.lifetime_fit import (
     FEWEST_DEATHS,
     RETURNED,
     Lifetime,
     lifetime_method,
     lifetime_of,
 )
+from survcore.analyses.parts.times import time_axis
 from survcore.analyses.registry import method
 from survcore.arrays import Array
 from survcore.engine.kernels import blocks

@@ -6,14 +6,14 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
 from survcore.analyses.parts.groups import By, for_each, grouped
-from survcore.analyses.parts.profiles import demographic_columns
-from survcore.analyses.prediction.lifetime_fit import (
+from survcore.analyses.parts.lifetime_fit import (
     Lifetime,
     endpoint_sentence,
     lifetime_method,
     lifetime_notes,
     lifetime_of,
 )
+from survcore.analyses.parts.profiles import demographic_columns
 from survcore.analyses.registry import method
 from survcore.arrays import Array
 from survcore.cohort.recoding import cut

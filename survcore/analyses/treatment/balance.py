@@ -13,7 +13,7 @@ from survcore.analyses.parts.copies import Imputation, each_copy
 from survcore.analyses.parts.imputed import with_imputation
 from survcore.analyses.parts.tables import spread_table
 from survcore.analyses.registry import key_of, method
-from survcore.analyses.treatment.question import Adjustment, Question, Target, question_of
+from survcore.analyses.treatment.question import CALIPER, Adjustment, Question, Target, question_of
 from survcore.arrays import Array
 from survcore.cohort.recoding import as_category
 from survcore.engine.replicates import Progress
@@ -300,7 +300,7 @@ def balance(
     covariates: tuple[str, ...] = (),
     target: Target | None = None,
     adjustment: Adjustment = "weighting",
-    caliper: float = 0.2,
+    caliper: float = CALIPER,
     imputation: Imputation | None = None,
     progress: Progress | None = None,
 ) -> Output:

@@ -19,6 +19,7 @@ from survcore.analyses.registry import key_of, method
 from survcore.analyses.treatment.balance import design_sentence, likeness_of, settled_target, shortcomings
 from survcore.analyses.treatment.question import (
     ADJUSTMENTS,
+    CALIPER,
     COMPETING,
     Adjustment,
     Question,
@@ -244,7 +245,7 @@ def effect(
     covariates: tuple[str, ...] = (),
     target: Target | None = None,
     adjustment: Adjustment = "weighting",
-    caliper: float = 0.2,
+    caliper: float = CALIPER,
     time: float | None = None,
     imputation: Imputation | None = None,
     progress: Progress | None = None,

@@ -36,6 +36,8 @@ ADJUSTMENTS = {
     "standardisation": mark("Standardisation"),
 }
 COMPETING = "·competing"
+# Where controls run out, each pair leans the same way by up to the caliper, so the usual 0.2 is biased.
+CALIPER = 0.05
 _LIKELY = r"treat\w*|trait\w*|arm|bras|ecd|induction|expos\w*|donor type|type de donneur|group|groupe"
 _AGE_CLASS = r"age(?:\d+|groupe?|gr|cat|class)"
 _MAYBE_A_CONSEQUENCE = r"dgf|delayed|retard\w*|reje[ct]\w*|complication\w*|post\w*"

@@ -1,0 +1,130 @@
+"""Whether a prediction can be trusted, and the score that it gives."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from pages.validation_forms.scores import NAME, rival_form, score_form
+from pages.validation_forms.second_file import show_on_second_file
+from pages.widgets import inputs, layout, pickers, shell
+from pages.widgets.bindings import choice, timed
+from pages.widgets.figure_block import download
+from pages.widgets.inputs import translated
+from pages.widgets.results import explain, show
+from pages.widgets.text import paragraph
+from survcore.analyses.validation.points import portable_of
+from survcore.analyses.validation.scores import Score, censoring_notes
+from survcore.analyses.validation.trial import SCHEMES
+from survcore.analyses.validation.views import round_thresholds, threshold_text
+from survcore.i18n import listing, tr
+from survcore.report.calculator import calculator
+from survcore.study.study import Study
+
+_ROWS_WITHOUT_WAITING = 30_000
+
+
+def _is_long(study: Study, score: Score, options: dict[str, Any]) -> bool:
+    model, scheme = score.model, options.get("scheme")
+    is_quick = score.kind == "model" and model.form == "cox" and model.population == "none"
+    is_quick &= not (model.strata or model.frailty or score.selection)
+    if scheme == "bootstrap" and options["view"] in ("discrimination", "calibration"):
+        return not is_quick or len(study.rows) > _ROWS_WITHOUT_WAITING
+    return scheme == "centres" and (
+        score.selection or score.kind == "lifetime" or len(study.rows) > _ROWS_WITHOUT_WAITING
+    )
+
+
+def _scheme() -> dict[str, Any]:
+    schemes = translated(SCHEMES) | {"file": tr("A second file")}
+    scheme = inputs.pick(tr("Judged on"), schemes, choice(f"{NAME}/scheme"))
+    if scheme != "later":
+        return {"scheme": scheme}
+    year = inputs.number(tr("First of the later years"), choice(f"{NAME}/year"), placeholder=tr("automatic"))
+    return {"scheme": scheme, "first_year": year and int(year)}
+
+
+def _judge(study: Study, score: Score, view: str, time: float | None) -> None:
+    slider, rival = st.container(), rival_form(study, score) if view != "threshold" else None
+    options = {"score": score, "view": view, "rival": rival, "time": time}
+    options |= _scheme() if score.is_fitted or (rival and rival.is_fitted) else {}
+    cut = choice(f"{NAME}/threshold/{score.kind}/{score.column}/{score.meaning}")
+    if view == "threshold":
+        options["threshold"] = cut.value
+    if options.get("scheme") == "file":
+        output = show_on_second_file(
+            study, **{name: own for name, own in options.items() if name != "scheme"}
+        )
+    else:
+        output = show("validation", slow=_is_long(study, score, options), **options)  # type: ignore[arg-type]
+    if view != "threshold":
+        return
+    with slider:
+        if output is None:
+            st.button(
+                tr("Back to the usual threshold"),
+                on_click=cut.store,
+                args=(None,),
+                disabled=cut.value is None,
+            )
+            return
+        used = output.result["threshold"]
+        steps = sorted({used, *round_thresholds(score, output.result["trial"])})
+        inputs.slide(
+            tr("Threshold"), {own: threshold_text(score, own) for own in steps}, replace(cut, value=used)
+        )
+
+
+def _hand_on(study: Study, score: Score, time: float | None) -> None:
+    model, times, _ = portable_of(study, score, time)
+    years = {
+        tr("Risk at {time}", time=study.clock.moment(own)): own / study.clock.per_year
+        for own in sorted(times)
+    }
+    notes = [
+        tr(
+            "Fitted to {n} patients: {columns}.",
+            n=model.patients,
+            columns=listing((own.label for own in model.inputs), 30),
+        ),
+        *censoring_notes(study, score),
+    ]
+    notes.append(tr("A research estimate, for patients like those of this cohort."))
+    download(
+        tr("Excel calculator"),
+        partial(calculator, model, study.endpoint_name, years, notes),
+        "calculator.xlsx",
+        "calculator",
+        "secondary",
+    )
+    download(tr("Save the model"), model.file, "model.json", "portable model", "secondary")
+    paragraph(
+        tr("Neither file holds a patient. Another hospital can judge the saved model on this page."), "small"
+    )
+    show("points_score", score=score, time=time)
+
+
+def render() -> None:
+    study = pickers.followed()
+    views = {
+        "discrimination": tr("Discrimination"),
+        "calibration": tr("Calibration"),
+        "decision": tr("Decision curve"),
+        "threshold": tr("Risk groups"),
+        "points": tr("Points and calculator"),
+    }
+    view, score = layout.views(views, choice(NAME)), score_form(study)
+    time = inputs.number(
+        tr("At time ({unit})", unit=study.clock.unit_name), timed(f"{NAME}/time"), placeholder=tr("automatic")
+    )
+    if score.kind == "saved" and score.saved is None:
+        explain(tr("Upload a saved model."))
+    elif view == "points":
+        _hand_on(study, score, time)
+    else:
+        _judge(study, score, view, time)
+
+
+if __name__ == "__main__":
+    shell.run()

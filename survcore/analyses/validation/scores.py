@@ -1,0 +1,213 @@
+"""What is judged: a model to fit, a saved one, or a column."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survcore.analyses.parts.calls import Call
+from survcore.analyses.parts.fitting import call_of
+from survcore.analyses.parts.lifetime_fit import lifetime_of
+from survcore.analyses.parts.models import Model
+from survcore.competing.fine_gray import fine_gray
+from survcore.engine.inputs import numbers
+from survcore.errors import DataError, refuse_rows
+from survcore.i18n import enumerated, mark, tr
+from survcore.population.matching import population_columns
+from survcore.study.columns import CAUSE, EVENT, TIME
+from survcore.study.definitions import covariate_words
+from survcore.study.study import Study
+from survcore.validation.horizon import COMPETING, STUDIED
+from survcore.validation.optimism import fitted
+from survcore.validation.portable import PortableModel
+
+KIND = "·kind"
+MEANINGS = {
+    "higher": mark("A score: higher is riskier"),
+    "lower": mark("A score: lower is riskier"),
+    "risk": mark("A risk, from 0 to 1"),
+    "percent": mark("A risk, in %"),
+}
+Predictor = Callable[[pd.DataFrame, float], pd.Series]
+
+
+@dataclass(frozen=True)
+class Score:
+    kind: Literal["model", "fine-gray", "lifetime", "column", "saved"] = "model"
+    model: Model = field(default_factory=Model)  # the second and third kinds take its covariates
+    selection: bool = False
+    column: str | None = None
+    meaning: Literal["higher", "lower", "risk", "percent"] = "higher"
+    saved: PortableModel | None = None
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.kind not in ("column", "saved")
+
+    @property
+    def is_risk(self) -> bool:
+        return self.kind != "column" or self.meaning in ("risk", "percent")
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.kind == "column" and self.meaning == "lower" else 1
+
+    @property
+    def allows_for_competing(self) -> bool:
+        return self.saved.competing if self.kind == "saved" and self.saved else self.kind != "model"
+
+    @property
+    def columns(self) -> list[str]:
+        if self.is_fitted:
+            return [*self.model.columns, *filter(None, [self.model.strata])]
+        return self.saved.columns if self.kind == "saved" and self.saved else [*filter(None, [self.column])]
+
+    def name(self, study: Study) -> str:
+        if self.kind == "column":
+            return study.label(str(self.column))
+        names = {"fine-gray": tr("Fine-Gray"), "lifetime": tr("Lifetime model"), "saved": tr("Saved model")}
+        return names.get(self.kind, self.model.name)
+
+
+def with_kinds(rows: pd.DataFrame, competing: bool) -> pd.DataFrame:
+    return rows.assign(**{KIND: np.where(rows[EVENT], STUDIED, COMPETING * (competing & (rows[CAUSE] > 0)))})
+
+
+def call_for(study: Study, score: Score) -> Call:
+    """Of a model, or of Fine and Gray's."""
+    model = score.model
+    if not model.terms:
+        raise DataError(tr("Tick at least one covariate."))
+    if model.changes_over_time or model.upper:
+        raise DataError(
+            tr(
+                "Validation takes no interval censoring, and no effect or covariate that changes over time. "
+                "Remove that option."
+            )
+        )
+    if score.kind == "model":
+        return call_of(study, model)
+    if model.frailty:
+        raise DataError(
+            tr(
+                "This model ({model}) cannot take {option}. Remove that option, or choose another model.",
+                model=score.name(study),
+                option=tr("a frailty"),
+            )
+        )
+    options = {"time": TIME, "cause": KIND, "of": STUDIED, "strata": model.strata, "cluster": model.cluster}
+    return Call(fine_gray, with_kinds(study.rows, True), options, [])
+
+
+def fit_for(study: Study, score: Score, labels: pd.Index) -> Any:
+    """On the rows that have these labels, which may repeat."""
+    if score.kind == "lifetime":
+        lifetime = lifetime_of(study, score.model.covariates)
+        return lifetime.refitted(lifetime.rows.loc[labels].reset_index(drop=True))
+    call = call_for(study, score)
+    return fitted(
+        call.estimator,
+        call.data.loc[labels].reset_index(drop=True),
+        score.model.terms,
+        score.selection,
+        **call.options,
+    )
+
+
+def needed_columns(study: Study, score: Score) -> list[str]:
+    if score.kind == "lifetime":
+        if not study.studies_death:
+            raise DataError(
+                tr("For life expectancy, choose an endpoint that counts death alone, in the sidebar.")
+            )
+        return lifetime_of(study, score.model.covariates).fit.columns
+    if not score.is_fitted:
+        return score.columns
+    options = call_for(study, score).options
+    groups = (options.get(name) for name in ("frailty", "cluster"))
+    return [
+        *score.columns,
+        *(str(own) for own in groups if own in study.rows),
+        *population_columns(options.get("population")),
+    ]
+
+
+def _column_values(score: Score, rows: pd.DataFrame) -> pd.Series:
+    if score.column is None:
+        raise DataError(tr("Choose the column that holds the score."))
+    values = numbers(rows, score.column) / (100 if score.meaning == "percent" else 1)
+    outside = score.is_risk & ((values < 0) | (values > 1))
+    refuse_rows(
+        outside,
+        rows.index,
+        score.column,
+        tr("this is not a risk on that scale."),
+        tr("Change what the column holds."),
+    )
+    return pd.Series(score.sign * values, rows.index)
+
+
+def predictor(study: Study, score: Score, labels: pd.Index) -> tuple[Predictor, tuple[str, ...]]:
+    """Fitted to the rows at `labels`, with the fit's notes. Higher means riskier."""
+    if score.kind == "column":
+        return lambda rows, _: _column_values(score, rows), ()
+    if score.kind == "saved":
+        if (saved := score.saved) is None:
+            raise DataError(tr("Upload a saved model."))
+        return lambda rows, time: saved.risk(rows, time / study.clock.per_year), _saved_doubts(
+            study, saved.checked()
+        )
+    fit = fit_for(study, score, labels)
+    more = {"with_graft": "dialysis" in study.endpoint.competing} if score.kind == "lifetime" else {}
+    return partial(fit.risk, **more), fit.notes
+
+
+def _saved_doubts(study: Study, saved: PortableModel) -> tuple[str, ...]:
+    if not np.isclose(saved.landmark, study.clock.landmark):
+        raise DataError(
+            tr(
+                "This model predicts from {years:.3g} years after the origin. Set that landmark on the "
+                "Cohort page, or none if it is 0.",
+                years=saved.landmark,
+            )
+        )
+    doubts = []
+    if set(saved.counts) != set(study.endpoint.counts):
+        doubts.append(
+            tr("The saved model was fitted to another kind of endpoint. Check that it is the same event.")
+        )
+    for own in saved.inputs:
+        values = pd.to_numeric(study.rows[own.column], errors="coerce").dropna()
+        if own.span and (share := float((~values.between(*own.span)).mean())) > 0.2:
+            doubts.append(
+                tr(
+                    "For {share:.0%} of these patients, {column} lies outside the model's range. Check its "
+                    "unit.",
+                    share=share,
+                    column=own.column,
+                )
+            )
+    return tuple(doubts)
+
+
+def score_sentence(study: Study, score: Score) -> str:
+    if not score.is_fitted:
+        return tr("The score ({name}) was fixed beforehand.", name=score.name(study))
+    sentence = tr(
+        "Risks were predicted by a model ({name}) of {columns}.",
+        name=score.name(study),
+        columns=enumerated(covariate_words(study, column) for column in score.columns) or tr("Age").lower(),
+    )
+    selected = tr("Covariates were screened (p < 0.20) and removed one by one (p > 0.05), anew in every fit.")
+    return f"{sentence} {selected}" if score.selection and score.kind != "lifetime" else sentence
+
+
+def censoring_notes(study: Study, score: Score) -> list[str]:
+    if score.allows_for_competing or not study.endpoint.competing:
+        return []
+    return [
+        tr("Patients are censored at a competing event, so these figures are for someone who never has it.")
+    ]

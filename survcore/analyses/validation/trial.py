@@ -1,0 +1,193 @@
+"""Scores and the patients that they are judged on: those fitted, later ones, other centres, another file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survcore.analyses.parts.times import usual_times
+from survcore.analyses.validation.scores import KIND, Score, call_for, needed_columns, predictor, with_kinds
+from survcore.arrays import Array
+from survcore.engine.inputs import complete_rows
+from survcore.engine.replicates import Progress
+from survcore.errors import DataError
+from survcore.i18n import mark, tr
+from survcore.study.columns import TIME
+from survcore.study.study import Study
+from survcore.validation.horizon import STUDIED
+from survcore.validation.optimism import optimism_of, validate
+from survcore.validation.performance import Performance, link, score_performance
+
+Scheme = Literal["bootstrap", "apparent", "later", "centres"]
+SCHEMES = {
+    "bootstrap": mark("Same patients, corrected by bootstrap"),
+    "later": mark("Later years"),
+    "centres": mark("Each centre left out in turn"),
+    "apparent": mark("Same patients, uncorrected"),
+}
+SCORES = "·score", "·rival"
+_MOST_CENTRES, _FEWEST_BEYOND = 60, 20
+
+
+@dataclass(frozen=True)
+class Trial:
+    rows: pd.DataFrame  # those judged, with their scores
+    time: float
+    performance: Performance
+    scheme: str  # also "fixed" for a score that was not fitted here, and "file" for another file
+    fitted_to: int
+    first_year: int | None
+    notes: tuple[str, ...]
+
+
+def years_of_origin(study: Study) -> pd.Series:
+    if (origin := study.settings.roles.origin) is None:
+        raise DataError(tr("This needs each patient's date or year of origin. Choose it on the Cohort page."))
+    values = study.cohort.reading.frame[origin].iloc[study.places].set_axis(study.rows.index)
+    return values.dt.year if values.dtype.kind == "M" else values // 1
+
+
+def _default_time(study: Study, rows: pd.DataFrame, limit: float) -> float:
+    """The usual time nearest to 5 years that enough of these patients go beyond."""
+    end = min(float(rows[TIME].nlargest(min(_FEWEST_BEYOND, len(rows) // 5 + 1)).min()), limit)
+    times = [time for time in usual_times(study) if time <= end] or [float(f"{0.8 * end:.2g}")]
+    return min(times, key=lambda time: abs(time - 5 * study.clock.per_year))
+
+
+def _folds(
+    study: Study, rows: pd.DataFrame, scheme: str, year: int | None
+) -> tuple[list[tuple[pd.Index, pd.DataFrame]], int | None]:
+    """The labels to fit, and the rows to judge; and the first of the later years."""
+    if scheme == "later":
+        years = years_of_origin(study)[rows.index]
+        year = year or int(min(years.quantile(0.6, "lower") + 1, years.max()))
+        if not ((years < year).any() and (years >= year).any()):
+            raise DataError(
+                tr(
+                    "The first later year must be from {low} to {high}.",
+                    low=f"{years.min() + 1:.0f}",
+                    high=f"{years.max():.0f}",
+                )
+            )
+        return [(rows.index[years < year], rows[years >= year])], year
+    if scheme == "centres":
+        centre = study.settings.roles.centre
+        if centre is None or not 1 < rows[centre].nunique() <= _MOST_CENTRES:
+            raise DataError(tr("This needs from 2 to 60 centres. Choose their column on the Cohort page."))
+        return [
+            (rows.index.difference(own.index), own) for _, own in rows.groupby(centre, observed=True)
+        ], None
+    return [(rows.index, rows)], None
+
+
+def performance_on(rows: pd.DataFrame, scores: Sequence[Score], time: float) -> Performance:
+    markers = [name for name, score in zip(SCORES, scores) if not score.is_risk]
+    return score_performance(
+        rows, time=TIME, cause=KIND, of=STUDIED, risk=SCORES[: len(scores)], at=time, markers=markers
+    )
+
+
+def trial_of(
+    study: Study,
+    scores: Sequence[Score],
+    scheme: str,
+    time: float | None,
+    year: int | None,
+    progress: Progress | None,
+    other: Study | None = None,
+) -> Trial:
+    """With `other`, the scores are fitted to the study and judged on that one."""
+    if study.dependent_rows:
+        raise DataError(tr("This comparison takes one row per patient, and these patients have several."))
+    is_fitted, centre = any(score.is_fitted for score in scores), study.settings.roles.centre
+    scheme = "file" if other else scheme if is_fitted else "fixed"
+    columns = [column for score in scores for column in needed_columns(study, score)]
+    if scheme == "centres" and any(
+        str(centre) in map(study.cohort.source_of, score.columns) for score in scores
+    ):
+        raise DataError(
+            tr("“{column}” names the centres, so it cannot be a covariate. Untick it.", column=centre)
+        )
+
+    def usable(own: Study) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        sample = complete_rows(own.rows, [TIME, *columns, centre if scheme == "centres" else None])
+        return with_kinds(own.rows.loc[sample.frame.index], scores[0].allows_for_competing), sample.notes
+
+    (rows, notes), said = usable(study), list[str]()
+    folds, year = _folds(study, rows, scheme, year)
+    if other is not None:
+        outside, notes = usable(other)
+        folds = [(rows.index, outside)]
+    limits = [
+        own.saved.years[-1] * study.clock.per_year for own in scores if own.kind == "saved" and own.saved
+    ]
+    at = time or _default_time(study, pd.concat([own for _, own in folds]), min(limits, default=np.inf))
+
+    def scored(labels: pd.Index, judged: pd.DataFrame) -> pd.DataFrame:
+        for name, score in zip(SCORES, scores):
+            predict, doubts = predictor(study, score, labels)
+            judged = judged.assign(**{name: predict(judged, at)})
+            said.extend(doubts if len(folds) == 1 else ())
+        if progress is not None and len(folds) > 1:
+            progress((len(found) + 1) / len(folds))
+        return judged
+
+    found: list[pd.DataFrame] = []
+    for fold in folds:
+        found.append(scored(*fold))
+    judged = pd.concat(found)
+    if judged[list(SCORES[: len(scores)])].isna().any(axis=None):
+        raise DataError(tr("The model gives no risk for some patients at this time. Choose an earlier one."))
+    performance = performance_on(judged, scores, at)
+    return Trial(judged, at, performance, scheme, len(folds[0][0]), year, (*notes, *said, *performance.notes))
+
+
+def optimism_for(
+    study: Study, score: Score, trial: Trial, replicates: int, seed: int, progress: Progress | None
+) -> pd.DataFrame:
+    labels = trial.rows.index
+    if score.kind == "lifetime":
+
+        def learn(places: Array) -> Array:
+            return link(predictor(study, score, labels[places])[0](trial.rows, trial.time).to_numpy())
+
+        return optimism_of(learn, trial.performance._horizon, replicates, seed, progress)
+    call = call_for(study, score)
+    asked: dict[str, Any] = {
+        "at": trial.time,
+        "replicates": replicates,
+        "seed": seed,
+        "select": score.selection,
+        "progress": progress,
+    }
+    return validate(
+        call.estimator, call.data.loc[labels], covariates=score.model.terms, **asked | call.options
+    )
+
+
+def standing(trial: Trial) -> tuple[str, str]:
+    """What kind of figure it gives, and the sentence of the methods."""
+    year = str(trial.first_year)
+    if trial.scheme == "later":
+        return tr("External, on {n} patients from {year} on", n=len(trial.rows), year=year), tr(
+            "The model was fitted to the {early} patients before {year}, and validated on the {n} later "
+            "ones.",
+            early=trial.fitted_to,
+            year=year,
+            n=len(trial.rows),
+        )
+    if trial.scheme == "centres":
+        return tr("External, on each centre left out"), tr(
+            "Each centre's risks came from a model fitted to the other centres, and were then pooled."
+        )
+    if trial.scheme == "file":
+        return tr("External, on the {n} patients of the second file", n=len(trial.rows)), tr(
+            "The model was fitted to {early} patients, and validated on {n} others.",
+            early=trial.fitted_to,
+            n=len(trial.rows),
+        )
+    if trial.scheme == "fixed":
+        return tr("External, unless the score was built on these patients"), ""
+    return tr("Apparent, on the patients fitted"), ""

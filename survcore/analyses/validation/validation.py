@@ -1,0 +1,188 @@
+"""Can this prediction be trusted? Every figure says whether it is apparent, corrected or external."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.admission import admitted
+from survcore.analyses.context import with_context
+from survcore.analyses.output import Output, Table, figures, words
+from survcore.analyses.registry import key_of, method
+from survcore.analyses.validation import views
+from survcore.analyses.validation.scores import KIND, Score, censoring_notes, score_sentence
+from survcore.analyses.validation.trial import Scheme, Trial, optimism_for, standing, trial_of
+from survcore.engine.replicates import Progress
+from survcore.i18n import tr
+from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.study import Study
+from survcore.validation.horizon import COMPETING
+
+View = Literal["discrimination", "calibration", "decision", "threshold"]
+_FEW_CASES = 100  # the usual minimum for a validation
+
+
+def _with_optimism(
+    output: Output, view: str, trial: Trial, when: str, table: pd.DataFrame, replicates: int, seed: int
+) -> Output:
+    names = [
+        tr("Harrell's concordance"),
+        tr("AUC at {time}", time=when),
+        tr("Calibration slope, over all follow-up"),
+    ]
+    headers = {"apparent": tr("Apparent"), "optimism": tr("Optimism"), "corrected": tr("Corrected")}
+    columns = [
+        words(tr("Measure"), names),
+        *(figures(header, table[name], "fine") for name, header in headers.items()),
+    ]
+    corrected = {name: formats.number(value, "fixed") for name, value in table["corrected"].items()}
+    openings = {
+        "discrimination": tr(
+            "Corrected for optimism, the AUC is {auc} and the concordance {concordance}.",
+            auc=corrected["auc"],
+            concordance=corrected["concordance"],
+        ),
+        "calibration": tr(
+            "Corrected for optimism, the calibration slope is {slope}.", slope=corrected["slope"]
+        ),
+    }
+    words_used = tr(
+        "Optimism was estimated by refitting the model to {n} bootstrap resamples (seed {seed}).",
+        n=replicates,
+        seed=str(seed),
+    )
+    return replace(
+        output,
+        sentence=f"{openings[view]} {output.sentence}",
+        tables=[Table(tr("Corrected for optimism"), columns), *output.tables],
+        notes=[*table.attrs["notes"], *output.notes],
+        method=f"{output.method} {words_used}",
+        seed=seed,
+    )
+
+
+def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool) -> list[str]:
+    notes = [*trial.notes, *censoring_notes(study, scores[0])]
+    if trial.scheme in ("apparent", "bootstrap"):
+        if not is_corrected:
+            notes.append(
+                tr(
+                    "The model is judged on the patients that it was fitted to, so it will do less well on "
+                    "others."
+                )
+            )
+        if len(scores) > 1:
+            notes.append(
+                tr(
+                    "The comparison is not corrected for optimism, which favours the larger model. Compare "
+                    "them on later years."
+                )
+            )
+    if (
+        len({score.allows_for_competing for score in scores if score.is_risk}) > 1
+        and study.endpoint.competing
+    ):
+        notes.append(
+            tr(
+                "Only one of the two risks allows for competing events, so their calibration cannot be "
+                "compared."
+            )
+        )
+    if (cases := int(trial.performance._horizon.is_case.sum())) < _FEW_CASES:
+        notes.append(
+            tr(
+                "Patients with the event by this time: {n}. With fewer than 100, a validation is imprecise.",
+                n=cases,
+            )
+        )
+    return notes
+
+
+def _output(
+    study: Study,
+    scores: list[Score],
+    trial: Trial,
+    view: str,
+    threshold: float | None,
+    is_corrected: bool = False,
+) -> Output:
+    shown, (status, design) = views.Shown(study, trial, scores), standing(trial)
+    ways = {
+        "discrimination": views.discrimination,
+        "calibration": views.calibration,
+        "decision": views.decision,
+    }
+    output = ways[view](shown) if view in ways else views.threshold(shown, threshold)
+    tables = [
+        views.measures_table(shown, status),
+        *([views.centres_table(shown)] if trial.scheme == "centres" else []),
+    ]
+    weighing = tr(
+        "Performance at {time} was estimated with inverse probability of censoring weights, and its "
+        "variance from influence functions.",
+        time=shown.when,
+    )
+    sentences = [*(score_sentence(study, score) for score in scores), design, weighing]
+    if (trial.rows[KIND] == COMPETING).any():
+        sentences.append(tr("Patients with a competing event were controls."))
+    return replace(
+        output,
+        sentence=tr("{name}: {text}", name=status, text=output.sentence),
+        figures=[replace(figure, title=status) for figure in output.figures],
+        tables=[*tables, *output.tables] if view in ("discrimination", "calibration") else output.tables,
+        notes=[*_doubts(study, scores, trial, is_corrected), *output.notes],
+        method=" ".join(filter(None, [*sentences, output.method])),
+        result={"trial": trial, "threshold": output.result},
+    )
+
+
+@method("validation", FROM_TIME_ZERO)
+def validation(
+    study: Study,
+    score: Score,
+    view: View = "discrimination",
+    scheme: Scheme = "bootstrap",
+    rival: Score | None = None,
+    time: float | None = None,
+    first_year: int | None = None,
+    threshold: float | None = None,
+    replicates: int = 200,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Output:
+    scores, key = [score, *filter(None, [rival])], key_of(score, rival, scheme, time, first_year)
+    trial = study.memory.get(
+        key_of("trial", key), lambda: trial_of(study, scores, scheme, time, first_year, progress)
+    )
+    is_corrected = (
+        trial.scheme == "bootstrap" and score.is_fitted and view in ("discrimination", "calibration")
+    )
+    output = _output(study, scores, trial, view, threshold, is_corrected)
+    if not is_corrected:
+        return output
+    table = study.memory.get(
+        key_of("optimism", key, replicates, seed),
+        lambda: optimism_for(study, score, trial, replicates, seed, progress),
+    )
+    return _with_optimism(output, view, trial, study.clock.moment(trial.time), table, replicates, seed)
+
+
+def on_second_file(
+    study: Study,
+    other: Study,
+    score: Score,
+    view: str,
+    rival: Score | None = None,
+    time: float | None = None,
+    threshold: float | None = None,
+) -> Output:
+    """It is no registered analysis, since a saved one has a single cohort."""
+    scores, options = [score, *filter(None, [rival])], {"score": score, "rival": rival}
+    study, other = (admitted(own, options, FROM_TIME_ZERO) for own in (study, other))
+    with np.errstate(all="ignore"):
+        output = _output(
+            other, scores, trial_of(study, scores, "file", time, None, None, other), view, threshold
+        )
+    return with_context(other, options, False, output)

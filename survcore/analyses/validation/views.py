@@ -1,0 +1,327 @@
+"""A trial as figures and tables: discrimination, calibration, decisions, and one threshold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from survcore import formats
+from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
+from survcore.analyses.parts.axes import incidence_axis
+from survcore.analyses.parts.groups import GROUP, Groups
+from survcore.analyses.parts.tables import spread_table
+from survcore.analyses.validation.scores import KIND, Score
+from survcore.analyses.validation.trial import SCORES, Trial, performance_on
+from survcore.competing.incidence import cumulative_incidence
+from survcore.errors import DataError
+from survcore.figures import charts
+from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
+from survcore.figures.figure import Figure
+from survcore.figures.scales import round_step
+from survcore.i18n import mark, remark, tr
+from survcore.study.columns import TIME
+from survcore.study.study import Study
+from survcore.validation.horizon import STUDIED
+
+_MEASURES = {
+    "auc": mark("Area under the ROC curve (AUC)"),
+    "uno_c": mark("Uno's concordance"),
+    "brier": mark("Brier score"),
+    "scaled_brier": mark("Scaled Brier score"),
+    "observed_expected": mark("Observed over expected"),
+    "slope": mark("Calibration slope"),
+}
+_MOST_CORNERS = 400
+
+
+@dataclass(frozen=True)
+class Shown:
+    study: Study
+    trial: Trial
+    scores: Sequence[Score]
+
+    @property
+    def when(self) -> str:
+        return self.study.clock.moment(self.trial.time)
+
+    @property
+    def names(self) -> dict[str, str]:
+        first, *others = (score.name(self.study) for score in self.scores)
+        return dict(zip(SCORES, [first, *(f"{own} (2)" if own == first else own for own in others)]))
+
+    @property
+    def risks(self) -> dict[str, str]:
+        if not self.scores[0].is_risk:
+            raise DataError(tr("This needs a predicted risk. If the column holds one, say so beside it."))
+        return {key: name for (key, name), score in zip(self.names.items(), self.scores) if score.is_risk}
+
+    def measure(self, name: str) -> str:
+        return formats.interval(
+            self.trial.performance.measures.loc[SCORES[0], name], "fixed", tr("not estimable")
+        )
+
+
+def _diagonal(top: float) -> Line:
+    return Line(np.array([0, top]), np.array([0, top]), colour=NEUTRAL, dash=1)
+
+
+def measures_table(shown: Shown, title: str) -> Table:
+    measures = shown.trial.performance.measures
+    known = [name for name in _MEASURES if measures["estimate"].xs(name, level=1).notna().any()]
+    columns = (ranges(name, measures.loc[key].loc[known], "fine") for key, name in shown.names.items())
+    return Table(
+        title,
+        [words(tr("Measure at {time}", time=shown.when), (tr(_MEASURES[name]) for name in known)), *columns],
+    )
+
+
+def centres_table(shown: Shown) -> Table:
+    centre, found = str(shown.study.settings.roles.centre), {}
+    for name, own in shown.trial.rows.groupby(centre, observed=True):
+        try:
+            found[name] = performance_on(own, shown.scores[:1], shown.trial.time).measures.loc[SCORES[0]]
+        except DataError:
+            found[name] = shown.trial.performance.measures.loc[SCORES[0]] * np.nan
+    table = pd.concat(found)
+    columns = (
+        ranges(tr(_MEASURES[name]), table.xs(name, level=1), "fixed", tr("not estimable"))
+        for name in ("auc", "observed_expected", "slope")
+    )
+    return Table(tr("In each centre left out"), [words(shown.study.label(centre), found), *columns])
+
+
+def _roc_figure(shown: Shown, marks: Sequence[Points] = ()) -> Figure:
+    lines, roc = [], shown.trial.performance.roc()
+    for colour, (key, name) in enumerate(shown.names.items()):
+        own = roc[roc["risk"] == key]
+        own = own.iloc[:: len(own) // _MOST_CORNERS + 1]
+        lines.append(
+            Line(np.append(1 - own["specificity"], 0), np.append(own["sensitivity"], 0), name, colour)
+        )
+    axes = (
+        Axis(tr("1 − specificity"), 0, 1, percent=True),
+        Axis(tr("Sensitivity at {time}", time=shown.when), 0, 1, percent=True),
+    )
+    return Figure((_diagonal(1), *lines, *marks), *axes)
+
+
+def discrimination(shown: Shown) -> Output:
+    trial, performance, tables = shown.trial, shown.trial.performance, []
+    first, last = (
+        trial.rows[TIME][trial.rows[KIND] == STUDIED].nsmallest(10).max(),
+        trial.rows[TIME].quantile(0.9),
+    )
+    over = performance.auc_at(np.union1d(np.linspace(min(first, last), last, 20), [trial.time]))
+    lines = (
+        charts.line(over[over["risk"] == key], name, colour)
+        for colour, (key, name) in enumerate(shown.names.items())
+    )
+    drawn = [
+        _roc_figure(shown),
+        Figure(
+            (Rule(0.5), *lines), Axis(shown.study.clock.axis_label, 0), Axis(tr(_MEASURES["auc"]), high=1)
+        ),
+    ]
+    sentence = tr("the AUC at {time} is {auc}.", time=shown.when, auc=shown.measure("auc"))
+    if len(shown.scores) > 1:
+        gap, (a, b) = performance.auc_difference(*SCORES), shown.names.values()
+        sentence += " " + tr(
+            "Less that of {name}: {gap}, {p}.",
+            name=b,
+            gap=formats.interval(gap.iloc[0], "fine"),
+            p=formats.p_phrase(gap["p"].iloc[0]),
+        )
+        tables.append(
+            Table(
+                tr("Difference in AUC"),
+                [
+                    words(tr("Scores"), [f"{a} − {b}"]),
+                    ranges(tr("Difference in AUC"), gap, "fine"),
+                    p_values(gap["p"]),
+                ],
+            )
+        )
+    notes = [
+        remark(
+            tr(
+                "An AUC of 0.5 is chance, and 1 is a perfect ranking. It says nothing of whether the risks "
+                "are right."
+            )
+        )
+    ]
+    if not shown.scores[0].is_fitted and performance.measures.loc[(SCORES[0], "auc"), "upper"] < 0.5:
+        notes.append(tr("The score ranks patients the wrong way round. Change what the column holds."))
+    return Output(tr("Discrimination"), sentence, drawn, tables, notes)
+
+
+def calibration(shown: Shown) -> Output:
+    curves = {name: shown.trial.performance.calibration(key) for key, name in shown.risks.items()}
+    top = min(1.05 * max(max(own.index.max(), own["estimate"].max()) for own in curves.values()), 1)
+    lines = (
+        charts.line(own.assign(time=own.index), name, colour)
+        for colour, (name, own) in enumerate(curves.items())
+    )
+    axes = (
+        Axis(label, 0, top, percent=True)
+        for label in (
+            tr("Predicted risk at {time}", time=shown.when),
+            tr("Observed risk at {time}", time=shown.when),
+        )
+    )
+    sentence = tr(
+        "at {time}, the observed risk is {ratio} times that predicted, and the calibration slope is {slope}.",
+        time=shown.when,
+        ratio=shown.measure("observed_expected"),
+        slope=shown.measure("slope"),
+    )
+    return Output(
+        tr("Calibration"),
+        sentence,
+        [Figure((_diagonal(top), *lines), next(axes), next(axes))],
+        [
+            spread_table(
+                tr("Predicted risk at {time}", time=shown.when),
+                tr("Scores"),
+                {name: shown.trial.rows[key].to_numpy() for key, name in shown.risks.items()},
+            )
+        ],
+        [
+            remark(
+                tr(
+                    "Both should be 1. A slope below 1 means that high risks are too high, and low ones too "
+                    "low."
+                )
+            )
+        ],
+        tr(
+            "The calibration curve was a restricted cubic spline of the complementary log-log of the "
+            "predicted risk."
+        ),
+    )
+
+
+def decision(shown: Shown) -> Output:
+    names, risks = shown.risks, shown.trial.rows[SCORES[0]]
+    top = float(np.clip(risks.quantile(0.99), 1e-3, 0.9))
+    step = round_step(top / 40)
+    cuts = np.arange(1, int(top / step) + 1) * step
+    found = shown.trial.performance.net_benefit(cuts)
+    curves = {name: found["estimate"][found["risk"] == key].to_numpy() for key, name in names.items()}
+    everyone, own = found["treat_all"].to_numpy()[: len(cuts)], next(iter(curves.values()))
+    lines = [Line(cuts, values, name, colour) for colour, (name, values) in enumerate(curves.items())]
+    lines += [
+        Line(cuts, everyone, tr("Act on everyone"), NEUTRAL, dash=1),
+        Line(cuts, 0 * cuts, tr("Act on nobody"), NEUTRAL, dash=2),
+    ]
+    high = 1.1 * max(everyone[0], own.max(), 1e-3)
+    better = np.flatnonzero(own > np.maximum(everyone, 0) + 0.01 * high)
+    sentence = tr("acting on the predicted risk gains nothing over acting on everyone or on nobody.")
+    if len(better):
+        longest = max(np.split(better, np.flatnonzero(np.diff(better) > 1) + 1), key=len)
+        low, last = (formats.number(cuts[place], "percent") for place in longest[[0, -1]])
+        sentence = tr(
+            "acting on the predicted risk does better than acting on everyone or on nobody, at thresholds "
+            "from {low} to {high}.",
+            low=low,
+            high=last,
+        )
+    axis, some = (
+        tr("Risk at {time} from which one would act", time=shown.when),
+        slice(4, None, 5) if len(cuts) > 9 else slice(None),
+    )
+    columns = (
+        figures(name, values[some], "fine")
+        for name, values in (curves | {tr("Act on everyone"): everyone}).items()
+    )
+    return Output(
+        tr("Decision curve"),
+        sentence,
+        [Figure(tuple(lines), Axis(axis, 0, top, percent=True), Axis(tr("Net benefit"), -high / 5, high))],
+        [Table(tr("Net benefit"), [figures(axis, cuts[some], "percent"), *columns])],
+        [
+            remark(
+                tr(
+                    "Net benefit is the share of patients rightly picked, less the false alarms, weighed by "
+                    "the threshold."
+                )
+            )
+        ],
+        tr("Clinical usefulness was judged by the net benefit of a decision curve."),
+    )
+
+
+def round_thresholds(score: Score, trial: Trial) -> list[float]:
+    """In the score's own terms; each leaves some patients on both sides."""
+    values = trial.rows[SCORES[0]].to_numpy()
+    low, high = np.quantile(values, [0.01, 0.99])
+    step = round_step((high - low) / 40 or 1)
+    cuts = (
+        np.unique(values)[1:]
+        if len(np.unique(values)) <= 40
+        else np.arange(low // step + 1, high // step + 1) * step
+    )
+    return sorted(score.sign * float(f"{np.floor(cut * 1e9 + 1e-3) / 1e9:.12g}") for cut in cuts)
+
+
+def threshold_text(score: Score, value: float) -> str:
+    return formats.number(value, "percent") if score.is_risk else formats.typed(value)
+
+
+def threshold(shown: Shown, value: float | None) -> Output:
+    score, trial, study = shown.scores[0], shown.trial, shown.study
+    values, usual = trial.rows[SCORES[0]], round_thresholds(score, trial)
+    if value is None and usual:
+        value = min(usual, key=lambda own: abs(score.sign * own - values.quantile(0.75)))
+    if value is None or (positive := values >= score.sign * value).nunique() < 2:
+        raise DataError(tr("Every patient is on the same side of this threshold. Choose another."))
+    text, (below, above) = threshold_text(score, value), "<≥" if score.sign > 0 else ">≤"
+    levels, found = (
+        [f"{below} {text}", f"{above} {text}"],
+        trial.performance.roc([score.sign * value]).iloc[0],
+    )
+    data = trial.rows.assign(**{GROUP: pd.Categorical.from_codes(1 * positive, levels)})
+    groups = Groups(
+        study, data, GROUP, tr("Predicted risk") if score.is_risk else shown.names[SCORES[0]], levels
+    )
+    curve = cumulative_incidence(data, time=TIME, cause=KIND, by=GROUP)
+    steps, at = (own[own["state"] == STUDIED] for own in (curve.steps(), groups.at(curve, [trial.time])))
+    labels = {
+        "sensitivity": tr("Sensitivity"),
+        "specificity": tr("Specificity"),
+        "ppv": tr("Positive predictive value"),
+        "npv": tr("Negative predictive value"),
+    }
+    shares = {name: formats.number(found[name], "percent") for name in labels}
+    mark = Points(np.array([1 - found["specificity"]]), np.array([found["sensitivity"]]), marker="square")
+    sizes = [
+        groups.column(levels),
+        counts(tr("Patients"), data[GROUP].value_counts(sort=False)),
+        ranges(tr("Observed risk at {time}", time=shown.when), at, "percent"),
+    ]
+    return Output(
+        tr("Risk groups"),
+        tr(
+            "at {time}, a value {side} has a sensitivity of {sensitivity} and a specificity of "
+            "{specificity}.",
+            time=shown.when,
+            side=levels[1],
+            sensitivity=shares["sensitivity"],
+            specificity=shares["specificity"],
+        ),
+        [
+            groups.figure(
+                groups.lines(steps, step=True), incidence_axis(tr("Cumulative incidence")), groups.counts
+            ),
+            _roc_figure(shown, [mark]),
+        ],
+        [
+            Table(
+                tr("At this threshold"),
+                [figures(label, [found[name]], "percent") for name, label in labels.items()],
+            ),
+            Table(tr("Risk groups"), sizes),
+        ],
+        [remark(tr("A threshold that is chosen on these patients will do less well on others."))],
+        result=value,
+    )
