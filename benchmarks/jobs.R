@@ -45,7 +45,7 @@ run <- switch(job,
   },
   score = function() {
     found <- Score(list(1 - 0.7^exp(0.3 * d$x0 + 0.2 * d$x1)), Surv(days, death) ~ 1, d, times = 1826, null.model = FALSE)
-    c(found$AUC$score$AUC, found$AUC$score$se, found$Brier$score$Brier, found$Brier$score$se)
+    c(found$AUC$score$AUC, found$Brier$score$Brier, found$Brier$score$se)
   },
   markov = function() {
     guess <- rbind(c(0, 0.25, 0, 0.25), c(0.166, 0, 0.166, 0.166), c(0, 0.25, 0, 0.25), 0)

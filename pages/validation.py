@@ -17,28 +17,42 @@ from pages.widgets.text import paragraph
 from survcore.analyses.validation.points import portable_of
 from survcore.analyses.validation.scores import Score, censoring_notes
 from survcore.analyses.validation.trial import SCHEMES
+from survcore.analyses.validation.validation import CORRECTED
 from survcore.analyses.validation.views import round_thresholds, threshold_text
 from survcore.i18n import listing, tr
 from survcore.report.calculator import calculator
 from survcore.study.study import Study
 
-_ROWS_WITHOUT_WAITING = 30_000
+_ROWS_WITHOUT_WAITING = 15_000
 
 
-def _is_long(study: Study, score: Score, options: dict[str, Any]) -> bool:
-    model, scheme = score.model, options.get("scheme")
-    is_quick = score.kind == "model" and model.form == "cox" and model.population == "none"
-    is_quick &= not (model.strata or model.frailty or score.selection)
-    if scheme == "bootstrap" and options["view"] in ("discrimination", "calibration"):
-        return not is_quick or len(study.rows) > _ROWS_WITHOUT_WAITING
+def _is_quick(study: Study, score: Score) -> bool:
+    """Whether its bootstrap takes about a second."""
+    model = score.model
+    is_cox = score.kind == "model" and model.form == "cox" and model.population == "none"
+    return (
+        is_cox
+        and not (model.strata or model.frailty or score.selection)
+        and len(study.rows) < _ROWS_WITHOUT_WAITING
+    )
+
+
+def _is_long(study: Study, score: Score, scheme: str | None, view: str) -> bool:
+    if scheme == "bootstrap":
+        return view in CORRECTED and score.is_fitted and not _is_quick(study, score)
     return scheme == "centres" and (
         score.selection or score.kind == "lifetime" or len(study.rows) > _ROWS_WITHOUT_WAITING
     )
 
 
-def _scheme() -> dict[str, Any]:
+def _correct() -> None:
+    choice(f"{NAME}/scheme").store("bootstrap")
+    st.session_state["requested"] = "validation"
+
+
+def _scheme(usual: str) -> dict[str, Any]:
     schemes = translated(SCHEMES) | {"file": tr("A second file")}
-    scheme = inputs.pick(tr("Judged on"), schemes, choice(f"{NAME}/scheme"))
+    scheme = inputs.pick(tr("Judged on"), schemes, choice(f"{NAME}/scheme", usual))
     if scheme != "later":
         return {"scheme": scheme}
     year = inputs.number(tr("First of the later years"), choice(f"{NAME}/year"), placeholder=tr("automatic"))
@@ -47,8 +61,12 @@ def _scheme() -> dict[str, Any]:
 
 def _judge(study: Study, score: Score, view: str, time: float | None) -> None:
     slider, rival = st.container(), rival_form(study, score) if view != "threshold" else None
-    options = {"score": score, "view": view, "rival": rival, "time": time}
-    options |= _scheme() if score.is_fitted or (rival and rival.is_fitted) else {}
+    options: dict[str, Any] = {"score": score, "view": view, "rival": rival, "time": time}
+    options |= (
+        _scheme("bootstrap" if _is_quick(study, score) else "apparent")
+        if score.is_fitted or (rival and rival.is_fitted)
+        else {}
+    )
     cut = choice(f"{NAME}/threshold/{score.kind}/{score.column}/{score.meaning}")
     if view == "threshold":
         options["threshold"] = cut.value
@@ -57,7 +75,14 @@ def _judge(study: Study, score: Score, view: str, time: float | None) -> None:
             study, **{name: own for name, own in options.items() if name != "scheme"}
         )
     else:
-        output = show("validation", slow=_is_long(study, score, options), **options)  # type: ignore[arg-type]
+        is_correctable = options.get("scheme") == "apparent" and view in CORRECTED and score.is_fitted
+        remedies = [(tr("Correct for optimism"), _correct)] * is_correctable
+        output = show(
+            "validation",
+            slow=_is_long(study, score, options.get("scheme"), view),
+            remedies=remedies,
+            **options,
+        )
     if view != "threshold":
         return
     with slider:

@@ -1,17 +1,17 @@
 """Harrell's bootstrap: how much better a model looks on its own patients than on others."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
+from survcore.competing.fine_gray import fine_gray
 from survcore.engine.design import Covariate, covariate_columns
 from survcore.engine.inputs import FollowUp
-from survcore.engine.kernels import one_blas_thread
-from survcore.engine.optimiser import maximise
+from survcore.engine.kernels import THREADS, blocks, one_blas_thread
 from survcore.engine.replicates import Progress
 from survcore.engine.ties import rank_times
 from survcore.errors import DataError
@@ -19,15 +19,15 @@ from survcore.i18n import tr
 from survcore.population.matching import population_columns
 from survcore.survival.cox import cox, maximise_partial
 from survcore.survival.cox_fit import CoxFit
-from survcore.survival.partial_likelihood import PartialLikelihood
 from survcore.survival.risk_sets import RiskSets, risk_sets
 from survcore.survival.selection import select_covariates
 from survcore.validation.discrimination import auc, harrell_concordance
-from survcore.validation.horizon import COMPETING, STUDIED, Horizon
+from survcore.validation.horizon import CENSORED, COMPETING, STUDIED, Horizon
 from survcore.validation.performance import link, outcomes, recalibrated
+from survcore.validation.quick_cox import coefficients
 
 MOST_REPLICATES = 10_000
-# From the places of the rows to fit, the linear predictor of every row.
+# From the places of the rows to fit, in order of time, the linear predictor of every row.
 Learner: TypeAlias = Callable[[Array], Array]
 
 
@@ -37,16 +37,16 @@ def _sets(horizon: Horizon) -> RiskSets:
     return risk_sets(rows, np.zeros(len(time), np.int64))
 
 
-def _slope_on(horizon: Horizon) -> Callable[[Array], float]:
-    """Over all follow-up."""
-    if (horizon.kind == COMPETING).any():
-        whole = Horizon(horizon.ranks, horizon.kind, np.inf)
-        return lambda linear: float(recalibrated(whole, linear).coefficients["coef"].iloc[0])
-    sets = _sets(horizon)
-    return lambda linear: float(
-        maximise(
-            PartialLikelihood(sets, (linear - linear.mean())[None], True), np.ones(1), enough=1e-7
-        ).point[0]
+def _slope(horizon: Horizon, linear: Array) -> float:
+    """Over all follow-up, of rows sorted by time."""
+    if not (horizon.kind == COMPETING).any():
+        found = coefficients(
+            linear[:, None] - linear.mean(), horizon.ranks.stop, horizon.kind == STUDIED, np.ones(1), True
+        )
+        if found is not None:
+            return float(found[0])
+    return float(
+        recalibrated(Horizon(horizon.ranks, horizon.kind, np.inf), linear).coefficients["coef"].iloc[0]
     )
 
 
@@ -57,19 +57,23 @@ def optimism_of(
     seed: int,
     progress: Progress | None,
     is_exact: bool = False,
+    in_parallel: bool = False,
 ) -> pd.DataFrame:
     """`is_exact` says that the slope on the rows fitted is 1, as that of a plain Cox model is."""
     if not 1 <= replicates <= MOST_REPLICATES:
         raise DataError(tr("Choose from 1 to {n} replicates.", n=MOST_REPLICATES))
-    slope, size = _slope_on(horizon), len(horizon.kind)
-    by_time = np.argsort(horizon.ranks.stop, kind="stable")  # sorted resamples are quicker to count in
+    size, by_time = (
+        len(horizon.kind),
+        np.argsort(2 * horizon.ranks.stop + (horizon.kind == CENSORED), kind="stable"),
+    )
+    whole, places = horizon.take(by_time), np.arange(size)
 
     def ranking(own: Horizon, order: Array) -> list[float]:
         return [harrell_concordance(own, order), auc(own, order)]
 
     def measured(rows: Array) -> Array:
         """On the rows fitted, then on all."""
-        own, linear = horizon.take(rows).checked(), learn(rows)
+        own, linear = whole.take(rows).checked(), learn(by_time[rows])[by_time]
         if not np.isfinite(linear).all():
             raise DataError(
                 tr("The model gives no risk for some patients at this time. Choose an earlier one.")
@@ -79,18 +83,29 @@ def optimism_of(
             return np.array([[0.5, 0.5, np.nan]] * 2)
         return np.array(
             [
-                [*ranking(own, order[rows]), 1.0 if is_exact else _slope_on(own)(linear[rows])],
-                [*ranking(horizon, order), slope(linear)],
+                [*ranking(own, order[rows]), 1.0 if is_exact else _slope(own, linear[rows])],
+                [*ranking(whole, order), _slope(whole, linear)],
             ]
         )
 
-    apparent, gaps = measured(by_time)[0], []
-    for place, own in enumerate(np.random.SeedSequence(abs(seed)).spawn(replicates), 1):
-        times_drawn = np.bincount(np.random.default_rng(own).integers(size, size=size), minlength=size)
-        with suppress(DataError):
-            gaps.append(np.subtract(*measured(by_time.repeat(times_drawn))))
-        if progress is not None:
-            progress(place / replicates)
+    def gap(seed: np.random.SeedSequence) -> Array | None:
+        times_drawn = np.bincount(np.random.default_rng(seed).integers(size, size=size), minlength=size)
+        try:
+            return np.subtract(*measured(places.repeat(times_drawn)))
+        except DataError:
+            return None
+
+    apparent, seeds, gaps = (
+        measured(places)[0],
+        np.random.SeedSequence(abs(seed)).spawn(replicates),
+        list[Array](),
+    )
+    # Its own threads, since a fit may wait for the shared ones.
+    with ThreadPoolExecutor(THREADS) as pool:
+        for cut in blocks(replicates, 25 * THREADS if in_parallel else 1):
+            gaps += [own for own in (pool.map if in_parallel else map)(gap, seeds[cut]) if own is not None]
+            if progress is not None:
+                progress(min(cut.stop / replicates, 1))
     if (failed := replicates - len(gaps)) > replicates / 2:
         raise DataError(
             tr("The model cannot be fitted to most resamples. Merge rare levels, or remove covariates.")
@@ -105,14 +120,17 @@ def optimism_of(
 
 def _cox_learner(fit: CoxFit, horizon: Horizon) -> Learner:
     """The covariates are coded once, so a spline keeps its knots."""
-    x, design, start = fit._likelihood.x, fit._design, fit._optimum.point
+    x, design, efron = fit._likelihood.x, fit._design, fit._likelihood.efron
+    by_patient, stop, event = np.ascontiguousarray(x.T), horizon.ranks.stop, horizon.kind == STUDIED
 
     def learn(rows: Array) -> Array:
-        sets, own, efron = _sets(horizon.take(rows)), x.take(rows, axis=1), fit._likelihood.efron
-        optimum = maximise(PartialLikelihood(sets, own, efron), start, tolerance=1e-6)
-        if optimum.converged:
-            return optimum.point @ x
-        _, kept, optimum = maximise_partial(sets, design, own, efron)  # as when a level was not drawn
+        found = coefficients(
+            by_patient.take(rows, axis=0), stop[rows], event[rows], fit._optimum.point, efron
+        )
+        if found is not None:
+            return found @ x
+        # As when a level was not drawn.
+        _, kept, optimum = maximise_partial(_sets(horizon.take(rows)), design, x.take(rows, axis=1), efron)
         return optimum.point @ x[kept.kept[design.kept]]
 
     return learn
@@ -158,9 +176,10 @@ def validate(
     learner: Learner = learn
     if is_plain and not select:
         learner = _cox_learner(cox(frame, time=time, covariates=covariates, **options), horizon)
-    table = optimism_of(
-        learner, horizon, replicates, seed, progress, is_plain and options.get("ties") != "breslow"
+    is_exact = (is_plain and options.get("ties") != "breslow") or (
+        model is fine_gray and "strata" not in given
     )
+    table = optimism_of(learner, horizon, replicates, seed, progress, is_exact, learner is not learn)
     table.attrs = {"notes": (*sample.notes, *table.attrs["notes"])}
     return table
 

@@ -106,27 +106,29 @@ class Performance(Displayed):
                 return estimates(fit.coefficients["coef"], fit.coefficients["se"], self.level, "plain")
         return estimates(np.nan, np.nan, self.level, "plain")
 
-    def _measures(self, name: str) -> pd.DataFrame:
-        horizon, mean = self._horizon, self._scores[name].mean()
-        rows = [
-            self._plain(*self._auc(name, horizon)),
-            self._plain(*uno_concordance(horizon, self._orders[name])),
-        ]
-        if name in self._risks:
-            (brier, moves), (seen, seen_moves) = self._brier(name), horizon.mean(horizon.is_case)
-            null, mean = seen * (1 - seen), mean or np.nan
-            rows += [
-                self._plain(brier, moves),
-                self._plain(1 - brier / null, (moves - brier * (1 - 2 * seen) * seen_moves / null) / null),
-                estimates(seen / mean, np.linalg.norm(seen_moves) / mean, self.level, "log"),
-                self._slope(name),
-            ]
-        return pd.concat(rows).set_axis(MEASURES[: len(rows)]).reindex(MEASURES)
+    def measure(self, risk: str, name: str) -> pd.DataFrame:
+        """One row of `measures`, without the cost of the others."""
+        require_choice("name", name, MEASURES)
+        horizon, risk = self._horizon, self._score(risk)
+        if name == "auc":
+            return self._plain(*self._auc(risk, horizon))
+        if name == "uno_c":
+            return self._plain(*uno_concordance(horizon, self._orders[risk]))
+        if risk not in self._risks:
+            return estimates(np.nan, np.nan, self.level, "plain")
+        if name in ("slope", "brier"):
+            return self._slope(risk) if name == "slope" else self._plain(*self._brier(risk))
+        (seen, seen_moves), mean = horizon.mean(horizon.is_case), self._scores[risk].mean() or np.nan
+        if name == "observed_expected":
+            return estimates(seen / mean, np.linalg.norm(seen_moves) / mean, self.level, "log")
+        (brier, moves), null = self._brier(risk), seen * (1 - seen)
+        return self._plain(1 - brier / null, (moves - brier * (1 - 2 * seen) * seen_moves / null) / null)
 
     @lazy
     def measures(self) -> pd.DataFrame:
         """By column and measure."""
-        return pd.concat({name: self._measures(name) for name in self._scores}, names=["column", "measure"])
+        rows = {(risk, name): self.measure(risk, name) for risk in self._scores for name in MEASURES}
+        return pd.concat(rows, names=["column", "measure"]).droplevel(-1)
 
     def summary(self) -> pd.DataFrame:
         return self.measures
@@ -240,7 +242,7 @@ def score_performance(
     notes = [
         tr("Risks of exactly 0 or 1 are left out of the calibration slope and curve: {n}.", n=certain)
         for name in risks
-        if (certain := int(np.isin(scores[name], (0, 1)).sum()))
+        if (certain := int(np.sum((scores[name] == 0) | (scores[name] == 1))))
     ]
     horizon = Horizon(rank_times(times), kind, float(at)).checked()
     return Performance(horizon, scores, risks, level, sample.dropped, (*sample.notes, *notes))

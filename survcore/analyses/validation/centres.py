@@ -120,6 +120,13 @@ def funnel(
                 names=listing(table.index[table["lagging"]]),
             ),
         )
+    if np.allclose(shrunken["upper"], shrunken["lower"]):
+        shrunken = shrunken.assign(lower=np.nan, upper=np.nan)
+        notes.append(
+            remark(
+                tr("A variance is estimated as 0. With few groups, that does not show that they are alike.")
+            )
+        )
     if not covariates:
         notes.append(tr("No covariate is ticked, so a centre with sicker patients looks worse."))
     notes.append(

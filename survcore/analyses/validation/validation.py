@@ -21,6 +21,7 @@ from survcore.study.study import Study
 from survcore.validation.horizon import COMPETING
 
 View = Literal["discrimination", "calibration", "decision", "threshold"]
+CORRECTED = ("discrimination", "calibration")  # the views that a bootstrap corrects
 _FEW_CASES = 100  # the usual minimum for a validation
 
 
@@ -45,7 +46,8 @@ def _with_optimism(
             concordance=corrected["concordance"],
         ),
         "calibration": tr(
-            "Corrected for optimism, the calibration slope is {slope}.", slope=corrected["slope"]
+            "Corrected for optimism, the calibration slope over all follow-up is {slope}.",
+            slope=corrected["slope"],
         ),
     }
     words_used = tr(
@@ -131,7 +133,7 @@ def _output(
         output,
         sentence=tr("{name}: {text}", name=status, text=output.sentence),
         figures=[replace(figure, title=status) for figure in output.figures],
-        tables=[*tables, *output.tables] if view in ("discrimination", "calibration") else output.tables,
+        tables=[*tables, *output.tables] if view in CORRECTED else output.tables,
         notes=[*_doubts(study, scores, trial, is_corrected), *output.notes],
         method=" ".join(filter(None, [*sentences, output.method])),
         result={"trial": trial, "threshold": output.result},
@@ -156,9 +158,7 @@ def validation(
     trial = study.memory.get(
         key_of("trial", key), lambda: trial_of(study, scores, scheme, time, first_year, progress)
     )
-    is_corrected = (
-        trial.scheme == "bootstrap" and score.is_fitted and view in ("discrimination", "calibration")
-    )
+    is_corrected = trial.scheme == "bootstrap" and score.is_fitted and view in CORRECTED
     output = _output(study, scores, trial, view, threshold, is_corrected)
     if not is_corrected:
         return output
