@@ -89,6 +89,14 @@ ESTIMATORS = {
         ),
     ),
     "fine_gray": (registry, lambda d: sc.fine_gray(d, **CAUSES, of=2, **FEW)),
+    "score_performance": (
+        registry,
+        lambda d: (
+            sc.score_performance(
+                d.assign(risk=1 - 0.7 ** np.exp(0.3 * d["x0"])), **CAUSES, of=1, risk="risk", at=5
+            ).measures
+        ),
+    ),
     "semi_markov": (registry, lambda d: sc.semi_markov(d, **CAUSES, **FEW)),
     "aalen_johansen": (stays, lambda d: sc.aalen_johansen(d, **STAYS).at(TIMES)),
     "multistate_cox": (stays, lambda d: sc.multistate_cox(d, **STAYS, covariates=["x0"])),

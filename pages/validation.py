@@ -9,16 +9,19 @@ import streamlit as st
 from pages.validation_forms.scores import NAME, rival_form, score_form
 from pages.validation_forms.second_file import show_on_second_file
 from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice, timed
+from pages.widgets.bindings import choice, draft, timed
 from pages.widgets.figure_block import download
 from pages.widgets.inputs import translated
 from pages.widgets.results import explain, show
 from pages.widgets.text import paragraph
+from pages.widgets.workspace import workspace
+from survcore.analyses.output import Output
+from survcore.analyses.registry import key_of
 from survcore.analyses.validation.points import portable_of
 from survcore.analyses.validation.scores import Score, censoring_notes
 from survcore.analyses.validation.trial import SCHEMES
 from survcore.analyses.validation.validation import CORRECTED
-from survcore.analyses.validation.views import round_thresholds, threshold_text
+from survcore.analyses.validation.views import threshold_text
 from survcore.i18n import listing, tr
 from survcore.report.calculator import calculator
 from survcore.study.study import Study
@@ -59,6 +62,22 @@ def _scheme(usual: str) -> dict[str, Any]:
     return {"scheme": scheme, "first_year": year and int(year)}
 
 
+def _show(study: Study, score: Score, view: str, options: dict[str, Any]) -> Output | None:
+    scheme, done = options.get("scheme"), draft("validated")
+    remedies = [(tr("Correct for optimism"), _correct)] * (
+        scheme == "apparent" and view in CORRECTED and score.is_fitted
+    )
+    # The views share their long work, so it waits for one click only.
+    key, is_long = (
+        key_of(workspace().study_key(), options | {"view": None}),
+        _is_long(study, score, scheme, view),
+    )
+    output = show("validation", slow=is_long and done.value != key, remedies=remedies, **options)
+    if is_long and output is not None:
+        done.store(key)
+    return output
+
+
 def _judge(study: Study, score: Score, view: str, time: float | None) -> None:
     slider, rival = st.container(), rival_form(study, score) if view != "threshold" else None
     options: dict[str, Any] = {"score": score, "view": view, "rival": rival, "time": time}
@@ -75,14 +94,7 @@ def _judge(study: Study, score: Score, view: str, time: float | None) -> None:
             study, **{name: own for name, own in options.items() if name != "scheme"}
         )
     else:
-        is_correctable = options.get("scheme") == "apparent" and view in CORRECTED and score.is_fitted
-        remedies = [(tr("Correct for optimism"), _correct)] * is_correctable
-        output = show(
-            "validation",
-            slow=_is_long(study, score, options.get("scheme"), view),
-            remedies=remedies,
-            **options,
-        )
+        output = _show(study, score, view, options)
     if view != "threshold":
         return
     with slider:
@@ -94,8 +106,7 @@ def _judge(study: Study, score: Score, view: str, time: float | None) -> None:
                 disabled=cut.value is None,
             )
             return
-        used = output.result["threshold"]
-        steps = sorted({used, *round_thresholds(score, output.result["trial"])})
+        used, steps = output.thresholds[0], sorted(set(output.thresholds))
         inputs.slide(
             tr("Threshold"), {own: threshold_text(score, own) for own in steps}, replace(cut, value=used)
         )

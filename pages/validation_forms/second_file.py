@@ -15,6 +15,7 @@ from survcore.analyses.output import Output
 from survcore.analyses.registry import key_of
 from survcore.analyses.validation.validation import on_second_file
 from survcore.cohort.sources import Source
+from survcore.errors import DataError
 from survcore.i18n import language, tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import EXTENSIONS
@@ -30,7 +31,11 @@ def _study_of(study: Study, source: Source) -> Study:
 def show_on_second_file(study: Study, **options: Any) -> Output | None:
     def take(files: dict[str, bytes]) -> None:
         for name, content in files.items():
-            draft("second file").store(Source(name, content))
+            if (source := Source(name, content)).digest == study.cohort.file.digest:
+                raise DataError(
+                    tr("This is the cohort's own file, so it cannot validate the model. Choose another.")
+                )
+            draft("second file").store(source)
 
     upload(tr("A file with the same columns"), "second", EXTENSIONS, take)
     if (source := draft("second file").value) is None:

@@ -105,7 +105,8 @@ def calculator(model: PortableModel, title: str, times: Mapping[str, float], not
             sheet.merge_range(place, 0, place, 2, "", book.add_format({"text_wrap": True, "valign": "top"}))
             sheet.write_string(place, 0, note, book.add_format({"text_wrap": True, "valign": "top"}))
             sheet.set_row(place, 15 * (len(note) // 85 + 1))
-        for page, widths in ((sheet, (36, 18, 40)), (numbers, (36, 14, 14))):
+        sheet.set_column(2, 2, 40, book.add_format({"indent": 1}))
+        for page, widths in ((sheet, (36, 18)), (numbers, (36, 14, 14))):
             page.fit_to_pages(1, 0)
             for column, width in enumerate(widths):
                 page.set_column(column, column, width)

@@ -31,7 +31,7 @@ RECORDED = Path(__file__).parents[1] / "recorded" / "model_version_1.json"
 
 
 def measures(output):
-    return output.result["trial"].performance.measures.to_numpy()
+    return output.result.measures.to_numpy()
 
 
 def judged(early, late):
@@ -58,7 +58,7 @@ def test_later_years_another_file_and_a_saved_model_are_one_validation():
     ]
     for output in outputs:
         np.testing.assert_allclose(measures(output), expected(judged(early, late)), rtol=1e-5)
-        assert output.sentence.startswith("External") and output.figures[0].title.startswith("External")
+        assert output.sentence.startswith("External") and "External" in output.figures[0].title
 
 
 def test_each_centre_is_judged_by_the_others_model():

@@ -22,7 +22,7 @@ from survcore.validation.performance import Performance, link, score_performance
 
 Scheme = Literal["bootstrap", "apparent", "later", "centres"]
 SCHEMES = {
-    "bootstrap": mark("Same patients, corrected by bootstrap"),
+    "bootstrap": mark("Same patients, by bootstrap"),
     "later": mark("Later years"),
     "centres": mark("Each centre left out in turn"),
     "apparent": mark("Same patients, uncorrected"),

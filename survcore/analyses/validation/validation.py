@@ -132,11 +132,13 @@ def _output(
     return replace(
         output,
         sentence=tr("{name}: {text}", name=status, text=output.sentence),
-        figures=[replace(figure, title=status) for figure in output.figures],
+        figures=[
+            replace(figure, title=f"{figure.title or output.title}. {status}") for figure in output.figures
+        ],
         tables=[*tables, *output.tables] if view in CORRECTED else output.tables,
         notes=[*_doubts(study, scores, trial, is_corrected), *output.notes],
         method=" ".join(filter(None, [*sentences, output.method])),
-        result={"trial": trial, "threshold": output.result},
+        result=trial.performance,
     )
 
 

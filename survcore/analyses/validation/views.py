@@ -103,7 +103,7 @@ def _roc_figure(shown: Shown, marks: Sequence[Points] = ()) -> Figure:
         Axis(tr("1 − specificity"), 0, 1, percent=True),
         Axis(tr("Sensitivity at {time}", time=shown.when), 0, 1, percent=True),
     )
-    return Figure((_diagonal(1), *lines, *marks), *axes)
+    return Figure((_diagonal(1), *lines, *marks), *axes, title=tr("ROC curve"))
 
 
 def discrimination(shown: Shown) -> Output:
@@ -120,7 +120,10 @@ def discrimination(shown: Shown) -> Output:
     drawn = [
         _roc_figure(shown),
         Figure(
-            (Rule(0.5), *lines), Axis(shown.study.clock.axis_label, 0), Axis(tr(_MEASURES["auc"]), high=1)
+            (Rule(0.5), *lines),
+            Axis(shown.study.clock.axis_label, 0),
+            Axis(tr(_MEASURES["auc"]), high=1),
+            tr("AUC over time"),
         ),
     ]
     sentence = tr("the AUC at {time} is {auc}.", time=shown.when, auc=shown.measure("auc"))
@@ -323,5 +326,5 @@ def threshold(shown: Shown, value: float | None) -> Output:
             Table(tr("Risk groups"), sizes),
         ],
         [remark(tr("A threshold that is chosen on these patients will do less well on others."))],
-        result=value,
+        thresholds=(value, *usual),
     )
