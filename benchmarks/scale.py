@@ -93,7 +93,7 @@ ESTIMATORS = {
         registry,
         lambda d: (
             sc.score_performance(
-                d.assign(risk=1 - 0.7 ** np.exp(0.3 * d["x0"])), **CAUSES, of=1, risk="risk", at=5
+                d.assign(risk=1 - 0.7 ** np.exp(0.3 * d["x0"])), **CAUSES, of=1, risk="risk", at=1826
             ).measures
         ),
     ),

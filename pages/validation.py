@@ -22,7 +22,7 @@ from survcore.analyses.validation.scores import Score, censoring_notes
 from survcore.analyses.validation.trial import SCHEMES
 from survcore.analyses.validation.validation import CORRECTED
 from survcore.analyses.validation.views import threshold_text
-from survcore.i18n import listing, tr
+from survcore.i18n import clauses, tr
 from survcore.report.calculator import calculator
 from survcore.study.study import Study
 
@@ -122,14 +122,21 @@ def _hand_on(study: Study, score: Score, time: float | None) -> None:
         tr(
             "Fitted to {n} patients: {columns}.",
             n=model.patients,
-            columns=listing((own.label for own in model.inputs), 30),
+            columns=clauses(own.label for own in model.inputs),
         ),
         *censoring_notes(study, score),
     ]
+    notes += [tr("Simulated data.")] * (study.cohort.simulated and score.is_fitted)
     notes.append(tr("A research estimate, for patients like those of this cohort."))
     download(
         tr("Excel calculator"),
-        partial(calculator, model, study.endpoint_name, years, notes),
+        partial(
+            calculator,
+            model,
+            tr("Saved model") if score.kind == "saved" else study.endpoint_name,
+            years,
+            notes,
+        ),
         "calculator.xlsx",
         "calculator",
         "secondary",

@@ -43,16 +43,18 @@ def test_nonsense_finds_nothing():
 def test_every_destination_is_a_view_of_its_page():
     walker = Walker(degenerate_cohorts()["empty subgroup"])
     for page in {own.page for own in DESTINATIONS} - {"illness", "multistate", "report"}:
-        walker.own.choices = {}
-        walker.open(page)
-        offered = {value for switch in walker._switches() for value in walker._values(switch)}
+        leading = [own.choices for own in DESTINATIONS if own.page == page]
         wanted = {
             value
-            for own in DESTINATIONS
-            if own.page == page
-            for name, value in own.choices.items()
-            if name != "risk/check"
+            for own in leading
+            for name, value in own.items()
+            if name != "risk/check" and isinstance(value, str)
         }
+        offered = set()
+        for choices in [{}, *(own for own in leading if len(own) > 1)]:  # a view may have views of its own
+            walker.own.choices = dict(choices)
+            walker.open(page)
+            offered |= {value for switch in walker._switches() for value in walker._values(switch)}
         assert wanted <= offered, page
 
 

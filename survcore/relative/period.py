@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.cohort.times import days_of
 from survcore.engine.inputs import complete_rows, durations, indicator
 from survcore.errors import DataError
 from survcore.i18n import remark, tr
@@ -36,7 +35,8 @@ def within_period(
     sample = complete_rows(data, [time, event, entry, date])
     if (frame := sample.frame)[date].dtype.kind != "M":
         raise DataError(tr("A period needs each patient's date of origin; a year is not enough."))
-    opens, closes = (_window(period)[:, None] - days_of(frame, date)) / np.timedelta64(1, "D") * per_day
+    origins = frame[date].dt.tz_localize(None).to_numpy().astype("M8[D]")
+    opens, closes = (_window(period)[:, None] - origins) / np.timedelta64(1, "D") * per_day
     start, stop = np.maximum(opens, 0 if entry is None else durations(frame, entry)), durations(frame, time)
     slack = per_day / 100  # times that were rounded still fall on their day
     ended = indicator(frame, event) & (stop <= closes + slack)

@@ -126,6 +126,7 @@ def read_model(content: bytes) -> PortableModel:
 
 
 def _input(column: str, factors: list[Factor], values: pd.Series, label: str) -> Input:
+    label = "".join(label)  # plain text, which no longer follows the language
     if (levels := factors[0].levels) is not None:
         return Input(column, label, tuple(map(value_text, levels)))
     low, high = np.quantile(values.astype(float), [0.01, 0.99])

@@ -85,7 +85,7 @@ def test_a_column_is_taken_as_the_user_says():
         (-FRAME["x"] <= cut).sum(),
     ]
     with pytest.raises(sc.DataError, match="not a risk on that scale"):
-        of("age", "risk")
+        of("age", "risk", time=3)
     with pytest.raises(sc.DataError, match="needs a predicted risk"):
         of("x", "higher", view="decision")
 
@@ -204,3 +204,40 @@ def test_cutting_follow_up_into_pieces_changes_nothing(method):
         sc.relative_survival(rows, **asked).at([1, 3, 6])[["estimate", "se"]],
         rtol=1e-8,
     )
+
+
+def test_the_examples_model_is_saved_and_keeps_its_landmark():
+    score = {"model": {"covariates": ["recipient_age"]}}
+    saved = Score(
+        "saved", saved=read_model(sc.analyse(sc.open_cohort(), "points_score", score=score).result.file())
+    )
+    with pytest.raises(sc.DataError, match="Set that landmark"):
+        sc.analyse(sc.open_cohort(settings={"roles": {"landmark": 1.0}}), "points_score", score=saved)
+
+
+@pytest.mark.parametrize(
+    ("second", "words"),
+    [
+        (FRAME.assign(x=FRAME["x"] * 88.4), "Check its unit"),
+        (FRAME.iloc[::2], "also in the first"),
+        (FRAME.assign(arm=FRAME["arm"].mask(FRAME["id"] == 1, "rare")), "not fitted to (rare): 1"),
+    ],
+)
+def test_a_doubtful_second_file_is_said(second, words):
+    output = on_second_file(
+        STUDY, study_of(second), Score(model=Model(covariates=tuple(TERMS))), "discrimination"
+    )
+    assert words in " ".join(output.notes[: output.cautions])
+
+
+def test_a_published_risk_needs_its_time_and_a_reversed_rival_is_said():
+    study, column = (
+        study_of(FRAME.assign(p=FRAME["x"].rank(pct=True), early=FRAME["years"].rank())),
+        {"kind": "column"},
+    )
+    with pytest.raises(sc.DataError, match="Type the time"):
+        sc.analyse(study, "validation", score=column | {"column": "p", "meaning": "risk"})
+    output = sc.analyse(
+        study, "validation", score=FINE_GRAY, scheme="apparent", rival=column | {"column": "early"}
+    )
+    assert any("wrong way round" in note for note in output.notes)

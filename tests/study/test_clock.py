@@ -137,7 +137,7 @@ def test_delayed_entry_gives_the_estimators_own_answer_and_counts_those_who_ente
     )
     assert "delayed entry (since)" in output.method
     with pytest.raises(sc.DataError, match="does not allow for delayed entry"):
-        sc.analyse(study_of(late, {"entry": "since"}), "relative_survival")
+        sc.analyse(study_of(late, {"entry": "since"}), "relative_life_table")
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from survcore.i18n import tr
 from survcore.population.matching import population_columns
 from survcore.relative.excess import INTERVAL, excess_hazard
 from survcore.study.columns import ENTRY, EVENT, SUBJECT, TIME
-from survcore.study.designs import FROM_ORIGIN, Design, require_design
+from survcore.study.designs import ONE_ROW_EACH, Design, require_design
 from survcore.study.matching import life_table_key, population_of
 from survcore.study.study import Study
 from survcore.study.tables import count_patients
@@ -109,7 +109,7 @@ def call_of(study: Study, model: Model) -> Call:
         options["population"] = population_of(study)
         notes += population_notes(study)
     if model.additive:
-        require_design(study.design, FROM_ORIGIN)
+        require_design(study.design, ONE_ROW_EACH)
         options |= {"method": model.form, "breaks": _breaks(study, model), "patterns": model.columns}
         data, shifted = _rows_for(study, model)
         return Call(

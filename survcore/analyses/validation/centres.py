@@ -58,7 +58,7 @@ def _funnel(table: pd.DataFrame) -> Figure:
 
 def _sentence(table: pd.DataFrame) -> str:
     sentence = tr(
-        "Centres outside the 95% limits: {n} of {total}, where chance gives up to {chance}.",
+        "Centres outside the 95% limits: {n} of {total}, where chance alone gives {chance} on average.",
         n=int((table["p"] < _WARNING).sum()),
         total=len(table),
         chance=formats.number(_WARNING * len(table), "tenths"),
@@ -111,7 +111,27 @@ def funnel(
         table.assign(complete=share, lagging=share < elsewhere - _LAGGING).loc[order].set_axis(names),
         shrunken.loc[order],
     )
-    if table["lagging"].any():
+    if CLOSING not in rows:
+        notes.append(
+            remark(
+                tr(
+                    "Without dates of origin, a recent patient counts as lost, which makes a new centre "
+                    "look incomplete."
+                )
+            )
+        )
+    if (low := (table["p"] < _WARNING) & (table["estimate"] < 1)).any():
+        notes.append(
+            tr(
+                "Before praising {names}, check that every event was recorded.",
+                names=listing(table.index[low]),
+            )
+        )
+    if gone := study.rows[centre].nunique() - len(levels):
+        notes.append(
+            tr("Centres that are absent, since none of their patients has every covariate: {n}.", n=int(gone))
+        )
+    if CLOSING in rows and table["lagging"].any():
         notes.insert(
             0,
             tr(

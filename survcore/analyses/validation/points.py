@@ -15,6 +15,7 @@ from survcore.analyses.validation.scores import (
     censoring_notes,
     fit_for,
     needed_columns,
+    saved_doubts,
     score_sentence,
 )
 from survcore.arrays import Array
@@ -69,7 +70,7 @@ def portable_of(
         dict.fromkeys([time or min(usual, key=lambda own: abs(own - 5 * study.clock.per_year)), *usual])
     )
     if score.kind == "saved" and score.saved:
-        model, notes = score.saved.checked(), tuple[str, ...]()
+        model, notes = score.saved.checked(), saved_doubts(study, score.saved)
     else:
         model, notes = study.memory.get(
             key_of("portable", score, times), lambda: _portable(study, score, times)
@@ -115,13 +116,18 @@ def _ruler(row: int, places: Array, texts: list[str]) -> list[Layer]:
 
 
 def _nomogram(scales: list[_Scale], points: list[Array], totals: Array, risks: Array, when: str) -> Figure:
-    rows, headings, layers = list[str](), list[int](), list[Layer]()
+    marks = np.arange(0.0, _MOST_POINTS + 1, 10)
+    rows, headings, layers = [tr("Points")], [0], _ruler(0, marks, [f"{own:.0f}" for own in marks])
     for scale, own in zip(scales, points):
         headings.append(len(rows))
         if scale.source.levels is None:
             layers += _ruler(len(rows), own, scale.texts)
         else:
             layers.append(Points(own, len(rows) + 1.0 + np.arange(len(own)), marker="square"))
+            layers += [
+                Words(float(x) + 2, len(rows) + 1.0 + k, f"{x:.0f}", from_left=True)
+                for k, x in enumerate(own)
+            ]
         rows += [scale.source.label, *(scale.source.levels or ())]
     places, shares = (
         totals / totals[-1] * _MOST_POINTS,
@@ -133,7 +139,7 @@ def _nomogram(scales: list[_Scale], points: list[Array], totals: Array, risks: A
     ]
     headings += [len(rows), len(rows) + 1]
     rows += [tr("Total of the points"), tr("Risk at {time}", time=when)]
-    x = Axis(tr("Points"), -12, _MOST_POINTS + 12, ticks=tuple(range(0, _MOST_POINTS + 1, 20)))
+    x = Axis("", -12, _MOST_POINTS + 14, hidden=True)
     return Figure(
         tuple(layers),
         x,
@@ -179,8 +185,8 @@ def points_score(study: Study, score: Score, time: float | None = None) -> Outpu
     return Output(
         tr("Points score and nomogram"),
         tr(
-            "Add up a patient's points, and read the risk at {time} under the total. Every {n} points "
-            "double the hazard.",
+            "Add up a patient's points, and read the risk at {time} under the total. Every {n} points about "
+            "double a low risk.",
             time=when,
             n=doubling,
         ),

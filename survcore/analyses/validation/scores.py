@@ -1,6 +1,6 @@
 """What is judged: a model to fit, a saved one, or a column."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
@@ -24,7 +24,7 @@ from survcore.validation.horizon import COMPETING, STUDIED
 from survcore.validation.optimism import fitted
 from survcore.validation.portable import PortableModel
 
-KIND = "·kind"
+KIND, _MANY_OUTSIDE = "·kind", 0.2
 MEANINGS = {
     "higher": mark("A score: higher is riskier"),
     "lower": mark("A score: lower is riskier"),
@@ -153,11 +153,13 @@ def _column_values(score: Score, rows: pd.DataFrame) -> pd.Series:
 def predictor(study: Study, score: Score, labels: pd.Index) -> tuple[Predictor, tuple[str, ...]]:
     """Fitted to the rows at `labels`, with the fit's notes. Higher means riskier."""
     if score.kind == "column":
-        return lambda rows, _: _column_values(score, rows), ()
+        is_small = score.meaning == "percent" and _column_values(score, study.rows.loc[labels]).max() <= 0.01
+        doubt = tr("No value is above 1%. If the column is a risk from 0 to 1, say so beside it.")
+        return lambda rows, _: _column_values(score, rows), (doubt,) * bool(is_small)
     if score.kind == "saved":
         if (saved := score.saved) is None:
             raise DataError(tr("Upload a saved model."))
-        return lambda rows, time: saved.risk(rows, time / study.clock.per_year), _saved_doubts(
+        return lambda rows, time: saved.risk(rows, time / study.clock.per_year), saved_doubts(
             study, saved.checked()
         )
     fit = fit_for(study, score, labels)
@@ -165,7 +167,7 @@ def predictor(study: Study, score: Score, labels: pd.Index) -> tuple[Predictor, 
     return partial(fit.risk, **more), fit.notes
 
 
-def _saved_doubts(study: Study, saved: PortableModel) -> tuple[str, ...]:
+def saved_doubts(study: Study, saved: PortableModel) -> tuple[str, ...]:
     if not np.isclose(saved.landmark, study.clock.landmark):
         raise DataError(
             tr(
@@ -179,18 +181,24 @@ def _saved_doubts(study: Study, saved: PortableModel) -> tuple[str, ...]:
         doubts.append(
             tr("The saved model was fitted to another kind of endpoint. Check that it is the same event.")
         )
-    for own in saved.inputs:
-        values = pd.to_numeric(study.rows[own.column], errors="coerce").dropna()
-        if own.span and (share := float((~values.between(*own.span)).mean())) > 0.2:
-            doubts.append(
-                tr(
-                    "For {share:.0%} of these patients, {column} lies outside the model's range. Check its "
-                    "unit.",
-                    share=share,
-                    column=own.column,
-                )
-            )
-    return tuple(doubts)
+    spans = {own.column: own.span for own in saved.inputs if own.span and own.column in study.rows}
+    return (*doubts, *range_doubts(study.rows, spans))
+
+
+def range_doubts(rows: pd.DataFrame, spans: Mapping[str, tuple[float, float]]) -> list[str]:
+    shares = {
+        name: float((~pd.to_numeric(rows[name], errors="coerce").dropna().between(*span)).mean())
+        for name, span in spans.items()
+    }
+    return [
+        tr(
+            "For {share:.0%} of these patients, {column} lies outside the model's range. Check its unit.",
+            share=share,
+            column=name,
+        )
+        for name, share in shares.items()
+        if share > _MANY_OUTSIDE
+    ]
 
 
 def score_sentence(study: Study, score: Score) -> str:

@@ -8,12 +8,20 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.parts.times import usual_times
-from survcore.analyses.validation.scores import KIND, Score, call_for, needed_columns, predictor, with_kinds
+from survcore.analyses.validation.scores import (
+    KIND,
+    Score,
+    call_for,
+    needed_columns,
+    predictor,
+    range_doubts,
+    with_kinds,
+)
 from survcore.arrays import Array
 from survcore.engine.inputs import complete_rows
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
-from survcore.i18n import mark, tr
+from survcore.i18n import listing, mark, tr
 from survcore.study.columns import TIME
 from survcore.study.study import Study
 from survcore.validation.horizon import STUDIED
@@ -28,7 +36,7 @@ SCHEMES = {
     "apparent": mark("Same patients, uncorrected"),
 }
 SCORES = "·score", "·rival"
-_MOST_CENTRES, _FEWEST_BEYOND = 60, 20
+_MOST_CENTRES, _FEWEST_BEYOND, _FEW_UNKNOWN = 60, 20, 0.2
 
 
 @dataclass(frozen=True)
@@ -82,6 +90,45 @@ def _folds(
     return [(rows.index, rows)], None
 
 
+def _differences(first: pd.DataFrame, second: pd.DataFrame, columns: list[str]) -> tuple[str, ...]:
+    """Signs that a second file has other units, or the same patients."""
+    spans = {
+        own: (first[own].quantile(0.01), first[own].quantile(0.99))
+        for own in columns
+        if first[own].dtype.kind in "iuf"
+    }
+    keys = [
+        pd.MultiIndex.from_frame(own[list(dict.fromkeys([TIME, *columns]))].astype(str))
+        for own in (first, second)
+    ]
+    repeated = tr(
+        "Most rows of the second file are also in the first, so this may be no external validation."
+    )
+    return (*range_doubts(second, spans), *[repeated] * bool(keys[1].isin(keys[0]).mean() > 0.5))
+
+
+def _with_known_levels(
+    fitted: pd.DataFrame, judged: pd.DataFrame, scores: Sequence[Score], notes: list[str]
+) -> pd.DataFrame:
+    """A few patients whom the model cannot describe are left out. With many, the model refuses them."""
+    for column in (own for score in scores if score.is_fitted for own in score.columns):
+        if fitted[column].dtype.kind in "iuf":
+            continue
+        unknown = ~judged[column].astype(str).isin(fitted[column].astype(str).unique())
+        if 0 < unknown.mean() <= _FEW_UNKNOWN:
+            notes.append(
+                tr(
+                    "Patients left out for a level of {column} that the model was not fitted to ({levels}): "
+                    "{n}.",
+                    column=column,
+                    levels=listing(judged[column][unknown].unique()),
+                    n=int(unknown.sum()),
+                )
+            )
+            judged = judged[~unknown]
+    return judged
+
+
 def performance_on(rows: pd.DataFrame, scores: Sequence[Score], time: float) -> Performance:
     markers = [name for name, score in zip(SCORES, scores) if not score.is_risk]
     return score_performance(
@@ -101,6 +148,8 @@ def trial_of(
     """With `other`, the scores are fitted to the study and judged on that one."""
     if study.dependent_rows:
         raise DataError(tr("This comparison takes one row per patient, and these patients have several."))
+    if time is None and any(score.kind == "column" and score.is_risk for score in scores):
+        raise DataError(tr("Type the time that this column's risk is for."))
     is_fitted, centre = any(score.is_fitted for score in scores), study.settings.roles.centre
     scheme = "file" if other else scheme if is_fitted else "fixed"
     columns = [column for score in scores for column in needed_columns(study, score)]
@@ -119,6 +168,7 @@ def trial_of(
     folds, year = _folds(study, rows, scheme, year)
     if other is not None:
         outside, notes = usable(other)
+        notes += _differences(rows, outside, [own for score in scores for own in score.columns])
         folds = [(rows.index, outside)]
     limits = [
         own.saved.years[-1] * study.clock.per_year for own in scores if own.kind == "saved" and own.saved
@@ -126,6 +176,7 @@ def trial_of(
     at = time or _default_time(study, pd.concat([own for _, own in folds]), min(limits, default=np.inf))
 
     def scored(labels: pd.Index, judged: pd.DataFrame) -> pd.DataFrame:
+        judged = _with_known_levels(rows.loc[labels], judged, scores, said)
         for name, score in zip(SCORES, scores):
             predict, doubts = predictor(study, score, labels)
             judged = judged.assign(**{name: predict(judged, at)})

@@ -9,13 +9,16 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.admission import admitted
 from survcore.analyses.context import with_context
-from survcore.analyses.output import Output, Table, figures, words
+from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.validation import views
 from survcore.analyses.validation.scores import KIND, Score, censoring_notes, score_sentence
-from survcore.analyses.validation.trial import Scheme, Trial, optimism_for, standing, trial_of
+from survcore.analyses.validation.trial import SCORES, Scheme, Trial, optimism_for, standing, trial_of
+from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
+from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.study.columns import EVENT
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.validation.horizon import COMPETING
@@ -67,6 +70,14 @@ def _with_optimism(
 
 def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool) -> list[str]:
     notes = [*trial.notes, *censoring_notes(study, scores[0])]
+    for key, score in zip(SCORES, scores):
+        if not score.is_fitted and trial.performance.measure(key, "auc")["upper"].iloc[0] < 0.5:
+            notes.append(
+                tr(
+                    "{name} ranks patients the wrong way round. Change what the column holds.",
+                    name=score.name(study),
+                )
+            )
     if trial.scheme in ("apparent", "bootstrap"):
         if not is_corrected:
             notes.append(
@@ -182,9 +193,34 @@ def on_second_file(
 ) -> Output:
     """It is no registered analysis, since a saved one has a single cohort."""
     scores, options = [score, *filter(None, [rival])], {"score": score, "rival": rival}
-    study, other = (admitted(own, options, FROM_TIME_ZERO) for own in (study, other))
+    study = admitted(study, options, FROM_TIME_ZERO)
+    try:
+        other = admitted(other, options, FROM_TIME_ZERO)
+        require_columns(other.cohort.everyone, [column for own in scores for column in own.columns])
+    except DataError as error:
+        raise DataError(
+            tr("The second file must be laid out and coded as the first. {reason}", reason=str(error))
+        ) from None
     with np.errstate(all="ignore"):
         output = _output(
             other, scores, trial_of(study, scores, "file", time, None, None, other), view, threshold
         )
-    return with_context(other, options, False, output)
+    files = [
+        words(tr("File"), [study.cohort.name, other.cohort.name]),
+        counts(tr("Patients"), (len(own.rows) for own in (study, other))),
+        counts(tr("Events"), (own.rows[EVENT].sum() for own in (study, other))),
+        *(
+            figures(
+                study.label(column),
+                (pd.to_numeric(own.rows[column], errors="coerce").mean() for own in (study, other)),
+            )
+            for column in score.columns
+            if study.rows[column].dtype.kind in "iuf"
+        ),
+    ]
+    return with_context(
+        other,
+        options,
+        False,
+        replace(output, tables=[*output.tables, Table(tr("The two files, with their means"), files)]),
+    )

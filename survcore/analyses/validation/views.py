@@ -130,7 +130,7 @@ def discrimination(shown: Shown) -> Output:
     if len(shown.scores) > 1:
         gap, (a, b) = performance.auc_difference(*SCORES), shown.names.values()
         sentence += " " + tr(
-            "Less that of {name}: {gap}, {p}.",
+            "Its difference from that of {name} is {gap}, {p}.",
             name=b,
             gap=formats.interval(gap.iloc[0], "fine"),
             p=formats.p_phrase(gap["p"].iloc[0]),
@@ -153,8 +153,6 @@ def discrimination(shown: Shown) -> Output:
             )
         )
     ]
-    if not shown.scores[0].is_fitted and performance.measures.loc[(SCORES[0], "auc"), "upper"] < 0.5:
-        notes.append(tr("The score ranks patients the wrong way round. Change what the column holds."))
     return Output(tr("Discrimination"), sentence, drawn, tables, notes)
 
 
@@ -264,7 +262,7 @@ def round_thresholds(score: Score, trial: Trial) -> list[float]:
         if len(np.unique(values)) <= 40
         else np.arange(low // step + 1, high // step + 1) * step
     )
-    return sorted(score.sign * float(f"{np.floor(cut * 1e9 + 1e-3) / 1e9:.12g}") for cut in cuts)
+    return sorted(score.sign * float(f"{np.floor(cut * 1e9 + 1e-3) / 1e9:.12g}") + 0.0 for cut in cuts)
 
 
 def threshold_text(score: Score, value: float) -> str:
