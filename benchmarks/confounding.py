@@ -1,10 +1,10 @@
 """Coverage of the comparison of two groups, under confounding and with values missing at random.
 
-python -m benchmarks.confounding [REPLICATES]
+python -m benchmarks.confounding [REPLICATES [METHOD]]
 """
 
 import sys
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -82,21 +82,22 @@ def limits(frames, covariates, method, target):
     return parts[0]["estimate"].to_numpy()[:, None] + 1.96 * np.outer(parts[0]["se"], [-1, 1])
 
 
-def one_cohort(generator):
+def one_cohort(ways, generator):
     frame = confounded(1000, seed := int(generator.integers(2**31)))
     copies = sc.impute(
         frame, columns=["age", "treated", "marker_seen"], **ONE, m=10, rounds=1, seed=seed
     ).frames
     found = {("crude", "weighting", "ate"): limits([frame], [], "weighting", "ate")}
     found["complete cases", "weighting", "ate"] = limits([frame], ["age", "marker_seen"], "weighting", "ate")
-    for way in WAYS:
+    for way in ways:
         found["nothing missing", *way] = limits([frame], ["age", "marker"], *way)
         found["imputed", *way] = limits(copies, ["age", "marker_seen"], *way)
     return found
 
 
 if __name__ == "__main__":
-    cohorts = replicate(one_cohort, int(sys.argv[1]) if sys.argv[1:] else 1000, 19)
+    ways = [way for way in WAYS if sys.argv[2:] in ([], [way[0]])]
+    cohorts = replicate(partial(one_cohort, ways), int(sys.argv[1]) if sys.argv[1:] else 1000, 19)
     header("data", "method", "target", "hazard ratio", "difference in risk", "difference in restricted mean")
     for key in sorted(cohorts[0], key=lambda key: key[0]):
         found, truth = np.array([own[key] for own in cohorts]), np.array(truths(*key[1:]))

@@ -18,10 +18,10 @@ from pages.widgets.workspace import workspace
 from survcore.analyses.output import Output
 from survcore.analyses.registry import key_of
 from survcore.analyses.validation.points import portable_of
+from survcore.analyses.validation.risk_groups import threshold_text
 from survcore.analyses.validation.scores import Score, censoring_notes
 from survcore.analyses.validation.trial import SCHEMES
 from survcore.analyses.validation.validation import CORRECTED
-from survcore.analyses.validation.views import threshold_text
 from survcore.i18n import clauses, tr
 from survcore.report.calculator import calculator
 from survcore.study.study import Study

@@ -241,3 +241,20 @@ def test_a_published_risk_needs_its_time_and_a_reversed_rival_is_said():
         study, "validation", score=FINE_GRAY, scheme="apparent", rival=column | {"column": "early"}
     )
     assert any("wrong way round" in note for note in output.notes)
+
+
+def test_a_selection_that_keeps_nothing_is_chance():
+    score = {"model": {"covariates": ["noise"]}, "selection": True}
+    output = sc.analyse(
+        study_of(FRAME.assign(noise=FRAME["id"] % 2)), "validation", score=score, replicates=3
+    )
+    assert output.result.measures["estimate"].iloc[0] == pytest.approx(0.5)
+
+
+def test_later_years_of_an_unseen_class_say_what_to_do():
+    study, score = (
+        study_of(FRAME.assign(era=np.where(FRAME["year"] < 1999, "old", "new"))),
+        {"model": {"covariates": ["x", "era"]}},
+    )
+    with pytest.raises(sc.DataError, match="level of era .* Untick it"):
+        sc.analyse(study, "validation", score=score, scheme="later", first_year=1999)

@@ -106,7 +106,9 @@ def fit_for(study: Study, score: Score, labels: pd.Index) -> Any:
     """On the rows that have these labels, which may repeat."""
     if score.kind == "lifetime":
         lifetime = lifetime_of(study, score.model.covariates)
-        return lifetime.refitted(lifetime.rows.loc[labels].reset_index(drop=True))
+        return lifetime.refitted(
+            lifetime.rows.loc[labels[labels.isin(lifetime.rows.index)]].reset_index(drop=True)
+        )
     call = call_for(study, score)
     return fitted(
         call.estimator,

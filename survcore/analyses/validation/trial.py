@@ -110,12 +110,22 @@ def _differences(first: pd.DataFrame, second: pd.DataFrame, columns: list[str]) 
 def _with_known_levels(
     fitted: pd.DataFrame, judged: pd.DataFrame, scores: Sequence[Score], notes: list[str]
 ) -> pd.DataFrame:
-    """A few patients whom the model cannot describe are left out. With many, the model refuses them."""
+    """A few patients whom the model cannot describe are left out."""
     for column in (own for score in scores if score.is_fitted for own in score.columns):
         if fitted[column].dtype.kind in "iuf":
             continue
         unknown = ~judged[column].astype(str).isin(fitted[column].astype(str).unique())
-        if 0 < unknown.mean() <= _FEW_UNKNOWN:
+        if unknown.mean() > _FEW_UNKNOWN:
+            raise DataError(
+                tr(
+                    "{n} of the patients judged have a level of {column} that the model was not fitted to "
+                    "({levels}). Untick it, or make its levels agree.",
+                    n=int(unknown.sum()),
+                    column=column,
+                    levels=listing(judged[column][unknown].unique()),
+                )
+            )
+        if unknown.any():
             notes.append(
                 tr(
                     "Patients left out for a level of {column} that the model was not fitted to ({levels}): "

@@ -11,7 +11,7 @@ from survcore.analyses.admission import admitted
 from survcore.analyses.context import with_context
 from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.registry import key_of, method
-from survcore.analyses.validation import views
+from survcore.analyses.validation import risk_groups, views
 from survcore.analyses.validation.scores import KIND, Score, censoring_notes, score_sentence
 from survcore.analyses.validation.trial import SCORES, Scheme, Trial, optimism_for, standing, trial_of
 from survcore.engine.inputs import require_columns
@@ -127,7 +127,7 @@ def _output(
         "calibration": views.calibration,
         "decision": views.decision,
     }
-    output = ways[view](shown) if view in ways else views.threshold(shown, threshold)
+    output = ways[view](shown) if view in ways else risk_groups.threshold(shown, threshold)
     tables = [
         views.measures_table(shown, status),
         *([views.centres_table(shown)] if trial.scheme == "centres" else []),
