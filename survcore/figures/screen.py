@@ -279,7 +279,7 @@ def plotly_figure(
                 "x": 0.01,
                 "y": 1,
                 "yanchor": "top",
-                "pad": {"t": 8},
+                "pad": {"t": 8 + 11 * ("\n" in title)},  # Plotly sets several lines higher
                 "font": {"size": 16},
             },
             "height": int(frame.top + frame.body + frame.table + bottom),

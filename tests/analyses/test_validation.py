@@ -256,5 +256,5 @@ def test_later_years_of_an_unseen_class_say_what_to_do():
         study_of(FRAME.assign(era=np.where(FRAME["year"] < 1999, "old", "new"))),
         {"model": {"covariates": ["x", "era"]}},
     )
-    with pytest.raises(sc.DataError, match="level of era .* Untick it"):
+    with pytest.raises(sc.DataError, match=r"level of era .* Untick it"):
         sc.analyse(study, "validation", score=score, scheme="later", first_year=1999)

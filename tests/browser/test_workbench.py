@@ -1,5 +1,7 @@
 """The pages as a whole: what is in sight, whether controls agree with figures, and access without sight."""
 
+import os
+
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 
@@ -31,15 +33,14 @@ def violations(user):
 
 @pytest.mark.parametrize(("language", "width"), WINDOWS)
 def test_the_answer_is_whole_and_accessible(visit, language, width):
-    """Each window sees every page, and every view of a quarter of them."""
+    """Each window sees a quarter of the pages, with all their views; with SURVCORE_EVERY, every page."""
     user, faults = visit(locale=language, width=width), []
     assert "Survcore" in user.text and violations(user) == []
     with speaking(language):
         user.click(tr("Use the simulated example")).go(tr("Survival")).choose(tr("Compare by"), tr("Centre"))
     for place, title in enumerate(page_titles(language)):
-        faults += [(title, fault) for fault in out_of_sight(user.go(title))]
-        if WINDOWS[place % len(WINDOWS)] == (language, width):
-            faults += [(title, fault) for fault in violations(user)]
+        if WINDOWS[place % len(WINDOWS)] == (language, width) or os.environ.get("SURVCORE_EVERY"):
+            faults += [(title, fault) for fault in violations(user.go(title))]
             faults += [(title, view, fault) for view in views(user) for fault in out_of_sight(user)]
     assert faults == []
 

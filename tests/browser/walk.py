@@ -60,6 +60,8 @@ def shown_call(user):
     user.click("Method and code")
     code = user.page.get_by_test_id("stCode").inner_text()
     user.page.keyboard.press("Escape")
+    user.page.get_by_test_id("stCode").wait_for(state="hidden")
+    user.settle()  # closing a menu reruns the page
     return code[code.index("sc.analyse(") :]
 
 

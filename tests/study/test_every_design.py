@@ -144,22 +144,13 @@ WITH_DIALYSIS = set(
 
 # The prepared stays are those after the landmark, which hides from this model that it has cut them.
 SKIPPED = WITH_DIALYSIS | {("landmark", "semi_markov_stays")}
-# These refit each model many times. Unless SURVCORE_EVERY is set, the models take turns under the designs.
-REFITTING = {
-    "baselines",
-    "selection",
-    "multiplicative_models",
-    "univariate",
-    "frailty_laws",
-    "additive_models",
-    "term_tests",
-}
 
 
 def in_turn(design, method, pairs):
-    if method not in REFITTING or design == "plain" or os.environ.get("SURVCORE_EVERY"):
+    """Unless SURVCORE_EVERY is set, an analysis's models take turns under the designs."""
+    if design == "plain" or os.environ.get("SURVCORE_EVERY"):
         return pairs
-    return [pairs[(list(DESIGNS).index(design) + sorted(REFITTING).index(method)) % len(pairs)]]
+    return [pairs[(list(DESIGNS).index(design) + ON_PATIENTS.index(method)) % len(pairs)]]
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def _ruler(row: int, places: Array, texts: list[str]) -> list[Layer]:
 
 
 def _nomogram(scales: list[_Scale], points: list[Array], totals: Array, risks: Array, when: str) -> Figure:
-    marks = np.arange(0.0, _MOST_POINTS + 1, 10)
+    marks = np.arange(0.0, _MOST_POINTS + 1, 20)
     rows, headings, layers = [tr("Points")], [0], _ruler(0, marks, [f"{own:.0f}" for own in marks])
     for scale, own in zip(scales, points):
         headings.append(len(rows))
