@@ -8,7 +8,7 @@ run: $(VENV)/.product
 	$(BIN)/python -m survcore $(OPTIONS)
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest -q -n 3 --dist worksteal $(OPTIONS)
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(OPTIONS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from survcore.report.building import build_report
 from survcore.report.saved import Kept, load
 from tests.shared import ROOT
 from tests.study.designs import ROLES, transplants
+from tests.turns import further
 from tests.walk import Walker, degenerate_cohorts
 
 # What is only shown after a further choice.
@@ -89,7 +90,9 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
     assert ran == set(METHODS) - {"understood"}  # the first screen, which offers no snippet
 
 
-@pytest.mark.parametrize("name", ["one patient", "no events", "all tied", "500 levels", "empty subgroup"])
+@pytest.mark.parametrize(
+    "name", ["one patient", "no events", "all tied", further("500 levels"), "empty subgroup"]
+)
 def test_degenerate_cohorts_give_messages_and_no_traceback(name):
     walker = Walker(degenerate_cohorts()[name], seed=1, language="fr" if name == "all tied" else "en")
     if name == "empty subgroup":

@@ -15,11 +15,13 @@ def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry
     user.go("Versus population").click("Upload a life table").upload(
         tmp_path / "table.csv", "table"
     ).page.keyboard.press("Escape")
-    user.settle().click("Add to report").choose("Endpoint studied", "Death-censored graft survival").choose(
-        "Subgroup by", "sex"
-    ).choose("sex", "male")
+    user.page.wait_for_timeout(500)  # the menu closes, and only then reruns the page
+    user.settle().click("Add to report").sees("In the report").choose(
+        "Endpoint studied", "Death-censored graft survival"
+    ).choose("Subgroup by", "sex").choose("sex", "male")
     user.go("Competing events").click("Add to report")
     user.go("Report").main.locator(".stRadio label").last.click()
+    user.page.wait_for_timeout(500)  # or the caption may go to the result that was chosen before
     user.settle().type("Caption", "Dialysis in men").click("Up")
     first = user.download("HTML page").decode()
     assert (

@@ -1,7 +1,5 @@
 """The pages as a whole: what is in sight, whether controls agree with figures, and access without sight."""
 
-import os
-
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 
@@ -9,6 +7,7 @@ import survcore as sc
 from survcore import formats
 from survcore.i18n import speaking, tr
 from tests.browser.walk import contradictions, out_of_sight, page_titles, views
+from tests.turns import EVERY
 
 WINDOWS = [("en", 1366), ("fr", 820), ("fr", 1366), ("en", 820)]
 OURS = [
@@ -39,7 +38,7 @@ def test_the_answer_is_whole_and_accessible(visit, language, width):
     with speaking(language):
         user.click(tr("Use the simulated example")).go(tr("Survival")).choose(tr("Compare by"), tr("Centre"))
     for place, title in enumerate(page_titles(language)):
-        if WINDOWS[place % len(WINDOWS)] == (language, width) or os.environ.get("SURVCORE_EVERY"):
+        if WINDOWS[place % len(WINDOWS)] == (language, width) or EVERY:
             faults += [(title, fault) for fault in violations(user.go(title))]
             faults += [(title, view, fault) for view in views(user) for fault in out_of_sight(user)]
     assert faults == []

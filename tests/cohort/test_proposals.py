@@ -14,6 +14,7 @@ import survcore as sc
 from survcore.cohort.names import name_of, unit_in
 from tests.cohort.disguises import known_cohort, opened, outcome_of, replied
 from tests.shared import SHARED, needs_shared
+from tests.turns import further
 
 TRUTH = known_cohort(1)
 MONTHS, DEAD = (TRUTH["days"] / 30.4375).round(1), TRUTH["dead"] * 1
@@ -29,7 +30,7 @@ def summary(study):
     return counts["Patients"], counts["Events"], round(100 * output.result.at([5])["estimate"].item(), 1)
 
 
-@pytest.mark.parametrize("first", [0, 50, 100])
+@pytest.mark.parametrize("first", [0, further(50), further(100)])
 def test_a_disguised_cohort_is_never_wrong_without_a_doubt(first):
     outcomes = Counter(map(outcome_of, range(first, first + 50)))
     assert not {"wrong in silence", "wrong, and a check says so"} & set(outcomes), outcomes

@@ -4,7 +4,6 @@ An analysis gets its options from the names and types of its arguments, so a new
 """
 
 import inspect
-import os
 from functools import cache
 from itertools import product
 from typing import get_type_hints
@@ -19,6 +18,7 @@ from survcore.analyses.illness.fitting import IllnessModel
 from survcore.analyses.parts.models import Model
 from tests.cohorts import ILLNESS
 from tests.study.designs import DESIGNS, PATIENT, illnesses, own_column_pairs, transplants, visits
+from tests.turns import EVERY
 
 BOTH = ["x", "arm"]
 MODELS = [
@@ -148,7 +148,7 @@ SKIPPED = WITH_DIALYSIS | {("landmark", "semi_markov_stays")}
 
 def in_turn(design, method, pairs):
     """Unless SURVCORE_EVERY is set, an analysis's models take turns under the designs."""
-    if design == "plain" or os.environ.get("SURVCORE_EVERY"):
+    if design == "plain" or EVERY:
         return pairs
     return [pairs[(list(DESIGNS).index(design) + ON_PATIENTS.index(method)) % len(pairs)]]
 

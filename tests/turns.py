@@ -1,0 +1,11 @@
+"""The longest repetitions of a test run only with SURVCORE_EVERY, to keep CI short."""
+
+import os
+
+import pytest
+
+EVERY = bool(os.environ.get("SURVCORE_EVERY"))
+
+
+def further(value):
+    return pytest.param(value, marks=pytest.mark.skipif(not EVERY, reason="needs SURVCORE_EVERY"))
