@@ -1,5 +1,7 @@
 """The times at which results are read, and their axis."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -27,6 +29,10 @@ def usual_times(study: Study, start: float | None = None) -> list[float]:
     unit = per_year if study.clock.age_scale else 1.0  # an age is round in years
     step = round_step((last - first) / unit / 4) * unit if last > first else 1.0
     return [float(f"{time:.6g}") for time in step * np.arange(first // step + 1, last // step + 1)] or [last]
+
+
+def nearest_to_five_years(study: Study, times: Iterable[float]) -> float:
+    return min(times, key=lambda time: abs(time - 5 * study.clock.per_year))
 
 
 def usual_breaks(study: Study) -> list[float]:

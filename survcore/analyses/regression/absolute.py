@@ -13,7 +13,7 @@ from survcore.analyses.parts.common_start import from_common_start, start_notes,
 from survcore.analyses.parts.groups import grouped
 from survcore.analyses.parts.ratios import term_label, term_step
 from survcore.analyses.parts.tails import asked_in_tail_note, drawn_end
-from survcore.analyses.parts.times import time_axis, usual_times
+from survcore.analyses.parts.times import nearest_to_five_years, time_axis, usual_times
 from survcore.analyses.registry import method
 from survcore.engine.design import build_design
 from survcore.engine.inputs import follow_up
@@ -79,7 +79,7 @@ def _censoring_notes(study: Study, covariates: tuple[str, ...], time: float) -> 
 def _usual_time(study: Study, covariates: tuple[str, ...]) -> tuple[float, list[str]]:
     """The nearest to 5 years, or an earlier one if censoring would bias the answer there."""
     times = [time for time in usual_times(study) if time <= drawn_end(study)] or usual_times(study)
-    nearest = min(times, key=lambda time: abs(time - 5 * study.clock.per_year))
+    nearest = nearest_to_five_years(study, times)
     earlier = [time for time in reversed(times) if time <= nearest]
     rows = follow_up(study.rows, TIME, EVENT, others=covariates)
     sparse = sparse_levels(build_design(rows.frame, covariates)[0].estimated, rows, nearest)

@@ -15,6 +15,7 @@ from survcore.analyses.parts.facts import p_fact
 from survcore.analyses.parts.groups import Groups
 from survcore.analyses.parts.imputed import with_imputation
 from survcore.analyses.parts.tails import asked_in_tail_note
+from survcore.analyses.parts.times import nearest_to_five_years
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.treatment.balance import design_sentence, likeness_of, settled_target, shortcomings
 from survcore.analyses.treatment.question import (
@@ -207,7 +208,7 @@ def _times(groups: Groups, time: float | None) -> list[float]:
     """The chosen one first: by default, the nearest to 5 years at which both groups are well followed."""
     end = min(groups.ends.get(group, own.time[-1]) for group, own in groups.counts.items())
     usual = [own for own in groups.usual_times if own <= end] or [float(f"{0.9 * end:.2g}")]
-    first = time or min(usual, key=lambda own: abs(own - 5 * groups.study.clock.per_year))
+    first = time or nearest_to_five_years(groups.study, usual)
     return list(dict.fromkeys([first, *usual]))
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
 from survcore.analyses.parts.groups import are_patients, group_name
-from survcore.analyses.parts.times import usual_times
+from survcore.analyses.parts.times import nearest_to_five_years, usual_times
 from survcore.analyses.registry import method
 from survcore.engine.inputs import categories, complete_rows
 from survcore.errors import DataError
@@ -92,7 +92,7 @@ def funnel(
         raise DataError(
             tr("This needs two centres or more, of several patients each, and one row per patient.")
         )
-    horizon = time or min(usual_times(study), key=lambda own: abs(own - 5 * study.clock.per_year))
+    horizon = time or nearest_to_five_years(study, usual_times(study))
     rows, options = (
         study.rows.loc[sample.frame.index].assign(**{_CENTRE: codes}),
         {"time": TIME, "event": EVENT, "covariates": covariates},

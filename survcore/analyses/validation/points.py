@@ -8,7 +8,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.parts.models import PROPORTIONAL
-from survcore.analyses.parts.times import usual_times
+from survcore.analyses.parts.times import nearest_to_five_years, usual_times
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.validation.scores import (
     Score,
@@ -66,9 +66,7 @@ def portable_of(
 ) -> tuple[PortableModel, list[float], tuple[str, ...]]:
     """With the times that it is shown at, the chosen one first; and its notes."""
     usual = usual_times(study)
-    times = list(
-        dict.fromkeys([time or min(usual, key=lambda own: abs(own - 5 * study.clock.per_year)), *usual])
-    )
+    times = list(dict.fromkeys([time or nearest_to_five_years(study, usual), *usual]))
     if score.kind == "saved" and score.saved:
         model, notes = score.saved.checked(), saved_doubts(study, score.saved)
     else:

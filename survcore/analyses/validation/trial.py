@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.parts.times import usual_times
+from survcore.analyses.parts.times import nearest_to_five_years, usual_times
 from survcore.analyses.validation.scores import (
     KIND,
     Score,
@@ -61,7 +61,7 @@ def _default_time(study: Study, rows: pd.DataFrame, limit: float) -> float:
     """The usual time nearest to 5 years that enough of these patients go beyond."""
     end = min(float(rows[TIME].nlargest(min(_FEWEST_BEYOND, len(rows) // 5 + 1)).min()), limit)
     times = [time for time in usual_times(study) if time <= end] or [float(f"{0.8 * end:.2g}")]
-    return min(times, key=lambda time: abs(time - 5 * study.clock.per_year))
+    return nearest_to_five_years(study, times)
 
 
 def _folds(
