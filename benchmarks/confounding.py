@@ -33,7 +33,13 @@ def truths(method, target):
     if method == "matching":  # its answer is for the treated who find a match
         weights = (
             sc.treatment_effect(
-                frame, **ONE, exposure="treated", covariates=["age", "marker"], method=method, caliper=CALIPER
+                frame,
+                **ONE,
+                exposure="treated",
+                covariates=["age", "marker"],
+                method=method,
+                caliper=CALIPER,
+                order="closest",
             ).weights
             * frame["treated"]
         )
@@ -63,6 +69,7 @@ def limits(frames, covariates, method, target):
             covariates=covariates,
             method=method,
             caliper=CALIPER,
+            order="closest",
             target=target,
         )
         for own in frames

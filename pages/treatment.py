@@ -8,8 +8,9 @@ from pages.widgets import inputs, layout, pickers, shell
 from pages.widgets.bindings import choice, timed
 from pages.widgets.exposure_form import besides, exposure_choice, show_subgroups
 from pages.widgets.inputs import translated
-from pages.widgets.results import show
+from pages.widgets.results import Remedy, show
 from pages.widgets.wording import wording_form
+from survcore.analyses.output import Output
 from survcore.analyses.treatment.question import ADJUSTMENTS, CALIPER, TARGETS, usual_confounders
 from survcore.i18n import tr
 from survcore.study.study import Study
@@ -39,6 +40,15 @@ def _adjustment(study: Study, view: str) -> dict[str, Any]:
     return options
 
 
+def _remedies(output: Output) -> list[Remedy]:
+    def to_overlap() -> None:
+        choice(f"{NAME}/target").store("overlap")
+        if choice(f"{NAME}/adjustment").value == "matching":
+            choice(f"{NAME}/adjustment").store("weighting")
+
+    return [(tr("Answer for those who could have had either"), to_overlap)] if output.prefers_overlap else []
+
+
 def render() -> None:
     study = pickers.followed()
     views = {
@@ -60,6 +70,7 @@ def render() -> None:
             show(
                 view,
                 slow=len(study.rows) > 200_000,
+                remedies=_remedies,
                 exposure=exposure,
                 covariates=covariates,
                 **_adjustment(study, view),

@@ -262,7 +262,7 @@ def show(
     *,
     slow: bool = False,
     on_click: Callable[[str], None] | None = None,
-    remedies: Sequence[Remedy] = (),
+    remedies: Sequence[Remedy] | Callable[[Output], Sequence[Remedy]] = (),
     doubt: str = "",
     more: Callable[[], None] | None = None,
     elsewhere: int | None = None,
@@ -296,7 +296,10 @@ def show(
                 shown, notes=[*output.notes[:first], doubt, *output.notes[first:]], cautions=first + 1
             )
         styles = styles_of(analysis)
-        remedies = [*imputation_remedies(method, output, options.get("model")), *remedies]
+        remedies = [
+            *imputation_remedies(method, output, options.get("model")),
+            *(remedies(output) if callable(remedies) else remedies),
+        ]
         show_output(
             shown, styles, partial(_analysis_actions, analysis, output, styles, more), on_click, remedies
         )

@@ -184,6 +184,7 @@ class Output:
     cause: int | None = None  # the kind of event that it is about, where it singles one out
     seed: int | None = None  # if it draws random numbers
     imputed: bool = False
+    prefers_overlap: bool = False  # whether that population would settle some of its doubts
     thresholds: Sequence[float] = ()  # for a slider: the one used, then others
 
     def plot(self) -> Figure:

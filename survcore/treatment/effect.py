@@ -22,9 +22,10 @@ from survcore.survival.cox import cox
 from survcore.survival.cox_fit import CoxFit
 from survcore.survival.jackknife import at_time, up_to
 from survcore.treatment.arms import Arm, standardised_arm, weighted_arm
-from survcore.treatment.matching import matched_pairs
+from survcore.treatment.matching import closest_pairs, matched_pairs
 from survcore.treatment.propensity import PropensityFit, fit_propensity
 
+_MANY_TIES = 0.1
 METHODS = ("weighting", "matching", "standardisation")
 _TREATED, _WEIGHT, _PAIR, _CAUSE = "·treated", "·weight", "·pair", "·kind"
 _ERRORS_DRAWN = 40
@@ -213,12 +214,14 @@ def treatment_effect(
     competing: str | None = None,
     seed: int | None = None,
     level: float = 0.95,
+    order: str = "score",
 ) -> TreatmentCurve:
     """The exposure's second level against its first. `competing` marks the rows that end in another event.
 
-    Every error is computed, and none is simulated, so `seed` changes nothing.
+    Matching goes by falling "score", or takes the "closest" pairs first, with `seed` drawing among equals.
     """
     require_choice("method", method, METHODS)
+    require_choice("order", order, ("score", "closest"))
     if method == "matching" and (target not in (None, "att") or not caliper > 0):
         raise DataError(tr("Matching answers for the treated (“att”), and needs a caliper above 0."))
     rows = follow_up(data, time, event, None, [exposure, competing, *covariate_columns(covariates)])
@@ -231,7 +234,20 @@ def treatment_effect(
     cohort = _Cohort(rows, others, scores, {"time": time, "event": event, "level": level})
     weights, pairs, notes = scores.weights.to_numpy(), None, list(scores.notes)
     if method == "matching":
-        places = matched_pairs(scores._logits, cohort.treated, caliper)
+        if order == "score":
+            places = matched_pairs(scores._logits, cohort.treated, caliper)
+            if pd.Series(scores._logits).round(9).duplicated().mean() > _MANY_TIES:
+                notes.append(
+                    tr(
+                        "Many patients share a score, so the order of the rows decides who is matched. Use "
+                        "the order “closest”."
+                    )
+                )
+        else:
+            outcomes = [rows.time, rows.event, *([] if others is None else [others])]
+            places = closest_pairs(
+                scores._logits, cohort.treated, caliper, outcomes, 1 if seed is None else seed
+            )
         (arms, fit, se), weights = (
             _matching(cohort, places),
             np.bincount(np.concatenate(places), minlength=len(weights)) * 1.0,

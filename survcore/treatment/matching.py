@@ -1,5 +1,8 @@
 """Greedy nearest-neighbour matching on one score, without replacement."""
 
+import heapq
+from collections.abc import Sequence
+
 import numpy as np
 
 from survcore.arrays import Array
@@ -37,11 +40,15 @@ def _greedy(scores: Array, values: Array, fronts: Array, ends: Array, controls: 
     return found
 
 
+def _ranks(logits: Array) -> Array:
+    order, rank = np.argsort(logits), np.empty(len(logits), np.int64)
+    rank[order] = np.cumsum(np.diff(logits[order], prepend=-np.inf) > _TIE)
+    return rank
+
+
 def matched_pairs(logits: Array, treated: Array, caliper: float) -> tuple[Array, Array]:
     """The places of the treated who find a control, by falling score, and those of their controls."""
-    order = np.argsort(logits)
-    rank = np.empty(len(logits), np.int64)
-    rank[order] = np.cumsum(np.diff(logits[order], prepend=-np.inf) > _TIE)
+    rank = _ranks(logits)
     seeking, controls = np.flatnonzero(treated), np.flatnonzero(~treated)
     seeking, controls = (
         seeking[np.argsort(-rank[seeking], kind="stable")],
@@ -52,3 +59,46 @@ def matched_pairs(logits: Array, treated: Array, caliper: float) -> tuple[Array,
     ends = np.pad(np.append(fronts[1:], len(controls)), 1)
     found = _greedy(logits[seeking], values, np.pad(fronts, 1), ends, controls, caliper * logits.std(ddof=1))
     return seeking[found >= 0], found[found >= 0]
+
+
+@kernel
+def _nearest_first(scores: Array, treated: Array, width: float) -> Array:
+    """The nearest pair of the sorted `scores` is always of neighbours, so only those wait in the heap."""
+    n = len(scores)
+    below, above, partner = np.arange(n) - 1, np.arange(n) + 1, np.full(n, -1)
+    heap = [
+        (np.rint((scores[i + 1] - scores[i]) / _TIE), i, i + 1)
+        for i in range(n - 1)
+        if treated[i] != treated[i + 1]
+    ]
+    heapq.heapify(heap)
+    while heap:
+        gap, low, high = heapq.heappop(heap)
+        if gap > width / _TIE + 1:
+            break
+        if partner[low] >= 0 or partner[high] >= 0:
+            continue
+        partner[low], partner[high] = high, low
+        low, high = below[low], above[high]
+        if low >= 0:
+            above[low] = high
+        if high < n:
+            below[high] = low
+        if low >= 0 and high < n and treated[low] != treated[high]:
+            heapq.heappush(heap, (np.rint((scores[high] - scores[low]) / _TIE), low, high))
+    return partner
+
+
+def closest_pairs(
+    logits: Array, treated: Array, caliper: float, outcomes: Sequence[Array] = (), seed: int = 1
+) -> tuple[Array, Array]:
+    """As `matched_pairs`, but the nearest pairs come first, and equal scores take their turns by lot.
+
+    `outcomes` only sort the rows before the draw, so that the order of the file changes nothing.
+    """
+    rank = _ranks(logits)
+    drawn = np.random.default_rng(seed).permutation(np.lexsort((*outcomes, treated, rank)))
+    order = drawn[np.argsort(rank[drawn], kind="stable")]
+    partner = _nearest_first(logits[order], treated[order], caliper * logits.std(ddof=1))
+    found = np.flatnonzero(treated[order] & (partner >= 0))[::-1]
+    return order[found], order[partner[found]]

@@ -14,6 +14,7 @@ from survcore.figures.screen import plotly_figure
 from survcore.i18n import speaking
 from tests.cohorts import confounded
 from tests.figures.collisions import collisions
+from tests.shared import SHARED, needs_shared
 from tests.study.designs import study_of, transplants
 from tests.walk import Walker
 
@@ -30,7 +31,7 @@ def test_the_three_methods_are_the_estimators():
     output = sc.analyse(STUDY, "treatment_effect", **ASKED, target="ate")
     table = output.tables[0].frame()
     fits = [
-        sc.treatment_effect(FRAME, **ONE, **ASKED, method=own, caliper=0.05)
+        sc.treatment_effect(FRAME, **ONE, **ASKED, method=own, order="closest")
         for own in ("weighting", "matching", "standardisation")
     ]
     assert table["Hazard ratio"].tolist() == pytest.approx(
@@ -218,3 +219,12 @@ def test_the_verdict_sees_a_difference_in_spread_and_ignores_a_constant():
 def test_a_control_is_the_reference(names):
     study = study_of(FILE.assign(treated=FILE["treated"].map(dict(enumerate(names)))), ROLES, readable=True)
     assert f"treated = {names[1]} goes with" in sc.analyse(study, "treatment_effect", **ASKED).sentence
+
+
+@needs_shared
+def test_matching_balances_divat2_whose_scores_take_few_values():
+    study = sc.open_cohort(SHARED / "data" / "divat2.csv")
+    asked = {"exposure": "ecd", "covariates": ["age", "hla", "retransplant"], "adjustment": "matching"}
+    output = sc.analyse(study, "treatment_balance", **asked)
+    assert output.result.means["after"].abs().max() < 0.1
+    assert output.sentence.startswith("The groups can be compared. For the matched patients")

@@ -18,6 +18,8 @@ def test_divat2_from_its_upload_to_a_word_report(visit):
 
     user = visit().upload(path).go("Two groups").sees("The groups can be compared")
     assert user.value("Exposure: the two groups") == "ecd"
+    user.choose("The answer is for", "Everyone").sees("cannot be made alike")
+    user.click("Answer for those who could have had either").sees("The groups can be compared")
     for view, words in (
         ("1. Are the groups alike?", "could have had either"),
         ("2. How do they differ?", ratio),

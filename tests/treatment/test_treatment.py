@@ -5,7 +5,7 @@ import pytest
 import survcore as sc
 from survcore.survival.jackknife import at_time
 from survcore.treatment.effect import e_value
-from survcore.treatment.matching import matched_pairs
+from survcore.treatment.matching import closest_pairs, matched_pairs
 from tests.cohorts import POPULATION, confounded, patients
 
 ONE, FRAME = {"time": "t", "event": "e"}, confounded(300)
@@ -133,3 +133,29 @@ def test_the_e_value_of_the_paper():
 def test_what_cannot_be_compared_is_said(change, message):
     with pytest.raises(sc.DataError, match=message):
         sc.treatment_effect(FRAME.assign(**change), **ASKED)
+
+
+def test_the_closest_pairs_come_first():
+    generator = np.random.default_rng(0)
+    logits, treated = generator.normal(size=120), generator.random(120) < 0.45
+    pairs = [(a, b) for a in np.flatnonzero(treated) for b in np.flatnonzero(~treated)]
+    taken, expected = set(), set()
+    for a, b in sorted(pairs, key=lambda pair: abs(logits[pair[0]] - logits[pair[1]])):
+        if not {a, b} & taken and abs(logits[a] - logits[b]) <= 0.2 * logits.std(ddof=1):
+            taken |= {a, b}
+            expected.add((a, b))
+    assert set(zip(*closest_pairs(logits, treated, 0.2))) == expected
+
+
+def test_a_file_sorted_by_follow_up_is_matched_like_any_other():
+    frame = FRAME.assign(age=FRAME["age"] // 5, marker=FRAME["marker"] > 0)
+    asked = {
+        "time": "t",
+        "event": "e",
+        "exposure": "treated",
+        "covariates": ["age", "marker"],
+        "method": "matching",
+    }
+    fits = [sc.treatment_effect(own, **asked, order="closest") for own in (frame, frame.sort_values("t"))]
+    pd.testing.assert_frame_equal(fits[0].hazard_ratio, fits[1].hazard_ratio)
+    assert "order of the rows" in " ".join(sc.treatment_effect(frame, **asked).notes)

@@ -119,7 +119,7 @@ def _copies(
         completed,
         measured,
         [name for name in imputed.chains if name in behind],
-        int(gaps.any(axis=1).sum()),
+        int((gaps.any(axis=1) & rows[list(known)].notna().all(axis=1)).sum()),
     )
 
 

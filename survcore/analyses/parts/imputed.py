@@ -150,6 +150,7 @@ def with_imputation(study: Study, copies: Copies | None, output: Output) -> Outp
     )
     return replace(
         output,
+        sentence=f"{output.sentence} {tr('Missing values are imputed.')}".strip(),
         figures=[*output.figures, *drawn],
         tables=[*output.tables, Table(tr("Imputed values"), columns)],
         notes=[*output.notes, *_doubts(study, copies, output), assumption],

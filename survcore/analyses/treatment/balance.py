@@ -20,16 +20,19 @@ from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.figures.description import Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import clauses, enumerated, listing, remark, tr
+from survcore.i18n import clauses, enumerated, listing, mark, remark, tr
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.treatment.effect import require_overlap
-from survcore.treatment.matching import matched_pairs
+from survcore.treatment.matching import closest_pairs
 from survcore.treatment.propensity import propensity
 
 _UNBALANCED, _RARE, _MANY, _HEAVY = 0.1, 0.05, 0.1, 0.05
 _UNEVEN, _FEW, _MATCHED = 2, 20, 0.8  # the first is Rubin's limit for a ratio of variances
+_UNMATCHED = mark(
+    "Only {kept} of the {n} patients with {group} find a match, so the answer is for them alone."
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def _of_copy(question: Question, target: str, caliper: float | None, frame: pd.D
     treated, scores, weights = fit._treated, fit.scores.to_numpy(), fit.weights.to_numpy()
     if caliper is not None:
         weights = (
-            np.bincount(np.concatenate(matched_pairs(fit._logits, treated, caliper)), minlength=len(scores))
+            np.bincount(np.concatenate(closest_pairs(fit._logits, treated, caliper)), minlength=len(scores))
             * 1.0
         )
     x, arms = _characteristics(question, frame.loc[fit.scores.index]), (~treated, treated)
@@ -146,8 +149,7 @@ def shortcomings(question: Question, found: Likeness, adjustment: str) -> list[s
         if arms["kept"][1] < _MATCHED * arms["patients"][1]:
             notes.append(
                 tr(
-                    "Only {kept} of the {n} patients with {group} find a match, so the answer is for them "
-                    "alone.",
+                    _UNMATCHED,
                     kept=round(arms["kept"][1]),
                     n=round(arms["patients"][1]),
                     group=question.names[1],
@@ -174,6 +176,11 @@ def shortcomings(question: Question, found: Likeness, adjustment: str) -> list[s
     return notes
 
 
+def may_bias(doubts: list[str]) -> bool:
+    """Patients who find no match change whom the answer is for, and leave it fair."""
+    return any(getattr(doubt, "template", "") != _UNMATCHED for doubt in doubts)
+
+
 def settled_target(question: Question, target: str | None, adjustment: str) -> tuple[str, list[str]]:
     """By default everyone, unless the overlap has fewer shortcomings."""
     if adjustment == "matching":
@@ -195,6 +202,12 @@ def settled_target(question: Question, target: str | None, adjustment: str) -> t
     ]
 
 
+def prefers_overlap(question: Question, adjustment: str, doubts: list[str]) -> bool:
+    """Whether overlap weights would leave fewer of these doubts."""
+    way = "weighting" if adjustment == "matching" else adjustment
+    return bool(doubts) and len(shortcomings(question, likeness_of(question, "overlap"), way)) < len(doubts)
+
+
 def design_sentence(question: Question, target: str, adjustment: str, caliper: float) -> str:
     estimands = {
         "ate": tr("the average difference in the whole cohort (ATE)"),
@@ -209,8 +222,10 @@ def design_sentence(question: Question, target: str, adjustment: str, caliper: f
             "Patients were weighted by a propensity score from a logistic model, with no trimming."
         ),
         "matching": tr(
-            "Patients were matched one to one, without replacement, on the logit of a propensity score from "
-            "a logistic model, within {caliper} standard deviations.",
+            "Patients were matched one to one, the closest first and without replacement, on the logit of a "
+            "propensity score from "
+            "a logistic model, within {caliper} standard deviations; equal scores were drawn by lot (seed "
+            "1).",
             caliper=caliper,
         ),
         "standardisation": tr(
@@ -312,12 +327,14 @@ def balance(
     )
     doubts, gaps = shortcomings(question, found, adjustment), found.means[["before", "after"]].abs().max()
     verdict = (
-        tr("The groups cannot be made alike in this way.") if doubts else tr("The groups can be compared.")
+        tr("The groups cannot be made alike in this way.")
+        if may_bias(doubts)
+        else tr("The groups can be compared.")
     )
     sentence = tr(
         "For {whom}, the largest standardised difference goes from {before:.2f} to {after:.2f}, and the {n} "
         "patients count as {effective}.",
-        whom=question.whom(chosen),
+        whom=question.whom(chosen, adjustment),
         before=float(gaps["before"]),
         after=float(gaps["after"]),
         n=round(found.arms["patients"].sum()),
@@ -348,5 +365,6 @@ def balance(
             ]
         ),
         found,
+        prefers_overlap=prefers_overlap(question, adjustment, doubts),
     )
     return with_imputation(study, question.copies, output)

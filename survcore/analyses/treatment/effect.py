@@ -17,7 +17,14 @@ from survcore.analyses.parts.imputed import with_imputation
 from survcore.analyses.parts.tails import asked_in_tail_note
 from survcore.analyses.parts.times import nearest_to_five_years
 from survcore.analyses.registry import key_of, method
-from survcore.analyses.treatment.balance import design_sentence, likeness_of, settled_target, shortcomings
+from survcore.analyses.treatment.balance import (
+    design_sentence,
+    likeness_of,
+    may_bias,
+    prefers_overlap,
+    settled_target,
+    shortcomings,
+)
 from survcore.analyses.treatment.question import (
     ADJUSTMENTS,
     CALIPER,
@@ -60,7 +67,13 @@ def _of_copy(
 ) -> _Answer:
     competing = COMPETING if frame[COMPETING].any() else None
     fit = treatment_effect(
-        frame, time=TIME, event=EVENT, exposure=question.exposure, competing=competing, **options
+        frame,
+        time=TIME,
+        event=EVENT,
+        exposure=question.exposure,
+        competing=competing,
+        order="closest",
+        **options,
     )
     risk, curves = fit.difference_at(times), None
     risk[_SCALED] *= 100
@@ -223,7 +236,7 @@ def _curves(question: Question, answer: _Answer, y: Axis) -> tuple[Figure, Table
         ratio=lambda style: [
             tr("{name}: {text}", name=opening, text=formats.interval(ratio, "ratio", tr("not estimable")))
         ],
-        p=p_fact(tr("Adjusted hazard ratio"), ratio["p"]),
+        p=p_fact(tr("Adjusted test"), ratio["p"]),
     )
     arms = (
         ranges(name, own.sort_values("time"), "percent")
@@ -258,6 +271,7 @@ def effect(
     doubts = shortcomings(
         question, likeness_of(question, chosen, caliper if adjustment == "matching" else None), adjustment
     )
+    advised = prefers_overlap(question, adjustment, doubts)
     times, options = (
         _times(groups, time),
         {"covariates": covariates, "method": adjustment, "target": chosen, "caliper": caliper},
@@ -298,7 +312,7 @@ def effect(
     sentence = tr(
         "At equal confounders, for {whom}: {treated} goes with a difference in risk of {risk} points at "
         "{time} against {control}, and a hazard ratio of {ratio}.",
-        whom=question.whom(chosen),
+        whom=question.whom(chosen, adjustment),
         treated=question.names[1],
         control=question.names[0],
         risk=formats.interval(answer.risk.iloc[0], "tenths"),
@@ -312,7 +326,7 @@ def effect(
         )
     elif is_incidence:
         sentence += " " + tr("The hazard ratios are cause-specific: a competing event censors.")
-    if doubts:
+    if may_bias(doubts):
         sentence = f"{tr('The groups are not made alike, so this may be biased.')} {sentence}"
     if times[0] > min(groups.ends.values(), default=np.inf):
         doubts.append(asked_in_tail_note(study, times[0]))
@@ -346,5 +360,7 @@ def effect(
             ]
         ),
         answers,
+        seed=1,  # of the matching, which is always shown
+        prefers_overlap=advised,
     )
     return with_imputation(study, question.copies, output)

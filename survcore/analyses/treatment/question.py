@@ -36,8 +36,7 @@ ADJUSTMENTS = {
     "standardisation": mark("Standardisation"),
 }
 COMPETING = "·competing"
-# Where controls run out, each pair leans the same way by up to the caliper, so the usual 0.2 is biased.
-CALIPER = 0.05
+CALIPER = 0.2
 _LIKELY = r"treat\w*|trait\w*|arm|bras|ecd|induction|expos\w*|donor type|type de donneur|group|groupe"
 _AGE_CLASS = r"age(?:\d+|groupe?|gr|cat|class)"
 _MAYBE_A_CONSEQUENCE = r"dgf|delayed|retard\w*|reje[ct]\w*|complication\w*|post\w*"
@@ -77,12 +76,12 @@ class Question:
     def key(self) -> str:
         return key_of(self.exposure, self.covariates, self.copies and self.copies.options)
 
-    def whom(self, target: str) -> str:
-        return (
-            tr("patients like those with {group}", group=self.names[1])
-            if target == "att"
-            else tr(TARGETS[target])
-        )
+    def whom(self, target: str, adjustment: str) -> str:
+        if adjustment == "matching":
+            return tr("the matched patients")
+        if target == "att":
+            return tr("patients like those with {group}", group=self.names[1])
+        return tr(TARGETS[target])
 
 
 def question_of(
