@@ -124,7 +124,7 @@ def _hand_on(study: Study, score: Score, time: float | None) -> None:
             n=model.patients,
             columns=clauses(own.label for own in model.inputs),
         ),
-        *censoring_notes(study, score),
+        *censoring_notes(study, score.allows_for_competing),
     ]
     notes += [tr("Simulated data.")] * (study.cohort.simulated and score.is_fitted)
     notes.append(tr("A research estimate, for patients like those of this cohort."))

@@ -1,5 +1,7 @@
 """Choosing what is judged, and what it is compared with."""
 
+from dataclasses import replace
+
 from pages.prediction_forms.common import usable_covariates
 from pages.widgets import inputs, pickers
 from pages.widgets.bindings import choice
@@ -88,7 +90,8 @@ def score_form(study: Study) -> Score:
             "fair validation needs."
         )
         selection = inputs.tick(tr("Select among these covariates"), choice(f"{NAME}/selection"), help=advice)
-    return Score("model" if kind == _RELATIVE else kind, model, selection)
+    usable = replace(model, covariates=usable_covariates(study, model.covariates))
+    return Score("model" if kind == _RELATIVE else kind, usable, selection)
 
 
 def rival_form(study: Study, score: Score) -> Score | None:

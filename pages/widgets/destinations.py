@@ -245,6 +245,7 @@ DESTINATIONS = (
         mark("Period analysis"),
         {"population": "relative_survival"},
         "Brenner, calendar window, fenêtre calendaire, recent patients, patients récents",
+        unfolds=("period",),
     ),
     Destination(
         "risk_factors",

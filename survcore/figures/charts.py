@@ -87,7 +87,7 @@ def forest(
         layers.append(Points(estimate, np.arange(len(rows)) + shifts[i], label, i, "square", lower, upper))
     every = pd.concat(series.values())[["estimate", "lower", "upper"]].to_numpy(float)
     # One wild interval must not squeeze the others: it runs off the axis instead.
-    reach = np.clip(every[np.isfinite(every)], 0.01, 100)
+    reach = np.clip(every[np.isfinite(every) & (every[:, :1] != 0)], 0.01, 100)
     reach = np.concatenate([reach, [0.9, 1.1], every[(every[:, 0] > 0) & np.isfinite(every[:, 0]), 0]])
     columns = []
     for label, table in series.items() if len(series) <= 2 else ():

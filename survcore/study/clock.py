@@ -131,6 +131,18 @@ class Clock:
         """To the eve of its first day, since a row is at risk after its entry."""
         if self.period_start is None:
             return np.zeros(len(frame))
+        if (
+            self.cutoff is not None
+            and len(self.period_start) == len(self.cutoff)
+            and self.period_start > self.cutoff
+        ):
+            raise DataError(
+                tr(
+                    "The period starts on {start}, after the cut-off date, {end}. Correct one of them.",
+                    start=self.period_start,
+                    end=self.cutoff,
+                )
+            )
         try:
             return replace(self, cutoff=self.period_start).years_to_cutoff(frame, origin) - 1 / YEAR
         except DataError:

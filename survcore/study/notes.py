@@ -8,7 +8,7 @@ from survcore.arrays import Array
 from survcore.cohort.checks import CHECKS, Problem
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Endpoint
-from survcore.i18n import clauses, listing, retranslate, tr
+from survcore.i18n import Remark, clauses, listing, remark, retranslate, tr
 from survcore.study.spells import Spells
 
 
@@ -82,7 +82,7 @@ def left_out_notes(cohort: Cohort, endpoint: Endpoint, spells: Spells) -> list[s
             parts.append(tr("With the event: {events}; without it: {others}.", events=events, others=others))
         if cohort.identity.successive:
             parts.append(tr("Patients with no row left: {n}.", n=step.patients))
-        notes.append(" ".join(parts))
+        notes.append(remark(" ".join(parts)) if isinstance(step.reason, Remark) else " ".join(parts))
     return notes
 
 

@@ -10,7 +10,7 @@ from survcore.cohort.cohort import Cohort
 from survcore.cohort.identity import SAME_TIME, Identity
 from survcore.cohort.settings import Endpoint
 from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.i18n import remark, tr
 from survcore.population.matching import YEAR
 from survcore.study.clock import Clock
 from survcore.study.sieve import Gate, LeftOut, checked, missing_follow_up
@@ -97,7 +97,9 @@ def spells_of(cohort: Cohort, endpoint: Endpoint, clock: Clock, gates: Sequence[
     if clock.period_start:
         opens = clock.years_to_period(cohort.reading.frame, cohort.settings.roles.origin)
         sieve.leave_out(np.isnan(opens), tr("No date of origin to apply the period to"), "fault")
-        sieve.leave_out((opens > 0) & (stop <= opens * SAME_TIME), tr("Follow-up ended before the period"))
+        sieve.leave_out(
+            (opens > 0) & (stop <= opens * SAME_TIME), remark(tr("Follow-up ended before the period"))
+        )
         # An event on the day of origin would otherwise have no time at risk.
         start, stop = np.fmax(start, opens), np.where((stop == 0) & (cause > 0), 0.5 / YEAR, stop)
     if clock.landmark:

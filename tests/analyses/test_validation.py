@@ -258,3 +258,23 @@ def test_later_years_of_an_unseen_class_say_what_to_do():
     )
     with pytest.raises(sc.DataError, match=r"level of era .* Untick it"):
         sc.analyse(study, "validation", score=score, scheme="later", first_year=1999)
+
+
+def test_a_second_file_coded_the_other_way_round_is_doubted():
+    rare = FRAME.assign(status=FRAME["status"].eq(1).mul(FRAME["id"] % 3 == 0) * 1)
+    swapped = rare.assign(status=1 - rare["status"], years=rare["years"] * 1.01)
+    output = on_second_file(
+        study_of(rare), study_of(swapped), Score(model=Model(covariates=("x",))), "discrimination"
+    )
+    assert "other way round" in " ".join(output.notes[: output.cautions])
+
+
+def test_two_scores_are_judged_alike_in_either_order():
+    model, marker = {"model": {"covariates": TERMS}}, {"kind": "column", "column": "x"}
+    first, second = (
+        sc.analyse(STUDY, "validation", score=a, rival=b, scheme="apparent")
+        .result.measures["estimate"]
+        .xs("auc", level=1)
+        for a, b in ((model, marker), (marker, model))
+    )
+    assert first.tolist() == pytest.approx(second.tolist()[::-1])

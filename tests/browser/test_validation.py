@@ -14,7 +14,7 @@ def test_a_score_is_built_on_early_years_and_validated_on_later_ones(visit, regi
         "First of the later years", "2000"
     )
     late, options = frame.query("year >= 2000"), {"time": "years", "event": "death"}
-    fit = sc.cox(frame.query("year < 2000"), **options, covariates=["age", "sex", "year", "dgf"])
+    fit = sc.cox(frame.query("year < 2000"), **options, covariates=["age", "sex", "dgf"])
     found = sc.score_performance(late.assign(risk=fit.risk(late, 3)), **options, risk="risk", at=3).measures
     auc, ratio = (formats.interval(found.loc["risk", name], "fixed") for name in ("auc", "observed_expected"))
     assert out_of_sight(user.type("At time (years)", "3").sees(auc).sees("from 2000 on")) == []

@@ -53,6 +53,7 @@ def _funnel(table: pd.DataFrame) -> Figure:
         (Rule(1.0), *layers),
         Axis(tr("Expected events"), 0, most),
         Axis(tr("Observed over expected"), 0, max(2.2, 1.15 * table["estimate"].max())),
+        tr("Funnel plot"),
     )
 
 

@@ -195,7 +195,7 @@ def points_score(study: Study, score: Score, time: float | None = None) -> Outpu
         ],
         [
             *notes,
-            *censoring_notes(study, score),
+            *censoring_notes(study, score.allows_for_competing),
             remark(
                 tr(
                     "Between two values of a number, take the points in proportion. Validate the score "

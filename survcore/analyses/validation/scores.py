@@ -1,6 +1,6 @@
 """What is judged: a model to fit, a saved one, or a column."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
@@ -215,8 +215,13 @@ def score_sentence(study: Study, score: Score) -> str:
     return f"{sentence} {selected}" if score.selection and score.kind != "lifetime" else sentence
 
 
-def censoring_notes(study: Study, score: Score) -> list[str]:
-    if score.allows_for_competing or not study.endpoint.competing:
+def counts_competing(scores: Sequence[Score]) -> bool:
+    """Whether a competing event is an outcome, or censors. A marker suits both, so the risks decide."""
+    return any(score.allows_for_competing for score in [own for own in scores if own.is_risk] or scores)
+
+
+def censoring_notes(study: Study, competing: bool) -> list[str]:
+    if competing or not study.endpoint.competing:
         return []
     return [
         tr("Patients are censored at a competing event, so these figures are for someone who never has it.")

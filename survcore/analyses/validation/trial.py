@@ -12,6 +12,7 @@ from survcore.analyses.validation.scores import (
     KIND,
     Score,
     call_for,
+    counts_competing,
     needed_columns,
     predictor,
     range_doubts,
@@ -22,7 +23,7 @@ from survcore.engine.inputs import complete_rows
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.i18n import listing, mark, tr
-from survcore.study.columns import TIME
+from survcore.study.columns import EVENT, TIME
 from survcore.study.study import Study
 from survcore.validation.horizon import STUDIED
 from survcore.validation.optimism import optimism_of, validate
@@ -36,7 +37,7 @@ SCHEMES = {
     "apparent": mark("Same patients, uncorrected"),
 }
 SCORES = "·score", "·rival"
-_MOST_CENTRES, _FEWEST_BEYOND, _FEW_UNKNOWN = 60, 20, 0.2
+_MOST_CENTRES, _FEWEST_BEYOND, _FEW_UNKNOWN, _UNLIKE_SHARES = 60, 20, 0.2, 0.2
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def _folds(
 
 
 def _differences(first: pd.DataFrame, second: pd.DataFrame, columns: list[str]) -> tuple[str, ...]:
-    """Signs that a second file has other units, or the same patients."""
+    """Signs that a second file has other units or codes, or the same patients."""
     spans = {
         own: (first[own].quantile(0.01), first[own].quantile(0.99))
         for own in columns
@@ -104,7 +105,20 @@ def _differences(first: pd.DataFrame, second: pd.DataFrame, columns: list[str]) 
     repeated = tr(
         "Most rows of the second file are also in the first, so this may be no external validation."
     )
-    return (*range_doubts(second, spans), *[repeated] * bool(keys[1].isin(keys[0]).mean() > 0.5))
+    doubts = range_doubts(second, spans)
+    if keys[1].isin(keys[0]).mean() > 0.5:
+        doubts.append(repeated)
+    here, there = (float(own[EVENT].mean()) for own in (first, second))
+    if abs(here - there) > max(_UNLIKE_SHARES, 2 * abs(1 - here - there)):
+        doubts.append(
+            tr(
+                "{there:.0%} of the second file's patients have the event, against {here:.0%} of the "
+                "first's. Check that its status is not coded the other way round.",
+                here=here,
+                there=there,
+            )
+        )
+    return tuple(doubts)
 
 
 def _with_known_levels(
@@ -172,7 +186,7 @@ def trial_of(
 
     def usable(own: Study) -> tuple[pd.DataFrame, tuple[str, ...]]:
         sample = complete_rows(own.rows, [TIME, *columns, centre if scheme == "centres" else None])
-        return with_kinds(own.rows.loc[sample.frame.index], scores[0].allows_for_competing), sample.notes
+        return with_kinds(own.rows.loc[sample.frame.index], counts_competing(scores)), sample.notes
 
     (rows, notes), said = usable(study), list[str]()
     folds, year = _folds(study, rows, scheme, year)

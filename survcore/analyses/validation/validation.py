@@ -10,15 +10,16 @@ from survcore import formats
 from survcore.analyses.admission import admitted
 from survcore.analyses.context import with_context
 from survcore.analyses.output import Output, Table, counts, figures, words
+from survcore.analyses.parts.profiles import demographic_columns
 from survcore.analyses.registry import key_of, method
 from survcore.analyses.validation import risk_groups, views
-from survcore.analyses.validation.scores import KIND, Score, censoring_notes, score_sentence
+from survcore.analyses.validation.scores import KIND, Score, censoring_notes, counts_competing, score_sentence
 from survcore.analyses.validation.trial import SCORES, Scheme, Trial, optimism_for, standing, trial_of
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
 from survcore.i18n import tr
-from survcore.study.columns import EVENT
+from survcore.study.columns import DATE, EVENT
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.validation.horizon import COMPETING
@@ -69,7 +70,7 @@ def _with_optimism(
 
 
 def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool) -> list[str]:
-    notes = [*trial.notes, *censoring_notes(study, scores[0])]
+    notes = [*trial.notes, *censoring_notes(study, counts_competing(scores))]
     for key, score in zip(SCORES, scores):
         if not score.is_fitted and trial.performance.measure(key, "auc")["upper"].iloc[0] < 0.5:
             notes.append(
@@ -78,6 +79,14 @@ def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool)
                     name=score.name(study),
                 )
             )
+    origin = demographic_columns(study)[DATE]
+    if any(study.cohort.source_of(column) == origin for score in scores for column in score.columns):
+        notes.append(
+            tr(
+                "The score uses the year, and recent patients are followed for less long, which biases "
+                "these measures. Leave the year out."
+            )
+        )
     if trial.scheme in ("apparent", "bootstrap"):
         if not is_corrected:
             notes.append(

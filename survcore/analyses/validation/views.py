@@ -160,12 +160,10 @@ def calibration(shown: Shown) -> Output:
         charts.line(own.assign(time=own.index), name, colour)
         for colour, (name, own) in enumerate(curves.items())
     )
+    highest = min(max(top, *(1.02 * own["upper"].max() for own in curves.values())), 1.5 * top, 1)
     axes = (
-        Axis(label, 0, top, percent=True)
-        for label in (
-            tr("Predicted risk at {time}", time=shown.when),
-            tr("Observed risk at {time}", time=shown.when),
-        )
+        Axis(tr("Predicted risk at {time}", time=shown.when), 0, top, percent=True),
+        Axis(tr("Observed risk at {time}", time=shown.when), 0, highest, percent=True),
     )
     sentence = tr(
         "at {time}, the observed risk is {ratio} times that predicted, and the calibration slope is {slope}.",
@@ -176,7 +174,7 @@ def calibration(shown: Shown) -> Output:
     return Output(
         tr("Calibration"),
         sentence,
-        [Figure((_diagonal(top), *lines), next(axes), next(axes))],
+        [Figure((_diagonal(top), *lines), *axes)],
         [
             spread_table(
                 tr("Predicted risk at {time}", time=shown.when),
