@@ -117,8 +117,7 @@ def cox(
         notes += frailty_notes(len(groups), frailty)
         model = GammaFrailtyCox(likelihood, group, optimum)
         with np.errstate(all="ignore"):
-            spread, se = model.best_spread()
-        optimum, effects = model.fit(spread)
+            optimum, effects, spread, se = model.fit()
         offset, model_covariance = effects[group], optimum.covariance
         expected = State(likelihood, optimum.point @ likelihood.x + offset).expected
         hazard = sum_by(group, expected, len(groups)) / np.exp(effects)

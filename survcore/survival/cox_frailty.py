@@ -1,120 +1,145 @@
 """A gamma frailty in Cox's model, by penalised partial likelihood (Therneau, Grambsch and Pankratz 2003).
 
-The groups' block of the information is never formed: conjugate gradients solve with it, so that
-thousands of groups cost as little as four.
+The log frailties are profiled out, and Newton's method moves the coefficients and the log spread together.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from survcore.arrays import Array
 from survcore.engine.frailty import log_integral
 from survcore.engine.kernels import sum_by
-from survcore.engine.optimiser import Evaluation, Optimum, maximise
+from survcore.engine.optimiser import Evaluation, Optimum, invert, maximise
+from survcore.survival.group_information import GroupInformation, Grouping
 from survcore.survival.partial_likelihood import PartialLikelihood, State
 
-_SMALLEST_SPREAD, _LARGEST_SPREAD = 1e-3, 10.0
+_SMALLEST_SPREAD, _LARGEST_SPREAD, _SMALLEST_START = 1e-3, 25.0, 0.1
+_SETTLED = 1e-8  # the gain that is left to the log frailties; the first-order part of it is allowed for
 
 
-def _solve(times_matrix: Callable[[Array], Array], diagonal: Array, targets: Array) -> Array:
-    """Preconditioned conjugate gradients, for each row of `targets`."""
-    solution, residual = np.zeros_like(targets), targets.copy()
-    direction = residual / diagonal
-    size = first = np.sum(residual * direction, axis=1, keepdims=True)
-    for _ in range(200):
-        if not np.any(size > 1e-14 * first + 1e-26):
-            break
-        image = times_matrix(direction)
-        length = size / np.maximum(np.sum(direction * image, axis=1, keepdims=True), 1e-300)
-        solution, residual = solution + length * direction, residual - length * image
-        previous, size = size, np.sum(residual**2 / diagonal, axis=1, keepdims=True)
-        direction = residual / diagonal + size / np.maximum(previous, 1e-300) * direction
-    return solution
+@dataclass(frozen=True)
+class _Solution:
+    """The best log frailties at one point, and their derivatives in it."""
+
+    point: Array
+    effects: Array
+    slopes: Array
+
+    def near(self, point: Array) -> Array:
+        return self.effects + np.clip(self.slopes @ (point - self.point), -2, 2)
 
 
-@dataclass
 class GammaFrailtyCox:
-    """Keeps its last solution, from which the next variance starts."""
+    """Keeps its last solution, from which the next starts."""
 
-    likelihood: PartialLikelihood
-    group: Array
-    plain: Optimum
+    def __init__(self, likelihood: PartialLikelihood, group: Array, plain: Optimum) -> None:
+        sets, size, group = likelihood.sets, int(group.max()) + 1, group.astype(np.int64, copy=False)
+        self._likelihood, self._plain = likelihood, plain
+        self._groups = Grouping(
+            size, group, group[sets.spans.row], group[sets.event_rows], np.ascontiguousarray(likelihood.x.T)
+        )
+        self.events = np.bincount(self._groups.of_events, minlength=size)
+        self._last = self._start = self._first_guess()
 
-    def __post_init__(self) -> None:
-        self.groups = int(self.group.max()) + 1
-        self.events = np.bincount(self.group[self.likelihood.sets.event_rows], minlength=self.groups)
-        self._beta, self._effects = self.plain.point, np.zeros(self.groups)
+    def _first_guess(self) -> _Solution:
+        """From each group's events and those that the model without frailty expects."""
+        state = State(self._likelihood, self._plain.point @ self._likelihood.x)
+        expected = sum_by(self._groups.of_rows, state.expected, self._groups.size)
+        excess = np.sum((self.events - expected) ** 2 - self.events) / (expected @ expected)
+        variance = float(np.clip(np.nan_to_num(excess), _SMALLEST_START**2, 4))
+        point = np.append(self._plain.point, np.log(variance) / 2)
+        effects = np.log((1 + variance * self.events) / (1 + variance * np.maximum(expected, 0)))
+        return _Solution(point, effects, np.zeros((len(effects), len(point))))
 
-    def _solve_groups(self, state: State, penalty: Array, targets: Array) -> Array:
-        def times_matrix(directions: Array) -> Array:
+    def _best_effects(
+        self, linear: Array, precision: float, start: Array
+    ) -> tuple[GroupInformation, Array, Array, float]:
+        """The information, the log frailties, the slope left in them, and the penalised likelihood."""
+
+        def at(effects: Array) -> tuple[GroupInformation, Array, Array, float]:
+            effects = effects - np.log1p(np.expm1(effects).mean())  # the level that the penalty prefers
+            state = State(self._likelihood, linear + effects.take(self._groups.of_rows))
+            information = GroupInformation(state, self._groups, precision * np.exp(effects))
+            slope = self.events - information.expected - precision * np.expm1(effects)
             return (
-                sum_by(self.group, state.times_information(directions[:, self.group]), self.groups)
-                + penalty * directions
+                information,
+                effects,
+                slope,
+                state.loglik - precision * float(np.sum(np.expm1(effects) - effects)),
             )
 
-        return _solve(times_matrix, sum_by(self.group, state.expected, self.groups) + penalty, targets)
-
-    def _best_effects(self, linear: Array, precision: float) -> tuple[State, Array, float]:
-        def at(effects: Array) -> tuple[State, Array, float]:
-            effects = effects - np.log(np.exp(effects).mean())  # the level that the penalty prefers
-            state = State(self.likelihood, linear + effects[self.group])
-            return state, effects, state.loglik - precision * float(np.sum(np.expm1(effects) - effects))
-
-        state, effects, value = at(self._effects)
+        found = at(start)
         for _ in range(50):
-            slope = sum_by(self.group, state.martingale, self.groups) - precision * np.expm1(effects)
-            step = self._solve_groups(state, precision * np.exp(effects), slope[None])[0]
-            if not slope @ step > 1e-15:
+            information, effects, slope, value = found
+            if not slope @ information.roughly_solved(slope[:, None])[:, 0] > _SETTLED:
                 break
+            step = information.solved(slope[:, None])[:, 0]
             step /= max(1.0, np.abs(step).max() / 2)
-            while not (trial := at(effects + step))[2] >= value - 1e-9 and np.abs(step).max() > 1e-8:
+            while not (found := at(effects + step))[3] >= value - 1e-9 and np.abs(step).max() > 1e-8:
                 step /= 2
-            state, effects, value = trial
-        return state, effects, value
+        return found
 
-    def fit(self, spread: float) -> tuple[Optimum, Array]:
-        """The coefficients and log frailties at one variance, with the marginal log-likelihood."""
-        if spread == 0:
-            return self.plain, np.zeros(self.groups)
-        precision, x = spread**-2, self.likelihood.x
-        constant = float(
-            np.sum(log_integral("gamma", self.events, self.events.astype(float), spread).value + self.events)
+    def _marginal(self, point: Array) -> Evaluation:
+        """The log-likelihood, at the coefficients followed by the log of the spread."""
+        spread, size = np.exp(point[-1]), len(point)
+        if spread > _LARGEST_SPREAD:
+            return -np.inf, np.zeros(size), np.zeros((size, size))
+        precision = spread**-2
+        information, effects, slope, value = self._best_effects(
+            point[:-1] @ self._likelihood.x, precision, self._last.near(point)
+        )
+        constant = log_integral("gamma", self.events, self.events.astype(float), spread)
+        first, second = spread * constant.first[1].sum(), spread**2 * constant.second[1, 1].sum()
+        penalty = precision * np.sum(np.expm1(effects) - effects)
+        hessian = np.zeros((size, size))
+        hessian[:-1, :-1], hessian[-1, -1] = -information.state.information(), first + second - 4 * penalty
+        cross = np.column_stack([-information.with_coefficients(), 2 * precision * np.expm1(effects)])
+        solved = information.solved(np.column_stack([cross, slope]))
+        slopes, step = solved[:, :-1], solved[:, -1]
+        value += np.sum(constant.value + self.events) + slope @ step / 2
+        if np.isfinite(value) and np.isfinite(solved).all():
+            self._last = _Solution(point, effects + step, slopes)
+        shared = cross.T @ slopes
+        return (
+            value,
+            np.append(information.state.score(), first + 2 * penalty) + cross.T @ step,
+            hessian + (shared + shared.T) / 2,
         )
 
-        def profiled(beta: Array) -> Evaluation:
-            state, effects, value = self._best_effects(beta @ x, precision)
-            if np.isfinite(value):
-                self._effects = effects
-            cross = sum_by(self.group, state.times_information(x), self.groups)
-            shared = cross @ self._solve_groups(state, precision * np.exp(effects), cross).T
-            return value + constant, state.score(), shared - state.information()
+    def _without_spread(self, optimum: Optimum) -> Optimum:
+        """The coefficients' errors take the variance as known, as R's do."""
+        hessian = optimum.hessian[:-1, :-1]
+        covariance, undetermined = invert(-hessian)
+        return Optimum(
+            optimum.point[:-1],
+            optimum.value,
+            hessian,
+            covariance,
+            optimum.converged,
+            optimum.drifting[:-1] | undetermined,
+        )
 
-        optimum = maximise(profiled, self._beta)
-        self._beta = optimum.point if optimum.converged else self.plain.point
-        return optimum, self._effects
+    def _at_spread(self, spread: float) -> Optimum:
+        start = np.append(self._last.point[:-1], np.log(min(spread, _LARGEST_SPREAD * (1 - 1e-9))))
+        return maximise(self._marginal, start, fixed=np.arange(len(start)) == len(start) - 1)
 
     def profile(self, spread: float) -> float:
-        return self.fit(spread)[0].value
+        if spread == 0:
+            return self._plain.value
+        optimum = self._at_spread(spread)
+        if not optimum.converged:
+            self._last = self._start
+        return optimum.value
 
-    def _slope(self, spread: float) -> float:
-        """Of the profile likelihood in the variance, by the envelope theorem."""
-        effects = self.fit(spread)[1]
-        constant = log_integral("gamma", self.events, self.events.astype(float), spread).first[1].sum()
-        return float(constant / (2 * spread) + np.sum(np.expm1(effects) - effects) / spread**4)
-
-    def best_spread(self) -> tuple[float, float]:
-        """The square root of the variance, and the variance's standard error (NaN on a bound)."""
-        low = high = 0.3
-        factor = 3.0 if self._slope(low) > 0 else 1 / 3
-        while (self._slope(high := low * factor) > 0) == (factor > 1):
-            if not _SMALLEST_SPREAD < high < _LARGEST_SPREAD:
-                return (high if factor > 1 else 0.0), np.nan
-            low = high
-        spread = float(scipy.optimize.brentq(self._slope, low, high, rtol=1e-5))
-        if self.profile(spread) <= self.plain.value:
-            return 0.0, np.nan
-        bend = (self._slope(0.99 * spread) - self._slope(1.01 * spread)) / (0.04 * spread**2)
-        return spread, bend**-0.5 if bend > 0 else np.nan
+    def fit(self) -> tuple[Optimum, Array, float, float]:
+        """The coefficients, the log frailties, the spread, and the variance's error (NaN on a bound)."""
+        lower = np.append(np.full(len(self._plain.point), -np.inf), np.log(_SMALLEST_SPREAD))
+        optimum = maximise(self._marginal, self._start.point, lower=lower)
+        spread = float(np.exp(optimum.point[-1]))
+        if optimum.point[-1] <= lower[-1] or optimum.value <= self._plain.value + 1e-9:
+            return self._plain, np.zeros(self._groups.size), 0.0, np.nan
+        se = 2 * spread**2 * np.sqrt(optimum.covariance[-1, -1])
+        if optimum.drifting[-1]:
+            optimum, se = self._at_spread(spread), np.nan
+        return self._without_spread(optimum), self._last.near(optimum.point), spread, se

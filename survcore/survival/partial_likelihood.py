@@ -107,22 +107,23 @@ class State:
         return residuals
 
     @lazy
-    def _sums(self) -> tuple[Array, Array]:
+    def sums(self) -> tuple[Array, Array]:
+        """Of risk x covariates in each bin: over those at risk, and over those who fail."""
         return self.sets.totals(self.risk, self.x), self.by_bin(self.likelihood.event_x * self.event_risk)
 
     @property
     def means(self) -> Array:
         """The covariates' mean over each bin's risk set."""
-        at_risk, failing = self._sums
+        at_risk, failing = self.sums
         return (at_risk * self.a0 - failing * self.a1) / self.likelihood.weighted_deaths
 
-    def _mean_increments(self, at_risk: Array, failing: Array) -> tuple[Array, Array]:
+    def mean_increments(self, at_risk: Array, failing: Array) -> tuple[Array, Array]:
         return at_risk * self.b0 - failing * self.b1, at_risk * self.b1 - failing * self.b2
 
     @property
     def hazard_slopes(self) -> Array:
         """Minus the derivative in the coefficients of each bin's hazard increment, `a0`."""
-        return self._mean_increments(*self._sums)[0]
+        return self.mean_increments(*self.sums)[0]
 
     @property
     def schoenfeld(self) -> Array:
@@ -132,19 +133,13 @@ class State:
         return self.x @ self.martingale
 
     def information(self, weights: Array | None = None) -> Array:
-        at_risk, failing = self._sums
-        everyone, own = self._mean_increments(at_risk, failing)
+        at_risk, failing = self.sums
+        everyone, own = self.mean_increments(at_risk, failing)
         expected = self.expected
         if weights is not None:
             expected = self._spread((self.a0 * weights)[None], (self.a1 * weights)[None])[0]
             everyone, own = everyone * weights, own * weights
         return weighted_gram(self.x, expected) - everyone @ at_risk.T + own @ failing.T
-
-    def times_information(self, directions: Array) -> Array:
-        """Minus the Hessian in the linear predictors, applied to each row of `directions`."""
-        failing = self.by_bin(directions[:, self.sets.event_rows] * self.event_risk)
-        increments = self._mean_increments(self.sets.totals(self.risk, directions), failing)
-        return directions * self.expected - self._spread(*increments)
 
     def baseline_residuals(self, weights: Array) -> Array:
         """Each row's influence on a weighted sum of the baseline's increments, at fixed coefficients."""
@@ -154,7 +149,7 @@ class State:
         return residuals
 
     def score_residuals(self, weights: Array | None = None) -> Array:
-        increments, expected, own = self._mean_increments(*self._sums), self.expected, self.schoenfeld
+        increments, expected, own = self.mean_increments(*self.sums), self.expected, self.schoenfeld
         if weights is not None:
             increments, own = (
                 (increments[0] * weights, increments[1] * weights),
