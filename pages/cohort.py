@@ -45,7 +45,7 @@ def _loader() -> None:
     def take(files: dict[str, bytes]) -> None:
         for name, content in files.items():
             leave_example()
-            workspace().open(Source(name, content))
+            workspace().open(Source(name, content, uploaded=True))
             draft("arriving").store(not workspace().proposed)
 
     def try_example() -> None:
@@ -74,7 +74,8 @@ def _loading() -> None:
         _loader()
     with st.container():
         if own.refused is not None:
-            box("error", [f"{own.refused[0].name} – {own.refused[1]}"])
+            name, reason = own.refused[0].name, own.refused[1]
+            box("error", [reason if name in reason else f"{name} – {reason}"])
             st.button(
                 tr("Set by hand how this file is read"), on_click=own.start_afresh, args=(own.refused[0],)
             )

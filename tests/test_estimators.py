@@ -270,5 +270,5 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
     large = patients(70_000)
     fits = [sc.cox, sc.parametric]
     threaded = [numbers(fit(large, **MODEL)) for fit in fits]
-    monkeypatch.setattr(kernels._pool, "map", map)
+    monkeypatch.setattr(kernels, "THREADS", 1)
     np.testing.assert_array_equal([numbers(fit(large, **MODEL)) for fit in fits], threaded)

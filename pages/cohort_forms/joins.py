@@ -29,7 +29,7 @@ from survcore.report.tables import frame_csv
 def _take(files: dict[str, bytes]) -> None:
     own = workspace()
     for name, content in files.items():
-        source, joins = Source(name, content), own.settings.joins
+        source, joins = Source(name, content, uploaded=True), own.settings.joins
         awaited = [join.file for join in joins if join.file == name or join.file not in own.others]
         if awaited:  # the file of a saved analysis, or a newer one in its place
             own.others[name if name in awaited else awaited[0]] = source

@@ -17,7 +17,7 @@ from survcore.analyses.registry import key_of
 from survcore.errors import DataError
 from survcore.i18n import language, listing, tr
 from survcore.io.options import ReadOptions
-from survcore.io.reading import EXTENSIONS, read_bytes
+from survcore.io.reading import EXTENSIONS, read_confined
 from survcore.report.tables import frame_csv
 from survcore.study.study import Study
 
@@ -27,7 +27,7 @@ def listed_patients(
 ) -> None:
     def take(files: dict[str, bytes]) -> None:
         for name, content in files.items():
-            reading = read_bytes(content, name, ReadOptions())
+            reading = read_confined(content, name, ReadOptions())
             if reading.questions:
                 raise DataError(str(reading.questions[0]))
             draft("listed").store((reading.frame, object()))

@@ -31,7 +31,7 @@ def _study_of(study: Study, source: Source) -> Study:
 def show_on_second_file(study: Study, **options: Any) -> Output | None:
     def take(files: dict[str, bytes]) -> None:
         for name, content in files.items():
-            if (source := Source(name, content)).digest == study.cohort.file.digest:
+            if (source := Source(name, content, uploaded=True)).digest == study.cohort.file.digest:
                 raise DataError(
                     tr("This is the cohort's own file, so it cannot validate the model. Choose another.")
                 )

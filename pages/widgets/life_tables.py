@@ -16,6 +16,7 @@ from pages.widgets.uploads import upload
 from pages.widgets.workspace import workspace
 from survcore.errors import DataError
 from survcore.i18n import listing, tr
+from survcore.io.confinement import Allowance, confined
 from survcore.population.downloads import Download
 from survcore.population.life_table import BUILT_IN, LifeTable
 from survcore.population.server_tables import TABLE_EXTENSIONS, read_server_table, server_tables
@@ -52,6 +53,10 @@ def _take(download: Download) -> None:
         workspace().drafts[_CHOOSING] = _Choosing(download, country, variant)
     else:
         _use(LifeTable.from_frame(*download.choose(None, None)))
+
+
+def _take_files(files: dict[str, bytes]) -> None:
+    _take(confined(listing(files), Allowance.of(sum(map(len, files.values()))), Download.read, files))
 
 
 def _pick_table(key: str) -> None:
@@ -125,7 +130,7 @@ def choose_life_table() -> None:
             tr("One file, or one per sex"),
             "table",
             TABLE_EXTENSIONS,
-            lambda files: _take(Download.read(files)),
+            _take_files,
             several=True,
         )
         paragraph(

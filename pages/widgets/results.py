@@ -14,9 +14,11 @@ from pages.widgets.figure_block import download, figure_downloads, is_edited, sh
 from pages.widgets.figure_editor import Edited, edit_figure
 from pages.widgets.imputing import imputation_form, imputation_remedies, is_long, takes_imputation
 from pages.widgets.layout import GAP, ROW, layout
+from pages.widgets.stopping import working_on
 from pages.widgets.styles import Styles, styles_of
 from pages.widgets.text import box, paragraph, plain, ranked_notes
 from pages.widgets.workspace import workspace
+from survcore.analyses.bounds import require_bounded_analysis
 from survcore.analyses.catalogue import run
 from survcore.analyses.output import Output, Table
 from survcore.analyses.registry import Analysis, key_of
@@ -72,15 +74,11 @@ def on_request(name: str, work: Callable[[Progress], Value], label: str) -> Valu
             args=(name,),
         )
         return None
-    return _with_progress(name, work)
+    return _with_progress(work)
 
 
-def _with_progress(name: str, work: Callable[[Progress], Value], stoppable: bool = True) -> Value:
-    space = st.empty()
-    with space.container():
-        bar = st.progress(0.0, tr("Working…"))
-        if stoppable:
-            st.button(tr("Stop"), key=f"stop {name}")
+def _with_progress(work: Callable[[Progress], Value]) -> Value:
+    bar = st.progress(0.0, tr("Working…"))
 
     def progress(share: float) -> None:
         bar.progress(min(share, 1.0), tr("Working…"))
@@ -88,9 +86,9 @@ def _with_progress(name: str, work: Callable[[Progress], Value], stoppable: bool
     try:
         found = work(progress)
     except DataError:
-        space.empty()
+        bar.empty()
         raise
-    space.empty()
+    bar.empty()
     return found
 
 
@@ -99,19 +97,22 @@ def computed_output(analysis: Analysis, slow: bool) -> Output | None:
     key = key_of(own.study_key(), analysis)
 
     def output(progress: Progress | None = None) -> Output:
-        found = own.outputs.get(
-            (key, language()), lambda: replace(run(study, analysis, progress), result=None)
-        )
+        with working_on(key):
+            found = own.outputs.get(
+                (key, language()), lambda: replace(run(study, analysis, progress), result=None)
+            )
         own.finished |= {key} if slow else set()
+        own.stopped.discard(key)
         return found
 
-    if slow and key not in own.finished:
+    require_bounded_analysis(analysis)  # or it could be saved, and not opened again
+    if (slow and key not in own.finished) or key in own.stopped:
         return on_request(analysis.method, output, tr("Run"))
     if (key, language()) in own.outputs:
         return output()
     if "imputation" in analysis.options:
         st.session_state.pop("requested", None)
-        return _with_progress(analysis.method, output, stoppable=False)
+        return _with_progress(output)
     with layout().toolbar, st.spinner(tr("Working…")):  # there, it moves nothing
         return output()
 

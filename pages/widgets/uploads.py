@@ -11,6 +11,7 @@ from pages.widgets.text import box
 from pages.widgets.workspace import leave_example, workspace
 from survcore.errors import DataError
 from survcore.i18n import tr
+from survcore.io.confinement import prepare_reader
 from survcore.report.saved import load
 
 
@@ -36,6 +37,7 @@ def upload(
         except DataError as error:
             st.session_state[f"refused {name}"] = str(error)
 
+    prepare_reader()
     with st.container(key=f"upload-{name}"):
         st.file_uploader(
             label, list(types), accept_multiple_files=several, key=key, on_change=in_language(received)

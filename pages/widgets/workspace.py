@@ -12,7 +12,7 @@ from survcore.cohort.settings import Join, Settings, View
 from survcore.cohort.sources import Source, example_source
 from survcore.errors import DataError
 from survcore.figures.description import Style
-from survcore.i18n import tr
+from survcore.i18n import language, tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading
 from survcore.memory import Memory
@@ -49,7 +49,10 @@ class Workspace:
     unfolded: set[str] = field(default_factory=set)  # the sections of forms that are open
     generation: int = 0  # grows when widgets must forget what the browser holds
     finished: set[str] = field(default_factory=set)  # the slow results that the user has run
+    running: str | None = None  # the result that was last being computed
+    stopped: set[str] = field(default_factory=set)  # those that the user has stopped, and that now wait
     readings: Memory = field(default_factory=lambda: Memory(1))
+    unreadable: dict[tuple[str, str], str] = field(default_factory=dict)  # why; a refusal may take a minute
     other_readings: Memory = field(default_factory=lambda: Memory(4))
     cohorts: Memory = field(default_factory=lambda: Memory(2))
     studies: Memory = field(default_factory=lambda: Memory(4))
@@ -58,7 +61,13 @@ class Workspace:
     sections: Memory = field(default_factory=lambda: Memory(60))  # the report's results
 
     def _read(self, source: Source, options: ReadOptions) -> Reading:
-        return self.readings.get(key_of(source.digest, options), lambda: source.read(options))
+        key = key_of(source.digest, options)
+        if (key, language()) not in self.unreadable:
+            try:
+                return self.readings.get(key, lambda: source.read(options))
+            except DataError as error:
+                self.unreadable[key, language()] = str(error)
+        raise DataError(self.unreadable[key, language()])
 
     def reading(self) -> Reading:
         assert self.source is not None
@@ -117,6 +126,7 @@ class Workspace:
 
     def open(self, source: Source) -> None:
         """A mended file, or the cohort of a saved analysis, keeps the settings. A bad one changes nothing."""
+        self.unreadable.clear()
         keeps = self.restored is not None or (self.proposed and self._has_known_columns(source))
         try:
             reading = self._read(source, self.settings.reading if keeps else ReadOptions())
@@ -160,7 +170,7 @@ class Workspace:
         if self.source is None and saved.example:
             self.source = example_source(saved.example)
         self.take_state(saved)
-        self.life_table, self.history.saved = table, None
+        self.life_table, self.history.saved, self.refused = table, None, None
         self.proposed, self.expected, self.restored, self.agreed = True, saved.columns, saved, None
         if self.source is not None and not self.mismatches():
             self.restored, self.known_columns = None, frozenset(self.reading().kinds)

@@ -18,7 +18,7 @@ from survcore.cohort.settings import Recode, Settings
 from survcore.errors import DataError, require_choice
 from survcore.i18n import mark, tr
 from survcore.io.options import ReadOptions
-from survcore.io.reading import Reading, file_bytes, read_bytes
+from survcore.io.reading import Reading, file_bytes, read_bytes, read_confined
 from survcore.lazy import lazy
 from survcore.population.life_table import PROJECTED
 
@@ -53,6 +53,7 @@ class Source:
     name: str
     content: bytes = field(repr=False)
     example: str | None = None
+    uploaded: bool = False  # it is then read in another process
 
     @lazy
     def digest(self) -> str:
@@ -63,7 +64,8 @@ class Source:
         return tr(EXAMPLES[self.example][0]) if self.example else self.name
 
     def read(self, options: ReadOptions) -> Reading:
-        reading = replace(read_bytes(self.content, self.name, options), digest=self.digest)
+        read = read_confined if self.uploaded else read_bytes
+        reading = replace(read(self.content, self.name, options), digest=self.digest)
         return (
             replace(reading, labels={name: tr(label) for name, label in _EXAMPLE_LABELS.items()})
             if self.example

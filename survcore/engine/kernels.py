@@ -2,9 +2,11 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ContextDecorator
+from contextvars import ContextVar, copy_context
 from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
@@ -12,6 +14,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from survcore.arrays import Array
+from survcore.interruption import checkpoint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -21,8 +24,9 @@ THREADS = min(os.cpu_count() or 1, 8)
 BLOCK = 32_768
 _IN_CACHE = 2048
 _NARROW = 24  # with so few terms, BLAS spends its time packing them
-_WORKER = "survcore-worker"
-_pool = ThreadPoolExecutor(THREADS, thread_name_prefix=_WORKER)
+_SECONDS_BETWEEN_CHECKS = 0.1
+_pool = ThreadPoolExecutor(THREADS, thread_name_prefix="survcore-worker")
+_sharing = ContextVar("sharing", default=False)
 
 
 # Once glibc has freed one large block, it reuses memory for smaller ones. Until then it maps every
@@ -86,18 +90,41 @@ def blocks(size: int, length: int = BLOCK) -> list[slice]:
 
 
 def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-    """Map in order over the pool; within the pool, in the calling thread."""
-    todo = list(items)
-    if len(todo) < 2 or threading.current_thread().name.startswith(_WORKER):
-        return [work(item) for item in todo]
-    settings = np.geterr()
+    """Map in order. The caller works too, so it never waits for a pool that another user keeps busy."""
+    todo = deque(enumerate(items))
+    outcomes: list[Any] = [None] * len(todo)
+    errors: dict[int, Exception] = {}
 
-    def run(item: Item) -> Outcome:
-        with np.errstate(**settings):
-            return work(item)
+    def take_turns() -> None:
+        _sharing.set(True)
+        while not errors:
+            try:
+                place, item = todo.popleft()
+            except IndexError:
+                return
+            checkpoint()
+            try:
+                outcomes[place] = work(item)
+            except Exception as error:
+                errors[place] = error
 
+    if len(todo) < 2 or _sharing.get():
+        return [work(item) for _, item in todo]
     with one_blas_thread:
-        return list(_pool.map(run, todo))
+        # The context carries the language, the job, and NumPy's handling of errors.
+        helpers = [_pool.submit(copy_context().run, take_turns) for _ in range(min(THREADS, len(todo)) - 1)]
+        try:
+            copy_context().run(take_turns)
+            started = [own for own in helpers if not own.cancel()]
+            while wait(started, _SECONDS_BETWEEN_CHECKS).not_done:
+                checkpoint()
+        finally:
+            todo.clear()
+    for own in started:
+        own.result()
+    if errors:
+        raise errors[min(errors)]
+    return outcomes
 
 
 @partial(kernel, fastmath={"reassoc", "contract"})  # sums may be reordered, so that they vectorise

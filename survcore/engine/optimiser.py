@@ -8,6 +8,7 @@ import numpy as np
 
 from survcore.arrays import Array
 from survcore.engine.kernels import one_blas_thread
+from survcore.interruption import checkpoint
 
 Evaluation: TypeAlias = tuple[float, Array, Array]
 Objective: TypeAlias = Callable[[Array], Evaluation]
@@ -39,6 +40,7 @@ def invert(information: Array) -> tuple[Array, Array]:
 
 
 def _evaluate(objective: Objective, point: Array) -> Evaluation | None:
+    checkpoint()
     with np.errstate(all="ignore"):
         found = objective(point)
     return found if all(np.isfinite(part).all() for part in found) else None

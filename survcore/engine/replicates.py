@@ -6,6 +6,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from survcore.engine.kernels import THREADS, blocks
+from survcore.interruption import checkpoint, is_interruptible
 
 Outcome = TypeVar("Outcome")
 Progress: TypeAlias = Callable[[float], None]  # told the share done; it may raise to stop the work
@@ -28,13 +29,14 @@ def replicate(
     seeds = np.random.SeedSequence(seed).spawn(count)
     batches = [seeds[cut] for cut in blocks(count, _BATCH)]
     # Rounds keep the work stoppable without killing the workers, which other users share.
-    per_round = len(batches) if progress is None else 2 * THREADS
+    per_round = 2 * THREADS if progress or is_interruptible() else len(batches)
     outcomes: list[Outcome] = []
     # max_nbytes=None keeps joblib from writing large arrays, which are patient data, to disk.
     with Parallel(n_jobs=-1, max_nbytes=None) as parallel:
         for cut in blocks(len(batches), per_round):
             for found in parallel(delayed(_batch)(work, batch) for batch in batches[cut]):
                 outcomes += found
+            checkpoint()
             if progress is not None:
                 progress(len(outcomes) / count)
     return outcomes

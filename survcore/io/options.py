@@ -9,6 +9,7 @@ from survcore.i18n import mark, tr
 MOST_BYTES = 500 * 1024**2
 MOST_ROWS = 5_000_000
 MOST_COLUMNS = 2_000
+MOST_CELLS = 250_000_000  # as many as the largest CSV could hold
 
 # How a column may be read. Those that end in "-or-missing" blank the cells that do not fit.
 KINDS = {
@@ -47,10 +48,10 @@ class Ambiguous(DataError):
 
 
 def refuse_large(size: int = 0, rows: int = 0, columns: int = 0) -> None:
-    if size > MOST_BYTES or rows > MOST_ROWS or columns > MOST_COLUMNS:
+    if size > MOST_BYTES or rows > MOST_ROWS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
         raise DataError(
             tr(
-                "The file is too large: the limits are 500 MB once unpacked, 5 million rows and 2,000 "
-                "columns. Keep only what you need."
+                "The file is too large: the limits are 500 MB once unpacked, 5 million rows, 2,000 columns "
+                "and 250 million cells. Keep only what you need."
             )
         )

@@ -12,9 +12,10 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.engine.kernels import in_threads
 from survcore.errors import DataError, require_choice
-from survcore.i18n import language, listing, mark, speaking, tr
+from survcore.i18n import listing, mark, tr
 from survcore.io.bulk_columns import column_of
 from survcore.io.columns import Column, Habits
+from survcore.io.confinement import Allowance, confined
 from survcore.io.dates import BIRTH_WORDS
 from survcore.io.delimited import read_text
 from survcore.io.grid import Grid, text_cells
@@ -132,7 +133,7 @@ def _error_notes(columns: Sequence[Column]) -> Iterator[str]:
 
 
 def read_body(body: Body, options: ReadOptions) -> Reading:
-    spoken, habits = language(), Habits(separator=body.grid.detected.get("separator", ""))
+    habits = Habits(separator=body.grid.detected.get("separator", ""))
 
     def prepare(name: str) -> tuple[Column, Habits]:
         column, own = column_of(name, body.columns[name], body.rows, options.columns.get(name, ())), Habits()
@@ -140,11 +141,10 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
         return column, own
 
     def read(column: Column) -> pd.Series | Ambiguous:
-        with speaking(spoken):
-            try:
-                return column.read(habits)
-            except Ambiguous as question:
-                return question
+        try:
+            return column.read(habits)
+        except Ambiguous as question:
+            return question
 
     prepared = in_threads(prepare, body.columns)
     columns = [column for column, _ in prepared]
@@ -244,6 +244,11 @@ def read_bytes(content: bytes, name: str, options: ReadOptions) -> Reading:
     body = find_table(read_grid(content, name, options), options.header_row)
     refuse_large(rows=len(body.rows))
     return read_body(body, options)
+
+
+def read_confined(content: bytes, name: str, options: ReadOptions) -> Reading:
+    """For a server, which must outlive any file."""
+    return confined(name, Allowance.of(len(content)), read_bytes, content, name, options)
 
 
 def file_bytes(path: str | PathLike[str]) -> bytes:

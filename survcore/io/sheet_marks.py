@@ -39,7 +39,7 @@ def _elements(xml: bytes, name: str) -> list[ElementTree.Element]:
     return [element for element in ElementTree.fromstring(xml).iter() if _local(element.tag) == name]
 
 
-def _sheet_path(archive: zipfile.ZipFile, name: str) -> str:
+def sheet_path(archive: zipfile.ZipFile, name: str) -> str:
     sheet = next(
         own for own in _elements(archive.read("xl/workbook.xml"), "sheet") if own.get("name") == name
     )
@@ -61,7 +61,7 @@ def _month_styles(archive: zipfile.ZipFile) -> set[str]:
     return {str(i) for i, style in enumerate(cells) if style.get("numFmtId") in formats}
 
 
-def _column_number(reference: str) -> int:
+def column_number(reference: str) -> int:
     number = 0
     for letter in reference.rstrip("0123456789"):
         number = 26 * number + ord(letter) - 64
@@ -76,7 +76,7 @@ class _ExcelScan:
 
     def _place(self) -> tuple[int, int]:
         """A cell with no reference follows the one before it."""
-        return self._row, _column_number(self._reference) + self._after
+        return self._row, column_number(self._reference) + self._after
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         name = name.rpartition(":")[2]
@@ -99,7 +99,7 @@ class _ExcelScan:
 
 
 def _xlsx_marks(archive: zipfile.ZipFile, name: str) -> Marks:
-    xml, styles = archive.read(_sheet_path(archive, name)), _month_styles(archive)
+    xml, styles = archive.read(sheet_path(archive, name)), _month_styles(archive)
     scan = _ExcelScan(styles)
     signs = ['t="e"', 'hidden="1"', 'hidden="true"', ' ht="0"', *(f' s="{style}"' for style in styles)]
     # Most sheets have none of these, and are spared a second parse.

@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import re
 import struct
 import unicodedata
 import zipfile
@@ -17,29 +16,13 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from survcore.errors import require_choice
 from survcore.i18n import listing, tr, value_text
 from survcore.io.grid import HEAD_ROWS, Cells, Grid, Merge, text_cells
-from survcore.io.options import ALL_SHEETS, MOST_BYTES, ReadOptions, refuse_large
-from survcore.io.sheet_marks import Marks, archive_marks
+from survcore.io.options import ALL_SHEETS, ReadOptions, refuse_large
+from survcore.io.sheet_marks import Marks, archive_marks, sheet_path
 from survcore.io.spellings import ERRORS
+from survcore.io.strays import far_from_the_table, stray_note, without_strays
 from survcore.io.xls_marks import xls_marks
 
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
-
-
-def _refuse_large_archive(content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        refuse_large(size=sum(entry.file_size for entry in archive.infolist()))
-        # The reader fills the whole rectangle, so one far cell in a small file would take all the memory.
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                sheet = archive.read(name)
-                letters = set(re.findall(rb'<(?:\w+:)?c r="([A-Z]{2,})\d+"[^>/]*>', sheet))
-                width = max(
-                    (sum((c - 64) * 26**i for i, c in enumerate(name[::-1])) for name in letters), default=26
-                )
-                height = max(
-                    map(int, re.findall(rb'<(?:\w+:)?c r="[A-Z]+(\d+)"[^>/]*>', sheet[-100_000:])), default=0
-                )
-                refuse_large(size=MOST_BYTES * (width * height > 10**8) * 2, columns=width)
 
 
 def _span_text(span: datetime.timedelta) -> str:
@@ -91,6 +74,27 @@ def _rows(sheet: Any) -> list[list[Any]]:
     return list(sheet.to_python(skip_empty_area=False)) if sheet.height else []
 
 
+def _trimmed(rows: list[list[Any]]) -> list[str]:
+    """Take the strays out of an .xls sheet, which is small enough to be read with them. Returns notes."""
+    used = ((i, row) for i, row in enumerate(rows) if row.count("") < len(row))
+    blocks = np.array([(i, j, 1, 1) for i, row in used for j, cell in enumerate(row) if cell != ""]).reshape(
+        -1, 4
+    )
+    if not (far := far_from_the_table(blocks)).any():
+        return []
+    height, width = blocks[~far, :2].max(axis=0, initial=-1) + 1
+    rows[:] = [row[:width] for row in rows[:height]]
+    return [stray_note(blocks[far])]
+
+
+def _stray_notes(content: bytes, position: int, name: str, strays: dict[str | int, str]) -> list[str]:
+    if not strays:
+        return []
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        key = position if "content.xml" in archive.namelist() else sheet_path(archive, name)
+    return [strays[key]] if key in strays else []
+
+
 def _columns(rows: list[list[Any]]) -> list[Cells]:
     return [_cells(column) for column in zip(*rows)]
 
@@ -120,11 +124,13 @@ def _write_marks(rows: list[list[Any]], marks: Marks) -> list[str]:
     return [tr("Left out because they hold only spreadsheet errors: rows {rows}.", rows=numbers)]
 
 
-def _marked(content: bytes, book: Any, sheet: Any) -> tuple[list[list[Any]], Grid]:
+def _marked(
+    content: bytes, book: Any, sheet: Any, strays: dict[str | int, str]
+) -> tuple[list[list[Any]], Grid]:
     """A sheet's rows, and a grid that lacks only its columns."""
-    rows, notes = _rows(sheet), []
+    rows, is_archive, position = _rows(sheet), content.startswith(b"PK"), book.sheet_names.index(sheet.name)
+    notes = _stray_notes(content, position, sheet.name, strays) if is_archive else _trimmed(rows)
     try:
-        is_archive, position = content.startswith(b"PK"), book.sheet_names.index(sheet.name)
         marks = archive_marks(content, sheet.name) if is_archive else xls_marks(content, position)
     except (LookupError, ValueError, SyntaxError, StopIteration, ExpatError, struct.error):
         marks = Marks()  # the cells were read, so the file is not damaged
@@ -182,8 +188,6 @@ def _stacked(parts: dict[str, tuple[list[list[Any]], Grid]]) -> Grid:
 
 
 def _open(content: bytes) -> tuple[Any, list[str]]:
-    if content.startswith(b"PK"):
-        _refuse_large_archive(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     return book, [
@@ -192,12 +196,13 @@ def _open(content: bytes) -> tuple[Any, list[str]]:
 
 
 def every_sheet(content: bytes) -> Iterator[tuple[str, Grid]]:
-    book, names = _open(content)
+    book, names = _open(without_strays(content)[0])
     return ((name, Grid(_columns(_rows(book.get_sheet_by_name(name))))) for name in names)
 
 
 def read_workbook(content: bytes, options: ReadOptions) -> Grid:
     """Unless one is chosen, the sheet is the visible one with most filled cells."""
+    content, strays = without_strays(content)
     book, names = _open(content)
     named = None if options.sheet == ALL_SHEETS else options.sheet
     if named is not None:
@@ -225,10 +230,10 @@ def read_workbook(content: bytes, options: ReadOptions) -> Grid:
     )
     if options.sheet == ALL_SHEETS and twins:
         grid = _stacked(
-            {name: _marked(content, book, sheets[name]) for name in names if name in (chosen, *twins)}
+            {name: _marked(content, book, sheets[name], strays) for name in names if name in (chosen, *twins)}
         )
     else:
-        rows, grid = _marked(content, book, sheets[chosen])
+        rows, grid = _marked(content, book, sheets[chosen], strays)
         note = tr("The workbook has several sheets; “{sheet}”, the fullest, was read.", sheet=chosen)
         grid = replace(
             grid, columns=_columns(rows), notes=(note, *grid.notes) if len(sheets) > 1 else grid.notes

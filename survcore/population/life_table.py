@@ -28,6 +28,7 @@ BUILT_IN = {
     "quebec": mark("Quebec (Statistics Canada, 1985-87 and 1990-92)"),
 }
 _HIGHEST_RATE = 20.0
+_MOST_CELLS = 2_000_000
 _OLD_AGE = 90  # from which a population may have nobody of some age, and so no rate
 
 
@@ -86,6 +87,13 @@ class LifeTable:
             tr("has an impossible age or year in"),
         )
         ages, years = np.unique(frame["age"].to_numpy(float)), np.unique(frame["year"].to_numpy(float))
+        if len(ages) * len(years) > _MOST_CELLS:
+            raise DataError(
+                tr(
+                    "The life table has too many different ages and years. Give one rate for each whole age "
+                    "and year."
+                )
+            )
         rates = np.full((2, len(years), len(ages)), np.nan)
         filled = []
         for index, sex in enumerate(SEXES):

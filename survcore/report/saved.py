@@ -7,6 +7,7 @@ from typing import Any, Literal
 import msgspec
 import pandas as pd
 
+from survcore.analyses.bounds import require_bounded
 from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis, texts_in
 from survcore.cohort.settings import Settings, View
@@ -23,6 +24,7 @@ FORMAT, VERSION = "survcore-analysis", 2
 NO_ENDPOINT = ""  # holds the styles of the analyses that choose their own columns
 _CELL = ["sex", "year", "age", "rate"]
 _MOST_LEVELS = 30
+_MOST_BYTES = 50 * 2**20  # parsed, JSON takes up to thirty times its size
 _SMALLEST_LEVEL = 5  # a rarer value could point to a patient
 
 
@@ -111,7 +113,7 @@ def dump(saved: Saved, study: Study | None) -> bytes:
 
 def load(content: bytes) -> Saved:
     try:
-        plain = json.loads(content)
+        plain = json.loads(content) if len(content) <= _MOST_BYTES else None
     except (ValueError, RecursionError):
         plain = None
     if (
@@ -128,9 +130,13 @@ def load(content: bytes) -> Saved:
             )
         )
     try:
-        return msgspec.convert(from_version_1(plain) if plain["version"] < 2 else plain, Saved)
-    except (msgspec.MsgspecError, AttributeError, TypeError) as error:
+        saved = msgspec.convert(from_version_1(plain) if plain["version"] < 2 else plain, Saved)
+        require_bounded(saved)
+    except DataError as error:
+        raise DataError(tr("The saved analysis was not opened. {reason}", reason=str(error))) from None
+    except (msgspec.MsgspecError, AttributeError, TypeError, RecursionError) as error:
         raise DataError(tr("The saved analysis is damaged: {detail}", detail=str(error))) from None
+    return saved
 
 
 def differences(columns: dict[str, list[str] | None], frame: pd.DataFrame) -> list[str]:

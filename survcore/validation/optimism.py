@@ -1,7 +1,6 @@
 """Harrell's bootstrap: how much better a model looks on its own patients than on others."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +10,7 @@ from survcore.arrays import Array
 from survcore.competing.fine_gray import fine_gray
 from survcore.engine.design import Covariate, covariate_columns
 from survcore.engine.inputs import FollowUp
-from survcore.engine.kernels import THREADS, blocks, one_blas_thread
+from survcore.engine.kernels import THREADS, blocks, in_threads, one_blas_thread
 from survcore.engine.replicates import Progress
 from survcore.engine.ties import rank_times
 from survcore.errors import DataError
@@ -100,12 +99,10 @@ def optimism_of(
         np.random.SeedSequence(abs(seed)).spawn(replicates),
         list[Array](),
     )
-    # Its own threads, since a fit may wait for the shared ones.
-    with ThreadPoolExecutor(THREADS) as pool:
-        for cut in blocks(replicates, 25 * THREADS if in_parallel else 1):
-            gaps += [own for own in (pool.map if in_parallel else map)(gap, seeds[cut]) if own is not None]
-            if progress is not None:
-                progress(min(cut.stop / replicates, 1))
+    for cut in blocks(replicates, 25 * THREADS if in_parallel else 1):
+        gaps += [own for own in in_threads(gap, seeds[cut]) if own is not None]
+        if progress is not None:
+            progress(min(cut.stop / replicates, 1))
     if (failed := replicates - len(gaps)) > replicates / 2:
         raise DataError(
             tr("The model cannot be fitted to most resamples. Merge rare levels, or remove covariates.")

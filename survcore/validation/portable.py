@@ -15,6 +15,7 @@ from survcore.errors import DataError
 from survcore.figures.scales import round_step
 from survcore.i18n import tr, value_text
 
+_MOST_TERMS, _MOST_BYTES = 1000, 900_000  # a saved analysis can then hold it
 FORMAT, VERSION = "survcore-model", 1
 
 
@@ -95,9 +96,10 @@ class PortableModel:
             and len(self.years) == len(self.hazard) > 1
             and (np.diff([self.years, self.hazard]) >= 0).all()
             and self.hazard[0] >= 0
+            and max(len(self.inputs), len(self.effects), len(self.years) / 10) <= _MOST_TERMS
             and all(own.parts and known >= set(own.parts) for own in self.effects)
             and all(
-                own.knots is None or (len(own.knots) > 2 and (np.diff(own.knots) > 0).all())
+                own.knots is None or (2 < len(own.knots) <= 50 and (np.diff(own.knots) > 0).all())
                 for own in self.inputs
             )
         )
@@ -108,7 +110,7 @@ class PortableModel:
 
 def read_model(content: bytes) -> PortableModel:
     try:
-        plain = json.loads(content)
+        plain = json.loads(content[:_MOST_BYTES])
         version = int(plain["version"]) if plain["format"] == FORMAT else 0
         model = msgspec.convert(plain["model"], PortableModel) if version == VERSION else None
     except (ValueError, TypeError, KeyError, RecursionError, OverflowError, msgspec.MsgspecError):

@@ -131,6 +131,6 @@ def test_long_work_can_be_stopped_or_left(visit):
     )
     user.main.get_by_role("button", name="Run").click()
     user.click("Stop").main.get_by_role("button", name="Run").click()
-    user.main.get_by_role("button", name="Stop").wait_for()
+    user.page.get_by_role("button", name="Stop").wait_for()
     user.go("Survival").sees("Summary by group")
     user.go("Competing events").choose("Replicates", "100").click("Run").sees("from 100 replicates")

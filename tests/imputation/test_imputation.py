@@ -45,7 +45,7 @@ def test_types_are_kept_and_threads_change_nothing(monkeypatch):
         axis=None
     )
     assert (threaded.frames[0]["flag"] == kinds["flag"])[gaps].mean() > 0.8
-    monkeypatch.setattr(kernels._pool, "map", map)
+    monkeypatch.setattr(kernels, "THREADS", 1)
     assert sc.impute(frame, columns=[*kinds, "age"], **ONE, m=3).frames[2].equals(threaded.frames[2])
 
 

@@ -163,16 +163,12 @@ def test_dates_swapped_by_a_spreadsheet_are_noticed():
 
 
 def test_limits_hold_once_a_workbook_is_unpacked(monkeypatch):
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1000000"] = "id", 1
-    far = io.BytesIO()
-    book.save(far)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", b" " * 2_000_000)
     monkeypatch.setattr(options, "MOST_BYTES", 1_000_000)
     monkeypatch.setattr(options, "MOST_ROWS", 100)
-    for content in (far.getvalue(), packed.getvalue(), ",".join("x" * 2001) + "\n1", "a,b\n" + "1,2\n" * 101):
+    for content in (packed.getvalue(), ",".join("x" * 2001) + "\n1", "a,b\n" + "1,2\n" * 101):
         with pytest.raises(sc.DataError, match="too large"):
             read(content)
 

@@ -1,0 +1,167 @@
+"""Reading an upload in another process, within bounds of memory and time. A crash there costs one message.
+
+The bounds are watched from outside, which works alike on Linux, macOS and Windows.
+"""
+
+import logging
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import psutil
+
+from survcore.errors import DataError
+from survcore.i18n import language, mark, tr
+from survcore.io.worker import ReaderFault, announced_size, send
+from survcore.spare_memory import own_spare_bytes, shared_spare_bytes
+
+Value = TypeVar("Value")
+
+_MEGABYTE = 2**20
+_RESERVE = 300 * _MEGABYTE  # left to the other users
+_RESTING = 300 * _MEGABYTE  # a worker that has grown beyond this is ended, to give its memory back
+_COPIES = 4  # the server holds about so many times a table, once it is prepared and analysed
+_SECONDS_BETWEEN_LOOKS = 0.02
+
+_TOO_LARGE = mark(
+    "“{name}” needs more memory than this server gives to a file. Keep only the rows and columns that you "
+    "need, or save it as CSV."
+)
+_TOO_LONG = mark(
+    "“{name}” takes too long to read. Keep only the rows and columns that you need, or save it as CSV."
+)
+_CRASHED = mark(
+    "“{name}” stopped its reader: it is damaged, or holds too many cells. Keep only the rows and columns "
+    "that you need, or save it as CSV."
+)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    memory: float  # in bytes
+    seconds: float
+
+    @classmethod
+    def of(cls, size: int) -> "Allowance":
+        """Several times what the densest real workbook of this many bytes needs."""
+        return cls(1500 * _MEGABYTE + 150 * size, 60 + 6 * size / _MEGABYTE)
+
+
+class _Worker:
+    def __init__(self) -> None:
+        paths = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-c", "from survcore.io.worker import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
+        )
+        self._process, self._greeted = psutil.Process(self._child.pid), False
+        self.failure: str | None = None
+
+    @property
+    def is_alive(self) -> bool:
+        return self._child.poll() is None
+
+    @property
+    def memory(self) -> int:
+        with suppress(psutil.Error):
+            return int(self._process.memory_info().rss)
+        return 0
+
+    def kill(self) -> None:
+        with suppress(psutil.Error):
+            self._process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        with suppress(OSError), self._child:
+            self._child.kill()
+
+    def _watch(self, allowance: Allowance, done: threading.Event) -> None:
+        deadline = time.monotonic() + allowance.seconds
+        while not done.wait(_SECONDS_BETWEEN_LOOKS):
+            used = self.memory
+            if used > allowance.memory or (used > _RESTING and shared_spare_bytes() < _RESERVE):
+                self.failure = _TOO_LARGE
+            elif time.monotonic() > deadline:
+                self.failure = _TOO_LONG
+            if self.failure:
+                return self.kill()
+        return None
+
+    def ask(self, request: Any, allowance: Allowance) -> Any:
+        """There is no answer if `failure` is then set."""
+        answers: Any = self._child.stdout
+        watch = threading.Thread(target=self._watch, args=(allowance, done := threading.Event()), daemon=True)
+        watch.start()
+        try:
+            if not self._greeted:  # on Windows, the child only launches the interpreter
+                announced_size(answers)
+                self._process, self._greeted = psutil.Process(pickle.load(answers)), True
+            send(self._child.stdin, request)
+            size = announced_size(answers)
+            if size < _MEGABYTE or _COPIES * size < own_spare_bytes() - _RESERVE:
+                return pickle.load(answers)
+            self.failure = _TOO_LARGE
+        except (EOFError, OSError, pickle.UnpicklingError, psutil.Error):
+            self.failure = self.failure or _CRASHED
+        except MemoryError:
+            self.failure = _TOO_LARGE
+        finally:
+            done.set()
+            watch.join()
+        return None
+
+
+_lock, _turns, _resting = threading.Lock(), threading.Semaphore(4), list[_Worker]()
+
+
+def prepare_reader() -> None:
+    """Start a worker now, so that the next upload does not wait for its imports."""
+    with _lock:
+        if not _resting:
+            _resting.append(_Worker())
+
+
+def _take() -> _Worker:
+    with _lock:
+        worker = _resting.pop() if _resting else None
+    return worker if worker is not None and worker.is_alive else _Worker()
+
+
+def _release(worker: _Worker) -> None:
+    with _lock:
+        if not (worker.failure or _resting or worker.memory > _RESTING):
+            return _resting.append(worker)
+    worker.close()
+    return prepare_reader()
+
+
+def confined(name: str, allowance: Allowance, function: Callable[..., Value], *arguments: Any) -> Value:
+    """Call a module's function in a worker. `name` is that of the file, for the message."""
+    with _turns:
+        worker = _take()
+        try:
+            answer = worker.ask((language(), function, arguments), allowance)
+        except BaseException:
+            worker.close()
+            raise
+        _release(worker)
+    if worker.failure:
+        raise DataError(tr(worker.failure, name=name))
+    if isinstance(answer, ReaderFault):
+        logging.getLogger("survcore").error("%s\n%s", *answer.args)
+        raise DataError(tr(_CRASHED, name=name))
+    if isinstance(answer, DataError):
+        raise answer
+    return answer

@@ -1,0 +1,130 @@
+"""Tiny files that ask for too much, and the worker that reads uploads."""
+
+import io
+import os
+import time
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import survcore as sc
+from survcore.i18n import speaking
+from survcore.io.confinement import Allowance, confined
+from survcore.io.options import ReadOptions
+from survcore.io.reading import read_confined
+from survcore.io.workbooks import _trimmed
+from tests.io.making import read, said
+
+ROWS = [["time", "event"], *([i, i % 2] for i in range(1, 21))]
+
+
+def open_document(*rows):
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "manifest")
+    )
+    body = (
+        f'<office:spreadsheet><table:table table:name="S">{"".join(rows)}</table:table></office:spreadsheet>'
+    )
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body>{body}</office:body></office:document-content>",
+        )
+    return packed.getvalue()
+
+
+def line(*cells, times=1):
+    return f'<table:table-row table:number-rows-repeated="{times}">{"".join(cells)}</table:table-row>'
+
+
+def cell(value=None, times=1):
+    kind = {str: 'office:value-type="string"', int: f'office:value-type="float" office:value="{value}"'}
+    opening = f'<table:table-cell {kind.get(type(value), "")} table:number-columns-repeated="{times}"'
+    return f"{opening}/>" if value is None else f"{opening}><text:p>{value}</text:p></table:table-cell>"
+
+
+TABLE = [line(*map(cell, row)) for row in ROWS]
+
+
+def workbook(**sheets):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in ROWS:
+        book.active.append(row)
+    for name, (place, value) in sheets.items():
+        (book.active if name == "same" else book.create_sheet(name))[place] = value
+    book.save(content)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "place"),
+    [
+        *(
+            (workbook(same=(own, value)), own)
+            for own, value in (("A1048576", 7), ("XFD1048576", "x"), ("XFD3", "x"))
+        ),
+        (
+            open_document(*TABLE, line(cell(times=9), times=1_048_554), line(cell(times=94), cell("x"))),
+            "CQ1048576",
+        ),
+        (open_document(*TABLE, line(cell(times=16_383), cell(1))), "XFD22"),
+    ],
+    ids=lambda own: own if isinstance(own, str) else "",
+)
+def test_a_stray_cell_is_named_and_changes_nothing(content, place):
+    reading = read(content, "cohort.xlsx")
+    pd.testing.assert_frame_equal(reading.frame, read(workbook(), "cohort.xlsx").frame)
+    assert f"far from the table: cells {place}." in said(reading)
+
+
+def test_a_stray_cell_on_another_sheet_or_in_an_old_workbook():
+    reading = read(workbook(other=("XFD1048576", "x")), "cohort.xlsx")
+    assert reading.frame.shape == (20, 2) and "far from" not in said(reading)
+    rows = [*([*row, ""] for row in ROWS), *[["", "", ""]] * 60_000, ["", "", 0]]
+    assert "C60022" in _trimmed(rows)[0] and rows == ROWS
+
+
+def test_patients_after_a_long_gap_are_kept():
+    reading = read(open_document(*TABLE, line(cell(), times=20_000), *TABLE[1:] * 5), "cohort.ods")
+    assert len(reading.frame) == 120
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1_000_000, 90), (30_000, 3000), (10**12, 1)])
+def test_repeated_cells_are_counted_before_they_are_made(rows, columns):
+    with pytest.raises(sc.DataError, match="too large"):
+        read(open_document(line(cell(1, columns), times=rows)), "cohort.ods")
+
+
+@pytest.mark.parametrize(
+    ("allowance", "call", "words"),
+    [
+        (Allowance(2**30, 60), (os.abort,), "stopped its reader"),
+        (Allowance(2**28, 60), (np.ones, 2**28), "needs more memory"),
+        (Allowance(2**30, 0.2), (time.sleep, 600), "takes too long"),
+    ],
+)
+def test_a_reader_that_fails_costs_one_message(allowance, call, words):
+    with pytest.raises(sc.DataError, match=f"“cohort.ods” {words}"):
+        confined("cohort.ods", allowance, *call)
+
+
+def test_the_worker_reads_as_the_library_does_and_in_the_users_language():
+    content = "sexe;durée;greffe\nF;1,5;03/04/2001\nM;NC;05/06/2002\n".encode("cp1252")
+    with speaking("fr"):
+        ours, theirs = read(content), read_confined(content, "cohort.csv", ReadOptions())
+        with pytest.raises(sc.DataError, match="vide"):
+            read_confined(b"", "cohort.csv", ReadOptions())
+    pd.testing.assert_frame_equal(ours.frame, theirs.frame)
+    assert ours.notes == theirs.notes and vars(ours.questions[0]) == vars(theirs.questions[0])
+
+
+def test_a_fault_in_the_worker_is_logged_without_its_message(caplog):
+    with pytest.raises(sc.DataError):
+        confined("cohort.csv", Allowance.of(0), int, "Dupont")
+    assert "ValueError" in caplog.text and "Dupont" not in caplog.text
