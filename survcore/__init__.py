@@ -21,6 +21,7 @@ __all__ = [
     "cox",
     "crude_mortality",
     "cumulative_incidence",
+    "example",
     "excess_hazard",
     "expected_survival",
     "fine_gray",

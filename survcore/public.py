@@ -1,44 +1,54 @@
-"""Where each name of `survcore.__all__` is defined."""
+"""Where each name of `survcore.__all__` is defined. `x as x` tells type checkers that it is exported."""
 
-# ruff: noqa: F401
-from survcore.analyses.catalogue import analyse
-from survcore.competing.fine_gray import fine_gray
-from survcore.competing.incidence import cumulative_incidence
-from survcore.competing.joint_frailty import joint_frailty
-from survcore.competing.semi_markov import semi_markov
-from survcore.competing.semi_markov_stays import semi_markov_stays
-from survcore.engine.design import Spline, Within
-from survcore.errors import DataError
-from survcore.illness.illness_death import illness_death
-from survcore.imputation.chained import impute
-from survcore.imputation.pooling import pool
-from survcore.io.reading import read_table
-from survcore.lifetime.model import lifetime_model
-from survcore.multistate.markov import markov
-from survcore.multistate.occupation import aalen_johansen
-from survcore.multistate.reshaping import visits_to_illness, wide_to_stays
-from survcore.multistate.transition_cox import multistate_cox
-from survcore.population.life_table import LifeTable
-from survcore.population.matching import Population
-from survcore.relative.excess import excess_hazard
-from survcore.relative.expected import expected_survival
-from survcore.relative.mortality import crude_mortality, smr
-from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
-from survcore.study.opening import open_cohort
-from survcore.survival.additive import additive_hazards
-from survcore.survival.cox import cox
-from survcore.survival.curves import kaplan_meier, nelson_aalen
-from survcore.survival.episodes import split_at_event, split_periods
-from survcore.survival.life_tables import actuarial, interval_rates
-from survcore.survival.logrank import logrank, pairwise_logrank
-from survcore.survival.parametric import parametric
-from survcore.survival.pseudo import pseudo_regression
-from survcore.survival.selection import likelihood_ratio, select_covariates
-from survcore.survival.smooth_hazard import smoothed_hazard
-from survcore.survival.weighted import weighted_kaplan_meier
-from survcore.treatment.effect import treatment_effect
-from survcore.treatment.propensity import propensity
-from survcore.treatment.subgroups import subgroup_effects
-from survcore.validation.centres import compare_centres
-from survcore.validation.optimism import validate
-from survcore.validation.performance import score_performance
+from survcore.analyses.catalogue import analyse as analyse
+from survcore.cohort.examples import example as example
+from survcore.competing.fine_gray import fine_gray as fine_gray
+from survcore.competing.incidence import cumulative_incidence as cumulative_incidence
+from survcore.competing.joint_frailty import joint_frailty as joint_frailty
+from survcore.competing.semi_markov import semi_markov as semi_markov
+from survcore.competing.semi_markov_stays import semi_markov_stays as semi_markov_stays
+from survcore.engine.design import Spline as Spline
+from survcore.engine.design import Within as Within
+from survcore.errors import DataError as DataError
+from survcore.illness.illness_death import illness_death as illness_death
+from survcore.imputation.chained import impute as impute
+from survcore.imputation.pooling import pool as pool
+from survcore.io.reading import read_table as read_table
+from survcore.lifetime.model import lifetime_model as lifetime_model
+from survcore.multistate.markov import markov as markov
+from survcore.multistate.occupation import aalen_johansen as aalen_johansen
+from survcore.multistate.reshaping import visits_to_illness as visits_to_illness
+from survcore.multistate.reshaping import wide_to_stays as wide_to_stays
+from survcore.multistate.transition_cox import multistate_cox as multistate_cox
+from survcore.population.life_table import LifeTable as LifeTable
+from survcore.population.matching import Population as Population
+from survcore.relative.excess import excess_hazard as excess_hazard
+from survcore.relative.expected import expected_survival as expected_survival
+from survcore.relative.mortality import crude_mortality as crude_mortality
+from survcore.relative.mortality import smr as smr
+from survcore.relative.net import net_survival_test as net_survival_test
+from survcore.relative.net import relative_survival as relative_survival
+from survcore.relative.net import standardised_net_survival as standardised_net_survival
+from survcore.study.opening import open_cohort as open_cohort
+from survcore.survival.additive import additive_hazards as additive_hazards
+from survcore.survival.cox import cox as cox
+from survcore.survival.curves import kaplan_meier as kaplan_meier
+from survcore.survival.curves import nelson_aalen as nelson_aalen
+from survcore.survival.episodes import split_at_event as split_at_event
+from survcore.survival.episodes import split_periods as split_periods
+from survcore.survival.life_tables import actuarial as actuarial
+from survcore.survival.life_tables import interval_rates as interval_rates
+from survcore.survival.logrank import logrank as logrank
+from survcore.survival.logrank import pairwise_logrank as pairwise_logrank
+from survcore.survival.parametric import parametric as parametric
+from survcore.survival.pseudo import pseudo_regression as pseudo_regression
+from survcore.survival.selection import likelihood_ratio as likelihood_ratio
+from survcore.survival.selection import select_covariates as select_covariates
+from survcore.survival.smooth_hazard import smoothed_hazard as smoothed_hazard
+from survcore.survival.weighted import weighted_kaplan_meier as weighted_kaplan_meier
+from survcore.treatment.effect import treatment_effect as treatment_effect
+from survcore.treatment.propensity import propensity as propensity
+from survcore.treatment.subgroups import subgroup_effects as subgroup_effects
+from survcore.validation.centres import compare_centres as compare_centres
+from survcore.validation.optimism import validate as validate
+from survcore.validation.performance import score_performance as score_performance
