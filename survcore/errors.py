@@ -9,7 +9,15 @@ from survcore.i18n import listing, tr
 
 
 class DataError(ValueError):
-    """Bad input. The message names the column, the rows and the remedy."""
+    """Bad input. The message names the column, the rows and the remedy.
+
+    It is a `ValueError`. A doubt that does not stop the analysis goes to the result's `.notes` instead.
+
+    Example:
+        >>> sc.kaplan_meier(pd.DataFrame({"years": [2, -1], "death": [1, 0]}), time="years", event="death")
+        Traceback (most recent call last):
+        survcore.errors.DataError: Column “years”, rows 1: the time is negative. Correct or remove these rows.
+    """
 
 
 def refuse_rows(bad: Any, labels: Any, column: str, problem: str, remedy: str) -> None:

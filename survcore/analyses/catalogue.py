@@ -68,5 +68,25 @@ def run(study: Study, analysis: Analysis, progress: Progress | None = None) -> O
 
 
 def analyse(cohort: Study, method: str, /, **options: Any) -> Output:
-    """Run one of the dashboard's analyses. Each result there shows the call that reproduces it."""
+    """Run one of the dashboard's analyses. Each result there shows the call that reproduces it.
+
+    Args:
+        cohort: What `open_cohort` returns.
+        method: The analysis, such as "kaplan_meier", "table_one", "model", "relative_survival" or "lifetime".
+        **options: Its choices, as plain values, lists and dicts. One that it does not take raises
+            `DataError`.
+
+    Returns:
+        An output with `.sentence` (the answer in words), `.tables`, `.figures`, `.plot()` (the first figure),
+        `.notes`, `.method` (a paragraph for a paper) and `.result` (the estimator's own). A table's `frame()`
+        gives its numbers.
+
+    Example:
+        >>> cohort = sc.open_cohort(example="transplants")
+        >>> output = sc.analyse(cohort, "kaplan_meier", by={"column": "recipient_sex"})
+        >>> output.tables[0].frame()[["Recipient sex", "Patients", "Events"]]
+          Recipient sex  Patients  Events
+        0          male    1782.0   156.0
+        1        female    1082.0    76.0
+    """
     return run(cohort, Analysis(method, options))

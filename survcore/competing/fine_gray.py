@@ -155,7 +155,30 @@ def fine_gray(
     cluster: str | None = None,
     level: float = 0.95,
 ) -> FineGrayFit:
-    """How covariates change the cumulative incidence of the cause `of`."""
+    """How covariates change the cumulative incidence of one cause: Fine and Gray's model.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        cause: Column of 0 for censored, and of any other value for a kind of event.
+        of: The value of `cause` that is studied; the others compete.
+        covariates: A list of columns, written as for `cox`.
+        strata: Column whose levels each get their own baseline and censoring weights.
+        cluster: Column of groups of dependent rows. Errors are robust with or without it.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio` (of subdistribution hazards), `lower`, `upper` and
+        `p` by term. Predictions: `.incidence(profile, times)` and `.risk(data, at)`. Checks:
+        `.proportionality()` and `.schoenfeld()`. Also `.wald_tests()`, `.plot()`, `.converged` and `.notes`.
+
+    Example:
+        >>> fit = sc.fine_gray(sc.example(), time="years", cause="cause", of=2, covariates=["donor_sex"])
+        >>> fit.coefficients["ratio"].round(2).to_dict()
+        {'donor_sex[male]': 0.81}
+        >>> fit.incidence({"donor_sex": "female"}, [5, 10])["estimate"].round(2).tolist()
+        [0.11, 0.21]
+    """
     rows, codes, causes = read_causes(
         data, time, cause, None, [*covariate_columns(covariates), strata, cluster]
     )

@@ -29,6 +29,7 @@ class HomogeneityTest(Test):
     failed: int
 
     def plot(self) -> Figure:
+        """A histogram of the replicates, with the observed statistic."""
         return charts.histogram(self.replicates, self.statistic, tr("Test statistic"))
 
 

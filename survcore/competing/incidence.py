@@ -145,6 +145,7 @@ class WeightedIncidence(Curve):
         return state_frame(list(part), tables)
 
     def gray_test(self, cause: Any) -> Test:
+        """Raises `DataError`: Gray's test takes no weights."""
         raise DataError(tr("This is not available with weights."))
 
 
@@ -180,7 +181,29 @@ def cumulative_incidence(
     weights: str | None = None,
     level: float = 0.95,
 ) -> IncidenceCurve | WeightedIncidence:
-    """The probability of each kind of event, given that the others can come first."""
+    """The probability of each kind of event, given that the others can come first.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        cause: Column of 0 for censored, and of any other value for a kind of event.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        by: Column of groups, each estimated apart.
+        weights: Column of sampling or propensity weights, 0 or more. Errors are then robust.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. Its `state` is the cause. Without
+        `weights`, `.gray_test(cause)` compares the groups.
+
+    Example:
+        >>> curve = sc.cumulative_incidence(sc.example(), time="years", cause="cause")
+        >>> curve.at(10)[["state", "estimate", "lower", "upper"]].round(2)
+           state  estimate  lower  upper
+        0      1      0.10   0.09   0.12
+        1      2      0.18   0.16   0.20
+    """
     rows, codes, causes = read_causes(data, time, cause, entry, [by, weights])
     if weights is not None:
         return _weighted(rows, codes, causes, by, weights, level)

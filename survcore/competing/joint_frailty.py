@@ -98,7 +98,29 @@ def _correlation_notes(parameters: pd.DataFrame, point: Array, variances: list[s
 def joint_frailty(
     data: pd.DataFrame, *, time: str, cause: str, frailty: str, covariates: Any = None, level: float = 0.95
 ) -> JointFrailtyFit:
-    """Weibull cause-specific hazards times exp(bz + u), each group's two u being bivariate normal."""
+    """How groups, such as centres, differ on two competing events, and whether the two go together.
+
+    Weibull cause-specific hazards are multiplied by exp(bz + u), each group's two u being bivariate normal.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        cause: Column of 0 for censored, and of exactly two other values for the kinds of event.
+        frailty: Column of the groups.
+        covariates: One list for all causes, written as for `cox`, or a dict such as `{2: ["age"]}`.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        `.parameters` has each cause's scale, shape and frailty variance. `.correlation()` and
+        `.correlation_test()` are about the two u; `.frailties()` gives each group's hazard ratios.
+
+    Example:
+        >>> fit = sc.joint_frailty(sc.example(), time="years", cause="cause", frailty="transplant_year")
+        >>> fit.parameters.loc[["1: frailty_variance", "2: frailty_variance"], "estimate"].round(2).tolist()
+        [0.17, 0.11]
+    """
     rows, codes, causes = read_causes(data, time, cause, None, [*all_columns(covariates), frailty])
     if len(causes) != 2:
         raise DataError(

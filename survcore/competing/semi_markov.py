@@ -280,7 +280,33 @@ def semi_markov(
     baseline: str | Mapping[Any, str] = "weibull",
     level: float = 0.95,
 ) -> SemiMarkovFit:
-    """Each patient is bound for one end, after a Weibull or exponential time (`baseline`, by cause)."""
+    """The probability of each competing end, and the time that it takes, by a mixture model.
+
+    Each patient is bound for one end. Covariates act on the hazard among those bound for it.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        cause: Column of 0 for censored, and of at least two other values for the kinds of event.
+        covariates: One list for all causes, written as for `cox`, or a dict such as `{2: ["age"]}`.
+        population: A `Population`. The hazard of `death` is then a multiple of the population's.
+        death: The value of `cause` that means death. Give it with `population`, and only then.
+        baseline: The law of the times, "weibull" or "exponential", or a dict of these by cause.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        `.parameters` has each cause's probability, scale and shape. Predictions: `.incidence(profile, times)`
+        and `.hazard(profile, times)`. `.homogeneity_test()` checks the fit by a bootstrap.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> fit = sc.semi_markov(sc.example(), time="years", cause="cause", population=france, death=1)
+        >>> fit.parameters.loc[["1: probability", "2: probability"], "estimate"].round(1).tolist()
+        [0.4, 0.6]
+    """
     require_both(population, death)
     columns = [*all_columns(covariates), *population_columns(population)]
     rows, codes, causes = read_causes(data, time, cause, None, columns)

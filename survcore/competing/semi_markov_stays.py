@@ -57,10 +57,38 @@ def semi_markov_stays(
     transitions: Sequence[Sequence[Any]] | None = None,
     level: float = 0.95,
 ) -> StaysFit:
-    """A row is one whole stay, whose length is Weibull given the next state.
+    """The probability of each move between states, and the length of the stay before it.
 
-    With `population`, whose age and date are those at time 0, the hazard of each move to the state `death`
-    is a multiple of the population's.
+    A stay's length is Weibull given the next state. Covariates act on that length, not on the probabilities.
+
+    Args:
+        data: One row per whole stay, as `wide_to_stays` gives.
+        subject: Column that identifies the patient.
+        start: Column of the time at which the stay starts.
+        stop: Column of the time at which it ends.
+        source: Column of the state during the stay.
+        target: Column of the state reached at `stop`, missing if censored.
+        covariates: One list for all transitions, written as for `cox`, or a dict such as `{"0->1": ["age"]}`.
+        population: A `Population`, whose age and date are those at time 0. The hazard of each move to `death`
+            is then a multiple of the population's.
+        death: The state that means death. Give it with `population`, and only then.
+        transitions: The moves allowed, as pairs of states; any other raises `DataError`. By default, those
+            seen.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        `.parameters` has each transition's probability, scale and shape. `.incidence(source, profile, times)`
+        predicts the moves out of a state.
+
+    Example:
+        >>> cohort = sc.example()
+        >>> stays = sc.wide_to_stays(cohort, time="years", end="end", events={"rejection": "rejection_years"})
+        >>> columns = dict(subject="·patient", start="·start", stop="·stop", source="·from", target="·to")
+        >>> fit = sc.semi_markov_stays(stays, **columns)
+        >>> fit.incidence("rejection", None, [5])["estimate"].round(2).tolist()
+        [0.06, 0.18]
     """
     require_both(population, death)
     columns = [*all_columns(covariates), *population_columns(population)]

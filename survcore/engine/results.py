@@ -34,6 +34,7 @@ class Displayed:
     notes: tuple[str, ...]
 
     def summary(self) -> pd.DataFrame:
+        """The main table of the result."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -54,6 +55,7 @@ class Test(Displayed):
     __test__ = False  # not a pytest class
 
     def summary(self) -> pd.DataFrame:
+        """One row: the statistic, its degrees of freedom and p."""
         return pd.DataFrame({"statistic": [self.statistic], "df": [self.df], "p": [self.p]})
 
 
@@ -119,10 +121,12 @@ class Curve(Displayed):
         return self._stack(self._corners)
 
     def summary(self) -> pd.DataFrame:
+        """The curve at a few round times."""
         last = max(self._corners(part)[-1] for part in self.parts.values())
         return self.at(charts.round_times(last))
 
     def plot(self) -> Figure:
+        """A figure of the curves, which a notebook shows and `.save(path)` writes."""
         return charts.curves(self.steps(), tr("Time"), tr(self.quantity))
 
 
@@ -152,6 +156,7 @@ class Fit(Displayed):
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion; lower is better."""
         return 2 * self.df - 2 * self.loglik
 
     def _terms_by_covariate(self) -> dict[str, list[str]]:
@@ -193,9 +198,11 @@ class Fit(Displayed):
         return score_test(matrix @ coef, matrix @ self.covariance.to_numpy() @ matrix.T)
 
     def summary(self) -> pd.DataFrame:
+        """The coefficients, or the parameters if there is no covariate."""
         return self.coefficients if len(self.coefficients) else self.parameters
 
     def plot(self) -> Figure:
+        """A forest plot of the ratios, which a notebook shows and `.save(path)` writes."""
         shown = self.coefficients.rename(columns={"ratio": "estimate"})
         shown.loc[list(self.unstable)] = np.nan
         return charts.forest(list(shown.index), {"": shown}, tr("Ratio"))

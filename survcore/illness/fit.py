@@ -128,6 +128,11 @@ class IllnessDeathFit(Fit):
         versus: Profile | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
+        """From `s` to `t`: `p01` is from healthy to ill, and so on.
+
+        `p02` is death from health: `p02_0` without illness, plus `p02_1` after it. `F01` is having fallen
+        ill, and `F0` having left health either way.
+        """
         require_order(s, t)
         return self._predict(
             lambda patient: patient.probabilities(s, t), PROBABILITIES, (s, t), profile, versus, seed

@@ -125,11 +125,50 @@ def illness_death(
     progress: Progress | None = None,
     level: float = 0.95,
 ) -> IllnessDeathFit:
-    """States: 0 healthy, 1 ill, 2 dead. `left` is the last visit without illness, `right` the diagnosis.
+    """The hazards of illness and of death, when illness is seen only at visits.
 
-    `knots` (places, or a count laid out by `spacing`), `smoothing` and `smoothing_factor`, which multiplies
-    the smoothing, are one value for all transitions or a dict by transition. `ill_at_entry` marks the rows
-    that start ill, as those of `visits_to_illness` do where covariates change.
+    States: 0 healthy, 1 ill, 2 dead. The transitions are "0->1", "0->2" and "1->2". Someone who dies without
+    a diagnosis may have fallen ill since their last visit, and the likelihood allows for it.
+
+    Args:
+        data: One row per person, as `visits_to_illness` gives. All times are on one scale, often age.
+        left: Column of the last visit without illness.
+        right: Column of the visit of diagnosis; equal to `left` for an exact onset. It is unused for those
+            never seen ill.
+        ill: Column of 0/1 or booleans: 1 if illness was diagnosed.
+        time: Column of the time of death or of last news.
+        dead: Column of 0/1 or booleans: 1 if dead at `time`.
+        entry: Column of the time of entry into the study; 0 by default.
+        ill_at_entry: Column that marks the rows that start ill, as those of `visits_to_illness` do where
+            covariates change. Not with a reset clock or `frailty`.
+        covariates: One list for all transitions, written as for `cox`, or a dict such as `{"0->1": ["age"]}`.
+        baseline: "weibull" or "splines".
+        knots: For splines, their places, or a count (7 by default) laid out by `spacing`; or a dict by
+            transition.
+        smoothing: For splines, the weight of the roughness penalty, or a dict by transition. By default, the
+            one that gives the best AIC.
+        clock: For "1->2": "forward" keeps the common scale, and "reset" counts time since the onset.
+        strata: Column whose levels each get their own baseline.
+        frailty: Column of groups that share a normal effect on the log hazard.
+        frailty_on: The transitions that have such an effect; `["0->1"]` by default.
+        correlated: Whether the effects on several transitions may be correlated.
+        spacing: "equidistant", or "quantiles" of the event times.
+        smoothing_factor: What the smoothing is multiplied by (1 by default), or a dict by transition.
+        progress: Called with the share done, from 0 to 1, while a frailty is fitted.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        Predictions: `.intensities(times)`, `.probabilities(s, t)`, `.probability_curves(s, t)`,
+        `.life_expectancies(s)`, `.lifetime(ages)` and `.unknown_status_expectancy()`, each with a `profile`
+        where there are covariates. With a frailty, `.frailty_test()`.
+
+    Example:
+        >>> columns = {name: name for name in ("entry", "left", "right", "ill", "time", "dead")}
+        >>> fit = sc.illness_death(sc.example("illness"), covariates=["exposed"], **columns)
+        >>> fit.coefficients["ratio"].round(1).to_dict()
+        {'0->1: exposed': 1.5, '0->2: exposed': 1.5, '1->2: exposed': 5.7}
     """
     require_choice("baseline", baseline, _ORDERS)
     require_choice("clock", clock, CLOCKS)

@@ -56,6 +56,7 @@ class Imputed(Displayed):
         return pd.Series(ratios, dtype=float)
 
     def summary(self) -> pd.DataFrame:
+        """By column, the number of values imputed and `convergence`."""
         return pd.DataFrame({"missing": self.missing.sum(), "convergence": self.convergence()})
 
 
@@ -157,9 +158,32 @@ def impute(
     rounds: int = 10,
     progress: Progress | None = None,
 ) -> Imputed:
-    """`m` copies of `data` with `columns` completed, each from the others and the outcome.
+    """Copies of the data with their gaps filled, by chained equations, for `pool`.
 
-    `competing` marks the rows that end in another event. A gap always takes a value that was observed.
+    Each column is predicted from the others and the outcome. A gap always takes a value that was observed.
+
+    Args:
+        data: One row per patient.
+        columns: The columns to complete, and any complete ones that help to predict them. Never the outcome.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        m: The number of copies, from 2 to 1,000.
+        seed: Seed of the random draws.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        competing: Column of 0/1 or booleans that marks the rows that end in another event.
+        rounds: The passes over the columns for each copy, from 1 to 200.
+        progress: Called with the share done, from 0 to 1.
+
+    Returns:
+        `.frames`, the `m` completed copies of `data`; `.missing`, true where a value was filled;
+        `.convergence()`, near 1 for each column once the copies have mixed; and `.notes`.
+
+    Example:
+        >>> cohort, outcome = sc.example(), {"time": "years", "event": "dialysis"}
+        >>> cohort.loc[::10, "donor_age"] = None
+        >>> copies = sc.impute(cohort, columns=["donor_age", "recipient_age"], m=5, **outcome)
+        >>> copies.missing.sum().to_dict(), len(copies.frames), copies.frames[0]["donor_age"].hasnans
+        ({'donor_age': 287}, 5, False)
     """
     names = require_columns(data, [columns] if isinstance(columns, str) else columns)
     if outcomes := [name for name in names if name in (time, event, entry, competing)]:

@@ -81,7 +81,24 @@ class PooledFit(Fit):
 
 
 def pool(fits: Sequence[Fit]) -> PooledFit:
-    """The fits of one model to each completed copy."""
+    """One fit from those of a model to each imputed copy, by Rubin's rules.
+
+    Args:
+        fits: At least two fits of the same model, with the same terms, levels and knots.
+
+    Returns:
+        A fit with no likelihood and no predictions. `.coefficients` gains `df` and `fmi`, the fraction of
+        missing information. `.wald_tests()` gives an F test per covariate. Also `.parameters`, `.covariance`,
+        `.copies`, `.plot()` and `.notes`.
+
+    Example:
+        >>> cohort, outcome = sc.example(), {"time": "years", "event": "dialysis"}
+        >>> cohort.loc[::10, "donor_age"] = None
+        >>> copies = sc.impute(cohort, columns=["donor_age", "recipient_age"], m=5, **outcome)
+        >>> fits = [sc.cox(frame, covariates=["donor_age"], **outcome) for frame in copies.frames]
+        >>> sc.pool(fits).coefficients["ratio"].round(2).to_dict()
+        {'donor_age': 1.01}
+    """
     fits = list(fits)
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise DataError(tr("Pooling needs the fits of at least two copies."))

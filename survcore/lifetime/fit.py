@@ -31,31 +31,38 @@ class LifetimeFit(SurvivalFit):
 
     @property
     def weights(self) -> dict[str, float]:
+        """The shares of the multiplicative and additive forms, by likelihood."""
         return {"multiplicative": self.mortality.weight, "additive": 1 - self.mortality.weight}
 
     @property
     def per_year(self) -> float:
+        """The cohort's units of time in one year."""
         return PER_YEAR[self.population.time_unit]
 
     @property
     def columns(self) -> list[str]:
+        """The columns that a profile must hold."""
         design = self.mortality.ratio.terms.design
         return list(dict.fromkeys([*population_columns(self.population), *design.columns]))
 
     def reach(self, profile: Profile | None = None) -> float:
+        """Infinite: the model covers a whole life."""
         return np.inf
 
     def patients(self, frame: pd.DataFrame) -> Patients:
+        """The rows of `frame`, coded for `outlook`."""
         matched = match(frame, self.population)
         return Patients(
             matched.age, self.mortality.ratio.terms.design.matrix(frame), population_rates(matched)
         )
 
     def patient(self, profile: Profile | None) -> Patients:
+        """One profile, coded for `outlook`."""
         values = {column: [profile_value(profile, column)] for column in self.columns}
         return self.patients(pd.DataFrame(values, index=["profile"]))
 
     def outlook(self, patients: Patients, beyond: str = "model", varied: bool = True) -> Outlook:
+        """The patients' future hazards, from which the predictions are read."""
         require_choice("beyond", beyond, BEYOND)
         found = self.mortality.outlook(patients, beyond, varied)
         return found if self.graft is None else self.graft.added_to(found, patients)

@@ -84,9 +84,34 @@ def lifetime_model(
     entry: str | None = None,
     level: float = 0.95,
 ) -> LifetimeFit:
-    """Survival over a whole life. The population's age is always in the model, as a spline.
+    """Survival over a whole life, and life expectancy, from a cohort and a life table.
 
-    `.weights` gives the share of each form, by likelihood, and `.coefficients` those of the heavier one.
+    It averages two forms: mortality as a multiple of the population's, and as an excess over it.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`. Its
+            age is always in the model, as a spline.
+        covariates: A list of columns, written as for `cox`.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit that predicts with `.life_expectancy(profile)`, `.survival(profile, times)`,
+        `.hazard(profile, times)`, `.risk(data, at)` and `.population_life_expectancy(profile)`. A profile
+        holds the covariates and the population's columns. `lower` and `upper` are a range, which covers the
+        assumptions after follow-up as well as sampling error. `.weights` gives the share of each form, by
+        likelihood, and `.coefficients` those of the heavier one. Doubts are in `.notes`.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_year")
+        >>> fit = sc.lifetime_model(sc.example(), time="years", event="death", population=france)
+        >>> patient = {"recipient_age": 60, "recipient_sex": "male", "transplant_year": 2000}
+        >>> fit.life_expectancy(patient)["estimate"].round(1).tolist()
+        [19.9]
     """
     if population is None:
         raise DataError(tr("“population” must be a Population, which ties the cohort to a life table."))

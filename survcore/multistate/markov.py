@@ -94,10 +94,38 @@ def markov(
     complete: Sequence[str] = (),
     level: float = 0.95,
 ) -> MarkovFit:
-    """Constant intensities, or one value per interval of `breaks`. `.n` counts the visits used.
+    """The intensities of moves between states that are seen only at visits, by a Markov model.
 
-    With `exact_times`, each move is made at the time of its row, and none goes unseen. A visit that lacks one
-    of the columns in `complete` starts no gap, which gives nested models the same data.
+    Args:
+        data: One row per visit.
+        subject: Column that identifies the patient.
+        time: Column of the visit's time. Intensities are per unit of it.
+        state: Column of the state seen.
+        transitions: The direct moves that are possible, as pairs such as `[(1, 2), (2, 1), (2, 3)]`.
+        covariates: One list for all transitions, written as for `cox`, or a dict such as `{"0->1": ["age"]}`.
+            A value holds from one visit to the next.
+        exact_states: The states that are entered at a known time, such as death.
+        breaks: The limits of intervals that cover every visit, with one intensity in each. By default,
+            intensities are constant.
+        exact_times: Whether each move is made at the time of its row, and none goes unseen.
+        complete: Further columns that a visit needs in order to start a gap, which gives nested models the
+            same data.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        `.n` counts the visits used, and `.parameters` has the intensities at covariates 0. Predictions:
+        `.intensities()`, `.probabilities(s, t)`, `.occupation()`, `.sojourn()`, `.time_in_states()` and
+        `.life_expectancies()`. `.prevalence(times)` checks the fit.
+
+    Example:
+        >>> visits = sc.example("visits").assign(grade=lambda rows: rows["state"].str[0].astype(int))
+        >>> moves = [(1, 2), (2, 1), (2, 3), (3, 2), (1, 4), (2, 4), (3, 4)]
+        >>> columns = {"subject": "patient", "time": "years", "state": "grade"}
+        >>> fit = sc.markov(visits, transitions=moves, exact_states=[4], **columns)
+        >>> fit.parameters["estimate"].round(2).to_dict()
+        {'1->2': 0.16, '2->1': 0.12, '2->3': 0.21, '3->2': 0.09, '1->4': 0.02, '2->4': 0.08, '3->4': 0.27}
     """
     columns = list(dict.fromkeys([*all_columns(covariates), *complete]))
     sample, visits = read_visits(data, subject, time, state, columns)

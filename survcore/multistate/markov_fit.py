@@ -123,9 +123,11 @@ class MarkovFit(Fit):
 
     @property
     def transient(self) -> Array:
+        """The places in `states` of those that can be left."""
         return np.unique(self._chain.sources)
 
     def intensities(self, profile: Profile | None = None, *, seed: int = 0) -> pd.DataFrame:
+        """Each transition's rate per unit of time, with limits from seeded draws."""
         table = drawn_estimates(self._intensities(profile, 4 * DRAWS, seed), self.level, self._chain.names)
         table.loc[self._optimum.drifting[: self._chain.base_size]] = np.nan
         return table

@@ -206,7 +206,33 @@ def aalen_johansen(
     origin: tuple[Any, float] | None = None,
     level: float = 0.95,
 ) -> OccupationCurve:
-    """The share in each state over time. `origin` is a state and a time to start from."""
+    """The share of patients in each state over time, by Aalen and Johansen's estimator.
+
+    Args:
+        data: One row per stay, as `wide_to_stays` gives.
+        subject: Column that identifies the patient.
+        start: Column of the time at which the stay starts.
+        stop: Column of the time at which it ends.
+        source: Column of the state during the stay.
+        target: Column of the state reached at `stop`, missing if censored.
+        by: Column of groups, each estimated apart.
+        transitions: The moves allowed, as pairs of states; any other raises `DataError`. By default, those
+            seen.
+        origin: A state and a time to start from. By default, the curve starts from the observed shares.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. It has a `state` column. Also
+        `.probabilities(s, t)`, `.time_in_states(horizon)` and `.transition_hazards()`.
+
+    Example:
+        >>> cohort = sc.example()
+        >>> stays = sc.wide_to_stays(cohort, time="years", end="end", events={"rejection": "rejection_years"})
+        >>> columns = dict(subject="·patient", start="·start", stop="·stop", source="·from", target="·to")
+        >>> sc.aalen_johansen(stays, **columns).at(10).set_index("state")["estimate"].round(2).to_dict()
+        {'start': 0.58, 'rejection': 0.14, 'death': 0.1, 'dialysis': 0.18}
+    """
     stays = read_stays(data, subject, start, stop, source, target, [by], transitions)
     return OccupationCurve(
         parts={group: stays.moves(rows) for group, rows in group_rows(stays.frame, by).items()},

@@ -23,10 +23,28 @@ def wide_to_stays(
     first: str = "start",
     same_day: float | None = None,
 ) -> pd.DataFrame:
-    """One row per stay, in the new columns ·patient, ·start, ·stop, ·from and ·to.
+    """One row per stay in a state, from one row per patient, for the multi-state models.
 
-    `events` gives each intermediate state's column of times, missing if it was never reached. `end` names
-    the state reached at `time`, and is missing if censored. Moves at one time are parted by `same_day`.
+    Args:
+        data: One row per patient. Those that lack `time` are left out.
+        time: Column of the time at which follow-up ends.
+        end: Column that names the state reached at `time`, missing if censored.
+        events: For each intermediate state, its column of times, missing if it was never reached.
+        first: The name of the state in which everyone starts.
+        same_day: The stay, in the unit of `time`, that parts two moves made at one time. Without it, they
+            raise `DataError`.
+
+    Returns:
+        A DataFrame with the columns of `data` and the new ·patient, ·start, ·stop, ·from and ·to. Notes are
+        in `.attrs["notes"]`.
+
+    Example:
+        >>> patient = pd.DataFrame({"years": [7.0], "end": ["death"], "relapse": [2.0]})
+        >>> stays = sc.wide_to_stays(patient, time="years", end="end", events={"relapsed": "relapse"})
+        >>> stays[["·start", "·stop", "·from", "·to"]]
+           ·start  ·stop     ·from       ·to
+        0     0.0    2.0     start  relapsed
+        0     2.0    7.0  relapsed     death
     """
     sample = complete_rows(data, [time], [end, *events.values()])
     frame, last = sample.frame, durations(sample.frame, time)
@@ -133,12 +151,33 @@ def visits_to_illness(
     dead: Sequence[Any],
     changing: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """One row per patient, with the new columns ·entry, ·left, ·right, ·ill, ·time and ·dead.
+    """One row per patient, from one row per visit, for `illness_death`.
 
-    Illness starts before the first visit in an `ill` state, and is taken to last. Other columns keep
-    their value at the first visit. Patients who are not healthy then are left out, with a note.
-    With `changing`, there is a row from each visit to the next, in which those columns hold their last known
-    value; the new column ·was_ill is then the `ill_at_entry` of `illness_death`.
+    Illness starts before the first visit in an `ill` state, and is taken to last. Patients who are not
+    healthy at their first visit are left out, with a note.
+
+    Args:
+        data: One row per visit; a death is a row too.
+        subject: Column that identifies the patient.
+        time: Column of the visit's time, or of the age then.
+        state: Column of the state seen.
+        ill: The values of `state` that mean ill.
+        dead: The values of `state` that mean dead. All others mean healthy.
+        changing: Columns that change between visits. There is then a row from each visit to the next, in
+            which they hold their last known value, and the new column ·was_ill is the `ill_at_entry` of
+            `illness_death`.
+
+    Returns:
+        A DataFrame with the new columns ·entry, ·left, ·right, ·ill, ·time and ·dead. Other columns keep
+        their value at the first visit. Notes are in `.attrs["notes"]`.
+
+    Example:
+        >>> visits = pd.DataFrame({"id": 1, "age": [70, 72, 75, 76], "seen": ["well", "well", "ill", "dead"]})
+        >>> columns = {"subject": "id", "time": "age", "state": "seen"}
+        >>> rows = sc.visits_to_illness(visits, ill=["ill"], dead=["dead"], **columns)
+        >>> rows[["·entry", "·left", "·right", "·ill", "·time", "·dead"]]
+           ·entry  ·left  ·right  ·ill  ·time  ·dead
+        0    70.0   72.0    75.0  True   76.0   True
     """
     require_columns(data, [subject, time, state, *changing])
     sample = complete_rows(data, [subject, time, state], list(data.columns))

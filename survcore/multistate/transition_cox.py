@@ -147,7 +147,36 @@ def multistate_cox(
     transitions: Sequence[Sequence[Any]] | None = None,
     level: float = 0.95,
 ) -> TransitionCoxFit:
-    """`clock="reset"` counts time since entry into the state."""
+    """Hazard ratios for each transition between states, by one Cox model for each.
+
+    Args:
+        data: One row per stay, as `wide_to_stays` gives, or per part of a stay where covariates change.
+        subject: Column that identifies the patient.
+        start: Column of the time at which the stay starts.
+        stop: Column of the time at which it ends.
+        source: Column of the state during the stay.
+        target: Column of the state reached at `stop`, missing if censored.
+        covariates: One list for all transitions, written as for `cox`, or a dict such as `{"0->1": ["age"]}`.
+        clock: "forward" counts time since the origin, and "reset" since entry into the state.
+        ties: "efron" or "breslow".
+        transitions: The moves allowed, as pairs of states; any other raises `DataError`. By default, those
+            seen.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        Terms are named as in `0->1: age`. Predictions: `.probabilities(s, t, profile)` and
+        `.occupation(start, s, times, profile)`.
+
+    Example:
+        >>> cohort = sc.example()
+        >>> stays = sc.wide_to_stays(cohort, time="years", end="end", events={"rejection": "rejection_years"})
+        >>> columns = dict(subject="·patient", start="·start", stop="·stop", source="·from", target="·to")
+        >>> fit = sc.multistate_cox(stays, covariates={"start->death": ["recipient_age"]}, **columns)
+        >>> fit.coefficients["ratio"].round(2).to_dict()
+        {'start->death: recipient_age': 1.07}
+    """
     require_choice("clock", clock, CLOCKS)
     stays = read_stays(data, subject, start, stop, source, target, all_columns(covariates), transitions)
     lists = covariates_by_part(covariates, [stays.name(pair) for pair in stays.transitions])

@@ -33,7 +33,28 @@ _OLD_AGE = 90  # from which a population may have nobody of some age, and so no 
 
 @dataclass(frozen=True, eq=False)
 class LifeTable:
-    """A rate holds from its age and year until the table's next ones; beyond the edges, the nearest holds."""
+    """The general population's death rates, by sex, calendar year and age.
+
+    Get one from `LifeTable.builtin`, `.read` or `.from_frame`, and tie it to a cohort with `Population`.
+    A rate holds from its age and year until the table's next ones; beyond the edges, the nearest holds.
+
+    Args:
+        ages: The age in years at which each rate starts, increasing.
+        years: The calendar year at which each rate starts, increasing.
+        rates: Deaths per person-year, by sex (male then female, within each group), year and age.
+        name: What reports call the table.
+        notes: What was interpreted in reading it.
+        groups: The levels of a further key, such as regions.
+
+    Returns:
+        A table with `.rate()`, `.survivors()`, `.life_expectancy()` and `.to_frame()`; with a further key,
+        `.of(group)` comes first.
+
+    Example:
+        >>> france = sc.LifeTable.builtin("france")
+        >>> round(france.life_expectancy(sex="female", age=60, year=2001), 1)
+        25.8
+    """
 
     ages: Array = field(repr=False)
     years: Array = field(repr=False)
@@ -62,10 +83,12 @@ class LifeTable:
     def from_files(
         cls, files: dict[str, bytes], *, country: str | None = None, variant: str | None = None
     ) -> "LifeTable":
+        """As `read`, from the contents of files by their names."""
         return cls.from_frame(*Download.read(files).choose(country, variant))
 
     @classmethod
     def builtin(cls, name: str) -> "LifeTable":
+        """One of "france-projected", "france", "united-states", "slovenia", "finland" and "quebec"."""
         require_choice("name", name, BUILT_IN)
         return _built_in(name)
 
@@ -108,6 +131,7 @@ class LifeTable:
         return cls(ages, years, rates, name, notes)
 
     def to_frame(self) -> pd.DataFrame:
+        """One row per cell, in the columns that `from_frame` takes."""
         if self.groups:
             return pd.concat(
                 [self.of(own).to_frame().assign(group=own) for own in self.groups], ignore_index=True
@@ -123,6 +147,7 @@ class LifeTable:
 
     @lazy
     def digest(self) -> str:
+        """A fingerprint of the name and the rates."""
         parts = (
             "".join([self.name, *self.groups]).encode(),
             *(own.tobytes() for own in (self.ages, self.years, self.rates)),
@@ -131,6 +156,7 @@ class LifeTable:
 
     @property
     def sexes(self) -> list[str]:
+        """The sexes for which it has rates."""
         return [sex for sex, rates in zip(SEXES, self.rates) if not np.isnan(rates).all()]
 
     def _column(self, sex: str, year: float) -> Array:
@@ -146,6 +172,7 @@ class LifeTable:
         return self.rates[SEXES.index(str(meant)), _cell(self.years, year)]
 
     def rate(self, *, sex: str, age: float, year: float) -> float:
+        """Deaths per person-year at this age in this calendar year."""
         return float(self._column(sex, year)[_cell(self.ages, age)])
 
     def _lived(self, sex: str, age: float, year: float) -> tuple[Array, Array, Array]:

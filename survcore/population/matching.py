@@ -29,9 +29,26 @@ _PATIENTS_AT_ONCE = 8192
 
 @dataclass(frozen=True)
 class Population:
-    """Names the columns that place a patient in `table`. `sexes` says what codes such as 1 and 2 mean.
+    """The link from a cohort to a life table: the columns that place each patient in it.
 
-    `group` names the column of the table's further key, such as the region, if it has one.
+    Args:
+        table: A `LifeTable`.
+        age: Column of age at time 0, in years whatever `time_unit` is.
+        sex: Column of sex, in words such as "male" and "female", or in the codes of `sexes`.
+        date: Column of dates at time 0, or of calendar years. Whole years stand for their middle.
+        time_unit: That of the cohort's follow-up: "hours", "days", "weeks", "months" or "years" (of 365.25
+            days).
+        sexes: What codes mean, such as `{1: "male", 2: "female"}`.
+        group: Column of the table's further key, such as the region. Needed if, and only if, it has one.
+
+    Returns:
+        The value that estimators take as `population`.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> sc.smr(sc.example(), time="years", event="death", population=france)["expected"].round(1).tolist()
+        [144.7]
     """
 
     table: LifeTable

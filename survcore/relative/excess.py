@@ -37,6 +37,7 @@ class ExcessFit(ParametricFit):
 
     @property
     def grouped(self) -> bool:
+        """Whether it was fitted to cells of patients, and so has residuals and a deviance."""
         return self._cells is not None
 
     def residuals(self) -> pd.DataFrame:
@@ -46,6 +47,7 @@ class ExcessFit(ParametricFit):
         return self._cells
 
     def deviance(self) -> Test:
+        """A grouped model's test of fit, against one that fits every cell exactly."""
         residuals = self.residuals()["fit", "residual"]
         return chi_square((residuals**2).sum(), len(residuals) - self.df)
 
@@ -119,10 +121,45 @@ def excess_hazard(
     smoothing: float | None = None,
     level: float = 0.95,
 ) -> ExcessFit:
-    """Follow-up is censored at the last of `breaks`.
+    """Excess hazard ratios, from the model: observed hazard = population rate + baseline x exp(bz).
 
-    The `varying` covariates get one effect per interval, as does `Within(column, "interval")`. A grouped
-    model's cells are also split by the columns in `patterns`, which makes nested models comparable.
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time]. Not with
+            "poisson-actuarial" or "binomial".
+        covariates: A list of columns, written as for `cox`.
+        breaks: The limits of the intervals on which the baseline is constant, increasing from 0. Follow-up is
+            censored at the last. Only "splines" can do without them.
+        method: On patients, "esteve" or "splines" (a smooth baseline). On grouped cells, "poisson",
+            "poisson-actuarial" or "binomial".
+        varying: Columns that get one effect per interval, as does `Within(column, "interval")`.
+        patterns: Columns that also split a grouped model's cells, which makes nested models comparable.
+        knots: For "splines", their places, both ends included, or their count (7 by default), placed at
+            quantiles of the death times.
+        smoothing: For "splines", the weight of the roughness penalty, 0 or more. By default, the one that
+            gives the best AIC.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        `.parameters` has the baseline's rates per unit of time, and `.no_excess` the intervals with no more
+        deaths than expected.
+        Predictions: `.survival(profile, times)`, `.hazard(profile, times)`,
+        `.life_expectancy(profile, horizon)` and `.risk(data, at)`; a profile is a dict of one patient's
+        values. These include the population's deaths, so a profile holds its columns too. A grouped model has
+        `.deviance()` and `.residuals()`.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> model = {"population": france, "covariates": ["recipient_sex"], "breaks": [0, 5, 15]}
+        >>> fit = sc.excess_hazard(sc.example(), time="years", event="death", **model)
+        >>> fit.coefficients["ratio"].round(2).to_dict()
+        {'recipient_sex[male]': 0.55}
     """
     require_choice("method", method, EXCESS_METHODS)
     if entry is not None and method in ("poisson-actuarial", "binomial"):

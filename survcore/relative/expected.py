@@ -196,7 +196,33 @@ def expected_survival(
     potential_time: str | None = None,
     entry: str | None = None,
 ) -> ExpectedCurve:
-    """The life table is taken as known, so the curve has no error."""
+    """The survival of people of the same sex, age and period in the general population.
+
+    The life table is taken as known, so the curve has no error.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        method: How long each patient's match counts: for ever ("ederer1"), while the patient is followed
+            ("ederer2"), or over the potential follow-up ("hakulinen").
+        by: Column of groups, each estimated apart.
+        potential_time: Column of the follow-up that each patient would have had without dying. Needed by
+            "hakulinen", and unused otherwise.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time]. For "ederer2" only.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> curve = sc.expected_survival(sc.example(), time="years", event="death", population=france)
+        >>> curve.at([5, 10])["estimate"].round(2).tolist()
+        [0.97, 0.92]
+    """
     require_choice("method", method, EXPECTED_METHODS)
     _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time, entry)
     return ExpectedCurve(

@@ -45,9 +45,30 @@ def smr(
     breaks: Sequence[float] | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """The standardised mortality ratio by group, and by interval of `breaks` if they are given.
+    """The standardised mortality ratio: deaths observed over those expected, with exact Poisson limits.
 
-    `excess` is deaths beyond those expected, per unit of time at risk. Notes are in `.attrs["notes"]`.
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        by: Column of groups, each estimated apart.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        breaks: The limits of intervals of follow-up, increasing from 0, for a ratio in each.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A DataFrame by group, and by interval if there are `breaks`: `estimate`, `se`, `lower`, `upper`,
+        `observed`, `expected` and `exposure` (time at risk). `excess`, within `excess_lower` and
+        `excess_upper`, is deaths beyond those expected, per unit of time at risk. `.attrs` holds "notes" and
+        "dropped".
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> ratios = sc.smr(sc.example(), time="years", event="death", population=france, by="recipient_sex")
+        >>> ratios["estimate"].round(1).to_dict()
+        {'female': 2.5, 'male': 1.4}
     """
     rows = follow_up(data, time, event, entry, [by, *population_columns(population)])
     matched, (codes, groups) = match(rows.frame, population, rows.time), group_codes(rows.frame, by)
@@ -97,7 +118,31 @@ def crude_mortality(
     by: str | None = None,
     level: float = 0.95,
 ) -> CrudeCurve:
-    """The probability of having died of the disease, and of other causes (Cronin and Feuer 2000)."""
+    """The probability of having died of the disease, and of other causes (Cronin and Feuer 2000).
+
+    The life table tells the two apart, so no cause of death is needed.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        by: Column of groups, each estimated apart.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. Its `state` is "disease" or "other".
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> curve = sc.crude_mortality(sc.example(), time="years", event="death", population=france)
+        >>> curve.at(10)[["state", "estimate"]].round(2)
+             state  estimate
+        0  disease      0.04
+        1    other      0.07
+    """
     _, groups, fields = matched_groups(data, time, event, population, by)
     return CrudeCurve(
         parts=groups, method="ederer2", quantity=mark("Probability of death"), level=level, **fields

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -145,6 +145,40 @@ class RelativeTable(PopulationCurve):
         return by_group({group: part.rows for group, part in self.parts.items()})
 
 
+@overload
+def relative_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    method: str = "pohar-perme",
+    by: str | None = None,
+    potential_time: str | None = None,
+    breaks: None = None,
+    entry: str | None = None,
+    period: Sequence[Any] | None = None,
+    level: float = 0.95,
+) -> RelativeCurve: ...
+
+
+@overload
+def relative_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    method: str = "pohar-perme",
+    by: str | None = None,
+    potential_time: str | None = None,
+    breaks: Sequence[float],
+    entry: str | None = None,
+    period: Sequence[Any] | None = None,
+    level: float = 0.95,
+) -> RelativeTable: ...
+
+
 def relative_survival(
     data: pd.DataFrame,
     *,
@@ -159,9 +193,36 @@ def relative_survival(
     period: Sequence[Any] | None = None,
     level: float = 0.95,
 ) -> RelativeCurve | RelativeTable:
-    """Observed over expected survival. It exceeds 1 where patients outlive the population.
+    """Net survival, or observed over expected survival. It exceeds 1 where patients outlive the population.
 
-    `period` holds a first and a last date; only follow-up on those days and between them counts.
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        method: "pohar-perme" for net survival; "ederer1", "ederer2" or "hakulinen" for observed survival over
+            that of `expected_survival`.
+        by: Column of groups, each estimated apart.
+        potential_time: Column of the follow-up that each patient would have had without dying. Needed by
+            "hakulinen", and unused otherwise.
+        breaks: The limits of a life table's intervals, increasing from 0. By default, time is continuous.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time]. For "pohar-perme" and
+            "ederer2", without `breaks`.
+        period: A first and a last date; only follow-up on those days and between them counts. It goes with
+            the same methods as `entry`, and the population's `date` must hold dates, not years.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. With `breaks`, `.table()` has one row per
+        group and interval.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> curve = sc.relative_survival(sc.example(), time="years", event="death", population=france)
+        >>> curve.at([5, 10])["estimate"].round(2).tolist()
+        [0.98, 0.96]
     """
     require_choice("method", method, METHODS)
     notes, dropped = tuple[str, ...](), 0
@@ -216,7 +277,32 @@ def standardised_net_survival(
     by: str | None = None,
     level: float = 0.95,
 ) -> StandardisedCurve:
-    """The mean of Pohar Perme's estimates in the `classes` (of age, usually), with the given weights."""
+    """Net survival standardised by class: a weighted mean of Pohar Perme's estimates.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        classes: Column of the classes, usually of age.
+        weights: The weight of each class, 0 or more; they are scaled to sum to 1. A class that weighs
+            something needs patients in every group.
+        by: Column of groups, each estimated apart.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> cohort = sc.example().assign(old=lambda rows: rows["recipient_age"] >= 55)
+        >>> options = {"population": france, "classes": "old", "weights": {False: 0.5, True: 0.5}}
+        >>> net = sc.standardised_net_survival(cohort, time="years", event="death", **options)
+        >>> net.at([5, 10])["estimate"].round(2).tolist()
+        [0.98, 0.95]
+    """
     used = (
         data.assign(**{event: data[event].where(data[classes].notna())})
         if classes in data and event in data
@@ -250,7 +336,27 @@ def standardised_net_survival(
 def net_survival_test(
     data: pd.DataFrame, *, time: str, event: str, population: Population, by: str, entry: str | None = None
 ) -> Test:
-    """Whether the groups have the same net survival (Grafféo, Castell, Belot and Giorgi 2016)."""
+    """A test of whether the groups have the same net survival (Grafféo, Castell, Belot and Giorgi 2016).
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        by: Column of the groups, at least two.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+
+    Returns:
+        A test: `.statistic` (chi-square), `.df`, `.p`, `.dropped` and `.notes`.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> cohort = sc.example()
+        >>> test = sc.net_survival_test(cohort, time="years", event="death", population=france, by="centre")
+        >>> test.df, round(test.p, 2)
+        (3, 0.04)
+    """
     rows, groups, _ = matched_groups(data, time, event, population, by, entry=entry)
     require_groups(list(groups), by)
     grid = merged_grid(rows.time, np.linspace(0, rows.time.max(), 500), rows.entry)

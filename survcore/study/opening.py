@@ -22,10 +22,24 @@ def open_cohort(
     life_table: LifeTable | None = None,
     join: Sequence[str | PathLike[str]] = (),
 ) -> Study:
-    """A file, or else an example, prepared as the dashboard does.
+    """A file, or else a simulated example, prepared as the dashboard does, for `analyse`.
 
-    Unless `settings` names the follow-up, the roles that it leaves out are proposed. `join` holds the paths
-    of the files that `settings` joins. A `life_table` is used unless the settings name another.
+    Args:
+        path: A file that `read_table` can read. Without it, `example` is opened.
+        example: "transplants", "visits" or "illness": the patients of the function `example`.
+        settings: The dashboard's settings, such as `{"roles": {"unit": "days"}}`. Unless it names the
+            follow-up, the roles that it leaves out are proposed.
+        life_table: A `LifeTable`, used unless the settings name another.
+        join: The paths of the files that `settings` joins.
+
+    Returns:
+        A cohort. `.notes` lists all that was skipped, interpreted or doubted; `.patients` has one row per
+        patient analysed, once the follow-up is known.
+
+    Example:
+        >>> cohort = sc.open_cohort(example="transplants")
+        >>> len(cohort.patients), cohort.notes
+        (2864, [])
     """
     source = example_source(example) if path is None else file_source(path)
     chosen = convert(settings or {}, Settings)

@@ -64,6 +64,7 @@ class AdditiveCurve(Curve):
             )
 
     def plot(self) -> Figure:
+        """A figure of each term's cumulative coefficient."""
         return charts.curves(self.steps().rename(columns={"term": "group"}), tr("Time"), tr(self.quantity))
 
 
@@ -88,7 +89,31 @@ def additive_hazards(
     entry: str | None = None,
     level: float = 0.95,
 ) -> AdditiveCurve:
-    """One least-squares step per event time. A term's slope is the hazard that one unit of it adds."""
+    """The hazard that each covariate adds over time, by Aalen's additive model.
+
+    It takes one least-squares step per event time. A term's slope is the hazard that one unit of it adds.
+
+    Args:
+        data: One row per patient, or start-stop rows with `entry`.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        covariates: A list of columns, written as for `cox`.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve of cumulative coefficients. `.at(times)` and `.steps()` give `estimate`, `se`, `lower` and
+        `upper` by `term`, the intercept first; `.plot()` draws them. `.tests()` tests that each term adds
+        nothing.
+
+    Example:
+        >>> cohort = sc.example()
+        >>> curve = sc.additive_hazards(cohort, time="years", event="dialysis", covariates=["donor_sex"])
+        >>> curve.at(10)[["term", "estimate"]].round(2)
+                      term  estimate
+        0        intercept      0.24
+        1  donor_sex[male]     -0.05
+    """
     rows = follow_up(data, time, event, entry, covariate_columns(covariates))
     require_events(rows.event, event)
     design, x = build_design(rows.frame, covariates)

@@ -156,7 +156,31 @@ def kaplan_meier(
     weights: str | None = None,
     level: float = 0.95,
 ) -> SurvivalCurve:
-    """Survival by the product-limit estimator, with Greenwood's variance; with `weights`, a robust one."""
+    """Survival by the product-limit estimator, with Greenwood's variance; with `weights`, a robust one.
+
+    Args:
+        data: One row per patient, or start-stop rows with `entry`.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        by: Column of groups, each estimated apart.
+        conf_type: The scale on which the limits are symmetric: "log-log", "log" or "plain".
+        weights: Column of sampling or propensity weights, 0 or more. Errors are then robust.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. By group, `.median()` and
+        `.rmst(horizon)`; between groups, `.difference_at(time)`, `.rmst_difference(horizon)` and
+        `.test_at(time)`. After a group's last time the estimate is NaN, unless it has reached 0.
+
+    Example:
+        >>> curve = sc.kaplan_meier(sc.example(), time="years", event="failure", by="recipient_sex")
+        >>> curve.at(10)[["group", "estimate", "lower", "upper", "at_risk"]].round(2)
+            group  estimate  lower  upper  at_risk
+        0  female      0.74   0.71   0.78      251
+        1    male      0.70   0.67   0.73      396
+    """
     require_choice("conf_type", conf_type, CONF_TYPES)
     z_value(level)
     rows = follow_up(data, time, event, entry, [by, weights])
@@ -189,7 +213,26 @@ def nelson_aalen(
     by: str | None = None,
     level: float = 0.95,
 ) -> StepCurve:
-    """The cumulative hazard."""
+    """The cumulative hazard, by Nelson and Aalen's estimator.
+
+    Args:
+        data: One row per patient, or start-stop rows with `entry`.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        by: Column of groups, each estimated apart.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. Its limits are symmetric on the log
+        scale.
+
+    Example:
+        >>> curve = sc.nelson_aalen(sc.example(), time="years", event="failure")
+        >>> curve.at([1, 5, 10])["estimate"].round(2).tolist()
+        [0.03, 0.16, 0.33]
+    """
     rows = follow_up(data, time, event, entry, [by])
     parts = {
         group: Stepped(c, np.cumsum(c.hazard), np.sqrt(np.cumsum(c.hazard / np.maximum(c.at_risk, 1))))

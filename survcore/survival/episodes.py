@@ -47,7 +47,29 @@ def split_periods(
     start: str = "start",
     period: str = "period",
 ) -> pd.DataFrame:
-    """One row per patient and period (a, b], with the new columns `start` and `period`."""
+    """Start-stop rows, one per patient and period (a, b], for effects that change over time.
+
+    Args:
+        data: One row per patient, or start-stop rows. Those that lack a time or an event are left out.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        cuts: The times between periods, in the unit of `time`.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        start: Name of the new column of each row's start, to pass as `entry` to a model.
+        period: Name of the new column of periods, such as "0-1" and ">1".
+
+    Returns:
+        A DataFrame with the columns and index labels of `data`, in which `time` and `event` are each row's
+        own.
+
+    Example:
+        >>> patient = pd.DataFrame({"years": [7.0], "death": [1]})
+        >>> sc.split_periods(patient, time="years", event="death", cuts=[1, 5])
+           years  death  start period
+        0    1.0  False    0.0    0-1
+        0    5.0  False    1.0    1-5
+        0    7.0   True    5.0     >5
+    """
     source, rows = _rows_of(data, time, event, entry, [start, period])
     edges = np.unique([cut for cut in cuts if cut > 0]).astype(float)
     first, last = count_through(edges, rows.start), count_before(edges, rows.time)
@@ -74,9 +96,27 @@ def split_at_event(
     start: str = "start",
     name: str = "after",
 ) -> pd.DataFrame:
-    """Rows before and after an intermediate event, `name` being 0 then 1.
+    """Start-stop rows before and after an intermediate event, to use it as a covariate.
 
-    `at` is its time, missing if it never came. One that comes on the last day changes nothing.
+    Args:
+        data: One row per patient, or start-stop rows. Those that lack a time or an event are left out.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        at: Column of the intermediate event's time, missing if it never came. One that comes on the last day
+            changes nothing.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        start: Name of the new column of each row's start, to pass as `entry` to a model.
+        name: Name of the new column that is 0 before the intermediate event and 1 after it.
+
+    Returns:
+        A DataFrame with the columns and index labels of `data`, in which `time` and `event` are each row's
+        own.
+
+    Example:
+        >>> rows = sc.split_at_event(sc.example(), time="years", event="dialysis", at="rejection_years")
+        >>> fit = sc.cox(rows, entry="start", time="years", event="dialysis", covariates=["after"])
+        >>> fit.coefficients["ratio"].round(1).to_dict()
+        {'after': 2.4}
     """
     source, rows = _rows_of(data, time, event, entry, [start, name])
     when = np.nan_to_num(durations(source, at), nan=np.inf)

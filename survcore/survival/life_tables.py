@@ -85,7 +85,26 @@ def actuarial(
     by: str | None = None,
     level: float = 0.95,
 ) -> ActuarialCurve:
-    """Survival on the intervals [a, b), a withdrawal counting half."""
+    """Survival by the actuarial method: on the intervals [a, b), a withdrawal counting half.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        breaks: The limits of the intervals, increasing from 0, in the unit of `time`.
+        by: Column of groups, each estimated apart.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. At a break, it covers the intervals
+        before it. `.table()` has one row per group and interval.
+
+    Example:
+        >>> curve = sc.actuarial(sc.example(), time="years", event="failure", breaks=[0, 1, 5, 10])
+        >>> curve.at([1, 5, 10])["estimate"].round(2).tolist()
+        [0.97, 0.85, 0.72]
+    """
     edges, rows = interval_breaks(breaks), follow_up(data, time, event, None, [by])
     parts = {group: actuarial_part(counts, edges) for group, counts in count_groups(rows, by).items()}
     return ActuarialCurve(
@@ -117,7 +136,28 @@ def interval_rates(
     by: str | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """Events per unit of time at risk on each (a, b], with exact Poisson limits."""
+    """Events per unit of time at risk on each interval (a, b], with exact Poisson limits.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        breaks: The limits of the intervals, increasing, in the unit of `time`. They need not start at 0.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        by: Column of groups, each estimated apart.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A DataFrame with one row per group and interval: `group`, `start`, `stop`, `events`, `exposure` (time
+        at risk), `estimate`, `se`, `lower` and `upper`. `.attrs` holds "notes" and "dropped".
+
+    Example:
+        >>> rates = sc.interval_rates(sc.example(), time="years", event="failure", breaks=[0, 5, 10])
+        >>> rates[["start", "stop", "events", "estimate"]].round(3)
+           start  stop  events  estimate
+        0    0.0   5.0     361     0.032
+        1    5.0  10.0     185     0.034
+    """
     edges, tables = interval_breaks(breaks, from_zero=False), {}
     rows = follow_up(data, time, event, entry, [by])
     for group, counts in count_groups(rows, by).items():

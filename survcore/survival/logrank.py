@@ -54,7 +54,27 @@ def logrank(
     strata: str | None = None,
     rho: float = 0,
 ) -> LogRankTest:
-    """Whether the groups have the same hazard. `rho=1` weighs early events more (Peto-Peto)."""
+    """The log-rank test of whether the groups have the same hazard.
+
+    Args:
+        data: One row per patient, or start-stop rows with `entry`.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        by: Column of the groups, at least two.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        strata: Column within whose levels the groups are compared.
+        rho: Each event weighs the pooled survival to this power: 0 is the log-rank test, and 1 weighs early
+            events more (Peto-Peto).
+
+    Returns:
+        A test: `.statistic` (chi-square), `.df`, `.p`, `.dropped` and `.notes`. `.events` has `observed` and
+        `expected` by group, weighted as the test is.
+
+    Example:
+        >>> test = sc.logrank(sc.example(), time="years", event="death", by="recipient_sex")
+        >>> round(test.statistic, 2), round(test.p, 2)
+        (2.21, 0.14)
+    """
     rows = follow_up(data, time, event, entry, [by, strata])
     require_events(rows.event, event)
     group, levels = categories(rows.frame[by])
@@ -84,7 +104,30 @@ def pairwise_logrank(
     strata: str | None = None,
     rho: float = 0,
 ) -> pd.DataFrame:
-    """A test for each pair of groups, with Holm's correction in `adjusted_p`."""
+    """A log-rank test for each pair of groups, with Holm's correction.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        by: Column of the groups, from 2 to 20.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        strata: Column within whose levels the groups are compared.
+        rho: Each event weighs the pair's pooled survival to this power: 0 is the log-rank test, 1
+            Peto-Peto's.
+
+    Returns:
+        A DataFrame with one row per pair, labelled by a tuple: `statistic`, `df`, `p` and Holm's
+        `adjusted_p`. A pair with no event has no p.
+
+    Example:
+        >>> tests = sc.pairwise_logrank(sc.example(), time="years", event="failure", by="centre")
+        >>> tests[["p", "adjusted_p"]].head(3).round(3)
+                    p  adjusted_p
+        (A, B)  0.003       0.019
+        (A, C)  0.611       0.771
+        (A, D)  0.132       0.397
+    """
     rows = follow_up(data, time, event, entry, [by, strata])
     groups = group_rows(rows.frame, by)
     require_groups(list(groups), by)

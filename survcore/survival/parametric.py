@@ -145,7 +145,48 @@ def parametric(
     population: Population | None = None,
     level: float = 0.95,
 ) -> ParametricFit:
-    """With `population`, observed hazard = population rate x baseline x exp(bz)."""
+    """Hazard ratios, or time ratios, from a model whose baseline is a formula, steps or splines.
+
+    Args:
+        data: One row per patient, or start-stop rows with `entry`.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        covariates: A list of columns, written as for `cox`.
+        baseline: With proportional hazards, "exponential", "weibull", "generalized-weibull", "gompertz",
+            "gompertz-makeham", "piecewise" or "splines". With time ratios, "lognormal" or "loglogistic",
+            which take no `frailty` or `population`.
+        breaks: For "piecewise", the limits of the intervals, increasing from 0. Follow-up is censored at the
+            last.
+        knots: For "splines", their places, both ends included, or their count (7 by default), placed at
+            quantiles of the event times.
+        smoothing: For "splines", the weight of the roughness penalty, 0 or more. By default, the one that
+            gives the best AIC.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        upper: Column for interval censoring: an event lies in (time, upper], and is exact where the two are
+            equal. Intervals cannot be combined with `frailty`.
+        strata: Column whose levels each get their own baseline.
+        frailty: Column of groups that share a frailty.
+        frailty_law: "gamma", "lognormal", "inverse-gaussian", "positive-stable" or "pvf" (power variance).
+        frailty_index: Fixes the index of "pvf", from -50 to below 1. By default it is estimated.
+        population: A `Population`. Then observed hazard = population rate x baseline x exp(bz).
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        `.parameters` describes the baseline at covariates 0; with splines, see `.smoothing` and
+        `.penalized_loglik`.
+        Predictions: `.survival(profile, times)`, `.hazard(profile, times)`,
+        `.life_expectancy(profile, horizon)` and `.risk(data, at)`; a profile is a dict of one patient's
+        values. With a frailty: `.frailty_test()`, `.frailty_summary()` and `.frailties()`.
+
+    Example:
+        >>> fit = sc.parametric(sc.example(), time="years", event="death", covariates=["recipient_age"])
+        >>> fit.coefficients["ratio"].round(2).to_dict()
+        {'recipient_age': 1.07}
+        >>> fit.survival({"recipient_age": 60}, [5, 10])["estimate"].round(2).tolist()
+        [0.9, 0.8]
+    """
     require_choice("baseline", baseline, BASELINES)
     require_choice("frailty_law", frailty_law, FRAILTY_LAWS)
     if frailty_index is not None and not (frailty and frailty_law == "pvf" and -50 <= frailty_index < 1):

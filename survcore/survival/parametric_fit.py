@@ -32,6 +32,7 @@ class ParametricFit(SurvivalFit):
         return covariance_root(self._optimum.covariance)
 
     def reach(self, profile: Profile | None = None) -> float:
+        """The last break or knot; infinite for a baseline that is a formula."""
         return self._model.baseline.end
 
     def _corners(self, profile: Profile | None) -> Array:

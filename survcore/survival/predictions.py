@@ -221,6 +221,7 @@ class SurvivalFit(Fit):
     def population_life_expectancy(
         self, profile: Profile, horizon: float | None = None, *, given: float = 0.0
     ) -> float:
+        """The mean time left after `given`, up to `horizon`, for the profile's match in the life table."""
         stop = np.inf if horizon is None else horizon
         return area(
             self._population_path(profile, given),

@@ -51,6 +51,7 @@ class PseudoFit(Fit):
     sparse: SparseLevels
 
     def plot(self) -> Figure:
+        """A forest plot of the differences, without the intercept."""
         shown = self.coefficients.rename(columns={"coef": "estimate"}).iloc[1:]
         return charts.differences(list(shown.index), shown, tr("Difference"), "plain")
 
@@ -78,9 +79,30 @@ def pseudo_regression(
     of: str = "survival",
     level: float = 0.95,
 ) -> PseudoFit:
-    """Each coefficient is a difference in survival at `at`, or with `of="rmst"` in the mean time up to it.
+    """Differences in survival, or in restricted mean time, by regression on pseudo-values.
 
     Censoring is taken not to depend on the covariates.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        at: The time of the comparison, in the unit of `time`.
+        covariates: A list of columns, written as for `cox`.
+        of: "survival" for differences in survival at `at`, or "rmst" for those in the mean time up to it.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit without a likelihood. In `.coefficients`, which has an `intercept`, `coef` is the difference,
+        `lower` and `upper` bound it, and `ratio` is NaN. Errors are robust. Also `.wald_tests()`, `.plot()`
+        and `.notes`.
+
+    Example:
+        >>> fit = sc.pseudo_regression(
+        ...     sc.example(), time="years", event="dialysis", at=10, of="rmst", covariates=["donor_sex"]
+        ... )
+        >>> fit.coefficients["coef"].round(2).to_dict()
+        {'intercept': 8.9, 'donor_sex[male]': 0.17}
     """
     require_choice("of", of, QUANTITIES)
     rows = follow_up(data, time, event, None, covariate_columns(covariates))

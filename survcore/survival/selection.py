@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -41,23 +41,43 @@ _STEP = [
 Candidate: TypeAlias = tuple[
     Any, Covariate
 ]  # the cause or transition (None if there is one), and the covariate
+Fitted = TypeVar("Fitted", bound=Fit)
 
 
 @dataclass(frozen=True, repr=False)
-class Selection(Displayed):
+class Selection(Displayed, Generic[Fitted]):
     table: pd.DataFrame  # by covariate: univariate_p, screened, strategy_1, strategy_2
     steps: pd.DataFrame  # what was removed, its test, the term that moved most, and any deviance left
     kept: Mapping[int, Any]  # by strategy, the covariates in the form that was given
-    fits: Mapping[int, Fit]
+    fits: Mapping[int, Fitted]
     notes: tuple[str, ...]
     test: str = "likelihood-ratio"  # the one that was used
 
     def summary(self) -> pd.DataFrame:
+        """By covariate, its univariate p and whether each strategy keeps it."""
         return self.table
 
 
 def likelihood_ratio(smaller: Fit, larger: Fit) -> Test:
-    """For nested models fitted to the same patients. Nesting is for the caller to ensure."""
+    """The likelihood-ratio test of two nested models, fitted to the same patients.
+
+    Nesting is for the caller to ensure. The test does not hold for fits with robust errors.
+
+    Args:
+        smaller: The fit with fewer terms.
+        larger: The fit that contains it.
+
+    Returns:
+        A test: `.statistic` (chi-square), `.df` and `.p`. All are NaN if the fits differ in their numbers of
+        rows or events.
+
+    Example:
+        >>> smaller = sc.cox(sc.example(), time="years", event="death", covariates=["recipient_age"])
+        >>> larger = sc.cox(sc.example(), time="years", event="death", covariates=["recipient_age", "centre"])
+        >>> test = sc.likelihood_ratio(smaller, larger)
+        >>> round(test.statistic, 2), test.df, round(test.p, 2)
+        (7.02, 3, 0.07)
+    """
     if smaller.n != larger.n or smaller.events != larger.events:
         return Test(np.nan, np.nan, np.nan)
     coefficients = len(larger.covariance) - len(smaller.covariance)
@@ -115,7 +135,7 @@ def _same_data(
 
 
 def select_covariates(
-    model: Callable[..., Fit],
+    model: Callable[..., Fitted],
     data: pd.DataFrame,
     *,
     covariates: Any,
@@ -125,11 +145,33 @@ def select_covariates(
     test: str = "likelihood-ratio",
     progress: Progress | None = None,
     **options: Any,
-) -> Selection:
-    """Strategy 1 screens by univariate Wald tests, then both remove covariates by `test`.
+) -> Selection[Fitted]:
+    """The covariates that two strategies of backward elimination keep, for any model.
 
-    `model` is `cox`, `parametric` or any other, called with `options`. Every fit has the same patients.
-    An effect by period first becomes constant. A model with robust errors is always tested by "wald".
+    Strategy 1 screens by univariate Wald tests, and strategy 2 starts from every covariate; both then remove
+    covariates by `test`. Every fit has the same patients. An effect by period first becomes constant.
+
+    Args:
+        model: `cox`, `parametric` or any other that takes `covariates` and returns a fit.
+        data: The DataFrame that `model` takes.
+        covariates: The candidates: a list, or a dict by cause or transition, as `model` takes them.
+        forced: Those of `covariates` that always stay.
+        screen: Strategy 1 starts from the covariates whose univariate p is below this.
+        stay: The weakest covariate leaves as long as its p is above this.
+        test: "likelihood-ratio" or "wald". A model with robust errors is always tested by "wald".
+        progress: Called with the share done, from 0 to 1.
+        **options: The other arguments of `model`, such as `time` and `event`.
+
+    Returns:
+        A selection. `.kept` (covariates) and `.fits` are indexed by strategy, 1 or 2. `.table` has each
+        candidate's univariate p and fate, and `.steps` each removal. The final p-values are too small, since
+        the data chose the covariates.
+
+    Example:
+        >>> cohort, candidates = sc.example(), ["recipient_age", "donor_age", "cold_ischaemia"]
+        >>> found = sc.select_covariates(sc.cox, cohort, covariates=candidates, time="years", event="death")
+        >>> found.kept
+        {1: ['recipient_age'], 2: ['recipient_age']}
     """
     require_choice("test", test, TESTS)
     parts = list(covariates) if isinstance(covariates, Mapping) else [None]

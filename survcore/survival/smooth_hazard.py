@@ -80,7 +80,27 @@ def smoothed_hazard(
     bandwidth: float | None = None,
     level: float = 0.95,
 ) -> SmoothHazard:
-    """The hazard while at least ten patients are at risk. `bandwidth` is half the window's width."""
+    """The hazard per unit of time, smoothed by a kernel, while at least ten patients are at risk.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        by: Column of groups, each estimated apart.
+        bandwidth: Half the window's width, in the unit of `time`. By default it is chosen in each group, from
+            the length of follow-up and the number of events.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts.
+
+    Example:
+        >>> hazard = sc.smoothed_hazard(sc.example(), time="years", event="failure", bandwidth=2)
+        >>> hazard.at([2, 5, 10])["estimate"].round(3).tolist()
+        [0.031, 0.034, 0.043]
+    """
     if bandwidth is not None and not bandwidth > 0:
         raise DataError(tr("The bandwidth must be a time above 0."))
     rows = follow_up(data, time, event, entry, [by])

@@ -58,6 +58,26 @@ def weighted_kaplan_meier(
     """Survival had the `censoring` event been independent of `event`, given the covariates.
 
     A Cox model of `censoring`, stratified by group, gives the weights.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        censoring: Column of 0/1 or booleans: 1 if the row is censored by the informative event.
+        covariates: Those that predict `censoring`, written as for `cox`.
+        by: Column of groups, each estimated apart.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts.
+
+    Example:
+        >>> curve = sc.weighted_kaplan_meier(
+        ...     sc.example(), time="years", event="death", censoring="dialysis", covariates=["donor_age"]
+        ... )
+        >>> curve.at([5, 10])["estimate"].round(2).tolist()
+        [0.95, 0.89]
     """
     rows = follow_up(data, time, event, None, [by, censoring, *covariate_columns(covariates)])
     indicator(rows.frame, censoring)

@@ -216,9 +216,37 @@ def treatment_effect(
     level: float = 0.95,
     order: str = "score",
 ) -> TreatmentCurve:
-    """The exposure's second level against its first. `competing` marks the rows that end in another event.
+    """Survival under each of two exposures, and their contrast, adjusted for confounders.
 
-    Matching goes by falling "score", or takes the "closest" pairs first, with `seed` drawing among equals.
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        exposure: Column with two levels. The second, in category order or else sorted, is the treated.
+        covariates: The confounders, written as for `cox`.
+        method: "weighting" or "matching" (one to one) on the propensity score, or "standardisation" over a
+            Cox model.
+        target: Whom the answer is for: everyone ("ate", the default), the treated ("att", which matching
+            always means), or those who could have had either ("overlap").
+        caliper: For matching, the widest gap within a pair, in standard deviations of the score's logit.
+        competing: Column of 0/1 or booleans that marks the rows that end in another event. The curves are
+            then cumulative incidences, and the hazard ratio is cause-specific.
+        seed: Draws among equally close pairs under `order="closest"`. None means 1.
+        level: Level of the intervals, between 0 and 1.
+        order: Matching goes by falling "score", or takes the "closest" pairs first.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. Its groups are the exposures. Treated
+        against control: `.hazard_ratio` (conditional on the covariates under standardisation),
+        `.difference_at(times)` and `.rmst_difference(horizon)`. Also `.balance`, `.weights`, `.propensity`
+        and, under matching, `.pairs`.
+
+    Example:
+        >>> question = {"exposure": "cardiac_history", "covariates": ["recipient_age"]}
+        >>> effect = sc.treatment_effect(sc.example(), time="years", event="death", **question)
+        >>> effect.hazard_ratio[["ratio", "lower", "upper"]].round(2).to_dict("records")
+        [{'ratio': 1.29, 'lower': 0.88, 'upper': 1.89}]
     """
     require_choice("method", method, METHODS)
     require_choice("order", order, ("score", "closest"))

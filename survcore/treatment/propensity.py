@@ -79,6 +79,7 @@ class PropensityFit(Fit):
 
     @property
     def balance(self) -> pd.DataFrame:
+        """Each term's standardised difference of means, `before` and `after` weighting."""
         return self.balance_under(self.weights.to_numpy())
 
     def with_estimation(self, influence: Array, through: Array, slopes: Array) -> Array:
@@ -98,6 +99,7 @@ class PropensityFit(Fit):
 
     @lazy
     def weight_slopes(self) -> Array:
+        """The slope of each row's log weight in the logit of its score."""
         scores = self.scores.to_numpy()
         treated, control = {"ate": (scores - 1, scores), "att": (0, 1), "overlap": (-scores, 1 - scores)}[
             self.target
@@ -183,7 +185,28 @@ def propensity(
     target: str = "ate",
     level: float = 0.95,
 ) -> PropensityFit:
-    """A logistic model of the exposure's second level. `target` is everyone, the treated, or the overlap."""
+    """Propensity scores, from a logistic model of the exposure, with their weights and the balance they give.
+
+    Args:
+        data: One row per patient.
+        exposure: Column with two levels. The second, in category order or else sorted, is the treated.
+        covariates: The confounders, written as for `cox`.
+        target: Whom the weights stand for: everyone ("ate"), the treated ("att"), or those who could have had
+            either ("overlap").
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.scores` and `.weights` (neither stabilised nor trimmed) have the index labels of the rows
+        used. `.balance` has each term's standardised difference, `before` and `after` weighting.
+        `.coefficients` has odds ratios. Doubts are in `.notes`.
+
+    Example:
+        >>> fit = sc.propensity(sc.example(), exposure="cardiac_history", covariates=["recipient_age"])
+        >>> fit.balance.abs().round(2)
+                       before  after
+        term
+        recipient_age    0.37   0.04
+    """
     return fit_propensity(
         complete_rows(data, [exposure, *covariate_columns(covariates)]), exposure, covariates, target, level
     )

@@ -109,10 +109,35 @@ def subgroup_effects(
     cluster: str | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """One Cox model per level. A column leaves the covariates, and drops its gaps, for its own rows only.
+    """The hazard ratio of an exposure within each subgroup, by one Cox model per level.
 
-    `p_interaction` gives the covariates the same effects in every level, and misleads if they differ.
-    `p_homogeneity` compares the levels' own ratios.
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        exposure: Column with two levels. The second, in category order or else sorted, is the treated.
+        subgroups: Columns whose levels are the subgroups. Each leaves the covariates, and drops its gaps, for
+            its own rows of the result only.
+        covariates: A list of columns, written as for `cox`.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        strata: Column whose levels each get their own baseline.
+        cluster: Column of groups of dependent rows, for robust errors.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A DataFrame indexed by column and level, with `n`, `events`, `ratio`, `lower` and `upper`; the ratio
+        is NaN where an arm has no event. `p_interaction` gives the covariates the same effects in every
+        level, and misleads if they differ. `p_homogeneity` compares the levels' own ratios. Notes are in
+        `.attrs["notes"]`.
+
+    Example:
+        >>> question = {"exposure": "donor_sex", "subgroups": ["recipient_sex"]}
+        >>> table = sc.subgroup_effects(sc.example(), time="years", event="dialysis", **question)
+        >>> table[["n", "events", "ratio", "p_interaction"]].round(2)
+                                 n  events  ratio  p_interaction
+        column        level
+        recipient_sex female  1082     134   1.09           0.03
+                      male    1782     276   0.68           0.03
     """
     options = {
         "time": time,

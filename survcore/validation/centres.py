@@ -36,7 +36,29 @@ def compare_centres(
     horizon: float | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """Observed over expected events, by centre, with exact Poisson limits."""
+    """Observed over expected events in each centre, given its patients, with exact Poisson limits.
+
+    The expected events come from a Cox model of the covariates, without the centre.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        centre: Column of the centres.
+        covariates: The case mix, written as for `cox`.
+        horizon: The time at which follow-up is censored, in the unit of `time`. By default, all of it counts.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A DataFrame by centre: `estimate`, `se`, `lower`, `upper`, `observed`, `expected`, `p` (for a ratio of
+        1) and `n`. Notes are in `.attrs["notes"]`.
+
+    Example:
+        >>> model = {"time": "years", "event": "death", "covariates": ["recipient_age"]}
+        >>> table = sc.compare_centres(sc.example(), centre="centre", horizon=5, **model)
+        >>> table["estimate"].round(2).to_dict()
+        {'A': 1.06, 'B': 1.11, 'C': 0.49, 'D': 0.48}
+    """
     if centre in covariate_columns(covariates):
         raise DataError(
             tr("“{column}” names the centres, so it cannot be a covariate. Untick it.", column=centre)

@@ -150,9 +150,30 @@ def validate(
     progress: Progress | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """`model` is `cox`, `parametric`, `fine_gray` or another with `.risk`, called with `options`.
+    """A model's performance, corrected for optimism by the bootstrap.
 
-    With `select`, the first strategy of `select_covariates` is repeated in every resample.
+    Args:
+        model: `cox`, `parametric`, `fine_gray` or another whose fit has `.risk`.
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        covariates: A list of columns, written as for `cox`.
+        at: The time at which risks are predicted and the AUC is taken, in the unit of `time`.
+        replicates: The number of resamples, from 1 to 10,000.
+        seed: Seed of the random draws.
+        select: Whether the first strategy of `select_covariates` is repeated in every resample.
+        progress: Called with the share done, from 0 to 1.
+        **options: The other arguments of `model`: `event`, or `cause` and `of`, and any more but `entry`,
+            `upper` and `weights`.
+
+    Returns:
+        A DataFrame of `apparent`, `optimism` and `corrected`, for `concordance` (Harrell's), `auc` and the
+        calibration `slope`. Notes are in `.attrs["notes"]`.
+
+    Example:
+        >>> model = {"time": "years", "event": "death", "covariates": ["recipient_age", "recipient_sex"]}
+        >>> table = sc.validate(sc.cox, sc.example(), at=5, replicates=50, **model)
+        >>> table.loc["concordance", ["apparent", "corrected"]].round(2).to_dict()
+        {'apparent': 0.74, 'corrected': 0.74}
     """
     if any(options.get(name) is not None for name in ("entry", "upper", "weights")):
         raise DataError(tr("Validation takes no delayed entry, interval censoring or weights."))

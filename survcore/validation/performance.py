@@ -79,6 +79,7 @@ class Performance(Displayed):
 
     @property
     def n(self) -> int:
+        """The number of rows used."""
         return len(self._horizon.kind)
 
     @lazy
@@ -131,6 +132,7 @@ class Performance(Displayed):
         return pd.concat(rows, names=["column", "measure"]).droplevel(-1)
 
     def summary(self) -> pd.DataFrame:
+        """The table of `measures`."""
         return self.measures
 
     def auc_difference(self, a: str, b: str) -> pd.DataFrame:
@@ -231,7 +233,31 @@ def score_performance(
     markers: Sequence[str] = (),
     level: float = 0.95,
 ) -> Performance:
-    """Higher means riskier. A column within [0, 1] is the risk by `at`, unless `markers` names it."""
+    """How well scores predict an event by a given time: discrimination, calibration and net benefit.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        risk: Column of the score, or a list of them. Higher means riskier. One within [0, 1] is the risk by
+            `at`; any other is a marker, which has only `auc` and `uno_c`.
+        at: The time by which the event is predicted, in the unit of `time`.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event. Give this, or `cause` and `of`.
+        cause: Column of 0 for censored, and of any other value for a kind of event.
+        of: The value of `cause` that is predicted; the others compete.
+        markers: Those of `risk` to treat as markers although they lie within [0, 1].
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        `.measures`, by column: `auc`, `uno_c`, `brier`, `scaled_brier`, `observed_expected` and `slope`, with
+        limits. Also `.measure(risk, name)`, `.auc_difference(a, b)`, `.auc_at(times)`, `.roc()`,
+        `.net_benefit(thresholds)`, `.calibration(risk)`, `.n`, `.dropped` and `.notes`.
+
+    Example:
+        >>> cohort = sc.example()
+        >>> judged = sc.score_performance(cohort, time="years", event="death", risk="recipient_age", at=5)
+        >>> judged.measure("recipient_age", "auc")[["estimate", "lower", "upper"]].round(2).to_dict("records")
+        [{'estimate': 0.76, 'lower': 0.72, 'upper': 0.81}]
+    """
     if not (names := [risk] if isinstance(risk, str) else list(dict.fromkeys(risk))):
         raise DataError(tr("Choose the column that holds the score."))
     sample, times, kind = outcomes(data, time, event, cause, of, names)
