@@ -62,6 +62,13 @@ def table_csv(table: Table, printed: bool = False) -> bytes:
     return frame.to_csv(index=False, sep=";" if mark == "," else ",").encode("utf-8-sig")
 
 
+def _write_column(sheet: Any, row: int, column: int, values: Sequence[Any], look: Any = None) -> None:
+    """Text stays text. Left to guess, some versions of XlsxWriter take “{=1+1}” for a formula."""
+    for place, value in enumerate(values, row):
+        write = sheet.write_string if isinstance(value, str) and value else sheet.write
+        write(place, column, value, look)
+
+
 def workbook(tables: Sequence[Table], notes: Sequence[str] = (), names: Sequence[str] = ()) -> bytes:
     """One sheet per table, with real numbers in their display format."""
     content = io.BytesIO()
@@ -74,11 +81,11 @@ def workbook(tables: Sequence[Table], notes: Sequence[str] = (), names: Sequence
             for j, (name, values, style) in enumerate(table.worded()):
                 look = book.add_format({"num_format": _FORMATS[style]} if style in _FORMATS else {})
                 sheet.write_string(2, j, name, header)
-                sheet.write_column(3, j, values, look)
+                _write_column(sheet, 3, j, values, look)
                 sheet.set_column(
                     j, j, 16 if style in _FORMATS else min(60, max(14, 2 + max(map(len, values), default=0)))
                 )
-            sheet.write_column(len(table.rows) + 4, 0, notes)
+            _write_column(sheet, len(table.rows) + 4, 0, notes)
             sheet.freeze_panes(3, 0)
     return content.getvalue()
 
