@@ -14,6 +14,7 @@ from survcore import formats
 from survcore.errors import DataError
 from survcore.figures.figure import Figure
 from survcore.i18n import mark, tr, value_text
+from survcore.printing import printable, printable_repr
 
 _INTERVAL = (mark("{name} (95% CI)"), mark("{name}, lower 95% limit"), mark("{name}, upper 95% limit"))
 _RANGE = (mark("{name} (range)"), mark("{name}, low end of the range"), mark("{name}, high end of the range"))
@@ -28,6 +29,8 @@ class Column:
     values: tuple[tuple[str, list[Any]], ...]
     style: str = "text"
     absent: str = ""  # what a missing number means, such as "not reached"
+
+    __repr__ = printable_repr
 
 
 def words(header: str, values: Iterable[Any]) -> Column:
@@ -132,9 +135,11 @@ class Table:
         return f'<table class="result">{caption}<thead>{head}</thead><tbody>{body}</tbody></table>'
 
     def __str__(self) -> str:
-        shown = pd.DataFrame(self.rows, columns=[column.header for column in self.columns])
-        return f"{self.title}\n{shown.to_string(index=False)}"
+        headers = [printable(column.header) for column in self.columns]
+        shown = pd.DataFrame([list(map(printable, row)) for row in self.rows], columns=headers)
+        return f"{printable(self.title)}\n{shown.to_string(index=False)}"
 
+    __repr__ = printable_repr
     _repr_html_ = html
 
 
@@ -162,6 +167,8 @@ class Tile:
     lines: Sequence[str]
     clear: bool  # whether its association survives the correction for multiple tests
     curves: Sequence[tuple[int, Sequence[float]]]  # each group's colour, and its survival at even times
+
+    __repr__ = printable_repr
 
 
 @dataclass(frozen=True, repr=False)
@@ -193,7 +200,7 @@ class Output:
         return self.figures[0]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self.title, self.sentence, *map(str, self.tables), *self.notes])
+        return printable("\n\n".join([self.title, self.sentence, *map(str, self.tables), *self.notes]))
 
     def _repr_html_(self) -> str:
         paragraphs = "".join(f"<p>{escape(text)}</p>" for text in (self.sentence, *self.notes))
