@@ -3,6 +3,7 @@
 import argparse
 import os
 import runpy
+import signal
 import sys
 import threading
 from collections.abc import Sequence
@@ -12,8 +13,9 @@ from importlib import import_module
 from pathlib import Path
 
 from survcore.errors import DataError, require_choice
-from survcore.hosting import BROWSER_MEMORY, KEEP_MINUTES, LIFE_TABLES, minutes
+from survcore.hosting import ALLOWED_HOSTS, BROWSER_MEMORY, KEEP_MINUTES, LIFE_TABLES, minutes
 from survcore.i18n import LANGUAGES, speaking, tr
+from survcore.printing import printable
 from survcore.version import __version__
 
 _SECONDS_TO_LISTEN = 0.3
@@ -24,6 +26,11 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     parser.add_argument("--port", type=int, help="default: 8501, or the next free one")
     parser.add_argument("--address", default="127.0.0.1", help="default: %(default)s, this machine only")
+    parser.add_argument(
+        "--allowed-hosts",
+        metavar="NAMES",
+        help=f"the names under which users reach the server, between commas; default: ${ALLOWED_HOSTS}",
+    )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     parser.add_argument(
         "--life-tables",
@@ -53,6 +60,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _say(message: str) -> None:
+    print(printable(message, sys.stderr), file=sys.stderr)
+
+
 def _load_pages_in_background(folder: Path) -> None:
     """Once the server listens, so that the libraries load while the browser does."""
     import_module("streamlit.web.cli")
@@ -71,11 +82,13 @@ def _serve(arguments: argparse.Namespace) -> int:
                 folder=arguments.life_tables,
                 variable=LIFE_TABLES,
             )
-            print(f"survcore: {problem}", file=sys.stderr)
+            _say(f"survcore: {problem}")
             return 2
         os.environ[LIFE_TABLES] = tables
     if arguments.keep_minutes is not None:
         os.environ[KEEP_MINUTES] = str(arguments.keep_minutes)
+    if arguments.allowed_hosts is not None:
+        os.environ[ALLOWED_HOSTS] = arguments.allowed_hosts
     if arguments.no_browser_memory:
         os.environ[BROWSER_MEMORY] = "off"
     package = Path(__file__).parent
@@ -99,6 +112,9 @@ def _serve(arguments: argparse.Namespace) -> int:
         str(folder / "app.py"),
         *(f"--{name}={value}" for name, value in flags.items()),
     ]
+    # The web server stops cleanly, then raises the signal again, which would look like a failure.
+    for request in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(request, lambda *_: sys.exit(0))
     runpy.run_module("streamlit", run_name="__main__")
     return 0
 
@@ -158,7 +174,7 @@ def _report(arguments: argparse.Namespace) -> int:
             f"{section.heading}: {section.output.notes[0]}" for section in report.sections if section.failed
         ]
         for warning in [*differences(saved.columns, reading.frame), *question_notes(cohort), *failures]:
-            print(warning, file=sys.stderr)
+            _say(warning)
     return int(bool(failures))
 
 
@@ -169,5 +185,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _report(arguments)
     except (DataError, OSError) as error:
-        print(f"survcore: {error}", file=sys.stderr)
+        _say(f"survcore: {error}")
         return 2
