@@ -1,16 +1,16 @@
 """Navigation, the sidebar, and the last guard against a traceback."""
 
-import logging
-import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
 import streamlit as st
-from starlette.formparsers import MultiPartParser
+from streamlit import runtime
 
-from pages.widgets.departures import forget_old_widgets, sweep_in_background
+from pages.widgets.departures import forget_old_widgets, sweep_in_background, sweeps_fail
+from pages.widgets.faults import guard_callbacks, has_failed_callback, show_failed_callback, show_fault
+from pages.widgets.internals import keep_uploads_in_memory, missing_internals
 from pages.widgets.keeping import is_greeted, talk_to_browser
 from pages.widgets.layout import SIDEBAR, is_narrow, laid_out
 from pages.widgets.navigation import PAGES, current_page, go, link
@@ -20,8 +20,8 @@ from pages.widgets.text import STYLE, box, uploader_words
 from pages.widgets.toolbar import remember, toolbar
 from pages.widgets.workspace import open_example, workspace
 from survcore.errors import DataError
+from survcore.hosting.logs import LOG, log_fault
 from survcore.i18n import speaking, tr
-from survcore.io.options import MOST_BYTES
 from survcore.warm_up import WarmUp
 
 # Without an icon of ours, the browser fetches each page's from Google.
@@ -30,8 +30,8 @@ _TAB_ICON = (
     '<path d="M1 3h4v4h5v6h5" fill="none" stroke="#0072B2" stroke-width="2"/></svg>'
 )
 _warm_up = WarmUp()
-# The web server would otherwise write any upload over 1 MB to a temporary file.
-MultiPartParser.spool_max_size = 2 * MOST_BYTES
+keep_uploads_in_memory()
+guard_callbacks()
 
 
 def _guarded(draw: Callable[[], None], place: Any = None) -> None:
@@ -49,20 +49,28 @@ def _guarded(draw: Callable[[], None], place: Any = None) -> None:
         with place:
             box("error", [str(error)])
     except Exception as error:
-        # An exception's message may quote patients' values, so only its type and place are logged.
-        logging.getLogger("survcore").error(
-            "%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__))
-        )
+        log_fault(error)
         with place:
-            box(
-                "error",
-                [
-                    tr(
-                        "Survcore failed here, through a fault of its own. Your work is kept: try other "
-                        "options."
-                    )
-                ],
-            )
+            show_fault()
+
+
+def _can_free_data() -> bool:
+    if not runtime.exists():  # a test, with no server
+        return True
+    if "missing internals" not in st.session_state:
+        missing = st.session_state["missing internals"] = missing_internals()
+        if missing:
+            LOG.error("Streamlit or Starlette lacks %s. Install requirements.txt.", ", ".join(missing))
+    return not (st.session_state["missing internals"] or sweeps_fail())
+
+
+def _refuse() -> None:
+    with speaking(workspace().language):
+        refusal = tr(
+            "Survcore cannot be sure to erase patients' data on this server, so it takes no file. Ask "
+            "whoever runs it to read its log, and to install the versions in requirements.txt."
+        )
+        box("error", [refusal])
 
 
 def _question(name: str) -> str:
@@ -73,6 +81,9 @@ def _question(name: str) -> str:
 
 def _render(name: str) -> None:
     with laid_out(PAGES[name], _question(name)) as page:
+        if has_failed_callback():
+            with page.answer:
+                show_failed_callback()
         with page.form:
             _guarded(import_module(f"pages.{name}").render, page.answer)
         workspace().history.settle(workspace().saved())
@@ -90,7 +101,7 @@ def _page(name: str) -> None:
         if (destination := st.session_state.pop("destination", name)) != name:
             go(destination)
         workspace().history.record(workspace().saved(), name)
-        if st.session_state.get("sidebar") != _sidebar_state():
+        if st.session_state.get("sidebar") != _sidebar_state() or sweeps_fail():
             st.rerun()
         _render(name)
         with st.container(key="unseen"):
@@ -103,6 +114,10 @@ def _draw(name: str) -> None:
 
 
 def run() -> None:
+    if not _can_free_data():
+        _refuse()
+        return
+    sweep_in_background()
     forget_old_widgets()
     greeted = is_greeted()
     side: Any = "collapsed" if is_narrow() else SIDEBAR
@@ -118,4 +133,3 @@ def run() -> None:
             current.run()
         else:
             talk_to_browser()
-    sweep_in_background()
