@@ -28,6 +28,23 @@ def registry(size, seed=0):
     )
 
 
+def in_centres(size, centres=200, variance=0.3):
+    """That registry, with a gamma frailty by centre."""
+    frame, generator = registry(size), np.random.default_rng(1)
+    centre = generator.integers(centres, size=size)
+    risk = (
+        np.exp(frame[COVARIATES] @ np.linspace(-0.3, 0.4, 10))
+        * generator.gamma(1 / variance, variance, centres)[centre]
+    )
+    death, end = (
+        6000 * (generator.exponential(size=size) / risk) ** (1 / 1.2),
+        generator.uniform(1, 5000, size),
+    )
+    return frame.assign(
+        centre=centre, days=np.ceil(np.minimum(death, end)).astype(int), death=(death < end) * 1
+    )
+
+
 def timed(call, budget=5.0):
     """The best warm time and the result. A call longer than `budget` is run once more only."""
     times, start = [], time.perf_counter()

@@ -9,6 +9,10 @@ if ("date" %in% names(d)) d <- transform(d, date = as.Date(date), age_days = age
 
 run <- switch(job,
   cox = function() { fit <- coxph(formula, d); c(coef(fit), sqrt(diag(vcov(fit)))) },
+  frailty = function() {
+    fit <- coxph(update(formula, ~ . + frailty(centre)), d)
+    c(coef(fit)[1:10], sqrt(diag(fit$var))[1:10], fit$history[[1]]$theta)
+  },
   weibull = function() coef(survreg(formula, d))[-1],
   km = function() summary(survfit(Surv(days, death) ~ x5, d), times = c(1000, 3000))$surv,
   pohar = function() {

@@ -30,6 +30,10 @@ def survcore_jobs(d):
         fit = sc.parametric(d, **one, covariates=COVARIATES)
         return -fit.coefficients["coef"] / fit.parameters.loc["shape", "estimate"]
 
+    def frailty():
+        fit = sc.cox(d, **one, covariates=COVARIATES, frailty="centre")
+        return [*coefficients(fit), fit.parameters.loc["frailty_variance", "estimate"]]
+
     def homogeneity():
         cohort = sc.open_cohort()
         model = {
@@ -69,6 +73,7 @@ def survcore_jobs(d):
         "impute": imputed,
         "match": matched,
         "cox": lambda: coefficients(sc.cox(d, **one, covariates=COVARIATES)),
+        "frailty": frailty,
         "weibull": weibull,
         "km": lambda: sc.kaplan_meier(d, **one, by="x5").at([1000, 3000])["estimate"],
         "pohar": lambda: sc.relative_survival(d, **relative).at([1, 5, 10])["estimate"],

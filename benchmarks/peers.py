@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SHARED_DATA, header, registry, row
+from benchmarks.common import SHARED_DATA, header, in_centres, registry, row
 
 GENERAL = ("R survival", "lifelines", "survival (Rust)")
 # Title, job, data, peers, the lead aimed at, and how far answers may differ.
@@ -19,6 +19,8 @@ JOBS = [
     ("Weibull, 1,000,000 rows", "weibull", 1_000_000, GENERAL, 8, 1e-4),
     ("Kaplan-Meier, 1,000,000 rows", "km", 1_000_000, GENERAL, 4, 1e-9),
     ("Cox, 6,000 rows", "cox", 6000, GENERAL, 3, 1e-4),
+    # R ends its search for the variance sooner.
+    ("Cox with a gamma frailty, 50,000 rows in 200 centres", "frailty", 50_000, ["R survival"], 10, 5e-3),
     ("Pohar Perme, colorectal", "pohar", "colorectal", ["R relsurv"], 20, 1e-3),
     ("Estève, colorectal", "esteve", "colorectal", ["R relsurv"], 20, 1e-3),
     ("Fine-Gray, divat1", "finegray", "divat1", ["R cmprsk"], 100, 1e-5),
@@ -57,7 +59,7 @@ def main(peers_python, part=""):
         for title, job, data, peers, aim, tolerance in (entry for entry in JOBS if part in entry[0]):
             path = SHARED_DATA / f"{data}.csv" if isinstance(data, str) else Path(folder) / f"{data}.csv"
             if not path.exists():
-                registry(data).to_csv(path, index=False)
+                (in_centres if job == "frailty" else registry)(data).to_csv(path, index=False)
             ours, peak, answer = measure("survcore", job, path, peers_python)
             row(title, "survcore", f"{ours:.3g}", f"{peak:.0f}", "", "", "")
             for peer in peers:

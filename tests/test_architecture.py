@@ -11,7 +11,18 @@ from survcore.analyses.catalogue import METHODS
 from tests.shared import ROOT
 
 LAYERS = [
-    {"version", "arrays", "lazy", "memory", "spare_memory", "interruption", "i18n", "words", "hosting"},
+    {
+        "version",
+        "arrays",
+        "lazy",
+        "memory",
+        "spare_memory",
+        "interruption",
+        "i18n",
+        "words",
+        "hosting",
+        "printing",
+    },
     {"errors", "formats"},
     *(
         {name}

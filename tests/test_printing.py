@@ -9,6 +9,7 @@ import survcore as sc
 from survcore.cli import main
 from survcore.i18n import speaking
 from survcore.printing import printable
+from tests.cohorts import patients
 
 narrow = pytest.mark.parametrize("encoding", ["cp1252", "cp850", "ascii"])
 
@@ -25,10 +26,12 @@ def printed(value, encoding):
 
 @pytest.fixture(scope="module", params=["en", "fr"])
 def results(request):
+    data = patients().assign(group=lambda d: d["sex"].map({d["sex"].iloc[0]: "≥ 60"}).fillna("< 60"))
     with speaking(request.param):
         output = sc.analyse(sc.open_cohort(), "kaplan_meier", by={"column": "recipient_age", "cuts": [60]})
+        curve = sc.kaplan_meier(data, time="t", event="e", by="group")
         table = output.tables[0]
-        return [output, table, table.columns[0]]
+        return [output, table, table.columns[0], output.plot(), curve, sc.LifeTable([0], [0], [0], "≥ 1990")]
 
 
 @narrow

@@ -16,6 +16,7 @@ from pages.widgets.layout import SIDEBAR, is_narrow, laid_out
 from pages.widgets.navigation import PAGES, current_page, go, link
 from pages.widgets.pickers import NeedsExample
 from pages.widgets.sidebar import sidebar
+from pages.widgets.stopping import stop_button, stoppable
 from pages.widgets.text import STYLE, box, uploader_words
 from pages.widgets.toolbar import remember, toolbar
 from pages.widgets.workspace import open_example, workspace
@@ -97,7 +98,7 @@ def _sidebar_state() -> tuple[Any, ...]:
 
 
 def _page(name: str) -> None:
-    with _warm_up.after_page(), speaking(workspace().language):
+    with _warm_up.after_page(), speaking(workspace().language), stoppable():
         if (destination := st.session_state.pop("destination", name)) != name:
             go(destination)
         workspace().history.record(workspace().saved(), name)
@@ -127,6 +128,7 @@ def run() -> None:
         st.html(f"<style>{STYLE}{uploader_words()}</style>")
         if greeted:
             workspace().history.record(workspace().saved(), name)
+            stop_button()
             _guarded(sidebar)
             workspace().history.settle(workspace().saved())
             st.session_state["sidebar"] = _sidebar_state()

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from survcore.analyses.catalogue import _typed_options as typed_options
+from survcore.analyses.catalogue import typed_options
 from survcore.analyses.registry import Analysis
 from survcore.errors import DataError
 from survcore.i18n import tr

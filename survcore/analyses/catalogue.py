@@ -23,7 +23,7 @@ for _file in sorted(_WINGS.glob("*/[!_]*.py")):
     import_module(f"{__package__}.{_file.parent.name}.{_file.stem}")
 
 
-def _typed_options(analysis: Analysis) -> dict[str, Any]:
+def typed_options(analysis: Analysis) -> dict[str, Any]:
     require_choice("method", analysis.method, METHODS)
     function = METHODS[analysis.method].function
     try:
@@ -37,7 +37,7 @@ def _typed_options(analysis: Analysis) -> dict[str, Any]:
 def has_endpoint(analysis: Analysis) -> bool:
     """Whether it uses the study's follow-up, rather than columns of its own."""
     try:
-        options = _typed_options(analysis)
+        options = typed_options(analysis)
     except DataError:
         return False
     return not METHODS[analysis.method].own_columns(options)
@@ -49,7 +49,7 @@ def is_supported(study: Study, analysis: Analysis) -> bool:
 
 
 def run(study: Study, analysis: Analysis, progress: Progress | None = None) -> Output:
-    options, method = _typed_options(analysis), METHODS[analysis.method]
+    options, method = typed_options(analysis), METHODS[analysis.method]
     own_columns = method.own_columns(options)
     parameters = inspect.signature(method.function).parameters
     further = {"progress": progress} if "progress" in parameters else {}

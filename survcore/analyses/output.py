@@ -195,6 +195,7 @@ class Output:
     thresholds: Sequence[float] = ()  # for a slider: the one used, then others
 
     def plot(self) -> Figure:
+        """The first of `figures`."""
         if not self.figures:
             raise DataError(tr("This result has no figure."))
         return self.figures[0]

@@ -21,7 +21,22 @@ _OUTER_QUANTILE = {3: 0.10, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}  # Harrell's pl
 
 @dataclass(frozen=True)
 class Spline:
-    """A number entered as a restricted cubic spline. `knots` is their count (3 to 7) or their places."""
+    """A covariate entered as a restricted cubic spline, for an effect that is not a straight line.
+
+    Args:
+        column: Column of numbers.
+        knots: Their count (3 to 7), placed at Harrell's quantiles, or a tuple of at least three places.
+
+    Returns:
+        An item for `covariates`. Its terms, one fewer than the knots, are named `age[spline 1]` and so on;
+        the fit's `.wald_tests()` tests them together.
+
+    Example:
+        >>> age = sc.Spline("donor_age", knots=3)
+        >>> fit = sc.cox(sc.example(), time="years", event="dialysis", covariates=[age])
+        >>> fit.coefficients.index.tolist()
+        ['donor_age[spline 1]', 'donor_age[spline 2]']
+    """
 
     column: str
     knots: int | tuple[float, ...] = 4
@@ -29,7 +44,23 @@ class Spline:
 
 @dataclass(frozen=True)
 class Within:
-    """One effect of `column` in each level of `by`; with `knots`, one that follows a spline of `by`."""
+    """A covariate with one effect in each level of another column, such as the period of follow-up.
+
+    Args:
+        column: The covariate.
+        by: Column whose levels each get an effect.
+        knots: A count of knots. The effect then follows a spline of `by`, which must hold numbers.
+
+    Returns:
+        An item for `covariates`. The fit's `.constancy_test(item)` tests that the effects are equal.
+
+    Example:
+        >>> rows = sc.split_periods(sc.example(), time="years", event="death", cuts=[5])
+        >>> age = sc.Within("recipient_age", "period")
+        >>> fit = sc.cox(rows, entry="start", time="years", event="death", covariates=[age])
+        >>> fit.coefficients["ratio"].round(2).to_dict()
+        {'recipient_age:period[0-5]': 1.08, 'recipient_age:period[>5]': 1.06}
+    """
 
     column: str
     by: str

@@ -18,6 +18,7 @@ from survcore.engine.optimiser import Optimum
 from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.i18n import listing, mark, tr
+from survcore.printing import printable
 
 EVENTS_PER_COEFFICIENT = 10
 FEW_EVENTS = mark(
@@ -38,7 +39,7 @@ class Displayed:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return "\n".join([type(self).__name__, self.summary().to_string(), *self.notes])
+        return printable("\n".join([type(self).__name__, self.summary().to_string(), *self.notes]))
 
     def _repr_html_(self) -> str:
         return str(self.summary().to_html()) + "".join(f"<p>{escape(note)}</p>" for note in self.notes)

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 from survcore.figures.description import Description, Style
+from survcore.printing import printable_repr
 
 
 @dataclass(frozen=True)
 class Figure(Description):
+    __repr__ = printable_repr
+
     def save(self, path: str, dpi: int = 300) -> None:
         """Write a PNG, TIFF, SVG or PDF file, as the name ends."""
         from survcore.figures.files import render  # matplotlib is slow to import

@@ -269,9 +269,32 @@ def read_table(
     header_row: int | None = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
 ) -> pd.DataFrame:
-    """Read a cohort. What was skipped or interpreted is listed in `.attrs["notes"]`.
+    """Read a cohort from a file, with numbers as numbers, dates as dates and gaps as missing values.
 
-    A column that can be read in several ways raises DataError; `columns={"name": "day-first"}` settles it.
+    A column that can be read in several ways raises `DataError`, whose message gives the `columns` that
+    settles it.
+
+    Args:
+        path: A delimited text file, a workbook, or a file from SPSS, Stata, SAS or R.
+        sheet: The name of a workbook's sheet, or "*" to stack those with the same columns. By default, the
+            fullest.
+        encoding: That of a text file, such as "cp1252". Detected by default.
+        separator: That of a text file, such as ";". Detected by default.
+        header_row: The row of the column names, counted from 1, or 0 if there is none. Detected by default.
+        columns: How to read some columns, such as `{"date": "day-first"}`. Each takes one or a list of
+            "text", "decimal-point", "decimal-comma", "day-first", "month-first", "year-first",
+            "swapped-by-excel", "number-or-missing" and "date-or-missing". The last two blank the cells that
+            do not fit.
+
+    Returns:
+        A DataFrame. `.attrs["notes"]` lists what was skipped or interpreted; `.attrs["labels"]` and
+        `.attrs["units"]` hold what the file says of its columns.
+
+    Example:
+        >>> sc.example().to_csv("simulated.csv", sep=";", decimal=",", index=False)
+        >>> cohort = sc.read_table("simulated.csv")
+        >>> cohort["years"].head(3).round(2).tolist()
+        [16.83, 14.69, 16.82]
     """
     kinds = {name: [kind] if isinstance(kind, str) else kind for name, kind in (columns or {}).items()}
     found = read_bytes(

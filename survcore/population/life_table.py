@@ -15,6 +15,7 @@ from survcore.i18n import listing, mark, remark, tr, value_text
 from survcore.lazy import lazy
 from survcore.population import projection
 from survcore.population.downloads import Download
+from survcore.printing import printable_repr
 from survcore.words import sexes_of
 
 SEXES = ("male", "female")
@@ -63,6 +64,8 @@ class LifeTable:
     name: str = ""
     notes: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()  # the levels of a further key, such as regions
+
+    __repr__ = printable_repr
 
     @classmethod
     def read(

@@ -73,7 +73,42 @@ def cox(
     weights: str | None = None,
     level: float = 0.95,
 ) -> CoxFit:
-    """With `population`, Andersen's model: observed hazard = population rate x baseline x exp(bz)."""
+    """Hazard ratios by Cox's proportional-hazards model.
+
+    Args:
+        data: One row per patient, or start-stop rows with `entry`.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        covariates: A list of columns. Text is coded against its first level. A tuple is an interaction (the
+            product alone), `Spline` a curved effect, and `Within` one effect per level of another column.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        strata: Column whose levels each get their own baseline.
+        ties: "efron" or "breslow".
+        cluster: Column of groups of dependent rows, for robust errors.
+        frailty: Column of groups that share a gamma frailty. Not with `cluster` or `weights`.
+        population: A `Population`, for Andersen's model: observed hazard = population rate x baseline x
+            exp(bz).
+        weights: Column of sampling or propensity weights, 0 or more. Errors are then robust.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
+        Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
+        `.concordance` is Harrell's. Checks: `.proportionality()`, `.schoenfeld()`, `.martingale()` and
+        `.influence()`.
+        Predictions: `.survival(profile, times)`, `.hazard(profile, times)`,
+        `.life_expectancy(profile, horizon)` and `.risk(data, at)`; a profile is a dict of one patient's
+        values. With a frailty: `.parameters`, `.frailty_test()` and `.frailties()`.
+
+    Example:
+        >>> cohort = sc.example()
+        >>> fit = sc.cox(cohort, time="years", event="death", covariates=["recipient_age", "recipient_sex"])
+        >>> fit.coefficients["ratio"].round(2).to_dict()
+        {'recipient_age': 1.07, 'recipient_sex[male]': 1.29}
+        >>> patient = {"recipient_age": 60, "recipient_sex": "male"}
+        >>> fit.survival(patient, [5, 10])["estimate"].round(2).tolist()
+        [0.91, 0.8]
+    """
     require_choice("ties", ties, TIES)
     if cluster is not None and frailty is not None:
         raise DataError(

@@ -58,6 +58,7 @@ class CoxFit(SurvivalFit):
 
     @lazy
     def concordance(self) -> float:
+        """Harrell's C, within strata: 0.5 is chance, and 1 a perfect ranking."""
         return concordance(self._likelihood.sets, self._state.linear)
 
     def reach(self, profile: Profile | None = None) -> float:
