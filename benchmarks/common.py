@@ -46,9 +46,9 @@ def in_centres(size, centres=200, variance=0.3):
 
 
 def timed(call, budget=5.0):
-    """The best warm time and the result. A call longer than `budget` is run once more only."""
-    times, start = [], time.perf_counter()
-    while len(times) < 2 or (len(times) < 8 and time.perf_counter() - start < budget):
+    """The best warm time and the result: of 8 calls or a second's worth, or fewer within `budget`."""
+    times = []
+    while len(times) < 2 or sum(times[1:]) < (budget if len(times) < 8 else 1):
         before = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - before)

@@ -24,7 +24,7 @@ def survcore_jobs(d):
     paquid["covariates"] = {"0->1": ["certif", "gender"], "0->2": ["gender"]}
 
     def coefficients(fit):
-        return fit.coefficients[["coef", "se"]].to_numpy().T.ravel()
+        return [*fit.coefficients["coef"], *fit.coefficients["se"]]
 
     def weibull():
         fit = sc.parametric(d, **one, covariates=COVARIATES)

@@ -19,8 +19,7 @@ JOBS = [
     ("Weibull, 1,000,000 rows", "weibull", 1_000_000, GENERAL, 8, 1e-4),
     ("Kaplan-Meier, 1,000,000 rows", "km", 1_000_000, GENERAL, 4, 1e-9),
     ("Cox, 6,000 rows", "cox", 6000, GENERAL, 3, 1e-4),
-    # R ends its search for the variance sooner.
-    ("Cox with a gamma frailty, 50,000 rows in 200 centres", "frailty", 50_000, ["R survival"], 10, 5e-3),
+    ("Cox with a gamma frailty, 50,000 rows in 200 centres", "frailty", 50_000, ["R survival"], 10, 1e-3),
     ("Pohar Perme, colorectal", "pohar", "colorectal", ["R relsurv"], 20, 1e-3),
     ("Estève, colorectal", "esteve", "colorectal", ["R relsurv"], 20, 1e-3),
     ("Fine-Gray, divat1", "finegray", "divat1", ["R cmprsk"], 100, 1e-5),

@@ -1,6 +1,8 @@
 """Covariates to a centred and scaled matrix, with one row per term and one column per patient."""
 
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, TypeAlias
@@ -218,6 +220,9 @@ def independent_terms(gram: Array) -> Array:
     """Which terms are neither constant nor a combination of earlier ones."""
     left, keep = gram.copy(), np.zeros(len(gram), bool)
     floor = 1e-10 * np.maximum(np.diag(gram), 1e-3 * np.diag(gram).max(initial=1e-3))
+    with suppress(np.linalg.LinAlgError):  # the usual case, at once: these are the same pivots
+        if (np.diag(np.linalg.cholesky(gram)) ** 2 > floor).all():
+            return ~keep
     for i in range(len(gram)):
         keep[i] = left[i, i] > floor[i]
         if keep[i]:
@@ -299,21 +304,29 @@ def build_design(
 ) -> tuple[Design, Array]:
     """Code the covariates of `frame`, leaving out the terms that `strata` or other terms determine."""
     terms: list[Term] = []
+    # Asked all at once, since pandas is slow to hand out a column.
+    numeric = {
+        name for name, kind in zip(frame.columns.tolist(), frame.dtypes.tolist()) if kind.kind in "biuf"
+    }
     for covariate in as_covariates(covariates):
-        factors = _factors(frame, covariate)
+        factors = (
+            (Factor(covariate),)
+            if isinstance(covariate, str) and covariate in numeric
+            else _factors(frame, covariate)
+        )
         terms += [Term(covariate, factors, parts, prefix) for parts in product(*(f.parts for f in factors))]
     terms = list({term.name: term for term in terms}.values())
-    coded = _code(terms, frame)
-    x, centre, scale = np.empty((len(terms), len(frame))), np.zeros(len(terms)), np.ones(len(terms))
+    coded, size = _code(terms, frame), len(frame)
+    x, centre, scale = np.empty((len(terms), size)), np.zeros(len(terms)), np.ones(len(terms))
 
     def standardise(i: int) -> None:
-        centre[i] = coded[i].mean()
+        centre[i] = np.add.reduce(coded[i], dtype=float) / size
         np.subtract(coded[i], centre[i], out=x[i])
-        spread = np.sqrt(np.einsum("i,i", x[i], x[i]) / len(frame))
+        spread = math.sqrt(x[i] @ x[i] / size)
         scale[i] = spread if spread > 1e-12 * abs(centre[i]) else np.inf
-        x[i] /= scale[i]
+        x[i] *= 1 / scale[i]
 
-    list((in_threads if len(frame) > BLOCK else map)(standardise, range(len(terms))))
+    list((in_threads if size > BLOCK else map)(standardise, range(len(terms))))
     gram = x @ x.T
     if strata is not None and strata.any():
         counts = np.bincount(strata)

@@ -23,7 +23,7 @@ Outcome = TypeVar("Outcome")
 THREADS = min(os.cpu_count() or 1, 8)
 BLOCK = 32_768
 _IN_CACHE = 2048
-_NARROW = 24  # with so few terms, BLAS spends its time packing them
+NARROW = 24  # with so few terms, BLAS spends its time packing them
 _SECONDS_BETWEEN_CHECKS = 0.1
 _pool = ThreadPoolExecutor(THREADS, thread_name_prefix="survcore-worker")
 _sharing = ContextVar("sharing", default=False)
@@ -128,7 +128,7 @@ def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[O
 
 
 @partial(kernel, fastmath={"reassoc", "contract"})  # sums may be reordered, so that they vectorise
-def _narrow_gram(x: Array, weights: Array, start: int, stop: int) -> Array:
+def narrow_gram(x: Array, weights: Array, start: int, stop: int) -> Array:
     total, scaled = np.zeros((len(x), len(x))), np.empty(512)
     for low in range(start, stop, len(scaled)):
         high = min(low + len(scaled), stop)
@@ -149,8 +149,8 @@ def weighted_gram(left: Array, weights: Array, right: Array | None = None) -> Ar
     other = left if right is None else right
 
     def of_block(block: slice) -> Array:
-        if right is None and len(weights) > BLOCK and len(left) <= _NARROW and left.flags.c_contiguous:
-            return _narrow_gram(left, weights, block.start, block.stop)
+        if right is None and len(weights) > BLOCK and len(left) <= NARROW and left.flags.c_contiguous:
+            return narrow_gram(left, weights, block.start, block.stop)
         total = np.zeros((len(left), len(other)))
         for start in range(block.start, block.stop, _IN_CACHE):
             cut = slice(start, min(start + _IN_CACHE, block.stop))

@@ -48,6 +48,8 @@ def _evaluate(objective: Objective, point: Array) -> Evaluation | None:
 
 def _newton_step(gradient: Array, hessian: Array, movable: Array, at_bound: Array) -> tuple[Array, Array]:
     free = movable & ~(at_bound & (gradient <= 0))
+    if free.all() and not at_bound.any():
+        return invert(-hessian)[0] @ gradient, free
     while True:
         step = np.zeros(len(gradient))
         step[free] = invert(-hessian[np.ix_(free, free)])[0] @ gradient[free]

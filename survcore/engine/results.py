@@ -257,7 +257,10 @@ def fit_fields(
             [coef, se, *np.exp([coef, coef - margin, coef + margin]), two_sided_p(coef / se)]
         )
     index = pd.Index(names, name="term")
-    table, estimated = pd.DataFrame(values, index, _COEFFICIENT_COLUMNS.copy()), index[kept].rename(None)
+    table, estimated = (
+        pd.DataFrame(values, index, _COEFFICIENT_COLUMNS.copy()),
+        (index if kept.all() else index[kept]).rename(None),
+    )
     unstable = tuple(names[kept][optimum.drifting[positions]])
     doubts = [*sample.notes, *(note for design in designs for note in design.notes), *notes]
     if unstable:

@@ -1,16 +1,18 @@
 """Cox's partial likelihood, with Efron's or Breslow's ties."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from survcore.arrays import Array
-from survcore.engine.kernels import kernel, sum_by, weighted_gram
+from survcore.engine.kernels import BLOCK, NARROW, kernel, narrow_gram, sum_by, weighted_gram
 from survcore.engine.optimiser import Evaluation
 from survcore.lazy import lazy
-from survcore.survival.risk_sets import RiskSets
+from survcore.survival.risk_sets import RiskSets, add_exposures, add_totals
 
 TIES = ("efron", "breslow")
+_LARGEST_EXPONENT = 300
 
 
 @kernel
@@ -28,6 +30,55 @@ def _tie_sums(at_risk: Array, failing: Array, deaths: Array, efron: bool) -> Arr
             sums[4, j] += share * inverse * inverse
             sums[5, j] += share * share * inverse * inverse
     return sums
+
+
+@kernel
+def _in_one_pass(
+    spans: tuple[Array, Array, Array, Array],
+    opens: Array,
+    events: tuple[Array, Array, Array, Array],
+    deaths: Array,
+    efron: bool,
+    x: Array,
+    by_patient: Array,
+    risk: Array,
+) -> tuple[float, Array, Array]:
+    """What `State` gives, without the arrays that it keeps: on few rows, making those is most of the work.
+
+    `by_patient` is `x` transposed, with a last column of ones. Returns the sum of the risk sets' logs, each
+    patient's expected events, and the information.
+    """
+    (row, first, after, weight), (rows, bins, weights, mean_weights) = spans, events
+    terms, size = len(x), len(deaths)
+    at_risk, failing = np.zeros((size, terms + 1)), np.zeros((terms + 1, size))
+    add_totals(row, first, after, weight, risk, by_patient.T, opens, at_risk)
+    for k in range(len(rows)):
+        patient, own, amount = rows[k], bins[k], weights[k] * risk[rows[k]]
+        for i in range(terms + 1):
+            failing[i, own] += amount * by_patient[patient, i]
+    sums = _tie_sums(at_risk[:, terms].copy(), failing[terms], deaths, efron)
+    # With the square completed, the means' part of the information is two weighted products.
+    centred, logs = np.empty((terms, size)), 0.0
+    for j in range(size):
+        share = sums[4, j] / sums[3, j]
+        sums[5, j] -= share * sums[4, j]
+        for i in range(6):
+            sums[i, j] *= mean_weights[j]
+        for i in range(terms):
+            centred[i, j] = at_risk[j, i] - share * failing[i, j]
+        logs += sums[0, j]
+    expected = np.zeros(len(risk))
+    add_exposures(row, first, after, weight, sums[1], opens, expected)
+    for k in range(len(rows)):
+        expected[rows[k]] -= weights[k] * sums[2, bins[k]]
+    for k in range(len(risk)):
+        expected[k] *= risk[k]
+    information = narrow_gram(x, expected, 0, len(risk))
+    means, ties = narrow_gram(centred, sums[3], 0, size), narrow_gram(failing[:terms], sums[5], 0, size)
+    for i in range(terms):
+        for j in range(terms):
+            information[i, j] -= means[i, j] + ties[i, j]
+    return logs, expected, information
 
 
 @dataclass(frozen=True)
@@ -60,9 +111,37 @@ class PartialLikelihood:
     def event_x(self) -> Array:
         return self.x.take(self.sets.event_rows, axis=1)
 
+    @lazy
+    def _packed(self) -> tuple[Any, ...]:
+        sets, spans = self.sets, self.sets.spans
+        events = sets.event_rows, sets.event_bins, sets.event_weights, self.weighted_deaths / self.deaths
+        by_patient = np.ones((sets.size, len(self.x) + 1))
+        by_patient[:, :-1] = self.x.T
+        return (
+            (spans.row, spans.first, spans.after, spans.weight),
+            sets.opens,
+            events,
+            self.deaths,
+            self.efron,
+            np.ascontiguousarray(self.x),
+            by_patient,
+        )
+
+    @lazy
+    def _event_sums(self) -> Array:
+        return self.event_x @ self.event_counts
+
     def __call__(self, beta: Array) -> Evaluation:
-        state = State(self, beta @ self.x)
-        return state.loglik, state.score(), -state.information()
+        linear = beta @ self.x
+        if self.sets.size > BLOCK or len(beta) > NARROW or not linear.max() < _LARGEST_EXPONENT:
+            state = State(self, linear)
+            return state.loglik, state.score(), -state.information()
+        logs, expected, information = _in_one_pass(*self._packed, np.exp(linear))
+        return (
+            float(beta @ self._event_sums) + self.log_weights - logs,
+            self._event_sums - self.x @ expected,
+            -information,
+        )
 
 
 class State:
@@ -71,7 +150,7 @@ class State:
     def __init__(self, likelihood: PartialLikelihood, linear: Array) -> None:
         self.likelihood, self.sets, self.x = likelihood, likelihood.sets, likelihood.x
         sets = self.sets
-        self.shift = max(float(linear.max()) - 300, 0.0)  # only where exp would overflow
+        self.shift = max(float(linear.max()) - _LARGEST_EXPONENT, 0.0)  # only where exp would overflow
         self.linear = linear - self.shift if self.shift else linear
         self.risk = np.exp(self.linear)
         self.event_risk = self.risk[sets.event_rows] * sets.event_weights

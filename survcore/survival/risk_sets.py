@@ -26,7 +26,7 @@ class Spans:
 
 
 @kernel
-def _totals(
+def add_totals(
     row: Array,
     first: Array,
     after: Array,
@@ -53,7 +53,7 @@ def _totals(
 
 
 @kernel
-def _exposures(
+def add_exposures(
     row: Array, first: Array, after: Array, weight: Array, values: Array, opens: Array, out: Array
 ) -> None:
     running = values.copy()
@@ -101,17 +101,18 @@ class RiskSets:
 
         def of_some(own: Array) -> Array:
             out = np.zeros((len(self.times), len(own)))
-            _totals(s.row, s.first, s.after, s.weight, risk, own, self.opens, out)
+            add_totals(s.row, s.first, s.after, s.weight, risk, own, self.opens, out)
             return out.T
 
-        shares = max(1, min(THREADS, len(values))) if len(s.row) > BLOCK else 1
-        return np.vstack(in_threads(of_some, np.array_split(values, shares)))
+        if len(s.row) <= BLOCK or len(values) < 2:
+            return np.ascontiguousarray(of_some(values))
+        return np.vstack(in_threads(of_some, np.array_split(values, min(THREADS, len(values)))))
 
     def exposures(self, values: Array) -> Array:
         """For each row of `values` and each patient, the sum over the bins at which they are at risk."""
         out, s = np.zeros((len(values), self.size)), self.spans
         for own, total in zip(np.require(values, float, ["C", "W"]), out):
-            _exposures(s.row, s.first, s.after, s.weight, own, self.opens, total)
+            add_exposures(s.row, s.first, s.after, s.weight, own, self.opens, total)
         return out
 
 
