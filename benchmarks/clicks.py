@@ -4,7 +4,6 @@ python -m benchmarks.clicks
 """
 
 import statistics
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -13,20 +12,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import SHARED_DATA, header, row
-from benchmarks.dashboard import STOPWATCH, redraw
+from benchmarks.dashboard import STOPWATCH, redraw, serve_bare_page
 from tests.browser.driver import User, chromium, serve
 
 ROUNDS = 3
-BARE_PAGE = """
-import numpy as np
-import plotly.graph_objects as go
-import streamlit as st
-
-st.title("Bare")
-groups = st.selectbox("Compare by", range(1, 30))
-times = np.linspace(0, 10, 200)
-st.plotly_chart(go.Figure([go.Scatter(x=times, y=np.exp(-times / (groups + i))) for i in range(2)]))
-"""
 CLICKS = {
     "Survival: change the groups": (
         "Survival",
@@ -95,12 +84,10 @@ def opening_explore(user):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        (Path(folder) / "bare.py").write_text(BARE_PAGE)
         wide_cohort().to_csv(Path(folder) / "wide.csv", index=False)
-        command = [sys.executable, "-m", "streamlit", "run", f"{folder}/bare.py"]
         with (
             serve() as (address, _),
-            serve(command, flags=("--server.headless=true", "--server.port")) as (bare_address, _),
+            serve_bare_page(folder) as (bare_address, _),
             chromium() as browser,
         ):
             bare, user = (

@@ -1,6 +1,6 @@
 """How fast the dashboard answers, and how it bears eight users at once. All on loopback.
 
-python -m benchmarks.dashboard [clicks | hurried | million | load]
+python -m benchmarks.dashboard [launch | hurried | million | load]
 """
 
 import shutil
@@ -10,14 +10,29 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 import survcore as sc
 from benchmarks.common import SHARED_DATA, header, megabytes, registry, row
+from pages.widgets.navigation import PAGES
 from survcore import formats
 from tests.browser.driver import ROOT, User, chromium, serve
 
 LAUNCHES = 5
+BARE_PAGE = """
+import numpy as np
+import plotly.graph_objects as go
+import streamlit as st
+
+st.title("Bare")
+groups = st.selectbox("Compare by", range(1, 30))
+times = np.linspace(0, 10, 200)
+st.plotly_chart(go.Figure([go.Scatter(x=times, y=np.exp(-times / (groups + i))) for i in range(2)]))
+"""
 # Timed inside the page, since the driver spends time of its own on finding widgets and on waiting.
 STOPWATCH = """() => {
     for (const kind of ['pointerdown', 'change'])
@@ -27,16 +42,6 @@ STOPWATCH = """() => {
     new MutationObserver(() => requestAnimationFrame(afterPaint))
         .observe(main, {subtree: true, childList: true, characterData: true});
 }"""
-PAGES = ("Versus population", "Relative models", "Prediction", "Competing events", "Describe")
-CLICKS = {
-    "open Survival": lambda user: user.go("Survival"),
-    "Survival: compare by sex": lambda user: user.choose("Compare by", "sex"),
-    "open Hazard": lambda user: user.go("Hazard"),
-    "open Risk factors": lambda user: user.go("Risk factors"),
-    "tick a covariate": lambda user: user.click("age55"),
-    "switch to Weibull": lambda user: user.choose("Model", "Weibull"),
-} | {f"open {page}": lambda user, page=page: user.go(page) for page in PAGES}
-CLICKS["Prediction: change the patient"] = lambda user: user.go("Prediction").choose("sex", "female")
 
 
 def redraw(user, action):
@@ -56,34 +61,44 @@ def first_launch():
         yield {"folder": folder, "environment": {"PYTHONPATH": folder, "MPLCONFIGDIR": f"{folder}/fonts"}}
 
 
-def to_first_curve(user, address):
+def serve_bare_page(folder):
+    (Path(folder) / "bare.py").write_text(BARE_PAGE)
+    flags = (
+        "--server.headless=true",
+        "--server.address=127.0.0.1",
+        "--browser.gatherUsageStats=false",
+        "--server.port",
+    )
+    return serve([sys.executable, "-m", "streamlit", "run", "bare.py"], folder, flags=flags)
+
+
+def to_first_curve(user, address, uploads=True):
     """Each step as soon as the page allows it, without the driver's waits for a page at rest."""
     user.page.goto(address, wait_until="commit")
-    user.main.locator("input[type=file]").first.set_input_files(SHARED_DATA / "divat1.csv")
-    user.page.evaluate(STOPWATCH)
-    user.main.locator(".js-line").first.wait_for(state="attached")
+    if uploads:
+        user.main.locator("input[type=file]").first.set_input_files(SHARED_DATA / "divat1.csv")
+    user.page.wait_for_function("document.querySelector('.js-line')")
 
 
-def one_visit():
-    with first_launch() as copy, chromium() as browser:
+def seconds_to_a_curve(server, uploads):
+    with chromium() as browser:
         user = User(browser)
         time.sleep(2)  # the user's browser is open already
-        start = time.time()
-        with serve(**copy) as (address, _):
-            to_first_curve(user, address)
-            time.sleep(30)  # for the kernels to compile, as they do while the user reads
-            painted = user.page.evaluate("performance.timeOrigin + window.painted") / 1000
-            return {"very first launch, to the first curve": painted - start} | {
-                name: redraw(user, action) for name, action in CLICKS.items()
-            }
+        start = time.perf_counter()
+        with server as (address, _):
+            to_first_curve(user, address, uploads)
+            return time.perf_counter() - start
 
 
-def clicks():
-    header(f"on divat1, in {LAUNCHES} launches", "median, s", "slowest, s")
-    visits = [one_visit() for _ in range(LAUNCHES)]
-    for name in visits[0]:
-        times = [visit[name] for visit in visits]
-        row(name, f"{statistics.median(times):.2f}", f"{max(times):.2f}")
+def launch():
+    ours, bare = [], []
+    for _ in range(LAUNCHES):
+        with first_launch() as copy:
+            ours.append(seconds_to_a_curve(serve(**copy), uploads=True))
+            bare.append(seconds_to_a_curve(serve_bare_page(copy["folder"]), uploads=False))
+    mine, other = statistics.median(ours), statistics.median(bare)
+    header("a first launch, to the first curve", "ours, s", "bare page, s", "ratio")
+    row(f"median of {LAUNCHES}", f"{mine:.1f}", f"{other:.1f}", f"{mine / other:.1f}")
 
 
 def hurried():
@@ -92,30 +107,43 @@ def hurried():
     with first_launch() as copy, chromium() as browser, serve(**copy) as (address, _):
         user = User(browser)
         to_first_curve(user, address)
+        user.page.evaluate(STOPWATCH)
         for page in ("Risk factors", "Versus population", "Prediction"):
             row(f"open {page}", f"{redraw(user, lambda user, page=page: user.go(page)):.1f}")
 
 
+def like_divat1(size):
+    """Its rows, drawn again, with their times and ages moved a little."""
+    generator = np.random.default_rng(0)
+    frame = pd.read_csv(SHARED_DATA / "divat1.csv").sample(size, replace=True, random_state=0)
+    days = frame["days"] + generator.integers(30, size=size)
+    age = (frame["age"] + generator.uniform(-0.5, 0.5, size)).round(4)
+    return frame.assign(
+        id=np.arange(size), days=days, years=(days / 365.25).round(8), age=age, age55=(age >= 55) * 1
+    )
+
+
+def openings(user, path):
+    """Each page's first opening, which fits its model, and the median of three more."""
+    user.page.set_default_timeout(300_000)
+    user.page.evaluate(STOPWATCH)
+    times = {"upload and check": [redraw(user, lambda user: user.upload(path))] * 2}
+    for page in [PAGES[name].title for name in [*PAGES][::-1]] * 4:
+        times.setdefault(page, []).append(redraw(user, partial(User.go, name=page)))
+    return {page: (first, statistics.median(others)) for page, (first, *others) in times.items()}
+
+
 def million():
-    header("on 1,000,000 rows", "seconds")
     with tempfile.TemporaryDirectory() as folder, serve() as (address, server), chromium() as browser:
-        registry(1_000_000).drop(columns="cause").to_csv(Path(folder) / "registry.csv", index=False)
-        user = User(browser, address)
-        user.page.evaluate(STOPWATCH)
-        actions = {
-            "upload and check": lambda user: user.upload(Path(folder) / "registry.csv").sees(
-                "longest follow-up"
-            ),
-            "open Survival": lambda user: user.go("Survival"),
-            "compare by sex": lambda user: user.choose("Compare by", "sex"),
-            "an unrelated widget": lambda user: user.click("Edit figure"),
-        } | {
-            f"open {page}": lambda user, page=page: user.go(page)
-            for page in ("Hazard", "Risk factors", "Versus population", "Prediction", "Describe")
-        }
-        for name, action in actions.items():
-            row(name, f"{redraw(user, action):.2f}")
-        row("server's peak MB", f"{megabytes(process=server.pid):.0f}")
+        like_divat1(1_000_000).to_csv(path := Path(folder) / "registry.csv", index=False)
+        small = openings(User(browser, address), SHARED_DATA / "divat1.csv")
+        large = openings(User(browser, address), path)
+        header("page", "first opening on 1,000,000 rows, s", "then, s", "on divat1, s", "ratio")
+        for page, (first, later) in reversed(large.items()):
+            row(
+                page, f"{first:.1f}", f"{later:.2f}", f"{small[page][1]:.2f}", f"{later / small[page][1]:.1f}"
+            )
+        print(f"\nThe server's peak is {megabytes(process=server.pid):.0f} MB.")
 
 
 MODELS = {
@@ -157,7 +185,7 @@ def load():
         tempfile.TemporaryDirectory() as folder,
         serve(environment={"SURVCORE_KEEP_MINUTES": "0.1"}) as (address, server),
     ):
-        for round_number in range(2):
+        for round_number in range(5):
             start = time.perf_counter()
             with ThreadPoolExecutor(len(MODELS)) as pool:
                 right = sum(
@@ -177,7 +205,7 @@ def load():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (clicks, hurried, million, load)}
+    parts = {part.__name__: part for part in (launch, hurried, million, load)}
     for name in sys.argv[1:] or parts:
         parts[name]()
         print()

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.arrays import Array
-from survcore.engine.inputs import categories, numbers
+from survcore.engine.inputs import FetchedColumns, Tabular, categories, numbers
 from survcore.engine.kernels import BLOCK, in_threads, one_blas_thread, sum_by
 from survcore.errors import DataError
 from survcore.i18n import listing, tr, value_text
@@ -146,7 +146,7 @@ class Factor:
         # A lone level keeps its column, so that it is reported as constant and not silently lost.
         return 0 if self.every_level or len(self.levels or ()) == 1 else 1
 
-    def code(self, frame: pd.DataFrame) -> list[Array]:
+    def code(self, frame: Tabular) -> list[Array]:
         if self.levels is not None:
             codes = level_codes(frame[self.column], self.levels, self.column)
             return [codes == code for code in range(self._first, len(self.levels))]
@@ -165,7 +165,7 @@ class Factor:
         ]
 
 
-def _factor(frame: pd.DataFrame, item: str | Spline, every_level: bool = False) -> Factor:
+def _factor(frame: Tabular, item: str | Spline, every_level: bool = False) -> Factor:
     if isinstance(item, Spline):
         knots: Any = item.knots
         if isinstance(knots, int):
@@ -188,9 +188,11 @@ def _factor(frame: pd.DataFrame, item: str | Spline, every_level: bool = False) 
     return Factor(item, tuple(levels), every_level=every_level)
 
 
-def _factors(frame: pd.DataFrame, covariate: Covariate) -> tuple[Factor, ...]:
+def _factors(frame: Tabular, covariate: Covariate) -> tuple[Factor, ...]:
     if isinstance(covariate, Within) and covariate.knots:
-        along = _factor(frame[[covariate.by]].drop_duplicates(), Spline(covariate.by, covariate.knots))
+        along = _factor(
+            frame[covariate.by].drop_duplicates().to_frame(), Spline(covariate.by, covariate.knots)
+        )
         return _factor(frame, covariate.column), replace(along, every_level=True)
     if isinstance(covariate, Within):
         return _factor(frame, covariate.column), _factor(frame, covariate.by, every_level=True)
@@ -287,7 +289,7 @@ class Design:
         return self.matrix(pd.DataFrame(values, index=["profile"]))[:, 0]
 
 
-def _code(terms: Sequence[Term], frame: pd.DataFrame) -> list[Array]:
+def _code(terms: Sequence[Term], frame: Tabular) -> list[Array]:
     coded = {f: dict(zip(f.parts, f.code(frame))) for f in {f for term in terms for f in term.factors}}
     columns = [[coded[f][part] for f, part in zip(term.factors, term.parts)] for term in terms]
     return [pieces[0] if len(pieces) == 1 else np.prod(pieces, axis=0) for pieces in columns]
@@ -295,7 +297,7 @@ def _code(terms: Sequence[Term], frame: pd.DataFrame) -> list[Array]:
 
 @one_blas_thread
 def build_design(
-    frame: pd.DataFrame,
+    frame: Tabular,
     covariates: Any,
     *,
     strata: Array | None = None,
@@ -304,19 +306,12 @@ def build_design(
 ) -> tuple[Design, Array]:
     """Code the covariates of `frame`, leaving out the terms that `strata` or other terms determine."""
     terms: list[Term] = []
-    # Asked all at once, since pandas is slow to hand out a column.
-    numeric = {
-        name for name, kind in zip(frame.columns.tolist(), frame.dtypes.tolist()) if kind.kind in "biuf"
-    }
+    columns = frame if isinstance(frame, FetchedColumns) else FetchedColumns(frame)
     for covariate in as_covariates(covariates):
-        factors = (
-            (Factor(covariate),)
-            if isinstance(covariate, str) and covariate in numeric
-            else _factors(frame, covariate)
-        )
+        factors = _factors(columns, covariate)
         terms += [Term(covariate, factors, parts, prefix) for parts in product(*(f.parts for f in factors))]
     terms = list({term.name: term for term in terms}.values())
-    coded, size = _code(terms, frame), len(frame)
+    coded, size = _code(terms, columns), len(frame.index)
     x, centre, scale = np.empty((len(terms), size)), np.zeros(len(terms)), np.ones(len(terms))
 
     def standardise(i: int) -> None:
@@ -332,7 +327,7 @@ def build_design(
         counts = np.bincount(strata)
         totals = sum_by(strata, x, len(counts))
         gram = gram - (totals / np.maximum(counts, 1)) @ totals.T
-    keep = independent_terms(gram / len(frame))
+    keep = independent_terms(gram / size)
     if not centred:
         x, centre = x + (centre / scale)[:, None], 0 * centre
     design = Design(tuple(terms), np.ones(len(terms), bool), centre, scale).restricted(keep)

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,19 @@ EVERYONE = "all"
 INCOMPLETE = mark("Rows left out for a missing value: {n}. Columns: {detail}.")
 
 
+class FetchedColumns(dict[str, pd.Series]):
+    """A frame's columns, each fetched once: pandas takes longer to hand one out than we take to check it."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame, self.index = frame, frame.index
+
+    def __missing__(self, name: str) -> pd.Series:
+        return self.setdefault(name, self.frame[name])
+
+
+Tabular: TypeAlias = pd.DataFrame | FetchedColumns
+
+
 @dataclass(frozen=True)
 class Sample:
     """The rows that a call uses, and what was said about the others."""
@@ -24,6 +37,12 @@ class Sample:
     frame: pd.DataFrame
     dropped: int
     notes: tuple[str, ...]
+    _fetched: FetchedColumns | None = field(default=None, kw_only=True)
+
+    @property
+    def fetched(self) -> FetchedColumns:
+        kept = self._fetched
+        return kept if kept is not None and kept.frame is self.frame else FetchedColumns(self.frame)
 
 
 @dataclass(frozen=True)
@@ -61,6 +80,14 @@ def require_columns(data: pd.DataFrame, columns: Iterable[str | None]) -> list[s
     return names
 
 
+def _gaps(values: Any) -> Array | None:
+    kind = values.dtype.kind if isinstance(values, np.ndarray) else "O"
+    if kind in "biu":
+        return None
+    missing = np.isnan(values) if kind == "f" else pd.isna(values)
+    return missing if missing.any() else None
+
+
 def complete_rows(data: pd.DataFrame, columns: Iterable[str | None], also: Sequence[str] = ()) -> Sample:
     """Keep the rows with a value in every one of `columns`. Those of `also` may have gaps."""
     names = require_columns(data, columns)
@@ -71,14 +98,10 @@ def complete_rows(data: pd.DataFrame, columns: Iterable[str | None], also: Seque
     )
     if frame.empty:
         raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
-    fallible = (
-        name
-        for name, kind in zip(names, frame.dtypes.tolist())
-        if not (isinstance(kind, np.dtype) and kind.kind in "biu")
-    )
-    gaps = {name: gap for name in fallible if (gap := pd.isna(frame[name].values)).any()}
+    fetched = FetchedColumns(frame)
+    gaps = {name: gap for name in names if (gap := _gaps(fetched[name].values)) is not None}
     if not gaps:
-        return Sample(frame, 0, ())
+        return Sample(frame, 0, (), _fetched=fetched)
     incomplete = np.logical_or.reduce(list(gaps.values()))
     detail = listing(f"{name} ({gap.sum()})" for name, gap in gaps.items())
     if incomplete.all():
@@ -100,8 +123,10 @@ def by_complete_row(
     return pd.Series(found, data.index, name="risk")
 
 
-def numbers(frame: pd.DataFrame, column: str) -> Array:
+def numbers(frame: Tabular, column: str) -> Array:
     values = frame[column]
+    if isinstance(plain := values.values, np.ndarray) and plain.dtype.kind in "biu":
+        return plain.astype(float)
     if values.dtype.kind in "mM":
         raise DataError(tr("Column “{column}” holds dates or durations; give plain numbers.", column=column))
     if values.dtype.kind not in "biuf":
@@ -121,7 +146,7 @@ def numbers(frame: pd.DataFrame, column: str) -> Array:
     return found
 
 
-def durations(frame: pd.DataFrame, column: str) -> Array:
+def durations(frame: Tabular, column: str) -> Array:
     values = numbers(frame, column)
     refuse_rows(
         values < 0, frame.index, column, tr("the time is negative."), tr("Correct or remove these rows.")
@@ -129,7 +154,7 @@ def durations(frame: pd.DataFrame, column: str) -> Array:
     return values
 
 
-def indicator(frame: pd.DataFrame, column: str) -> Array:
+def indicator(frame: Tabular, column: str) -> Array:
     values = frame[column]
     plain = values.to_numpy()
     if values.dtype.kind not in "mM":
@@ -179,10 +204,10 @@ def follow_up(
 ) -> FollowUp:
     """Read times and events. With `upper`, a row whose interval starts at its entry is kept."""
     sample = complete_rows(data, [time, event, entry, *others], [upper] if upper else [])
-    frame = sample.frame
-    stop, happened = durations(frame, time), indicator(frame, event)
-    start = None if entry is None else durations(frame, entry)
-    rows = FollowUp(frame, sample.dropped, sample.notes, stop, happened, start)
+    frame, columns = sample.frame, sample.fetched
+    stop, happened = durations(columns, time), indicator(columns, event)
+    start = None if entry is None else durations(columns, entry)
+    rows = FollowUp(frame, sample.dropped, sample.notes, stop, happened, start, _fetched=columns)
     if upper is not None:
         unknown = happened & frame[upper].isna().to_numpy()
         rows = _leave_out(

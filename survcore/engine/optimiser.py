@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg import lapack
 
 from survcore.arrays import Array
 from survcore.engine.kernels import one_blas_thread
@@ -16,6 +17,7 @@ Objective: TypeAlias = Callable[[Array], Evaluation]
 _FLAT = 1e-12  # relative curvature below which a direction carries no information
 _SETTLED = 1e-5  # parameters are scaled to order 1, so this step no longer matters
 _LONGEST_STEP = 4.0
+_WELL_POSED = 1e8
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,11 @@ def invert(information: Array) -> tuple[Array, Array]:
     if not len(information):
         return information, np.zeros(0, bool)
     scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-150))
-    values, vectors = np.linalg.eigh(information / scale / scale[:, None])
+    scaled = information / scale / scale[:, None]
+    _, inverse, failed = lapack.dposv(scaled, np.eye(len(scale)))
+    if not failed and inverse.trace() < _WELL_POSED:  # the usual case, in a fifth of the time
+        return (inverse + inverse.T) / (2 * scale * scale[:, None]), np.zeros(len(scale), bool)
+    values, vectors = np.linalg.eigh(scaled)
     inverse = (vectors / np.maximum(np.abs(values), _FLAT)) @ vectors.T
     forced = np.abs(vectors[:, values < _FLAT]).max(axis=1, initial=0) > 1e-3
     return inverse / scale / scale[:, None], forced
@@ -63,14 +69,14 @@ def _line_search(
     objective: Objective, point: Array, value: float, step: Array, lower: Array
 ) -> tuple[Array, Evaluation] | None:
     length = 1 / max(1.0, float(np.max(np.abs(step) / np.maximum(_LONGEST_STEP, np.abs(point)))))
-    falling = step < 0
-    to_bound = float(np.min((lower - point)[falling] / step[falling], initial=np.inf)) * (1 + 1e-12)
     for _ in range(30):
         trial = np.maximum(point + length * step, lower)
         found = _evaluate(objective, trial)
         if found is not None and found[0] >= value - 1e-13 * (1 + abs(value)):
             return trial, found
         # A projected step may not climb; the one that just reaches the first bound does.
+        falling = step < 0
+        to_bound = float(np.min((lower - point)[falling] / step[falling], initial=np.inf)) * (1 + 1e-12)
         length = to_bound if length / 2 < to_bound < length else length / 2
     return None
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import linalg, special
 
 from survcore.arrays import Array
@@ -26,6 +27,7 @@ FEW_EVENTS = mark(
 )
 # Built once: pandas takes longer to make these than Newton takes for a step on a small cohort.
 _COEFFICIENT_COLUMNS = pd.Index(["coef", "se", "ratio", "lower", "upper", "p"])
+_TEXT = pd.StringDtype("pyarrow", np.nan)
 _NO_PARAMETERS = pd.DataFrame(columns=["estimate", "se"], dtype=float)
 
 
@@ -256,7 +258,9 @@ def fit_fields(
         values = np.column_stack(
             [coef, se, *np.exp([coef, coef - margin, coef + margin]), two_sided_p(coef / se)]
         )
-    index = pd.Index(names, name="term")
+    index = pd.Index(
+        pd.arrays.ArrowStringArray(pa.array(names, pa.large_string()), dtype=_TEXT), name="term", copy=False
+    )
     table, estimated = (
         pd.DataFrame(values, index, _COEFFICIENT_COLUMNS.copy()),
         (index if kept.all() else index[kept]).rename(None),

@@ -36,10 +36,11 @@ def maximise_partial(
     value, score, hessian = likelihood(np.zeros(len(x)))
     keep = independent_terms(-hessian / len(sets.event_rows))
     if not keep.all():
+        score, hessian = score[keep], hessian[np.ix_(keep, keep)]
         likelihood, design = PartialLikelihood(sets, x[keep], efron), design.restricted(keep)
 
     def objective(beta: Array) -> Evaluation:
-        return likelihood(beta) if beta.any() else (value, score[keep], hessian[np.ix_(keep, keep)])
+        return likelihood(beta) if beta.any() else (value, score, hessian)
 
     return likelihood, design, maximise(objective, np.zeros(design.size))
 
@@ -135,11 +136,12 @@ def cox(
             rows, stratum, matched, death_rates(matched, rows.time, rows.event, rows.frame.index, time)
         )
         notes += matched.notes(rows.entry, rows.time)
-    likelihood, design, optimum = maximise_partial(
-        sets if amounts is None else sets.weighted(amounts / amounts.mean()),
-        *build_design(rows.frame, covariates, strata=stratum),
-        ties == "efron",
-    )
+    with one_blas_thread:
+        likelihood, design, optimum = maximise_partial(
+            sets if amounts is None else sets.weighted(amounts / amounts.mean()),
+            *build_design(rows.fetched, covariates, strata=stratum),
+            ties == "efron",
+        )
     offset, shared, parameters, model_covariance = np.zeros(len(rows.time)), None, None, optimum.covariance
     clusters, doubts = (None, []) if cluster is None else clusters_of(rows.frame, cluster)
     notes += doubts

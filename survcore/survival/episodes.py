@@ -26,6 +26,8 @@ def _rows_of(
         raise DataError(tr("A column is already named “{name}”. Choose another name.", name=taken[0]))
     rows = follow_up(data.reset_index(drop=True), time, event, entry)
     source = data.iloc[rows.frame.index]
+    if rows.notes:
+        source.attrs["notes"] = (*source.attrs.get("notes", ()), *rows.notes)
     remedy = tr("Give these a short time such as half a day.")
     refuse_rows(
         (rows.time == 0) & rows.event,
@@ -60,7 +62,7 @@ def split_periods(
 
     Returns:
         A DataFrame with the columns and index labels of `data`, in which `time` and `event` are each row's
-        own.
+        own. Rows that lack a time or an event are left out, and counted in `.attrs["notes"]`.
 
     Example:
         >>> patient = pd.DataFrame({"years": [7.0], "death": [1]})
@@ -110,7 +112,7 @@ def split_at_event(
 
     Returns:
         A DataFrame with the columns and index labels of `data`, in which `time` and `event` are each row's
-        own.
+        own. Rows that lack a time or an event are left out, and counted in `.attrs["notes"]`.
 
     Example:
         >>> rows = sc.split_at_event(sc.example(), time="years", event="dialysis", at="rejection_years")

@@ -34,6 +34,7 @@ def _tie_sums(at_risk: Array, failing: Array, deaths: Array, efron: bool) -> Arr
 
 @kernel
 def _in_one_pass(
+    risk: Array,
     spans: tuple[Array, Array, Array, Array],
     opens: Array,
     events: tuple[Array, Array, Array, Array],
@@ -41,7 +42,6 @@ def _in_one_pass(
     efron: bool,
     x: Array,
     by_patient: Array,
-    risk: Array,
 ) -> tuple[float, Array, Array]:
     """What `State` gives, without the arrays that it keeps: on few rows, making those is most of the work.
 
@@ -133,10 +133,16 @@ class PartialLikelihood:
 
     def __call__(self, beta: Array) -> Evaluation:
         linear = beta @ self.x
-        if self.sets.size > BLOCK or len(beta) > NARROW or not linear.max() < _LARGEST_EXPONENT:
+        is_plain = type(self.sets) is RiskSets  # Fine and Gray's sum in their own way
+        if (
+            not is_plain
+            or self.sets.size > BLOCK
+            or len(beta) > NARROW
+            or not linear.max() < _LARGEST_EXPONENT
+        ):
             state = State(self, linear)
             return state.loglik, state.score(), -state.information()
-        logs, expected, information = _in_one_pass(*self._packed, np.exp(linear))
+        logs, expected, information = _in_one_pass(np.exp(linear), *self._packed)
         return (
             float(beta @ self._event_sums) + self.log_weights - logs,
             self._event_sums - self.x @ expected,
