@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Without bytecode, each server and worker that a test starts compiles pandas and Streamlit again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint bench pins
 

@@ -3,9 +3,11 @@
 python -m benchmarks.dashboard [launch | hurried | million | load]
 """
 
+import compileall
 import shutil
 import statistics
 import sys
+import sysconfig
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -91,11 +93,13 @@ def seconds_to_a_curve(server, uploads):
 
 
 def launch():
+    """The libraries have their bytecode on both sides, as pip leaves them."""
+    compileall.compile_dir(sysconfig.get_path("purelib"), quiet=2, workers=0)
     ours, bare = [], []
     for _ in range(LAUNCHES):
-        with first_launch() as copy:
+        with first_launch() as copy, tempfile.TemporaryDirectory() as empty:
             ours.append(seconds_to_a_curve(serve(**copy), uploads=True))
-            bare.append(seconds_to_a_curve(serve_bare_page(copy["folder"]), uploads=False))
+            bare.append(seconds_to_a_curve(serve_bare_page(empty), uploads=False))
     mine, other = statistics.median(ours), statistics.median(bare)
     header("a first launch, to the first curve", "ours, s", "bare page, s", "ratio")
     row(f"median of {LAUNCHES}", f"{mine:.1f}", f"{other:.1f}", f"{mine / other:.1f}")

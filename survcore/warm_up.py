@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 import survcore as sc
-from survcore.engine.inputs import follow_up
-from survcore.survival.screening import Coded, Screen
 
 _PAUSE = 3.0  # seconds; by then the browser has drawn the last page
 
@@ -35,7 +33,6 @@ def steps() -> list[Callable[[], Any]]:
     visits = pd.concat([data.assign(t=0.0, e=0), data]).reset_index()
     population = sc.Population(sc.LifeTable.builtin("france"), age="age", sex="sex", date="year")
     return [
-        lambda: Screen(follow_up(data, "t", "d"), []).effect(Coded.of(data["x"])),
         lambda: sc.cox(data, time="t", event="d", covariates=["x"]).concordance,
         lambda: sc.relative_survival(data, time="t", event="d", population=population).at([1]),
         lambda: sc.kaplan_meier(data, time="t", event="d").plot()._repr_png_(),

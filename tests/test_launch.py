@@ -17,7 +17,8 @@ def test_the_server_can_listen_before_the_libraries_load():
 
 
 def test_the_first_curve_needs_no_compiler():
-    code = "import pages.survival, survcore as sc; sc.analyse(sc.open_cohort(), 'kaplan_meier')"
+    code = "import pages.explore, survcore as sc; study = sc.open_cohort()"
+    code += "; sc.analyse(study, 'screening'); sc.analyse(study, 'kaplan_meier')"
     assert not loaded_by(code) & {"numba", "matplotlib", "joblib", "scipy.stats"}
 
 

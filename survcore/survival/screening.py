@@ -13,7 +13,7 @@ import pandas as pd
 from survcore.arrays import Array
 from survcore.engine.design import Factor, Term
 from survcore.engine.inputs import FollowUp, categories
-from survcore.engine.kernels import kernel, one_blas_thread
+from survcore.engine.kernels import one_blas_thread
 from survcore.engine.ties import rank_times
 from survcore.errors import DataError
 from survcore.survival.cox import cox
@@ -56,75 +56,77 @@ class Coded:
         return cls(str(column.name), codes, codes >= 0, levels)
 
 
-@kernel
-def _add(x: Array, row: int, amount: float, sums: Array) -> None:
-    """To the sums of risk, risk x and risk x x', which follow one another."""
-    terms, place = len(x), 1 + len(x)
-    sums[0] += amount
-    for i in range(terms):
-        weighted = amount * x[i, row]
-        sums[1 + i] += weighted
-        for j in range(i + 1):
-            sums[place] += weighted * x[j, row]
-            place += 1
+class _Sorted:
+    """The follow-up, from the latest row. Risk sets are then cumulative sums, which need no compiler."""
+
+    def __init__(self, rows: FollowUp) -> None:
+        ranks = rank_times(rows.time, rows.entry)
+        self.order = np.argsort(-ranks.stop, kind="stable")
+        self.event, earliness = rows.event[self.order], -ranks.stop[self.order]
+        # For each row, how many end after it, and how many end with it or after.
+        self.later, self.not_earlier = (
+            np.searchsorted(earliness, earliness, side) for side in ("left", "right")
+        )
+        self.leaving = None
+        if rows.entry is not None:
+            entries = -ranks.start[self.order]
+            self.leaving = np.argsort(entries)
+            self.not_entered = np.searchsorted(entries[self.leaving], earliness, "right")
+            self.after_entry = np.searchsorted(earliness, entries)
 
 
-@kernel
-def _efron(
-    x: Array,
-    risk: Array,
-    event: Array,
-    stop: Array,
-    start: Array,
-    leaving: Array,
-    means: Array,
-    information: Array,
-) -> float:
-    """The sum of the logs of the risk sets. Rows come from the latest; `leaving` orders them by entry."""
-    terms, size = x.shape
-    width = 1 + terms + terms * (terms + 1) // 2
-    at_risk, failing, mean = np.zeros(width), np.zeros(width), np.zeros(terms)
-    logs, deaths, gone = 0.0, 0, 0
-    for row in range(size):
-        _add(x, row, risk[row], at_risk)
-        if event[row]:
-            _add(x, row, risk[row], failing)
-            deaths += 1
-        if deaths == 0 or (row + 1 < size and stop[row + 1] == stop[row]):
-            continue
-        while gone < len(leaving) and start[leaving[gone]] >= stop[row]:
-            _add(x, leaving[gone], -risk[leaving[gone]], at_risk)
-            gone += 1
-        for k in range(deaths):
-            share, place = k / deaths, 1 + terms
-            inverse = 1 / (at_risk[0] - share * failing[0])
-            logs -= np.log(inverse)
-            for i in range(terms):
-                mean[i] = (at_risk[1 + i] - share * failing[1 + i]) * inverse
-                means[i] += mean[i]
-                for j in range(i + 1):
-                    information[i, j] += (at_risk[place] - share * failing[place]) * inverse - mean[i] * mean[
-                        j
-                    ]
-                    place += 1
-        for place in range(width):
-            failing[place] = 0.0
-        deaths = 0
-    return logs
+def _running(values: Array) -> Array:
+    """Sums along the last axis, from that of nothing."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
+
+
+class _Efron:
+    """The likelihood of the rows that are used."""
+
+    def __init__(self, rows: _Sorted, used: Array, x: Array) -> None:
+        event = rows.event & used
+        self._rows, self._used, self._x, self.events = rows, used, x, np.flatnonzero(event)
+        self._before = np.append(0, np.cumsum(event))  # the events among the first so many rows
+        self._later = self._before[rows.later]
+        self._ends = rows.not_earlier[self.events]
+        self._tie = self._later[self.events], self._before[self._ends]
+        self._share = (np.arange(len(self.events)) - self._tie[0]) / (self._tie[1] - self._tie[0])
+        self._observed = x.take(self.events, axis=1).sum(axis=1)
+
+    def _over_ties(self, values: Array) -> Array:
+        sums = _running(values)
+        return sums.take(self._tie[1], axis=-1) - sums.take(self._tie[0], axis=-1)
+
+    def __call__(self, beta: Array) -> tuple[float, Array, Array]:
+        """With its score and its information."""
+        rows, x, weighted = self._rows, self._x, np.empty((len(beta) + 1, len(self._used)))
+        risk = np.multiply(np.exp(beta @ x), self._used, out=weighted[0])
+        np.multiply(x, risk, out=weighted[1:])
+        sums = _running(weighted).take(self._ends, axis=1)
+        sums -= self._share * self._over_ties(weighted.take(self.events, axis=1))
+        if rows.leaving is not None:
+            sums -= _running(weighted.take(rows.leaving, axis=1)).take(rows.not_entered[self.events], axis=1)
+        means, hazards = sums[1:] / sums[0], _running(1 / sums[0, ::-1])[::-1]
+        hazard = hazards.take(self._later)
+        hazard[self.events] -= self._over_ties(self._share / sums[0])
+        if rows.leaving is not None:
+            hazard -= hazards.take(self._before[rows.after_entry])
+        weighted[1:] *= hazard
+        value = beta @ self._observed - np.log(sums[0]).sum()
+        return value, self._observed - means.sum(axis=1), weighted[1:] @ x.T - means @ means.T
 
 
 class Screen:
     def __init__(self, rows: FollowUp, adjusting: Sequence[Coded]) -> None:
-        ranks = rank_times(rows.time, rows.entry)
-        self._rows, self._order = rows, np.argsort(-ranks.stop, kind="stable")
-        self._stop, self._start = (own[self._order].astype(np.int64) for own in (ranks.stop, ranks.start))
-        self._leaving = np.argsort(-self._start)[: 0 if rows.entry is None else None]
-        self._event = rows.event[self._order]
+        self._rows, self._sorted = rows, _Sorted(rows)
+        self._order = self._sorted.order
         self._adjusting = {own.name: (own, self._matrix(own, own.known)[1]) for own in adjusting}
         self._guesses: dict[tuple[str, ...], Array] = {}
 
     def _matrix(self, column: Coded, used: Array) -> tuple[tuple[Term, ...], Array, Array]:
-        """Its terms among the rows `used`, standardised and in the kernel's order, and their scales."""
+        """Its terms among the rows `used`, standardised and from the latest, and their scales."""
         values, kept = column.values[self._order], used[self._order]
         if column.levels is None:
             factor, x = Factor(column.name), np.where(kept, values, 0.0)[None]
@@ -146,24 +148,19 @@ class Screen:
 
     def _newton(self, x: Array, used: Array, beta: Array) -> tuple[Array, Array, float] | None:
         """The coefficients, their variances, and the gain in log-likelihood."""
-        event, first = self._event & used, None
-        observed = x @ event
+        likelihood, first = _Efron(self._sorted, used, x), None
         for _ in range(_MOST_STEPS):
-            means, information = np.zeros(len(x)), np.zeros((len(x), len(x)))
-            risk = np.exp(beta @ x) * used
-            value = beta @ observed - _efron(
-                x, risk, event, self._stop, self._start, self._leaving, means, information
-            )
+            value, score, information = likelihood(beta)
             if not np.isfinite(value) or not np.isfinite(information).all():
                 return None
             sizes, vectors = np.linalg.eigh(information)
-            if sizes[0] <= _SINGULAR * event.sum():
+            if sizes[0] <= _SINGULAR * len(likelihood.events):
                 return None
             covariance, first = (vectors / sizes) @ vectors.T, value if first is None else first
-            step = covariance @ (observed - means)
+            step = covariance @ score
             beta = beta + step
             if np.abs(step).max() < _SETTLED:
-                return beta, np.diag(covariance), value + step @ (observed - means) / 2 - first
+                return beta, np.diag(covariance), value + step @ score / 2 - first
         return None
 
     def _by_cox(self, column: Coded, others: Sequence[Coded], used: Array) -> Effect | None:
