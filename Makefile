@@ -4,13 +4,19 @@ BIN = $(VENV)/bin
 # Without bytecode, each server and worker that a test starts compiles pandas and Streamlit again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench pins
+.PHONY: run quick test lint bench pins
 
 run: $(VENV)/.product
 	$(BIN)/python -m survcore $(OPTIONS)
 
 test: $(VENV)/.development
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(OPTIONS)
+
+QUICK = tests/test_architecture.py tests/test_docs.py tests/test_translations.py tests/test_estimators.py \
+	tests/recorded tests/engine tests/survival tests/report/test_bounds.py tests/io/test_reading.py
+
+quick: lint
+	$(BIN)/python -m pytest -q -x -n 2 $(QUICK) $(OPTIONS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
