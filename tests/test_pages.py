@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 import pytest
 
 import survcore as sc
+from pages.widgets.navigation import PAGES
 from survcore.analyses.catalogue import METHODS
 from survcore.analyses.parts.models import Model
 from survcore.cohort.settings import Filter, View
@@ -248,3 +249,17 @@ def test_a_version_1_file_ties_its_models_and_edits_to_the_endpoint_it_was_saved
     )
     walker.open("report")
     assert "redefined" not in walker.html and walker.faults == []
+
+
+class Everything(set):
+    def __contains__(self, key):
+        return True
+
+
+def test_every_page_is_drawn_when_its_work_has_been_stopped():
+    walker = Walker("transplants")
+    walker.own.stopped = Everything()
+    for page in PAGES:
+        walker.open(page)
+        assert page in ("report", "illness") or "waits for your click" in walker.html, page
+    assert walker.faults == []

@@ -106,7 +106,8 @@ def show_understood() -> bool:
     except DataError as error:
         box("error", [str(error)])
         return False
-    assert output is not None
+    if output is None:  # the user stopped it
+        return False
     study = workspace().study()
     words, curve = st.columns([3, 2])
     with words:

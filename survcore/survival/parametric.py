@@ -46,7 +46,7 @@ def censored_at(rows: FollowUp, end: float) -> FollowUp:
     if not late.any():
         return rows
     note = tr(
-        "Follow-up ends at the last limit, {end}; {n} later events are not counted.",
+        "Follow-up ends at the last limit, {end}; later events are not counted ({n}).",
         end=end,
         n=int((late & rows.event).sum()),
     )
