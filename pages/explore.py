@@ -88,10 +88,11 @@ def _detail(study: Study, view: str, column: str, screened: list[str], modelled:
 
 def render() -> None:
     study = pickers.followed()
-    understood, modelled = computed_output(analysis_of("understood"), slow=False), ticked_covariates(study)
-    screen = understood and computed_output(analysis_of("screening", covariates=modelled), slow=False)
-    if understood is None or screen is None:  # the user stopped it
-        return
+    understood = computed_output(analysis_of("understood"), slow=False)
+    assert understood is not None
+    modelled = ticked_covariates(study)
+    screen = computed_output(analysis_of("screening", covariates=modelled), slow=False)
+    assert screen is not None
     names = {
         "curves": tr("Curves"),
         "hazard": tr("Hazard"),

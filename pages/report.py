@@ -15,7 +15,7 @@ from pages.widgets.figure_editor import Edited, file_options
 from pages.widgets.layout import layout, views
 from pages.widgets.redefinitions import announce_redefinitions
 from pages.widgets.results import explain, show_table
-from pages.widgets.stopping import working_on
+from pages.widgets.stopping import Stopped, offer_to_resume
 from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import workspace
 from survcore.analyses.output import Output
@@ -29,7 +29,6 @@ from survcore.report.exports import EXPORTS
 from survcore.report.saved import Item
 from survcore.report.standard import standard_items
 
-_BUILDING = "report"
 _FILES = {
     "docx": mark("Word document"),
     "pptx": mark("PowerPoint slides"),
@@ -39,25 +38,25 @@ _FILES = {
 
 
 def _built() -> Report:
-    own, bar = workspace(), layout().answer.empty()
+    own, bar, stopped = workspace(), layout().answer.empty(), list[Item]()
 
     def remember(item: Item, compute: Callable[[], Output]) -> Output:
         key = key_of(own.study_key(item.view), item.analysis, language())
         if key not in own.sections:
-            if _BUILDING in own.stopped:
-                raise DataError(tr("You stopped the work before this result."))
             bar.progress(
                 own.report.index(item) / len(own.report) if item in own.report else 1.0, tr("Working…")
             )
-        return own.sections.get(key, compute)
+        try:
+            return own.sections.get(key, compute)
+        except Stopped:  # the list is still drawn, so that the result can be removed
+            stopped.append(item)
+            raise DataError(tr("You stopped the work.")) from None
 
-    with working_on(_BUILDING):
-        report = build_report(own.study(), own.study, own.report, own.title, None, remember, own.house_style)
+    report = build_report(own.study(), own.study, own.report, own.title, None, remember, own.house_style)
     bar.empty()
-    if _BUILDING in own.stopped:
-        layout().answer.button(
-            tr("Compute the results that were stopped"), on_click=own.stopped.discard, args=(_BUILDING,)
-        )
+    if stopped:
+        with layout().answer:
+            offer_to_resume()
     for index, section in enumerate(report.sections):
         if not section.failed:
             own.report[index] = replace(own.report[index], title="".join(section.output.title))

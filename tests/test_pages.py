@@ -8,7 +8,8 @@ import plotly.graph_objects as go
 import pytest
 
 import survcore as sc
-from pages.widgets.navigation import PAGES
+from pages.widgets import stopping
+from survcore import interruption
 from survcore.analyses.catalogue import METHODS
 from survcore.analyses.parts.models import Model
 from survcore.cohort.settings import Filter, View
@@ -251,15 +252,15 @@ def test_a_version_1_file_ties_its_models_and_edits_to_the_endpoint_it_was_saved
     assert "redefined" not in walker.html and walker.faults == []
 
 
-class Everything(set):
-    def __contains__(self, key):
-        return True
-
-
-def test_every_page_is_drawn_when_its_work_has_been_stopped():
+def test_stopped_work_waits_until_it_is_asked_for_again(monkeypatch):
+    monkeypatch.setattr(interruption, "_BETWEEN_LOOKS", 0.0)
     walker = Walker("transplants")
-    walker.own.stopped = Everything()
-    for page in PAGES:
+    for page in ("risk_factors", "prediction"):
+        walker.own.reading()
+        walker.own.stopped = stopping.state_of(walker.own, page)
         walker.open(page)
-        assert page in ("report", "illness") or "waits for your click" in walker.html, page
+        assert "You stopped the work" in walker.html, page
+        next(own for own in walker.app.button if own.label == "Start it again").click()
+        walker.run("again")
+        assert "You stopped the work" not in walker.html and 'class="sentence"' in walker.html
     assert walker.faults == []

@@ -106,8 +106,7 @@ def show_understood() -> bool:
     except DataError as error:
         box("error", [str(error)])
         return False
-    if output is None:  # the user stopped it
-        return False
+    assert output is not None
     study = workspace().study()
     words, curve = st.columns([3, 2])
     with words:

@@ -14,7 +14,7 @@ from pages.widgets.figure_block import download, figure_downloads, is_edited, sh
 from pages.widgets.figure_editor import Edited, edit_figure
 from pages.widgets.imputing import imputation_form, imputation_remedies, is_long, takes_imputation
 from pages.widgets.layout import GAP, ROW, layout
-from pages.widgets.stopping import working_on
+from pages.widgets.stopping import Stopped, resume
 from pages.widgets.styles import Styles, styles_of
 from pages.widgets.text import box, paragraph, plain, ranked_notes
 from pages.widgets.workspace import workspace
@@ -57,6 +57,7 @@ def show_table(table: Table) -> None:
 
 
 def _request(name: str) -> None:
+    resume()
     st.session_state["requested"] = name
     st.rerun()  # the whole page, whose run a click can stop
 
@@ -85,7 +86,7 @@ def _with_progress(work: Callable[[Progress], Value]) -> Value:
 
     try:
         found = work(progress)
-    except DataError:
+    except (DataError, Stopped):
         bar.empty()
         raise
     bar.empty()
@@ -97,16 +98,14 @@ def computed_output(analysis: Analysis, slow: bool) -> Output | None:
     key = key_of(own.study_key(), analysis)
 
     def output(progress: Progress | None = None) -> Output:
-        with working_on(key):
-            found = own.outputs.get(
-                (key, language()), lambda: replace(run(study, analysis, progress), result=None)
-            )
+        found = own.outputs.get(
+            (key, language()), lambda: replace(run(study, analysis, progress), result=None)
+        )
         own.finished |= {key} if slow else set()
-        own.stopped.discard(key)
         return found
 
     require_bounded_analysis(analysis)  # or it could be saved, and not opened again
-    if (slow and key not in own.finished) or key in own.stopped:
+    if slow and key not in own.finished:
         return on_request(analysis.method, output, tr("Run"))
     if (key, language()) in own.outputs:
         return output()

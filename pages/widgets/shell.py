@@ -16,10 +16,11 @@ from pages.widgets.layout import SIDEBAR, is_narrow, laid_out
 from pages.widgets.navigation import PAGES, current_page, go, link
 from pages.widgets.pickers import NeedsExample
 from pages.widgets.sidebar import sidebar
-from pages.widgets.stopping import stop_button, stoppable
+from pages.widgets.stopping import Stopped, offer_to_resume, stop_button, stoppable
 from pages.widgets.text import STYLE, box, uploader_words
 from pages.widgets.toolbar import remember, toolbar
 from pages.widgets.workspace import open_example, workspace
+from survcore.analyses.context import in_the_files_words
 from survcore.errors import DataError
 from survcore.hosting.logs import LOG, log_fault
 from survcore.i18n import speaking, tr
@@ -46,9 +47,19 @@ def _guarded(draw: Callable[[], None], place: Any = None) -> None:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.button(tr("Use the simulated example"), on_click=open_example, args=(lack.example,))
                 link("cohort")
-    except DataError as error:
+    except Stopped:
         with place:
-            box("error", [str(error)])
+            offer_to_resume()
+    except DataError as error:
+        with place:  # an estimator that a page calls by itself names the columns that were added for it
+            box(
+                "error",
+                [
+                    in_the_files_words(workspace().study(), {}, str(error))
+                    if "·" in str(error)
+                    else str(error)
+                ],
+            )
     except Exception as error:
         log_fault(error)
         with place:
@@ -81,7 +92,7 @@ def _question(name: str) -> str:
 
 
 def _render(name: str) -> None:
-    with laid_out(PAGES[name], _question(name)) as page:
+    with laid_out(PAGES[name], _question(name)) as page, stoppable(name):
         if has_failed_callback():
             with page.answer:
                 show_failed_callback()
@@ -98,7 +109,7 @@ def _sidebar_state() -> tuple[Any, ...]:
 
 
 def _page(name: str) -> None:
-    with _warm_up.after_page(), speaking(workspace().language), stoppable():
+    with _warm_up.after_page(), speaking(workspace().language):
         if (destination := st.session_state.pop("destination", name)) != name:
             go(destination)
         workspace().history.record(workspace().saved(), name)
@@ -128,7 +139,7 @@ def run() -> None:
         st.html(f"<style>{STYLE}{uploader_words()}</style>")
         if greeted:
             workspace().history.record(workspace().saved(), name)
-            stop_button()
+            stop_button(name)
             _guarded(sidebar)
             workspace().history.settle(workspace().saved())
             st.session_state["sidebar"] = _sidebar_state()

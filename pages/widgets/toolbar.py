@@ -59,7 +59,7 @@ def toolbar() -> None:
         "analysis.json",
         key="save",
         help=(tr("There are unsaved changes.") + " " if history.unsaved else "")
-        + tr("The file keeps every choice, and no patient's data."),
+        + tr("The file keeps every choice and what you typed, but no patient's row."),
         type="primary" if history.unsaved else "secondary",
         icon=":material/save:",
         on_click="ignore",  # a rerun would withdraw the file before it is fetched

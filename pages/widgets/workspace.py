@@ -49,8 +49,7 @@ class Workspace:
     unfolded: set[str] = field(default_factory=set)  # the sections of forms that are open
     generation: int = 0  # grows when widgets must forget what the browser holds
     finished: set[str] = field(default_factory=set)  # the slow results that the user has run
-    running: str | None = None  # the result that was last being computed
-    stopped: set[str] = field(default_factory=set)  # those that the user has stopped, and that now wait
+    stopped: str | None = None  # the page and the choices whose work the user has stopped
     readings: Memory = field(default_factory=lambda: Memory(1))
     unreadable: dict[tuple[str, str], str] = field(default_factory=dict)  # why; a refusal may take a minute
     other_readings: Memory = field(default_factory=lambda: Memory(4))

@@ -14,8 +14,7 @@ from survcore.i18n import listing, tr
 from survcore.io.options import refuse_large
 from survcore.io.sheet_marks import column_number
 
-_FAR_ROWS, _FAR_COLUMNS, _MOST_STRAYS, _NO_TABLE = 1000, 50, 100, 3
-_SMALL = 20_000  # a rectangle of so few cells costs nothing
+_FAR_ROWS, _FAR_COLUMNS, _MOST_STRAYS, _LONE = 1000, 50, 100, 3
 _BYTES_OF_A_CELL, _BYTES_OF_A_GAP = 25, 5  # as they count towards the unpacked size
 
 _EXCEL_CELL = re.compile(rb'<((?:\w+:)?)c [^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>(.*?)</\1c>', re.S)
@@ -38,17 +37,21 @@ class _Filled:
 
 
 def _beyond_a_gap(starts: Array, sizes: Array, counts: Array, gap: int) -> Array:
+    """Along the rows, or along the columns. A line that holds several values may be a patient or a column."""
     order = np.argsort(starts, kind="stable")
     reached = np.maximum.accumulate(np.append(0, (starts + sizes)[order][:-1]))
-    is_few = np.cumsum(counts[order][::-1])[::-1] <= np.clip(counts.sum() / 2, _NO_TABLE, _MOST_STRAYS)
+    is_few = np.cumsum(counts[order][::-1])[::-1] <= np.clip(counts.sum() / 2, _LONE, _MOST_STRAYS)
     edges = starts[order][(starts[order] - reached >= gap) & is_few]
-    return starts >= edges.min(initial=np.iinfo(np.int64).max)
+    lines = np.unique(starts, return_inverse=True)[1]
+    in_line = np.bincount(lines, counts)[lines]
+    is_lone = in_line <= np.clip(in_line.max() // 4, 1, _LONE)
+    return is_lone & (starts >= edges.min(initial=np.iinfo(np.int64).max))
 
 
 def far_from_the_table(blocks: Array) -> Array:
-    """A few cells, beyond many empty rows or columns."""
+    """A few lone cells, beyond many empty rows or columns."""
     top, left, height, width = blocks.T
-    if not len(blocks) or (top + height).max() * (left + width).max() < _SMALL:
+    if not len(blocks):
         return np.zeros(len(blocks), bool)
     below = _beyond_a_gap(top, height, height * width, _FAR_ROWS)
     return below | _beyond_a_gap(left, width, height * width, _FAR_COLUMNS)

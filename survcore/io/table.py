@@ -13,10 +13,11 @@ from survcore.arrays import Array
 from survcore.engine.kernels import in_threads
 from survcore.errors import DataError
 from survcore.i18n import listing, tr
-from survcore.io.grid import Cells, Grid
+from survcore.io.grid import HEAD_ROWS, Cells, Grid
 from survcore.io.headers import Header, is_data, single_header, unique_names, whole_header
 from survcore.words import folded
 
+_LOWEST_HEADER = 10_000
 _SUMMARY = re.compile(
     r"(grand |sous |sub ?)?(totals?|totaux|somme|sum|moyennes?|means?|average|medianes?|median|ecart type|"
     r"effectif|count)( general)?( \d+)?"
@@ -74,10 +75,12 @@ def _is_total(grid: Grid, above: Array, cells: list[str], has_gaps: bool) -> boo
     return True
 
 
-def _header(grid: Grid, header_row: int | None) -> Header:
+def _header(grid: Grid, header_row: int | None, filled: Array) -> Header:
     """A row that the user names is the whole header, which is the way to undo a wrong join."""
     if header_row is None:
-        return whole_header(grid.head(), grid.merged)
+        # A table may start far down a sheet, so empty rows do not count.
+        seen = np.flatnonzero(filled[:_LOWEST_HEADER])[:HEAD_ROWS]
+        return whole_header(grid.head(max(HEAD_ROWS, int(seen.max(initial=0)) + 1)), grid.merged)
     if header_row > len(grid.columns[0].text):
         raise DataError(tr("The file has a header but no row of data under it."))
     row = header_row - 1
@@ -132,8 +135,8 @@ def find_table(grid: Grid, header_row: int | None) -> Body:
     present = in_threads(lambda column: column.present, grid.columns)
     if not any(cells.any() for cells in present):
         raise DataError(tr("The file is empty."))
-    header = _header(grid, header_row)
     filled = np.add.reduce(present, dtype=np.int16)
+    header = _header(grid, header_row, filled)
     rows = np.flatnonzero(filled)
     rows = rows[rows >= header.rows.stop]
     if not len(rows):

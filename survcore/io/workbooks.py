@@ -83,6 +83,8 @@ def _trimmed(rows: list[list[Any]]) -> list[str]:
     if not (far := far_from_the_table(blocks)).any():
         return []
     height, width = blocks[~far, :2].max(axis=0, initial=-1) + 1
+    for i, j in blocks[far, :2]:
+        rows[i][j] = ""
     rows[:] = [row[:width] for row in rows[:height]]
     return [stray_note(blocks[far])]
 

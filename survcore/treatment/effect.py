@@ -13,6 +13,7 @@ from survcore.competing.fine_gray import fine_gray
 from survcore.engine.design import Covariate, as_covariates, covariate_columns
 from survcore.engine.inputs import FollowUp, follow_up, indicator, requested_times, require_events
 from survcore.engine.intervals import estimates, two_sided_p
+from survcore.engine.kernels import sum_by
 from survcore.engine.results import Curve, curve_frame
 from survcore.engine.ties import count_before, step_values
 from survcore.errors import DataError, require_choice
@@ -22,7 +23,7 @@ from survcore.survival.cox import cox
 from survcore.survival.cox_fit import CoxFit
 from survcore.survival.jackknife import at_time, up_to
 from survcore.treatment.arms import Arm, standardised_arm, weighted_arm
-from survcore.treatment.matching import closest_pairs, matched_pairs
+from survcore.treatment.matching import Matches, matches
 from survcore.treatment.propensity import PropensityFit, fit_propensity
 
 _MANY_TIES = 0.1
@@ -138,17 +139,22 @@ def _weighting(cohort: _Cohort) -> tuple[list[Arm], CoxFit, float]:
     return arms, fit, float(np.linalg.norm(units(np.arange(len(weights)), moves)))
 
 
-def _matching(cohort: _Cohort, pairs: tuple[Array, Array]) -> tuple[list[Arm], CoxFit, float]:
-    if len(pairs[0]) < 2:
+def _matching(cohort: _Cohort, found: Matches) -> tuple[list[Arm], CoxFit, float]:
+    if len(found.pairs[0]) < 2:
         raise DataError(tr("Fewer than two patients find a match. Widen the caliper, or choose weighting."))
+    weights, kept = found.weights, found.weights > 0
     arms = [
-        weighted_arm(cohort.rows, cohort.competing, own, np.ones(len(own)), lambda by_row: by_row)
-        for own in pairs[::-1]
+        weighted_arm(
+            cohort.rows,
+            cohort.competing,
+            own,
+            weights[own],
+            partial(sum_by, found.units[own], size=len(weights)),
+        )
+        for own in (np.flatnonzero(kept & (cohort.treated == arm)) for arm in (False, True))
     ]
-    matched = (
-        cohort.frame().iloc[np.concatenate(pairs)].assign(**{_PAIR: np.tile(np.arange(len(pairs[0])), 2)})
-    )
-    fit = cox(matched, **cohort.columns, covariates=[_TREATED], cluster=_PAIR)
+    matched = cohort.frame(**{_PAIR: found.units, _WEIGHT: weights})[kept]
+    fit = cox(matched, **cohort.columns, covariates=[_TREATED], cluster=_PAIR, weights=_WEIGHT)
     return arms, fit, float(fit.coefficients["se"].iloc[0])
 
 
@@ -231,9 +237,10 @@ def treatment_effect(
         caliper: For matching, the widest gap within a pair, in standard deviations of the score's logit.
         competing: Column of 0/1 or booleans that marks the rows that end in another event. The curves are
             then cumulative incidences, and the hazard ratio is cause-specific.
-        seed: Draws among equally close pairs under `order="closest"`. None means 1.
+        seed: Changes nothing, since nothing is simulated.
         level: Level of the intervals, between 0 and 1.
-        order: Matching goes by falling "score", or takes the "closest" pairs first.
+        order: Matching goes by falling "score", or takes the "closest" pairs first. Patients of equal
+            score then share their matches through `.weights`, and `.pairs` is one way to pair them.
 
     Returns:
         A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
@@ -262,26 +269,17 @@ def treatment_effect(
     cohort = _Cohort(rows, others, scores, {"time": time, "event": event, "level": level})
     weights, pairs, notes = scores.weights.to_numpy(), None, list(scores.notes)
     if method == "matching":
-        if order == "score":
-            places = matched_pairs(scores._logits, cohort.treated, caliper)
-            if pd.Series(scores._logits).round(9).duplicated().mean() > _MANY_TIES:
-                notes.append(
-                    tr(
-                        "Many patients share a score, so the order of the rows decides who is matched. Use "
-                        "the order “closest”."
-                    )
+        found = matches(scores._logits, cohort.treated, caliper, order)
+        if order == "score" and pd.Series(scores._logits).round(9).duplicated().mean() > _MANY_TIES:
+            notes.append(
+                tr(
+                    "Many patients share a score, so the order of the rows decides who is matched. Use "
+                    "the order “closest”."
                 )
-        else:
-            outcomes = [rows.time, rows.event, *([] if others is None else [others])]
-            places = closest_pairs(
-                scores._logits, cohort.treated, caliper, outcomes, 1 if seed is None else seed
             )
-        (arms, fit, se), weights = (
-            _matching(cohort, places),
-            np.bincount(np.concatenate(places), minlength=len(weights)) * 1.0,
-        )
+        (arms, fit, se), weights = _matching(cohort, found), found.weights
         pairs = pd.DataFrame(
-            {name: rows.frame.index[own] for name, own in zip(("treated", "control"), places)}
+            {name: rows.frame.index[own] for name, own in zip(("treated", "control"), found.pairs)}
         )
     else:
         arms, fit, se = (

@@ -1,7 +1,7 @@
 """Greedy nearest-neighbour matching on one score, without replacement."""
 
 import heapq
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -89,16 +89,32 @@ def _nearest_first(scores: Array, treated: Array, width: float) -> Array:
     return partner
 
 
-def closest_pairs(
-    logits: Array, treated: Array, caliper: float, outcomes: Sequence[Array] = (), seed: int = 1
-) -> tuple[Array, Array]:
-    """As `matched_pairs`, but the nearest pairs come first, and equal scores take their turns by lot.
-
-    `outcomes` only sort the rows before the draw, so that the order of the file changes nothing.
-    """
-    rank = _ranks(logits)
-    drawn = np.random.default_rng(seed).permutation(np.lexsort((*outcomes, treated, rank)))
-    order = drawn[np.argsort(rank[drawn], kind="stable")]
+def closest_pairs(logits: Array, treated: Array, caliper: float) -> tuple[Array, Array]:
+    """As `matched_pairs`, but the nearest pairs come first."""
+    order = np.lexsort((treated, _ranks(logits)))
     partner = _nearest_first(logits[order], treated[order], caliper * logits.std(ddof=1))
     found = np.flatnonzero(treated[order] & (partner >= 0))[::-1]
     return order[found], order[partner[found]]
+
+
+@dataclass(frozen=True)
+class Matches:
+    pairs: tuple[Array, Array]
+    weights: Array  # by row
+    units: Array  # by row: its pair, or itself
+
+
+def matches(logits: Array, treated: Array, caliper: float, order: str) -> Matches:
+    """Under "closest", an arm's patients of equal score share their matches, so nothing picks among them."""
+    pairs = (closest_pairs if order == "closest" else matched_pairs)(logits, treated, caliper)
+    weights, units = np.bincount(np.concatenate(pairs), minlength=len(logits)) * 1.0, np.arange(len(logits))
+    is_definite = np.ones(len(pairs[0]), bool)
+    if order == "closest":
+        classes = 2 * _ranks(logits) + treated
+        sizes = np.bincount(classes)[classes]
+        weights, is_definite = (
+            np.bincount(classes, weights)[classes] / sizes,
+            sizes[pairs[0]] + sizes[pairs[1]] == 2,
+        )
+    units[pairs[1][is_definite]] = pairs[0][is_definite]
+    return Matches(pairs, weights, units)

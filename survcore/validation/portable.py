@@ -168,7 +168,10 @@ def portable(
         if hasattr(fit, "incidence")
         else fit.survival(profile, times)["estimate"]
     )
-    hazard = np.maximum.accumulate(-np.log(free.to_numpy()) * np.exp(linear.mean() - linear[middle])) + 0.0
+    with np.errstate(divide="ignore"):
+        hazard = (
+            np.maximum.accumulate(-np.log(free.to_numpy()) * np.exp(linear.mean() - linear[middle])) + 0.0
+        )
     known = np.isfinite(hazard)
     return PortableModel(
         inputs,

@@ -49,7 +49,7 @@ def test_a_second_user_keeps_their_work_and_is_served(visit, tmp_path):
         user.page.get_by_test_id("stSidebarNavLink").filter(has_text="Report").click()
         user.page.get_by_role("button", name="Stop").wait_for()
         other.go("Risk factors").sees("The clearest association")
-        user.click("Stop").sees("You stopped the work before this result")
+        user.click("Stop").sees("Start it again")
 
         assert "20 of 20 patients" in visit(server=address).upload(tmp_path / "stray.xlsx").sidebar
         assert other.go("Survival").main.locator(".sentence").inner_text() == answer and server.poll() is None

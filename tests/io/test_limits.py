@@ -90,9 +90,20 @@ def test_a_stray_cell_on_another_sheet_or_in_an_old_workbook():
     assert "C60022" in _trimmed(rows)[0] and rows == ROWS
 
 
-def test_patients_after_a_long_gap_are_kept():
-    reading = read(open_document(*TABLE, line(cell(), times=20_000), *TABLE[1:] * 5), "cohort.ods")
-    assert len(reading.frame) == 120
+def test_far_patients_and_far_columns_are_kept_and_a_lone_number_is_not():
+    reading = read(open_document(*TABLE, line(cell(), times=5000), *TABLE[1:3], line(cell(17))), "cohort.ods")
+    assert len(reading.frame) == 22 and "cells A5024." in said(reading)
+    wide = [
+        line(*map(cell, row), cell(times=70), cell("relapse" if i == 0 else 1 if i < 5 else None))
+        for i, row in enumerate(ROWS)
+    ]
+    assert read(open_document(*wide), "cohort.ods").frame["relapse"].count() == 4
+
+
+@pytest.mark.parametrize("title", [[], [line(cell("Registry extract"))]])
+def test_a_table_may_start_far_down(title):
+    reading = read(open_document(*title, line(cell(), times=5000), *TABLE), "cohort.ods")
+    assert list(reading.frame) == ["time", "event"] and len(reading.frame) == 20
 
 
 @pytest.mark.parametrize(("rows", "columns"), [(1_000_000, 90), (30_000, 3000), (10**12, 1)])

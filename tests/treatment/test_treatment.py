@@ -5,7 +5,7 @@ import pytest
 import survcore as sc
 from survcore.survival.jackknife import at_time
 from survcore.treatment.effect import e_value
-from survcore.treatment.matching import closest_pairs, matched_pairs
+from survcore.treatment.matching import closest_pairs, matched_pairs, matches
 from tests.cohorts import POPULATION, confounded, patients
 
 ONE, FRAME = {"time": "t", "event": "e"}, confounded(300)
@@ -159,3 +159,11 @@ def test_a_file_sorted_by_follow_up_is_matched_like_any_other():
     fits = [sc.treatment_effect(own, **asked, order="closest") for own in (frame, frame.sort_values("t"))]
     pd.testing.assert_frame_equal(fits[0].hazard_ratio, fits[1].hazard_ratio)
     assert "order of the rows" in " ".join(sc.treatment_effect(frame, **asked).notes)
+
+
+def test_equal_scores_share_their_matches():
+    found = matches(
+        np.array([0.0, 0, 0, 0, 5, 5.1, 9]), np.array([1, 0, 0, 0, 1, 0, 1], bool), 0.2, "closest"
+    )
+    assert found.weights.tolist() == pytest.approx([1, 1 / 3, 1 / 3, 1 / 3, 1, 1, 0])
+    assert found.units.tolist() == [0, 1, 2, 3, 4, 4, 6]

@@ -25,7 +25,7 @@ from survcore.study.definitions import covariate_words
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.treatment.effect import require_overlap
-from survcore.treatment.matching import closest_pairs
+from survcore.treatment.matching import matches
 from survcore.treatment.propensity import propensity
 
 _UNBALANCED, _RARE, _MANY, _HEAVY = 0.1, 0.05, 0.1, 0.05
@@ -66,10 +66,7 @@ def _of_copy(question: Question, target: str, caliper: float | None, frame: pd.D
     require_overlap(fit, question.study.label(question.exposure))
     treated, scores, weights = fit._treated, fit.scores.to_numpy(), fit.weights.to_numpy()
     if caliper is not None:
-        weights = (
-            np.bincount(np.concatenate(closest_pairs(fit._logits, treated, caliper)), minlength=len(scores))
-            * 1.0
-        )
+        weights = matches(fit._logits, treated, caliper, "closest").weights
     x, arms = _characteristics(question, frame.loc[fit.scores.index]), (~treated, treated)
     spread, means = np.sqrt((x[treated].var() + x[~treated].var()) / 2), dict[str, pd.Series]()
     for when, own in (("before", np.ones(len(scores))), ("after", weights)):
@@ -87,7 +84,7 @@ def _of_copy(question: Question, target: str, caliper: float | None, frame: pd.D
     sizes = [
         [
             len(own),
-            np.count_nonzero(own),
+            len(own) if caliper is None else own.sum(),
             own.sum() ** 2 / (own @ own),
             *np.resize(np.sort(own)[::-1], 3) / own.mean(),
         ]
@@ -224,8 +221,8 @@ def design_sentence(question: Question, target: str, adjustment: str, caliper: f
         "matching": tr(
             "Patients were matched one to one, the closest first and without replacement, on the logit of a "
             "propensity score from "
-            "a logistic model, within {caliper} standard deviations; equal scores were drawn by lot (seed "
-            "1).",
+            "a logistic model, within {caliper} standard deviations; patients of equal score shared their "
+            "matches through weights.",
             caliper=caliper,
         ),
         "standardisation": tr(
@@ -299,7 +296,7 @@ def _tables(question: Question, found: Likeness, after: str) -> list[Table]:
         counts(tr("Effective sample size"), arms["effective"]),
         words(tr("Largest weights, over the group's mean"), largest),
     ]
-    matched = (arms["kept"] < arms["patients"]).any() or after == tr("Matched")
+    matched = after == tr("Matched")
     scores = spread_table(tr("Propensity scores"), tr("Group"), dict(zip(question.names, found.scores)))
     return [
         Table(tr("The groups, before and after"), columns),

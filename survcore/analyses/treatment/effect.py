@@ -207,7 +207,9 @@ def _variance_sentence(adjustment: str, is_incidence: bool) -> str:
         )
     if adjustment == "matching":
         return tr(
-            "In the matched patients, {curves} had sandwich variances clustered by pair.", curves=curves
+            "In the matched patients, {curves} had sandwich variances, clustered by pair where no score was "
+            "tied.",
+            curves=curves,
         )
     model = tr("Fine and Gray's model") if is_incidence else tr("a Cox model")
     return tr(
@@ -360,7 +362,6 @@ def effect(
             ]
         ),
         answers,
-        seed=1,  # of the matching, which is always shown
         prefers_overlap=advised,
     )
     return with_imputation(study, question.copies, output)
