@@ -55,10 +55,10 @@ def timed(call, budget=5.0):
     return min(times[1:]), result
 
 
-def megabytes(field="VmHWM", process="self"):
-    """The peak resident memory, or with VmRSS the present one (Linux)."""
+def megabytes(process="self"):
+    """The peak resident memory (Linux)."""
     line = next(
-        line for line in Path(f"/proc/{process}/status").read_text().splitlines() if line.startswith(field)
+        line for line in Path(f"/proc/{process}/status").read_text().splitlines() if line.startswith("VmHWM")
     )
     return int(line.split()[1]) / 1024
 

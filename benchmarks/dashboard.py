@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import survcore as sc
 from benchmarks.common import SHARED_DATA, header, megabytes, registry, row
@@ -177,6 +178,12 @@ def one_user(address, folder, seed, model):
         return bool(user.sees(formats.number(fit.loglik, "fixed")))
 
 
+def resident(server):
+    """In MB, with its workers."""
+    process = psutil.Process(server.pid)
+    return sum(own.memory_info().rss for own in (process, *process.children())) / 2**20
+
+
 def load():
     header(
         "eight browsers at once",
@@ -197,14 +204,14 @@ def load():
                         lambda pair: one_user(address, folder, *pair), enumerate(MODELS, 8 * round_number)
                     )
                 )
-            seconds, busy = time.perf_counter() - start, megabytes("VmRSS", server.pid)
+            seconds, busy = time.perf_counter() - start, resident(server)
             time.sleep(30)
             row(
                 f"round {round_number + 1}",
                 f"{right} of 8",
                 f"{seconds:.0f}",
                 f"{busy:.0f}",
-                f"{megabytes('VmRSS', server.pid):.0f}",
+                f"{resident(server):.0f}",
             )
 
 

@@ -3,6 +3,7 @@ import sys
 import threading
 
 import survcore as sc
+from survcore.engine.compiling import dispatcher
 from survcore.warm_up import WarmUp, steps
 from tests.shared import ROOT
 
@@ -38,3 +39,17 @@ def test_the_warm_up_waits_while_a_page_is_drawn():
 
 def test_every_step_of_the_warm_up_gives_a_result():
     assert all(step() is not None for step in steps())
+
+
+def doubled(value):
+    return 2 * value
+
+
+def test_a_damaged_cache_of_kernels_is_rebuilt(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.core.config.CACHE_DIR", str(tmp_path))
+    for _ in range(2):
+        assert dispatcher(doubled)(2) == 4
+        cached = list(tmp_path.rglob("*.nb?"))
+        assert cached and all(file.stat().st_size > 40 for file in cached if file.suffix == ".nbi")
+        for file in cached:
+            file.write_bytes(file.read_bytes()[:40])

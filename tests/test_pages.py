@@ -18,7 +18,7 @@ from survcore.report.building import build_report
 from survcore.report.saved import Kept, load
 from tests.shared import ROOT
 from tests.study.designs import ROLES, transplants
-from tests.turns import further
+from tests.turns import EVERY, further
 from tests.walk import Walker, degenerate_cohorts
 
 # What is only shown after a further choice.
@@ -78,7 +78,7 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
         ("illness", ["illness"]),
     ):
         walker = Walker(example)
-        walker.on_screen = run_snippets
+        walker.on_screen, walker.done = run_snippets, None if EVERY else set()
         walker.own.models |= {
             "plain": Kept(Model(covariates=("donor_age",))),
             "wider": Kept(Model(covariates=("donor_age", "centre"))),
@@ -93,10 +93,10 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
 
 
 @pytest.mark.parametrize(
-    "name", ["one patient", "no events", "all tied", further("500 levels"), "empty subgroup"]
+    "name", ["one patient", "no events", further("all tied"), further("500 levels"), "empty subgroup"]
 )
 def test_degenerate_cohorts_give_messages_and_no_traceback(name):
-    walker = Walker(degenerate_cohorts()[name], seed=1, language="fr" if name == "all tied" else "en")
+    walker = Walker(degenerate_cohorts()[name], seed=1, language="fr" if name == "one patient" else "en")
     if name == "empty subgroup":
         walker.set_view(View(filters=(Filter("age", low=500.0),)))
     assert walker.every_page(1) == []

@@ -7,5 +7,5 @@ import pytest
 EVERY = bool(os.environ.get("SURVCORE_EVERY"))
 
 
-def further(value):
-    return pytest.param(value, marks=pytest.mark.skipif(not EVERY, reason="needs SURVCORE_EVERY"))
+def further(*values):
+    return pytest.param(*values, marks=pytest.mark.skipif(not EVERY, reason="needs SURVCORE_EVERY"))

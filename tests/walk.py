@@ -100,6 +100,7 @@ class Walker:
         self.app.session_state["desk"] = Desk(self.own)
         self.random, self.faults, self.trail, self.screens = random.Random(seed), [], [], 0
         self.on_screen = lambda walker: None
+        self.done = None  # given a set, each slow analysis is run under its first options only
 
     @property
     def html(self):
@@ -131,7 +132,9 @@ class Walker:
 
     def finish_slow_work(self):
         for button in self.app.main.button:
-            if (button.key or "").startswith("run "):
+            if (button.key or "").startswith("run ") and button.key not in (self.done or ()):
+                if self.done is not None:
+                    self.done.add(button.key)
                 button.click()
                 return self.run("run")
         return None

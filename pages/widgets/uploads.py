@@ -11,7 +11,7 @@ from pages.widgets.text import box
 from pages.widgets.workspace import leave_example, workspace
 from survcore.errors import DataError
 from survcore.i18n import tr
-from survcore.io.confinement import prepare_reader
+from survcore.io.confinement import Allowance, confined, prepare_reader
 from survcore.report.saved import load
 
 
@@ -48,8 +48,8 @@ def upload(
 
 def open_saved_analysis() -> None:
     def take(files: dict[str, bytes]) -> None:
-        for content in files.values():
-            saved = load(content)
+        for name, content in files.items():
+            saved = confined(name, Allowance.of(len(content)), load, content)
             if not saved.example:
                 leave_example()
             workspace().restore(saved)

@@ -22,8 +22,7 @@ MOST = {
     **dict.fromkeys(("breaks", "cuts", "periods", "times", "ages", "weights", "x_ticks", "y_ticks"), 100),
     **dict.fromkeys(("profiles", "models", "interactions", "joins"), 200),
     **dict.fromkeys(("report", "computed", "criteria"), 1000),
-    "cells": 500_000,
-    "groups": 500_000,
+    **dict.fromkeys(("cells", "groups"), 5_000_000),
 }
 _LEAST = {"seed": 0, "quantiles": 2}
 _MOST_ITEMS, _MOST_CHARACTERS, _DEEPEST = 20_000, 1_000_000, 30
@@ -55,7 +54,7 @@ def require_bounded(value: Any, name: str = "", depth: int = 0) -> None:
             require_bounded(part, name, depth + 1)
     elif isinstance(value, str):
         _refuse(name, len(value), _MOST_CHARACTERS)
-    elif isinstance(value, float) and not math.isfinite(value):
+    elif isinstance(value, float) and not math.isfinite(value) and name != "choices":  # checked when used
         raise DataError(tr("“{name}” is not a finite number. Correct it.", name=name))
 
 

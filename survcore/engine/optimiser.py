@@ -28,6 +28,7 @@ class Optimum:
     covariance: Array
     converged: bool
     drifting: Array  # parameters that run to infinity, or that the data do not determine
+    climbing: bool = False  # it stopped while the likelihood still rose, so `drifting` blames no parameter
 
 
 def invert(information: Array) -> tuple[Array, Array]:
@@ -126,4 +127,6 @@ def maximise(
     drifting = np.abs(step) > 10 * _SETTLED
     covariance[np.ix_(free, free)], undetermined = invert(-hessian[np.ix_(free, free)])
     drifting[free] |= undetermined
-    return Optimum(point, value, hessian, covariance, not drifting.any() and gain < 1e-4, drifting)
+    return Optimum(
+        point, value, hessian, covariance, not drifting.any() and gain < 1e-4, drifting, gain > 1e-2
+    )

@@ -265,7 +265,7 @@ def fit_fields(
         pd.DataFrame(values, index, _COEFFICIENT_COLUMNS.copy()),
         (index if kept.all() else index[kept]).rename(None),
     )
-    unstable = tuple(names[kept][optimum.drifting[positions]])
+    unstable = () if optimum.climbing else tuple(names[kept][optimum.drifting[positions]])
     doubts = [*sample.notes, *(note for design in designs for note in design.notes), *notes]
     if unstable:
         doubts.append(
@@ -313,4 +313,5 @@ def side_by_side(optima: Sequence[Optimum]) -> Optimum:
         linalg.block_diag(*(optimum.covariance for optimum in optima)),
         all(optimum.converged for optimum in optima),
         np.concatenate([optimum.drifting for optimum in optima]),
+        any(optimum.climbing for optimum in optima),
     )

@@ -20,6 +20,7 @@ _PERSONAL = (
     "illness/seen",
     "states/since",
 )
+_MOST_CHARACTERS = 10**7  # more than a browser stores
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Remembered:
     left_out: tuple[str, ...] = ()  # among "corrections", "criteria", "patients" and "table"
 
     def saved(self) -> Saved:
-        return load(self.analysis.encode())
+        return load(self.analysis[:_MOST_CHARACTERS].encode())
 
 
 def _without_patients(settings: Settings, identifiers: set[str]) -> Settings:

@@ -24,7 +24,6 @@ FORMAT, VERSION = "survcore-analysis", 2
 NO_ENDPOINT = ""  # holds the styles of the analyses that choose their own columns
 _CELL = ["sex", "year", "age", "rate"]
 _MOST_LEVELS = 30
-_MOST_BYTES = 50 * 2**20  # parsed, JSON takes up to thirty times its size
 _SMALLEST_LEVEL = 5  # a rarer value could point to a patient
 
 
@@ -113,7 +112,7 @@ def dump(saved: Saved, study: Study | None) -> bytes:
 
 def load(content: bytes) -> Saved:
     try:
-        plain = json.loads(content) if len(content) <= _MOST_BYTES else None
+        plain = json.loads(content)
     except (ValueError, RecursionError):
         plain = None
     if (

@@ -118,6 +118,7 @@ class GammaFrailtyCox:
             covariance,
             optimum.converged,
             optimum.drifting[:-1] | undetermined,
+            optimum.climbing,
         )
 
     def _at_spread(self, spread: float) -> Optimum:

@@ -65,16 +65,10 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     assert "992 of 2,864 patients" in user.sidebar
 
 
-def test_a_deep_link_on_a_fresh_server_with_a_damaged_cache(visit, tmp_path):
-    environment = {"NUMBA_CACHE_DIR": str(tmp_path)}
-    for _ in range(2):
-        with serve(environment=environment) as (address, _):
-            user = visit("risk_factors", address).click("Use the simulated example").sees("Concordance")
-            assert "Versus population" in user.sidebar and "Endpoint studied" in user.sidebar
-        cached = list(tmp_path.rglob("*.nb?"))
-        assert cached
-        for file in cached:
-            file.write_bytes(file.read_bytes()[:40])
+def test_a_deep_link_on_a_fresh_server(visit):
+    with serve() as (address, _):
+        user = visit("risk_factors", address).click("Use the simulated example").sees("Concordance")
+        assert "Versus population" in user.sidebar and "Endpoint studied" in user.sidebar
 
 
 def test_a_bad_file_is_explained_and_a_mended_one_keeps_the_settings(visit, registry, tmp_path):

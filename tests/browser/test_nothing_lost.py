@@ -6,6 +6,7 @@ import pytest
 
 from survcore.i18n import speaking, tr
 from tests.browser.driver import User
+from tests.turns import further
 
 # Lets a test cut the page's connection, and refuse new ones.
 CUTTABLE = """
@@ -19,7 +20,7 @@ def answer(user):
     return user.main.locator(".sentence").first.inner_text()
 
 
-@pytest.mark.parametrize(("language", "width"), [("en", 1366), ("fr", 820)])
+@pytest.mark.parametrize(("language", "width"), [further("en", 1366), ("fr", 820)])
 def test_a_reload_in_mid_work_keeps_it_and_a_copied_link_shows_nothing(visit, registry, language, width):
     user = visit(locale=language, width=width).upload(registry[0])
     assert user.main.locator(".st-key-undo button").is_disabled()

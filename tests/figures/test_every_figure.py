@@ -13,6 +13,7 @@ from survcore.i18n import speaking
 from survcore.report.captions import without_advice
 from tests.figures.collisions import collisions
 from tests.study.test_every_design import OWN_FILES, arguments, calls, own_pairs, pair_of
+from tests.turns import EVERY
 
 LABELS = {
     "x": "Créatininémie au troisième mois après la transplantation (µmol/L)",
@@ -68,7 +69,7 @@ def test_its_figures_are_legible_and_its_words_are_for_a_reader(method):
             output = first_output(method)
             for figure in output.figures:
                 for style in (Style(), EVERYTHING) if figure.facts else (Style(),):
-                    for size in ("85-mm", "180-mm"):
+                    for size in ("85-mm", "180-mm") if EVERY or language == "fr" else ("85-mm",):
                         assert collisions([(figure, replace(style, size=size))]) == [], (language, size)
             printed = " ".join([output.method, output.whom, *map(without_advice, output.notes)])
         assert not set(words) & set(printed.replace(",", " ").replace(".", " ").split()), printed
