@@ -165,7 +165,7 @@ MODELS = {
 
 def one_user(address, folder, seed, model):
     """Whether the page shows this user's own log-likelihood."""
-    frame = registry(60_000 + 1000 * seed, seed)[["days", "death", "x0", "x5"]]
+    frame = registry(60_000 + 1000 * (seed % 8), seed)[["days", "death", "x0", "x5"]]
     frame.to_csv(Path(folder) / f"{seed}.csv", index=False)
     options = {"time": "days", "event": "death", "covariates": ["x0", "x5"]}
     frame = frame.assign(days=frame["days"] / 365.25)

@@ -23,10 +23,12 @@ from pages.widgets.internals import NO_CALLBACKS
 from pages.widgets.keeping import drop_expired
 from pages.widgets.workspace import Workspace, switch_to
 from survcore.hosting.logs import LOG, log_fault
+from survcore.io.confinement import retire_reader
 
 _SECONDS_BETWEEN_SWEEPS = 5
 _SECONDS_TO_REDRAW = 1  # until then, the widgets of the last page still hold the cohort
 _TRIES_TO_LIST = 10
+_M_ARENA_MAX = -8
 _started, _closed, _failing = threading.Lock(), threading.Event(), threading.Event()
 
 
@@ -44,9 +46,17 @@ def _live_sessions() -> set[AppSession]:
     return listed()
 
 
+def _share_one_heap() -> None:
+    """Each page runs in a new thread. With a heap for each, what one has freed is of no use to the next."""
+    pyarrow.set_memory_pool(pyarrow.system_memory_pool())
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # only glibc has it
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
+
+
 def _return_memory() -> None:
+    retire_reader()
     gc.collect()
-    pyarrow.default_memory_pool().release_unused()
     if sys.platform == "linux":
         with suppress(AttributeError):  # only glibc has it
             ctypes.CDLL(None).malloc_trim(0)
@@ -114,4 +124,5 @@ def forget_old_widgets() -> None:
 
 def sweep_in_background() -> None:
     if runtime.exists() and _started.acquire(blocking=False):
+        _share_one_heap()
         threading.Thread(target=_Sweeper().run, name="survcore-departures", daemon=True).start()

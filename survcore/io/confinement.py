@@ -65,7 +65,7 @@ class _Worker:
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
         )
-        self._process, self._greeted = psutil.Process(self._child.pid), False
+        self._process, self.has_worked = psutil.Process(self._child.pid), False
         self.failure: str | None = None
 
     @property
@@ -105,9 +105,9 @@ class _Worker:
         watch = threading.Thread(target=self._watch, args=(allowance, done := threading.Event()), daemon=True)
         watch.start()
         try:
-            if not self._greeted:  # on Windows, the child only launches the interpreter
+            if not self.has_worked:  # on Windows, the child only launches the interpreter
                 announced_size(answers)
-                self._process, self._greeted = psutil.Process(pickle.load(answers)), True
+                self._process, self.has_worked = psutil.Process(pickle.load(answers)), True
             send(self._child.stdin, request)
             size = announced_size(answers)
             if size < _MEGABYTE or _COPIES * size < own_spare_bytes() - _RESERVE:
@@ -131,6 +131,14 @@ def prepare_reader() -> None:
     with _lock:
         if not _resting:
             _resting.append(_Worker())
+
+
+def retire_reader() -> None:
+    """End a resting worker that has read a file, since its heap may still hold traces of it."""
+    with _lock:
+        used = [_resting.pop()] if _resting and _resting[-1].has_worked else []
+    for worker in used:
+        worker.close()
 
 
 def _take() -> _Worker:
