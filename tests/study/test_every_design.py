@@ -146,10 +146,16 @@ WITH_DIALYSIS = set(
 SKIPPED = WITH_DIALYSIS | {("landmark", "semi_markov_stays")}
 
 
+# These only repeat fits that other analyses make under every design.
+REFITTING = {"baselines", "additive_models", "multiplicative_models", "frailty_laws", "selection", "univariate"}
+
+
 def in_turn(design, method, pairs):
     """Unless SURVCORE_EVERY is set, an analysis's models take turns under the designs."""
     if design == "plain" or EVERY:
         return pairs
+    if method in REFITTING and (list(DESIGNS).index(design) + ON_PATIENTS.index(method)) % 3:
+        pytest.skip("needs SURVCORE_EVERY")
     return [pairs[(list(DESIGNS).index(design) + ON_PATIENTS.index(method)) % len(pairs)]]
 
 
