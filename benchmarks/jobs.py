@@ -14,6 +14,7 @@ MOVES = [(1, 2), (1, 4), (2, 1), (2, 3), (2, 4), (3, 2), (3, 4)]
 
 def survcore_jobs(d):
     import survcore as sc
+    from survcore.study.covariates import covariates_of
 
     one = {"time": "days", "event": "death"}
     slovenia = sc.Population(
@@ -37,7 +38,7 @@ def survcore_jobs(d):
     def homogeneity():
         cohort = sc.open_cohort()
         model = {
-            "covariates": dict.fromkeys(("death", "dialysis"), cohort.main_covariates[1:5]),
+            "covariates": dict.fromkeys(("death", "dialysis"), covariates_of(cohort).main[1:5]),
             "population": True,
         }
         return [sc.analyse(cohort, "homogeneity", model=model).result.p]

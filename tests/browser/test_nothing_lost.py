@@ -56,7 +56,7 @@ def test_work_outlives_streamlits_own_session(browser, address, registry):
     user = User(browser)
     user.page.add_init_script(CUTTABLE)
     user.page.goto(address)
-    user.settle().upload(registry[0]).go("Survival").choose("Compare by", "dgf")
+    user.settle().upload(registry[0]).go("Survival").choose("Compare by", "dgf").sees("by dgf")
     user.page.evaluate("window.cut = true; socket.close()")
     user.page.wait_for_timeout(11_000)  # beyond disconnectedSessionTTL
     user.page.evaluate("window.cut = false")

@@ -147,7 +147,14 @@ SKIPPED = WITH_DIALYSIS | {("landmark", "semi_markov_stays")}
 
 
 # These only repeat fits that other analyses make under every design.
-REFITTING = {"baselines", "additive_models", "multiplicative_models", "frailty_laws", "selection", "univariate"}
+REFITTING = {
+    "baselines",
+    "additive_models",
+    "multiplicative_models",
+    "frailty_laws",
+    "selection",
+    "univariate",
+}
 
 
 def in_turn(design, method, pairs):
