@@ -104,10 +104,11 @@ def computed_output(analysis: Analysis, slow: bool) -> Output | None:
         own.finished |= {key} if slow else set()
         return found
 
-    require_bounded_analysis(analysis)  # or it could be saved, and not opened again
+    if not (is_ready := (key, language()) in own.outputs):
+        require_bounded_analysis(analysis)  # or it could be saved, and not opened again
     if slow and key not in own.finished:
         return on_request(analysis.method, output, tr("Run"))
-    if (key, language()) in own.outputs:
+    if is_ready:
         return output()
     if "imputation" in analysis.options:
         st.session_state.pop("requested", None)

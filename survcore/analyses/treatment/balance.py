@@ -178,6 +178,12 @@ def may_bias(doubts: list[str]) -> bool:
     return any(getattr(doubt, "template", "") != _UNMATCHED for doubt in doubts)
 
 
+def prefers_overlap(question: Question, adjustment: str, doubts: list[str]) -> bool:
+    """Whether overlap weights would leave fewer of these doubts."""
+    way = "weighting" if adjustment == "matching" else adjustment
+    return bool(doubts) and len(shortcomings(question, likeness_of(question, "overlap"), way)) < len(doubts)
+
+
 def settled_target(question: Question, target: str | None, adjustment: str) -> tuple[str, list[str]]:
     """By default everyone, unless the overlap has fewer shortcomings."""
     if adjustment == "matching":
@@ -185,9 +191,7 @@ def settled_target(question: Question, target: str | None, adjustment: str) -> t
     if target is not None:
         return target, []
     everyone = shortcomings(question, likeness_of(question, "ate"), "weighting")
-    if not everyone or len(everyone) <= len(
-        shortcomings(question, likeness_of(question, "overlap"), "weighting")
-    ):
+    if not prefers_overlap(question, "weighting", everyone):
         return "ate", []
     return "overlap", [
         remark(
@@ -197,12 +201,6 @@ def settled_target(question: Question, target: str | None, adjustment: str) -> t
             )
         )
     ]
-
-
-def prefers_overlap(question: Question, adjustment: str, doubts: list[str]) -> bool:
-    """Whether overlap weights would leave fewer of these doubts."""
-    way = "weighting" if adjustment == "matching" else adjustment
-    return bool(doubts) and len(shortcomings(question, likeness_of(question, "overlap"), way)) < len(doubts)
 
 
 def design_sentence(question: Question, target: str, adjustment: str, caliper: float) -> str:
@@ -274,7 +272,7 @@ def _overlap(question: Question, found: Likeness) -> Figure:
     )
 
 
-def _tables(question: Question, found: Likeness, after: str) -> list[Table]:
+def _tables(question: Question, found: Likeness, after: str, is_matched: bool) -> list[Table]:
     means, arms = found.means, found.arms
     columns = [words(tr("Characteristic: mean, or share"), (label for label, _ in means.index))]
     for when, heading in (("before", tr("As observed")), ("after", after)):
@@ -296,11 +294,10 @@ def _tables(question: Question, found: Likeness, after: str) -> list[Table]:
         counts(tr("Effective sample size"), arms["effective"]),
         words(tr("Largest weights, over the group's mean"), largest),
     ]
-    matched = after == tr("Matched")
     scores = spread_table(tr("Propensity scores"), tr("Group"), dict(zip(question.names, found.scores)))
     return [
         Table(tr("The groups, before and after"), columns),
-        Table(tr("Size of the groups"), sizes[: 4 - matched]),
+        Table(tr("Size of the groups"), sizes[:-1] if is_matched else sizes),
         scores,
     ]
 
@@ -345,7 +342,7 @@ def balance(
         tr("Overlap and balance, by {column}", column=study.label(exposure)),
         f"{verdict} {sentence}",
         [_love_plot(found, after), _overlap(question, found)],
-        _tables(question, found, after),
+        _tables(question, found, after, is_matched),
         [
             *doubts,
             *found.notes,
