@@ -1,5 +1,6 @@
 """A server on loopback, and a user who clicks in headless Chromium."""
 
+import json
 import os
 import shutil
 import socket
@@ -10,17 +11,21 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
+from streamlit.proto.BackMsg_pb2 import BackMsg
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
 ROOT = Path(__file__).parent.parent.parent
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-SETTLED = """() => {
-    const app = document.querySelector('[data-testid="stApp"]');
-    const idle = app?.getAttribute('data-test-script-state') === 'notRunning' && document.querySelector('h1')
-        && !document.querySelector('[data-stale="true"], [data-testid="stSkeleton"]');
-    window.idleSince = idle ? (window.idleSince ?? performance.now()) : null;
-    return idle && performance.now() - window.idleSince > 250;
-}"""
+MESSAGES = {
+    "rerun": BackMsg.RERUN_SCRIPT_FIELD_NUMBER,
+    "began": ForwardMsg.NEW_SESSION_FIELD_NUMBER,
+    "finished": ForwardMsg.SCRIPT_FINISHED_FIELD_NUMBER,
+    "interrupted": ForwardMsg.FINISHED_EARLY_FOR_RERUN,
+}
+SETTLING = Path(__file__).with_name("settling.js").read_text(encoding="utf-8").rstrip(";\n")
+REST_MILLISECONDS = 250
+TWO_FRAMES = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
 @contextmanager
@@ -63,6 +68,7 @@ def chromium():
 class User:
     def __init__(self, browser, address=None, path="", locale="en-GB", width=1366, height=768):
         self.context = browser.new_context(viewport={"width": width, "height": height}, locale=locale)
+        self.context.add_init_script(f"({SETTLING})({json.dumps(MESSAGES)})")
         self.page = self.context.new_page()
         self.page.set_default_timeout(60_000)
         self.requests = []
@@ -72,8 +78,8 @@ class User:
             self.settle()
 
     def settle(self):
-        self.page.evaluate("window.idleSince = null")
-        self.page.wait_for_function(SETTLED, polling=25)
+        self.page.evaluate("restartRest()")
+        self.page.wait_for_function("time => hasRested(time)", arg=REST_MILLISECONDS, polling=25)
         return self
 
     @property
@@ -145,6 +151,9 @@ class User:
 
     def choose(self, label, option, nth=0):
         field = self._field(label, nth)
+        # A list closes when the page scrolls, and the browser tells of a scroll only at its next frame.
+        field.scroll_into_view_if_needed()
+        self.page.evaluate(TWO_FRAMES)
         field.click()
         field.fill(option)
         self.page.get_by_role("option", name=option, exact=True).first.click()
