@@ -7,7 +7,8 @@ import pandas as pd
 
 from survcore.arrays import Array
 from survcore.i18n import mark
-from survcore.io.columns import Column, Habits
+from survcore.io.column_cells import Habits
+from survcore.io.columns import Column
 from survcore.io.grid import Cells
 from survcore.io.numbers import bare_number, matches
 

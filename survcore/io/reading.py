@@ -14,7 +14,8 @@ from survcore.engine.kernels import in_threads
 from survcore.errors import DataError, require_choice
 from survcore.i18n import listing, mark, tr
 from survcore.io.bulk_columns import column_of
-from survcore.io.columns import Column, Habits
+from survcore.io.column_cells import Habits
+from survcore.io.columns import Column
 from survcore.io.confinement import Allowance, confined
 from survcore.io.dates import BIRTH_WORDS
 from survcore.io.delimited import read_text

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from survcore.arrays import Array
 from survcore.i18n import listing, tr
 from survcore.io.options import refuse_large
 from survcore.io.sheet_marks import column_number
+from survcore.io.xls_marks import xls_cells
+from survcore.io.xls_records import Records
 
 _FAR_ROWS, _FAR_COLUMNS, _MOST_STRAYS, _LONE = 1000, 50, 100, 3
 _BYTES_OF_A_CELL, _BYTES_OF_A_GAP = 25, 5  # as they count towards the unpacked size
@@ -48,7 +51,7 @@ def _beyond_a_gap(starts: Array, sizes: Array, counts: Array, gap: int) -> Array
     return is_lone & (starts >= edges.min(initial=np.iinfo(np.int64).max))
 
 
-def far_from_the_table(blocks: Array) -> Array:
+def _far_from_the_table(blocks: Array) -> Array:
     """A few lone cells, beyond many empty rows or columns."""
     top, left, height, width = blocks.T
     if not len(blocks):
@@ -64,7 +67,7 @@ def _reference(row: int, column: int) -> str:
     return f"{letters}{row + 1}"
 
 
-def stray_note(blocks: Array) -> str:
+def _stray_note(blocks: Array) -> str:
     cells = listing(_reference(row, column) for row, column in blocks[:, :2].tolist())
     return tr("Left out because they lie far from the table: cells {cells}.", cells=cells)
 
@@ -119,10 +122,24 @@ def _sheets_in(name: str, xml: bytes) -> dict[str | int, _Filled | None]:
     return dict(enumerate(_open_document_cells(xml))) if _OPEN_FAR.search(xml) else {}
 
 
+def _xls_without_strays(content: bytes) -> tuple[bytes, dict[str | int, str]]:
+    places, notes = list[int](), dict[str | int, str]()
+    try:
+        records = Records(content)
+        for position in range(records.sheet_count):
+            blocks, own, extents = xls_cells(records, position)
+            if (far := _far_from_the_table(blocks)).any():
+                notes[position] = _stray_note(blocks[far])
+                places += [*own[far].ravel().tolist(), *extents]
+    except (LookupError, ValueError, struct.error):
+        return content, {}  # the reader says whether it is damaged
+    return records.without(places) if places else content, notes
+
+
 def without_strays(content: bytes) -> tuple[bytes, dict[str | int, str]]:
-    """An .xlsx or .ods file, and a note for each sheet that lost cells, by its path or by its place."""
+    """The workbook, and a note for each sheet that lost cells, by its path or by its place."""
     if not content.startswith(b"PK"):
-        return content, {}
+        return _xls_without_strays(content)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         refuse_large(size=sum(entry.file_size for entry in archive.infolist()))
         changed, notes = {}, {}
@@ -133,13 +150,13 @@ def without_strays(content: bytes) -> tuple[bytes, dict[str | int, str]]:
             for key, cells in _sheets_in(name, xml).items():
                 if cells is None or not len(cells.blocks):
                     continue
-                far = far_from_the_table(cells.blocks)
+                far = _far_from_the_table(cells.blocks)
                 top, left, height, width = cells.blocks[~far].T.astype(float)
                 rows, columns = int((top + height).max(initial=0)), int((left + width).max(initial=0))
                 size = max(_BYTES_OF_A_CELL * int(height @ width), _BYTES_OF_A_GAP * rows * columns)
                 refuse_large(size, rows, columns)
                 if far.any():
-                    notes[key] = stray_note(cells.blocks[far])
+                    notes[key] = _stray_note(cells.blocks[far])
                     spans += [cells.spans[place] for place in np.flatnonzero(far)]
             if spans:
                 changed[name] = _without(xml, spans, b"<table:table-cell/>" * (name == "content.xml"))

@@ -19,7 +19,7 @@ from survcore.io.grid import HEAD_ROWS, Cells, Grid, Merge, text_cells
 from survcore.io.options import ALL_SHEETS, ReadOptions, refuse_large
 from survcore.io.sheet_marks import Marks, archive_marks, sheet_path
 from survcore.io.spellings import ERRORS
-from survcore.io.strays import far_from_the_table, stray_note, without_strays
+from survcore.io.strays import without_strays
 from survcore.io.xls_marks import xls_marks
 
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
@@ -74,26 +74,11 @@ def _rows(sheet: Any) -> list[list[Any]]:
     return list(sheet.to_python(skip_empty_area=False)) if sheet.height else []
 
 
-def _trimmed(rows: list[list[Any]]) -> list[str]:
-    """Take the strays out of an .xls sheet, which is small enough to be read with them. Returns notes."""
-    used = ((i, row) for i, row in enumerate(rows) if row.count("") < len(row))
-    blocks = np.array([(i, j, 1, 1) for i, row in used for j, cell in enumerate(row) if cell != ""]).reshape(
-        -1, 4
-    )
-    if not (far := far_from_the_table(blocks)).any():
-        return []
-    height, width = blocks[~far, :2].max(axis=0, initial=-1) + 1
-    for i, j in blocks[far, :2]:
-        rows[i][j] = ""
-    rows[:] = [row[:width] for row in rows[:height]]
-    return [stray_note(blocks[far])]
-
-
 def _stray_notes(content: bytes, position: int, name: str, strays: dict[str | int, str]) -> list[str]:
-    if not strays:
-        return []
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        key = position if "content.xml" in archive.namelist() else sheet_path(archive, name)
+    key: str | int = position
+    if any(isinstance(own, str) for own in strays):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            key = sheet_path(archive, name)
     return [strays[key]] if key in strays else []
 
 
@@ -131,7 +116,7 @@ def _marked(
 ) -> tuple[list[list[Any]], Grid]:
     """A sheet's rows, and a grid that lacks only its columns."""
     rows, is_archive, position = _rows(sheet), content.startswith(b"PK"), book.sheet_names.index(sheet.name)
-    notes = _stray_notes(content, position, sheet.name, strays) if is_archive else _trimmed(rows)
+    notes = _stray_notes(content, position, sheet.name, strays)
     try:
         marks = archive_marks(content, sheet.name) if is_archive else xls_marks(content, position)
     except (LookupError, ValueError, SyntaxError, StopIteration, ExpatError, struct.error):

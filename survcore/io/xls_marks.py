@@ -1,68 +1,22 @@
-"""The errors and hidden rows of an .xls sheet, after Microsoft's [MS-CFB] and [MS-XLS]."""
+"""The errors and hidden rows of an .xls sheet, and the places of its cells."""
 
 import struct
-from collections.abc import Iterator
+from array import array
 
 import numpy as np
 
+from survcore.arrays import Array
 from survcore.io.sheet_marks import Marks
+from survcore.io.xls_records import Records
 
 _ERRORS = {0x00: "#NULL!", 0x07: "#DIV/0!", 0x0F: "#VALUE!", 0x17: "#REF!", 0x1D: "#NAME?", 0x24: "#NUM!"}
-_FORMULA, _END, _SHEET, _CONSTANT, _ROW, _BEGIN = 0x06, 0x0A, 0x85, 0x205, 0x208, 0x809
-
-
-def _numbers(content: bytes) -> list[int]:
-    return list(np.frombuffer(content, "<i4").tolist())
-
-
-def _chain(sectors: bytes, size: int, table: list[int], first: int) -> bytes:
-    parts: list[bytes] = []
-    while first >= 0 and len(parts) < len(table):
-        parts.append(sectors[first * size : (first + 1) * size])
-        first = table[first]
-    return b"".join(parts)
-
-
-def _workbook_stream(content: bytes) -> bytes:
-    """An .xls file is a small file system, with a table of the sector that follows each."""
-    size = 1 << content[30]
-    sectors = content[size:]
-    directory, _, cutoff, small_table, _, more, count = struct.unpack_from("<7i", content, 48)
-    places = _numbers(content[76:512])
-    for _ in range(min(count, len(sectors) // size)):
-        *own, more = _numbers(sectors[more * size : (more + 1) * size])
-        places += own
-    places = [place for place in dict.fromkeys(places) if place >= 0]
-    table = _numbers(b"".join(sectors[place * size : (place + 1) * size] for place in places))
-    listed = _chain(sectors, size, table, directory)
-    entries = {
-        listed[i : i + 64].decode("utf-16-le", "replace").split("\0")[0].title(): listed[i + 116 : i + 124]
-        for i in range(0, len(listed) - 127, 128)
-    }
-    first, length = struct.unpack("<iI", entries.get("Workbook") or entries["Book"])
-    if length >= cutoff:
-        return _chain(sectors, size, table, first)[:length]
-    small = _chain(sectors, size, table, _numbers(listed[116:120])[0])
-    return _chain(small, 64, _numbers(_chain(sectors, size, table, small_table)), first)[:length]
-
-
-def _records(stream: bytes, place: int) -> Iterator[tuple[int, bytes]]:
-    """Those of the part that begins here, without the charts inside it."""
-    depth = 0
-    while place + 4 <= len(stream):
-        kind, length = struct.unpack_from("<HH", stream, place)
-        depth += (kind == _BEGIN) - (kind == _END)
-        if depth <= 0:
-            return
-        if depth == 1:
-            yield kind, stream[place + 4 : place + 4 + length]
-        place += 4 + length
+_FORMULA, _NUMBERS, _DIMENSIONS, _CONSTANT, _RESULT, _ROW = 0x06, 0xBD, 0x200, 0x205, 0x207, 0x208
+_CELLS = {_FORMULA, _NUMBERS, _CONSTANT, 0xD6, 0xFD, 0x203, 0x204, 0x27E}  # the last five: text or a number
 
 
 def xls_marks(content: bytes, position: int) -> Marks:
-    stream, marks = _workbook_stream(content), Marks()
-    starts = [int.from_bytes(data[:4], "little") for kind, data in _records(stream, 0) if kind == _SHEET]
-    for kind, data in _records(stream, starts[position]):
+    marks = Marks()
+    for _, kind, data in Records(content).of_sheet(position):
         code = None
         if kind == _ROW and data[12] & 0x20:
             row = int.from_bytes(data[:2], "little")
@@ -75,3 +29,20 @@ def xls_marks(content: bytes, position: int) -> Marks:
             row, column = struct.unpack_from("<HH", data)
             marks.errors[row, column] = _ERRORS[code]
     return marks
+
+
+def xls_cells(records: Records, position: int) -> tuple[Array, Array, list[int]]:
+    """Each cell's row, column, height and width; the places of its record and of its formula's text, which
+    may be the same; and those of the records that give the sheet's extent.
+    """
+    found, extents = array("q"), []
+    for place, kind, data in records.of_sheet(position):
+        if kind in _CELLS:
+            width = (len(data) - 6) // 6 if kind == _NUMBERS else 1
+            found.extend((*struct.unpack_from("<HH", data), 1, width, place, place))
+        elif kind == _RESULT and found:
+            found[-1] = place
+        elif kind == _DIMENSIONS:
+            extents.append(place)
+    cells = np.array(found, np.int64).reshape(-1, 6)
+    return cells[:, :4], cells[:, 4:], extents

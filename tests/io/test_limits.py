@@ -4,18 +4,20 @@ import io
 import os
 import time
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from python_calamine import CalamineWorkbook
 
 import survcore as sc
 from survcore.i18n import speaking
 from survcore.io.confinement import Allowance, confined
 from survcore.io.options import ReadOptions
 from survcore.io.reading import read_confined
-from survcore.io.workbooks import _trimmed
+from survcore.io.strays import without_strays
 from tests.io.making import read, said
 
 ROWS = [["time", "event"], *([i, i % 2] for i in range(1, 21))]
@@ -86,8 +88,11 @@ def test_a_stray_cell_is_named_and_changes_nothing(content, place):
 def test_a_stray_cell_on_another_sheet_or_in_an_old_workbook():
     reading = read(workbook(other=("XFD1048576", "x")), "cohort.xlsx")
     assert reading.frame.shape == (20, 2) and "far from" not in said(reading)
-    rows = [*([*row, ""] for row in ROWS), *[["", "", ""]] * 60_000, ["", "", 0]]
-    assert "C60022" in _trimmed(rows)[0] and rows == ROWS
+    content = (Path(__file__).with_name("files") / "strays.xls").read_bytes()
+    old = read(content, "cohort.xls")
+    assert old.frame.equals(reading.frame) and "cells C60001, IV65536." in said(old)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(without_strays(content)[0]))
+    assert [book.get_sheet_by_name(name).height for name in book.sheet_names] == [0, 21]
 
 
 def test_far_patients_and_far_columns_are_kept_and_a_lone_number_is_not():

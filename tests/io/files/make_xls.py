@@ -1,4 +1,4 @@
-"""Writes marks.xls beside it. Needs xlwt, which the tests do not."""
+"""Writes marks.xls and strays.xls beside it. Needs xlwt, which the tests do not."""
 
 import xlwt
 
@@ -17,3 +17,14 @@ sheet.row(3).set_cell_error(2, "#N/A!")
 sheet.write(4, 2, 40)
 sheet.row(4).hidden = True
 book.save("marks.xls")
+
+
+book = xlwt.Workbook()
+book.add_sheet("Notes").write(65_535, 255, "x")
+sheet = book.add_sheet("Cohort")
+for i, row in enumerate([["time", "event"], *([i, i % 2] for i in range(1, 21))]):
+    for j, value in enumerate(row):
+        sheet.write(i, j, value)
+sheet.write(60_000, 2, 0)
+sheet.write(65_535, 255, "x")
+book.save("strays.xls")
