@@ -8,10 +8,10 @@ import pandas as pd
 import streamlit as st
 
 from pages.cohort_forms.corrections import add_corrections
-from pages.cohort_forms.recoding import merge_levels
 from pages.widgets import inputs
 from pages.widgets.bindings import Binding, setting
 from pages.widgets.figure_block import download
+from pages.widgets.relabelling import merge_levels
 from pages.widgets.text import box, paragraph, plain
 from pages.widgets.workspace import workspace
 from survcore.cohort.checks import BLOCKING, CHECKS, Problem

@@ -59,7 +59,8 @@ def _condition(
         inputs.pick(tr("Test"), {test: tr(TESTS[test]) for test in tests}, field("test"))
     with places[2]:
         if condition.test in ("is", "is-not"):
-            inputs.pick_many(tr("Values"), as_category(values).cat.categories, field("levels", tuple))
+            levels = dict.fromkeys([*as_category(values).cat.categories, *condition.levels])
+            inputs.pick_many(tr("Values"), list(levels), field("levels", tuple))
         elif condition.test in COMPARISONS and values.dtype.kind == "M":
             inputs.write(
                 tr("Date"), field("value", lambda text: text.strip() or None), placeholder=tr("YYYY-MM-DD")

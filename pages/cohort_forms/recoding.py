@@ -7,35 +7,19 @@ import streamlit as st
 
 from pages.widgets import inputs
 from pages.widgets.bindings import Binding, choice, setting
+from pages.widgets.relabelling import offer_masking, put_recodes
 from pages.widgets.text import paragraph
-from pages.widgets.workspace import workspace
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.recoding import apply_recode, divat_coding, recoded_name
+from survcore.cohort.relabelling import labels_of
 from survcore.cohort.settings import Recode
 from survcore.i18n import listing, tr
 
 _MOST_LEVELS = 60
 
 
-def _put(*new: Recode, dropping: str | None = None) -> None:
-    """One recoding per column."""
-    replaced = {dropping, *(recode.column for recode in new)}
-    setting("recodes").store(
-        (*(own for own in workspace().settings.recodes if own.column not in replaced), *new)
-    )
-
-
-def merge_levels(column: str, level: str, into: str) -> None:
-    """Both are named as they are shown, which may be after a relabelling."""
-    recode = next((own for own in workspace().settings.recodes if own.column == column), Recode(column))
-    renamed = [old for old, new in recode.levels.items() if new == level]
-    _put(replace(recode, levels=recode.levels | dict.fromkeys(renamed or [level], into)))
-
-
 def _levels(cohort: Cohort, recode: Recode) -> None:
-    first_names = list(
-        apply_recode(cohort.uncoded, replace(recode, levels={}, reference=None)).cat.categories
-    )
+    first_names = list(labels_of(cohort.uncoded, recode))
     if len(first_names) > _MOST_LEVELS:
         paragraph(tr("This column has {n} levels, too many to edit here.", n=len(first_names)), "small")
         return
@@ -46,7 +30,7 @@ def _levels(cohort: Cohort, recode: Recode) -> None:
     for i, level in enumerate(first_names):
 
         def rename(text: str, old: str = level) -> None:
-            _put(replace(recode, levels=recode.levels | {old: text.strip()}))
+            put_recodes(replace(recode, levels=recode.levels | {old: text.strip()}))
 
         with places[i % 4]:
             inputs.write(
@@ -59,7 +43,7 @@ def _levels(cohort: Cohort, recode: Recode) -> None:
         Binding(
             f"reference/{recode.column}",
             recode.reference,
-            lambda level: _put(replace(recode, reference=level)),
+            lambda level: put_recodes(replace(recode, reference=level)),
         ),
     )
 
@@ -97,14 +81,16 @@ def _edit(cohort: Cohort, column: str) -> None:
             Binding(
                 f"way/{column}",
                 way,
-                lambda new: _put(
+                lambda new: put_recodes(
                     *([Recode(column, **starts[new])] if new in starts else []), dropping=column
                 ),
             ),
         )
     if way == "cut":
         cuts = Binding(
-            f"thresholds/{column}", recode.cuts, lambda new: _put(Recode(column, tuple(new) or recode.cuts))
+            f"thresholds/{column}",
+            recode.cuts,
+            lambda new: put_recodes(Recode(column, tuple(new) or recode.cuts)),
         )
         inputs.numbers(tr("Thresholds"), cuts, help=tr("A threshold belongs to the class above it."))
     if way == "scale":
@@ -113,9 +99,11 @@ def _edit(cohort: Cohort, column: str) -> None:
             Binding(
                 f"per/{column}",
                 recode.per,
-                lambda per: _put(Recode(column, per=per if per and per > 0 else recode.per)),
+                lambda per: put_recodes(Recode(column, per=per if per and per > 0 else recode.per)),
             ),
         )
+    if way == "category":
+        offer_masking(column)
     if way in ("cut", "category"):
         _levels(cohort, recode)
 
@@ -130,7 +118,11 @@ def recode_form(cohort: Cohort) -> None:
         "men as the reference."
     )
     st.button(
-        tr("Apply the DIVAT coding"), disabled=not fitting, help=advice, on_click=_put, args=tuple(fitting)
+        tr("Apply the DIVAT coding"),
+        disabled=not fitting,
+        help=advice,
+        on_click=put_recodes,
+        args=tuple(fitting),
     )
     for recode in own:
         levels = (
@@ -144,7 +136,7 @@ def recode_form(cohort: Cohort) -> None:
                 key=f"undo {recode.column}",
                 type="tertiary",
                 icon=":material/undo:",
-                on_click=_put,
+                on_click=put_recodes,
                 kwargs={"dropping": recode.column},
             )
             paragraph(" – ".join(filter(None, [cohort.label(recoded_name(recode)), levels])))

@@ -11,6 +11,7 @@ from pages.widgets.bindings import choice, look, timed
 from pages.widgets.layout import layout
 from pages.widgets.model_form import frailty_columns, frailty_law, prefix_of
 from pages.widgets.redefinitions import announce_redefinitions
+from pages.widgets.relabelling import offer_masking
 from pages.widgets.results import Remedy, explain, show
 from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
@@ -115,20 +116,20 @@ def show_frailty(study: Study, page: str, model: Model, further: Mapping[str, st
         else {}
     )
     model = replace(model, covariates=others, strata=strata, frailty=groups, cluster=None, **law)
+    if view in ("centre_funnel", "frailty"):
+        offer_masking(groups)
     if view == "centre_funnel":
         time = inputs.number(
             tr("Up to time ({unit})", unit=study.clock.unit_name),
             timed(f"{page}/horizon"),
             placeholder=tr("automatic"),
         )
-        masked = inputs.tick(tr("Mask the centres' names"), choice(f"{page}/masked"))
         paragraph(tr("The funnel takes the model's covariates, and none of its other options."), "small")
         show(
             view,
             centre=groups,
             covariates=tuple(own for own in (*others, strata) if own),
             time=time,
-            masked=masked,
         )
     elif view == "multiplicative_models":
         show(view, model=replace(model, frailty=None), frailty=groups)

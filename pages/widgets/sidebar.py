@@ -49,7 +49,8 @@ def _subgroup(study: Study) -> None:
     )
     for rule in (rule for rule in rules.values() if rule.column in study.cohort.everyone):
         if (levels := study.cohort.levels(rule.column, 6)) is not None:
-            inputs.pick_many(study.label(rule.column), levels, field(rule, "levels"))
+            offered = dict.fromkeys([*levels, *(rule.levels or ())])
+            inputs.pick_many(study.label(rule.column), list(offered), field(rule, "levels"))
             continue
         low, high = st.columns(2, vertical_alignment="bottom")
         with low:

@@ -30,6 +30,7 @@ from survcore.study.definitions import (
     preparation_sentences,
 )
 from survcore.study.study import Study
+from survcore.study.subgroups import absent_level_notes
 
 
 def _group_label(study: Study, options: Options) -> str | None:
@@ -104,6 +105,7 @@ def _ranked_notes(study: Study, options: Options, own_columns: bool, output: Out
     if not own_columns:
         first, last = study_notes(study, options)
         notes = [*first, *notes, *([] if output.endpoint else endpoint_notes(study)), *last]
+    notes = [*absent_level_notes(study.cohort, study.filters), *notes]
     notes.sort(key=lambda note: isinstance(note, Remark))
     return {in_the_files_words(study, options, note): not isinstance(note, Remark) for note in notes}
 

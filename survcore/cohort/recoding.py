@@ -1,7 +1,8 @@
 """Cutting, scaling, merging and relabelling covariates."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,10 @@ def as_category(values: pd.Series) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(merged, unique), index=values.index)
 
 
+def are_masks(labels: Iterable[str]) -> bool:
+    return all(re.fullmatch(r"#[0-9]+", label) for label in labels)
+
+
 def apply_recode(frame: pd.DataFrame, recode: Recode) -> pd.Series:
     require_columns(frame, [recode.column])
     values = frame[recode.column]
@@ -56,7 +61,10 @@ def apply_recode(frame: pd.DataFrame, recode: Recode) -> pd.Series:
         return values / recode.per
     values = cut(values, recode.cuts) if recode.cuts else as_category(values)
     names = [recode.levels.get(level, level).strip() for level in values.cat.categories]
-    order = sorted(dict.fromkeys(name for name in names if name), key=lambda name: name != recode.reference)
+    order = list(dict.fromkeys(filter(None, names)))
+    if are_masks(order):  # the order of the real names would give them away
+        order.sort(key=lambda name: int(name[1:]))
+    order.sort(key=lambda name: name != recode.reference)
     codes = np.append(pd.Index(order).get_indexer(names), -1)[
         values.cat.codes
     ]  # an empty label means missing

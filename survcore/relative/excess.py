@@ -188,6 +188,8 @@ def excess_hazard(
     require_events(rows.event, event)
     no_excess, notes = _doubts(rows, matched, edges, method)
     notes += matched.notes(rows.entry, rows.time)
+    if knots is not None and method != "splines":
+        notes.append(tr("The knots were not used, since only the method “splines” has any."))
     crude = rows.event.sum() / np.sum(rows.time - rows.start)
     baseline: Steps | Splines = Steps(edges, crude)
     if method == "splines":

@@ -32,7 +32,15 @@ from survcore.study.endpoints import (
 from survcore.study.notes import left_out_notes, nobody_left, problem_text, question_notes
 from survcore.study.sieve import Gate, checked, gated
 from survcore.study.spells import Spells, spells_of
-from survcore.study.subgroups import chosen_rules, criterion_name, members, rule_text, stated_criteria
+from survcore.study.subgroups import (
+    absent_level_notes,
+    as_named,
+    chosen_rules,
+    criterion_name,
+    members,
+    rule_text,
+    stated_criteria,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +68,8 @@ class Study:
         """All that was skipped, interpreted or doubted."""
         notes = [*map(retranslate, self.cohort.file.notes)]
         try:
-            notes = [*question_notes(self.cohort), *notes, *map(retranslate, self.cohort.prepared.notes)]
+            notes = [*question_notes(self.cohort), *absent_level_notes(self.cohort, self.filters), *notes]
+            notes += map(retranslate, self.cohort.prepared.notes)
             notes += [problem_text(self.cohort, problem) for problem in self.cohort.problems]
             return [*notes, *left_out_notes(self.cohort, self.endpoint, self.spells)]
         except DataError as error:
@@ -78,11 +87,13 @@ class Study:
 
     def _gates(self, judged_by: Array | slice) -> list[Gate]:
         """`judged_by` gives, for each row, the one that decides for its patient."""
-        frame, gates = self.cohort.everyone, []
+        gates = []
         for criterion in stated_criteria(self.settings):
             reason = tr("Not meeting “{name}”", name=criterion_name(self.cohort, criterion))
+            frame = as_named(self.cohort, criterion.rules)
             gates.append(Gate(reason, verdicts(frame, criterion.rules, criterion.either)[judged_by]))
         if self.filters:
+            frame = as_named(self.cohort, self.filters)
             gates.append(
                 Gate(tr("Outside the subgroup"), members(frame, self.filters)[judged_by].astype(float))
             )

@@ -152,22 +152,17 @@ def test_a_foreign_file_is_refused(change, words):
         read_model(json.dumps(json.loads(RECORDED.read_bytes()) | change).encode())
 
 
-def test_a_centre_that_loses_patients_is_named_unless_masked():
+def test_a_centre_that_loses_patients_is_named():
     lost = (FRAME["centre"] == FRAME["centre"].iloc[0]) & (FRAME["years"] > 1)
     frame = FRAME.assign(
         years=FRAME["years"].mask(lost, 1.0),
         status=FRAME["status"].mask(lost, 0),
         centre="Site " + FRAME["centre"].astype(str),
     )
-    named, masked = (
-        sc.analyse(study_of(frame), "centre_funnel", centre="centre", covariates=TERMS, masked=own)
-        for own in (False, True)
-    )
+    named = sc.analyse(study_of(frame), "centre_funnel", centre="centre", covariates=TERMS)
     assert any(
         "less complete in " + frame["centre"].iloc[0] in note for note in named.notes[: named.cautions]
     )
-    assert "Site" not in f"{masked} {masked.figures[0].layers} {masked.figures[1].y}"
-    assert sorted(named.result["p"]) == sorted(masked.result["p"])
 
 
 def test_a_period_on_the_dashboard_is_that_of_the_library():

@@ -222,3 +222,10 @@ def test_filtration_from_a_later_creatinine_takes_the_age_at_that_time(tmp_path,
     rows = with_join(tmp_path, FRAME, other, join, computed=[formula]).rows
     row = rows[(rows["sex"] == "male") & (rows[formula["inputs"][0]] == 3)].iloc[0]
     assert row["gfr"] == pytest.approx(142 * (3 / 0.9) ** -1.2 * 0.9938 ** (row["age"] + 2))
+
+
+@pytest.mark.parametrize(("name", "ticked"), [("Donor age", True), ("age_D", True), ("age_group", False)])
+def test_another_age_is_ticked_only_if_it_is_the_donors(name, ticked):
+    frame = transplants().assign(**{name: np.arange(400) % 50 + 20})
+    study = study_of(frame[["id", "years", "status", "age", "sex", "year", name]])
+    assert (name in default_covariates(study)) == ticked

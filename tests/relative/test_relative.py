@@ -70,6 +70,8 @@ def test_excess_rate_by_hand():
         assert fit.parameters.loc["rate[1]", "estimate"] == pytest.approx(2 / 4 - 0.2)
         assert fit.survival(frame.iloc[0].to_dict(), [2])["estimate"].iloc[0] == pytest.approx(np.exp(-1))
     assert fit.deviance().statistic == pytest.approx(0, abs=1e-10)
+    idle = sc.excess_hazard(frame, **ONE, population=FLAT, breaks=[0, 2], knots=4)
+    assert "knots were not used" in " ".join(idle.notes)
 
 
 def test_a_cohort_drawn_from_the_table_has_no_excess():

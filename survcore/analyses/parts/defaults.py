@@ -14,6 +14,12 @@ from survcore.words import mentions
 LIFETIME_DESIGNS = FROM_TIME_ZERO | Design.DELAYED_ENTRY
 
 
+def _repeats_the_age(column: str) -> bool:
+    return mentions(column, r"age(?:\d*|groupe?|gr|cat|class)") and not mentions(
+        column, "donor|donneur|don|d"
+    )
+
+
 def default_covariates(study: Study, without: Collection[str | None] = ()) -> tuple[str, ...]:
     """Age and sex, then the first few nearly complete covariates."""
     first = [demographic_columns(study)[AGE], study.settings.roles.sex]
@@ -25,10 +31,7 @@ def default_covariates(study: Study, without: Collection[str | None] = ()) -> tu
         if described(study)[column].notna().mean() > 0.9
         and 1 < len(study.cohort.levels(column, 2) or "ab") <= 6
         and study.cohort.source_of(column) not in (study.settings.roles.centre, *without)
-        and (
-            study.cohort.source_of(column) in first
-            or not mentions(column, r"age(?:\d*|groupe?|gr|cat|class)")
-        )
+        and (study.cohort.source_of(column) in first or not _repeats_the_age(column))
         and (not study.filters or described(study)[column].nunique() > 1)
     ]
     return tuple(sorted(usable, key=lambda column: study.cohort.source_of(column) not in first)[:4])

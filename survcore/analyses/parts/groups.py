@@ -15,7 +15,7 @@ from survcore.analyses.parts.cuts import round_quantiles
 from survcore.analyses.parts.tails import last_of_many
 from survcore.analyses.parts.times import time_axis, usual_times
 from survcore.arrays import Array
-from survcore.cohort.recoding import as_category, cut, quantile_cuts
+from survcore.cohort.recoding import are_masks, as_category, cut, quantile_cuts
 from survcore.engine.inputs import EVERYONE, follow_up, numbers, require_columns
 from survcore.engine.results import Curve
 from survcore.engine.ties import count_before
@@ -53,6 +53,8 @@ class By:
 
 def group_name(title: str, group: Any) -> str:
     """A bare code such as 1 would read as a count in a legend or an at-risk table."""
+    if are_masks([str(group)]):
+        return f"{title} {group}"
     return f"{title} = {group}" if str(group).isdigit() and len(str(group)) < 4 else str(group)
 
 

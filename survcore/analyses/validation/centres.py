@@ -81,7 +81,6 @@ def funnel(
     centre: str,
     covariates: tuple[str, ...] = (),
     time: float | None = None,
-    masked: bool = False,
 ) -> Output:
     if centre in map(study.cohort.source_of, covariates):
         raise DataError(
@@ -101,17 +100,10 @@ def funnel(
     table = compare_centres(rows, **options, centre=_CENTRE, horizon=horizon)  # type: ignore[arg-type]
     shrunken = cox(censored_at(rows, TIME, EVENT, horizon), **options, frailty=_CENTRE).frailties()  # type: ignore[arg-type]
     (seen, due), notes = _completeness(rows, horizon), [*sample.notes, *table.attrs["notes"]]
-    order = table.sort_values("estimate", kind="stable").index if masked else table.index
-    names = (
-        [tr("Centre {n}", n=place) for place in range(1, len(order) + 1)]
-        if masked
-        else [group_name(study.label(centre), value_text(level)) for level in levels]
-    )
+    names = [group_name(study.label(centre), value_text(level)) for level in levels]
     share, elsewhere = seen / due, (seen.sum() - seen) / (due.sum() - due)
-    table, shrunken = (
-        table.assign(complete=share, lagging=share < elsewhere - _LAGGING).loc[order].set_axis(names),
-        shrunken.loc[order],
-    )
+    shrunken = shrunken.loc[table.index]
+    table = table.assign(complete=share, lagging=share < elsewhere - _LAGGING).set_axis(names)
     if CLOSING not in rows:
         notes.append(
             remark(
@@ -158,8 +150,6 @@ def funnel(
             )
         )
     )
-    if masked:
-        notes.append(remark(tr("Centres are numbered by their ratio. Their sizes may still give them away.")))
     when, ratios = (
         study.clock.moment(horizon),
         {tr("Observed over expected"): table, tr("Shrunken"): shrunken},
