@@ -42,9 +42,10 @@ $(VENV)/.product: requirements.txt | $(BIN)/python
 	$(BIN)/python -m pip install -q -r $<
 	touch $@
 
-# Most of these modules are never imported, so compiling them all would double the wait.
+# uv is several times faster, but does not read pip's settings, which a mirror may need.
 $(VENV)/.development: requirements-dev.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q --no-compile -r $<
+	$(BIN)/python -m pip install -q -c $< uv
+	$(BIN)/uv pip install -q --python $(BIN)/python -r $< || $(BIN)/python -m pip install -q --no-compile -r $<
 	touch $@
 
 $(VENV)/peers/.installed: benchmarks/peers.txt | $(BIN)/python

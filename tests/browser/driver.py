@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
@@ -81,6 +81,14 @@ class User:
         self.page.evaluate("restartRest()")
         self.page.wait_for_function("time => hasRested(time)", arg=REST_MILLISECONDS, polling=25)
         return self
+
+    @contextmanager
+    def awaiting_a_run(self):
+        """For what asks for its run late, as a slider and the button that saves do."""
+        before = self.page.evaluate("runsAsked")
+        yield
+        self.page.wait_for_function("before => runsAsked > before", arg=before, polling=25)
+        self.settle()
 
     @property
     def main(self):
@@ -157,6 +165,10 @@ class User:
         field.click()
         field.fill(option)
         self.page.get_by_role("option", name=option, exact=True).first.click()
+        return self.escape()
+
+    def escape(self):
+        """Closing a menu runs the page again, which withdraws every download that it offered."""
         self.page.keyboard.press("Escape")
         return self.settle()
 
@@ -180,13 +192,14 @@ class User:
     def download(self, label, menu=None, nth=0):
         if menu:
             self.click(menu, nth)
-        with self.page.expect_download() as waiting:
-            self.page.get_by_test_id("stDownloadButton").filter(has_text=label).locator(
-                "visible=true"
-            ).first.click()
-        content = Path(waiting.value.path()).read_bytes()
-        self.page.keyboard.press("Escape")
-        return content
+        button = (
+            self.page.get_by_test_id("stDownloadButton").filter(has_text=label).locator("visible=true").first
+        )
+        saves = button.evaluate("own => own.closest('.st-key-save') !== null")
+        with self.awaiting_a_run() if saves else nullcontext(), self.page.expect_download() as waiting:
+            button.click()
+        self.escape()
+        return Path(waiting.value.path()).read_bytes()
 
     def click_tile(self, column):
         self.main.locator(f'.tile[data-column="{column}"]').click()

@@ -22,6 +22,7 @@
   }
 
   let run = "ended", busyAt = performance.now();
+  window.runsAsked = 0;
   window.WebSocket = class extends WebSocket {
     constructor(...given) {
       super(...given);
@@ -33,7 +34,7 @@
       });
     }
     send(data) {
-      if (fields(data).has(rerun)) run = "asked";
+      if (fields(data).has(rerun)) [run, window.runsAsked] = ["asked", runsAsked + 1];
       super.send(data);
     }
   };

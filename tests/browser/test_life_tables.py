@@ -24,7 +24,6 @@ def test_the_servers_tables_and_the_choice_of_a_country(visit, tmp_path):
         assert "Until you choose one" not in user.text
 
         user.click("Upload a life table").upload(tmp_path / ".un.csv", "table")
-        user.page.keyboard.press("Escape")
-        user.choose("Country", "France").sees("Until you choose one").choose("Variant", "High")
+        user.escape().choose("Country", "France").sees("Until you choose one").choose("Variant", "High")
         assert "Until you choose one" not in user.text
         assert user.main.locator(".sentence").first.inner_text() != answers[-1]

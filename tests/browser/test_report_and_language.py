@@ -12,16 +12,12 @@ def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry
         "Title", "Survie à 10 ans"
     ).click("Greyscale").click("Add to report")
     user.go("Risk factors").choose("Model", "Weibull").click("Add to report")
-    user.go("Versus population").click("Upload a life table").upload(
-        tmp_path / "table.csv", "table"
-    ).page.keyboard.press("Escape")
-    user.page.wait_for_timeout(500)  # the menu closes, and only then reruns the page
-    user.settle().click("Add to report").sees("In the report").choose(
+    user.go("Versus population").click("Upload a life table").upload(tmp_path / "table.csv", "table").escape()
+    user.click("Add to report").sees("In the report").choose(
         "Endpoint studied", "Death-censored graft survival"
     ).choose("Subgroup by", "sex").choose("sex", "male")
     user.go("Competing events").click("Add to report")
     user.go("Report").main.locator(".stRadio label").last.click()
-    user.page.wait_for_timeout(500)  # or the caption may go to the result that was chosen before
     user.settle().type("Caption", "Dialysis in men").click("Up")
     first = user.download("HTML page").decode()
     assert (
@@ -33,8 +29,7 @@ def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry
     (tmp_path / "analysis.json").write_bytes(user.download("Save changes"))
 
     other = visit().click("Open a saved analysis").upload(tmp_path / "analysis.json", "analysis")
-    other.page.keyboard.press("Escape")
-    other.sees("Now load its cohort").upload(registry[0])
+    other.escape().sees("Now load its cohort").upload(registry[0])
     assert other.go("Report").download("HTML page").decode() == first
     other.go("Risk factors").sees("Parameters that do not depend on the covariates")
 

@@ -19,8 +19,9 @@ def test_a_score_is_built_on_early_years_and_validated_on_later_ones(visit, regi
     auc, ratio = (formats.interval(found.loc["risk", name], "fixed") for name in ("auc", "observed_expected"))
     assert out_of_sight(user.type("At time (years)", "3").sees(auc).sees("from 2000 on")) == []
     before = user.click("Calibration").sees(ratio).click("Risk groups").sees("has a sensitivity").text
-    user.main.get_by_role("slider").press("ArrowLeft")
-    assert user.settle().text != before
+    with user.awaiting_a_run():
+        user.main.get_by_role("slider").press("ArrowLeft")
+    assert user.text != before
     sheet = openpyxl.load_workbook(
         io.BytesIO(user.click("Points and calculator").download("Excel calculator"))
     ).active

@@ -59,9 +59,7 @@ def shown_call(user):
     """The analysis on the page, as its Python code gives it."""
     user.click("Method and code")
     code = user.page.get_by_test_id("stCode").inner_text()
-    user.page.keyboard.press("Escape")
-    user.page.get_by_test_id("stCode").wait_for(state="hidden")
-    user.settle()  # closing a menu reruns the page
+    user.escape()
     return code[code.index("sc.analyse(") :]
 
 
