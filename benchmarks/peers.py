@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.common import SHARED_DATA, header, in_centres, registry, row
 
+BRIEF_SECONDS, FURTHER_TURNS = 0.05, 4
 GENERAL = ("R survival", "lifelines", "survival (Rust)")
 # Title, job, data, peers, the lead aimed at, and how far answers may differ.
 JOBS = [
@@ -51,6 +52,15 @@ def measure(package, job, path, peers_python):
     return seconds, peak, np.array(answer)
 
 
+def compared(packages, job, path, peers_python):
+    """A very short job is run by turns, or one slow second of the machine would decide its ratio."""
+    best = {package: measure(package, job, path, peers_python) for package in packages}
+    brief = [package for package in packages if best[package][0] < BRIEF_SECONDS]
+    for package in brief * FURTHER_TURNS if len(brief) > 1 else ():
+        best[package] = min(best[package], measure(package, job, path, peers_python), key=lambda own: own[0])
+    return best
+
+
 def main(peers_python, part=""):
     agreed, msm = True, None
     header("job", "package", "seconds", "peak MB", "our lead", "aim", "largest difference")
@@ -59,10 +69,11 @@ def main(peers_python, part=""):
             path = SHARED_DATA / f"{data}.csv" if isinstance(data, str) else Path(folder) / f"{data}.csv"
             if not path.exists():
                 (in_centres if job == "frailty" else registry)(data).to_csv(path, index=False)
-            ours, peak, answer = measure("survcore", job, path, peers_python)
+            found = compared(["survcore", *peers], job, path, peers_python)
+            ours, peak, answer = found["survcore"]
             row(title, "survcore", f"{ours:.3g}", f"{peak:.0f}", "", "", "")
             for peer in peers:
-                seconds, peak, theirs = measure(peer, job, path, peers_python)
+                seconds, peak, theirs = found[peer]
                 difference = np.abs(answer - theirs).max()
                 agreed, msm = agreed and difference <= tolerance, seconds if job == "markov" else msm
                 row(

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lapack
 
 from survcore.arrays import Array
 from survcore.engine.inputs import FetchedColumns, Tabular, categories, numbers
 from survcore.engine.kernels import BLOCK, in_threads, one_blas_thread, sum_by
 from survcore.errors import DataError
 from survcore.i18n import listing, tr, value_text
+from survcore.lazy import lazy
 
 MOST_LEVELS = 200
 INTERCEPT = "intercept"
@@ -210,7 +211,7 @@ class Term:
     parts: tuple[str, ...]
     prefix: str = ""  # the transition or cause, where a model has several
 
-    @property
+    @lazy
     def name(self) -> str:
         pieces = (
             f"{f.column}[{part}]" if part else str(f.column) for f, part in zip(self.factors, self.parts)
@@ -221,10 +222,10 @@ class Term:
 def independent_terms(gram: Array) -> Array:
     """Which terms are neither constant nor a combination of earlier ones."""
     left, keep = gram.copy(), np.zeros(len(gram), bool)
-    floor = 1e-10 * np.maximum(np.diag(gram), 1e-3 * np.diag(gram).max(initial=1e-3))
-    with suppress(np.linalg.LinAlgError):  # the usual case, at once: these are the same pivots
-        if (np.diag(np.linalg.cholesky(gram)) ** 2 > floor).all():
-            return ~keep
+    floor = 1e-10 * np.maximum(gram.diagonal(), 1e-3 * gram.diagonal().max(initial=1e-3))
+    factor, failed = lapack.dpotrf(gram, lower=True) if len(gram) else (gram, 0)
+    if not failed and (factor.diagonal() ** 2 > floor).all():  # the usual case, at once: the same pivots
+        return ~keep
     for i in range(len(gram)):
         keep[i] = left[i, i] > floor[i]
         if keep[i]:
@@ -249,12 +250,14 @@ class Design:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        if self.kept.all():
+            return ()
         lost = [term.name for term, kept in zip(self.terms, self.kept) if not kept]
         note = tr(
             "Left out of the model because it is constant, or follows from the other covariates: {terms}.",
             terms=listing(lost),
         )
-        return (note,) if lost else ()
+        return (note,)
 
     @property
     def estimated(self) -> tuple[Term, ...]:
@@ -275,6 +278,8 @@ class Design:
         return matrix
 
     def restricted(self, keep: Array) -> "Design":
+        if keep.all():
+            return self
         kept = self.kept.copy()
         kept[kept] = keep
         return replace(self, kept=kept, centre=self.centre[keep], scale=self.scale[keep])
@@ -290,9 +295,25 @@ class Design:
 
 
 def _code(terms: Sequence[Term], frame: Tabular) -> list[Array]:
-    coded = {f: dict(zip(f.parts, f.code(frame))) for f in {f for term in terms for f in term.factors}}
-    columns = [[coded[f][part] for f, part in zip(term.factors, term.parts)] for term in terms]
-    return [pieces[0] if len(pieces) == 1 else np.prod(pieces, axis=0) for pieces in columns]
+    coded: dict[Factor, dict[str, Array]] = {}
+
+    def piece(factor: Factor, part: str) -> Array:
+        if (columns := coded.get(factor)) is None:
+            columns = coded[factor] = dict(zip(factor.parts, factor.code(frame)))
+        return columns[part]
+
+    pieces = (list(map(piece, term.factors, term.parts)) for term in terms)
+    return [own[0] if len(own) == 1 else np.prod(own, axis=0) for own in pieces]
+
+
+def _covariance(x: Array, strata: Array | None) -> Array:
+    """Within strata, of centred terms."""
+    gram = x @ x.T
+    if strata is not None and strata.any():
+        counts = np.bincount(strata)
+        totals = sum_by(strata, x, len(counts))
+        gram = gram - (totals / np.maximum(counts, 1)) @ totals.T
+    return gram / x.shape[1]
 
 
 @one_blas_thread
@@ -303,8 +324,9 @@ def build_design(
     strata: Array | None = None,
     centred: bool = True,
     prefix: str = "",
+    sifted: bool = True,
 ) -> tuple[Design, Array]:
-    """Code the covariates of `frame`, leaving out the terms that `strata` or other terms determine."""
+    """Code the covariates of `frame`. If `sifted`, without the terms that `strata` or others determine."""
     terms: list[Term] = []
     columns = frame if isinstance(frame, FetchedColumns) else FetchedColumns(frame)
     for covariate in as_covariates(covariates):
@@ -322,12 +344,7 @@ def build_design(
         x[i] *= 1 / scale[i]
 
     list((in_threads if size > BLOCK else map)(standardise, range(len(terms))))
-    gram = x @ x.T
-    if strata is not None and strata.any():
-        counts = np.bincount(strata)
-        totals = sum_by(strata, x, len(counts))
-        gram = gram - (totals / np.maximum(counts, 1)) @ totals.T
-    keep = independent_terms(gram / size)
+    keep = independent_terms(_covariance(x, strata)) if sifted else np.ones(len(terms), bool)
     if not centred:
         x, centre = x + (centre / scale)[:, None], 0 * centre
     design = Design(tuple(terms), np.ones(len(terms), bool), centre, scale).restricted(keep)

@@ -99,6 +99,7 @@ def complete_rows(data: pd.DataFrame, columns: Iterable[str | None], also: Seque
     if frame.empty:
         raise DataError(tr("There is no patient to analyse. Check the file and the subgroup."))
     fetched = FetchedColumns(frame)
+    fetched.update(frame.items())  # by place too
     gaps = {name: gap for name in names if (gap := _gaps(fetched[name].values)) is not None}
     if not gaps:
         return Sample(frame, 0, (), _fetched=fetched)

@@ -1,5 +1,6 @@
 """Damped Newton maximisation with lower bounds."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -35,7 +36,7 @@ def invert(information: Array) -> tuple[Array, Array]:
     """An inverse that is always positive definite, and the parameters along which it had to be forced."""
     if not len(information):
         return information, np.zeros(0, bool)
-    scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-150))
+    scale = np.sqrt(np.maximum(np.abs(information.diagonal()), 1e-150))
     scaled = information / scale / scale[:, None]
     _, inverse, failed = lapack.dposv(scaled, np.eye(len(scale)))
     if not failed and inverse.trace() < _WELL_POSED:  # the usual case, in a fifth of the time
@@ -50,7 +51,10 @@ def _evaluate(objective: Objective, point: Array) -> Evaluation | None:
     checkpoint()
     with np.errstate(all="ignore"):
         found = objective(point)
-    return found if all(np.isfinite(part).all() for part in found) else None
+    value, gradient, hessian = found
+    return (
+        found if math.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all() else None
+    )
 
 
 def _newton_step(gradient: Array, hessian: Array, movable: Array, at_bound: Array) -> tuple[Array, Array]:
@@ -69,7 +73,7 @@ def _newton_step(gradient: Array, hessian: Array, movable: Array, at_bound: Arra
 def _line_search(
     objective: Objective, point: Array, value: float, step: Array, lower: Array
 ) -> tuple[Array, Evaluation] | None:
-    length = 1 / max(1.0, float(np.max(np.abs(step) / np.maximum(_LONGEST_STEP, np.abs(point)))))
+    length = 1 / max(1.0, float((np.abs(step) / np.maximum(_LONGEST_STEP, np.abs(point))).max()))
     for _ in range(30):
         trial = np.maximum(point + length * step, lower)
         found = _evaluate(objective, trial)
@@ -123,9 +127,9 @@ def maximise(
             break
         point, found = moved
         value = found[0]
-    covariance = np.zeros((size, size))
+    covariance, block = np.zeros((size, size)), slice(None) if free.all() else np.ix_(free, free)
     drifting = np.abs(step) > 10 * _SETTLED
-    covariance[np.ix_(free, free)], undetermined = invert(-hessian[np.ix_(free, free)])
+    covariance[block], undetermined = invert(-hessian[block])
     drifting[free] |= undetermined
     return Optimum(
         point, value, hessian, covariance, not drifting.any() and gain < 1e-4, drifting, gain > 1e-2

@@ -255,14 +255,12 @@ def fit_fields(
     coef[kept], se[kept] = optimum.point[positions] / scale, np.sqrt(np.abs(np.diag(covariance)))
     margin = z_value(level) * se
     with np.errstate(all="ignore"):
-        values = np.column_stack(
-            [coef, se, *np.exp([coef, coef - margin, coef + margin]), two_sided_p(coef / se)]
-        )
+        values = np.array([coef, se, *np.exp([coef, coef - margin, coef + margin]), two_sided_p(coef / se)]).T
     index = pd.Index(
         pd.arrays.ArrowStringArray(pa.array(names, pa.large_string()), dtype=_TEXT), name="term", copy=False
     )
     table, estimated = (
-        pd.DataFrame(values, index, _COEFFICIENT_COLUMNS.copy()),
+        pd.DataFrame(values, index, _COEFFICIENT_COLUMNS.copy(), copy=False),
         (index if kept.all() else index[kept]).rename(None),
     )
     unstable = () if optimum.climbing else tuple(names[kept][optimum.drifting[positions]])

@@ -13,7 +13,7 @@ _TOLERANCE = 1.5e-8  # the square root of the machine precision, as in R's survi
 def noise(times: Array, grid: Array) -> Array:
     """How far a time may be from another and still tie. It is relative, so the unit does not matter."""
     typical = abs(grid[len(grid) // 2]) if len(grid) else 0.0
-    return _TOLERANCE * np.clip(np.abs(times), 1e-3 * typical, 1e300)
+    return _TOLERANCE * np.minimum(np.maximum(np.abs(times), 1e-3 * typical), 1e300)
 
 
 @dataclass(frozen=True)

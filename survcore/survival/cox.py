@@ -139,7 +139,8 @@ def cox(
     with one_blas_thread:
         likelihood, design, optimum = maximise_partial(
             sets if amounts is None else sets.weighted(amounts / amounts.mean()),
-            *build_design(rows.fetched, covariates, strata=stratum),
+            # Without strata, the risk sets sift out all that the design would.
+            *build_design(rows.fetched, covariates, strata=stratum, sifted=strata is not None),
             ties == "efron",
         )
     offset, shared, parameters, model_covariance = np.zeros(len(rows.time)), None, None, optimum.covariance

@@ -58,20 +58,18 @@ def outside_notes(study: Study, profiles: tuple[Given, ...]) -> list[str]:
     ] * bool(outside)
 
 
+def _year_column(frame: pd.DataFrame, origin: str | None) -> str | None:
+    if origin is None or frame[origin].dtype.kind != "M":
+        return origin
+    years = frame[origin].dt.year.astype(float)
+    numeric = (name for name in reversed(list(frame)) if frame[name].dtype.kind in "iuf")
+    return next((name for name in numeric if frame[name].astype(float).equals(years)), None)
+
+
 def demographic_columns(study: Study) -> dict[str, str | None]:
     """The visible columns that hold the age, the sex and the year of origin."""
     roles, frame = study.settings.roles, study.cohort.uncoded
-    year = roles.origin
-    if year is not None and frame[year].dtype.kind == "M":
-        years = frame[year].dt.year
-        year = next(
-            (
-                n
-                for n in reversed(list(frame))
-                if frame[n].dtype.kind in "iuf" and frame[n].astype(float).equals(years.astype(float))
-            ),
-            None,
-        )
+    year = study.cohort.memory.get("year column", lambda: _year_column(frame, roles.origin))
     return {AGE: age_column(frame, roles), SEX: roles.sex, DATE: year}
 
 
