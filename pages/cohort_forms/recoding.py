@@ -13,7 +13,7 @@ from survcore.cohort.cohort import Cohort
 from survcore.cohort.recoding import apply_recode, divat_coding, recoded_name
 from survcore.cohort.relabelling import labels_of
 from survcore.cohort.settings import Recode
-from survcore.i18n import listing, tr
+from survcore.i18n import clauses, listing, tr
 
 _MOST_LEVELS = 60
 
@@ -22,6 +22,7 @@ def _levels(cohort: Cohort, recode: Recode) -> None:
     first_names = list(labels_of(cohort.uncoded, recode))
     if len(first_names) > _MOST_LEVELS:
         paragraph(tr("This column has {n} levels, too many to edit here.", n=len(first_names)), "small")
+        paragraph(clauses(f"{level} → {label}" for level, label in recode.levels.items()), "small")
         return
     paragraph(
         tr("Give two levels the same name to merge them. An empty name makes a level missing."), "small"

@@ -11,6 +11,8 @@ from survcore.cohort.relabelling import following, masked
 from survcore.cohort.settings import Recode, View
 from survcore.i18n import tr
 
+_MOST_MASKED = 500  # more are patients or families, not centres
+
 
 def recode_of(column: str) -> Recode:
     return next((own for own in workspace().settings.recodes if own.column == column), Recode(column))
@@ -53,9 +55,10 @@ def _mask(column: str) -> None:
 
 def offer_masking(column: str) -> None:
     cohort = workspace().cohort()
-    if column not in cohort.uncoded or column == cohort.settings.roles.patient:
+    is_groups = column in cohort.uncoded and column != cohort.settings.roles.patient
+    if not is_groups or not 1 < len(levels := cohort.levels(column, _MOST_MASKED) or ()) <= _MOST_MASKED:
         return
-    if are_masks(cohort.levels(column, 2) or [column]):
+    if are_masks(levels):
         paragraph(
             tr(
                 "The names are masked on every page and in the report, though sizes may give them away. "

@@ -197,3 +197,10 @@ def test_rotterdam_and_colon_give_overall_and_recurrence_free_survival_in_one_re
             for i, s in enumerate(sections)
         ]
     assert found == pytest.approx([float(value) for value in printed.stdout.split()], abs=1e-6)
+
+
+def test_the_first_sentence_counts_the_competing_events_too():
+    frame = transplants()
+    said = f"Follow-up ends in return to dialysis for {(frame['status'] == 2).sum()} others."
+    assert said in sc.analyse(study_of(frame), "understood").sentence
+    assert "others" not in sc.analyse(study_of(frame, view={"outcome": "either"}), "understood").sentence

@@ -11,7 +11,7 @@ from survcore.cohort.proposals.proposal import quoted
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.clock import Clock
-from survcore.study.columns import EVENT, TIME
+from survcore.study.columns import CAUSE, EVENT, TIME
 from survcore.study.designs import EVERY_DESIGN, Design
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
@@ -91,4 +91,8 @@ def understood(study: Study) -> Output:
         groups = from_common_start(grouped(study, None))
         steps = kaplan_meier(groups.data, **study.follow_up).steps()
         drawn = [groups.figure(groups.lines(steps, step=True), survival_axis(study))]
-    return Output(tr("What was understood"), f"{_follow_up_words(study)} {_size(study)}", drawn)
+    sentences = [_follow_up_words(study), _size(study)]
+    if competing := int(((study.rows[CAUSE] > 0) & ~study.rows[EVENT]).sum()):
+        events = event_list(study.cohort, study.endpoint.competing)
+        sentences.append(tr("Follow-up ends in {events} for {n} others.", events=events, n=competing))
+    return Output(tr("What was understood"), " ".join(sentences), drawn)
