@@ -272,3 +272,15 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
     threaded = [numbers(fit(large, **MODEL)) for fit in fits]
     monkeypatch.setattr(kernels, "THREADS", 1)
     np.testing.assert_array_equal([numbers(fit(large, **MODEL)) for fit in fits], threaded)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_lone_term_that_the_strata_determine_is_left_out(seed):
+    generator = np.random.default_rng(seed)
+    ward = generator.integers(3, size=2000)
+    frame = pd.DataFrame(
+        {"t": generator.exponential(size=2000), "e": 1, "ward": ward, "beds": 0.37 * ward + 1}
+    )
+    frame["w"] = generator.uniform(0.5, 2, 2000)
+    fit = sc.cox(frame, time="t", event="e", covariates=["beds"], strata="ward", weights="w")
+    assert fit.coefficients["coef"].isna().all() and "Left out of the model" in fit.notes[0]

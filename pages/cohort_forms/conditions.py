@@ -10,6 +10,7 @@ import streamlit as st
 
 from pages.widgets import inputs
 from pages.widgets.bindings import Binding
+from pages.widgets.relabelling import pick_levels
 from pages.widgets.workspace import workspace
 from survcore.cohort.recoding import as_category
 from survcore.cohort.rules import COMPARISONS, TESTS
@@ -32,7 +33,11 @@ def _tests_for(values: pd.Series) -> list[str]:
 
 
 def _condition(
-    frame: pd.DataFrame, name: str, condition: Condition, store: Callable[[Condition | None], None]
+    frame: pd.DataFrame,
+    name: str,
+    condition: Condition,
+    store: Callable[[Condition | None], None],
+    recoded: bool,
 ) -> None:
     def field(attribute: str, read: Callable[[Any], Any] = lambda value: value) -> Binding:
         return Binding(
@@ -58,7 +63,9 @@ def _condition(
         tests = dict.fromkeys([*_tests_for(values), condition.test])
         inputs.pick(tr("Test"), {test: tr(TESTS[test]) for test in tests}, field("test"))
     with places[2]:
-        if condition.test in ("is", "is-not"):
+        if condition.test in ("is", "is-not") and recoded:
+            pick_levels(tr("Values"), f"{name}/levels", as_category(values).cat.categories, condition, store)
+        elif condition.test in ("is", "is-not"):
             levels = dict.fromkeys([*as_category(values).cat.categories, *condition.levels])
             inputs.pick_many(tr("Values"), list(levels), field("levels", tuple))
         elif condition.test in COMPARISONS and values.dtype.kind == "M":
@@ -76,7 +83,8 @@ def conditions_form(frame: pd.DataFrame, name: str, stated: Stated, store: Calla
         store(replace(stated, rules=(*rules[:place], *filter(None, [condition]), *rules[place + 1 :])))
 
     for place, condition in enumerate(rules):
-        _condition(frame, f"{name}/{place}", condition, partial(put, place))
+        # A column is computed before any recoding.
+        _condition(frame, f"{name}/{place}", condition, partial(put, place), isinstance(stated, Criterion))
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
             tr("Add a condition"),

@@ -8,12 +8,13 @@ from pages.widgets import inputs
 from pages.widgets.bindings import setting
 from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
-from survcore.cohort.rules import is_complete, rules_text
+from survcore.cohort.rules import is_complete
 from survcore.cohort.settings import Condition, Criterion
 from survcore.errors import DataError
 from survcore.i18n import tr
 from survcore.study.sieve import gated
 from survcore.study.study import Study
+from survcore.study.subgroups import criterion_text
 
 
 def _move(place: int, to: int | None) -> None:
@@ -50,7 +51,7 @@ def criteria_form(study: Study) -> None:
     for place, criterion in enumerate(criteria):
         with st.container(border=True):
             with st.container(horizontal=True, vertical_alignment="bottom"):
-                usual = rules_text(criterion.rules, criterion.either, study.label)
+                usual = criterion_text(study.cohort, criterion)
                 inputs.write(
                     tr("Name of criterion {n}", n=place + 1),
                     setting("criteria", str(place), "name"),

@@ -1,13 +1,16 @@
 """Changing how a column is coded, without changing whom the criteria and the subgroups keep."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import streamlit as st
 
+from pages.widgets import inputs
+from pages.widgets.bindings import Binding
 from pages.widgets.text import paragraph
 from pages.widgets.workspace import workspace
-from survcore.cohort.recoding import are_masks
-from survcore.cohort.relabelling import following, masked
+from survcore.cohort.recoding import are_masks, recoded_name
+from survcore.cohort.relabelling import Rule, masked, pinned, restated, worded
 from survcore.cohort.settings import Recode, View
 from survcore.i18n import tr
 
@@ -18,25 +21,27 @@ def recode_of(column: str) -> Recode:
     return next((own for own in workspace().settings.recodes if own.column == column), Recode(column))
 
 
-def _follow(old: Recode, new: Recode) -> None:
+def _pin(column: str) -> None:
+    """Before its labels change, since a rule that names a label would then keep other patients."""
     own = workspace()
-    frame, settings = own.cohort().uncoded, own.settings
-    if old.column not in frame:
-        return
+    cohort, settings = own.cohort(), own.settings
 
-    def followed(view: View) -> View:
-        return replace(view, filters=following(view.filters, frame, old, new))
+    def pinned_rules(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+        return tuple(pinned(cohort, rule) if rule.column == column else rule for rule in rules)
 
-    criteria = (replace(rule, rules=following(rule.rules, frame, old, new)) for rule in settings.criteria)
-    own.settings = replace(settings, criteria=tuple(criteria), view=followed(settings.view))
-    own.report[:] = [replace(item, view=followed(item.view)) for item in own.report]
+    def pinned_view(view: View) -> View:
+        return replace(view, filters=pinned_rules(view.filters))
+
+    criteria = (replace(criterion, rules=pinned_rules(criterion.rules)) for criterion in settings.criteria)
+    own.settings = replace(settings, criteria=tuple(criteria), view=pinned_view(settings.view))
+    own.report[:] = [replace(item, view=pinned_view(item.view)) for item in own.report]
 
 
 def put_recodes(*new: Recode, dropping: str | None = None) -> None:
     """One recoding per column."""
-    changes = {recode.column: recode for recode in (*([Recode(dropping)] if dropping else []), *new)}
-    for column, recode in changes.items():
-        _follow(recode_of(column), recode)
+    changes = [*filter(None, [dropping]), *(recode.column for recode in new)]
+    for column in changes:
+        _pin(recoded_name(recode_of(column)))
     own = workspace()
     kept = (recode for recode in own.settings.recodes if recode.column not in changes)
     own.settings = replace(own.settings, recodes=(*kept, *new))
@@ -47,6 +52,16 @@ def merge_levels(column: str, level: str, into: str) -> None:
     recode = recode_of(column)
     renamed = [old for old, new in recode.levels.items() if new == level]
     put_recodes(replace(recode, levels=recode.levels | dict.fromkeys(renamed or [level], into)))
+
+
+def pick_levels(
+    label: str, name: str, levels: Iterable[str], rule: Rule, store: Callable[[Rule], None]
+) -> None:
+    """Those that the rule names are offered too, even where the column no longer shows them."""
+    cohort = workspace().cohort()
+    named: tuple[str, ...] = worded(cohort, rule).levels or ()
+    binding = Binding(name, named, lambda words: store(restated(cohort, rule, words)))
+    inputs.pick_many(label, list(dict.fromkeys([*levels, *named])), binding)
 
 
 def _mask(column: str) -> None:

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import streamlit as st
 
@@ -10,6 +9,7 @@ from pages.widgets import inputs, pickers
 from pages.widgets.bindings import Binding, setting
 from pages.widgets.departures import close_cohort
 from pages.widgets.redefinitions import settle_endpoints
+from pages.widgets.relabelling import pick_levels
 from pages.widgets.search import search_box
 from pages.widgets.text import paragraph, plain
 from pages.widgets.workspace import leave_example, workspace
@@ -30,17 +30,14 @@ def _subgroup(study: Study) -> None:
     def choose_columns(columns: list[str]) -> None:
         filters.store(tuple(rules.get(column, Filter(column)) for column in columns))
 
-    def field(rule: Filter, name: str) -> Binding:
-        def store(value: Any) -> None:
-            new: Any = (tuple(value) or None) if name == "levels" else value
-            changed = replace(rule, **{name: new})
-            filters.store(
-                tuple(
-                    changed if own.column == rule.column else own for own in workspace().settings.view.filters
-                )
-            )
+    def put(rule: Filter) -> None:
+        rule, held = replace(rule, levels=rule.levels or None), workspace().settings.view.filters
+        filters.store(tuple(rule if own.column == rule.column else own for own in held))
 
-        return Binding(f"filter/{rule.column}/{name}", getattr(rule, name), store)
+    def field(rule: Filter, name: str) -> Binding:
+        return Binding(
+            f"filter/{rule.column}/{name}", getattr(rule, name), lambda new: put(replace(rule, **{name: new}))
+        )
 
     inputs.pick_many(
         tr("Subgroup by"),
@@ -49,8 +46,7 @@ def _subgroup(study: Study) -> None:
     )
     for rule in (rule for rule in rules.values() if rule.column in study.cohort.everyone):
         if (levels := study.cohort.levels(rule.column, 6)) is not None:
-            offered = dict.fromkeys([*levels, *(rule.levels or ())])
-            inputs.pick_many(study.label(rule.column), list(offered), field(rule, "levels"))
+            pick_levels(study.label(rule.column), f"filter/{rule.column}/levels", levels, rule, put)
             continue
         low, high = st.columns(2, vertical_alignment="bottom")
         with low:

@@ -1,4 +1,4 @@
-"""New names for a column's levels, and the criteria and subgroups that follow them."""
+"""New names for a column's levels. Criteria and subgroups go by the file's, so they keep their patients."""
 
 import random
 from collections.abc import Sequence
@@ -7,8 +7,10 @@ from typing import TypeVar
 
 import pandas as pd
 
-from survcore.cohort.recoding import apply_recode, recoded_name
+from survcore.cohort.cohort import Cohort
+from survcore.cohort.recoding import apply_recode, are_masks, recoded_name
 from survcore.cohort.settings import Condition, Filter, Recode
+from survcore.i18n import tr
 
 Rule = TypeVar("Rule", Condition, Filter)
 
@@ -32,23 +34,76 @@ def masked(frame: pd.DataFrame, recode: Recode) -> Recode:
     )
 
 
-def following(rules: Sequence[Rule], frame: pd.DataFrame, old: Recode, new: Recode) -> tuple[Rule, ...]:
-    """`rules` in the words of `new`. A level that has lost its own label goes by the file's name."""
-    column = recoded_name(old)
-    is_relabelling = (old.cuts, old.per, new.per) == (new.cuts, None, None) and old.levels != new.levels
-    if not (is_relabelling and any(rule.column == column and rule.levels for rule in rules)):
-        return tuple(rules)
-    before, after = labels_of(frame, old), labels_of(frame, new)
+def _relabelling(cohort: Cohort, column: str | None) -> Recode | None:
+    found = (own for own in cohort.settings.recodes if recoded_name(own) == column and own.levels)
+    return next((own for own in found if own.cuts or own.per is None), None)
 
-    def names_for(named: str) -> list[str]:
-        held = [level for level, label in before.items() if label == named] or [named]
-        label = after.get(held[0], "")
-        holds = [level for level in after if label and after[level] == label]
-        return [label] if holds == held or (label == named and set(held) <= set(holds)) else held
 
-    return tuple(
-        replace(rule, levels=tuple(dict.fromkeys(name for own in rule.levels for name in names_for(own))))
-        if rule.column == column and rule.levels
-        else rule
-        for rule in rules
-    )
+def _labels_in(cohort: Cohort, column: str | None) -> dict[str, str]:
+    """Empty unless the column is relabelled."""
+    known = cohort.memory.get("labels", dict[str, dict[str, str]])
+    if (recode := _relabelling(cohort, column)) is None or recode.column not in cohort.uncoded:
+        return {}
+    if recode.column not in known:
+        known[recode.column] = labels_of(cohort.uncoded, recode)
+    return known[recode.column]
+
+
+def _levels_by_label(labels: dict[str, str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for level, label in labels.items():
+        if label:
+            groups.setdefault(label, []).append(level)
+    return groups
+
+
+def pinned(cohort: Cohort, rule: Rule) -> Rule:
+    """The same rule, in the file's names. A name that is no label is taken for one of those."""
+    if rule.in_file or not rule.levels:
+        return rule
+    groups = _levels_by_label(_labels_in(cohort, rule.column))
+    levels = (level for named in rule.levels for level in groups.get(named, [named]))
+    return replace(rule, levels=tuple(dict.fromkeys(levels)), in_file=True)
+
+
+def _words_for(cohort: Cohort, rule: Rule) -> dict[str, list[str]]:
+    """How the levels that a rule names are shown, each with the file's levels behind it."""
+    labels, named = _labels_in(cohort, rule.column), pinned(cohort, rule).levels or ()
+    groups, words = _levels_by_label(labels), dict[str, list[str]]()
+    for level in named:
+        label = labels.get(level, level)
+        if level not in labels or (label and set(groups[label]) <= set(named)):
+            word = label
+        elif are_masks(groups):
+            word = tr("part of {label}", label=label) if label else tr("a masked level")
+        else:
+            word = tr("{level} (in the file)", level=level)
+        words.setdefault(word, []).append(level)
+    return words
+
+
+def worded(cohort: Cohort, rule: Rule) -> Rule:
+    """For showing only."""
+    return replace(rule, levels=tuple(_words_for(cohort, rule))) if rule.levels else rule
+
+
+def restated(cohort: Cohort, rule: Rule, words: Sequence[str]) -> Rule:
+    """With other levels, chosen among the labels and the words of `worded`."""
+    labels = _labels_in(cohort, rule.column)
+    meanings = _levels_by_label(labels) | _words_for(cohort, rule)
+    levels = tuple(dict.fromkeys(level for word in words for level in meanings.get(word, [word])))
+    return replace(rule, levels=levels, in_file=bool(labels and levels))
+
+
+def to_judge(cohort: Cohort, rules: Sequence[Rule]) -> tuple[pd.DataFrame, list[Rule]]:
+    """Every row and the rules, both in the file's names. A level made missing is so, unless it is named."""
+    frame, stated = cohort.everyone, [pinned(cohort, rule) for rule in rules]
+    for column in {rule.column for rule in rules}:
+        if (recode := _relabelling(cohort, column)) is None:
+            continue
+        named = [level for rule in stated if rule.column == column for level in rule.levels or ()]
+        if named or cohort.uncoded[recode.column].dtype.kind in "iuf":
+            blank = {old: "" for old, new in recode.levels.items() if not new.strip() and old not in named}
+            values = apply_recode(cohort.uncoded, replace(recode, levels=blank))
+            frame = frame.assign(**{recoded_name(recode): values})
+    return frame, stated

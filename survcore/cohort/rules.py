@@ -76,7 +76,8 @@ def verdicts(frame: pd.DataFrame, rules: Sequence[Condition], either: bool = Fal
 def rules_text(rules: Sequence[Condition], either: bool, label: Callable[[str], str]) -> str:
     def text(rule: Condition) -> str:
         value = localised(rule.value) if isinstance(rule.value, int | float) else rule.value
-        stated = value if rule.test in COMPARISONS else listing(rule.levels) if rule.test[:2] == "is" else ""
+        levels = listing(rule.levels, len(rule.levels)) if rule.test in ("is", "is-not") else ""
+        stated = value if rule.test in COMPARISONS else levels
         return f"{label(str(rule.column))} {tr(TESTS[rule.test])} {stated}".strip()
 
     return f" {tr('or') if either else tr('and')} ".join(text(rule) for rule in rules if is_complete(rule))

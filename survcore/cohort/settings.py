@@ -105,6 +105,7 @@ class Filter:
     levels: tuple[str, ...] | None = None
     low: float | None = None
     high: float | None = None
+    in_file: bool = False  # whether `levels` are the file's own names, which no relabelling changes
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,7 @@ class Condition:
     test: Literal["is", "is-not", "at-least", "above", "at-most", "below", "known", "missing"] = "is"
     levels: tuple[str, ...] = ()
     value: float | str | None = None  # a date is written 2006-10-31
+    in_file: bool = False  # as for a filter
 
 
 @dataclass(frozen=True)

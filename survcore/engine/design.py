@@ -220,9 +220,9 @@ class Term:
 
 
 def independent_terms(gram: Array) -> Array:
-    """Which terms are neither constant nor a combination of earlier ones."""
+    """Which standardised terms are neither constant nor a combination of earlier ones."""
     left, keep = gram.copy(), np.zeros(len(gram), bool)
-    floor = 1e-10 * np.maximum(gram.diagonal(), 1e-3 * gram.diagonal().max(initial=1e-3))
+    floor = 1e-10 * np.maximum(gram.diagonal(), 0.1)  # a whole diagonal may be rounding noise
     factor, failed = lapack.dpotrf(gram, lower=True) if len(gram) else (gram, 0)
     if not failed and (factor.diagonal() ** 2 > floor).all():  # the usual case, at once: the same pivots
         return ~keep

@@ -8,7 +8,8 @@ import msgspec
 
 from survcore import formats
 from survcore.cohort.formulas import formula_text
-from survcore.cohort.rules import rules_text
+from survcore.cohort.relabelling import pinned
+from survcore.cohort.settings import Condition
 from survcore.cohort.values import columns_of
 from survcore.errors import DataError
 from survcore.i18n import clauses, enumerated, tr
@@ -16,7 +17,11 @@ from survcore.study.clock import Clock
 from survcore.study.designs import Design
 from survcore.study.endpoints import event_list, inside_a_sentence
 from survcore.study.study import Study
-from survcore.study.subgroups import stated_criteria
+from survcore.study.subgroups import criterion_text, stated_criteria
+
+
+def _meaning(study: Study, rule: Condition) -> dict[str, object]:
+    return {name: value for name, value in vars(pinned(study.cohort, rule)).items() if name != "in_file"}
 
 
 def definition_of(study: Study) -> str:
@@ -33,7 +38,10 @@ def definition_of(study: Study) -> str:
         (roles.origin, roles.last_news, dates) if roles.mode == "dates" else (roles.time, roles.unit),
         (roles.status, roles.status and roles.meanings, roles.row_per, roles.count),
         roles.mode == "duration" and (roles.event_time, roles.months, roles.missing_codes),
-        [(criterion.rules, criterion.either) for criterion in stated_criteria(settings)],
+        [
+            ([_meaning(study, rule) for rule in criterion.rules], criterion.either)
+            for criterion in stated_criteria(settings)
+        ],
         [source for source in settings.events if source.kinds & kinds],
         (roles.entry, roles.entry and roles.patient, roles.landmark or 0.0),
         roles.cutoff and (roles.cutoff, roles.origin),
@@ -89,7 +97,8 @@ def preparation_sentences(study: Study, named: Collection[str]) -> list[str]:
     """For the methods: the criteria, and how the columns in use were made."""
     cohort, sentences, used = study.cohort, [], {study.cohort.source_of(name) for name in named}
     if criteria := stated_criteria(study.settings):
-        rules = (rules_text(own.rules, own.either, cohort.label) for own in criteria)
+        rules = (criterion_text(cohort, own) for own in criteria)
+        used |= {cohort.source_of(rule.column) for own in criteria for rule in own.rules if rule.column}
         sentences.append(
             tr("Patients were included if they met these criteria: {criteria}.", criteria=clauses(rules))
         )

@@ -11,6 +11,7 @@ from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.history import event_times
 from survcore.cohort.identity import SAME_TIME, identity_of
+from survcore.cohort.relabelling import to_judge, worded
 from survcore.cohort.rules import verdicts
 from survcore.cohort.settings import Endpoint, Filter, Kind, Settings, View
 from survcore.engine.inputs import require_columns
@@ -34,7 +35,6 @@ from survcore.study.sieve import Gate, checked, gated
 from survcore.study.spells import Spells, spells_of
 from survcore.study.subgroups import (
     absent_level_notes,
-    as_named,
     chosen_rules,
     criterion_name,
     members,
@@ -83,19 +83,21 @@ class Study:
 
     @property
     def subgroup_text(self) -> str:
-        return clauses(rule_text(self.label(rule.column), rule) for rule in self.filters)
+        return clauses(rule_text(self.label(rule.column), worded(self.cohort, rule)) for rule in self.filters)
 
     def _gates(self, judged_by: Array | slice) -> list[Gate]:
         """`judged_by` gives, for each row, the one that decides for its patient."""
         gates = []
         for criterion in stated_criteria(self.settings):
             reason = tr("Not meeting “{name}”", name=criterion_name(self.cohort, criterion))
-            frame = as_named(self.cohort, criterion.rules)
-            gates.append(Gate(reason, verdicts(frame, criterion.rules, criterion.either)[judged_by]))
+            frame, rules = to_judge(self.cohort, criterion.rules)
+            gates.append(Gate(reason, verdicts(frame, rules, criterion.either)[judged_by]))
         if self.filters:
-            frame = as_named(self.cohort, self.filters)
             gates.append(
-                Gate(tr("Outside the subgroup"), members(frame, self.filters)[judged_by].astype(float))
+                Gate(
+                    tr("Outside the subgroup"),
+                    members(*to_judge(self.cohort, self.filters))[judged_by].astype(float),
+                )
             )
         return gates
 

@@ -52,11 +52,15 @@ def sandwich(optimum: Optimum, residuals: Array, clusters: Array | None = None) 
     return replace(optimum, covariance=influence @ influence.T)
 
 
+def few_clusters_notes(count: int) -> list[str]:
+    note = tr("Robust errors rest on only {n} clusters, so they may be too small.", n=count)
+    return [note] if count < _FEW_CLUSTERS else []
+
+
 def clusters_of(frame: pd.DataFrame, column: str) -> tuple[Array, list[str]]:
     codes, clusters = categories(frame[column])
     require_groups(clusters, column)
-    note = tr("Robust errors rest on only {n} clusters, so they may be too small.", n=len(clusters))
-    return codes, [note] if len(clusters) < _FEW_CLUSTERS else []
+    return codes, few_clusters_notes(len(clusters))
 
 
 def cox(

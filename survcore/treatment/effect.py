@@ -13,13 +13,12 @@ from survcore.competing.fine_gray import fine_gray
 from survcore.engine.design import Covariate, as_covariates, covariate_columns
 from survcore.engine.inputs import FollowUp, follow_up, indicator, requested_times, require_events
 from survcore.engine.intervals import estimates, two_sided_p
-from survcore.engine.kernels import sum_by
 from survcore.engine.results import Curve, curve_frame
 from survcore.engine.ties import count_before, step_values
 from survcore.errors import DataError, require_choice
 from survcore.i18n import listing, mark, tr, value_text
 from survcore.survival.counts import count
-from survcore.survival.cox import cox
+from survcore.survival.cox import cox, few_clusters_notes
 from survcore.survival.cox_fit import CoxFit
 from survcore.survival.jackknife import at_time, up_to
 from survcore.treatment.arms import Arm, standardised_arm, weighted_arm
@@ -28,7 +27,7 @@ from survcore.treatment.propensity import PropensityFit, fit_propensity
 
 _MANY_TIES = 0.1
 METHODS = ("weighting", "matching", "standardisation")
-_TREATED, _WEIGHT, _PAIR, _CAUSE = "·treated", "·weight", "·pair", "·kind"
+_TREATED, _WEIGHT, _CAUSE = "·treated", "·weight", "·kind"
 _ERRORS_DRAWN = 40
 _SEPARATED = 0.9  # the share of patients whose group is certain, from which no comparison is left
 
@@ -144,18 +143,13 @@ def _matching(cohort: _Cohort, found: Matches) -> tuple[list[Arm], CoxFit, float
         raise DataError(tr("Fewer than two patients find a match. Widen the caliper, or choose weighting."))
     weights, kept = found.weights, found.weights > 0
     arms = [
-        weighted_arm(
-            cohort.rows,
-            cohort.competing,
-            own,
-            weights[own],
-            partial(sum_by, found.units[own], size=len(weights)),
-        )
+        weighted_arm(cohort.rows, cohort.competing, own, weights[own], partial(found.by_unit, own))
         for own in (np.flatnonzero(kept & (cohort.treated == arm)) for arm in (False, True))
     ]
-    matched = cohort.frame(**{_PAIR: found.units, _WEIGHT: weights})[kept]
-    fit = cox(matched, **cohort.columns, covariates=[_TREATED], cluster=_PAIR, weights=_WEIGHT)
-    return arms, fit, float(fit.coefficients["se"].iloc[0])
+    matched = cohort.frame(**{_WEIGHT: weights})[kept]
+    fit = cox(matched, **cohort.columns, covariates=[_TREATED], weights=_WEIGHT)
+    moves = fit.influence().to_numpy().sum(axis=1)
+    return arms, fit, float(np.linalg.norm(found.by_unit(np.flatnonzero(kept), moves)))
 
 
 def _standardisation(cohort: _Cohort, covariates: list[Covariate]) -> tuple[list[Arm], CoxFit, float]:
@@ -278,6 +272,7 @@ def treatment_effect(
                 )
             )
         (arms, fit, se), weights = _matching(cohort, found), found.weights
+        notes += few_clusters_notes(len(found.pairs[0]))
         pairs = pd.DataFrame(
             {name: rows.frame.index[own] for name, own in zip(("treated", "control"), found.pairs)}
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from survcore.arrays import Array
 from survcore.engine.kernels import kernel
+from survcore.lazy import lazy
 
 _TIE = 1e-9
 
@@ -100,21 +101,38 @@ def closest_pairs(logits: Array, treated: Array, caliper: float) -> tuple[Array,
 @dataclass(frozen=True)
 class Matches:
     pairs: tuple[Array, Array]
-    weights: Array  # by row
-    units: Array  # by row: its pair, or itself
+    classes: Array  # by row: patients of one class are interchangeable
+
+    @lazy
+    def _sizes(self) -> Array:
+        return np.maximum(np.bincount(self.classes), 1)
+
+    @lazy
+    def _matched(self) -> Array:
+        """How many pairs each class is in."""
+        return np.bincount(self.classes[np.concatenate(self.pairs)], minlength=len(self._sizes))
+
+    @lazy
+    def weights(self) -> Array:
+        return (self._matched / self._sizes)[self.classes]
+
+    def by_unit(self, rows: Array, influence: Array) -> Array:
+        """From the influences of `rows` to terms whose squares add up to the variance.
+
+        A pair counts for the means of its two classes. Of a class of n patients in k pairs, those means
+        hold k/n of one patient's variance and the estimate k²/n, so the deviations from them add the rest.
+        With one patient per class, this clusters by pair.
+        """
+        size, matched, classes = self._sizes, np.maximum(self._matched, 1), self.classes
+        by_row = np.bincount(rows, influence, len(classes))
+        totals = np.bincount(classes, by_row)
+        means, rest = totals / matched, size * (matched - 1) / (matched * np.maximum(size - 1, 1))
+        deviations = (by_row - (totals / size)[classes]) * np.sqrt(rest)[classes]
+        return np.append(means[classes[self.pairs[0]]] + means[classes[self.pairs[1]]], deviations)
 
 
 def matches(logits: Array, treated: Array, caliper: float, order: str) -> Matches:
     """Under "closest", an arm's patients of equal score share their matches, so nothing picks among them."""
-    pairs = (closest_pairs if order == "closest" else matched_pairs)(logits, treated, caliper)
-    weights, units = np.bincount(np.concatenate(pairs), minlength=len(logits)) * 1.0, np.arange(len(logits))
-    is_definite = np.ones(len(pairs[0]), bool)
     if order == "closest":
-        classes = 2 * _ranks(logits) + treated
-        sizes = np.bincount(classes)[classes]
-        weights, is_definite = (
-            np.bincount(classes, weights)[classes] / sizes,
-            sizes[pairs[0]] + sizes[pairs[1]] == 2,
-        )
-    units[pairs[1][is_definite]] = pairs[0][is_definite]
-    return Matches(pairs, weights, units)
+        return Matches(closest_pairs(logits, treated, caliper), 2 * _ranks(logits) + treated)
+    return Matches(matched_pairs(logits, treated, caliper), np.arange(len(logits)))

@@ -228,3 +228,23 @@ def test_matching_balances_divat2_whose_scores_take_few_values():
     output = sc.analyse(study, "treatment_balance", **asked)
     assert output.result.means["after"].abs().max() < 0.1
     assert output.sentence.startswith("The groups can be compared. For the matched patients")
+
+
+def test_shared_matches_are_counted_as_pairs_and_as_patients():
+    frame = FILE.assign(age=FILE["age"] // 10 * 10)
+    asked = {"exposure": "treated", "covariates": ["age"], "adjustment": "matching"}
+    pairs = int(frame.groupby(["age", "treated"]).size().unstack(fill_value=0).min(axis=1).sum())
+    balance = sc.analyse(study_of(frame, ROLES), "treatment_balance", **asked)
+    assert (
+        f"with {pairs} pairs" in balance.sentence
+        and balance.tables[1].frame()["Pairs"].tolist() == [pairs] * 2
+    )
+    assert f"the {pairs} pairs rest on" in " ".join(
+        sc.analyse(study_of(frame, ROLES), "treatment_effect", **asked).notes
+    )
+
+
+def test_a_level_made_missing_is_not_half_imputed():
+    study = study_of(GAPPED, recodes=[{"column": "x", "cuts": [0, 1], "levels": {"≥ 1": ""}}])
+    with pytest.raises(sc.DataError, match="made missing"):
+        sc.analyse(study, "model", model={"covariates": ["x (classes)"]}, imputation={"copies": 2})

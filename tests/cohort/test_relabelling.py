@@ -1,6 +1,7 @@
 """New names for levels never change whom a criterion or a subgroup keeps, unless that is said."""
 
 import io
+import re
 import zipfile
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.registry import Analysis
-from survcore.cohort.relabelling import following, masked
+from survcore.cohort.relabelling import masked
 from survcore.cohort.settings import Condition, Criterion, Filter, Recode
 from survcore.cohort.sources import Source
 from survcore.report.building import build_report
@@ -63,21 +64,59 @@ def test_a_rule_on_a_level_that_no_row_has_is_doubted(settings, level):
     assert f"looks for “{level}”" in doubts(study) and f"looks for “{level}”" in " ".join(study.notes)
 
 
+def relabelled(rule, *steps):
+    """A user who has stated `rule`, then types new labels one at a time."""
+    walker = Walker(Source("c.csv", FRAME.to_csv(index=False).encode()))
+    walker.open("cohort")
+    walker.own.settings = study_of(FRAME, **rule).settings
+    walker.own.unfolded |= {"recoding", "including"}
+    walker.own.choices["recode"] = "centre"
+    walker.open("cohort")
+    for level, label in steps:
+        next(own for own in walker.app.text_input if own.label == f"Site {level}").set_value(label)
+        walker.run(label)
+        assert walker.own.study().patients["id"].tolist() == study_of(FRAME, **rule).patients["id"].tolist()
+    assert walker.faults == []
+    return walker
+
+
 @pytest.mark.parametrize(
-    ("before", "after", "named", "followed"),
+    ("steps", "shown"),
     [
-        ({}, {"Site A": "X"}, "Site A", ("X",)),
-        ({"Site A": "X"}, {"Site A": "Y"}, "X", ("Y",)),
-        ({"Site A": "X"}, {}, "X", ("Site A",)),
-        ({}, {"Site A": "Site B", "Site B": "Site A"}, "Site A", ("Site B",)),
-        ({"Site A": "X"}, {"Site A": "Site B"}, "X", ("Site A",)),
-        ({"Site A": "X", "Site B": "X"}, {"Site A": "X"}, "X", ("Site A", "Site B")),
-        ({}, {"Site A": "Site B"}, "Site B", ("Site B",)),
+        ([("A", "X"), ("A", "Y")], "Y"),
+        ([("B", "Site A"), ("A", "Site B")], "Site B"),
+        ([("A", "X"), ("B", "X")], "Site A (in the file)"),
     ],
 )
-def test_a_rule_follows_its_level(before, after, named, followed):
-    old, new = (Recode("centre", levels=own) for own in (before, after))
-    assert following([Filter("centre", (named,))], FRAME, old, new) == (Filter("centre", followed),)
+def test_a_criterion_keeps_its_patients_through_any_renaming(steps, shown):
+    walker = relabelled(NOT_A, *steps)
+    assert f"centre is not {shown}." in sc.analyse(walker.own.study(), "kaplan_meier").method
+    values = next(own for own in walker.app.multiselect if own.label == "Values")
+    assert values.value == [shown]
+    values.set_value([shown, "Site C"])
+    walker.run("Site C")
+    assert len(walker.own.study().patients) == (~FRAME["centre"].isin(["Site A", "Site C"])).sum()
+
+
+def test_a_subgroup_names_no_masked_centre_that_was_merged():
+    walker = relabelled(A_OR_B, ("A", "Site C"))
+    press(walker, "Mask the names")
+    assert re.fullmatch(r"centre = part of #\d, #\d", walker.own.study().subgroup_text)
+    assert len(walker.own.study().patients) == FRAME["centre"].isin(["Site A", "Site B"]).sum()
+
+
+def test_a_limit_is_on_the_files_numbers_and_a_computed_criterion_is_defined():
+    frame = FRAME.assign(hla=FRAME["id"] % 4)
+    study = study_of(
+        frame,
+        recodes=[{"column": "hla", "levels": {"1": "2"}}],
+        computed=[{"name": "q", "formula": "condition", "rules": [{"column": "arm", "levels": ["new"]}]}],
+        criteria=[
+            {"rules": [{"column": "hla", "test": "at-least", "value": 2}, {"column": "q", "levels": ["1"]}]}
+        ],
+    )
+    assert len(study.patients) == len(frame.query("hla >= 2 and arm == 'new'"))
+    assert "q was computed as: arm is new" in sc.analyse(study, "kaplan_meier").method
 
 
 def test_masks_keep_merges_and_the_reference_and_hide_the_order():

@@ -166,4 +166,21 @@ def test_equal_scores_share_their_matches():
         np.array([0.0, 0, 0, 0, 5, 5.1, 9]), np.array([1, 0, 0, 0, 1, 0, 1], bool), 0.2, "closest"
     )
     assert found.weights.tolist() == pytest.approx([1, 1 / 3, 1 / 3, 1 / 3, 1, 1, 0])
-    assert found.units.tolist() == [0, 1, 2, 3, 4, 4, 6]
+    # Three controls share one pair, so it takes their summed influence, and their spread adds nothing.
+    terms = found.by_unit(np.arange(6), np.array([1.0, 2, 3, 4, 5, 6]))
+    assert terms @ terms == pytest.approx(10**2 + 11**2)
+
+
+def test_tied_scores_leave_matchings_errors_true():
+    generator, found = np.random.default_rng(0), []
+    for _ in range(250):
+        grade = generator.integers(4, size=300)
+        time, end = generator.exponential(30 * np.exp(-grade)), generator.uniform(0, 15, 300)
+        treated = generator.random(300) < 0.15 + 0.15 * grade
+        frame = pd.DataFrame(
+            {"t": np.minimum(time, end), "e": time < end, "treated": treated, "grade": grade}
+        )
+        asked = {"exposure": "treated", "covariates": ["grade"], "method": "matching", "order": "closest"}
+        found.append(sc.treatment_effect(frame, time="t", event="e", **asked).hazard_ratio.iloc[0])
+    fits = pd.DataFrame(found)
+    assert fits["se"].mean() / fits["coef"].std() == pytest.approx(1, abs=0.1)

@@ -109,6 +109,16 @@ def _copies(
     completed = [
         _remade(study, frame, formulas, inputs | made)[gaps.columns[gaps.any()]] for frame in imputed.frames
     ]
+    for recode in study.settings.recodes:
+        name = recoded_name(recode)
+        if "" in recode.levels.values() and any(name in own and own[name].isna().any() for own in completed):
+            raise DataError(
+                tr(
+                    "A level of {column} is made missing, and it cannot be imputed here. Give it a name "
+                    "again, and leave its patients out by a criterion if need be.",
+                    column=study.label(name),
+                )
+            )
     behind = {
         *map(cohort.source_of, columns),
         *(name for own in _formulas(study, columns) for name in columns_in(own)),

@@ -40,7 +40,7 @@ class Likeness:
     """Averaged over any imputed copies."""
 
     means: pd.DataFrame  # by (label, is a share): each arm's, and their standardised difference, twice
-    arms: pd.DataFrame  # by arm: patients, kept, effective size, and the largest weights over the arm's mean
+    arms: pd.DataFrame  # by arm: patients, kept, with any weight, effective size, and the largest weights
     scores: list[Array]  # by arm, in the first copy
     alone: float  # the share of the target who have next to no counterpart
     notes: tuple[str, ...]
@@ -85,6 +85,7 @@ def _of_copy(question: Question, target: str, caliper: float | None, frame: pd.D
         [
             len(own),
             len(own) if caliper is None else own.sum(),
+            np.count_nonzero(own),
             own.sum() ** 2 / (own @ own),
             *np.resize(np.sort(own)[::-1], 3) / own.mean(),
         ]
@@ -95,7 +96,9 @@ def _of_copy(question: Question, target: str, caliper: float | None, frame: pd.D
         "att": np.mean(scores[treated] > 1 - _RARE),
         "overlap": 0,
     }
-    table = pd.DataFrame(sizes, columns=["patients", "kept", "effective", "first", "second", "third"])
+    table = pd.DataFrame(
+        sizes, columns=["patients", "kept", "weighing", "effective", "first", "second", "third"]
+    )
     return Likeness(
         pd.DataFrame(means), table, [scores[arm] for arm in arms], float(alone[target]), fit.notes
     )
@@ -171,6 +174,25 @@ def shortcomings(question: Question, found: Likeness, adjustment: str) -> list[s
             )
         )
     return notes
+
+
+def _are_shared(found: Likeness) -> bool:
+    return bool((found.arms["weighing"] > found.arms["kept"] + 0.5).any())
+
+
+def sharing_notes(question: Question, found: Likeness) -> list[str]:
+    """Under matching, why more patients are at risk than there are pairs."""
+    control, treated = map(round, found.arms["weighing"])
+    note = tr(
+        "Patients of equal score share their matches, so the {pairs} pairs rest on {n} patients with "
+        "{treated} and {m} with {control}.",
+        pairs=round(found.arms["kept"][1]),
+        n=treated,
+        treated=question.names[1],
+        m=control,
+        control=question.names[0],
+    )
+    return [remark(note)] if _are_shared(found) else []
 
 
 def may_bias(doubts: list[str]) -> bool:
@@ -295,9 +317,14 @@ def _tables(question: Question, found: Likeness, after: str, is_matched: bool) -
         words(tr("Largest weights, over the group's mean"), largest),
     ]
     scores = spread_table(tr("Propensity scores"), tr("Group"), dict(zip(question.names, found.scores)))
+    if is_matched:
+        sizes[2:] = [
+            counts(tr("Pairs"), arms["kept"]),
+            counts(tr("Patients who share them"), arms["weighing"]),
+        ]
     return [
         Table(tr("The groups, before and after"), columns),
-        Table(tr("Size of the groups"), sizes[:-1] if is_matched else sizes),
+        Table(tr("Size of the groups"), sizes if not is_matched or _are_shared(found) else sizes[:-1]),
         scores,
     ]
 
@@ -334,6 +361,16 @@ def balance(
         n=round(found.arms["patients"].sum()),
         effective=round(np.nansum(found.arms["effective"])),
     )
+    if is_matched:
+        sentence = tr(
+            "For {whom}, the largest standardised difference goes from {before:.2f} to {after:.2f}, with "
+            "{n} pairs.",
+            whom=question.whom(chosen, adjustment),
+            before=float(gaps["before"]),
+            after=float(gaps["after"]),
+            n=round(found.arms["kept"][1]),
+        )
+        moved += sharing_notes(question, found)
     if adjustment == "standardisation":
         moved.append(
             remark(tr("Standardisation weighs nobody. The weights only show how far its model must reach."))

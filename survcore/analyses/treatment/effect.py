@@ -23,6 +23,7 @@ from survcore.analyses.treatment.balance import (
     may_bias,
     prefers_overlap,
     settled_target,
+    sharing_notes,
     shortcomings,
 )
 from survcore.analyses.treatment.question import (
@@ -207,8 +208,7 @@ def _variance_sentence(adjustment: str, is_incidence: bool) -> str:
         )
     if adjustment == "matching":
         return tr(
-            "In the matched patients, {curves} had sandwich variances, clustered by pair where no score was "
-            "tied.",
+            "In the matched patients, {curves} had sandwich variances, clustered by pair.",
             curves=curves,
         )
     model = tr("Fine and Gray's model") if is_incidence else tr("a Cox model")
@@ -270,9 +270,9 @@ def effect(
         raise DataError(tr("This comparison takes one row per patient, and these patients have several."))
     question = question_of(study, exposure, covariates, imputation, progress)
     (chosen, notes), groups = settled_target(question, target, adjustment), question.groups()
-    doubts = shortcomings(
-        question, likeness_of(question, chosen, caliper if adjustment == "matching" else None), adjustment
-    )
+    likeness = likeness_of(question, chosen, caliper if adjustment == "matching" else None)
+    doubts = shortcomings(question, likeness, adjustment)
+    notes += sharing_notes(question, likeness)
     advised = prefers_overlap(question, adjustment, doubts)
     times, options = (
         _times(groups, time),
