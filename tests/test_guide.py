@@ -30,7 +30,7 @@ def test_the_worked_study_quotes_what_the_workbook_gives():
         *re.search(r"([\d,]+ patients, \d+ events); (.+ years)", understood.sentence).groups(),
         *re.search(r"(at \d+ years).*: (.+); (.+)\. Log-rank test: (.+)\.", curves.sentence).groups(),
         f"mean age is {older} against {younger}",
-        re.search(r"from \S+ to [\d.]+", balance.sentence)[0],
+        re.search(r"from \S+ to \d\.\d+", balance.sentence)[0],
         f"At 5 years it is {high.split()[0]} with an older donor and {low.split()[0]} with a younger one",
         f"a difference of {difference} points",
         f"hazard ratio is {ratios['Weighting']}",

@@ -3,16 +3,27 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+import msgspec
 import streamlit as st
 
 from pages.widgets import inputs
 from pages.widgets.bindings import Binding
-from pages.widgets.text import paragraph
+from pages.widgets.text import box, paragraph
 from pages.widgets.workspace import workspace
+from survcore.analyses.registry import key_of
+from survcore.cohort.formulas import columns_in
 from survcore.cohort.recoding import are_masks, recoded_name
-from survcore.cohort.relabelling import Rule, masked, pinned, restated, worded
-from survcore.cohort.settings import Recode, View
-from survcore.i18n import tr
+from survcore.cohort.relabelling import (
+    Rule,
+    masked,
+    pinned,
+    renamings,
+    restated,
+    with_profiles_renamed,
+    worded,
+)
+from survcore.cohort.settings import Recode, Settings, View
+from survcore.i18n import listing, tr
 
 _MOST_MASKED = 500  # more are patients or families, not centres
 
@@ -24,7 +35,7 @@ def recode_of(column: str) -> Recode:
 def _pin(column: str) -> None:
     """Before its labels change, since a rule that names a label would then keep other patients."""
     own = workspace()
-    cohort, settings = own.cohort(), own.settings
+    cohort = own.cohort()
 
     def pinned_rules(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
         return tuple(pinned(cohort, rule) if rule.column == column else rule for rule in rules)
@@ -32,19 +43,41 @@ def _pin(column: str) -> None:
     def pinned_view(view: View) -> View:
         return replace(view, filters=pinned_rules(view.filters))
 
-    criteria = (replace(criterion, rules=pinned_rules(criterion.rules)) for criterion in settings.criteria)
-    own.settings = replace(settings, criteria=tuple(criteria), view=pinned_view(settings.view))
+    def pinned_settings(settings: Settings) -> Settings:
+        criteria = (
+            replace(criterion, rules=pinned_rules(criterion.rules)) for criterion in settings.criteria
+        )
+        return replace(settings, criteria=tuple(criteria), view=pinned_view(settings.view))
+
+    own.settings, own.agreed = pinned_settings(own.settings), own.agreed and pinned_settings(own.agreed)
     own.report[:] = [replace(item, view=pinned_view(item.view)) for item in own.report]
+
+
+def _follow(old: Recode, new: Recode) -> Recode:
+    """The reference and each described patient keep their level under its new label."""
+    own, column = workspace(), recoded_name(old)
+    frame = own.cohort().uncoded
+    if old.column not in frame or not (names := renamings(frame, old, new)):
+        return new
+    for place, item in enumerate(own.report):
+        options = msgspec.to_builtins(item.analysis.options)
+        if key_of(renamed := with_profiles_renamed(options, column, names)) != key_of(options):
+            own.report[place] = replace(item, analysis=replace(item.analysis, options=renamed))
+    for name in (f"patient {letter}/{column}" for letter in "AB"):
+        if isinstance(level := own.choices.get(name), str):
+            own.choices[name] = names.get(level, level)
+    return replace(new, reference=names.get(str(new.reference), new.reference))
 
 
 def put_recodes(*new: Recode, dropping: str | None = None) -> None:
     """One recoding per column."""
-    changes = [*filter(None, [dropping]), *(recode.column for recode in new)]
-    for column in changes:
+    changes = {recode.column: recode for recode in (*([Recode(dropping)] if dropping else []), *new)}
+    for column, recode in changes.items():
         _pin(recoded_name(recode_of(column)))
+        changes[column] = _follow(recode_of(column), recode)
     own = workspace()
     kept = (recode for recode in own.settings.recodes if recode.column not in changes)
-    own.settings = replace(own.settings, recodes=(*kept, *new))
+    own.settings = replace(own.settings, recodes=(*kept, *(changes[recode.column] for recode in new)))
 
 
 def merge_levels(column: str, level: str, into: str) -> None:
@@ -77,9 +110,16 @@ def offer_masking(column: str) -> None:
         paragraph(
             tr(
                 "The names are masked on every page and in the report, though sizes may give them away. "
+                "Unless you chose a reference, it is now #1. "
                 "The key is under “Recode covariates”, on Cohort, and in the saved analysis."
             ),
             "small",
         )
+        if telling := [own.name for own in cohort.settings.computed if column in columns_in(own)]:
+            doubt = tr(
+                "These computed columns can undo the masking: {columns}. Remove them.",
+                columns=listing(telling),
+            )
+            box("doubt", [doubt])
     else:
         st.button(tr("Mask the names"), icon=":material/visibility_off:", on_click=_mask, args=(column,))

@@ -3,14 +3,14 @@
 import random
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.recoding import apply_recode, are_masks, recoded_name
 from survcore.cohort.settings import Condition, Filter, Recode
-from survcore.i18n import tr
+from survcore.i18n import tr, value_text
 
 Rule = TypeVar("Rule", Condition, Filter)
 
@@ -27,10 +27,34 @@ def masked(frame: pd.DataFrame, recode: Recode) -> Recode:
     shown = list(dict.fromkeys(filter(None, labels.values())))
     random.SystemRandom().shuffle(shown)
     masks = {label: f"#{place}" for place, label in enumerate(shown, 1)}
-    return replace(
-        recode,
-        levels={level: masks.get(label, "") for level, label in labels.items()},
-        reference=masks.get(str(recode.reference)),
+    return replace(recode, levels={level: masks.get(label, "") for level, label in labels.items()})
+
+
+def renamings(frame: pd.DataFrame, old: Recode, new: Recode) -> dict[str, str]:
+    """From labels to those that take their place. A merged one goes with the level that lent its name."""
+    if old.levels == new.levels or (old.cuts, old.per, new.per) != (new.cuts, None, None):
+        return {}
+    after = labels_of(frame, new)
+    return {
+        label: heir
+        for label, levels in _levels_by_label(labels_of(frame, old)).items()
+        if (heir := after[label if label in levels else levels[0]]) not in (label, "")
+    }
+
+
+def with_profiles_renamed(value: Any, column: str, names: dict[str, str]) -> Any:
+    """In an analysis's options as plain values, a profile is a dict from columns to their values."""
+    if isinstance(value, dict):
+        return {
+            key: names.get(value_text(own), own)
+            if key == column and isinstance(own, str | float)
+            else with_profiles_renamed(own, column, names)
+            for key, own in value.items()
+        }
+    return (
+        [with_profiles_renamed(own, column, names) for own in value]
+        if isinstance(value, list | tuple)
+        else value
     )
 
 

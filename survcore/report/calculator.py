@@ -37,7 +37,7 @@ def calculator(model: PortableModel, title: str, times: Mapping[str, float], not
     """`times` gives the years of each risk, by its label."""
     content, example = io.BytesIO(), dict[str, Any]()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        sheet, numbers = book.add_worksheet(tr("Calculator")), book.add_worksheet("Model")
+        sheet, numbers = book.add_worksheet(tr("Calculator")), book.add_worksheet(tr("Model"))
         bold, typed = book.add_format({"bold": True}), {"bg_color": "#FFF8DC", "border": 1, "align": "right"}
         sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 13}))
         sheet.write_string(1, 0, tr("Fill in the yellow cells."))
@@ -65,8 +65,8 @@ def calculator(model: PortableModel, title: str, times: Mapping[str, float], not
             first, example[own.column] = len(places) + 2, own.levels[0]
             for level in own.levels:
                 numbers.write_string(len(places) + 1, 5, level)
-                places[own.column, level] = f"Model!$F${len(places) + 2}"
-            listed = f"Model!$F${first}:$F${len(places) + 1}"
+                places[own.column, level] = f"{numbers.name}!$F${len(places) + 2}"
+            listed = f"{numbers.name}!$F${first}:$F${len(places) + 1}"
             sheet.write_string(row, 1, own.levels[0], book.add_format(typed | {"num_format": "@"}))
             sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={listed}"})
             checks.append(f"SUMPRODUCT(1*EXACT({listed},{cell}))>0")
@@ -89,7 +89,7 @@ def calculator(model: PortableModel, title: str, times: Mapping[str, float], not
                 value,
             )
         last, row = len(model.effects) + 1, _FIRST_ROW + len(model.inputs) + 1
-        linear = f"SUMPRODUCT(Model!$B$2:$B${last},Model!$C$2:$C${last})-({model.centre!r})"
+        linear = f"SUMPRODUCT({numbers.name}!$B$2:$B${last},{numbers.name}!$C$2:$C${last})-({model.centre!r})"
         for label, years in times.items():
             sheet.write_string(row, 0, label, bold)
             formula = f'=IF(AND({",".join(checks)}),1-EXP(-{model.hazard_at(years)!r}*EXP({linear})),"")'

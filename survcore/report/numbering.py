@@ -66,7 +66,7 @@ def _notes(section: Section, numbers: dict[str, int]) -> list[str]:
 def numbered(sections: Sequence[Section]) -> list[Section]:
     """The first is the patient flow, which is no panel."""
     groups, figures, tables, notes = _panel_groups(sections), count(1), count(1), dict[str, int]()
-    done, shared = [], dict[int, Plate]()
+    done, shared, printed = [], dict[int, Plate](), list[object]()
     for i, section in enumerate(sections):
         if section.merged:
             done.append(section)
@@ -77,7 +77,10 @@ def numbered(sections: Sequence[Section]) -> list[Section]:
         own_tables = [
             NumberedTable(next(tables), table, table_caption(table.title, section.heading, section.output))
             for table in section.output.tables
+            # Results on the same imputed copies describe them alike.
+            if not (section.output.imputed and (table.title, table.rows) in printed)
         ]
+        printed += [(table.title, table.rows) for table in section.output.tables if section.output.imputed]
         done.append(
             replace(
                 section, plates=plates, shares=shared.get(i), tables=own_tables, notes=_notes(section, notes)

@@ -194,7 +194,8 @@ class Study:
     def rows(self) -> pd.DataFrame:
         """At risk: what a likelihood or a curve takes."""
         if not self.spells.kept.any():
-            raise DataError(nobody_left(self.cohort, self.spells))
+            causes = absent_level_notes(self.cohort, self.filters)
+            raise DataError(" ".join([*causes, nobody_left(self.cohort, self.spells)]))
         rows = tables.rows_at_risk(self.cohort, self.endpoint, self.clock, self.spells)
         return rows if self.parted_by is None else tables.joined(rows, self.parted_by)
 

@@ -8,6 +8,7 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.parts.copies import Imputation, copies_of
+from survcore.analyses.treatment.question import usual_confounders
 from survcore.cohort.sources import Source
 from survcore.figures.description import Style
 from survcore.figures.screen import plotly_figure
@@ -210,7 +211,7 @@ def test_the_verdict_sees_a_difference_in_spread_and_ignores_a_constant():
     assert "cannot be made alike" in verdict(
         marker=FILE["marker"].to_numpy()[::-1] * (1 + 2 * FILE["treated"])
     )
-    assert verdict(marker=1.1).startswith("The groups can be compared. For everyone")
+    assert verdict(marker=1.1, marker_seen=1.1).startswith("The groups can be compared. For everyone")
 
 
 @pytest.mark.parametrize(
@@ -248,3 +249,18 @@ def test_a_level_made_missing_is_not_half_imputed():
     study = study_of(GAPPED, recodes=[{"column": "x", "cuts": [0, 1], "levels": {"≥ 1": ""}}])
     with pytest.raises(sc.DataError, match="made missing"):
         sc.analyse(study, "model", model={"covariates": ["x (classes)"]}, imputation={"copies": 2})
+
+
+def test_a_confounder_with_gaps_is_ticked_and_an_unticked_one_is_named():
+    frame = FILE.assign(
+        marker=FILE["marker"].mask(np.arange(len(FILE)) % 6 == 0), noise=np.arange(len(FILE)) % 7
+    )
+    study = study_of(frame.assign(marker_seen=frame["noise"].where(frame["noise"] < 3)), ROLES)
+    assert usual_confounders(study, "treated") == ["age", "marker", "noise"]
+    for name in ("treatment_balance", "treatment_effect"):
+        partly, wholly = (
+            sc.analyse(study, name, exposure="treated", covariates=own)
+            for own in (["age"], ["age", "marker"])
+        )
+        assert "not ticked: marker." in " ".join(partly.notes[: partly.cautions])
+        assert "not ticked" not in " ".join(wholly.notes)

@@ -273,3 +273,17 @@ def test_two_scores_are_judged_alike_in_either_order():
         for a, b in ((model, marker), (marker, model))
     )
     assert first.tolist() == pytest.approx(second.tolist()[::-1])
+
+
+def test_a_second_file_keeps_its_own_centres_and_counts_those_left_out():
+    rules = [
+        {"column": "centre", "levels": ["A", "B", "C"]},
+        {"column": "age", "test": "at-least", "value": 50},
+    ]
+    first, second = (
+        study_of(own, {"centre": "centre"}, criteria=[{"rules": rules}])
+        for own in (FRAME, FRAME.assign(centre="Lille", years=FRAME["years"] * 1.01))
+    )
+    output = on_second_file(first, second, Score(model=Model(covariates=("x",))), "discrimination")
+    assert f"on the {(FRAME['age'] >= 50).sum()} patients" in output.sentence
+    assert f"leave out: {(FRAME['age'] < 50).sum()}." in " ".join(output.notes[: output.cautions])

@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 import survcore as sc
+from survcore.analyses.catalogue import run
 from survcore.analyses.registry import Analysis
 from survcore.cohort.relabelling import masked
 from survcore.cohort.settings import Condition, Criterion, Filter, Recode
@@ -119,14 +120,13 @@ def test_a_limit_is_on_the_files_numbers_and_a_computed_criterion_is_defined():
     assert "q was computed as: arm is new" in sc.analyse(study, "kaplan_meier").method
 
 
-def test_masks_keep_merges_and_the_reference_and_hide_the_order():
-    recode = Recode("centre", levels={"Site A": "Site B", "Site C": ""}, reference="Site D")
+def test_masks_keep_merges_and_hide_the_order():
+    recode = Recode("centre", levels={"Site A": "Site B", "Site C": ""})
     drawn = [masked(FRAME, recode) for _ in range(20)]
     for own in drawn:
         assert own.levels["Site A"] == own.levels["Site B"] and own.levels["Site C"] == ""
-        assert own.reference == own.levels["Site D"]
     assert len({own.levels["Site A"] for own in drawn}) > 1
-    study = study_of(FRAME, recodes=[replace(drawn[0], reference=None)])
+    study = study_of(FRAME, recodes=[drawn[0]])
     assert study.cohort.levels("centre") == [f"#{place}" for place in range(1, 7)]
 
 
@@ -156,3 +156,28 @@ def test_one_click_masks_the_centres_in_the_whole_report():
     ) as document:
         text = document.read("word/document.xml").decode()
     assert "#1" in text and "Site " not in text
+
+
+def test_a_control_group_and_a_described_patient_keep_their_level():
+    walker = Walker(Source("c.csv", FRAME.to_csv(index=False).encode()))
+    own = walker.own
+    walker.open("cohort")
+    own.settings = study_of(FRAME, recodes=[{"column": "arm", "reference": "old"}]).settings
+    asked = {"model": {"covariates": ["arm"]}, "profiles": [{"arm": "old"}]}
+    own.report[:] = [Item(Analysis("prediction", asked), own.settings.view)]
+    own.choices |= {"recode": "arm", "patient A/arm": "old"}
+    own.unfolded |= {"recoding"}
+    before = run(own.study(), own.report[0].analysis).sentence
+    walker.open("cohort")
+    next(field for field in walker.app.text_input if field.label == "old").set_value("usual")
+    walker.run("usual")
+    assert own.cohort().levels("arm") == ["usual", "new"] and own.choices["patient A/arm"] == "usual"
+    assert run(own.study(), own.report[0].analysis).sentence == before
+
+
+def test_a_rule_that_leaves_nobody_names_its_absent_level():
+    rule = {"rules": [{"column": "age (classes)", "levels": ["≥ 55"]}]}
+    with pytest.raises(sc.DataError, match="looks for “≥ 55”"):
+        sc.analyse(
+            study_of(FRAME, recodes=[{"column": "age", "cuts": [60]}], criteria=[rule]), "kaplan_meier"
+        )

@@ -17,14 +17,15 @@ from survcore.analyses.parts.imputed import with_imputation
 from survcore.analyses.parts.tails import asked_in_tail_note
 from survcore.analyses.parts.times import nearest_to_five_years
 from survcore.analyses.registry import key_of, method
-from survcore.analyses.treatment.balance import (
-    design_sentence,
+from survcore.analyses.treatment.balance import design_sentence
+from survcore.analyses.treatment.likeness import (
     likeness_of,
     may_bias,
     prefers_overlap,
     settled_target,
     sharing_notes,
     shortcomings,
+    unticked_notes,
 )
 from survcore.analyses.treatment.question import (
     ADJUSTMENTS,
@@ -270,7 +271,8 @@ def effect(
         raise DataError(tr("This comparison takes one row per patient, and these patients have several."))
     question = question_of(study, exposure, covariates, imputation, progress)
     (chosen, notes), groups = settled_target(question, target, adjustment), question.groups()
-    likeness = likeness_of(question, chosen, caliper if adjustment == "matching" else None)
+    matched_within = caliper if adjustment == "matching" else None
+    likeness = likeness_of(question, chosen, matched_within)
     doubts = shortcomings(question, likeness, adjustment)
     notes += sharing_notes(question, likeness)
     advised = prefers_overlap(question, adjustment, doubts)
@@ -327,7 +329,7 @@ def effect(
             time=when,
         )
     elif is_incidence:
-        sentence += " " + tr("The hazard ratios are cause-specific: a competing event censors.")
+        sentence += " " + tr("Hazard ratios are among those still free of any competing event.")
     if may_bias(doubts):
         sentence = f"{tr('The groups are not made alike, so this may be biased.')} {sentence}"
     if times[0] > min(groups.ends.values(), default=np.inf):
@@ -346,7 +348,7 @@ def effect(
         sentence,
         [figure, *compared],
         [methods, at_times, *_e_values(answer, float(question.analysed[EVENT].mean()))],
-        [*doubts, *answer.notes, *notes],
+        [*doubts, *unticked_notes(question, chosen, matched_within), *answer.notes, *notes],
         " ".join(
             [
                 design_sentence(question, chosen, adjustment, caliper),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from survcore.analyses.parts.copies import Copies, Imputation, copies_of, stage
@@ -41,6 +42,7 @@ _LIKELY = r"treat\w*|trait\w*|arm|bras|ecd|induction|expos\w*|donor type|type de
 _AGE_CLASS = r"age(?:\d+|groupe?|gr|cat|class)"
 _MAYBE_A_CONSEQUENCE = r"dgf|delayed|retard\w*|reje[ct]\w*|complication\w*|post\w*"
 _MOST_CONFOUNDERS, _FEWEST_IN_GROUP = 8, 5
+_NEARLY_COMPLETE, _MOST_PATIENTS = 0.9, 2 / 3
 
 
 @dataclass(frozen=True)
@@ -150,24 +152,29 @@ def usual_exposure(study: Study) -> str | None:
     )
 
 
-def usual_confounders(study: Study, exposure: str) -> list[str]:
-    """Age and sex, then the nearly complete covariates. Numbers stay whole: classes leave confounding."""
-    source, patients, first = (
-        study.cohort.source_of,
-        study.patients,
-        list(demographic_columns(study).values()),
-    )
+def possible_confounders(study: Study, exposure: str) -> list[str]:
+    """Age and sex first. Numbers stay whole: classes leave confounding."""
+    source, known, first = study.cohort.source_of, covariates_of(study), demographic_columns(study).values()
     columns = dict.fromkeys(
-        source(column) if source(column) in covariates_of(study).offered else column
-        for column in covariates_of(study).main
+        source(column) if source(column) in known.offered else column for column in known.main
     )
     usable = [
         column
         for column in columns
         if column != source(exposure)
-        and patients[column].notna().mean() > 0.9
-        and patients[column].nunique() > 1
+        and study.patients[column].nunique() > 1
         and len(study.cohort.levels(column, 2) or ()) <= 12
         and (column in first or not mentions(column, f"{_AGE_CLASS}|{_MAYBE_A_CONSEQUENCE}"))
     ]
-    return sorted(usable, key=lambda column: column not in first)[:_MOST_CONFOUNDERS]
+    return sorted(usable, key=lambda column: column not in first)
+
+
+def usual_confounders(study: Study, exposure: str) -> list[str]:
+    """A gap is no reason to leave one out, so long as most patients still have them all."""
+    known = study.patients[possible_confounders(study, exposure)].notna()
+    shares, complete, chosen = known.mean(), np.ones(len(known), bool), list[str]()
+    for column in sorted(known, key=lambda column: -min(shares[column], _NEARLY_COMPLETE)):
+        left = complete & known[column].to_numpy()
+        if shares[column] > _NEARLY_COMPLETE or left.mean() >= _MOST_PATIENTS:
+            complete, chosen = left, [*chosen, column]
+    return [column for column in known if column in chosen[:_MOST_CONFOUNDERS]]

@@ -15,10 +15,11 @@ from survcore.analyses.registry import key_of, method
 from survcore.analyses.validation import risk_groups, views
 from survcore.analyses.validation.scores import KIND, Score, censoring_notes, counts_competing, score_sentence
 from survcore.analyses.validation.trial import SCORES, Scheme, Trial, optimism_for, standing, trial_of
+from survcore.cohort.settings import Criterion
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.i18n import remark, tr
 from survcore.study.columns import DATE, EVENT
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
@@ -156,7 +157,11 @@ def _output(
             replace(figure, title=f"{figure.title or output.title}. {status}") for figure in output.figures
         ],
         tables=[*tables, *output.tables] if view in CORRECTED else output.tables,
-        notes=[*_doubts(study, scores, trial, is_corrected), *output.notes],
+        notes=[
+            *_doubts(study, scores, trial, is_corrected),
+            *([remark(design)] if trial.first_year else []),
+            *output.notes,
+        ],
         method=" ".join(filter(None, [*sentences, output.method])),
         result=trial.performance,
     )
@@ -191,6 +196,23 @@ def validation(
     return _with_optimism(output, view, trial, study.clock.moment(trial.time), table, replicates, seed)
 
 
+def _in_any_centre(study: Study) -> Study:
+    """Another file has other centres, so the rules that pick among the first one's do not apply."""
+    settings, centre = study.settings, study.settings.roles.centre
+
+    def elsewhere(criterion: Criterion) -> Criterion:
+        rules = tuple(rule for rule in criterion.rules if rule.column != centre)
+        return criterion if criterion.either and rules else replace(criterion, rules=rules)
+
+    criteria = tuple(map(elsewhere, settings.criteria))
+    view = replace(study.view, filters=tuple(rule for rule in study.view.filters if rule.column != centre))
+    if centre is None or (criteria, view) == (settings.criteria, study.view):
+        return study
+    return replace(
+        study, cohort=replace(study.cohort, settings=replace(settings, criteria=criteria)), view=view
+    )
+
+
 def on_second_file(
     study: Study,
     other: Study,
@@ -202,9 +224,11 @@ def on_second_file(
 ) -> Output:
     """It is no registered analysis, since a saved one has a single cohort."""
     scores, options = [score, *filter(None, [rival])], {"score": score, "rival": rival}
-    study = admitted(study, options, FROM_TIME_ZERO)
+    study, opened, notes = admitted(study, options, FROM_TIME_ZERO), _in_any_centre(other), list[str]()
+    if opened is not other:
+        notes.append(remark(tr("The choice of centres applies to the first file only.")))
     try:
-        other = admitted(other, options, FROM_TIME_ZERO)
+        other = admitted(opened, options, FROM_TIME_ZERO)
         require_columns(other.cohort.everyone, [column for own in scores for column in own.columns])
     except DataError as error:
         raise DataError(
@@ -214,8 +238,13 @@ def on_second_file(
         output = _output(
             other, scores, trial_of(study, scores, "file", time, None, None, other), view, threshold
         )
+    if left_out := int((~other.eligible).sum()):
+        notes.append(
+            tr("Rows of the second file that the criteria or the subgroup leave out: {n}.", n=left_out)
+        )
     files = [
         words(tr("File"), [study.cohort.name, other.cohort.name]),
+        counts(tr("Rows read"), (len(own.cohort.everyone) for own in (study, other))),
         counts(tr("Patients"), (len(own.rows) for own in (study, other))),
         counts(tr("Events"), (own.rows[EVENT].sum() for own in (study, other))),
         *(
@@ -231,5 +260,9 @@ def on_second_file(
         other,
         options,
         False,
-        replace(output, tables=[*output.tables, Table(tr("The two files, with their means"), files)]),
+        replace(
+            output,
+            notes=[*output.notes, *notes],
+            tables=[*output.tables, Table(tr("The two files, with their means"), files)],
+        ),
     )
