@@ -287,3 +287,9 @@ def test_a_second_file_keeps_its_own_centres_and_counts_those_left_out():
     output = on_second_file(first, second, Score(model=Model(covariates=("x",))), "discrimination")
     assert f"on the {(FRAME['age'] >= 50).sum()} patients" in output.sentence
     assert f"leave out: {(FRAME['age'] < 50).sum()}." in " ".join(output.notes[: output.cautions])
+
+
+def test_centres_that_do_not_differ_get_no_limits_of_zero_width():
+    twins = pd.concat([FRAME.assign(centre=name, id=FRAME["id"] + 1000 * i) for i, name in enumerate("ABC")])
+    output = sc.analyse(study_of(twins), "frailty", model={"covariates": TERMS, "frailty": "centre"})
+    assert [row[2] for row in output.tables[-1].rows] == ["1.00"] * 3

@@ -108,3 +108,9 @@ def spread_table(title: str, header: str, samples: Mapping[str, Any], *more: Col
     }
     summaries = (figures(name, described[key]) for key, name in names.items())
     return Table(title, [words(header, samples), counts("n", described["count"]), *more, *summaries])
+
+
+def without_empty_limits(frailties: pd.DataFrame) -> pd.DataFrame:
+    """At a variance of 0 every frailty is 1, and limits of no width would claim that this is certain."""
+    is_flat = np.allclose(frailties["upper"], frailties["lower"])
+    return frailties.assign(lower=np.nan, upper=np.nan) if is_flat else frailties

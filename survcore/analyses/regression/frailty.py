@@ -13,7 +13,7 @@ from survcore.analyses.parts.forests import side_by_side
 from survcore.analyses.parts.groups import are_patients
 from survcore.analyses.parts.models import LAWS, PROPORTIONAL, Model
 from survcore.analyses.parts.ratios import fit_summary, ratio_rows
-from survcore.analyses.parts.tables import tests_table
+from survcore.analyses.parts.tables import tests_table, without_empty_limits
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
 from survcore.errors import DataError
@@ -55,7 +55,7 @@ def _sentence(study: Study, model: Model, summary: pd.DataFrame, p: float) -> st
 def frailty(study: Study, model: Model) -> Output:
     fit = fit_of(study, model)
     summary, test = fit.frailty_summary(), fit.frailty_test()
-    groups = shown = fit.frailties().sort_values("estimate", kind="stable")
+    groups = shown = without_empty_limits(fit.frailties()).sort_values("estimate", kind="stable")
     name, notes = study.label(str(model.frailty)), list(fit.notes)
     if len(groups) > _MOST_FRAILTIES:
         shown = groups.iloc[np.linspace(0, len(groups) - 1, _MOST_FRAILTIES // 4).round().astype(int)]

@@ -6,6 +6,7 @@ import pandas as pd
 from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
 from survcore.analyses.parts.groups import are_patients, group_name
+from survcore.analyses.parts.tables import without_empty_limits
 from survcore.analyses.parts.times import nearest_to_five_years, usual_times
 from survcore.analyses.registry import method
 from survcore.engine.inputs import categories, complete_rows
@@ -102,7 +103,7 @@ def funnel(
     (seen, due), notes = _completeness(rows, horizon), [*sample.notes, *table.attrs["notes"]]
     names = [group_name(study.label(centre), value_text(level)) for level in levels]
     share, elsewhere = seen / due, (seen.sum() - seen) / (due.sum() - due)
-    shrunken = shrunken.loc[table.index]
+    shrunken = without_empty_limits(shrunken.loc[table.index])
     table = table.assign(complete=share, lagging=share < elsewhere - _LAGGING).set_axis(names)
     if CLOSING not in rows:
         notes.append(
@@ -133,8 +134,7 @@ def funnel(
                 names=listing(table.index[table["lagging"]]),
             ),
         )
-    if np.allclose(shrunken["upper"], shrunken["lower"]):
-        shrunken = shrunken.assign(lower=np.nan, upper=np.nan)
+    if shrunken["upper"].isna().all():
         notes.append(
             remark(
                 tr("A variance is estimated as 0. With few groups, that does not show that they are alike.")
