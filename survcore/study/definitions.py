@@ -29,6 +29,9 @@ def definition_of(study: Study) -> str:
     settings, roles = study.settings, study.settings.roles
     try:
         endpoint = study.defined_endpoint
+        criteria = [
+            ([_meaning(study, rule) for rule in own.rules], own.either) for own in stated_criteria(settings)
+        ]
     except DataError:
         return "none"
     kinds = {*endpoint.counts, *endpoint.competing}
@@ -38,10 +41,7 @@ def definition_of(study: Study) -> str:
         (roles.origin, roles.last_news, dates) if roles.mode == "dates" else (roles.time, roles.unit),
         (roles.status, roles.status and roles.meanings, roles.row_per, roles.count),
         roles.mode == "duration" and (roles.event_time, roles.months, roles.missing_codes),
-        [
-            ([_meaning(study, rule) for rule in criterion.rules], criterion.either)
-            for criterion in stated_criteria(settings)
-        ],
+        criteria,
         [source for source in settings.events if source.kinds & kinds],
         (roles.entry, roles.entry and roles.patient, roles.landmark or 0.0),
         roles.cutoff and (roles.cutoff, roles.origin),
