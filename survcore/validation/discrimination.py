@@ -4,7 +4,7 @@ import numpy as np
 
 from survcore.arrays import Array
 from survcore.engine.kernels import kernel
-from survcore.validation.horizon import CENSORED, COMPETING, STUDIED, Horizon
+from survcore.validation.horizon import CENSORED, COMPETING, Horizon
 
 
 def _share_below(order: Array, weights: Array) -> Array:
@@ -48,33 +48,23 @@ def _sweep(sequence: Array, moments: Array, order: Array, asks: Array, offers: A
     return found
 
 
-def _pairs(moments: Array, order: Array, cases: Array, others: Array, both_sides: bool) -> Array:
+def _pairs(moments: Array, order: Array, cases: Array, others: Array) -> Array:
     """Each row's concordant and comparable pairs, of a case and a row with a later moment."""
     sequence = np.argsort(moments, kind="stable")
     found = cases * _sweep(sequence, moments, order, cases > 0, others)
-    if both_sides:
-        found += others * _sweep(sequence[::-1].copy(), -moments, order.max() - order, others > 0, cases)
-    return found
+    return found + others * _sweep(sequence[::-1].copy(), -moments, order.max() - order, others > 0, cases)
 
 
-def _concordant(horizon: Horizon, order: Array, cases: Array, weights: Array, both_sides: bool) -> Array:
+def _concordant(horizon: Horizon, order: Array, cases: Array, weights: Array) -> Array:
     stop, kind = horizon.ranks.stop.astype(np.int64), horizon.kind
-    found = _pairs(2 * stop + (kind == CENSORED), order, cases * weights**2, np.ones(len(stop)), both_sides)
+    found = _pairs(2 * stop + (kind == CENSORED), order, cases * weights**2, np.ones(len(stop)))
     if (competing := kind == COMPETING).any():  # they stay comparable, since they will never be cases
-        found += _pairs(competing - 2 * stop, order, cases * weights, competing * weights, both_sides)
+        found += _pairs(competing - 2 * stop, order, cases * weights, competing * weights)
     return found
 
 
 def uno_concordance(horizon: Horizon, order: Array) -> tuple[float, Array]:
     """With each row's influence, at fixed weights."""
-    concordant, pairs = _concordant(horizon, order, horizon.is_case, horizon.weights, True)
+    concordant, pairs = _concordant(horizon, order, horizon.is_case, horizon.weights)
     value = concordant.sum() / pairs.sum()
     return float(value), 2 * (concordant - value * pairs) / pairs.sum()
-
-
-def harrell_concordance(horizon: Horizon, order: Array) -> float:
-    """Over all follow-up."""
-    concordant, pairs = _concordant(horizon, order, horizon.kind == STUDIED, np.ones(len(order)), False).sum(
-        axis=1
-    )
-    return float(concordant / pairs)

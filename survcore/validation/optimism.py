@@ -20,10 +20,10 @@ from survcore.survival.cox import cox, maximise_partial
 from survcore.survival.cox_fit import CoxFit
 from survcore.survival.risk_sets import RiskSets, risk_sets
 from survcore.survival.selection import select_covariates
-from survcore.validation.discrimination import auc, harrell_concordance
 from survcore.validation.horizon import CENSORED, COMPETING, STUDIED, Horizon
 from survcore.validation.performance import link, outcomes, recalibrated
 from survcore.validation.quick_cox import coefficients
+from survcore.validation.quick_ranking import ranking
 
 MOST_REPLICATES = 10_000
 # From the places of the rows to fit, in order of time, the linear predictor of every row.
@@ -66,9 +66,6 @@ def optimism_of(
         np.argsort(2 * horizon.ranks.stop + (horizon.kind == CENSORED), kind="stable"),
     )
     whole, places = horizon.take(by_time), np.arange(size)
-
-    def ranking(own: Horizon, order: Array) -> list[float]:
-        return [harrell_concordance(own, order), auc(own, order)]
 
     def measured(rows: Array) -> Array:
         """On the rows fitted, then on all."""
