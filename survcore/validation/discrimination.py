@@ -55,8 +55,9 @@ def _pairs(moments: Array, order: Array, cases: Array, others: Array) -> Array:
     return found + others * _sweep(sequence[::-1].copy(), -moments, order.max() - order, others > 0, cases)
 
 
-def _concordant(horizon: Horizon, order: Array, cases: Array, weights: Array) -> Array:
+def _concordant(horizon: Horizon, order: Array) -> Array:
     stop, kind = horizon.ranks.stop.astype(np.int64), horizon.kind
+    cases, weights = horizon.is_case, horizon.weights
     found = _pairs(2 * stop + (kind == CENSORED), order, cases * weights**2, np.ones(len(stop)))
     if (competing := kind == COMPETING).any():  # they stay comparable, since they will never be cases
         found += _pairs(competing - 2 * stop, order, cases * weights, competing * weights)
@@ -65,6 +66,6 @@ def _concordant(horizon: Horizon, order: Array, cases: Array, weights: Array) ->
 
 def uno_concordance(horizon: Horizon, order: Array) -> tuple[float, Array]:
     """With each row's influence, at fixed weights."""
-    concordant, pairs = _concordant(horizon, order, horizon.is_case, horizon.weights)
+    concordant, pairs = _concordant(horizon, order)
     value = concordant.sum() / pairs.sum()
     return float(value), 2 * (concordant - value * pairs) / pairs.sum()

@@ -149,37 +149,32 @@ def balance(
 ) -> Output:
     question = question_of(study, exposure, covariates, imputation, progress)
     (chosen, moved), is_matched = settled_target(question, target, adjustment), adjustment == "matching"
-    found, after = (
-        likeness_of(question, chosen, caliper if is_matched else None),
-        tr("Matched") if is_matched else tr("Weighted"),
-    )
+    matched_within, after = (caliper, tr("Matched")) if is_matched else (None, tr("Weighted"))
+    found = likeness_of(question, chosen, matched_within)
     doubts, gaps = shortcomings(question, found, adjustment), found.means[["before", "after"]].abs().max()
-    unticked = unticked_notes(question, chosen, caliper if is_matched else None)
+    unticked = unticked_notes(question, chosen, matched_within)
     verdict = (
         tr("The groups are alike only in what is ticked.") if unticked else tr("The groups can be compared.")
     )
     if may_bias(doubts):
         verdict = tr("The groups cannot be made alike in this way.")
-    sentence = tr(
-        "For {whom}, the largest standardised difference goes from {before:.2f} to {after:.2f}. Once "
-        "weighted, "
-        "the {n} patients give the precision of {effective}.",
-        whom=question.whom(chosen, adjustment),
-        before=float(gaps["before"]),
-        after=float(gaps["after"]),
-        n=round(found.arms["patients"].sum()),
-        effective=round(np.nansum(found.arms["effective"])),
-    )
+    change = {"whom": question.whom(chosen, adjustment), **{when: float(gap) for when, gap in gaps.items()}}
     if is_matched:
         sentence = tr(
             "For {whom}, the largest standardised difference goes from {before:.2f} to {after:.2f}, with "
             "{n} pairs.",
-            whom=question.whom(chosen, adjustment),
-            before=float(gaps["before"]),
-            after=float(gaps["after"]),
             n=round(found.arms["kept"][1]),
+            **change,
         )
         moved += sharing_notes(question, found)
+    else:
+        sentence = tr(
+            "For {whom}, the largest standardised difference goes from {before:.2f} to {after:.2f}. Once "
+            "weighted, the {n} patients give the precision of {effective}.",
+            n=round(found.arms["patients"].sum()),
+            effective=round(np.nansum(found.arms["effective"])),
+            **change,
+        )
     if adjustment == "standardisation":
         moved.append(
             remark(tr("Standardisation weighs nobody. The weights only show how far its model must reach."))
