@@ -123,7 +123,7 @@ def _method(question: Question, subgroups: list[str]) -> str:
     if adjusted := enumerated(covariate_words(study, column) for column in question.covariates):
         sentences.append(tr("Each model was adjusted for {columns}.", columns=adjusted))
     if question.rows[COMPETING].any():
-        sentences.append(tr("Hazard ratios are among those still free of any competing event."))
+        sentences.append(tr("The hazard ratios are cause-specific: a competing event censors."))
     return " ".join(sentences)
 
 
