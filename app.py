@@ -12,8 +12,8 @@ from starlette.middleware import Middleware
 from streamlit import cli_util, net_util
 from streamlit.web.server.server_util import get_url
 
-from survcore.hosting.host_names import KnownNamesOnly
-from survcore.hosting.logs import withhold_messages
+from survcore.runtime.hosting.host_names import KnownNamesOnly
+from survcore.runtime.hosting.logs import withhold_messages
 
 
 def _forbid_lookups() -> None:
@@ -30,7 +30,7 @@ def _own_names() -> list[str]:
 
 
 def _show_fault(error: Exception) -> bool:
-    from pages.widgets.faults import show_fault  # the pages are slow to import
+    from pages.shell.faults import show_fault  # the pages are slow to import
 
     show_fault()
     return True
@@ -44,7 +44,7 @@ async def _opening_browser(app: st.App) -> AsyncIterator[None]:
 
 
 if __name__ == "__main__":
-    from pages.widgets.shell import run
+    from pages.shell.shell import run
 
     run()
 else:

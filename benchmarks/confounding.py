@@ -13,7 +13,7 @@ import survcore as sc
 from benchmarks.common import header, row
 from survcore.analyses.treatment.question import CALIPER
 from survcore.engine.replicates import replicate
-from survcore.imputation.pooling import pooled_estimates
+from survcore.estimators.imputation.pooling import pooled_estimates
 from tests.cohorts import censored, confounded
 
 ONE = {"time": "t", "event": "e"}

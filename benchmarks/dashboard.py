@@ -21,8 +21,8 @@ import psutil
 
 import survcore as sc
 from benchmarks.common import SHARED_DATA, header, megabytes, registry, row
-from pages.widgets.navigation import PAGES
-from survcore import formats
+from pages.shell.navigation import PAGES
+from survcore.text import formats
 from tests.browser.driver import ROOT, User, chromium, serve
 
 LAUNCHES = 5

@@ -13,7 +13,7 @@ from scipy import stats
 import survcore as sc
 from benchmarks.common import header, row
 from survcore.engine.replicates import replicate
-from survcore.illness.goodness import goodness
+from survcore.estimators.illness.goodness import goodness
 from tests.cohorts import (
     STRETCHES,
     YEARLY,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import survcore as sc
-from survcore.lifetime.back_test import back_test, cut_at, thirds_of_age
+from survcore.estimators.lifetime.back_test import back_test, cut_at, thirds_of_age
 from tests.lifetime.known_lifetimes import DESIGNS, POPULATION, simulated, true_expectancy
 from tests.shared import SHARED
 

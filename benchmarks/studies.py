@@ -14,8 +14,8 @@ import survcore as sc
 from benchmarks.common import header, row
 from survcore.cohort.simulation import illness_cohort
 from survcore.engine.replicates import replicate
-from survcore.illness.histories import read_histories
-from survcore.illness.naive import naive_fits
+from survcore.estimators.illness.histories import read_histories
+from survcore.estimators.illness.naive import naive_fits
 from tests.cohorts import ILLNESS
 
 PAQUID = ((11.12, 90.7), (8.82, 93.1), (6.44, 72.4))  # her Weibull fit, annex A

@@ -5,40 +5,40 @@ from functools import partial
 
 import streamlit as st
 
-from pages.cohort_forms.checks import show_checks
-from pages.cohort_forms.computed import computed_form
-from pages.cohort_forms.corrections import corrections_form
-from pages.cohort_forms.criteria import criteria_form
-from pages.cohort_forms.design import design_form
-from pages.cohort_forms.endpoints import endpoints_form
-from pages.cohort_forms.joins import joins_form
-from pages.cohort_forms.questions import ask_next_question, open_checks, show_evidence, show_understood
-from pages.cohort_forms.reading import ask_questions, reading_details, reading_options
-from pages.cohort_forms.recoding import recode_form
-from pages.cohort_forms.resuming import offer_remembered, offered
-from pages.cohort_forms.roles import roles_form
-from pages.cohort_forms.timings import timings_form
-from pages.widgets import shell
-from pages.widgets.bindings import draft
-from pages.widgets.figure_block import download
-from pages.widgets.layout import layout
-from pages.widgets.navigation import go
-from pages.widgets.redefinitions import announce_redefinitions
-from pages.widgets.results import download_rows, show
-from pages.widgets.sidebar import keeping_sentence
-from pages.widgets.text import box, paragraph
-from pages.widgets.uploads import open_saved_analysis, upload
-from pages.widgets.workspace import leave_example, open_example, workspace
+from pages.controls.figure_block import download
+from pages.controls.results import download_rows, show
+from pages.controls.text import box, paragraph
+from pages.forms.cohort.checks import show_checks
+from pages.forms.cohort.computed import computed_form
+from pages.forms.cohort.corrections import corrections_form
+from pages.forms.cohort.criteria import criteria_form
+from pages.forms.cohort.design import design_form
+from pages.forms.cohort.endpoints import endpoints_form
+from pages.forms.cohort.joins import joins_form
+from pages.forms.cohort.questions import ask_next_question, open_checks, show_evidence, show_understood
+from pages.forms.cohort.reading import ask_questions, reading_details, reading_options
+from pages.forms.cohort.recoding import recode_form
+from pages.forms.cohort.resuming import offer_remembered, offered
+from pages.forms.cohort.roles import roles_form
+from pages.forms.cohort.timings import timings_form
+from pages.session.bindings import draft
+from pages.session.uploads import open_saved_analysis, upload
+from pages.session.workspace import leave_example, open_example, workspace
+from pages.shell import shell
+from pages.shell.layout import layout
+from pages.shell.navigation import go
+from pages.shell.redefinitions import announce_redefinitions
+from pages.shell.sidebar import keeping_sentence
 from survcore.analyses.catalogue import is_supported
 from survcore.analyses.registry import Analysis
 from survcore.cohort.sources import Source
-from survcore.errors import DataError
-from survcore.i18n import retranslate, tr
 from survcore.io.reading import EXTENSIONS, Reading
 from survcore.report.tables import template
 from survcore.study.columns import EVENT
 from survcore.study.covariates import screened_columns
 from survcore.study.notes import lopsided_notes
+from survcore.text.errors import DataError
+from survcore.text.i18n import retranslate, tr
 
 
 def _loader() -> None:

@@ -4,19 +4,20 @@ from typing import Any
 
 import streamlit as st
 
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice
-from pages.widgets.competing_form import competing_covariates, competing_study, event_kind
-from pages.widgets.life_tables import choose_life_table
-from pages.widgets.model_form import grouping_columns
-from pages.widgets.results import explain, show
-from pages.widgets.wording import wording_form
+from pages.controls import inputs, pickers
+from pages.controls.life_tables import choose_life_table
+from pages.controls.results import explain, show
+from pages.controls.wording import wording_form
+from pages.forms.competing_form import competing_covariates, competing_study, event_kind
+from pages.forms.model_form import grouping_columns
+from pages.session.bindings import choice
+from pages.shell import layout, shell
 from survcore.analyses.competing.mixture import MixtureModel
-from survcore.analyses.parts.defaults import default_covariates
-from survcore.errors import DataError
-from survcore.i18n import localised, tr
+from survcore.models.defaults import default_covariates
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import localised, tr
 
 
 def _homogeneity(study: Study, model: MixtureModel) -> None:

@@ -2,16 +2,17 @@
 
 import streamlit as st
 
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice
-from pages.widgets.results import show
-from pages.widgets.states_form import column_choices, has_visits, unit_choice, visit_roles
+from pages.controls import inputs, pickers
+from pages.controls.results import show
+from pages.forms.states_form import column_choices, has_visits, unit_choice, visit_roles
+from pages.session.bindings import choice
+from pages.shell import layout, shell
 from survcore.analyses.describe.visits import VisitColumns
-from survcore.analyses.parts.groups import BY_OUTCOME
-from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.analyses.grouping.groups import BY_OUTCOME
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 def _show(study: Study, view: str, visits: VisitColumns | None) -> None:

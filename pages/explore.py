@@ -4,21 +4,22 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pages.explore_forms.tiles import show_tiles
-from pages.widgets import inputs, pickers, shell
-from pages.widgets.bindings import choice, look
-from pages.widgets.layout import GAP, layout, views
-from pages.widgets.model_form import model_covariates, ticked_covariates
-from pages.widgets.results import analysis_of, computed_output, show
-from pages.widgets.text import box, paragraph
-from pages.widgets.wording import wording_form
-from survcore import formats
-from survcore.analyses.parts.cuts import round_cuts
-from survcore.analyses.parts.groups import By
-from survcore.analyses.parts.models import Model
-from survcore.i18n import listing, tr
+from pages.controls import inputs, pickers
+from pages.controls.results import analysis_of, computed_output, show
+from pages.controls.text import box, paragraph
+from pages.controls.wording import wording_form
+from pages.forms.explore.tiles import show_tiles
+from pages.forms.model_form import model_covariates, ticked_covariates
+from pages.session.bindings import choice, look
+from pages.shell import shell
+from pages.shell.layout import GAP, layout, views
+from survcore.analyses.grouping.groups import By
+from survcore.models.regression import Model
+from survcore.study.cuts import round_cuts
 from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import listing, tr
 
 _CONTROLS = 62  # pixels
 

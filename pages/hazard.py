@@ -1,10 +1,11 @@
 """The hazard over time."""
 
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice, timed
-from pages.widgets.results import show
+from pages.controls import inputs, pickers
+from pages.controls.results import show
+from pages.session.bindings import choice, timed
+from pages.shell import layout, shell
 from survcore.analyses.survival.hazard import early_breaks
-from survcore.i18n import tr
+from survcore.text.i18n import tr
 
 
 def render() -> None:

@@ -2,18 +2,14 @@
 
 import streamlit as st
 
-from pages.widgets import layout, pickers, shell
-from pages.widgets.bindings import choice
-from pages.widgets.illness_form import (
-    histories_form,
-    illness_model_form,
-    show_model,
-    show_prediction,
-)
-from pages.widgets.results import show
+from pages.controls import pickers
+from pages.controls.results import show
+from pages.forms.illness_form import histories_form, illness_model_form, show_model, show_prediction
+from pages.session.bindings import choice
+from pages.shell import layout, shell
 from survcore.engine.design import all_columns
-from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 def render() -> None:

@@ -2,15 +2,17 @@
 
 import streamlit as st
 
-from pages.widgets import inputs, pickers, shell, states_form
-from pages.widgets.bindings import choice, timed
-from pages.widgets.layout import views
-from pages.widgets.results import show
-from survcore.analyses.parts.groups import By
+from pages.controls import inputs, pickers
+from pages.controls.results import show
+from pages.forms import states_form
+from pages.session.bindings import choice, timed
+from pages.shell import shell
+from pages.shell.layout import views
+from survcore.analyses.grouping.groups import By
 from survcore.analyses.states.records import Layout, records_of
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 def _groups(study: Study, layout: Layout) -> By | None:

@@ -4,15 +4,16 @@ from typing import Any
 
 import streamlit as st
 
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice
-from pages.widgets.calendar_window import calendar_window
-from pages.widgets.life_tables import with_life_table
-from pages.widgets.results import show
+from pages.controls import inputs, pickers
+from pages.controls.calendar_window import calendar_window
+from pages.controls.life_tables import with_life_table
+from pages.controls.results import show
+from pages.session.bindings import choice
+from pages.shell import layout, shell
 from survcore.analyses.population.relative import METHODS
-from survcore.i18n import tr
 from survcore.study.matching import life_table_of
 from survcore.study.study import Study
+from survcore.text.i18n import tr
 
 
 def _views(study: Study) -> None:

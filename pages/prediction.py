@@ -4,27 +4,29 @@ from typing import Any
 
 import streamlit as st
 
-from pages.prediction_forms.common import time_options, usable_covariates
-from pages.prediction_forms.lifetime import lifetime_form, lifetime_views
-from pages.prediction_forms.listed import listed_patients
-from pages.widgets import illness_form, inputs, layout, pickers, shell, states_form
-from pages.widgets.bindings import choice, timed
-from pages.widgets.competing_form import competing_covariates, competing_study, event_kind
-from pages.widgets.inputs import translated
-from pages.widgets.life_tables import choose_life_table
-from pages.widgets.model_form import SHARED, covariates_form, model_form, relative_model_form
-from pages.widgets.model_views import models_of
-from pages.widgets.redefinitions import announce_redefinitions
-from pages.widgets.results import show
-from pages.widgets.text import paragraph
-from survcore.analyses.parts.defaults import default_prediction_model, has_lifetime_model
-from survcore.analyses.parts.models import ACCELERATED, AFTER, PROPORTIONAL, Model
-from survcore.analyses.parts.profiles import profile_columns
+from pages.controls import inputs, pickers
+from pages.controls.inputs import translated
+from pages.controls.life_tables import choose_life_table
+from pages.controls.results import show
+from pages.controls.text import paragraph
+from pages.forms import illness_form, states_form
+from pages.forms.competing_form import competing_covariates, competing_study, event_kind
+from pages.forms.model_form import SHARED, covariates_form, model_form, relative_model_form
+from pages.forms.model_views import models_of
+from pages.forms.prediction.common import time_options, usable_covariates
+from pages.forms.prediction.lifetime import lifetime_form, lifetime_views
+from pages.forms.prediction.listed import listed_patients
+from pages.session.bindings import choice, timed
+from pages.shell import layout, shell
+from pages.shell.redefinitions import announce_redefinitions
 from survcore.analyses.prediction.expectancy import BEYOND, assumptions
 from survcore.analyses.prediction.patient_list import predict_list
-from survcore.i18n import listing, tr
+from survcore.models.defaults import default_prediction_model, has_lifetime_model
+from survcore.models.profiles import profile_columns
+from survcore.models.regression import ACCELERATED, AFTER, PROPORTIONAL, Model
 from survcore.study.matching import missing_for_population
 from survcore.study.study import Study
+from survcore.text.i18n import listing, tr
 
 _OWN, _RELATIVE = "·risk", "·relative"  # beside the names of the kept models
 

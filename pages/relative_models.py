@@ -4,18 +4,19 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice
-from pages.widgets.life_tables import with_life_table
-from pages.widgets.model_form import relative_model_form
-from pages.widgets.model_views import show_frailty, show_model_view
-from pages.widgets.results import show
-from pages.widgets.text import paragraph
-from survcore.analyses.parts.fitting import fit_of
-from survcore.analyses.parts.models import Model
-from survcore.errors import DataError
-from survcore.i18n import tr
+from pages.controls import inputs, pickers
+from pages.controls.life_tables import with_life_table
+from pages.controls.results import show
+from pages.controls.text import paragraph
+from pages.forms.model_form import relative_model_form
+from pages.forms.model_views import show_frailty, show_model_view
+from pages.session.bindings import choice
+from pages.shell import layout, shell
+from survcore.models.fitting import fit_of
+from survcore.models.regression import Model
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 NAME = "relative"
 

@@ -7,27 +7,28 @@ from typing import Any
 
 import streamlit as st
 
-from pages.report_forms.result import show_result
-from pages.widgets import inputs, pickers, shell
-from pages.widgets.bindings import Binding, choice, in_language
-from pages.widgets.figure_block import download
-from pages.widgets.figure_editor import Edited, file_options
-from pages.widgets.layout import layout, views
-from pages.widgets.redefinitions import announce_redefinitions
-from pages.widgets.results import explain, show_table
-from pages.widgets.stopping import Stopped, offer_to_resume
-from pages.widgets.text import box, paragraph
-from pages.widgets.workspace import workspace
+from pages.controls import inputs, pickers
+from pages.controls.figure_block import download
+from pages.controls.figure_editor import Edited, file_options
+from pages.controls.results import explain, show_table
+from pages.controls.text import box, paragraph
+from pages.forms.report.result import show_result
+from pages.session.bindings import Binding, choice, in_language
+from pages.session.stopping import Stopped, offer_to_resume
+from pages.session.workspace import workspace
+from pages.shell import shell
+from pages.shell.layout import layout, views
+from pages.shell.redefinitions import announce_redefinitions
 from survcore.analyses.output import Output
-from survcore.analyses.registry import key_of
-from survcore.errors import DataError
 from survcore.figures.description import Style
-from survcore.i18n import language, mark, tr
 from survcore.report.building import build_report
 from survcore.report.content import Report
 from survcore.report.exports import EXPORTS
 from survcore.report.saved import Item
 from survcore.report.standard import standard_items
+from survcore.runtime.memory import key_of
+from survcore.text.errors import DataError
+from survcore.text.i18n import language, mark, tr
 
 _FILES = {
     "docx": mark("Word document"),

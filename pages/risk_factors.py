@@ -4,19 +4,20 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice, timed
-from pages.widgets.exposure_form import besides, exposure_choice, show_subgroups
-from pages.widgets.model_form import SHARED, covariates_form, model_form
-from pages.widgets.model_views import show_model_view
-from pages.widgets.results import Remedy, show
-from pages.widgets.wording import wording_form
-from survcore.analyses.parts.model_checks import disproportionate
-from survcore.analyses.parts.models import ACCELERATED, PROPORTIONAL, Model
-from survcore.errors import DataError
-from survcore.i18n import tr
+from pages.controls import inputs, pickers
+from pages.controls.results import Remedy, show
+from pages.controls.wording import wording_form
+from pages.forms.exposure_form import besides, exposure_choice, show_subgroups
+from pages.forms.model_form import SHARED, covariates_form, model_form
+from pages.forms.model_views import show_model_view
+from pages.session.bindings import choice, timed
+from pages.shell import layout, shell
+from survcore.analyses.present.model_checks import disproportionate
+from survcore.models.regression import ACCELERATED, PROPORTIONAL, Model
 from survcore.study.columns import ENTRY
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 NAME = SHARED
 

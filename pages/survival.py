@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice, timed
-from pages.widgets.model_form import ticked_covariates
-from pages.widgets.results import explain, show
-from survcore.i18n import tr
+from pages.controls import inputs, pickers
+from pages.controls.results import explain, show
+from pages.forms.model_form import ticked_covariates
+from pages.session.bindings import choice, timed
+from pages.shell import layout, shell
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
+from survcore.text.i18n import tr
 
 
 def _test_options(study: Study) -> dict[str, Any]:

@@ -4,16 +4,17 @@ from typing import Any
 
 import streamlit as st
 
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice, timed
-from pages.widgets.exposure_form import besides, exposure_choice, show_subgroups
-from pages.widgets.inputs import translated
-from pages.widgets.results import Remedy, show
-from pages.widgets.wording import wording_form
+from pages.controls import inputs, pickers
+from pages.controls.inputs import translated
+from pages.controls.results import Remedy, show
+from pages.controls.wording import wording_form
+from pages.forms.exposure_form import besides, exposure_choice, show_subgroups
+from pages.session.bindings import choice, timed
+from pages.shell import layout, shell
 from survcore.analyses.output import Output
 from survcore.analyses.treatment.question import ADJUSTMENTS, CALIPER, TARGETS, usual_confounders
-from survcore.i18n import tr
 from survcore.study.study import Study
+from survcore.text.i18n import tr
 
 NAME = "treatment"
 

@@ -6,25 +6,26 @@ from typing import Any
 
 import streamlit as st
 
-from pages.validation_forms.scores import NAME, rival_form, score_form
-from pages.validation_forms.second_file import show_on_second_file
-from pages.widgets import inputs, layout, pickers, shell
-from pages.widgets.bindings import choice, draft, timed
-from pages.widgets.figure_block import download
-from pages.widgets.inputs import translated
-from pages.widgets.results import explain, show
-from pages.widgets.text import paragraph
-from pages.widgets.workspace import workspace
+from pages.controls import inputs, pickers
+from pages.controls.figure_block import download
+from pages.controls.inputs import translated
+from pages.controls.results import explain, show
+from pages.controls.text import paragraph
+from pages.forms.validation.scores import NAME, rival_form, score_form
+from pages.forms.validation.second_file import show_on_second_file
+from pages.session.bindings import choice, draft, timed
+from pages.session.workspace import workspace
+from pages.shell import layout, shell
 from survcore.analyses.output import Output
-from survcore.analyses.registry import key_of
 from survcore.analyses.validation.points import portable_of
 from survcore.analyses.validation.risk_groups import threshold_text
 from survcore.analyses.validation.scores import Score, censoring_notes
 from survcore.analyses.validation.trial import SCHEMES
 from survcore.analyses.validation.validation import CORRECTED
-from survcore.i18n import clauses, tr
 from survcore.report.calculator import calculator
+from survcore.runtime.memory import key_of
 from survcore.study.study import Study
+from survcore.text.i18n import clauses, tr
 
 _ROWS_WITHOUT_WAITING = 15_000
 

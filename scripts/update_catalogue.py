@@ -7,7 +7,7 @@ from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po, write_po
 
 ROOT = Path(__file__).parent.parent
-CATALOGUE = ROOT / "survcore" / "locale" / "fr.po"
+CATALOGUE = ROOT / "survcore" / "text" / "locale" / "fr.po"
 
 
 def sources() -> list[Path]:

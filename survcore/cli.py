@@ -12,10 +12,10 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from survcore.errors import DataError, require_choice
-from survcore.hosting import ALLOWED_HOSTS, BROWSER_MEMORY, KEEP_MINUTES, LIFE_TABLES, minutes
-from survcore.i18n import LANGUAGES, speaking, tr
-from survcore.printing import printable
+from survcore.runtime.hosting import ALLOWED_HOSTS, BROWSER_MEMORY, KEEP_MINUTES, LIFE_TABLES, minutes
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import LANGUAGES, speaking, tr
+from survcore.text.printing import printable
 from survcore.version import __version__
 
 _SECONDS_TO_LISTEN = 0.3

@@ -10,45 +10,25 @@ import survcore as sc
 from survcore.analyses.catalogue import METHODS
 from tests.shared import ROOT
 
+ESTIMATORS = (
+    "survival",
+    "relative",
+    "lifetime",
+    "multistate",
+    "competing",
+    "illness",
+    "imputation",
+    "treatment",
+    "validation",
+)
 LAYERS = [
-    {
-        "version",
-        "arrays",
-        "lazy",
-        "memory",
-        "spare_memory",
-        "interruption",
-        "i18n",
-        "words",
-        "hosting",
-        "printing",
-    },
-    {"errors", "formats"},
-    *(
-        {name}
-        for name in (
-            "figures",
-            "engine",
-            "io",
-            "population",
-            "survival",
-            "relative",
-            "lifetime",
-            "multistate",
-            "competing",
-            "illness",
-            "imputation",
-            "treatment",
-            "validation",
-            "cohort",
-            "study",
-            "analyses",
-            "report",
-        )
-    ),
+    {"version", "runtime", "text"},
+    *({name} for name in ("figures", "engine", "io", "population", *ESTIMATORS)),
+    *({name} for name in ("cohort", "study", "models", "analyses", "report")),
     {"cli", "warm_up", "public", "__init__", "__main__"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+SHARED_ROOMS = ("framing", "grouping", "present")
 SURFACE = ROOT / "tests" / "recorded" / "public_surface.json"
 
 
@@ -60,12 +40,18 @@ def imports(path):
             yield from (name.name for name in node.names)
 
 
+def height(parts):
+    """Return the layer of a module, given its name's parts after `survcore`."""
+    room = parts[1] if parts[0] == "estimators" and parts[1] != "__init__" else parts[0]
+    return HEIGHT.get(room, 0) if room == "estimators" else HEIGHT[room]
+
+
 def test_imports_go_one_way():
     for path in (ROOT / "survcore").rglob("*.py"):
-        own = HEIGHT[path.relative_to(ROOT / "survcore").parts[0].removesuffix(".py")]
+        importer = height(path.relative_to(ROOT / "survcore").with_suffix("").parts)
         for package, *rest in (name.split(".") for name in imports(path)):
             assert package not in ("streamlit", "pages"), path
-            assert package != "survcore" or not rest or HEIGHT[rest[0]] <= own, (path, rest)
+            assert package != "survcore" or not rest or height(rest) <= importer, (path, rest)
 
 
 def import_graph():
@@ -87,12 +73,12 @@ def test_no_wing_of_the_analyses_imports_another():
         return parts[2] if parts[1] == "analyses" and len(parts) > 3 else None
 
     graph = import_graph()
-    assert {"parts", "survival", "regression"} < set(map(wing, graph))
+    assert {*SHARED_ROOMS, "survival", "regression"} < set(map(wing, graph))
     assert not [
         (module, other)
         for module, others in graph.items()
         for other in others
-        if module.startswith("survcore.analyses") and wing(other) not in (None, "parts", wing(module))
+        if module.startswith("survcore.analyses") and wing(other) not in (None, *SHARED_ROOMS, wing(module))
     ]
 
 

@@ -10,8 +10,8 @@ import pytest
 import survcore as sc
 from survcore.cohort.simulation import illness_cohort, visit_cohort
 from survcore.engine import kernels, optimiser
+from survcore.estimators.multistate.reshaping import stays_to_visits
 from survcore.figures.figure import Figure
-from survcore.multistate.reshaping import stays_to_visits
 from tests.cohorts import (
     DEAD,
     ILLNESS,

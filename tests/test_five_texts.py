@@ -6,7 +6,7 @@ from html import unescape
 
 import pytest
 
-from pages.widgets.navigation import PAGES
+from pages.shell.navigation import PAGES
 from tests.shared import ROOT
 from tests.walk import Walker
 

@@ -13,7 +13,7 @@ import pytest
 
 import survcore as sc
 from survcore.engine.results import Curve, Fit
-from survcore.lazy import lazy
+from survcore.runtime.lazy import lazy
 from tests.shared import ROOT
 
 NAMES = [name for name in sc.__all__ if name != "__version__"]

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import survcore as sc
-from survcore import interruption
 from survcore.engine import kernels
-from survcore.interruption import checkpoint, interruptible
+from survcore.runtime import interruption
+from survcore.runtime.interruption import checkpoint, interruptible
 from tests.study.designs import transplants
 
 

@@ -8,14 +8,14 @@ import plotly.graph_objects as go
 import pytest
 
 import survcore as sc
-from pages.widgets import stopping
-from survcore import interruption
+from pages.session import stopping
 from survcore.analyses.catalogue import METHODS
-from survcore.analyses.parts.models import Model
 from survcore.cohort.settings import Filter, View
 from survcore.cohort.sources import Source, file_source
+from survcore.models.regression import Model
 from survcore.report.building import build_report
 from survcore.report.saved import Kept, load
+from survcore.runtime import interruption
 from tests.shared import ROOT
 from tests.study.designs import ROLES, transplants
 from tests.turns import EVERY, further
@@ -60,7 +60,9 @@ def test_every_analysis_is_reachable_and_its_snippet_gives_what_is_shown(monkeyp
         return opened[repr(options)]
 
     monkeypatch.setattr(sc, "open_cohort", open_once)
-    monkeypatch.setattr("pages.widgets.inputs.menu", lambda label, key: nullcontext(key.startswith("method")))
+    monkeypatch.setattr(
+        "pages.controls.inputs.menu", lambda label, key: nullcontext(key.startswith("method"))
+    )
 
     def run_snippets(walker):
         for code in {block.value for block in walker.app.code} - seen:
@@ -117,7 +119,7 @@ def test_a_fault_shows_no_traceback_and_logs_no_value(monkeypatch):
 def test_an_unrelated_widget_recomputes_nothing(monkeypatch):
     walker = Walker("transplants")
     walker.open("survival")
-    monkeypatch.setattr("pages.widgets.results.run", None)
+    monkeypatch.setattr("pages.controls.results.run", None)
     monkeypatch.setattr("survcore.cohort.sources.hashlib", None)
     monkeypatch.setattr("survcore.cohort.sources.Source.read", None)
     walker.app.toggle[0].set_value(True)

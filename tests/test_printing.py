@@ -7,8 +7,8 @@ import pytest
 
 import survcore as sc
 from survcore.cli import main
-from survcore.i18n import speaking
-from survcore.printing import printable
+from survcore.text.i18n import speaking
+from survcore.text.printing import printable
 from tests.cohorts import patients
 
 narrow = pytest.mark.parametrize("encoding", ["cp1252", "cp850", "ascii"])

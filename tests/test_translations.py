@@ -8,8 +8,8 @@ from babel.messages.pofile import read_po
 
 import survcore as sc
 from scripts.update_catalogue import messages, sources
-from survcore import formats
-from survcore.i18n import CATALOGUES, retranslate, speaking
+from survcore.text import formats
+from survcore.text.i18n import CATALOGUES, retranslate, speaking
 from tests.cohorts import patients
 
 with (CATALOGUES / "fr.po").open("rb") as file:

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import pytest
 
-from pages.widgets.destinations import DESTINATIONS
-from pages.widgets.search import search
-from survcore import hosting
+from pages.shell.destinations import DESTINATIONS
+from pages.shell.search import search
 from survcore.analyses.registry import Analysis
 from survcore.cohort.settings import Condition, Correction, Criterion, Settings
 from survcore.report.remembered import recalled, remembered
 from survcore.report.saved import Item, Saved
+from survcore.runtime import hosting
 from tests.test_pages import press
 from tests.walk import Walker, degenerate_cohorts
 

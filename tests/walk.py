@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from streamlit.testing.v1 import AppTest
 
-from pages.widgets.navigation import PAGES
-from pages.widgets.workspace import Desk, Workspace
+from pages.session.workspace import Desk, Workspace
+from pages.shell.navigation import PAGES
 from survcore.cohort.sources import Source, example_source
 
 NOT_A_RESULT = re.compile(
@@ -32,8 +32,8 @@ SKIPPED_BUTTONS = (
 def _script():
     import streamlit as st
 
-    from pages.widgets import shell
-    from survcore.i18n import speaking
+    from pages.shell import shell
+    from survcore.text.i18n import speaking
 
     own = st.session_state["desk"].workspace
     with speaking(own.language):

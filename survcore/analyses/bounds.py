@@ -8,8 +8,8 @@ from typing import Any
 
 from survcore.analyses.catalogue import typed_options
 from survcore.analyses.registry import Analysis
-from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 # By the name of an option, wherever it stands: the largest count, or the longest list.
 MOST = {

@@ -8,15 +8,15 @@ from typing import Any, get_type_hints
 
 import numpy as np
 
-from survcore.analyses.admission import admitted, require_own_design
-from survcore.analyses.context import in_the_files_words, with_context
+from survcore.analyses.framing.admission import admitted, require_own_design
+from survcore.analyses.framing.context import in_the_files_words, with_context
 from survcore.analyses.output import Output
 from survcore.analyses.registry import METHODS, Analysis, texts_in
 from survcore.cohort.sources import convert
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError, require_choice
-from survcore.i18n import tr
 from survcore.study.study import Study
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import tr
 
 _WINGS = Path(__file__).parent
 for _file in sorted(_WINGS.glob("*/[!_]*.py")):

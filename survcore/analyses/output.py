@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore import formats
-from survcore.errors import DataError
 from survcore.figures.figure import Figure
-from survcore.i18n import mark, tr, value_text
-from survcore.printing import printable, printable_repr
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import mark, tr, value_text
+from survcore.text.printing import printable, printable_repr
 
 _INTERVAL = (mark("{name} (95% CI)"), mark("{name}, lower 95% limit"), mark("{name}, upper 95% limit"))
 _RANGE = (mark("{name} (range)"), mark("{name}, low end of the range"), mark("{name}, high end of the range"))

@@ -1,6 +1,5 @@
 """Analyses by name. Names and options are part of the saved format: never change one."""
 
-import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -28,10 +27,6 @@ METHODS: dict[str, Method] = {}
 class Analysis:
     method: str
     options: dict[str, Any] = field(default_factory=dict)
-
-
-def key_of(*values: Any) -> str:
-    return json.dumps(msgspec.to_builtins(values), sort_keys=True)
 
 
 def texts_in(value: Any) -> set[str]:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from survcore.arrays import Array
-from survcore.i18n import mark
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import mark
 
 CHECKS = {
     "order": mark("Dates out of order"),

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.checks import Problem
 from survcore.cohort.contradictions import contradictions
 from survcore.cohort.derived import DERIVED_LABELS, with_derived_columns
@@ -24,11 +23,12 @@ from survcore.cohort.suspects import suspect_values
 from survcore.cohort.times import age_at_origin
 from survcore.cohort.values import few_values
 from survcore.engine.inputs import require_columns
-from survcore.errors import DataError
-from survcore.i18n import retranslate, tr
 from survcore.io.reading import Reading
-from survcore.lazy import lazy
-from survcore.memory import Memory
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+from survcore.runtime.memory import Memory
+from survcore.text.errors import DataError
+from survcore.text.i18n import retranslate, tr
 
 _MOST_TEXT_LEVELS = 1000
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.cohort.checks import Problem, flagged
 from survcore.cohort.history import History
 from survcore.cohort.proposals.meanings import event_rows, kind_in, tells_of_death
@@ -14,8 +13,9 @@ from survcore.cohort.settings import Settings
 from survcore.cohort.times import years_since_origin
 from survcore.cohort.values import holds_years
 from survcore.engine.inputs import numbers
-from survcore.i18n import tr
 from survcore.population.matching import PER_YEAR, YEAR
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import tr
 
 _CHECK = "contradiction"
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.recoding import as_category
 from survcore.cohort.rules import date_in
 from survcore.cohort.settings import Correction
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError
-from survcore.i18n import listing, localised, tr, value_text
 from survcore.io.reading import Reading
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, localised, tr, value_text
 
 
 def cell_text(value: Any) -> str:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from survcore.cohort.settings import Roles, Settings
 from survcore.cohort.times import age_at_origin, age_unit
-from survcore.i18n import mark
+from survcore.text.i18n import mark
 
 AGE_AT_ORIGIN, YEAR_OF_ORIGIN = "age at origin", "year of origin"
 DERIVED_LABELS = {AGE_AT_ORIGIN: mark("Age at origin"), YEAR_OF_ORIGIN: mark("Year of origin")}

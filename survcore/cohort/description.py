@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.recoding import as_category, cut, quantile_cuts
+from survcore.runtime.arrays import Array
 
 EXACT_SEED = 0
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
-from survcore.errors import DataError, refuse_rows
-from survcore.i18n import tr
 from survcore.io.reading import Reading
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, refuse_rows
+from survcore.text.i18n import tr
 
 MOST_ENDPOINTS = 12
 

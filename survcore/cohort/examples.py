@@ -5,8 +5,8 @@ from functools import cache
 import pandas as pd
 
 from survcore.cohort.sources import EXAMPLES
-from survcore.errors import require_choice
 from survcore.population.matching import YEAR
+from survcore.text.errors import require_choice
 
 
 def _with_follow_up(cohort: pd.DataFrame) -> pd.DataFrame:

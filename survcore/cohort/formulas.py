@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.derived import age_column
 from survcore.cohort.recoding import as_category
 from survcore.cohort.rules import is_complete, rules_text, verdicts
 from survcore.cohort.settings import Computed, Roles
 from survcore.cohort.times import days_of
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError, refuse_rows, require_choice
-from survcore.i18n import listing, localised, mark, tr
 from survcore.population.matching import PER_YEAR, YEAR
-from survcore.words import sexes_of
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, refuse_rows, require_choice
+from survcore.text.i18n import listing, localised, mark, tr
+from survcore.text.words import sexes_of
 
 NUMBER, DATE, SEX = "number", "date", "sex"
 _ADULT = 18

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.checks import Problem, flagged
 from survcore.cohort.history_checks import (
     date_problems,
@@ -19,10 +18,11 @@ from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import BLANK, NO_EVENT, EventColumns, Kind, Meaning, Roles, Settings, Unit
 from survcore.cohort.times import days_of, years_since_origin
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError, require_choice
-from survcore.i18n import listing, tr
 from survcore.io.reading import Reading
 from survcore.population.matching import OLDEST
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import listing, tr
 
 
 @dataclass(frozen=True)

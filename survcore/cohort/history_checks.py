@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.checks import Problem, flagged
 from survcore.cohort.settings import BLANK, EventColumns, Kind, Roles, Settings
 from survcore.cohort.times import days_of
 from survcore.cohort.values import columns_of
 from survcore.engine.inputs import numbers
-from survcore.i18n import tr
 from survcore.io.reading import Reading
 from survcore.population.matching import OLDEST, PER_YEAR
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import tr
 
 
 def _future(frame: pd.DataFrame, column: str) -> list[Problem]:

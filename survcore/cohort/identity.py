@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.checks import Problem, flagged
 from survcore.cohort.settings import Roles
 from survcore.cohort.times import years_since_origin
 from survcore.engine.inputs import require_columns
-from survcore.i18n import tr
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import tr
 
 SAME_TIME = 1 + 1e-8  # as a ratio
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.names import unit_in
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Join, Roles
 from survcore.cohort.times import days_of
 from survcore.cohort.values import columns_of
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError, refuse_rows
-from survcore.i18n import listing, tr
 from survcore.io.reading import Reading
 from survcore.population.matching import PER_YEAR, YEAR
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, refuse_rows
+from survcore.text.i18n import listing, tr
 
 ROW, YEARS, VALUE = "row", "years", "value"
 _A_DAY = 1 / YEAR

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from survcore.cohort.values import few_values
-from survcore.words import folded
+from survcore.text.words import folded
 
 _MOST_LEVELS = 200
 _NUMBER = re.compile(r"((?:(?<![\w%])(?<!\d )[-−])?\d+(?:[.,]\d+)?)")

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from survcore.cohort.settings import Unit
-from survcore.words import folded, mentions
+from survcore.text.words import folded, mentions
 
 _UNITS: dict[Unit, str] = {
     "hours": "hour hours hrs heure heures",

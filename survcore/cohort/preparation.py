@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.corrections import corrected
 from survcore.cohort.derived import with_derived_columns
 from survcore.cohort.formulas import computed_column
@@ -14,10 +13,11 @@ from survcore.cohort.joins import Joined, joined
 from survcore.cohort.settings import Settings
 from survcore.cohort.timing_words import timing_by_name
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError, refuse_rows
-from survcore.i18n import listing, tr
 from survcore.io.options import refuse_large
 from survcore.io.reading import Reading
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, refuse_rows
+from survcore.text.i18n import listing, tr
 
 
 @dataclass

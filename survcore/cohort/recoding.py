@@ -11,8 +11,8 @@ from survcore.cohort.names import named
 from survcore.cohort.settings import Recode
 from survcore.cohort.values import columns_of, few_values, propose_sexes
 from survcore.engine.inputs import categories, numbers, require_columns
-from survcore.errors import DataError
-from survcore.i18n import tr, value_text
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr, value_text
 
 
 def recoded_name(recode: Recode) -> str:

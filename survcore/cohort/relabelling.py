@@ -10,7 +10,7 @@ import pandas as pd
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.recoding import apply_recode, are_masks, recoded_name
 from survcore.cohort.settings import Condition, Filter, Recode
-from survcore.i18n import tr, value_text
+from survcore.text.i18n import tr, value_text
 
 Rule = TypeVar("Rule", Condition, Filter)
 

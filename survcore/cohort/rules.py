@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Condition
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError
-from survcore.i18n import listing, localised, mark, tr
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, localised, mark, tr
 
 TESTS = {
     "is": mark("is"),

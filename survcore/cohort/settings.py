@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from survcore.i18n import mark
 from survcore.io.options import ReadOptions
+from survcore.text.i18n import mark
 
 Unit = Literal["hours", "days", "weeks", "months", "years"]
 Kind: TypeAlias = str  # of event: a key of KINDS or of `Settings.kinds`

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.population.life_table import LifeTable
 from survcore.population.matching import YEAR
+from survcore.runtime.arrays import Array
 
 # Rousseau 2008: patients by year (table 1.7), and by centre with each characteristic (table 1.6).
 _BY_YEAR = (172, 154, 153, 141, 111, 136, 147, 155, 192, 151, 201, 184, 258, 212, 210, 194, 93)

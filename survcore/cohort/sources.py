@@ -15,12 +15,12 @@ from survcore.cohort.cohort import Cohort
 from survcore.cohort.proposals.steps import first_proposal
 from survcore.cohort.recoding import divat_coding
 from survcore.cohort.settings import Recode, Settings
-from survcore.errors import DataError, require_choice
-from survcore.i18n import mark, tr
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading, file_bytes, read_bytes, read_confined
-from survcore.lazy import lazy
 from survcore.population.life_table import PROJECTED
+from survcore.runtime.lazy import lazy
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import mark, tr
 
 EXAMPLES = {
     "transplants": (mark("Simulated kidney transplants"), simulation.transplant_cohort),

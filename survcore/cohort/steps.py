@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.derived import age_column
 from survcore.cohort.names import unit_in
 from survcore.cohort.settings import UNITS, Unit
 from survcore.cohort.values import holds_years
-from survcore.i18n import mark, tr
-from survcore.words import mentions
+from survcore.text import formats
+from survcore.text.i18n import mark, tr
+from survcore.text.words import mentions
 
 _IQR_OF_NORMAL = 1.349
 _ONE = {

@@ -6,10 +6,10 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.checks import Problem
-from survcore.i18n import listing, tr
-from survcore.words import folded
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import listing, tr
+from survcore.text.words import folded
 
 _FEWEST_VALUES = 30
 _FAR_SHARE = 0.05

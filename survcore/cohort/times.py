@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.names import unit_in
 from survcore.cohort.settings import Roles, Unit
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.population.matching import PER_YEAR, YEAR
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 _DAY = np.timedelta64(1, "D")
 

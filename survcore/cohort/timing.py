@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.formulas import columns_in
 from survcore.cohort.names import name_of, unit_in
@@ -11,7 +10,8 @@ from survcore.cohort.settings import Timing
 from survcore.cohort.times import years_since_origin
 from survcore.cohort.timing_words import BEFORE, timing_by_name
 from survcore.cohort.values import columns_of
-from survcore.words import mentions
+from survcore.runtime.arrays import Array
+from survcore.text.words import mentions
 
 _SAMPLE = slice(0, 5000)
 _IDENTIFIERS = "id|pid|ipp|nip|mrn|seqno|obs|record|numero|num|identifiant|dossier"

@@ -5,7 +5,7 @@ import re
 from survcore.cohort.names import name_of
 from survcore.cohort.settings import Timing
 from survcore.population.matching import PER_YEAR
-from survcore.words import folded, mentions
+from survcore.text.words import folded, mentions
 
 _UNITS = {
     "days": "d|j|days?|jours?",

@@ -6,8 +6,8 @@ import pandas as pd
 
 from survcore.cohort.names import unit_in
 from survcore.cohort.settings import Unit
-from survcore.i18n import value_text
-from survcore.words import sexes_of
+from survcore.text.i18n import value_text
+from survcore.text.words import sexes_of
 
 MOST_STATUSES = 12
 

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.engine.jets import Jet, variables
+from survcore.runtime.arrays import Array
 
 Formula: TypeAlias = Callable[[Any, Array], Jet]
 

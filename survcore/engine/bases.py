@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from survcore.arrays import Array
 from survcore.engine.quadrature import gauss_panels
 from survcore.engine.ties import count_before
-from survcore.errors import DataError, require_choice
-from survcore.i18n import tr
-from survcore.lazy import lazy
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import tr
 
 DEFAULT_KNOTS = 7
 

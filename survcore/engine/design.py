@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from survcore.arrays import Array
 from survcore.engine.inputs import FetchedColumns, Tabular, categories, numbers
 from survcore.engine.kernels import BLOCK, in_threads, one_blas_thread, sum_by
-from survcore.errors import DataError
-from survcore.i18n import listing, tr, value_text
-from survcore.lazy import lazy
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr, value_text
 
 MOST_LEVELS = 200
 INTERCEPT = "intercept"

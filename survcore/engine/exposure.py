@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.engine.kernels import blocks, in_threads
+from survcore.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ import pandas as pd
 import scipy  # it loads a submodule on first use, which shortens the launch
 from scipy import special
 
-from survcore.arrays import Array
 from survcore.engine.intervals import limits, z_value
 from survcore.engine.jets import Jet, joined, variables
 from survcore.engine.kernels import blocks
 from survcore.engine.power_variance import never_failing, pvf_integral, pvf_tau, stable_index, stable_integral
+from survcore.runtime.arrays import Array
 
 FRAILTY_LAWS = ("gamma", "lognormal", "inverse-gaussian", "positive-stable", "pvf")
 _INDEXED = ("positive-stable", "pvf")

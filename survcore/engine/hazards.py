@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.engine.baselines import FormulaBaseline
 from survcore.engine.bases import Splines, Steps
 from survcore.engine.design import Design
@@ -19,7 +18,8 @@ from survcore.engine.exposure import Exposure
 from survcore.engine.jets import Jet
 from survcore.engine.kernels import blocks, in_threads, weighted_gram
 from survcore.engine.optimiser import Evaluation, Objective
-from survcore.i18n import value_text
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import value_text
 
 Baseline: TypeAlias = FormulaBaseline | Steps | Splines
 

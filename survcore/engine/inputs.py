@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.engine.ties import distinct_values, noise
-from survcore.errors import DataError, refuse_rows
-from survcore.i18n import listing, mark, remark, tr
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, refuse_rows
+from survcore.text.i18n import listing, mark, remark, tr
 
 EVERYONE = "all"
 INCOMPLETE = mark("Rows left out for a missing value: {n}. Columns: {detail}.")

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from survcore.arrays import Array
-from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 CONF_TYPES = ("log-log", "log", "plain")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from survcore.arrays import Array
+from survcore.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from survcore.arrays import Array
-from survcore.interruption import checkpoint
+from survcore.runtime.arrays import Array
+from survcore.runtime.interruption import checkpoint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")

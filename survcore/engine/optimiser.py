@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import lapack
 
-from survcore.arrays import Array
 from survcore.engine.kernels import one_blas_thread
-from survcore.interruption import checkpoint
+from survcore.runtime.arrays import Array
+from survcore.runtime.interruption import checkpoint
 
 Evaluation: TypeAlias = tuple[float, Array, Array]
 Objective: TypeAlias = Callable[[Array], Evaluation]

@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
-from survcore.arrays import Array
 from survcore.engine.jets import Jet, variables
 from survcore.engine.kernels import kernel
+from survcore.runtime.arrays import Array
 
 MOST_EVENTS = 10_000  # in one group: the table of c grows as its square
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from survcore.arrays import Array
+from survcore.runtime.arrays import Array
 
 
 @cache

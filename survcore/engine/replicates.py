@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from survcore.engine.kernels import THREADS, blocks
-from survcore.interruption import checkpoint, is_interruptible
+from survcore.runtime.interruption import checkpoint, is_interruptible
 
 Outcome = TypeVar("Outcome")
 Progress: TypeAlias = Callable[[float], None]  # told the share done; it may raise to stop the work

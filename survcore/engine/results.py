@@ -11,15 +11,15 @@ import pandas as pd
 import pyarrow as pa
 from scipy import linalg, special
 
-from survcore.arrays import Array
 from survcore.engine.design import Design, Term, Within, covariate_name
 from survcore.engine.inputs import Sample, requested_times
 from survcore.engine.intervals import two_sided_p, z_value
 from survcore.engine.optimiser import Optimum
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, mark, tr
-from survcore.printing import printable
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import listing, mark, tr
+from survcore.text.printing import printable
 
 EVENTS_PER_COEFFICIENT = 10
 FEW_EVENTS = mark(

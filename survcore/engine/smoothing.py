@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.engine.bases import Splines
 from survcore.engine.hazards import HazardModel, add
 from survcore.engine.optimiser import Evaluation, Objective, Optimum, maximise
-from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 _SEARCHED_DECADES = 5
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
+from survcore.runtime.arrays import Array
 
 _TOLERANCE = 1.5e-8  # the square root of the machine precision, as in R's survival
 

@@ -7,8 +7,6 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
-from survcore import formats
-from survcore.arrays import Array
 from survcore.figures.description import (
     NEUTRAL,
     Area,
@@ -25,7 +23,9 @@ from survcore.figures.description import (
 from survcore.figures.figure import Figure
 from survcore.figures.ruler import wrapped
 from survcore.figures.scales import round_step
-from survcore.i18n import localised, tr, value_text
+from survcore.runtime.arrays import Array
+from survcore.text import formats
+from survcore.text.i18n import localised, tr, value_text
 
 _FLOW_LETTERS, _BOX_MARGIN = 26, 1.5
 

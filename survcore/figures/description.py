@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from survcore.arrays import Array
-from survcore.i18n import tr
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import tr
 
 NEUTRAL = -1  # the colour of what belongs to no group
 

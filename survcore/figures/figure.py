@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from survcore.figures.description import Description, Style
-from survcore.printing import printable_repr
+from survcore.text.printing import printable_repr
 
 
 @dataclass(frozen=True)

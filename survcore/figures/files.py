@@ -12,7 +12,6 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure as Canvas
 
-from survcore.errors import require_choice
 from survcore.figures.description import Description, Style
 from survcore.figures.fonts import drawn_texts, fonts_for
 from survcore.figures.looks import SIZES
@@ -20,6 +19,7 @@ from survcore.figures.panels import LETTERS, Styled, lay_out_together, share_leg
 from survcore.figures.paper.panel import Panel
 from survcore.figures.paper.sheet import Pen, Sheet
 from survcore.figures.paper.words import draw_legend
+from survcore.text.errors import require_choice
 
 FORMATS = ("png", "svg", "pdf", "tiff")
 _SETTINGS: Any = {

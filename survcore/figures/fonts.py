@@ -9,7 +9,7 @@ from typing import Any
 
 from survcore.figures.description import Description, Style, Words
 from survcore.figures.ruler import printable
-from survcore.i18n import listing, tr
+from survcore.text.i18n import listing, tr
 
 _BUNDLED = "DejaVu Sans"
 # Latin, Greek and Cyrillic, with the punctuation and signs that go with them.

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.figures.description import NEUTRAL, Area, Axis, Description, Layer, Line, Points, Shade, Style
 from survcore.figures.looks import COLOURS, DASHES, GREY_FILLS, GREYS, HATCHES
 from survcore.figures.scales import Scale, scale
 from survcore.figures.thinning import simplified
-from survcore.i18n import localised, mark, tr
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import localised, mark, tr
 
 ENDED = {"events": mark("Cumulative events"), "others": mark("Other events"), "censored": mark("Censored")}
 _HEX = re.compile("#[0-9a-fA-F]{6}")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from survcore.i18n import mark
+from survcore.text.i18n import mark
 
 # Okabe and Ito's colours, then Tol's: all distinct to colour-blind readers.
 COLOURS = (

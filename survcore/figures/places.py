@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.figures.description import Area, Line, Shade
 from survcore.figures.layout import Layout
+from survcore.runtime.arrays import Array
 
 _CELLS, _EDGE = 60, 0.025
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.figures.description import Axis
-from survcore.i18n import localised
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import localised
 
 MOST_TICKS = 40
 

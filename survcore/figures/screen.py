@@ -21,7 +21,7 @@ from survcore.figures.traces import (
     shapes_of,
     traces_of,
 )
-from survcore.i18n import language
+from survcore.text.i18n import language
 
 _RULER, _TITLES = Ruler(13.5), Ruler(16)  # the first a little over the font, since its letters vary
 _BODY, _LEAST_BODY = 400, 150  # the height between the axes

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.figures.description import Area, Layer, Line, Points
 from survcore.figures.scales import Scale
+from survcore.runtime.arrays import Array
 
 _RESOLUTION = 2000  # cells along an axis: finer than the width of a line
 

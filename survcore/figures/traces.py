@@ -6,7 +6,6 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.figures.description import (
     Area,
     Arrow,
@@ -20,6 +19,7 @@ from survcore.figures.description import (
 from survcore.figures.layout import Layout
 from survcore.figures.ruler import wrapped
 from survcore.figures.scales import Scale
+from survcore.runtime.arrays import Array
 
 _TICK = 0.02  # of the height of the plot
 

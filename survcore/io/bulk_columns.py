@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
-from survcore.i18n import mark
 from survcore.io.column_cells import Habits
 from survcore.io.columns import Column
 from survcore.io.grid import Cells
 from survcore.io.numbers import bare_number, matches
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import mark
 
 
 class BulkColumn(Column):

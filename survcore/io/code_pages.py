@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from survcore.i18n import tr
+from survcore.text.i18n import tr
 
 # Windows writes these supersets under the standards' names.
 _SUPERSETS = {"gbk": "gb18030", "shift-jis": "cp932", "big5": "cp950", "euc-kr": "cp949"}

@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from survcore.arrays import Array
-from survcore.i18n import listing, mark, tr
 from survcore.io.durations import Durations, read_durations
 from survcore.io.grid import Cells
 from survcore.io.numbers import Readings, read_numbers
 from survcore.io.options import Ambiguous
 from survcore.io.spellings import ERRORS, MISSING, MISSING_AMONG_NUMBERS
-from survcore.lazy import lazy
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+from survcore.text.i18n import listing, mark, tr
 
 IDENTIFIERS = r"id|ipp|nip|n|no|num|numero|number|code|patient|dossier|identifiant|zip|cp|postal"
 FEW_STRAYS = 0.5

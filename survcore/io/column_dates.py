@@ -3,16 +3,16 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from survcore.arrays import Array
-from survcore.i18n import listing, mark, tr
 from survcore.io import dates
 from survcore.io.column_cells import FEW_STRAYS, IDENTIFIERS, ColumnCells, Habits
 from survcore.io.dates import DATE_WORDS
 from survcore.io.numbers import matches
 from survcore.io.placeholders import NO_DATE_NUMBERS, placeholder_note, void_texts, without_placeholders
 from survcore.io.serials import EVENTS
-from survcore.lazy import lazy
-from survcore.words import mentions
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+from survcore.text.i18n import listing, mark, tr
+from survcore.text.words import mentions
 
 
 class ColumnDates(ColumnCells):

@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from survcore.arrays import Array
-from survcore.i18n import listing, mark, tr
 from survcore.io import dates
 from survcore.io.column_cells import FEW_STRAYS, IDENTIFIERS, Habits
 from survcore.io.column_dates import ColumnDates
@@ -14,8 +12,10 @@ from survcore.io.durations import UNIT_NAMES
 from survcore.io.numbers import matches, read_numbers, whole_if_possible
 from survcore.io.serials import MEASURES, dates_by_name
 from survcore.io.spellings import spellings
-from survcore.lazy import lazy
-from survcore.words import mentions
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+from survcore.text.i18n import listing, mark, tr
+from survcore.text.words import mentions
 
 
 class Column(ColumnDates):

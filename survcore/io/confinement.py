@@ -18,10 +18,10 @@ from typing import Any, TypeVar
 
 import psutil
 
-from survcore.errors import DataError
-from survcore.i18n import language, mark, tr
 from survcore.io.worker import ReaderFault, announced_size, send
-from survcore.spare_memory import own_spare_bytes, shared_spare_bytes
+from survcore.runtime.spare_memory import own_spare_bytes, shared_spare_bytes
+from survcore.text.errors import DataError
+from survcore.text.i18n import language, mark, tr
 
 Value = TypeVar("Value")
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from babel.dates import get_day_names, get_month_names
 
-from survcore.arrays import Array
-from survcore.i18n import tr
-from survcore.words import folded
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import tr
+from survcore.text.words import folded
 
 ORDERS = ("day-first", "month-first", "year-first")
 DATE_KINDS = {*ORDERS, "date-or-missing", "swapped-by-excel"}

@@ -13,14 +13,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from survcore.arrays import Array
 from survcore.engine.kernels import blocks
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.io.code_pages import CODE_PAGES, codec, cost_as_utf8, foreign_words, guess_page
 from survcore.io.even_lines import read_lines
 from survcore.io.grid import HEAD_ROWS, Cells, Grid, text_cells
 from survcore.io.options import ReadOptions, refuse_large
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 ENCODINGS = ("utf-8", *CODE_PAGES, "gb18030", "iso-8859-15", "utf-16", "utf-16-le", "utf-16-be", "utf-32")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from survcore.i18n import mark
 from survcore.io.numbers import Readings, read_numbers
-from survcore.words import folded, mentions
+from survcore.text.i18n import mark
+from survcore.text.words import folded, mentions
 
 UNIT_NAMES = {
     "hours": mark("hours"),

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from survcore.arrays import Array
-from survcore.lazy import lazy
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
 
 HEAD_ROWS = 60
 

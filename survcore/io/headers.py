@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from survcore.i18n import listing, tr
 from survcore.io.durations import unit_named
 from survcore.io.grid import Merge
 from survcore.io.spellings import ERRORS, MISSING, MISSING_AMONG_NUMBERS
-from survcore.words import folded, mentions
+from survcore.text.i18n import listing, tr
+from survcore.text.words import folded, mentions
 
 _LOOKS_LIKE_DATA = re.compile(r"[-+−]?[\d.,][\d\s.,:/'’-]*(?:[eE][-+]?\d+|T[\d:.]+Z?)?%?")
 _NO_VALUE = {*MISSING, *MISSING_AMONG_NUMBERS, *ERRORS}

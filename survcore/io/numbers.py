@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from survcore.arrays import Array
+from survcore.runtime.arrays import Array
 
 BARE_WHOLE = r"-?(?:0|[1-9]\d{0,13})"
 _SPACES = " \xa0\u202f\u2009'’"

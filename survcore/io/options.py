@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from survcore.errors import DataError
-from survcore.i18n import mark, tr
+from survcore.text.errors import DataError
+from survcore.text.i18n import mark, tr
 
 MOST_BYTES = 500 * 1024**2
 MOST_ROWS = 5_000_000

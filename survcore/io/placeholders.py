@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from survcore.arrays import Array
-from survcore.i18n import tr
 from survcore.io.dates import BIRTH_WORDS, NOT_A_DATE
 from survcore.io.numbers import matches
-from survcore.words import mentions
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import tr
+from survcore.text.words import mentions
 
 _MIDNIGHT = r"(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?[aA][mM])"
 # Zeros, nines or an empty input mask; and day 0 as Excel shows it.

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
-from survcore.errors import DataError, require_choice
-from survcore.i18n import listing, tr
 from survcore.io.durations import unit_named
 from survcore.io.options import ReadOptions, refuse_large
 from survcore.io.r_format import RObject, read_r_objects
 from survcore.io.typed import DAY, Typed, TypedColumn, dated, elapsed, labelled
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import listing, tr
 
 R_FORMATS = ("rds", "rda", "rdata")
 _PERIOD_PARTS = {"year": 365.25 * DAY, "month": 30.4375 * DAY, "day": DAY, "hour": 3600, "minute": 60}

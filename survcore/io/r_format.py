@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from survcore.arrays import Array
-from survcore.i18n import value_text
 from survcore.io.code_pages import codec, foreign_words, guess_page
 from survcore.io.options import MOST_BYTES, refuse_large
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import value_text
 
 _SYMBOL, _ENVIRONMENT, _STRING, _BYTE_CODE, _POINTER, _WEAK = 1, 4, 9, 21, 22, 23
 _ALTERNATIVE, _REFERENCE = 238, 255

@@ -9,10 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.engine.kernels import in_threads
-from survcore.errors import DataError, require_choice
-from survcore.i18n import listing, mark, tr
 from survcore.io.bulk_columns import column_of
 from survcore.io.column_cells import Habits
 from survcore.io.columns import Column
@@ -29,7 +26,10 @@ from survcore.io.statistical import TYPED_FORMATS, format_of, read_typed
 from survcore.io.table import Body, find_table
 from survcore.io.typed import as_asked
 from survcore.io.workbooks import read_workbook
-from survcore.words import mentions
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import listing, mark, tr
+from survcore.text.words import mentions
 
 EXTENSIONS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods", *TYPED_FORMATS)
 _TRUTHS = {"true": True, "false": False, "vrai": True, "faux": False}

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from survcore.arrays import Array
-from survcore.i18n import tr, value_text
 from survcore.io import dates
 from survcore.io.placeholders import NO_DATE_NUMBERS, placeholder_note, without_placeholders
-from survcore.words import mentions
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import tr, value_text
+from survcore.text.words import mentions
 
 MEASURES = r"age|poids|weight|delai|duree|days|jours|time|temps|years?|annees?|mois|months?"
 EVENTS = (

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from survcore.words import NO, YES, folded, sexes_of
+from survcore.text.words import NO, YES, folded, sexes_of
 
 MISSING = [
     "",

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
-from survcore.i18n import tr, value_text
 from survcore.io.code_pages import codec, foreign_words, guess_page
 from survcore.io.dates import month_note
 from survcore.io.options import ReadOptions, refuse_large
 from survcore.io.r_files import R_FORMATS, read_r
 from survcore.io.typed import DAY, Typed, TypedColumn, dated, elapsed, labelled
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import tr, value_text
 
 _READSTAT = {
     "sav": ("read_sav", "spss"),

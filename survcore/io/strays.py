@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from survcore.arrays import Array
-from survcore.i18n import listing, tr
 from survcore.io.options import refuse_large
 from survcore.io.sheet_marks import column_number
 from survcore.io.xls_marks import xls_cells
 from survcore.io.xls_records import Records
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import listing, tr
 
 _FAR_ROWS, _FAR_COLUMNS, _MOST_STRAYS, _LONE = 1000, 50, 100, 3
 _BYTES_OF_A_CELL, _BYTES_OF_A_GAP = 25, 5  # as they count towards the unpacked size

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from survcore.arrays import Array
 from survcore.engine.kernels import in_threads
-from survcore.errors import DataError
-from survcore.i18n import listing, tr
 from survcore.io.grid import HEAD_ROWS, Cells, Grid
 from survcore.io.headers import Header, is_data, single_header, unique_names, whole_header
-from survcore.words import folded
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
+from survcore.text.words import folded
 
 _LOWEST_HEADER = 10_000
 _SUMMARY = re.compile(

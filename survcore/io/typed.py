@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
-from survcore.i18n import listing, tr, value_text
 from survcore.io import dates
 from survcore.io.durations import UNIT_NAMES
 from survcore.io.serials import serials_note
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import listing, tr, value_text
 
 DAY = 86_400
 _FIRST, _LAST = (np.datetime64(day, "s").astype(np.int64) for day in ("0001-01-01", "9999-12-31T23:59:59"))

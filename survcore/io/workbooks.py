@@ -13,14 +13,14 @@ from xml.parsers.expat import ExpatError
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from survcore.errors import require_choice
-from survcore.i18n import listing, tr, value_text
 from survcore.io.grid import HEAD_ROWS, Cells, Grid, Merge, text_cells
 from survcore.io.options import ALL_SHEETS, ReadOptions, refuse_large
 from survcore.io.sheet_marks import Marks, archive_marks, sheet_path
 from survcore.io.spellings import ERRORS
 from survcore.io.strays import without_strays
 from survcore.io.xls_marks import xls_marks
+from survcore.text.errors import require_choice
+from survcore.text.i18n import listing, tr, value_text
 
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 

@@ -9,8 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from survcore.errors import DataError
-from survcore.i18n import speaking
+from survcore.text.errors import DataError
+from survcore.text.i18n import speaking
 
 
 class ReaderFault(Exception):

@@ -5,9 +5,9 @@ from array import array
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.io.sheet_marks import Marks
 from survcore.io.xls_records import Records
+from survcore.runtime.arrays import Array
 
 _ERRORS = {0x00: "#NULL!", 0x07: "#DIV/0!", 0x0F: "#VALUE!", 0x17: "#REF!", 0x1D: "#NAME?", 0x24: "#NUM!"}
 _FORMULA, _NUMBERS, _DIMENSIONS, _CONSTANT, _RESULT, _ROW = 0x06, 0xBD, 0x200, 0x205, 0x207, 0x208

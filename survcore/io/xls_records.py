@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from survcore.arrays import Array
+from survcore.runtime.arrays import Array
 
 _END, _SHEET, _BEGIN = 0x0A, 0x85, 0x809
 _UNKNOWN = b"\xff\x7f"  # a kind of record that readers pass over

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.engine.kernels import kernel
+from survcore.runtime.arrays import Array
 
 _SLACK = 1e-9  # years; a birthday this close to the end of follow-up starts no new cell
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from survcore.errors import DataError
-from survcore.i18n import listing, tr
 from survcore.io.reading import is_workbook, reading_errors
 from survcore.io.workbooks import every_sheet
 from survcore.population import eurostat, united_nations
 from survcore.population.long_text import is_gzipped, unpacked
 from survcore.population.table_files import read_rates, to_rates
-from survcore.words import folded
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
+from survcore.text.words import folded
 
 _BETWEEN = " · "
 _LOWEST_OPEN_AGE = 85  # a year that stops earlier than this, and than the others, is cut short

@@ -5,11 +5,11 @@ import re
 import pandas as pd
 from babel import Locale
 
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.io.grid import Grid
 from survcore.population.long_text import each_level, header_of, numbers_in, read_columns
-from survcore.words import folded
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
+from survcore.text.words import folded
 
 _DIMENSIONS = {
     "measure": r"indic de|demographic indicator",

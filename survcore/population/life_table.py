@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
-from survcore.errors import DataError, require_choice
-from survcore.i18n import listing, mark, remark, tr, value_text
-from survcore.lazy import lazy
 from survcore.population import projection
 from survcore.population.downloads import Download
-from survcore.printing import printable_repr
-from survcore.words import sexes_of
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import listing, mark, remark, tr, value_text
+from survcore.text.printing import printable_repr
+from survcore.text.words import sexes_of
 
 SEXES = ("male", "female")
 PROJECTED = "france-projected"

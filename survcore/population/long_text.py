@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.io.options import MOST_BYTES, refuse_large
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 def is_gzipped(content: bytes) -> bool:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.engine.design import Profile, profile_value
 from survcore.engine.exposure import Exposure, Points, points
 from survcore.engine.inputs import numbers
 from survcore.engine.kernels import blocks, in_threads
-from survcore.errors import DataError, refuse_rows, require_choice
-from survcore.i18n import listing, remark, retranslate, tr, value_text
 from survcore.population import cells
 from survcore.population.life_table import SEXES, LifeTable
-from survcore.words import folded, sexes_of
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, refuse_rows, require_choice
+from survcore.text.i18n import listing, remark, retranslate, tr, value_text
+from survcore.text.words import folded, sexes_of
 
 YEAR = 365.25
 PER_YEAR = {"hours": 24 * YEAR, "days": YEAR, "weeks": YEAR / 7, "months": 12.0, "years": 1.0}

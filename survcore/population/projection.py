@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survcore.arrays import Array
+from survcore.runtime.arrays import Array
 
 YEARS = np.arange(1970.0, 2101.0)
 _SMOOTHING = 8.0  # years of age; the change at a single age is too noisy to carry on for a century

@@ -4,11 +4,11 @@ import os
 from functools import lru_cache
 from pathlib import Path
 
-from survcore.errors import DataError
-from survcore.hosting import LIFE_TABLES
-from survcore.i18n import tr
 from survcore.io.reading import EXTENSIONS, extension_of, file_bytes
 from survcore.population.downloads import Download
+from survcore.runtime.hosting import LIFE_TABLES
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 TABLE_EXTENSIONS = (*EXTENSIONS, "gz")
 

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.errors import DataError
-from survcore.i18n import listing, tr, value_text
 from survcore.io.grid import Grid
 from survcore.io.options import ReadOptions
 from survcore.io.r_files import R_FORMATS, RateTable, read_rate_table
@@ -16,7 +14,9 @@ from survcore.io.reading import extension_of, is_workbook, read_body, read_bytes
 from survcore.io.statistical import TYPED_FORMATS
 from survcore.io.table import find_table
 from survcore.io.workbooks import every_sheet
-from survcore.words import folded, mentions, sexes_of
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr, value_text
+from survcore.text.words import folded, mentions, sexes_of
 
 # In order of preference, where a table gives several.
 _MEASURES = {

@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.io.grid import Grid
 from survcore.population.long_text import each_level, header_of, numbers_in, read_columns
-from survcore.words import folded
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
+from survcore.text.words import folded
 
 _IN_TEXT = {"Location": "country", "Time": "year", "Sex": "sex", "AgeGrpStart": "age", "mx": "value"}
 _OPTIONAL_IN_TEXT = {"Variant": "variant", "ISO3_code": "code"}

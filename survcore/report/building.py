@@ -10,9 +10,7 @@ from survcore.analyses.output import Output
 from survcore.analyses.registry import Analysis
 from survcore.cohort.settings import View
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
 from survcore.figures.description import Style
-from survcore.i18n import enumerated, sentences_of, tr
 from survcore.report.content import Report, Section
 from survcore.report.methods import method_paragraphs
 from survcore.report.numbering import numbered
@@ -21,6 +19,8 @@ from survcore.report.saved import Item
 from survcore.report.strobe import checklist
 from survcore.study.definitions import definition_of, is_outdated
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import enumerated, sentences_of, tr
 from survcore.version import __version__
 
 Remember = Callable[[Item, Callable[[], Output]], Output]

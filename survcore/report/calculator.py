@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from survcore import formats
-from survcore.i18n import tr
-from survcore.validation.portable import Input, PortableModel
+from survcore.estimators.validation.portable import Input, PortableModel
+from survcore.text import formats
+from survcore.text.i18n import tr
 
 _FIRST_ROW = 3  # of the inputs, counted from 0
 

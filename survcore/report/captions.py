@@ -8,7 +8,7 @@ from survcore.figures.description import Description, Line, Points, Style
 from survcore.figures.layout import lay_out
 from survcore.figures.panels import LETTERS, Styled
 from survcore.figures.places import inset_box
-from survcore.i18n import retranslate, sentences_of, speaking, tr
+from survcore.text.i18n import retranslate, sentences_of, speaking, tr
 
 # A sentence of a note that tells the user what to do, as it reads in English.
 _ADVICE = re.compile(

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from survcore.analyses.output import Output, Table
 from survcore.figures.panels import Styled
-from survcore.i18n import tr
-from survcore.words import file_stem
+from survcore.text.i18n import tr
+from survcore.text.words import file_stem
 
 
 @dataclass(frozen=True)

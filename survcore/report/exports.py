@@ -8,11 +8,11 @@ from html import escape
 
 from survcore.analyses.output import TABLE_STYLE
 from survcore.figures.files import render_panels
-from survcore.i18n import language, tr
 from survcore.report.content import Report, Section
 from survcore.report.slides import PPTX, report_slides
 from survcore.report.tables import table_csv, workbook
 from survcore.report.word import DOCX, report_document
+from survcore.text.i18n import language, tr
 
 _PAGE_STYLE = """
 body { font: 15px/1.5 Arial, sans-serif; max-width: 54rem; margin: 2rem auto; padding: 0 1rem; }

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from survcore.analyses.output import Output
-from survcore.analyses.parts.profiles import demographic_columns
 from survcore.analyses.registry import METHODS
-from survcore.errors import DataError
-from survcore.i18n import enumerated, sentences_of, tr, value_text
+from survcore.models.profiles import demographic_columns
 from survcore.study.columns import DATE
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import enumerated, sentences_of, tr, value_text
 from survcore.version import __version__
 
 # The wings of the analyses, by paragraph.

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 
-from survcore.analyses.parts.tails import stopped_note
+from survcore.analyses.grouping.tails import stopped_note
 from survcore.figures.description import Style
 from survcore.figures.fonts import font_warning, undrawable
 from survcore.figures.panels import LETTERS
-from survcore.i18n import clauses, enumerated, tr
 from survcore.report.captions import figure_caption, figure_name, table_caption, without_advice
 from survcore.report.content import NumberedTable, Plate, Section
+from survcore.text.i18n import clauses, enumerated, tr
 
 
 def _panel_groups(sections: Sequence[Section]) -> dict[int, list[int]]:

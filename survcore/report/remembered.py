@@ -7,9 +7,9 @@ import msgspec
 
 from survcore.analyses.registry import texts_in
 from survcore.cohort.settings import Settings
-from survcore.errors import DataError
 from survcore.report.saved import Item, Saved, dump, load
 from survcore.study.matching import UPLOADED
+from survcore.text.errors import DataError
 
 # The choices that describe one patient.
 _PERSONAL = (

@@ -8,16 +8,16 @@ import msgspec
 import pandas as pd
 
 from survcore.analyses.bounds import require_bounded
-from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis, texts_in
 from survcore.cohort.settings import Settings, View
 from survcore.cohort.values import few_values
-from survcore.errors import DataError
 from survcore.figures.description import Style
-from survcore.i18n import listing, tr, value_text
+from survcore.models.regression import Model
 from survcore.population.life_table import LifeTable
 from survcore.report.migration import from_version_1
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr, value_text
 from survcore.version import __version__
 
 FORMAT, VERSION = "survcore-analysis", 2

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from survcore.analyses.catalogue import is_supported
-from survcore.analyses.parts.defaults import default_covariates
-from survcore.analyses.parts.groups import By
-from survcore.analyses.parts.models import Model
+from survcore.analyses.grouping.groups import By
 from survcore.analyses.registry import Analysis
-from survcore.errors import DataError
+from survcore.models.defaults import default_covariates
+from survcore.models.regression import Model
 from survcore.report.building import tied_to_endpoint
 from survcore.report.saved import Item
 from survcore.study.covariates import covariates_of
 from survcore.study.endpoints import curve_name
 from survcore.study.matching import missing_for_population
 from survcore.study.study import Study
+from survcore.text.errors import DataError
 
 
 def _other_survivals(study: Study) -> Iterator[Study]:

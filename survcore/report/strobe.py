@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from survcore.analyses.output import Table, words
-from survcore.i18n import mark, tr
+from survcore.text.i18n import mark, tr
 
 COVERED, PARTLY, TO_WRITE = mark("Covered"), mark("In part"), mark("To write")
 _MODELS = (

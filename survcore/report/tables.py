@@ -10,7 +10,7 @@ import pandas as pd
 import xlsxwriter
 
 from survcore.analyses.output import Table
-from survcore.i18n import language, tr
+from survcore.text.i18n import language, tr
 
 _FORMATS = {
     "percent": "0.0%",

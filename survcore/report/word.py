@@ -14,9 +14,9 @@ from survcore.analyses.output import Table
 from survcore.figures.files import render_panels
 from survcore.figures.looks import POINTS_PER_MM, SIZES
 from survcore.figures.ruler import printable
-from survcore.i18n import language, tr
 from survcore.report.columns import Fitted, fitted
 from survcore.report.content import Plate, Report, Section
+from survcore.text.i18n import language, tr
 
 DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
 _WIDTH, _TALLEST = 180 * POINTS_PER_MM, 225 * POINTS_PER_MM  # a figure of two columns is at its true size

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.settings import Settings, Unit
 from survcore.cohort.times import days_of
 from survcore.engine.inputs import numbers, require_columns
-from survcore.errors import DataError
-from survcore.i18n import language, localised, mark, tr
 from survcore.population.matching import PER_YEAR, YEAR
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import language, localised, mark, tr
 
 _ONE = {
     "hours": mark("hour"),

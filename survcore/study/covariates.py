@@ -12,10 +12,10 @@ from survcore.cohort.recoding import recoded_name
 from survcore.cohort.settings import Timing
 from survcore.cohort.timing import copies, timings
 from survcore.engine.inputs import categories, require_columns
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.population.matching import YEAR
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 @dataclass(frozen=True)

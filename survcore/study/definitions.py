@@ -6,18 +6,18 @@ from collections.abc import Collection
 
 import msgspec
 
-from survcore import formats
 from survcore.cohort.formulas import formula_text
 from survcore.cohort.relabelling import pinned
 from survcore.cohort.settings import Condition
 from survcore.cohort.values import columns_of
-from survcore.errors import DataError
-from survcore.i18n import clauses, enumerated, tr
 from survcore.study.clock import Clock
 from survcore.study.designs import Design
 from survcore.study.endpoints import event_list, inside_a_sentence
 from survcore.study.study import Study
 from survcore.study.subgroups import criterion_text, stated_criteria
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import clauses, enumerated, tr
 
 
 def _meaning(study: Study, rule: Condition) -> dict[str, object]:

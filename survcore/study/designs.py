@@ -2,8 +2,8 @@
 
 from enum import Flag, auto
 
-from survcore.errors import DataError
-from survcore.i18n import mark, tr
+from survcore.text.errors import DataError
+from survcore.text.i18n import mark, tr
 
 
 class Design(Flag):

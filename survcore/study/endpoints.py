@@ -9,9 +9,9 @@ from survcore.cohort.cohort import Cohort
 from survcore.cohort.identity import SAME_TIME
 from survcore.cohort.proposals.proposal import quoted
 from survcore.cohort.settings import Endpoint, Kind
-from survcore.errors import DataError
-from survcore.i18n import listing, tr
-from survcore.words import mentions
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
+from survcore.text.words import mentions
 
 # These keys, like the kinds' own, are the values of `view.outcome` in saved analyses.
 EITHER, ANY_DEATH = "either", "any-death"

@@ -1,11 +1,11 @@
 """A study's life table, and the columns that place its patients in it."""
 
-from survcore.errors import DataError
-from survcore.i18n import listing, tr
 from survcore.population.life_table import BUILT_IN, LifeTable
 from survcore.population.matching import Population
 from survcore.study.columns import AGE, DATE, SEX
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
 
 UPLOADED = "uploaded"
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.identity import SAME_TIME
 from survcore.cohort.joins import ROW, VALUE, YEARS
+from survcore.runtime.arrays import Array
 
 
 def cut_at_measures(

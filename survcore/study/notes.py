@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.cohort.checks import CHECKS, Problem
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Endpoint
-from survcore.i18n import Remark, clauses, listing, remark, retranslate, tr
+from survcore.runtime.arrays import Array
 from survcore.study.spells import Spells
+from survcore.text.i18n import Remark, clauses, listing, remark, retranslate, tr
 
 
 def question_notes(cohort: Cohort) -> list[str]:

@@ -6,12 +6,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.cohort.checks import BLOCKING, CHECKS
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import BLANK
-from survcore.errors import refuse_rows
-from survcore.i18n import tr
+from survcore.runtime.arrays import Array
+from survcore.text.errors import refuse_rows
+from survcore.text.i18n import tr
 
 # A choice is the user's own. A fault is the file's, and may take patients of one kind only.
 Why: TypeAlias = Literal["choice", "fault", "design"]

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.identity import SAME_TIME, Identity
 from survcore.cohort.settings import Endpoint
-from survcore.errors import DataError
-from survcore.i18n import remark, tr
 from survcore.population.matching import YEAR
+from survcore.runtime.arrays import Array
 from survcore.study.clock import Clock
 from survcore.study.sieve import Gate, LeftOut, checked, missing_follow_up
+from survcore.text.errors import DataError
+from survcore.text.i18n import remark, tr
 
 # On one day, these give way to any other kind, and to those before them here.
 _LAST_ON_A_TIE = ("death", "dialysis", "other")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.history import event_times
 from survcore.cohort.identity import SAME_TIME, identity_of
@@ -15,11 +14,10 @@ from survcore.cohort.relabelling import to_judge, worded
 from survcore.cohort.rules import verdicts
 from survcore.cohort.settings import Endpoint, Filter, Kind, Settings, View
 from survcore.engine.inputs import require_columns
-from survcore.errors import DataError
-from survcore.i18n import clauses, retranslate, tr
-from survcore.lazy import lazy
-from survcore.memory import Memory
 from survcore.population.life_table import LifeTable
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+from survcore.runtime.memory import Memory
 from survcore.study import tables
 from survcore.study.clock import Clock
 from survcore.study.columns import CAUSE, ENTRY, EVENT, PLACE, SUBJECT, TIME
@@ -41,6 +39,8 @@ from survcore.study.subgroups import (
     rule_text,
     stated_criteria,
 )
+from survcore.text.errors import DataError
+from survcore.text.i18n import clauses, retranslate, tr
 
 
 @dataclass(frozen=True, eq=False, repr=False)

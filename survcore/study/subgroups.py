@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.recoding import as_category
 from survcore.cohort.relabelling import to_judge, worded
 from survcore.cohort.rules import is_complete, rules_text, verdicts
 from survcore.cohort.settings import Condition, Criterion, Filter, Settings
-from survcore.i18n import listing, localised, tr
+from survcore.runtime.arrays import Array
+from survcore.text.i18n import listing, localised, tr
 
 
 def passes(frame: pd.DataFrame, chosen: Filter) -> Array:

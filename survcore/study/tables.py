@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.arrays import Array
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.formulas import columns_in, computed_column
 from survcore.cohort.preparation import part_labels
@@ -15,6 +14,7 @@ from survcore.cohort.settings import Endpoint
 from survcore.cohort.times import days_of
 from survcore.engine.inputs import numbers, require_columns
 from survcore.population.matching import YEAR
+from survcore.runtime.arrays import Array
 from survcore.study.clock import Clock
 from survcore.study.columns import AGE, CAUSE, CLOSING, DATE, ENTRY, EVENT, PLACE, SEX, SUBJECT, TIME
 from survcore.study.measures import cut_at_measures

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import survcore as sc
-from survcore.analyses.parts.cuts import round_cuts
 from survcore.engine.inputs import follow_up
-from survcore.survival.screening import Coded, Screen
+from survcore.estimators.survival.screening import Coded, Screen
+from survcore.study.cuts import round_cuts
 
 
 def cohort(size=400, seed=0):

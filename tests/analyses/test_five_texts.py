@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore import formats
+from survcore.text import formats
 from tests.cohorts import (
     POPULATION,
     fading_effect,

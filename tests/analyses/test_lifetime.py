@@ -8,9 +8,9 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.prediction.patient_list import lifetime_list
-from survcore.i18n import speaking
 from survcore.report.handout import handout_pdf
 from survcore.study.matching import population_of
+from survcore.text.i18n import speaking
 from tests.study.designs import FROM_DATES, study_of, transplants, with_dates
 
 STUDY = study_of(transplants(1500))

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.analyses.parts.defaults import default_prediction_model
 from survcore.analyses.prediction.patient_list import predict_list
 from survcore.cohort.settings import Filter, View
 from survcore.cohort.sources import Source
 from survcore.io.options import ReadOptions
+from survcore.models.defaults import default_prediction_model
 from survcore.study.study import Study
 
 DATED = """id,transplant date,dialysis date,death date,last news

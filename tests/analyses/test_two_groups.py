@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.analyses.parts.copies import Imputation, copies_of
 from survcore.analyses.treatment.question import usual_confounders
 from survcore.cohort.sources import Source
 from survcore.figures.description import Style
 from survcore.figures.screen import plotly_figure
-from survcore.i18n import speaking
+from survcore.study.copies import Imputation, copies_of
+from survcore.text.i18n import speaking
 from tests.cohorts import confounded
 from tests.figures.collisions import collisions
 from tests.shared import SHARED, needs_shared

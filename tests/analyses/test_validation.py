@@ -12,15 +12,15 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.analyses.parts.models import Model
 from survcore.analyses.validation.points import portable_of
 from survcore.analyses.validation.scores import Score
 from survcore.analyses.validation.validation import on_second_file
+from survcore.estimators.validation.portable import read_model
 from survcore.figures.description import Style
-from survcore.i18n import speaking
+from survcore.models.regression import Model
 from survcore.report.calculator import calculator
 from survcore.study.matching import population_of
-from survcore.validation.portable import read_model
+from survcore.text.i18n import speaking
 from tests.figures.collisions import collisions
 from tests.study.designs import study_of, transplants
 

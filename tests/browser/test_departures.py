@@ -8,7 +8,8 @@ from tests.browser.driver import serve
 WATCHED_APP = """
 import weakref
 import streamlit as st
-from pages.widgets import departures, shell, workspace
+from pages.session import departures, workspace
+from pages.shell import shell
 
 departures._SECONDS_BETWEEN_SWEEPS = 0.5
 if not hasattr(workspace, "opened"):

@@ -4,7 +4,7 @@ import docx
 import pandas as pd
 
 import survcore as sc
-from survcore import formats
+from survcore.text import formats
 from tests.study.designs import transplants
 
 

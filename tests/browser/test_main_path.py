@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import survcore as sc
-from survcore import formats
+from survcore.text import formats
 from tests.browser.driver import serve
 from tests.browser.walk import out_of_sight
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from survcore.i18n import speaking, tr
+from survcore.text.i18n import speaking, tr
 from tests.browser.driver import User
 from tests.turns import further
 

@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 import survcore as sc
-from survcore import formats
 from survcore.cohort.simulation import transplant_cohort
+from survcore.text import formats
 
 
 def printed_ratio(fit):

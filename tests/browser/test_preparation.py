@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import survcore as sc
-from survcore import formats
-from survcore.i18n import speaking
+from survcore.text import formats
+from survcore.text.i18n import speaking
 from tests.study.designs import transplants, with_dates
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 import survcore as sc
-from survcore import formats
+from survcore.text import formats
 from tests.shared import SHARED, needs_shared
 
 pytestmark = needs_shared

@@ -4,7 +4,7 @@ import docx
 import pandas as pd
 
 import survcore as sc
-from survcore import formats
+from survcore.text import formats
 from tests.browser.walk import out_of_sight
 from tests.shared import SHARED, needs_shared
 

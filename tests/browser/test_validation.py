@@ -3,7 +3,7 @@ import io
 import openpyxl
 
 import survcore as sc
-from survcore import formats
+from survcore.text import formats
 from tests.browser.walk import out_of_sight
 
 

@@ -4,8 +4,8 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 import survcore as sc
-from survcore import formats
-from survcore.i18n import speaking, tr
+from survcore.text import formats
+from survcore.text.i18n import speaking, tr
 from tests.browser.walk import contradictions, out_of_sight, page_titles, views
 from tests.turns import EVERY
 

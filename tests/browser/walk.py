@@ -2,8 +2,8 @@
 
 import re
 
-from pages.widgets.navigation import PAGES
-from survcore.i18n import speaking, tr
+from pages.shell.navigation import PAGES
+from survcore.text.i18n import speaking, tr
 
 OUT_OF_SIGHT = """() => {
     const main = document.querySelector('.stMain'), answer = main.querySelector('.st-key-answer');

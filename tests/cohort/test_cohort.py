@@ -12,12 +12,12 @@ from survcore.cohort.recoding import apply_recode, divat_coding
 from survcore.cohort.settings import Filter, Recode, View
 from survcore.cohort.simulation import transplant_cohort
 from survcore.cohort.sources import Source
-from survcore.i18n import speaking
 from survcore.io.options import ReadOptions
 from survcore.report.tables import template
 from survcore.study.columns import AGE, CAUSE, DATE, ENTRY, TIME
 from survcore.study.matching import population_of
 from survcore.study.study import Study
+from survcore.text.i18n import speaking
 
 DATED = """id,sexe,naissance,date de greffe,date dialyse,date deces,dernieres nouvelles
 1,H,1950-01-01,2000-01-01,,,2000-01-31

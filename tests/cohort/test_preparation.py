@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.analyses.parts.defaults import default_covariates
 from survcore.cli import main
+from survcore.models.defaults import default_covariates
 from survcore.report.saved import Saved, dump
 from survcore.study.covariates import covariates_of
 from tests.study.designs import ROLES, study_of, switching_arm, transplants

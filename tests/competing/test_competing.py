@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survcore as sc
-from survcore.competing.homogeneity import simulate
+from survcore.estimators.competing.homogeneity import simulate
 from tests.cohorts import POPULATION, patients
 
 CAUSES = {"time": "t", "cause": "cause"}

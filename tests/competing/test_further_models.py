@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import survcore as sc
-from survcore.competing import paired_effects
+from survcore.estimators.competing import paired_effects
 from tests.cohorts import FRANCE, POPULATION, STAYS, flat_population, paired_centres, patients, stays
 
 CAUSES = {"time": "t", "cause": "cause"}

@@ -9,7 +9,7 @@ import survcore as sc
 from survcore.cohort.simulation import illness_cohort
 from survcore.engine.kernels import BLOCK, weighted_gram
 from survcore.engine.ties import distinct_values
-from survcore.illness import likelihood as illness_likelihood
+from survcore.estimators.illness import likelihood as illness_likelihood
 from tests.cohorts import ILLNESS, POPULATION, population_deaths
 
 

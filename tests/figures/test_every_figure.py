@@ -9,8 +9,8 @@ import survcore as sc
 from survcore.analyses.catalogue import METHODS
 from survcore.cohort.settings import Recode
 from survcore.figures.description import Style
-from survcore.i18n import speaking
 from survcore.report.captions import without_advice
+from survcore.text.i18n import speaking
 from tests.figures.collisions import collisions
 from tests.study.test_every_design import OWN_FILES, arguments, calls, own_pairs, pair_of
 from tests.turns import EVERY

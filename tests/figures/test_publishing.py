@@ -10,13 +10,13 @@ import pytest
 from PIL import Image
 
 import survcore as sc
-from survcore import formats
 from survcore.figures import files, fonts
 from survcore.figures.description import Line, Style
 from survcore.figures.layout import lay_out
 from survcore.figures.panels import lay_out_together, share_legend
 from survcore.figures.places import free_corner, inset_box
 from survcore.figures.screen import plotly_figure
+from survcore.text import formats
 from tests.analyses.test_explore import cohort
 from tests.analyses.test_readable import opened
 from tests.figures.collisions import collisions

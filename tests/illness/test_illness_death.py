@@ -7,7 +7,7 @@ from scipy import integrate
 import survcore as sc
 from survcore.cohort.simulation import illness_cohort
 from survcore.engine.baselines import LAWS, FormulaBaseline
-from survcore.illness.predictions import Intensity, Patient
+from survcore.estimators.illness.predictions import Intensity, Patient
 from tests.cohorts import ILLNESS
 
 COHORT = illness_cohort(size=1000, variance=0)

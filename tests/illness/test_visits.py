@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import survcore as sc
-from survcore.illness.goodness import goodness, survival_since_entry
+from survcore.estimators.illness.goodness import goodness, survival_since_entry
 from tests.cohorts import ILLNESS, STRETCHES, YEARLY, yearly_visits
 
 VISITS = yearly_visits()

@@ -4,8 +4,8 @@ import pytest
 
 import survcore as sc
 from survcore.engine import kernels
-from survcore.imputation.draws import drawn_levels
-from survcore.imputation.pooling import rubin
+from survcore.estimators.imputation.draws import drawn_levels
+from survcore.estimators.imputation.pooling import rubin
 from tests.cohorts import confounded
 
 ONE, FRAME = {"time": "t", "event": "e"}, confounded(3000)

@@ -13,11 +13,11 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import survcore as sc
-from survcore.i18n import speaking
 from survcore.io.confinement import Allowance, confined
 from survcore.io.options import ReadOptions
 from survcore.io.reading import read_confined
 from survcore.io.strays import without_strays
+from survcore.text.i18n import speaking
 from tests.io.making import read, said
 
 ROWS = [["time", "event"], *([i, i % 2] for i in range(1, 21))]

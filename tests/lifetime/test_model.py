@@ -8,9 +8,9 @@ from scipy import integrate, linalg
 import survcore as sc
 from benchmarks import lifetime as benchmark
 from survcore.engine.design import build_design
-from survcore.lifetime import lattice
-from survcore.lifetime.outlook import Outlook, Variants
-from survcore.lifetime.surface import NUDGE, Terms, likelihood
+from survcore.estimators.lifetime import lattice
+from survcore.estimators.lifetime.outlook import Outlook, Variants
+from survcore.estimators.lifetime.surface import NUDGE, Terms, likelihood
 from survcore.population.matching import match
 from tests.lifetime.known_lifetimes import POPULATION, TABLE, simulated, true_expectancy
 from tests.shared import needs_shared

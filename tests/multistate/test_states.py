@@ -6,7 +6,7 @@ from scipy import linalg
 
 import survcore as sc
 from survcore.cohort.simulation import visit_cohort
-from survcore.multistate.panel import visit_terms
+from survcore.estimators.multistate.panel import visit_terms
 from tests.cohorts import DEAD, GOOD, MOVES, STAYS, VISITS, patients, stays
 
 NAMED = {name: name for name in STAYS}

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 import survcore as sc
 from survcore.cli import main
-from survcore.hosting import LIFE_TABLES
 from survcore.population.downloads import Download, read_arguments
 from survcore.population.server_tables import read_server_table, server_tables
+from survcore.runtime.hosting import LIFE_TABLES
 from tests.population import downloads
 from tests.population.downloads import YEARS, eurostat_tsv, rate, sdmx, un_csv
 

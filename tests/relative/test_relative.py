@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survcore as sc
+from survcore.estimators.relative.sex_ratio import observed_ratio
+from survcore.estimators.survival.contrasts import design_of
 from survcore.population.matching import match
-from survcore.relative.sex_ratio import observed_ratio
-from survcore.survival.contrasts import design_of
 from tests.cohorts import FRANCE, POPULATION, flat_population, patients, population_deaths
 
 ONE = {"time": "t", "event": "e"}

@@ -18,13 +18,13 @@ from survcore.analyses.registry import Analysis
 from survcore.cli import main
 from survcore.cohort.settings import Filter, View
 from survcore.figures.description import Style
-from survcore.i18n import speaking
 from survcore.report.building import build_report
 from survcore.report.columns import fitted, text_width
 from survcore.report.exports import report_archive
 from survcore.report.references import _PAPERS, with_references
 from survcore.report.saved import Item, Saved, dump, load
 from survcore.report.tables import table_csv, workbook
+from survcore.text.i18n import speaking
 from tests.analyses.test_explore import cohort
 from tests.analyses.test_readable import opened
 from tests.shared import ROOT

@@ -11,16 +11,16 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.output import Table, figures, words
-from survcore.analyses.parts.models import Model
 from survcore.analyses.registry import Analysis
 from survcore.cli import main
 from survcore.cohort.simulation import transplant_cohort
-from survcore.i18n import speaking
+from survcore.models.regression import Model
 from survcore.report import saved
 from survcore.report.building import build_report
 from survcore.report.exports import EXPORTS
 from survcore.report.migration import UNSETTLED
 from survcore.report.tables import table_csv, workbook
+from survcore.text.i18n import speaking
 from tests.shared import ROOT
 
 VERSION_1 = ROOT / "tests" / "recorded" / "analysis_v1.json"

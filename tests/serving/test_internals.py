@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from pages.widgets import departures, internals, shell
+from pages.session import departures, internals
+from pages.shell import shell
 from tests.shared import ROOT
 
 

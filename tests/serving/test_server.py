@@ -5,8 +5,8 @@ import sys
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from survcore.hosting import ALLOWED_HOSTS
-from survcore.hosting.host_names import is_served
+from survcore.runtime.hosting import ALLOWED_HOSTS
+from survcore.runtime.hosting.host_names import is_served
 from tests.serving.client import Site
 from tests.serving.conftest import planted_server
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.i18n import speaking
 from survcore.study.clock import Clock
+from survcore.text.i18n import speaking
 from tests.cohorts import FRANCE
 from tests.shared import SHARED, needs_shared
 from tests.study.designs import FROM_DATES, entering_late, study_of, transplants, with_dates

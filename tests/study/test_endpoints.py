@@ -8,9 +8,9 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.registry import Analysis
-from survcore.i18n import speaking
 from survcore.report.building import build_report
 from survcore.report.standard import standard_items
+from survcore.text.i18n import speaking
 from tests.cohort.disguises import replied
 from tests.study.designs import FROM_DATES, study_of, transplants, with_dates
 

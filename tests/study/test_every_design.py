@@ -15,7 +15,7 @@ import survcore as sc
 from survcore.analyses.catalogue import METHODS
 from survcore.analyses.competing.mixture import MixtureModel
 from survcore.analyses.illness.fitting import IllnessModel
-from survcore.analyses.parts.models import Model
+from survcore.models.regression import Model
 from tests.cohorts import ILLNESS
 from tests.study.designs import DESIGNS, PATIENT, illnesses, own_column_pairs, transplants, visits
 from tests.turns import EVERY

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.survival.pseudo import pseudo_values
+from survcore.estimators.survival.pseudo import pseudo_values
 from tests.cohorts import patients
 
 ONE = {"time": "t", "event": "e"}

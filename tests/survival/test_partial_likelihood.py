@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.survival.cox_frailty import GammaFrailtyCox
-from survcore.survival.partial_likelihood import State
+from survcore.estimators.survival.cox_frailty import GammaFrailtyCox
+from survcore.estimators.survival.partial_likelihood import State
 from tests.study.designs import transplants
 
 FRAME = transplants().assign(

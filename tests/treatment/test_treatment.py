@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.survival.jackknife import at_time
-from survcore.treatment.effect import e_value
-from survcore.treatment.matching import closest_pairs, matched_pairs, matches
+from survcore.estimators.survival.jackknife import at_time
+from survcore.estimators.treatment.effect import e_value
+from survcore.estimators.treatment.matching import closest_pairs, matched_pairs, matches
 from tests.cohorts import POPULATION, confounded, patients
 
 ONE, FRAME = {"time": "t", "event": "e"}, confounded(300)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.validation.centres import funnel_limits
+from survcore.estimators.validation.centres import funnel_limits
 from tests.cohorts import confounded
 
 ONE, FRAME = {"time": "t", "event": "e"}, confounded(500)

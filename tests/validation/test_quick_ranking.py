@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from survcore.engine.ties import rank_times
-from survcore.validation.discrimination import auc
-from survcore.validation.horizon import CENSORED, COMPETING, STUDIED, Horizon
-from survcore.validation.quick_ranking import ranking
+from survcore.estimators.validation.discrimination import auc
+from survcore.estimators.validation.horizon import CENSORED, COMPETING, STUDIED, Horizon
+from survcore.estimators.validation.quick_ranking import ranking
 
 
 @pytest.mark.parametrize("kinds", [2, 3])

@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.competing.incidence import cause_code
+from survcore.analyses.grouping.groups import are_patients
 from survcore.analyses.output import Output, Table, counts, p_values, ranges, words
-from survcore.analyses.parts.fitting import without_instant_events
-from survcore.analyses.parts.forests import ratio_forest
-from survcore.analyses.parts.groups import are_patients
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
-from survcore.analyses.registry import key_of, method
-from survcore.competing.joint_frailty import joint_frailty
+from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
+from survcore.analyses.registry import method
+from survcore.estimators.competing.joint_frailty import joint_frailty
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import remark, tr, value_text
+from survcore.models.convergence import require_convergence
+from survcore.models.fitting import without_instant_events
+from survcore.runtime.memory import key_of
 from survcore.study.columns import CAUSE, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import remark, tr, value_text
 
 _MOST_NAMED = 8
 

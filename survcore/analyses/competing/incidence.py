@@ -7,29 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from survcore import formats
+from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.grouping.facts import Fact, at_fact, p_fact, ratio_fact
+from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped
 from survcore.analyses.output import Output, Table, ranges
-from survcore.analyses.parts.axes import incidence_axis
-from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.parts.facts import Fact, at_fact, p_fact, ratio_fact
-from survcore.analyses.parts.groups import GROUP, By, Groups, grouped
-from survcore.analyses.parts.tables import at_times_table, headline, tests_table
-from survcore.analyses.parts.times import time_axis
+from survcore.analyses.present.axes import incidence_axis
+from survcore.analyses.present.tables import at_times_table, headline, tests_table
+from survcore.analyses.present.times import time_axis
 from survcore.analyses.registry import method
-from survcore.arrays import Array
 from survcore.cohort.settings import Kind
-from survcore.competing.fine_gray import fine_gray
-from survcore.competing.incidence import cumulative_incidence
 from survcore.engine.ties import count_through
-from survcore.errors import DataError, require_choice
+from survcore.estimators.competing.fine_gray import fine_gray
+from survcore.estimators.competing.incidence import cumulative_incidence
 from survcore.figures import charts
 from survcore.figures.description import AtRisk
 from survcore.figures.figure import Figure
-from survcore.i18n import tr
+from survcore.runtime.arrays import Array
 from survcore.study.columns import CAUSE, ENTRY, TIME
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.tables import count_patients
+from survcore.text import formats
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import tr
 
 _MOST_STACKS = 4
 

@@ -6,43 +6,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.competing.incidence import cause_code
+from survcore.analyses.grouping.groups import By, for_each, grouped
+from survcore.analyses.grouping.tails import drawn_end
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
-from survcore.analyses.parts.axes import incidence_axis, per_hundred_years, rate_axis
-from survcore.analyses.parts.calls import Call, idle_notes
-from survcore.analyses.parts.fitting import without_instant_events
-from survcore.analyses.parts.forests import ratio_forest
-from survcore.analyses.parts.groups import By, for_each, grouped
-from survcore.analyses.parts.life_tables import life_table_sentence
-from survcore.analyses.parts.model_checks import demography_notes, require_convergence
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import level_profiles
-from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
-from survcore.analyses.parts.selection import (
-    Removal,
-    Rules,
-    selected,
-)
-from survcore.analyses.parts.sex_ratio import women_to_men
-from survcore.analyses.parts.tables import spread_table, tests_table
-from survcore.analyses.parts.tails import drawn_end
-from survcore.analyses.parts.times import drawn_times, interval_column, time_axis, usual_times
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.axes import incidence_axis, per_hundred_years, rate_axis
+from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.model_checks import demography_notes
+from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
+from survcore.analyses.present.selection import Removal, Rules, selected
+from survcore.analyses.present.sex_ratio import women_to_men
+from survcore.analyses.present.tables import spread_table, tests_table
+from survcore.analyses.present.times import drawn_times, interval_column, time_axis
+from survcore.analyses.registry import method
 from survcore.cohort.settings import Kind
-from survcore.competing.semi_markov import semi_markov
 from survcore.engine.intervals import estimates
 from survcore.engine.replicates import Progress
+from survcore.estimators.competing.semi_markov import semi_markov
+from survcore.estimators.survival.counts import imputed_potential
+from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import remark, tr
+from survcore.models.calls import Call, idle_notes
+from survcore.models.convergence import require_convergence
+from survcore.models.fitting import without_instant_events
+from survcore.models.profiles import level_profiles
+from survcore.models.regression import Model
+from survcore.runtime.memory import key_of
 from survcore.study.columns import CAUSE, CLOSING, TIME
 from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.life_table_words import life_table_sentence
 from survcore.study.matching import matched_population
 from survcore.study.study import Study
-from survcore.survival.counts import imputed_potential
-from survcore.survival.selection import likelihood_ratio
+from survcore.study.times import usual_times
+from survcore.text import formats
+from survcore.text.i18n import remark, tr
 
 _DEATH = 1
 

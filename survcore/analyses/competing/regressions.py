@@ -7,36 +7,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.competing.incidence import cause_code
+from survcore.analyses.grouping.groups import for_each
+from survcore.analyses.grouping.tails import drawn_end
 from survcore.analyses.output import Output, Table, ranges, words
-from survcore.analyses.parts.axes import incidence_axis
-from survcore.analyses.parts.calls import Call
-from survcore.analyses.parts.copies import Imputation, copies_of, pooled_fit, stage
-from survcore.analyses.parts.forests import side_by_side
-from survcore.analyses.parts.groups import for_each
-from survcore.analyses.parts.imputed import beside_complete_cases, with_imputation
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, patient_names, profiles_table
-from survcore.analyses.parts.ratios import covariate_label, ratio_rows
-from survcore.analyses.parts.selection import Rules, selected
-from survcore.analyses.parts.tables import tests_table
-from survcore.analyses.parts.tails import drawn_end
-from survcore.analyses.parts.times import time_axis, usual_times
-from survcore.analyses.parts.trends import proportionality_sentence, schoenfeld_figures
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.axes import incidence_axis
+from survcore.analyses.present.forests import side_by_side
+from survcore.analyses.present.imputed import beside_complete_cases, with_imputation
+from survcore.analyses.present.patients import patient_names, profiles_table
+from survcore.analyses.present.ratios import covariate_label, ratio_rows
+from survcore.analyses.present.selection import Rules, selected
+from survcore.analyses.present.tables import tests_table
+from survcore.analyses.present.times import time_axis
+from survcore.analyses.present.trends import proportionality_sentence, schoenfeld_figures
+from survcore.analyses.registry import method
 from survcore.cohort.settings import Kind
-from survcore.competing.fine_gray import fine_gray
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError, require_choice
+from survcore.estimators.competing.fine_gray import fine_gray
+from survcore.estimators.survival.cox import cox
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.i18n import continued, listing, tr
+from survcore.models.calls import Call
+from survcore.models.convergence import require_convergence
+from survcore.models.fitting import pooled_fit
+from survcore.models.profiles import Given, full_profile, outside_notes
+from survcore.models.regression import Model
+from survcore.runtime.memory import key_of
 from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
+from survcore.study.copies import Imputation, copies_of, stage
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
-from survcore.survival.cox import cox
+from survcore.study.times import usual_times
+from survcore.text import formats
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import continued, listing, tr
 
 
 def _options(study: Study, strata: str | None, cluster: str | None) -> dict[str, Any]:

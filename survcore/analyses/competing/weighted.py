@@ -1,18 +1,18 @@
 """Kaplan-Meier curves weighted for a competing event that censors informatively."""
 
+from survcore.analyses.grouping.facts import at_fact
+from survcore.analyses.grouping.groups import By, grouped
 from survcore.analyses.output import Output
-from survcore.analyses.parts.axes import survival_axis
-from survcore.analyses.parts.facts import at_fact
-from survcore.analyses.parts.groups import By, grouped
-from survcore.analyses.parts.tables import at_times_table, curve_counts, headline
+from survcore.analyses.present.axes import survival_axis
+from survcore.analyses.present.tables import at_times_table, curve_counts, headline
 from survcore.analyses.registry import method
-from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.estimators.survival.curves import kaplan_meier
+from survcore.estimators.survival.weighted import weighted_kaplan_meier
 from survcore.study.columns import CAUSE, EVENT
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
-from survcore.survival.curves import kaplan_meier
-from survcore.survival.weighted import weighted_kaplan_meier
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 _OTHER_END = "·other"
 

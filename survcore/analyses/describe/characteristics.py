@@ -6,22 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.describe.visits import VisitColumns, visits_in_order
+from survcore.analyses.grouping.groups import BY_OUTCOME, GROUP, By, grouped, grouped_patients
 from survcore.analyses.output import Output, Table, counts, figures, p_values, words
-from survcore.analyses.parts.groups import BY_OUTCOME, GROUP, By, grouped, grouped_patients
 from survcore.analyses.registry import Options, method
 from survcore.cohort import description
 from survcore.cohort.description import EXACT_SEED
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
-from survcore.errors import DataError
 from survcore.figures import charts
-from survcore.i18n import listing, remark, tr
 from survcore.study.columns import EVENT
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.study import Study
 from survcore.study.tables import changing
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, remark, tr
 
 _MOST_LEVELS = 30
 

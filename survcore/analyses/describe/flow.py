@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from survcore import formats
 from survcore.analyses.output import Output, Table, counts, words
 from survcore.analyses.registry import method
-from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.i18n import clauses, retranslate, tr
 from survcore.study.columns import CAUSE, EVENT
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.endpoints import event_list
 from survcore.study.sieve import LeftOut
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import clauses, retranslate, tr
 
 
 def _reason(step: LeftOut) -> str:

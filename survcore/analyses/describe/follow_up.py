@@ -5,16 +5,16 @@ from dataclasses import replace
 import pandas as pd
 
 from survcore.analyses.describe.characteristics import first_row_notes
+from survcore.analyses.grouping.groups import GROUP, By, grouped, grouped_patients
 from survcore.analyses.output import Output, Table, counts, figures, ranges
-from survcore.analyses.parts.groups import GROUP, By, grouped, grouped_patients
-from survcore.analyses.parts.tables import spread_table
+from survcore.analyses.present.tables import spread_table
 from survcore.analyses.registry import method
-from survcore.i18n import tr
+from survcore.estimators.survival.curves import kaplan_meier
 from survcore.study.columns import CAUSE, ENTRY, EVENT, SUBJECT, TIME
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.study import Study
 from survcore.study.tables import entries_of
-from survcore.survival.curves import kaplan_meier
+from survcore.text.i18n import tr
 
 
 def _observation(study: Study) -> pd.DataFrame:

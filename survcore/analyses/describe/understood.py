@@ -2,21 +2,21 @@
 
 import numpy as np
 
+from survcore.analyses.grouping.common_start import from_common_start
+from survcore.analyses.grouping.groups import grouped
 from survcore.analyses.output import Output
-from survcore.analyses.parts.axes import survival_axis
-from survcore.analyses.parts.common_start import from_common_start
-from survcore.analyses.parts.groups import grouped
+from survcore.analyses.present.axes import survival_axis
 from survcore.analyses.registry import method
 from survcore.cohort.proposals.proposal import quoted
-from survcore.errors import DataError
-from survcore.i18n import tr
+from survcore.estimators.survival.curves import kaplan_meier
 from survcore.study.clock import Clock
 from survcore.study.columns import CAUSE, EVENT, TIME
 from survcore.study.designs import EVERY_DESIGN, Design
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
 from survcore.study.tables import entries_of
-from survcore.survival.curves import kaplan_meier
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 def _follow_up_words(study: Study) -> str:

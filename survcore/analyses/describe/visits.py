@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from survcore import formats
 from survcore.analyses.output import Output, Table, counts, words
-from survcore.analyses.parts.own_columns import in_display_unit, since_first_date
-from survcore.analyses.parts.tables import spread_table
+from survcore.analyses.present.tables import spread_table
 from survcore.analyses.registry import method
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Unit
 from survcore.engine.inputs import Sample, complete_rows, numbers, require_columns
-from survcore.i18n import remark, tr
-from survcore.multistate.stays import require_few_states
+from survcore.estimators.multistate.stays import require_few_states
+from survcore.study.own_columns import in_display_unit, since_first_date
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import remark, tr
 
 
 @dataclass(frozen=True)

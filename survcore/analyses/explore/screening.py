@@ -7,26 +7,27 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from survcore import formats
 from survcore.analyses.explore.small_curves import SmallCurves
+from survcore.analyses.grouping.groups import MOST_GROUPS
 from survcore.analyses.output import Output, Table, Tile, counts, figures, p_values, ranges, words
-from survcore.analyses.parts.cuts import round_cuts
-from survcore.analyses.parts.groups import MOST_GROUPS
-from survcore.analyses.parts.ratios import coefficient_columns, term_label, term_step
-from survcore.analyses.registry import key_of, method
-from survcore.arrays import Array
+from survcore.analyses.present.ratios import coefficient_columns, term_label, term_step
+from survcore.analyses.registry import method
 from survcore.engine.inputs import follow_up, require_columns, require_events
 from survcore.engine.intervals import z_value
 from survcore.engine.results import holm
-from survcore.errors import DataError
+from survcore.estimators.survival.screening import Coded, Effect, Screen
 from survcore.figures import charts
-from survcore.i18n import enumerated, listing, remark, tr
+from survcore.runtime.arrays import Array
+from survcore.runtime.memory import key_of
 from survcore.study.columns import EVENT
 from survcore.study.covariates import covariates_of, screened_columns
+from survcore.study.cuts import round_cuts
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.survival.screening import Coded, Effect, Screen
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import enumerated, listing, remark, tr
 
 _ROWS_DRAWN = 10
 _LIMITS = ["estimate", "lower", "upper"]

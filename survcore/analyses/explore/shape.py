@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 
-from survcore import formats
 from survcore.analyses.output import Output
-from survcore.analyses.parts.fitting import fit_of, method_of, rows_used
-from survcore.analyses.parts.forests import ratio_forest
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.ratios import ratio_rows, ratio_table
-from survcore.analyses.parts.shapes import spline_effect
-from survcore.analyses.parts.tables import tests_table
+from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.ratios import ratio_rows, ratio_table
+from survcore.analyses.present.shapes import spline_effect
+from survcore.analyses.present.tables import tests_table
 from survcore.analyses.registry import method
-from survcore.i18n import listing, tr
+from survcore.estimators.survival.selection import likelihood_ratio
+from survcore.models.convergence import require_convergence
+from survcore.models.fitting import fit_of, method_of, rows_used
+from survcore.models.regression import Model
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.survival.selection import likelihood_ratio
+from survcore.text import formats
+from survcore.text.i18n import listing, tr
 
 
 def _adjustment(study: Study, others: list[str]) -> str:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from survcore.analyses.parts.tails import drawn_end, last_of_many
-from survcore.arrays import Array
+from survcore.analyses.grouping.tails import drawn_end, last_of_many
 from survcore.engine.inputs import FollowUp
 from survcore.engine.ties import count_through, rank_times
+from survcore.estimators.survival.counts import Counts, tally
+from survcore.estimators.survival.smooth_hazard import FEWEST_AT_RISK
+from survcore.runtime.arrays import Array
 from survcore.study.columns import ENTRY
 from survcore.study.study import Study
-from survcore.survival.counts import Counts, tally
-from survcore.survival.smooth_hazard import FEWEST_AT_RISK
 
 _POINTS = 32
 _MOST_CURVES = 6

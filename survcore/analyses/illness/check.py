@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.grouping.tails import last_of_many
 from survcore.analyses.illness.fitting import (
     Histories,
     IllnessModel,
@@ -15,21 +16,20 @@ from survcore.analyses.illness.fitting import (
     move_name,
 )
 from survcore.analyses.output import Output, Table, figures, words
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.tables import tests_table
-from survcore.analyses.parts.tails import last_of_many
-from survcore.analyses.parts.times import interval_column
+from survcore.analyses.present.tables import tests_table
+from survcore.analyses.present.times import interval_column
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
 from survcore.engine.results import Test
+from survcore.estimators.illness.goodness import goodness, survival_since_entry
+from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, remark, tr
-from survcore.illness.goodness import goodness, survival_since_entry
+from survcore.models.convergence import require_convergence
 from survcore.study.columns import EVENT, TIME
 from survcore.study.study import Study
-from survcore.survival.curves import kaplan_meier
+from survcore.text.i18n import listing, remark, tr
 
 
 def _survival(study: Study, fit: Any) -> Figure:

@@ -6,20 +6,20 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from survcore.analyses.parts.calls import Call
-from survcore.analyses.parts.own_columns import in_display_unit, since_first_date
-from survcore.analyses.registry import key_of
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Unit
 from survcore.engine.design import all_columns
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
-from survcore.i18n import clauses, enumerated, listing, mark, remark, tr
-from survcore.illness.histories import TRANSITIONS
-from survcore.illness.illness_death import illness_death
-from survcore.multistate.reshaping import visits_to_illness
+from survcore.estimators.illness.histories import TRANSITIONS
+from survcore.estimators.illness.illness_death import illness_death
+from survcore.estimators.multistate.reshaping import visits_to_illness
+from survcore.models.calls import Call
+from survcore.runtime.memory import key_of
+from survcore.study.own_columns import in_display_unit, since_first_date
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import clauses, enumerated, listing, mark, remark, tr
 
 MOVES = dict(
     zip(TRANSITIONS, (mark("Falling ill"), mark("Death while healthy"), mark("Death after illness")))

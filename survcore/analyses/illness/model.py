@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from survcore import formats
 from survcore.analyses.illness.fitting import (
     ROLES,
     Histories,
@@ -19,17 +18,19 @@ from survcore.analyses.illness.fitting import (
     patients_of,
 )
 from survcore.analyses.output import Output, Table, counts, words
-from survcore.analyses.parts.forests import ratio_forest, side_by_side
-from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
-from survcore.analyses.parts.selection import Removal, Rules, selected
-from survcore.analyses.parts.tables import spread_table, tests_table
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.forests import ratio_forest, side_by_side
+from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
+from survcore.analyses.present.selection import Removal, Rules, selected
+from survcore.analyses.present.tables import spread_table, tests_table
+from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
+from survcore.estimators.illness.histories import TRANSITIONS, read_histories
+from survcore.estimators.illness.naive import naive_fits
 from survcore.figures import charts
-from survcore.i18n import mark, tr
-from survcore.illness.histories import TRANSITIONS, read_histories
-from survcore.illness.naive import naive_fits
+from survcore.runtime.memory import key_of
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import mark, tr
 
 _CASES = (
     mark("Never diagnosed, alive"),

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.groups import for_each
 from survcore.analyses.illness.fitting import (
     MOVES,
     Histories,
@@ -19,27 +19,21 @@ from survcore.analyses.illness.fitting import (
     illness_method,
 )
 from survcore.analyses.output import Output, Table, ranges, words
-from survcore.analyses.parts.groups import for_each
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import (
-    Given,
-    full_profile,
-    held_note,
-    outside_notes,
-    patient_names,
-    profiles_table,
-)
+from survcore.analyses.present.patients import patient_names, profiles_table
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError, require_choice
+from survcore.estimators.illness.fit import IllnessDeathFit
 from survcore.figures import charts
 from survcore.figures.description import Axis, Shade
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
-from survcore.i18n import mark, tr
-from survcore.illness.fit import IllnessDeathFit
+from survcore.models.convergence import require_convergence
+from survcore.models.profiles import Given, full_profile, held_note, outside_notes
+from survcore.models.regression import Model
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import mark, tr
 
 PROBABILITIES = {
     "p00": mark("Healthy → still healthy"),

@@ -6,11 +6,11 @@ from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.registry import method
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
-from survcore.i18n import mark, tr, value_text
 from survcore.population.life_table import PROJECTED, LifeTable
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.matching import life_table_name, life_table_of
 from survcore.study.study import Study
+from survcore.text.i18n import mark, tr, value_text
 
 SEX_NAMES = {"male": mark("Men"), "female": mark("Women")}
 

@@ -2,43 +2,34 @@
 
 from dataclasses import replace
 
-from survcore import formats
+from survcore.analyses.grouping.tails import drawn_end, hazard_end
 from survcore.analyses.output import Output, Table, ranges, words
-from survcore.analyses.parts.axes import per_hundred_years
-from survcore.analyses.parts.comparison import compare
-from survcore.analyses.parts.fitting import call_of, fit_of, method_of
-from survcore.analyses.parts.joint_ratios import against_first, between_intervals, intervals_of
-from survcore.analyses.parts.model_checks import (
-    model_notes,
-    proportionality_table,
-    require_convergence,
-    require_maximum,
-)
-from survcore.analyses.parts.models import ADDITIVE, Model
-from survcore.analyses.parts.profiles import (
-    full_profile,
-    has_age,
-    level_profiles,
-    start_of,
-    typical_text,
-)
-from survcore.analyses.parts.ratios import covariate_label
-from survcore.analyses.parts.sex_ratio import women_to_men
-from survcore.analyses.parts.tables import tests_table
-from survcore.analyses.parts.tails import drawn_end, hazard_end
-from survcore.analyses.parts.times import drawn_times, interval_column, time_axis, usual_times
+from survcore.analyses.present.axes import per_hundred_years
+from survcore.analyses.present.comparison import compare
+from survcore.analyses.present.joint_ratios import against_first, between_intervals, intervals_of
+from survcore.analyses.present.model_checks import model_notes, proportionality_table
+from survcore.analyses.present.ratios import covariate_label
+from survcore.analyses.present.sex_ratio import women_to_men
+from survcore.analyses.present.tables import tests_table
+from survcore.analyses.present.times import drawn_times, interval_column, time_axis
 from survcore.analyses.registry import method
 from survcore.engine.design import Within, covariate_name
-from survcore.errors import DataError
+from survcore.estimators.relative.excess import GROUPED
+from survcore.estimators.survival.contrasts import design_of
+from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.figures import charts
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, tr
-from survcore.relative.excess import GROUPED
+from survcore.models.convergence import require_convergence, require_maximum
+from survcore.models.fitting import call_of, fit_of, method_of
+from survcore.models.profiles import full_profile, has_age, level_profiles, start_of, typical_text
+from survcore.models.regression import ADDITIVE, Model
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.survival.contrasts import design_of
-from survcore.survival.selection import likelihood_ratio
+from survcore.study.times import usual_times
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
 
 
 @method("additive_models", FROM_TIME_ZERO)

@@ -5,30 +5,31 @@ from typing import Any
 
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.facts import Fact, at_fact, p_fact
+from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, late_events_note
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
-from survcore.analyses.parts.axes import survival_axis
-from survcore.analyses.parts.facts import Fact, at_fact, p_fact
-from survcore.analyses.parts.groups import GROUP, By, Groups, grouped, late_events_note
-from survcore.analyses.parts.life_tables import life_table_sentence, population_notes
-from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline, tests_table
-from survcore.analyses.parts.times import interval_column, usual_breaks, usual_times
+from survcore.analyses.present.axes import survival_axis
+from survcore.analyses.present.tables import as_steps, at_times_table, curve_counts, headline, tests_table
+from survcore.analyses.present.times import interval_column
 from survcore.analyses.registry import method
 from survcore.cohort.recoding import cut
-from survcore.errors import DataError, require_choice
+from survcore.estimators.relative.expected import expected_survival
+from survcore.estimators.relative.mortality import crude_mortality, smr
+from survcore.estimators.relative.net import net_survival_test, relative_survival, standardised_net_survival
+from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
-from survcore.i18n import enumerated, remark, sentences_of, tr
 from survcore.population.matching import population_columns
-from survcore.relative.expected import expected_survival
-from survcore.relative.mortality import crude_mortality, smr
-from survcore.relative.net import net_survival_test, relative_survival, standardised_net_survival
 from survcore.study.columns import AGE, CLOSING, EVENT, TIME
 from survcore.study.designs import FROM_ORIGIN, FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.endpoints import event_list
+from survcore.study.life_table_words import life_table_sentence, population_notes
 from survcore.study.matching import population_of
 from survcore.study.study import Study
-from survcore.survival.curves import kaplan_meier
+from survcore.study.times import usual_breaks, usual_times
+from survcore.text import formats
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import enumerated, remark, sentences_of, tr
 
 METHODS = {
     "pohar-perme": "Pohar Perme",

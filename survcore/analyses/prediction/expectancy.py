@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Column, figures, ranges
-from survcore.analyses.parts.axes import restricted_label
-from survcore.analyses.parts.calls import idle_notes
-from survcore.analyses.parts.fitting import fit_of
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import (
+from survcore.analyses.present.axes import restricted_label
+from survcore.cohort.recoding import recoded_name
+from survcore.figures import charts
+from survcore.models.calls import idle_notes
+from survcore.models.convergence import require_convergence
+from survcore.models.fitting import fit_of
+from survcore.models.profiles import (
     age_of,
     demographic_columns,
     full_profile,
@@ -21,12 +22,11 @@ from survcore.analyses.parts.profiles import (
     profile_columns,
     start_of,
 )
-from survcore.cohort.recoding import recoded_name
-from survcore.errors import DataError
-from survcore.figures import charts
-from survcore.i18n import mark, tr
+from survcore.models.regression import Model
 from survcore.study.columns import AGE
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import mark, tr
 
 BEYOND = {
     "model": mark("The model goes on"),

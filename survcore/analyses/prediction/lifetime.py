@@ -4,28 +4,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from survcore import formats
 from survcore.analyses.output import Column, Output, Table, figures, ranges, words
-from survcore.analyses.parts.calls import idle_notes
-from survcore.analyses.parts.defaults import LIFETIME_DESIGNS
-from survcore.analyses.parts.lifetime_fit import (
-    endpoint_sentence,
-    lifetime_method,
-    lifetime_notes,
-    lifetime_of,
-)
-from survcore.analyses.parts.profiles import Given, full_description, outside_notes, patient_names
-from survcore.analyses.parts.times import time_axis
 from survcore.analyses.prediction.lifetime_patient import LifetimeForecast, Prognosis
 from survcore.analyses.prediction.spoken import lifetime_cautions, spoken
 from survcore.analyses.prediction.what_if import assumptions_table, characteristics_table
+from survcore.analyses.present.patients import patient_names
+from survcore.analyses.present.times import time_axis
 from survcore.analyses.registry import method
-from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Layer, Line, Shade
 from survcore.figures.figure import Figure
-from survcore.i18n import tr
+from survcore.models.calls import idle_notes
+from survcore.models.defaults import LIFETIME_DESIGNS
+from survcore.models.lifetime import endpoint_sentence, lifetime_method, lifetime_notes, lifetime_of
+from survcore.models.profiles import Given, full_description, outside_notes
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 _PICTURED, _TABULATED = np.array([5.0, 10, 20]), np.array([1.0, 5, 10, 15, 20, 30])
 _OLDEST_DRAWN = 100

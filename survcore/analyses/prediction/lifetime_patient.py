@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Column, figures, ranges
-from survcore.analyses.parts.axes import restricted_label
-from survcore.analyses.parts.lifetime_fit import Lifetime
-from survcore.analyses.parts.profiles import full_profile, start_of
-from survcore.arrays import Array
-from survcore.errors import DataError
+from survcore.analyses.present.axes import restricted_label
+from survcore.estimators.lifetime.hazards import Patients
+from survcore.estimators.lifetime.outlook import Course, Outlook
 from survcore.figures import charts
-from survcore.i18n import tr
-from survcore.lazy import lazy
-from survcore.lifetime.hazards import Patients
-from survcore.lifetime.outlook import Course, Outlook
+from survcore.models.lifetime import Lifetime
+from survcore.models.profiles import full_profile, start_of
 from survcore.population.matching import OLDEST
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
 from survcore.study.columns import AGE
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,20 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.output import Column, Output, Table, figures, ranges, words
-from survcore.analyses.parts.axes import survival_axis, survival_label
-from survcore.analyses.parts.fitting import fit_of, method_of
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import (
-    Given,
-    full_description,
-    full_profile,
-    outside_notes,
-    patient_names,
-    start_of,
-)
-from survcore.analyses.parts.times import time_axis
 from survcore.analyses.prediction.expectancy import (
     BEYOND,
     Expectancy,
@@ -29,15 +16,22 @@ from survcore.analyses.prediction.expectancy import (
     forecast_of,
     outliving_notes,
 )
+from survcore.analyses.present.axes import survival_axis, survival_label
+from survcore.analyses.present.patients import patient_names
+from survcore.analyses.present.times import time_axis
 from survcore.analyses.registry import method
-from survcore.arrays import Array
 from survcore.figures import charts
 from survcore.figures.description import Layer, Line, Shade
 from survcore.figures.figure import Figure
-from survcore.i18n import tr, value_text
+from survcore.models.fitting import fit_of, method_of
+from survcore.models.profiles import Given, full_description, full_profile, outside_notes, start_of
+from survcore.models.regression import Model
+from survcore.runtime.arrays import Array
 from survcore.study.columns import AGE, DATE
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import tr, value_text
 
 _OLDEST_DRAWN = 105
 

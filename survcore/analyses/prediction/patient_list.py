@@ -6,28 +6,28 @@ from typing import Any
 
 import pandas as pd
 
-from survcore.analyses.admission import admitted
-from survcore.analyses.context import in_the_files_words
+from survcore.analyses.framing.admission import admitted
+from survcore.analyses.framing.context import in_the_files_words
+from survcore.analyses.framing.study_notes import endpoint_notes
 from survcore.analyses.output import Output, Table, ranges, words
-from survcore.analyses.parts.axes import survival_label
-from survcore.analyses.parts.defaults import LIFETIME_DESIGNS
-from survcore.analyses.parts.lifetime_fit import lifetime_notes, lifetime_of
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import demographic_columns, profile_columns
-from survcore.analyses.parts.study_notes import endpoint_notes
 from survcore.analyses.prediction.expectancy import forecast_notes, forecast_of, outliving_notes
 from survcore.analyses.prediction.lifetime_patient import LifetimeForecast
 from survcore.analyses.prediction.spoken import lifetime_cautions
+from survcore.analyses.present.axes import survival_label
 from survcore.cohort.recoding import apply_recode, recoded_name
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
-from survcore.i18n import listing, tr
+from survcore.models.defaults import LIFETIME_DESIGNS
+from survcore.models.lifetime import lifetime_notes, lifetime_of
+from survcore.models.profiles import demographic_columns, profile_columns
+from survcore.models.regression import Model
 from survcore.population.matching import OLDEST
 from survcore.study.columns import AGE
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.words import folded, sexes_of
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
+from survcore.text.words import folded, sexes_of
 
 MOST_LISTED = 2000
 _MOST_OTHER_COLUMNS = 3

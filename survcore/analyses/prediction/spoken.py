@@ -3,9 +3,9 @@
 import pandas as pd
 
 from survcore.analyses.prediction.lifetime_patient import Prognosis
-from survcore.i18n import mark, tr
 from survcore.study.columns import SEX
-from survcore.words import sexes_of
+from survcore.text.i18n import mark, tr
+from survcore.text.words import sexes_of
 
 _ADULT, _SHORT = 18, 3  # years of age; and years left, below which months are spoken
 _OPENINGS = {

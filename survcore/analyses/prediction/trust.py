@@ -5,31 +5,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
-from survcore.analyses.parts.axes import restricted_label
-from survcore.analyses.parts.calibration import calibration_output, calibration_time
-from survcore.analyses.parts.lifetime_fit import (
-    FEWEST_DEATHS,
-    RETURNED,
-    Lifetime,
-    lifetime_method,
-    lifetime_of,
-)
-from survcore.analyses.parts.times import time_axis
+from survcore.analyses.present.axes import restricted_label
+from survcore.analyses.present.calibration import calibration_output, calibration_time
+from survcore.analyses.present.times import time_axis
 from survcore.analyses.registry import method
-from survcore.arrays import Array
 from survcore.engine.kernels import blocks
-from survcore.errors import DataError
+from survcore.estimators.lifetime.back_test import BackTest, back_test, cut_at, thirds_of_age
+from survcore.estimators.lifetime.model import SHORT_FOLLOW_UP
 from survcore.figures import charts
 from survcore.figures.description import Axis, Layer, Shade
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, tr
-from survcore.lifetime.back_test import BackTest, back_test, cut_at, thirds_of_age
-from survcore.lifetime.model import SHORT_FOLLOW_UP
+from survcore.models.lifetime import FEWEST_DEATHS, RETURNED, Lifetime, lifetime_method, lifetime_of
+from survcore.runtime.arrays import Array
 from survcore.study.columns import AGE, EVENT, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
 
 _FEWEST_AT_THE_END, _FEWEST_TO_JUDGE = 10, 20
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.output import Table, figures, words
-from survcore.analyses.parts.profiles import Given, demographic_columns, full_profile, profile_columns
 from survcore.analyses.prediction.lifetime_patient import Prognosis
+from survcore.estimators.lifetime import graft, hazards
 from survcore.figures.scales import round_step
-from survcore.i18n import localised, mark, tr, value_text
-from survcore.lifetime import graft, hazards
+from survcore.models.profiles import Given, demographic_columns, full_profile, profile_columns
 from survcore.study.columns import AGE, DATE
 from survcore.study.covariates import typical
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import localised, mark, tr, value_text
 
 _MOST_LEVELS = 12
 _ASSUMPTIONS = {

@@ -3,28 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.groups import By, for_each, grouped
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
-from survcore.analyses.parts.groups import By, for_each, grouped
-from survcore.analyses.parts.lifetime_fit import (
-    Lifetime,
-    endpoint_sentence,
-    lifetime_method,
-    lifetime_notes,
-    lifetime_of,
-)
-from survcore.analyses.parts.profiles import demographic_columns
 from survcore.analyses.registry import method
-from survcore.arrays import Array
 from survcore.cohort.recoding import cut
+from survcore.estimators.lifetime.averages import MOST_AVERAGED, group_means
+from survcore.estimators.lifetime.hazards import Patients
+from survcore.estimators.lifetime.outlook import Outlook, Variants
 from survcore.figures import charts
-from survcore.i18n import listing, tr
-from survcore.lifetime.averages import MOST_AVERAGED, group_means
-from survcore.lifetime.hazards import Patients
-from survcore.lifetime.outlook import Outlook, Variants
+from survcore.models.lifetime import Lifetime, endpoint_sentence, lifetime_method, lifetime_notes, lifetime_of
+from survcore.models.profiles import demographic_columns
+from survcore.runtime.arrays import Array
 from survcore.study.columns import AGE
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import listing, tr
 
 
 def _measure(outlook: Outlook, patients: Patients) -> Array:

@@ -6,30 +6,31 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.grouping.groups import grouped
+from survcore.analyses.grouping.tails import asked_in_tail_note, drawn_end
 from survcore.analyses.output import Output, Table, p_values, ranges, words
-from survcore.analyses.parts.axes import per_hundred_years
-from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.parts.groups import grouped
-from survcore.analyses.parts.ratios import term_label, term_step
-from survcore.analyses.parts.tails import asked_in_tail_note, drawn_end
-from survcore.analyses.parts.times import nearest_to_five_years, time_axis, usual_times
+from survcore.analyses.present.axes import per_hundred_years
+from survcore.analyses.present.ratios import term_label, term_step
+from survcore.analyses.present.times import time_axis
 from survcore.analyses.registry import method
 from survcore.engine.design import build_design
 from survcore.engine.inputs import follow_up
-from survcore.errors import DataError
+from survcore.estimators.survival.additive import additive_hazards
+from survcore.estimators.survival.cox import cox
+from survcore.estimators.survival.pseudo import pseudo_regression
+from survcore.estimators.survival.sparse_levels import sparse_levels
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, remark, tr
 from survcore.study.columns import EVENT, TIME
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
-from survcore.survival.additive import additive_hazards
-from survcore.survival.cox import cox
-from survcore.survival.pseudo import pseudo_regression
-from survcore.survival.sparse_levels import sparse_levels
+from survcore.study.times import nearest_to_five_years, usual_times
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, remark, tr
 
 _FEW_CENSORED = 0.25
 _SCALED = ["estimate", "se", "lower", "upper"]

@@ -4,33 +4,30 @@ from dataclasses import replace
 
 import pandas as pd
 
+from survcore.analyses.grouping.common_start import from_common_start, start_notes
+from survcore.analyses.grouping.groups import grouped
 from survcore.analyses.output import Output
-from survcore.analyses.parts.axes import survival_axis
-from survcore.analyses.parts.calls import checked_options, shared_sentences
-from survcore.analyses.parts.common_start import from_common_start, start_notes
-from survcore.analyses.parts.comparison import compare
-from survcore.analyses.parts.fitting import call_of, fit_of, method_of, options_of, patients_used, rows_used
-from survcore.analyses.parts.forests import side_by_side
-from survcore.analyses.parts.groups import grouped
-from survcore.analyses.parts.life_tables import life_table_sentence
-from survcore.analyses.parts.model_checks import require_maximum
-from survcore.analyses.parts.models import ACCELERATED, PROPORTIONAL, Model
-from survcore.analyses.parts.ratios import fit_summary, ratio_rows, strongest
-from survcore.analyses.parts.selection import (
-    Removal,
-    Rules,
-    selected,
-)
-from survcore.analyses.parts.times import drawn_times
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.axes import survival_axis
+from survcore.analyses.present.comparison import compare
+from survcore.analyses.present.forests import side_by_side
+from survcore.analyses.present.ratios import fit_summary, ratio_rows, strongest
+from survcore.analyses.present.selection import Removal, Rules, selected
+from survcore.analyses.present.times import drawn_times
+from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
+from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL
-from survcore.i18n import continued, listing, remark, tr
+from survcore.models.calls import checked_options, shared_sentences
+from survcore.models.convergence import require_maximum
+from survcore.models.fitting import call_of, fit_of, method_of, options_of, patients_used, rows_used
+from survcore.models.regression import ACCELERATED, PROPORTIONAL, Model
+from survcore.runtime.memory import key_of
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
+from survcore.study.life_table_words import life_table_sentence
 from survcore.study.study import Study
-from survcore.survival.curves import kaplan_meier
+from survcore.text.errors import DataError
+from survcore.text.i18n import continued, listing, remark, tr
 
 
 @method("model_comparison", EVERY_DESIGN)

@@ -4,31 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from survcore import formats
+from survcore.analyses.grouping.common_start import from_common_start, start_notes
+from survcore.analyses.grouping.groups import GROUP, By, grouped
 from survcore.analyses.output import Output, Table, figures, words
-from survcore.analyses.parts.calibration import calibration_output, calibration_time
-from survcore.analyses.parts.calls import checked_options
-from survcore.analyses.parts.common_start import from_common_start, start_notes
-from survcore.analyses.parts.fitting import call_of, fit_of
-from survcore.analyses.parts.groups import GROUP, By, grouped
-from survcore.analyses.parts.model_checks import (
-    proportionality_table,
-    proportionality_tests,
-    require_convergence,
-)
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.ratios import ratio_rows
-from survcore.analyses.parts.trends import proportionality_sentence, schoenfeld_figures, terms_of, trend
+from survcore.analyses.present.calibration import calibration_output, calibration_time
+from survcore.analyses.present.model_checks import proportionality_table, proportionality_tests
+from survcore.analyses.present.ratios import ratio_rows
+from survcore.analyses.present.trends import proportionality_sentence, schoenfeld_figures, terms_of, trend
 from survcore.analyses.registry import method
 from survcore.engine.inputs import numbers
-from survcore.errors import DataError, require_choice
+from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import tr
+from survcore.models.calls import checked_options
+from survcore.models.convergence import require_convergence
+from survcore.models.fitting import call_of, fit_of
+from survcore.models.regression import Model
 from survcore.study.designs import EVERY_DESIGN, FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.tables import first_row_of_patient
-from survcore.survival.curves import kaplan_meier
+from survcore.text import formats
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import tr
 
 
 def _cox(study: Study, model: Model, covariate: str) -> tuple[Model, list[str]]:

@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.groups import are_patients
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
-from survcore.analyses.parts.fitting import fit_of, method_of
-from survcore.analyses.parts.forests import side_by_side
-from survcore.analyses.parts.groups import are_patients
-from survcore.analyses.parts.models import LAWS, PROPORTIONAL, Model
-from survcore.analyses.parts.ratios import fit_summary, ratio_rows
-from survcore.analyses.parts.tables import tests_table, without_empty_limits
+from survcore.analyses.present.forests import side_by_side
+from survcore.analyses.present.ratios import fit_summary, ratio_rows
+from survcore.analyses.present.tables import tests_table, without_empty_limits
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, mark, remark, tr, value_text
+from survcore.models.fitting import fit_of, method_of
+from survcore.models.regression import LAWS, PROPORTIONAL, Model
 from survcore.study.columns import SUBJECT
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, mark, remark, tr, value_text
 
 _MOST_FRAILTIES = 60
 _MEASURES = {

@@ -5,28 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from survcore import formats
+from survcore.analyses.grouping.common_start import from_common_start
+from survcore.analyses.grouping.groups import By, for_each, group_name, grouped
+from survcore.analyses.grouping.tails import drawn_end, hazard_end
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
-from survcore.analyses.parts.axes import per_hundred_years, rate_axis, survival_axis, survival_label
-from survcore.analyses.parts.calls import call_text
-from survcore.analyses.parts.common_start import from_common_start
-from survcore.analyses.parts.comparison import baseline_test
-from survcore.analyses.parts.copies import Copies, Imputation, copies_of, pooled_fit, stage
-from survcore.analyses.parts.fitting import call_of, fit_of, method_of, patients_used, rows_used
-from survcore.analyses.parts.forests import ratio_forest
-from survcore.analyses.parts.groups import By, for_each, group_name, grouped
-from survcore.analyses.parts.imputed import beside_complete_cases, pooled_tests, with_imputation
-from survcore.analyses.parts.joint_ratios import joint_tables
-from survcore.analyses.parts.model_checks import model_notes, require_convergence
-from survcore.analyses.parts.models import AFTER, Model
-from survcore.analyses.parts.profiles import (
-    demographic_columns,
-    has_age,
-    held_notes,
-    level_profiles,
-    start_of,
-)
-from survcore.analyses.parts.ratios import (
+from survcore.analyses.present.axes import per_hundred_years, rate_axis, survival_axis, survival_label
+from survcore.analyses.present.comparison import baseline_test
+from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.imputed import beside_complete_cases, pooled_tests, with_imputation
+from survcore.analyses.present.joint_ratios import joint_tables
+from survcore.analyses.present.model_checks import model_notes
+from survcore.analyses.present.ratios import (
     covariate_label,
     fit_summary,
     parameter_table,
@@ -34,19 +23,27 @@ from survcore.analyses.parts.ratios import (
     ratio_table,
     strongest,
 )
-from survcore.analyses.parts.shapes import constancy_table, effects_over_time, spline_effect
-from survcore.analyses.parts.tables import opening_at, tests_table
-from survcore.analyses.parts.tails import drawn_end, hazard_end
-from survcore.analyses.parts.times import drawn_times, time_axis, usual_times
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.shapes import constancy_table, effects_over_time, spline_effect
+from survcore.analyses.present.tables import opening_at, tests_table
+from survcore.analyses.present.times import drawn_times, time_axis
+from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.i18n import tr
+from survcore.models.calls import call_text
+from survcore.models.convergence import require_convergence
+from survcore.models.fitting import call_of, fit_of, method_of, patients_used, pooled_fit, rows_used
+from survcore.models.profiles import demographic_columns, has_age, held_notes, level_profiles, start_of
+from survcore.models.regression import AFTER, Model
+from survcore.runtime.memory import key_of
 from survcore.study.columns import ENTRY
+from survcore.study.copies import Copies, Imputation, copies_of, stage
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.study import Study
+from survcore.study.times import usual_times
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 def model_copies(

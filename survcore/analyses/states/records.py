@@ -8,27 +8,29 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
-from survcore.analyses.parts.calls import idle_notes
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.own_columns import in_display_unit, since_first_date
-from survcore.analyses.parts.profiles import Given, full_profile, patient_names
-from survcore.analyses.registry import Options, key_of, method
-from survcore.arrays import Array
+from survcore.analyses.present.patients import patient_names
+from survcore.analyses.registry import Options, method
 from survcore.cohort.identity import SAME_TIME
 from survcore.cohort.settings import Unit
-from survcore.errors import DataError
+from survcore.estimators.multistate.markov import read_visits
+from survcore.estimators.multistate.reshaping import STAY_COLUMNS, wide_to_stays
+from survcore.estimators.multistate.stays import read_stays
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.i18n import clauses, tr, value_text
-from survcore.multistate.markov import read_visits
-from survcore.multistate.reshaping import STAY_COLUMNS, wide_to_stays
-from survcore.multistate.stays import read_stays
+from survcore.models.calls import idle_notes
+from survcore.models.profiles import Given, full_profile
+from survcore.models.regression import Model
+from survcore.runtime.arrays import Array
+from survcore.runtime.memory import key_of
 from survcore.study.columns import CAUSE, TIME
 from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.own_columns import in_display_unit, since_first_date
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import clauses, tr, value_text
 
 _TIME_WORDS = re.compile(
     r"^(date|time|délai)[ _.]((of|to|de|du)[ _.]|d')?|[ _.](date|time|days|months|years|jours)$", re.I

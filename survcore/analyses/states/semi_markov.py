@@ -7,16 +7,12 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Output, Table, ranges, words
-from survcore.analyses.parts.axes import incidence_axis
-from survcore.analyses.parts.calls import Call
-from survcore.analyses.parts.forests import ratio_forest
-from survcore.analyses.parts.life_tables import life_table_sentence
-from survcore.analyses.parts.model_checks import demography_notes
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import full_profile
-from survcore.analyses.parts.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
-from survcore.analyses.parts.times import drawn_times
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.axes import incidence_axis
+from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.model_checks import demography_notes
+from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
+from survcore.analyses.present.times import drawn_times
+from survcore.analyses.registry import method
 from survcore.analyses.states.records import (
     Layout,
     Records,
@@ -26,19 +22,24 @@ from survcore.analyses.states.records import (
     records_for,
     require_whole_stays,
 )
-from survcore.competing.semi_markov_stays import semi_markov_stays
 from survcore.engine.design import all_columns
 from survcore.engine.intervals import estimates
-from survcore.errors import DataError
+from survcore.estimators.competing.semi_markov_stays import semi_markov_stays
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, remark, retranslate, tr, value_text
+from survcore.models.calls import Call
+from survcore.models.profiles import full_profile
+from survcore.models.regression import Model
 from survcore.population.matching import Population
+from survcore.runtime.memory import key_of
 from survcore.study.columns import AGE, DATE, SEX
 from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.life_table_words import life_table_sentence
 from survcore.study.matching import life_table_key, life_table_of, matched_population
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, remark, retranslate, tr, value_text
 
 
 def _with_demography(study: Study, layout: Layout, data: pd.DataFrame) -> tuple[pd.DataFrame, Population]:

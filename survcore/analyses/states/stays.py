@@ -5,17 +5,14 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.groups import MOST_GROUPS, By, Groups, grouped
+from survcore.analyses.grouping.tails import last_of_many
 from survcore.analyses.output import Output, Table, ranges, words
-from survcore.analyses.parts.calls import Call
-from survcore.analyses.parts.forests import ratio_forest
-from survcore.analyses.parts.groups import MOST_GROUPS, By, Groups, grouped
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.profiles import Given, outside_notes, profiles_table
-from survcore.analyses.parts.ratios import fit_summary, ratio_rows, ratio_table, strongest
-from survcore.analyses.parts.selection import Removal, Rules, selected
-from survcore.analyses.parts.tails import last_of_many
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.patients import profiles_table
+from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table, strongest
+from survcore.analyses.present.selection import Removal, Rules, selected
+from survcore.analyses.registry import method
 from survcore.analyses.states.records import (
     Layout,
     allowed,
@@ -32,15 +29,20 @@ from survcore.analyses.states.records import (
     state_table,
 )
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
+from survcore.estimators.multistate.occupation import aalen_johansen
+from survcore.estimators.multistate.transition_cox import multistate_cox
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.i18n import tr
-from survcore.multistate.occupation import aalen_johansen
-from survcore.multistate.transition_cox import multistate_cox
+from survcore.models.calls import Call
+from survcore.models.convergence import require_convergence
+from survcore.models.profiles import Given, outside_notes
+from survcore.runtime.memory import key_of
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 Clock = Literal["forward", "reset"]
 

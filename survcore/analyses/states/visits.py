@@ -5,16 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from survcore import formats
 from survcore.analyses.output import Output, Table, figures, ranges, words
-from survcore.analyses.parts.calls import Call
-from survcore.analyses.parts.forests import ratio_forest
-from survcore.analyses.parts.model_checks import require_convergence
-from survcore.analyses.parts.models import Model
-from survcore.analyses.parts.profiles import Given, full_profile, outside_notes, profiles_table
-from survcore.analyses.parts.ratios import fit_summary, ratio_rows, ratio_table
-from survcore.analyses.parts.selection import Removal, Rules, selected
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.patients import profiles_table
+from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table
+from survcore.analyses.present.selection import Removal, Rules, selected
+from survcore.analyses.registry import method
 from survcore.analyses.states.records import (
     Layout,
     Records,
@@ -29,14 +25,20 @@ from survcore.analyses.states.records import (
     share_axis,
 )
 from survcore.engine.replicates import Progress
+from survcore.estimators.multistate.markov import markov, reachable
+from survcore.estimators.multistate.reshaping import stays_to_visits
 from survcore.figures import charts
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
-from survcore.i18n import listing, tr
-from survcore.multistate.markov import markov, reachable
-from survcore.multistate.reshaping import stays_to_visits
+from survcore.models.calls import Call
+from survcore.models.convergence import require_convergence
+from survcore.models.profiles import Given, full_profile, outside_notes
+from survcore.models.regression import Model
+from survcore.runtime.memory import key_of
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import listing, tr
 
 
 @dataclass(frozen=True)

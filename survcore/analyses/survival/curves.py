@@ -4,18 +4,21 @@ from functools import partial
 
 import numpy as np
 
-from survcore import formats
+from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.grouping.facts import Fact, at_fact, median_lines, p_fact, ratio_fact
+from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, late_events_note
+from survcore.analyses.grouping.interaction import interaction_test
+from survcore.analyses.grouping.tails import asked_in_tail_note
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
-from survcore.analyses.parts.axes import survival_axis, survival_header, survival_label
-from survcore.analyses.parts.calls import idle_notes
-from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.parts.facts import Fact, at_fact, median_lines, p_fact, ratio_fact
-from survcore.analyses.parts.groups import GROUP, By, Groups, grouped, late_events_note
-from survcore.analyses.parts.interaction import interaction_test
-from survcore.analyses.parts.profiles import held_notes
-from survcore.analyses.parts.tables import at_times_table, competing_note, curve_counts, headline, tests_table
-from survcore.analyses.parts.tails import asked_in_tail_note
-from survcore.analyses.parts.times import interval_column, usual_breaks
+from survcore.analyses.present.axes import survival_axis, survival_header, survival_label
+from survcore.analyses.present.tables import (
+    at_times_table,
+    competing_note,
+    curve_counts,
+    headline,
+    tests_table,
+)
+from survcore.analyses.present.times import interval_column
 from survcore.analyses.registry import method
 from survcore.analyses.survival.summary import (
     common_horizon,
@@ -29,18 +32,22 @@ from survcore.analyses.survival.summary import (
 )
 from survcore.engine.inputs import follow_up
 from survcore.engine.results import Test
-from survcore.errors import DataError
+from survcore.estimators.survival.counts import count_groups
+from survcore.estimators.survival.cox import cox
+from survcore.estimators.survival.curves import kaplan_meier
+from survcore.estimators.survival.life_tables import actuarial
+from survcore.estimators.survival.logrank import LogRankTest, logrank, pairwise_logrank
 from survcore.figures.description import Layer, Points
-from survcore.i18n import listing, tr
+from survcore.models.calls import idle_notes
+from survcore.models.profiles import held_notes
 from survcore.study.columns import EVENT
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.tables import patients_in
-from survcore.survival.counts import count_groups
-from survcore.survival.cox import cox
-from survcore.survival.curves import kaplan_meier
-from survcore.survival.life_tables import actuarial
-from survcore.survival.logrank import LogRankTest, logrank, pairwise_logrank
+from survcore.study.times import usual_breaks
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
 
 
 def _logrank(groups: Groups, strata: str | None, rho: float) -> LogRankTest | None:

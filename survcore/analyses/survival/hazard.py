@@ -2,22 +2,23 @@
 
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.grouping.groups import By, Groups, for_each, grouped, late_events_note
+from survcore.analyses.grouping.tails import last_events
 from survcore.analyses.output import Output, Table, counts, ranges
-from survcore.analyses.parts.axes import per_hundred_years, rate_axis
-from survcore.analyses.parts.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.parts.groups import By, Groups, for_each, grouped, late_events_note
-from survcore.analyses.parts.tables import as_steps, at_times_table, curve_counts, headline
-from survcore.analyses.parts.tails import last_events
-from survcore.analyses.parts.times import interval_column, usual_breaks
+from survcore.analyses.present.axes import per_hundred_years, rate_axis
+from survcore.analyses.present.tables import as_steps, at_times_table, curve_counts, headline
+from survcore.analyses.present.times import interval_column
 from survcore.analyses.registry import method
+from survcore.estimators.survival.curves import nelson_aalen
+from survcore.estimators.survival.life_tables import interval_rates
+from survcore.estimators.survival.smooth_hazard import smoothed_hazard
 from survcore.figures.description import Axis
-from survcore.i18n import remark, tr
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.survival.curves import nelson_aalen
-from survcore.survival.life_tables import interval_rates
-from survcore.survival.smooth_hazard import smoothed_hazard
+from survcore.study.times import usual_breaks
+from survcore.text import formats
+from survcore.text.i18n import remark, tr
 
 
 def _peak(groups: Groups, steps: pd.DataFrame) -> str:

@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.groups import Groups
 from survcore.analyses.output import Table, counts, figures, ranges
-from survcore.analyses.parts.axes import restricted_label, survival_header
-from survcore.analyses.parts.groups import Groups
-from survcore.analyses.parts.tables import curve_counts
-from survcore.errors import DataError
-from survcore.i18n import listing, tr
+from survcore.analyses.present.axes import restricted_label, survival_header
+from survcore.analyses.present.tables import curve_counts
+from survcore.estimators.survival.counts import before
+from survcore.estimators.survival.curves import SurvivalCurve
+from survcore.estimators.survival.logrank import LogRankTest
+from survcore.estimators.survival.smooth_hazard import FEWEST_AT_RISK
 from survcore.study.designs import Design
 from survcore.study.tables import count_patients
-from survcore.survival.counts import before
-from survcore.survival.curves import SurvivalCurve
-from survcore.survival.logrank import LogRankTest
-from survcore.survival.smooth_hazard import FEWEST_AT_RISK
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
 
 
 def common_horizon(groups: Groups) -> float:

@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, words
-from survcore.analyses.parts.copies import Imputation
-from survcore.analyses.parts.imputed import with_imputation
-from survcore.analyses.parts.tables import spread_table
+from survcore.analyses.present.imputed import with_imputation
+from survcore.analyses.present.tables import spread_table
 from survcore.analyses.registry import method
 from survcore.analyses.treatment.likeness import (
     UNBALANCED,
@@ -26,10 +24,12 @@ from survcore.analyses.treatment.question import CALIPER, Adjustment, Question, 
 from survcore.engine.replicates import Progress
 from survcore.figures.description import Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import clauses, enumerated, remark, tr
+from survcore.study.copies import Imputation
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.i18n import clauses, enumerated, remark, tr
 
 
 def design_sentence(question: Question, target: str, adjustment: str, caliper: float) -> str:

@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.facts import p_fact
+from survcore.analyses.grouping.groups import Groups
+from survcore.analyses.grouping.tails import asked_in_tail_note
 from survcore.analyses.output import Output, Table, figures, p_values, ranges, words
-from survcore.analyses.parts.axes import incidence_axis, survival_axis
-from survcore.analyses.parts.copies import Imputation, each_copy, stage
-from survcore.analyses.parts.facts import p_fact
-from survcore.analyses.parts.groups import Groups
-from survcore.analyses.parts.imputed import with_imputation
-from survcore.analyses.parts.tails import asked_in_tail_note
-from survcore.analyses.parts.times import nearest_to_five_years
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.present.axes import incidence_axis, survival_axis
+from survcore.analyses.present.imputed import with_imputation
+from survcore.analyses.registry import method
 from survcore.analyses.treatment.balance import design_sentence
 from survcore.analyses.treatment.likeness import (
     likeness_of,
@@ -38,17 +35,21 @@ from survcore.analyses.treatment.question import (
 )
 from survcore.engine.intervals import estimates
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
+from survcore.estimators.imputation.pooling import pooled_estimates
+from survcore.estimators.treatment.effect import e_value, treatment_effect
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.i18n import remark, tr
-from survcore.imputation.pooling import pooled_estimates
+from survcore.runtime.memory import key_of
 from survcore.study.columns import EVENT, TIME
+from survcore.study.copies import Imputation, each_copy, stage
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
-from survcore.treatment.effect import e_value, treatment_effect
+from survcore.study.times import nearest_to_five_years
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import remark, tr
 
 _SCALED, _DRAWN = ["estimate", "se", "lower", "upper"], 400
 

@@ -7,20 +7,20 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.parts.calls import idle_notes
-from survcore.analyses.parts.copies import each_copy
-from survcore.analyses.registry import key_of
 from survcore.analyses.treatment.question import (
     Question,
     possible_confounders,
 )
-from survcore.arrays import Array
 from survcore.cohort.recoding import as_category
-from survcore.errors import DataError
-from survcore.i18n import listing, mark, remark, tr
-from survcore.treatment.effect import require_overlap
-from survcore.treatment.matching import matches
-from survcore.treatment.propensity import propensity
+from survcore.estimators.treatment.effect import require_overlap
+from survcore.estimators.treatment.matching import matches
+from survcore.estimators.treatment.propensity import propensity
+from survcore.models.calls import idle_notes
+from survcore.runtime.arrays import Array
+from survcore.runtime.memory import key_of
+from survcore.study.copies import each_copy
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, mark, remark, tr
 
 UNBALANCED, _RARE, _MANY, _HEAVY = 0.1, 0.05, 0.1, 0.05
 _UNEVEN, _FEW, _MATCHED = 2, 20, 0.8  # the first is Rubin's limit for a ratio of variances

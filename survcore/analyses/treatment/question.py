@@ -7,22 +7,22 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.parts.copies import Copies, Imputation, copies_of, stage
-from survcore.analyses.parts.groups import By, Groups, grouped
-from survcore.analyses.parts.hindsight import require_known_at_start
-from survcore.analyses.parts.profiles import demographic_columns
-from survcore.analyses.registry import key_of
+from survcore.analyses.framing.hindsight import require_known_at_start
+from survcore.analyses.grouping.groups import By, Groups, grouped
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import complete_rows, require_columns
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
-from survcore.i18n import mark, tr
-from survcore.lazy import lazy
+from survcore.estimators.treatment.propensity import arms_of
+from survcore.models.profiles import demographic_columns
+from survcore.runtime.lazy import lazy
+from survcore.runtime.memory import key_of
 from survcore.study.columns import CAUSE, EVENT
+from survcore.study.copies import Copies, Imputation, copies_of, stage
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
-from survcore.treatment.propensity import arms_of
-from survcore.words import mentions
+from survcore.text.errors import DataError
+from survcore.text.i18n import mark, tr
+from survcore.text.words import mentions
 
 Target = Literal["ate", "att", "overlap"]
 Adjustment = Literal["weighting", "matching", "standardisation"]

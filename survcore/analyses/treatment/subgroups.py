@@ -7,28 +7,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.groups import GROUP, By, grouped
 from survcore.analyses.output import Output, Table, p_values, ranges, words
-from survcore.analyses.parts.copies import Imputation
-from survcore.analyses.parts.groups import GROUP, By, grouped
-from survcore.analyses.parts.imputed import with_imputation
+from survcore.analyses.present.imputed import with_imputation
 from survcore.analyses.registry import method
 from survcore.analyses.treatment.question import COMPETING, Question, question_of
 from survcore.engine.inputs import follow_up
 from survcore.engine.replicates import Progress
 from survcore.engine.results import holm
-from survcore.errors import DataError
+from survcore.estimators.treatment.effect import require_overlap
+from survcore.estimators.treatment.propensity import propensity
+from survcore.estimators.treatment.subgroups import pooled_subgroups
 from survcore.figures import charts
 from survcore.figures.description import TextColumn
 from survcore.figures.figure import Figure
-from survcore.i18n import enumerated, listing, remark, tr, value_text
 from survcore.study.columns import SUBJECT
+from survcore.study.copies import Imputation
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import ONE_ROW_EACH
 from survcore.study.study import Study
-from survcore.treatment.effect import require_overlap
-from survcore.treatment.propensity import propensity
-from survcore.treatment.subgroups import pooled_subgroups
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import enumerated, listing, remark, tr, value_text
 
 _MOST_LEVELS, _ALL = 12, "·all"
 

@@ -3,24 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from survcore import formats
+from survcore.analyses.grouping.groups import are_patients, group_name
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
-from survcore.analyses.parts.groups import are_patients, group_name
-from survcore.analyses.parts.tables import without_empty_limits
-from survcore.analyses.parts.times import nearest_to_five_years, usual_times
+from survcore.analyses.present.tables import without_empty_limits
 from survcore.analyses.registry import method
 from survcore.engine.inputs import categories, complete_rows
-from survcore.errors import DataError
+from survcore.estimators.survival.cox import cox
+from survcore.estimators.validation.centres import censored_at, compare_centres, funnel_limits
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.i18n import enumerated, listing, remark, tr, value_text
 from survcore.study.columns import CAUSE, CLOSING, EVENT, TIME
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
-from survcore.survival.cox import cox
-from survcore.validation.centres import censored_at, compare_centres, funnel_limits
+from survcore.study.times import nearest_to_five_years, usual_times
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import enumerated, listing, remark, tr, value_text
 
 _CENTRE, _MOST_NAMED, _MOST_IN_FOREST = "·centre", 5, 30
 _WARNING, _ALARM = 0.05, 0.002

@@ -5,11 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.output import Output, Table, counts, figures, words
-from survcore.analyses.parts.models import PROPORTIONAL
-from survcore.analyses.parts.times import nearest_to_five_years, usual_times
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.registry import method
 from survcore.analyses.validation.scores import (
     Score,
     censoring_notes,
@@ -18,17 +15,21 @@ from survcore.analyses.validation.scores import (
     saved_doubts,
     score_sentence,
 )
-from survcore.arrays import Array
 from survcore.engine.inputs import complete_rows
-from survcore.errors import DataError
+from survcore.estimators.validation.portable import Input, PortableModel, portable
 from survcore.figures.description import Axis, Layer, Line, Points, Words
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
-from survcore.i18n import localised, remark, tr
+from survcore.models.regression import PROPORTIONAL
+from survcore.runtime.arrays import Array
+from survcore.runtime.memory import key_of
 from survcore.study.columns import TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
-from survcore.validation.portable import Input, PortableModel, portable
+from survcore.study.times import nearest_to_five_years, usual_times
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import localised, remark, tr
 
 _MOST_POINTS = 100
 _LETTER = 4.6  # in points, at the narrowest width

@@ -8,21 +8,21 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.parts.calls import Call
-from survcore.analyses.parts.fitting import call_of
-from survcore.analyses.parts.lifetime_fit import lifetime_of
-from survcore.analyses.parts.models import Model
-from survcore.competing.fine_gray import fine_gray
 from survcore.engine.inputs import numbers
-from survcore.errors import DataError, refuse_rows
-from survcore.i18n import enumerated, mark, tr
+from survcore.estimators.competing.fine_gray import fine_gray
+from survcore.estimators.validation.horizon import COMPETING, STUDIED
+from survcore.estimators.validation.optimism import fitted
+from survcore.estimators.validation.portable import PortableModel
+from survcore.models.calls import Call
+from survcore.models.fitting import call_of
+from survcore.models.lifetime import lifetime_of
+from survcore.models.regression import Model
 from survcore.population.matching import population_columns
 from survcore.study.columns import CAUSE, EVENT, TIME
 from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
-from survcore.validation.horizon import COMPETING, STUDIED
-from survcore.validation.optimism import fitted
-from survcore.validation.portable import PortableModel
+from survcore.text.errors import DataError, refuse_rows
+from survcore.text.i18n import enumerated, mark, tr
 
 KIND, _MANY_OUTSIDE = "·kind", 0.2
 MEANINGS = {

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.parts.times import nearest_to_five_years, usual_times
 from survcore.analyses.validation.scores import (
     KIND,
     Score,
@@ -18,16 +17,17 @@ from survcore.analyses.validation.scores import (
     range_doubts,
     with_kinds,
 )
-from survcore.arrays import Array
 from survcore.engine.inputs import complete_rows
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
-from survcore.i18n import listing, mark, tr
+from survcore.estimators.validation.horizon import STUDIED
+from survcore.estimators.validation.optimism import optimism_of, validate
+from survcore.estimators.validation.performance import Performance, link, score_performance
+from survcore.runtime.arrays import Array
 from survcore.study.columns import EVENT, TIME
 from survcore.study.study import Study
-from survcore.validation.horizon import STUDIED
-from survcore.validation.optimism import optimism_of, validate
-from survcore.validation.performance import Performance, link, score_performance
+from survcore.study.times import nearest_to_five_years, usual_times
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, mark, tr
 
 Scheme = Literal["bootstrap", "apparent", "later", "centres"]
 SCHEMES = {

@@ -6,24 +6,25 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from survcore import formats
-from survcore.analyses.admission import admitted
-from survcore.analyses.context import with_context
+from survcore.analyses.framing.admission import admitted
+from survcore.analyses.framing.context import with_context
 from survcore.analyses.output import Output, Table, counts, figures, words
-from survcore.analyses.parts.profiles import demographic_columns
-from survcore.analyses.registry import key_of, method
+from survcore.analyses.registry import method
 from survcore.analyses.validation import risk_groups, views
 from survcore.analyses.validation.scores import KIND, Score, censoring_notes, counts_competing, score_sentence
 from survcore.analyses.validation.trial import SCORES, Scheme, Trial, optimism_for, standing, trial_of
 from survcore.cohort.settings import Criterion
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
-from survcore.errors import DataError
-from survcore.i18n import remark, tr
+from survcore.estimators.validation.horizon import COMPETING
+from survcore.models.profiles import demographic_columns
+from survcore.runtime.memory import key_of
 from survcore.study.columns import DATE, EVENT
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
-from survcore.validation.horizon import COMPETING
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import remark, tr
 
 View = Literal["discrimination", "calibration", "decision", "threshold"]
 CORRECTED = ("discrimination", "calibration")  # the views that a bootstrap corrects

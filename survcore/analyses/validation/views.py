@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survcore import formats
 from survcore.analyses.output import Output, Table, figures, p_values, ranges, words
-from survcore.analyses.parts.tables import spread_table
+from survcore.analyses.present.tables import spread_table
 from survcore.analyses.validation.scores import KIND, Score
 from survcore.analyses.validation.trial import SCORES, Trial, performance_on
-from survcore.errors import DataError
+from survcore.estimators.validation.horizon import STUDIED
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
-from survcore.i18n import mark, remark, tr
 from survcore.study.columns import TIME
 from survcore.study.study import Study
-from survcore.validation.horizon import STUDIED
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import mark, remark, tr
 
 _MEASURES = {
     "auc": mark("Area under the ROC curve (AUC)"),

@@ -7,7 +7,7 @@ from survcore.cohort.proposals.meanings import event_rows
 from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Proposal, quoted, with_roles
 from survcore.cohort.settings import Settings
 from survcore.cohort.values import holds_years
-from survcore.i18n import tr
+from survcore.text.i18n import tr
 
 _MOSTLY = 0.9
 _OF_LAST_NEWS = ("date", "last", "follow", "end", "death", "alive", "censor", "status", "vital")

@@ -10,8 +10,8 @@ from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Pr
 from survcore.cohort.proposals.statuses import Status, ranked_statuses
 from survcore.cohort.settings import EventColumns, Settings
 from survcore.cohort.values import holds_years
-from survcore.i18n import tr
 from survcore.population.matching import PER_YEAR
+from survcore.text.i18n import tr
 
 OF_FOLLOW_UP, OF_A_TIME, PERHAPS, UNNAMED = 3, 2, 1, 0
 _LOSS_WORDS = {"loss", "failure", "perte", "retour", "return", "echec"}

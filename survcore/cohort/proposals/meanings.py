@@ -12,8 +12,8 @@ from survcore.cohort.proposals.proposal import Answer, Columns, Proposal, with_r
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import BLANK, NO_EVENT, Kind, Meaning, Settings
 from survcore.cohort.values import few_values
-from survcore.i18n import listing, tr, value_text
-from survcore.words import NO, YES, folded, mentions
+from survcore.text.i18n import listing, tr, value_text
+from survcore.text.words import NO, YES, folded, mentions
 
 _GRAFT_LOSS = (
     "dialysis|dialyse|graft (?:loss|failure|lost|failed)|(?:failed|lost) graft|"

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from survcore.arrays import Array
 from survcore.cohort.corrections import cell_text
 from survcore.cohort.history import history_of
 from survcore.cohort.identity import entries, identity_of
 from survcore.cohort.proposals.proposal import Answer, Columns, Proposal, quoted, with_roles
 from survcore.cohort.settings import Correction, Settings
-from survcore.errors import DataError
-from survcore.i18n import tr
 from survcore.io.options import ALL_SHEETS
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 _FEWEST = 10  # of each outcome, for their times to be compared
 _LATER = (

@@ -9,9 +9,9 @@ import pandas as pd
 from survcore.cohort.names import Name, name_of, unit_in
 from survcore.cohort.settings import Settings, Unit
 from survcore.cohort.values import columns_of
-from survcore.i18n import listing, tr
 from survcore.io.reading import Reading
-from survcore.lazy import lazy
+from survcore.runtime.lazy import lazy
+from survcore.text.i18n import listing, tr
 
 _SAMPLE = 5000
 MOST_ANSWERS = 6

@@ -9,8 +9,8 @@ import pandas as pd
 from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Proposal, quoted, with_roles
 from survcore.cohort.settings import UNITS, Settings, Unit
 from survcore.cohort.values import holds_years, unit_by_size
-from survcore.i18n import listing, tr, value_text
 from survcore.population.matching import OLDEST, PER_YEAR
+from survcore.text.i18n import listing, tr, value_text
 
 _CODE = re.compile(r"(?:9+[789]|8{2,}|7{2,})(?:\.9+)?|-(?:[1-9]|9+[789]|8+|7+)")
 

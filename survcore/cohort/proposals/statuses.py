@@ -15,7 +15,7 @@ from survcore.cohort.proposals.meanings import (
 from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Proposal, quoted, with_roles
 from survcore.cohort.settings import NO_EVENT, Kind, Settings
 from survcore.cohort.values import few_values
-from survcore.i18n import tr
+from survcore.text.i18n import tr
 
 OF_DEATH, OF_AN_EVENT, PERHAPS, UNNAMED = 3, 2, 1, 0
 _EVENT_WORDS = ("death", "vital", "alive", "graft", "recurrence", "composite", "censor")

@@ -22,8 +22,8 @@ from survcore.cohort.proposals.scales import (
 from survcore.cohort.proposals.statuses import propose_status
 from survcore.cohort.settings import Roles, Settings
 from survcore.cohort.values import few_values, propose_sexes
-from survcore.errors import DataError
 from survcore.io.reading import Reading
+from survcore.text.errors import DataError
 
 # The keys are those of `Settings.confirmed` in saved analyses. Each topic has the roles that it settles.
 TOPICS: dict[str, tuple[Callable[[Columns, Settings], Proposal | None], tuple[str, ...]]] = {

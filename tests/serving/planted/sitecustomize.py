@@ -38,11 +38,11 @@ def fail_aside():
 def render():
     import streamlit as st
 
-    from pages.widgets.figure_block import download
-    from pages.widgets.text import paragraph
-    from pages.widgets.uploads import upload
-    from pages.widgets.workspace import workspace
-    from survcore.errors import DataError
+    from pages.controls.figure_block import download
+    from pages.controls.text import paragraph
+    from pages.session.uploads import upload
+    from pages.session.workspace import workspace
+    from survcore.text.errors import DataError
 
     @st.fragment
     def part():

@@ -1,0 +1,1 @@
+"""Inputs, pickers, the result block and the figure editor."""

@@ -1,0 +1,1 @@
+"""The forms of the pages, with a folder for each page that has several."""

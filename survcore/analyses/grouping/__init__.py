@@ -1,0 +1,1 @@
+"""Groups of patients, and where their curves start and stop."""

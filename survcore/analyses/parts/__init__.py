@@ -1,1 +1,0 @@
-"""What several wings share. No wing imports another."""

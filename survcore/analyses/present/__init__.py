@@ -1,0 +1,1 @@
+"""The tables, axes, forests and headlines that the wings share."""

@@ -1,0 +1,64 @@
+"""Predicted against observed risk, in groups of predicted risk."""
+
+import numpy as np
+import pandas as pd
+
+from survcore.analyses.grouping.groups import GROUP
+from survcore.analyses.output import Output, Table, counts, figures, ranges, words
+from survcore.estimators.survival.curves import kaplan_meier
+from survcore.figures.description import NEUTRAL, Axis, Line, Points
+from survcore.figures.figure import Figure
+from survcore.study.columns import EVENT
+from survcore.study.study import Study
+from survcore.study.times import usual_times
+from survcore.text.i18n import tr
+
+
+def calibration_time(study: Study, time: float | None) -> float:
+    return time or usual_times(study)[len(usual_times(study)) // 2]
+
+
+def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: float) -> Output:
+    classes = (
+        risk.rank(method="min", pct=True)
+        .mul(np.clip(rows[EVENT][risk.index].sum() // 25, 3, 10))
+        .pipe(np.ceil)
+        .rank(method="dense")
+        .astype(int)
+    )
+    seen = kaplan_meier(rows.assign(**{GROUP: classes}), **study.follow_up, by=GROUP).at([time])
+    observed = pd.DataFrame(
+        {"estimate": 1 - seen["estimate"], "lower": 1 - seen["upper"], "upper": 1 - seen["lower"]}
+    )
+    predicted, when = risk.groupby(classes).mean().to_numpy(), study.clock.moment(time)
+    top = float(np.nanmax([*observed["upper"], *predicted])) * 1.05
+    points = Points(
+        observed["estimate"].to_numpy(),
+        predicted,
+        marker="square",
+        left=observed["lower"].to_numpy(),
+        right=observed["upper"].to_numpy(),
+    )
+    names = tr("Observed risk at {time}", time=when), tr("Predicted risk at {time}", time=when)
+    diagonal = Line(np.array([0, top]), np.array([0, top]), colour=NEUTRAL, dash=1)
+    columns = [
+        words(tr("Risk group"), seen["group"]),
+        counts(tr("Patients"), classes.value_counts().sort_index()),
+        figures(names[1], predicted, "percent"),
+        ranges(names[0], observed, "percent"),
+    ]
+    return Output(
+        tr("Calibration"),
+        tr("Points on the diagonal mean that predicted and observed risks agree."),
+        [
+            Figure(
+                (diagonal, points), Axis(names[0], 0, top, percent=True), Axis(names[1], 0, top, percent=True)
+            )
+        ],
+        [Table(tr("Calibration"), columns)],
+        [tr("The model is judged on the patients that it was fitted to, so it will do less well on others.")],
+        tr(
+            "Calibration compared mean predicted risk with the Kaplan-Meier risk in quantiles of "
+            "predicted risk."
+        ),
+    )

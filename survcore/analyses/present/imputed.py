@@ -1,0 +1,199 @@
+"""What goes with any result of imputed data: its assumption, its checks, and the complete cases."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from survcore.analyses.output import Output, Table, counts, figures, p_values, words
+from survcore.analyses.present.forests import side_by_side
+from survcore.analyses.present.ratios import covariate_label, ratio_rows
+from survcore.cohort.recoding import as_category
+from survcore.engine.inputs import INCOMPLETE
+from survcore.engine.results import Fit
+from survcore.figures.description import Axis, Line, Points
+from survcore.figures.figure import Figure
+from survcore.runtime.arrays import Array
+from survcore.study.copies import Copies
+from survcore.study.study import Study
+from survcore.text import formats
+from survcore.text.errors import DataError
+from survcore.text.i18n import enumerated, listing, remark, tr, value_text
+
+_MOST_CHAINS, _UNMIXED, _MOSTLY_MISSING = 6, 1.2, 0.5
+
+
+def _values(copies: Copies, column: str) -> tuple[pd.Series, pd.Series]:
+    """Those observed, and those imputed in every copy."""
+    gaps, frames = copies.imputed.missing[column].to_numpy(), copies.imputed.frames
+    return frames[0][column][~gaps], pd.concat([frame[column][gaps] for frame in frames], ignore_index=True)
+
+
+def _is_number(values: pd.Series) -> bool:
+    return values.dtype.kind in "iuf" and values.nunique() > 6
+
+
+def _distributions(label: str, observed: pd.Series, imputed: pd.Series) -> Figure:
+    title, series = (
+        tr("{column}: observed and imputed", column=label),
+        {tr("Observed"): observed, tr("Imputed"): imputed},
+    )
+    share = Axis(tr("Share of the values"), 0, percent=True)
+    if _is_number(observed):
+        edges = np.linspace(observed.quantile(0.005), observed.quantile(0.995), 21)
+        heights = (
+            np.histogram(own.clip(edges[0], edges[-1]), edges)[0] / len(own) for own in series.values()
+        )
+        lines = (
+            Line(edges, np.append(own, own[-1]), name, i, step=True)
+            for i, (name, own) in enumerate(zip(series, heights))
+        )
+        return Figure(tuple(lines), Axis(label), share, title)
+    levels = list(as_category(observed).cat.categories)
+    shares = (
+        as_category(own).value_counts(normalize=True).reindex(levels, fill_value=0).to_numpy()
+        for own in series.values()
+    )
+    points = (
+        Points(own, np.arange(len(levels)) + 0.24 * i - 0.12, name, i, "square")
+        for i, (name, own) in enumerate(zip(series, shares))
+    )
+    return Figure(tuple(points), replace(share, high=1.02), Axis(categories=tuple(levels)), title)
+
+
+def _trace(label: str, chains: Array, is_mean: bool) -> Figure:
+    rounds = np.arange(1.0, chains.shape[1] + 1)
+    lines = tuple(Line(rounds, own, colour=i) for i, own in enumerate(chains[:_MOST_CHAINS]))
+    name = tr("Mean of the imputed values") if is_mean else tr("Share of the commonest level")
+    return Figure(
+        lines,
+        Axis(tr("Round"), 1, rounds[-1]),
+        Axis(name),
+        tr("{column}: convergence of the first copies", column=label),
+    )
+
+
+def _summary(values: pd.Series, like: pd.Series) -> str:
+    if _is_number(like):
+        return f"{formats.number(values.mean())} ({formats.number(values.std())})"
+    commonest = like.mode().iloc[0]
+    return tr(
+        "{name}: {text}",
+        name=value_text(commonest),
+        text=formats.number((values == commonest).mean(), "percent"),
+    )
+
+
+def _doubts(study: Study, copies: Copies, output: Output) -> list[str]:
+    mixing, shares, notes = (
+        copies.imputed.convergence()[copies.filled_in],
+        copies.imputed.missing[copies.filled_in].mean(),
+        [],
+    )
+    # With few copies, the ratio itself is too uncertain to doubt them.
+    if unmixed := list(mixing.index[mixing > _UNMIXED + 1 / copies.options.copies]):
+        notes.append(
+            tr(
+                "The imputation of {columns} has not settled. Remove a covariate that nearly repeats it.",
+                columns=listing(map(study.label, unmixed)),
+            )
+        )
+    if rare := list(shares.index[shares > _MOSTLY_MISSING]):
+        notes.append(
+            tr(
+                "{columns} is missing for most patients, so the result rests heavily on the imputation.",
+                columns=listing(map(study.label, rare)),
+            )
+        )
+    if any(getattr(note, "template", "") == INCOMPLETE for note in output.notes):
+        notes.append(
+            remark(tr("The exposure, groups, and what places a patient in the life table are never imputed."))
+        )
+    return notes
+
+
+def with_imputation(study: Study, copies: Copies | None, output: Output) -> Output:
+    if copies is None:
+        return output
+    values = {column: _values(copies, column) for column in copies.filled_in}
+    drawn = [_distributions(study.label(column), *own) for column, own in values.items()]
+    drawn += [
+        _trace(study.label(c), copies.imputed.chains[c], seen.dtype.kind in "iuf")
+        for c, (seen, _) in values.items()
+    ]
+    missing = copies.imputed.missing[copies.filled_in]
+    columns = [
+        words(tr("Column"), map(study.label, values)),
+        counts(tr("Missing"), missing.sum()),
+        figures(tr("Share"), missing.mean(), "percent"),
+        words(tr("Observed: mean (SD), or share"), (_summary(seen, seen) for seen, _ in values.values())),
+        words(tr("Imputed"), (_summary(made, seen) for seen, made in values.values())),
+        figures(tr("Convergence (1 is best)"), copies.imputed.convergence()[copies.filled_in], "fixed"),
+    ]
+    assumption = tr(
+        "Values were imputed for {n} patients. This assumes that, among patients with the same outcome and "
+        "the same other covariates, those with a missing value are like those without. No data can check "
+        "that.",
+        n=copies.incomplete,
+    )
+    method = tr(
+        "Missing values of {columns} were imputed {m} times by chained equations (predictive mean matching "
+        "for numbers, multinomial regression for categories; seed {seed}), from {predictors}, the event and "
+        "the Nelson-Aalen cumulative hazard, assuming them missing at random. Estimates were pooled by "
+        "Rubin's rules.",
+        columns=enumerated(map(study.label, values)),
+        m=copies.options.copies,
+        seed=str(copies.options.seed),
+        predictors=listing(map(study.label, copies.predictors), 60),
+    )
+    return replace(
+        output,
+        sentence=f"{output.sentence} {tr('Missing values are imputed.')}".strip(),
+        figures=[*output.figures, *drawn],
+        tables=[*output.tables, Table(tr("Imputed values"), columns)],
+        notes=[*output.notes, *_doubts(study, copies, output), assumption],
+        method=f"{output.method} {method}",
+        seed=copies.options.seed,
+        imputed=True,
+    )
+
+
+def beside_complete_cases(
+    study: Study,
+    name: str,
+    pooled: pd.DataFrame,
+    complete: Callable[[], Fit],
+    intermediate: str | None = None,
+    title: str = "",
+) -> tuple[list[Figure], list[Table]]:
+    """`pooled` holds the rows of ratios. There may be no complete case to fit."""
+    series = {tr("Imputed"): pooled}
+    with suppress(DataError):
+        series[tr("Complete cases")] = ratio_rows(study, complete(), intermediate)
+    drawn, tables = side_by_side(study, title or name, name, series)
+    lost = pooled[~pooled["curved"]].drop_duplicates("label").set_index("label")["fmi"]
+    return drawn, [
+        replace(
+            own,
+            columns=[
+                *own.columns,
+                figures(tr("Missing information"), lost.reindex(own.columns[0].shown), "percent"),
+            ],
+        )
+        for own in tables
+    ]
+
+
+def pooled_tests(study: Study, fit: Fit, intermediate: str | None) -> list[Table]:
+    if not (len(tests := fit.wald_tests()) and tests["df"].max() > 1):
+        return []
+    names = (covariate_label(study, name, fit, intermediate) for name in tests.index)
+    columns = [
+        words(tr("Test"), names),
+        figures("F", tests["statistic"], "fixed"),
+        counts(tr("Degrees of freedom"), tests["df"]),
+        p_values(tests["p"]),
+    ]
+    return [Table(tr("Wald test of each covariate"), columns)]

@@ -1,0 +1,97 @@
+"""Whether a fitted model can be relied on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from survcore.analyses.output import Table
+from survcore.analyses.present.ratios import covariate_label
+from survcore.analyses.present.tables import tests_table
+from survcore.models.fitting import fit_of
+from survcore.models.profiles import demographic_columns
+from survcore.models.regression import ACCELERATED, Model
+from survcore.runtime.memory import key_of
+from survcore.study.columns import EVENT
+from survcore.study.study import Study
+from survcore.text.i18n import listing, tr, value_text
+
+
+def proportionality_tests(study: Study, model: Model) -> pd.DataFrame:
+    return study.memory.get(key_of("proportionality", model), fit_of(study, model).proportionality)
+
+
+def proportionality_table(study: Study, model: Model) -> Table:
+    fit = fit_of(study, model)
+    tests = proportionality_tests(study, model).rename(
+        lambda name: covariate_label(study, name, fit, model.intermediate)
+    )
+    return tests_table(tr("Test of proportional hazards"), tests)
+
+
+def disproportionate(study: Study, model: Model) -> list[str]:
+    """The covariates whose effect changes over time (p < 0.05), in the Cox model that has the same ones."""
+    if (
+        model.form in ACCELERATED
+        or model.additive
+        or (model.form != "cox" and (model.upper or model.frailty))
+    ):
+        return []
+    model = replace(model, form="cox", breaks=()) if model.form != "cox" else model
+    if not model.covariates or not fit_of(study, model).converged:
+        return []
+    tests = proportionality_tests(study, model)
+    return [name for name, p in tests["p"].items() if p < 0.05 and name in model.covariates]
+
+
+def _empty_references(study: Study, model: Model) -> list[str]:
+    """A reference level with no event spoils the ratios of all the others, which then take the blame."""
+    fit = fit_of(study, model)
+    if not fit.unstable:
+        return []
+    used = study.rows.dropna(subset=model.columns)
+    factors = {term.factors[0] for term in fit.terms if term.name in fit.unstable and term.factors[0].levels}
+    return [
+        tr(
+            "The reference level “{level}” of {column} has no event. Choose another reference, or merge it "
+            "under “Recode covariates” on the Cohort page.",
+            level=value_text(factor.levels[0]),
+            column=study.label(factor.column),
+        )
+        for factor in sorted(factors, key=lambda factor: factor.column)
+        if factor.column in used and not used[EVENT][used[factor.column] == factor.levels[0]].any()
+    ]
+
+
+def demography_notes(study: Study, columns: Sequence[str]) -> list[str]:
+    """For the covariates of a hazard that multiplies the life table."""
+    if not set(map(study.cohort.source_of, columns)) & set(demographic_columns(study).values()):
+        return []
+    note = tr(
+        "Age, sex and year act both in the life table and in the model. Their ratios compare "
+        "mortality relative to the population, and may point the other way than in a plain "
+        "model: older patients die more, but their peers do too."
+    )
+    return [note]
+
+
+def model_notes(study: Study, model: Model) -> list[str]:
+    notes = list(fit_of(study, model).notes)
+    notes += _empty_references(study, model)
+    notes += demography_notes(study, model.columns) if model.population == "multiplicative" else []
+    if columns := disproportionate(study, model):
+        notes.append(
+            tr(
+                "Hazards are not proportional for {columns} (p < 0.05): the ratio shown is an average "
+                "over follow-up.",
+                columns=listing(map(study.label, columns)),
+            )
+        )
+    if model.interactions:
+        notes.append(
+            tr(
+                "With an interaction, each of its covariates' own ratio holds where the other is 0 or at "
+                "its reference level."
+            )
+        )
+    return notes

@@ -1,0 +1,221 @@
+"""A fitted illness-death model.
+
+Each prediction takes `versus`, a second profile to subtract, and gets its limits from 2,000 seeded draws.
+With random effects, it is for a group whose effects are 0.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcore.engine.design import Profile, stratum_of
+from survcore.engine.hazards import Rows
+from survcore.engine.inputs import requested_times
+from survcore.engine.intervals import drawn_estimates, parameter_draws
+from survcore.engine.optimiser import Optimum
+from survcore.engine.results import Fit, Test, boundary_test
+from survcore.estimators.illness.frailty import Effects
+from survcore.estimators.illness.histories import TRANSITIONS, Histories
+from survcore.estimators.illness.likelihood import IllnessModel
+from survcore.estimators.illness.predictions import PROBABILITIES, Intensity, Patient
+from survcore.estimators.multistate.occupation import require_order
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import tr
+
+DRAWS = 2000
+_CURVE_STEPS = 50
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class IllnessDeathFit(Fit):
+    penalized_loglik: float
+    smoothing: dict[str, float]
+    cases: pd.Series  # patients in each of Touraine's six cases
+    first_time: float
+    last_time: float
+    _model: IllnessModel
+    _histories: Histories
+    _patients: Sequence[Rows]
+    _strata: tuple[str | None, list[Any]]
+    _effects: Effects
+    _refit: Callable[[tuple[int, ...]], Optimum]
+
+    def _patient(self, profile: Profile | None, seed: int) -> Patient:
+        steady, levels = ~self._optimum.drifting, self._strata[1]
+        points = parameter_draws(
+            self._optimum.point, self._optimum.covariance * np.outer(steady, steady), DRAWS, seed
+        )
+        stratum = stratum_of(profile, *self._strata)
+        intensities = []
+        for model, own in zip(self._model.models, self._model.slices):
+            drawn = np.maximum(points[:, own], model.lower)
+            theta = drawn[:, : model.base_size].reshape(len(drawn), len(levels), -1)[:, stratum]
+            intensities.append(
+                Intensity(
+                    model.baseline,
+                    theta,
+                    np.exp(drawn[:, model.positions] @ model.design.vector(profile))[:, None],
+                )
+            )
+        return Patient(intensities[0], intensities[1], intensities[2], self._model.reset)
+
+    def _predict(
+        self,
+        quantity: Callable[[Patient], Array],
+        index: Any,
+        span: tuple[float, float],
+        profile: Profile | None,
+        versus: Profile | None,
+        seed: int,
+    ) -> pd.DataFrame:
+        if span[0] < 0:
+            raise DataError(tr("An age or a time cannot be negative, as {time} is.", time=float(span[0])))
+        patient = self._patient(profile, seed)
+        first = max([0.0, *(knot for model in self._model.models for knot in model.baseline.corners[:1])])
+        if span[0] < first * (1 - 1e-9) or span[1] > patient.end * (1 + 1e-9):
+            raise DataError(
+                tr(
+                    "This model says nothing outside {first:.4g} to {last:.4g}, where its knots lie. "
+                    "Choose times between them.",
+                    first=float(first),
+                    last=patient.end,
+                )
+            )
+        with np.errstate(all="ignore"):
+            values = quantity(patient) - (0 if versus is None else quantity(self._patient(versus, seed)))
+            table = drawn_estimates(values, self.level, index)
+        note = tr(
+            "The cohort was followed from {first:.4g} to {last:.4g}; outside that, the model extrapolates.",
+            first=self.first_time,
+            last=self.last_time,
+        )
+        table.attrs = {"notes": (note,) if span[0] < self.first_time or span[1] > self.last_time else ()}
+        return table
+
+    def intensities(
+        self,
+        times: Sequence[float] | Array,
+        profile: Profile | None = None,
+        *,
+        versus: Profile | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """By transition and time. With a reset clock, that of 1->2 is by time since the first of `times`."""
+        wanted = requested_times(times)
+        since = wanted - wanted.min() * self._model.reset
+
+        def quantity(patient: Patient) -> Array:
+            after = np.where(since > patient.ill_death.baseline.end, np.nan, patient.ill_death.hazard(since))
+            return np.hstack([patient.onset.hazard(wanted), patient.healthy_death.hazard(wanted), after])
+
+        index = pd.MultiIndex.from_product([TRANSITIONS, wanted], names=["transition", "time"])
+        table = self._predict(quantity, index, (wanted.min(), wanted.max()), profile, versus, seed)
+        if versus is None:
+            # A spline held at its bound of 0 has no standard error, and so no interval.
+            table.loc[table["upper"] == 0, ["se", "lower", "upper"]] = np.nan
+        return table
+
+    def probabilities(
+        self,
+        s: float,
+        t: float,
+        profile: Profile | None = None,
+        *,
+        versus: Profile | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """From `s` to `t`: `p01` is from healthy to ill, and so on.
+
+        `p02` is death from health: `p02_0` without illness, plus `p02_1` after it. `F01` is having fallen
+        ill, and `F0` having left health either way.
+        """
+        require_order(s, t)
+        return self._predict(
+            lambda patient: patient.probabilities(s, t), PROBABILITIES, (s, t), profile, versus, seed
+        )
+
+    def probability_curves(
+        self, s: Any, t: Any, profile: Profile | None = None, *, versus: Profile | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """By probability and time, one of `s` and `t` being a list of times. Coarser than `probabilities`."""
+        starts, stops = np.broadcast_arrays(requested_times(s), requested_times(t))
+        for start, stop in zip(starts, stops):
+            require_order(start, stop)
+
+        def quantity(patient: Patient) -> Array:
+            return np.stack(
+                [patient.probabilities(a, b, _CURVE_STEPS) for a, b in zip(starts, stops)], axis=-1
+            ).reshape(DRAWS + 1, -1)
+
+        index = pd.MultiIndex.from_product(
+            [PROBABILITIES, starts if np.ndim(s) else stops], names=["probability", "time"]
+        )
+        return self._predict(quantity, index, (starts.min(), stops.max()), profile, versus, seed)
+
+    def life_expectancies(
+        self, s: float, profile: Profile | None = None, *, versus: Profile | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """Years left free of illness and in total to someone healthy at `s`, and to someone ill then."""
+        return (
+            self.lifetime([s], profile, versus=versus, seed=seed)
+            .droplevel("time")
+            .loc[["healthy", "total", "ill"]]
+        )
+
+    def lifetime(
+        self,
+        ages: Sequence[float] | Array,
+        profile: Profile | None = None,
+        *,
+        versus: Profile | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """By quantity and age: life expectancies, `lifetime_risk` and `time_ill`, an illness's length."""
+        wanted = requested_times(ages)
+        index = pd.MultiIndex.from_product(
+            [["healthy", "total", "ill", "lifetime_risk", "time_ill"], wanted], names=["quantity", "time"]
+        )
+        return self._predict(
+            lambda patient: np.hstack(list(patient.expectancies(wanted).values())),
+            index,
+            (wanted.min(), wanted.max()),
+            profile,
+            versus,
+            seed,
+        )
+
+    def unknown_status_expectancy(
+        self,
+        seen_healthy: float,
+        s: float,
+        profile: Profile | None = None,
+        *,
+        versus: Profile | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Years left to someone alive at `s` who was last seen healthy at `seen_healthy`."""
+        require_order(seen_healthy, s)
+        return self._predict(
+            lambda patient: patient.unknown_status(seen_healthy, s)[:, None],
+            ["unknown"],
+            (seen_healthy, s),
+            profile,
+            versus,
+            seed,
+        )
+
+    def frailty_test(self, transition: str | None = None) -> Test:
+        """Whether one transition's random effect is needed, given the others: a mixture of chi-squares."""
+        on = self._effects.on
+        if not on:
+            raise DataError(tr("This model has no frailty."))
+        names = [TRANSITIONS[k] for k in on]
+        require_choice("transition", transition or (names[0] if len(on) == 1 else None), names)
+        smaller = self._refit(tuple(k for k in on if TRANSITIONS[k] != (transition or names[0])))
+        return boundary_test(
+            2 * (self._optimum.value - smaller.value), len(on) if self._effects.correlated else 1
+        )

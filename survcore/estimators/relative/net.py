@@ -1,0 +1,371 @@
+"""Relative and net survival, in continuous time or as a life table."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+
+from survcore.engine.inputs import group_rows, interval_breaks
+from survcore.engine.intervals import estimates
+from survcore.engine.kernels import sum_by
+from survcore.engine.results import Test, curve_frame, score_test
+from survcore.engine.ties import count_before, count_through, step_values
+from survcore.estimators.relative.expected import (
+    EXPECTED_METHODS,
+    NO_LATE_ENTRY,
+    Patients,
+    PopulationCurve,
+    expected_at,
+    matched_groups,
+    merged_grid,
+    read_off,
+    sweep,
+)
+from survcore.estimators.relative.period import ENTRY, within_period
+from survcore.estimators.survival.counts import Counts
+from survcore.estimators.survival.curves import product_limit
+from survcore.estimators.survival.life_tables import actuarial_part, by_group, interval_counts
+from survcore.estimators.survival.logrank import require_groups
+from survcore.population.matching import Population
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError, require_choice
+from survcore.text.i18n import listing, mark, tr, value_text
+
+METHODS = ("pohar-perme", *EXPECTED_METHODS)
+_LIMITS = ["estimate", "se", "lower", "upper"]
+
+
+def _weighted_counts(patients: Patients, grid: Array) -> tuple[Array, Array, Array, Array]:
+    """Weighted by 1 / expected survival: at risk now, at risk a step earlier, deaths, and their squares."""
+    found = sweep(patients.matched, patients.time, grid, 1, patients.entry)
+    weights = found.own * patients.event
+    return (
+        found.now,
+        found.earlier,
+        sum_by(found.last, weights, len(grid)),
+        sum_by(found.last, weights**2, len(grid)),
+    )
+
+
+def _pohar_perme(patients: Patients, times: Array) -> tuple[Array, Array]:
+    grid = merged_grid(patients.time, times, patients.entry)
+    at_risk, earlier, deaths, squares = _weighted_counts(patients, grid)
+    # Between exits the mean population rate is the derivative of the log of the weights' sum.
+    steps = np.divide(np.maximum(at_risk - deaths, 0), earlier, out=np.ones(len(grid)), where=earlier > 0)
+    if patients.counts.survival[-1] == 0:
+        steps[count_through(grid, patients.counts.time[patients.counts.survival == 0][:1]) - 1] = 0
+    net = np.cumprod(steps)
+    return read_off(grid, net, times), read_off(
+        grid, net * np.sqrt(np.cumsum(squares / np.maximum(at_risk, 1) ** 2)), times
+    )
+
+
+def _ratio(observed: Array, se: Array, expected: Array, level: float) -> pd.DataFrame:
+    return estimates(observed, se, level, "log-log").div(expected, axis=0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RelativeCurve(PopulationCurve):
+    def _evaluate(self, part: Patients, times: Array) -> pd.DataFrame:
+        counts = part.counts
+        if self.method == "pohar-perme":
+            table = estimates(*_pohar_perme(part, times), self.level, "log")
+        else:
+            observed, expected = product_limit(counts), expected_at(part, self.method, times)
+            table = _ratio(
+                step_values(counts.time, observed.estimate, times, 1.0),
+                step_values(counts.time, observed.se, times),
+                expected,
+                self.level,
+            )
+        after = count_before(counts.time, times) == len(counts.time)
+        table.loc[after] = [0.0 if counts.survival[-1] == 0 else np.nan, np.nan, np.nan, np.nan]
+        return curve_frame(times, table, counts.at_risk_at(times))
+
+
+def interval_expectation(patients: Patients, edges: Array) -> list[tuple[Array, Array]]:
+    """For each interval, who enters it and their expected survival through the whole of it."""
+    reached = count_through(edges, patients.time)
+    found = []
+    for j, (start, stop) in enumerate(itertools.pairwise(edges)):
+        entrants = np.flatnonzero(reached > j)
+        hazard = patients.matched.take(entrants).follow(
+            np.full(len(entrants), start), np.full(len(entrants), stop)
+        )[0]
+        found.append((entrants, np.exp(-hazard)))
+    return found
+
+
+@dataclass(frozen=True)
+class _Table:
+    counts: Counts  # of the patients
+    rows: pd.DataFrame
+
+
+def _life_table(patients: Patients, method: str, edges: Array, level: float) -> _Table:
+    observed = actuarial_part(patients.counts, edges)
+    alive, se = observed.estimate[1:], observed.se[1:]
+    if method == "pohar-perme":
+        cumulative = estimates(*_pohar_perme(patients, edges[1:]), level, "log")
+        expected = alive / cumulative["estimate"].where(cumulative["estimate"] > 0).to_numpy()
+    else:
+        if method == "ederer2":
+            expected = np.cumprod(
+                [p.mean() if len(p) else np.nan for _, p in interval_expectation(patients, edges)]
+            )
+        else:
+            expected = expected_at(patients, method, edges[1:])
+        cumulative = _ratio(alive, se, expected, level)
+    through = expected / np.append(1, expected[:-1])
+    within = _ratio(observed.interval_survival, observed.interval_se, through, level).add_prefix("interval_")
+    rows = interval_counts(observed).assign(
+        interval_observed=observed.interval_survival, interval_expected=through
+    )
+    return _Table(
+        patients.counts, rows.join(within).assign(observed=alive, expected=expected).join(cumulative)
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RelativeTable(PopulationCurve):
+    def _corners(self, part: Any) -> Array:
+        return np.append(0, part.rows["stop"])
+
+    def _evaluate(self, part: _Table, times: Array) -> pd.DataFrame:
+        edges = self._corners(part)
+        values = np.vstack([[1, 0, 1, 1], part.rows[_LIMITS]])[np.maximum(count_through(edges, times) - 1, 0)]
+        values[count_before(edges, times) == len(edges)] = np.nan
+        return curve_frame(times, pd.DataFrame(values, columns=_LIMITS), part.counts.at_risk_at(times))
+
+    def table(self) -> pd.DataFrame:
+        """Observed, expected and relative survival through each interval, and to its end."""
+        return by_group({group: part.rows for group, part in self.parts.items()})
+
+
+@overload
+def relative_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    method: str = "pohar-perme",
+    by: str | None = None,
+    potential_time: str | None = None,
+    breaks: None = None,
+    entry: str | None = None,
+    period: Sequence[Any] | None = None,
+    level: float = 0.95,
+) -> RelativeCurve: ...
+
+
+@overload
+def relative_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    method: str = "pohar-perme",
+    by: str | None = None,
+    potential_time: str | None = None,
+    breaks: Sequence[float],
+    entry: str | None = None,
+    period: Sequence[Any] | None = None,
+    level: float = 0.95,
+) -> RelativeTable: ...
+
+
+def relative_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    method: str = "pohar-perme",
+    by: str | None = None,
+    potential_time: str | None = None,
+    breaks: Sequence[float] | None = None,
+    entry: str | None = None,
+    period: Sequence[Any] | None = None,
+    level: float = 0.95,
+) -> RelativeCurve | RelativeTable:
+    """Net survival, or observed over expected survival. It exceeds 1 where patients outlive the population.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        method: "pohar-perme" for net survival; "ederer1", "ederer2" or "hakulinen" for observed survival over
+            that of `expected_survival`.
+        by: Column of groups, each estimated apart.
+        potential_time: Column of the follow-up that each patient would have had without dying. Needed by
+            "hakulinen", and unused otherwise.
+        breaks: The limits of a life table's intervals, increasing from 0. By default, time is continuous.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time]. For "pohar-perme" and
+            "ederer2", without `breaks`.
+        period: A first and a last date; only follow-up on those days and between them counts. It goes with
+            the same methods as `entry`, and the population's `date` must hold dates, not years.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts. With `breaks`, `.table()` has one row per
+        group and interval.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> curve = sc.relative_survival(sc.example(), time="years", event="death", population=france)
+        >>> curve.at([5, 10])["estimate"].round(2).tolist()
+        [0.98, 0.96]
+    """
+    require_choice("method", method, METHODS)
+    notes, dropped = tuple[str, ...](), 0
+    if period is not None:
+        (data, notes, dropped), entry = within_period(data, time, event, entry, population, period), ENTRY
+    if entry is not None and breaks is not None:
+        raise DataError(tr(NO_LATE_ENTRY))
+    _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time, entry)
+    fields |= {"notes": (*notes, *fields["notes"]), "dropped": dropped + fields["dropped"]}
+    fields |= {"method": method, "level": level, "quantity": mark("Relative survival")}
+    if breaks is None:
+        return RelativeCurve(parts=groups, **fields)
+    edges = interval_breaks(breaks)
+    return RelativeTable(
+        parts={group: _life_table(own, method, edges, level) for group, own in groups.items()}, **fields
+    )
+
+
+@dataclass(frozen=True)
+class _Classes:
+    everyone: Patients
+    classes: list[tuple[float, Patients]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StandardisedCurve(PopulationCurve):
+    def _corners(self, part: Any) -> Array:
+        return part.everyone.corners()
+
+    def _evaluate(self, part: _Classes, times: Array) -> pd.DataFrame:
+        net, variance = np.zeros(len(times)), np.zeros(len(times))
+        for weight, patients in part.classes:
+            own, se = _pohar_perme(patients, times)
+            if patients.counts.survival[-1] == 0:
+                own, se = np.nan_to_num(own), np.nan_to_num(se)
+            net, variance = net + weight * own, variance + (weight * se) ** 2
+        return curve_frame(
+            times,
+            estimates(net, np.sqrt(variance), self.level, "log"),
+            part.everyone.counts.at_risk_at(times),
+        )
+
+
+def standardised_net_survival(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    classes: str,
+    weights: Mapping[Any, float],
+    by: str | None = None,
+    level: float = 0.95,
+) -> StandardisedCurve:
+    """Net survival standardised by class: a weighted mean of Pohar Perme's estimates.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        classes: Column of the classes, usually of age.
+        weights: The weight of each class, 0 or more; they are scaled to sum to 1. A class that weighs
+            something needs patients in every group.
+        by: Column of groups, each estimated apart.
+        level: Level of the intervals, between 0 and 1.
+
+    Returns:
+        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
+        and time, `.plot()` draws it, and `.notes` holds any doubts.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> cohort = sc.example().assign(old=lambda rows: rows["recipient_age"] >= 55)
+        >>> options = {"population": france, "classes": "old", "weights": {False: 0.5, True: 0.5}}
+        >>> net = sc.standardised_net_survival(cohort, time="years", event="death", **options)
+        >>> net.at([5, 10])["estimate"].round(2).tolist()
+        [0.98, 0.95]
+    """
+    used = (
+        data.assign(**{event: data[event].where(data[classes].notna())})
+        if classes in data and event in data
+        else data[[classes, event]]
+    )
+    rows, groups, fields = matched_groups(used.reset_index(drop=True), time, event, population, by)
+    shares = {value_text(name): weight for name, weight in weights.items() if weight != 0}
+    if not shares or min(shares.values()) < 0:
+        raise DataError(tr("The weights must be positive."))
+    labels, parts = data[[classes]].iloc[rows.frame.index], {}
+    for group, own in group_rows(rows.frame, by).items():
+        members = {value_text(name): found for name, found in group_rows(labels.iloc[own], classes).items()}
+        if odd := sorted((shares.keys() - members.keys()) | (members.keys() - set(map(value_text, weights)))):
+            raise DataError(
+                tr(
+                    "Class {classes} has no patient or no weight in group {group}. Merge classes.",
+                    classes=listing(odd),
+                    group=value_text(group),
+                )
+            )
+        total = sum(shares.values())
+        parts[group] = _Classes(
+            groups[group],
+            [(share / total, groups[group].take(members[name])) for name, share in shares.items()],
+        )
+    return StandardisedCurve(
+        parts=parts, method="pohar-perme", quantity=mark("Net survival"), level=level, **fields
+    )
+
+
+def net_survival_test(
+    data: pd.DataFrame, *, time: str, event: str, population: Population, by: str, entry: str | None = None
+) -> Test:
+    """A test of whether the groups have the same net survival (Grafféo, Castell, Belot and Giorgi 2016).
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 for a death from any cause.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
+        by: Column of the groups, at least two.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+
+    Returns:
+        A test: `.statistic` (chi-square), `.df`, `.p`, `.dropped` and `.notes`.
+
+    Example:
+        >>> table = sc.LifeTable.builtin("france-projected")
+        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
+        >>> cohort = sc.example()
+        >>> test = sc.net_survival_test(cohort, time="years", event="death", population=france, by="centre")
+        >>> test.df, round(test.p, 2)
+        (3, 0.04)
+    """
+    rows, groups, _ = matched_groups(data, time, event, population, by, entry=entry)
+    require_groups(list(groups), by)
+    grid = merged_grid(rows.time, np.linspace(0, rows.time.max(), 500), rows.entry)
+    at_risk, earlier, deaths, squares = np.array(
+        [_weighted_counts(own, grid) for own in groups.values()]
+    ).swapaxes(0, 1)
+    shares, midway = (own / np.maximum(own.sum(axis=0), 1) for own in (at_risk, at_risk + earlier))
+    expected = at_risk - earlier
+    score = (deaths - expected).sum(axis=1) - shares @ deaths.sum(axis=0) + midway @ expected.sum(axis=0)
+    cross = squares @ shares.T
+    variance = np.diag(squares.sum(axis=1)) - cross - cross.T + (shares * squares.sum(axis=0)) @ shares.T
+    return score_test(score[1:], variance[1:, 1:], rows)

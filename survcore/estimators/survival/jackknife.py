@@ -1,0 +1,98 @@
+"""Weighted Kaplan-Meier and cumulative incidence, with each row's influence (the infinitesimal jackknife).
+
+A row's influence on a curve Q at t is u(t) + Q(t) v(t). Each of u and v is a jump at the row's own event,
+less a sum over the times at which it is at risk.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcore.engine.ties import Ranks, count_through, rank_times
+from survcore.estimators.survival.counts import Counts, before, tally
+from survcore.runtime.arrays import Array
+
+
+def from_here_on(values: Array) -> Array:
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def at_time(grid: Array, time: float) -> tuple[float, Array]:
+    """A step function's value, as weights on its height before `grid` and on those along it."""
+    picked = np.arange(len(grid) + 1) == count_through(grid, np.array([time]))[0]
+    return float(picked[0]), 1.0 * picked[1:]
+
+
+def up_to(grid: Array, horizon: float) -> tuple[float, Array]:
+    """Its area, in the same way."""
+    widths = np.diff(np.minimum(grid, horizon), prepend=0, append=horizon)
+    return float(widths[0]), widths[1:]
+
+
+@dataclass(frozen=True)
+class Jackknifed:
+    ranks: Ranks
+    counts: Counts  # of rows, whatever their weights
+    weights: Array
+    initial: float
+    estimate: Array
+    jumps: Array  # of u and v, by row
+    drifts: Array  # of u and v, by time
+
+    def influence(self, first: float, heights: Array) -> tuple[float, Array]:
+        """A weighted sum of the curve's heights, and each row's influence on it."""
+        later, ranks = from_here_on(np.array([heights, heights * self.estimate])), self.ranks
+        drift = np.append(0, np.cumsum(np.sum(later * self.drifts, axis=0)))
+        jump = later[0, ranks.stop] * self.jumps[0] + later[1, ranks.stop] * self.jumps[1]
+        return first * self.initial + later[1, 0], self.weights * (
+            jump - drift[ranks.stop + 1] + drift[ranks.start + 1]
+        )
+
+    def se(self) -> Array:
+        """At every time. A row's influence is linear in (1, Q, the drift so far), and changes form twice."""
+        ranks, size = self.ranks, len(self.estimate)
+        drift = np.pad(np.cumsum(self.drifts, axis=1), ((0, 0), (1, 0)))
+        entered = self.weights * np.vstack([drift[:, ranks.start + 1], np.ones(len(self.weights))])
+        left = np.vstack(
+            [entered[:2] + self.weights * (self.jumps - drift[:, ranks.stop + 1]), 0 * self.weights]
+        )
+        factors, variance = [1, self.estimate, -drift[0, 1:] - self.estimate * drift[1, 1:]], np.zeros(size)
+        for i, j in zip(*np.triu_indices(3)):
+            changes = np.bincount(ranks.stop, left[i] * left[j] - entered[i] * entered[j], size + 1)
+            changes += np.bincount(ranks.start + 1, entered[i] * entered[j], size + 1)
+            variance += (1 + (i != j)) * np.cumsum(changes)[:size] * factors[i] * factors[j]
+        return np.sqrt(np.maximum(variance, 0)) * (self.estimate != self.initial)
+
+
+def jackknifed(
+    time: Array, ended: Array, entry: Array | None, weights: Array, wanted: Array | None = None
+) -> Jackknifed:
+    """Survival; or, where `wanted` marks some of the ends, their cumulative incidence."""
+    ranks = rank_times(time, entry)
+    counts, size = tally(ranks, ended), len(ranks.grid)
+    leaving = np.bincount(ranks.stop, weights, size) - np.bincount(ranks.start + 1, weights, size + 1)[1:]
+    at_risk = np.where(counts.at_risk > 0, from_here_on(leaving), 1.0)
+    hazard = np.where(
+        (counts.events == counts.at_risk) & (counts.events > 0),
+        1,
+        np.bincount(ranks.stop, weights * ended, size) / at_risk,
+    )
+    survival = np.cumprod(1 - hazard)
+    inverse = np.divide(1, at_risk * (1 - hazard), out=np.zeros(size), where=hazard < 1)
+    jump, drift = -inverse[ranks.stop] * ended, -inverse * hazard
+    if wanted is None:
+        return Jackknifed(
+            ranks, counts, weights, 1.0, survival, np.array([0 * jump, jump]), np.array([0 * drift, drift])
+        )
+    own, alive = np.bincount(ranks.stop, weights * wanted, size) / at_risk, before(survival)
+    incidence = np.cumsum(alive * own)
+    jumps = [(alive / at_risk)[ranks.stop] * wanted - incidence[ranks.stop] * jump, jump]
+    return Jackknifed(
+        ranks,
+        counts,
+        weights,
+        0.0,
+        incidence,
+        np.array(jumps),
+        np.array([alive * own / at_risk - incidence * drift, drift]),
+    )

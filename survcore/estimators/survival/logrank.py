@@ -1,0 +1,153 @@
+"""The log-rank family of tests."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from survcore.engine.inputs import categories, follow_up, group_rows, require_events
+from survcore.engine.results import Test, holm, score_test, test_table
+from survcore.engine.ties import Ranks, rank_times
+from survcore.estimators.survival.counts import before, tally
+from survcore.runtime.arrays import Array
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
+
+MOST_PAIRED_GROUPS = 20
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class LogRankTest(Test):
+    events: pd.DataFrame = field(compare=False)  # `observed` and `expected` by group, weighted as the test is
+
+
+def require_groups(levels: list[object], column: str | None) -> None:
+    if len(levels) < 2:
+        raise DataError(
+            tr("Column “{column}” has a single group here, so there is nothing to compare.", column=column)
+        )
+
+
+def _score(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) -> tuple[Array, Array, Array]:
+    pooled = tally(ranks, event)
+    used = pooled.events > 0
+    weight = before(pooled.survival)[used] ** rho
+    at_risk, events = pooled.at_risk[used], pooled.events[used]
+    shares, observed = np.zeros((groups, used.sum())), np.zeros(groups)
+    for code in np.unique(group):
+        own = tally(ranks, event, group == code)
+        shares[code], observed[code] = own.at_risk[used] / at_risk, weight @ own.events[used]
+    spread = weight**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
+    variance = -(shares * spread) @ shares.T
+    np.fill_diagonal(variance, (shares * (1 - shares)) @ spread)
+    return observed, shares @ (weight * events), variance
+
+
+def logrank(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    by: str,
+    entry: str | None = None,
+    strata: str | None = None,
+    rho: float = 0,
+) -> LogRankTest:
+    """The log-rank test of whether the groups have the same hazard.
+
+    Args:
+        data: One row per patient, or start-stop rows with `entry`.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        by: Column of the groups, at least two.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        strata: Column within whose levels the groups are compared.
+        rho: Each event weighs the pooled survival to this power: 0 is the log-rank test, and 1 weighs early
+            events more (Peto-Peto).
+
+    Returns:
+        A test: `.statistic` (chi-square), `.df`, `.p`, `.dropped` and `.notes`. `.events` has `observed` and
+        `expected` by group, weighted as the test is.
+
+    Example:
+        >>> test = sc.logrank(sc.example(), time="years", event="death", by="recipient_sex")
+        >>> round(test.statistic, 2), round(test.p, 2)
+        (2.21, 0.14)
+    """
+    rows = follow_up(data, time, event, entry, [by, strata])
+    require_events(rows.event, event)
+    group, levels = categories(rows.frame[by])
+    require_groups(levels, by)
+    scores = [
+        _score(
+            rank_times(rows.time[own], None if rows.entry is None else rows.entry[own]),
+            rows.event[own],
+            group[own],
+            len(levels),
+            rho,
+        )
+        for own in group_rows(rows.frame, strata).values()
+    ]
+    observed, expected, variance = (np.sum(own, axis=0) for own in zip(*scores))
+    events = pd.DataFrame({"observed": observed, "expected": expected}, pd.Index(levels, name="group"))
+    return LogRankTest(**vars(score_test(observed - expected, variance, rows)), events=events)
+
+
+def pairwise_logrank(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    by: str,
+    entry: str | None = None,
+    strata: str | None = None,
+    rho: float = 0,
+) -> pd.DataFrame:
+    """A log-rank test for each pair of groups, with Holm's correction.
+
+    Args:
+        data: One row per patient.
+        time: Column of follow-up times, 0 or more, in any one unit.
+        event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
+        by: Column of the groups, from 2 to 20.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        strata: Column within whose levels the groups are compared.
+        rho: Each event weighs the pair's pooled survival to this power: 0 is the log-rank test, 1
+            Peto-Peto's.
+
+    Returns:
+        A DataFrame with one row per pair, labelled by a tuple: `statistic`, `df`, `p` and Holm's
+        `adjusted_p`. A pair with no event has no p.
+
+    Example:
+        >>> tests = sc.pairwise_logrank(sc.example(), time="years", event="failure", by="centre")
+        >>> tests[["p", "adjusted_p"]].head(3).round(3)
+                    p  adjusted_p
+        (A, B)  0.003       0.019
+        (A, C)  0.611       0.771
+        (A, D)  0.132       0.397
+    """
+    rows = follow_up(data, time, event, entry, [by, strata])
+    groups = group_rows(rows.frame, by)
+    require_groups(list(groups), by)
+    if len(groups) > MOST_PAIRED_GROUPS:
+        raise DataError(
+            tr(
+                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
+                column=by,
+                n=len(groups),
+            )
+        )
+    tests = {}
+    for pair in combinations(groups, 2):
+        own = np.concatenate([groups[group] for group in pair])
+        options = {"time": time, "event": event, "by": by}
+        testable = rows.event[own].any()
+        tests[pair] = (
+            logrank(rows.frame.iloc[own], entry=entry, strata=strata, rho=rho, **options)
+            if testable
+            else Test(np.nan, 1, np.nan)
+        )
+    table = test_table(tests)
+    return table.assign(adjusted_p=holm(table["p"]))

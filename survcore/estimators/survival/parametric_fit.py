@@ -1,0 +1,133 @@
+"""A fitted model with a parametric baseline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from survcore.engine.design import Profile, strata_in
+from survcore.engine.exposure import between
+from survcore.engine.hazards import HazardModel, Quantity, Rows
+from survcore.engine.inputs import requested_times
+from survcore.engine.intervals import covariance_root, estimates
+from survcore.engine.ties import count_before
+from survcore.estimators.survival.paths import Path, population_hazard
+from survcore.estimators.survival.predictions import Changes, SurvivalFit
+from survcore.population.matching import match
+from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ParametricFit(SurvivalFit):
+    smoothing: float | None
+    penalized_loglik: float
+    _model: HazardModel
+    _frame: pd.DataFrame  # of the patients analysed
+    _row_groups: Array | None = None
+
+    @lazy
+    def _root(self) -> Array:
+        return covariance_root(self._optimum.covariance)
+
+    def reach(self, profile: Profile | None = None) -> float:
+        """The last break or knot; infinite for a baseline that is a formula."""
+        return self._model.baseline.end
+
+    def _corners(self, profile: Profile | None) -> Array:
+        return np.array(self._model.baseline.corners, float)
+
+    def _spread_errors(self) -> Array:
+        return self._root[self._model.size :]
+
+    def _repeated(self, profile: Profile | None, count: int) -> Rows:
+        return Rows(
+            self._model.design.vector(profile)[:, None].repeat(count, axis=1),
+            np.full(count, self._stratum(profile)),
+        )
+
+    def _as_path(self, quantity: Quantity, times: Array) -> Path:
+        with np.errstate(all="ignore"):
+            terms = quantity(self._optimum.point)
+            errors = self._root[: self._model.size].T @ terms.jacobian()
+        known = count_before(np.array([min(self.reach(), 1e300)]), times) == 0
+        return Path(np.where(known, np.minimum(terms.value, 1e200), np.nan), errors)
+
+    def _own_path(self, profile: Profile | None, grid: Array) -> Path:
+        return self._as_path(
+            self._model.cumulative(self._repeated(profile, len(grid)), between(None, grid)), grid
+        )
+
+    def model_hazard(
+        self, profile: Profile | None, times: Sequence[float] | Array, *, changes: Changes = ()
+    ) -> pd.DataFrame:
+        """baseline x exp(bz) alone: the hazard relative to the population, or in excess of it."""
+        wanted = requested_times(times)
+        return self._hazard_table(self._log_hazard(profile, wanted, changes), wanted)
+
+    def _log_hazard(self, profile: Profile | None, times: Array, changes: Changes) -> Path:
+        rows, current = self._repeated(profile, len(times)), dict(profile or {})
+        for time, values in sorted(changes, key=lambda change: change[0]):
+            current |= values
+            rows.x[:, times > time] = self._model.design.vector(current)[:, None]
+        return self._as_path(self._model.log_hazard(rows, times), times)
+
+    def _hazard_table(self, logged: Path, times: Array) -> pd.DataFrame:
+        with np.errstate(all="ignore"):
+            hazard = np.where(
+                logged.value > -200, np.exp(logged.value), np.where(np.isnan(logged.value), np.nan, 0)
+            )
+            return estimates(hazard, hazard * logged.se, self.level, "log", pd.Index(times, name="time"))
+
+    def hazard(
+        self, profile: Profile | None = None, times: Sequence[float] | Array = (), *, changes: Changes = ()
+    ) -> pd.DataFrame:
+        """The observed hazard, with the population's rate and the frailty where the model has them."""
+        wanted = requested_times(times)
+        logged = self._log_hazard(profile, wanted, changes)
+        rate = population_hazard(self._course(profile), wanted)[1]
+        with np.errstate(all="ignore"):
+            if self._additive:
+                excess = np.exp(logged.value)
+                logged = Path(np.log(rate + excess), logged.errors * excess / (rate + excess))
+            else:
+                logged = logged.plus(np.log(rate))
+            if self._frailty is not None:
+                logged = self._frail_log_hazard(
+                    logged, profile, self._conditional_path(profile, wanted, changes)
+                )
+        return self._hazard_table(logged, wanted)
+
+    def _frail_log_hazard(self, logged: Path, profile: Profile | None, path: Path) -> Path:
+        """The frailty multiplies the hazard by the slope of its map on cumulative hazards."""
+        step = 1e-5 * (1 + path.value)
+        slope = (self._with_frailty(path.plus(step), profile) - self._with_frailty(path, profile)).scaled(
+            1 / step
+        )
+        errors = slope.errors / slope.value
+        errors[: len(logged.errors)] += logged.errors
+        return Path(logged.value + np.log(slope.value), errors)
+
+    def _covariates(self) -> list[str]:
+        return self._model.design.columns
+
+    def _hazards(self, frame: pd.DataFrame, time: float) -> Array:
+        times, patients = (
+            np.full(len(frame), time),
+            Rows(self._model.design.matrix(frame), strata_in(frame, *self._strata)),
+        )
+        exposure, expected = between(None, times), np.zeros(len(times))
+        if self.population is not None and self._additive:
+            expected = match(frame, self.population).follow(None, times)[0]
+        elif self.population is not None:
+            exposure = match(frame, self.population).exposure(None, times)
+        hazard = expected + self._model.cumulative(patients, exposure)(self._optimum.point).value
+        return hazard if time <= self.reach() else np.full(len(frame), np.nan)
+
+    def fitted_survival(self, time: float) -> pd.Series:
+        """Each analysed patient's survival at `time`, given their group's frailty."""
+        hazard = self._hazards(self._frame, float(time))
+        if self._row_groups is not None:
+            hazard = hazard * self.frailties()["estimate"].to_numpy()[self._row_groups]
+        return pd.Series(np.exp(-hazard), index=self._frame.index)

@@ -1,0 +1,1 @@
+"""What a user reads: translation, numbers, notes and errors."""
