@@ -11,10 +11,12 @@ import pandas as pd
 from survcore.engine.ties import distinct_values, noise
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, refuse_rows
-from survcore.text.i18n import listing, mark, remark, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import Kind, doubt, remark
 
 EVERYONE = "all"
-INCOMPLETE = mark("Rows left out for a missing value: {n}. Columns: {detail}.")
+ADDED = "·"  # opens the name of a column that we add, which no message may show
+INCOMPLETE = Kind("incomplete")
 
 
 class FetchedColumns(dict[str, pd.Series]):
@@ -72,7 +74,7 @@ def require_columns(data: pd.DataFrame, columns: Iterable[str | None]) -> list[s
             tr(
                 "No column is named “{missing}”. The columns are: {columns}.",
                 missing=listing(missing),
-                columns=listing(data.columns, 30),
+                columns=listing((name for name in data.columns if not str(name).startswith(ADDED)), 30),
             )
         )
     if twice := [name for name in names if present[name] > 1]:
@@ -110,8 +112,8 @@ def complete_rows(data: pd.DataFrame, columns: Iterable[str | None], also: Seque
             tr("Every row lacks a value in one of: {detail}. Leave that column out.", detail=detail)
         )
     dropped = int(incomplete.sum())
-    note = tr(INCOMPLETE, n=dropped, detail=detail)
-    return Sample(frame[~incomplete], dropped, (note,))
+    finding = tr("Rows left out for a missing value: {n}. Columns: {detail}.", n=dropped, detail=detail)
+    return Sample(frame[~incomplete], dropped, (doubt(finding, kind=INCOMPLETE),))
 
 
 def by_complete_row(

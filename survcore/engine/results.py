@@ -18,13 +18,12 @@ from survcore.engine.optimiser import Optimum
 from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.runtime.arrays import Array
-from survcore.text.i18n import listing, mark, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import Kind, doubt
 from survcore.text.printing import printable
 
 EVENTS_PER_COEFFICIENT = 10
-FEW_EVENTS = mark(
-    "Only {events} events for {n} coefficients: with fewer than 10 each, estimates are unstable."
-)
+FEW_EVENTS = Kind("few events")
 # Built once: pandas takes longer to make these than Newton takes for a step on a small cohort.
 _COEFFICIENT_COLUMNS = pd.Index(["coef", "se", "ratio", "lower", "upper", "p"])
 _TEXT = pd.StringDtype("pyarrow", np.nan)
@@ -267,22 +266,28 @@ def fit_fields(
     doubts = [*sample.notes, *(note for design in designs for note in design.notes), *notes]
     if unstable:
         doubts.append(
-            tr(
-                "No finite estimate exists for {terms}: it separates the patients with an event from the "
-                "others, or the data say nothing about it. Merge levels or remove it.",
-                terms=listing(unstable),
+            doubt(
+                tr(
+                    "No finite estimate exists for {terms}: it separates the patients with an event from "
+                    "the others, or the data say nothing about it.",
+                    terms=listing(unstable),
+                ),
+                tr("Merge levels or remove it."),
             )
         )
     elif not optimum.converged:
-        doubts.append(tr("The fit did not converge, so its numbers are not reliable. Try a simpler model."))
-    if events < EVENTS_PER_COEFFICIENT * kept.sum():
         doubts.append(
-            tr(
-                FEW_EVENTS,
-                events=events,
-                n=int(kept.sum()),
+            doubt(
+                tr("The fit did not converge, so its numbers are not reliable."), tr("Try a simpler model.")
             )
         )
+    if events < EVENTS_PER_COEFFICIENT * kept.sum():
+        few = tr(
+            "Only {events} events for {n} coefficients: with fewer than 10 each, estimates are unstable.",
+            events=events,
+            n=int(kept.sum()),
+        )
+        doubts.append(doubt(few, kind=FEW_EVENTS))
     fields = {
         "coefficients": table,
         "covariance": pd.DataFrame(covariance, estimated, estimated),

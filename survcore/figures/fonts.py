@@ -10,6 +10,7 @@ from typing import Any
 from survcore.figures.description import Description, Style, Words
 from survcore.figures.ruler import printable
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt
 
 _BUNDLED = "DejaVu Sans"
 # Latin, Greek and Cyrillic, with the punctuation and signs that go with them.
@@ -128,9 +129,11 @@ def font_warning(labels: Sequence[str]) -> list[str]:
     if not labels:
         return []
     return [
-        tr(
-            "No font on the server can draw {labels}, so exported figures show boxes there. Rename them in "
-            "the figure, export as SVG, or install a font for that script.",
-            labels=listing(dict.fromkeys(labels), 3),
+        doubt(
+            tr(
+                "No font on the server can draw {labels}, so exported figures show boxes there.",
+                labels=listing(dict.fromkeys(labels), 3),
+            ),
+            tr("Rename them in the figure, export as SVG, or install a font for that script."),
         )
     ]

@@ -17,7 +17,8 @@ from survcore.study.study import Study
 from survcore.study.tables import changing
 from survcore.text import formats
 from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import continued, enumerated, listing, mark, tr
+from survcore.text.i18n import enumerated, listing, mark, tr
+from survcore.text.statements import continued
 
 _PARAMETRIC_MODELS = {
     "weibull": mark("a Weibull model"),

@@ -14,7 +14,8 @@ from survcore.population.downloads import Download
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import listing, mark, remark, tr, value_text
+from survcore.text.i18n import listing, mark, tr, value_text
+from survcore.text.notes import doubt, remark
 from survcore.text.printing import printable_repr
 from survcore.text.words import sexes_of
 
@@ -256,7 +257,9 @@ def _refuse_cells(cells: pd.DataFrame, problem: str) -> None:
 def _built_in(name: str) -> LifeTable:
     if name == PROJECTED:
         known = _built_in("france")
-        note = tr("The French life table is a projection. To publish, upload INSEE's yearly “table 68”.")
+        note = doubt(
+            tr("The French life table is a projection."), tr("To publish, upload INSEE's yearly “table 68”.")
+        )
         rates = projection.projected_rates(known.ages, known.years, known.rates)
         return LifeTable(known.ages, projection.YEARS, rates, name, (remark(note),))
     wide = pd.read_csv(Path(__file__).parent / "tables" / f"{name}.csv", comment="#")

@@ -16,7 +16,8 @@ from survcore.population import cells
 from survcore.population.life_table import SEXES, LifeTable
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, refuse_rows, require_choice
-from survcore.text.i18n import listing, remark, retranslate, tr, value_text
+from survcore.text.i18n import listing, retranslate, tr, value_text
+from survcore.text.notes import remark
 from survcore.text.words import folded, sexes_of
 
 YEAR = 365.25

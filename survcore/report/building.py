@@ -21,6 +21,7 @@ from survcore.study.definitions import definition_of, is_outdated
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import enumerated, sentences_of, tr
+from survcore.text.notes import doubt
 from survcore.version import __version__
 
 Remember = Callable[[Item, Callable[[], Output]], Output]
@@ -45,9 +46,12 @@ def _section(item: Item, study: Study, remember: Remember | None, house: Style |
         )
         return Section(failure.title, failure, failed=True)
     if is_outdated(item.definition, study):
-        note = tr(
-            "The endpoint, the clock or the criteria were redefined after this result was added, and the "
-            "result changed with it. Check its caption."
+        note = doubt(
+            tr(
+                "The endpoint, the clock or the criteria were redefined after this result was added, "
+                "and the result changed with it."
+            ),
+            tr("Check its caption."),
         )
         output = replace(output, notes=[note, *output.notes])
     if study.subgroup_text and output.sentence:  # or it would read as the whole cohort's

@@ -1,6 +1,5 @@
 """The words around a report's figures and tables, written for a reader who has never seen the dashboard."""
 
-import re
 from collections.abc import Sequence
 
 from survcore.analyses.output import Output
@@ -8,23 +7,7 @@ from survcore.figures.description import Description, Line, Points, Style
 from survcore.figures.layout import lay_out
 from survcore.figures.panels import LETTERS, Styled
 from survcore.figures.places import inset_box
-from survcore.text.i18n import retranslate, sentences_of, speaking, tr
-
-# A sentence of a note that tells the user what to do, as it reads in English.
-_ADVICE = re.compile(
-    r"\b(?:on the \w+ page|sidebar)\b|^(?:See|Choose|Tick|Untick|Try|Merge|Enter|Use|Cut|Start|Leave|Remove|"
-    r"Check|Rename|Correct|To (?:count|publish))\b|\?$"
-)
-
-
-def without_advice(note: str) -> str:
-    """A translation has as many sentences as its original, which is the one that is searched."""
-    with speaking("en"):
-        original = sentences_of(retranslate(note))
-    shown = sentences_of(note)
-    if len(shown) != len(original):
-        return note
-    return " ".join(own for own, english in zip(shown, original) if not _ADVICE.search(english)) or note
+from survcore.text.i18n import sentences_of, tr
 
 
 def _closed(text: str) -> str:

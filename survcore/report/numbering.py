@@ -8,9 +8,10 @@ from survcore.analyses.grouping.tails import stopped_note
 from survcore.figures.description import Style
 from survcore.figures.fonts import font_warning, undrawable
 from survcore.figures.panels import LETTERS
-from survcore.report.captions import figure_caption, figure_name, table_caption, without_advice
+from survcore.report.captions import figure_caption, figure_name, table_caption
 from survcore.report.content import NumberedTable, Plate, Section
 from survcore.text.i18n import clauses, enumerated, tr
+from survcore.text.notes import as_note
 
 
 def _panel_groups(sections: Sequence[Section]) -> dict[int, list[int]]:
@@ -50,7 +51,7 @@ def _notes(section: Section, numbers: dict[str, int]) -> list[str]:
     ]
     notes = [*section.output.notes, *font_warning(edited)]
     printed, earlier = [], []
-    for note in dict.fromkeys(notes if section.failed else map(without_advice, notes)):
+    for note in dict.fromkeys(notes if section.failed else (as_note(note).finding for note in notes)):
         if note in numbers:
             earlier.append(str(numbers[note]))
         elif note != stopped_note():  # the methods say so

@@ -9,7 +9,8 @@ from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Endpoint
 from survcore.runtime.arrays import Array
 from survcore.study.spells import Spells
-from survcore.text.i18n import Remark, clauses, listing, remark, retranslate, tr
+from survcore.text.i18n import clauses, listing, retranslate, tr
+from survcore.text.notes import as_note, remark
 
 
 def question_notes(cohort: Cohort) -> list[str]:
@@ -82,7 +83,7 @@ def left_out_notes(cohort: Cohort, endpoint: Endpoint, spells: Spells) -> list[s
             parts.append(tr("With the event: {events}; without it: {others}.", events=events, others=others))
         if cohort.identity.successive:
             parts.append(tr("Patients with no row left: {n}.", n=step.patients))
-        notes.append(remark(" ".join(parts)) if isinstance(step.reason, Remark) else " ".join(parts))
+        notes.append(remark(" ".join(parts)) if not as_note(step.reason).is_doubt else " ".join(parts))
     return notes
 
 

@@ -13,7 +13,8 @@ from survcore.runtime.arrays import Array
 from survcore.study.clock import Clock
 from survcore.study.sieve import Gate, LeftOut, checked, missing_follow_up
 from survcore.text.errors import DataError
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 # On one day, these give way to any other kind, and to those before them here.
 _LAST_ON_A_TIE = ("death", "dialysis", "other")

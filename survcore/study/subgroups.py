@@ -12,6 +12,7 @@ from survcore.cohort.rules import is_complete, rules_text, verdicts
 from survcore.cohort.settings import Condition, Criterion, Filter, Settings
 from survcore.runtime.arrays import Array
 from survcore.text.i18n import listing, localised, tr
+from survcore.text.notes import doubt
 
 
 def passes(frame: pd.DataFrame, chosen: Filter) -> Array:
@@ -79,11 +80,14 @@ def absent_level_notes(cohort: Cohort, filters: Sequence[Filter]) -> list[str]:
         ),
     ]
     return [
-        tr(
-            "A criterion, a subgroup or a computed column looks for “{levels}” in {column}, "
-            "where no row has it. Choose its values again.",
-            levels=listing(levels),
-            column=cohort.label(column),
+        doubt(
+            tr(
+                "A criterion, a subgroup or a computed column looks for “{levels}” in {column}, where"
+                " no row has it.",
+                levels=listing(levels),
+                column=cohort.label(column),
+            ),
+            tr("Choose its values again."),
         )
         for column, levels in absent
     ]

@@ -1,13 +1,13 @@
 """Translation of everything a user reads, and numbers written the way their language does."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from string import Formatter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from babel.messages.pofile import read_po
@@ -49,14 +49,33 @@ def localised(value: float, spec: str = "g") -> str:
 
 
 class Message(str):
-    """A sentence that remembers its parts, so that a stored result can be read in another language."""
+    """A text that remembers how it was made, so that it can be said again in another language."""
+
+    make: Callable[..., str]
+    parts: tuple[Any, ...]
+
+    def again(self) -> str:
+        return self.make(*map(retranslate, self.parts))
+
+
+Made = TypeVar("Made", bound=Message)
+
+
+def made(kind: type[Made], text: str, make: Callable[..., str], *parts: Any) -> Made:
+    """Return `text` as a message that `make(*parts)` says again."""
+    message = kind(text)
+    message.make, message.parts = make, parts
+    return message
+
+
+class Filled(Message):
+    """A translated template, with its values."""
 
     template: str
     values: dict[str, Any]
 
-
-class Remark(Message):
-    """A note that explains a result without putting it in doubt."""
+    def again(self) -> str:
+        return tr(self.template, **self.values)
 
 
 class _Formatter(Formatter):
@@ -70,18 +89,9 @@ class _Formatter(Formatter):
 
 def tr(template: str, /, **values: Any) -> str:
     """Translate a template and fill it. Values are never parsed, so users' text is safe in them."""
-    message = Message(_Formatter().format(_catalogue(language()).get(template, template), **values))
-    message.template, message.values = template, values
+    message = Filled(_Formatter().format(_catalogue(language()).get(template, template), **values))
+    message.template, message.values, message.parts = template, values, tuple(values.values())
     return message
-
-
-def remark(text: str) -> str:
-    """Flag a translated note as one that a page may fold away."""
-    note = Remark(text)
-    note.template, note.values = (
-        (text.template, text.values) if isinstance(text, Message) else ("{text}", {"text": text})
-    )
-    return note
 
 
 def mark(template: str) -> str:
@@ -89,11 +99,9 @@ def mark(template: str) -> str:
     return template
 
 
-def retranslate(text: str) -> str:
-    if not isinstance(text, Message):
-        return text
-    again = tr(text.template, **text.values)
-    return remark(again) if isinstance(text, Remark) else again
+def retranslate(text: Any) -> Any:
+    """Say a message again in the language now in use. Any other value stays as it is."""
+    return text.again() if isinstance(text, Message) else text
 
 
 def value_text(value: Any) -> str:
@@ -109,24 +117,19 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
     return shown if len(values) <= most else tr("{shown} and {n} more", shown=shown, n=len(values) - most)
 
 
+def _enumerated(*items: str) -> str:
+    *first, last = items or [""]
+    text = tr("{first} and {last}", first=", ".join(first), last=last) if first else last
+    return made(Message, text, _enumerated, *items)
+
+
 def enumerated(items: Iterable[str]) -> str:
-    """“a, b and c”."""
-    *first, last = [*items] or [""]
-    return tr("{first} and {last}", first=", ".join(first), last=last) if first else last
+    """Join items as “a, b and c”."""
+    return _enumerated(*items)
 
 
 def sentences_of(text: str) -> list[str]:
     return [part for part in re.split(r"(?<=[.?])(?<!\bal\.)(?<!\b[A-Z]\.)\s+(?=[A-ZÀ-Ý“«])", text) if part]
-
-
-def continued(sentence: str, *others: str) -> str:
-    """One sentence, with the others as its further clauses. One that opens on a name keeps its capital."""
-
-    def clause(text: str) -> str:
-        opens_on_name = getattr(text, "template", "").startswith("{")
-        return (text if opens_on_name else text[:1].lower() + text[1:]).removesuffix(".")
-
-    return clauses([sentence.removesuffix("."), *map(clause, others)]) + "."
 
 
 def clauses(parts: Iterable[str]) -> str:

@@ -9,7 +9,6 @@ import survcore as sc
 from survcore.analyses.catalogue import METHODS
 from survcore.cohort.settings import Recode
 from survcore.figures.description import Style
-from survcore.report.captions import without_advice
 from survcore.text.i18n import speaking
 from tests.figures.collisions import collisions
 from tests.study.test_every_design import OWN_FILES, arguments, calls, own_pairs, pair_of
@@ -71,5 +70,5 @@ def test_its_figures_are_legible_and_its_words_are_for_a_reader(method):
                 for style in (Style(), EVERYTHING) if figure.facts else (Style(),):
                     for size in ("85-mm", "180-mm") if EVERY or language == "fr" else ("85-mm",):
                         assert collisions([(figure, replace(style, size=size))]) == [], (language, size)
-            printed = " ".join([output.method, output.whom, *map(without_advice, output.notes)])
+            printed = " ".join([output.method, output.whom, *(note.finding for note in output.notes)])
         assert not set(words) & set(printed.replace(",", " ").replace(".", " ").split()), printed

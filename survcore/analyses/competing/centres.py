@@ -21,7 +21,8 @@ from survcore.study.columns import CAUSE, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
-from survcore.text.i18n import remark, tr, value_text
+from survcore.text.i18n import tr, value_text
+from survcore.text.notes import remark
 
 _MOST_NAMED = 8
 

@@ -41,7 +41,8 @@ from survcore.study.matching import matched_population
 from survcore.study.study import Study
 from survcore.study.times import usual_times
 from survcore.text import formats
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 _DEATH = 1
 

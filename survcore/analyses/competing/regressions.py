@@ -40,7 +40,8 @@ from survcore.study.study import Study
 from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import continued, listing, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.statements import continued
 
 
 def _options(study: Study, strata: str | None, cluster: str | None) -> dict[str, Any]:

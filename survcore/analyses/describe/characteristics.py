@@ -21,7 +21,8 @@ from survcore.study.study import Study
 from survcore.study.tables import changing
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, remark, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import remark
 
 _MOST_LEVELS = 30
 

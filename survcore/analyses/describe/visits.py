@@ -14,7 +14,8 @@ from survcore.estimators.multistate.stays import require_few_states
 from survcore.study.own_columns import in_display_unit, since_first_date
 from survcore.study.study import Study
 from survcore.text import formats
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import enumerated, listing, remark, tr
+from survcore.text.i18n import enumerated, listing, tr
+from survcore.text.notes import doubt, remark
 
 _ROWS_DRAWN = 10
 _LIMITS = ["estimate", "lower", "upper"]
@@ -158,9 +159,9 @@ def _notes(study: Study, columns: list[str], crowded: list[str]) -> list[str]:
     known = covariates_of(study)
     screened = {study.cohort.source_of(column) for column in columns}
     notes = [
-        tr(
-            "A screen suggests questions and answers none. Choose a model's covariates on clinical grounds, "
-            "not by their rank here."
+        doubt(
+            tr("A screen suggests questions and answers none."),
+            tr("Choose a model's covariates on clinical grounds, not by their rank here."),
         ),
         tr(
             "A covariate of several levels shows its clearest level; its p is that of all its levels "

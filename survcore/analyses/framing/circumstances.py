@@ -20,7 +20,8 @@ from survcore.study.endpoints import event_list
 from survcore.study.matching import life_table_key
 from survcore.study.study import Study
 from survcore.study.tables import count_patients
-from survcore.text.i18n import Message, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import as_note
 
 _SAID_IN_METHODS = ("Endpoint: {name}.", "Follow-up also ends at: {events}.")
 
@@ -37,7 +38,7 @@ def _endpoint_and_clock(study: Study, own_endpoint: str) -> list[str]:
 
 
 def _is_incomplete(note: str) -> bool:
-    return getattr(note, "template", "") == INCOMPLETE
+    return as_note(note).kind == INCOMPLETE
 
 
 def _needed(study: Study, options: Options, imputed: bool) -> list[list[Any]]:
@@ -71,7 +72,7 @@ def counted_in_whole_rows(study: Study, options: Options, output: Output) -> Out
 
 def _analysed(study: Study, options: Options, notes: Sequence[str], imputed: bool) -> pd.DataFrame | None:
     """The rows with no missing value; None if the result's notes count other rows as incomplete."""
-    dropped = {note.values["n"] for note in notes if isinstance(note, Message) and _is_incomplete(note)}
+    dropped = {note.finding.values["n"] for note in notes if _is_incomplete(note)}
     if not dropped:
         return study.rows
     for used in _needed(study, options, imputed):

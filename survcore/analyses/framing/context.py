@@ -20,17 +20,9 @@ from survcore.study.definitions import (
 )
 from survcore.study.study import Study
 from survcore.study.subgroups import absent_level_notes
-from survcore.text.i18n import (
-    Remark,
-    clauses,
-    continued,
-    enumerated,
-    listing,
-    remark,
-    retranslate,
-    sentences_of,
-    tr,
-)
+from survcore.text.i18n import clauses, enumerated, listing, retranslate, sentences_of, tr
+from survcore.text.notes import as_note, remark
+from survcore.text.statements import continued
 
 
 def _group_label(study: Study, options: Options) -> str | None:
@@ -106,8 +98,8 @@ def _ranked_notes(study: Study, options: Options, own_columns: bool, output: Out
         first, last = study_notes(study, options)
         notes = [*first, *notes, *([] if output.endpoint else endpoint_notes(study)), *last]
     notes = [*absent_level_notes(study.cohort, study.filters), *notes]
-    notes.sort(key=lambda note: isinstance(note, Remark))
-    return {in_the_files_words(study, options, note): not isinstance(note, Remark) for note in notes}
+    notes.sort(key=lambda note: not as_note(note).is_doubt)
+    return {in_the_files_words(study, options, note): as_note(note).is_doubt for note in notes}
 
 
 def with_context(study: Study, options: Options, own_columns: bool, output: Output) -> Output:

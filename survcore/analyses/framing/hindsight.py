@@ -14,6 +14,7 @@ from survcore.study.subgroups import stated_criteria
 from survcore.study.tables import changing
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt
 
 
 def covariates_in(options: Options) -> list[str]:
@@ -94,32 +95,40 @@ def hindsight_notes(study: Study, options: Options) -> Iterator[str]:
     for column, timing in _too_late(study, covariates_in(options)).items():
         label = study.label(column)
         if timing.when == "outcome":
-            yield tr(
-                "{column} is itself an outcome, so it cannot explain one (immortal time). Leave it out, or "
-                "say that it is known at the origin under “When each covariate is known” on the Cohort "
-                "page.",
-                column=label,
+            yield doubt(
+                tr("{column} is itself an outcome, so it cannot explain one (immortal time).", column=label),
+                tr(
+                    "Leave it out, or say that it is known at the origin under “When each covariate is "
+                    "known” on the Cohort page."
+                ),
             )
         elif timing.years:
-            yield tr(
-                "{column} is known only for those still followed at {time}, which biases any comparison by "
-                "it (immortal time). Start follow-up then, with a landmark.",
-                column=label,
-                time=Clock(landmark=timing.years).landmark_length,
+            yield doubt(
+                tr(
+                    "{column} is known only for those still followed at {time}, which biases any "
+                    "comparison by it (immortal time).",
+                    column=label,
+                    time=Clock(landmark=timing.years).landmark_length,
+                ),
+                tr("Start follow-up then, with a landmark."),
             )
         else:
-            yield tr(
-                "{columns} seems to be known only during follow-up, which biases any comparison by it "
-                "(immortal time). Enter it as an intermediate event, under “More options” on the Risk "
-                "factors page.",
-                columns=label,
+            yield doubt(
+                tr(
+                    "{columns} seems to be known only during follow-up, which biases any comparison by it"
+                    " (immortal time).",
+                    columns=label,
+                ),
+                tr("Enter it as an intermediate event, under “More options” on the Risk factors page."),
             )
     if choosing := _too_late(study, _choosing_columns(study), True):
-        yield tr(
-            "The patients are chosen by {columns}, which is known only during follow-up. They were chosen by "
-            "their future, so the result is biased (immortal time). Use a landmark, or enter the event as an "
-            "intermediate one on the Risk factors page.",
-            columns=listing(map(study.label, choosing)),
+        yield doubt(
+            tr(
+                "The patients are chosen by {columns}, which is known only during follow-up. They "
+                "were chosen by their future, so the result is biased (immortal time).",
+                columns=listing(map(study.label, choosing)),
+            ),
+            tr("Use a landmark, or enter the event as an intermediate one on the Risk factors page."),
         )
     if identifiers := [
         c for c in covariates_in(options) if covariates_of(study).timings.get(c) == Timing("identifier")

@@ -15,6 +15,7 @@ from survcore.study.notes import left_out_notes, lopsided_notes, question_notes
 from survcore.study.study import Study
 from survcore.study.tables import changing
 from survcore.text.i18n import listing, retranslate, tr
+from survcore.text.notes import doubt
 
 
 def _deaths_after_other_events(study: Study) -> Iterator[str]:
@@ -38,11 +39,9 @@ def _deaths_after_other_events(study: Study) -> Iterator[str]:
     died = patient[history.when["death"] <= spells.cutoff]
     ended_otherwise = patient[spells.kept & (spells.cause > 1)]
     if ANY_DEATH in study.endpoints and (count := len(np.intersect1d(died, ended_otherwise))):
-        yield tr(
-            "Deaths that come after another event, and are not counted: {n}. To count them, choose the "
-            "endpoint “{name}”.",
-            n=count,
-            name=study.endpoint_names[ANY_DEATH],
+        yield doubt(
+            tr("Deaths that come after another event, and are not counted: {n}.", n=count),
+            tr("To count them, choose the endpoint “{name}”.", name=study.endpoint_names[ANY_DEATH]),
         )
 
 
@@ -59,10 +58,13 @@ def endpoint_notes(study: Study) -> list[str]:
         )
     elif late:
         notes.append(
-            tr(
-                "Events that come after the follow-up of another kind of event has ended: {n}. These "
-                "patients are censored at that end. To count them, edit the endpoint on the Cohort page.",
-                n=late,
+            doubt(
+                tr(
+                    "Events that come after the follow-up of another kind of event has ended: {n}. These "
+                    "patients are censored at that end.",
+                    n=late,
+                ),
+                tr("To count them, edit the endpoint on the Cohort page."),
             )
         )
     return notes
@@ -84,12 +86,15 @@ def _check_notes(study: Study, options: Options, covariates: list[str]) -> Itera
             "spelling": problem.column not in used,
         }
         if not harmless.get(problem.check) and (count := int(np.sum(problem.rows & study.spells.kept))):
-            yield tr(
-                "{check}: {n} of the rows analysed. See “Checks” on the Cohort page.",
-                check=check
-                if problem.check == "hidden"
-                else tr("{check} (“{column}”)", check=check, column=problem.column),
-                n=count,
+            yield doubt(
+                tr(
+                    "{check}: {n} of the rows analysed.",
+                    check=check
+                    if problem.check == "hidden"
+                    else tr("{check} (“{column}”)", check=check, column=problem.column),
+                    n=count,
+                ),
+                tr("See “Checks” on the Cohort page."),
             )
 
 

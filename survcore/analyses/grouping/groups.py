@@ -30,7 +30,8 @@ from survcore.study.tables import changing
 from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import clauses, remark, tr
+from survcore.text.i18n import clauses, tr
+from survcore.text.notes import remark
 from survcore.text.words import NO, YES, folded
 
 GROUP = "·group"

@@ -10,7 +10,8 @@ from survcore.models.regression import Model
 from survcore.runtime.arrays import Array
 from survcore.study.columns import ENTRY, EVENT, TIME
 from survcore.study.study import Study
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 _LAST_EVENTS = 5
 

@@ -29,7 +29,8 @@ from survcore.figures.figure import Figure
 from survcore.models.convergence import require_convergence
 from survcore.study.columns import EVENT, TIME
 from survcore.study.study import Study
-from survcore.text.i18n import listing, remark, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt, remark
 
 
 def _survival(study: Study, fit: Any) -> Figure:
@@ -69,7 +70,9 @@ def _verdict(tests: dict[str, Test]) -> str:
             "the counts."
         )
     if poor := [name for name, test in tests.items() if test.p < 0.05 / len(tests)]:
-        return tr("The Weibull shape does not describe: {moves}. Try splines.", moves=listing(poor))
+        return doubt(
+            tr("The Weibull shape does not describe: {moves}.", moves=listing(poor)), tr("Try splines.")
+        )
     return tr("Allowing for three tests, nothing speaks against the Weibull shape of the intensities.")
 
 

@@ -19,7 +19,8 @@ from survcore.runtime.memory import key_of
 from survcore.study.own_columns import in_display_unit, since_first_date
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import clauses, enumerated, listing, mark, remark, tr
+from survcore.text.i18n import clauses, enumerated, listing, mark, tr
+from survcore.text.notes import remark
 
 MOVES = dict(
     zip(TRANSITIONS, (mark("Falling ill"), mark("Death while healthy"), mark("Death after illness")))

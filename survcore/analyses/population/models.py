@@ -30,6 +30,7 @@ from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt
 
 
 @method("additive_models", FROM_TIME_ZERO)
@@ -125,9 +126,9 @@ def term_tests(study: Study, model: Model) -> Output:
             df=float(deviance.df),
         )
         notes += [
-            tr(
-                "Most cells expect fewer than 5 deaths, so the deviance's p-value is unreliable. Cut "
-                "numbers into classes."
+            doubt(
+                tr("Most cells expect fewer than 5 deaths, so the deviance's p-value is unreliable."),
+                tr("Cut numbers into classes."),
             )
         ] * bool(cells["fitted"].median() < 5)
     elif model.additive:

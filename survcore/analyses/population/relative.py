@@ -29,7 +29,8 @@ from survcore.study.study import Study
 from survcore.study.times import usual_breaks, usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import enumerated, remark, sentences_of, tr
+from survcore.text.i18n import enumerated, sentences_of, tr
+from survcore.text.notes import doubt, remark
 
 METHODS = {
     "pohar-perme": "Pohar Perme",
@@ -317,10 +318,13 @@ def crude(study: Study, by: By | None = None, times: tuple[float, ...] = ()) -> 
     table, notes = at_times_table(groups, at["disease"], names[0]), [*curve.notes, *population_notes(study)]
     if study.endpoint.competing:
         notes.append(
-            tr(
-                "Patients are censored at a competing event ({events}), so these probabilities "
-                "overstate the real risk. See Competing events.",
-                events=event_list(study.cohort, study.endpoint.competing),
+            doubt(
+                tr(
+                    "Patients are censored at a competing event ({events}), so these probabilities "
+                    "overstate the real risk.",
+                    events=event_list(study.cohort, study.endpoint.competing),
+                ),
+                tr("See Competing events."),
             )
         )
     if (at["disease"]["estimate"] < 0).any():

@@ -20,7 +20,8 @@ from survcore.study.copies import Copies
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import enumerated, listing, remark, tr, value_text
+from survcore.text.i18n import enumerated, listing, tr, value_text
+from survcore.text.notes import doubt, of_kind, remark
 
 _MOST_CHAINS, _UNMIXED, _MOSTLY_MISSING = 6, 1.2, 0.5
 
@@ -95,9 +96,11 @@ def _doubts(study: Study, copies: Copies, output: Output) -> list[str]:
     # With few copies, the ratio itself is too uncertain to doubt them.
     if unmixed := list(mixing.index[mixing > _UNMIXED + 1 / copies.options.copies]):
         notes.append(
-            tr(
-                "The imputation of {columns} has not settled. Remove a covariate that nearly repeats it.",
-                columns=listing(map(study.label, unmixed)),
+            doubt(
+                tr(
+                    "The imputation of {columns} has not settled.", columns=listing(map(study.label, unmixed))
+                ),
+                tr("Remove a covariate that nearly repeats it."),
             )
         )
     if rare := list(shares.index[shares > _MOSTLY_MISSING]):
@@ -107,7 +110,7 @@ def _doubts(study: Study, copies: Copies, output: Output) -> list[str]:
                 columns=listing(map(study.label, rare)),
             )
         )
-    if any(getattr(note, "template", "") == INCOMPLETE for note in output.notes):
+    if of_kind(output.notes, INCOMPLETE):
         notes.append(
             remark(tr("The exposure, groups, and what places a patient in the life table are never imputed."))
         )

@@ -15,6 +15,7 @@ from survcore.runtime.memory import key_of
 from survcore.study.columns import EVENT
 from survcore.study.study import Study
 from survcore.text.i18n import listing, tr, value_text
+from survcore.text.notes import doubt
 
 
 def proportionality_tests(study: Study, model: Model) -> pd.DataFrame:
@@ -52,11 +53,13 @@ def _empty_references(study: Study, model: Model) -> list[str]:
     used = study.rows.dropna(subset=model.columns)
     factors = {term.factors[0] for term in fit.terms if term.name in fit.unstable and term.factors[0].levels}
     return [
-        tr(
-            "The reference level “{level}” of {column} has no event. Choose another reference, or merge it "
-            "under “Recode covariates” on the Cohort page.",
-            level=value_text(factor.levels[0]),
-            column=study.label(factor.column),
+        doubt(
+            tr(
+                "The reference level “{level}” of {column} has no event.",
+                level=value_text(factor.levels[0]),
+                column=study.label(factor.column),
+            ),
+            tr("Choose another reference, or merge it under “Recode covariates” on the Cohort page."),
         )
         for factor in sorted(factors, key=lambda factor: factor.column)
         if factor.column in used and not used[EVENT][used[factor.column] == factor.levels[0]].any()

@@ -19,7 +19,8 @@ from survcore.models.regression import AFTER
 from survcore.runtime.memory import key_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, remark, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt, remark
 
 Removal = Literal["likelihood-ratio", "wald"]
 
@@ -63,10 +64,12 @@ def _tables(found: Selection, labels: Mapping[str, str]) -> tuple[str, list[Tabl
     )
     flagged = listing(dict.fromkeys(steps.loc[steps["confounding"].astype(bool), "removed"].map(labels)))
     notes = [
-        tr(
-            "Removing {columns} moved another coefficient by 30% or more, which may mean confounding. "
-            "Consider forcing it in.",
-            columns=flagged,
+        doubt(
+            tr(
+                "Removing {columns} moved another coefficient by 30% or more, which may mean confounding.",
+                columns=flagged,
+            ),
+            tr("Consider forcing it in."),
         )
     ] * bool(flagged)
     return (

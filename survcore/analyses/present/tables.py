@@ -13,7 +13,8 @@ from survcore.study.columns import ENTRY
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
 from survcore.text import formats
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import doubt, remark
 
 
 def curve_counts(curve: Curve) -> dict[Any, Any]:
@@ -64,10 +65,13 @@ def headline(groups: Groups, table: pd.DataFrame, name: str, style: str = "perce
 def competing_note(study: Study) -> list[str]:
     if not study.endpoint.competing:
         return []
-    note = tr(
-        "Patients are censored at a competing event ({events}), so one minus this curve overstates the "
-        "real risk. See Competing events.",
-        events=event_list(study.cohort, study.endpoint.competing),
+    note = doubt(
+        tr(
+            "Patients are censored at a competing event ({events}), so one minus this curve "
+            "overstates the real risk.",
+            events=event_list(study.cohort, study.endpoint.competing),
+        ),
+        tr("See Competing events."),
     )
     return [remark(note)]
 

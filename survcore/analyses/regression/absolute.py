@@ -30,7 +30,8 @@ from survcore.study.study import Study
 from survcore.study.times import nearest_to_five_years, usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, remark, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt, remark
 
 _FEW_CENSORED = 0.25
 _SCALED = ["estimate", "se", "lower", "upper"]
@@ -67,12 +68,16 @@ def _censoring_notes(study: Study, covariates: tuple[str, ...], time: float) -> 
     tests = cox(rows.assign(**{EVENT: lost}), time=TIME, event=EVENT, covariates=covariates).wald_tests()
     if not (columns := list(tests.index[tests["p"] < 0.001])):
         return []
-    note = tr(
-        "{share:.0%} of the patients are censored before {time}, and censoring depends on {columns}. "
-        "Pseudo-values assume that it does not, so these differences may be biased. Choose an earlier time.",
-        share=float(lost.mean()),
-        time=study.clock.moment(time),
-        columns=listing(map(study.label, columns)),
+    note = doubt(
+        tr(
+            "{share:.0%} of the patients are censored before {time}, and censoring depends on "
+            "{columns}. Pseudo-values assume that it does not, so these differences may be "
+            "biased.",
+            share=float(lost.mean()),
+            time=study.clock.moment(time),
+            columns=listing(map(study.label, columns)),
+        ),
+        tr("Choose an earlier time."),
     )
     return [note]
 

@@ -27,7 +27,9 @@ from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.life_table_words import life_table_sentence
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import continued, listing, remark, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import remark
+from survcore.text.statements import continued
 
 
 @method("model_comparison", EVERY_DESIGN)

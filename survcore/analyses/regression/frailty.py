@@ -23,7 +23,8 @@ from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, mark, remark, tr, value_text
+from survcore.text.i18n import listing, mark, tr, value_text
+from survcore.text.notes import remark
 
 _MOST_FRAILTIES = 60
 _MEASURES = {

@@ -39,7 +39,8 @@ from survcore.study.life_table_words import life_table_sentence
 from survcore.study.matching import life_table_key, life_table_of, matched_population
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, remark, retranslate, tr, value_text
+from survcore.text.i18n import listing, retranslate, tr, value_text
+from survcore.text.notes import remark
 
 
 def _with_demography(study: Study, layout: Layout, data: pd.DataFrame) -> tuple[pd.DataFrame, Population]:
@@ -125,7 +126,7 @@ def stays_model(
     )
     plain = tr("Hazard ratio")
     censored = 1 - sum(records.moves.values()) / len(data)
-    doubt = tr(
+    unending = tr(
         "These probabilities are for a whole life, whereas {share:.0%} of the stays are censored. They rest "
         "on the model's shape.",
         share=censored,
@@ -143,7 +144,7 @@ def stays_model(
             fit_summary({tr("Semi-Markov model"): fit}),
             *parameter_table(study, fit, records.move_name),
         ],
-        [*(_named(records, note) for note in fit.notes), doubt if censored > 0.3 else remark(doubt)],
+        [*(_named(records, note) for note in fit.notes), unending if censored > 0.3 else remark(unending)],
         " ".join(words_used),
         fit,
     )

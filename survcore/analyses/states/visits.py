@@ -39,6 +39,7 @@ from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt
 
 
 @dataclass(frozen=True)
@@ -173,9 +174,9 @@ def markov_model(study: Study, layout: Layout, chain: Chain, until: float | None
     ]
     if fit.unstable:
         notes = list(fit.notes)
-        sentence = tr(
-            "Intensities and times are not shown, since a coefficient has no estimate. Choose the covariates "
-            "separately for each transition, and leave it out there."
+        sentence = doubt(
+            tr("Intensities and times are not shown, since a coefficient has no estimate."),
+            tr("Choose the covariates separately for each transition, and leave it out there."),
         )
     drawn = ratio_forest(study, name, rows)
     if not chain.columns and fit.converged:

@@ -18,7 +18,8 @@ from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.times import usual_breaks
 from survcore.text import formats
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 
 def _peak(groups: Groups, steps: pd.DataFrame) -> str:

@@ -29,7 +29,8 @@ from survcore.study.definitions import covariate_words
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
-from survcore.text.i18n import clauses, enumerated, remark, tr
+from survcore.text.i18n import clauses, enumerated, tr
+from survcore.text.notes import doubt, remark
 
 
 def design_sentence(question: Question, target: str, adjustment: str, caliper: float) -> str:
@@ -191,7 +192,10 @@ def balance(
             *moved,
             remark(tr("Balance says nothing of what was not measured.")),
             remark(
-                tr("Adjusting is sound only for what precedes the exposure. Untick any consequence of it.")
+                doubt(
+                    tr("Adjusting is sound only for what precedes the exposure."),
+                    tr("Untick any consequence of it."),
+                )
             ),
         ],
         " ".join(

@@ -49,7 +49,8 @@ from survcore.study.study import Study
 from survcore.study.times import nearest_to_five_years
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 _SCALED, _DRAWN = ["estimate", "se", "lower", "upper"], 400
 

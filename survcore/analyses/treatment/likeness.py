@@ -20,7 +20,8 @@ from survcore.runtime.arrays import Array
 from survcore.runtime.memory import key_of
 from survcore.study.copies import each_copy
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, mark, remark, tr
+from survcore.text.i18n import listing, mark, tr
+from survcore.text.notes import doubt, remark
 
 UNBALANCED, _RARE, _MANY, _HEAVY = 0.1, 0.05, 0.1, 0.05
 _UNEVEN, _FEW, _MATCHED = 2, 20, 0.8  # the first is Rubin's limit for a ratio of variances
@@ -141,10 +142,13 @@ def shortcomings(question: Question, found: Likeness, adjustment: str) -> list[s
         ]
     ):
         notes.append(
-            tr(
-                "{columns} is far more spread in one group than in the other, which a straight effect "
-                "cannot allow for. Cut it into classes on the Cohort page.",
-                columns=listing(label for label, _ in uneven),
+            doubt(
+                tr(
+                    "{columns} is far more spread in one group than in the other, which a straight effect"
+                    " cannot allow for.",
+                    columns=listing(label for label, _ in uneven),
+                ),
+                tr("Cut it into classes on the Cohort page."),
             )
         )
     if arms["effective"].min() < _FEW:
@@ -207,10 +211,12 @@ def unticked_notes(question: Question, target: str, caliper: float | None) -> li
     if not (left := study.memory.get(key_of("unticked", question.key, target, caliper), gaps)):
         return []
     return [
-        tr(
-            "The groups still differ in what is not ticked: {columns}. Tick it if it was known beforehand "
-            "and bears on the event.",
-            columns=listing(map(study.label, sorted(left, key=left.__getitem__, reverse=True))),
+        doubt(
+            tr(
+                "The groups still differ in what is not ticked: {columns}.",
+                columns=listing(map(study.label, sorted(left, key=left.__getitem__, reverse=True))),
+            ),
+            tr("Tick it if it was known beforehand and bears on the event."),
         )
     ]
 

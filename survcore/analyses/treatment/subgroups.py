@@ -28,7 +28,8 @@ from survcore.study.designs import ONE_ROW_EACH
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import enumerated, listing, remark, tr, value_text
+from survcore.text.i18n import enumerated, listing, tr, value_text
+from survcore.text.notes import remark
 
 _MOST_LEVELS, _ALL = 12, "·all"
 

@@ -20,7 +20,8 @@ from survcore.study.study import Study
 from survcore.study.times import nearest_to_five_years, usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import enumerated, listing, remark, tr, value_text
+from survcore.text.i18n import enumerated, listing, tr, value_text
+from survcore.text.notes import remark
 
 _CENTRE, _MOST_NAMED, _MOST_IN_FOREST = "·centre", 5, 30
 _WARNING, _ALARM = 0.05, 0.002

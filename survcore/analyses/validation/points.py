@@ -29,7 +29,8 @@ from survcore.study.study import Study
 from survcore.study.times import nearest_to_five_years, usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import localised, remark, tr
+from survcore.text.i18n import localised, tr
+from survcore.text.notes import remark
 
 _MOST_POINTS = 100
 _LETTER = 4.6  # in points, at the narrowest width

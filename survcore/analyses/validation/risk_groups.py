@@ -16,7 +16,8 @@ from survcore.figures.scales import round_step
 from survcore.study.columns import TIME
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 
 def round_thresholds(score: Score, trial: Trial) -> list[float]:

@@ -23,6 +23,7 @@ from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
 from survcore.text.errors import DataError, refuse_rows
 from survcore.text.i18n import enumerated, mark, tr
+from survcore.text.notes import doubt
 
 KIND, _MANY_OUTSIDE = "·kind", 0.2
 MEANINGS = {
@@ -156,8 +157,10 @@ def predictor(study: Study, score: Score, labels: pd.Index) -> tuple[Predictor, 
     """Fitted to the rows at `labels`, with the fit's notes. Higher means riskier."""
     if score.kind == "column":
         is_small = score.meaning == "percent" and _column_values(score, study.rows.loc[labels]).max() <= 0.01
-        doubt = tr("No value is above 1%. If the column is a risk from 0 to 1, say so beside it.")
-        return lambda rows, _: _column_values(score, rows), (doubt,) * bool(is_small)
+        unit = doubt(
+            tr("No value is above 1%."), tr("If the column is a risk from 0 to 1, say so beside it.")
+        )
+        return lambda rows, _: _column_values(score, rows), (unit,) * bool(is_small)
     if score.kind == "saved":
         if (saved := score.saved) is None:
             raise DataError(tr("Upload a saved model."))
@@ -181,7 +184,10 @@ def saved_doubts(study: Study, saved: PortableModel) -> tuple[str, ...]:
     doubts = []
     if set(saved.counts) != set(study.endpoint.counts):
         doubts.append(
-            tr("The saved model was fitted to another kind of endpoint. Check that it is the same event.")
+            doubt(
+                tr("The saved model was fitted to another kind of endpoint."),
+                tr("Check that it is the same event."),
+            )
         )
     spans = {own.column: own.span for own in saved.inputs if own.span and own.column in study.rows}
     return (*doubts, *range_doubts(study.rows, spans))
@@ -193,10 +199,13 @@ def range_doubts(rows: pd.DataFrame, spans: Mapping[str, tuple[float, float]]) -
         for name, span in spans.items()
     }
     return [
-        tr(
-            "For {share:.0%} of these patients, {column} lies outside the model's range. Check its unit.",
-            share=share,
-            column=name,
+        doubt(
+            tr(
+                "For {share:.0%} of these patients, {column} lies outside the model's range.",
+                share=share,
+                column=name,
+            ),
+            tr("Check its unit."),
         )
         for name, share in shares.items()
         if share > _MANY_OUTSIDE

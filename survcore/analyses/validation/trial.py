@@ -28,6 +28,7 @@ from survcore.study.study import Study
 from survcore.study.times import nearest_to_five_years, usual_times
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, mark, tr
+from survcore.text.notes import doubt
 
 Scheme = Literal["bootstrap", "apparent", "later", "centres"]
 SCHEMES = {
@@ -111,11 +112,14 @@ def _differences(first: pd.DataFrame, second: pd.DataFrame, columns: list[str]) 
     here, there = (float(own[EVENT].mean()) for own in (first, second))
     if abs(here - there) > max(_UNLIKE_SHARES, 2 * abs(1 - here - there)):
         doubts.append(
-            tr(
-                "{there:.0%} of the second file's patients have the event, against {here:.0%} of the "
-                "first's. Check that its status is not coded the other way round.",
-                here=here,
-                there=there,
+            doubt(
+                tr(
+                    "{there:.0%} of the second file's patients have the event, against {here:.0%} of the "
+                    "first's.",
+                    here=here,
+                    there=there,
+                ),
+                tr("Check that its status is not coded the other way round."),
             )
         )
     return tuple(doubts)

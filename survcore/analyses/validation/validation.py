@@ -24,7 +24,8 @@ from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import doubt, remark
 
 View = Literal["discrimination", "calibration", "decision", "threshold"]
 CORRECTED = ("discrimination", "calibration")  # the views that a bootstrap corrects
@@ -76,17 +77,20 @@ def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool)
     for key, score in zip(SCORES, scores):
         if not score.is_fitted and trial.performance.measure(key, "auc")["upper"].iloc[0] < 0.5:
             notes.append(
-                tr(
-                    "{name} ranks patients the wrong way round. Change what the column holds.",
-                    name=score.name(study),
+                doubt(
+                    tr("{name} ranks patients the wrong way round.", name=score.name(study)),
+                    tr("Change what the column holds."),
                 )
             )
     origin = demographic_columns(study)[DATE]
     if any(study.cohort.source_of(column) == origin for score in scores for column in score.columns):
         notes.append(
-            tr(
-                "The score uses the year, and recent patients are followed for less long, which biases "
-                "these measures. Leave the year out."
+            doubt(
+                tr(
+                    "The score uses the year, and recent patients are followed for less long, which "
+                    "biases these measures."
+                ),
+                tr("Leave the year out."),
             )
         )
     if trial.scheme in ("apparent", "bootstrap"):
@@ -99,9 +103,9 @@ def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool)
             )
         if len(scores) > 1:
             notes.append(
-                tr(
-                    "The comparison is not corrected for optimism, which favours the larger model. Compare "
-                    "them on later years."
+                doubt(
+                    tr("The comparison is not corrected for optimism, which favours the larger model."),
+                    tr("Compare them on later years."),
                 )
             )
     if (

@@ -19,7 +19,8 @@ from survcore.study.columns import TIME
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import mark, remark, tr
+from survcore.text.i18n import mark, tr
+from survcore.text.notes import remark
 
 _MEASURES = {
     "auc": mark("Area under the ROC curve (AUC)"),

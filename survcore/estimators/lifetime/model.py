@@ -20,6 +20,7 @@ from survcore.population.matching import Matched, Population, death_rates, match
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt
 
 _FEW_IN_A_LEVEL = 5
 SHORT_FOLLOW_UP = 3.0  # years
@@ -65,10 +66,12 @@ def _thin_level_notes(rows: FollowUp, columns: list[str]) -> list[str]:
         if (rows.frame[column].dtype.kind == "O" or rows.frame[column].nunique() == 2)
         and deaths.groupby(rows.frame[column].to_numpy()).sum().min() < _FEW_IN_A_LEVEL
     ]
-    note = tr(
-        "A level of {columns} has fewer than 5 deaths, so its effect is little more than a guess. Merge "
-        "levels or remove it.",
-        columns=listing(thin),
+    note = doubt(
+        tr(
+            "A level of {columns} has fewer than 5 deaths, so its effect is little more than a guess.",
+            columns=listing(thin),
+        ),
+        tr("Merge levels or remove it."),
     )
     return [note] if thin else []
 

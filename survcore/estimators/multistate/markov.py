@@ -18,6 +18,7 @@ from survcore.estimators.multistate.stays import refuse_patients, require_few_st
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
+from survcore.text.notes import doubt
 
 
 def read_visits(
@@ -215,10 +216,12 @@ def markov(
     dragged = chain.incidence[:, chain.base_size :] @ optimum.drifting[chain.base_size :] > 0
     if lost := list(parameters.index[optimum.drifting[: chain.base_size] & ~dragged]):
         notes.append(
-            tr(
-                "The data do not determine the intensity of {transitions}: it tends to 0 or to infinity. "
-                "Remove the transition, or merge intervals.",
-                transitions=listing(lost),
+            doubt(
+                tr(
+                    "The data do not determine the intensity of {transitions}: it tends to 0 or to infinity.",
+                    transitions=listing(lost),
+                ),
+                tr("Remove the transition, or merge intervals."),
             )
         )
     used = Sample(

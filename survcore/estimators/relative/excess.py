@@ -23,6 +23,7 @@ from survcore.population.matching import Matched, Population, match, population_
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt
 
 EXCESS_METHODS = ("esteve", "poisson", "poisson-actuarial", "binomial", "splines")
 GROUPED = ("poisson", "poisson-actuarial", "binomial")
@@ -232,9 +233,9 @@ def excess_hazard(
     parameters = parameter_table(model.natural, found.optimum)
     if empty_intervals(parameters) and not no_excess:
         notes.append(
-            tr(
-                "The excess hazard is estimated as 0 in some interval. Merge intervals, or use a "
-                "multiplicative model."
+            doubt(
+                tr("The excess hazard is estimated as 0 in some interval."),
+                tr("Merge intervals, or use a multiplicative model."),
             )
         )
     fields = fit_fields(

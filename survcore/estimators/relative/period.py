@@ -9,7 +9,8 @@ from survcore.engine.inputs import complete_rows, durations, indicator
 from survcore.population.matching import PER_YEAR, YEAR, Population
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
-from survcore.text.i18n import remark, tr
+from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 ENTRY = "·period entry"
 

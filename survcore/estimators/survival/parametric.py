@@ -33,7 +33,8 @@ from survcore.estimators.survival.predictions import frailty_notes
 from survcore.population.matching import Population, death_rates, match, population_columns
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, refuse_rows, require_choice
-from survcore.text.i18n import listing, remark, tr
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import doubt, remark
 
 BASELINES = (*LAWS, "piecewise", "splines")
 MOST_STRATA = 50
@@ -339,9 +340,9 @@ def empty_intervals(parameters: pd.DataFrame) -> list[str]:
     parameters.loc[empty, "se"] = np.nan
     return (
         [
-            tr(
-                "Estimated as 0, for want of events in the interval: {rates}. Merge intervals.",
-                rates=listing(empty),
+            doubt(
+                tr("Estimated as 0, for want of events in the interval: {rates}.", rates=listing(empty)),
+                tr("Merge intervals."),
             )
         ]
         if empty

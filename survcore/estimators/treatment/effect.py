@@ -24,6 +24,7 @@ from survcore.estimators.treatment.propensity import PropensityFit, fit_propensi
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, mark, tr, value_text
+from survcore.text.notes import doubt
 
 _MANY_TIES = 0.1
 METHODS = ("weighting", "matching", "standardisation")
@@ -266,9 +267,9 @@ def treatment_effect(
         found = matches(scores._logits, cohort.treated, caliper, order)
         if order == "score" and pd.Series(scores._logits).round(9).duplicated().mean() > _MANY_TIES:
             notes.append(
-                tr(
-                    "Many patients share a score, so the order of the rows decides who is matched. Use "
-                    "the order “closest”."
+                doubt(
+                    tr("Many patients share a score, so the order of the rows decides who is matched."),
+                    tr("Use the order “closest”."),
                 )
             )
         (arms, fit, se), weights = _matching(cohort, found), found.weights

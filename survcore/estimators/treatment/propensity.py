@@ -17,6 +17,7 @@ from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, tr, value_text
+from survcore.text.notes import doubt, without_kind
 
 TARGETS = ("ate", "att", "overlap")
 
@@ -145,7 +146,7 @@ def fit_propensity(
         level=level,
     )
     unstable = tuple(term.name for term, own in zip(design.estimated, optimum.drifting[1:]) if own)
-    notes = [note for note in fields["notes"] if getattr(note, "template", "") != FEW_EVENTS]
+    notes = list[str](without_kind(fields["notes"], FEW_EVENTS))
     if len(notes) < len(fields["notes"]):
         notes.append(
             tr(
@@ -157,10 +158,13 @@ def fit_propensity(
         )
     if unstable:
         notes.append(
-            tr(
-                "With some values of {terms}, every patient is in the same group, so the other has nobody "
-                "like them. Merge levels, or leave these patients out.",
-                terms=listing(unstable),
+            doubt(
+                tr(
+                    "With some values of {terms}, every patient is in the same group, so the other has "
+                    "nobody like them.",
+                    terms=listing(unstable),
+                ),
+                tr("Merge levels, or leave these patients out."),
             )
         )
     fields |= {"unstable": unstable, "converged": optimum.converged, "notes": tuple(notes)}
