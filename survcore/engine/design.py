@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -134,6 +134,7 @@ class Factor:
     levels: tuple[Any, ...] | None = None
     knots: tuple[float, ...] | None = None
     every_level: bool = False  # for a spline, its constant too
+    origin: float = field(default=0.0, compare=False)  # from which a number is measured
 
     @property
     def parts(self) -> list[str]:
@@ -153,14 +154,14 @@ class Factor:
             return [codes == code for code in range(self._first, len(self.levels))]
         x = numbers(frame, self.column)
         if self.knots is None:
-            return [x]
+            return [x - self.origin] if self.origin else [x]
         *inner, before_last, last = self.knots
 
         def cube(knot: float) -> Array:
             return np.maximum(x - knot, 0) ** 3 / (last - inner[0]) ** 2
 
         gap = last - before_last
-        return [np.ones(len(x)), x][self._first :] + [
+        return [np.ones(len(x)), x - self.origin][self._first :] + [
             cube(knot) - cube(before_last) * (last - knot) / gap + cube(last) * (before_last - knot) / gap
             for knot in inner
         ]
@@ -295,11 +296,11 @@ class Design:
 
 
 def _code(terms: Sequence[Term], frame: Tabular) -> list[Array]:
-    coded: dict[Factor, dict[str, Array]] = {}
+    coded: dict[tuple[Factor, float], dict[str, Array]] = {}
 
     def piece(factor: Factor, part: str) -> Array:
-        if (columns := coded.get(factor)) is None:
-            columns = coded[factor] = dict(zip(factor.parts, factor.code(frame)))
+        if (columns := coded.get((factor, factor.origin))) is None:
+            columns = coded[factor, factor.origin] = dict(zip(factor.parts, factor.code(frame)))
         return columns[part]
 
     pieces = (list(map(piece, term.factors, term.parts)) for term in terms)
@@ -325,12 +326,15 @@ def build_design(
     centred: bool = True,
     prefix: str = "",
     sifted: bool = True,
+    origins: Mapping[Covariate, Mapping[str, float]] | None = None,
 ) -> tuple[Design, Array]:
     """Code the covariates of `frame`. If `sifted`, without the terms that `strata` or others determine."""
     terms: list[Term] = []
     columns = frame if isinstance(frame, FetchedColumns) else FetchedColumns(frame)
     for covariate in as_covariates(covariates):
         factors = _factors(columns, covariate)
+        if origins and covariate in origins:
+            factors = tuple(replace(f, origin=origins[covariate].get(f.column, 0.0)) for f in factors)
         terms += [Term(covariate, factors, parts, prefix) for parts in product(*(f.parts for f in factors))]
     terms = list({term.name: term for term in terms}.values())
     coded, size = _code(terms, columns), len(frame.index)

@@ -182,6 +182,11 @@ class SharedFrailty:
     def log_integral(self, events: Array, hazard: Array) -> Jet:
         return self.law.log_integral(events, hazard, self.point)
 
+    @property
+    def means(self) -> Array:
+        """Each group's mean frailty, given its data."""
+        return -self.log_integral(self.events, self.hazard).first[0]
+
     def summary(self, covariance: Array, level: float) -> pd.DataFrame:
         """Limits follow the profile of the spread; where an index is estimated too, the delta method."""
         lower, upper = self._spread_limits(level)

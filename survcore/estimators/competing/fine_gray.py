@@ -9,25 +9,23 @@ import pandas as pd
 
 from survcore.engine.design import (
     Covariate,
-    Design,
     Profile,
     build_design,
     covariate_columns,
     level_codes,
-    strata_in,
-    stratum_of,
 )
-from survcore.engine.inputs import FollowUp, by_complete_row, group_codes, group_rows, requested_times
-from survcore.engine.intervals import estimates
+from survcore.engine.inputs import FollowUp, group_codes, group_rows
 from survcore.engine.kernels import sum_by
-from survcore.engine.results import Fit, fit_fields
-from survcore.engine.ties import count_before, rank_times, step_values
+from survcore.engine.results import fit_fields
+from survcore.engine.ties import count_before, rank_times
 from survcore.estimators.competing.incidence import read_causes
 from survcore.estimators.survival.counts import Counts, before, count, tally
 from survcore.estimators.survival.cox import clusters_of, maximise_partial, sandwich
 from survcore.estimators.survival.partial_likelihood import State
+from survcore.estimators.survival.predicting import Times
 from survcore.estimators.survival.proportionality import robust_trend_tests, scaled_schoenfeld
 from survcore.estimators.survival.risk_sets import RiskSets, Spans, risk_sets
+from survcore.estimators.survival.step_fit import StepFit
 from survcore.runtime.arrays import Array
 
 
@@ -97,42 +95,20 @@ def _censoring_residuals(
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FineGrayFit(Fit):
-    last_times: Array  # by stratum
-    _design: Design
-    _state: State
-    _strata: tuple[str | None, list[Any]]
-    _clusters: Array | None
+class FineGrayFit(StepFit):
+    """Its `survival` is one minus the incidence: the chance of not having had this event."""
+
     _counts: Counts  # of the event studied
 
-    def _baseline(self, stratum: int, times: Array) -> Array:
-        """The cumulative baseline, its variance at fixed coefficients, then minus its slopes in them."""
-        state, own = self._state, self._state.sets.strata == stratum
-        sums = np.cumsum(np.vstack([state.a0, state.b0, state.hazard_slopes])[:, own], axis=1)
-        found = step_values(state.sets.times[own], sums, times)
-        found[0, count_before(self.last_times[stratum : stratum + 1], times) > 0] = np.nan
-        return found
+    @property
+    def competing(self) -> bool:
+        """True: its risks are cumulative incidences."""
+        return True
 
-    def incidence(self, profile: Profile | None, times: Sequence[float] | Array) -> pd.DataFrame:
-        """A patient's cumulative incidence. Its limits take the censoring weights as known."""
-        wanted, x = requested_times(times), self._design.vector(profile)
-        sums = self._baseline(stratum_of(profile, *self._strata), wanted)
-        risk, slopes = np.exp(self._optimum.point @ x - self._state.shift), x[:, None] * sums[0] - sums[2:]
-        free = np.exp(-risk * sums[0])
-        se = free * risk * np.sqrt(sums[1] + np.sum(slopes * (self._optimum.covariance @ slopes), axis=0))
-        return estimates(1 - free, se, self.level, "cloglog", pd.Index(wanted, name="time"))
-
-    def risk(self, data: pd.DataFrame, at: float) -> pd.Series:
-        """Each row's cumulative incidence at `at`. NaN where it is unknown."""
-
-        def compute(frame: pd.DataFrame) -> Array:
-            hazards = np.array(
-                [self._baseline(own, requested_times([at]))[0, 0] for own in range(len(self.last_times))]
-            )
-            linear = self._optimum.point @ self._design.matrix(frame) - self._state.shift
-            return -np.expm1(-hazards[strata_in(frame, *self._strata)] * np.exp(linear))
-
-        return by_complete_row(data, [*self._design.columns, self._strata[0]], compute)
+    def incidence(self, profile: Profile | None, times: Times) -> pd.DataFrame:
+        """Return a patient's cumulative incidence. Its limits take the censoring weights as known."""
+        free = self.survival(profile, times)
+        return free.assign(estimate=1 - free["estimate"], lower=1 - free["upper"], upper=1 - free["lower"])
 
     def proportionality(self) -> pd.DataFrame:
         """A score test that each effect is constant, on Kaplan-Meier time, with a sandwich variance."""
@@ -204,7 +180,8 @@ def fine_gray(
         **fields,
         last_times=np.array([own.censoring.time[-1] for own in parts]),
         _design=design,
-        _state=state,
+        _likelihood=likelihood,
+        _rows=rows,
         _strata=(strata, levels),
         _clusters=clusters,
         _counts=count(rows.time, wanted),

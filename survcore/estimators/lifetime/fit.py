@@ -1,30 +1,35 @@
 """A fitted lifetime model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from survcore.engine.design import Profile, profile_value
+from survcore.engine.design import Design, Profile, profile_value
 from survcore.engine.inputs import by_complete_row, requested_times
 from survcore.engine.kernels import blocks
 from survcore.estimators.lifetime.graft import GraftLoss
 from survcore.estimators.lifetime.hazards import Mortality, Patients
 from survcore.estimators.lifetime.lattice import cell_of, population_rates
-from survcore.estimators.lifetime.outlook import Outlook
-from survcore.estimators.survival.predictions import BEYOND, Changes, SurvivalFit, require_time_left
+from survcore.estimators.lifetime.outlook import Course, Outlook
+from survcore.estimators.lifetime.surface import NUDGE
+from survcore.estimators.survival.predicting import Changes, Times
+from survcore.estimators.survival.predictions import BEYOND, SurvivalFit, require_time_left
+from survcore.estimators.survival.standardisation import RowHazards
 from survcore.population.matching import PER_YEAR, Population, match, population_columns
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import tr
+
+_AT_ONCE = 1000  # patients
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class LifetimeFit(SurvivalFit):
     """Its ranges cover the assumptions after follow-up and sampling error; `se` is the latter alone."""
 
-    population: Population
+    population: Population = field()
     mortality: Mortality
     cautions: tuple[str, ...]  # those of the notes that can overturn the answer
     graft: GraftLoss | None = None
@@ -40,21 +45,18 @@ class LifetimeFit(SurvivalFit):
         return PER_YEAR[self.population.time_unit]
 
     @property
-    def columns(self) -> list[str]:
-        """The columns that a profile must hold."""
-        design = self.mortality.ratio.terms.design
-        return list(dict.fromkeys([*population_columns(self.population), *design.columns]))
+    def _design(self) -> Design:
+        return self.mortality.ratio.terms.design
 
-    def reach(self, profile: Profile | None = None) -> float:
-        """Infinite: the model covers a whole life."""
-        return np.inf
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a patient's row or profile must hold."""
+        return list(dict.fromkeys([*population_columns(self.population), *self._design.columns]))
 
     def patients(self, frame: pd.DataFrame) -> Patients:
         """The rows of `frame`, coded for `outlook`."""
         matched = match(frame, self.population)
-        return Patients(
-            matched.age, self.mortality.ratio.terms.design.matrix(frame), population_rates(matched)
-        )
+        return Patients(matched.age, self._design.matrix(frame), population_rates(matched))
 
     def patient(self, profile: Profile | None) -> Patients:
         """One profile, coded for `outlook`."""
@@ -64,8 +66,8 @@ class LifetimeFit(SurvivalFit):
     def outlook(self, patients: Patients, beyond: str = "model", varied: bool = True) -> Outlook:
         """The patients' future hazards, from which the predictions are read."""
         require_choice("beyond", beyond, BEYOND)
-        found = self.mortality.outlook(patients, beyond, varied)
-        return found if self.graft is None else self.graft.added_to(found, patients)
+        outlook = self.mortality.outlook(patients, beyond, varied)
+        return outlook if self.graft is None else self.graft.added_to(outlook, patients)
 
     def _outlook_of(self, profile: Profile | None, beyond: str, changes: Changes) -> Outlook:
         if len(changes):
@@ -75,7 +77,7 @@ class LifetimeFit(SurvivalFit):
     def survival(
         self,
         profile: Profile | None = None,
-        times: Sequence[float] | Array = (),
+        times: Times = (),
         *,
         given: float = 0.0,
         beyond: str = "model",
@@ -86,17 +88,41 @@ class LifetimeFit(SurvivalFit):
         alive = outlook.course(wanted / self.per_year, given / self.per_year).alive
         return outlook.variants.ranges(alive, self.level, "log-log", pd.Index(wanted, name="time"))
 
+    def _courses(self, frame: pd.DataFrame, times: Array) -> Iterator[Course]:
+        """Yield the estimate alone, for a block of rows at a time."""
+        for block in blocks(len(frame), _AT_ONCE):
+            yield self.outlook(self.patients(frame.iloc[block]), varied=False).course(times / self.per_year)
+
+    def _span_hazards(self, frame: pd.DataFrame, starts: Array, stops: Array) -> RowHazards:
+        """The model has no periods, so every span starts at 0."""
+        alive = np.concatenate([course.alive[0] for course in self._courses(frame, stops)])
+
+        def errors(weights: Array) -> Array:
+            if stops.max() > self.last_time():
+                raise DataError(
+                    tr(
+                        "A lifetime model is averaged only within follow-up, up to {time:.4g}: later, its "
+                        "assumptions weigh more than its errors. Choose an earlier time.",
+                        time=self.last_time(),
+                    )
+                )
+            moves = []
+            for block in blocks(len(frame), _AT_ONCE // 10):
+                outlook = self.outlook(self.patients(frame.iloc[block]))
+                nudged = outlook.course(stops / self.per_year).alive[1 : 1 + outlook.variants.nudges]
+                moves.append(np.sum(weights[block] * (1 - nudged / np.maximum(alive[block], 1e-300)), axis=1))
+            return np.sum(moves, axis=0) / NUDGE
+
+        return RowHazards(-np.log(np.maximum(alive, 1e-300)), errors)
+
     def risk(self, data: pd.DataFrame, at: float, *, with_graft: bool = False) -> pd.Series:
         """Each row's probability of death by `at`; `with_graft`, of death before any return to dialysis."""
+        if not with_graft:
+            return super().risk(data, at)
 
         def compute(frame: pd.DataFrame) -> Array:
-            outlooks = (
-                self.outlook(self.patients(frame[cut]), varied=False) for cut in blocks(len(frame), 1000)
-            )
-            courses = (own.course(requested_times([at]) / self.per_year) for own in outlooks)
-            return 1 - np.concatenate(
-                [(own.with_graft + own.returned if with_graft else own.alive).ravel() for own in courses]
-            )
+            courses = self._courses(frame, requested_times([at]))
+            return 1 - np.concatenate([(course.with_graft + course.returned).ravel() for course in courses])
 
         return by_complete_row(data, self.columns, compute)
 
@@ -116,7 +142,7 @@ class LifetimeFit(SurvivalFit):
         table = outlook.variants.ranges(years * self.per_year, self.level, "log")
         return table.assign(upper=table["upper"].clip(upper=stop - given), horizon=stop)
 
-    def hazard(self, profile: Profile | None = None, times: Sequence[float] | Array = ()) -> pd.DataFrame:
+    def hazard(self, profile: Profile | None = None, times: Times = ()) -> pd.DataFrame:
         """The observed hazard, which is constant within short intervals."""
         wanted, outlook = requested_times(times), self.outlook(self.patient(profile))
         rates = outlook.death[..., cell_of(wanted / self.per_year)] / self.per_year

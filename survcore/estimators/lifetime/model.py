@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from survcore.engine.design import Covariate, as_covariates, build_design, covariate_columns
-from survcore.engine.inputs import FollowUp, follow_up, require_events
+from survcore.engine.inputs import EVERYONE, FollowUp, follow_up, require_events
 from survcore.engine.kernels import in_threads, one_blas_thread
 from survcore.engine.results import fit_fields
 from survcore.estimators.lifetime.fit import LifetimeFit
@@ -160,7 +160,8 @@ def lifetime_model(
         population=population,
         mortality=Mortality(ratio, excess, weight, last, float(np.quantile(matched.age, 0.95))),
         cautions=tuple(cautions),
-        _strata=(None, [None]),
+        _rows=rows,
+        _strata=(None, [EVERYONE]),
     )
 
 

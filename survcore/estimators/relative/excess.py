@@ -10,7 +10,7 @@ from survcore.engine.bases import Splines, Steps, place_knots
 from survcore.engine.design import Covariate, Within, as_covariates, build_design, covariate_columns
 from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Rows, add
-from survcore.engine.inputs import FollowUp, follow_up, interval_breaks, require_events
+from survcore.engine.inputs import EVERYONE, FollowUp, follow_up, interval_breaks, require_events
 from survcore.engine.optimiser import Evaluation, Objective, maximise
 from survcore.engine.results import Test, chi_square, fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
@@ -257,10 +257,10 @@ def excess_hazard(
         smoothing=found.smoothing[0] if penalties else None,
         penalized_loglik=found.optimum.value,
         no_excess=no_excess,
-        _strata=(None, []),
+        _strata=(None, [EVERYONE]),
         _additive=True,
         _model=model,
-        _frame=rows.frame,
+        _rows=rows,
         _cells=None if cells is None else cells.residuals(excess(found.optimum.point).value),
     )
 

@@ -13,7 +13,7 @@ from survcore.estimators.survival.parametric_fit import ParametricFit
 
 
 def design_of(fit: CoxFit | ParametricFit) -> Design:
-    return fit._design if isinstance(fit, CoxFit) else fit._model.design
+    return fit._design
 
 
 def profile_ratios(

@@ -189,7 +189,7 @@ def cox(
         _frailty=shared,
         _design=design,
         _likelihood=likelihood,
-        _offset=offset,
+        _log_frailties=offset,
         _rows=rows,
         _model_covariance=model_covariance,
         _clusters=clusters,

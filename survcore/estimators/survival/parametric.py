@@ -325,8 +325,8 @@ def parametric(
         _strata=(strata, levels),
         _frailty=shared,
         _model=model,
-        _frame=rows.frame,
-        _row_groups=None if frailty is None else group,
+        _rows=rows,
+        _log_frailties=0.0 if shared is None else np.log(shared.means)[group],
     )
 
 

@@ -1,19 +1,20 @@
 """A fitted model with a parametric baseline."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from survcore.engine.design import Profile, strata_in
+from survcore.engine.design import Design, Profile, strata_in
 from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Quantity, Rows
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import covariance_root, estimates
 from survcore.engine.ties import count_before
 from survcore.estimators.survival.paths import Path, population_hazard
-from survcore.estimators.survival.predictions import Changes, SurvivalFit
+from survcore.estimators.survival.predicting import Changes, Times
+from survcore.estimators.survival.predictions import SurvivalFit
+from survcore.estimators.survival.standardisation import RowHazards
 from survcore.population.matching import match
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
@@ -24,8 +25,10 @@ class ParametricFit(SurvivalFit):
     smoothing: float | None
     penalized_loglik: float
     _model: HazardModel
-    _frame: pd.DataFrame  # of the patients analysed
-    _row_groups: Array | None = None
+
+    @property
+    def _design(self) -> Design:
+        return self._model.design
 
     @lazy
     def _root(self) -> Array:
@@ -34,6 +37,9 @@ class ParametricFit(SurvivalFit):
     def reach(self, profile: Profile | None = None) -> float:
         """The last break or knot; infinite for a baseline that is a formula."""
         return self._model.baseline.end
+
+    def _reaches(self, times: Array) -> Array:
+        return count_before(np.array([min(self.reach(), 1e300)]), times) == 0
 
     def _corners(self, profile: Profile | None) -> Array:
         return np.array(self._model.baseline.corners, float)
@@ -51,26 +57,23 @@ class ParametricFit(SurvivalFit):
         with np.errstate(all="ignore"):
             terms = quantity(self._optimum.point)
             errors = self._root[: self._model.size].T @ terms.jacobian()
-        known = count_before(np.array([min(self.reach(), 1e300)]), times) == 0
-        return Path(np.where(known, np.minimum(terms.value, 1e200), np.nan), errors)
+        return Path(np.where(self._reaches(times), np.minimum(terms.value, 1e200), np.nan), errors)
 
     def _own_path(self, profile: Profile | None, grid: Array) -> Path:
         return self._as_path(
             self._model.cumulative(self._repeated(profile, len(grid)), between(None, grid)), grid
         )
 
-    def model_hazard(
-        self, profile: Profile | None, times: Sequence[float] | Array, *, changes: Changes = ()
-    ) -> pd.DataFrame:
+    def model_hazard(self, profile: Profile | None, times: Times, *, changes: Changes = ()) -> pd.DataFrame:
         """baseline x exp(bz) alone: the hazard relative to the population, or in excess of it."""
         wanted = requested_times(times)
         return self._hazard_table(self._log_hazard(profile, wanted, changes), wanted)
 
     def _log_hazard(self, profile: Profile | None, times: Array, changes: Changes) -> Path:
-        rows, current = self._repeated(profile, len(times)), dict(profile or {})
-        for time, values in sorted(changes, key=lambda change: change[0]):
-            current |= values
-            rows.x[:, times > time] = self._model.design.vector(current)[:, None]
+        (_, first), *later = self._periods.followed(profile, changes)
+        rows = self._repeated(first, len(times))
+        for time, values in later:
+            rows.x[:, times > time] = self._design.vector(values)[:, None]
         return self._as_path(self._model.log_hazard(rows, times), times)
 
     def _hazard_table(self, logged: Path, times: Array) -> pd.DataFrame:
@@ -81,7 +84,7 @@ class ParametricFit(SurvivalFit):
             return estimates(hazard, hazard * logged.se, self.level, "log", pd.Index(times, name="time"))
 
     def hazard(
-        self, profile: Profile | None = None, times: Sequence[float] | Array = (), *, changes: Changes = ()
+        self, profile: Profile | None = None, times: Times = (), *, changes: Changes = ()
     ) -> pd.DataFrame:
         """The observed hazard, with the population's rate and the frailty where the model has them."""
         wanted = requested_times(times)
@@ -109,25 +112,23 @@ class ParametricFit(SurvivalFit):
         errors[: len(logged.errors)] += logged.errors
         return Path(logged.value + np.log(slope.value), errors)
 
-    def _covariates(self) -> list[str]:
-        return self._model.design.columns
-
-    def _hazards(self, frame: pd.DataFrame, time: float) -> Array:
-        times, patients = (
-            np.full(len(frame), time),
-            Rows(self._model.design.matrix(frame), strata_in(frame, *self._strata)),
+    def _span_hazards(self, frame: pd.DataFrame, starts: Array, stops: Array) -> RowHazards:
+        patients, ones = (
+            Rows(self._design.matrix(frame), strata_in(frame, *self._strata)),
+            np.ones(len(frame)),
         )
-        exposure, expected = between(None, times), np.zeros(len(times))
-        if self.population is not None and self._additive:
-            expected = match(frame, self.population).follow(None, times)[0]
-        elif self.population is not None:
-            exposure = match(frame, self.population).exposure(None, times)
-        hazard = expected + self._model.cumulative(patients, exposure)(self._optimum.point).value
-        return hazard if time <= self.reach() else np.full(len(frame), np.nan)
+        matched = None if self.population is None else match(frame, self.population)
+        value, terms = np.zeros((len(frame), len(stops))), []
+        for k, (start, stop) in enumerate(zip(starts, stops)):
+            span = start * ones if start > 0 else None, stop * ones
+            exposure = between(*span) if matched is None or self._additive else matched.exposure(*span)
+            with np.errstate(over="ignore"):
+                terms.append(self._model.cumulative(patients, exposure)(self._optimum.point))
+            expected = matched.follow(*span)[0] if matched is not None and self._additive else 0.0
+            value[:, k] = expected + terms[k].value
 
-    def fitted_survival(self, time: float) -> pd.Series:
-        """Each analysed patient's survival at `time`, given their group's frailty."""
-        hazard = self._hazards(self._frame, float(time))
-        if self._row_groups is not None:
-            hazard = hazard * self.frailties()["estimate"].to_numpy()[self._row_groups]
-        return pd.Series(np.exp(-hazard), index=self._frame.index)
+        def errors(weights: Array) -> Array:
+            gradients = [term.gradient(weight) for term, weight in zip(terms, weights.T)]
+            return self._root[: self._model.size].T @ np.transpose(gradients)
+
+        return RowHazards(np.where(self._reaches(stops), value, np.nan), errors)

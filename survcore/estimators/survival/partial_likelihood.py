@@ -12,7 +12,7 @@ from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 
 TIES = ("efron", "breslow")
-_LARGEST_EXPONENT = 300
+LARGEST_EXPONENT = 300
 
 
 @kernel
@@ -138,7 +138,7 @@ class PartialLikelihood:
             not is_plain
             or self.sets.size > BLOCK
             or len(beta) > NARROW
-            or not linear.max() < _LARGEST_EXPONENT
+            or not linear.max() < LARGEST_EXPONENT
         ):
             state = State(self, linear)
             return state.loglik, state.score(), -state.information()
@@ -156,7 +156,7 @@ class State:
     def __init__(self, likelihood: PartialLikelihood, linear: Array) -> None:
         self.likelihood, self.sets, self.x = likelihood, likelihood.sets, likelihood.x
         sets = self.sets
-        self.shift = max(float(linear.max()) - _LARGEST_EXPONENT, 0.0)  # only where exp would overflow
+        self.shift = max(float(linear.max()) - LARGEST_EXPONENT, 0.0)  # only where exp would overflow
         self.linear = linear - self.shift if self.shift else linear
         self.risk = np.exp(self.linear)
         self.event_risk = self.risk[sets.event_rows] * sets.event_weights

@@ -1,25 +1,28 @@
-"""What every fitted model of one event predicts for a patient."""
+"""Predictions from a cumulative hazard: with a life table, a frailty, periods, and after follow-up."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from survcore.engine.design import Profile, level_codes, stratum_of
+from survcore.engine.design import Design, Profile, level_codes, stratum_of
 from survcore.engine.frailty import FEW_GROUPS, SharedFrailty
-from survcore.engine.inputs import by_complete_row, requested_times
+from survcore.engine.inputs import EVERYONE, FollowUp, by_complete_row, requested_times, require_columns
 from survcore.engine.intervals import estimates
-from survcore.engine.results import Fit, Test, boundary_test
+from survcore.engine.periods import Periods
+from survcore.engine.results import Test, boundary_test
 from survcore.estimators.survival.paths import Path, area, population_hazard
-from survcore.population.matching import Population, match_profile, population_columns
+from survcore.estimators.survival.predicting import Changes, PredictingFit, Scenarios, Times
+from survcore.estimators.survival.standardisation import RowHazards, shares_of, standardised
+from survcore.population.matching import match_profile, population_columns
 from survcore.runtime.arrays import Array
-from survcore.text.errors import DataError, require_choice
+from survcore.runtime.lazy import lazy
+from survcore.text.errors import DataError, refuse_rows, require_choice
 from survcore.text.i18n import tr
 
 BEYOND = ("model", "held", "population")
-Changes: TypeAlias = Sequence[tuple[float, Profile]]  # from each time on, these values replace the profile's
 
 
 def require_time_left(given: float, stop: float) -> None:
@@ -44,46 +47,140 @@ def frailty_notes(groups: int, column: str) -> list[str]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SurvivalFit(Fit):
-    last_times: Array  # the end of follow-up in each stratum
-    population: Population | None
+class SurvivalFit(PredictingFit):
+    """A family gives its hazard along time for one patient (`_own_path`), and by row (`_span_hazards`)."""
+
+    _rows: FollowUp  # that were analysed
     _strata: tuple[str | None, list[object]] = field(repr=False)
+    _periods: Periods = field(default=Periods())
     _frailty: SharedFrailty | None = field(default=None, repr=False)
+    _log_frailties: Array | float = 0.0  # of each row's group
     _additive: bool = False  # the population's rate adds to the model's hazard, and does not multiply it
 
+    if TYPE_CHECKING:
+
+        @property
+        def _design(self) -> Design: ...
+
     def _own_path(self, profile: Profile | None, grid: Array) -> Path:
-        """The model's cumulative hazard on a sorted grid, with no population rate and a frailty of 1."""
+        """Return the cumulative hazard on a sorted grid, with no population rate and a frailty of 1."""
         raise NotImplementedError
 
     def _corners(self, profile: Profile | None) -> Array:
-        """Where that cumulative hazard is not smooth."""
+        """Return the times at which that cumulative hazard is not smooth."""
         raise NotImplementedError
 
-    def reach(self, profile: Profile | None = None) -> float:
-        """The last time for which the model itself says anything."""
+    def _span_hazards(self, frame: pd.DataFrame, starts: Array, stops: Array) -> RowHazards:
+        """Return each row's observed hazard, summed over each span, with a frailty of 1.
+
+        The first sources of error are the parameters'. Any others are independent from span to span.
+        """
         raise NotImplementedError
 
-    def _covariates(self) -> list[str]:
-        raise NotImplementedError
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a patient's row or profile must hold."""
+        named = [*self._design.columns, self._strata[0], *population_columns(self.population)]
+        return [
+            name for name in dict.fromkeys(named) if name is not None and name not in self._periods.columns
+        ]
 
-    def _hazards(self, frame: pd.DataFrame, time: float) -> Array:
-        """Each row's observed cumulative hazard, with a frailty of 1."""
-        raise NotImplementedError
+    def _row_hazards(self, frame: pd.DataFrame, times: Array, log_frailties: Any = None) -> RowHazards:
+        """Return cumulative hazards at the given frailties, or else averaged over the frailty's law."""
+        spans = [
+            self._span_hazards(frame.assign(**values), np.minimum(times, start), np.clip(times, 0, end))
+            for start, end, values in self._periods.spans
+        ]
+        value, size = np.sum([span.value for span in spans], axis=0), len(self._optimum.point)
+
+        def errors(weights: Array) -> Array:
+            parts = [span.errors(weights) for span in spans]
+            return np.vstack([sum(part[:size] for part in parts), *(part[size:] for part in parts)])
+
+        if log_frailties is not None:
+            factor = np.exp(np.reshape(log_frailties, (-1, 1)))
+            return RowHazards(value * factor, lambda weights: errors(weights * factor))
+        if self._frailty is None or self._frailty.spread == 0:
+            return RowHazards(value, errors)
+        averaged, slopes = self._over_the_law(value.ravel())
+        slopes = slopes.reshape(-1, *value.shape)
+
+        def averaged_errors(weights: Array) -> Array:
+            total, of_law = errors(weights * slopes[0]), self._spread_errors()
+            total[: of_law.shape[1]] += of_law.T @ np.sum(weights * slopes[1:], axis=1)
+            return np.vstack([total, self._level_error * np.sum(weights * slopes[0] * value, axis=0)])
+
+        return RowHazards(averaged.reshape(value.shape), averaged_errors)
+
+    def _over_the_law(self, hazard: Array) -> tuple[Array, Array]:
+        """Return the hazard of a group drawn at random, with slopes in `hazard`, then in the law."""
+        finite = np.nan_to_num(np.minimum(hazard, 1e100))
+        integral = self._shared.log_integral(np.zeros(len(finite), int), finite)
+        return np.where(np.isnan(hazard), np.nan, -integral.value), -integral.first
 
     def risk(self, data: pd.DataFrame, at: float) -> pd.Series:
-        """Each row's probability of the event by `at`, averaged over any frailty. NaN where it is unknown."""
-
-        def compute(frame: pd.DataFrame) -> Array:
-            hazard = self._hazards(frame, float(requested_times([at])[0]))
-            return -np.expm1(
-                -self._with_frailty(
-                    Path(hazard, np.zeros((len(self._spread_errors().T), len(hazard)))), None
-                ).value
-            )
-
+        """Return each row's probability of the event by `at`, averaged over any frailty; NaN if unknown."""
+        times = requested_times([at])
         return by_complete_row(
-            data, [*self._covariates(), self._strata[0], *population_columns(self.population)], compute
+            data, self.columns, lambda frame: -np.expm1(-self._row_hazards(frame, times).value[:, 0])
         )
+
+    def fitted_survival(self, time: float) -> pd.Series:
+        """Return each analysed patient's survival at `time`, given their group's frailty."""
+        frame = self._rows.frame
+        hazards = self._row_hazards(frame, requested_times([time]), self._log_frailties)
+        return pd.Series(np.exp(-hazards.value[:, 0]), index=frame.index)
+
+    def standardise(
+        self,
+        data: pd.DataFrame,
+        times: Times,
+        scenarios: Scenarios | None = None,
+        *,
+        weights: Array | None = None,
+        versus: Any = None,
+    ) -> pd.DataFrame:
+        """Return the mean survival of the rows under each scenario, or the differences from `versus`."""
+        scenarios = scenarios or {EVERYONE: {}}
+        needed = [name for name in self.columns if not all(name in given for given in scenarios.values())]
+        frame = data[require_columns(data, needed)]
+        for name in needed:
+            problem, remedy = tr("the value is missing."), tr("Correct or remove these rows.")
+            refuse_rows(frame[name].isna().to_numpy(), frame.index, name, problem, remedy)
+        return self._standardised(frame, times, scenarios, weights, versus)
+
+    def standardised_survival(self, times: Times, over: pd.Index | None = None) -> pd.DataFrame:
+        """Return, for each stratum, the mean survival of all the patients had they been in it.
+
+        With start-stop rows, `over` gives the label of one row per patient.
+        """
+        frame, (column, levels) = self._rows.frame, self._strata
+        chosen = np.ones(len(frame), bool) if over is None else frame.index.isin(over)
+        scenarios = {level: {column: level} for level in levels} if column is not None else {EVERYONE: {}}
+        known = np.broadcast_to(self._log_frailties, len(frame))[chosen]
+        return self._standardised(frame[chosen], times, scenarios, log_frailties=known)
+
+    def _standardised(
+        self,
+        frame: pd.DataFrame,
+        times: Times,
+        scenarios: Scenarios,
+        weights: Array | None = None,
+        versus: Any = None,
+        log_frailties: Array | None = None,
+    ) -> pd.DataFrame:
+        wanted = requested_times(times)
+
+        def hazards(block: slice, label: Any) -> RowHazards:
+            known = None if log_frailties is None else log_frailties[block]
+            return self._row_hazards(frame.iloc[block].assign(**scenarios[label]), wanted, known)
+
+        return standardised(hazards, shares_of(weights, len(frame)), wanted, scenarios, versus, self.level)
+
+    @lazy
+    def _level_error(self) -> float:
+        """The relative error of the baseline's level that the parameters' errors leave out."""
+        return 0.0
 
     def _spread_errors(self) -> Array:
         """The errors of the frailty's parameters, in the sources of `_own_path`."""
@@ -92,9 +189,12 @@ class SurvivalFit(Fit):
     def _stratum(self, profile: Profile | None) -> int:
         return stratum_of(profile, *self._strata)
 
+    def _end_of_follow_up(self, profile: Profile | None) -> float:
+        return float(self.last_times.max() if profile is None else self.last_times[self._stratum(profile)])
+
     def last_time(self, profile: Profile | None = None) -> float:
-        """Predictions after this time are extrapolated."""
-        return min(float(self.last_times[self._stratum(profile)]), self.reach(profile))
+        """Return the time after which predictions are extrapolated; with no profile, in every stratum."""
+        return min(self._end_of_follow_up(profile), self.reach(profile))
 
     def _course(self, profile: Profile | None) -> tuple[Array, Array]:
         if self.population is None:
@@ -102,15 +202,13 @@ class SurvivalFit(Fit):
         return match_profile(profile, self.population).life_course()
 
     def _conditional_path(self, profile: Profile | None, times: Array, changes: Changes) -> Path:
-        course = self._course(profile)
-        turns = np.array([*course[0], *(time for time, _ in changes)])
+        course, ((_, first), *later) = self._course(profile), self._periods.followed(profile, changes)
+        turns = np.array([*course[0], *(time for time, _ in later)])
         grid = np.union1d(times, turns[turns < times.max()])
-        steps, current = self._own_path(profile, grid).increments(), dict(profile or {})
-        for time, values in sorted(changes, key=lambda change: change[0]):
-            current |= values
-            steps = steps.scaled(grid <= time) + self._own_path(current, grid).increments().scaled(
-                grid > time
-            )
+        steps = self._own_path(first, grid).increments()
+        for time, values in later:
+            changed = self._own_path(values, grid).increments()
+            steps = steps.scaled(grid <= time) + changed.scaled(grid > time)
         expected, rates = population_hazard(course, grid)
         path = steps.cumulated().plus(expected) if self._additive else steps.scaled(rates).cumulated()
         return path[np.searchsorted(grid, times)]
@@ -121,19 +219,19 @@ class SurvivalFit(Fit):
         if shared is None or shared.spread == 0:
             return path
         if profile is None or shared.column not in profile:
-            finite = np.nan_to_num(np.minimum(path.value, 1e100))
-            found = shared.log_integral(np.zeros(len(finite), int), finite)
-            errors, own = -found.first[0] * path.errors, self._spread_errors()
-            errors[: own.shape[1]] -= own.T @ found.first[1:]
-            return Path(np.where(np.isnan(path.value), np.nan, -found.value), errors)
+            averaged, slopes = self._over_the_law(path.value)
+            errors, of_law = slopes[0] * path.errors, self._spread_errors()
+            errors[: of_law.shape[1]] += of_law.T @ slopes[1:]
+            return Path(averaged, errors)
         group = level_codes([profile[shared.column]], shared.groups, shared.column)
-        found = shared.log_integral(shared.events[group], shared.hazard[group])
-        mean, variance = -found.first[0], found.second[0, 0]
+        integral = shared.log_integral(shared.events[group], shared.hazard[group])
+        mean, variance = -integral.first[0], integral.second[0, 0]
         errors = mean * path.errors
         if shared.hazard_errors is not None:
             # A baseline estimated too high lowers the group's estimated frailty: the errors partly cancel.
             slopes = (
-                -variance * shared.hazard_errors[:, group[0]] - found.second[0, 1:, 0] @ self._spread_errors()
+                -variance * shared.hazard_errors[:, group[0]]
+                - integral.second[0, 1:, 0] @ self._spread_errors()
             )
             errors += slopes[:, None] * path.value
         return Path(mean * path.value, np.vstack([errors, np.sqrt(variance) * path.value]))
@@ -151,35 +249,31 @@ class SurvivalFit(Fit):
             times = np.concatenate([anchors, [given], np.maximum(times, given)])
             inside = times if beyond == "model" else np.minimum(times, last)
             with np.errstate(all="ignore"):
-                found = self._with_frailty(self._conditional_path(profile, inside, changes), profile)
+                total = self._with_frailty(self._conditional_path(profile, inside, changes), profile)
             if beyond != "model":
                 expected = population_hazard(course, times)[0]
                 further, elapsed = np.maximum(expected - expected[1], 0), np.maximum(times - last, 0)
-                recent, recent_expected = found[1:2] - found[0:1], expected[1] - expected[0]
+                recent, recent_expected = total[1:2] - total[0:1], expected[1] - expected[0]
                 if beyond == "population":
-                    found = found.plus(further)
+                    total = total.plus(further)
                 elif self._additive:
-                    found = found.plus(further) + recent.plus(-recent_expected).scaled(elapsed / (last / 3))
+                    total = total.plus(further) + recent.plus(-recent_expected).scaled(elapsed / (last / 3))
                 else:
-                    found = found + recent.scaled(further / recent_expected)
-            return found[3:] - found[2:3]
+                    total = total + recent.scaled(further / recent_expected)
+            return total[3:] - total[2:3]
 
         return path
 
     def survival(
         self,
         profile: Profile | None = None,
-        times: Sequence[float] | Array = (),
+        times: Times = (),
         *,
         given: float = 0.0,
         beyond: str = "model",
         changes: Changes = (),
     ) -> pd.DataFrame:
-        """Survival at `times` for someone alive at `given`.
-
-        After follow-up, `beyond` lets the model go on (NaN where it cannot), holds the level of the last
-        third of follow-up, or returns to the population's rates.
-        """
+        """Return survival at `times`, with its limits, for someone free of the event at `given`."""
         wanted = requested_times(times)
         return self._path(profile, given, beyond, changes)(wanted).survival(wanted, self.level)
 
@@ -193,6 +287,8 @@ class SurvivalFit(Fit):
         changes: Changes = (),
     ) -> pd.DataFrame:
         """The mean time left after `given`, up to the time in the column `horizon`."""
+        if self.competing:
+            raise DataError(tr("A model of one among competing events gives no life expectancy."))
         stop = min(
             np.inf if horizon is None else horizon, self.reach(profile) if beyond == "model" else np.inf
         )
@@ -202,7 +298,7 @@ class SurvivalFit(Fit):
                 self._corners(profile),
                 self._course(profile)[0],
                 [self.last_time(profile)],
-                [t for t, _ in changes],
+                [time for time, _ in self._periods.followed(profile, changes)],
             ]
         )
         mean, se = area(
@@ -211,9 +307,7 @@ class SurvivalFit(Fit):
         table = estimates(mean, se, self.level, "log")
         return table.assign(upper=table["upper"].clip(upper=stop - given), horizon=stop)
 
-    def population_survival(
-        self, profile: Profile, times: Sequence[float] | Array, *, given: float = 0.0
-    ) -> pd.Series:
+    def population_survival(self, profile: Profile, times: Times, *, given: float = 0.0) -> pd.Series:
         """That of someone of the same sex, age and period in the life table."""
         wanted = requested_times(times)
         return pd.Series(np.exp(-self._population_path(profile, given)(wanted).value), index=wanted)
@@ -253,8 +347,8 @@ class SurvivalFit(Fit):
 
     def frailty_summary(self) -> pd.DataFrame:
         """Kendall's tau, the variance if the law has one, and for `pvf` the share of groups never failing."""
-        own = slice(-self._shared.law.size, None)
-        return self._shared.summary(self._optimum.covariance[own, own], self.level)
+        of_law = slice(-self._shared.law.size, None)
+        return self._shared.summary(self._optimum.covariance[of_law, of_law], self.level)
 
     def frailty_measures(self) -> dict[str, float]:
         """The estimates of `frailty_summary` and any index, without their limits. Empty for no frailty."""
@@ -266,7 +360,6 @@ class SurvivalFit(Fit):
     def frailties(self) -> pd.DataFrame:
         """Each group's frailty given its data, the fitted parameters being taken as known."""
         shared = self._shared
-        mean = -shared.log_integral(shared.events, shared.hazard).first[0]
         lower, upper = shared.law.posterior_limits(shared.events, shared.hazard, shared.point, self.level)
-        columns = {"estimate": mean, "lower": lower, "upper": upper, "events": shared.events}
+        columns = {"estimate": shared.means, "lower": lower, "upper": upper, "events": shared.events}
         return pd.DataFrame(columns, index=pd.Index(shared.groups, name=shared.column))
