@@ -22,8 +22,10 @@ from pages.shell.redefinitions import announce_redefinitions
 from survcore.analyses.prediction.expectancy import BEYOND, assumptions
 from survcore.analyses.prediction.patient_list import predict_list
 from survcore.models.defaults import default_prediction_model, has_lifetime_model
+from survcore.models.families.cox import COX
+from survcore.models.families.parametric import ACCELERATED, PROPORTIONAL
 from survcore.models.profiles import profile_columns
-from survcore.models.regression import ACCELERATED, AFTER, PROPORTIONAL, Model
+from survcore.models.regression import AFTER, Model
 from survcore.study.matching import missing_for_population
 from survcore.study.study import Study
 from survcore.text.i18n import listing, tr
@@ -98,7 +100,7 @@ def _chosen_model(study: Study, name: str | None) -> Model:
         return models_of(study)[name]
     with inputs.folded(tr("Covariates and options"), "predictor"):
         if name == _OWN:
-            return model_form(study, SHARED, PROPORTIONAL | ACCELERATED)
+            return model_form(study, SHARED, COX | PROPORTIONAL | ACCELERATED)
         kinds = {"multiplicative": tr("Multiplicative"), "additive": tr("Additive")}
         return relative_model_form(study, inputs.pick(tr("Kind of model"), kinds, choice("relative/kind")))
 

@@ -12,7 +12,7 @@ from pages.forms.model_form import relative_model_form
 from pages.forms.model_views import show_frailty, show_model_view
 from pages.session.bindings import choice
 from pages.shell import layout, shell
-from survcore.models.fitting import fit_of
+from survcore.models.fitted import fit_model
 from survcore.models.regression import Model
 from survcore.study.study import Study
 from survcore.text.errors import DataError
@@ -23,7 +23,7 @@ NAME = "relative"
 
 def _lacks_excess(study: Study, model: Model) -> bool:
     try:
-        fit = fit_of(study, model)
+        fit = fit_model(study.complete_cases, model).fit
     except DataError:
         return False  # the result itself says why the model cannot be fitted
     return fit.no_excess or not fit.converged or (fit.parameters["estimate"] == 0).any()

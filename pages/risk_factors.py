@@ -13,7 +13,9 @@ from pages.forms.model_views import show_model_view
 from pages.session.bindings import choice, timed
 from pages.shell import layout, shell
 from survcore.analyses.present.model_checks import disproportionate
-from survcore.models.regression import ACCELERATED, PROPORTIONAL, Model
+from survcore.models.families.cox import COX
+from survcore.models.families.parametric import ACCELERATED, PROPORTIONAL
+from survcore.models.regression import Model
 from survcore.study.columns import ENTRY
 from survcore.study.study import Study
 from survcore.text.errors import DataError
@@ -124,7 +126,7 @@ def render() -> None:
     if view in ("absolute", "subgroups"):
         (_absolute if view == "absolute" else _subgroups)(study)
         return
-    model = model_form(study, NAME, PROPORTIONAL | ACCELERATED)
+    model = model_form(study, NAME, COX | PROPORTIONAL | ACCELERATED)
     with view_choices if view != "model" else st.container():
         if view == "diagnostics":
             _diagnostics(study, model)

@@ -104,7 +104,10 @@ def current_surface():
     callables |= {f"analyse {name}": method.function for name, method in METHODS.items()}
     surface = {name: list(inspect.signature(function).parameters) for name, function in callables.items()}
     # An analysis gets its first argument by position, from that of `analyse`.
-    return surface | {f"analyse {name}": ["cohort", *surface[f"analyse {name}"][1:]] for name in METHODS}
+    return surface | {
+        f"analyse {name}": ["cohort", *surface[f"analyse {name}"][1:], *METHODS[name].hints]
+        for name in METHODS
+    }
 
 
 @pytest.mark.parametrize(("name", "arguments"), json.loads(SURFACE.read_text()).items())

@@ -11,21 +11,20 @@ import streamlit as st
 from pages.controls import inputs
 from pages.controls.figure_block import download, figure_downloads, is_edited, show_figure
 from pages.controls.figure_editor import Edited, edit_figure
-from pages.controls.imputing import imputation_form, imputation_remedies, is_long, takes_imputation
+from pages.controls.imputing import imputation_form, imputation_remedies, is_long, uses_imputation
 from pages.controls.styles import Styles, styles_of
 from pages.controls.text import box, paragraph, plain, ranked_notes
 from pages.session.bindings import choice, draft, setting
 from pages.session.stopping import Stopped, resume
 from pages.session.workspace import workspace
 from pages.shell.layout import GAP, ROW, layout
-from survcore.analyses.bounds import require_bounded_analysis
+from survcore.analyses.bounds import require_bounded
 from survcore.analyses.catalogue import run
 from survcore.analyses.output import Output, Table
 from survcore.analyses.registry import Analysis
 from survcore.engine.replicates import Progress
 from survcore.report import tables as table_files
 from survcore.report.building import tied_to_endpoint
-from survcore.report.captions import without_advice
 from survcore.report.saved import Item
 from survcore.report.snippets import snippet
 from survcore.report.tables import frame_csv
@@ -35,6 +34,7 @@ from survcore.study.clock import Clock
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import language, tr
+from survcore.text.notes import as_note
 from survcore.text.words import file_stem
 
 Value = TypeVar("Value")
@@ -106,12 +106,12 @@ def computed_output(analysis: Analysis, slow: bool) -> Output | None:
         return found
 
     if not (is_ready := (key, language()) in own.outputs):
-        require_bounded_analysis(analysis)  # or it could be saved, and not opened again
+        require_bounded(analysis)  # or it could be saved, and not opened again
     if slow and key not in own.finished:
         return on_request(analysis.method, output, tr("Run"))
     if is_ready:
         return output()
-    if "imputation" in analysis.options:
+    if uses_imputation(study, analysis.method):
         st.session_state.pop("requested", None)
         return _with_progress(output)
     with layout().toolbar, st.spinner(tr("Working…")):  # there, it moves nothing
@@ -139,7 +139,7 @@ def download_rows(study: Study, key: str) -> None:
 
 def table_downloads(output: Output, name: str, study: Study | None = None) -> None:
     """With a `study`, its rows can be had too."""
-    stem, notes = file_stem(output.title), [output.whom, *map(without_advice, output.notes)]
+    stem, notes = file_stem(output.title), [output.whom, *(as_note(note).finding for note in output.notes)]
     output = replace(output, tables=_tables(output))
     with inputs.menu(tr("Download table"), f"tables {name}") as is_open:
         if not is_open:
@@ -201,8 +201,8 @@ def _figure_height(output: Output, has_remedies: bool) -> float:
     """What is left by the sentence above it, and by the first doubt and the actions under it."""
     page = layout()
     height = page.height_left - page.text_height(output.sentence, 15.5) - 2 * GAP - ROW * (1 + has_remedies)
-    if output.cautions:
-        height -= page.text_height(output.notes[0], 13.5, 28) + 14
+    if output.doubts:
+        height -= page.text_height(output.doubts[0], 13.5, 28) + 14
     return height - _FOLD * bool(output.notes)
 
 
@@ -235,8 +235,7 @@ def show_output(
     for figure in output.figures[place : place + 1]:
         height = _figure_height(output, bool(remedies or output.landmark))
         show_figure(figure, edited.name, output.title, edited.read(), height, on_click)
-    doubts = len(output.notes) if output.cautions is None else output.cautions
-    ranked_notes(output.notes[:doubts], output.notes[doubts:])
+    ranked_notes(output.doubts, output.remarks)
     _remedies(output, name, remedies)
     with st.container(horizontal=True, vertical_alignment="center", key=f"actions-{name}"):
         for figure in output.figures[place : place + 1]:
@@ -275,11 +274,9 @@ def show(
     `doubt` is one that only the page knows of, `more` draws further actions, and `elsewhere` is the place of
     a table that the page shows itself.
     """
-    if takes_imputation(method) and (imputation := imputation_form(workspace().study())):
-        options, slow = (
-            options | {"imputation": imputation},
-            slow or is_long(workspace().study(), imputation, options.get("model")),
-        )
+    if uses_imputation(workspace().study(), method):
+        imputation_form(workspace().study())
+        slow = slow or is_long(workspace().study(), options.get("model"))
     analysis = analysis_of(method, **options)
     with layout().answer:
         try:
@@ -293,13 +290,10 @@ def show(
             output, tables=[table for place, table in enumerate(output.tables) if place != elsewhere]
         )
         if doubt:
-            first = output.cautions or 0
-            shown = replace(
-                shown, notes=[*output.notes[:first], doubt, *output.notes[first:]], cautions=first + 1
-            )
+            shown = replace(shown, notes=[*output.notes, doubt])
         styles = styles_of(analysis)
         remedies = [
-            *imputation_remedies(method, output, options.get("model")),
+            *imputation_remedies(method, output),
             *(remedies(output) if callable(remedies) else remedies),
         ]
         show_output(

@@ -15,7 +15,11 @@ from pages.session.bindings import Binding, choice, timed
 from pages.session.workspace import workspace
 from survcore.cohort.values import columns_of
 from survcore.models.defaults import default_covariates
-from survcore.models.regression import ACCELERATED, ADDITIVE, FLEXIBLE, LAWS, PROPORTIONAL, Model
+from survcore.models.families.cox import COX
+from survcore.models.families.excess import ADDITIVE
+from survcore.models.families.parametric import ACCELERATED, PROPORTIONAL
+from survcore.models.one_event import is_flexible
+from survcore.models.regression import LAWS, Model
 from survcore.study.columns import SUBJECT
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
@@ -246,7 +250,7 @@ def model_form(study: Study, page: str, forms: Mapping[str, str], population: An
     with inputs.folded(tr("More options")) as is_open:
         model = _shapes(study, name, model)
         model = model if model.additive else _structure(study, name, model)
-    if model.smooth and model.form not in FLEXIBLE:
+    if model.smooth and not is_flexible(model):
         model = replace(model, form="esteve" if model.additive else "piecewise")
         paragraph(
             tr(
@@ -261,4 +265,4 @@ def model_form(study: Study, page: str, forms: Mapping[str, str], population: An
 
 
 def relative_model_form(study: Study, kind: str) -> Model:
-    return model_form(study, "relative", ADDITIVE if kind == "additive" else PROPORTIONAL, kind)
+    return model_form(study, "relative", ADDITIVE if kind == "additive" else COX | PROPORTIONAL, kind)

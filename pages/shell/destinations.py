@@ -14,6 +14,7 @@ class Destination:
     words: str
     counts: tuple[str, ...] = ()  # the events of the endpoint to choose, if the cohort has it
     unfolds: tuple[str, ...] = ()
+    imputes: bool = False
 
 
 DESTINATIONS = (
@@ -256,9 +257,10 @@ DESTINATIONS = (
     Destination(
         "risk_factors",
         mark("Imputation"),
-        {"risk": "model", "imputation": True},
+        {"risk": "model"},
         "multiple imputation, imputation multiple, MICE, Rubin, impute, imputer",
         unfolds=("imputing",),
+        imputes=True,
     ),
     Destination(
         "risk_factors",

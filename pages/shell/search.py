@@ -11,6 +11,7 @@ from pages.session.bindings import setting
 from pages.session.workspace import workspace
 from pages.shell.destinations import DESTINATIONS, Destination
 from pages.shell.navigation import PAGES, head_for
+from survcore.cohort.settings import Imputation
 from survcore.text.errors import DataError
 from survcore.text.i18n import LANGUAGES, speaking, tr
 from survcore.text.words import folded
@@ -66,6 +67,8 @@ def _open(destination: Destination) -> None:
     own.choices |= destination.choices
     own.history.looks |= set(destination.choices)
     own.unfolded |= set(destination.unfolds)
+    if destination.imputes and own.settings.view.imputation is None:
+        setting("view", "imputation").store(Imputation())
     if own.source is not None and destination.counts:
         with suppress(DataError):
             endpoints = own.study().endpoints

@@ -54,11 +54,7 @@ def _guarded(draw: Callable[[], None], place: Any = None) -> None:
         with place:  # an estimator that a page calls by itself names the columns that were added for it
             box(
                 "error",
-                [
-                    in_the_files_words(workspace().study(), {}, str(error))
-                    if "·" in str(error)
-                    else str(error)
-                ],
+                [in_the_files_words(workspace().study(), str(error)) if "·" in str(error) else str(error)],
             )
     except Exception as error:
         log_fault(error)

@@ -1,70 +1,64 @@
 """Running an analysis by its name. Each is registered by importing its module."""
 
-import inspect
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 
-from survcore.analyses.framing.admission import admitted, require_own_design
+from survcore.analyses.framing.admission import admitted
 from survcore.analyses.framing.context import in_the_files_words, with_context
 from survcore.analyses.output import Output
-from survcore.analyses.registry import METHODS, Analysis, texts_in
-from survcore.cohort.sources import convert
+from survcore.analyses.registry import IMPUTATION, Analysis, Request
+from survcore.analyses.registry import METHODS as METHODS  # whole, once this module is imported
 from survcore.engine.replicates import Progress
+from survcore.study.copies import can_impute
 from survcore.study.study import Study
-from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import tr
+from survcore.text.errors import DataError
 
 _WINGS = Path(__file__).parent
 for _file in sorted(_WINGS.glob("*/[!_]*.py")):
     import_module(f"{__package__}.{_file.parent.name}.{_file.stem}")
 
 
-def typed_options(analysis: Analysis) -> dict[str, Any]:
-    require_choice("method", analysis.method, METHODS)
-    function = METHODS[analysis.method].function
-    try:
-        inspect.signature(function).bind(None, **analysis.options)
-    except TypeError as error:
-        raise DataError(tr("A setting is not valid: {detail}", detail=str(error))) from None
-    hints = get_type_hints(function)
-    return {name: convert(value, hints[name]) for name, value in analysis.options.items()}
+def request_of(analysis: Analysis) -> Request:
+    """Check and type an analysis's options. Asking here ensures that every analysis is registered."""
+    return Request.of(analysis)
 
 
 def has_endpoint(analysis: Analysis) -> bool:
-    """Whether it uses the study's follow-up, rather than columns of its own."""
+    """Return whether it uses the study's follow-up, rather than columns of its own."""
     try:
-        options = typed_options(analysis)
+        return not request_of(analysis).has_own_columns
     except DataError:
         return False
-    return not METHODS[analysis.method].own_columns(options)
 
 
 def is_supported(study: Study, analysis: Analysis) -> bool:
-    """Whether an analysis of the study's follow-up takes its design."""
-    return study.using(texts_in(analysis.options)).design in METHODS[analysis.method].designs
+    """Return whether an analysis of the study's follow-up takes its design."""
+    request = request_of(analysis)
+    return study.using(request.columns).design in request.method.designs
 
 
 def run(study: Study, analysis: Analysis, progress: Progress | None = None) -> Output:
-    options, method = typed_options(analysis), METHODS[analysis.method]
-    own_columns = method.own_columns(options)
-    parameters = inspect.signature(method.function).parameters
-    further = {"progress": progress} if "progress" in parameters else {}
+    request = request_of(analysis)
+    method, arguments = request.method, dict(request.options)
+    if imputation := arguments.pop(IMPUTATION, None):
+        study = study.imputing(imputation)
+    if "progress" in method.parameters:
+        arguments["progress"] = progress
     try:
-        if own_columns:
-            require_own_design(study, options, method.designs)
-        else:
-            study = admitted(study, options, method.designs)
+        study = admitted(study, request)
+        # Asked for by name, an imputation that the design forbids is refused. The study's is only noted.
+        imputes = method.imputes and study.view.imputation and (imputation or can_impute(study))
         with np.errstate(all="ignore"):
-            output = method.function(study, **options | further)
-            if seed := parameters.get("seed"):
-                output = replace(output, seed=options.get("seed", seed.default))
-            return with_context(study, options, own_columns, output)
+            output = method.function(study if imputes else study.complete_cases, **arguments)
+            if seed := method.parameters.get("seed"):
+                output = replace(output, seed=arguments.get("seed", seed.default))
+            return with_context(study, request, output)
     except DataError as error:
-        raise DataError(in_the_files_words(study, options, str(error))) from None
+        raise DataError(in_the_files_words(study, str(error), request)) from None
 
 
 def analyse(cohort: Study, method: str, /, **options: Any) -> Output:
@@ -73,8 +67,8 @@ def analyse(cohort: Study, method: str, /, **options: Any) -> Output:
     Args:
         cohort: What `open_cohort` returns.
         method: The analysis, such as "kaplan_meier", "table_one", "model", "relative_survival" or "lifetime".
-        **options: Its choices, as plain values, lists and dicts. One that it does not take raises
-            `DataError`.
+        **options: Its choices, as plain values, lists and dicts. One that it does not know is named
+            in `.notes`. `imputation`, such as `{"copies": 20}`, stands in for the cohort's.
 
     Returns:
         An output with `.sentence` (the answer in words), `.tables`, `.figures`, `.plot()` (the first figure),

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from survcore.figures.figure import Figure
+from survcore.study.analysed import Analysed
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr, value_text
+from survcore.text.notes import Note, as_note
 from survcore.text.printing import printable, printable_repr
 
 _INTERVAL = (mark("{name} (95% CI)"), mark("{name}, lower 95% limit"), mark("{name}, upper 95% limit"))
@@ -178,21 +180,38 @@ class Output:
     figures: Sequence[Figure] = ()
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
-    method: str = ""
+    method: str = ""  # a statement, or a paragraph of them
     result: Any = field(default=None, compare=False)  # the estimator's own
     context: str = ""  # the outcome, the subgroup and the patients
     landmark: float | None = None  # the one that its later covariates need, in years
-    cautions: int | None = None  # how many of the first notes can change the conclusion; the rest explain it
+    analysed: Analysed | None = None  # None stands for all the study's patients
     endpoint: str = ""  # in words, where it is not the study's
     tiles: Sequence[Tile] = ()
     design: Sequence[str] = ()  # the sentences of `method` on the patients, the endpoint and the clock
     whom: str = ""  # for a caption: the endpoint, the subgroup, and the numbers analysed
-    left_out: int | None = 0  # patients, for a missing value; None if they were not counted
-    cause: int | None = None  # the kind of event that it is about, where it singles one out
     seed: int | None = None  # if it draws random numbers
     imputed: bool = False
     prefers_overlap: bool = False  # whether that population would settle some of its doubts
     thresholds: Sequence[float] = ()  # for a slider: the one used, then others
+
+    @property
+    def doubts(self) -> list[Note]:
+        """The notes that can change the conclusion."""
+        return [note for note in map(as_note, self.notes) if note.is_doubt]
+
+    @property
+    def remarks(self) -> list[Note]:
+        return [note for note in map(as_note, self.notes) if not note.is_doubt]
+
+    @property
+    def cautions(self) -> int:
+        """The number of doubts, which open `notes`."""
+        return len(self.doubts)
+
+    @property
+    def left_out(self) -> int:
+        """The number of patients left out for a missing value."""
+        return self.analysed.left_out if self.analysed else 0
 
     def plot(self) -> Figure:
         """The first of `figures`."""

@@ -1,9 +1,10 @@
 """Everything the user has said about a cohort. It is plain data, and is what a saved analysis keeps."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from survcore.io.options import ReadOptions
+from survcore.runtime.options import Bounds, ColumnNames, Numbers, Seed
 from survcore.text.i18n import mark
 
 Unit = Literal["hours", "days", "weeks", "months", "years"]
@@ -93,7 +94,7 @@ class Recode:
     """`cuts` or `per` make a new column from a number. Otherwise the column itself becomes a category."""
 
     column: str
-    cuts: tuple[float, ...] = ()
+    cuts: Numbers = ()
     per: float | None = None
     levels: dict[str, str] = field(default_factory=dict)
     reference: str | None = None
@@ -172,6 +173,13 @@ class Timing:
 
 
 @dataclass(frozen=True)
+class Imputation:
+    copies: Annotated[int, Bounds(200)] = 20
+    seed: Seed = 1
+    auxiliary: ColumnNames = ()  # columns that only help to predict
+
+
+@dataclass(frozen=True)
 class View:
     """The sidebar's choices. Each item of a report keeps its own."""
 
@@ -181,6 +189,7 @@ class View:
     life_table: str = "france"  # for released settings that name none; a new analysis takes the projection
     thin_tails: bool = False  # whether curves go on to the last patient
     life_table_key: str | None = None  # the column that matches the table's further key, if it has one
+    imputation: Imputation | None = None
 
 
 @dataclass(frozen=True)
@@ -195,9 +204,9 @@ class Settings:
     events: tuple[EventColumns, ...] = ()
     endpoints: dict[str, Endpoint] = field(default_factory=dict)  # beside the usual ones, or in their place
     corrections: tuple[Correction, ...] = ()
-    joins: tuple[Join, ...] = ()
-    computed: tuple[Computed, ...] = ()
-    criteria: tuple[Criterion, ...] = ()
+    joins: Annotated[tuple[Join, ...], Bounds(200)] = ()
+    computed: Annotated[tuple[Computed, ...], Bounds(1000)] = ()
+    criteria: Annotated[tuple[Criterion, ...], Bounds(1000)] = ()
     timings: dict[str, Timing] = field(default_factory=dict)  # the user's own, by column
     confirmed: tuple[str, ...] | None = None  # the proposals that the user has settled; None for all
     steps: dict[str, float] = field(default_factory=dict)  # the increase of a number that its ratio is for

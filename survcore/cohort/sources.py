@@ -1,8 +1,9 @@
 """Where a cohort comes from: a file or an example."""
 
 import hashlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -21,6 +22,7 @@ from survcore.population.life_table import PROJECTED
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import mark, tr
+from survcore.text.notes import doubt
 
 EXAMPLES = {
     "transplants": (mark("Simulated kidney transplants"), simulation.transplant_cohort),
@@ -122,6 +124,16 @@ def convert(value: Any, kind: Any) -> Any:
         return msgspec.convert(msgspec.to_builtins(value), kind)
     except (msgspec.MsgspecError, TypeError) as error:
         raise DataError(tr("A setting is not valid: {detail}", detail=str(error))) from None
+
+
+def ignored_notes(unknown: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
+    """Name each option that is not known, given with those that are."""
+    notes: list[str] = []
+    for name, known in unknown:
+        finding = tr("The option “{name}” is not known, and was ignored.", name=name)
+        nearest = get_close_matches(name, known, 1)
+        notes.append(doubt(finding, tr("Did you mean “{name}”?", name=nearest[0]) if nearest else ""))
+    return notes
 
 
 def joined_readings(settings: Settings, sources: Sequence[Source]) -> dict[str, Reading]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from survcore.runtime.arrays import Array
+from survcore.runtime.options import Bounds, Numbers
 from survcore.text.i18n import tr
 
 NEUTRAL = -1  # the colour of what belongs to no group
@@ -163,13 +164,13 @@ class Style:
     labels: Mapping[str, str] = field(default_factory=dict)
     greyscale: bool = False
     size: Literal["85-mm", "180-mm", "one-column", "two-columns", "slide"] = "180-mm"
-    dpi: int = 300
+    dpi: Annotated[int, Bounds(1200)] = 300
     font: Literal["arial", "times", "dejavu"] = "arial"
     facts: tuple[str, ...] = ("p",)
     at_time: float | None = None  # of the fact "at"
     ended: tuple[str, ...] = ()  # the counts under those at risk
-    x_ticks: tuple[float, ...] = ()
-    y_ticks: tuple[float, ...] = ()
+    x_ticks: Numbers = ()
+    y_ticks: Numbers = ()
     complement: bool = False
     inset: bool = False
     colours: Mapping[str, str] = field(default_factory=dict)  # by label, as #RRGGBB

@@ -1,1 +1,1 @@
-"""A file per family of models: what it accepts, and how it is fitted on a study, named and cited."""
+"""Models fitted on a study: their families, and what every fitted model knows."""

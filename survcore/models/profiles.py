@@ -1,7 +1,7 @@
 """Described patients: completed for a fit, and put into words."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from survcore.estimators.survival.episodes import period_names
 from survcore.models.regression import AFTER, PERIOD, WHEN, Model
 from survcore.models.slices import slices_of
 from survcore.population.matching import OLDEST
+from survcore.runtime.options import Bounds
 from survcore.study.columns import AGE, DATE, SEX, SUBJECT
 from survcore.study.covariates import described, typical
 from survcore.study.cuts import round_quantiles
@@ -24,6 +25,7 @@ from survcore.text.i18n import clauses, listing, tr, value_text
 
 _MOST_CURVES = 12
 Given = dict[str, str | float | None]
+Profiles = Annotated[tuple[Given, ...], Bounds(200)]
 
 
 def outside_notes(study: Study, profiles: tuple[Given, ...]) -> list[str]:

@@ -1,37 +1,19 @@
-"""A regression model as a value."""
+"""The options of a model of one event. Several families share them."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 from survcore.cohort.settings import Unit
 from survcore.engine.design import Covariate, Spline, Within
 from survcore.estimators.relative.excess import INTERVAL
+from survcore.models.family import family_of
+from survcore.runtime.options import Bounds, ColumnName, CovariateName, CovariateNames, GroupingName, Numbers
 from survcore.study.study import Study
 from survcore.study.times import usual_breaks
-from survcore.text.i18n import mark, tr
+from survcore.text.i18n import mark
 
 PERIOD, AFTER, WHEN = "·period", "·after", "·when"
 SMOOTH_KNOTS = 4
-# Any other baseline would leave its own misfit to an effect that changes smoothly.
-FLEXIBLE = ("cox", "piecewise", "esteve", "poisson")
-PROPORTIONAL = {
-    "cox": mark("Cox"),
-    "weibull": mark("Weibull"),
-    "exponential": mark("Exponential"),
-    "generalized-weibull": mark("Generalised Weibull"),
-    "gompertz": mark("Gompertz"),
-    "gompertz-makeham": mark("Gompertz-Makeham"),
-    "piecewise": mark("Piecewise constant"),
-    "splines": mark("Penalised splines"),
-}
-ACCELERATED = {"lognormal": mark("Log-normal"), "loglogistic": mark("Log-logistic")}
-ADDITIVE = {
-    "esteve": mark("Estève (individual data)"),
-    "poisson": mark("Poisson, exact exposure"),
-    "poisson-actuarial": mark("Poisson, actuarial exposure"),
-    "binomial": mark("Hakulinen-Tenkanen (binomial)"),
-    "splines": mark("Penalised splines"),
-}
 LAWS = {
     "gamma": mark("gamma"),
     "lognormal": mark("log-normal"),
@@ -43,22 +25,22 @@ LAWS = {
 
 @dataclass(frozen=True)
 class Model:
-    form: str = "cox"  # a key of ADDITIVE if `population` is additive, else of PROPORTIONAL or ACCELERATED
+    form: str = "cox"  # with `population`, it decides the family
     population: Literal["none", "multiplicative", "additive"] = "none"
-    covariates: tuple[str, ...] = ()
+    covariates: CovariateNames = ()
     splines: tuple[str, ...] = ()
-    interactions: tuple[tuple[str, str], ...] = ()
+    interactions: Annotated[tuple[tuple[CovariateName, CovariateName], ...], Bounds(200)] = ()
     varying: tuple[str, ...] = ()  # one effect per period
-    periods: tuple[float, ...] = ()
-    intermediate: str | None = None
-    breaks: tuple[float, ...] = ()
+    periods: Numbers = ()
+    intermediate: ColumnName | None = None
+    breaks: Numbers = ()
     unit: Unit = "years"  # of `periods` and `breaks`
-    strata: str | None = None
+    strata: ColumnName | None = None
     ties: str = "efron"
-    cluster: str | None = None
-    frailty: str | None = None
+    cluster: GroupingName | None = None
+    frailty: GroupingName | None = None
     law: str = "gamma"
-    upper: str | None = None
+    upper: ColumnName | None = None
     smooth: tuple[str, ...] = ()  # an effect that follows a spline of log time
     frailty_index: float | None = None  # of a power variance frailty; None estimates it
 
@@ -75,21 +57,27 @@ class Model:
 
     @property
     def name(self) -> str:
-        form = tr((ADDITIVE if self.additive else PROPORTIONAL | ACCELERATED).get(self.form, self.form))
-        kinds = {"multiplicative": tr("relative"), "additive": tr("excess")}
-        return ", ".join(filter(None, [form, kinds.get(self.population), self.frailty and tr("frailty")]))
+        return family_of(self).name(self)
 
     @property
     def ratio_name(self) -> str:
-        if self.population != "none":
-            return tr("Excess hazard ratio") if self.additive else tr("Relative hazard ratio")
-        return tr("Time ratio") if self.form in ACCELERATED else tr("Hazard ratio")
+        return family_of(self).ratio_name(self)
 
     @property
     def columns(self) -> list[str]:
         return list(
             dict.fromkeys([*self.covariates, *(column for pair in self.interactions for column in pair)])
         )
+
+    @property
+    def shaped(self) -> list[str]:
+        """The covariates whose effect is not one straight, constant line."""
+        return [
+            *self.splines,
+            *self.varying,
+            *self.smooth,
+            *(column for pair in self.interactions for column in pair),
+        ]
 
     @property
     def terms(self) -> list[Covariate]:
@@ -103,7 +91,7 @@ class Model:
         return [
             *(term(column) for column in self.covariates if column != self.strata),
             *self.interactions,
-            *[AFTER] * bool(self.intermediate),
+            *([AFTER] if self.intermediate else []),
         ]
 
     def times(self, study: Study, values: tuple[float, ...]) -> list[float]:

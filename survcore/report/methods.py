@@ -8,7 +8,8 @@ from survcore.models.profiles import demographic_columns
 from survcore.study.columns import DATE
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import enumerated, sentences_of, tr, value_text
+from survcore.text.i18n import enumerated, tr, value_text
+from survcore.text.statements import paragraph
 from survcore.version import __version__
 
 # The wings of the analyses, by paragraph.
@@ -74,11 +75,11 @@ def _missing_values(outputs: Sequence[Output]) -> str:
         return tr(
             "Where imputation is not stated, each analysis used the patients who had all of its covariates."
         )
-    if any(output.left_out is None for output in outputs):
+    if any(output.analysed and output.analysed.varies for output in outputs):
         return tr(
             "Missing values were not imputed: each analysis used the patients who had all of its covariates."
         )
-    if most := max((output.left_out or 0 for output in outputs), default=0):
+    if most := max((output.left_out for output in outputs), default=0):
         return tr(
             "Missing values were not imputed: each analysis used the patients who had all of its "
             "covariates, which left out at most {n} of them.",
@@ -94,11 +95,11 @@ def _template(sentence: str) -> str:
 def _analyses(results: Sequence[tuple[str, Output]]) -> list[list[str]]:
     """A paragraph per family of methods. A sentence stands where it is first needed."""
     paragraphs, said = [list[str]() for _ in _FAMILIES], set()
-    for wings, paragraph in zip(_FAMILIES, paragraphs):
+    for wings, statements in zip(_FAMILIES, paragraphs):
         for name, output in results:
             if name in METHODS and METHODS[name].function.__module__.split(".")[2] in wings:
-                own = sentences_of(output.method.removeprefix(" ".join(output.design)).strip())
-                paragraph += [sentence for sentence in own if sentence not in said]
+                own = [part for part in paragraph(output.method).statements if part not in output.design]
+                statements += [sentence for sentence in own if sentence not in said]
                 said.update(own)
     return paragraphs
 
@@ -134,4 +135,4 @@ def method_paragraphs(
         *_analyses(results),
         closing,
     )
-    return [" ".join(sentences) for sentences in paragraphs if sentences]
+    return [paragraph(*sentences) for sentences in paragraphs if sentences]

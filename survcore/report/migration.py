@@ -18,6 +18,19 @@ def _without_dropped_splines(value: Any) -> Any:
     return found
 
 
+def with_imputation_in_view(plain: dict[str, Any]) -> dict[str, Any]:
+    """Move imputation from the pages' choices, where the first files of version 2 keep it, to the study."""
+    choices, settings = dict(plain.get("choices", {})), plain.get("settings", {})
+    is_on = choices.pop("imputation", False)
+    options = {name: choices.pop(f"imputation/{name}", None) for name in ("copies", "seed", "auxiliary")}
+    if options["seed"] is not None:
+        options["seed"] = abs(int(options["seed"]))
+    if is_on:
+        imputation = {name: value for name, value in options.items() if value is not None}
+        settings = settings | {"view": settings.get("view", {}) | {"imputation": imputation}}
+    return plain | {"settings": settings, "choices": choices}
+
+
 def from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
     """Kept models and figures' edits belonged to no endpoint. They go to the one that was chosen."""
     outcome = plain.get("settings", {}).get("view", {}).get("outcome")

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 import pandas as pd
@@ -14,7 +14,8 @@ from survcore.cohort.values import few_values
 from survcore.figures.description import Style
 from survcore.models.regression import Model
 from survcore.population.life_table import LifeTable
-from survcore.report.migration import from_version_1
+from survcore.report.migration import from_version_1, with_imputation_in_view
+from survcore.runtime.options import Bounds
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
@@ -23,6 +24,7 @@ from survcore.version import __version__
 FORMAT, VERSION = "survcore-analysis", 2
 NO_ENDPOINT = ""  # holds the styles of the analyses that choose their own columns
 _CELL = ["sex", "year", "age", "rate"]
+_CELLS = Bounds(5_000_000)
 _MOST_LEVELS = 30
 _SMALLEST_LEVEL = 5  # a rarer value could point to a patient
 
@@ -54,8 +56,8 @@ class Kept:
 @dataclass(frozen=True)
 class SavedTable:
     name: str
-    cells: list[tuple[Literal["male", "female"], float, float, float]]
-    groups: list[str] = field(default_factory=list)  # of each cell, where the table has a further key
+    cells: Annotated[list[tuple[Literal["male", "female"], float, float, float]], _CELLS]
+    groups: Annotated[list[str], _CELLS] = field(default_factory=list)  # where the table has a further key
 
     @classmethod
     def of(cls, table: LifeTable) -> "SavedTable":
@@ -79,8 +81,8 @@ class Saved:
     example: str | None = None
     title: str = ""
     settings: Settings = field(default_factory=Settings)
-    report: tuple[Item, ...] = ()
-    models: dict[str, Kept] = field(default_factory=dict)
+    report: Annotated[tuple[Item, ...], Bounds(1000)] = ()
+    models: Annotated[dict[str, Kept], Bounds(200)] = field(default_factory=dict)
     styles: dict[str, dict[str, Style]] = field(default_factory=dict)  # by endpoint, then by figure
     house_style: Style | None = None  # for every figure of the report
     choices: dict[str, Any] = field(default_factory=dict)  # the pages' widgets
@@ -129,11 +131,20 @@ def load(content: bytes) -> Saved:
             )
         )
     try:
-        saved = msgspec.convert(from_version_1(plain) if plain["version"] < 2 else plain, Saved)
+        saved = msgspec.convert(
+            with_imputation_in_view(from_version_1(plain) if plain["version"] < 2 else plain), Saved
+        )
         require_bounded(saved)
     except DataError as error:
         raise DataError(tr("The saved analysis was not opened. {reason}", reason=str(error))) from None
-    except (msgspec.MsgspecError, AttributeError, TypeError, RecursionError) as error:
+    except (
+        msgspec.MsgspecError,
+        AttributeError,
+        TypeError,
+        ValueError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise DataError(tr("The saved analysis is damaged: {detail}", detail=str(error))) from None
     return saved
 

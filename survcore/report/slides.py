@@ -16,9 +16,10 @@ from pptx.util import Pt
 from survcore.figures.files import render_panels
 from survcore.figures.panels import Styled
 from survcore.figures.ruler import printable
-from survcore.report.captions import figure_caption, figure_name, without_advice
+from survcore.report.captions import figure_caption, figure_name
 from survcore.report.columns import Fitted, fitted, text_width
 from survcore.report.content import Report, Section
+from survcore.text.notes import as_note
 
 PPTX = "application/vnd.openxmlformats-officedocument.presentationml.presentation"
 _WIDTH, _HEIGHT, _MARGIN = 960, 540, 30  # points
@@ -142,7 +143,7 @@ def _add_tables(deck: Any, section: Section, titles: Iterator[str], doubt: str, 
 
 def _add_result(deck: Any, section: Section) -> None:
     """A slide is shown alone, so it repeats its result's first doubt. The speaker's notes have them all."""
-    output, notes = section.output, [*map(without_advice, section.output.notes)]
+    output, notes = section.output, [as_note(note).finding for note in section.output.notes]
     doubt = notes[0] if notes and (output.cautions or section.failed) else ""
     titles = iter([output.sentence or section.heading])
     for place, (figure, style) in enumerate(section.figures):

@@ -9,7 +9,7 @@ import pandas as pd
 from survcore.cohort.formulas import columns_in, computed_column
 from survcore.cohort.preparation import taken_at
 from survcore.cohort.recoding import apply_recode, recoded_name
-from survcore.cohort.settings import Computed
+from survcore.cohort.settings import Computed, Imputation
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
 from survcore.estimators.imputation.chained import Imputed, impute
@@ -20,25 +20,25 @@ from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 
+Copy = TypeVar("Copy")
 Value = TypeVar("Value")
 _OTHER = "·other"
 
 
 @dataclass(frozen=True)
-class Imputation:
-    copies: int = 20
-    seed: int = 1
-    auxiliary: tuple[str, ...] = ()  # columns that only help to predict
-
-
-@dataclass(frozen=True)
 class Copies:
+    study: Study
     options: Imputation
     imputed: Imputed
     completed: list[pd.DataFrame]  # the columns that had gaps, indexed like the study's rows
     predictors: list[str]
     filled_in: list[str]  # the measured columns whose imputed values are analysed
     incomplete: int  # patients with a gap
+
+    @property
+    def studies(self) -> list[Study]:
+        """The study, as each copy completes it."""
+        return [self.study.completed(values) for values in self.completed]
 
     def filled(self, data: pd.DataFrame) -> list[pd.DataFrame]:
         """`data` holds the study's rows, perhaps each in several pieces."""
@@ -77,14 +77,9 @@ def _remade(study: Study, frame: pd.DataFrame, formulas: list[Computed], raw: se
 
 
 def _copies(
-    study: Study,
-    columns: list[str],
-    known: Sequence[str],
-    ends: pd.Series,
-    options: Imputation,
-    progress: Progress | None,
+    study: Study, columns: list[str], known: Sequence[str], options: Imputation, progress: Progress | None
 ) -> Copies:
-    rows, cohort = study.rows, study.cohort
+    rows, cohort, ends = study.rows, study.cohort, study.rows[EVENT]
     wanted = [*columns, *known, *require_columns(rows, options.auxiliary)]
     formulas = _formulas(study, wanted)
     made, inputs = {own.name for own in formulas}, {name for own in formulas for name in columns_in(own)}
@@ -121,6 +116,7 @@ def _copies(
         *(name for own in _formulas(study, columns) for name in columns_in(own)),
     }
     return Copies(
+        study,
         options,
         imputed,
         completed,
@@ -130,29 +126,28 @@ def _copies(
     )
 
 
+def can_impute(study: Study) -> bool:
+    return study.design in ONE_ROW_EACH and not study.dependent_rows
+
+
 def copies_of(
-    study: Study,
-    columns: Sequence[str],
-    options: Imputation | None,
-    progress: Progress | None,
-    known: Sequence[str] = (),
-    code: int | None = None,
+    study: Study, columns: Sequence[str], progress: Progress | None = None, known: Sequence[str] = ()
 ) -> Copies | None:
-    """None if nothing is missing. `known` columns predict, but keep their gaps. `code` is the event's."""
-    columns = [name for name in study.rows if name in require_columns(study.rows, columns)]
-    if options is None or not study.rows[columns].isna().any(axis=None):
+    """Return None if the study does not impute, or nothing is missing. `known` columns only predict."""
+    if (options := study.view.imputation) is None:
         return None
-    if study.design not in ONE_ROW_EACH or study.dependent_rows:
+    columns = [name for name in study.rows if name in require_columns(study.rows, columns)]
+    if not study.rows[columns].isna().any(axis=None):
+        return None
+    if not can_impute(study):
         raise DataError(
             tr(
                 "Imputation takes one row per patient, and these patients have several. Use the complete "
                 "cases."
             )
         )
-    ends = study.rows[EVENT] if code is None else study.rows[CAUSE] == code
     return study.memory.get(
-        key_of("copies", columns, known, code, options),
-        lambda: _copies(study, columns, known, ends, options, progress),
+        key_of("copies", columns, known), lambda: _copies(study, columns, known, options, progress)
     )
 
 
@@ -162,11 +157,11 @@ def stage(progress: Progress | None, start: float, stop: float) -> Progress | No
 
 
 def each_copy(
-    work: Callable[[pd.DataFrame], Value], frames: Sequence[pd.DataFrame], progress: Progress | None
+    work: Callable[[Copy], Value], copies: Sequence[Copy], progress: Progress | None = None
 ) -> list[Value]:
-    found = []
-    for frame in frames:
-        found.append(work(frame))
+    answers = []
+    for copy in copies:
+        answers.append(work(copy))
         if progress is not None:
-            progress(len(found) / len(frames))
-    return found
+            progress(len(answers) / len(copies))
+    return answers

@@ -3,6 +3,7 @@
 from survcore.study.matching import life_table_key, life_table_name
 from survcore.study.study import Study
 from survcore.text.i18n import tr
+from survcore.text.statements import paragraph
 
 
 def population_notes(study: Study) -> list[str]:
@@ -26,4 +27,4 @@ def life_table_sentence(study: Study) -> str:
         )
     if not study.cohort.half_year:
         return sentence
-    return f"{sentence} {tr('Ages in whole years were taken as the middle of that year of age.')}"
+    return paragraph(sentence, tr("Ages in whole years were taken as the middle of that year of age."))

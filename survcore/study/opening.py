@@ -8,8 +8,9 @@ from typing import Any
 import msgspec
 
 from survcore.cohort.settings import Settings
-from survcore.cohort.sources import convert, example_source, file_source, joined_readings
+from survcore.cohort.sources import convert, example_source, file_source, ignored_notes, joined_readings
 from survcore.population.life_table import LifeTable
+from survcore.runtime.options import unknown_keys
 from survcore.study.matching import UPLOADED
 from survcore.study.study import Study
 
@@ -43,6 +44,7 @@ def open_cohort(
     """
     source = example_source(example) if path is None else file_source(path)
     chosen = convert(settings or {}, Settings)
+    ignored = tuple(ignored_notes(unknown_keys(settings, chosen)))
     reading, roles = source.read(chosen.reading), chosen.roles
     if settings is None:
         chosen = source.proposed_settings(reading)
@@ -53,4 +55,4 @@ def open_cohort(
     if life_table is not None and not named:
         chosen = replace(chosen, view=replace(chosen.view, life_table=UPLOADED))
     others = joined_readings(chosen, [file_source(own) for own in join])
-    return Study(source.cohort(reading, chosen, others), chosen.view, life_table)
+    return Study(source.cohort(reading, chosen, others), chosen.view, life_table, ignored)

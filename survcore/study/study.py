@@ -12,12 +12,12 @@ from survcore.cohort.history import event_times
 from survcore.cohort.identity import SAME_TIME, identity_of
 from survcore.cohort.relabelling import to_judge, worded
 from survcore.cohort.rules import verdicts
-from survcore.cohort.settings import Endpoint, Filter, Kind, Settings, View
+from survcore.cohort.settings import Endpoint, Filter, Imputation, Kind, Settings, View
 from survcore.engine.inputs import require_columns
 from survcore.population.life_table import LifeTable
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
-from survcore.runtime.memory import Memory
+from survcore.runtime.memory import Memory, key_of
 from survcore.study import tables
 from survcore.study.clock import Clock
 from survcore.study.columns import CAUSE, ENTRY, EVENT, PLACE, SUBJECT, TIME
@@ -25,6 +25,7 @@ from survcore.study.designs import Design
 from survcore.study.endpoints import (
     chosen_key,
     distinct_names,
+    endpoint_name,
     unfollowed_after,
     usual_endpoints,
 )
@@ -48,8 +49,10 @@ class Study:
     cohort: Cohort
     view: View
     uploaded_table: LifeTable | None = None
+    ignored: tuple[str, ...] = ()  # a doubt for each setting that is not known
     parted_by: tuple[str, ...] | None = None  # see `using`; None keeps the file's rows
     instead: Endpoint | None = None  # see `for_endpoint`
+    imputed: tuple["Study", pd.DataFrame] | None = None  # see `completed`
     memory: Memory = field(default_factory=lambda: Memory(12), init=False)
 
     @lazy
@@ -66,7 +69,7 @@ class Study:
     @property
     def notes(self) -> list[str]:
         """All that was skipped, interpreted or doubted."""
-        notes = [*map(retranslate, self.cohort.file.notes)]
+        notes = [*map(retranslate, (*self.ignored, *self.cohort.file.notes))]
         try:
             notes = [*question_notes(self.cohort), *absent_level_notes(self.cohort, self.filters), *notes]
             notes += map(retranslate, self.cohort.prepared.notes)
@@ -152,6 +155,8 @@ class Study:
 
     @property
     def endpoint_name(self) -> str:
+        if self.instead is not None:
+            return endpoint_name(self.cohort, self.instead)
         return self.endpoint_names[self.endpoint_key]
 
     @property
@@ -169,30 +174,71 @@ class Study:
     def cause_name(self, code: Any) -> str:
         return self.cohort.event_name(list(self.settings.codes)[int(code) - 1])
 
-    def of_endpoint(self, key: str | None) -> "Study":
-        if key == self.view.outcome:
+    # Variants
+
+    @lazy
+    def _variants(self) -> Memory:
+        return Memory(12)
+
+    def _variant(self, **changes: Any) -> "Study":
+        """Return the study with these fields changed. It is kept, so that its rows and fits are too."""
+        if all(getattr(self, name) == value for name, value in changes.items()):
             return self
-        return self._others.get(
-            ("endpoint", key), lambda: replace(self, view=replace(self.view, outcome=key))
-        )
+        imputed = self.imputed and (self.imputed[0]._variant(**changes), self.imputed[1])
+        return self._variants.get(key_of(changes), lambda: replace(self, **changes, imputed=imputed))
+
+    def viewed(self, view: View) -> "Study":
+        """Return the study under other choices of the sidebar, such as another subgroup."""
+        return self._variant(view=view)
+
+    def of_endpoint(self, key: str | None) -> "Study":
+        return self.viewed(replace(self.view, outcome=key))
 
     def for_endpoint(self, endpoint: Endpoint) -> "Study":
-        """For an analysis that needs the rows of a definition that the user has not named."""
-        return self._others.get(("defined", endpoint), lambda: replace(self, instead=endpoint))
+        """Return the study of an endpoint that the user has not named."""
+        return self._variant(instead=endpoint)
+
+    def of_cause(self, code: int) -> "Study":
+        """Return the study in which one kind of event counts, and the others that end a row compete."""
+        kind = list(self.settings.codes)[code - 1]
+        if self.endpoint.counts == (kind,):
+            return self
+        others = tuple(other for other in self.kinds if other != kind)
+        return self.for_endpoint(replace(self.endpoint, counts=(kind,), competing=others, name=""))
+
+    def at_landmark(self, years: float | None) -> "Study":
+        if (years or 0.0) == self.clock.landmark:
+            return self
+        settings = replace(self.cohort.settings, roles=replace(self.settings.roles, landmark=years or None))
+        return self._variants.get(
+            years, lambda: replace(self, cohort=replace(self.cohort, settings=settings))
+        )
+
+    def imputing(self, imputation: Imputation | None) -> "Study":
+        return self.viewed(replace(self.view, imputation=imputation))
+
+    @property
+    def complete_cases(self) -> "Study":
+        return self.imputing(None)
+
+    def completed(self, values: pd.DataFrame) -> "Study":
+        """Return an imputed copy, in whose rows these columns replace those that had gaps."""
+        return replace(self.complete_cases, imputed=(self.complete_cases, values))
 
     # Rows and patients
 
     @lazy
-    def _others(self) -> Memory:
-        return Memory(12)
-
-    @lazy
     def spells(self) -> Spells:
+        if self.imputed is not None:
+            return self.imputed[0].spells
         return spells_of(self.cohort, self.endpoint, self.clock, self.gates)
 
     @lazy
     def rows(self) -> pd.DataFrame:
         """At risk: what a likelihood or a curve takes."""
+        if self.imputed is not None:
+            incomplete, values = self.imputed
+            return incomplete.rows.assign(**dict(values.reindex(incomplete.rows.index).items()))
         if not self.spells.kept.any():
             causes = absent_level_notes(self.cohort, self.filters)
             raise DataError(" ".join([*causes, nobody_left(self.cohort, self.spells)]))
@@ -213,7 +259,7 @@ class Study:
         if not self.has_successive_rows:
             return self
         parted_by = tuple(sorted(tables.changing(self.rows, columns)))
-        return self._others.get(("using", parted_by), lambda: replace(self, parted_by=parted_by))
+        return self._variant(parted_by=parted_by)
 
     @property
     def follow_up(self) -> dict[str, Any]:

@@ -13,10 +13,11 @@ from survcore.cohort.recoding import apply_recodes, as_category
 from survcore.cohort.settings import Endpoint
 from survcore.cohort.times import days_of
 from survcore.engine.inputs import numbers, require_columns
+from survcore.estimators.validation.horizon import COMPETING, STUDIED
 from survcore.population.matching import YEAR
 from survcore.runtime.arrays import Array
 from survcore.study.clock import Clock
-from survcore.study.columns import AGE, CAUSE, CLOSING, DATE, ENTRY, EVENT, PLACE, SEX, SUBJECT, TIME
+from survcore.study.columns import AGE, CAUSE, CLOSING, DATE, ENTRY, EVENT, KIND, PLACE, SEX, SUBJECT, TIME
 from survcore.study.measures import cut_at_measures
 from survcore.study.spells import Spells
 
@@ -130,6 +131,11 @@ def patients_in(rows: pd.DataFrame) -> pd.DataFrame:
     cause = rows[CAUSE].where(rows[CAUSE] > 0).groupby(rows[SUBJECT], sort=False).last().fillna(0).astype(int)
     ends = {TIME: by_patient[TIME].max(), EVENT: by_patient[EVENT].any(), CAUSE: cause}
     return rows.drop_duplicates(SUBJECT).assign(**{name: values.to_numpy() for name, values in ends.items()})
+
+
+def with_kinds(rows: pd.DataFrame, competing: bool = True) -> pd.DataFrame:
+    """Add how each row ends. Unless `competing`, another event censors."""
+    return rows.assign(**{KIND: np.where(rows[EVENT], STUDIED, COMPETING * (competing & (rows[CAUSE] > 0)))})
 
 
 def count_patients(rows: pd.DataFrame) -> int:

@@ -8,10 +8,11 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.treatment.question import usual_confounders
+from survcore.cohort.settings import Imputation
 from survcore.cohort.sources import Source
 from survcore.figures.description import Style
 from survcore.figures.screen import plotly_figure
-from survcore.study.copies import Imputation, copies_of
+from survcore.study.copies import copies_of
 from survcore.text.i18n import speaking
 from tests.cohorts import confounded
 from tests.figures.collisions import collisions

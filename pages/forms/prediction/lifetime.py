@@ -17,8 +17,8 @@ from pages.forms.prediction.listed import listed_patients
 from pages.session.bindings import choice, timed
 from pages.shell.layout import views
 from survcore.analyses.output import Output
+from survcore.analyses.prediction.lifetime_fit import Lifetime, lifetime_of
 from survcore.analyses.prediction.patient_list import lifetime_list
-from survcore.models.lifetime import Lifetime, dialysis_sentence, lifetime_of
 from survcore.models.profiles import demographic_columns, profile_columns
 from survcore.study.columns import AGE
 from survcore.study.study import Study
@@ -41,7 +41,7 @@ def _multiple(lifetime: Lifetime) -> float | None:
         placeholder=localised(lifetime.fit.graft.multiple, ".2g"),
     )
     if multiple is None and inputs.is_drawing():
-        paragraph(dialysis_sentence(lifetime), "small")
+        paragraph(lifetime.dialysis, "small")
     return multiple
 
 

@@ -13,7 +13,9 @@ from pages.session.uploads import upload
 from survcore.analyses.validation.scores import MEANINGS, Score
 from survcore.estimators.validation.portable import read_model
 from survcore.models.defaults import has_lifetime_model
-from survcore.models.regression import ACCELERATED, PROPORTIONAL, Model
+from survcore.models.families.cox import COX
+from survcore.models.families.parametric import ACCELERATED, PROPORTIONAL
+from survcore.models.regression import Model
 from survcore.study.matching import missing_for_population
 from survcore.study.study import Study
 from survcore.text.i18n import listing, mark, tr
@@ -83,7 +85,9 @@ def score_form(study: Study) -> Score:
             )
         else:
             model = model_form(
-                study, SHARED, PROPORTIONAL | ACCELERATED if kind == "model" else {"cox": mark("Fine-Gray")}
+                study,
+                SHARED,
+                COX | PROPORTIONAL | ACCELERATED if kind == "model" else {"cox": mark("Fine-Gray")},
             )
         advice = tr(
             "Tick every covariate that you considered. The selection is then repeated in each fit, as a "

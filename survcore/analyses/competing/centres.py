@@ -15,8 +15,9 @@ from survcore.estimators.competing.joint_frailty import joint_frailty
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
 from survcore.models.convergence import require_convergence
-from survcore.models.fitting import without_instant_events
+from survcore.models.pieces import without_instant_events
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import CovariateNames, GroupingName
 from survcore.study.columns import CAUSE, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
@@ -80,7 +81,7 @@ def _sentence(title: str, names: list[str], correlation: pd.Series, p: float) ->
 
 
 @method("joint_frailty", FROM_TIME_ZERO)
-def joint(study: Study, frailty: str, covariates: tuple[str, ...] = ()) -> Output:
+def joint(study: Study, frailty: GroupingName, covariates: CovariateNames = ()) -> Output:
     cause_code(study, None)
     data, notes = without_instant_events(study, study.rows, study.rows[CAUSE] > 0)
     others = tuple(column for column in covariates if column != frailty)

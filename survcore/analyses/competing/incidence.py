@@ -23,6 +23,8 @@ from survcore.figures import charts
 from survcore.figures.description import AtRisk
 from survcore.figures.figure import Figure
 from survcore.runtime.arrays import Array
+from survcore.runtime.options import Moments
+from survcore.study.analysed import analysed_in
 from survcore.study.columns import CAUSE, ENTRY, TIME
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
@@ -77,7 +79,7 @@ def incidence(
     study: Study,
     by: By | None = None,
     kind: Kind | None = None,
-    times: tuple[float, ...] = (),
+    times: Moments = (),
     start: float | None = None,
 ) -> Output:
     groups, code = from_common_start(grouped(study, by), start), cause_code(study, kind)
@@ -140,5 +142,12 @@ def incidence(
     if len(curve.parts) > 1 and ENTRY in study.rows:
         notes.append(tr("Gray's test is not given, since it does not allow for delayed entry."))
     return Output(
-        name, sentence, drawn, tables, notes, words_used + start_sentence(groups), curve, cause=code
+        name,
+        sentence,
+        drawn,
+        tables,
+        notes,
+        words_used + start_sentence(groups),
+        curve,
+        analysed=analysed_in(study, groups.data.dropna(subset=[groups.by] if groups.by else []), code),
     )

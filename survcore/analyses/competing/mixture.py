@@ -1,7 +1,7 @@
 """Rousseau's semi-Markov model: its fit, curves, selection and test of homogeneity."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -28,12 +28,13 @@ from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
-from survcore.models.calls import Call, idle_notes
 from survcore.models.convergence import require_convergence
-from survcore.models.fitting import without_instant_events
+from survcore.models.family import Call, idle_notes
+from survcore.models.pieces import without_instant_events
 from survcore.models.profiles import level_profiles
 from survcore.models.regression import Model
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import Bounds, CovariateName, CovariateNames, Numbers, Replicates, Seed
 from survcore.study.columns import CAUSE, CLOSING, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.life_table_words import life_table_sentence
@@ -49,7 +50,7 @@ _DEATH = 1
 
 @dataclass(frozen=True)
 class MixtureModel:
-    covariates: dict[Kind, tuple[str, ...]] = field(default_factory=dict)
+    covariates: dict[Kind, CovariateNames] = field(default_factory=dict)
     exponential: tuple[Kind, ...] = ()
     population: bool = False
 
@@ -183,7 +184,7 @@ def _relative_hazard(
 
 
 @method("mixture_curves", FROM_TIME_ZERO)
-def curves(study: Study, model: MixtureModel, covariate: str) -> Output:
+def curves(study: Study, model: MixtureModel, covariate: CovariateName) -> Output:
     fit, times = _fit(study, model), drawn_times(0, study.last_time)
     require_convergence(fit)
     profiles, held = level_profiles(study, model.as_model, covariate)
@@ -239,7 +240,7 @@ def selection(
 
 
 @method("mixture_sex_ratio", FROM_TIME_ZERO)
-def sex_ratio(study: Study, model: MixtureModel, years: tuple[float, ...] = ()) -> Output:
+def sex_ratio(study: Study, model: MixtureModel, years: Numbers = ()) -> Output:
     """Rousseau's figure 6.5, which is that of the model with the life table."""
     model = replace(model, population=True)
     fit = _fit(study, model)
@@ -253,9 +254,9 @@ def homogeneity(
     study: Study,
     model: MixtureModel,
     by: By | None = None,
-    intervals: int = 4,
-    replicates: int = 1000,
-    seed: int = 1,
+    intervals: Annotated[int, Bounds(100)] = 4,
+    replicates: Replicates = 1000,
+    seed: Seed = 1,
     progress: Progress | None = None,
 ) -> Output:
     data, options, notes = _arguments(study, model)

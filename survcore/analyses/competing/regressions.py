@@ -1,8 +1,6 @@
 """Competing events: the cause-specific Cox model, and Fine and Gray's."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,72 +11,56 @@ from survcore.analyses.grouping.tails import drawn_end
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.present.axes import incidence_axis
 from survcore.analyses.present.forests import side_by_side
-from survcore.analyses.present.imputed import beside_complete_cases, with_imputation
+from survcore.analyses.present.imputed import beside_complete_cases, resting_on
+from survcore.analyses.present.model_checks import proportionality_table, proportionality_tests
 from survcore.analyses.present.patients import patient_names, profiles_table
-from survcore.analyses.present.ratios import covariate_label, ratio_rows
+from survcore.analyses.present.ratios import ratio_rows
 from survcore.analyses.present.selection import Rules, selected
-from survcore.analyses.present.tables import tests_table
 from survcore.analyses.present.times import time_axis
 from survcore.analyses.present.trends import proportionality_sentence, schoenfeld_figures
 from survcore.analyses.registry import method
 from survcore.cohort.settings import Kind
 from survcore.engine.replicates import Progress
-from survcore.estimators.competing.fine_gray import fine_gray
-from survcore.estimators.survival.cox import cox
+from survcore.estimators.competing.fine_gray import FineGrayFit
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.models.calls import Call
-from survcore.models.convergence import require_convergence
-from survcore.models.fitting import pooled_fit
-from survcore.models.profiles import Given, full_profile, outside_notes
+from survcore.models.families.fine_gray import FAMILY, FINE_GRAY
+from survcore.models.fitted import Fitted, fit_model
+from survcore.models.profiles import Profiles, full_profile, outside_notes
 from survcore.models.regression import Model
+from survcore.models.words import with_covariates
 from survcore.runtime.memory import key_of
-from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
-from survcore.study.copies import Imputation, copies_of, stage
-from survcore.study.designs import FROM_TIME_ZERO
+from survcore.runtime.options import ColumnName, CovariateName, CovariateNames, GroupingName
+from survcore.study.analysed import analysed_in
+from survcore.study.copies import stage
 from survcore.study.study import Study
 from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, tr
-from survcore.text.statements import continued
+from survcore.text.statements import cited
 
 
-def _options(study: Study, strata: str | None, cluster: str | None) -> dict[str, Any]:
-    """A patient's rows side by side, such as two eyes, are alike."""
-    return {"strata": strata, "cluster": cluster or (SUBJECT if study.dependent_rows else None)}
-
-
-def _without(covariates: tuple[str, ...], strata: str | None) -> tuple[str, ...]:
+def _fine_gray(covariates: tuple[str, ...], strata: str | None, cluster: str | None) -> Model:
     if not (kept := tuple(column for column in covariates if column != strata)):
         raise DataError(tr("Tick at least one covariate."))
-    return kept
+    return Model(FINE_GRAY, covariates=kept, strata=strata, cluster=cluster)
 
 
-def _fine_gray(study: Study, code: int, covariates: tuple[str, ...], options: dict[str, Any]) -> Any:
-    return study.memory.get(
-        key_of("fine_gray", code, covariates, options),
-        lambda: fine_gray(study.rows, time=TIME, cause=CAUSE, of=code, covariates=covariates, **options),
+def _method(fitted: Fitted[Model], opening: str, *papers: str) -> str:
+    study, model = fitted.study, fitted.model
+    return with_covariates(
+        study, cited(opening, *papers, "fine-1999"), model.covariates, *FAMILY.details(study, model)
     )
 
 
-def _structure(study: Study, opening: str, options: dict[str, Any]) -> str:
-    sentences = []
-    if options["strata"]:
-        sentences.append(
-            tr("The baseline hazard was stratified by {column}.", column=study.label(options["strata"]))
-        )
-    if options["cluster"]:
-        sentences.append(
-            tr(
-                "Standard errors were robust to clustering by {column}.",
-                column=study.label(options["cluster"]),
-            )
-        )
-    return continued(opening, *sentences)
+def _about_cause(
+    study: Study, code: int, fitted: Fitted[Model], output: Output, checks: bool = False
+) -> Output:
+    return resting_on(fitted, replace(output, analysed=analysed_in(study, fitted.rows, code)), checks)
 
 
-def _disproportion_notes(study: Study, fit: Any) -> list[str]:
+def _disproportion_notes(study: Study, fit: FineGrayFit) -> list[str]:
     tests = (
         fit.proportionality()["p"].drop("global") if fit.converged and len(fit.covariance) else pd.Series()
     )
@@ -92,54 +74,27 @@ def _disproportion_notes(study: Study, fit: Any) -> list[str]:
     return [note]
 
 
-@method("competing_regressions", FROM_TIME_ZERO)
+@method("competing_regressions", FAMILY.designs, imputes=True)
 def regressions(
     study: Study,
-    covariates: tuple[str, ...] = (),
+    covariates: CovariateNames = (),
     kind: Kind | None = None,
-    strata: str | None = None,
-    cluster: str | None = None,
-    imputation: Imputation | None = None,
+    strata: ColumnName | None = None,
+    cluster: GroupingName | None = None,
     progress: Progress | None = None,
 ) -> Output:
-    code, covariates, options = (
-        cause_code(study, kind),
-        _without(covariates, strata),
-        _options(study, strata, cluster),
-    )
-    rows = study.rows.assign(**{EVENT: study.rows[CAUSE] == code})
-    calls = {
-        tr("Cause-specific Cox"): Call(cox, rows, study.follow_up | options, []),
-        "Fine-Gray": Call(fine_gray, rows, {"time": TIME, "cause": CAUSE, "of": code, **options}, []),
-    }
-    copies = copies_of(
-        study, [*covariates, *filter(None, [strata])], imputation, stage(progress, 0, 0.3), code=code
-    )
-    fits, more = {}, []
-    for place, (name, call) in enumerate(calls.items()):
-        if copies is None:
-            fits[name] = call.fitted(covariates)
-        else:
-            fits[name] = pooled_fit(
-                study, call, covariates, copies, stage(progress, 0.3 + 0.35 * place, 0.65 + 0.35 * place)
-            )
-            more += beside_complete_cases(
-                study,
-                tr("Hazard ratio"),
-                ratio_rows(study, fits[name]),
-                partial(call.fitted, covariates),
-                title=name,
-            )[1]
-    used = (rows if copies is None else copies.filled(rows)[0]).dropna(
-        subset=[*covariates, *filter(None, options.values())]
-    )
+    code, model = cause_code(study, kind), _fine_gray(covariates, strata, cluster)
+    cox = fit_model(study.of_cause(code), replace(model, form="cox"), stage(progress, 0, 0.6))
+    gray = fit_model(study.of_cause(code), model, stage(progress, 0.6, 1))
+    models = {tr("Cause-specific Cox"): cox, "Fine-Gray": gray}
+    ratios = {name: ratio_rows(study, fitted.fit) for name, fitted in models.items()}
     title = tr("Risk factors for: {event}", event=study.cause_name(code).lower())
+    drawn, tables = side_by_side(study, title, tr("Hazard ratio"), ratios, gray.rows)
+    for name, fitted in models.items() if gray.copies else ():
+        tables += beside_complete_cases(fitted, tr("Hazard ratio"), ratios[name], name)[1]
     opening = tr(
         "Competing events were analysed by a cause-specific Cox model and by Fine and Gray's model, "
         "the latter with sandwich standard errors."
-    )
-    drawn, tables = side_by_side(
-        study, title, tr("Hazard ratio"), {name: ratio_rows(study, fit) for name, fit in fits.items()}, used
     )
     output = Output(
         title,
@@ -149,134 +104,110 @@ def regressions(
             "share who end up having it, which suits prognosis."
         ),
         drawn,
-        [*tables, *more],
-        [
-            *(note for fit in fits.values() for note in fit.notes),
-            *([] if copies else _disproportion_notes(study, fits["Fine-Gray"])),
-        ],
-        _structure(study, opening, options),
-        fits,
-        cause=code,
+        tables,
+        [*cox.fit.notes, *gray.fit.notes, *([] if gray.copies else _disproportion_notes(study, gray.fit))],
+        _method(gray, opening, "cox-1972"),
+        {name: fitted.fit for name, fitted in models.items()},
     )
-    return with_imputation(study, copies, output)
+    return _about_cause(study, code, gray, output, checks=True)
 
 
-@method("fine_gray_proportionality", FROM_TIME_ZERO)
+@method("fine_gray_proportionality", FAMILY.designs)
 def proportionality(
     study: Study,
-    covariates: tuple[str, ...],
-    covariate: str,
+    covariates: CovariateNames,
+    covariate: CovariateName,
     kind: Kind | None = None,
-    strata: str | None = None,
-    cluster: str | None = None,
+    strata: ColumnName | None = None,
+    cluster: GroupingName | None = None,
 ) -> Output:
-    code, covariates, options = (
-        cause_code(study, kind),
-        _without(covariates, strata),
-        _options(study, strata, cluster),
-    )
-    require_choice("covariate", covariate, covariates)
-    fit = _fine_gray(study, code, covariates, options)
-    require_convergence(fit)
-    tests = fit.proportionality()
+    code, model = cause_code(study, kind), _fine_gray(covariates, strata, cluster)
+    require_choice("covariate", covariate, model.covariates)
+    fitted = fit_model(study.of_cause(code), model).converged()
+    fit = fitted.fit
     opening = tr(
         "Proportionality in Fine and Gray's model was checked by a score test of a trend over time, with a "
         "sandwich variance."
     )
-    return Output(
+    output = Output(
         tr("Proportionality in Fine-Gray's model: {event}", event=study.cause_name(code).lower()),
-        proportionality_sentence(study, tests, covariate, covariates),
+        proportionality_sentence(
+            study, proportionality_tests(fitted.study, model), covariate, model.covariates
+        ),
         schoenfeld_figures(study, fit.schoenfeld(), ratio_rows(study, fit), covariate),
-        [
-            tests_table(
-                tr("Test of proportional hazards"),
-                tests.rename(lambda name: covariate_label(study, name, fit)),
-            )
-        ],
+        [proportionality_table(fitted.study, model)],
         fit.notes,
-        _structure(study, opening, options),
+        _method(fitted, opening),
         fit,
-        cause=code,
     )
+    return _about_cause(study, code, fitted, output)
 
 
-@method("fine_gray_selection", FROM_TIME_ZERO)
+@method("fine_gray_selection", FAMILY.designs)
 def selection(
     study: Study,
-    covariates: tuple[str, ...] = (),
+    covariates: CovariateNames = (),
     kind: Kind | None = None,
-    strata: str | None = None,
-    cluster: str | None = None,
+    strata: ColumnName | None = None,
+    cluster: GroupingName | None = None,
     forced: tuple[str, ...] = (),
     screen: float = 0.2,
     stay: float = 0.05,
     progress: Progress | None = None,
 ) -> Output:
-    code, covariates, options = (
-        cause_code(study, kind),
-        _without(covariates, strata),
-        _options(study, strata, cluster),
-    )
-    call = Call(fine_gray, study.rows, {"time": TIME, "cause": CAUSE, "of": code, **options}, [])
+    code, model = cause_code(study, kind), _fine_gray(covariates, strata, cluster)
+    fitted, rules = fit_model(study.of_cause(code), model), Rules(forced, screen, stay, "wald")
     opening = tr(
         "The cumulative incidence was modelled by Fine and Gray's method, with sandwich standard errors."
     )
-    key, rules = key_of("fine_gray", code, covariates, options), Rules(forced, screen, stay, "wald")
     output = selected(
-        study,
-        key,
-        call,
-        covariates,
+        fitted.study,
+        key_of(model),
+        fitted.call,
+        model.terms,
         rules,
         progress,
-        _structure(study, opening, options),
-        tr("Subdistribution hazard ratio"),
+        _method(fitted, opening),
+        model.ratio_name,
     )
-    return replace(output, cause=code)
+    return _about_cause(study, code, fitted, output)
 
 
-@method("predicted_incidence", FROM_TIME_ZERO)
+@method("predicted_incidence", FAMILY.designs, imputes=True)
 def predicted(
     study: Study,
-    covariates: tuple[str, ...] = (),
+    covariates: CovariateNames = (),
     kind: Kind | None = None,
-    profiles: tuple[Given, ...] = ({},),
+    profiles: Profiles = ({},),
+    progress: Progress | None = None,
 ) -> Output:
-    code = cause_code(study, kind)
-    fit, at = _fine_gray(study, code, covariates, _options(study, None, None)), usual_times(study)
-    require_convergence(fit)
-    name = tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
-    patients = dict(
-        zip(
-            patient_names(len(profiles)),
-            (full_profile(study, Model(covariates=covariates), given)[0] for given in profiles),
-        )
-    )
-    end = max(drawn_end(study), at[-1])
+    code, model, at = cause_code(study, kind), Model(FINE_GRAY, covariates=covariates), usual_times(study)
+    fitted = fit_model(study.of_cause(code), model, progress).converged()
+    fit, name = fitted.fit, tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
+    patients = {
+        label: full_profile(study, model, given)[0]
+        for label, given in zip(patient_names(len(profiles)), profiles)
+    }
+    times = np.linspace(0, max(drawn_end(study), at[-1]), 400)
     lines = [
-        charts.line(fit.incidence(own, np.linspace(0, end, 400)), label, i, step=True)
-        for i, (label, own) in enumerate(patients.items())
+        charts.line(fit.incidence(profile, times), label, place, step=True)
+        for place, (label, profile) in enumerate(patients.items())
     ]
-    tables = {label: fit.incidence(own, at) for label, own in patients.items()}
-    return Output(
+    tables = {label: fit.incidence(profile, at) for label, profile in patients.items()}
+    columns = [ranges(label, table, "percent") for label, table in tables.items()]
+    output = Output(
         tr("Predicted cumulative incidence"),
         patients_sentence(study, name, at[-1], {label: table.iloc[-1] for label, table in tables.items()}),
         [Figure(tuple(lines), time_axis(study), incidence_axis(name))],
         [
-            Table(
-                name,
-                [
-                    words(study.clock.axis_label, map(formats.time, at)),
-                    *(ranges(label, table, "percent") for label, table in tables.items()),
-                ],
-            ),
+            Table(name, [words(study.clock.axis_label, map(formats.time, at)), *columns]),
             profiles_table(study, profiles),
         ],
         [*fit.notes, *outside_notes(study, profiles)],
-        tr("Cumulative incidence was predicted from Fine and Gray's model."),
+        _method(fitted, tr("Cumulative incidence was predicted from Fine and Gray's model.")),
         fit,
-        cause=code,
     )
+    return _about_cause(study, code, fitted, output)
 
 
 def patients_sentence(study: Study, name: str, time: float, rows: dict[str, pd.Series]) -> str:

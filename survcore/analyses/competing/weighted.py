@@ -8,6 +8,7 @@ from survcore.analyses.present.tables import at_times_table, curve_counts, headl
 from survcore.analyses.registry import method
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.estimators.survival.weighted import weighted_kaplan_meier
+from survcore.runtime.options import CovariateNames, Moments
 from survcore.study.columns import CAUSE, EVENT
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
@@ -19,7 +20,7 @@ _OTHER_END = "·other"
 
 @method("weighted_kaplan_meier", FROM_TIME_ZERO)
 def weighted(
-    study: Study, by: By | None = None, covariates: tuple[str, ...] = (), times: tuple[float, ...] = ()
+    study: Study, by: By | None = None, covariates: CovariateNames = (), times: Moments = ()
 ) -> Output:
     groups, name = grouped(study, by), tr("Weighted survival")
     data = groups.data.assign(**{_OTHER_END: (groups.data[CAUSE] > 0) & ~groups.data[EVENT]}).dropna(

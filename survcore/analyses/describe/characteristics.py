@@ -15,6 +15,7 @@ from survcore.cohort.description import EXACT_SEED
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
 from survcore.figures import charts
+from survcore.runtime.options import ColumnNames
 from survcore.study.columns import EVENT
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.study import Study
@@ -142,7 +143,7 @@ def _patients(
 
 @method("table_one", EVERY_DESIGN, own_columns=_is_of_visits)
 def table_one(
-    study: Study, columns: tuple[str, ...] = (), by: By | None = None, first_visit: VisitColumns | None = None
+    study: Study, columns: ColumnNames = (), by: By | None = None, first_visit: VisitColumns | None = None
 ) -> Output:
     patients, notes = _patients(study, [*columns, *(by.columns if by else [])], first_visit)
     groups = grouped(study, by, patients) if first_visit else grouped_patients(study, by)
@@ -183,7 +184,7 @@ def table_one(
 
 @method("missing_values", EVERY_DESIGN, own_columns=_is_of_visits)
 def missing_values(
-    study: Study, columns: tuple[str, ...] = (), first_visit: VisitColumns | None = None
+    study: Study, columns: ColumnNames = (), first_visit: VisitColumns | None = None
 ) -> Output:
     patients, notes = _patients(study, columns, first_visit)
     absent = patients[require_columns(patients, columns)].isna()
@@ -217,9 +218,7 @@ def missing_values(
 
 
 @method("associations", EVERY_DESIGN, own_columns=_is_of_visits)
-def associations(
-    study: Study, columns: tuple[str, ...] = (), first_visit: VisitColumns | None = None
-) -> Output:
+def associations(study: Study, columns: ColumnNames = (), first_visit: VisitColumns | None = None) -> Output:
     patients, notes = _patients(study, columns, first_visit)
     labels = [study.label(column) for column in require_columns(patients, columns)]
     strength, p = description.associations(patients[list(columns)])

@@ -11,6 +11,7 @@ from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Unit
 from survcore.engine.inputs import Sample, complete_rows, numbers, require_columns
 from survcore.estimators.multistate.stays import require_few_states
+from survcore.runtime.options import ColumnName
 from survcore.study.own_columns import in_display_unit, since_first_date
 from survcore.study.study import Study
 from survcore.text import formats
@@ -20,9 +21,9 @@ from survcore.text.notes import remark
 
 @dataclass(frozen=True)
 class VisitColumns:
-    subject: str
-    time: str
-    state: str | None = None
+    subject: ColumnName
+    time: ColumnName
+    state: ColumnName | None = None
     unit: Unit = "years"
 
 

@@ -19,6 +19,7 @@ from survcore.estimators.survival.screening import Coded, Effect, Screen
 from survcore.figures import charts
 from survcore.runtime.arrays import Array
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import ColumnNames, CovariateNames
 from survcore.study.columns import EVENT
 from survcore.study.covariates import covariates_of, screened_columns
 from survcore.study.cuts import round_cuts
@@ -189,9 +190,7 @@ def _notes(study: Study, columns: list[str], crowded: list[str]) -> list[str]:
 
 
 @method("screening", ONE_EVENT_EACH)
-def screening(
-    study: Study, columns: tuple[str, ...] | None = None, covariates: tuple[str, ...] = ()
-) -> Output:
+def screening(study: Study, columns: ColumnNames | None = None, covariates: CovariateNames = ()) -> Output:
     names = require_columns(study.rows, screened_columns(study) if columns is None else columns)
     if not names:
         raise DataError(tr("This cohort has no covariate that is known at the origin."))

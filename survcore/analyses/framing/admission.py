@@ -1,6 +1,6 @@
 """Whether an analysis may run on a study."""
 
-from survcore.analyses.registry import Options, texts_in
+from survcore.analyses.registry import Request
 from survcore.study.designs import EVERY_DESIGN, Design, require_design
 from survcore.study.study import Study
 from survcore.text.errors import DataError, refuse_rows
@@ -20,23 +20,12 @@ def _refuse_overlaps(study: Study) -> None:
             refuse_rows(rows, labels, problem.column, problem.detail, remedy)
 
 
-def admitted(study: Study, options: Options, supported: Design) -> Study:
-    """The study, with its rows cut only where the analysis needs it."""
-    named = texts_in(options)
-    require_design(study.clock_design, supported)
-    if study.settings.roles.patient not in named:
-        _refuse_overlaps(study)
-    study = study.using(named)
-    require_design(study.design, supported)
-    return study
-
-
-def require_own_design(study: Study, options: Options, supported: Design) -> None:
+def _require_own_design(study: Study, request: Request) -> None:
     """An analysis with columns of its own has a clock of its own, which the study's must not contradict."""
-    if supported == EVERY_DESIGN:
+    if request.method.designs == EVERY_DESIGN:
         return
     require_design(study.clock_design, Design.PLAIN)
-    if (entry := study.settings.roles.entry) and entry not in texts_in(options):
+    if (entry := study.settings.roles.entry) and entry not in request.columns:
         raise DataError(
             tr(
                 "The Cohort page names “{column}” as the delayed entry, and this analysis does not use it. "
@@ -44,3 +33,16 @@ def require_own_design(study: Study, options: Options, supported: Design) -> Non
                 column=entry,
             )
         )
+
+
+def admitted(study: Study, request: Request) -> Study:
+    """Return the study, with its rows cut only where the analysis needs it."""
+    if request.has_own_columns:
+        _require_own_design(study, request)
+        return study
+    require_design(study.clock_design, request.method.designs)
+    if study.settings.roles.patient not in request.columns:
+        _refuse_overlaps(study)
+    study = study.using(request.columns)
+    require_design(study.design, request.method.designs)
+    return study

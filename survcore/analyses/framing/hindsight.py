@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from survcore.analyses.registry import Options
+from survcore.analyses.registry import Request
 from survcore.cohort.identity import SAME_TIME
 from survcore.cohort.rules import is_complete
 from survcore.cohort.settings import Timing
-from survcore.engine.design import all_columns
 from survcore.study.clock import Clock
 from survcore.study.covariates import covariates_of, is_known_by
 from survcore.study.study import Study
@@ -15,28 +14,6 @@ from survcore.study.tables import changing
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 from survcore.text.notes import doubt
-
-
-def covariates_in(options: Options) -> list[str]:
-    named: list[str] = []
-    models = [
-        options.get("model"),
-        options.get("chain"),
-        options.get("score"),
-        options.get("rival"),
-        *(model for _, model in options.get("models", ())),
-    ]
-    for model in filter(None, models):
-        own = getattr(model, "as_model", model)
-        named += own.columns if hasattr(own, "columns") else all_columns(own.covariates)
-    if options.get("covariate") and not any(models):
-        named.append(options["covariate"])
-    covariates = options.get("covariates", ())
-    named += [c for own in covariates.values() for c in own] if isinstance(covariates, dict) else covariates
-    named += [*filter(None, [options.get("exposure")]), *options.get("subgroups", ())]
-    if options.get("by"):
-        named += options["by"].columns
-    return list(dict.fromkeys(named))
 
 
 def _choosing_columns(study: Study) -> list[str]:
@@ -64,9 +41,9 @@ def _too_late(study: Study, columns: list[str], choosing: bool = False) -> dict[
     return late
 
 
-def needed_landmark(study: Study, options: Options) -> float | None:
+def needed_landmark(study: Study, request: Request) -> float | None:
     """The one by which every later covariate and criterion is known, in years."""
-    late = _too_late(study, covariates_in(options)) | _too_late(study, _choosing_columns(study), True)
+    late = _too_late(study, request.covariates) | _too_late(study, _choosing_columns(study), True)
     return max((timing.years for timing in late.values() if timing.years), default=None)
 
 
@@ -91,8 +68,8 @@ def require_known_at_start(study: Study, confounders: Sequence[str]) -> None:
         )
 
 
-def hindsight_notes(study: Study, options: Options) -> Iterator[str]:
-    for column, timing in _too_late(study, covariates_in(options)).items():
+def hindsight_notes(study: Study, request: Request) -> Iterator[str]:
+    for column, timing in _too_late(study, request.covariates).items():
         label = study.label(column)
         if timing.when == "outcome":
             yield doubt(
@@ -131,7 +108,7 @@ def hindsight_notes(study: Study, options: Options) -> Iterator[str]:
             tr("Use a landmark, or enter the event as an intermediate one on the Risk factors page."),
         )
     if identifiers := [
-        c for c in covariates_in(options) if covariates_of(study).timings.get(c) == Timing("identifier")
+        c for c in request.covariates if covariates_of(study).timings.get(c) == Timing("identifier")
     ]:
         yield tr(
             "{columns} looks like an identifier, which is no risk factor.",

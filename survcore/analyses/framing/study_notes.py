@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from survcore.analyses.framing.hindsight import covariates_in, hindsight_notes
-from survcore.analyses.registry import Options
+from survcore.analyses.framing.hindsight import hindsight_notes
+from survcore.analyses.registry import Request
 from survcore.cohort.checks import CHECKS
 from survcore.cohort.formulas import columns_in
+from survcore.runtime.options import Role
 from survcore.study.columns import SUBJECT
 from survcore.study.designs import Design
 from survcore.study.endpoints import ANY_DEATH, event_list
@@ -70,13 +71,12 @@ def endpoint_notes(study: Study) -> list[str]:
     return notes
 
 
-def _check_notes(study: Study, options: Options, covariates: list[str]) -> Iterator[str]:
-    model = options.get("model")
-    used = {*map(study.cohort.source_of, covariates), *options.get("columns", ()), study.settings.roles.time}
+def _check_notes(study: Study, request: Request) -> Iterator[str]:
+    used = {*map(study.cohort.source_of, request.columns), study.settings.roles.time}
     for computed in reversed(study.settings.computed):
         used |= set(columns_in(computed)) if computed.name in used else set()
     for problem in study.cohort.problems:
-        modelled = problem.column in (getattr(model, "frailty", None), getattr(model, "cluster", None))
+        modelled = problem.column in request.with_role(Role.GROUPING)
         check = tr(CHECKS[problem.check])
         harmless = {
             "zero": True,
@@ -112,14 +112,14 @@ def _start_stop_notes(study: Study) -> Iterator[str]:
         )
 
 
-def study_notes(study: Study, options: Options) -> tuple[list[str], list[str]]:
+def study_notes(study: Study, request: Request) -> tuple[list[str], list[str]]:
     """Those that can overturn the result, which go first, and the others."""
     cohort, endpoint, spells = study.cohort, study.endpoint, study.spells
-    covariates = covariates_in(options)
+    covariates = request.covariates
     first = [
         *question_notes(cohort),
         *lopsided_notes(cohort, endpoint, spells),
-        *hindsight_notes(study, options),
+        *hindsight_notes(study, request),
     ]
     made = [
         note for name in map(cohort.source_of, covariates) for note in cohort.prepared.doubts.get(name, ())
@@ -127,6 +127,6 @@ def study_notes(study: Study, options: Options) -> tuple[list[str], list[str]]:
     return first, [
         *_start_stop_notes(study),
         *map(retranslate, made),
-        *_check_notes(study, options, covariates),
+        *_check_notes(study, request),
         *left_out_notes(cohort, endpoint, spells),
     ]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from survcore.figures.description import AtRisk, Axis, Layer, Line, Style
 from survcore.figures.figure import Figure
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
+from survcore.runtime.options import Bounds, CovariateName, Numbers
 from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
 from survcore.study.cuts import round_quantiles
 from survcore.study.designs import Design
@@ -43,9 +44,9 @@ _FEW_LATE = 0.25  # of the events
 class By:
     """A column's levels, or a number cut at `cuts` or into `quantiles` equal groups."""
 
-    column: str
-    cuts: tuple[float, ...] = ()
-    quantiles: int | None = None
+    column: CovariateName
+    cuts: Numbers = ()
+    quantiles: Annotated[int, Bounds(100, least=2)] | None = None
     crossed: "By | None" = None
 
     @property

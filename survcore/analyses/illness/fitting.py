@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 
@@ -14,8 +14,9 @@ from survcore.engine.replicates import Progress
 from survcore.estimators.illness.histories import TRANSITIONS
 from survcore.estimators.illness.illness_death import illness_death
 from survcore.estimators.multistate.reshaping import visits_to_illness
-from survcore.models.calls import Call
+from survcore.models.family import Call
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import Bounds, ColumnName, CovariateNames, GroupingName
 from survcore.study.own_columns import in_display_unit, since_first_date
 from survcore.study.study import Study
 from survcore.text.errors import DataError
@@ -34,29 +35,29 @@ ROLES = ("entry", "left", "right", "ill", "time", "dead")
 class Histories:
     """With `subject`, rows are visits at `time`, and `ill` holds the state seen."""
 
-    time: str | None = None
-    entry: str | None = None
-    left: str | None = None
-    right: str | None = None
-    ill: str | None = None
-    dead: str | None = None
+    time: ColumnName | None = None
+    entry: ColumnName | None = None
+    left: ColumnName | None = None
+    right: ColumnName | None = None
+    ill: ColumnName | None = None
+    dead: ColumnName | None = None
     ill_values: tuple[str, ...] = ()
     dead_values: tuple[str, ...] = ()
-    subject: str | None = None
-    origin: str | None = None  # the date that dates are counted from
+    subject: ColumnName | None = None
+    origin: ColumnName | None = None  # the date that dates are counted from
     unit: Unit = "years"
 
 
 @dataclass(frozen=True)
 class IllnessModel:
-    covariates: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    covariates: dict[str, CovariateNames] = field(default_factory=dict)
     baseline: Literal["weibull", "splines"] = "weibull"
     clock: Literal["forward", "reset"] = "forward"
-    strata: str | None = None
-    knots: int | tuple[float, ...] = 7
+    strata: ColumnName | None = None
+    knots: Annotated[int | tuple[float, ...], Bounds(50)] = 7
     spacing: Literal["equidistant", "quantiles"] = "equidistant"
     smoother: dict[str, float] = field(default_factory=dict)  # powers of ten on the automatic smoothing
-    frailty: str | None = None
+    frailty: GroupingName | None = None
     frailty_on: tuple[str, ...] = ("0->1",)
     correlated: bool = False
     changing: bool = False  # in a file of visits, covariates take their latest value and not their first

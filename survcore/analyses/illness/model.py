@@ -19,7 +19,8 @@ from survcore.analyses.illness.fitting import (
 )
 from survcore.analyses.output import Output, Table, counts, words
 from survcore.analyses.present.forests import ratio_forest, side_by_side
-from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
+from survcore.analyses.present.headline import strongest
+from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
 from survcore.analyses.present.selection import Removal, Rules, selected
 from survcore.analyses.present.tables import spread_table, tests_table
 from survcore.analyses.registry import method
@@ -141,7 +142,7 @@ def illness_model(
     title = tr("Illness-death model")
     return Output(
         title,
-        strongest(name, rows),
+        strongest(study, name, fit, rows),
         drawn,
         [*tables, fit_summary(fits), *parameter_table(study, fit, move_name)],
         [note for own in fits.values() for note in own.notes],

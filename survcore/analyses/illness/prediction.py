@@ -28,8 +28,9 @@ from survcore.figures.description import Axis, Shade
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
 from survcore.models.convergence import require_convergence
-from survcore.models.profiles import Given, full_profile, held_note, outside_notes
+from survcore.models.profiles import Given, Profiles, full_profile, held_note, outside_notes
 from survcore.models.regression import Model
+from survcore.runtime.options import Seed
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError, require_choice
@@ -171,8 +172,8 @@ def intensities(
     study: Study,
     histories: Histories,
     model: IllnessModel,
-    profiles: tuple[Given, ...] = ({},),
-    seed: int = 1,
+    profiles: Profiles = ({},),
+    seed: Seed = 1,
     beside: bool = False,
     progress: Progress | None = None,
 ) -> Output:
@@ -244,12 +245,12 @@ def probabilities(
     study: Study,
     histories: Histories,
     model: IllnessModel,
-    profiles: tuple[Given, ...] = ({},),
+    profiles: Profiles = ({},),
     s: float | None = None,
     t: float | None = None,
     along: Literal["s", "t", "window"] = "t",
     shown: tuple[str, ...] = ("p00", "p01", "p02"),
-    seed: int = 1,
+    seed: Seed = 1,
     beside: bool = False,
     progress: Progress | None = None,
 ) -> Output:
@@ -313,10 +314,10 @@ def expectancies(
     study: Study,
     histories: Histories,
     model: IllnessModel,
-    profiles: tuple[Given, ...] = ({},),
+    profiles: Profiles = ({},),
     s: float | None = None,
     seen_healthy: float | None = None,
-    seed: int = 1,
+    seed: Seed = 1,
     beside: bool = False,
     progress: Progress | None = None,
 ) -> Output:

@@ -7,6 +7,7 @@ from survcore.analyses.registry import method
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
 from survcore.population.life_table import PROJECTED, LifeTable
+from survcore.runtime.options import Numbers
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.matching import life_table_name, life_table_of
 from survcore.study.study import Study
@@ -40,7 +41,7 @@ def _whole_table(table: LifeTable, year: float) -> Table:
 
 
 @method("life_table", EVERY_DESIGN, own_columns=True)
-def table_plots(study: Study, years: tuple[float, ...] = (), group: str | None = None) -> Output:
+def table_plots(study: Study, years: Numbers = (), group: str | None = None) -> Output:
     table, title = life_table_of(study), life_table_name(study)
     if table.groups:
         table, title = table.of(group or table.groups[0]), f"{title}, {group or table.groups[0]}"

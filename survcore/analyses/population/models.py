@@ -6,8 +6,9 @@ from survcore.analyses.grouping.tails import drawn_end, hazard_end
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.present.axes import per_hundred_years
 from survcore.analyses.present.comparison import compare
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.joint_ratios import against_first, between_intervals, intervals_of
-from survcore.analyses.present.model_checks import model_notes, proportionality_table
+from survcore.analyses.present.model_checks import model_notes, of_the_hazard, proportionality_table
 from survcore.analyses.present.ratios import covariate_label
 from survcore.analyses.present.sex_ratio import women_to_men
 from survcore.analyses.present.tables import tests_table
@@ -20,10 +21,11 @@ from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.figures import charts
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.models.convergence import require_convergence, require_maximum
-from survcore.models.fitting import call_of, fit_of, method_of
+from survcore.models.convergence import require_maximum
+from survcore.models.families.excess import ADDITIVE
 from survcore.models.profiles import full_profile, has_age, level_profiles, start_of, typical_text
-from survcore.models.regression import ADDITIVE, Model
+from survcore.models.regression import Model
+from survcore.runtime.options import CovariateName, GroupingName, Numbers
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.times import usual_times
@@ -31,6 +33,7 @@ from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 from survcore.text.notes import doubt
+from survcore.text.statements import paragraph
 
 
 @method("additive_models", FROM_TIME_ZERO)
@@ -67,7 +70,7 @@ def four_additive(study: Study, model: Model) -> Output:
 
 
 @method("multiplicative_models", ONE_EVENT_EACH)
-def four_multiplicative(study: Study, model: Model, frailty: str) -> Output:
+def four_multiplicative(study: Study, model: Model, frailty: GroupingName) -> Output:
     variants = [
         replace(model, population=kind, frailty=group)
         if group
@@ -85,9 +88,9 @@ def four_multiplicative(study: Study, model: Model, frailty: str) -> Output:
 
 @method("term_tests", ONE_EVENT_EACH)
 def term_tests(study: Study, model: Model) -> Output:
-    fit, call, tests = fit_of(study, model), call_of(study, model), {}
+    fitted, tests = of_the_hazard(study, model), {}
+    fit = fitted.fit
     require_maximum(fit)
-    rows = call.data.dropna(subset=model.columns)
     for term in model.terms:
         if any(term in pair for pair in model.interactions):
             continue  # a main effect is not tested under its interaction
@@ -99,14 +102,14 @@ def term_tests(study: Study, model: Model) -> Output:
             for own in model.terms
             if own != term or isinstance(term, Within)
         ]
-        tests[label] = likelihood_ratio(call.estimator(rows, covariates=smaller, **call.options), fit)
+        tests[label] = likelihood_ratio(fitted.with_covariates(smaller), fit)
     tables, drawn, sentence = (
         [tests_table(tr("Likelihood-ratio test of each term"), tests)] if tests else [],
         [],
         "",
     )
     notes = list(fit.notes)
-    if call.options.get("cluster"):
+    if fit.robust:
         notes.append(tr("Likelihood-ratio tests ignore the clusters."))
     if model.additive and model.form in GROUPED:
         cells, deviance = fit.residuals()["fit"], fit.deviance()
@@ -147,17 +150,18 @@ def term_tests(study: Study, model: Model) -> Output:
         drawn,
         tables,
         notes,
-        method_of(study, model) + " " + tr("Each term of the model was tested by a likelihood-ratio test."),
+        paragraph(fitted.method, tr("Each term of the model was tested by a likelihood-ratio test.")),
         fit,
+        analysed=fitted.analysed,
     )
 
 
-@method("relative_hazard", ONE_EVENT_EACH)
-def relative_hazard(study: Study, model: Model, covariate: str | None = None) -> Output:
+@method("relative_hazard", ONE_EVENT_EACH, imputes=True)
+def relative_hazard(study: Study, model: Model, covariate: CovariateName | None = None) -> Output:
     if model.population == "none":
         raise DataError(tr("This model has no life table."))
-    fit = fit_of(study, model)
-    require_convergence(fit)
+    fitted = of_the_hazard(study, model).converged()
+    fit = fitted.fit
     profiles, held = (
         level_profiles(study, model, covariate)
         if covariate
@@ -189,19 +193,20 @@ def relative_hazard(study: Study, model: Model, covariate: str | None = None) ->
         Axis(name, 0),
         legend_title=study.label(covariate or ""),
     )
-    return Output(
+    output = Output(
         name,
         held,
         [figure],
         [Table(name, [words(study.clock.axis_label, map(formats.time, at)), *columns])],
         model_notes(study, model),
-        method_of(study, model),
+        fitted.method,
         fit,
     )
+    return resting_on(fitted, output)
 
 
 @method("sex_ratio", ONE_EVENT_EACH)
-def sex_ratio(study: Study, model: Model, years: tuple[float, ...] = ()) -> Output:
-    fit = fit_of(study, model)
-    output = women_to_men(study, model, fit, design_of(fit), years)
-    return replace(output, notes=model_notes(study, model), method=method_of(study, model))
+def sex_ratio(study: Study, model: Model, years: Numbers = ()) -> Output:
+    fitted = of_the_hazard(study, model)
+    output = women_to_men(study, model, fitted.fit, design_of(fitted.fit), years)
+    return resting_on(fitted, replace(output, notes=model_notes(study, model), method=fitted.method))

@@ -20,6 +20,7 @@ from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.population.matching import population_columns
+from survcore.runtime.options import Moments, Numbers
 from survcore.study.columns import AGE, CLOSING, EVENT, TIME
 from survcore.study.designs import FROM_ORIGIN, FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.endpoints import event_list
@@ -97,7 +98,7 @@ def _relative_axis(name: str) -> Axis:
 
 @method("relative_survival", FROM_ORIGIN)
 def relative(
-    study: Study, by: By | None = None, estimator: str = "pohar-perme", times: tuple[float, ...] = ()
+    study: Study, by: By | None = None, estimator: str = "pohar-perme", times: Moments = ()
 ) -> Output:
     groups, options = _setting(study, by)
     curve, wanted = _relative(groups, options, estimator), times or usual_times(study)
@@ -173,7 +174,7 @@ def relative(
 
 
 @method("relative_methods", FROM_TIME_ZERO)
-def four_methods(study: Study, times: tuple[float, ...] = ()) -> Output:
+def four_methods(study: Study, times: Moments = ()) -> Output:
     groups, options = _setting(study, None)
     curves, wanted = (
         {name: _relative(groups, options, name) for name in METHODS},
@@ -206,7 +207,7 @@ def four_methods(study: Study, times: tuple[float, ...] = ()) -> Output:
 
 @method("relative_life_table", FROM_TIME_ZERO)
 def life_table(
-    study: Study, by: By | None = None, estimator: str = "ederer2", breaks: tuple[float, ...] = ()
+    study: Study, by: By | None = None, estimator: str = "ederer2", breaks: Numbers = ()
 ) -> Output:
     groups, options = _setting(study, by)
     curve, name = (
@@ -253,9 +254,9 @@ def life_table(
 def standardised(
     study: Study,
     by: By | None = None,
-    ages: tuple[float, ...] = (45.0, 55.0, 65.0),
-    weights: tuple[float, ...] = (),
-    times: tuple[float, ...] = (),
+    ages: Numbers = (45.0, 55.0, 65.0),
+    weights: Numbers = (),
+    times: Moments = (),
 ) -> Output:
     groups, options = _setting(study, by)
     if not ages or (weights and len(weights) != len(set(ages)) + 1):
@@ -304,7 +305,7 @@ def standardised(
 
 
 @method("crude_mortality", FROM_TIME_ZERO)
-def crude(study: Study, by: By | None = None, times: tuple[float, ...] = ()) -> Output:
+def crude(study: Study, by: By | None = None, times: Moments = ()) -> Output:
     groups, options = _setting(study, by)
     curve = crude_mortality(groups.data, **options)
     steps, at = (
@@ -347,7 +348,7 @@ def crude(study: Study, by: By | None = None, times: tuple[float, ...] = ()) -> 
 
 
 @method("smr", ONE_EVENT_EACH)
-def mortality_over_time(study: Study, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
+def mortality_over_time(study: Study, by: By | None = None, breaks: Numbers = ()) -> Output:
     groups = grouped(study, by)
     options: dict[str, Any] = study.follow_up | {
         "population": population_of(study),

@@ -9,11 +9,11 @@ import pandas as pd
 
 from survcore.analyses.output import Column, figures, ranges
 from survcore.analyses.present.axes import restricted_label
+from survcore.analyses.present.model_checks import of_the_hazard
 from survcore.cohort.recoding import recoded_name
 from survcore.figures import charts
-from survcore.models.calls import idle_notes
-from survcore.models.convergence import require_convergence
-from survcore.models.fitting import fit_of
+from survcore.models.family import idle_notes
+from survcore.models.fitted import fit_model
 from survcore.models.profiles import (
     age_of,
     demographic_columns,
@@ -87,13 +87,16 @@ class Forecast:
 
     def survival(self, given: Mapping[str, Any], times: Any) -> pd.DataFrame:
         profile, options = full_profile(self.study, self.model, given)
-        start, fit = self.start(given), fit_of(self.study, self.model)
+        start, fit = self.start(given), fit_model(self.study, self.model).fit
         table = fit.survival(profile, times, given=start, beyond=self.beyond, **options)
         table.loc[table.index < start * (1 - 1e-8)] = np.nan
         return table
 
     def expectancy(self, given: Mapping[str, Any]) -> Expectancy:
-        fit, (profile, options) = fit_of(self.study, self.model), full_profile(self.study, self.model, given)
+        fit, (profile, options) = (
+            fit_model(self.study, self.model).fit,
+            full_profile(self.study, self.model, given),
+        )
         start = self.start(given)
         return Expectancy(
             start,
@@ -138,14 +141,14 @@ def outliving_notes(found: list[Expectancy]) -> list[str]:
 
 
 def _last_known(study: Study, model: Model) -> float:
-    fit = fit_of(study, model)
+    fit = fit_model(study, model).fit
     return min(float(fit.last_times.min()), fit.reach() if model.strata is None else np.inf)
 
 
 def forecast_of(
     study: Study, model: Model, lived: float, horizon: float | None, beyond: str | None, latest_start: float
 ) -> Forecast:
-    require_convergence(fit_of(study, model))
+    of_the_hazard(study, model).converged()
     last, start = _last_known(study, model), max(lived, latest_start)
     span = 10 * study.clock.per_year if study.clock.age_scale else last
     unit = study.clock.per_year if study.clock.age_scale else 1.0
@@ -159,7 +162,7 @@ def forecast_of(
 def forecast_notes(forecast: Forecast, asked: str | None) -> list[str]:
     study, model = forecast.study, forecast.model
     notes = [
-        *fit_of(study, model).notes,
+        *fit_model(study, model).fit.notes,
         tr(
             "Follow-up ends at {time}. Any figure beyond it rests on an assumption: “{assumption}”.",
             time=study.clock.moment(_last_known(study, model)),

@@ -5,23 +5,27 @@ from collections.abc import Mapping
 import numpy as np
 
 from survcore.analyses.output import Column, Output, Table, figures, ranges, words
+from survcore.analyses.prediction.lifetime_fit import lifetime_of
 from survcore.analyses.prediction.lifetime_patient import LifetimeForecast, Prognosis
 from survcore.analyses.prediction.spoken import lifetime_cautions, spoken
 from survcore.analyses.prediction.what_if import assumptions_table, characteristics_table
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.patients import patient_names
 from survcore.analyses.present.times import time_axis
 from survcore.analyses.registry import method
+from survcore.engine.replicates import Progress
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Layer, Line, Shade
 from survcore.figures.figure import Figure
-from survcore.models.calls import idle_notes
 from survcore.models.defaults import LIFETIME_DESIGNS
-from survcore.models.lifetime import endpoint_sentence, lifetime_method, lifetime_notes, lifetime_of
-from survcore.models.profiles import Given, full_description, outside_notes
+from survcore.models.family import idle_notes
+from survcore.models.profiles import Profiles, full_description, outside_notes
+from survcore.runtime.options import CovariateNames, Moment
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
+from survcore.text.notes import remark
 
 _PICTURED, _TABULATED = np.array([5.0, 10, 20]), np.array([1.0, 5, 10, 15, 20, 30])
 _OLDEST_DRAWN = 100
@@ -86,18 +90,19 @@ def _chances(prognoses: Mapping[str, Prognosis]) -> Table:
     return Table(tr("Chances at chosen times"), columns)
 
 
-@method("lifetime", LIFETIME_DESIGNS)
+@method("lifetime", LIFETIME_DESIGNS, imputes=True)
 def lifetime(
     study: Study,
-    covariates: tuple[str, ...] | None = None,
-    profiles: tuple[Given, ...] = ({},),
+    covariates: CovariateNames | None = None,
+    profiles: Profiles = ({},),
     lived: float = 0.0,
-    horizon: float | None = None,
+    horizon: Moment | None = None,
     dialysis_multiple: float | None = None,
+    progress: Progress | None = None,
 ) -> Output:
     if not 1 <= len(profiles) <= 2:
         raise DataError(tr("Describe one or two patients."))
-    fitted = lifetime_of(study, covariates, dialysis_multiple)
+    fitted = lifetime_of(study, covariates, dialysis_multiple, progress)
     forecast, patients = LifetimeForecast.of(fitted, lived, horizon), dict(zip(patient_names(2), profiles))
     prognoses = {name: forecast.expectancy(given) for name, given in patients.items()}
     sentences = [
@@ -116,7 +121,7 @@ def lifetime(
         time=study.clock.moment(float(f"{fitted.fit.last_time():.2g}")),
     )
     idle = idle_notes(["dialysis_multiple"] if dialysis_multiple and not fitted.has_dialysis else [])
-    return Output(
+    output = Output(
         tr("Life expectancy"),
         "\n".join(sentences),
         [_curves(prognoses), *map(_hundred, prognoses.values(), titles)],
@@ -134,9 +139,9 @@ def lifetime(
             _chances(prognoses),
             assumptions_table(prognoses),
         ],
-        [*cautions, followed, *lifetime_notes(fitted), *idle],
-        lifetime_method(fitted),
+        [*cautions, remark(followed), *fitted.remarks, *map(remark, idle)],
+        fitted.method,
         fitted.fit,
-        cautions=len(cautions),
-        endpoint=endpoint_sentence(fitted),
+        endpoint=fitted.endpoint,
     )
+    return resting_on(fitted.fitted, output)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Column, figures, ranges
+from survcore.analyses.prediction.lifetime_fit import Lifetime
 from survcore.analyses.present.axes import restricted_label
 from survcore.estimators.lifetime.hazards import Patients
 from survcore.estimators.lifetime.outlook import Course, Outlook
 from survcore.figures import charts
-from survcore.models.lifetime import Lifetime
 from survcore.models.profiles import full_profile, start_of
 from survcore.population.matching import OLDEST
 from survcore.runtime.arrays import Array

@@ -17,21 +17,26 @@ from survcore.analyses.prediction.expectancy import (
     outliving_notes,
 )
 from survcore.analyses.present.axes import survival_axis, survival_label
+from survcore.analyses.present.imputed import resting_on
+from survcore.analyses.present.model_checks import of_the_hazard
 from survcore.analyses.present.patients import patient_names
 from survcore.analyses.present.times import time_axis
 from survcore.analyses.registry import method
+from survcore.engine.replicates import Progress
 from survcore.figures import charts
 from survcore.figures.description import Layer, Line, Shade
 from survcore.figures.figure import Figure
-from survcore.models.fitting import fit_of, method_of
-from survcore.models.profiles import Given, full_description, full_profile, outside_notes, start_of
+from survcore.models.fitted import fit_model
+from survcore.models.profiles import Given, Profiles, full_description, full_profile, outside_notes, start_of
 from survcore.models.regression import Model
 from survcore.runtime.arrays import Array
+from survcore.runtime.options import Moment
 from survcore.study.columns import AGE, DATE
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.i18n import tr, value_text
+from survcore.text.statements import paragraph
 
 _OLDEST_DRAWN = 105
 
@@ -92,7 +97,7 @@ def _span(forecast: Forecast, patients: Mapping[str, Given]) -> tuple[float, flo
     study, model, per_year = forecast.study, forecast.model, forecast.study.clock.per_year
     completed = [full_profile(study, model, given)[0] for given in patients.values()]
     starts = [forecast.start(given) for given in patients.values()]
-    last = min(fit_of(study, model).last_time(profile) for profile in completed)
+    last = min(fit_model(study, model).fit.last_time(profile) for profile in completed)
     if model.population != "none":
         end = max((_OLDEST_DRAWN - profile[AGE]) * per_year for profile in completed)
     else:
@@ -103,7 +108,7 @@ def _span(forecast: Forecast, patients: Mapping[str, Given]) -> tuple[float, flo
 def _curves(
     forecast: Forecast, patients: Mapping[str, Given], at: Array
 ) -> tuple[Figure, list[Column], list[str]]:
-    study, model, fit = forecast.study, forecast.model, fit_of(forecast.study, forecast.model)
+    study, model, fit = forecast.study, forecast.model, fit_model(forecast.study, forecast.model).fit
     first, last, end = _span(forecast, patients)
     layers: list[Layer] = [Shade(max(last, first), tr("Extrapolated"))]
     columns, notes = [], []
@@ -143,15 +148,17 @@ def _assumptions_table(forecast: Forecast, patients: Mapping[str, Given], found:
     return Table(tr("How the lifetime figure depends on the assumption"), columns)
 
 
-@method("prediction", ONE_EVENT_EACH)
+@method("prediction", ONE_EVENT_EACH, imputes=True)
 def predict(
     study: Study,
     model: Model,
-    profiles: tuple[Given, ...] = ({},),
+    profiles: Profiles = ({},),
     lived: float = 0.0,
-    horizon: float | None = None,
+    horizon: Moment | None = None,
     beyond: str | None = None,
+    progress: Progress | None = None,
 ) -> Output:
+    fitted = of_the_hazard(study, model, progress)
     patients, clock = dict(zip(patient_names(len(profiles)), profiles)), study.clock
     forecast = forecast_of(
         study, model, lived, horizon, beyond, max(start_of(study, own) for own in profiles)
@@ -186,12 +193,13 @@ def predict(
         "Life expectancy was the area under the predicted survival curve, with a confidence interval by the "
         "delta method."
     )
-    return Output(
+    output = Output(
         tr("Predicted survival and life expectancy"),
         " ".join(sentences),
         [figure],
         tables,
         [*outside_notes(study, profiles), *outliving_notes(found), *forecast_notes(forecast, beyond), *notes],
-        f"{method_of(study, model)} {words_used}",
-        fit_of(study, model),
+        paragraph(fitted.method, words_used),
+        fitted.fit,
     )
+    return resting_on(fitted, output)

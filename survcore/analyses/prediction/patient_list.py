@@ -11,19 +11,18 @@ from survcore.analyses.framing.context import in_the_files_words
 from survcore.analyses.framing.study_notes import endpoint_notes
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.prediction.expectancy import forecast_notes, forecast_of, outliving_notes
+from survcore.analyses.prediction.lifetime_fit import lifetime_of
 from survcore.analyses.prediction.lifetime_patient import LifetimeForecast
 from survcore.analyses.prediction.spoken import lifetime_cautions
 from survcore.analyses.present.axes import survival_label
+from survcore.analyses.registry import Analysis, Request
 from survcore.cohort.recoding import apply_recode, recoded_name
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
-from survcore.models.defaults import LIFETIME_DESIGNS
-from survcore.models.lifetime import lifetime_notes, lifetime_of
 from survcore.models.profiles import demographic_columns, profile_columns
 from survcore.models.regression import Model
 from survcore.population.matching import OLDEST
 from survcore.study.columns import AGE
-from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
@@ -100,7 +99,7 @@ def predict_list(
     beyond: str | None,
     progress: Progress,
 ) -> Output:
-    study = admitted(study, {"model": model}, ONE_EVENT_EACH)
+    study = admitted(study, Request.of(Analysis("prediction", {"model": model})))
     patients = _prepared(study, model, patients)
     forecast = forecast_of(study, model, lived, horizon, beyond, _latest_start(study, patients))
     output = _each_patient(study, model, patients, forecast, outliving_notes, progress)
@@ -116,14 +115,14 @@ def lifetime_list(
     dialysis_multiple: float | None,
     progress: Progress,
 ) -> Output:
-    study = admitted(study, {"covariates": covariates}, LIFETIME_DESIGNS)
+    study = admitted(study, Request.of(Analysis("lifetime", {"covariates": covariates})))
     lifetime = lifetime_of(study, covariates, dialysis_multiple)
     patients, forecast = (
         _prepared(study, lifetime.model, patients),
         LifetimeForecast.of(lifetime, lived, horizon),
     )
     output = _each_patient(study, lifetime.model, patients, forecast, lifetime_cautions, progress)
-    return replace(output, notes=[*output.notes, *lifetime_notes(lifetime)])
+    return replace(output, notes=[*output.notes, *lifetime.remarks])
 
 
 def _each_patient(
@@ -148,7 +147,7 @@ def _each_patient(
             rows.append(row)
         except ValueError as error:
             reason = str(error) if isinstance(error, DataError) else tr("A value is not a number.")
-            refused.setdefault(in_the_files_words(study, {}, reason), []).append(row)
+            refused.setdefault(in_the_files_words(study, reason), []).append(row)
         progress((i + 1) / len(patients))
     failures = [
         tr("No prediction for rows {rows}. {reason}", rows=listing(own, 20), reason=reason)

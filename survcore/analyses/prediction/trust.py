@@ -6,24 +6,30 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
+from survcore.analyses.prediction.lifetime_fit import Lifetime, lifetime_of
 from survcore.analyses.present.axes import restricted_label
 from survcore.analyses.present.calibration import calibration_output, calibration_time
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.times import time_axis
 from survcore.analyses.registry import method
+from survcore.engine.inputs import INCOMPLETE
 from survcore.engine.kernels import blocks
 from survcore.estimators.lifetime.back_test import BackTest, back_test, cut_at, thirds_of_age
 from survcore.estimators.lifetime.model import SHORT_FOLLOW_UP
 from survcore.figures import charts
 from survcore.figures.description import Axis, Layer, Shade
 from survcore.figures.figure import Figure
-from survcore.models.lifetime import FEWEST_DEATHS, RETURNED, Lifetime, lifetime_method, lifetime_of
+from survcore.models.families.lifetime import FAMILY, FEWEST_DEATHS, RETURNED
 from survcore.runtime.arrays import Array
+from survcore.runtime.options import CovariateNames
 from survcore.study.columns import AGE, EVENT, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import of_kind, remark
+from survcore.text.statements import cited, paragraph
 
 _FEWEST_AT_THE_END, _FEWEST_TO_JUDGE = 10, 20
 
@@ -106,7 +112,7 @@ def _verdict(tests: dict[str, BackTest], later_deaths: int, years: float) -> str
 
 @method("back_test", FROM_TIME_ZERO)
 def lifetime_back_test(
-    study: Study, covariates: tuple[str, ...] | None = None, cut: float | None = None
+    study: Study, covariates: CovariateNames | None = None, cut: float | None = None
 ) -> Output:
     lifetime, clock = lifetime_of(study, covariates), study.clock
     rows, (name, endpoint, notes) = _first_events(lifetime), _what_is_tested(lifetime)
@@ -124,7 +130,7 @@ def lifetime_back_test(
             )
         )
     later_deaths = int(deaths.between(cut, end, "right").sum())
-    early = lifetime.refitted(cut_at(lifetime.rows, TIME, [EVENT, RETURNED], cut))
+    early = lifetime.fitted.call.on(cut_at(lifetime.rows, TIME, [EVENT, RETURNED], cut)).fitted()
     tests = back_test(early, rows, TIME, EVENT, groups, end)
     errors = np.array([test.error for test in tests.values()])
     sentence = tr(
@@ -159,19 +165,21 @@ def lifetime_back_test(
                 "A good back-test supports the next few years. No cohort can test the decades after its own "
                 "follow-up."
             ),
-            *notes,
-            *early.notes,
+            *map(remark, [*notes, *early.notes, *of_kind(lifetime.fit.notes, INCOMPLETE)]),
         ],
-        f"{lifetime_method(replace(lifetime, fit=early))} {method}",
+        paragraph(
+            FAMILY.method(lifetime.study, lifetime.model, early, lifetime.dialysis),
+            cited(method, "kaplan-1958"),
+        ),
         early,
-        cautions=1,
+        analysed=lifetime.fitted.analysed,
         endpoint=endpoint,
     )
 
 
 @method("lifetime_calibration", FROM_TIME_ZERO)
 def lifetime_calibration(
-    study: Study, covariates: tuple[str, ...] | None = None, time: float | None = None
+    study: Study, covariates: CovariateNames | None = None, time: float | None = None
 ) -> Output:
     lifetime, time = lifetime_of(study, covariates), calibration_time(study, time)
     rows, fit, (_, endpoint, notes) = _first_events(lifetime), lifetime.fit, _what_is_tested(lifetime)
@@ -180,4 +188,12 @@ def lifetime_calibration(
     outlooks = (fit.outlook(fit.patients(rows[cut]), varied=False) for cut in blocks(len(rows), 1000))
     alive = np.concatenate([own.course([time / fit.per_year]).with_graft.ravel() for own in outlooks])
     output = calibration_output(study, rows, pd.Series(1 - alive, rows.index), time)
-    return replace(output, notes=[*output.notes, *notes], endpoint=endpoint)
+    return resting_on(
+        lifetime.fitted,
+        replace(
+            output,
+            notes=[*output.notes, *notes],
+            method=paragraph(lifetime.method, output.method),
+            endpoint=endpoint,
+        ),
+    )

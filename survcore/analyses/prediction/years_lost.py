@@ -5,20 +5,24 @@ import pandas as pd
 
 from survcore.analyses.grouping.groups import By, for_each, grouped
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
+from survcore.analyses.prediction.lifetime_fit import Lifetime, lifetime_of
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.registry import method
 from survcore.cohort.recoding import cut
 from survcore.estimators.lifetime.averages import MOST_AVERAGED, group_means
 from survcore.estimators.lifetime.hazards import Patients
 from survcore.estimators.lifetime.outlook import Outlook, Variants
 from survcore.figures import charts
-from survcore.models.lifetime import Lifetime, endpoint_sentence, lifetime_method, lifetime_notes, lifetime_of
 from survcore.models.profiles import demographic_columns
 from survcore.runtime.arrays import Array
+from survcore.runtime.options import CovariateNames
 from survcore.study.columns import AGE
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import remark
+from survcore.text.statements import paragraph
 
 
 def _measure(outlook: Outlook, patients: Patients) -> Array:
@@ -66,7 +70,7 @@ def _columns(
 @method("years_lost", FROM_TIME_ZERO)
 def years_lost(
     study: Study,
-    covariates: tuple[str, ...] | None = None,
+    covariates: CovariateNames | None = None,
     by: By | None = None,
     dialysis_multiple: float | None = None,
 ) -> Output:
@@ -126,7 +130,7 @@ def years_lost(
         "Each patient's life expectancy was predicted and compared with that of the population, and both "
         "were averaged over patients."
     )
-    return Output(
+    output = Output(
         tr("Years of life lost"),
         sentence,
         [charts.losses(labels, lost, tr("Life lost, {unit}", unit=tr("years")))],
@@ -136,9 +140,9 @@ def years_lost(
                 [words(tr("Group"), labels), counts(tr("Patients"), map(np.sum, masks)), *columns],
             )
         ],
-        [*lifetime.fit.cautions, caution, *notes, *lifetime_notes(lifetime)],
-        f"{lifetime_method(lifetime)} {method}",
+        [*lifetime.fit.cautions, caution, *map(remark, notes), *lifetime.remarks],
+        paragraph(lifetime.method, method),
         lifetime.fit,
-        cautions=len(lifetime.fit.cautions) + 1,
-        endpoint=endpoint_sentence(lifetime),
+        endpoint=lifetime.endpoint,
     )
+    return resting_on(lifetime.fitted, output)

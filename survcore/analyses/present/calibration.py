@@ -1,5 +1,7 @@
 """Predicted against observed risk, in groups of predicted risk."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,10 +10,14 @@ from survcore.analyses.output import Output, Table, counts, figures, ranges, wor
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures.description import NEUTRAL, Axis, Line, Points
 from survcore.figures.figure import Figure
+from survcore.study.analysed import analysed_in
 from survcore.study.columns import EVENT
 from survcore.study.study import Study
 from survcore.study.times import usual_times
+from survcore.text.errors import DataError
 from survcore.text.i18n import tr
+from survcore.text.notes import doubt
+from survcore.text.statements import cited
 
 
 def calibration_time(study: Study, time: float | None) -> float:
@@ -19,6 +25,22 @@ def calibration_time(study: Study, time: float | None) -> float:
 
 
 def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: float) -> Output:
+    """`rows` are those of the model. `risk` is missing where it predicts nothing at this time."""
+    analysed, risk = analysed_in(study, rows), risk.dropna()
+    if risk.empty:
+        raise DataError(tr("Choose a time within follow-up."))
+    notes = [
+        tr("The model is judged on the patients that it was fitted to, so it will do less well on others.")
+    ]
+    if unpredicted := len(rows) - len(risk):
+        short = tr(
+            "Patients left out because follow-up in their stratum ends before {time}: {n}.",
+            time=study.clock.moment(time),
+            n=unpredicted,
+        )
+        notes.insert(0, doubt(short, tr("Choose an earlier time.")))
+        rows = rows.loc[risk.index]
+        analysed = replace(analysed_in(study, rows), left_out=analysed.left_out)
     classes = (
         risk.rank(method="min", pct=True)
         .mul(np.clip(rows[EVENT][risk.index].sum() // 25, 3, 10))
@@ -56,9 +78,13 @@ def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: 
             )
         ],
         [Table(tr("Calibration"), columns)],
-        [tr("The model is judged on the patients that it was fitted to, so it will do less well on others.")],
-        tr(
-            "Calibration compared mean predicted risk with the Kaplan-Meier risk in quantiles of "
-            "predicted risk."
+        notes,
+        cited(
+            tr(
+                "Calibration compared mean predicted risk with the Kaplan-Meier risk in quantiles of "
+                "predicted risk."
+            ),
+            "kaplan-1958",
         ),
+        analysed=analysed,
     )

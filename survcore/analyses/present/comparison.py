@@ -7,17 +7,22 @@ from typing import Any
 
 from survcore.analyses.output import Output
 from survcore.analyses.present.forests import side_by_side
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.ratios import fit_summary, ratio_rows
 from survcore.analyses.present.tables import tests_table
 from survcore.engine.replicates import Progress
-from survcore.engine.results import Fit, Test, boundary_test
+from survcore.engine.results import Test, boundary_test
 from survcore.estimators.survival.selection import likelihood_ratio
-from survcore.models.fitting import fit_of, method_of, options_of
-from survcore.models.regression import PROPORTIONAL, Model
+from survcore.models.families.fine_gray import FINE_GRAY
+from survcore.models.families.parametric import PROPORTIONAL
+from survcore.models.fitted import Fitted, fit_model
+from survcore.models.regression import Model
 from survcore.runtime.memory import key_of
+from survcore.study.analysed import in_common
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
+from survcore.text.statements import paragraph
 
 _WIDER = {
     "exponential": ("weibull", "generalized-weibull", "gompertz"),
@@ -26,13 +31,11 @@ _WIDER = {
 }
 
 
-def nested_test(study: Study, small: Model, large: Model, fits: tuple[Fit, Fit]) -> Test | None:
-    """The likelihood-ratio test, only if `small` is a special case of `large` on the same patients."""
-    if (
-        fits[0].n != fits[1].n
-        or fits[0].dropped != fits[1].dropped
-        or not all(fit.converged for fit in fits)
-        or any(options_of(study, model).get("cluster") for model in (small, large))
+def nested_test(smaller: Fitted[Model], larger: Fitted[Model]) -> Test | None:
+    """Return the likelihood-ratio test, only if one model is a special case of the other on the same rows."""
+    small, large, fits = smaller.model, larger.model, (smaller.fit, larger.fit)
+    if not smaller.rows.index.equals(larger.rows.index) or any(
+        fit.robust or not fit.converged for fit in fits
     ):
         return None
     if small.frailty is None and large.frailty and large.with_frailty(None) == small.with_frailty(None):
@@ -66,7 +69,7 @@ def baseline_test(study: Study, model: Model) -> dict[str, Test]:
         return {}
     simpler = replace(model, form=form)
     try:
-        test = nested_test(study, simpler, model, (fit_of(study, simpler), fit_of(study, model)))
+        test = nested_test(fit_model(study, simpler), fit_model(study, model))
     except DataError:
         return {}
     name = tr("{a} vs {b}", a=tr(PROPORTIONAL[model.form]), b=tr(PROPORTIONAL[form]))
@@ -77,57 +80,70 @@ def baseline_test(study: Study, model: Model) -> dict[str, Test]:
     )
 
 
+def _likelihood_kind(fitted: Fitted[Model]) -> tuple[Any, ...]:
+    """AICs can be compared only where this is the same."""
+    model = fitted.model
+    return (
+        fitted.fit.n,
+        fitted.fit.events,
+        model.form in ("cox", FINE_GRAY) and (model.form, model.strata, model.ties, model.population),
+        model.additive and key_of(model.form, model.columns),
+    )
+
+
+def _verdict(models: Mapping[str, Fitted[Model]]) -> str:
+    if any(fitted.copies for fitted in models.values()):
+        return tr("A model fitted to imputed values has no likelihood, so AICs need the complete cases.")
+    if len(set(map(_likelihood_kind, models.values()))) > 1:
+        return tr(
+            "These likelihoods are not all of the same kind or on the same patients, so their AICs cannot "
+            "all be compared."
+        )
+    settled = {
+        name: fitted.fit.aic for name, fitted in models.items() if fitted.fit.converged or fitted.fit.unstable
+    }
+    return (
+        tr("The lowest AIC is that of {model}.", model=min(settled, key=settled.__getitem__))
+        if settled
+        else ""
+    )
+
+
 def compare(
     study: Study, title: str, models: Mapping[str, Model], progress: Progress | None = None
 ) -> Output:
-    fits, notes = {}, []
-    for i, (name, model) in enumerate(models.items()):
+    fitted, notes = {}, []
+    for place, (name, model) in enumerate(models.items()):
         try:
-            fits[name] = fit_of(study, model)
+            fitted[name] = fit_model(study, model)
         except DataError as error:
             notes.append(tr("{model} could not be fitted. {reason}", model=name, reason=str(error)))
         if progress is not None:
-            progress((i + 1) / len(models))
-    if not fits:
+            progress((place + 1) / len(models))
+    if not fitted:
         raise DataError(notes[0] if notes else tr("Keep at least one model to compare."))
-    names = list(dict.fromkeys(models[name].ratio_name for name in fits))
-    drawn, tables = side_by_side(
-        study,
-        " / ".join(names),
-        " / ".join(names),
-        {name: ratio_rows(study, fit, models[name].intermediate) for name, fit in fits.items()},
-    )
-    pairs = {
-        tr("{a} vs {b}", a=b, b=a): test
-        for a, b in permutations(fits, 2)
-        if (test := nested_test(study, models[a], models[b], (fits[a], fits[b])))
+    fits = {name: model.fit for name, model in fitted.items()}
+    ratio_name = " / ".join(dict.fromkeys(models[name].ratio_name for name in fits))
+    ratios = {name: ratio_rows(study, fit, models[name].intermediate) for name, fit in fits.items()}
+    drawn, tables = side_by_side(study, ratio_name, ratio_name, ratios)
+    tables.append(fit_summary(fits))
+    nested = {
+        tr("{a} vs {b}", a=larger, b=smaller): test
+        for smaller, larger in permutations(fits, 2)
+        if (test := nested_test(fitted[smaller], fitted[larger]))
     }
-    tables += [
-        fit_summary(fits),
-        *([tests_table(tr("Likelihood-ratio tests of nested models"), pairs)] if pairs else []),
-    ]
-    likelihoods = {
-        (
-            fit.n,
-            fit.events,
-            models[n].form == "cox" and (models[n].strata, models[n].ties, models[n].population),
-            models[n].additive and key_of(models[n].form, models[n].columns),
-        )
-        for n, fit in fits.items()
-    }
-    sentence = tr(
-        "These likelihoods are not all of the same kind or on the same patients, so their AICs cannot "
-        "all be compared."
-    )
-    if len(likelihoods) == 1:
-        sentence = tr("The lowest AIC is that of {model}.", model=min(fits, key=lambda name: fits[name].aic))
-    notes += [note for fit in fits.values() for note in fit.notes]
-    return Output(
+    if nested:
+        tables.append(tests_table(tr("Likelihood-ratio tests of nested models"), nested))
+    output = Output(
         title,
-        sentence,
+        _verdict(fitted),
         drawn,
         tables,
-        notes,
-        " ".join(method_of(study, models[name]) for name in fits),
+        [*notes, *(note for fit in fits.values() for note in fit.notes)],
+        paragraph(*(model.method for model in fitted.values())),
         fits,
+        analysed=in_common(study, [model.analysed for model in fitted.values()]),
     )
+    for each in fitted.values():
+        output = resting_on(each, output)
+    return output

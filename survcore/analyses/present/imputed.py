@@ -1,20 +1,21 @@
 """What goes with any result of imputed data: its assumption, its checks, and the complete cases."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Output, Table, counts, figures, p_values, words
 from survcore.analyses.present.forests import side_by_side
-from survcore.analyses.present.ratios import covariate_label, ratio_rows
+from survcore.analyses.present.ratios import ratio_rows
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import INCOMPLETE
-from survcore.engine.results import Fit
 from survcore.figures.description import Axis, Line, Points
 from survcore.figures.figure import Figure
+from survcore.models.fitted import Fitted
+from survcore.models.regression import Model
 from survcore.runtime.arrays import Array
 from survcore.study.copies import Copies
 from survcore.study.study import Study
@@ -22,6 +23,7 @@ from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import enumerated, listing, tr, value_text
 from survcore.text.notes import doubt, of_kind, remark
+from survcore.text.statements import cited, paragraph
 
 _MOST_CHAINS, _UNMIXED, _MOSTLY_MISSING = 6, 1.2, 0.5
 
@@ -91,7 +93,7 @@ def _doubts(study: Study, copies: Copies, output: Output) -> list[str]:
     mixing, shares, notes = (
         copies.imputed.convergence()[copies.filled_in],
         copies.imputed.missing[copies.filled_in].mean(),
-        [],
+        list[str](),
     )
     # With few copies, the ratio itself is too uncertain to doubt them.
     if unmixed := list(mixing.index[mixing > _UNMIXED + 1 / copies.options.copies]):
@@ -117,9 +119,7 @@ def _doubts(study: Study, copies: Copies, output: Output) -> list[str]:
     return notes
 
 
-def with_imputation(study: Study, copies: Copies | None, output: Output) -> Output:
-    if copies is None:
-        return output
+def _checks(study: Study, copies: Copies) -> tuple[list[Figure], Table]:
     values = {column: _values(copies, column) for column in copies.filled_in}
     drawn = [_distributions(study.label(column), *own) for column, own in values.items()]
     drawn += [
@@ -135,6 +135,13 @@ def with_imputation(study: Study, copies: Copies | None, output: Output) -> Outp
         words(tr("Imputed"), (_summary(made, seen) for seen, made in values.values())),
         figures(tr("Convergence (1 is best)"), copies.imputed.convergence()[copies.filled_in], "fixed"),
     ]
+    return drawn, Table(tr("Imputed values"), columns)
+
+
+def with_imputation(study: Study, copies: Copies | None, output: Output, checks: bool = True) -> Output:
+    """Say that values were imputed, and how. With `checks`, show them beside those observed."""
+    if copies is None:
+        return output
     assumption = tr(
         "Values were imputed for {n} patients. This assumes that, among patients with the same outcome and "
         "the same other covariates, those with a missing value are like those without. No data can check "
@@ -144,37 +151,42 @@ def with_imputation(study: Study, copies: Copies | None, output: Output) -> Outp
     method = tr(
         "Missing values of {columns} were imputed {m} times by chained equations (predictive mean matching "
         "for numbers, multinomial regression for categories; seed {seed}), from {predictors}, the event and "
-        "the Nelson-Aalen cumulative hazard, assuming them missing at random. Estimates were pooled by "
-        "Rubin's rules.",
-        columns=enumerated(map(study.label, values)),
+        "the Nelson-Aalen cumulative hazard, assuming them missing at random.",
+        columns=enumerated(map(study.label, copies.filled_in)),
         m=copies.options.copies,
         seed=str(copies.options.seed),
         predictors=listing(map(study.label, copies.predictors), 60),
     )
+    if checks:
+        drawn, table = _checks(study, copies)
+        output = replace(output, figures=[*output.figures, *drawn], tables=[*output.tables, table])
+    said = "" if output.imputed else tr("Missing values are imputed.")
+    pooling = cited(tr("Estimates were pooled by Rubin's rules."), "rubin-1987")
     return replace(
         output,
-        sentence=f"{output.sentence} {tr('Missing values are imputed.')}".strip(),
-        figures=[*output.figures, *drawn],
-        tables=[*output.tables, Table(tr("Imputed values"), columns)],
+        sentence=f"{output.sentence} {said}".strip(),
         notes=[*output.notes, *_doubts(study, copies, output), assumption],
-        method=f"{output.method} {method}",
+        method=paragraph(output.method, cited(method, "aalen-1978", "white-2009"), pooling),
         seed=copies.options.seed,
         imputed=True,
     )
 
 
+def resting_on(fitted: Fitted[Any], output: Output, checks: bool = False) -> Output:
+    """Give a result the facts of its model: whom it used, whom it left out, and what was imputed."""
+    notes = [*output.notes, *of_kind(fitted.fit.notes, INCOMPLETE)]
+    output = replace(output, analysed=output.analysed or fitted.analysed, notes=list(dict.fromkeys(notes)))
+    return with_imputation(fitted.study, fitted.copies, output, checks)
+
+
 def beside_complete_cases(
-    study: Study,
-    name: str,
-    pooled: pd.DataFrame,
-    complete: Callable[[], Fit],
-    intermediate: str | None = None,
-    title: str = "",
+    fitted: Fitted[Model], name: str, pooled: pd.DataFrame, title: str = ""
 ) -> tuple[list[Figure], list[Table]]:
-    """`pooled` holds the rows of ratios. There may be no complete case to fit."""
+    """Set the pooled rows of ratios beside those of the complete cases, if these can be fitted."""
+    study = fitted.study
     series = {tr("Imputed"): pooled}
     with suppress(DataError):
-        series[tr("Complete cases")] = ratio_rows(study, complete(), intermediate)
+        series[tr("Complete cases")] = ratio_rows(study, fitted.complete_cases.fit, fitted.model.intermediate)
     drawn, tables = side_by_side(study, title or name, name, series)
     lost = pooled[~pooled["curved"]].drop_duplicates("label").set_index("label")["fmi"]
     return drawn, [
@@ -189,14 +201,11 @@ def beside_complete_cases(
     ]
 
 
-def pooled_tests(study: Study, fit: Fit, intermediate: str | None) -> list[Table]:
-    if not (len(tests := fit.wald_tests()) and tests["df"].max() > 1):
-        return []
-    names = (covariate_label(study, name, fit, intermediate) for name in tests.index)
+def pooled_tests_table(tests: pd.DataFrame) -> Table:
     columns = [
-        words(tr("Test"), names),
+        words(tr("Test"), tests.index),
         figures("F", tests["statistic"], "fixed"),
         counts(tr("Degrees of freedom"), tests["df"]),
         p_values(tests["p"]),
     ]
-    return [Table(tr("Wald test of each covariate"), columns)]
+    return Table(tr("Wald test of each covariate"), columns)

@@ -9,7 +9,7 @@ import pandas as pd
 from survcore.analyses.output import Column, Table, p_values, ranges, words
 from survcore.analyses.present.times import interval_column
 from survcore.estimators.survival.contrasts import profile_ratios
-from survcore.models.fitting import fit_of, options_of
+from survcore.models.fitted import fit_model
 from survcore.models.profiles import describe_profile, full_profile
 from survcore.models.regression import Model
 from survcore.study.study import Study
@@ -22,7 +22,7 @@ def _levels(study: Study, model: Model) -> dict[str, tuple[Any, ...]]:
     """Of the covariates that have some, the reference first."""
     factors = [
         factor
-        for term in fit_of(study, model).terms
+        for term in fit_model(study, model).fit.terms
         for factor in term.factors
         if factor.column in model.columns
     ]
@@ -40,8 +40,8 @@ def _reference(study: Study, model: Model, time: float = 0.0) -> dict[str, Any]:
 def intervals_of(study: Study, model: Model) -> pd.DataFrame:
     """Empty unless the baseline is constant on each."""
     has_steps = model.form != "splines" if model.additive else model.form == "piecewise"
-    usable = has_steps and not model.strata and not model.smooth and fit_of(study, model).converged
-    edges = options_of(study, model)["breaks"] if usable else []
+    usable = has_steps and not model.strata and not model.smooth and fit_model(study, model).fit.converged
+    edges = fit_model(study, model).call.options["breaks"] if usable else []
     table = pd.DataFrame(
         {"start": edges[:-1], "stop": edges[1:]} if len(edges) > 2 else {"start": [], "stop": []}
     )
@@ -53,7 +53,7 @@ def between_intervals(study: Study, model: Model, cells: list[tuple[float, dict[
     references = {time: _reference(study, model, time) for time, _ in cells}
     profiles = [references[time] | values for time, values in cells]
     times = [(time, cells[0][0]) for time, _ in cells]
-    return profile_ratios(fit_of(study, model), profiles, profiles[:1] * len(cells), times)
+    return profile_ratios(fit_model(study, model).fit, profiles, profiles[:1] * len(cells), times)
 
 
 def against_first(name: str, ratios: pd.DataFrame) -> Column:
@@ -75,7 +75,7 @@ def _table(
 
 
 def joint_tables(study: Study, model: Model) -> list[Table]:
-    fit, tables = fit_of(study, model), []
+    fit, tables = fit_model(study, model).fit, []
     if not fit.converged or model.smooth:
         return []
     levels, intervals, title = (

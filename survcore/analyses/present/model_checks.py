@@ -1,6 +1,7 @@
 """Whether a fitted model can be relied on."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -8,26 +9,58 @@ import pandas as pd
 from survcore.analyses.output import Table
 from survcore.analyses.present.ratios import covariate_label
 from survcore.analyses.present.tables import tests_table
-from survcore.models.fitting import fit_of
+from survcore.engine.replicates import Progress
+from survcore.models.families.fine_gray import FINE_GRAY
+from survcore.models.families.lifetime import LIFETIME
+from survcore.models.families.parametric import ACCELERATED
+from survcore.models.fitted import Fitted, fit_model
 from survcore.models.profiles import demographic_columns
-from survcore.models.regression import ACCELERATED, Model
+from survcore.models.regression import Model
 from survcore.runtime.memory import key_of
 from survcore.study.columns import EVENT
 from survcore.study.study import Study
+from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
 from survcore.text.notes import doubt
 
 
+def with_ratios(study: Study, model: Model, progress: Progress | None = None) -> Fitted[Model]:
+    """Fit a model for a view of its coefficients."""
+    if model.form == LIFETIME:
+        raise DataError(
+            tr("This view is not made for this model ({model}). Choose another.", model=model.name)
+        )
+    return fit_model(study, model, progress)
+
+
+def of_the_hazard(study: Study, model: Model, progress: Progress | None = None) -> Fitted[Model]:
+    """Fit a model for a view that needs the hazard itself, and its likelihood."""
+    if model.form == FINE_GRAY:
+        raise DataError(
+            tr("This view is not made for this model ({model}). Choose another.", model=model.name)
+        )
+    return with_ratios(study, model, progress)
+
+
 def proportionality_tests(study: Study, model: Model) -> pd.DataFrame:
-    return study.memory.get(key_of("proportionality", model), fit_of(study, model).proportionality)
+    """Test the complete cases, since a pooled fit has no residuals."""
+    fitted = fit_model(study.complete_cases, model)
+    return fitted.study.memory.get(key_of("proportionality", model), fitted.fit.proportionality)
 
 
 def proportionality_table(study: Study, model: Model) -> Table:
-    fit = fit_of(study, model)
+    fit = fit_model(study, model).fit
     tests = proportionality_tests(study, model).rename(
         lambda name: covariate_label(study, name, fit, model.intermediate)
     )
     return tests_table(tr("Test of proportional hazards"), tests)
+
+
+def checked_by(model: Model) -> Model:
+    """Return the model whose residuals check this one: Cox's with the same covariates, if it has none."""
+    if model.form == FINE_GRAY:
+        return model
+    return replace(model.with_frailty(model.frailty), form="cox", breaks=())
 
 
 def disproportionate(study: Study, model: Model) -> list[str]:
@@ -38,19 +71,20 @@ def disproportionate(study: Study, model: Model) -> list[str]:
         or (model.form != "cox" and (model.upper or model.frailty))
     ):
         return []
-    model = replace(model, form="cox", breaks=()) if model.form != "cox" else model
-    if not model.covariates or not fit_of(study, model).converged:
-        return []
-    tests = proportionality_tests(study, model)
-    return [name for name, p in tests["p"].items() if p < 0.05 and name in model.covariates]
+    model = checked_by(model)
+    with suppress(DataError):  # with imputation, there may be no complete case
+        if model.covariates and fit_model(study.complete_cases, model).fit.converged:
+            tests = proportionality_tests(study, model)
+            return [name for name, p in tests["p"].items() if p < 0.05 and name in model.covariates]
+    return []
 
 
 def _empty_references(study: Study, model: Model) -> list[str]:
     """A reference level with no event spoils the ratios of all the others, which then take the blame."""
-    fit = fit_of(study, model)
+    fit = fit_model(study, model).fit
     if not fit.unstable:
         return []
-    used = study.rows.dropna(subset=model.columns)
+    used = fit_model(study, model).rows
     factors = {term.factors[0] for term in fit.terms if term.name in fit.unstable and term.factors[0].levels}
     return [
         doubt(
@@ -79,7 +113,7 @@ def demography_notes(study: Study, columns: Sequence[str]) -> list[str]:
 
 
 def model_notes(study: Study, model: Model) -> list[str]:
-    notes = list(fit_of(study, model).notes)
+    notes = list(fit_model(study, model).fit.notes)
     notes += _empty_references(study, model)
     notes += demography_notes(study, model.columns) if model.population == "multiplicative" else []
     if columns := disproportionate(study, model):
@@ -90,11 +124,18 @@ def model_notes(study: Study, model: Model) -> list[str]:
                 columns=listing(map(study.label, columns)),
             )
         )
+    if (copies := fit_model(study, model).copies) and set(model.shaped) & set(copies.completed[0]):
+        notes.append(
+            tr(
+                "The imputation takes each covariate's effect as straight and constant, which weakens any "
+                "curve, interaction or change over time."
+            )
+        )
     if model.interactions:
         notes.append(
             tr(
-                "With an interaction, each of its covariates' own ratio holds where the other is 0 or at "
-                "its reference level."
+                "With an interaction, each of its covariates' own ratio holds where the other is at its "
+                "reference level, or at the value named."
             )
         )
     return notes

@@ -11,11 +11,13 @@ import pandas as pd
 from survcore.analyses.output import Column, Table, counts, figures, p_values, ranges, words
 from survcore.cohort.steps import step_of, step_words
 from survcore.engine.design import Factor, Term, Within, covariate_columns, covariate_name
+from survcore.engine.intervals import two_sided_p, z_value
 from survcore.engine.results import Fit
 from survcore.models.regression import AFTER
+from survcore.study.covariates import typical
 from survcore.study.study import Study
 from survcore.text import formats
-from survcore.text.i18n import mark, tr, value_text
+from survcore.text.i18n import enumerated, mark, tr, value_text
 
 _PARAMETERS = {
     "scale": mark("scale"),
@@ -70,12 +72,62 @@ def term_step(study: Study, term: Term) -> float:
     return math.prod(step_of(study.cohort, column) for column in numbers)
 
 
+def _is_number(study: Study, factor: Factor) -> bool:
+    is_plain = factor.levels is None and factor.knots is None and factor.column in study.cohort.everyone
+    return is_plain and study.cohort.levels(factor.column, 2) != ["0", "1"]
+
+
+def held_numbers(study: Study, fit: Fit, term: Term) -> dict[str, tuple[str, float]]:
+    """Return, by the name of each product of this term with a number, that number's column and median."""
+    if isinstance(term.covariate, tuple) or term.factors[0].knots:
+        return {}
+    held = {}
+    for product in fit.terms:
+        if (
+            isinstance(product.covariate, tuple)
+            and product.prefix == term.prefix
+            and len(product.factors) == 2
+        ):
+            for place, other in enumerate(product.factors[::-1]):
+                is_shared = (product.factors[place], product.parts[place]) == (term.factors[0], term.parts[0])
+                if is_shared and _is_number(study, other) and product.name in fit.covariance.index:
+                    held[product.name] = other.column, typical(study, other.column)
+    return held
+
+
+def _at_typical_values(study: Study, fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """Under a product, a ratio holds where the other number is 0, which for a year is absurd."""
+    for term in fit.terms:
+        if not (held := held_numbers(study, fit, term)) or term.name not in fit.covariance.index:
+            continue
+        weights = pd.Series({term.name: 1.0} | {name: value for name, (_, value) in held.items()})
+        coef = weights @ fit.coefficients["coef"][weights.index]
+        se = np.sqrt(weights @ fit.covariance.loc[weights.index, weights.index] @ weights)
+        margin = z_value(fit.level) * se
+        values = [coef, se, *np.exp([coef, coef - margin, coef + margin]), two_sided_p(coef / se)]
+        is_known = table["estimate"][weights.index].notna().all()
+        table.loc[term.name, ["coef", "se", "estimate", "lower", "upper", "p"]] = (
+            values if is_known else np.nan
+        )
+        where = enumerated(
+            f"{study.label(column)} = {formats.typed(value)}" for column, value in held.values()
+        )
+        table.loc[term.name, "label"] = tr(
+            "{label}, at {values}", label=table.loc[term.name, "label"], values=where
+        )
+    return table
+
+
 def ratio_rows(
     study: Study, fit: Fit, intermediate: str | None = None, part_name: Callable[[str], str] = str
 ) -> pd.DataFrame:
     """By term: its label, its covariate's first column, and its ratio, which is NaN if it is no result."""
     table = fit.coefficients.rename(columns={"ratio": "estimate"})
     table.loc[list(fit.unstable) if fit.converged or fit.unstable else table.index] = np.nan
+    table["label"] = pd.Series(
+        [term_label(study, term, intermediate, part_name) for term in fit.terms], table.index, object
+    )
+    table = _at_typical_values(study, fit, table)
     steps = np.array([term_step(study, term) for term in fit.terms], float)
     with np.errstate(over="ignore"):
         table = table.assign(
@@ -84,7 +136,6 @@ def ratio_rows(
         )
     curved = np.array([any(factor.knots for factor in term.factors) for term in fit.terms], bool)
     table = table.assign(
-        label=[term_label(study, term, intermediate, part_name) for term in fit.terms],
         step=steps,
         term=list(fit.terms),
         part=[part_name(term.prefix) if term.prefix else "" for term in fit.terms],
@@ -128,23 +179,6 @@ def ratio_table(name: str, rows: pd.DataFrame) -> list[Table]:
         return []
     columns = [words(tr("Covariate"), rows["label"]), *ratio_columns(name, rows)]
     return [Table(name, columns, further={1: coefficient_columns(rows)})]
-
-
-def strongest(name: str, rows: pd.DataFrame) -> str:
-    usable = rows.dropna(subset=["estimate", "p"])
-    if usable.empty:
-        return ""
-    best = usable.iloc[int(np.argmax((usable["coef"] / usable["se"]).abs()))]
-    if best["p"] >= 0.05:
-        return tr("No covariate is clearly associated with the outcome.")
-    return tr(
-        "The clearest association is “{label}”: {name} {ratio}, {p}, at equal values of the other "
-        "covariates.",
-        label=best["label"],
-        name=name.lower(),
-        ratio=formats.interval(best, "ratio"),
-        p=formats.p_phrase(best["p"]),
-    )
 
 
 def fit_summary(fits: Mapping[str, Fit], *more: Column) -> Table:
@@ -193,6 +227,15 @@ def parameter_table(study: Study, fit: Fit, part_name: Callable[[str], str] = st
         figures(tr("Standard error"), table["se"]),
     ]
     return [Table(title, columns)]
+
+
+def joint_tests(study: Study, fit: Fit, intermediate: str | None) -> pd.DataFrame:
+    """Return the test of each covariate, if one has several terms. None is made where a number would be 0."""
+    tests = fit.wald_tests()
+    if not (fit.converged and len(tests) and tests["df"].max() > 1):
+        return tests[:0]
+    at_zero = {covariate_name(term.covariate) for term in fit.terms if held_numbers(study, fit, term)}
+    return tests.drop(list(at_zero)).rename(lambda name: covariate_label(study, name, fit, intermediate))
 
 
 def covariate_label(study: Study, name: str, fit: Fit, intermediate: str | None = None) -> str:

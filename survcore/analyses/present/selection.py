@@ -14,19 +14,20 @@ from survcore.engine.design import Within, covariate_columns, covariate_name
 from survcore.engine.replicates import Progress
 from survcore.estimators.survival.selection import Selection, select_covariates
 from survcore.figures.figure import Figure
-from survcore.models.calls import Call
+from survcore.models.family import Call
 from survcore.models.regression import AFTER
 from survcore.runtime.memory import key_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 from survcore.text.notes import doubt, remark
+from survcore.text.statements import paragraph
 
 Removal = Literal["likelihood-ratio", "wald"]
 
 
-def _tables(found: Selection, labels: Mapping[str, str]) -> tuple[str, list[Table], list[str]]:
-    table, steps = found.table.rename(labels), found.steps
+def _tables(selection: Selection, labels: Mapping[str, str]) -> tuple[str, list[Table], list[str]]:
+    table, steps = selection.table.rename(labels), selection.steps
     headers = {
         "screened": tr("Strategy 1: screened in"),
         "strategy_1": tr("Strategy 1: kept"),
@@ -75,7 +76,7 @@ def _tables(found: Selection, labels: Mapping[str, str]) -> tuple[str, list[Tabl
     return (
         sentence,
         [Table(tr("What each strategy kept"), kept), Table(tr("Steps"), history)],
-        [*found.notes, *notes],
+        [*selection.notes, *notes],
     )
 
 
@@ -145,24 +146,24 @@ def selected(
         term for term in every if not isinstance(term, tuple) and covariate_columns([term])[0] in rules.forced
     ]
     options: dict[str, Any] = vars(rules) | {"forced": forced} | call.options
-    found = study.memory.get(
+    selection = study.memory.get(
         key_of("selection", key, rules),
         lambda: select_covariates(
             call.estimator, call.data, covariates=covariates, progress=progress, **options
         ),
     )
-    rows = {n: ratio_rows(study, fit, intermediate, part_name) for n, fit in found.fits.items()}
+    rows = {n: ratio_rows(study, fit, intermediate, part_name) for n, fit in selection.fits.items()}
     labels = {name: label for own in rows.values() for name, label in own["label"].items()}
-    sentence, tables, notes = _tables(found, labels | _labels(study, covariates, intermediate, part_name))
+    sentence, tables, notes = _tables(selection, labels | _labels(study, covariates, intermediate, part_name))
     drawn, ratios = _final_ratios(study, name or tr("Hazard ratio"), rows)
-    if found.test != rules.test:
+    if selection.test != rules.test:
         notes.append(remark(tr("With robust errors, likelihood ratios are no test, so Wald's was used.")))
     return Output(
         tr("Selection of covariates"),
         sentence,
         drawn,
         [*tables, *ratios],
-        [*notes, *found.fits[1].notes, *call.notes],
-        f"{method} {_method(rules, found.test)}",
-        found,
+        [*notes, *selection.fits[1].notes, *call.notes],
+        paragraph(method, _method(rules, selection.test)),
+        selection,
     )

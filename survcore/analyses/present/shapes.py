@@ -16,7 +16,7 @@ from survcore.engine.results import Fit, Test
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
-from survcore.models.fitting import fit_of
+from survcore.models.fitted import fit_model
 from survcore.models.regression import WHEN, Model
 from survcore.models.slices import slices_of
 from survcore.runtime.arrays import Array
@@ -34,7 +34,7 @@ def _ratios(fit: Fit, contrasts: pd.DataFrame) -> pd.DataFrame:
 
 
 def spline_effect(study: Study, model: Model, covariate: str) -> Figure:
-    fit = fit_of(study, model)
+    fit = fit_model(study, model).fit
     terms = [term for term in fit.terms if len(term.factors) == 1 and term.factors[0].column == covariate]
     values = study.patients[covariate]
     grid = np.append(np.linspace(values.quantile(0.01), values.quantile(0.99), 100), values.median())
@@ -92,7 +92,7 @@ def constancy_tests(study: Study, model: Model, fit: Fit) -> dict[str, Test]:
 
 
 def constancy_table(study: Study, model: Model, fit: Fit) -> list[Table]:
-    tests = constancy_tests(study, model, fit)
+    tests = constancy_tests(study, model, fit) if fit.converged else {}
     return [tests_table(tr("Test that the effect is constant"), tests)] if tests else []
 
 

@@ -23,6 +23,7 @@ from survcore.estimators.survival.sparse_levels import sparse_levels
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
+from survcore.runtime.options import CovariateNames, Moments
 from survcore.study.columns import EVENT, TIME
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.endpoints import event_list
@@ -118,7 +119,7 @@ def _competing_notes(study: Study) -> list[str]:
 @method("pseudo_regression", FROM_TIME_ZERO)
 def pseudo(
     study: Study,
-    covariates: tuple[str, ...] = (),
+    covariates: CovariateNames = (),
     of: Literal["survival", "rmst"] = "survival",
     time: float | None = None,
 ) -> Output:
@@ -175,7 +176,7 @@ def pseudo(
 
 
 @method("additive_hazards", ONE_EVENT_EACH)
-def additive(study: Study, covariates: tuple[str, ...] = (), times: tuple[float, ...] = ()) -> Output:
+def additive(study: Study, covariates: CovariateNames = (), times: Moments = ()) -> Output:
     if not covariates:
         raise DataError(tr("Tick at least one covariate."))
     groups = from_common_start(grouped(study, None))

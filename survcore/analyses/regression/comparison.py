@@ -1,6 +1,7 @@
 """Several models: baselines, selection, univariate against adjusted, and kept models."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import pandas as pd
 
@@ -10,7 +11,10 @@ from survcore.analyses.output import Output
 from survcore.analyses.present.axes import survival_axis
 from survcore.analyses.present.comparison import compare
 from survcore.analyses.present.forests import side_by_side
-from survcore.analyses.present.ratios import fit_summary, ratio_rows, strongest
+from survcore.analyses.present.headline import strongest
+from survcore.analyses.present.imputed import resting_on
+from survcore.analyses.present.model_checks import with_ratios
+from survcore.analyses.present.ratios import fit_summary, ratio_rows
 from survcore.analyses.present.selection import Removal, Rules, selected
 from survcore.analyses.present.times import drawn_times
 from survcore.analyses.registry import method
@@ -18,28 +22,31 @@ from survcore.engine.replicates import Progress
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL
-from survcore.models.calls import checked_options, shared_sentences
 from survcore.models.convergence import require_maximum
-from survcore.models.fitting import call_of, fit_of, method_of, options_of, patients_used, rows_used
-from survcore.models.regression import ACCELERATED, PROPORTIONAL, Model
+from survcore.models.families.parametric import ACCELERATED, PROPORTIONAL
+from survcore.models.families.parametric import FAMILY as PARAMETRIC
+from survcore.models.family import family_of
+from survcore.models.fitted import fit_model
+from survcore.models.regression import Model
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import Bounds
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.life_table_words import life_table_sentence
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 from survcore.text.notes import remark
-from survcore.text.statements import continued
+from survcore.text.statements import continued, paragraph
 
 
-@method("model_comparison", EVERY_DESIGN)
-def kept_models(study: Study, models: tuple[tuple[str, Model], ...]) -> Output:
+@method("model_comparison", EVERY_DESIGN, imputes=True)
+def kept_models(study: Study, models: Annotated[tuple[tuple[str, Model], ...], Bounds(200)]) -> Output:
     return compare(study, tr("Comparison of models"), dict(models))
 
 
 @method("baselines", ONE_EVENT_EACH)
 def baselines(study: Study, model: Model) -> Output:
-    checked_options(study, model)
+    family_of(model).call(study, model)  # what the model itself cannot take is refused
     if model.smooth:
         raise DataError(
             tr("An effect that changes smoothly needs a flexible baseline, so there is none to choose.")
@@ -56,15 +63,14 @@ def baselines(study: Study, model: Model) -> Output:
     forms = {
         tr(label): replace(model, form=form, ties="efron", breaks=model.breaks if form == "piecewise" else ())
         for form, label in rivals.items()
-        if form != "cox"
     }
     output, groups = compare(study, tr("Choice of baseline"), forms), from_common_start(grouped(study, None))
-    start, fitted = groups.start or 0.0, forms[next(iter(output.result))]
+    start, first = groups.start or 0.0, forms[next(iter(output.result))]
     steps = groups.drawn(kaplan_meier(groups.data, **study.follow_up).steps())
     times = drawn_times(start, steps["time"].max())
     layers = [charts.line(steps, "Kaplan-Meier", NEUTRAL, step=True)]
     for i, name in enumerate(output.result):
-        bare = fit_of(study, Model(forms[name].form, upper=model.upper))
+        bare = fit_model(study, Model(forms[name].form, upper=model.upper)).fit
         if bare.converged:
             layers.append(charts.line(bare.survival(None, times, given=start), name, i, band=False))
     figure = groups.figure(layers, replace(survival_axis(study), low=None))
@@ -93,44 +99,46 @@ def baselines(study: Study, model: Model) -> Output:
             *notes,
             *(note for note in output.notes if not any(note in output.result[name].notes for name in lost)),
         ],
-        method=" ".join(
-            [
-                continued(
-                    words_used, *shared_sentences(study, options_of(study, fitted) | {"breaks": None}, fitted)
-                ),
-                *([life_table_sentence(study)] if model.population != "none" else []),
-            ]
+        method=paragraph(
+            continued(words_used, *PARAMETRIC.details(study, replace(first, form="weibull"))),
+            "" if model.population == "none" else life_table_sentence(study),
         ),
     )
 
 
-@method("univariate", EVERY_DESIGN)
-def univariate(study: Study, model: Model) -> Output:
-    fit, call = fit_of(study, model), call_of(study, model)
-    rows = call.data.dropna(subset=model.columns)
+@method("univariate", EVERY_DESIGN, imputes=True)
+def univariate(study: Study, model: Model, progress: Progress | None = None) -> Output:
+    fitted, name = with_ratios(study, model, progress), model.ratio_name
     alone = [
-        ratio_rows(study, call.estimator(rows, covariates=[term], **call.options), model.intermediate)
-        for term in model.terms
+        ratio_rows(study, fitted.with_covariates([term]), model.intermediate)
+        for term in fitted.call.covariates
         if not isinstance(term, tuple)
     ]
     if not alone:
         raise DataError(tr("Tick at least one covariate."))
-    title = tr("Univariate and adjusted ratios")
+    adjusted = ratio_rows(study, fitted.fit, model.intermediate)
     drawn, tables = side_by_side(
         study,
-        model.ratio_name,
-        model.ratio_name,
-        {tr("Univariate"): pd.concat(alone), tr("Adjusted"): ratio_rows(study, fit, model.intermediate)},
-        rows_used(study, model),
+        name,
+        name,
+        {tr("Univariate"): pd.concat(alone), tr("Adjusted"): adjusted},
+        None if fitted.copies else fitted.rows,
     )
-    sentence = tr(
+    same_patients = tr(
         "Both columns are for the same {n} patients and {events} events.",
-        n=patients_used(study, model),
-        events=fit.events,
+        n=fitted.analysed.patients,
+        events=fitted.fit.events,
     )
-    sentence = f"{strongest(model.ratio_name, ratio_rows(study, fit, model.intermediate))} {sentence}".strip()
-    alone_too = tr("Each covariate was also entered alone, on the same patients.")
-    return Output(title, sentence, drawn, tables, fit.notes, f"{method_of(study, model)} {alone_too}", fit)
+    output = Output(
+        tr("Univariate and adjusted ratios"),
+        f"{strongest(study, name, fitted.fit, adjusted, model.intermediate)} {same_patients}".strip(),
+        drawn,
+        tables,
+        fitted.fit.notes,
+        paragraph(fitted.method, tr("Each covariate was also entered alone, on the same patients.")),
+        fitted.fit,
+    )
+    return resting_on(fitted, output)
 
 
 @method("selection", EVERY_DESIGN)
@@ -143,16 +151,17 @@ def selection(
     test: Removal = "likelihood-ratio",
     progress: Progress | None = None,
 ) -> Output:
-    require_maximum(fit_of(study, model))
-    rules, call = Rules(forced, screen, stay, test), call_of(study, model)
-    return selected(
+    fitted, rules = with_ratios(study, model), Rules(forced, screen, stay, test)
+    require_maximum(fitted.fit)
+    output = selected(
         study,
         key_of(model),
-        call,
+        fitted.call,
         model.terms,
         rules,
         progress,
-        method_of(study, model),
+        fitted.method,
         model.ratio_name,
         model.intermediate,
     )
+    return resting_on(fitted, output)

@@ -9,6 +9,7 @@ import pandas as pd
 from survcore.analyses.grouping.groups import are_patients
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
 from survcore.analyses.present.forests import side_by_side
+from survcore.analyses.present.model_checks import of_the_hazard
 from survcore.analyses.present.ratios import fit_summary, ratio_rows
 from survcore.analyses.present.tables import tests_table, without_empty_limits
 from survcore.analyses.registry import method
@@ -16,8 +17,10 @@ from survcore.engine.replicates import Progress
 from survcore.figures import charts
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.models.fitting import fit_of, method_of
-from survcore.models.regression import LAWS, PROPORTIONAL, Model
+from survcore.models.convergence import require_maximum
+from survcore.models.families.parametric import PROPORTIONAL
+from survcore.models.fitted import fit_model
+from survcore.models.regression import LAWS, Model
 from survcore.study.columns import SUBJECT
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.study import Study
@@ -25,6 +28,7 @@ from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, mark, tr, value_text
 from survcore.text.notes import remark
+from survcore.text.statements import cited, paragraph
 
 _MOST_FRAILTIES = 60
 _MEASURES = {
@@ -54,7 +58,9 @@ def _sentence(study: Study, model: Model, summary: pd.DataFrame, p: float) -> st
 
 @method("frailty", EVERY_DESIGN)
 def frailty(study: Study, model: Model) -> Output:
-    fit = fit_of(study, model)
+    fitted = of_the_hazard(study, model)
+    fit = fitted.fit
+    require_maximum(fit)
     summary, test = fit.frailty_summary(), fit.frailty_test()
     groups = shown = without_empty_limits(fit.frailties()).sort_values("estimate", kind="stable")
     name, notes = study.label(str(model.frailty)), list(fit.notes)
@@ -101,9 +107,8 @@ def frailty(study: Study, model: Model) -> Output:
         [charts.forest(labels, {"": shown}, tr("{name} (95% CI)", name=tr("Frailty")))],
         tables,
         notes,
-        method_of(study, model)
-        + " "
-        + (
+        paragraph(
+            fitted.method,
             tr(
                 "The frailty variance was given a profile-likelihood confidence interval, and was tested "
                 "against an even mixture of chi-square distributions."
@@ -112,9 +117,10 @@ def frailty(study: Study, model: Model) -> Output:
             else tr(
                 "Kendall's tau was given a profile-likelihood confidence interval, and was tested against "
                 "an even mixture of chi-square distributions."
-            )
+            ),
         ),
         fit,
+        analysed=fitted.analysed,
     )
 
 
@@ -155,10 +161,10 @@ def frailty_laws(study: Study, model: Model, progress: Progress | None = None) -
             )
         )
     models = {tr("No frailty"): model.with_frailty(None)} | _rivals(model, str(model.frailty))
-    fit_of(study, model.with_frailty(model.frailty))  # what no law can take is refused, and not listed
-    for place, (name, own) in enumerate(models.items()):
+    gamma = of_the_hazard(study, model.with_frailty(model.frailty))  # what no law can take is refused at once
+    for place, (name, rival) in enumerate(models.items()):
         try:
-            if (fit := fit_of(study, own)).converged:
+            if (fit := fit_model(study, rival).fit).converged:
                 fits[name] = fit
             else:
                 notes.append(tr("No maximum was found for {models}.", models=name))
@@ -179,17 +185,17 @@ def frailty_laws(study: Study, model: Model, progress: Progress | None = None) -
         Axis(categories=tuple(gaps.index)),
     )
     ratios = {name: ratio_rows(study, fit, model.intermediate) for name, fit in fits.items()}
+    compared = tr(
+        "Log-normal, inverse Gaussian, positive stable and power variance frailties were compared with "
+        "it by AIC."
+    )
     return Output(
         tr("Laws of the frailty"),
         sentence,
         [Figure((Rule(2.0, vertical=True), points), *axes)],
         [_laws_table(fits), *side_by_side(study, model.ratio_name, model.ratio_name, ratios)[1]],
         [*fits[gaps.index[0]].notes, *notes],
-        method_of(study, model.with_frailty(model.frailty))
-        + " "
-        + tr(
-            "Log-normal, inverse Gaussian, positive stable and power variance frailties were compared with "
-            "it by AIC."
-        ),
+        paragraph(gamma.method, cited(compared, "hougaard-2000")),
         fits,
+        analysed=gamma.analysed,
     )

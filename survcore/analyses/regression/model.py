@@ -1,6 +1,5 @@
 """One model: its ratios, and the curves of a covariate's levels."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,16 @@ from survcore.analyses.output import Output, Table, counts, figures, ranges, wor
 from survcore.analyses.present.axes import per_hundred_years, rate_axis, survival_axis, survival_label
 from survcore.analyses.present.comparison import baseline_test
 from survcore.analyses.present.forests import ratio_forest
-from survcore.analyses.present.imputed import beside_complete_cases, pooled_tests, with_imputation
+from survcore.analyses.present.headline import strongest
+from survcore.analyses.present.imputed import beside_complete_cases, pooled_tests_table, resting_on
 from survcore.analyses.present.joint_ratios import joint_tables
-from survcore.analyses.present.model_checks import model_notes
+from survcore.analyses.present.model_checks import model_notes, of_the_hazard, with_ratios
 from survcore.analyses.present.ratios import (
-    covariate_label,
     fit_summary,
+    joint_tests,
     parameter_table,
     ratio_rows,
     ratio_table,
-    strongest,
 )
 from survcore.analyses.present.shapes import constancy_table, effects_over_time, spline_effect
 from survcore.analyses.present.tables import opening_at, tests_table
@@ -30,14 +29,11 @@ from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
 from survcore.figures import charts
 from survcore.figures.figure import Figure
-from survcore.models.calls import call_text
-from survcore.models.convergence import require_convergence
-from survcore.models.fitting import call_of, fit_of, method_of, patients_used, pooled_fit, rows_used
-from survcore.models.profiles import demographic_columns, has_age, held_notes, level_profiles, start_of
+from survcore.models.fitted import Fitted
+from survcore.models.profiles import has_age, held_notes, level_profiles, start_of
 from survcore.models.regression import AFTER, Model
-from survcore.runtime.memory import key_of
+from survcore.runtime.options import CovariateName
 from survcore.study.columns import ENTRY
-from survcore.study.copies import Copies, Imputation, copies_of, stage
 from survcore.study.designs import EVERY_DESIGN, ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.times import usual_times
@@ -46,107 +42,51 @@ from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 
 
-def model_copies(
-    study: Study, model: Model, imputation: Imputation | None, progress: Progress | None
-) -> Copies | None:
-    """The imputation also knows what else the model holds: its groups, and a life table's age and sex."""
-    known = [
-        column
-        for column in (model.frailty, model.cluster)
-        if column in study.cohort.variables and study.cohort.levels(str(column), 30)
-    ]
-    known += list(filter(None, demographic_columns(study).values())) if model.population != "none" else []
-    known = [
-        column
-        for column in known
-        if column in study.rows and len(study.cohort.levels(str(column), 30) or ()) <= 30
-    ]
-    columns = [*model.columns, *filter(None, [model.strata])]
-    return copies_of(study, columns, imputation, stage(progress, 0, 0.4), known)
-
-
-def _imputed_ratios(study: Study, model: Model, copies: Copies, progress: Progress | None) -> Output:
-    call = call_of(study, model)
-    fit = study.memory.get(
-        key_of("pooled", model, copies.options),
-        lambda: pooled_fit(study, call, model.terms, copies, stage(progress, 0.4, 1)),
-    )
-    rows, notes = ratio_rows(study, fit, model.intermediate), list(fit.notes)
-    drawn, tables = beside_complete_cases(
-        study, model.ratio_name, rows, lambda: fit_of(study, model), model.intermediate
-    )
-    changes, curves, over_time = effects_over_time(study, model, fit)
-    with suppress(DataError):  # the checks of the model are those of its complete cases
-        notes += [note for note in model_notes(study, model) if note not in fit_of(study, model).notes]
-    if {
-        *model.splines,
-        *model.varying,
-        *model.smooth,
-        *(c for pair in model.interactions for c in pair),
-    } & set(copies.completed[0]):
-        notes.append(
-            tr(
-                "The imputation takes each covariate's effect as straight and constant, which weakens any "
-                "curve, interaction or change over time."
-            )
-        )
-    output = Output(
-        tr("Risk factors: {model}", model=model.name),
-        " ".join(changes) or strongest(model.ratio_name, rows),
-        [*curves, *drawn],
-        [*tables, *over_time, *pooled_tests(study, fit, model.intermediate), *parameter_table(study, fit)],
-        notes,
-        call_text(study, call.options, model),
-        fit,
-    )
-    return with_imputation(study, copies, output)
-
-
-@method("model", EVERY_DESIGN)
-def model_ratios(
-    study: Study, model: Model, imputation: Imputation | None = None, progress: Progress | None = None
-) -> Output:
-    if copies := model_copies(study, model, imputation, progress):
-        return _imputed_ratios(study, model, copies, progress)
-    fit = fit_of(study, model)
-    rows, tables, more = ratio_rows(study, fit, model.intermediate), [], []
-    if len(tests := fit.wald_tests()) and tests["df"].max() > 1 and fit.converged:
-        tables.append(
-            tests_table(
-                tr("Wald test of each covariate"),
-                tests.rename(lambda name: covariate_label(study, name, fit, model.intermediate)),
-            )
-        )
-    if (patients := patients_used(study, model)) < fit.n:
-        more.append(counts(tr("Patients"), [patients]))
+def _fit_tables(fitted: Fitted[Model], has_ratios: bool) -> list[Table]:
+    """Return what needs a likelihood, or the fit's own rows."""
+    study, model, fit, more = fitted.study, fitted.model, fitted.fit, []
+    if fitted.analysed.patients < fit.n:
+        more.append(counts(tr("Patients"), [fitted.analysed.patients]))
     # With a frailty or a life table, the covariates are only a part of what ranks the patients.
-    if hasattr(type(fit), "concordance") and len(rows) and not model.frailty and model.population == "none":
+    if model.form == "cox" and has_ratios and not model.frailty and model.population == "none":
         more.append(figures(tr("Concordance"), [fit.concordance], "fixed"))
-    sentence = (
-        strongest(model.ratio_name, rows)
-        if len(rows)
-        else tr("Tick covariates to see their association with the outcome.")
-    )
     tables = [
-        *ratio_table(model.ratio_name, rows),
-        *tables,
         fit_summary({model.name: fit}, *more),
         *parameter_table(study, fit),
+        *joint_tables(study, model),
     ]
-    changes, curves, over_time = effects_over_time(study, model, fit)
-    tables = [*tables[:1], *over_time, *tables[1:], *joint_tables(study, model)]
     tables += [] if model.smooth else constancy_table(study, model, fit)
     if simpler := baseline_test(study, model):
         tables.append(tests_table(tr("Likelihood-ratio test of the baseline"), simpler))
-    return Output(
+    return tables
+
+
+@method("model", EVERY_DESIGN, imputes=True)
+def model_ratios(study: Study, model: Model, progress: Progress | None = None) -> Output:
+    fitted = with_ratios(study, model, progress)
+    fit, name = fitted.fit, model.ratio_name
+    rows, tests = ratio_rows(study, fit, model.intermediate), joint_tests(study, fit, model.intermediate)
+    changes, curves, over_time = effects_over_time(study, model, fit)
+    if fitted.copies:
+        forest, ratios = beside_complete_cases(fitted, name, rows)
+        tested, further = pooled_tests_table(tests), parameter_table(study, fit)
+    else:
+        forest, ratios = ratio_forest(study, name, rows, fitted.rows), ratio_table(name, rows)
+        tested, further = (
+            tests_table(tr("Wald test of each covariate"), tests),
+            _fit_tables(fitted, len(rows) > 0),
+        )
+    sentence = " ".join(changes) or strongest(study, name, fit, rows, model.intermediate)
+    output = Output(
         tr("Risk factors: {model}", model=model.name),
-        " ".join(changes) or sentence,
-        [*curves, *ratio_forest(study, model.ratio_name, rows, rows_used(study, model))],
-        tables,
+        sentence if len(rows) else tr("Tick covariates to see their association with the outcome."),
+        [*curves, *forest],
+        [*ratios, *over_time, *([tested] if len(tests) else []), *further],
         model_notes(study, model),
-        method_of(study, model),
+        fitted.method,
         fit,
     )
+    return resting_on(fitted, output, checks=True)
 
 
 def _curves_start(study: Study, model: Model, covariate: str, profiles: list[dict[str, Any]]) -> float:
@@ -160,10 +100,12 @@ def _curves_start(study: Study, model: Model, covariate: str, profiles: list[dic
     return start
 
 
-@method("level_curves", ONE_EVENT_EACH)
-def level_curves(study: Study, model: Model, covariate: str) -> Output:
-    fit = fit_of(study, model)
-    require_convergence(fit)
+@method("level_curves", ONE_EVENT_EACH, imputes=True)
+def level_curves(
+    study: Study, model: Model, covariate: CovariateName, progress: Progress | None = None
+) -> Output:
+    fitted = of_the_hazard(study, model, progress).converged()
+    fit = fitted.fit
     profiles, held = level_profiles(study, model, covariate)
     title = study.label(str(model.intermediate) if covariate == AFTER else covariate)
     start = _curves_start(study, model, covariate, [profile for profile, _ in profiles.values()])
@@ -207,12 +149,13 @@ def level_curves(study: Study, model: Model, covariate: str) -> Output:
         tr("{name} at chosen times", name=survival_label(study)),
         [words(study.clock.axis_label, map(formats.time, at)), *tables],
     )
-    return Output(
+    output = Output(
         tr("Adjusted curves by {column}", column=title),
         f"{headline} {held}".strip(),
         drawn,
         [table],
         held_notes(study, model.columns),
-        method=method_of(study, model),
-        result=fit,
+        fitted.method,
+        fit,
     )
+    return resting_on(fitted, output)

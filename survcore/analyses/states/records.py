@@ -19,11 +19,12 @@ from survcore.estimators.multistate.stays import read_stays
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.models.calls import idle_notes
+from survcore.models.family import idle_notes
 from survcore.models.profiles import Given, full_profile
 from survcore.models.regression import Model
 from survcore.runtime.arrays import Array
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import ColumnName, ColumnNames
 from survcore.study.columns import CAUSE, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.own_columns import in_display_unit, since_first_date
@@ -41,12 +42,12 @@ _FIRST = "·first"
 @dataclass(frozen=True)
 class Layout:
     kind: Literal["wide", "stays", "visits"] = "wide"
-    events: tuple[str, ...] = ()  # wide: the times or dates of intermediate events
-    subject: str | None = None
-    start: str | None = None
-    stop: str | None = None  # for visits, their time
-    source: str | None = None  # for visits, the state seen
-    target: str | None = None
+    events: ColumnNames = ()  # wide: the times or dates of intermediate events
+    subject: ColumnName | None = None
+    start: ColumnName | None = None
+    stop: ColumnName | None = None  # for visits, their time
+    source: ColumnName | None = None  # for visits, the state seen
+    target: ColumnName | None = None
     unit: Unit = "years"
     transitions: tuple[tuple[str, str], ...] | None = None  # None allows those that are seen
     names: dict[str, str] = field(default_factory=dict)  # the user's own, by state

@@ -9,8 +9,9 @@ import pandas as pd
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.present.axes import incidence_axis
 from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.headline import strongest
 from survcore.analyses.present.model_checks import demography_notes
-from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table, strongest
+from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
 from survcore.analyses.present.times import drawn_times
 from survcore.analyses.registry import method
 from survcore.analyses.states.records import (
@@ -28,11 +29,12 @@ from survcore.estimators.competing.semi_markov_stays import semi_markov_stays
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.models.calls import Call
+from survcore.models.family import Call
 from survcore.models.profiles import full_profile
 from survcore.models.regression import Model
 from survcore.population.matching import Population
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import CovariateNames
 from survcore.study.columns import AGE, DATE, SEX
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.life_table_words import life_table_sentence
@@ -86,7 +88,7 @@ def _next_moves(study: Study, records: Records, fit: Any, columns: tuple[str, ..
 
 @method("semi_markov_stays", FROM_TIME_ZERO, own_columns=has_own_columns)
 def stays_model(
-    study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], death: str | None = None
+    study: Study, layout: Layout, covariates: dict[str, CovariateNames], death: str | None = None
 ) -> Output:
     """The hazard of the moves to the state `death` is a multiple of the population's."""
     records, name = records_for(study, layout, visits=False), tr("Hazard ratio")
@@ -133,7 +135,7 @@ def stays_model(
     )
     return Output(
         tr("Semi-Markov model"),
-        f"{strongest(plain, rows)} {meaning}".strip(),
+        f"{strongest(study, plain, fit, rows)} {meaning}".strip(),
         [*ratio_forest(study, name, rows), *curves],
         [
             Table(

@@ -9,8 +9,9 @@ from survcore.analyses.grouping.groups import MOST_GROUPS, By, Groups, grouped
 from survcore.analyses.grouping.tails import last_of_many
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.headline import strongest
 from survcore.analyses.present.patients import profiles_table
-from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table, strongest
+from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table
 from survcore.analyses.present.selection import Removal, Rules, selected
 from survcore.analyses.registry import method
 from survcore.analyses.states.records import (
@@ -34,10 +35,11 @@ from survcore.estimators.multistate.transition_cox import multistate_cox
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.models.calls import Call
 from survcore.models.convergence import require_convergence
-from survcore.models.profiles import Given, outside_notes
+from survcore.models.family import Call
+from survcore.models.profiles import Profiles, outside_notes
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import CovariateNames, Moment, Seed
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
@@ -65,7 +67,7 @@ def occupation(
     by: By | None = None,
     start: str | None = None,
     since: float = 0.0,
-    horizon: float | None = None,
+    horizon: Moment | None = None,
 ) -> Output:
     records = records_for(study, layout, visits=False)
     groups, origin = (
@@ -232,7 +234,7 @@ def _method(study: Study, clock: str) -> str:
 
 @method("transition_cox", FROM_TIME_ZERO, own_columns=has_own_columns)
 def transition_cox(
-    study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: Clock = "forward"
+    study: Study, layout: Layout, covariates: dict[str, CovariateNames], clock: Clock = "forward"
 ) -> Output:
     records, fit, name = (
         records_for(study, layout, visits=False),
@@ -243,7 +245,7 @@ def transition_cox(
     title = tr("Risk factors of each transition")
     return Output(
         title,
-        strongest(name, rows),
+        strongest(study, name, fit, rows),
         ratio_forest(study, name, rows),
         [*ratio_table(name, rows), fit_summary({"Cox": fit})],
         [*fit.notes, *records.notes],
@@ -256,7 +258,7 @@ def transition_cox(
 def selection(
     study: Study,
     layout: Layout,
-    covariates: dict[str, tuple[str, ...]],
+    covariates: dict[str, CovariateNames],
     clock: Clock = "forward",
     forced: tuple[str, ...] = (),
     screen: float = 0.2,
@@ -278,12 +280,12 @@ def selection(
 def prediction(
     study: Study,
     layout: Layout,
-    covariates: dict[str, tuple[str, ...]],
+    covariates: dict[str, CovariateNames],
     clock: Clock = "forward",
-    profiles: tuple[Given, ...] = ({},),
+    profiles: Profiles = ({},),
     start: str | None = None,
     since: float = 0.0,
-    seed: int = 1,
+    seed: Seed = 1,
     until: float | None = None,
 ) -> Output:
     records, fit = records_for(study, layout, visits=False), _fit(study, layout, covariates, clock)

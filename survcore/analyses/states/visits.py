@@ -30,11 +30,12 @@ from survcore.estimators.multistate.reshaping import stays_to_visits
 from survcore.figures import charts
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
-from survcore.models.calls import Call
 from survcore.models.convergence import require_convergence
-from survcore.models.profiles import Given, full_profile, outside_notes
+from survcore.models.family import Call
+from survcore.models.profiles import Profiles, full_profile, outside_notes
 from survcore.models.regression import Model
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import CovariateNames, Numbers, Seed
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
@@ -44,9 +45,9 @@ from survcore.text.notes import doubt
 
 @dataclass(frozen=True)
 class Chain:
-    covariates: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    covariates: dict[str, CovariateNames] = field(default_factory=dict)
     exact: tuple[str, ...] | None = None  # None: the final states
-    cuts: tuple[float, ...] = ()
+    cuts: Numbers = ()
     exact_times: bool = False  # each visit is the very time of a move; stays always are
 
     @property
@@ -264,10 +265,10 @@ def prediction(
     study: Study,
     layout: Layout,
     chain: Chain,
-    profiles: tuple[Given, ...] = ({},),
+    profiles: Profiles = ({},),
     start: str | None = None,
     since: float = 0.0,
-    seed: int = 1,
+    seed: Seed = 1,
     until: float | None = None,
 ) -> Output:
     records, fit = _fit(study, layout, chain)

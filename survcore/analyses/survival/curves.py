@@ -38,8 +38,9 @@ from survcore.estimators.survival.curves import kaplan_meier
 from survcore.estimators.survival.life_tables import actuarial
 from survcore.estimators.survival.logrank import LogRankTest, logrank, pairwise_logrank
 from survcore.figures.description import Layer, Points
-from survcore.models.calls import idle_notes
+from survcore.models.family import idle_notes
 from survcore.models.profiles import held_notes
+from survcore.runtime.options import ColumnName, CovariateNames, Moment, Moments, Numbers
 from survcore.study.columns import EVENT
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
@@ -78,12 +79,12 @@ def _logrank_name(study: Study, strata: str | None, rho: float) -> str:
 def survival_curves(
     study: Study,
     by: By | None = None,
-    times: tuple[float, ...] = (),
-    horizon: float | None = None,
+    times: Moments = (),
+    horizon: Moment | None = None,
     bands: bool = True,
     marks: bool = True,
     conf_type: str = "log-log",
-    strata: str | None = None,
+    strata: ColumnName | None = None,
     rho: float = 0.0,
     start: float | None = None,
     every_event: bool = False,
@@ -155,7 +156,6 @@ def survival_curves(
         ],
         words_used,
         curve,
-        left_out=test.dropped if test else 0,
     )
 
 
@@ -164,7 +164,7 @@ def group_comparison(
     study: Study,
     by: By | None = None,
     time: float | None = None,
-    strata: str | None = None,
+    strata: ColumnName | None = None,
     rho: float = 0.0,
     start: float | None = None,
 ) -> Output:
@@ -222,7 +222,7 @@ def group_comparison(
 
 
 @method("actuarial", FROM_TIME_ZERO)
-def actuarial_table(study: Study, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
+def actuarial_table(study: Study, by: By | None = None, breaks: Numbers = ()) -> Output:
     groups, name = grouped(study, by), survival_label(study)
     edges = breaks or usual_breaks(study)
     curve = actuarial(groups.data, **study.follow_up, by=groups.by, breaks=edges)
@@ -252,7 +252,7 @@ def actuarial_table(study: Study, by: By | None = None, breaks: tuple[float, ...
 
 @method("standardised_survival", ONE_EVENT_EACH)
 def standardised(
-    study: Study, by: By | None = None, covariates: tuple[str, ...] = (), times: tuple[float, ...] = ()
+    study: Study, by: By | None = None, covariates: CovariateNames = (), times: Moments = ()
 ) -> Output:
     groups, name = from_common_start(grouped(study, by)), tr("Adjusted survival")
     if by is None or not (

@@ -14,6 +14,7 @@ from survcore.estimators.survival.curves import nelson_aalen
 from survcore.estimators.survival.life_tables import interval_rates
 from survcore.estimators.survival.smooth_hazard import smoothed_hazard
 from survcore.figures.description import Axis
+from survcore.runtime.options import Moments, Numbers
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
 from survcore.study.times import usual_breaks
@@ -38,7 +39,7 @@ def _peak(groups: Groups, steps: pd.DataFrame) -> str:
 
 @method("smoothed_hazard", ONE_EVENT_EACH)
 def smoothed(
-    study: Study, by: By | None = None, bandwidth: float | None = None, times: tuple[float, ...] = ()
+    study: Study, by: By | None = None, bandwidth: float | None = None, times: Moments = ()
 ) -> Output:
     groups, name = grouped(study, by), rate_axis().label
     curve = smoothed_hazard(groups.data, **study.follow_up, by=groups.by, bandwidth=bandwidth)
@@ -72,9 +73,7 @@ def smoothed(
 
 
 @method("nelson_aalen", ONE_EVENT_EACH)
-def cumulative(
-    study: Study, by: By | None = None, times: tuple[float, ...] = (), start: float | None = None
-) -> Output:
+def cumulative(study: Study, by: By | None = None, times: Moments = (), start: float | None = None) -> Output:
     groups, name = from_common_start(grouped(study, by), start), tr("Cumulative hazard")
     curve = nelson_aalen(groups.data, **study.follow_up, by=groups.by)
     steps, at = curve.steps(), groups.at(curve, times)
@@ -100,7 +99,7 @@ def early_breaks(study: Study) -> list[float]:
 
 
 @method("interval_rates", ONE_EVENT_EACH)
-def rates(study: Study, by: By | None = None, breaks: tuple[float, ...] = ()) -> Output:
+def rates(study: Study, by: By | None = None, breaks: Numbers = ()) -> Output:
     groups, name = grouped(study, by), rate_axis().label
     edges = breaks or early_breaks(study)
     table = per_hundred_years(

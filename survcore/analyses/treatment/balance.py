@@ -24,7 +24,7 @@ from survcore.analyses.treatment.question import CALIPER, Adjustment, Question, 
 from survcore.engine.replicates import Progress
 from survcore.figures.description import Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
-from survcore.study.copies import Imputation
+from survcore.runtime.options import CovariateName, CovariateNames
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
@@ -137,18 +137,17 @@ def _tables(question: Question, found: Likeness, after: str, is_matched: bool) -
     ]
 
 
-@method("treatment_balance", FROM_TIME_ZERO)
+@method("treatment_balance", FROM_TIME_ZERO, imputes=True)
 def balance(
     study: Study,
-    exposure: str,
-    covariates: tuple[str, ...] = (),
+    exposure: CovariateName,
+    covariates: CovariateNames = (),
     target: Target | None = None,
     adjustment: Adjustment = "weighting",
     caliper: float = CALIPER,
-    imputation: Imputation | None = None,
     progress: Progress | None = None,
 ) -> Output:
-    question = question_of(study, exposure, covariates, imputation, progress)
+    question = question_of(study, exposure, covariates, progress)
     (chosen, moved), is_matched = settled_target(question, target, adjustment), adjustment == "matching"
     matched_within, after = (caliper, tr("Matched")) if is_matched else (None, tr("Weighted"))
     found = likeness_of(question, chosen, matched_within)

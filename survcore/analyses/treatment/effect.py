@@ -41,8 +41,9 @@ from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import CovariateName, CovariateNames
 from survcore.study.columns import EVENT, TIME
-from survcore.study.copies import Imputation, each_copy, stage
+from survcore.study.copies import each_copy, stage
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.endpoints import event_list
 from survcore.study.study import Study
@@ -257,21 +258,20 @@ def _curves(question: Question, answer: _Answer, y: Axis) -> tuple[Figure, Table
     return figure, Table(tr("{name} at chosen times", name=y.label), columns)
 
 
-@method("treatment_effect", FROM_TIME_ZERO)
+@method("treatment_effect", FROM_TIME_ZERO, imputes=True)
 def effect(
     study: Study,
-    exposure: str,
-    covariates: tuple[str, ...] = (),
+    exposure: CovariateName,
+    covariates: CovariateNames = (),
     target: Target | None = None,
     adjustment: Adjustment = "weighting",
     caliper: float = CALIPER,
     time: float | None = None,
-    imputation: Imputation | None = None,
     progress: Progress | None = None,
 ) -> Output:
     if study.dependent_rows:
         raise DataError(tr("This comparison takes one row per patient, and these patients have several."))
-    question = question_of(study, exposure, covariates, imputation, progress)
+    question = question_of(study, exposure, covariates, progress)
     (chosen, notes), groups = settled_target(question, target, adjustment), question.groups()
     matched_within = caliper if adjustment == "matching" else None
     likeness = likeness_of(question, chosen, matched_within)

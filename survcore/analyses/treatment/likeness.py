@@ -15,7 +15,7 @@ from survcore.cohort.recoding import as_category
 from survcore.estimators.treatment.effect import require_overlap
 from survcore.estimators.treatment.matching import matches
 from survcore.estimators.treatment.propensity import propensity
-from survcore.models.calls import idle_notes
+from survcore.models.family import idle_notes
 from survcore.runtime.arrays import Array
 from survcore.runtime.memory import key_of
 from survcore.study.copies import each_copy

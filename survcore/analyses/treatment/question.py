@@ -17,7 +17,7 @@ from survcore.models.profiles import demographic_columns
 from survcore.runtime.lazy import lazy
 from survcore.runtime.memory import key_of
 from survcore.study.columns import CAUSE, EVENT
-from survcore.study.copies import Copies, Imputation, copies_of, stage
+from survcore.study.copies import Copies, copies_of, stage
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
@@ -90,7 +90,6 @@ def question_of(
     study: Study,
     exposure: str,
     covariates: Sequence[str],
-    imputation: Imputation | None,
     progress: Progress | None,
 ) -> Question:
     source = study.cohort.source_of
@@ -110,7 +109,7 @@ def question_of(
             )
     arms_of(rows[[exposure]].dropna(), exposure)
     rows = rows.assign(**{exposure: as_category(rows[exposure]), COMPETING: (rows[CAUSE] > 0) & ~rows[EVENT]})
-    copies = copies_of(study, covariates, imputation, stage(progress, 0, 0.3), [exposure])
+    copies = copies_of(study, covariates, stage(progress, 0, 0.3), [exposure])
     if copies is None:
         complete_rows(rows, [exposure, *covariates])  # it says why, if nobody is left
     question = Question(study, exposure, tuple(covariates), rows, copies)

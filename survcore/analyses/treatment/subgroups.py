@@ -21,8 +21,8 @@ from survcore.estimators.treatment.subgroups import pooled_subgroups
 from survcore.figures import charts
 from survcore.figures.description import TextColumn
 from survcore.figures.figure import Figure
+from survcore.runtime.options import CovariateName, CovariateNames
 from survcore.study.columns import SUBJECT
-from survcore.study.copies import Imputation
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import ONE_ROW_EACH
 from survcore.study.study import Study
@@ -128,19 +128,18 @@ def _method(question: Question, subgroups: list[str]) -> str:
     return " ".join(sentences)
 
 
-@method("subgroups", ONE_ROW_EACH)
+@method("subgroups", ONE_ROW_EACH, imputes=True)
 def subgroup_forest(
     study: Study,
-    exposure: str,
-    subgroups: tuple[str, ...] = (),
-    covariates: tuple[str, ...] = (),
-    imputation: Imputation | None = None,
+    exposure: CovariateName,
+    subgroups: CovariateNames = (),
+    covariates: CovariateNames = (),
     progress: Progress | None = None,
 ) -> Output:
     if not subgroups or exposure in subgroups:
         raise DataError(tr("Choose at least one column for the subgroups, other than the exposure."))
     question, classes = (
-        question_of(study, exposure, covariates, imputation, progress),
+        question_of(study, exposure, covariates, progress),
         _classes(study, subgroups),
     )
     if covariates:

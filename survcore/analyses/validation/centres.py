@@ -13,6 +13,7 @@ from survcore.estimators.validation.centres import censored_at, compare_centres,
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
+from survcore.runtime.options import ColumnName, CovariateNames
 from survcore.study.columns import CAUSE, CLOSING, EVENT, TIME
 from survcore.study.definitions import covariate_words
 from survcore.study.designs import FROM_TIME_ZERO
@@ -80,8 +81,8 @@ def _sentence(table: pd.DataFrame) -> str:
 @method("centre_funnel", FROM_TIME_ZERO)
 def funnel(
     study: Study,
-    centre: str,
-    covariates: tuple[str, ...] = (),
+    centre: ColumnName,
+    covariates: CovariateNames = (),
     time: float | None = None,
 ) -> Output:
     if centre in map(study.cohort.source_of, covariates):

@@ -20,7 +20,8 @@ from survcore.estimators.validation.portable import Input, PortableModel, portab
 from survcore.figures.description import Axis, Layer, Line, Points, Words
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
-from survcore.models.regression import PROPORTIONAL
+from survcore.models.families.cox import COX
+from survcore.models.families.parametric import PROPORTIONAL
 from survcore.runtime.arrays import Array
 from survcore.runtime.memory import key_of
 from survcore.study.columns import TIME
@@ -39,7 +40,9 @@ _LETTER = 4.6  # in points, at the narrowest width
 def _portable(study: Study, score: Score, times: list[float]) -> tuple[PortableModel, tuple[str, ...]]:
     model = score.model
     is_plain = (
-        model.form in PROPORTIONAL and model.population == "none" and not (model.frailty or model.strata)
+        model.form in COX | PROPORTIONAL
+        and model.population == "none"
+        and not (model.frailty or model.strata)
     )
     if score.kind not in ("model", "fine-gray") or not is_plain:
         raise DataError(

@@ -6,14 +6,14 @@ import pandas as pd
 from survcore.analyses.grouping.groups import GROUP, Groups
 from survcore.analyses.output import Output, Table, counts, figures, ranges
 from survcore.analyses.present.axes import incidence_axis
-from survcore.analyses.validation.scores import KIND, Score
+from survcore.analyses.validation.scores import Score
 from survcore.analyses.validation.trial import SCORES, Trial
 from survcore.analyses.validation.views import Shown, roc_figure
 from survcore.estimators.competing.incidence import cumulative_incidence
 from survcore.estimators.validation.horizon import STUDIED
 from survcore.figures.description import Points
 from survcore.figures.scales import round_step
-from survcore.study.columns import TIME
+from survcore.study.columns import KIND, TIME
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr

@@ -10,22 +10,24 @@ import pandas as pd
 
 from survcore.engine.inputs import numbers
 from survcore.estimators.competing.fine_gray import fine_gray
-from survcore.estimators.validation.horizon import COMPETING, STUDIED
+from survcore.estimators.validation.horizon import STUDIED
 from survcore.estimators.validation.optimism import fitted
 from survcore.estimators.validation.portable import PortableModel
-from survcore.models.calls import Call
-from survcore.models.fitting import call_of
-from survcore.models.lifetime import lifetime_of
+from survcore.models.families.lifetime import lifetime_options
+from survcore.models.family import Call, family_of
+from survcore.models.fitted import fit_model
 from survcore.models.regression import Model
 from survcore.population.matching import population_columns
-from survcore.study.columns import CAUSE, EVENT, TIME
+from survcore.runtime.options import CovariateName
+from survcore.study.columns import KIND, TIME
 from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
+from survcore.study.tables import with_kinds
 from survcore.text.errors import DataError, refuse_rows
 from survcore.text.i18n import enumerated, mark, tr
 from survcore.text.notes import doubt
 
-KIND, _MANY_OUTSIDE = "·kind", 0.2
+_MANY_OUTSIDE = 0.2
 MEANINGS = {
     "higher": mark("A score: higher is riskier"),
     "lower": mark("A score: lower is riskier"),
@@ -40,7 +42,7 @@ class Score:
     kind: Literal["model", "fine-gray", "lifetime", "column", "saved"] = "model"
     model: Model = field(default_factory=Model)  # the second and third kinds take its covariates
     selection: bool = False
-    column: str | None = None
+    column: CovariateName | None = None
     meaning: Literal["higher", "lower", "risk", "percent"] = "higher"
     saved: PortableModel | None = None
 
@@ -73,10 +75,6 @@ class Score:
         return names.get(self.kind, self.model.name)
 
 
-def with_kinds(rows: pd.DataFrame, competing: bool) -> pd.DataFrame:
-    return rows.assign(**{KIND: np.where(rows[EVENT], STUDIED, COMPETING * (competing & (rows[CAUSE] > 0)))})
-
-
 def call_for(study: Study, score: Score) -> Call:
     """Of a model, or of Fine and Gray's."""
     model = score.model
@@ -90,7 +88,7 @@ def call_for(study: Study, score: Score) -> Call:
             )
         )
     if score.kind == "model":
-        return call_of(study, model)
+        return family_of(model).call(study, model)
     if model.frailty:
         raise DataError(
             tr(
@@ -106,10 +104,10 @@ def call_for(study: Study, score: Score) -> Call:
 def fit_for(study: Study, score: Score, labels: pd.Index) -> Any:
     """On the rows that have these labels, which may repeat."""
     if score.kind == "lifetime":
-        lifetime = lifetime_of(study, score.model.covariates)
-        return lifetime.refitted(
+        lifetime = fit_model(study, lifetime_options(study, score.model.covariates))
+        return lifetime.call.on(
             lifetime.rows.loc[labels[labels.isin(lifetime.rows.index)]].reset_index(drop=True)
-        )
+        ).fitted()
     call = call_for(study, score)
     return fitted(
         call.estimator,
@@ -126,7 +124,7 @@ def needed_columns(study: Study, score: Score) -> list[str]:
             raise DataError(
                 tr("For life expectancy, choose an endpoint that counts death alone, in the sidebar.")
             )
-        return lifetime_of(study, score.model.covariates).fit.columns
+        return fit_model(study, lifetime_options(study, score.model.covariates)).fit.columns
     if not score.is_fitted:
         return score.columns
     options = call_for(study, score).options

@@ -8,14 +8,12 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.validation.scores import (
-    KIND,
     Score,
     call_for,
     counts_competing,
     needed_columns,
     predictor,
     range_doubts,
-    with_kinds,
 )
 from survcore.engine.inputs import complete_rows
 from survcore.engine.replicates import Progress
@@ -23,8 +21,9 @@ from survcore.estimators.validation.horizon import STUDIED
 from survcore.estimators.validation.optimism import optimism_of, validate
 from survcore.estimators.validation.performance import Performance, link, score_performance
 from survcore.runtime.arrays import Array
-from survcore.study.columns import EVENT, TIME
+from survcore.study.columns import EVENT, KIND, TIME
 from survcore.study.study import Study
+from survcore.study.tables import with_kinds
 from survcore.study.times import nearest_to_five_years, usual_times
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, mark, tr

@@ -9,9 +9,9 @@ import pandas as pd
 from survcore.analyses.framing.admission import admitted
 from survcore.analyses.framing.context import with_context
 from survcore.analyses.output import Output, Table, counts, figures, words
-from survcore.analyses.registry import method
+from survcore.analyses.registry import Analysis, Request, method
 from survcore.analyses.validation import risk_groups, views
-from survcore.analyses.validation.scores import KIND, Score, censoring_notes, counts_competing, score_sentence
+from survcore.analyses.validation.scores import Score, censoring_notes, counts_competing, score_sentence
 from survcore.analyses.validation.trial import SCORES, Scheme, Trial, optimism_for, standing, trial_of
 from survcore.cohort.settings import Criterion
 from survcore.engine.inputs import require_columns
@@ -19,7 +19,8 @@ from survcore.engine.replicates import Progress
 from survcore.estimators.validation.horizon import COMPETING
 from survcore.models.profiles import demographic_columns
 from survcore.runtime.memory import key_of
-from survcore.study.columns import DATE, EVENT
+from survcore.runtime.options import Replicates, Seed
+from survcore.study.columns import DATE, EVENT, KIND
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
@@ -182,8 +183,8 @@ def validation(
     time: float | None = None,
     first_year: int | None = None,
     threshold: float | None = None,
-    replicates: int = 200,
-    seed: int = 1,
+    replicates: Replicates = 200,
+    seed: Seed = 1,
     progress: Progress | None = None,
 ) -> Output:
     scores, key = [score, *filter(None, [rival])], key_of(score, rival, scheme, time, first_year)
@@ -228,12 +229,15 @@ def on_second_file(
     threshold: float | None = None,
 ) -> Output:
     """It is no registered analysis, since a saved one has a single cohort."""
-    scores, options = [score, *filter(None, [rival])], {"score": score, "rival": rival}
-    study, opened, notes = admitted(study, options, FROM_TIME_ZERO), _in_any_centre(other), list[str]()
+    scores, request = (
+        [score, *filter(None, [rival])],
+        Request.of(Analysis("validation", {"score": score, "rival": rival})),
+    )
+    study, opened, notes = admitted(study, request), _in_any_centre(other), list[str]()
     if opened is not other:
         notes.append(remark(tr("The choice of centres applies to the first file only.")))
     try:
-        other = admitted(opened, options, FROM_TIME_ZERO)
+        other = admitted(opened, request)
         require_columns(other.cohort.everyone, [column for own in scores for column in own.columns])
     except DataError as error:
         raise DataError(
@@ -263,8 +267,7 @@ def on_second_file(
     ]
     return with_context(
         other,
-        options,
-        False,
+        request,
         replace(
             output,
             notes=[*output.notes, *notes],

@@ -8,14 +8,14 @@ import pandas as pd
 
 from survcore.analyses.output import Output, Table, figures, p_values, ranges, words
 from survcore.analyses.present.tables import spread_table
-from survcore.analyses.validation.scores import KIND, Score
+from survcore.analyses.validation.scores import Score
 from survcore.analyses.validation.trial import SCORES, Trial, performance_on
 from survcore.estimators.validation.horizon import STUDIED
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
-from survcore.study.columns import TIME
+from survcore.study.columns import KIND, TIME
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError

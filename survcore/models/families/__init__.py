@@ -1,0 +1,1 @@
+"""One file per family. `family_of` finds whatever is defined here."""
