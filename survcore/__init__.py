@@ -32,6 +32,7 @@ __all__ = [
     "kaplan_meier",
     "lifetime_model",
     "likelihood_ratio",
+    "load_model",
     "logrank",
     "markov",
     "multistate_cox",

@@ -20,6 +20,7 @@ ESTIMATORS = (
     "imputation",
     "treatment",
     "validation",
+    "saved",
 )
 LAYERS = [
     {"version", "runtime", "text"},

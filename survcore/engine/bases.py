@@ -38,8 +38,8 @@ class Steps:
     def integrals(self, times: Array) -> Array:
         return self.unit_rate * np.clip(times - self.corners[:-1, None], 0, np.diff(self.corners)[:, None])
 
-    def natural(self, theta: Array, shift: float) -> dict[str, float]:
-        return {f"rate[{i}]": value * self.unit_rate * np.exp(shift) for i, value in enumerate(theta, 1)}
+    def natural(self, theta: Array, shift: float | Array) -> dict[str, float]:
+        return {f"rate[{i}]": rate for i, rate in enumerate(theta * self.unit_rate * np.exp(shift), 1)}
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ The spread is the square root of the variance, in which every law is smooth at 0
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import special
 from survcore.engine.intervals import limits, z_value
 from survcore.engine.jets import Jet, joined, variables
 from survcore.engine.kernels import blocks
+from survcore.engine.plain import Partial
 from survcore.engine.power_variance import never_failing, pvf_integral, pvf_tau, stable_index, stable_integral
 from survcore.runtime.arrays import Array
 
@@ -163,8 +165,10 @@ class FrailtyLaw:
 
 
 @dataclass(frozen=True)
-class SharedFrailty:
+class SharedFrailty(Partial):
     """The frailty of a fit: the groups' data, and the profile likelihood of the variance."""
+
+    SAVED = ("column", "law", "point", "groups", "events", "hazard", "hazard_errors")
 
     column: str
     law: FrailtyLaw
@@ -181,6 +185,19 @@ class SharedFrailty:
 
     def log_integral(self, events: Array, hazard: Array) -> Jet:
         return self.law.log_integral(events, hazard, self.point)
+
+    def only(self, kept: Array) -> "SharedFrailty":
+        """Return it with some of its groups, given as a mask."""
+        if kept.all():
+            return self
+        part = copy(self)
+        vars(part).update(
+            groups=[group for group, is_kept in zip(self.groups, kept) if is_kept],
+            events=self.events[kept],
+            hazard=self.hazard[kept],
+            hazard_errors=None if self.hazard_errors is None else self.hazard_errors[:, kept],
+        )
+        return part
 
     @property
     def means(self) -> Array:

@@ -163,9 +163,9 @@ class HazardModel:
     def start(self, theta: Any) -> Array:
         return np.concatenate([np.tile(theta, len(self.strata)), np.zeros(self.design.size)])
 
-    def natural(self, point: Array, prefix: str = "") -> dict[str, float]:
-        """The baseline's parameters at covariates 0."""
-        shift = -float(point[self.positions] @ (self.design.centre / self.design.scale))
+    def natural(self, point: Array, prefix: str = "", shifts: Any = 0.0) -> dict[str, float]:
+        """The baseline's parameters at covariates 0. Steps may each have a further shift of their log."""
+        shift = shifts - float(point[self.positions] @ (self.design.centre / self.design.scale))
         named: dict[str, float] = {}
         for stratum, theta in zip(self.strata, point[: self.base_size].reshape(len(self.strata), -1)):
             suffix = f" ({value_text(stratum)})" if len(self.strata) > 1 else ""

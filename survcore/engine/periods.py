@@ -80,17 +80,22 @@ def periods_in(rows: FollowUp, covariates: Any) -> Periods:
     return Periods(tuple(starts), tuple(values))
 
 
-def origins(frame: pd.DataFrame, covariates: Any, periods: Periods) -> dict[Covariate, dict[str, float]]:
+def origins(
+    frame: pd.DataFrame, covariates: Any, periods: Periods, absorbed: bool = False
+) -> dict[Covariate, dict[str, float]]:
     """Return the value from which each number is measured, where its effect changes with the period.
 
     Measured from 0, a year near 2000 would make the hazard leap at each cut. Cox's baseline can absorb
-    the leap only in theory, and a smooth baseline not at all.
+    the leap only in theory, and a smooth baseline not at all. A period that has a term of its own takes it
+    up, and keeps its meaning at 0, unless that term is `absorbed` by the baseline.
     """
     chosen: dict[Covariate, dict[str, float]] = {}
     for covariate, columns in _pairs(covariates).items():
         others = [column for column in columns if column not in periods.columns]
         if len(others) == 1 and frame[others[0]].dtype.kind in "iuf":
             values, (clock,) = numbers(frame, others[0]), set(columns) - set(others)
+            if clock in as_covariates(covariates) and not absorbed:
+                continue
             # Each patient counts once. Of two values, the lower is the reference, as it is for a category.
             early = values[(frame[clock] == periods.values[0][clock]).to_numpy()]
             is_binary = len(np.unique(values)) <= 2

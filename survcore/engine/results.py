@@ -75,6 +75,8 @@ def holm(p: pd.Series) -> pd.Series:
 
 def score_test(score: Array, variance: Array, sample: Sample | None = None) -> Test:
     """score' variance^-1 score, with as many degrees of freedom as the variance has rank."""
+    if not np.isfinite(variance).all():
+        return Test(np.nan, len(score), np.nan)
     scale = np.sqrt(np.maximum(np.diag(variance), 1e-300))
     values, vectors = np.linalg.eigh(variance / scale / scale[:, None])
     useful = values > 1e-10
@@ -161,6 +163,17 @@ class Fit(Displayed):
         """Akaike's criterion; lower is better."""
         return 2 * self.df - 2 * self.loglik
 
+    @property
+    def failed(self) -> bool:
+        """Whether it stopped short of a maximum, so that it gives no test.
+
+        A term that runs to infinity is no such failure: it is named in `unstable`, and the others hold.
+        """
+        return not self.converged and not self.unstable
+
+    def _unless_failed(self, tests: pd.DataFrame) -> pd.DataFrame:
+        return tests.assign(statistic=np.nan, p=np.nan) if self.failed else tests
+
     def _terms_by_covariate(self) -> dict[str, list[str]]:
         owners: dict[str, list[str]] = {}
         for term in self.terms:
@@ -184,16 +197,16 @@ class Fit(Displayed):
             owner for owner, names in self._terms_by_covariate().items() if set(names) & set(self.unstable)
         ]
         tests.loc[lost, ["statistic", "p"]] = np.nan
-        return tests
+        return self._unless_failed(tests)
 
     def constancy_test(self, covariate: Within) -> Test:
         """Wald's test that the effect is the same all along `covariate.by`."""
         names, contrasts = self.covariance.index, []
         terms = [term for term in self.terms if term.covariate == covariate and term.name in names]
-        for _, own in groupby(terms, lambda term: term.parts[0]):
-            first, *others = (1.0 * (names == term.name) for term in own)
+        for _, alike in groupby(terms, lambda term: term.parts[0]):
+            first, *others = (1.0 * (names == term.name) for term in alike)
             contrasts += [other if covariate.knots else other - first for other in others]
-        if any(term.name in self.unstable for term in terms):
+        if self.failed or any(term.name in self.unstable for term in terms):
             return Test(np.nan, len(contrasts), np.nan)
         matrix = np.reshape(contrasts, (-1, len(names)))
         coef = self.coefficients["coef"][names].to_numpy()
@@ -232,6 +245,28 @@ def parameter_table(natural: Callable[[Array], Mapping[str, float]], optimum: Op
     )
 
 
+def stability_doubts(unstable: Sequence[str], converged: bool, events: int, coefficients: int) -> list[str]:
+    doubts: list[str] = []
+    if unstable:
+        finding = tr(
+            "No finite estimate exists for {terms}: it separates the patients with an event from "
+            "the others, or the data say nothing about it.",
+            terms=listing(unstable),
+        )
+        doubts.append(doubt(finding, tr("Merge levels or remove it.")))
+    elif not converged:
+        finding = tr("The fit did not converge, so its numbers are not reliable.")
+        doubts.append(doubt(finding, tr("Try a simpler model.")))
+    if events < EVENTS_PER_COEFFICIENT * coefficients:
+        finding = tr(
+            "Only {events} events for {n} coefficients: with fewer than 10 each, estimates are unstable.",
+            events=events,
+            n=coefficients,
+        )
+        doubts.append(doubt(finding, kind=FEW_EVENTS))
+    return doubts
+
+
 def fit_fields(
     optimum: Optimum,
     designs: Sequence[Design],
@@ -264,30 +299,7 @@ def fit_fields(
     )
     unstable = () if optimum.climbing else tuple(names[kept][optimum.drifting[positions]])
     doubts = [*sample.notes, *(note for design in designs for note in design.notes), *notes]
-    if unstable:
-        doubts.append(
-            doubt(
-                tr(
-                    "No finite estimate exists for {terms}: it separates the patients with an event from "
-                    "the others, or the data say nothing about it.",
-                    terms=listing(unstable),
-                ),
-                tr("Merge levels or remove it."),
-            )
-        )
-    elif not optimum.converged:
-        doubts.append(
-            doubt(
-                tr("The fit did not converge, so its numbers are not reliable."), tr("Try a simpler model.")
-            )
-        )
-    if events < EVENTS_PER_COEFFICIENT * kept.sum():
-        few = tr(
-            "Only {events} events for {n} coefficients: with fewer than 10 each, estimates are unstable.",
-            events=events,
-            n=int(kept.sum()),
-        )
-        doubts.append(doubt(few, kind=FEW_EVENTS))
+    doubts += stability_doubts(unstable, optimum.converged, events, int(kept.sum()))
     fields = {
         "coefficients": table,
         "covariance": pd.DataFrame(covariance, estimated, estimated),

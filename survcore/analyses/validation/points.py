@@ -1,6 +1,7 @@
 """A model as points, and as a nomogram."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,8 @@ from survcore.analyses.validation.scores import (
     score_sentence,
 )
 from survcore.engine.inputs import complete_rows
-from survcore.estimators.validation.portable import Input, PortableModel, portable
+from survcore.engine.saving import Card
+from survcore.estimators.validation.portable import Input, PortableModel, inputs_of, portable
 from survcore.figures.description import Axis, Layer, Line, Points, Words
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
@@ -57,13 +59,14 @@ def _portable(study: Study, score: Score, times: list[float]) -> tuple[PortableM
     years = np.union1d(
         np.arange(0, last, 1 / 12), [time / per_year for time in times if time / per_year <= last]
     )
-    about = {
+    about: dict[str, Any] = {
         "counts": study.endpoint.counts,
         "competing": score.kind == "fine-gray",
         "landmark": study.clock.landmark,
     }
     labels = {column: study.label(column) for column in model.columns}
-    return portable(fit, sample.frame, years, per_year, labels, **about), (*sample.notes, *fit.notes)
+    card = Card(study.clock.unit, inputs=inputs_of(fit, sample.frame, labels), **about)
+    return portable(fit, card, years), (*sample.notes, *fit.notes)
 
 
 def portable_of(

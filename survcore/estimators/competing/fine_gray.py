@@ -1,7 +1,7 @@
 """Fine and Gray's model of the subdistribution hazard."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,89 +14,26 @@ from survcore.engine.design import (
     covariate_columns,
     level_codes,
 )
-from survcore.engine.inputs import FollowUp, group_codes, group_rows
-from survcore.engine.kernels import sum_by
+from survcore.engine.inputs import group_codes
+from survcore.engine.periods import periods_in
 from survcore.engine.results import fit_fields
-from survcore.engine.ties import count_before, rank_times
 from survcore.estimators.competing.incidence import read_causes
-from survcore.estimators.survival.counts import Counts, before, count, tally
+from survcore.estimators.competing.lingering import lingering
+from survcore.estimators.survival.counts import Counts, count
 from survcore.estimators.survival.cox import clusters_of, maximise_partial, sandwich
 from survcore.estimators.survival.partial_likelihood import State
 from survcore.estimators.survival.predicting import Times
 from survcore.estimators.survival.proportionality import robust_trend_tests, scaled_schoenfeld
-from survcore.estimators.survival.risk_sets import RiskSets, Spans, risk_sets
 from survcore.estimators.survival.step_fit import StepFit
-from survcore.runtime.arrays import Array
-
-
-def _from_here_on(values: Array) -> Array:
-    """Sums from each position of the last axis to its end, and a final 0."""
-    return np.pad(np.cumsum(values[..., ::-1], axis=-1)[..., ::-1], ((0, 0), (0, 1)))
-
-
-@dataclass(frozen=True)
-class _Lingering(RiskSets):
-    """Those who had another event at T stay at risk, with the weight G(t-) / G(T-)."""
-
-    others: RiskSets  # from T to the end of their stratum, weighing 1 / G(T-)
-    uncensored: Array  # G(t-) at each bin
-
-    def totals(self, risk: Array, values: Array) -> Array:
-        return super().totals(risk, values) + self.others.totals(risk, values) * self.uncensored
-
-    def exposures(self, values: Array) -> Array:
-        return super().exposures(values) + self.others.exposures(values * self.uncensored)
-
-
-@dataclass(frozen=True)
-class _Stratum:
-    """Each has its own G."""
-
-    rows: Array
-    bins: slice
-    censoring: Counts
-    place: Array  # of each row, among the times of `censoring`
-
-
-def _lingering(
-    rows: FollowUp, wanted: Array, stratum: Array, column: str | None
-) -> tuple[_Lingering, list[_Stratum], Array]:
-    """The risk sets, the strata, and each row's weight 1 / G(T-) if it lingers."""
-    plain, strata = risk_sets(replace(rows, event=wanted), stratum), []
-    edges = np.searchsorted(plain.strata, np.arange(stratum.max() + 2)).astype(np.int32)
-    uncensored, share = np.empty(len(plain.times)), np.zeros(len(stratum))
-    for own, bins in zip(group_rows(rows.frame, column).values(), map(slice, edges[:-1], edges[1:])):
-        ranks = rank_times(rows.time[own])
-        censoring = tally(ranks, ~rows.event[own])
-        followed = before(censoring.survival)
-        uncensored[bins] = followed[count_before(ranks.grid, plain.times[bins])]
-        share[own] = (rows.event & ~wanted)[own] / followed[ranks.stop]
-        strata.append(_Stratum(own, bins, censoring, ranks.stop))
-    others = np.flatnonzero(share).astype(np.int32)
-    spans = Spans(others, plain.spans.after[others], edges[stratum[others] + 1], share[others])
-    return _Lingering(**vars(plain), others=replace(plain, spans=spans), uncensored=uncensored), strata, share
-
-
-def _censoring_residuals(
-    state: State, sets: _Lingering, strata: list[_Stratum], share: Array, censored: Array
-) -> Array:
-    """Each patient's effect on the score through the estimate of G (psi in Fine and Gray 1999)."""
-    weights, increments = state.risk * share, np.vstack([state.a0, state.hazard_slopes]) * sets.uncensored
-    weighted, residuals = np.vstack([weights, state.x * weights]), np.empty(state.x.shape)
-    for own in strata:
-        censoring, place = own.censoring, own.place
-        gone = np.cumsum(sum_by(place + 1, weighted[:, own.rows], len(censoring.time) + 1), axis=1)[:, :-1]
-        ahead = _from_here_on(increments[:, own.bins])[:, count_before(sets.times[own.bins], censoring.time)]
-        effect = (gone[1:] * ahead[0] - gone[0] * ahead[1:]) / censoring.at_risk
-        residuals[:, own.rows] = (
-            effect[:, place] * censored[own.rows] - np.cumsum(effect * censoring.hazard, axis=1)[:, place]
-        )
-    return residuals
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FineGrayFit(StepFit):
     """Its `survival` is one minus the incidence: the chance of not having had this event."""
+
+    POOLED = StepFit.POOLED | {"incidence": "cloglog"}
 
     _counts: Counts  # of the event studied
 
@@ -112,7 +49,9 @@ class FineGrayFit(StepFit):
 
     def proportionality(self) -> pd.DataFrame:
         """A score test that each effect is constant, on Kaplan-Meier time, with a sandwich variance."""
-        return robust_trend_tests(self._state, self._design, self._counts, self._clusters)
+        return self._unless_failed(
+            robust_trend_tests(self._state, self._design, self._counts, self._clusters)
+        )
 
     def schoenfeld(self) -> pd.DataFrame:
         """Scaled residuals plus the coefficient, by event time: their trend is the effect over time."""
@@ -127,6 +66,7 @@ def fine_gray(
     cause: str,
     of: Any,
     covariates: Sequence[Covariate] | None = None,
+    entry: str | None = None,
     strata: str | None = None,
     cluster: str | None = None,
     level: float = 0.95,
@@ -134,18 +74,22 @@ def fine_gray(
     """How covariates change the cumulative incidence of one cause: Fine and Gray's model.
 
     Args:
-        data: One row per patient.
+        data: One row per patient. With `entry`, also start-stop rows: name the patient in `cluster`, and give
+            `cause` 0 in all rows but their last. After another event, covariates keep their last values.
         time: Column of follow-up times, 0 or more, in any one unit.
         cause: Column of 0 for censored, and of any other value for a kind of event.
         of: The value of `cause` that is studied; the others compete.
         covariates: A list of columns, written as for `cox`.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time]. The weights are then
+            Geskus's.
         strata: Column whose levels each get their own baseline and censoring weights.
         cluster: Column of groups of dependent rows. Errors are robust with or without it.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
         A fit. `.coefficients` has `coef`, `se`, `ratio` (of subdistribution hazards), `lower`, `upper` and
-        `p` by term. Predictions: `.incidence(profile, times)` and `.risk(data, at)`. Checks:
+        `p` by term. Predictions: `.incidence(profile, times)`, its complement `.survival`, and
+        `.risk(data, at)`; `.save(path)` keeps them. Checks:
         `.proportionality()` and `.schoenfeld()`. Also `.wald_tests()`, `.plot()`, `.converged` and `.notes`.
 
     Example:
@@ -156,16 +100,23 @@ def fine_gray(
         [0.11, 0.21]
     """
     rows, codes, causes = read_causes(
-        data, time, cause, None, [*covariate_columns(covariates), strata, cluster]
+        data, time, cause, entry, [*covariate_columns(covariates), strata, cluster]
     )
     wanted, (stratum, levels) = codes == level_codes([of], causes, cause)[0], group_codes(rows.frame, strata)
-    sets, parts, share = _lingering(rows, wanted, stratum, strata)
+    if periods_in(rows, covariates).columns:
+        raise DataError(
+            tr(
+                "In Fine and Gray's model an effect cannot change by period, since those who had another "
+                "event have no later rows. Use Cox's model of this cause."
+            )
+        )
+    sets, doubts = lingering(rows, wanted, stratum, strata)
     likelihood, design, optimum = maximise_partial(
         sets, *build_design(rows.frame, covariates, strata=stratum), efron=False
     )
     state = State(likelihood, optimum.point @ likelihood.x)
     clusters, notes = (None, []) if cluster is None else clusters_of(rows.frame, cluster)
-    residuals = state.score_residuals() + _censoring_residuals(state, sets, parts, share, ~rows.event)
+    residuals = state.score_residuals() + sets.weight_residuals(state)
     fields = fit_fields(
         sandwich(optimum, residuals, clusters),
         [design],
@@ -173,16 +124,16 @@ def fine_gray(
         rows,
         events=int(wanted.sum()),
         level=level,
-        notes=notes,
+        notes=[*doubts, *notes],
         robust=True,
     )
     return FineGrayFit(
         **fields,
-        last_times=np.array([own.censoring.time[-1] for own in parts]),
+        last_times=np.array([part.ranks.grid[-1] for part in sets.parts]),
         _design=design,
         _likelihood=likelihood,
         _rows=rows,
         _strata=(strata, levels),
         _clusters=clusters,
-        _counts=count(rows.time, wanted),
+        _counts=count(rows.time, wanted, rows.entry),
     )

@@ -1,14 +1,19 @@
 """Rubin's rules: the estimates of several completed copies as one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial, wraps
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from survcore.engine.design import Profile
+from survcore.engine.intervals import limits
 from survcore.engine.results import Fit
+from survcore.engine.saving import SavableFit
+from survcore.estimators.survival.predicting import PredictingFit, Scenarios, Times
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
@@ -44,12 +49,117 @@ def pooled_estimates(tables: Sequence[pd.DataFrame], level: float, value: str = 
     return rubin(values, errors**2, level).set_axis(tables[0].index)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PooledFit(Fit):
-    """It has no likelihood."""
+def _cloglog(chance: Array) -> Array:
+    return np.log(-np.log1p(-chance))
 
-    copies: int
+
+# The way to each scale, the way back, and the slope of the way back at a value on the natural scale.
+_SCALES: dict[str, tuple[Callable[[Array], Array], ...]] = {
+    "plain": (np.positive, np.positive, np.ones_like),
+    "log": (np.log, np.exp, np.positive),
+    "log-log": (lambda s: np.log(-np.log(s)), lambda y: np.exp(-np.exp(y)), lambda s: -s * np.log(s)),
+    "cloglog": (_cloglog, lambda y: -np.expm1(-np.exp(y)), lambda f: -(1 - f) * np.log1p(-f)),
+}
+
+
+def _pooled_values(values: Array, scale: str) -> Array:
+    """Return the mean on `scale`, or the plain one where a copy lies on a bound, as a survival of 1 does."""
+    forth, back, _ = _SCALES[scale]
+    with np.errstate(all="ignore"):
+        mean = forth(values).mean(axis=0)
+        return np.where(np.isfinite(mean), back(mean), values.mean(axis=0))
+
+
+def pool_tables(
+    tables: Sequence[pd.DataFrame], level: float, scale: str, ranges: bool = False
+) -> pd.DataFrame:
+    """Pool each copy's `estimate` and `se` by Rubin's rules, on "plain", "log", "log-log" or "cloglog".
+
+    With `ranges`, what each copy's limits add to its sampling error is added to the pooled limits too.
+    Other columns are the first table's, except `p`.
+    """
+    values, errors, *ends = (
+        np.array([table[name] for table in tables], float) for name in ("estimate", "se", "lower", "upper")
+    )
+    (forth, back, slope), estimate = _SCALES[scale], _pooled_values(values, scale)
+    bounds = (-np.inf, np.inf) if scale == "plain" else (0, np.inf if scale == "log" else 1)
+    with np.errstate(all="ignore"):
+        scaled = rubin(forth(values), (errors / slope(values)) ** 2, level)
+        plain, is_inside = rubin(values, errors**2, level), np.isfinite(forth(values)).all(axis=0)
+        se = np.where(is_inside, scaled["se"] * slope(estimate), plain["se"])
+        limits_back = np.sort(back(scaled[["lower", "upper"]].to_numpy().T), axis=0)
+        pooled = np.where(is_inside, limits_back, plain[["lower", "upper"]].to_numpy().T)
+        if ranges:
+            sampling = np.nan_to_num((np.array(limits(values, errors, level, scale)) - values) ** 2)
+            assumed = np.maximum((np.array(ends) - values) ** 2 - sampling, 0).mean(axis=1)
+            pooled = estimate + np.array([[-1], [1]]) * np.sqrt((pooled - estimate) ** 2 + assumed)
+    lower, upper = np.clip(pooled, *bounds)
+    table = tables[0].assign(estimate=estimate, se=se, lower=lower, upper=upper)
+    if "horizon" in table:  # no mean time passes its horizon
+        table["upper"] = np.minimum(upper, table["horizon"])
+    return table.assign(p=scaled["p"].to_numpy()) if "p" in table else table
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PooledFit(SavableFit):
+    """It has no likelihood. It has the methods and attributes that its fits' family lists in `POOLED`."""
+
+    SAVED = (*SavableFit.SAVED, "fits", "_within")
+
+    fits: tuple[Fit, ...]  # one for each copy
     _within: pd.DataFrame
+
+    @property
+    def copies(self) -> int:
+        """The number of fits pooled."""
+        return len(self.fits)
+
+    @property
+    def failed(self) -> bool:
+        """Whether any copy's fit stopped short of a maximum."""
+        return any(fit.failed for fit in self.fits)
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a patient's row or profile must hold."""
+        return self.fits[0].columns if isinstance(self.fits[0], SavableFit) else super().columns
+
+    @property
+    def _first(self) -> SavableFit:
+        if not isinstance(first := self.fits[0], SavableFit):
+            raise DataError(tr("This model makes no prediction, so it cannot be saved."))
+        return first
+
+    def __getattr__(self, name: str) -> Any:
+        first = vars(self).get("fits", [None])[0]
+        if not isinstance(first, SavableFit) or name not in first.POOLED:
+            return object.__getattribute__(self, name)
+        scale, member = first.POOLED[name], getattr(first, name)
+        if scale == "first":
+            return member
+        if not callable(member):
+            return self._pooled([getattr(fit, name) for fit in self.fits], scale)
+        return wraps(member)(partial(self._predict, name, scale))
+
+    def _predict(self, name: str, scale: str, /, *arguments: Any, **options: Any) -> Any:
+        return self._pooled([getattr(fit, name)(*arguments, **options) for fit in self.fits], scale)
+
+    def _pooled(self, results: list[Any], scale: str) -> Any:
+        """Pool tables of estimates, or else numbers without errors, alone or in a Series or DataFrame."""
+        first = results[0]
+        if isinstance(first, pd.DataFrame) and {"estimate", "se"} <= set(first.columns):
+            return pool_tables(results, self.level, scale, self._first.RANGES)
+        if not isinstance(first, pd.Series | pd.DataFrame):
+            return float(_pooled_values(np.array(results, float), scale))
+        aligned = [each if each.index.equals(first.index) else each.reindex(first.index) for each in results]
+        return first * 0 + _pooled_values(np.array(aligned, float), scale)
+
+    def _saved(self, masked: Sequence[str]) -> dict[str, Any]:
+        return super()._saved(masked) | {"_optimum": self._first._saved(masked)["_optimum"]}
+
+    def _try_out(self) -> None:
+        for fit in self.fits:
+            cast(SavableFit, fit)._try_out()
 
     def _d1(self, names: list[str]) -> list[float]:
         """Li, Raghunathan and Rubin (1991)."""
@@ -80,6 +190,48 @@ class PooledFit(Fit):
         )
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PooledPredictingFit(PooledFit, PredictingFit):
+    """The pooled fit of one event. Its probabilities are pooled on log(-log S)."""
+
+    SAVED = (*PooledFit.SAVED, "last_times", "population")
+
+    fits: tuple[PredictingFit, ...]
+
+    @property
+    def competing(self) -> bool:
+        """Whether its risks are cumulative incidences."""
+        return self.fits[0].competing
+
+    @property
+    def proportional(self) -> bool:
+        """Whether its hazard is one baseline times exp(bz)."""
+        return self.fits[0].proportional
+
+    def reach(self, profile: Profile | None = None) -> float:
+        """Return the last time for which every copy says anything."""
+        return min(fit.reach(profile) for fit in self.fits)
+
+    def last_time(self, profile: Profile | None = None) -> float:
+        """Return the time after which predictions are extrapolated."""
+        return min(fit.last_time(profile) for fit in self.fits)
+
+    def risk(self, data: pd.DataFrame, at: float, **options: Any) -> pd.Series:
+        """Return each row's probability of the event by `at`, or NaN where it is unknown."""
+        return self._predict("risk", "cloglog", data, at, **options)
+
+    def survival(self, profile: Profile | None = None, times: Times = (), **options: Any) -> pd.DataFrame:
+        """Return survival at `times`, with the options of the fits' own method."""
+        return self._predict("survival", "log-log", profile, times, **options)
+
+    def standardise(
+        self, data: pd.DataFrame, times: Times, scenarios: Scenarios | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """Return the mean survival of the same rows under each scenario, or the differences from `versus`."""
+        scale = "log-log" if options.get("versus") is None else "plain"
+        return self._predict("standardise", scale, data, times, scenarios, **options)
+
+
 def pool(fits: Sequence[Fit]) -> PooledFit:
     """One fit from those of a model to each imputed copy, by Rubin's rules.
 
@@ -87,9 +239,10 @@ def pool(fits: Sequence[Fit]) -> PooledFit:
         fits: At least two fits of the same model, with the same terms, levels and knots.
 
     Returns:
-        A fit with no likelihood and no predictions. `.coefficients` gains `df` and `fmi`, the fraction of
-        missing information. `.wald_tests()` gives an F test per covariate. Also `.parameters`, `.covariance`,
-        `.copies`, `.plot()` and `.notes`.
+        A fit with no likelihood. `.coefficients` gains `df` and `fmi`, the fraction of missing information.
+        `.wald_tests()` gives an F test per covariate. Also `.parameters`, `.covariance`, `.copies`, `.fits`,
+        `.plot()` and `.notes`. It has the predicting methods of its fits, and `.save(path)`. Probabilities
+        are pooled on log(-log S), and hazards and life expectancies on their log.
 
     Example:
         >>> cohort, outcome = sc.example(), {"time": "years", "event": "dialysis"}
@@ -138,4 +291,7 @@ def pool(fits: Sequence[Fit]) -> PooledFit:
         "notes": tuple(dict.fromkeys(note for fit in fits for note in fit.notes)),
         "robust": True,
     }
-    return PooledFit(**fields, copies=len(fits), _within=within)
+    fields |= {"fits": tuple(fits), "_within": within}
+    if not isinstance(first, PredictingFit):
+        return PooledFit(**fields)
+    return PooledPredictingFit(**fields, last_times=first.last_times, population=first.population)

@@ -21,7 +21,9 @@ from survcore.population.matching import PER_YEAR, Population, match, population
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import tr
+from survcore.text.notes import Kind, of_kind
 
+THIN_EVIDENCE = Kind("thin evidence")
 _AT_ONCE = 1000  # patients
 
 
@@ -29,10 +31,18 @@ _AT_ONCE = 1000  # patients
 class LifetimeFit(SurvivalFit):
     """Its ranges cover the assumptions after follow-up and sampling error; `se` is the latter alone."""
 
+    SAVED = (*SurvivalFit.SAVED, "mortality", "graft")
+    POOLED = SurvivalFit.POOLED | {"hazard": "log", "per_year": "first", "cautions": "first"}
+    RANGES = True
+
     population: Population = field()
     mortality: Mortality
-    cautions: tuple[str, ...]  # those of the notes that can overturn the answer
     graft: GraftLoss | None = None
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Those of the notes that can overturn the answer."""
+        return tuple(of_kind(self.notes, THIN_EVIDENCE))
 
     @property
     def weights(self) -> dict[str, float]:

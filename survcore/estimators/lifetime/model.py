@@ -11,7 +11,7 @@ from survcore.engine.design import Covariate, as_covariates, build_design, covar
 from survcore.engine.inputs import EVERYONE, FollowUp, follow_up, require_events
 from survcore.engine.kernels import in_threads, one_blas_thread
 from survcore.engine.results import fit_fields
-from survcore.estimators.lifetime.fit import LifetimeFit
+from survcore.estimators.lifetime.fit import THIN_EVIDENCE, LifetimeFit
 from survcore.estimators.lifetime.graft import GraftLoss
 from survcore.estimators.lifetime.hazards import Mortality
 from survcore.estimators.lifetime.lattice import cell_of, expected_deaths, time_at_risk
@@ -20,7 +20,7 @@ from survcore.population.matching import Matched, Population, death_rates, match
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
-from survcore.text.notes import doubt
+from survcore.text.notes import doubt, remark
 
 _FEW_IN_A_LEVEL = 5
 SHORT_FOLLOW_UP = 3.0  # years
@@ -43,19 +43,22 @@ def _simplification_notes(deaths: int) -> list[str]:
     if deaths >= FULL_EVENTS:
         return []
     if deaths >= REDUCED_EVENTS:
-        return [
-            tr(
-                "With only {n} deaths the model is simpler: three knots in time, and a straight effect of "
-                "age.",
-                n=deaths,
-            )
-        ]
+        note = tr(
+            "With only {n} deaths the model is simpler: three knots in time, and a straight effect of age.",
+            n=deaths,
+        )
+        return [remark(note)]
     note = tr(
         "With only {n} deaths the model is at its simplest: an early and a late level of risk, and a "
         "straight effect of age. Its figures are rough.",
         n=deaths,
     )
-    return [note]
+    return [doubt(note, kind=THIN_EVIDENCE)]
+
+
+def _short_follow_up_notes(years: float) -> list[str]:
+    note = tr("Follow-up is under 3 years for most patients, which is too short to say much of a lifetime.")
+    return [doubt(note, kind=THIN_EVIDENCE)] if years < SHORT_FOLLOW_UP else []
 
 
 def _thin_level_notes(rows: FollowUp, columns: list[str]) -> list[str]:
@@ -72,6 +75,7 @@ def _thin_level_notes(rows: FollowUp, columns: list[str]) -> list[str]:
             columns=listing(thin),
         ),
         tr("Merge levels or remove it."),
+        THIN_EVIDENCE,
     )
     return [note] if thin else []
 
@@ -118,7 +122,7 @@ def lifetime_model(
     """
     if population is None:
         raise DataError(tr("“population” must be a Population, which ties the cohort to a life table."))
-    others = [own for own in as_covariates(covariates) if covariate_columns([own]) != [population.age]]
+    others = [item for item in as_covariates(covariates) if covariate_columns([item]) != [population.age]]
     rows = follow_up(data, time, event, entry, [*covariate_columns(others), *population_columns(population)])
     require_events(rows.event, event)
     matched = match(rows.frame, population, rows.time)
@@ -134,15 +138,7 @@ def lifetime_model(
     # Each likelihood lacks the population's terms.
     lacking = np.array([np.log(rates).sum(), -matched.follow(rows.entry, rows.time)[0].sum()])
     weight = float(special.expit(ratio.optimum.value + lacking[0] - excess.optimum.value - lacking[1]))
-    heavier, last = (ratio, excess)[weight < 0.5], _end_of_follow_up(stop, died)
-    simpler, cautions = _simplification_notes(int(died.sum())), _thin_level_notes(rows, design.columns)
-    if died.sum() < REDUCED_EVENTS:
-        cautions = [*simpler, *cautions]
-    if last < SHORT_FOLLOW_UP:
-        cautions.insert(
-            0,
-            tr("Follow-up is under 3 years for most patients, which is too short to say much of a lifetime."),
-        )
+    heavier, last = ratio if weight >= 0.5 else excess, _end_of_follow_up(stop, died)
     fields = fit_fields(
         heavier.optimum,
         [design],
@@ -150,7 +146,12 @@ def lifetime_model(
         rows,
         events=int(died.sum()),
         level=level,
-        notes=list(dict.fromkeys([*cautions, *simpler, *matched.notes(rows.entry, rows.time)])),
+        notes=[
+            *_short_follow_up_notes(last),
+            *_simplification_notes(int(died.sum())),
+            *_thin_level_notes(rows, design.columns),
+            *matched.notes(rows.entry, rows.time),
+        ],
         loglik=heavier.loglik + lacking[int(weight < 0.5)] - died.sum() * np.log(matched.per_year),
         converged=ratio.optimum.converged and excess.optimum.converged,
     )
@@ -159,7 +160,6 @@ def lifetime_model(
         last_times=np.array([last * matched.per_year]),
         population=population,
         mortality=Mortality(ratio, excess, weight, last, float(np.quantile(matched.age, 0.95))),
-        cautions=tuple(cautions),
         _rows=rows,
         _strata=(None, [EVERYONE]),
     )

@@ -12,12 +12,18 @@ from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Rows, add
 from survcore.engine.inputs import EVERYONE, FollowUp, follow_up, interval_breaks, require_events
 from survcore.engine.optimiser import Evaluation, Objective, maximise
+from survcore.engine.periods import Periods, origins, periods_in
 from survcore.engine.results import Test, chi_square, fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.estimators.relative.grouped import Cells, tabulate
 from survcore.estimators.relative.mortality import interval_totals
 from survcore.estimators.survival.episodes import period_names, split_periods
-from survcore.estimators.survival.parametric import censored_at, combination_start, empty_intervals
+from survcore.estimators.survival.parametric import (
+    baseline_parameters,
+    censored_at,
+    combination_start,
+    empty_intervals,
+)
 from survcore.estimators.survival.parametric_fit import ParametricFit
 from survcore.population.matching import Matched, Population, match, population_columns
 from survcore.runtime.arrays import Array
@@ -27,12 +33,14 @@ from survcore.text.notes import doubt
 
 EXCESS_METHODS = ("esteve", "poisson", "poisson-actuarial", "binomial", "splines")
 GROUPED = ("poisson", "poisson-actuarial", "binomial")
-INTERVAL = "interval"  # the column that a profile names when an effect varies by interval
+INTERVAL = "interval"  # the column by which an effect may vary
 _START = "·start"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ExcessFit(ParametricFit):
+    SAVED = (*ParametricFit.SAVED, "no_excess")
+
     no_excess: tuple[int, ...]  # the intervals, from 1, with no more deaths than expected
     _cells: pd.DataFrame | None
 
@@ -50,7 +58,7 @@ class ExcessFit(ParametricFit):
     def deviance(self) -> Test:
         """A grouped model's test of fit, against one that fits every cell exactly."""
         residuals = self.residuals()["fit", "residual"]
-        return chi_square((residuals**2).sum(), len(residuals) - self.df)
+        return chi_square(np.nan if self.failed else (residuals**2).sum(), len(residuals) - self.df)
 
 
 def _individual(model: HazardModel, patients: Rows, rows: FollowUp, matched: Matched) -> Objective:
@@ -212,7 +220,13 @@ def excess_hazard(
         if varying:
             fitted, matched = _by_interval(rows, matched, edges, time, event)
         frame = fitted.frame
-    design, x = build_design(frame, terms, strata=None if cells is None else cells.interval)
+    periods = periods_in(rows, terms)
+    if varying:
+        names = period_names(edges[1:-1])
+        periods = Periods(tuple(edges[:-1].tolist()), tuple({INTERVAL: name} for name in names))
+    design, x = build_design(
+        frame, terms, strata=None if cells is None else cells.interval, origins=origins(frame, terms, periods)
+    )
     model, patients = HazardModel(baseline, design), Rows(x, np.zeros(len(frame), int))
     if cells is None:
         likelihood = _individual(model, patients, fitted, matched)
@@ -230,7 +244,9 @@ def excess_hazard(
         ratios = maximise(likelihood, model.start(theta / 3), fixed=np.arange(model.size) < model.base_size)
         again = maximise_smoothed(likelihood, ratios.point, model.lower, penalties)
         found = again if again.loglik > found.loglik else found
-    parameters = parameter_table(model.natural, found.optimum)
+    natural, remarks = baseline_parameters(model, periods)
+    parameters = parameter_table(natural, found.optimum)
+    notes += remarks
     if empty_intervals(parameters) and not no_excess:
         notes.append(
             doubt(
@@ -258,6 +274,7 @@ def excess_hazard(
         penalized_loglik=found.optimum.value,
         no_excess=no_excess,
         _strata=(None, [EVERYONE]),
+        _periods=periods,
         _additive=True,
         _model=model,
         _rows=rows,

@@ -12,6 +12,7 @@ from survcore.engine.frailty import FrailtyLaw, SharedFrailty
 from survcore.engine.inputs import categories, follow_up, group_codes, require_events, weighed
 from survcore.engine.kernels import one_blas_thread, sum_by
 from survcore.engine.optimiser import Evaluation, Optimum, maximise
+from survcore.engine.periods import Periods, origins, periods_in
 from survcore.engine.results import fit_fields
 from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.estimators.survival.cox_frailty import GammaFrailtyCox
@@ -140,11 +141,18 @@ def cox(
             rows, stratum, matched, death_rates(matched, rows.time, rows.event, rows.frame.index, time)
         )
         notes += matched.notes(rows.entry, rows.time)
+    periods = periods_in(rows, covariates)
     with one_blas_thread:
         likelihood, design, optimum = maximise_partial(
             sets if amounts is None else sets.weighted(amounts / amounts.mean()),
             # Without strata, the risk sets sift out all that the design would.
-            *build_design(rows.fetched, covariates, strata=stratum, sifted=strata is not None),
+            *build_design(
+                rows.fetched,
+                covariates,
+                strata=stratum,
+                sifted=strata is not None,
+                origins=origins(rows.frame, covariates, periods, absorbed=True),
+            ),
             ties == "efron",
         )
     offset, shared, parameters, model_covariance = np.zeros(len(rows.time)), None, None, optimum.covariance
@@ -186,6 +194,7 @@ def cox(
         last_times=last_times,
         population=population,
         _strata=(strata, levels),
+        _periods=Periods() if strata in periods.columns else periods,
         _frailty=shared,
         _design=design,
         _likelihood=likelihood,

@@ -29,6 +29,9 @@ _SMOOTHING_STEPS = 150
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CoxFit(StepFit):
+    SAVED = (*StepFit.SAVED, "concordance", "_first_entry", "_at_risk")
+    POOLED = StepFit.POOLED | {"hazard": "log", "model_hazard": "log", "concordance": "plain"}
+
     _model_covariance: Array  # before any sandwich
 
     @lazy
@@ -96,11 +99,11 @@ class CoxFit(StepFit):
         """Grambsch and Therneau's score test that each effect is constant, on Kaplan-Meier time."""
         state, counts = self._state, count(self._rows.time, self._rows.event, self._rows.entry)
         if state.sets.case_weights is not None:
-            return robust_trend_tests(state, self._design, counts, self._clusters)
+            return self._unless_failed(robust_trend_tests(state, self._design, counts, self._clusters))
         clock = trend_clock(state, counts)
         score, cross = state.schoenfeld @ clock[state.sets.event_bins], state.information(clock)
         variance = state.information(clock**2) - cross @ np.linalg.pinv(state.information()) @ cross
-        return trend_tests(self._design, score, variance)
+        return self._unless_failed(trend_tests(self._design, score, variance))
 
     def schoenfeld(self) -> pd.DataFrame:
         """Scaled residuals plus the coefficient, by event time: their trend is the effect over time."""

@@ -1,6 +1,6 @@
 """Models with a formula, steps or splines for the baseline hazard."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from survcore.engine.inputs import (
 )
 from survcore.engine.kernels import blocks
 from survcore.engine.optimiser import Evaluation, Objective, maximise
+from survcore.engine.periods import Periods, origins, periods_in, shifts_to_zero
 from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.engine.ties import count_before, noise
@@ -119,6 +120,31 @@ def _makeham_start(likelihood: Objective, model: HazardModel, start: Array) -> A
     optima += [maximise(likelihood, own, lower=model.lower, iterations=60) for own in starts]
     # With an event at time 0 the likelihood has no ceiling, so only a true maximum will do.
     return max(optima, key=lambda found: (found.converged, found.value)).point
+
+
+def baseline_parameters(
+    model: HazardModel, periods: Periods
+) -> tuple[Callable[[Array], dict[str, float]], list[str]]:
+    """Return the parameters as a function of the optimum, and a remark where a number's origin matters.
+
+    Steps that break at every period absorb that origin, so their rates can still be given at 0.
+    """
+    centred = {f.column: f.origin for term in model.design.estimated for f in term.factors if f.origin}
+    corners, cuts = np.array(model.baseline.corners, float), np.array(periods.starts[1:])
+    is_absorbed = isinstance(model.baseline, Steps) and np.isclose(cuts[:, None], corners).any(axis=1).all()
+    if centred and is_absorbed:
+        shifts = shifts_to_zero(model.design, periods, corners[1:])
+        return lambda point: model.natural(point, shifts=point[model.positions] @ shifts), []
+    remarks = [
+        tr(
+            "The baseline is that of a patient whose “{column}” is {value:.5g}. For other values, the hazard "
+            "jumps wherever the effect changes.",
+            column=column,
+            value=value,
+        )
+        for column, value in centred.items()
+    ]
+    return model.natural, list(map(remark, remarks))
 
 
 def _no_constant(parameters: pd.DataFrame) -> list[str]:
@@ -226,7 +252,14 @@ def parametric(
     if baseline not in FINITE_AT_ZERO:
         refuse_instant_events(rows.time[exact] == 0, rows.frame.index[exact], time)
     stratum, levels = strata_of(rows, strata)
-    design, x = build_design(rows.frame, covariates, strata=stratum, centred=law is None or law.centred)
+    periods = periods_in(rows, covariates)
+    design, x = build_design(
+        rows.frame,
+        covariates,
+        strata=stratum,
+        centred=law is None or law.centred,
+        origins=origins(rows.frame, covariates, periods),
+    )
     patients, middles = Rows(x, stratum), (rows.time + ends) / 2
     notes: list[str] = []
     if population is None:
@@ -292,8 +325,11 @@ def parametric(
             found, model, model.cumulative(patients, exposure), at_events, mixing, rows, frailty
         )
 
+    at_zero, remarks = baseline_parameters(model, periods)
+    notes += remarks
+
     def natural(point: Array) -> dict[str, float]:
-        return model.natural(point) | ({} if frailty is None else mixing.natural(point[model.size :]))
+        return at_zero(point) | ({} if frailty is None else mixing.natural(point[model.size :]))
 
     parameters = parameter_table(natural, found.optimum)
     if baseline == "piecewise":
@@ -323,6 +359,7 @@ def parametric(
         smoothing=found.smoothing[0] if penalties else None,
         penalized_loglik=found.optimum.value,
         _strata=(strata, levels),
+        _periods=Periods() if strata in periods.columns else periods,
         _frailty=shared,
         _model=model,
         _rows=rows,

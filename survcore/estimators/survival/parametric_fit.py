@@ -22,6 +22,9 @@ from survcore.runtime.lazy import lazy
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ParametricFit(SurvivalFit):
+    SAVED = (*SurvivalFit.SAVED, "smoothing", "penalized_loglik", "_model")
+    POOLED = SurvivalFit.POOLED | {"hazard": "log", "model_hazard": "log"}
+
     smoothing: float | None
     penalized_loglik: float
     _model: HazardModel
@@ -29,6 +32,11 @@ class ParametricFit(SurvivalFit):
     @property
     def _design(self) -> Design:
         return self._model.design
+
+    @property
+    def proportional(self) -> bool:
+        """Whether its hazard is one baseline times exp(bz), as a points chart or a calculator needs."""
+        return super().proportional and not self._model.accelerated
 
     @lazy
     def _root(self) -> Array:

@@ -13,6 +13,7 @@ from survcore.runtime.lazy import lazy
 
 TIES = ("efron", "breslow")
 LARGEST_EXPONENT = 300
+_WIDE_GAP = 50
 
 
 @kernel
@@ -138,7 +139,7 @@ class PartialLikelihood:
             not is_plain
             or self.sets.size > BLOCK
             or len(beta) > NARROW
-            or not linear.max() < LARGEST_EXPONENT
+            or not np.abs(linear).max() < LARGEST_EXPONENT
         ):
             state = State(self, linear)
             return state.loglik, state.score(), -state.information()
@@ -150,14 +151,28 @@ class PartialLikelihood:
         )
 
 
+def _narrowed(linear: Array) -> tuple[float, Array]:
+    """Return a shift, and the linear predictor less it, with every wide gap between patients narrowed.
+
+    Across such a gap the lower risks vanish in rounding, whatever its width, so no share of a risk set
+    changes. One absurd value, which exp could not hold beside the others, then does no harm.
+    """
+    order, middle = np.argsort(linear), len(linear) // 2
+    excess = np.append(0, np.cumsum(np.maximum(np.diff(linear[order]) - _WIDE_GAP, 0)))
+    narrowed = linear.copy()
+    narrowed[order] -= excess - excess[middle]
+    shift = float(max(narrowed[order[middle]], narrowed[order[-1]] - LARGEST_EXPONENT))
+    return shift, narrowed - shift
+
+
 class State:
     """The likelihood at one linear predictor. Methods take optional weights on the bins."""
 
     def __init__(self, likelihood: PartialLikelihood, linear: Array) -> None:
         self.likelihood, self.sets, self.x = likelihood, likelihood.sets, likelihood.x
         sets = self.sets
-        self.shift = max(float(linear.max()) - LARGEST_EXPONENT, 0.0)  # only where exp would overflow
-        self.linear = linear - self.shift if self.shift else linear
+        is_extreme = np.abs(linear).max() >= LARGEST_EXPONENT
+        self.shift, self.linear = _narrowed(linear) if is_extreme else (0.0, linear)
         self.risk = np.exp(self.linear)
         self.event_risk = self.risk[sets.event_rows] * sets.event_weights
         at_risk = sets.totals(self.risk, likelihood.ones)[0]
@@ -168,6 +183,8 @@ class State:
         self.loglik = float(
             self.linear[sets.event_rows] @ likelihood.event_counts + likelihood.log_weights - logs.sum()
         )
+        if is_extreme:  # an event pays in full for a gap between its patient and the top of its risk set
+            self.loglik += float(self.martingale @ (linear - self.shift - self.linear))
 
     def by_bin(self, event_values: Array) -> Array:
         return sum_by(self.sets.event_bins, event_values, len(self.sets.times))

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from survcore.engine.design import Profile
-from survcore.engine.results import Fit
+from survcore.engine.plain import STAND_INS, StandIn, Unreadable
+from survcore.engine.saving import SavableFit
+from survcore.population.life_table import BUILT_IN, SEXES, LifeTable
 from survcore.population.matching import Population
 from survcore.runtime.arrays import Array
 
@@ -17,21 +19,47 @@ Changes: TypeAlias = Sequence[tuple[float, Profile]]  # from each time on, these
 Scenarios: TypeAlias = Mapping[Any, Profile]  # by label, the values that everyone is given
 
 
+def _plain_table(table: LifeTable) -> str | tuple[Any, ...]:
+    """Return a built-in table's name, or the whole of any other."""
+    if table.name in BUILT_IN and table.digest == LifeTable.builtin(table.name).digest:
+        return table.name
+    return table.ages, table.years, table.rates, table.name, (), table.groups
+
+
+def _table_from(plain: str | tuple[Any, ...]) -> LifeTable:
+    if isinstance(plain, str):
+        return LifeTable.builtin(plain)
+    table = LifeTable(*plain)
+    # Compiled code reads the rates without checking their bounds.
+    shape = len(SEXES) * max(len(table.groups), 1), len(table.years), len(table.ages)
+    is_sorted = all(edges.ndim == 1 and (np.diff(edges) > 0).all() for edges in (table.ages, table.years))
+    if table.rates.shape != shape or not table.rates.size or not is_sorted:
+        raise Unreadable
+    return table
+
+
+STAND_INS[LifeTable] = StandIn(
+    str | tuple[Array, Array, Array, str, tuple[str, ...], tuple[str, ...]], _plain_table, _table_from
+)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PredictingFit(Fit):
+class PredictingFit(SavableFit):
     """A fit that gives a patient's chance of one event. Times are in the unit in which it was fitted."""
+
+    SAVED = (*SavableFit.SAVED, "last_times", "population")
 
     last_times: Array  # the end of follow-up in each stratum
     population: Population | None = None
 
     @property
-    def columns(self) -> list[str]:
-        """The columns that a patient's row or profile must hold."""
-        raise NotImplementedError
-
-    @property
     def competing(self) -> bool:
         """Whether its risks are cumulative incidences, which allow for competing events."""
+        return False
+
+    @property
+    def proportional(self) -> bool:
+        """Whether its hazard is one baseline times exp(bz), as a points chart or a calculator needs."""
         return False
 
     def reach(self, profile: Profile | None = None) -> float:

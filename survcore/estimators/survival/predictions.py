@@ -1,8 +1,9 @@
 """Predictions from a cumulative hazard: with a life table, a frailty, periods, and after follow-up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,10 @@ from survcore.engine.frailty import FEW_GROUPS, SharedFrailty
 from survcore.engine.inputs import EVERYONE, FollowUp, by_complete_row, requested_times, require_columns
 from survcore.engine.intervals import estimates
 from survcore.engine.periods import Periods
+from survcore.engine.plain import Unreadable
 from survcore.engine.results import Test, boundary_test
+from survcore.engine.saving import FEW
+from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.paths import Path, area, population_hazard
 from survcore.estimators.survival.predicting import Changes, PredictingFit, Scenarios, Times
 from survcore.estimators.survival.standardisation import RowHazards, shares_of, standardised
@@ -22,6 +26,7 @@ from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, refuse_rows, require_choice
 from survcore.text.i18n import tr
 
+_MOST_EVENTS = 10**7
 BEYOND = ("model", "held", "population")
 
 
@@ -49,6 +54,17 @@ def frailty_notes(groups: int, column: str) -> list[str]:
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SurvivalFit(PredictingFit):
     """A family gives its hazard along time for one patient (`_own_path`), and by row (`_span_hazards`)."""
+
+    SAVED = (*PredictingFit.SAVED, "_strata", "_periods", "_frailty", "_additive")
+    POOLED: ClassVar[dict[str, str]] = {
+        "life_expectancy": "log",
+        "fitted_survival": "log-log",
+        "standardised_survival": "log-log",
+        "population_survival": "first",
+        "population_life_expectancy": "first",
+        "_design": "first",
+        "_strata": "first",
+    }
 
     _rows: FollowUp  # that were analysed
     _strata: tuple[str | None, list[object]] = field(repr=False)
@@ -84,6 +100,44 @@ class SurvivalFit(PredictingFit):
         return [
             name for name in dict.fromkeys(named) if name is not None and name not in self._periods.columns
         ]
+
+    @property
+    def proportional(self) -> bool:
+        """Whether its hazard is one baseline times exp(bz), as a points chart or a calculator needs."""
+        additions = self._strata[0], self._frailty, self.population
+        return all(addition is None for addition in additions) and not self._periods.columns
+
+    def _saved(self, masked: Sequence[str]) -> dict[str, Any]:
+        saved, shared = super()._saved(masked), self._frailty
+        if shared is not None:
+            saved["_frailty"] = shared.only(self._named_groups & (shared.column not in masked))
+        return saved
+
+    @lazy
+    def _named_groups(self) -> Array:
+        """Which groups a saved model may name: those with several patients at risk at once."""
+        if "_rows" not in vars(self):  # it was loaded, and the others are already gone
+            return np.ones(len(self._shared.groups), bool)
+        counts = count_groups(self._rows, self._shared.column).values()
+        return np.array([group.at_risk.max() >= FEW for group in counts])
+
+    def _try_out(self) -> None:
+        factors = (factor for term in self._design.terms for factor in term.factors)
+        patient = {factor.column: (factor.levels or [1.0])[0] for factor in factors}
+        if self._strata[0] is not None:
+            patient[self._strata[0]] = self._strata[1][-1]
+        if (population := self.population) is not None:
+            patient |= {
+                population.age: 50.0,
+                population.date: 2000.0,
+                population.sex: population.table.sexes[0],
+            }
+            patient |= {population.group: population.table.groups[0]} if population.group else {}
+        if self._frailty is not None and self._frailty.events.max(initial=0) > _MOST_EVENTS:
+            raise Unreadable
+        # One column may be both a covariate and the life table's key, so this patient may not exist.
+        with suppress(DataError):
+            self.survival(patient, [self.last_time(patient)])
 
     def _row_hazards(self, frame: pd.DataFrame, times: Array, log_frailties: Any = None) -> RowHazards:
         """Return cumulative hazards at the given frailties, or else averaged over the frailty's law."""
@@ -223,6 +277,13 @@ class SurvivalFit(PredictingFit):
             errors, of_law = slopes[0] * path.errors, self._spread_errors()
             errors[: of_law.shape[1]] += of_law.T @ slopes[1:]
             return Path(averaged, errors)
+        if not shared.groups:
+            raise DataError(
+                tr(
+                    "This saved model names no group of “{column}”. Leave that column out of the profile.",
+                    column=shared.column,
+                )
+            )
         group = level_codes([profile[shared.column]], shared.groups, shared.column)
         integral = shared.log_integral(shared.events[group], shared.hazard[group])
         mean, variance = -integral.first[0], integral.second[0, 0]
@@ -343,6 +404,8 @@ class SurvivalFit(PredictingFit):
     def frailty_test(self) -> Test:
         """The likelihood-ratio test that the variance is 0."""
         shared = self._shared
+        if self.failed:
+            return Test(np.nan, 1, np.nan)
         return boundary_test(2 * (shared.profile(shared.spread) - shared.profile(0.0)))
 
     def frailty_summary(self) -> pd.DataFrame:

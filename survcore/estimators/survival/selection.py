@@ -69,7 +69,7 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Test:
 
     Returns:
         A test: `.statistic` (chi-square), `.df` and `.p`. All are NaN if the fits differ in their numbers of
-        rows or events.
+        rows or events, or if either did not converge.
 
     Example:
         >>> smaller = sc.cox(sc.example(), time="years", event="death", covariates=["recipient_age"])
@@ -78,7 +78,7 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Test:
         >>> round(test.statistic, 2), test.df, round(test.p, 2)
         (7.02, 3, 0.07)
     """
-    if smaller.n != larger.n or smaller.events != larger.events:
+    if smaller.n != larger.n or smaller.events != larger.events or smaller.failed or larger.failed:
         return Test(np.nan, np.nan, np.nan)
     coefficients = len(larger.covariance) - len(smaller.covariance)
     # Effective degrees of freedom move with the smoothing; the count of coefficients does not.

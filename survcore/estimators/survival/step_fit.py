@@ -1,13 +1,17 @@
 """What Cox's and Fine and Gray's fits share: a baseline that steps at each event."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcore.engine.design import Design, Profile, strata_in
 from survcore.engine.intervals import covariance_root
+from survcore.engine.saving import FEW
 from survcore.engine.ties import count_before, step_values
+from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.jackknife import from_here_on
 from survcore.estimators.survival.partial_likelihood import LARGEST_EXPONENT, PartialLikelihood, State
 from survcore.estimators.survival.paths import Path
@@ -21,6 +25,8 @@ from survcore.text.i18n import tr
 
 _NOISE_SOURCES = 200
 _MOST_CORNERS = 4000
+_ROUNDING = 2e-4  # of a saved hazard's log, which moves no probability by as much as 0.00004
+_MOST_KNOTS = 200
 
 
 def _independent_noise(variance: Array) -> Array:
@@ -31,6 +37,12 @@ def _independent_noise(variance: Array) -> Array:
     starts = np.unique(variance[:: -(-len(variance) // _NOISE_SOURCES)])
     edges = np.concatenate([[0], starts, [np.inf]])
     return np.sqrt(np.clip(variance - edges[:-1, None], 0, np.diff(edges)[:, None]))
+
+
+def _rounded(values: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        coarse = np.exp(np.round(np.log(values) / _ROUNDING) * _ROUNDING)
+    return np.array([float(f"{value:.6g}") for value in coarse])
 
 
 @dataclass(frozen=True)
@@ -48,9 +60,42 @@ class StepBaseline:
         slopes = [np.interp(hazard, self.knots, slope) for slope in self.slopes]
         return hazard, variance, np.reshape(slopes, (len(self.slopes), len(times)))
 
+    def blurred(self, deaths: Array, at_risk: Array) -> "StepBaseline":
+        """Return it without what would describe one patient, given the counts at each step.
+
+        From one step to the next, the exact hazard and slopes change by the covariates of whoever left.
+        So the hazard is rounded, and the slopes are kept only over several events and several patients.
+        """
+        if not len(self.times):
+            return self
+        jumps = np.diff(self.knots)
+        means = np.pad(np.diff(self.slopes) / np.maximum(jumps, 1e-300), ((0, 0), (1, 0)))
+        # A small risk set takes the means of the last large one, or else the cohort's, which are 0.
+        large = np.maximum.accumulate(np.where(at_risk >= FEW, np.arange(1, len(jumps) + 1), 0))
+        slopes = np.cumsum(means[:, large] * jumps, axis=1)
+        events = np.cumsum(deaths)
+        # Knots lie evenly in the events, and again in the hazard, which is steepest where few remain.
+        progress = (events / events[-1] + self.hazard / self.hazard[-1]) * _MOST_KNOTS / 2
+        ends: list[int] = []
+        for step in np.flatnonzero(np.diff(progress.astype(int), prepend=0)):
+            if min(events[step] - (events[ends[-1]] if ends else 0), events[-1] - events[step]) >= FEW:
+                ends.append(step)
+        ends.append(len(events) - 1)
+        hazard, variance = _rounded(self.hazard), _rounded(self.variance)
+        moves = np.diff(hazard, prepend=0) > 0
+        return StepBaseline(
+            self.times[moves],
+            hazard[moves],
+            variance[moves],
+            np.append(0, hazard[ends]),
+            np.pad(slopes[:, ends] * hazard[ends] / np.maximum(self.hazard[ends], 1e-300), ((0, 0), (1, 0))),
+        )
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StepFit(SurvivalFit):
+    SAVED = (*SurvivalFit.SAVED, "_design", "_shift", "_level_error", "_steps")
+
     _design: Design
     _likelihood: PartialLikelihood
     _clusters: Array | None
@@ -94,6 +139,24 @@ class StepFit(SurvivalFit):
                 StepBaseline(state.sets.times[bins], sums[0, 1:], sums[1, 1:], sums[0], sums[2:])
             )
         return tuple(baselines)
+
+    def _saved(self, masked: Sequence[str]) -> dict[str, Any]:
+        if "_likelihood" not in vars(self):  # it was loaded, and is already blurred
+            return super()._saved(masked)
+        if self._strata[0] is not None and self.n < FEW * len(self.last_times):
+            raise DataError(
+                tr(
+                    "The strata of “{column}” hold so few patients that a saved model would describe them. "
+                    "Use larger strata, or a frailty.",
+                    column=self._strata[0],
+                )
+            )
+        counts, deaths = count_groups(self._rows, self._strata[0]).values(), self._likelihood.deaths
+        blurred = [
+            steps.blurred(deaths[bins], stratum.at_risk_at(steps.times))
+            for steps, bins, stratum in zip(self._steps, self._bins, counts)
+        ]
+        return super()._saved(masked) | {"_steps": blurred}
 
     def reach(self, profile: Profile | None = None) -> float:
         """Return the end of follow-up: a baseline of steps says nothing after it."""
