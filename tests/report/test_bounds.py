@@ -2,14 +2,14 @@
 
 import json
 from dataclasses import is_dataclass
-from typing import get_args, get_type_hints
+from typing import Annotated, get_args, get_origin
 
 import pytest
 
 import survcore as sc
-from survcore.analyses.bounds import MOST
 from survcore.analyses.catalogue import METHODS
 from survcore.report.saved import Saved, load
+from survcore.runtime.options import Bounds, hints_of
 from tests.shared import ROOT
 
 # These name something, so their size costs nothing.
@@ -21,24 +21,25 @@ def saved(method="kaplan_meier", options=(), **fields):
     return json.dumps({"format": "survcore-analysis", "version": 2, "report": report} | fields).encode()
 
 
-def whole_numbers(name, kind, seen=()):
-    if kind is int:
-        yield name
-    parts = get_type_hints(kind).items() if is_dataclass(kind) else ((name, own) for own in get_args(kind))
-    for own, part in parts if kind not in seen else ():
-        yield from whole_numbers(own, part, (*seen, kind))
+def options_in(name, kind, most=None, seen=()):
+    """Each option's name, its plain type and its bound, however deep it lies."""
+    if get_origin(kind) is Annotated:
+        kind, *marks = get_args(kind)
+        most = next((mark.most for mark in marks if isinstance(mark, Bounds)), most)
+    yield name, kind, most
+    if is_dataclass(kind) and kind not in seen:
+        for field, hint in hints_of(kind).items():
+            yield from options_in(field, hint, None, (*seen, kind))
+    for argument in get_args(kind):
+        yield from options_in(name, argument, most, seen)
 
 
 def test_every_count_has_a_bound_that_the_manual_states():
-    options = [
-        own
-        for method in METHODS.values()
-        for own in get_type_hints(method.function).items()
-        if own[0] not in ("study", "return")
-    ]
-    assert {name for own in [*options, ("", Saved)] for name in whole_numbers(*own)} <= {*MOST, *LABELS}
+    hints = [("", Saved), *(pair for method in METHODS.values() for pair in method.hints.items())]
+    options = [option for pair in hints for option in options_in(*pair)]
+    assert {name for name, kind, most in options if kind is int and not most} <= LABELS
     manual = (ROOT / "docs" / "saved-analyses.md").read_text(encoding="utf-8").splitlines()
-    for name, most in MOST.items():
+    for name, most in {(name, most) for name, _, most in options if most}:
         assert any(f"`{name}`" in line and line.endswith(f"| {most:,} |") for line in manual), name
 
 

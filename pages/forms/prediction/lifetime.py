@@ -102,7 +102,7 @@ def lifetime_form(study: Study) -> tuple[str, ...]:
 
 def lifetime_views(study: Study, covariates: tuple[str, ...]) -> None:
     view = views(translated(VIEWS), choice("prediction/who"))
-    lifetime = lifetime_of(study.using(covariates), covariates)
+    lifetime = lifetime_of(study.complete_cases.using(covariates), covariates)
     if view == "described":
         _one_patient(study, lifetime)
     elif view == "trust":

@@ -10,19 +10,22 @@ from survcore.analyses.framing.admission import admitted
 from survcore.analyses.framing.context import in_the_files_words
 from survcore.analyses.framing.study_notes import endpoint_notes
 from survcore.analyses.output import Output, Table, ranges, words
-from survcore.analyses.prediction.expectancy import forecast_notes, forecast_of, outliving_notes
+from survcore.analyses.prediction.expectancy import Forecast, forecast_notes, forecast_of, outliving_notes
 from survcore.analyses.prediction.lifetime_fit import lifetime_of
 from survcore.analyses.prediction.lifetime_patient import LifetimeForecast
 from survcore.analyses.prediction.spoken import lifetime_cautions
 from survcore.analyses.present.axes import survival_label
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.registry import Analysis, Request
 from survcore.cohort.recoding import apply_recode, recoded_name
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
+from survcore.models.fitted import fit_model
 from survcore.models.profiles import demographic_columns, profile_columns
 from survcore.models.regression import Model
 from survcore.population.matching import OLDEST
 from survcore.study.columns import AGE
+from survcore.study.copies import can_impute
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
@@ -90,6 +93,12 @@ def _prepared(study: Study, model: Model, patients: pd.DataFrame) -> pd.DataFram
     return _in_the_cohorts_terms(study, patients, profile_columns(study, model, from_age=True))
 
 
+def _admitted(study: Study, method: str, **options: Any) -> Study:
+    """Return the study as the analysis of one patient would get it."""
+    study = admitted(study, Request.of(Analysis(method, options)))
+    return study if can_impute(study) else study.complete_cases
+
+
 def predict_list(
     study: Study,
     model: Model,
@@ -99,11 +108,12 @@ def predict_list(
     beyond: str | None,
     progress: Progress,
 ) -> Output:
-    study = admitted(study, Request.of(Analysis("prediction", {"model": model})))
+    study = _admitted(study, "prediction", model=model)
     patients = _prepared(study, model, patients)
     forecast = forecast_of(study, model, lived, horizon, beyond, _latest_start(study, patients))
-    output = _each_patient(study, model, patients, forecast, outliving_notes, progress)
-    return replace(output, notes=[*output.notes, *forecast_notes(forecast, beyond), *endpoint_notes(study)])
+    output = _each_patient(study, model, patients, forecast, survival_label(study), outliving_notes, progress)
+    notes = [*output.notes, *forecast_notes(forecast, beyond), *endpoint_notes(study)]
+    return resting_on(fit_model(study, model), replace(output, notes=notes))
 
 
 def lifetime_list(
@@ -115,34 +125,36 @@ def lifetime_list(
     dialysis_multiple: float | None,
     progress: Progress,
 ) -> Output:
-    study = admitted(study, Request.of(Analysis("lifetime", {"covariates": covariates})))
+    study = _admitted(study, "lifetime", covariates=covariates)
     lifetime = lifetime_of(study, covariates, dialysis_multiple)
     patients, forecast = (
         _prepared(study, lifetime.model, patients),
         LifetimeForecast.of(lifetime, lived, horizon),
     )
-    output = _each_patient(study, lifetime.model, patients, forecast, lifetime_cautions, progress)
-    return replace(output, notes=[*output.notes, *lifetime.remarks])
+    # The study's endpoint may stop at dialysis, whereas this model follows life after it.
+    name = tr("Alive") if lifetime.has_dialysis else survival_label(study)
+    output = _each_patient(study, lifetime.model, patients, forecast, name, lifetime_cautions, progress)
+    return resting_on(lifetime.fitted, replace(output, notes=[*output.notes, *lifetime.remarks]))
 
 
 def _each_patient(
     study: Study,
     model: Model,
     patients: pd.DataFrame,
-    forecast: Any,
+    forecast: Forecast | LifetimeForecast,
+    survival_name: str,
     cautions: Callable[[Any], list[str]],
     progress: Progress,
 ) -> Output:
-    """`forecast` is a Forecast or a LifetimeForecast."""
     columns = profile_columns(study, model, from_age=True)
     asked = columns + [c for c in patients if c == model.frailty and c not in columns]
-    found, survival, rows = [], [], []
+    expectancies, survival, rows = list[Any](), [], []
     refused: dict[str, list[Any]] = {}
     for i, (row, given) in enumerate(patients[asked].to_dict("index").items()):
         try:
             if absent := [column for column in columns if pd.isna(given[column])]:
                 raise DataError(tr("The profile needs a value for “{column}”.", column=absent[0]))
-            found.append(forecast.expectancy(given))
+            expectancies.append(forecast.expectancy(given))
             survival.append(forecast.survival(given, [forecast.horizon]))
             rows.append(row)
         except ValueError as error:
@@ -150,23 +162,23 @@ def _each_patient(
             refused.setdefault(in_the_files_words(study, reason), []).append(row)
         progress((i + 1) / len(patients))
     failures = [
-        tr("No prediction for rows {rows}. {reason}", rows=listing(own, 20), reason=reason)
-        for reason, own in refused.items()
+        tr("No prediction for rows {rows}. {reason}", rows=listing(labels, 20), reason=reason)
+        for reason, labels in refused.items()
     ]
     if not rows:
         raise DataError(" ".join(failures[:5]))
     others = [column for column in patients if column not in asked][:_MOST_OTHER_COLUMNS]
     predicted = patients.loc[rows]
-    name = tr("{name} at {time}", name=survival_label(study), time=study.clock.moment(forecast.horizon))
+    name = tr("{name} at {time}", name=survival_name, time=study.clock.moment(forecast.horizon))
     listed = [
         words(tr("Row of the file"), rows),
         *(words(study.label(c), predicted[c].astype(object).fillna("")) for c in [*others, *asked]),
         ranges(name, pd.concat(survival), "percent", assumed=isinstance(forecast, LifetimeForecast)),
-        *forecast.columns(found),
+        *forecast.columns(expectancies),
     ]
     return Output(
         tr("Predictions for a list of patients"),
         tr("{n} of {listed} patients have a prediction.", n=len(rows), listed=len(patients)),
         tables=[Table(tr("Predictions for a list of patients"), listed, private=True)],
-        notes=[*failures[:20], *_outside_notes(study, predicted, columns), *cautions(found)],
+        notes=[*failures[:20], *_outside_notes(study, predicted, columns), *cautions(expectancies)],
     )

@@ -177,7 +177,7 @@ def lifetime_back_test(
     )
 
 
-@method("lifetime_calibration", FROM_TIME_ZERO)
+@method("lifetime_calibration", FROM_TIME_ZERO, imputes=True)
 def lifetime_calibration(
     study: Study, covariates: CovariateNames | None = None, time: float | None = None
 ) -> Output:

@@ -67,7 +67,7 @@ def _columns(
     return columns, lost, share
 
 
-@method("years_lost", FROM_TIME_ZERO)
+@method("years_lost", FROM_TIME_ZERO, imputes=True)
 def years_lost(
     study: Study,
     covariates: CovariateNames | None = None,

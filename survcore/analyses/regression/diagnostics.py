@@ -164,7 +164,7 @@ def influence(study: Study, model: Model, covariate: CovariateName) -> Output:
     return resting_on(fitted, output)
 
 
-@method("calibration", FROM_TIME_ZERO)
+@method("calibration", FROM_TIME_ZERO, imputes=True)
 def calibration(study: Study, model: Model, time: float | None = None) -> Output:
     fitted = of_the_hazard(study, model).converged()
     if model.changes_over_time or model.upper:
