@@ -38,6 +38,11 @@ def _in_whole_units(years: float) -> tuple[float, str]:
     return round(years, 3), "years"
 
 
+def whole_length(years: float) -> str:
+    """Word a length in the largest unit that makes it whole."""
+    return _length(*_in_whole_units(years))
+
+
 @dataclass(frozen=True)
 class Clock:
     """`years` run from the origin and `age` is that at the origin. A `time` is the analysis's, in `unit`."""
@@ -170,7 +175,7 @@ class Clock:
 
     @property
     def landmark_length(self) -> str:
-        return _length(*_in_whole_units(self.landmark))
+        return whole_length(self.landmark)
 
     @property
     def landmark_name(self) -> str:

@@ -10,6 +10,7 @@ from survcore.cohort.identity import SAME_TIME, Identity
 from survcore.cohort.settings import Endpoint
 from survcore.population.matching import YEAR
 from survcore.runtime.arrays import Array
+from survcore.study.caps import Cap, caps_in
 from survcore.study.clock import Clock
 from survcore.study.sieve import Gate, LeftOut, checked, missing_follow_up
 from survcore.text.errors import DataError
@@ -31,6 +32,7 @@ class Spells:
     left_out: tuple[LeftOut, ...]
     cutoff: Array  # infinite where there is none
     late: Array  # an event came after the watch for another kind had ended
+    caps: tuple[Cap, ...]  # where follow-up was taken to reach a round time
 
 
 def first_events(cohort: Cohort, endpoint: Endpoint) -> tuple[Array, Array, Array]:
@@ -90,6 +92,11 @@ def spells_of(cohort: Cohort, endpoint: Endpoint, clock: Clock, gates: Sequence[
     if (missing := np.isnan(stop + start)).any():
         for rows, reason in missing_follow_up(cohort, missing):
             sieve.leave_out(rows, reason, "fault")
+    # Caps are sought in the whole file, so that every subgroup has the same.
+    last_stop = np.where(identity.is_last, stop, np.nan)
+    caps = [] if clock.age_scale else caps_in(last_stop, (cause == 0) & (stop > start))
+    for cap in caps:
+        stop[cap.rows] = cap.meant
     cutoff = clock.years_to_cutoff(cohort.reading.frame, cohort.settings.roles.origin)
     sieve.leave_out(np.isnan(cutoff), tr("No date of origin to apply the cut-off to"), "fault")
     sieve.leave_out(cutoff < start, tr("Follow-up starts after the cut-off date"))
@@ -120,4 +127,5 @@ def spells_of(cohort: Cohort, endpoint: Endpoint, clock: Clock, gates: Sequence[
         )
     sieve.leave_out(instant & (cause > 0), tr("The event came at entry"), "fault")
     sieve.leave_out(instant, tr("Follow-up ended at entry"))
-    return Spells(start, stop, cause, sieve.kept, tuple(sieve.left_out), cutoff, late & ~beyond)
+    reached = tuple(cap for cap in caps if (cap.rows & sieve.kept & (stop > cap.written)).any())
+    return Spells(start, stop, cause, sieve.kept, tuple(sieve.left_out), cutoff, late & ~beyond, reached)
