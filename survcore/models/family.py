@@ -1,11 +1,12 @@
 """A family of models: its options, the designs that it accepts, its fitter, its words and its citations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
@@ -42,6 +43,7 @@ class Call:
 class Family(ABC, Generic[Options]):
     options: type[Options]
     designs: Design
+    forms: Mapping[str, str] = MappingProxyType({})  # their names, where the options choose among several
 
     def takes(self, model: Options) -> bool:
         """Return whether a model is its own, where several families share one type of options."""
@@ -92,10 +94,12 @@ def families() -> list[Family[Any]]:
 
 
 def family_of(model: Options) -> Family[Options]:
-    for family in families():
-        if isinstance(model, family.options) and family.takes(model):
+    sharing = [family for family in families() if isinstance(model, family.options)]
+    for family in sharing:
+        if family.takes(model):
             return family
-    raise DataError(tr("No family of models has this “form” with this “population”. Check both."))
+    forms = listing(dict.fromkeys(form for family in sharing for form in family.forms), 30)
+    raise DataError(tr("“form” must be one of {forms}, and suit “population”.", forms=forms))
 
 
 def idle_notes(options: list[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """What the families that model one event share. Their options are a `Model`."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -103,7 +103,6 @@ def is_flexible(model: Model) -> bool:
 
 class OneEvent(Family[Model]):
     options = Model
-    forms: Mapping[str, str]  # the name of each
     lacks: tuple[str, ...] = ()  # keys of _OPTIONS
     flexible: tuple[str, ...] = ()  # see `is_flexible`
 

@@ -16,7 +16,7 @@ _CLEAR = 0.05
 
 
 @dataclass(frozen=True)
-class _Candidate:
+class Candidate:
     """A covariate, with the test of all its terms."""
 
     label: str
@@ -26,7 +26,7 @@ class _Candidate:
     interacts: bool
 
 
-def _candidates(study: Study, fit: Fit, rows: pd.DataFrame, intermediate: str | None) -> list[_Candidate]:
+def candidates_of(study: Study, fit: Fit, rows: pd.DataFrame, intermediate: str | None) -> list[Candidate]:
     tests, candidates = fit.wald_tests(), []
     products = [term for term in fit.terms if isinstance(term.covariate, tuple)]
     for (prefix, name), group in rows.groupby(
@@ -56,19 +56,19 @@ def _candidates(study: Study, fit: Fit, rows: pd.DataFrame, intermediate: str | 
         ):  # as the table prints it; or by the levels that have a ratio
             p = min(group["p"].min() * len(group), 1.0)
         if np.isfinite(p):
-            candidates.append(_Candidate(label, group, p, np.nan_to_num(statistic / df), bool(shared)))
+            candidates.append(Candidate(label, group, p, np.nan_to_num(statistic / df), bool(shared)))
     return candidates
 
 
-def _clearest_row(rows: pd.DataFrame) -> pd.Series | None:
+def clearest_row(rows: pd.DataFrame) -> pd.Series | None:
     usable = rows.dropna(subset=["estimate", "p"])
     clear = usable[usable["p"] < _CLEAR]
     return None if clear.empty else clear.iloc[int(np.argmax((clear["coef"] / clear["se"]).abs()))]
 
 
-def _nothing_clear(candidates: list[_Candidate]) -> str:
+def nothing_clear(candidates: list[Candidate]) -> str:
     for candidate in candidates:
-        if (row := _clearest_row(candidate.rows)) is not None:
+        if (row := clearest_row(candidate.rows)) is not None:
             return tr(
                 "No covariate is clearly associated with the outcome: “{label}” stands out ({p}), but not "
                 "{column} as a whole ({joint}).",
@@ -80,7 +80,7 @@ def _nothing_clear(candidates: list[_Candidate]) -> str:
     return tr("No covariate is clearly associated with the outcome.")
 
 
-def _clearest(name: str, best: _Candidate) -> str:
+def _clearest(name: str, best: Candidate) -> str:
     values = {"column": best.label, "p": formats.p_phrase(best.p)}
     if best.interacts:
         return tr(
@@ -94,7 +94,7 @@ def _clearest(name: str, best: _Candidate) -> str:
             "other covariates.",
             **values,
         )
-    if (row := _clearest_row(best.rows)) is None:
+    if (row := clearest_row(best.rows)) is None:
         return tr(
             "The clearest association is with {column}, all its ratios together ({p}), at equal values of "
             "the other covariates.",
@@ -112,12 +112,12 @@ def _clearest(name: str, best: _Candidate) -> str:
 
 def strongest(study: Study, name: str, fit: Fit, rows: pd.DataFrame, intermediate: str | None = None) -> str:
     """Name the covariate most clearly associated with the outcome, then any interaction that is clear."""
-    if rows.empty or not (candidates := _candidates(study, fit, rows, intermediate)):
+    if rows.empty or not (candidates := candidates_of(study, fit, rows, intermediate)):
         return ""
     candidates.sort(key=lambda candidate: (candidate.p, -candidate.strength))
     clear = [candidate for candidate in candidates if candidate.p < _CLEAR]
     if not clear:
-        return _nothing_clear(candidates)
+        return nothing_clear(candidates)
     products = [
         candidate for candidate in clear if isinstance(candidate.rows["term"].iloc[0].covariate, tuple)
     ]

@@ -8,7 +8,7 @@ from survcore.models.family import Call
 from survcore.models.one_event import OneEvent
 from survcore.models.regression import Model
 from survcore.study.columns import KIND, TIME
-from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.designs import FROM_ORIGIN, Design
 from survcore.study.study import Study
 from survcore.study.tables import with_kinds
 from survcore.text.i18n import mark, tr
@@ -19,7 +19,7 @@ FORMS = {FINE_GRAY: mark("Fine-Gray")}
 
 
 class FineGray(OneEvent):
-    designs = FROM_TIME_ZERO
+    designs = FROM_ORIGIN
     forms = FORMS
     lacks = ("population", "frailty", "intermediate", "upper", "varying", "smooth")
 
@@ -28,10 +28,16 @@ class FineGray(OneEvent):
 
     def estimator_call(self, study: Study, model: Model) -> Call:
         options = {"time": TIME, "cause": KIND, "of": STUDIED, "strata": model.strata}
+        options["entry"] = study.follow_up.get("entry")
         return Call(fine_gray, with_kinds(study.rows), options | {"cluster": self.cluster(study, model)}, [])
 
     def phrase(self, model: Model) -> str:
         return cited(tr("a Fine-Gray model"), "fine-1999")
+
+    def details(self, study: Study, model: Model) -> Iterator[str]:
+        yield from super().details(study, model)
+        if Design.DELAYED_ENTRY in study.design:
+            yield cited(tr("The weights of Geskus allowed for delayed entry."), "geskus-2011")
 
     def conventions(self, model: Model) -> Iterator[str]:
         yield tr("Fine-Gray models had sandwich standard errors.")
