@@ -40,6 +40,7 @@ class Partial:
     """A type of which only the attributes in `SAVED` are written. It is read back without the others."""
 
     SAVED: ClassVar[Sequence[str]] = ()
+    _is_loaded = False
 
     if not TYPE_CHECKING:
 
@@ -55,7 +56,7 @@ class Partial:
         return {name: getattr(self, name) for name in self.SAVED}
 
 
-def _names(kind: type) -> Sequence[str]:
+def _names(kind: type[Any]) -> Sequence[str]:
     return kind.SAVED if issubclass(kind, Partial) else [field.name for field in dataclasses.fields(kind)]
 
 
@@ -108,7 +109,7 @@ def _require(holds: bool) -> None:
         raise Unreadable
 
 
-def _family(kind: type) -> Iterator[type]:
+def _family(kind: type[object]) -> Iterator[type]:
     yield kind
     for child in kind.__subclasses__():
         yield from _family(child)
@@ -153,7 +154,7 @@ class Reader:
             return float(plain)
         # A column may be named by a number.
         allowed = {str: str | int, int: int, bool: bool, NoneType: NoneType}
-        _require(isinstance(plain, str | int | float | None if kind in (Any, object) else allowed[kind]))  # type: ignore[arg-type]
+        _require(isinstance(plain, str | int | float | None if kind in (Any, object) else allowed[kind]))
         return plain
 
     def _one_of(self, plain: Any, hints: Sequence[Any]) -> Any:
@@ -185,5 +186,5 @@ class Reader:
         if not issubclass(kind, Partial):
             return kind(**values)
         record = object.__new__(kind)
-        vars(record).update(values)
+        vars(record).update(values, _is_loaded=True)
         return record

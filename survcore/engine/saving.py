@@ -14,6 +14,7 @@ from survcore.engine.baselines import LAWS, Law
 from survcore.engine.design import covariate_columns
 from survcore.engine.plain import STAND_INS, Partial, StandIn, Writer
 from survcore.engine.results import Fit
+from survcore.runtime.options import CovariateName
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 
@@ -28,7 +29,7 @@ STAND_INS[Law] = StandIn(str, lambda law: next(name for name in LAWS if LAWS[nam
 class Input:
     """One column of a patient's row."""
 
-    column: str
+    column: CovariateName
     label: str
     levels: tuple[str, ...] | None = None
     knots: tuple[float, ...] | None = None

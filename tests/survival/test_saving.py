@@ -6,12 +6,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import survcore as sc
 from survcore.engine.saving import MOST_BYTES, Card, checksum
-from survcore.estimators.imputation.pooling import PooledFit
+from survcore.estimators.imputation.pooling import PooledFit, pool_tables
 from survcore.estimators.lifetime.model import with_graft_loss
 from survcore.estimators.saved.loading import from_bytes, from_plain
+from survcore.estimators.survival.jackknife import at_time
 from survcore.estimators.survival.predicting import PredictingFit
 from survcore.estimators.validation.portable import inputs_of, portable
 from tests.shared import ROOT
@@ -234,3 +236,69 @@ def test_other_files_are_refused_with_a_reason(tmp_path):
         from_bytes(bytes(MOST_BYTES + 1))
     with pytest.raises(sc.DataError, match="cannot be opened"):
         sc.load_model(tmp_path / "absent.json")
+
+
+def test_a_recorded_file_of_version_2_still_opens():
+    for family, recorded in json.loads((RECORDED / "models_version_2.json").read_text("utf-8")).items():
+        model = from_plain(recorded["file"])
+        curve = model.survival(recorded["profile"], [2, 5])
+        np.testing.assert_allclose(curve, recorded["survival"], rtol=1e-5, err_msg=family)
+    assert model.card.description == "Recorded"
+
+
+def test_a_pooled_probability_follows_rubin_on_the_log_log_scale():
+    tables = [
+        pd.DataFrame({"estimate": [s, 1], "se": [-0.1 * s * np.log(s), 0], "lower": 0, "upper": 1})
+        for s in np.exp(-np.exp([-1.1, -1.0, -0.9]))
+    ]
+    pooled, total = pool_tables(tables, 0.95, "log-log"), 0.01 + 4 / 3 * 0.01
+    margin = special.stdtrit(2 * (total / (4 / 3 * 0.01)) ** 2, 0.975) * np.sqrt(total)
+    wanted = np.exp(-np.exp([-1, -1 + margin, -1 - margin]))
+    np.testing.assert_allclose(pooled[["estimate", "lower", "upper"]], [wanted, [1, 1, 1]])
+
+
+def test_pooling_like_lifetime_fits_keeps_their_range():
+    fit = fitted("lifetime")
+    twice = sc.pool([fit, fit]).life_expectancy(profile_for(fit))
+    np.testing.assert_allclose(twice, fit.life_expectancy(profile_for(fit)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("family", ["lifetime", "graft loss"])
+def test_a_pooled_outlook_agrees_with_the_pooled_survival(family):
+    other = COHORT.assign(**{AGE: 0.9 * COHORT[AGE], "donor_age": COHORT["donor_age"] + 4})
+    fit = from_bytes(sc.pool([fitted(family), FAMILIES[family](other)]).with_multiple(3.0).to_bytes())
+    outlook = fit.outlook(fit.patient(profile_for(fit)))
+    read, wanted = (
+        outlook.variants.ranges(outlook.course([8]).alive, 0.95, "log-log"),
+        fit.survival(profile_for(fit), 8),
+    )
+    assert read["estimate"].iloc[0] == pytest.approx(wanted["estimate"].iloc[0], abs=1e-4)
+    assert read["se"].iloc[0] == pytest.approx(wanted["se"].iloc[0], rel=0.05)
+    assert fit.graft is None or fit.graft.multiple == 3
+
+
+def test_pooled_ratios_are_those_of_the_pooled_coefficients():
+    fit = fitted("cox", pooled=True)
+    ratio = fit.ratios([{AGE: 51, SEX: "male"}], [{AGE: 50, SEX: "male"}]).iloc[0]
+    assert np.log(ratio["estimate"]) == pytest.approx(fit.coefficients.loc[AGE, "coef"])
+    assert ratio["se"] / ratio["estimate"] == pytest.approx(fit.coefficients.loc[AGE, "se"])
+
+
+@pytest.mark.parametrize("family", ["strata", "time ratios", "weibull frailty", "lifetime", "fine-gray"])
+def test_a_standardised_difference_is_that_of_the_mean_risks(family):
+    fit, ages, weights = fitted(family), {age: {AGE: age} for age in (40, 60)}, 1.0 + COHORT.index % 3
+    risks = [np.average(fit.risk(COHORT.assign(**given), 5), weights=weights) for given in ages.values()]
+    (difference,) = fit.standardise(COHORT, [5], ages, weights=weights, versus=40).itertuples()
+    assert difference.group == 60 and difference.estimate == pytest.approx(risks[0] - risks[1])
+    with pytest.raises(sc.DataError, match=f"“{AGE}”, rows 0: the value is missing"):
+        fit.standardise(COHORT.assign(**{AGE: COHORT[AGE].shift()}), [5])
+
+
+def test_the_error_of_a_standardised_difference_agrees_with_each_patients_influence():
+    fit, sexes = fitted("cox"), {sex: {SEX: sex} for sex in ("female", "male")}
+    curves = [fit.mean_curve(COHORT.assign(**given)) for given in sexes.values()]
+    heights = at_time(curves[0].times, 8)[1]
+    women, men = (sum(curve.influences(heights)) for curve in curves)
+    (difference,) = fit.standardise(COHORT, [8], sexes, versus="female").itertuples()
+    assert difference.estimate == pytest.approx(heights @ (curves[1].estimate - curves[0].estimate))
+    assert difference.se == pytest.approx(np.linalg.norm(men - women), rel=0.03)

@@ -21,8 +21,8 @@ from survcore.engine.results import Fit, Test, chi_square, fit_fields, parameter
 from survcore.estimators.competing import paired_effects
 from survcore.estimators.competing.incidence import read_causes
 from survcore.estimators.competing.semi_markov import weibulls
+from survcore.estimators.survival.frailty_fit import frailty_notes
 from survcore.estimators.survival.parametric_frailty import marginal_likelihood, with_signs
-from survcore.estimators.survival.predictions import frailty_notes
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr, value_text

@@ -24,9 +24,9 @@ from survcore.estimators.illness.frailty import Effects, MarginalLikelihood, fit
 from survcore.estimators.illness.histories import TRANSITIONS, Histories, read_histories
 from survcore.estimators.illness.likelihood import IllnessModel, illness_likelihood
 from survcore.estimators.multistate.transition_cox import CLOCKS
+from survcore.estimators.survival.frailty_fit import frailty_notes
 from survcore.estimators.survival.parametric import combination_start, refuse_instant_events, strata_of
 from survcore.estimators.survival.parametric_frailty import at_zero_variance
-from survcore.estimators.survival.predictions import frailty_notes
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import mark, tr

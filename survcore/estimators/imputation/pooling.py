@@ -1,7 +1,8 @@
 """Rubin's rules: the estimates of several completed copies as one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import partial, wraps
 from typing import Any, cast
 
@@ -13,10 +14,15 @@ from survcore.engine.design import Profile
 from survcore.engine.intervals import limits
 from survcore.engine.results import Fit
 from survcore.engine.saving import SavableFit
+from survcore.estimators.lifetime.fit import THIN_EVIDENCE, LifetimeFit
+from survcore.estimators.lifetime.hazards import Patients
+from survcore.estimators.lifetime.outlook import Outlook
 from survcore.estimators.survival.predicting import PredictingFit, Scenarios, Times
+from survcore.population.matching import Population
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
+from survcore.text.notes import of_kind
 
 
 def rubin(values: Array, variances: Array, level: float, complete_df: float = np.inf) -> pd.DataFrame:
@@ -224,12 +230,56 @@ class PooledPredictingFit(PooledFit, PredictingFit):
         """Return survival at `times`, with the options of the fits' own method."""
         return self._predict("survival", "log-log", profile, times, **options)
 
+    def ratios(
+        self,
+        profiles: Sequence[Profile],
+        references: Sequence[Profile],
+        times: Sequence[tuple[float, float]] = (),
+    ) -> pd.DataFrame:
+        """Return the model's ratio, with its limits and p, for each patient against their reference."""
+        return self._predict("ratios", "log", profiles, references, times)
+
     def standardise(
         self, data: pd.DataFrame, times: Times, scenarios: Scenarios | None = None, **options: Any
     ) -> pd.DataFrame:
         """Return the mean survival of the same rows under each scenario, or the differences from `versus`."""
         scale = "log-log" if options.get("versus") is None else "plain"
         return self._predict("standardise", scale, data, times, scenarios, **options)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PooledLifetimeFit(PooledPredictingFit):
+    """It also has the outlook of a lifetime fit, for patients coded by `.patients` or `.patient`."""
+
+    fits: tuple[LifetimeFit, ...]
+    population: Population = field()
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Those of the notes that can overturn the answer."""
+        return tuple(of_kind(self.notes, THIN_EVIDENCE))
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The mean shares of the multiplicative and additive forms."""
+        return pd.DataFrame([fit.weights for fit in self.fits]).mean().to_dict()
+
+    def with_multiple(self, multiple: float, log_error: float | None = None) -> "PooledLifetimeFit":
+        """Return it with this ratio of mortality on dialysis to that with a working graft."""
+        changed = copy(self)
+        vars(changed)["fits"] = tuple(fit.with_multiple(multiple, log_error) for fit in self.fits)
+        return changed
+
+    def outlook(self, patients: Patients, beyond: str = "model", varied: bool = True) -> Outlook:
+        """Return the patients' future hazards. Their errors include the spread between copies."""
+        first, *others = self.fits
+        raw = patients.coded * first._design.scale[:, None] + first._design.centre[:, None]
+
+        def estimate(fit: LifetimeFit) -> Outlook:
+            coded = (raw - fit._design.centre[:, None]) / fit._design.scale[:, None]
+            return fit.outlook(replace(patients, coded=coded), beyond, varied=False)
+
+        return first.outlook(patients, beyond, varied).pooled_with(list(map(estimate, others)))
 
 
 def pool(fits: Sequence[Fit]) -> PooledFit:
@@ -294,4 +344,5 @@ def pool(fits: Sequence[Fit]) -> PooledFit:
     fields |= {"fits": tuple(fits), "_within": within}
     if not isinstance(first, PredictingFit):
         return PooledFit(**fields)
-    return PooledPredictingFit(**fields, last_times=first.last_times, population=first.population)
+    fields |= {"last_times": first.last_times, "population": first.population}
+    return PooledLifetimeFit(**fields) if isinstance(first, LifetimeFit) else PooledPredictingFit(**fields)

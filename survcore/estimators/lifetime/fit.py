@@ -1,7 +1,8 @@
 """A fitted lifetime model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,13 @@ class LifetimeFit(SurvivalFit):
     """Its ranges cover the assumptions after follow-up and sampling error; `se` is the latter alone."""
 
     SAVED = (*SurvivalFit.SAVED, "mortality", "graft")
-    POOLED = SurvivalFit.POOLED | {"hazard": "log", "per_year": "first", "cautions": "first"}
+    POOLED = SurvivalFit.POOLED | {
+        "hazard": "log",
+        "per_year": "first",
+        "graft": "first",
+        "patient": "first",
+        "patients": "first",
+    }
     RANGES = True
 
     population: Population = field()
@@ -78,6 +85,19 @@ class LifetimeFit(SurvivalFit):
         require_choice("beyond", beyond, BEYOND)
         outlook = self.mortality.outlook(patients, beyond, varied)
         return outlook if self.graft is None else self.graft.added_to(outlook, patients)
+
+    def with_multiple(self, multiple: float, log_error: float | None = None) -> "LifetimeFit":
+        """Return it with this ratio of mortality on dialysis to that with a working graft."""
+        if self.graft is None:
+            return self
+        changed = copy(self)  # a loaded model lacks the fields that `replace` would read
+        vars(changed)["graft"] = replace(self.graft, multiple=multiple, log_error=log_error)
+        return changed
+
+    def _log_ratios(self, first: Array, second: Array, times: Array) -> tuple[Array, Array]:
+        raise DataError(
+            tr("The lifetime model averages two forms, so no single ratio compares two patients.")
+        )
 
     def _outlook_of(self, profile: Profile | None, beyond: str, changes: Changes) -> Outlook:
         if len(changes):

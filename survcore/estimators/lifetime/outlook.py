@@ -1,6 +1,7 @@
 """Hazards over a whole life, in every variant that the range must cover, and what follows from them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from survcore.engine.intervals import limits
 from survcore.estimators.lifetime.lattice import EDGES, cell_of
 from survcore.estimators.lifetime.surface import NUDGE
 from survcore.runtime.arrays import Array
+
+_RATES = ("death", "dialysis", "later_death")
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,29 @@ class Outlook:
     variants: Variants = Variants()
     dialysis: Array | None = None
     later_death: Array | None = None
+
+    def pooled_with(self, others: Sequence["Outlook"]) -> "Outlook":
+        """Return the geometric mean of its rates and those of the other imputed copies.
+
+        Its own variants move that mean in proportion. If it has any, each copy adds a nudge, so that
+        their spread counts as in Rubin's rules.
+        """
+        copies, is_varied, nudges = 1 + len(others), len(self.death) > 1, self.variants.nudges
+
+        def pooled(name: str) -> Array | None:
+            if (rates := getattr(self, name)) is None:
+                return None
+            rates = np.maximum(rates, 1e-300)
+            logs = np.log(np.maximum([getattr(each, name)[0] for each in (self, *others)], 1e-300))
+            mean = logs.mean(axis=0)
+            moved = rates / rates[0] * np.exp(mean)
+            if not is_varied:
+                return moved
+            between = np.exp(mean + NUDGE * np.sqrt((1 + 1 / copies) / (copies - 1)) * (logs - mean))
+            return np.concatenate([moved[: 1 + nudges], between, moved[1 + nudges :]])
+
+        variants = replace(self.variants, nudges=nudges + copies) if is_varied else self.variants
+        return replace(self, variants=variants, **{name: pooled(name) for name in _RATES})  # type: ignore[arg-type]
 
     def course(self, years: Any, given: float = 0.0) -> Course:
         """For someone who is alive, with their graft, at `given`. The integrals are exact."""

@@ -1,6 +1,6 @@
 """Additive models: observed hazard = population rate + excess hazard."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,13 +17,10 @@ from survcore.engine.results import Test, chi_square, fit_fields, parameter_tabl
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.estimators.relative.grouped import Cells, tabulate
 from survcore.estimators.relative.mortality import interval_totals
+from survcore.estimators.survival.cox import clusters_of, sandwich
 from survcore.estimators.survival.episodes import period_names, split_periods
-from survcore.estimators.survival.parametric import (
-    baseline_parameters,
-    censored_at,
-    combination_start,
-    empty_intervals,
-)
+from survcore.estimators.survival.parameters import baseline_parameters, empty_intervals
+from survcore.estimators.survival.parametric import censored_at, combination_start
 from survcore.estimators.survival.parametric_fit import ParametricFit
 from survcore.population.matching import Matched, Population, match, population_columns
 from survcore.runtime.arrays import Array
@@ -61,7 +58,10 @@ class ExcessFit(ParametricFit):
         return chi_square(np.nan if self.failed else (residuals**2).sum(), len(residuals) - self.df)
 
 
-def _individual(model: HazardModel, patients: Rows, rows: FollowUp, matched: Matched) -> Objective:
+def _individual(
+    model: HazardModel, patients: Rows, rows: FollowUp, matched: Matched
+) -> tuple[Objective, Callable[[Array], Array]]:
+    """Return the likelihood, and a function that gives each row's score."""
     assert isinstance(model.baseline, Steps | Splines)
     died = np.flatnonzero(rows.event)
     expected, rates = matched.follow(rows.entry, rows.time)
@@ -76,7 +76,12 @@ def _individual(model: HazardModel, patients: Rows, rows: FollowUp, matched: Mat
             dying.total(np.log(total), 1 / total, -1 / total**2),
         )
 
-    return likelihood
+    def scores(point: Array) -> Array:
+        by_row, dying = cumulative(point).jacobian(-1.0), hazard(point)
+        by_row[:, died] += dying.jacobian(1 / (rates[died] + dying.value))
+        return by_row
+
+    return likelihood, scores
 
 
 def _basis(cells: Cells, baseline: Steps | Splines) -> Array:
@@ -128,6 +133,7 @@ def excess_hazard(
     patterns: Sequence[str] = (),
     knots: int | Sequence[float] | None = None,
     smoothing: float | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> ExcessFit:
     """Excess hazard ratios, from the model: observed hazard = population rate + baseline x exp(bz).
@@ -150,6 +156,7 @@ def excess_hazard(
             quantiles of the death times.
         smoothing: For "splines", the weight of the roughness penalty, 0 or more. By default, the one that
             gives the best AIC.
+        cluster: Column of groups of dependent rows, for robust errors. Only with "esteve" or "splines".
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -175,10 +182,15 @@ def excess_hazard(
         raise DataError(
             tr("An actuarial model cannot take delayed entry. Choose Estève's, or exact exposure.")
         )
+    if cluster is not None and method in GROUPED:
+        raise DataError(tr("A model of grouped cells has no robust errors. Choose Estève's."))
     given = as_covariates(covariates)
     if isinstance(data, pd.DataFrame) and INTERVAL not in data:
-        by_interval = {own: own.column for own in given if isinstance(own, Within) and own.by == INTERVAL}
-        covariates, varying = [by_interval.get(own, own) for own in given], [*varying, *by_interval.values()]  # type: ignore[arg-type]
+        by_interval: dict[Covariate, str] = {
+            item: item.column for item in given if isinstance(item, Within) and item.by == INTERVAL
+        }
+        covariates = [by_interval.get(item, item) for item in given]
+        varying = [*varying, *by_interval.values()]
     terms = [
         Within(item, INTERVAL) if isinstance(item, str) and item in varying else item
         for item in as_covariates([*as_covariates(covariates), *varying])
@@ -186,7 +198,7 @@ def excess_hazard(
     columns = list(dict.fromkeys([*covariate_columns(covariates), *varying, *patterns]))
     if varying and INTERVAL in columns:
         raise DataError(tr("A column is already named “{name}”. Choose another name.", name=INTERVAL))
-    whole = follow_up(data, time, event, entry, [*columns, *population_columns(population)])
+    whole = follow_up(data, time, event, entry, [*columns, cluster, *population_columns(population)])
     edges = interval_breaks([0, whole.time.max()] if breaks is None and method == "splines" else breaks)
     rows, matched = censored_at(whole, float(edges[-1])), match(whole.frame, population, whole.time)
     if entry is not None:  # those who enter after the last break are in no interval
@@ -229,23 +241,28 @@ def excess_hazard(
     )
     model, patients = HazardModel(baseline, design), Rows(x, np.zeros(len(frame), int))
     if cells is None:
-        likelihood = _individual(model, patients, fitted, matched)
+        likelihood, scores = _individual(model, patients, fitted, matched)
     else:
         excess, of_cells = model.combination(patients, _basis(cells, baseline)), cells.loglik
 
         def likelihood(point: Array, /) -> Evaluation:
-            found = excess(point)
-            return found.total(*of_cells(found.value))
+            expected = excess(point)
+            return expected.total(*of_cells(expected.value))
 
     penalties = [Penalty(model, smoothing=smoothing)] if method == "splines" else []
-    found = maximise_smoothed(likelihood, model.start(theta), model.lower, penalties)
-    if not found.optimum.converged and not penalties:
+    best = maximise_smoothed(likelihood, model.start(theta), model.lower, penalties)
+    if not best.optimum.converged and not penalties:
         # A first step may take every rate to 0, where the coefficients no longer matter. So they go first.
         ratios = maximise(likelihood, model.start(theta / 3), fixed=np.arange(model.size) < model.base_size)
         again = maximise_smoothed(likelihood, ratios.point, model.lower, penalties)
-        found = again if again.loglik > found.loglik else found
+        best = again if again.loglik > best.loglik else best
+    optimum = best.optimum
+    if cluster is not None:
+        clusters, doubts = clusters_of(fitted.frame, cluster)
+        optimum = sandwich(optimum, scores(optimum.point), clusters)
+        notes += doubts
     natural, remarks = baseline_parameters(model, periods)
-    parameters = parameter_table(natural, found.optimum)
+    parameters = parameter_table(natural, optimum)
     notes += remarks
     if empty_intervals(parameters) and not no_excess:
         notes.append(
@@ -255,7 +272,7 @@ def excess_hazard(
             )
         )
     fields = fit_fields(
-        found.optimum,
+        optimum,
         [design],
         model.positions,
         rows,
@@ -263,22 +280,23 @@ def excess_hazard(
         level=level,
         parameters=parameters,
         notes=notes,
-        loglik=found.loglik,
-        df=found.df,
+        loglik=best.loglik,
+        df=best.df,
+        robust=cluster is not None,
     )
     return ExcessFit(
         **fields,
         last_times=np.array([rows.time.max()]),
         population=population,
-        smoothing=found.smoothing[0] if penalties else None,
-        penalized_loglik=found.optimum.value,
+        smoothing=best.smoothing[0] if penalties else None,
+        penalized_loglik=best.optimum.value,
         no_excess=no_excess,
         _strata=(None, [EVERYONE]),
         _periods=periods,
         _additive=True,
         _model=model,
         _rows=rows,
-        _cells=None if cells is None else cells.residuals(excess(found.optimum.point).value),
+        _cells=None if cells is None else cells.residuals(excess(best.optimum.point).value),
     )
 
 

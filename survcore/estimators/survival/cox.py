@@ -16,9 +16,9 @@ from survcore.engine.periods import Periods, origins, periods_in
 from survcore.engine.results import fit_fields
 from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.estimators.survival.cox_frailty import GammaFrailtyCox
+from survcore.estimators.survival.frailty_fit import frailty_notes
 from survcore.estimators.survival.logrank import require_groups
 from survcore.estimators.survival.partial_likelihood import TIES, PartialLikelihood, State
-from survcore.estimators.survival.predictions import frailty_notes
 from survcore.estimators.survival.risk_sets import RiskSets, risk_sets
 from survcore.population.matching import Population, death_rates, match, population_columns
 from survcore.runtime.arrays import Array
@@ -26,6 +26,17 @@ from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import tr
 
 _FEW_CLUSTERS = 20
+
+
+def _scaled_by_those_at_risk(sets: RiskSets, design: Design, x: Array) -> tuple[Design, Array] | None:
+    """Rescale any term that only looks constant beside an absurd value in a row that is in no risk set."""
+    counted = x[:, sets.exposures(np.ones((1, len(sets.times))))[0] > 0]
+    spread = counted.std(axis=1)
+    if not (dwarfed := (spread < 1e-3) & (spread > 1e-12 * np.abs(counted).max(axis=1))).any():
+        return None
+    centre, spread = np.where(dwarfed, counted.mean(axis=1), 0), np.where(dwarfed, spread, 1)
+    rescaled = replace(design, centre=design.centre + centre * design.scale, scale=design.scale * spread)
+    return rescaled, (x - centre[:, None]) / spread[:, None]
 
 
 @one_blas_thread
@@ -36,6 +47,8 @@ def maximise_partial(
     likelihood = PartialLikelihood(sets, x, efron)
     value, score, hessian = likelihood(np.zeros(len(x)))
     keep = independent_terms(-hessian / len(sets.event_rows))
+    if not keep.all() and (rescaled := _scaled_by_those_at_risk(sets, design, x)):
+        return maximise_partial(sets, *rescaled, efron)
     if not keep.all():
         score, hessian = score[keep], hessian[np.ix_(keep, keep)]
         likelihood, design = PartialLikelihood(sets, x[keep], efron), design.restricted(keep)
@@ -62,6 +75,13 @@ def clusters_of(frame: pd.DataFrame, column: str) -> tuple[Array, list[str]]:
     codes, clusters = categories(frame[column])
     require_groups(clusters, column)
     return codes, few_clusters_notes(len(clusters))
+
+
+def require_one_dependence(cluster: str | None, frailty: str | None) -> None:
+    if cluster is not None and frailty is not None:
+        raise DataError(
+            tr("Choose robust errors or a frailty, not both: each accounts for the same dependence.")
+        )
 
 
 def cox(
@@ -116,10 +136,7 @@ def cox(
         [0.91, 0.8]
     """
     require_choice("ties", ties, TIES)
-    if cluster is not None and frailty is not None:
-        raise DataError(
-            tr("Choose robust errors or a frailty, not both: each accounts for the same dependence.")
-        )
+    require_one_dependence(cluster, frailty)
     if weights is not None and frailty is not None:
         raise DataError(tr("A frailty cannot be combined with weights."))
     rows = follow_up(

@@ -1,6 +1,6 @@
 """Models with a formula, steps or splines for the baseline hazard."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,18 +24,20 @@ from survcore.engine.inputs import (
 )
 from survcore.engine.kernels import blocks
 from survcore.engine.optimiser import Evaluation, Objective, maximise
-from survcore.engine.periods import Periods, origins, periods_in, shifts_to_zero
+from survcore.engine.periods import Periods, origins, periods_in
 from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.engine.ties import count_before, noise
+from survcore.estimators.survival.cox import clusters_of, require_one_dependence, sandwich
+from survcore.estimators.survival.frailty_fit import frailty_notes
+from survcore.estimators.survival.parameters import baseline_parameters, empty_intervals, no_constant
 from survcore.estimators.survival.parametric_fit import ParametricFit
 from survcore.estimators.survival.parametric_frailty import fit_frailty, frailty_parameters
-from survcore.estimators.survival.predictions import frailty_notes
 from survcore.population.matching import Population, death_rates, match, population_columns
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, refuse_rows, require_choice
 from survcore.text.i18n import listing, tr
-from survcore.text.notes import doubt, remark
+from survcore.text.notes import remark
 
 BASELINES = (*LAWS, "piecewise", "splines")
 MOST_STRATA = 50
@@ -117,40 +119,9 @@ def _makeham_start(likelihood: Objective, model: HazardModel, start: Array) -> A
     level, crude = start[0], np.exp(start[0])
     starts = [optima[0].point, optima[0].point + 0.05 * crude * constants]
     starts += [model.start([level + up, shape, crude / 2]) for up, shape in ((1, -3), (3, -30), (-3, 1.5))]
-    optima += [maximise(likelihood, own, lower=model.lower, iterations=60) for own in starts]
+    optima += [maximise(likelihood, point, lower=model.lower, iterations=60) for point in starts]
     # With an event at time 0 the likelihood has no ceiling, so only a true maximum will do.
-    return max(optima, key=lambda found: (found.converged, found.value)).point
-
-
-def baseline_parameters(
-    model: HazardModel, periods: Periods
-) -> tuple[Callable[[Array], dict[str, float]], list[str]]:
-    """Return the parameters as a function of the optimum, and a remark where a number's origin matters.
-
-    Steps that break at every period absorb that origin, so their rates can still be given at 0.
-    """
-    centred = {f.column: f.origin for term in model.design.estimated for f in term.factors if f.origin}
-    corners, cuts = np.array(model.baseline.corners, float), np.array(periods.starts[1:])
-    is_absorbed = isinstance(model.baseline, Steps) and np.isclose(cuts[:, None], corners).any(axis=1).all()
-    if centred and is_absorbed:
-        shifts = shifts_to_zero(model.design, periods, corners[1:])
-        return lambda point: model.natural(point, shifts=point[model.positions] @ shifts), []
-    remarks = [
-        tr(
-            "The baseline is that of a patient whose “{column}” is {value:.5g}. For other values, the hazard "
-            "jumps wherever the effect changes.",
-            column=column,
-            value=value,
-        )
-        for column, value in centred.items()
-    ]
-    return model.natural, list(map(remark, remarks))
-
-
-def _no_constant(parameters: pd.DataFrame) -> list[str]:
-    absent = parameters.index.str.startswith("constant") & (parameters["estimate"] == 0)
-    parameters.loc[absent, "se"] = np.nan
-    return [remark(tr("The constant is estimated as 0, which is Gompertz's hazard."))] if absent.any() else []
+    return max(optima, key=lambda optimum: (optimum.converged, optimum.value)).point
 
 
 def parametric(
@@ -166,6 +137,7 @@ def parametric(
     entry: str | None = None,
     upper: str | None = None,
     strata: str | None = None,
+    cluster: str | None = None,
     frailty: str | None = None,
     frailty_law: str = "gamma",
     frailty_index: float | None = None,
@@ -192,6 +164,7 @@ def parametric(
         upper: Column for interval censoring: an event lies in (time, upper], and is exact where the two are
             equal. Intervals cannot be combined with `frailty`.
         strata: Column whose levels each get their own baseline.
+        cluster: Column of groups of dependent rows, for robust errors. Not with `frailty`.
         frailty: Column of groups that share a frailty.
         frailty_law: "gamma", "lognormal", "inverse-gaussian", "positive-stable" or "pvf" (power variance).
         frailty_index: Fixes the index of "pvf", from -50 to below 1. By default it is estimated.
@@ -218,6 +191,7 @@ def parametric(
     require_choice("frailty_law", frailty_law, FRAILTY_LAWS)
     if frailty_index is not None and not (frailty and frailty_law == "pvf" and -50 <= frailty_index < 1):
         raise DataError(tr("An index belongs to a power variance frailty, and must lie from -50 to below 1."))
+    require_one_dependence(cluster, frailty)
     law, mixing = LAWS.get(baseline), FrailtyLaw(frailty_law, frailty_index)
     if law is not None and law.accelerated and (frailty is not None or population is not None):
         raise DataError(
@@ -234,7 +208,7 @@ def parametric(
         time,
         event,
         entry,
-        [*covariate_columns(covariates), strata, frailty, *population_columns(population)],
+        [*covariate_columns(covariates), strata, cluster, frailty, *population_columns(population)],
         upper,
     )
     if baseline == "piecewise":
@@ -290,7 +264,7 @@ def parametric(
             )
         theta = combination_start(form, exposure, middles[rows.event])
     model = HazardModel(form, design, levels)
-    survived = summed([model.cumulative(patients[cut], own) for cut, own in exposure.by_block()], -1.0)
+    survived = summed([model.cumulative(patients[cut], part) for cut, part in exposure.by_block()], -1.0)
     ended = summed(
         [model.log_hazard(patients.take(exact[cut]), rows.time[exact[cut]]) for cut in blocks(len(exact))]
     )
@@ -317,31 +291,40 @@ def parametric(
     if baseline == "gompertz-makeham":
         start = _makeham_start(likelihood, model, start)
     penalties = [Penalty(model, smoothing=smoothing)] if baseline == "splines" else []
-    found, shared = maximise_smoothed(likelihood, start, model.lower, penalties), None
+    best, shared = maximise_smoothed(likelihood, start, model.lower, penalties), None
     if frailty is not None:
         group, groups = categories(rows.frame[frailty])
         notes += frailty_notes(len(groups), frailty)
-        found, shared = fit_frailty(
-            found, model, model.cumulative(patients, exposure), at_events, mixing, rows, frailty
+        best, shared = fit_frailty(
+            best, model, model.cumulative(patients, exposure), at_events, mixing, rows, frailty
         )
 
+    optimum = best.optimum
+    if cluster is not None:
+        point = optimum.point
+        scores, between_visits = model.cumulative(patients, exposure)(point).jacobian(-1.0), within(point)
+        scores[:, exact] += model.log_hazard(patients.take(exact), rows.time[exact])(point).jacobian()
+        scores[:, vague] += between_visits.jacobian(1 / np.expm1(between_visits.value))
+        clusters, doubts = clusters_of(rows.frame, cluster)
+        optimum = sandwich(optimum, scores, clusters)
+        notes += doubts
     at_zero, remarks = baseline_parameters(model, periods)
     notes += remarks
 
     def natural(point: Array) -> dict[str, float]:
         return at_zero(point) | ({} if frailty is None else mixing.natural(point[model.size :]))
 
-    parameters = parameter_table(natural, found.optimum)
+    parameters = parameter_table(natural, optimum)
     if baseline == "piecewise":
         notes += empty_intervals(parameters)
     if baseline == "gompertz-makeham":
-        notes += _no_constant(parameters)
+        notes += no_constant(parameters)
     if shared is not None:
         notes += frailty_parameters(parameters, shared)
     last_times = np.zeros(len(levels))
     np.maximum.at(last_times, stratum, ends)
     fields = fit_fields(
-        found.optimum,
+        optimum,
         [design],
         model.positions,
         rows,
@@ -349,39 +332,20 @@ def parametric(
         level=level,
         parameters=parameters,
         notes=notes,
-        loglik=found.loglik,
-        df=found.df,
+        loglik=best.loglik,
+        df=best.df,
+        robust=cluster is not None,
     )
     return ParametricFit(
         **fields,
         last_times=last_times,
         population=population,
-        smoothing=found.smoothing[0] if penalties else None,
-        penalized_loglik=found.optimum.value,
+        smoothing=best.smoothing[0] if penalties else None,
+        penalized_loglik=best.optimum.value,
         _strata=(strata, levels),
         _periods=Periods() if strata in periods.columns else periods,
         _frailty=shared,
         _model=model,
         _rows=rows,
         _log_frailties=0.0 if shared is None else np.log(shared.means)[group],
-    )
-
-
-def empty_intervals(parameters: pd.DataFrame) -> list[str]:
-    """A rate of 0 lies on its bound, where it has no standard error."""
-    empty = [
-        name
-        for name in parameters.index
-        if name.startswith("rate[") and parameters.loc[name, "estimate"] == 0
-    ]
-    parameters.loc[empty, "se"] = np.nan
-    return (
-        [
-            doubt(
-                tr("Estimated as 0, for want of events in the interval: {rates}.", rates=listing(empty)),
-                tr("Merge intervals."),
-            )
-        ]
-        if empty
-        else []
     )

@@ -72,6 +72,22 @@ class ParametricFit(SurvivalFit):
             self._model.cumulative(self._repeated(profile, len(grid)), between(None, grid)), grid
         )
 
+    def _log_ratios(self, first: Array, second: Array, times: Array) -> tuple[Array, Array]:
+        point = self._optimum.point
+        slopes = np.zeros((len(point), first.shape[1]))
+        if not len(times):
+            slopes[self._model.positions] = first - second
+            return point @ slopes, slopes
+        above, below = (
+            self._model.log_hazard(Rows(x, np.zeros(len(at), int)), at)(point)
+            for x, at in zip((first, second), times.T)
+        )
+        slopes[: self._model.size] = above.jacobian() - below.jacobian()
+        # A rate on its bound of 0 has no ratio.
+        return np.where(
+            np.minimum(above.value, below.value) > -100, above.value - below.value, np.nan
+        ), slopes
+
     def model_hazard(self, profile: Profile | None, times: Times, *, changes: Changes = ()) -> pd.DataFrame:
         """baseline x exp(bz) alone: the hazard relative to the population, or in excess of it."""
         wanted = requested_times(times)

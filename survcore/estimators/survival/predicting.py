@@ -90,6 +90,18 @@ class PredictingFit(SavableFit):
         """
         raise NotImplementedError
 
+    def ratios(
+        self,
+        profiles: Sequence[Profile],
+        references: Sequence[Profile],
+        times: Sequence[tuple[float, float]] = (),
+    ) -> pd.DataFrame:
+        """Return the model's ratio, with its limits and p, for each patient against their reference.
+
+        With `times`, each of the two is at their own, which brings in a parametric baseline.
+        """
+        raise NotImplementedError
+
     def standardise(
         self,
         data: pd.DataFrame,

@@ -1,4 +1,4 @@
-"""Predictions from a cumulative hazard: with a life table, a frailty, periods, and after follow-up."""
+"""Predictions from a cumulative hazard: with a life table, by period, and after follow-up."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -8,25 +8,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from survcore.engine.design import Design, Profile, level_codes, stratum_of
-from survcore.engine.frailty import FEW_GROUPS, SharedFrailty
-from survcore.engine.inputs import EVERYONE, FollowUp, by_complete_row, requested_times, require_columns
-from survcore.engine.intervals import estimates
+from survcore.engine.design import Design, Profile, stratum_of
+from survcore.engine.inputs import EVERYONE, by_complete_row, requested_times, require_columns
+from survcore.engine.intervals import estimates, two_sided_p
 from survcore.engine.periods import Periods
-from survcore.engine.plain import Unreadable
-from survcore.engine.results import Test, boundary_test
-from survcore.engine.saving import FEW
-from survcore.estimators.survival.counts import count_groups
+from survcore.estimators.survival.frailty_fit import FrailtyFit
 from survcore.estimators.survival.paths import Path, area, population_hazard
-from survcore.estimators.survival.predicting import Changes, PredictingFit, Scenarios, Times
+from survcore.estimators.survival.predicting import Changes, Scenarios, Times
 from survcore.estimators.survival.standardisation import RowHazards, shares_of, standardised
 from survcore.population.matching import match_profile, population_columns
 from survcore.runtime.arrays import Array
-from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, refuse_rows, require_choice
 from survcore.text.i18n import tr
 
-_MOST_EVENTS = 10**7
 BEYOND = ("model", "held", "population")
 
 
@@ -37,25 +31,11 @@ def require_time_left(given: float, stop: float) -> None:
         )
 
 
-def frailty_notes(groups: int, column: str) -> list[str]:
-    if groups < 2:
-        raise DataError(
-            tr("Column “{column}” has a single group here, so there is nothing to compare.", column=column)
-        )
-    note = tr(
-        "“{column}” has only {n} groups, so the frailty variance is poorly estimated. Strata are an "
-        "alternative.",
-        column=column,
-        n=groups,
-    )
-    return [note] if groups < FEW_GROUPS else []
-
-
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SurvivalFit(PredictingFit):
+class SurvivalFit(FrailtyFit):
     """A family gives its hazard along time for one patient (`_own_path`), and by row (`_span_hazards`)."""
 
-    SAVED = (*PredictingFit.SAVED, "_strata", "_periods", "_frailty", "_additive")
+    SAVED = (*FrailtyFit.SAVED, "_strata", "_periods", "_additive")
     POOLED: ClassVar[dict[str, str]] = {
         "life_expectancy": "log",
         "fitted_survival": "log-log",
@@ -66,11 +46,8 @@ class SurvivalFit(PredictingFit):
         "_strata": "first",
     }
 
-    _rows: FollowUp  # that were analysed
     _strata: tuple[str | None, list[object]] = field(repr=False)
     _periods: Periods = field(default=Periods())
-    _frailty: SharedFrailty | None = field(default=None, repr=False)
-    _log_frailties: Array | float = 0.0  # of each row's group
     _additive: bool = False  # the population's rate adds to the model's hazard, and does not multiply it
 
     if TYPE_CHECKING:
@@ -107,20 +84,6 @@ class SurvivalFit(PredictingFit):
         additions = self._strata[0], self._frailty, self.population
         return all(addition is None for addition in additions) and not self._periods.columns
 
-    def _saved(self, masked: Sequence[str]) -> dict[str, Any]:
-        saved, shared = super()._saved(masked), self._frailty
-        if shared is not None:
-            saved["_frailty"] = shared.only(self._named_groups & (shared.column not in masked))
-        return saved
-
-    @lazy
-    def _named_groups(self) -> Array:
-        """Which groups a saved model may name: those with several patients at risk at once."""
-        if "_rows" not in vars(self):  # it was loaded, and the others are already gone
-            return np.ones(len(self._shared.groups), bool)
-        counts = count_groups(self._rows, self._shared.column).values()
-        return np.array([group.at_risk.max() >= FEW for group in counts])
-
     def _try_out(self) -> None:
         factors = (factor for term in self._design.terms for factor in term.factors)
         patient = {factor.column: (factor.levels or [1.0])[0] for factor in factors}
@@ -133,8 +96,7 @@ class SurvivalFit(PredictingFit):
                 population.sex: population.table.sexes[0],
             }
             patient |= {population.group: population.table.groups[0]} if population.group else {}
-        if self._frailty is not None and self._frailty.events.max(initial=0) > _MOST_EVENTS:
-            raise Unreadable
+        super()._try_out()
         # One column may be both a covariate and the life table's key, so this patient may not exist.
         with suppress(DataError):
             self.survival(patient, [self.last_time(patient)])
@@ -166,18 +128,33 @@ class SurvivalFit(PredictingFit):
 
         return RowHazards(averaged.reshape(value.shape), averaged_errors)
 
-    def _over_the_law(self, hazard: Array) -> tuple[Array, Array]:
-        """Return the hazard of a group drawn at random, with slopes in `hazard`, then in the law."""
-        finite = np.nan_to_num(np.minimum(hazard, 1e100))
-        integral = self._shared.log_integral(np.zeros(len(finite), int), finite)
-        return np.where(np.isnan(hazard), np.nan, -integral.value), -integral.first
-
     def risk(self, data: pd.DataFrame, at: float) -> pd.Series:
         """Return each row's probability of the event by `at`, averaged over any frailty; NaN if unknown."""
         times = requested_times([at])
         return by_complete_row(
             data, self.columns, lambda frame: -np.expm1(-self._row_hazards(frame, times).value[:, 0])
         )
+
+    def _log_ratios(self, first: Array, second: Array, times: Array) -> tuple[Array, Array]:
+        """Return the log ratios of two coded sets of patients, and their slopes in the parameters."""
+        return self._optimum.point @ (first - second), first - second
+
+    def ratios(
+        self,
+        profiles: Sequence[Profile],
+        references: Sequence[Profile],
+        times: Sequence[tuple[float, float]] = (),
+    ) -> pd.DataFrame:
+        """Return the model's ratio, with its limits and p, for each patient against their reference."""
+        first, second = (
+            self._design.matrix(pd.DataFrame(list(side), range(len(side)))) for side in (profiles, references)
+        )
+        logged, slopes = self._log_ratios(first, second, np.array(times, float))
+        se = np.sqrt(np.abs(np.sum(slopes * (self._optimum.covariance @ slopes), axis=0)))
+        logged[np.abs(slopes[self._optimum.drifting]).sum(axis=0) > 1e-9] = np.nan
+        with np.errstate(all="ignore"):
+            table = estimates(np.exp(logged), np.exp(logged) * se, self.level, "log")
+            return table.assign(p=np.nan if self.failed else two_sided_p(logged / se))
 
     def fitted_survival(self, time: float) -> pd.Series:
         """Return each analysed patient's survival at `time`, given their group's frailty."""
@@ -231,15 +208,6 @@ class SurvivalFit(PredictingFit):
 
         return standardised(hazards, shares_of(weights, len(frame)), wanted, scenarios, versus, self.level)
 
-    @lazy
-    def _level_error(self) -> float:
-        """The relative error of the baseline's level that the parameters' errors leave out."""
-        return 0.0
-
-    def _spread_errors(self) -> Array:
-        """The errors of the frailty's parameters, in the sources of `_own_path`."""
-        return np.zeros((1, 0))
-
     def _stratum(self, profile: Profile | None) -> int:
         return stratum_of(profile, *self._strata)
 
@@ -266,36 +234,6 @@ class SurvivalFit(PredictingFit):
         expected, rates = population_hazard(course, grid)
         path = steps.cumulated().plus(expected) if self._additive else steps.scaled(rates).cumulated()
         return path[np.searchsorted(grid, times)]
-
-    def _with_frailty(self, path: Path, profile: Profile | None) -> Path:
-        """Given the profile's group if it names one, else averaged over the frailty's law."""
-        shared = self._frailty
-        if shared is None or shared.spread == 0:
-            return path
-        if profile is None or shared.column not in profile:
-            averaged, slopes = self._over_the_law(path.value)
-            errors, of_law = slopes[0] * path.errors, self._spread_errors()
-            errors[: of_law.shape[1]] += of_law.T @ slopes[1:]
-            return Path(averaged, errors)
-        if not shared.groups:
-            raise DataError(
-                tr(
-                    "This saved model names no group of “{column}”. Leave that column out of the profile.",
-                    column=shared.column,
-                )
-            )
-        group = level_codes([profile[shared.column]], shared.groups, shared.column)
-        integral = shared.log_integral(shared.events[group], shared.hazard[group])
-        mean, variance = -integral.first[0], integral.second[0, 0]
-        errors = mean * path.errors
-        if shared.hazard_errors is not None:
-            # A baseline estimated too high lowers the group's estimated frailty: the errors partly cancel.
-            slopes = (
-                -variance * shared.hazard_errors[:, group[0]]
-                - integral.second[0, 1:, 0] @ self._spread_errors()
-            )
-            errors += slopes[:, None] * path.value
-        return Path(mean * path.value, np.vstack([errors, np.sqrt(variance) * path.value]))
 
     def _path(
         self, profile: Profile | None, given: float, beyond: str, changes: Changes
@@ -394,35 +332,3 @@ class SurvivalFit(PredictingFit):
         return lambda times: Path(
             population_hazard(course, np.maximum(times, given))[0] - lived, np.zeros((0, len(times)))
         )
-
-    @property
-    def _shared(self) -> SharedFrailty:
-        if self._frailty is None:
-            raise DataError(tr("This model has no frailty."))
-        return self._frailty
-
-    def frailty_test(self) -> Test:
-        """The likelihood-ratio test that the variance is 0."""
-        shared = self._shared
-        if self.failed:
-            return Test(np.nan, 1, np.nan)
-        return boundary_test(2 * (shared.profile(shared.spread) - shared.profile(0.0)))
-
-    def frailty_summary(self) -> pd.DataFrame:
-        """Kendall's tau, the variance if the law has one, and for `pvf` the share of groups never failing."""
-        of_law = slice(-self._shared.law.size, None)
-        return self._shared.summary(self._optimum.covariance[of_law, of_law], self.level)
-
-    def frailty_measures(self) -> dict[str, float]:
-        """The estimates of `frailty_summary` and any index, without their limits. Empty for no frailty."""
-        if self._frailty is None:
-            return {}
-        index = self.parameters["estimate"].filter(["frailty_index"]).to_dict()
-        return self._frailty.law.measures(self._frailty.point) | index
-
-    def frailties(self) -> pd.DataFrame:
-        """Each group's frailty given its data, the fitted parameters being taken as known."""
-        shared = self._shared
-        lower, upper = shared.law.posterior_limits(shared.events, shared.hazard, shared.point, self.level)
-        columns = {"estimate": shared.means, "lower": lower, "upper": upper, "events": shared.events}
-        return pd.DataFrame(columns, index=pd.Index(shared.groups, name=shared.column))

@@ -20,7 +20,8 @@ from survcore.engine.inputs import complete_rows
 from survcore.engine.replicates import Progress
 from survcore.engine.results import Displayed, Fit, Test, chi_square
 from survcore.text.errors import require_choice
-from survcore.text.i18n import tr, value_text
+from survcore.text.i18n import listing, tr, value_text
+from survcore.text.notes import doubt
 
 CONFOUNDING = 0.30
 TESTS = ("likelihood-ratio", "wald")
@@ -204,27 +205,32 @@ def select_covariates(
             chosen | {other for other in candidates if any(_needs(wider, other) for wider in chosen)}
         )
 
+    untested: set[Candidate] = set()
+
     def tested(candidate: Candidate, chosen: frozenset[Candidate], by: str) -> Test:
         """Wald's test fails where an estimate is infinite, and the likelihood ratio stands in for it."""
         if by == "wald" and not np.isnan((wald := _wald(summary(chosen), candidate)).statistic):
             return wald
-        return likelihood_ratio(summary(chosen - {candidate}), summary(chosen))
+        smaller, larger = summary(chosen - {candidate}), summary(chosen)
+        if smaller.failed or larger.failed:
+            untested.add(candidate)
+        return likelihood_ratio(smaller, larger)
 
     def eliminate(strategy: int, chosen: frozenset[Candidate]) -> frozenset[Candidate]:
         while free := [
             c for c in candidates if c in chosen - kept_in and not any(_needs(wider, c) for wider in chosen)
         ]:
-            # A covariate with no estimable term has no test, and leaves first.
+            # A covariate with no estimable term has no test, and leaves first. A failed fit removes none.
             tests = [tested(candidate, chosen, test) for candidate in free]
-            p = np.nan_to_num([own.p for own in tests], nan=1.0)
+            p = np.array([np.nan_to_num(t.p, nan=float(c not in untested)) for c, t in zip(free, tests)])
             if p.max() <= stay:
                 break
-            weakest, own = free[int(p.argmax())], tests[int(p.argmax())]
+            weakest, its_test = free[int(p.argmax())], tests[int(p.argmax())]
             term, move = _largest_move(summary(chosen), summary(chosen - {weakest}))
             chosen -= {weakest}
             left = deviances.get(chosen, Test(np.nan, np.nan, np.nan))
             removal = (strategy, _name(weakest), p.max(), term, move, move >= CONFOUNDING)
-            steps.append((*removal, own.statistic, own.df, left.statistic, left.df))
+            steps.append((*removal, its_test.statistic, its_test.df, left.statistic, left.df))
         return chosen
 
     if summary(frozenset(candidates)).robust:
@@ -233,7 +239,9 @@ def select_covariates(
         tested(c, with_main_effects({other for other in candidates if other[1] == c[1]}), "wald").p
         for c in candidates
     ]
-    screened = with_main_effects({c for c, p in zip(candidates, univariate) if p < screen} | kept_in)
+    screened = with_main_effects(
+        {c for c, p in zip(candidates, univariate) if p < screen} | kept_in | untested
+    )
     steps: list[tuple[Any, ...]] = []
     final = {1: eliminate(1, screened), 2: eliminate(2, frozenset(candidates))}
     marks = {"screened": screened, "strategy_1": final[1], "strategy_2": final[2]}
@@ -247,6 +255,13 @@ def select_covariates(
     caution = tr(
         "After selection, p-values are too small and intervals too narrow: the data chose the covariates."
     )
+    if untested:
+        failure = tr(
+            "A fit did not converge, so {covariates} could not be tested at some step, and stayed in the "
+            "model then.",
+            covariates=listing(_name(c) for c in candidates if c in untested),
+        )
+        notes = (*notes, doubt(failure, tr("Try a simpler model.")))
     return Selection(
         table,
         pd.DataFrame(steps, columns=_STEP),

@@ -79,7 +79,7 @@ class StepBaseline:
         ends: list[int] = []
         for step in np.flatnonzero(np.diff(progress.astype(int), prepend=0)):
             if min(events[step] - (events[ends[-1]] if ends else 0), events[-1] - events[step]) >= FEW:
-                ends.append(step)
+                ends.append(int(step))
         ends.append(len(events) - 1)
         hazard, variance = _rounded(self.hazard), _rounded(self.variance)
         moves = np.diff(hazard, prepend=0) > 0
@@ -141,7 +141,7 @@ class StepFit(SurvivalFit):
         return tuple(baselines)
 
     def _saved(self, masked: Sequence[str]) -> dict[str, Any]:
-        if "_likelihood" not in vars(self):  # it was loaded, and is already blurred
+        if self._is_loaded:  # it is already blurred
             return super()._saved(masked)
         if self._strata[0] is not None and self.n < FEW * len(self.last_times):
             raise DataError(
