@@ -80,11 +80,7 @@ def _detail(study: Study, view: str, column: str, screened: list[str], modelled:
     elif view == "proportionality":
         show(view, model=Model(covariates=(column, *adjusting)), covariate=column)
     else:
-        doubt = tr(
-            "A cut chosen for its small p exaggerates the difference, and that p is no longer valid. Choose "
-            "it on clinical grounds, or keep the number whole."
-        )
-        show("kaplan_meier" if view == "curves" else "smoothed_hazard", by=by, doubt=doubt if moved else "")
+        show("kaplan_meier" if view == "curves" else "smoothed_hazard", by=by, moved_cut=moved or None)
 
 
 def render() -> None:

@@ -6,27 +6,25 @@ import streamlit as st
 
 from pages.controls import inputs, pickers
 from pages.controls.life_tables import with_life_table
-from pages.controls.results import show
+from pages.controls.results import Remedy, show
 from pages.controls.text import paragraph
 from pages.forms.model_form import relative_model_form
 from pages.forms.model_views import show_frailty, show_model_view
 from pages.session.bindings import choice
 from pages.shell import layout, shell
-from survcore.models.fitted import fit_model
+from survcore.analyses.output import Output
+from survcore.analyses.present.model_checks import NO_EXCESS
 from survcore.models.regression import Model
 from survcore.study.study import Study
-from survcore.text.errors import DataError
 from survcore.text.i18n import tr
+from survcore.text.notes import of_kind
 
 NAME = "relative"
 
 
-def _lacks_excess(study: Study, model: Model) -> bool:
-    try:
-        fit = fit_model(study.complete_cases, model).fit
-    except DataError:
-        return False  # the result itself says why the model cannot be fitted
-    return fit.no_excess or not fit.converged or (fit.parameters["estimate"] == 0).any()
+def _remedies(output: Output) -> list[Remedy]:
+    remedy = tr("Use the multiplicative model"), partial(choice(f"{NAME}/kind").store, "multiplicative")
+    return [remedy] if of_kind(output.notes, NO_EXCESS) else []
 
 
 def _views(kind: str) -> dict[str, str]:
@@ -52,15 +50,8 @@ def _show(study: Study, view: str, model: Model) -> None:
         show(view, model=model, years=years)
     elif view == "frailty":
         show_frailty(study, NAME, model, {"multiplicative_models": tr("With and without frailty")})
-    elif view == "model" and model.additive and _lacks_excess(study, model):
-        doubt = tr(
-            "Some of these patients die no faster than the population, which an additive model cannot "
-            "describe."
-        )
-        remedy = tr("Use the multiplicative model"), partial(choice(f"{NAME}/kind").store, "multiplicative")
-        show_model_view(study, NAME, view, model, [remedy], doubt)
     else:
-        show_model_view(study, NAME, view, model)
+        show_model_view(study, NAME, view, model, _remedies)
 
 
 def render() -> None:

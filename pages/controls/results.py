@@ -39,6 +39,7 @@ from survcore.text.words import file_stem
 
 Value = TypeVar("Value")
 Remedy = tuple[str, Callable[[], None]]  # a button's label, and what it does
+Remedies = Sequence[Remedy] | Callable[[Output], Sequence[Remedy]]
 _ROWS_SHOWN, _DETAILED = 300, "coefficients"
 _FOLD = 28  # pixels, for the line that unfolds the other notes
 
@@ -263,16 +264,14 @@ def show(
     *,
     slow: bool = False,
     on_click: Callable[[str], None] | None = None,
-    remedies: Sequence[Remedy] | Callable[[Output], Sequence[Remedy]] = (),
-    doubt: str = "",
+    remedies: Remedies = (),
     more: Callable[[], None] | None = None,
     elsewhere: int | None = None,
     **options: Any,
 ) -> Output | None:
     """Run an analysis, and show it in the answer's column.
 
-    `doubt` is one that only the page knows of, `more` draws further actions, and `elsewhere` is the place of
-    a table that the page shows itself.
+    `more` draws further actions, and `elsewhere` is the place of a table that the page shows itself.
     """
     if uses_imputation(workspace().study(), method):
         imputation_form(workspace().study())
@@ -289,8 +288,6 @@ def show(
         shown = replace(
             output, tables=[table for place, table in enumerate(output.tables) if place != elsewhere]
         )
-        if doubt:
-            shown = replace(shown, notes=[*output.notes, doubt])
         styles = styles_of(analysis)
         remedies = [
             *imputation_remedies(method, output),

@@ -12,7 +12,7 @@ from survcore.runtime.memory import key_of
 
 _OF_SUBJECT = ("title", "legend_title", "labels", "colours", "order")
 _OF_UNIT = ("x_label", "x_low", "x_high", "x_step", "x_ticks", "at_time")
-_SAME_SUBJECT = ("times", "horizon", "bands", "marks", "conf_type")  # options that change no curve
+_SAME_SUBJECT = ("times", "horizon", "bands", "marks", "conf_type", "moved_cut")  # they change no curve
 
 
 def _part(style: Style, names: tuple[str, ...], onto: Style) -> Style:

@@ -1,13 +1,13 @@
 """The views that every regression model has."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from pages.controls import inputs, pickers
-from pages.controls.results import Remedy, explain, show
+from pages.controls.results import Remedies, explain, show
 from pages.controls.text import paragraph
 from pages.forms.model_form import frailty_columns, frailty_law, prefix_of
 from pages.session.bindings import choice, look, timed
@@ -54,7 +54,7 @@ def _curve_options(study: Study, model: Model) -> dict[str, str]:
     return options | ({AFTER: study.label(model.intermediate)} if model.intermediate else {})
 
 
-def _show_ratios(study: Study, page: str, model: Model, remedies: Sequence[Remedy], doubt: str) -> None:
+def _show_ratios(study: Study, page: str, model: Model, remedies: Remedies) -> None:
     clicked = look(choice(f"{page}/clicked"))
 
     def open_curves(covariate: str) -> None:
@@ -66,7 +66,6 @@ def _show_ratios(study: Study, page: str, model: Model, remedies: Sequence[Remed
         model=model,
         on_click=open_curves,
         remedies=remedies,
-        doubt=doubt,
         more=partial(keep_model, study, model),
     )
     if model.covariates:
@@ -139,11 +138,9 @@ def show_frailty(study: Study, page: str, model: Model, further: Mapping[str, st
         )
 
 
-def show_model_view(
-    study: Study, page: str, view: str, model: Model, remedies: Sequence[Remedy] = (), doubt: str = ""
-) -> None:
+def show_model_view(study: Study, page: str, view: str, model: Model, remedies: Remedies = ()) -> None:
     if view == "model":
-        _show_ratios(study, page, model, remedies, doubt)
+        _show_ratios(study, page, model, remedies)
     elif view == "level_curves":
         _show_curves(study, page, model)
     elif view == "frailty":

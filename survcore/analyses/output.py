@@ -1,10 +1,10 @@
 """What an analysis shows, on a page or in a report."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ class Column:
     shown: list[str]
     values: tuple[tuple[str, list[Any]], ...]
     style: str = "text"
-    absent: str = ""  # what a missing number means, such as "not reached"
+    absent: Sequence[str] = ()  # by row, what a missing number means, such as "not reached"
 
     __repr__ = printable_repr
 
@@ -56,18 +56,27 @@ def p_values(values: Iterable[float], header: str = "p") -> Column:
 
 
 def ranges(
-    header: str, table: pd.DataFrame, style: str = "plain", absent: str = formats.BLANK, assumed: bool = False
+    header: str,
+    table: pd.DataFrame,
+    style: str = "plain",
+    absent: str | Sequence[str] = formats.BLANK,
+    assumed: bool = False,
 ) -> Column:
-    """Estimates with their 95% limits, or with a range that also covers what is `assumed`."""
-    values = {name: table[name].to_numpy(float).tolist() for name in ("estimate", "lower", "upper")}
+    """Estimates with their 95% limits, or with a range that also covers what is `assumed`.
+
+    `absent` stands for a number that does not exist, in every row or in each.
+    """
+    numbers = table[["estimate", "lower", "upper"]].astype(float)
     whole, lower, upper = (tr(text, name=header) for text in (_RANGE if assumed else _INTERVAL))
-    shown = [formats.interval(dict(zip(values, row)), style, absent) for row in zip(*values.values())]
+    meanings = [absent] * len(table) if isinstance(absent, str) else absent
+    shown = [formats.interval(row, style, text) for row, text in zip(numbers.to_dict("records"), meanings)]
+    stands_alone = (np.isfinite(numbers) == [True, False, False]).all(axis=1)
     return Column(
         whole,
         shown,
-        tuple(zip((header, lower, upper), values.values())),
+        tuple(zip((header, lower, upper), numbers.to_numpy().T.tolist())),
         style,
-        "" if absent == formats.BLANK else absent,
+        ["" if is_alone or text == formats.BLANK else text for text, is_alone in zip(meanings, stands_alone)],
     )
 
 
@@ -101,21 +110,17 @@ class Table:
 
         With `printed`, an interval also comes as the text that a report shows.
         """
-        found = []
+        worded = []
         for column in self.columns:
             if printed and len(column.values) > 1:
-                found.append((column.header, list[Any](column.shown), "text"))
-            said = [
-                re.search(rf"{re.escape(column.absent)}[^()]*?(?= \(|\)|$)", text) for text in column.shown
-            ]
-            meanings = [own[0] if own and column.absent else None for own in said]
+                worded.append((column.header, list[Any](column.shown), "text"))
             for header, values in column.values:
                 cells = [
-                    meant if isinstance(value, float) and not math.isfinite(value) else value
-                    for value, meant in zip(values, meanings)
+                    (meaning or None) if isinstance(value, float) and not math.isfinite(value) else value
+                    for value, meaning in zip_longest(values, column.absent)
                 ]
-                found.append((header, cells, column.style))
-        return found
+                worded.append((header, cells, column.style))
+        return worded
 
     def turned(self) -> "Table":
         labels = words("", (column.header for column in self.columns[1:]))

@@ -120,6 +120,19 @@ class Axis:
 
 
 @dataclass(frozen=True)
+class Ratio:
+    """A fact that writes ratios on a figure, and knows how they are adjusted."""
+
+    write: Callable[["Style"], Sequence[str]]
+    adjusted_for: tuple[str, ...] = ()  # the covariates' labels
+    adjusted_by: str = ""  # what follows "by", such as "weighting"; empty for a regression
+    strata: str = ""  # their label
+
+    def __call__(self, style: "Style") -> Sequence[str]:
+        return self.write(style)
+
+
+@dataclass(frozen=True)
 class Description:
     layers: tuple[Layer, ...]
     x: Axis

@@ -3,38 +3,55 @@
 from collections.abc import Sequence
 
 from survcore.analyses.output import Output
-from survcore.figures.description import Description, Line, Points, Style
+from survcore.figures.description import Description, Line, Points, Ratio, Style
 from survcore.figures.layout import lay_out
 from survcore.figures.panels import LETTERS, Styled
 from survcore.figures.places import inset_box
-from survcore.text.i18n import sentences_of, tr
+from survcore.text.i18n import enumerated, tr
+from survcore.text.statements import paragraph
 
 
 def _closed(text: str) -> str:
     return text if text.rstrip().endswith((".", "?", "!")) else f"{text}."
 
 
+def _adjustment(ratio: Ratio) -> str:
+    columns = enumerated(ratio.adjusted_for)
+    if not columns and ratio.strata:
+        return tr("The ratios are stratified by {column}, and not otherwise adjusted.", column=ratio.strata)
+    if not columns:
+        return tr("The ratios are not adjusted for other covariates.")
+    if ratio.strata:
+        columns = tr("{columns}, within strata of {column}", columns=columns, column=ratio.strata)
+    if ratio.adjusted_by:
+        return tr(
+            "The ratio is adjusted by {method} for {columns}.", method=ratio.adjusted_by, columns=columns
+        )
+    return tr("The ratio is adjusted for {columns}.", columns=columns)
+
+
 def _key(figure: Description, style: Style) -> list[str]:
-    """What its marks stand for."""
-    lines, points = ([own for own in figure.layers if isinstance(own, kind)] for kind in (Line, Points))
+    """Return what its marks stand for."""
+    lines = [layer for layer in figure.layers if isinstance(layer, Line)]
+    points = [layer for layer in figure.layers if isinstance(layer, Points)]
     said = []
-    if any(getattr(own, "lower", None) is not None for own in lines):
+    if any(line.lower is not None for line in lines):
         said.append(
             tr("Bands are ranges that also cover the assumptions.")
             if figure.assumed
             else tr("Bands are 95% confidence intervals.")
         )
-    if any(getattr(own, "left", None) is not None for own in points):
+    if any(layer.left is not None for layer in points):
         said.append(
             tr("Bars are ranges that also cover the assumptions.")
             if figure.assumed
             else tr("Bars are 95% confidence intervals.")
         )
-    if any(getattr(own, "marker", "") == "tick" for own in points):
+    if any(layer.marker == "tick" for layer in points):
         said.append(tr("Vertical ticks mark censored patients."))
-    if "ratio" in style.facts and "ratio" in figure.facts:
-        said.append(tr("The ratios are not adjusted for other covariates."))
-    if inset_box(lay_out(figure, style)) if style.inset else False:
+    written = (fact for name, fact in figure.facts.items() if name in style.facts)
+    said += [_adjustment(fact) for fact in written if isinstance(fact, Ratio)]
+    if style.inset and inset_box(lay_out(figure, style)):
         said.append(tr("The inset shows the same curves on an enlarged scale."))
     return said
 
@@ -46,7 +63,7 @@ def figure_name(heading: str, output: Output, figure: Description) -> str:
 
 
 def _whom(output: Output, figure: Description) -> list[str]:
-    first, *others = sentences_of(output.whom) or [""]
+    first, *others = paragraph(output.whom).statements or [""]
     return [sentence for sentence in (figure.whom or first, *others) if sentence]
 
 

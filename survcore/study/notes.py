@@ -10,22 +10,29 @@ from survcore.cohort.settings import Endpoint
 from survcore.runtime.arrays import Array
 from survcore.study.spells import Spells
 from survcore.text.i18n import clauses, listing, retranslate, tr
-from survcore.text.notes import as_note, remark
+from survcore.text.notes import Kind, Note, as_note, doubt, remark
+from survcore.text.statements import paragraph
+
+IN_METHODS = Kind("in methods")  # a remark that the methods repeat, so a report does not print it again
+
+
+def research_note() -> Note:
+    """Return what must go with any one patient's prognosis."""
+    return doubt(
+        tr(
+            "This is a research estimate from the uploaded cohort, not a validated clinical tool. One "
+            "person may live much longer, or much less."
+        )
+    )
 
 
 def question_notes(cohort: Cohort) -> list[str]:
-    notes = []
+    notes = list[str]()
     for proposal in cohort.questions.values():
-        if proposal.fallback or proposal.answers[0].settings != cohort.settings:
-            notes.append(tr("To confirm on the Cohort page. {question}", question=proposal.doubt))
-        else:
-            notes.append(
-                tr(
-                    "To confirm on the Cohort page. {question} Taken for now: {answer}.",
-                    question=proposal.doubt,
-                    answer=proposal.answers[0].label,
-                )
-            )
+        finding = tr("To confirm: {question}", question=proposal.doubt)
+        if not proposal.fallback and proposal.answers[0].settings == cohort.settings:
+            finding = paragraph(finding, tr("Taken for now: {answer}.", answer=proposal.answers[0].label))
+        notes.append(doubt(finding, tr("Answer on the Cohort page.")))
     return notes
 
 
@@ -58,7 +65,9 @@ def lopsided_notes(cohort: Cohort, endpoint: Endpoint, spells: Spells) -> Iterat
     )
     ended, spared = _by_status(cohort, endpoint)
     spared |= ~cohort.history.status_known & (not spared[spells.kept].any())  # an empty status may be theirs
-    shares = [own[lost].sum() / max(own[lost].sum() + own[spells.kept].sum(), 1) for own in (ended, spared)]
+    shares = [
+        rows[lost].sum() / max(rows[lost].sum() + rows[spells.kept].sum(), 1) for rows in (ended, spared)
+    ]
     if shares[0] > 0.5 > shares[1] and ended[lost].sum() > 1:
         yield tr(
             "The curve cannot be trusted: the rows left out ({reasons}) hold {share:.0%} of the events.",
@@ -83,7 +92,8 @@ def left_out_notes(cohort: Cohort, endpoint: Endpoint, spells: Spells) -> list[s
             parts.append(tr("With the event: {events}; without it: {others}.", events=events, others=others))
         if cohort.identity.successive:
             parts.append(tr("Patients with no row left: {n}.", n=step.patients))
-        notes.append(remark(" ".join(parts)) if not as_note(step.reason).is_doubt else " ".join(parts))
+        note = doubt if as_note(step.reason).is_doubt else remark
+        notes.append(note(paragraph(*parts)))
     return notes
 
 
@@ -103,4 +113,4 @@ def nobody_left(cohort: Cohort, spells: Spells) -> str:
             if problem.check == "duplicate"
         ),
     ]
-    return " ".join(parts)
+    return paragraph(*parts)

@@ -1,13 +1,15 @@
 """What can be written on a figure of groups. It is computed from the same rows, so it cannot go stale."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from survcore.analyses.grouping.groups import Groups
+from survcore.analyses.output import ranges
 from survcore.engine.results import Curve, Fit
-from survcore.figures.description import Style
+from survcore.figures.description import Ratio, Style
 from survcore.runtime.memory import Memory
 from survcore.text import formats
 from survcore.text.errors import DataError
@@ -39,20 +41,22 @@ def p_fact(test: str, p: float) -> Fact:
     return lambda style: [tr("{name}: {text}", name=test, text=formats.p_phrase(p))]
 
 
-def ratio_fact(groups: Groups, name: str, fit: Callable[[], Fit]) -> Fact:
-    """`fit` has the groups as its only covariate. It runs when the ratio is first asked for."""
-    memory = Memory(1)
+def ratio_fact(groups: Groups, name: str, fit: Callable[[], Fit], strata: str | None = None) -> Ratio:
+    """Return the crude ratios. `fit` has the groups as its only covariate, and runs when first needed."""
+    memory, strata_label = Memory(1), groups.study.label(strata) if strata else ""
+    if strata:
+        name = tr("{ratio}, stratified by {column}", ratio=name, column=strata_label)
 
-    def fact(style: Style) -> list[str]:
+    def write(style: Style) -> list[str]:
         opening = tr("{name} (95% CI)", name=name)
         try:
-            found = memory.get("fit", fit)
+            model = memory.get("fit", fit)
         except DataError:
             return [tr("{name}: {text}", name=opening, text=tr("not estimable"))]
-        table = found.coefficients.rename(columns={"ratio": "estimate"})
-        table.loc[list(found.unstable) if found.converged or found.unstable else table.index] = np.nan
+        table = model.coefficients.rename(columns={"ratio": "estimate"})
+        table.loc[list(model.unstable) if model.converged or model.unstable else table.index] = np.nan
         lines = [opening]
-        for term, row in zip(found.terms, table.to_dict("records")):
+        for term, row in zip(model.terms, table.to_dict("records")):
             reference = (term.factors[0].levels or [""])[0]
             pair = tr("{a} vs {b}", a=_name(groups, term.parts[0], style), b=_name(groups, reference, style))
             lines.append(
@@ -61,12 +65,22 @@ def ratio_fact(groups: Groups, name: str, fit: Callable[[], Fit]) -> Fact:
             )
         return lines
 
-    return fact
+    return Ratio(write, strata=strata_label)
 
 
-def median_lines(groups: Groups, medians: dict[Any, str], style: Style) -> list[str]:
+def adjusted_ratio_fact(estimate: Any, adjusted_for: Iterable[str], adjusted_by: str) -> Ratio:
+    """Return one hazard ratio, from a row of its estimate and limits. With no covariate, it is crude."""
+    labels = tuple(adjusted_for)
+    name = tr("{name} (95% CI)", name=tr("Adjusted hazard ratio") if labels else tr("Hazard ratio"))
+    text = tr("{name}: {text}", name=name, text=formats.interval(estimate, "ratio", tr("not estimable")))
+    return Ratio(lambda style: [text], labels, adjusted_by)
+
+
+def median_lines(groups: Groups, medians: pd.DataFrame, absent: Sequence[str], style: Style) -> list[str]:
     opening = tr("{name} (95% CI)", name=tr("Median, {unit}", unit=groups.study.clock.unit_name))
-    return _listed(groups, opening, medians, style)
+    return _listed(
+        groups, opening, dict(zip(medians.index, ranges("", medians, "fixed", absent).shown)), style
+    )
 
 
 def at_fact(groups: Groups, curve: Curve, state: Any = None, turns: bool = False) -> Fact:

@@ -32,7 +32,7 @@ from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import clauses, tr
-from survcore.text.notes import remark
+from survcore.text.notes import doubt, remark
 from survcore.text.words import NO, YES, folded
 
 GROUP = "·group"
@@ -263,6 +263,17 @@ def late_events_note(groups: Groups, edges: Sequence[float]) -> list[str]:
     late = int(count_before(np.array(edges[-1:]), data[TIME][data[EVENT]].to_numpy()).sum())
     note = tr("Events after {time}, in no interval: {n}.", time=groups.study.clock.moment(edges[-1]), n=late)
     return [remark(note) if late < _FEW_LATE * data[EVENT].sum() else note] if late else []
+
+
+def moved_cut_notes(moved_cut: bool) -> list[str]:
+    """Return the doubt on a cut that the user has moved while watching the result."""
+    finding = tr(
+        "The cut was moved after the data had been seen. A cut chosen for its small p exaggerates the "
+        "difference, and that p is no longer valid."
+    )
+    return (
+        [doubt(finding, tr("Choose it on clinical grounds, or keep the number whole."))] if moved_cut else []
+    )
 
 
 BY_OUTCOME = "·outcome"

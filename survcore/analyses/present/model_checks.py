@@ -21,7 +21,7 @@ from survcore.study.columns import EVENT
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
-from survcore.text.notes import doubt
+from survcore.text.notes import Kind, doubt
 
 
 def with_ratios(study: Study, model: Model, progress: Progress | None = None) -> Fitted[Model]:
@@ -110,6 +110,22 @@ def demography_notes(study: Study, columns: Sequence[str]) -> list[str]:
         "model: older patients die more, but their peers do too."
     )
     return [note]
+
+
+NO_EXCESS = Kind("no excess")
+
+
+def no_excess_notes(study: Study, model: Model) -> list[str]:
+    """Doubt an additive model whose complete cases show no excess of deaths somewhere."""
+    finding = tr(
+        "Some of these patients die no faster than the population, which an additive model cannot describe."
+    )
+    with suppress(DataError):  # the complete cases may be too few
+        if model.additive:
+            fit = fit_model(study.complete_cases, model).fit
+            if fit.no_excess or not fit.converged or (fit.parameters["estimate"] == 0).any():
+                return [doubt(finding, kind=NO_EXCESS)]
+    return []
 
 
 def model_notes(study: Study, model: Model) -> list[str]:

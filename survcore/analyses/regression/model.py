@@ -14,7 +14,7 @@ from survcore.analyses.present.forests import ratio_forest
 from survcore.analyses.present.headline import strongest
 from survcore.analyses.present.imputed import beside_complete_cases, pooled_tests_table, resting_on
 from survcore.analyses.present.joint_ratios import joint_tables
-from survcore.analyses.present.model_checks import model_notes, of_the_hazard, with_ratios
+from survcore.analyses.present.model_checks import model_notes, no_excess_notes, of_the_hazard, with_ratios
 from survcore.analyses.present.ratios import (
     fit_summary,
     joint_tests,
@@ -82,7 +82,7 @@ def model_ratios(study: Study, model: Model, progress: Progress | None = None) -
         sentence if len(rows) else tr("Tick covariates to see their association with the outcome."),
         [*curves, *forest],
         [*ratios, *over_time, *([tested] if len(tests) else []), *further],
-        model_notes(study, model),
+        [*model_notes(study, model), *no_excess_notes(study, model)],
         fitted.method,
         fit,
     )

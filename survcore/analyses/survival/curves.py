@@ -6,7 +6,7 @@ import numpy as np
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.grouping.facts import Fact, at_fact, median_lines, p_fact, ratio_fact
-from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, late_events_note
+from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, late_events_note, moved_cut_notes
 from survcore.analyses.grouping.interaction import interaction_test
 from survcore.analyses.grouping.tails import asked_in_tail_note
 from survcore.analyses.output import Output, Table, counts, figures, p_values, ranges, words
@@ -88,6 +88,7 @@ def survival_curves(
     rho: float = 0.0,
     start: float | None = None,
     every_event: bool = False,
+    moved_cut: bool = False,
 ) -> Output:
     everyone, name = grouped(study, by), survival_label(study)
     groups = from_common_start(everyone, start)
@@ -118,16 +119,9 @@ def survival_curves(
         words_used += " " + tr(
             "Groups were compared by the {test}.", test=test_name[0].lower() + test_name[1:]
         )
-        ratio = (
-            tr("Hazard ratio, stratified by {column}", column=study.label(strata))
-            if strata
-            else tr("Hazard ratio")
-        )
         fit = partial(cox, everyone.data, **study.follow_up, covariates=[GROUP], strata=strata)
-        facts = {"ratio": ratio_fact(groups, ratio, fit), "p": p_fact(test_name, test.p)}
-    facts["medians"] = lambda style: median_lines(
-        groups, dict(zip(curve.parts, medians_of(groups, curve)[1])), style
-    )
+        facts = {"ratio": ratio_fact(groups, tr("Hazard ratio"), fit, strata), "p": p_fact(test_name, test.p)}
+    facts["medians"] = lambda style: median_lines(groups, *medians_of(groups, curve), style)
     figure = groups.figure(
         layers, survival_axis(study), curve_counts(curve), **facts, at=at_fact(groups, curve, turns=True)
     )
@@ -146,6 +140,7 @@ def survival_curves(
         [figure],
         tables,
         [
+            *moved_cut_notes(moved_cut),
             *curve.notes,
             *start_notes(groups),
             *idle_notes(idle),

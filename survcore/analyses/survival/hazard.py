@@ -3,7 +3,7 @@
 import pandas as pd
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.grouping.groups import By, Groups, for_each, grouped, late_events_note
+from survcore.analyses.grouping.groups import By, Groups, for_each, grouped, late_events_note, moved_cut_notes
 from survcore.analyses.grouping.tails import last_events
 from survcore.analyses.output import Output, Table, counts, ranges
 from survcore.analyses.present.axes import per_hundred_years, rate_axis
@@ -39,7 +39,11 @@ def _peak(groups: Groups, steps: pd.DataFrame) -> str:
 
 @method("smoothed_hazard", ONE_EVENT_EACH)
 def smoothed(
-    study: Study, by: By | None = None, bandwidth: float | None = None, times: Moments = ()
+    study: Study,
+    by: By | None = None,
+    bandwidth: float | None = None,
+    times: Moments = (),
+    moved_cut: bool = False,
 ) -> Output:
     groups, name = grouped(study, by), rate_axis().label
     curve = smoothed_hazard(groups.data, **study.follow_up, by=groups.by, bandwidth=bandwidth)
@@ -55,6 +59,7 @@ def smoothed(
         [groups.figure(groups.lines(steps), rate_axis(), own)],
         [at_times_table(groups, at, name, "plain")],
         [
+            *moved_cut_notes(moved_cut),
             *curve.notes,
             remark(
                 tr(

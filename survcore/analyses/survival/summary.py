@@ -1,7 +1,5 @@
 """What is read off Kaplan-Meier curves, and when it cannot be relied on."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -73,22 +71,19 @@ def require_after_start(groups: Groups, time: float) -> None:
 
 
 def medians_of(groups: Groups, curve: SurvivalCurve) -> tuple[pd.DataFrame, list[str]]:
-    """Those that the curves reach before they stop, and their words. A later one is "not reached by" then."""
+    """Those that the curves reach before they stop, and by group what stands for a later one."""
     medians = curve.median()
     ends, beyond = groups.end_of(medians.index), medians.gt(groups.end_of(medians.index), axis=0)
     medians = medians.mask(beyond)
-    absent = (
+    return medians, [
         tr("not reached by {time}", time=formats.number(end)) if is_beyond else tr("not reached")
         for end, is_beyond in zip(ends, beyond["estimate"] | beyond["upper"])
-    )
-    return medians, [
-        formats.interval(row, "fixed", text) for row, text in zip(medians.to_dict("records"), absent)
     ]
 
 
 def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
     require_after_start(groups, horizon)
-    clock, own, (medians, worded) = (
+    clock, own, (medians, absent) = (
         groups.study.clock,
         list(curve_counts(curve).values()),
         medians_of(groups, curve),
@@ -104,10 +99,7 @@ def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table
         groups.column(curve.parts),
         counts(tr("Patients"), (count_patients(members[group]) for group in curve.parts)),
         counts(tr("Events"), (c.events.sum() for c in own)),
-        replace(
-            ranges(tr("Median, {unit}", unit=clock.unit_name), medians, "fixed", tr("not reached")),
-            shown=worded,
-        ),
+        ranges(tr("Median, {unit}", unit=clock.unit_name), medians, "fixed", absent),
     ]
     if groups.study.dependent_rows and not groups.study.has_successive_rows:
         columns.insert(2, counts(tr("Rows"), (len(members[group]) for group in curve.parts)))
