@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import survcore as sc
+from scripts import list_analyses
 from tests.cohorts import population_deaths
 
 ROOT = Path(__file__).parent.parent
@@ -11,6 +12,12 @@ REFERENCE = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
 
 def test_the_reference_names_every_public_function():
     assert [name for name in sc.__all__ if name != "__version__" and name not in REFERENCE] == []
+
+
+def test_the_list_of_analyses_is_that_of_the_code():
+    assert list_analyses.PAGE.read_text(encoding="utf-8") == list_analyses.page(), (
+        "python -m scripts.list_analyses"
+    )
 
 
 def test_the_references_example_runs(tmp_path, monkeypatch):
