@@ -13,7 +13,7 @@ import numpy as np
 from survcore.engine.baselines import LAWS, Law
 from survcore.engine.design import covariate_columns
 from survcore.engine.plain import STAND_INS, Partial, StandIn, Writer
-from survcore.engine.results import Fit
+from survcore.engine.results import Fit, stability_doubts
 from survcore.runtime.options import CovariateName
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
@@ -83,6 +83,10 @@ class SavableFit(Fit, Partial):
     def _saved(self, masked: Sequence[str]) -> dict[str, Any]:
         # Notes may name rows, so those that matter are made again on loading.
         return super()._saved(masked) | {"notes": (), "_optimum": replace(self._optimum, hessian=np.zeros(0))}
+
+    def _lasting_doubts(self) -> list[str]:
+        """Return the doubts that a loaded model still raises."""
+        return stability_doubts(self.unstable, self.converged, self.events, len(self.covariance))
 
     def _try_out(self) -> None:
         """Predict something, so that a file whose parts disagree fails when it is opened, and not later."""

@@ -170,6 +170,28 @@ def test_a_frailty_names_centres_unless_masked_and_never_patients(estimator):
         from_bytes(masked).survival(profile, [5])
 
 
+def test_a_loaded_model_keeps_its_gravest_doubts():
+    fit = sc.lifetime_model(COHORT.iloc[:100], **DEATH, covariates=["centre"], population=FRANCE)
+    assert "at its simplest" in fit.cautions[0]
+    for model in (fit, sc.pool([fit, fit])):
+        loaded = from_bytes(model.to_bytes())
+        assert loaded.cautions == fit.cautions == loaded.notes[: len(fit.cautions)]
+        assert "with fewer than 10 each" in loaded.notes[-1]
+
+
+def test_codes_dates_and_a_table_by_region_survive_saving():
+    regions = pd.concat([OWN_TABLE.to_frame().assign(group=centre) for centre in COHORT["centre"].unique()])
+    rows = COHORT.assign(
+        code=1 + (COHORT[SEX] == "female"), era=pd.to_datetime(np.where(COHORT.index % 2, "2001", "2002"))
+    )
+    table = sc.LifeTable.from_frame(regions, "france")  # named like a built-in one
+    population = sc.Population(
+        table, AGE, "code", "transplant_date", sexes={1: "male", 2: "female"}, group="centre"
+    )
+    fit = sc.parametric(rows, **PLAIN, population=population, strata="era")
+    np.testing.assert_allclose(from_bytes(fit.to_bytes()).risk(rows, 5), fit.risk(rows, 5))
+
+
 def test_strata_of_a_few_patients_are_not_saved():
     with pytest.raises(sc.DataError, match="“pair” hold so few patients"):
         sc.cox(COHORT.assign(pair=COHORT.index // 2), **PLAIN, strata="pair").to_bytes()

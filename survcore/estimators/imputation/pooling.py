@@ -163,6 +163,10 @@ class PooledFit(SavableFit):
     def _saved(self, masked: Sequence[str]) -> dict[str, Any]:
         return super()._saved(masked) | {"_optimum": self._first._saved(masked)["_optimum"]}
 
+    def _lasting_doubts(self) -> list[str]:
+        doubts = (note for fit in self.fits for note in cast(SavableFit, fit)._lasting_doubts())
+        return list(dict.fromkeys(doubts))
+
     def _try_out(self) -> None:
         for fit in self.fits:
             cast(SavableFit, fit)._try_out()

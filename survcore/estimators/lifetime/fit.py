@@ -20,9 +20,10 @@ from survcore.estimators.survival.predictions import BEYOND, SurvivalFit, requir
 from survcore.estimators.survival.standardisation import RowHazards
 from survcore.population.matching import PER_YEAR, Population, match, population_columns
 from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import tr
-from survcore.text.notes import Kind, of_kind
+from survcore.text.notes import Kind, doubt, of_kind
 
 THIN_EVIDENCE = Kind("thin evidence")
 _AT_ONCE = 1000  # patients
@@ -32,7 +33,7 @@ _AT_ONCE = 1000  # patients
 class LifetimeFit(SurvivalFit):
     """Its ranges cover the assumptions after follow-up and sampling error; `se` is the latter alone."""
 
-    SAVED = (*SurvivalFit.SAVED, "mortality", "graft")
+    SAVED = (*SurvivalFit.SAVED, "mortality", "graft", "cautions")
     POOLED = SurvivalFit.POOLED | {
         "hazard": "log",
         "per_year": "first",
@@ -46,7 +47,10 @@ class LifetimeFit(SurvivalFit):
     mortality: Mortality
     graft: GraftLoss | None = None
 
-    @property
+    def _lasting_doubts(self) -> list[str]:
+        return [*(doubt(text, kind=THIN_EVIDENCE) for text in self.cautions), *super()._lasting_doubts()]
+
+    @lazy
     def cautions(self) -> tuple[str, ...]:
         """Those of the notes that can overturn the answer."""
         return tuple(of_kind(self.notes, THIN_EVIDENCE))

@@ -9,7 +9,6 @@ import msgspec
 import numpy as np
 
 from survcore.engine.plain import Reader
-from survcore.engine.results import stability_doubts
 from survcore.engine.saving import FORMAT, MOST_BYTES, VERSION, Card, SavableFit, checksum
 from survcore.estimators.competing.fine_gray import FineGrayFit
 from survcore.estimators.imputation.pooling import PooledFit
@@ -34,8 +33,7 @@ def _version_2(plain: Any) -> SavableFit:
         raise _damaged()
     reader = Reader(plain["arrays"])
     model: SavableFit = reader.read(plain["model"], Family)
-    doubts = stability_doubts(model.unstable, model.converged, model.events, len(model.covariance))
-    vars(model).update(card=reader.read(plain["card"], Card), notes=tuple(doubts))
+    vars(model).update(card=reader.read(plain["card"], Card), notes=tuple(model._lasting_doubts()))
     with np.errstate(all="ignore"):
         model._try_out()
     return model

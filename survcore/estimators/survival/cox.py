@@ -125,6 +125,7 @@ def cox(
         Predictions: `.survival(profile, times)`, `.hazard(profile, times)`,
         `.life_expectancy(profile, horizon)` and `.risk(data, at)`; a profile is a dict of one patient's
         values. With a frailty: `.parameters`, `.frailty_test()` and `.frailties()`.
+        `.save(path)` keeps the model for `load_model`.
 
     Example:
         >>> cohort = sc.example()

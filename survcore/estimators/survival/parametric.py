@@ -179,6 +179,7 @@ def parametric(
         Predictions: `.survival(profile, times)`, `.hazard(profile, times)`,
         `.life_expectancy(profile, horizon)` and `.risk(data, at)`; a profile is a dict of one patient's
         values. With a frailty: `.frailty_test()`, `.frailty_summary()` and `.frailties()`.
+        `.save(path)` keeps the model for `load_model`.
 
     Example:
         >>> fit = sc.parametric(sc.example(), time="years", event="death", covariates=["recipient_age"])

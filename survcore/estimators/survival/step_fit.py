@@ -64,7 +64,7 @@ class StepBaseline:
         """Return it without what would describe one patient, given the counts at each step.
 
         From one step to the next, the exact hazard and slopes change by the covariates of whoever left.
-        So the hazard is rounded, and the slopes are kept only over several events and several patients.
+        So the hazard is rounded, and the slopes are kept only each time that several patients have left.
         """
         if not len(self.times):
             return self
@@ -73,14 +73,14 @@ class StepBaseline:
         # A small risk set takes the means of the last large one, or else the cohort's, which are 0.
         large = np.maximum.accumulate(np.where(at_risk >= FEW, np.arange(1, len(jumps) + 1), 0))
         slopes = np.cumsum(means[:, large] * jumps, axis=1)
-        events = np.cumsum(deaths)
-        # Knots lie evenly in the events, and again in the hazard, which is steepest where few remain.
-        progress = (events / events[-1] + self.hazard / self.hazard[-1]) * _MOST_KNOTS / 2
+        left = np.cumsum(np.maximum(deaths, -np.diff(at_risk, append=0)))
+        # Knots lie evenly among those who left, and again in the hazard, which is steepest where few remain.
+        progress = (left / left[-1] + self.hazard / self.hazard[-1]) * _MOST_KNOTS / 2
         ends: list[int] = []
         for step in np.flatnonzero(np.diff(progress.astype(int), prepend=0)):
-            if min(events[step] - (events[ends[-1]] if ends else 0), events[-1] - events[step]) >= FEW:
+            if min(left[step] - (left[ends[-1]] if ends else 0), left[-1] - left[step]) >= FEW:
                 ends.append(int(step))
-        ends.append(len(events) - 1)
+        ends.append(len(left) - 1)
         hazard, variance = _rounded(self.hazard), _rounded(self.variance)
         moves = np.diff(hazard, prepend=0) > 0
         return StepBaseline(
