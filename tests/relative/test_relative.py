@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import survcore as sc
 from survcore.estimators.relative.sex_ratio import observed_ratio
-from survcore.estimators.survival.contrasts import design_of
+from survcore.estimators.survival.predictions import design_of
 from survcore.population.matching import match
 from tests.cohorts import FRANCE, POPULATION, flat_population, patients, population_deaths
 

@@ -16,7 +16,7 @@ from survcore.analyses.present.times import drawn_times, interval_column, time_a
 from survcore.analyses.registry import method
 from survcore.engine.design import Within, covariate_name
 from survcore.estimators.relative.excess import GROUPED
-from survcore.estimators.survival.contrasts import design_of
+from survcore.estimators.survival.predictions import design_of
 from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.figures import charts
 from survcore.figures.description import Axis, Points, Rule

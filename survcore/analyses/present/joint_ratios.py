@@ -8,7 +8,6 @@ import pandas as pd
 
 from survcore.analyses.output import Column, Table, p_values, ranges, words
 from survcore.analyses.present.times import interval_column
-from survcore.estimators.survival.contrasts import profile_ratios
 from survcore.models.fitted import fit_model
 from survcore.models.profiles import describe_profile, full_profile
 from survcore.models.regression import Model
@@ -53,7 +52,7 @@ def between_intervals(study: Study, model: Model, cells: list[tuple[float, dict[
     references = {time: _reference(study, model, time) for time, _ in cells}
     profiles = [references[time] | values for time, values in cells]
     times = [(time, cells[0][0]) for time, _ in cells]
-    return profile_ratios(fit_model(study, model).fit, profiles, profiles[:1] * len(cells), times)
+    return fit_model(study, model).fit.ratios(profiles, profiles[:1] * len(cells), times)
 
 
 def against_first(name: str, ratios: pd.DataFrame) -> Column:
@@ -119,9 +118,7 @@ def joint_tables(study: Study, model: Model) -> list[Table]:
     for pair in model.interactions:
         if 0 < len(grid := list(product(*(levels.get(column, ()) for column in pair)))) <= _MOST_CELLS:
             reference = _reference(study, model)
-            ratios = profile_ratios(
-                fit, [reference | dict(zip(pair, cell)) for cell in grid], [reference] * len(grid)
-            )
+            ratios = fit.ratios([reference | dict(zip(pair, cell)) for cell in grid], [reference] * len(grid))
             when = (
                 tr("{title}, in the first period", title=title) if set(pair) & set(model.varying) else title
             )

@@ -232,10 +232,11 @@ def excess_hazard(
         if varying:
             fitted, matched = _by_interval(rows, matched, edges, time, event)
         frame = fitted.frame
-    periods = periods_in(rows, terms)
     if varying:
         names = period_names(edges[1:-1])
         periods = Periods(tuple(edges[:-1].tolist()), tuple({INTERVAL: name} for name in names))
+    else:
+        periods = periods_in(rows, terms)
     design, x = build_design(
         frame, terms, strata=None if cells is None else cells.interval, origins=origins(frame, terms, periods)
     )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from survcore.engine.intervals import estimates, two_sided_p
 from survcore.engine.periods import Periods
 from survcore.estimators.survival.frailty_fit import FrailtyFit
 from survcore.estimators.survival.paths import Path, area, population_hazard
-from survcore.estimators.survival.predicting import Changes, Scenarios, Times
+from survcore.estimators.survival.predicting import Changes, PredictingFit, Scenarios, Times
 from survcore.estimators.survival.standardisation import RowHazards, shares_of, standardised
 from survcore.population.matching import match_profile, population_columns
 from survcore.runtime.arrays import Array
@@ -332,3 +332,8 @@ class SurvivalFit(FrailtyFit):
         return lambda times: Path(
             population_hazard(course, np.maximum(times, given))[0] - lived, np.zeros((0, len(times)))
         )
+
+
+def design_of(fit: PredictingFit) -> Design:
+    """Return how a fit codes its covariates. A pooled fit lends its first copy's."""
+    return cast(SurvivalFit, fit)._design

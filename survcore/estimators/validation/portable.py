@@ -17,7 +17,7 @@ from survcore.engine.saving import FORMAT, Card, Input
 from survcore.engine.ties import count_before
 from survcore.estimators.survival.paths import Path
 from survcore.estimators.survival.predicting import PredictingFit
-from survcore.estimators.survival.predictions import SurvivalFit
+from survcore.estimators.survival.predictions import SurvivalFit, design_of
 from survcore.estimators.survival.standardisation import RowHazards
 from survcore.figures.scales import round_step
 from survcore.population.matching import PER_YEAR
@@ -243,7 +243,7 @@ def portable(fit: PredictingFit, card: Card, years: Array) -> PortableModel:
                 "strata, frailty or life table."
             )
         )
-    design, inputs = cast(SurvivalFit, fit)._design, {source.column: source for source in card.inputs}
+    design, inputs = design_of(fit), {source.column: source for source in card.inputs}
     if not design.estimated or fit.unstable:
         raise DataError(
             tr("A score needs at least one covariate, and a finite ratio for each. Merge rare levels.")
