@@ -18,7 +18,6 @@ from pages.session.stopping import Stopped, offer_to_resume
 from pages.session.workspace import workspace
 from pages.shell import shell
 from pages.shell.layout import layout, views
-from pages.shell.redefinitions import announce_redefinitions
 from survcore.analyses.output import Output
 from survcore.figures.description import Style
 from survcore.report.building import build_report
@@ -27,6 +26,7 @@ from survcore.report.exports import EXPORTS
 from survcore.report.saved import Item
 from survcore.report.standard import standard_items
 from survcore.runtime.memory import key_of
+from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import language, mark, tr
 
@@ -41,8 +41,8 @@ _FILES = {
 def _built() -> Report:
     own, bar, stopped = workspace(), layout().answer.empty(), list[Item]()
 
-    def remember(item: Item, compute: Callable[[], Output]) -> Output:
-        key = key_of(own.study_key(item.view), item.analysis, language())
+    def remember(item: Item, study: Study, compute: Callable[[], Output]) -> Output:
+        key = key_of(own.study_key(study.settings), item.analysis, language())
         if key not in own.sections:
             bar.progress(
                 own.report.index(item) / len(own.report) if item in own.report else 1.0, tr("Working…")
@@ -53,7 +53,7 @@ def _built() -> Report:
             stopped.append(item)
             raise DataError(tr("You stopped the work.")) from None
 
-    report = build_report(own.study(), own.study, own.report, own.title, None, remember, own.house_style)
+    report = build_report(own.study(), own.report, own.title, None, remember, own.house_style)
     bar.empty()
     if stopped:
         with layout().answer:
@@ -66,10 +66,12 @@ def _built() -> Report:
 
 def _add_standard() -> None:
     own = workspace()
-    present = [key_of(item.analysis, item.view) for item in own.report]
+    present = [key_of(item.analysis, item.view, item.landmark) for item in own.report]
     try:
         own.report.extend(
-            item for item in standard_items(own.study()) if key_of(item.analysis, item.view) not in present
+            item
+            for item in standard_items(own.study())
+            if key_of(item.analysis, item.view, item.landmark) not in present
         )
     except DataError as error:
         st.session_state["refused report"] = str(error)
@@ -127,7 +129,6 @@ def render() -> None:
     with layout().answer:
         box("doubt", own.mismatches())
         pickers.loaded()
-        announce_redefinitions()
         box("error", filter(None, [st.session_state.pop("refused report", None)]))
     if own.report:
         _show(_built())

@@ -8,7 +8,6 @@ import sys
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -158,11 +157,9 @@ def _report(arguments: argparse.Namespace) -> int:
         cohort = source.cohort(
             reading, settings, joined_readings(settings, [*map(file_source, arguments.join)])
         )
-        study_with = cache(lambda view: Study(cohort, view, table))
-        study = study_with(settings.view)
+        study = Study(cohort, settings.view, table)
         report = build_report(
             study,
-            study_with,
             saved.report or standard_items(study),
             saved.title,
             lambda share: _progress_bar(0.8 * share),

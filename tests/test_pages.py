@@ -191,7 +191,7 @@ def test_a_new_definition_names_what_changes_with_it_and_can_be_undone():
         assert "result 1 of the report, “Overall survival”; the kept model “1. Cox”" in walker.html
 
     change_the_column()
-    assert "were redefined" in build_report(own.study(), own.study, own.report).sections[0].output.notes[0]
+    assert "were redefined" in build_report(own.study(), own.report).sections[0].output.notes[0]
     press(walker, "Go back")
     assert own.settings.roles.time == "years" and "redefined" not in walker.html
     change_the_column()

@@ -24,7 +24,7 @@ from survcore.analyses.output import Output, Table
 from survcore.analyses.registry import Analysis
 from survcore.engine.replicates import Progress
 from survcore.report import tables as table_files
-from survcore.report.building import tied_to_endpoint
+from survcore.report.items import tied_to
 from survcore.report.saved import Item
 from survcore.report.snippets import snippet
 from survcore.report.tables import frame_csv
@@ -158,13 +158,20 @@ def table_downloads(output: Output, name: str, study: Study | None = None) -> No
             download_rows(study, f"rows {name}")
 
 
+def method_and_code(study: Study, analysis: Analysis, output: Output) -> None:
+    with inputs.menu(tr("Method and code"), f"method {analysis.method}") as is_open:
+        if is_open and (source := workspace().source) is not None:
+            paragraph(output.method)
+            st.code(snippet(source, study, analysis), language="python")
+
+
 def _analysis_actions(
     analysis: Analysis, output: Output, styles: Styles, more: Callable[[], None] | None
 ) -> None:
     own, study, name = workspace(), workspace().study(), analysis.method
     shown = (_shown_place(output, name),) if len(output.figures) > 1 else None
-    item = Item(analysis, study.view, styles=tuple(map(styles.of, range(len(output.figures)))), figures=shown)
-    item = tied_to_endpoint(replace(item, detailed=bool(choice(_DETAILED).value)), study)
+    item = Item(analysis, styles=tuple(map(styles.of, range(len(output.figures)))), figures=shown)
+    item = tied_to(replace(item, detailed=bool(choice(_DETAILED).value)), study)
     added = any(
         key_of(replace(other, caption="", title="", joined=False)) == key_of(item) for other in own.report
     )
@@ -175,10 +182,7 @@ def _analysis_actions(
         more()
     if output.tables:
         table_downloads(output, name, study if item.definition else None)
-    with inputs.menu(tr("Method and code"), f"method {name}") as is_open:
-        if is_open and own.source is not None:
-            paragraph(output.method)
-            st.code(snippet(own.source, study, analysis), language="python")
+    method_and_code(study, analysis, output)
 
 
 def _remedies(output: Output, name: str, offered: Sequence[Remedy]) -> None:

@@ -13,12 +13,9 @@ from pages.forms.model_form import frailty_columns, frailty_law, prefix_of
 from pages.session.bindings import choice, look, timed
 from pages.session.relabelling import offer_masking
 from pages.session.workspace import workspace
-from pages.shell.layout import layout
-from pages.shell.redefinitions import announce_redefinitions
 from survcore.models.regression import AFTER, Model
 from survcore.report.saved import Kept
 from survcore.study.columns import SUBJECT
-from survcore.study.definitions import definition_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import clauses, listing, tr
@@ -27,10 +24,8 @@ _ROWS_IN_TWO_SECONDS = 500_000  # over all the Cox fits of a selection
 
 
 def models_of(study: Study) -> dict[str, Model]:
-    """Those kept for its endpoint."""
-    return {
-        name: kept.model for name, kept in workspace().models.items() if kept.endpoint == study.endpoint_key
-    }
+    """Those kept for its endpoint and its landmark."""
+    return {name: kept.model for name, kept in workspace().models.items() if kept.belongs_to(study)}
 
 
 def keep_model(study: Study, model: Model) -> None:
@@ -45,7 +40,7 @@ def keep_model(study: Study, model: Model) -> None:
         disabled=kept,
         help=advice,
         on_click=models.__setitem__,
-        args=(label, Kept(model, study.endpoint_key, definition_of(study))),
+        args=(label, Kept.of(model, study)),
     )
 
 
@@ -162,10 +157,8 @@ def show_model_view(study: Study, page: str, view: str, model: Model, remedies: 
 
 def show_kept_models(study: Study) -> None:
     models = models_of(study)
-    with layout().answer:
-        announce_redefinitions()
     if elsewhere := [name for name in workspace().models if name not in models]:
-        paragraph(tr("Kept for another endpoint: {models}.", models=clauses(elsewhere)), "small")
+        paragraph(tr("Kept for another endpoint or landmark: {models}.", models=clauses(elsewhere)), "small")
     if not models:
         explain(tr("Click “Keep this model” under a result, change the model, and keep that one too."))
         return

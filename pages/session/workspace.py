@@ -90,13 +90,9 @@ class Workspace:
         others = {join.file: self.other_reading(join) for join in settings.joins if join.file in self.others}
         return source.cohort(reading, settings, others)
 
-    def study_key(self, view: View | None = None) -> str:
+    def study_key(self, settings: Settings | None = None) -> str:
         assert self.source is not None
-        return key_of(
-            self._digests,
-            replace(self.settings, view=view or self.settings.view),
-            self.life_table and self.life_table.digest,
-        )
+        return key_of(self._digests, settings or self.settings, self.life_table and self.life_table.digest)
 
     def cohort(self) -> Cohort:
         self.reading()  # which proposes the settings, the first time
@@ -104,10 +100,9 @@ class Workspace:
         return self.cohorts.get(key_of(self._digests, settings), lambda: self.cohort_with(settings))
 
     def study(self, view: View | None = None) -> Study:
-        cohort = self.cohort()
-        return self.studies.get(
-            self.study_key(view), lambda: Study(cohort, view or self.settings.view, self.life_table)
-        )
+        cohort, view = self.cohort(), view or self.settings.view
+        key = self.study_key(replace(self.settings, view=view))
+        return self.studies.get(key, lambda: Study(cohort, view, self.life_table))
 
     def start_afresh(self, source: Source, options: ReadOptions | None = None) -> None:
         self.source, self.refused, self.proposed, self.expected = source, None, False, {}

@@ -1,4 +1,4 @@
-"""Results and models belong to their endpoint: say which of them a new definition changes."""
+"""Say which results and kept models a new definition or a new coding changes."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -7,65 +7,40 @@ import streamlit as st
 
 from pages.controls.text import box
 from pages.session.workspace import workspace
-from survcore.analyses.catalogue import has_endpoint
-from survcore.report.building import tied_to_endpoint
+from pages.shell.layout import layout
+from survcore.report.items import accepted, stamped, study_of
 from survcore.report.migration import UNSETTLED
 from survcore.report.saved import NO_ENDPOINT, Item, Kept
-from survcore.study.definitions import definition_of, is_outdated
+from survcore.study.codings import recodings
+from survcore.study.definitions import is_outdated
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import clauses, tr
+from survcore.text.i18n import clauses, enumerated, tr
 
-_DEFINING = ("roles", "events", "endpoints", "kinds", "excluded", "criteria", "confirmed")
+_DEFINING = (
+    *("roles", "events", "endpoints", "kinds", "excluded", "criteria", "confirmed"),
+    *("recodes", "steps", "computed", "joins"),
+)
+_BOX_AND_BUTTONS = 90  # pixels, beside the text
 
 
 def _study_of(kept: Kept) -> Study:
-    own = workspace()
-    return own.study(replace(own.settings.view, outcome=kept.endpoint))
-
-
-def _restamp(only_unstamped: bool) -> None:
-    own = workspace()
-    for i, item in enumerate(own.report):
-        if not (only_unstamped and item.definition) and has_endpoint(item.analysis):
-            with suppress(DataError):
-                own.report[i] = tied_to_endpoint(item, own.study(item.view))
-    for name, kept in own.models.items():
-        if not (only_unstamped and kept.definition):
-            with suppress(DataError):
-                study = _study_of(kept)
-                own.models[name] = Kept(kept.model, study.endpoint_key, definition_of(study))
-
-
-def _outdated() -> tuple[list[tuple[int, Item]], list[str]]:
-    own = workspace()
     return (
-        [
-            (n, item)
-            for n, item in enumerate(own.report, 1)
-            if is_outdated(item.definition, own.study(item.view))
-        ],
-        [name for name, kept in own.models.items() if is_outdated(kept.definition, _study_of(kept))],
+        workspace()
+        .study(replace(workspace().settings.view, outcome=kept.endpoint))
+        .at_landmark(kept.landmark)
     )
 
 
-def settle_endpoints() -> None:
-    """Tie what an older file saved to its endpoint, and remember the settings that everything agrees with."""
-    own = workspace()
-    _restamp(only_unstamped=True)
-    if not any(_outdated()):
-        own.agreed = own.settings
-    if UNSETTLED in own.styles:
-        keys = [NO_ENDPOINT]
+def _stamp(accepting: bool) -> None:
+    work = workspace()
+    for place, item in enumerate(work.report):
         with suppress(DataError):
-            keys.append(own.study().endpoint_key)
-        styles = own.styles.pop(UNSETTLED)
-        own.styles |= {key: dict(styles) for key in keys}
-
-
-def _go_back() -> None:
-    own = workspace()
-    own.settings = replace(own.settings, **{name: getattr(own.agreed, name) for name in _DEFINING})
+            work.report[place] = (accepted if accepting else stamped)(item, work.study(item.view))
+    for name, kept in work.models.items():
+        if accepting or not kept.definition:
+            with suppress(DataError):
+                work.models[name] = Kept.of(kept.model, _study_of(kept))
 
 
 def _item_name(number: int, item: Item) -> str:
@@ -77,27 +52,81 @@ def _item_name(number: int, item: Item) -> str:
     )
 
 
-def announce_redefinitions() -> None:
-    """It stays in view as the page scrolls. Its place is always kept, or open forms below it would close."""
-    place, (items, models) = st.container(), _outdated()
-    if not items and not models:
-        return
-    names = [
-        *(_item_name(*item) for item in items),
-        *(tr("the kept model “{name}”", name=name) for name in models),
+def _announcements() -> list[str]:
+    work, redefined, recoded, changes = workspace(), [], [], []
+    for number, item in enumerate(work.report, 1):
+        study = study_of(item, work.study(item.view))
+        if is_outdated(item.definition, study):
+            redefined.append(_item_name(number, item))
+        with suppress(DataError):  # the Cohort page says why the columns cannot be made
+            if item_changes := recodings(work.cohort(), item.codings):
+                recoded.append(_item_name(number, item))
+                changes += item_changes
+    redefined += [
+        tr("the kept model “{name}”", name=name)
+        for name, kept in work.models.items()
+        if is_outdated(kept.definition, _study_of(kept))
     ]
-    with place.container(key="redefined"):
-        box(
-            "doubt",
-            [
-                tr(
-                    "The endpoint, the clock or the criteria have been redefined. These change with it: "
-                    "{names}.",
-                    names=clauses(names),
-                )
-            ],
+    announcements = []
+    if redefined:
+        announcements.append(
+            tr(
+                "The endpoint, the clock or the criteria have been redefined. These change with it: {names}.",
+                names=clauses(redefined),
+            )
         )
+    if recoded:
+        announcements.append(
+            tr(
+                "You have changed {changes}. These may no longer mean what their captions say: {names}.",
+                changes=enumerated(dict.fromkeys(changes)),
+                names=clauses(recoded),
+            )
+        )
+    return announcements
+
+
+def settle_endpoints() -> None:
+    """Tie what an older file saved to its endpoint, and remember the settings that everything agrees with."""
+    work = workspace()
+    _stamp(accepting=False)
+    if not _announcements():
+        work.agreed = work.settings
+    if UNSETTLED in work.styles:
+        keys = [NO_ENDPOINT]
+        with suppress(DataError):
+            keys.append(work.study().endpoint_key)
+        styles = work.styles.pop(UNSETTLED)
+        work.styles |= {key: dict(styles) for key in keys}
+
+
+def _go_back() -> None:
+    """The landmark stays, since it changes no result that is already there."""
+    work = workspace()
+    earlier = replace(work.settings, **{name: getattr(work.agreed, name) for name in _DEFINING})
+    work.settings = replace(earlier, roles=replace(earlier.roles, landmark=work.settings.roles.landmark))
+
+
+def _announce(announcements: list[str]) -> None:
+    with st.container(key="redefined"):
+        box("doubt", announcements)
         with st.container(horizontal=True):
             if workspace().agreed is not None:
                 st.button(tr("Go back to the earlier definition"), icon=":material/undo:", on_click=_go_back)
-            st.button(tr("Accept the new definition"), on_click=_restamp, args=(False,))
+            st.button(tr("Accept the new definition"), on_click=_stamp, args=(True,))
+
+
+def announce_redefinitions() -> None:
+    """It stays in view as the page scrolls. Its place is always kept, or open forms below it would close."""
+    with st.container():
+        if announcements := _announcements():
+            _announce(announcements)
+
+
+def announce_above_answer() -> None:
+    """A reference or a step can be changed from beside any result."""
+    page = layout()
+    with suppress(DataError), page.answer:  # the page itself says what is wrong
+        if workspace().source is not None and (announcements := _announcements()):
+            _announce(announcements)
+            page.above += page.text_height("\n".join(announcements), 13.5, 28) + _BOX_AND_BUTTONS

@@ -18,6 +18,7 @@ from pages.session.workspace import open_example, workspace
 from pages.shell.faults import guard_callbacks, has_failed_callback, show_failed_callback, show_fault
 from pages.shell.layout import SIDEBAR, is_narrow, laid_out
 from pages.shell.navigation import PAGES, current_page, go, link
+from pages.shell.redefinitions import announce_above_answer
 from pages.shell.sidebar import sidebar
 from pages.shell.toolbar import remember, toolbar
 from survcore.analyses.framing.context import in_the_files_words
@@ -92,6 +93,8 @@ def _render(name: str) -> None:
         if has_failed_callback():
             with page.answer:
                 show_failed_callback()
+        if PAGES[name].form:  # the Cohort page places it among its forms
+            _guarded(announce_above_answer, page.answer)
         with page.form:
             _guarded(import_module(f"pages.{name}").render, page.answer)
         workspace().history.settle(workspace().saved())

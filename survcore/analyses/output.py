@@ -17,6 +17,7 @@ from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr, value_text
 from survcore.text.notes import Note, as_note
 from survcore.text.printing import printable, printable_repr
+from survcore.text.topics import Statement
 
 _INTERVAL = (mark("{name} (95% CI)"), mark("{name}, lower 95% limit"), mark("{name}, upper 95% limit"))
 _RANGE = (mark("{name} (range)"), mark("{name}, low end of the range"), mark("{name}, high end of the range"))
@@ -192,7 +193,7 @@ class Output:
     analysed: Analysed | None = None  # None stands for all the study's patients
     endpoint: str = ""  # in words, where it is not the study's
     tiles: Sequence[Tile] = ()
-    design: Sequence[str] = ()  # the sentences of `method` on the patients, the endpoint and the clock
+    design: Sequence[Statement] = ()  # the sentences of `method` on the patients, the endpoint and the clock
     whom: str = ""  # for a caption: the endpoint, the subgroup, and the numbers analysed
     seed: int | None = None  # if it draws random numbers
     imputed: bool = False

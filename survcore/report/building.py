@@ -1,36 +1,34 @@
 """From the items that a user has added to a report's content."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-import msgspec
-
-from survcore.analyses.catalogue import has_endpoint, run
+from survcore.analyses.catalogue import has_endpoint, request_of, run
+from survcore.analyses.grouping.groups import By
 from survcore.analyses.output import Output
 from survcore.analyses.registry import Analysis
-from survcore.cohort.settings import View
 from survcore.engine.replicates import Progress
 from survcore.figures.description import Style
+from survcore.models.regression import Model
 from survcore.report.content import Report, Section
-from survcore.report.methods import method_paragraphs
+from survcore.report.items import change_notes, study_of
+from survcore.report.methods import Result, method_paragraphs
 from survcore.report.numbering import numbered
 from survcore.report.references import with_references
 from survcore.report.saved import Item
 from survcore.report.strobe import checklist
-from survcore.study.definitions import definition_of, is_outdated
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import enumerated, sentences_of, tr
-from survcore.text.notes import doubt
+from survcore.text.i18n import enumerated, tr
 from survcore.version import __version__
 
-Remember = Callable[[Item, Callable[[], Output]], Output]
+Remember = Callable[[Item, Study, Callable[[], Output]], Output]
 HOUSE_STYLE = ("size", "dpi", "font", "greyscale")  # what a style for the whole report sets
 
 
 def style_of(item: Item, place: int, house: Style | None) -> Style:
-    own = item.styles[place] if place < len(item.styles) else Style()
-    return own if house is None else replace(own, **{name: getattr(house, name) for name in HOUSE_STYLE})
+    style = item.styles[place] if place < len(item.styles) else Style()
+    return style if house is None else replace(style, **{name: getattr(house, name) for name in HOUSE_STYLE})
 
 
 def _section(item: Item, study: Study, remember: Remember | None, house: Style | None) -> Section:
@@ -38,22 +36,14 @@ def _section(item: Item, study: Study, remember: Remember | None, house: Style |
         return replace(run(study, item.analysis), result=None)
 
     try:
-        output = compute() if remember is None else remember(item, compute)
+        output = compute() if remember is None else remember(item, study, compute)
     except DataError as error:
         failure = Output(
             item.caption or item.title or item.analysis.method,
             notes=[tr("This result could not be computed. {reason}", reason=str(error))],
         )
         return Section(failure.title, failure, failed=True)
-    if is_outdated(item.definition, study):
-        note = doubt(
-            tr(
-                "The endpoint, the clock or the criteria were redefined after this result was added, "
-                "and the result changed with it."
-            ),
-            tr("Check its caption."),
-        )
-        output = replace(output, notes=[note, *output.notes])
+    output = replace(output, notes=[*change_notes(item, study), *output.notes])
     if study.subgroup_text and output.sentence:  # or it would read as the whole cohort's
         output = replace(
             output, sentence=f"{tr('Subgroup: {subgroup}.', subgroup=study.subgroup_text)} {output.sentence}"
@@ -71,28 +61,13 @@ def _flow(item: Item, study: Study, remember: Remember | None, house: Style | No
     flow = _section(item, study, remember, house)
     if flow.failed:  # a cohort of visits has no single follow-up
         return Section(tr("Patient flow"), Output("", tr("{n} rows.", n=len(study.cohort.reading.frame))))
-    output = replace(flow.output, context="", whom="")
-    if not study.cohort.identity.several:  # rows are patients, so the table would only repeat the chart
-        opening = tr(
-            "Of the {total} patients in the cohort, {n} were included.",
-            total=len(study.spells.kept),
-            n=len(study.patients),
-        )
-        if len(study.patients) == len(study.spells.kept):
-            opening = tr("All {n} patients were included.", n=len(study.patients))
-        exits = [tr("{name}: {text}", name=step, text=f"{n}.") for step, n in output.tables[0].rows[1:-1]]
-        output = replace(
-            output,
-            sentence=" ".join([opening, *exits, *sentences_of(output.sentence)[1:]]),
-            tables=output.tables[1:],
-        )
-    return replace(flow, output=output, joined=False)
+    return replace(flow, output=replace(flow.output, context="", whom=""), joined=False)
 
 
 def _trace(study: Study, outputs: Sequence[Output]) -> list[str]:
     files = {study.cohort.name: study.cohort.file, **study.cohort.others}
     lines = [
-        tr("File “{name}”, SHA-256 {digest}.", name=name, digest=own.digest) for name, own in files.items()
+        tr("File “{name}”, SHA-256 {digest}.", name=name, digest=file.digest) for name, file in files.items()
     ]
     lines.append(tr("Survcore {version}.", version=__version__))
     if seeds := sorted({output.seed for output in outputs if output.seed is not None}):
@@ -100,67 +75,95 @@ def _trace(study: Study, outputs: Sequence[Output]) -> list[str]:
     return [*lines, tr("Seed: none, since no result draws random numbers.")]
 
 
-def _contents(items: Sequence[Item], sections: Sequence[Section]) -> set[str]:
+def _contents(results: Sequence[Result]) -> set[str]:
     contents = set()
-    for item, section in zip(items, sections):
-        options = msgspec.to_builtins(item.analysis.options)
+    for result in results:
+        request = request_of(result.item.analysis)
         traits = {
-            item.analysis.method: True,
-            "subgroup": item.view.filters,
-            "interaction": (options.get("model") or {}).get("interactions")
-            or (options.get("by") or {}).get("crossed"),
-            "caution": section.output.cautions,
+            result.item.analysis.method: True,
+            "subgroup": result.study.filters,
+            "interaction": any(model.interactions for model in request.of_type(Model))
+            or any(by.crossed for by in request.of_type(By)),
+            "caution": result.output.doubts,
         }
-        contents |= {name for name, holds in traits.items() if holds and not section.failed}
+        contents |= {name for name, holds in traits.items() if holds}
     return contents
+
+
+def _followed(results: Sequence[Result]) -> list[Result]:
+    return [result for result in results if has_endpoint(result.item.analysis) and not result.section.failed]
+
+
+def _told_apart(results: Sequence[Result]) -> Iterator[Result]:
+    """Add to each heading what its variant does not share with the others."""
+    followed = _followed(results)
+    endpoints = {result.study.endpoint_key for result in followed}
+    landmarks = {result.item.landmark for result in followed}
+    has_complete_cases = any(result.output.left_out and not result.output.imputed for result in results)
+    for result in results:
+        item, study, variant = result.item, result.study, []
+        if result in followed and len(endpoints) > 1 and not item.caption and not result.output.endpoint:
+            variant.append(study.endpoint_name)
+        if item.landmark and len(landmarks) > 1:
+            variant.append(tr("from {landmark}", landmark=study.clock.landmark_name))
+        if result.output.imputed and has_complete_cases:
+            variant.append(tr("with imputation"))
+        yield replace(result, section=replace(result.section, variant=variant))
+
+
+def _flow_item(study: Study, results: Sequence[Result]) -> Item:
+    """Return the flow of the main analysis, which is the one that starts first."""
+    followed = sorted(_followed(results), key=lambda result: result.item.landmark)
+    endpoints = tuple(dict.fromkeys(result.study.endpoint_key for result in followed))
+    first, *later = dict.fromkeys(result.item.landmark for result in followed or results) or [
+        study.clock.landmark
+    ]
+    subgroups = {result.item.view.filters for result in results}
+    view = replace(
+        study.view,
+        filters=subgroups.pop() if len(subgroups) == 1 else (),
+        outcome=next(iter(endpoints), None),
+    )
+    options = {
+        "endpoints": endpoints if len(endpoints) > 1 else (),
+        "landmarks": tuple(later),
+        "for_paper": True,
+    }
+    return Item(Analysis("flow", options), view, landmark=first)
+
+
+def _is_same_flow(item: Item, flow: Item) -> bool:
+    return item.analysis.method == "flow" and (item.view.filters, item.landmark) == (
+        flow.view.filters,
+        flow.landmark,
+    )
 
 
 def build_report(
     study: Study,
-    study_with: Callable[[View], Study],
     items: Sequence[Item],
     title: str = "",
     progress: Progress | None = None,
     remember: Remember | None = None,
     house_style: Style | None = None,
 ) -> Report:
-    """`remember` may return an item's earlier result in place of computing it."""
-    sections = []
+    """Run each item on its own variant of the study. `remember` may return its earlier result instead."""
+    results = []
     for done, item in enumerate(items, 1):
-        sections.append(_section(item, study_with(item.view), remember, house_style))
+        variant = study_of(item, study)
+        results.append(Result(item, variant, _section(item, variant, remember, house_style)))
         if progress is not None:
             progress(done / len(items))
-    followed = {
-        i: study_with(item.view)
-        for i, item in enumerate(items)
-        if has_endpoint(item.analysis) and not sections[i].failed
-    }
-    endpoints = tuple(dict.fromkeys(own.endpoint_key for own in followed.values()))
-    for i, own in followed.items():
-        if len(endpoints) > 1 and not items[i].caption and not sections[i].output.endpoint:
-            sections[i] = replace(sections[i], endpoint=own.endpoint_name)
-    subgroups = {item.view.filters for item in items}
-    whole = replace(
-        study.view,
-        filters=subgroups.pop() if len(subgroups) == 1 else (),
-        outcome=next(iter(endpoints), None),
-    )
-    flow = Item(Analysis("flow", {"endpoints": endpoints} if len(endpoints) > 1 else {}), whole)
-    for i, item in enumerate(items):
-        if item.analysis.method == "flow" and item.view.filters == whole.filters:
-            flow, sections[i] = (
-                replace(flow, caption=item.caption, styles=item.styles),
-                replace(sections[i], merged=True),
-            )
-    outputs = [section.output for section in sections]
-    methods, references = with_references(
-        method_paragraphs(
-            study_with(whole),
-            list(followed.values()),
-            [(item.analysis.method, own) for item, own in zip(items, outputs)],
+    results, flow = list(_told_apart(results)), _flow_item(study, results)
+    sections = [replace(result.section, merged=_is_same_flow(result.item, flow)) for result in results]
+    for item in (item for item in items if _is_same_flow(item, flow)):
+        definition = item.definition if item.view.outcome == flow.view.outcome else ""
+        flow = replace(
+            flow, caption=item.caption, styles=item.styles, definition=definition, codings=item.codings
         )
-    )
-    first, *others = numbered([_flow(flow, study_with(whole), remember, house_style), *sections])
+    main, computed = study_of(flow, study), [result for result in results if not result.section.failed]
+    methods, references = with_references(method_paragraphs(main, computed))
+    first, *others = numbered([_flow(flow, main, remember, house_style), *sections])
     return Report(
         title or tr("Survival analysis"),
         tr("Cohort: {name}", name=study.cohort.name),
@@ -168,12 +171,6 @@ def build_report(
         first,
         others,
         references,
-        checklist(_contents(items, sections)),
-        _trace(study, outputs),
+        checklist(_contents(computed)),
+        _trace(study, [result.output for result in computed]),
     )
-
-
-def tied_to_endpoint(item: Item, study: Study) -> Item:
-    if not has_endpoint(item.analysis):
-        return item
-    return replace(item, view=replace(item.view, outcome=study.endpoint_key), definition=definition_of(study))

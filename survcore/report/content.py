@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from survcore.analyses.output import Output, Table
 from survcore.figures.panels import Styled
 from survcore.text.i18n import tr
+from survcore.text.notes import as_note
 from survcore.text.words import file_stem
 
 
@@ -58,15 +59,16 @@ class Section:
     shares: Plate | None = None  # the figure of an earlier result, of which it is a panel
     tables: Sequence[NumberedTable] = ()
     notes: Sequence[str] = ()
-    endpoint: str = ""  # where the report has several
+    variant: Sequence[str] = ()  # its endpoint, landmark or imputation, where the report's results differ
 
     @property
     def full_heading(self) -> str:
-        return (
-            tr("{title} – {endpoint}", title=self.heading, endpoint=self.endpoint)
-            if self.endpoint
-            else self.heading
-        )
+        return " – ".join([self.heading, *self.variant])
+
+    @property
+    def findings(self) -> list[str]:
+        """All its notes without their advice, for where it is read apart from the other results."""
+        return [as_note(note).finding for note in self.output.notes]
 
 
 @dataclass(frozen=True)

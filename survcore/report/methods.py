@@ -1,27 +1,48 @@
 """The report's methods, in the order of a paper: patients, endpoints, analyses, missing values, software."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib import import_module
 
+from survcore.analyses.catalogue import METHODS, has_endpoint
 from survcore.analyses.output import Output
-from survcore.analyses.registry import METHODS
 from survcore.models.profiles import demographic_columns
+from survcore.report.content import Section
+from survcore.report.saved import Item
 from survcore.study.columns import DATE
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import enumerated, tr, value_text
-from survcore.text.statements import paragraph
+from survcore.text.statements import continued, paragraph
+from survcore.text.topics import Topic
 from survcore.version import __version__
 
-# The wings of the analyses, by paragraph.
-_FAMILIES = (
-    ("describe", "survival"),
-    ("explore", "regression", "competing"),
-    ("treatment",),
-    ("population",),
-    ("states", "illness"),
-    ("prediction",),
-    ("validation",),
-)
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    item: Item
+    study: Study  # the item's variant
+    section: Section
+
+    @property
+    def output(self) -> Output:
+        return self.section.output
+
+    @property
+    def topic(self) -> Topic:
+        """That which its wing declares."""
+        module = import_module(METHODS[self.item.analysis.method].function.__module__)
+        return import_module(str(module.__package__)).TOPIC
+
+
+def _quoted(names: Iterable[str]) -> str:
+    return enumerated(dict.fromkeys(tr("“{text}”", text=name) for name in names))
+
+
+def _said(results: Iterable[Result], *topics: Topic) -> list[str]:
+    return [
+        statement for result in results for statement in result.output.design if statement.topic in topics
+    ]
 
 
 def _population(study: Study) -> list[str]:
@@ -60,7 +81,7 @@ def _follow_up(studies: Sequence[Study]) -> tuple[list[str], list[str]]:
             column=study.label(str(roles.time)),
         )
     censoring = [tr("Patients with no event were censored at their last follow-up.")]
-    if any(own.endpoint.competing for own in studies):
+    if any(variant.endpoint.competing for variant in studies):
         censoring.append(
             tr(
                 "Another event that ended follow-up was treated as censoring in survival curves and hazard "
@@ -70,10 +91,30 @@ def _follow_up(studies: Sequence[Study]) -> tuple[list[str], list[str]]:
     return [origin], censoring
 
 
-def _missing_values(outputs: Sequence[Output]) -> str:
-    if any(output.imputed for output in outputs):
+def _clocks(followed: Sequence[Result]) -> list[str]:
+    """Say which results start where, if they differ."""
+    landmarks, statements = sorted({result.item.landmark for result in followed}), []
+    for landmark in landmarks:
+        results = [result for result in followed if result.item.landmark == landmark]
+        if not landmark:
+            statements.append(tr("In the main analysis, follow-up started at the origin."))
+            continue
+        opening = tr(
+            "In the landmark analysis of {results}, follow-up started at {landmark}.",
+            results=_quoted(result.section.heading for result in results),
+            landmark=results[0].study.clock.landmark_name,
+        )
+        statements.append(continued(opening, *dict.fromkeys(_said(results, Topic.AT_LANDMARK))))
+    return statements
+
+
+def _missing_values(results: Sequence[Result]) -> str:
+    outputs = [result.output for result in results]
+    if imputed := [result for result in results if result.output.imputed]:
         return tr(
-            "Where imputation is not stated, each analysis used the patients who had all of its covariates."
+            "Missing values were imputed for {results}. Any other analysis used the patients who had all of "
+            "its covariates.",
+            results=_quoted(result.section.full_heading for result in imputed),
         )
     if any(output.analysed and output.analysed.varies for output in outputs):
         return tr(
@@ -88,51 +129,37 @@ def _missing_values(outputs: Sequence[Output]) -> str:
     return tr("Missing values were not imputed, and no analysis lost a patient because of them.")
 
 
-def _template(sentence: str) -> str:
-    return getattr(sentence, "template", "")
+def _analyses(results: Sequence[Result]) -> Iterator[list[str]]:
+    """Yield a paragraph per topic. A statement stands where it is first needed."""
+    said = {statement for result in results for statement in result.output.design}
+    for topic in Topic:
+        methods = paragraph(*(result.output.method for result in results if result.topic is topic))
+        yield [statement for statement in methods.statements if statement not in said]
+        said = said.union(methods.statements)
 
 
-def _analyses(results: Sequence[tuple[str, Output]]) -> list[list[str]]:
-    """A paragraph per family of methods. A sentence stands where it is first needed."""
-    paragraphs, said = [list[str]() for _ in _FAMILIES], set()
-    for wings, statements in zip(_FAMILIES, paragraphs):
-        for name, output in results:
-            if name in METHODS and METHODS[name].function.__module__.split(".")[2] in wings:
-                own = [part for part in paragraph(output.method).statements if part not in output.design]
-                statements += [sentence for sentence in own if sentence not in said]
-                said.update(own)
-    return paragraphs
-
-
-def method_paragraphs(
-    whole: Study, followed: Sequence[Study], results: Sequence[tuple[str, Output]]
-) -> list[str]:
-    """`followed` holds the study of each result that has an endpoint, and `results` each one's name."""
-    outputs = [output for _, output in results]
-    design = list(dict.fromkeys(sentence for output in outputs for sentence in output.design))
-    preparation = [
-        sentence for sentence in design if _template(sentence).startswith("Patients were included")
-    ]
-    subgroups = list(
-        dict.fromkeys(tr("“{text}”", text=study.subgroup_text) for study in followed if study.filters)
-    )
-    if subgroups:
+def _design(main: Study, results: Sequence[Result]) -> list[str]:
+    followed = [result for result in results if has_endpoint(result.item.analysis)]
+    studies, preparation = [result.study for result in followed], _said(results, Topic.CRITERIA)
+    if subgroups := _quoted(study.subgroup_text for study in studies if study.filters):
         preparation.append(
-            tr("Where stated, analyses were restricted to the subgroup {names}.", names=enumerated(subgroups))
+            tr("Where stated, analyses were restricted to the subgroup {names}.", names=subgroups)
         )
-    endpoints = [sentence for sentence in design if "endpoint" in _template(sentence)]
-    origin, censoring = _follow_up(followed)
+    origin, censoring = _follow_up(studies)
+    endpoints = [*_said(results, Topic.ENDPOINT), *_said(results, Topic.OTHER_ENDPOINT)]
+    if len({result.item.landmark for result in followed}) > 1:
+        details = [*_said(results, Topic.DETAIL), *_clocks(followed)]
+    else:
+        details = _said(results, Topic.DETAIL, Topic.FROM_LANDMARK, Topic.AT_LANDMARK)
+    return [*_population(main), *preparation, *origin, *endpoints, *censoring, *details]
+
+
+def method_paragraphs(main: Study, results: Sequence[Result]) -> list[str]:
+    """`results` are those that could be computed."""
     closing = [
-        _missing_values(outputs),
+        _missing_values(results),
         tr("Tests were two-sided unless otherwise stated, and confidence intervals were at the 95% level."),
         tr("Analyses were run with Survcore {version}.", version=__version__),
     ]
-    endpoints.sort(key=lambda sentence: _template(sentence).startswith("For the lifetime"))
-    usual = tr("The time scale was the time since the origin.")
-    others = [sentence for sentence in design if sentence not in (*preparation, *endpoints, usual)]
-    paragraphs = (
-        [*_population(whole), *preparation, *origin, *endpoints, *censoring, *others],
-        *_analyses(results),
-        closing,
-    )
-    return [paragraph(*sentences) for sentences in paragraphs if sentences]
+    paragraphs = (_design(main, results), *_analyses(results), closing)
+    return [paragraph(*statements) for statements in paragraphs if statements]

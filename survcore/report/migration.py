@@ -11,15 +11,15 @@ def _without_dropped_splines(value: Any) -> Any:
         return [_without_dropped_splines(part) for part in value]
     if not isinstance(value, dict):
         return value
-    found = {key: _without_dropped_splines(part) for key, part in value.items()}
-    if isinstance(found.get("splines"), list) and isinstance(found.get("varying"), list):
-        found["varying"] = [column for column in found["varying"] if column != found.get("strata")]
-        found["splines"] = [c for c in found["splines"] if c not in (*found["varying"], found.get("strata"))]
-    return found
+    plain = {key: _without_dropped_splines(part) for key, part in value.items()}
+    if isinstance(plain.get("splines"), list) and isinstance(plain.get("varying"), list):
+        plain["varying"] = [column for column in plain["varying"] if column != plain.get("strata")]
+        plain["splines"] = [c for c in plain["splines"] if c not in (*plain["varying"], plain.get("strata"))]
+    return plain
 
 
-def with_imputation_in_view(plain: dict[str, Any]) -> dict[str, Any]:
-    """Move imputation from the pages' choices, where the first files of version 2 keep it, to the study."""
+def _with_imputation_in_view(plain: dict[str, Any]) -> dict[str, Any]:
+    """Move imputation from the pages' choices, where version 2 keeps it, to the study."""
     choices, settings = dict(plain.get("choices", {})), plain.get("settings", {})
     is_on = choices.pop("imputation", False)
     options = {name: choices.pop(f"imputation/{name}", None) for name in ("copies", "seed", "auxiliary")}
@@ -31,7 +31,7 @@ def with_imputation_in_view(plain: dict[str, Any]) -> dict[str, Any]:
     return plain | {"settings": settings, "choices": choices}
 
 
-def from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
+def _from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
     """Kept models and figures' edits belonged to no endpoint. They go to the one that was chosen."""
     outcome = plain.get("settings", {}).get("view", {}).get("outcome")
     models = _without_dropped_splines(plain.get("models", {}))
@@ -41,3 +41,19 @@ def from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
         "models": {name: {"model": model, "endpoint": outcome} for name, model in models.items()},
         "styles": {UNSETTLED: plain["styles"]} if plain.get("styles") else {},
     }
+
+
+def _from_version_2(plain: dict[str, Any]) -> dict[str, Any]:
+    """Results and kept models had no landmark of their own. They take that of the settings."""
+    landmark = {"landmark": plain.get("settings", {}).get("roles", {}).get("landmark") or 0.0}
+    return _with_imputation_in_view(plain) | {
+        "version": 3,
+        "report": [item | landmark for item in plain.get("report", [])],
+        "models": {name: kept | landmark for name, kept in plain.get("models", {}).items()},
+    }
+
+
+def migrated(plain: dict[str, Any]) -> dict[str, Any]:
+    if plain["version"] < 2:
+        plain = _from_version_1(plain)
+    return _from_version_2(plain) if plain["version"] < 3 else plain

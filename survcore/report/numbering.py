@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 
-from survcore.analyses.grouping.tails import stopped_note
 from survcore.figures.description import Style
 from survcore.figures.fonts import font_warning, undrawable
 from survcore.figures.panels import LETTERS
 from survcore.report.captions import figure_caption, figure_name, table_caption
 from survcore.report.content import NumberedTable, Plate, Section
+from survcore.study.notes import IN_METHODS
 from survcore.text.i18n import clauses, enumerated, tr
-from survcore.text.notes import as_note
+from survcore.text.notes import without_kind
 
 
 def _panel_groups(sections: Sequence[Section]) -> dict[int, list[int]]:
@@ -45,16 +45,16 @@ def _notes(section: Section, numbers: dict[str, int]) -> list[str]:
     """A note is printed where it first applies, and later results refer to it."""
     edited = [
         label
-        for own in section.figures
-        for label in undrawable(*own)
-        if label not in undrawable(own[0], Style())
+        for figure, style in section.figures
+        for label in undrawable(figure, style)
+        if label not in undrawable(figure, Style())
     ]
-    notes = [*section.output.notes, *font_warning(edited)]
+    notes = without_kind([*section.output.notes, *font_warning(edited)], IN_METHODS)
     printed, earlier = [], []
-    for note in dict.fromkeys(notes if section.failed else (as_note(note).finding for note in notes)):
+    for note in dict.fromkeys(notes if section.failed else (note.finding for note in notes)):
         if note in numbers:
             earlier.append(str(numbers[note]))
-        elif note != stopped_note():  # the methods say so
+        else:
             numbers[note] = len(numbers) + 1
             printed.append(tr("Note {n}. {note}", n=numbers[note], note=note))
     if len(earlier) > 1:
@@ -75,7 +75,7 @@ def numbered(sections: Sequence[Section]) -> list[Section]:
         plates = [_plate(next(figures), [sections[j] for j in groups[i]])] if i in groups else []
         shared |= dict.fromkeys(groups[i][1:], plates[0]) if plates else {}
         plates += [_plate(next(figures), [section], place) for place in range(1, len(section.figures))]
-        own_tables = [
+        numbered_tables = [
             NumberedTable(next(tables), table, table_caption(table.title, section.heading, section.output))
             for table in section.output.tables
             # Results on the same imputed copies describe them alike.
@@ -84,7 +84,11 @@ def numbered(sections: Sequence[Section]) -> list[Section]:
         printed += [(table.title, table.rows) for table in section.output.tables if section.output.imputed]
         done.append(
             replace(
-                section, plates=plates, shares=shared.get(i), tables=own_tables, notes=_notes(section, notes)
+                section,
+                plates=plates,
+                shares=shared.get(i),
+                tables=numbered_tables,
+                notes=_notes(section, notes),
             )
         )
     return done

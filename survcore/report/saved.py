@@ -14,14 +14,16 @@ from survcore.cohort.values import few_values
 from survcore.figures.description import Style
 from survcore.models.regression import Model
 from survcore.population.life_table import LifeTable
-from survcore.report.migration import from_version_1, with_imputation_in_view
+from survcore.report.migration import migrated
 from survcore.runtime.options import Bounds
+from survcore.study.codings import Coding
+from survcore.study.definitions import definition_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
 from survcore.version import __version__
 
-FORMAT, VERSION = "survcore-analysis", 2
+FORMAT, VERSION = "survcore-analysis", 3
 NO_ENDPOINT = ""  # holds the styles of the analyses that choose their own columns
 _CELL = ["sex", "year", "age", "rate"]
 _CELLS = Bounds(5_000_000)
@@ -31,7 +33,7 @@ _SMALLEST_LEVEL = 5  # a rarer value could point to a patient
 
 @dataclass(frozen=True)
 class Item:
-    """A result in the report, with the sidebar and the figures as they were when it was added."""
+    """A result in the report, with the sidebar, landmark and figures as they were when it was added."""
 
     analysis: Analysis
     view: View = field(default_factory=View)
@@ -42,15 +44,25 @@ class Item:
     figures: tuple[int, ...] | None = None  # those that are printed; None for all
     joined: bool = False  # its first figure is a panel of the figure before it
     detailed: bool = False  # its tables of ratios give the coefficients
+    landmark: float = 0.0  # in years
+    codings: dict[str, Coding] = field(default_factory=dict)  # of its columns, when `definition` was taken
 
 
 @dataclass(frozen=True)
 class Kept:
-    """A model, with the endpoint that it was made on."""
+    """A model, with the endpoint and the landmark that it was made on."""
 
     model: Model
     endpoint: str | None = None
     definition: str = ""
+    landmark: float = 0.0
+
+    @classmethod
+    def of(cls, model: Model, study: Study) -> "Kept":
+        return cls(model, study.endpoint_key, definition_of(study), study.clock.landmark)
+
+    def belongs_to(self, study: Study) -> bool:
+        return (self.endpoint, self.landmark) == (study.endpoint_key, study.clock.landmark)
 
 
 @dataclass(frozen=True)
@@ -91,8 +103,8 @@ class Saved:
 
 
 def _common_levels(values: pd.Series) -> list[str] | None:
-    found = few_values(values, _MOST_LEVELS if values.dtype.kind not in "iufM" else 6)
-    if found is None or values.dtype.kind == "M":
+    levels = few_values(values, _MOST_LEVELS if values.dtype.kind not in "iufM" else 6)
+    if levels is None or values.dtype.kind == "M":
         return None
     return [value_text(level) for level, n in values.value_counts(sort=False).items() if n >= _SMALLEST_LEVEL]
 
@@ -131,9 +143,7 @@ def load(content: bytes) -> Saved:
             )
         )
     try:
-        saved = msgspec.convert(
-            with_imputation_in_view(from_version_1(plain) if plain["version"] < 2 else plain), Saved
-        )
+        saved = msgspec.convert(migrated(plain), Saved)
         require_bounded(saved)
     except DataError as error:
         raise DataError(tr("The saved analysis was not opened. {reason}", reason=str(error))) from None

@@ -8,7 +8,7 @@ from survcore.analyses.grouping.groups import By
 from survcore.analyses.registry import Analysis
 from survcore.models.defaults import default_covariates
 from survcore.models.regression import Model
-from survcore.report.building import tied_to_endpoint
+from survcore.report.items import tied_to
 from survcore.report.saved import Item
 from survcore.study.covariates import covariates_of
 from survcore.study.endpoints import curve_name
@@ -58,9 +58,7 @@ def standard_items(study: Study) -> list[Item]:
     wanted = [(study, analysis) for analysis in analyses]
     wanted += [(other, Analysis("kaplan_meier")) for other in _other_survivals(study)]
     return [
-        tied_to_endpoint(
-            Item(analysis, own.view, figures=(0,) if analysis.method == "cumulative_incidence" else None), own
-        )
-        for own, analysis in wanted
-        if is_supported(own, analysis)
+        tied_to(Item(analysis, figures=(0,) if analysis.method == "cumulative_incidence" else None), variant)
+        for variant, analysis in wanted
+        if is_supported(variant, analysis)
     ]

@@ -1,15 +1,13 @@
 """What a study's results rest on: in words for the methods, and as a digest that shows when it changes."""
 
 import hashlib
-import json
-from collections.abc import Collection
-
-import msgspec
+from collections.abc import Collection, Iterator
 
 from survcore.cohort.formulas import formula_text
 from survcore.cohort.relabelling import pinned
 from survcore.cohort.settings import Condition
 from survcore.cohort.values import columns_of
+from survcore.runtime.memory import key_of
 from survcore.study.clock import Clock
 from survcore.study.designs import Design
 from survcore.study.endpoints import event_list, inside_a_sentence
@@ -18,6 +16,13 @@ from survcore.study.subgroups import criterion_text, stated_criteria
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import clauses, enumerated, tr
+from survcore.text.statements import cited
+from survcore.text.topics import Statement, Topic, about
+
+
+def digest_of(value: object) -> str:
+    """Saved files hold these digests, so the way they are made must not change."""
+    return hashlib.sha256(key_of(value).encode()).hexdigest()[:16]
 
 
 def _meaning(study: Study, rule: Condition) -> dict[str, object]:
@@ -30,7 +35,8 @@ def definition_of(study: Study) -> str:
     try:
         endpoint = study.defined_endpoint
         criteria = [
-            ([_meaning(study, rule) for rule in own.rules], own.either) for own in stated_criteria(settings)
+            ([_meaning(study, rule) for rule in criterion.rules], criterion.either)
+            for criterion in stated_criteria(settings)
         ]
     except DataError:
         return "none"
@@ -53,7 +59,7 @@ def definition_of(study: Study) -> str:
         parts.append(roles.origin)
     if roles.period_start:
         parts.append((roles.period_start, roles.origin))
-    return hashlib.sha256(json.dumps(msgspec.to_builtins(parts), sort_keys=True).encode()).hexdigest()[:16]
+    return digest_of(parts)
 
 
 def is_outdated(definition: str, study: Study) -> bool:
@@ -64,9 +70,9 @@ def covariate_words(study: Study, column: str) -> str:
     """As a sentence names it: "recipient age (cut at 55)"."""
     source = study.cohort.source_of(column)
     cuts = [
-        own.cuts
-        for own in study.settings.recodes
-        if own.column == source != column and own.cuts and not own.levels
+        recode.cuts
+        for recode in study.settings.recodes
+        if recode.column == source != column and recode.cuts and not recode.levels
     ]
     label = study.label(source)
     name = (
@@ -93,74 +99,86 @@ def endpoint_sentence(study: Study) -> str:
     return tr("The endpoint “{name}” was the time to {events}.", **values)
 
 
-def preparation_sentences(study: Study, named: Collection[str]) -> list[str]:
+def preparation_sentences(study: Study, named: Collection[str]) -> list[Statement]:
     """For the methods: the criteria, and how the columns in use were made."""
-    cohort, sentences, used = study.cohort, [], {study.cohort.source_of(name) for name in named}
+    cohort, statements, used = study.cohort, [], {study.cohort.source_of(name) for name in named}
     if criteria := stated_criteria(study.settings):
-        rules = (criterion_text(cohort, own) for own in criteria)
-        used |= {cohort.source_of(rule.column) for own in criteria for rule in own.rules if rule.column}
-        sentences.append(
-            tr("Patients were included if they met these criteria: {criteria}.", criteria=clauses(rules))
+        rules = clauses(criterion_text(cohort, criterion) for criterion in criteria)
+        used |= {
+            cohort.source_of(rule.column) for criterion in criteria for rule in criterion.rules if rule.column
+        }
+        words = tr("Patients were included if they met these criteria: {criteria}.", criteria=rules)
+        statements.append(about(Topic.CRITERIA, words))
+    details = [
+        tr(
+            "{column} was computed as: {formula}.",
+            column=cohort.label(computed.name),
+            formula=formula_text(computed),
         )
-    for computed in study.settings.computed:
-        if computed.name in used and computed.name != formula_text(computed):
-            sentences.append(
-                tr(
-                    "{column} was computed as: {formula}.",
-                    column=cohort.label(computed.name),
-                    formula=formula_text(computed),
-                )
-            )
-    for column in used & set(cohort.measures):
-        sentences.append(tr("Each measure of {column} held until the next.", column=cohort.label(column)))
-    return sentences
+        for computed in study.settings.computed
+        if computed.name in used and computed.name != formula_text(computed)
+    ]
+    details += [
+        tr("Each measure of {column} held until the next.", column=cohort.label(column))
+        for column in cohort.measures
+        if column in used
+    ]
+    return [*statements, *(about(Topic.DETAIL, words) for words in details)]
 
 
-def design_sentences(study: Study, own_endpoint: str = "") -> list[str]:
+def _time_zero(study: Study) -> Iterator[tuple[Topic, str]]:
+    clock, landmark = study.clock, study.clock.landmark_name
+    if clock.age_scale:
+        yield (
+            Topic.DETAIL,
+            tr("Age was the time scale, and patients entered it at their age when follow-up began."),
+        )
+    elif clock.landmark:
+        yield Topic.FROM_LANDMARK, tr("The time scale was the time since {landmark}.", landmark=landmark)
+    else:
+        yield Topic.FROM_ORIGIN, tr("The time scale was the time since the origin.")
+    if not clock.landmark:
+        return
+    if Design.DELAYED_ENTRY in study.design:
+        kept = tr("Only follow-up after {landmark} was analysed, later entrants included.", landmark=landmark)
+    else:
+        kept = tr("Only patients still at risk at {landmark} were analysed.", landmark=landmark)
+    yield Topic.AT_LANDMARK, kept
+    if not any(problem.check == "changing-age" for problem in study.cohort.history.problems):
+        yield Topic.AT_LANDMARK, tr("Age as a covariate was taken at the origin.")
+
+
+def _window(study: Study) -> Iterator[str]:
+    clock, entry = study.clock, study.settings.roles.entry
+    if clock.period_start:
+        words = tr(
+            "In a period analysis, only follow-up from {date} onwards was used, by delayed entry.",
+            date=clock.period_start,
+        )
+        yield cited(words, "brenner-1996")
+    if entry and Design.DELAYED_ENTRY in study.design:
+        yield tr(
+            "Patients were at risk only after their delayed entry ({column}).", column=study.label(entry)
+        )
+    if clock.cutoff:
+        yield tr("Follow-up was censored at the cut-off date, {date}.", date=clock.cutoff)
+
+
+def design_sentences(study: Study, other_endpoint: str = "") -> list[Statement]:
     """For the methods: the endpoint, then the clock."""
-    clock, design, sentences = study.clock, study.design, [endpoint_sentence(study)]
-    if own_endpoint:
-        sentences = [tr("For the lifetime model, the endpoint was {events}.", events=own_endpoint)]
+    said = [(Topic.ENDPOINT, endpoint_sentence(study))]
+    if other_endpoint:
+        words = tr("For the lifetime model, the endpoint was {events}.", events=other_endpoint)
+        said = [(Topic.OTHER_ENDPOINT, words)]
     if study.spells.late[study.spells.kept].any():
-        sentences.append(
+        words = (
             tr("An event was counted even if follow-up for another kind of event had ended before it.")
             if study.endpoint.count_late
             else tr("Patients were censored when follow-up for any of these events ended.")
         )
-    if clock.age_scale:
-        sentences.append(
-            tr("Age was the time scale, and patients entered it at their age when follow-up began.")
-        )
-    elif not clock.landmark:
-        sentences.append(tr("The time scale was the time since the origin."))
-    else:
-        sentences.append(tr("The time scale was the time since {landmark}.", landmark=clock.landmark_name))
-    if clock.landmark:
-        sentences.append(
-            tr(
-                "Only follow-up after {landmark} was analysed, later entrants included.",
-                landmark=clock.landmark_name,
-            )
-            if Design.DELAYED_ENTRY in design
-            else tr("Only patients still at risk at {landmark} were analysed.", landmark=clock.landmark_name)
-        )
-    if clock.landmark and not any(own.check == "changing-age" for own in study.cohort.history.problems):
-        sentences.append(tr("Age as a covariate was taken at the origin."))
-    if clock.period_start:
-        sentences.append(
-            tr(
-                "In a period analysis, only follow-up from {date} onwards was used, by delayed entry.",
-                date=clock.period_start,
-            )
-        )
-    if Design.DELAYED_ENTRY in design and study.settings.roles.entry:
-        column = study.label(str(study.settings.roles.entry))
-        sentences.append(
-            tr("Patients were at risk only after their delayed entry ({column}).", column=column)
-        )
-    if clock.cutoff:
-        sentences.append(tr("Follow-up was censored at the cut-off date, {date}.", date=clock.cutoff))
-    return sentences
+        said.append((Topic.DETAIL, words))
+    said += [*_time_zero(study), *((Topic.DETAIL, words) for words in _window(study))]
+    return [about(topic, words) for topic, words in said]
 
 
 def clock_summary(clock: Clock) -> list[str]:

@@ -151,9 +151,7 @@ def test_one_click_masks_the_centres_in_the_whole_report():
     press(walker, "Mask the names")
     assert "Site " not in walker.html and "#1" in walker.html and walker.faults == []
     assert [len(own.study(item.view).patients) for item in own.report] == sizes
-    with zipfile.ZipFile(
-        io.BytesIO(report_document(build_report(own.study(), own.study, own.report)))
-    ) as document:
+    with zipfile.ZipFile(io.BytesIO(report_document(build_report(own.study(), own.report)))) as document:
         text = document.read("word/document.xml").decode()
     assert "#1" in text and "Site " not in text
 

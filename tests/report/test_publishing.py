@@ -4,7 +4,6 @@ import hashlib
 import io
 import re
 import zipfile
-from dataclasses import replace
 
 import docx
 import openpyxl
@@ -55,7 +54,7 @@ def study(folder):
 
 
 def built(study, items=ITEMS, **options):
-    return build_report(study, lambda view: replace(study, view=view), items, **options)
+    return build_report(study, items, **options)
 
 
 def test_the_methods_give_the_patients_the_model_and_the_missing_values_with_references(study):

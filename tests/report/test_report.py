@@ -57,7 +57,7 @@ def test_a_report_keeps_names_as_typed_and_holds_no_patient(tmp_path):
         Analysis("influence", {"model": Model(covariates=(ODD,)), "covariate": ODD}),
     ]
     items = [saved.Item(analysis) for analysis in analyses]
-    report = build_report(cohort, lambda view: cohort, items)
+    report = build_report(cohort, items)
     word, page, archive, _ = (export(report) for export, _ in EXPORTS.values())
     assert ODD in word_text(word) and "Kaplan-Meier method" in word_text(word)
     assert "most influential" not in word_text(word)
@@ -145,11 +145,7 @@ def test_a_damaged_or_newer_file_gets_a_message(content, message):
 )
 def test_an_unknown_analysis_is_a_message_in_the_report(analysis):
     cohort = sc.open_cohort()
-    assert (
-        build_report(cohort, lambda view: cohort, [replace(saved.Item(analysis), caption="x")])
-        .sections[-1]
-        .failed
-    )
+    assert build_report(cohort, [replace(saved.Item(analysis), caption="x")]).sections[-1].failed
 
 
 def test_the_examples_standard_report_in_french(tmp_path):

@@ -183,7 +183,7 @@ def test_rotterdam_and_colon_give_overall_and_recurrence_free_survival_in_one_re
         sc.open_cohort(tmp_path / "colon.csv", settings=colon),
     ):
         items = [item for item in standard_items(study) if item.analysis == Analysis("kaplan_meier")]
-        sections = build_report(study, lambda view, own=study: own.of_endpoint(view.outcome), items).sections
+        sections = build_report(study, items).sections
         assert [section.full_heading.split(" – ")[1] for section in sections] == [
             "Overall survival",
             "Recurrence-free survival",

@@ -1,5 +1,6 @@
 """One result of the report: its place, caption and figures, and how it will be printed."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import streamlit as st
 from pages.controls import inputs
 from pages.controls.figure_block import figure_downloads, is_edited, show_printed
 from pages.controls.figure_editor import Edited, edit_figure
-from pages.controls.results import show_table
+from pages.controls.results import method_and_code, show_table
 from pages.controls.text import box, paragraph
 from pages.session.bindings import Binding, draft
 from pages.session.workspace import workspace
@@ -17,6 +18,9 @@ from survcore.figures.description import Style
 from survcore.figures.panels import LETTERS
 from survcore.report.building import style_of
 from survcore.report.content import Report, Section
+from survcore.report.items import moved_to_landmark, study_of
+from survcore.study.clock import Clock
+from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 
 _CHOSEN = "report/result"
@@ -50,6 +54,24 @@ def _entry(number: int, section: Section) -> str:
     return f"{number}. {section.full_heading} ({plate.label.rstrip('.')}{letter})"
 
 
+def _offer_landmark(index: int) -> None:
+    """A result stays at its landmark until the user moves it."""
+    items, study = workspace().report, workspace().study()
+    if items[index].landmark == study.clock.landmark:
+        return
+
+    def move() -> None:
+        with suppress(DataError):  # the Cohort page says what is wrong
+            items[index] = moved_to_landmark(items[index], study)
+
+    start, wanted = (
+        Clock(landmark=years).landmark_name if years else tr("the origin")
+        for years in (items[index].landmark, study.clock.landmark)
+    )
+    paragraph(tr("This result starts at {start}, as it did when it was added.", start=start), "small")
+    st.button(tr("Start it at {start} instead", start=wanted), wrap=True, on_click=move)
+
+
 def _options(report: Report, index: int) -> None:
     items, section = workspace().report, report.sections[index]
     with st.container(horizontal=True):
@@ -74,6 +96,7 @@ def _options(report: Report, index: int) -> None:
         )
     if items[index].detailed or any(table.further for table in section.output.tables):
         inputs.tick(tr("Coefficients and standard errors"), _field(index, "detailed"))
+    _offer_landmark(index)
 
 
 def _edited(index: int, place: int) -> Edited:
@@ -107,6 +130,8 @@ def _preview(report: Report, index: int) -> None:
     for own in section.tables:
         show_table(own.captioned)
     box("info", section.notes)
+    item = workspace().report[index]
+    method_and_code(study_of(item, workspace().study()), item.analysis, report.sections[index].output)
 
 
 def show_result(report: Report) -> None:

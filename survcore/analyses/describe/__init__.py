@@ -1,1 +1,5 @@
 """Who is in the cohort."""
+
+from survcore.text.topics import Topic
+
+TOPIC = Topic.DESCRIPTION

@@ -1,5 +1,7 @@
 """How many patients were read, left out and analysed."""
 
+from collections.abc import Sequence
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from survcore.analyses.output import Output, Table, counts, words
 from survcore.analyses.registry import method
 from survcore.figures import charts
 from survcore.figures.figure import Figure
+from survcore.runtime.options import Numbers
 from survcore.study.columns import CAUSE, EVENT
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.endpoints import event_list
@@ -51,22 +54,28 @@ def _flow_table(study: Study) -> Table:
     )
 
 
-def _flow_chart(study: Study) -> list[Figure]:
+def _flow_chart(study: Study, later: Sequence[Study]) -> list[Figure]:
     steps = [step for step in study.spells.left_out if step.patients or step.why == "choice"]
-    if not steps:
-        return []
     remaining = len(study.patients) + np.cumsum([0, *(step.patients for step in steps[::-1])])[::-1]
-    boxes = [tr("{n} patients", n=int(n)) for n in remaining]
+    boxes, exits = [tr("{n} patients", n=int(n)) for n in remaining], list(map(_exit, steps))
     boxes[0] = tr("{n} patients in the file", n=int(remaining[0]))
     boxes[-1] = tr("{n} patients analysed", n=int(remaining[-1]))
-    return [charts.flow_chart(boxes, list(map(_exit, steps)))]
+    # Criteria judge a patient with several rows anew at a landmark, where others may then be eligible.
+    if not (study.cohort.identity.successive and study.gates):
+        for before, after in pairwise([study, *later]):
+            left = len(before.patients) - len(after.patients)
+            exits.append(tr("{reason}: {n}", reason=tr("Follow-up ended by the landmark"), n=left))
+            boxes.append(
+                tr("{n} patients at {landmark}", n=len(after.patients), landmark=after.clock.landmark_name)
+            )
+    return [charts.flow_chart(boxes, exits)] if exits else []
 
 
-def _endpoints_table(study: Study, keys: tuple[str, ...]) -> tuple[Table, list[str]]:
+def _endpoints_table(study: Study, keys: tuple[str, ...], later: Sequence[Study]) -> tuple[Table, list[str]]:
     listed: list[tuple[Any, ...]] = []
     notes = []
-    for key in keys:
-        other = study.of_endpoint(key)
+    for start, key in product([study, *later], keys):
+        other = start.of_endpoint(key)
         try:
             endpoint, spells = other.endpoint, other.spells
         except DataError as error:
@@ -75,11 +84,14 @@ def _endpoints_table(study: Study, keys: tuple[str, ...]) -> tuple[Table, list[s
         counted = np.isin(spells.cause[spells.kept], [study.settings.codes[kind] for kind in endpoint.counts])
         ignored = tuple(kind for kind in study.cohort.history.when if kind not in other.kinds)
         kinds = (
-            event_list(study.cohort, own) or formats.BLANK
-            for own in (endpoint.counts, endpoint.competing, ignored)
+            event_list(study.cohort, part) or formats.BLANK
+            for part in (endpoint.counts, endpoint.competing, ignored)
         )
         patients = np.count_nonzero(np.bincount(study.cohort.identity.patient[spells.kept]))
-        listed.append((other.endpoint_name, *kinds, patients, counted.sum()))
+        name = other.endpoint_name
+        if start is not study:
+            name += " – " + tr("from {landmark}", landmark=start.clock.landmark_name)
+        listed.append((name, *kinds, patients, counted.sum()))
     headers = [
         tr("Endpoint"),
         tr("Counts"),
@@ -94,30 +106,61 @@ def _endpoints_table(study: Study, keys: tuple[str, ...]) -> tuple[Table, list[s
     return Table(tr("Endpoints"), columns), notes
 
 
-@method("flow", EVERY_DESIGN)
-def flow(study: Study, endpoints: tuple[str, ...] = ()) -> Output:
+def _events(study: Study) -> str:
+    if [study.cohort.event_name(kind) for kind in study.kinds] == [tr("Event")]:
+        return formats.number(study.rows[EVENT].sum(), "count")
     events = [
         f"{study.cause_name(code).lower()} {formats.number(n, 'count')}"
         for code, n in study.rows[CAUSE].value_counts().sort_index().items()
         if code
     ]
-    unnamed = [study.cohort.event_name(kind) for kind in study.kinds] == [tr("Event")]
-    sentence = tr(
-        "{n} of {read} rows are analysed. Events: {events}.",
-        n=int(study.spells.kept.sum()),
-        read=len(study.spells.kept),
-        events=int(study.rows[EVENT].sum()) if unnamed else clauses(events) or "0",
-    )
-    if study.cohort.identity.several:
-        sentence += " " + tr("The rows belong to {n} patients.", n=len(study.patients))
+    return clauses(events) or "0"
+
+
+def _inclusions(study: Study, table: Table) -> list[str]:
+    """Say in words what the table says, where rows are patients."""
+    total, included = len(study.spells.kept), len(study.patients)
+    opening = tr("Of the {total} patients in the cohort, {n} were included.", total=total, n=included)
+    return [
+        opening if included < total else tr("All {n} patients were included.", n=included),
+        *(tr("{name}: {text}", name=step, text=f"{n}.") for step, n in table.rows[1:-1]),
+    ]
+
+
+@method("flow", EVERY_DESIGN)
+def flow(
+    study: Study, endpoints: tuple[str, ...] = (), landmarks: Numbers = (), for_paper: bool = False
+) -> Output:
+    """`landmarks` are later ones, in years. `for_paper` puts in words a table that repeats the chart."""
+    later = [study.at_landmark(years) for years in sorted(set(landmarks)) if years > study.clock.landmark]
+    later = [variant for variant in later if variant.spells.kept.any()]
     tables, notes = [_flow_table(study)], list[str]()
+    if for_paper and not study.cohort.identity.several:
+        sentences = _inclusions(study, tables.pop())
+    else:
+        kept = study.spells.kept
+        sentences = [tr("{n} of {read} rows are analysed.", n=int(kept.sum()), read=len(kept))]
+    sentences.append(tr("Events: {events}.", events=_events(study)))
+    if study.cohort.identity.several:
+        sentences.append(tr("The rows belong to {n} patients.", n=len(study.patients)))
+    sentences += [
+        tr(
+            "From {landmark}, {n} patients were followed. Events after it: {events}.",
+            landmark=variant.clock.landmark_name,
+            n=len(variant.patients),
+            events=_events(variant),
+        )
+        for variant in later
+    ]
     if endpoints:
-        table, notes = _endpoints_table(study, endpoints)
+        table, notes = _endpoints_table(study, endpoints, later)
         tables.append(table)
     if row_per := study.settings.roles.row_per:
-        sentence += " " + tr(
-            "The file's {n} rows, one per patient and value of {column}, were put side by side.",
-            n=len(study.cohort.file.frame),
-            column=row_per,
+        sentences.append(
+            tr(
+                "The file's {n} rows, one per patient and value of {column}, were put side by side.",
+                n=len(study.cohort.file.frame),
+                column=row_per,
+            )
         )
-    return Output(tr("Patient flow"), sentence, _flow_chart(study), tables, notes)
+    return Output(tr("Patient flow"), " ".join(sentences), _flow_chart(study, later), tables, notes)

@@ -1,1 +1,5 @@
 """The illness-death model."""
+
+from survcore.text.topics import Topic
+
+TOPIC = Topic.STATES

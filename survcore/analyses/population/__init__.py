@@ -1,1 +1,5 @@
 """The cohort against the general population."""
+
+from survcore.text.topics import Topic
+
+TOPIC = Topic.POPULATION

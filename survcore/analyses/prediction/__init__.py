@@ -1,1 +1,5 @@
 """Predictions for described or listed patients."""
+
+from survcore.text.topics import Topic
+
+TOPIC = Topic.PREDICTION

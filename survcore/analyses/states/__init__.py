@@ -1,1 +1,5 @@
 """Moves between states."""
+
+from survcore.text.topics import Topic
+
+TOPIC = Topic.STATES

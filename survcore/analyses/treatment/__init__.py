@@ -1,1 +1,5 @@
 """Does one group do better, all else being equal?"""
+
+from survcore.text.topics import Topic
+
+TOPIC = Topic.TREATMENT
