@@ -57,11 +57,13 @@ def _section(item: Item, study: Study, remember: Remember | None, house: Style |
     return Section(item.caption or output.title, replace(output, tables=tables), figures, joined=item.joined)
 
 
-def _flow(item: Item, study: Study, remember: Remember | None, house: Style | None) -> Section:
-    flow = _section(item, study, remember, house)
+def _flow(flow: Section, study: Study, merged: Sequence[Result]) -> Section:
+    """It stands for the flows that the user added, so it takes their doubts."""
     if flow.failed:  # a cohort of visits has no single follow-up
         return Section(tr("Patient flow"), Output("", tr("{n} rows.", n=len(study.cohort.reading.frame))))
-    return replace(flow, output=replace(flow.output, context="", whom=""), joined=False)
+    alike = (result for result in merged if result.item.view.outcome in (None, study.view.outcome))
+    notes = dict.fromkeys([*(note for result in alike for note in result.output.doubts), *flow.output.notes])
+    return replace(flow, output=replace(flow.output, context="", whom="", notes=list(notes)))
 
 
 def _trace(study: Study, outputs: Sequence[Output]) -> list[str]:
@@ -156,14 +158,12 @@ def build_report(
             progress(done / len(items))
     results, flow = list(_told_apart(results)), _flow_item(study, results)
     sections = [replace(result.section, merged=_is_same_flow(result.item, flow)) for result in results]
-    for item in (item for item in items if _is_same_flow(item, flow)):
-        definition = item.definition if item.view.outcome == flow.view.outcome else ""
-        flow = replace(
-            flow, caption=item.caption, styles=item.styles, definition=definition, codings=item.codings
-        )
+    merged = [result for result, section in zip(results, sections) if section.merged]
+    if merged:
+        flow = replace(flow, caption=merged[-1].item.caption, styles=merged[-1].item.styles)
     main, computed = study_of(flow, study), [result for result in results if not result.section.failed]
     methods, references = with_references(method_paragraphs(main, computed))
-    first, *others = numbered([_flow(flow, main, remember, house_style), *sections])
+    first, *others = numbered([_flow(_section(flow, main, remember, house_style), main, merged), *sections])
     return Report(
         title or tr("Survival analysis"),
         tr("Cohort: {name}", name=study.cohort.name),

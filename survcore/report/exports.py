@@ -10,7 +10,7 @@ from survcore.analyses.output import TABLE_STYLE
 from survcore.figures.files import render_panels
 from survcore.report.content import Report, Section
 from survcore.report.slides import PPTX, report_slides
-from survcore.report.tables import table_csv, workbook
+from survcore.report.tables import report_workbook, table_csv
 from survcore.report.word import DOCX, report_document
 from survcore.text.i18n import language, tr
 
@@ -32,8 +32,8 @@ def _result(section: Section) -> list[str]:
         image = f'<img alt="{escape(plate.name)}" src="data:image/svg+xml;base64,{picture}">'
         caption = f"<figcaption><b>{plate.label}</b> {escape(plate.legend)}</figcaption>"
         parts.append(f"<figure>{image}{caption}</figure>")
-    for own in section.tables:
-        parts.append(f'<div class="wide">{own.captioned.html()}</div>')
+    for table in section.tables:
+        parts.append(f'<div class="wide">{table.captioned.html()}</div>')
     return [*parts, *_paragraphs(section.notes, "small")]
 
 
@@ -49,7 +49,9 @@ def report_page(report: Report) -> bytes:
         tr("Traceability"): _paragraphs(report.trace, "small"),
         "STROBE": [report.checklist.html()],
     }
-    parts += [part for title, own in chapters.items() if own for part in (f"<h2>{escape(title)}</h2>", *own)]
+    parts += [
+        part for title, body in chapters.items() if body for part in (f"<h2>{escape(title)}</h2>", *body)
+    ]
     sheet = f"<style>{TABLE_STYLE}{_PAGE_STYLE}</style>"
     head = f'<meta charset="utf-8"><title>{escape(report.title)}</title>{sheet}'
     return "\n".join(
@@ -59,22 +61,18 @@ def report_page(report: Report) -> bytes:
 
 def report_archive(report: Report) -> bytes:
     """Its files bear the numbers that the report gives to its figures and tables."""
-    content, tables = io.BytesIO(), list(report.tables)
+    content, legends = io.BytesIO(), []
+    for section in report.results:
+        legends += [*(f"{plate.label} {plate.legend}" for plate in section.plates), *section.notes]
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("report.html", report_page(report))
-        titled = [own.captioned for own in tables]
-        archive.writestr(
-            "tables.xlsx", workbook(titled, report.trace, [own.label.rstrip(".") for own in tables])
-        )
-        archive.writestr(
-            "legends.txt",
-            "\n\n".join([*(f"{own.label} {own.legend}" for own in report.plates), *report.trace]),
-        )
+        archive.writestr("tables.xlsx", report_workbook(report))
+        archive.writestr("legends.txt", "\n\n".join([*legends, *report.trace]))
         for plate in report.plates:
             for extension in ("png", "svg", "pdf"):
                 archive.writestr(f"figures/{plate.stem}.{extension}", render_panels(plate.panels, extension))
-        for own in tables:
-            archive.writestr(f"tables/{own.stem}.csv", table_csv(own.table, printed=True))
+        for numbered in report.tables:
+            archive.writestr(f"tables/{numbered.stem}.csv", table_csv(numbered.table, printed=True))
     return content.getvalue()
 
 

@@ -1,10 +1,13 @@
-"""A result on one A4 page: its sentence, its figures, its first table and its cautions."""
+"""A patient's sheet in A4: a result's sentence, its doubts, its first table and its figures."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import matplotlib.image
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure as Canvas
 
 from survcore.analyses.output import Output
@@ -12,47 +15,57 @@ from survcore.figures.description import Style
 from survcore.figures.files import drawing, render
 from survcore.figures.fonts import fonts_for
 from survcore.figures.paper.sheet import Pen
+from survcore.runtime.arrays import Array
+from survcore.study.notes import research_note
 
 _WIDTH, _HEIGHT, _MARGIN, _GAP = 8.27, 11.69, 0.6, 0.1  # inches
+_INNER, _FIRST_COLUMN = _WIDTH - 2 * _MARGIN, 3.1
 _LINE = 1.3 / 72  # inches per point of the font
+_SMALLEST = 0.65  # of its size, below which a picture cannot be read
 
 
-class _Page:
-    """Text is written from the top down."""
+class _Pages:
+    """Text is written from the top down, and runs on to a new page. Each opens with the same warning."""
 
-    def __init__(self) -> None:
-        self.canvas, self.top = Canvas((_WIDTH, _HEIGHT)), _MARGIN
+    def __init__(self, title: str, warning: str) -> None:
+        self.title, self.warning, self.canvases = title, warning, list[Canvas]()
+        self._turn()
 
-    def _put(self, text: str, size: float, left: float, width: float, **look: Any) -> float:
-        folded = Pen(size).fold(text, 72 * width, bold="weight" in look)
-        self.canvas.text(
-            left / _WIDTH, 1 - self.top / _HEIGHT, folded, size=size, va="top", linespacing=1.3, **look
-        )
-        return _LINE * size * (folded.count("\n") + 1)
+    def _turn(self) -> None:
+        self.canvases.append(Canvas((_WIDTH, _HEIGHT)))
+        self.top = _MARGIN
+        self.write([self.title], 17, weight="bold")
+        self.write([self.warning], 10.5, weight="bold")
 
-    def write(self, text: str, size: float, **look: Any) -> None:
-        self.top += self._put(text, size, _MARGIN, _WIDTH - 2 * _MARGIN, **look) + _GAP
+    @property
+    def _room(self) -> float:
+        return _HEIGHT - _MARGIN - self.top
 
-    def row(self, cells: list[str]) -> None:
-        first, rest = 3.1, (_WIDTH - 2 * _MARGIN - 3.1) / (len(cells) - 1)
-        places = [(_MARGIN, first), *((_MARGIN + first + i * rest, rest) for i in range(len(cells) - 1))]
-        self.top += (
-            max(self._put(cell, 8, left, width - _GAP) for cell, (left, width) in zip(cells, places)) + 0.02
-        )
+    def write(self, cells: Sequence[str], size: float, gap: float = _GAP, **look: Any) -> None:
+        """Write one text across the page, or several side by side."""
+        first, others = (_FIRST_COLUMN, len(cells) - 1) if cells[1:] else (_INNER, 0)
+        widths = [first, *((_INNER - first) / others for _ in range(others))]
+        pen = Pen(size)
+        folded = (pen.fold(cell, 72 * (width - _GAP), "weight" in look) for cell, width in zip(cells, widths))
+        for line in zip_longest(*(text.split("\n") for text in folded), fillvalue=""):
+            if self._room < _LINE * size:
+                self._turn()
+            self.top += _LINE * size
+            for place, text in enumerate(line):
+                left = _MARGIN + sum(widths[:place])
+                self.canvases[-1].text(left / _WIDTH, 1 - self.top / _HEIGHT, text, size=size, **look)
+        self.top += gap
 
-    def pictures(self, images: list[Any]) -> None:
-        """They share what room is left."""
-        heights = [(_WIDTH - 2 * _MARGIN) * image.shape[0] / image.shape[1] for image in images]
-        shrink = min(1.0, max(_HEIGHT - _MARGIN - self.top, 1.0) / sum(heights))
+    def pictures(self, images: Sequence[Array]) -> None:
+        """They share what room is left, or else take a new page."""
+        heights = [_INNER * image.shape[0] / image.shape[1] for image in images]
+        if self._room < _SMALLEST * sum(heights):
+            self._turn()
+        shrink = min(1.0, self._room / sum(heights))
         for image, height in zip(images, heights):
             self.top += height * shrink
-            box = (
-                _MARGIN / _WIDTH,
-                1 - self.top / _HEIGHT,
-                1 - 2 * _MARGIN / _WIDTH,
-                height * shrink / _HEIGHT,
-            )
-            axes = self.canvas.add_axes(box)
+            box = (_MARGIN / _WIDTH, 1 - self.top / _HEIGHT, _INNER / _WIDTH, height * shrink / _HEIGHT)
+            axes = self.canvases[-1].add_axes(box)
             axes.imshow(image, interpolation="none")
             axes.set_axis_off()
 
@@ -63,17 +76,21 @@ def handout_pdf(output: Output) -> bytes:
         for figure in output.figures
     )
     images = [matplotlib.image.imread(io.BytesIO(picture)) for picture in pictures]
-    table, cautions, content = output.tables[0], output.notes[: output.cautions], io.BytesIO()
-    texts = [output.title, output.sentence, output.context, *cautions, *sum(table.rows, ())]
+    table, warning, content = output.tables[0], research_note(), io.BytesIO()
+    doubts = [note.finding for note in output.doubts if note != warning]
+    texts = [output.title, warning, output.sentence, output.context, *doubts, *sum(table.rows, ())]
     with drawing(fonts_for("".join(texts), "arial")):
-        page = _Page()
-        page.write(output.title, 17, weight="bold")
-        page.write(output.sentence, 11.5)
-        page.write(" ".join(cautions), 9, color="#8a5a00")
+        pages = _Pages(output.title, warning)
+        pages.write([output.sentence], 11.5)
+        for finding in doubts:
+            pages.write([finding], 9, 0.04, color="#8a5a00")
+        pages.top += _GAP
         for column in table.columns[len(table.rows) == 1 :]:
-            page.row([column.header, *column.shown])
-        page.top += _GAP
-        page.write(output.context, 7.5, color="#555555")
-        page.pictures(images)
-        page.canvas.savefig(content, format="pdf", metadata={"CreationDate": None})
+            pages.write([column.header, *column.shown], 8, 0.02)
+        pages.top += _GAP
+        pages.write([output.context], 7.5, color="#555555")
+        pages.pictures(images)
+        with PdfPages(content, metadata={"CreationDate": None}) as file:
+            for canvas in pages.canvases:
+                file.savefig(canvas)
     return content.getvalue()

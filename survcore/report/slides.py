@@ -19,11 +19,12 @@ from survcore.figures.ruler import printable
 from survcore.report.captions import figure_caption, figure_name
 from survcore.report.columns import Fitted, fitted, text_width
 from survcore.report.content import Report, Section
-from survcore.text.notes import as_note
+from survcore.text.i18n import tr
 
 PPTX = "application/vnd.openxmlformats-officedocument.presentationml.presentation"
 _WIDTH, _HEIGHT, _MARGIN = 960, 540, 30  # points
 _INNER, _CELL_MARGINS = _WIDTH - 2 * _MARGIN, 15
+_ROOM_FOR_DOUBTS = 45  # three lines at the foot of a slide
 _TITLE_ONLY = 5  # among the layouts of the library's template
 _NO_STYLE = "{2D5ABB26-0587-4C30-8999-92F81FD0307C}"  # PowerPoint's table without fills or a grid
 
@@ -141,11 +142,25 @@ def _add_tables(deck: Any, section: Section, titles: Iterator[str], doubt: str, 
                 rows, top, room = rows[count:], top + used, room - used if count == len(rows) else 0
 
 
+def _add_doubts(deck: Any, section: Section, doubts: Sequence[str]) -> None:
+    slide, top, room = None, 0.0, 0.0
+    for doubt in doubts:
+        if (height := _height(doubt, 14) + 10) > room:
+            slide, top, room = _slide(
+                deck, tr("{name}: {text}", name=tr("Cautions"), text=section.full_heading)
+            )
+        _write(slide, doubt, top, 14)
+        top, room = top + height, room - height
+
+
 def _add_result(deck: Any, section: Section) -> None:
-    """A slide is shown alone, so it repeats its result's first doubt. The speaker's notes have them all."""
-    output, notes = section.output, [as_note(note).finding for note in section.output.notes]
-    doubt = notes[0] if notes and (output.cautions or section.failed) else ""
-    titles = iter([output.sentence or section.heading])
+    """A slide is shown alone, so it repeats its result's doubts. Too many for its foot get a slide."""
+    output, notes = section.output, section.findings
+    doubts = [note.finding for note in output.doubts]
+    doubt = " ".join(doubts)
+    if crowded := len(doubts) > 1 and _height(doubt, 11) > _ROOM_FOR_DOUBTS:
+        doubt = f"{doubts[0]} {tr('Further cautions follow.')}"
+    titles = iter([output.sentence or section.full_heading])
     for place, (figure, style) in enumerate(section.figures):
         name = figure_name(section.heading, output, figure)
         footer = f"{figure_caption([name], [output], [section.figures[place]])} {doubt}"
@@ -153,6 +168,8 @@ def _add_result(deck: Any, section: Section) -> None:
     _add_tables(deck, section, titles, doubt, notes)
     for title in titles:  # it has neither a figure nor a table
         _slide(deck, title, doubt, notes)
+    if crowded:
+        _add_doubts(deck, section, doubts)
 
 
 def report_slides(report: Report) -> bytes:

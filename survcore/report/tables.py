@@ -3,27 +3,20 @@
 import datetime
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import pandas as pd
 import xlsxwriter
 
 from survcore.analyses.output import Table
-from survcore.text.i18n import language, tr
+from survcore.report.content import Report
+from survcore.text import formats
+from survcore.text.i18n import language, speaking, tr
 
-_FORMATS = {
-    "percent": "0.0%",
-    "hundredths": "0%",
-    "tenths": "0.0",
-    "signed": "+0.0;-0.0",
-    "count": "#,##0",
-    "fixed": "0.00",
-    "fine": "0.000",
-    "ratio": "0.00",
-    "p": '[<0.001]"< "0.000;0.000',
-    "plain": "0.000",
-}
+# A small p rounds to 0.00, and the 1 is added as text, so the decimal mark stays that of the reader.
+_P_FORMAT = '[<0.001]"< "0.00"1";0.000'
 _OPTIONS = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
 
 
@@ -62,32 +55,61 @@ def table_csv(table: Table, printed: bool = False) -> bytes:
     return frame.to_csv(index=False, sep=";" if mark == "," else ",").encode("utf-8-sig")
 
 
-def _write_column(sheet: Any, row: int, column: int, values: Sequence[Any], look: Any = None) -> None:
-    """Text stays text. Left to guess, some versions of XlsxWriter take “{=1+1}” for a formula."""
-    for place, value in enumerate(values, row):
-        write = sheet.write_string if isinstance(value, str) and value else sheet.write
-        write(place, column, value, look)
+def _number_format(value: float, style: str) -> str:
+    """Return the format that shows a number with the digits that it has on the page."""
+    if style == "p":
+        return _P_FORMAT
+    with speaking("en"):
+        shown = formats.number(value, "fine" if style == "ratio" and abs(value - 1) < 0.05 else style)
+    digits, _, exponent = shown.partition("e")
+    decimals = "0" * len(digits.partition(".")[2].removesuffix("%"))
+    pattern = ("#,##0" if "," in digits else "0") + (decimals and f".{decimals}")
+    pattern += "E+00" if exponent else "%" if "%" in digits else ""
+    if style == "signed":
+        return f"+{pattern};-{pattern}"
+    return pattern if shown.startswith("-") or value >= 0 else f"{pattern};{pattern}"  # no "-0.0"
 
 
-def workbook(tables: Sequence[Table], notes: Sequence[str] = (), names: Sequence[str] = ()) -> bytes:
-    """One sheet per table, with real numbers in their display format."""
+def _add_sheet(book: xlsxwriter.Workbook, name: str, table: Table, notes: Sequence[str]) -> None:
+    """Text is written as such. Left to guess, some versions of XlsxWriter take “{=1+1}” for a formula."""
+    sheet, look = book.add_worksheet(name), cache(lambda pattern: book.add_format({"num_format": pattern}))
+    header = book.add_format({"bold": True, "top": 2, "bottom": 1, "text_wrap": True, "valign": "bottom"})
+    sheet.write_string(0, 0, table.title, book.add_format({"bold": True, "font_size": 13}))
+    for column, (title, values, style) in enumerate(table.worded()):
+        sheet.write_string(2, column, title, header)
+        for row, value in enumerate(values, 3):
+            if isinstance(value, str) and value:
+                sheet.write_string(row, column, value)
+            elif isinstance(value, float | int):
+                sheet.write_number(row, column, value, look(_number_format(value, style)))
+        longest = max((len(value) for value in values if isinstance(value, str)), default=0)
+        sheet.set_column(column, column, min(60, max(16, 2 + longest)))
+    for row, note in enumerate(filter(None, notes), len(table.rows) + 4):
+        sheet.write_string(row, 0, note)
+    sheet.freeze_panes(3, 0)
+
+
+def _book(sheets: Iterable[tuple[str, Table, Sequence[str]]]) -> bytes:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, _OPTIONS) as book:
-        header = book.add_format({"bold": True, "top": 2, "bottom": 1, "text_wrap": True, "valign": "bottom"})
-        for number, table in enumerate(tables, 1):
-            usual = f"{number} " + re.sub(r"[\[\]:*?/\\']", " ", table.title)[:26].strip()
-            sheet = book.add_worksheet(names[number - 1] if names else usual)
-            sheet.write_string(0, 0, table.title, book.add_format({"bold": True, "font_size": 13}))
-            for j, (name, values, style) in enumerate(table.worded()):
-                look = book.add_format({"num_format": _FORMATS[style]} if style in _FORMATS else {})
-                sheet.write_string(2, j, name, header)
-                _write_column(sheet, 3, j, values, look)
-                sheet.set_column(
-                    j, j, 16 if style in _FORMATS else min(60, max(14, 2 + max(map(len, values), default=0)))
-                )
-            _write_column(sheet, len(table.rows) + 4, 0, notes)
-            sheet.freeze_panes(3, 0)
+        for sheet in sheets:
+            _add_sheet(book, *sheet)
     return content.getvalue()
+
+
+def workbook(tables: Sequence[Table], notes: Sequence[str] = ()) -> bytes:
+    """Return one sheet per table, with real numbers in their display format."""
+    titles = (re.sub(r"[\[\]:*?/\\']", " ", table.title)[:26].strip() for table in tables)
+    return _book((f"{n} {title}", table, notes) for n, (title, table) in enumerate(zip(titles, tables), 1))
+
+
+def report_workbook(report: Report) -> bytes:
+    """A sheet is read alone, so each repeats its result's notes."""
+    return _book(
+        (table.label.rstrip("."), table.captioned, [*section.findings, *report.trace])
+        for section in report.results
+        for table in section.tables
+    )
 
 
 def template() -> bytes:

@@ -1,13 +1,16 @@
 """What a study's results rest on: in words for the methods, and as a digest that shows when it changes."""
 
 import hashlib
+import json
 from collections.abc import Collection, Iterator
+
+import msgspec
 
 from survcore.cohort.formulas import formula_text
 from survcore.cohort.relabelling import pinned
 from survcore.cohort.settings import Condition
 from survcore.cohort.values import columns_of
-from survcore.runtime.memory import key_of
+from survcore.study.caps import cap_statements
 from survcore.study.clock import Clock
 from survcore.study.designs import Design
 from survcore.study.endpoints import event_list, inside_a_sentence
@@ -22,7 +25,7 @@ from survcore.text.topics import Statement, Topic, about
 
 def digest_of(value: object) -> str:
     """Saved files hold these digests, so the way they are made must not change."""
-    return hashlib.sha256(key_of(value).encode()).hexdigest()[:16]
+    return hashlib.sha256(json.dumps(msgspec.to_builtins(value), sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _meaning(study: Study, rule: Condition) -> dict[str, object]:
@@ -162,6 +165,7 @@ def _window(study: Study) -> Iterator[str]:
         )
     if clock.cutoff:
         yield tr("Follow-up was censored at the cut-off date, {date}.", date=clock.cutoff)
+    yield from cap_statements(study.spells.caps)
 
 
 def design_sentences(study: Study, other_endpoint: str = "") -> list[Statement]:

@@ -8,6 +8,7 @@ from survcore.cohort.checks import CHECKS, Problem
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Endpoint
 from survcore.runtime.arrays import Array
+from survcore.study.caps import cap_notes
 from survcore.study.spells import Spells
 from survcore.text.i18n import clauses, listing, retranslate, tr
 from survcore.text.notes import Kind, Note, as_note, doubt, remark
@@ -94,7 +95,7 @@ def left_out_notes(cohort: Cohort, endpoint: Endpoint, spells: Spells) -> list[s
             parts.append(tr("Patients with no row left: {n}.", n=step.patients))
         note = doubt if as_note(step.reason).is_doubt else remark
         notes.append(note(paragraph(*parts)))
-    return notes
+    return [*notes, *cap_notes(spells.caps)]
 
 
 def nobody_left(cohort: Cohort, spells: Spells) -> str:

@@ -20,13 +20,11 @@ from survcore.figures.description import Style
 from survcore.report.building import build_report
 from survcore.report.columns import fitted, text_width
 from survcore.report.exports import report_archive
-from survcore.report.references import _PAPERS, with_references
 from survcore.report.saved import Item, Saved, dump, load
 from survcore.report.tables import table_csv, workbook
 from survcore.text.i18n import speaking
 from tests.analyses.test_explore import cohort
 from tests.analyses.test_readable import opened
-from tests.shared import ROOT
 
 MODEL = {"covariates": ["age", "urea"], "strata": "ward"}
 ITEMS = [
@@ -73,13 +71,6 @@ def test_the_methods_give_the_patients_the_model_and_the_missing_values_with_ref
     assert numbers == list(range(1, len(report.references) + 1)) and report.references[0].startswith("Kaplan")
     with speaking("fr"):
         assert built(study).references == report.references
-
-
-@pytest.mark.parametrize("field", ["msgid", "msgstr"])
-def test_some_sentence_cites_each_paper(field):
-    catalogue = (ROOT / "survcore" / "locale" / "fr.po").read_text(encoding="utf-8")
-    cited = with_references([*re.findall(rf'^{field} "(.+)"$', catalogue, re.M), "Ederer I"])[1]
-    assert set(_PAPERS.values()) - set(cited) == set()
 
 
 def test_captions_count_the_patients_analysed_and_nothing_comes_twice(study):

@@ -92,7 +92,7 @@ def test_the_version_1_file_opens_whole_and_gives_the_same_numbers(tmp_path, cap
     new["models"] = {
         name: kept["model"] for name, kept in new["models"].items() if kept["endpoint"] == "death"
     }
-    assert within(old | {"version": 2, "styles": {UNSETTLED: old["styles"]}}, new)
+    assert within(old | {"version": 3, "styles": {UNSETTLED: old["styles"]}}, new)
     assert (
         main(["report", str(VERSION_1), str(VERSION_1.parent / "cohort.csv"), "-o", str(tmp_path / "r.docx")])
         == 0
@@ -139,13 +139,17 @@ def test_a_damaged_or_newer_file_gets_a_message(content, message):
     "analysis",
     [
         Analysis("__import__('os')"),
-        Analysis("flow", {"unknown": 1}),
         Analysis("kaplan_meier", {"times": "soon"}),
     ],
 )
 def test_an_unknown_analysis_is_a_message_in_the_report(analysis):
     cohort = sc.open_cohort()
     assert build_report(cohort, [replace(saved.Item(analysis), caption="x")]).sections[-1].failed
+
+
+def test_an_unknown_option_is_doubted_in_the_report():
+    report = build_report(sc.open_cohort(), [saved.Item(Analysis("flow", {"unknown": 1}))])
+    assert "“unknown”" in report.flow.notes[0]
 
 
 def test_the_examples_standard_report_in_french(tmp_path):
@@ -157,7 +161,7 @@ def test_the_examples_standard_report_in_french(tmp_path):
 def test_version_2_opens_whole_and_its_items_keep_their_definitions(tmp_path):
     path, cohort = VERSION_1.with_name("analysis_v2.json"), VERSION_1.with_name("cohort.csv")
     opened = saved.load(path.read_bytes())
-    assert within(json.loads(path.read_bytes()), msgspec.to_builtins(opened))
+    assert within(json.loads(path.read_bytes()) | {"version": 3}, msgspec.to_builtins(opened))
     assert main(["report", str(path), str(cohort), "-o", str(tmp_path / "r.docx")]) == 0
     text, kept = word_text((tmp_path / "r.docx").read_bytes()), (pd.read_csv(cohort)["age"] > 30).sum()
     assert all(part in text for part in ("Free of any event", "A woman of 50", f"{kept} patients"))
