@@ -12,8 +12,8 @@ from pages.forms.competing_form import competing_covariates, competing_study, ev
 from pages.forms.model_form import grouping_columns
 from pages.session.bindings import choice
 from pages.shell import layout, shell
-from survcore.analyses.competing.mixture import MixtureModel
 from survcore.models.defaults import default_covariates
+from survcore.models.families.mixture import MixtureModel
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError

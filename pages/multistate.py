@@ -9,7 +9,7 @@ from pages.session.bindings import choice, timed
 from pages.shell import shell
 from pages.shell.layout import views
 from survcore.analyses.grouping.groups import By
-from survcore.analyses.states.records import Layout, records_of
+from survcore.study.records import Layout, records_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr

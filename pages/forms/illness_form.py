@@ -9,9 +9,11 @@ from pages.controls.results import show
 from pages.controls.wording import wording_form
 from pages.forms.states_form import STATE, SUBJECT, VISIT_TIME, column_choices, has_visits, unit_choice
 from pages.session.bindings import choice, timed
-from survcore.analyses.illness.fitting import MOVES, Histories, IllnessModel, changing_columns
 from survcore.analyses.illness.prediction import PROBABILITIES
 from survcore.cohort.values import columns_of
+from survcore.engine.design import all_columns
+from survcore.models.families.illness_death import MOVES, IllnessModel
+from survcore.study.histories import Histories, changing_columns
 from survcore.study.study import Study
 from survcore.text.i18n import localised, mark, tr
 from survcore.text.words import YES, folded
@@ -151,9 +153,9 @@ def illness_model_form(study: Study, histories: Histories) -> IllnessModel:
         ),
     )
     model = _splines(study, model) if model.baseline == "splines" else model
-    wording_form(study, (column for own in covariates.values() for column in own))
+    wording_form(study, all_columns(covariates))
     chosen: dict[str, Any] = {}
-    if changing_columns(study, histories, model):
+    if changing_columns(study, histories, all_columns(covariates)):
         advice = tr(
             "Each value holds from its visit to the next. Otherwise, that of the first visit holds "
             "throughout."

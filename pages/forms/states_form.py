@@ -13,12 +13,12 @@ from pages.controls.results import show
 from pages.controls.wording import wording_form
 from pages.forms.model_form import time_columns
 from pages.session.bindings import choice, timed
-from survcore.analyses.states.records import Layout, Records, allowed, records_of
-from survcore.analyses.states.visits import Chain
 from survcore.cohort.names import named
 from survcore.cohort.settings import UNITS
 from survcore.cohort.values import columns_of, likely_unit
 from survcore.engine.design import all_columns
+from survcore.models.families.markov import Chain
+from survcore.study.records import Layout, Records, allowed, records_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
@@ -162,7 +162,7 @@ def model_family(layout: Layout, every: bool) -> str:
 
 
 def _deaths(records: Records) -> str | None:
-    final = {state: records.name(state) for state in records.states if state not in records.transient}
+    final = {state: records.name(state) for state in records.final}
     return inputs.pick(
         tr("Deaths as a multiple of the population's: the state"),
         final,
@@ -196,7 +196,7 @@ def model_options(study: Study, layout: Layout, family: str) -> dict[str, Any]:
         else [column for column in (study.settings.roles.age, study.settings.roles.sex) if column in options]
     )
     covariates = pickers.covariates_by_part(options, moves, "states", default)
-    wording_form(study, (column for own in covariates.values() for column in own))
+    wording_form(study, all_columns(covariates))
     if family == "semi_markov":
         if death := _deaths(records):
             choose_life_table()
@@ -208,7 +208,6 @@ def model_options(study: Study, layout: Layout, family: str) -> dict[str, Any]:
                 "covariates": covariates,
                 "clock": inputs.pick(tr("Clock"), clocks, choice("states/clock")),
             }
-        final = [state for state in records.states if state not in records.transient]
         exact, watched = None, False
         if layout.kind == "visits":
             watched = inputs.tick(tr("Each row is the exact time of a move"), choice("states/exact_times"))
@@ -216,7 +215,7 @@ def model_options(study: Study, layout: Layout, family: str) -> dict[str, Any]:
             exact = inputs.pick_many(
                 tr("States entered at a known time, such as death"),
                 {state: records.name(state) for state in records.states},
-                choice(f"states/exact/{records.states}", final),
+                choice(f"states/exact/{records.states}", records.final),
             )
         cuts = inputs.numbers(
             tr("The intensities change at ({unit})", unit=study.clock.unit_name),

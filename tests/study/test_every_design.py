@@ -13,8 +13,8 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.catalogue import METHODS
-from survcore.analyses.competing.mixture import MixtureModel
-from survcore.analyses.illness.fitting import IllnessModel
+from survcore.models.families.illness_death import IllnessModel
+from survcore.models.families.mixture import MixtureModel
 from survcore.models.regression import Model
 from tests.cohorts import ILLNESS
 from tests.study.designs import DESIGNS, PATIENT, illnesses, own_column_pairs, transplants, visits

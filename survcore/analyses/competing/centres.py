@@ -1,5 +1,6 @@
 """Whether the groups that have more of one kind of event also have more of the other."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,27 +10,32 @@ from survcore.analyses.competing.incidence import cause_code
 from survcore.analyses.grouping.groups import are_patients
 from survcore.analyses.output import Output, Table, counts, p_values, ranges, words
 from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
 from survcore.analyses.registry import method
-from survcore.estimators.competing.joint_frailty import joint_frailty
+from survcore.engine.replicates import Progress
+from survcore.estimators.competing import joint_frailty
+from survcore.estimators.competing.joint_frailty import JointFrailtyFit
+from survcore.estimators.imputation.pooling import pool_tables
 from survcore.figures.description import Axis, Points, Rule
 from survcore.figures.figure import Figure
 from survcore.models.convergence import require_convergence
-from survcore.models.pieces import without_instant_events
-from survcore.runtime.memory import key_of
+from survcore.models.families.joint_frailty import JointModel
+from survcore.models.fitted import fit_model
 from survcore.runtime.options import CovariateNames, GroupingName
-from survcore.study.columns import CAUSE, TIME
+from survcore.study.copies import stage
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.i18n import tr, value_text
 from survcore.text.notes import remark
+from survcore.text.statements import cited, paragraph
 
 _MOST_NAMED = 8
 
 
 def _pairs(names: list[str], title: str, first: pd.DataFrame, second: pd.DataFrame, named: bool) -> Figure:
-    x, y = (own["estimate"].to_numpy() for own in (first, second))
+    x, y = (ratios["estimate"].to_numpy() for ratios in (first, second))
     points = [Points(x, y, marker="square")]
     if named:
         points = [
@@ -80,33 +86,35 @@ def _sentence(title: str, names: list[str], correlation: pd.Series, p: float) ->
     )
 
 
-@method("joint_frailty", FROM_TIME_ZERO)
-def joint(study: Study, frailty: GroupingName, covariates: CovariateNames = ()) -> Output:
+def _effects(fits: Sequence[JointFrailtyFit]) -> pd.DataFrame:
+    tables = [fit.frailties() for fit in fits]
+    return tables[0] if len(fits) == 1 else pool_tables(tables, fits[0].level, "log")
+
+
+@method("joint_frailty", FROM_TIME_ZERO, imputes=True)
+def joint(
+    study: Study, frailty: GroupingName, covariates: CovariateNames = (), progress: Progress | None = None
+) -> Output:
     cause_code(study, None)
-    data, notes = without_instant_events(study, study.rows, study.rows[CAUSE] > 0)
     others = tuple(column for column in covariates if column != frailty)
-    fit = study.memory.get(
-        key_of("joint_frailty", frailty, others),
-        lambda: joint_frailty(data, time=TIME, cause=CAUSE, covariates=others, frailty=frailty),
-    )
+    fitted = fit_model(study, JointModel(frailty, others), stage(progress, 0, 0.5))
+    fit, fits = fitted.fit, fitted.fit.fits if fitted.copies else [fitted.fit]
     require_convergence(replace(fit, unstable=tuple(name.partition(": ")[2] for name in fit.unstable)))
-    title, names = study.label(frailty), [study.cause_name(code) for code in fit.causes]
-    effects = [fit.frailties().loc[code] for code in fit.causes]
-    correlation, test, private = (
-        fit.correlation(),
-        fit.correlation_test(),
-        are_patients(study, frailty, len(effects[0])),
-    )
+    title, names = study.label(frailty), [study.cause_name(code) for code in fits[0].causes]
+    effects = [_effects(fits).loc[code] for code in fits[0].causes]
+    correlation, test = joint_frailty.correlation(fits), joint_frailty.correlation_test(fits)
+    private = are_patients(study, frailty, len(effects[0]))
     rows, listed = ratio_rows(study, fit, part_name=study.cause_name), [words(title, effects[0].index)]
-    for name, own in zip(names, effects):
+    for name, ratios in zip(names, effects):
         listed += [
-            counts(tr("Events: {event}", event=name.lower()), own["events"]),
-            ranges(name, own, "ratio"),
+            counts(tr("Events: {event}", event=name.lower()), ratios["events"]),
+            ranges(name, ratios, "ratio"),
         ]
-    notes.append(
-        remark(tr("Each group's two ratios are estimated apart, and drawn towards 1 the fewer its events."))
+    shrunk = remark(
+        tr("Each group's two ratios are estimated apart, and drawn towards 1 the fewer its events.")
     )
-    return Output(
+    combined = cited(tr("The profile likelihoods of the imputed copies were combined."), "heinze-2013")
+    output = Output(
         tr("Both events by {column}", column=title),
         _sentence(title, names, correlation.iloc[0], test.p),
         [
@@ -126,15 +134,11 @@ def joint(study: Study, frailty: GroupingName, covariates: CovariateNames = ()) 
             ),
             Table(tr("Frailty of each group"), listed, private),
             *ratio_table(tr("Hazard ratio"), rows),
-            fit_summary({tr("Correlated frailties"): fit}),
+            *([] if fitted.copies else [fit_summary({fitted.family.name(fitted.model): fit})]),
             *parameter_table(study, fit, study.cause_name),
         ],
-        [*fit.notes, *notes],
-        tr(
-            "Weibull cause-specific hazards were given correlated normal effects of {column}, integrated by "
-            "adaptive Gauss-Hermite quadrature. Their correlation was tested by likelihood ratio, and given "
-            "a profile-likelihood confidence interval.",
-            column=title,
-        ),
+        [*fit.notes, shrunk],
+        paragraph(fitted.method, combined if fitted.copies else ""),
         fit,
     )
+    return resting_on(fitted, output, checks=True)

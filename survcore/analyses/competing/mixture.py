@@ -1,6 +1,6 @@
 """Rousseau's semi-Markov model: its fit, curves, selection and test of homogeneity."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,138 +12,85 @@ from survcore.analyses.grouping.tails import drawn_end
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.analyses.present.axes import incidence_axis, per_hundred_years, rate_axis
 from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.model_checks import demography_notes
+from survcore.analyses.present.parts import bound_for_statement, selection_by_part, shares_table
 from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
-from survcore.analyses.present.selection import Removal, Rules, selected
+from survcore.analyses.present.selection import Removal, Rules
 from survcore.analyses.present.sex_ratio import women_to_men
 from survcore.analyses.present.tables import spread_table, tests_table
 from survcore.analyses.present.times import drawn_times, interval_column, time_axis
 from survcore.analyses.registry import method
 from survcore.cohort.settings import Kind
-from survcore.engine.intervals import estimates
 from survcore.engine.replicates import Progress
-from survcore.estimators.competing.semi_markov import semi_markov
+from survcore.engine.results import Test, chi_square
+from survcore.estimators.competing.homogeneity import HomogeneityTest
+from survcore.estimators.competing.semi_markov import SemiMarkovFit
 from survcore.estimators.survival.counts import imputed_potential
 from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
-from survcore.models.convergence import require_convergence
-from survcore.models.family import Call, idle_notes
-from survcore.models.pieces import without_instant_events
+from survcore.models.families.mixture import DEATH, MixtureModel
+from survcore.models.fitted import Fitted, fit_model
 from survcore.models.profiles import level_profiles
-from survcore.models.regression import Model
 from survcore.runtime.memory import key_of
-from survcore.runtime.options import Bounds, CovariateName, CovariateNames, Numbers, Replicates, Seed
+from survcore.runtime.options import Bounds, CovariateName, Numbers, Replicates, Seed
 from survcore.study.columns import CAUSE, CLOSING, TIME
 from survcore.study.designs import FROM_TIME_ZERO
-from survcore.study.life_table_words import life_table_sentence
-from survcore.study.matching import matched_population
 from survcore.study.study import Study
+from survcore.study.subjects import require_independence
 from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.i18n import tr
 from survcore.text.notes import remark
-
-_DEATH = 1
-
-
-@dataclass(frozen=True)
-class MixtureModel:
-    covariates: dict[Kind, CovariateNames] = field(default_factory=dict)
-    exponential: tuple[Kind, ...] = ()
-    population: bool = False
-
-    @property
-    def as_model(self) -> Model:
-        """For its profiles."""
-        columns = tuple(dict.fromkeys(column for own in self.covariates.values() for column in own))
-        return Model("weibull", "multiplicative" if self.population else "none", columns)
+from survcore.text.statements import paragraph
 
 
-def _arguments(study: Study, model: MixtureModel) -> tuple[pd.DataFrame, dict[str, Any], list[str]]:
+def _fitted(study: Study, model: MixtureModel, progress: Progress | None = None) -> Fitted[MixtureModel]:
     cause_code(study, None)
-    data, notes = without_instant_events(study, study.rows, study.rows[CAUSE] > 0)
-    codes = {kind: code for kind, code in study.settings.codes.items() if (data[CAUSE] == code).any()}
-    notes += idle_notes(
-        [
-            study.cohort.event_name(kind)
-            for kind in dict.fromkeys([*model.covariates, *model.exponential])
-            if kind not in codes
-        ]
-    )
-    options: dict[str, Any] = {
-        "time": TIME,
-        "cause": CAUSE,
-        "covariates": {codes[kind]: own for kind, own in model.covariates.items() if kind in codes},
-        "baseline": {codes[kind]: "exponential" for kind in model.exponential if kind in codes},
-    }
-    if model.population:
-        options |= {"population": matched_population(study), "death": _DEATH}
-    return data, options, notes
+    return fit_model(study, model, progress)
 
 
-def _fit(study: Study, model: MixtureModel) -> Any:
-    def fit() -> Any:
-        data, options, notes = _arguments(study, model)
-        found = semi_markov(data, **options)
-        return replace(found, notes=(*found.notes, *notes))
-
-    return study.memory.get(key_of("mixture", model), fit)
-
-
-def _method(study: Study, model: MixtureModel) -> str:
-    text = tr(
-        "A semi-Markov mixture model gave the probability of each end and a Weibull or exponential time "
-        "to it, fitted from several starts."
-    )
-    return (
-        f"{text} {tr('The hazard of death was a multiple of that of the general population.')} "
-        f"{life_table_sentence(study)}"
-        if model.population
-        else text
-    )
-
-
-@method("mixture", FROM_TIME_ZERO)
-def mixture(study: Study, model: MixtureModel) -> Output:
-    fit, name = _fit(study, model), tr("Hazard ratio")
-    rows, names = (
-        ratio_rows(study, fit, part_name=study.cause_name),
-        [study.cause_name(code) for code in fit.causes],
-    )
-    shares = fit.parameters.loc[[f"{code}: probability" for code in fit.causes]]
-    shares = estimates(shares["estimate"], shares["se"], 0.95, "log-log") * (1 if fit.converged else np.nan)
-    kinds: list[Any] = [list(study.settings.codes)[code - 1] for code in fit.causes]
-    shapes = {
-        tr("Shape = 1: {event}", event=label.lower()): likelihood_ratio(
-            _fit(study, replace(model, exponential=(*model.exponential, kind))), fit
+def _shape_test(fitted: Fitted[MixtureModel], code: int, kind: Kind) -> Test:
+    """Robust or pooled errors leave no likelihood to compare, so Wald's test of the log shape stands in."""
+    fit, model = fitted.fit, fitted.model
+    if not fit.robust:
+        return likelihood_ratio(
+            fit_model(fitted.study, replace(model, exponential=(*model.exponential, kind))).fit, fit
         )
-        for kind, label in zip(kinds, names)
-        if kind not in model.exponential
+    shape, error = fit.parameters.loc[f"{code}: shape"]
+    return chi_square((np.log(shape) * shape / error) ** 2 if fit.converged else np.nan, 1)
+
+
+def _bound_for_note() -> str:
+    return remark(tr("Each hazard is that of the patients bound for that end."))
+
+
+@method("mixture", FROM_TIME_ZERO, imputes=True)
+def mixture(study: Study, model: MixtureModel, progress: Progress | None = None) -> Output:
+    fitted, name = _fitted(study, model, progress), tr("Hazard ratio")
+    fit, title = fitted.fit, fitted.family.name(model)
+    rows = ratio_rows(study, fit, part_name=study.cause_name)
+    shares = shares_table(tr("Probability of each end"), tr("Event"), fit, study.cause_name)
+    shapes = {
+        tr("Shape = 1: {event}", event=study.cause_name(code).lower()): _shape_test(fitted, code, kind)
+        for kind, code in study.settings.codes.items()
+        if code in fit.causes and kind not in model.exponential
     }
-    tables = [
-        Table(
-            tr("Probability of each end"),
-            [words(tr("Event"), names), ranges(tr("Probability"), shares, "percent")],
-        ),
-        *ratio_table(name, rows),
-    ]
+    tables = [shares, *ratio_table(name, rows)]
     tables += [tests_table(tr("Exponential against Weibull"), shapes)] if shapes else []
-    values = for_each(zip(map(str.lower, names), tables[0].columns[1].shown))
-    return Output(
-        tr("Semi-Markov model"),
-        tr(
-            "{opening}: {values}.",
-            opening=tr("Probability of ending this way sooner or later (95% CI)"),
-            values=values,
-        ),
+    tables += [] if fitted.copies else [fit_summary({title: fit})]
+    sentence = tr(
+        "{opening}: {values}.",
+        opening=tr("Probability of ending this way sooner or later (95% CI)"),
+        values=for_each((event.lower(), share) for event, share in shares.rows),
+    )
+    output = Output(
+        title,
+        sentence if fit.converged else tr("This model has no reliable estimate of how each patient ends."),
         ratio_forest(study, name, rows),
-        [
-            *tables,
-            fit_summary({tr("Semi-Markov model"): fit}),
-            *parameter_table(study, fit, study.cause_name),
-        ],
+        [*tables, *parameter_table(study, fit, study.cause_name)],
         [
             *fit.notes,
             *(demography_notes(study, model.covariates.get("death", ())) if model.population else []),
@@ -151,42 +98,42 @@ def mixture(study: Study, model: MixtureModel) -> Output:
                 "These probabilities are for a whole life, whereas {share:.0%} of the patients are censored "
                 "and follow-up ends at {time}. They rest on the model's shape; the cumulative incidence "
                 "does not.",
-                share=float((study.rows[CAUSE] == 0).mean()),
-                time=study.clock.moment(study.last_time),
+                share=1 - fit.events / fit.n,
+                time=study.clock.moment(fit.last_time),
             ),
-            tr(
-                "A ratio here is about how soon an end comes among those bound for it, not about how "
-                "many reach it."
-            ),
+            bound_for_statement(),
         ],
-        _method(study, model),
+        fitted.method,
         fit,
     )
+    return resting_on(fitted, output, checks=True)
 
 
 def _relative_hazard(
-    study: Study, fit: Any, profiles: dict[str, Any], covariate: str
+    study: Study, fit: SemiMarkovFit, profiles: dict[str, Any], covariate: str
 ) -> tuple[list[Figure], list[Table]]:
     def of_death(profile: dict[str, Any], times: Any) -> pd.DataFrame:
         table = fit.hazard(profile, times, relative=True)
-        return table[table["state"] == _DEATH]
+        return table[table["state"] == DEATH]
 
     name, end, at = tr("Hazard relative to the population"), drawn_end(study), usual_times(study)
     lines = (
-        charts.line(of_death(own, drawn_times(0, end)), label, i)
-        for i, (label, (own, _)) in enumerate(profiles.items())
+        charts.line(of_death(profile, drawn_times(0, end)), label, i)
+        for i, (label, (profile, _)) in enumerate(profiles.items())
     )
-    columns = (ranges(label, of_death(own, at)) for label, (own, _) in profiles.items())
+    columns = (ranges(label, of_death(profile, at)) for label, (profile, _) in profiles.items())
     figure = Figure(
         (Rule(1.0), *lines), time_axis(study, end), Axis(name, 0), legend_title=study.label(covariate)
     )
     return [figure], [Table(name, [words(study.clock.axis_label, map(formats.time, at)), *columns])]
 
 
-@method("mixture_curves", FROM_TIME_ZERO)
-def curves(study: Study, model: MixtureModel, covariate: CovariateName) -> Output:
-    fit, times = _fit(study, model), drawn_times(0, study.last_time)
-    require_convergence(fit)
+@method("mixture_curves", FROM_TIME_ZERO, imputes=True)
+def curves(
+    study: Study, model: MixtureModel, covariate: CovariateName, progress: Progress | None = None
+) -> Output:
+    fitted = _fitted(study, model, progress).converged()
+    fit, times = fitted.fit, drawn_times(0, study.last_time)
     profiles, held = level_profiles(study, model.as_model, covariate)
     drawn = []
     for code in fit.causes:
@@ -209,16 +156,16 @@ def curves(study: Study, model: MixtureModel, covariate: CovariateName) -> Outpu
                 )
             )
     relative = _relative_hazard(study, fit, profiles, covariate) if model.population else ([], [])
-    note = remark(tr("Each hazard is that of the patients bound for that end."))
-    return Output(
+    output = Output(
         tr("Adjusted curves by {column}", column=study.label(covariate)),
         held,
         [*drawn, *relative[0]],
         relative[1],
-        [*fit.notes, note],
-        _method(study, model),
+        [*fit.notes, _bound_for_note()],
+        fitted.method,
         fit,
     )
+    return resting_on(fitted, output)
 
 
 @method("mixture_selection", FROM_TIME_ZERO)
@@ -231,22 +178,17 @@ def selection(
     test: Removal = "likelihood-ratio",
     progress: Progress | None = None,
 ) -> Output:
-    data, options, notes = _arguments(study, model)
-    covariates, rules = options.pop("covariates"), Rules(forced, screen, stay, test)
-    call, key = Call(semi_markov, data, options, notes), key_of("mixture", model)
-    return selected(
-        study, key, call, covariates, rules, progress, _method(study, model), part_name=study.cause_name
-    )
+    fitted, rules = _fitted(study, model), Rules(forced, screen, stay, test)
+    return resting_on(fitted, selection_by_part(fitted, rules, progress, study.cause_name))
 
 
 @method("mixture_sex_ratio", FROM_TIME_ZERO)
 def sex_ratio(study: Study, model: MixtureModel, years: Numbers = ()) -> Output:
     """Rousseau's figure 6.5, which is that of the model with the life table."""
-    model = replace(model, population=True)
-    fit = _fit(study, model)
-    output = women_to_men(study, model.as_model, fit, fit._mixture.models[fit._mixture.death].design, years)
-    note = remark(tr("Each hazard is that of the patients bound for that end."))
-    return replace(output, notes=[*fit.notes, note], method=_method(study, model))
+    fitted = _fitted(study, replace(model, population=True))
+    fit, mixed = fitted.fit, fitted.fit._mixture
+    output = women_to_men(study, fitted.model.as_model, fit, mixed.models[mixed.death].design, years)
+    return resting_on(fitted, replace(output, notes=[*fit.notes, _bound_for_note()], method=fitted.method))
 
 
 @method("homogeneity", FROM_TIME_ZERO)
@@ -259,7 +201,9 @@ def homogeneity(
     seed: Seed = 1,
     progress: Progress | None = None,
 ) -> Output:
-    data, options, notes = _arguments(study, model)
+    fitted = _fitted(study, model).converged()
+    data, notes = fitted.call.data, list(fitted.call.notes)
+    require_independence(study, data)
     if CLOSING in data:
         potential = np.fmax(data[CLOSING], data[TIME])
         notes.append(
@@ -275,9 +219,8 @@ def homogeneity(
         )
     groups = grouped(study, by, data.assign(**{CLOSING: potential}))
 
-    def test() -> Any:
-        fit = semi_markov(groups.data, **options)
-        require_convergence(fit)
+    def run_test() -> HomogeneityTest:
+        fit: SemiMarkovFit = fitted.call.on(groups.data).fitted()
         return fit.homogeneity_test(
             potential_time=CLOSING,
             replicates=replicates,
@@ -287,9 +230,9 @@ def homogeneity(
             progress=progress,
         )
 
-    found = study.memory.get(key_of("homogeneity", model, by, intervals, replicates, seed), test)
-    cells = found.cells
-    shares = cells.groupby("cause")["contribution"].sum() / found.statistic
+    test = study.memory.get(key_of("homogeneity", model, by, intervals, replicates, seed), run_test)
+    cells = test.cells
+    shares = cells.groupby("cause")["contribution"].sum() / test.statistic
     columns = [
         groups.column(cells["group"]),
         words(tr("Event"), map(study.cause_name, cells["cause"])),
@@ -300,18 +243,18 @@ def homogeneity(
     ]
     verdict = (
         tr("The model does not describe when the events come")
-        if found.p < 0.05
+        if test.p < 0.05
         else tr("Nothing speaks against the model")
     )
     sentence = tr(
         "{verdict}: statistic {statistic:.2f}, {p}, from {n} replicates ({failed} failed).",
         verdict=verdict,
-        statistic=found.statistic,
-        p=formats.p_phrase(found.p)
-        if found.replicates.max() >= found.statistic
-        else tr("p ≤ {p:.2g}, the smallest that so many replicates can give", p=found.p),
+        statistic=test.statistic,
+        p=formats.p_phrase(test.p)
+        if test.replicates.max() >= test.statistic
+        else tr("p ≤ {p:.2g}, the smallest that so many replicates can give", p=test.p),
         n=replicates,
-        failed=found.failed,
+        failed=test.failed,
     )
     words_used = tr(
         "Homogeneity was tested by a Pearson-type statistic with a parametric bootstrap ({n} replicates, "
@@ -319,13 +262,13 @@ def homogeneity(
         n=replicates,
         seed=str(seed),
     )
-    return Output(
+    output = Output(
         tr("Test of homogeneity"),
         sentence,
-        [found.plot()],
+        [test.plot()],
         [
             Table(tr("Observed and expected events"), columns),
-            spread_table(tr("The statistic under the model"), "", {tr("Replicates"): found.replicates}),
+            spread_table(tr("The statistic under the model"), "", {tr("Replicates"): test.replicates}),
             Table(
                 tr("Share of the statistic"),
                 [
@@ -334,7 +277,8 @@ def homogeneity(
                 ],
             ),
         ],
-        [*found.notes, *notes],
-        f"{_method(study, model)} {words_used}",
-        found,
+        [*test.notes, *notes],
+        paragraph(fitted.method, words_used),
+        test,
     )
+    return resting_on(fitted, output)

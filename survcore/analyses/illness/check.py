@@ -7,15 +7,8 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.grouping.tails import last_of_many
-from survcore.analyses.illness.fitting import (
-    Histories,
-    IllnessModel,
-    changing_columns,
-    illness_fit,
-    illness_method,
-    move_name,
-)
 from survcore.analyses.output import Output, Table, figures, words
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.tables import tests_table
 from survcore.analyses.present.times import interval_column
 from survcore.analyses.registry import method
@@ -26,11 +19,14 @@ from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points
 from survcore.figures.figure import Figure
-from survcore.models.convergence import require_convergence
+from survcore.models.families.illness_death import IllnessModel, IllnessOf, move_name
+from survcore.models.fitted import fit_model
 from survcore.study.columns import EVENT, TIME
+from survcore.study.histories import Histories
 from survcore.study.study import Study
 from survcore.text.i18n import listing, tr
 from survcore.text.notes import doubt, remark
+from survcore.text.statements import paragraph
 
 
 def _survival(study: Study, fit: Any) -> Figure:
@@ -81,9 +77,8 @@ def check(
     study: Study, histories: Histories, model: IllnessModel, progress: Progress | None = None
 ) -> Output:
     notes = [tr("This checks the model without its random effects.")] if model.frailty else []
-    model = replace(model, frailty=None)
-    fit = illness_fit(study, histories, model, progress)
-    require_convergence(fit)
+    fitted = fit_model(study, IllnessOf(histories, replace(model, frailty=None)), progress).converged()
+    fit = fitted.fit
     found = goodness(fit)
     bands, tests = found.bands, {move_name(move): test for move, test in found.tests.items()}
     columns = [
@@ -93,7 +88,7 @@ def check(
         figures(tr("Moves expected"), bands["expected"], "tenths"),
         figures(tr("Observed / expected"), bands["observed"] / bands["expected"], "fixed"),
     ]
-    in_stretches = model.changing and changing_columns(study, histories, model)
+    in_stretches = model.changing and fitted.model.changing(study)
     notes.append(
         remark(
             tr(
@@ -105,7 +100,7 @@ def check(
     words_used = [tr("Its fit was checked by comparing the moves made and expected in four bands of time.")]
     if tests:
         words_used.append(tr("Each transition had a score test, with Bonferroni's correction."))
-    return Output(
+    output = Output(
         tr("Fit of the illness-death model"),
         _verdict(tests),
         [*([] if in_stretches else [_survival(study, fit)]), _moves(bands)],
@@ -114,6 +109,7 @@ def check(
             *([tests_table(tr("Test of each intensity's shape"), tests)] if tests else []),
         ],
         [*fit.notes, *notes],
-        " ".join([illness_method(study, histories, model), *words_used]),
+        paragraph(fitted.method, *words_used),
         found,
     )
+    return resting_on(fitted, output)

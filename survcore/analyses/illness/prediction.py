@@ -8,17 +8,9 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.grouping.groups import for_each
-from survcore.analyses.illness.fitting import (
-    MOVES,
-    Histories,
-    IllnessModel,
-    beside_sentence,
-    both_baselines,
-    changing_columns,
-    illness_fit,
-    illness_method,
-)
+from survcore.analyses.illness.fitting import beside_sentence, both_baselines
 from survcore.analyses.output import Output, Table, ranges, words
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.patients import patient_names, profiles_table
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
@@ -27,14 +19,17 @@ from survcore.figures import charts
 from survcore.figures.description import Axis, Shade
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
-from survcore.models.convergence import require_convergence
+from survcore.models.families.illness_death import MOVES, IllnessModel, IllnessOf
+from survcore.models.fitted import Fitted, fit_model
 from survcore.models.profiles import Given, Profiles, full_profile, held_note, outside_notes
 from survcore.models.regression import Model
 from survcore.runtime.options import Seed
+from survcore.study.histories import Histories
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import mark, tr
+from survcore.text.statements import paragraph
 
 PROBABILITIES = {
     "p00": mark("Healthy → still healthy"),
@@ -57,20 +52,26 @@ EXPECTANCIES = {
 
 @dataclass(frozen=True)
 class _Asked:
-    study: Study
-    histories: Histories
-    model: IllnessModel
-    fit: Any
+    fitted: Fitted[IllnessOf]
     given: tuple[Given, ...]
     seed: int
-    fits: Mapping[str, Any]  # under their names, if there are several to show
+    fits: Mapping[str, IllnessDeathFit]  # under their names, if there are several to show
+
+    @property
+    def study(self) -> Study:
+        return self.fitted.study
+
+    @property
+    def fit(self) -> IllnessDeathFit:
+        return self.fitted.fit
 
     def each(
         self, predict: Callable[..., pd.DataFrame], *times: Any, difference: bool = True
     ) -> dict[str, pd.DataFrame]:
         """`predict` is a method of the fits. Differences come last."""
         profiles = [
-            full_profile(self.study, Model(covariates=self.model.columns), own)[0] for own in self.given
+            full_profile(self.study, Model(covariates=tuple(self.fit.columns)), given)[0]
+            for given in self.given
         ]
         asked = {name: (profile, None) for name, profile in zip(patient_names(len(profiles)), profiles)}
         if difference and len(profiles) == 2:
@@ -114,31 +115,26 @@ class _Asked:
         *shown: Mapping[str, pd.DataFrame],
         notes: tuple[str, ...] = (),
     ) -> Output:
+        study, model = self.study, self.fitted.model.model
         doubts = [
             *(note for fit in self.fits.values() for note in fit.notes),
             *notes,
-            *(note for found in shown for table in found.values() for note in table.attrs["notes"]),
+            *(note for each in shown for table in each.values() for note in table.attrs["notes"]),
         ]
-        doubts += [tr("Predictions are for a group whose random effects are 0.")] * bool(self.model.frailty)
-        words_used = tr(
+        if model.frailty:
+            doubts.append(tr("Predictions are for a group whose random effects are 0."))
+        if model.changing and (changing := self.fitted.model.changing(study)):
+            doubts.append(held_note(study, changing))
+        if model.columns:
+            tables = [*tables, profiles_table(study, self.given)]
+        draws = tr(
             "Confidence intervals of predictions were obtained from 2,000 draws of the parameters (seed "
             "{seed}).",
             seed=str(self.seed),
         )
-        if len(self.fits) > 1:
-            words_used = f"{beside_sentence()} {words_used}"
-        if self.model.changing and (changing := changing_columns(self.study, self.histories, self.model)):
-            doubts.append(held_note(self.study, changing))
-        described = [profiles_table(self.study, self.given)] * bool(self.model.columns)
-        return Output(
-            title,
-            sentence,
-            drawn,
-            [*tables, *described],
-            [*doubts, *outside_notes(self.study, self.given)],
-            f"{illness_method(self.study, self.histories, self.model)} {words_used}",
-            self.fit,
-        )
+        statements = paragraph(self.fitted.method, beside_sentence() if len(self.fits) > 1 else "", draws)
+        doubts += outside_notes(study, self.given)
+        return resting_on(self.fitted, Output(title, sentence, drawn, tables, doubts, statements, self.fit))
 
 
 def _ask(
@@ -150,21 +146,19 @@ def _ask(
     beside: bool,
     progress: Progress | None,
 ) -> _Asked:
-    models = both_baselines(model) if beside else {"": model}
-    fits = {name: illness_fit(study, histories, own, progress) for name, own in models.items()}
-    for fit in fits.values():
-        require_convergence(fit)
-    return _Asked(study, histories, model, illness_fit(study, histories, model), profiles, seed, fits)
+    fitted = fit_model(study, IllnessOf(histories, model), progress).converged()
+    shown = both_baselines(study, fitted.model, progress) if beside else {"": fitted}
+    return _Asked(fitted, profiles, seed, {name: each.converged().fit for name, each in shown.items()})
 
 
-def _round_start(fit: Any) -> float:
+def _round_start(fit: IllnessDeathFit) -> float:
     """The first round time at which patients are under observation."""
     step = round_step((fit.last_time - fit.first_time) / 8)
     return float(step * np.ceil(fit.first_time / step))
 
 
-def _columns(found: Mapping[str, pd.DataFrame], keys: Any, style: str) -> list[Any]:
-    return [ranges(name, table.loc[keys], style) for name, table in found.items()]
+def _columns(predicted: Mapping[str, pd.DataFrame], keys: Any, style: str) -> list[Any]:
+    return [ranges(name, table.loc[keys], style) for name, table in predicted.items()]
 
 
 @method("illness_intensities", own_columns=True)
@@ -224,7 +218,7 @@ def _by_age(asked: _Asked, s: float, width: float, shown: tuple[str, ...]) -> Ou
         *_columns(curves, keys, "percent"),
     ]
     values = for_each(
-        (label, formats.interval(own.loc["F01", s], "percent")) for label, own in curves.items()
+        (label, formats.interval(table.loc["F01", s], "percent")) for label, table in curves.items()
     )
     figure = asked.figure(curves, {key: PROBABILITIES[key] for key in shown}, Axis(name, 0, percent=True))
     return asked.output(
@@ -273,7 +267,7 @@ def probabilities(
     curves = asked.each(
         IllnessDeathFit.probability_curves, *((s, grid) if along == "t" else (grid, t)), difference=False
     )
-    found = asked.each(IllnessDeathFit.probabilities, s, t)
+    predicted = asked.each(IllnessDeathFit.probabilities, s, t)
     drawn = [
         asked.figure(
             curves,
@@ -296,16 +290,18 @@ def probabilities(
         span,
         [
             words(tr("At the start, then at the end"), map(tr, PROBABILITIES.values())),
-            *_columns(found, list(PROBABILITIES), "percent"),
+            *_columns(predicted, list(PROBABILITIES), "percent"),
         ],
     )
-    values = for_each((name, formats.interval(own.loc["F01"], "percent")) for name, own in found.items())
+    values = for_each(
+        (name, formats.interval(table.loc["F01"], "percent")) for name, table in predicted.items()
+    )
     return asked.output(
         tr("Probabilities of illness and death"),
         tr("{span}, the risk of falling ill is {values}.", span=span, values=values),
         drawn,
         [table],
-        found,
+        predicted,
     )
 
 
@@ -327,10 +323,10 @@ def expectancies(
     ages = np.union1d(
         np.linspace(fit.first_time, fit.first_time + 0.8 * (fit.last_time - fit.first_time), 25), s
     )
-    found = asked.each(IllnessDeathFit.lifetime, ages)
+    predicted = asked.each(IllnessDeathFit.lifetime, ages)
     at, curves = (
-        {name: table.xs(s, level="time") for name, table in found.items()},
-        dict(list(found.items())[: len(profiles) * len(asked.fits)]),
+        {name: table.xs(s, level="time") for name, table in predicted.items()},
+        dict(list(predicted.items())[: len(profiles) * len(asked.fits)]),
     )
     labels = {key: tr(label) for key, label in EXPECTANCIES.items()}
     if seen_healthy is not None:
@@ -377,4 +373,4 @@ def expectancies(
         "weibull": tr("Follow-up ends at {time}; the model is extrapolated after that.", time=end),
     }
     notes = tuple(note for baseline, note in ends.items() if beside or baseline == model.baseline)
-    return asked.output(tr("Life expectancies"), sentence, drawn, tables, found, notes=notes)
+    return asked.output(tr("Life expectancies"), sentence, drawn, tables, predicted, notes=notes)

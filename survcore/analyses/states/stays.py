@@ -1,7 +1,7 @@
 """Multi-state analyses of exactly known times."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
@@ -10,46 +10,53 @@ from survcore.analyses.grouping.tails import last_of_many
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.present.forests import ratio_forest
 from survcore.analyses.present.headline import strongest
-from survcore.analyses.present.patients import profiles_table
+from survcore.analyses.present.parts import selection_by_part
 from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table
-from survcore.analyses.present.selection import Removal, Rules, selected
+from survcore.analyses.present.selection import Removal, Rules
 from survcore.analyses.registry import method
 from survcore.analyses.states.records import (
-    Layout,
-    allowed,
-    for_moves,
+    fit_of_states,
     has_own_columns,
+    in_states_words,
     matrix_table,
     matrix_time,
-    predicted_occupation,
-    records_for,
-    require_whole_stays,
+    of_states,
+    predicted_course,
     share_axis,
     state_lines,
     state_stack,
     state_table,
 )
 from survcore.engine.replicates import Progress
-from survcore.estimators.multistate.occupation import aalen_johansen
-from survcore.estimators.multistate.transition_cox import multistate_cox
+from survcore.estimators.multistate.occupation import OccupationCurve, aalen_johansen
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
-from survcore.models.convergence import require_convergence
-from survcore.models.family import Call
-from survcore.models.profiles import Profiles, outside_notes
-from survcore.runtime.memory import key_of
+from survcore.models.families.transition_cox import Clock, TransitionModel
+from survcore.models.profiles import Profiles
 from survcore.runtime.options import CovariateNames, Moment, Seed
 from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.records import (
+    Layout,
+    allowed,
+    analysed_records,
+    records_for,
+    records_of,
+)
 from survcore.study.study import Study
+from survcore.study.subjects import PERSON, require_independence
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
+from survcore.text.statements import cited
 
-Clock = Literal["forward", "reset"]
 
-
-def _require_few(groups: Groups) -> None:
+def _curve(
+    study: Study, layout: Layout, by: By | None, origin: tuple[str, float] | None = None
+) -> tuple[Groups, OccupationCurve]:
+    records = records_of(study, layout)
+    require_independence(study, records.data)
+    groups = grouped(study, by, records.data)
     if groups.by and (count := groups.data[groups.by].nunique()) > MOST_GROUPS // 4:
         raise DataError(
             tr(
@@ -58,6 +65,13 @@ def _require_few(groups: Groups) -> None:
                 n=count,
             )
         )
+    options: dict[str, Any] = records.columns | {
+        "by": groups.by,
+        "transitions": allowed(records, layout),
+        "origin": origin,
+    }
+    with in_states_words(records):
+        return groups, aalen_johansen(groups.data, **options)
 
 
 @method("occupation", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -70,21 +84,16 @@ def occupation(
     horizon: Moment | None = None,
 ) -> Output:
     records = records_for(study, layout, visits=False)
-    groups, origin = (
-        grouped(study, by, records.data),
-        None if start is None and not since else (start or records.states[0], since),
-    )
-    _require_few(groups)
     if not since < records.last_time:
         raise DataError(tr("Choose a time within follow-up."))
-    curve = aalen_johansen(
-        groups.data, **records.columns, by=groups.by, transitions=allowed(records, layout), origin=origin
-    )
+    origin = None if start is None and not since else (start or records.states[0], since)
+    groups, curve = _curve(study, layout, by, origin)
     times = since + charts.round_times(records.last_time - since)
     horizon = matrix_time(records, since, horizon)
     drawn, tables, spent = [], [], curve.time_in_states(horizon).reset_index()
     groups = replace(
-        groups, at_risk={group: (own.time, own.at_risk.sum(axis=1)) for group, own in curve.parts.items()}
+        groups,
+        at_risk={group: (moves.time, moves.at_risk.sum(axis=1)) for group, moves in curve.parts.items()},
     )
     whole = groups.drawn(curve.steps())
     for group, at in groups.each(groups.reliable(curve.at(times))):
@@ -93,7 +102,7 @@ def occupation(
             f"{groups.title}: {group}" if by else "",
             state_stack(study, records, steps, step=True),
         )
-        whom = tr("{n} patients", n=dict(groups.members)[group][records.columns["subject"]].nunique()) + "."
+        whom = tr("{n} patients", n=dict(groups.members)[group][PERSON].nunique()) + "."
         drawn += [
             replace(stacked, title=title, stopped=groups.ends.get(group), whom=whom),
             Figure(state_lines(records, steps, step=True), stacked.x, share_axis(), title, whom=whom),
@@ -143,42 +152,47 @@ def occupation(
         drawn,
         tables,
         notes,
-        tr("State occupation was estimated by the Aalen-Johansen method, with Greenwood-type variances."),
+        cited(
+            tr("State occupation was estimated by the Aalen-Johansen method, with Greenwood-type variances."),
+            "aalen-johansen-1978",
+        ),
         curve,
+        analysed=analysed_records(study, layout, by.columns if by else ()),
     )
 
 
-def _until_tails(study: Study, curve: Any) -> tuple[pd.DataFrame, float | None]:
+def _until_tails(study: Study, curve: OccupationCurve) -> tuple[pd.DataFrame, float | None]:
     """Each transition's cumulative hazard in each group, and the first time at which one is cut short."""
     parts, cuts = [], []
     for group, steps in curve.transition_hazards().groupby("group", sort=False):
         moves = curve.parts[group]
-        for source, (_, own) in zip(moves.sources, steps.groupby("state", sort=False)):
+        for source, (_, curve_of_move) in zip(moves.sources, steps.groupby("state", sort=False)):
             end = last_of_many(study, moves.time, moves.at_risk[:, source])
-            kept = own[own["time"] <= end]
+            kept = curve_of_move[curve_of_move["time"] <= end]
             parts += [kept, kept.tail(1).assign(time=end)]
-            cuts += [end] if own["time"].max() > end else []
+            cuts += [end] if curve_of_move["time"].max() > end else []
     return pd.concat(parts), min(cuts, default=None)
 
 
 @method("transition_hazards", FROM_TIME_ZERO, own_columns=has_own_columns)
 def hazards(study: Study, layout: Layout, by: By | None = None) -> Output:
     records, name = records_for(study, layout, visits=False), tr("Cumulative hazard")
-    groups = grouped(study, by, records.data)
-    _require_few(groups)
-    curve = aalen_johansen(groups.data, **records.columns, by=groups.by, transitions=allowed(records, layout))
+    groups, curve = _curve(study, layout, by)
     table, stopped = _until_tails(study, curve)
     moves = list(table.groupby("state", sort=False))
     panels = {
-        "": [charts.line(own, records.move_name(move), i, step=True) for i, (move, own) in enumerate(moves)]
+        "": [
+            charts.line(curve_of_move, records.move_name(move), i, step=True)
+            for i, (move, curve_of_move) in enumerate(moves)
+        ]
     }
     if by:
         panels = {
             records.move_name(move): [
                 charts.line(part, groups.name(group), groups.colour(group), step=True)
-                for group, part in groups.each(own)
+                for group, part in groups.each(curve_of_move)
             ]
-            for move, own in moves
+            for move, curve_of_move in moves
         }
     ends = table.groupby(["state", "group"], sort=False).tail(1)
     listed = [
@@ -197,61 +211,35 @@ def hazards(study: Study, layout: Layout, by: By | None = None) -> Output:
         ],
         [Table(tr("At the end of each curve"), listed)],
         [*curve.notes, *records.notes],
-        tr(
-            "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
-            "on the log scale."
+        cited(
+            tr(
+                "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
+                "on the log scale."
+            ),
+            "aalen-1978",
         ),
         curve,
+        analysed=analysed_records(study, layout, by.columns if by else ()),
     )
-
-
-def _call(
-    study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: str
-) -> tuple[Call, dict[str, tuple[str, ...]]]:
-    records = records_for(study, layout, visits=False)
-    if clock == "reset":
-        require_whole_stays(study, layout)
-    seen, notes = for_moves(covariates, records.moves)
-    options = records.columns | {"clock": clock, "transitions": allowed(records, layout)}
-    return Call(multistate_cox, records.data, options, notes), seen
-
-
-def _fit(study: Study, layout: Layout, covariates: dict[str, tuple[str, ...]], clock: str) -> Any:
-    call, seen = _call(study, layout, covariates, clock)
-    return study.memory.get(key_of("transition_cox", layout, covariates, clock), lambda: call.fitted(seen))
-
-
-def _method(study: Study, clock: str) -> str:
-    if clock == "reset":
-        return tr("One Cox model was fitted per transition, on the time since entry into the state.")
-    if study.clock.landmark:
-        return tr(
-            "One Cox model was fitted per transition, from the state that each patient had reached at the "
-            "landmark."
-        )
-    return tr("One Cox model was fitted per transition, on the time since the origin.")
 
 
 @method("transition_cox", FROM_TIME_ZERO, own_columns=has_own_columns)
 def transition_cox(
     study: Study, layout: Layout, covariates: dict[str, CovariateNames], clock: Clock = "forward"
 ) -> Output:
-    records, fit, name = (
-        records_for(study, layout, visits=False),
-        _fit(study, layout, covariates, clock),
-        tr("Hazard ratio"),
-    )
+    records, fitted = fit_of_states(study, TransitionModel(layout, covariates, clock))
+    fit, name = fitted.fit, tr("Hazard ratio")
     rows = ratio_rows(study, fit, part_name=records.move_name)
-    title = tr("Risk factors of each transition")
-    return Output(
-        title,
+    output = Output(
+        tr("Risk factors of each transition"),
         strongest(study, name, fit, rows),
         ratio_forest(study, name, rows),
         [*ratio_table(name, rows), fit_summary({"Cox": fit})],
-        [*fit.notes, *records.notes],
-        _method(study, clock),
+        fit.notes,
+        fitted.method,
         fit,
     )
+    return of_states(records, fitted, output)
 
 
 @method("transition_selection", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -266,14 +254,9 @@ def selection(
     test: Removal = "likelihood-ratio",
     progress: Progress | None = None,
 ) -> Output:
-    (call, seen), key = (
-        _call(study, layout, covariates, clock),
-        key_of("transition_cox", layout, covariates, clock),
-    )
-    rules, records = Rules(forced, screen, stay, test), records_for(study, layout, visits=False)
-    return selected(
-        study, key, call, seen, rules, progress, _method(study, clock), part_name=records.move_name
-    )
+    records, fitted = fit_of_states(study, TransitionModel(layout, covariates, clock))
+    output = selection_by_part(fitted, Rules(forced, screen, stay, test), progress, records.move_name)
+    return of_states(records, fitted, output)
 
 
 @method("transition_prediction", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -288,40 +271,7 @@ def prediction(
     seed: Seed = 1,
     until: float | None = None,
 ) -> Output:
-    records, fit = records_for(study, layout, visits=False), _fit(study, layout, covariates, clock)
-    require_convergence(fit)
-    start, columns = (
-        start or records.states[0],
-        tuple(dict.fromkeys(column for own in covariates.values() for column in own)),
-    )
+    records, fitted = fit_of_states(study, TransitionModel(layout, covariates, clock), converged=True)
+    require_independence(study, records.data, tr("Or choose the Markov model."))
     end = float(records.data[records.columns["stop"]].quantile(0.99))
-    drawn, tables, patients = predicted_occupation(
-        study,
-        records,
-        columns,
-        profiles,
-        (since, end),
-        lambda times, profile: fit.occupation(start, since, times, profile, seed=seed),
-    )
-    span = since, matrix_time(records, since, until)
-    matrices = [
-        matrix_table(study, records, fit.probabilities(*span, own), span, name)
-        for name, own in patients.items()
-        if until
-    ]
-    return Output(
-        tr("Predicted course"),
-        tr(
-            "For a patient in “{state}” at {time}.", state=records.name(start), time=study.clock.moment(since)
-        ),
-        drawn,
-        [*tables, profiles_table(study, profiles), *matrices],
-        [*fit.notes, *outside_notes(study, profiles)],
-        _method(study, clock)
-        + " "
-        + tr(
-            "Confidence intervals of predictions were obtained by simulation from the distribution of the "
-            "estimates."
-        ),
-        fit,
-    )
+    return predicted_course(records, fitted, profiles, start, (since, end), seed, until)

@@ -1,116 +1,50 @@
 """The Markov model: of states seen at visits, or of moves whose times are known."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from survcore.analyses.output import Output, Table, figures, ranges, words
 from survcore.analyses.present.forests import ratio_forest
-from survcore.analyses.present.patients import profiles_table
+from survcore.analyses.present.parts import selection_by_part
 from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table
-from survcore.analyses.present.selection import Removal, Rules, selected
+from survcore.analyses.present.selection import Removal, Rules
 from survcore.analyses.registry import method
 from survcore.analyses.states.records import (
-    Layout,
-    Records,
-    allowed,
-    for_moves,
+    described_patients,
+    fit_of_states,
     has_own_columns,
     matrix_table,
     matrix_time,
-    predicted_occupation,
-    records_for,
-    records_of,
+    of_states,
+    predicted_course,
     share_axis,
+    simulation_statement,
 )
 from survcore.engine.replicates import Progress
-from survcore.estimators.multistate.markov import markov, reachable
-from survcore.estimators.multistate.reshaping import stays_to_visits
+from survcore.estimators.multistate.markov import reachable
+from survcore.estimators.multistate.markov_fit import MarkovFit
 from survcore.figures import charts
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
-from survcore.models.convergence import require_convergence
-from survcore.models.family import Call
-from survcore.models.profiles import Profiles, full_profile, outside_notes
-from survcore.models.regression import Model
-from survcore.runtime.memory import key_of
-from survcore.runtime.options import CovariateNames, Numbers, Seed
+from survcore.models.convergence import require_maximum
+from survcore.models.families.markov import Chain, MarkovModel
+from survcore.models.profiles import Profiles
+from survcore.runtime.options import Seed
 from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.records import Layout, Records, allowed, records_for
 from survcore.study.study import Study
 from survcore.text import formats
-from survcore.text.i18n import listing, tr
+from survcore.text.i18n import tr
 from survcore.text.notes import doubt
-
-
-@dataclass(frozen=True)
-class Chain:
-    covariates: dict[str, CovariateNames] = field(default_factory=dict)
-    exact: tuple[str, ...] | None = None  # None: the final states
-    cuts: Numbers = ()
-    exact_times: bool = False  # each visit is the very time of a move; stays always are
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(column for own in self.covariates.values() for column in own))
-
-
-def _cuts(records: Records, chain: Chain) -> list[float]:
-    return sorted({cut for cut in chain.cuts if 0 < cut < records.last_time})
-
-
-def _call(study: Study, layout: Layout, chain: Chain) -> tuple[Records, Call, dict[str, tuple[str, ...]]]:
-    records = records_of(study, layout)
-    moves, cuts = allowed(records, layout), _cuts(records, chain)
-    covariates, notes = for_moves(chain.covariates, moves)
-    if outside := sorted(set(chain.cuts) - set(cuts)):
-        notes.append(tr("Outside follow-up, the intensities cannot change: {times}.", times=listing(outside)))
-    data, options = (
-        (records.data, records.columns)
-        if layout.kind == "visits"
-        else stays_to_visits(records.data, **records.columns)
-    )
-    final = [state for state in records.states if state not in records.transient]
-    options = options | {
-        "transitions": moves,
-        "exact_states": final if chain.exact is None else chain.exact,
-        "breaks": [0, *cuts, np.inf] if cuts else None,
-        "exact_times": chain.exact_times or layout.kind != "visits",
-    }
-    return records, Call(markov, data, options, [*notes, *records.notes]), covariates
-
-
-def _fit(study: Study, layout: Layout, chain: Chain) -> tuple[Records, Any]:
-    records, call, covariates = _call(study, layout, chain)
-
-    def fit() -> Any:
-        found = call.fitted(covariates)
-        return found if layout.kind == "visits" else replace(found, n=len(records.data) - found.dropped)
-
-    return records, study.memory.get(key_of("markov", layout, chain), fit)
-
-
-def _model_sentence(records: Records, chain: Chain) -> str:
-    kind = tr("piecewise-constant") if _cuts(records, chain) else tr("constant")
-    if chain.exact_times or "state" not in records.columns:
-        return tr(
-            "A Markov model with {kind} intensities was fitted to the exact times of the moves.", kind=kind
-        )
-    return tr("A Markov model with {kind} intensities was fitted to the states seen at visits.", kind=kind)
-
-
-def _method(records: Records, chain: Chain) -> str:
-    simulated = tr(
-        "Confidence intervals of predictions were obtained by simulation from the distribution of the "
-        "estimates."
-    )
-    return f"{_model_sentence(records, chain)} {simulated}"
+from survcore.text.statements import paragraph
 
 
 def _by_state(
     study: Study,
     records: Records,
-    fit: Any,
+    fit: MarkovFit,
     layout: Layout,
     profile: dict[str, Any],
     title: str,
@@ -125,7 +59,7 @@ def _by_state(
         [[records.states.index(state) for state in pair] for pair in allowed(records, layout)]
     ).T
     if np.delete(reachable(sources, targets, len(records.states)), fit.transient, axis=1).any(axis=1).all():
-        is_life = layout.kind == "visits" or len(records.states) == len(records.transient) + 1
+        is_life = layout.kind == "visits" or len(records.final) == 1
         name = (
             tr("Life expectancy, {unit}", unit=unit)
             if is_life
@@ -144,15 +78,16 @@ def _lifetime_note() -> str:
 
 @method("markov", FROM_TIME_ZERO, own_columns=has_own_columns)
 def markov_model(study: Study, layout: Layout, chain: Chain, until: float | None = None) -> Output:
-    (records, fit), name = _fit(study, layout, chain), tr("Hazard ratio")
-    profile = full_profile(study, Model(covariates=chain.columns), {})[0]
+    records, fitted = fit_of_states(study, MarkovModel(layout, chain))
+    fit, name = fitted.fit, tr("Hazard ratio")
+    (profile,) = described_patients(study, fit, ({},)).values()
     rows, intensities = (
         ratio_rows(study, fit, part_name=records.move_name),
         fit.intensities(profile) * study.clock.per_year,
     )
     tables = [*ratio_table(name, rows), fit_summary({"Markov": fit})]
     sentence = tr("Each intensity is the yearly rate of a move among those in its first state.")
-    if not fit.unstable:
+    if not fit.unstable and not fit.failed:
         tables.insert(
             0,
             Table(
@@ -171,7 +106,7 @@ def markov_model(study: Study, layout: Layout, chain: Chain, until: float | None
         *fit.notes,
         _lifetime_note(),
         *[tr("Intensities and times are for a patient with median or commonest covariates.")]
-        * bool(chain.columns),
+        * bool(fit.columns),
     ]
     if fit.unstable:
         notes = list(fit.notes)
@@ -179,25 +114,30 @@ def markov_model(study: Study, layout: Layout, chain: Chain, until: float | None
             tr("Intensities and times are not shown, since a coefficient has no estimate."),
             tr("Choose the covariates separately for each transition, and leave it out there."),
         )
+    elif fit.failed:
+        notes, sentence = list(fit.notes), tr("The fit did not converge, so its numbers are not reliable.")
     drawn = ratio_forest(study, name, rows)
-    if not chain.columns and fit.converged:
+    if not fit.columns and fit.converged:
         moves = [records.move_name(move) for move in intensities.index]
         drawn = [charts.forest(moves, {"": intensities}, tr("Intensity per year"), reference=None)]
-    return Output(
-        tr("Markov model of the visits") if layout.kind == "visits" else tr("Markov model"),
+    output = Output(
+        fitted.family.name(fitted.model),
         sentence,
         drawn,
         tables,
         notes,
-        _method(records, chain),
+        paragraph(fitted.method, simulation_statement()),
         fit,
         seed=0,  # the fit's own, for the limits of its intensities
     )
+    return of_states(records, fitted, output)
 
 
 @method("prevalence", own_columns=True)
 def prevalence(study: Study, layout: Layout, chain: Chain) -> Output:
-    records, fit = records_for(study, layout, visits=True), _fit(study, layout, chain)[1]
+    records_for(study, layout, visits=True)
+    records, fitted = fit_of_states(study, MarkovModel(layout, chain))
+    require_maximum(fit := fitted.fit)
     end = float(
         records.data[records.columns["time"]]
         .groupby(records.data[records.columns["subject"]])
@@ -206,14 +146,14 @@ def prevalence(study: Study, layout: Layout, chain: Chain) -> Output:
     )
     table, at = fit.prevalence(np.linspace(0, end, 60)), fit.prevalence(charts.round_times(end))
     lines, columns = [], [words(study.clock.axis_label, map(formats.time, at["time"].unique()))]
-    for i, ((state, own), (_, printed)) in enumerate(
+    for i, ((state, curve), (_, printed)) in enumerate(
         zip(table.groupby("state", sort=False), at.groupby("state", sort=False))
     ):
         for dash, (kind, label) in enumerate((("observed", tr("observed")), ("expected", tr("expected")))):
             lines.append(
                 Line(
-                    own["time"].to_numpy(),
-                    own[kind].to_numpy(),
+                    curve["time"].to_numpy(),
+                    curve[kind].to_numpy(),
                     f"{records.name(state)}, {label}",
                     i,
                     step=not dash,
@@ -221,7 +161,7 @@ def prevalence(study: Study, layout: Layout, chain: Chain) -> Output:
                 )
             )
             columns.append(figures(lines[-1].label, printed[kind], "percent"))
-    return Output(
+    output = Output(
         tr("Observed and expected prevalence"),
         tr("The closer each pair of curves, the better the model fits."),
         [
@@ -239,9 +179,10 @@ def prevalence(study: Study, layout: Layout, chain: Chain) -> Output:
                 "living leave at their last visit."
             ),
         ],
-        _method(records, chain),
+        fitted.method,
         fit,
     )
+    return of_states(records, fitted, output)
 
 
 @method("markov_selection", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -255,9 +196,9 @@ def selection(
     test: Removal = "likelihood-ratio",
     progress: Progress | None = None,
 ) -> Output:
-    (records, call, covariates), rules = _call(study, layout, chain), Rules(forced, screen, stay, test)
-    key, words_used = key_of("markov", layout, chain), _model_sentence(records, chain)
-    return selected(study, key, call, covariates, rules, progress, words_used, part_name=records.move_name)
+    records, fitted = fit_of_states(study, MarkovModel(layout, chain))
+    output = selection_by_part(fitted, Rules(forced, screen, stay, test), progress, records.move_name)
+    return of_states(records, fitted, output)
 
 
 @method("markov_prediction", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -271,34 +212,11 @@ def prediction(
     seed: Seed = 1,
     until: float | None = None,
 ) -> Output:
-    records, fit = _fit(study, layout, chain)
-    require_convergence(fit)
-    start = start or records.states[0]
-    drawn, tables, patients = predicted_occupation(
-        study,
-        records,
-        chain.columns,
-        profiles,
-        (since, records.last_time),
-        lambda times, profile: fit.occupation(start, since, times, profile, seed=seed),
-    )
-    tables += [
-        _by_state(study, records, fit, layout, profile, name, since) for name, profile in patients.items()
+    records, fitted = fit_of_states(study, MarkovModel(layout, chain), converged=True)
+    by_state = [
+        _by_state(study, records, fitted.fit, layout, profile, name, since)
+        for name, profile in described_patients(study, fitted.fit, profiles).items()
     ]
-    span = since, matrix_time(records, since, until)
-    matrices = [
-        matrix_table(study, records, fit.probabilities(*span, own), span, name)
-        for name, own in patients.items()
-        if until
-    ]
-    return Output(
-        tr("Predicted course"),
-        tr(
-            "For a patient in “{state}” at {time}.", state=records.name(start), time=study.clock.moment(since)
-        ),
-        drawn,
-        [*tables, profiles_table(study, profiles), *matrices],
-        [*fit.notes, _lifetime_note(), *outside_notes(study, profiles)],
-        _method(records, chain),
-        fit,
-    )
+    span = since, records.last_time
+    output = predicted_course(records, fitted, profiles, start, span, seed, until, by_state)
+    return replace(output, notes=[*output.notes, _lifetime_note()])

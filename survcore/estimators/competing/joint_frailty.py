@@ -1,6 +1,6 @@
 """Two causes whose group effects are correlated: do centres with more of one also have more of the other?"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -39,23 +39,11 @@ class JointFrailtyFit(Fit):
 
     def correlation_test(self) -> Test:
         """The likelihood-ratio test that the correlation is 0."""
-        return chi_square(2 * (self.loglik - self._profile(0.0)), 1)
+        return correlation_test([self])
 
     def correlation(self) -> pd.DataFrame:
         """One row, with profile-likelihood limits."""
-        estimate, floor = (
-            self.parameters.loc["frailty_correlation", "estimate"],
-            self.loglik - z_value(self.level) ** 2 / 2,
-        )
-
-        def limit(end: float) -> float:
-            if np.isnan(estimate) or self._profile(end) >= floor:
-                return end
-            return float(
-                scipy.optimize.brentq(lambda own: self._profile(own) - floor, estimate, end, xtol=1e-3)
-            )
-
-        return pd.DataFrame({"estimate": [estimate], "lower": limit(-1.0), "upper": limit(1.0)})
+        return correlation([self])
 
     def frailties(self) -> pd.DataFrame:
         """By cause and group: the hazard ratio against the median group, and the events.
@@ -63,6 +51,43 @@ class JointFrailtyFit(Fit):
         Each is shrunk by its own cause's variance alone, or the pairs would be drawn onto the fitted line.
         """
         return self._effects.copy()
+
+
+def _estimates(fits: Sequence[JointFrailtyFit]) -> Array:
+    return np.array([fit.parameters.loc["frailty_correlation", "estimate"] for fit in fits])
+
+
+def _deviance(fits: Sequence[JointFrailtyFit], value: float) -> float:
+    """Return the likelihood-ratio statistic against a correlation of `value`.
+
+    Imputed copies are combined by the mean of the tail probabilities of their signed roots (Heinze 2013).
+    """
+    deviances = np.maximum([2 * (fit.loglik - fit._profile(value)) for fit in fits], 0)
+    roots = np.sqrt(deviances) * np.nan_to_num(np.sign(value - _estimates(fits)))
+    lower_tails = scipy.special.log_ndtr(roots if roots.mean() < 0 else -roots)
+    return float(scipy.special.ndtri_exp(scipy.special.logsumexp(lower_tails) - np.log(len(fits))) ** 2)
+
+
+def correlation_test(fits: Sequence[JointFrailtyFit]) -> Test:
+    """Test that the correlation is 0, from one fit or from those of imputed copies."""
+    return chi_square(np.nan if any(fit.failed for fit in fits) else _deviance(fits, 0.0), 1)
+
+
+def correlation(fits: Sequence[JointFrailtyFit]) -> pd.DataFrame:
+    """Return the correlation and its profile-likelihood limits, from one fit or those of imputed copies."""
+    estimate, critical = pd.Series(_estimates(fits)).mean(), z_value(fits[0].level) ** 2
+
+    def excess(value: float) -> float:
+        return _deviance(fits, value) - critical
+
+    def limit(end: float) -> float:
+        if np.isnan(estimate) or excess(end) <= 0:
+            return end
+        if len(fits) > 1 and excess(estimate) >= 0:  # the copies disagree so much that their mean is outside
+            return estimate
+        return float(scipy.optimize.brentq(excess, estimate, end, xtol=1e-3))
+
+    return pd.DataFrame({"estimate": [estimate], "lower": limit(-1.0), "upper": limit(1.0)})
 
 
 def _with_effects(objective: Objective, plain: Array) -> Optimum:

@@ -12,12 +12,15 @@ from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Quantity, Rows, parameter_slices
 from survcore.engine.kernels import weighted_gram
 from survcore.engine.optimiser import Evaluation, Objective
+from survcore.engine.plain import Partial
 from survcore.population.matching import Matched
 from survcore.runtime.arrays import Array
 
 
 @dataclass(frozen=True)
-class Mixture:
+class Mixture(Partial):
+    SAVED = ("models", "death")
+
     models: tuple[HazardModel, ...]
     patients: tuple[Rows, ...]
     matched: Matched | None
@@ -44,6 +47,21 @@ class Mixture:
             else between(None, stop)
         )
         return self.models[cause].cumulative(self.patients[cause].take(rows), exposure)
+
+    def scores(self, time: Array, causes: Array, point: Array) -> Array:
+        """Return the slopes of each row's log-likelihood, by parameter and row."""
+        rows, log_shares = np.arange(len(time)), self.log_shares(point)[:, None]
+        followed = [self.cumulative(k, rows, time)(point[part]) for k, part in enumerate(self.slices)]
+        ended = causes == np.arange(len(self.models))[:, None]
+        bound = np.where(
+            causes < 0, special.softmax(log_shares - [terms.value for terms in followed], 0), ended
+        )
+        slopes = [terms.jacobian(-chance) for terms, chance in zip(followed, bound)]
+        for k, part in enumerate(self.slices):
+            events = np.flatnonzero(ended[k])
+            log_hazard = self.models[k].log_hazard(self.patients[k].take(events), time[events])
+            slopes[k][:, events] += log_hazard(point[part]).jacobian()
+        return np.vstack([*slopes, (bound - np.exp(log_shares))[:-1]])
 
     def likelihood(self, time: Array, causes: Array) -> Objective:
         """Without the log of the population's rate at each death, which is a constant."""

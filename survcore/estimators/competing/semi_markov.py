@@ -15,12 +15,14 @@ from survcore.engine.inputs import FollowUp, complete_rows, group_codes, request
 from survcore.engine.intervals import estimates, z_value
 from survcore.engine.optimiser import Optimum, maximise
 from survcore.engine.replicates import Progress
-from survcore.engine.results import Fit, fit_fields, parameter_table
+from survcore.engine.results import fit_fields, parameter_table
+from survcore.engine.saving import SavableFit
 from survcore.estimators.competing.homogeneity import HomogeneityTest, homogeneity_test
 from survcore.estimators.competing.incidence import read_causes
 from survcore.estimators.competing.mixture import Mixture
 from survcore.estimators.multistate.occupation import state_frame
 from survcore.estimators.relative.expected import potential_follow_up
+from survcore.estimators.survival.cox import clusters_of, sandwich
 from survcore.estimators.survival.parametric import refuse_instant_events
 from survcore.population.matching import (
     Matched,
@@ -38,7 +40,10 @@ _WIDE_INTERVAL = 0.4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SemiMarkovFit(Fit):
+class SemiMarkovFit(SavableFit):
+    SAVED = (*SavableFit.SAVED, "causes", "last_time", "population", "_mixture")
+    POOLED = {"incidence": "cloglog", "hazard": "log"} | dict.fromkeys(("causes", "last_time"), "first")
+
     causes: list[Any]
     last_time: float
     population: Population | None
@@ -46,6 +51,16 @@ class SemiMarkovFit(Fit):
     _rows: FollowUp
     _codes: Array
     _data: pd.DataFrame  # the rows used, with all their columns
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a profile must hold."""
+        return list(dict.fromkeys([*super().columns, *population_columns(self.population)]))
+
+    def _try_out(self) -> None:
+        for model, part in zip(self._mixture.models, self._mixture.slices):
+            model.natural(self._optimum.point[part])
+        np.reshape(self._mixture.log_shares(self._optimum.covariance @ self._optimum.point), len(self.causes))
 
     def _for(self, profile: Profile | None, count: int) -> Mixture:
         models, everyone = self._mixture.models, np.zeros(count, int)
@@ -112,6 +127,8 @@ class SemiMarkovFit(Fit):
 
         `potential_time` names the follow-up that each patient would have had without an event.
         """
+        if self.failed or self.robust:
+            raise DataError(tr("This test needs a fit that converged, with one row for each patient."))
         sample = complete_rows(self._data, [potential_time, by])
         if sample.dropped:
             raise DataError(tr("The test needs every patient of the fit. {note}", note=sample.notes[0]))
@@ -214,6 +231,7 @@ def fit_mixture(
     time: str,
     level: float,
     random_starts: int = 0,
+    cluster: str | None = None,
 ) -> SemiMarkovFit:
     """`covariates` is by cause, in the order of `codes`; a censored row has the code -1."""
     models, patients = weibulls(rows, codes, covariates, baseline, time)
@@ -232,6 +250,10 @@ def fit_mixture(
             for i in range(random_starts)
         ]
         optima = sorted((maximise(likelihood, start) for start in starts), key=lambda found: -found.value)
+    best, notes = optima[0], list[str]()
+    if cluster is not None:
+        clusters, notes = clusters_of(rows.frame, cluster)
+        best = sandwich(best, mixture.scores(rows.time, codes, best.point), clusters)
 
     def natural(point: Array) -> dict[str, float]:
         named: dict[str, float] = {}
@@ -242,15 +264,16 @@ def fit_mixture(
         return named
 
     fields = fit_fields(
-        optima[0],
+        best,
         [model.design for model in models],
         coefficient_positions(models),
         rows,
         events=int(rows.event.sum()),
         level=level,
-        parameters=parameter_table(natural, optima[0]),
-        notes=_identification_notes(optima, mixture.slices[-1].stop, level),
-        loglik=optima[0].value + constant,
+        parameters=parameter_table(natural, best),
+        notes=[*notes, *_identification_notes([best, *optima[1:]], mixture.slices[-1].stop, level)],
+        loglik=best.value + constant,
+        robust=cluster is not None,
     )
     return SemiMarkovFit(
         **fields,
@@ -279,6 +302,7 @@ def semi_markov(
     death: Any = None,
     baseline: str | Mapping[Any, str] = "weibull",
     level: float = 0.95,
+    cluster: str | None = None,
 ) -> SemiMarkovFit:
     """The probability of each competing end, and the time that it takes, by a mixture model.
 
@@ -293,12 +317,15 @@ def semi_markov(
         death: The value of `cause` that means death. Give it with `population`, and only then.
         baseline: The law of the times, "weibull" or "exponential", or a dict of these by cause.
         level: Level of the intervals, between 0 and 1.
+        cluster: Column of groups whose rows may be alike, such as one patient's grafts. Errors are then
+            robust.
 
     Returns:
         A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
         Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
         `.parameters` has each cause's probability, scale and shape. Predictions: `.incidence(profile, times)`
         and `.hazard(profile, times)`. `.homogeneity_test()` checks the fit by a bootstrap.
+        `.save(path)` writes it for `load_model`.
 
     Example:
         >>> table = sc.LifeTable.builtin("france-projected")
@@ -308,7 +335,7 @@ def semi_markov(
         [0.4, 0.6]
     """
     require_both(population, death)
-    columns = [*all_columns(covariates), *population_columns(population)]
+    columns = [*all_columns(covariates), *population_columns(population), *filter(None, [cluster])]
     rows, codes, causes = read_causes(data, time, cause, None, columns)
     if len(causes) < 2:
         raise DataError(
@@ -320,5 +347,6 @@ def semi_markov(
             int(level_codes([death], causes, cause)[0]), population, match(rows.frame, population, rows.time)
         )
         rows = replace(rows, notes=(*rows.notes, *deaths.matched.notes(None, rows.time)))
-    fit = fit_mixture(rows, codes, covariates_by_part(covariates, causes), baseline, deaths, time, level)
+    lists = covariates_by_part(covariates, causes)
+    fit = fit_mixture(rows, codes, lists, baseline, deaths, time, level, cluster=cluster)
     return replace(fit, _data=data.dropna(subset=[time, cause, *columns]))

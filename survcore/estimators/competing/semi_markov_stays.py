@@ -1,8 +1,8 @@
 """The general semi-Markov model (Rousseau 2008, 6.1): in each state, which state comes next, then when."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,20 +10,48 @@ import pandas as pd
 from survcore.engine.design import Profile, all_columns, covariates_by_part, level_codes
 from survcore.engine.hazards import coefficient_positions
 from survcore.engine.inputs import FollowUp
-from survcore.engine.results import Fit, fit_fields, side_by_side
+from survcore.engine.results import fit_fields, side_by_side
+from survcore.engine.saving import SavableFit
 from survcore.estimators.competing.semi_markov import Deaths, SemiMarkovFit, fit_mixture, require_both
 from survcore.estimators.multistate.stays import Stays, read_stays, refuse_patients
 from survcore.population.matching import Population, match, population_columns
 from survcore.runtime.arrays import Array
 from survcore.text.i18n import tr, value_text
+from survcore.text.notes import Kind, as_note, doubt, without_kind
 
 _RANDOM_STARTS = 12  # where every state can be left, half of all starts end on a lower maximum
+OF_ONE_STATE = Kind("of one state")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StaysFit(Fit):
+class StaysFit(SavableFit):
+    SAVED = (*SavableFit.SAVED, "states", "_by_state")
+    POOLED: ClassVar[dict[str, str]] = {"incidence": "cloglog", "states": "first"}
+
     states: list[Any]
     _by_state: Mapping[Any, SemiMarkovFit]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a profile must hold."""
+        return list(dict.fromkeys(column for fit in self._by_state.values() for column in fit.columns))
+
+    def _try_out(self) -> None:
+        for fit in self._by_state.values():
+            fit._try_out()
+
+    def named_notes(self, name: Callable[[Any], str]) -> tuple[str, ...]:
+        """Return its notes, with these names for the states that some of them are about."""
+        common = without_kind(self.notes, OF_ONE_STATE)
+        of_states = (
+            doubt(
+                tr("State {state}: {note}", state=name(state), note=note.finding), note.remedy, OF_ONE_STATE
+            )
+            for state, fit in self._by_state.items()
+            for note in map(as_note, fit.notes)
+            if note not in common
+        )
+        return (*common, *of_states)
 
     def incidence(self, source: Any, profile: Profile | None, times: Sequence[float] | Array) -> pd.DataFrame:
         """The probability of each move out of `source` (in `state`), by time since it was entered."""
@@ -56,6 +84,7 @@ def semi_markov_stays(
     death: Any = None,
     transitions: Sequence[Sequence[Any]] | None = None,
     level: float = 0.95,
+    cluster: str | None = None,
 ) -> StaysFit:
     """The probability of each move between states, and the length of the stay before it.
 
@@ -75,12 +104,14 @@ def semi_markov_stays(
         transitions: The moves allowed, as pairs of states; any other raises `DataError`. By default, those
             seen.
         level: Level of the intervals, between 0 and 1.
+        cluster: Column of groups whose rows may be alike, such as one patient's grafts. Errors are then
+            robust.
 
     Returns:
         A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
         Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
         `.parameters` has each transition's probability, scale and shape. `.incidence(source, profile, times)`
-        predicts the moves out of a state.
+        predicts the moves out of a state, and `.save(path)` writes it for `load_model`.
 
     Example:
         >>> cohort = sc.example()
@@ -91,7 +122,7 @@ def semi_markov_stays(
         [0.06, 0.18]
     """
     require_both(population, death)
-    columns = [*all_columns(covariates), *population_columns(population)]
+    columns = [*all_columns(covariates), *population_columns(population), cluster]
     stays = read_stays(data, subject, start, stop, source, target, columns, transitions)
     _require_whole_stays(stays, start)
     lists = covariates_by_part(covariates, [stays.name(pair) for pair in stays.transitions])
@@ -113,8 +144,9 @@ def semi_markov_stays(
             stays.frame.iloc[own], 0, (), np.maximum(stays.stop - stays.start, 0)[own], codes >= 0, None
         )
         moves = {name: lists[name] for name in (stays.name((state, b)) for b in targets)}
+        starts = _RANDOM_STARTS if len(targets) > 1 else 0
         fits[stays.states[state]] = fit_mixture(
-            rows, codes, moves, "weibull", deaths, stop, level, _RANDOM_STARTS if len(targets) > 1 else 0
+            rows, codes, moves, "weibull", deaths, stop, level, starts, cluster
         )
     offsets = np.cumsum([0, *(len(fit._optimum.point) for fit in fits.values())])
     fields = fit_fields(
@@ -128,12 +160,7 @@ def semi_markov_stays(
         level=level,
         parameters=pd.concat(fit.parameters for fit in fits.values()),
         loglik=sum(fit.loglik for fit in fits.values()),
+        robust=cluster is not None,
     )
-    notes = [
-        tr("State {state}: {note}", state=value_text(state), note=note)
-        for state, fit in fits.items()
-        for note in fit.notes
-        if note not in fields["notes"]
-    ]
-    fields["notes"] += tuple(notes)
-    return StaysFit(**fields, states=stays.states, _by_state=fits)
+    whole = StaysFit(**fields, states=stays.states, _by_state=fits)
+    return replace(whole, notes=whole.named_notes(value_text))

@@ -16,22 +16,41 @@ from survcore.engine.hazards import Rows
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import drawn_estimates, parameter_draws
 from survcore.engine.optimiser import Optimum
-from survcore.engine.results import Fit, Test, boundary_test
+from survcore.engine.results import Test, boundary_test, test_table
+from survcore.engine.saving import SavableFit
 from survcore.estimators.illness.frailty import Effects
 from survcore.estimators.illness.histories import TRANSITIONS, Histories
 from survcore.estimators.illness.likelihood import IllnessModel
 from survcore.estimators.illness.predictions import PROBABILITIES, Intensity, Patient
+from survcore.estimators.illness.proportionality import Shifts, shifts_of
 from survcore.estimators.multistate.occupation import require_order
 from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import tr
 
 DRAWS = 2000
 _CURVE_STEPS = 50
+_PREDICTIONS = (
+    *("intensities", "probabilities", "probability_curves"),
+    *("life_expectancies", "lifetime", "unknown_status_expectancy"),
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class IllnessDeathFit(Fit):
+class IllnessDeathFit(SavableFit):
+    SAVED = (
+        *SavableFit.SAVED,
+        "penalized_loglik",
+        "smoothing",
+        "first_time",
+        "last_time",
+        "_model",
+        "_strata",
+    )
+    # A difference between two profiles may be negative, so copies are pooled on the plain scale.
+    POOLED = dict.fromkeys(_PREDICTIONS, "plain") | dict.fromkeys(("first_time", "last_time"), "first")
+
     penalized_loglik: float
     smoothing: dict[str, float]
     cases: pd.Series  # patients in each of Touraine's six cases
@@ -43,6 +62,16 @@ class IllnessDeathFit(Fit):
     _strata: tuple[str | None, list[Any]]
     _effects: Effects
     _refit: Callable[[tuple[int, ...]], Optimum]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a profile must hold."""
+        return list(dict.fromkeys([*super().columns, *filter(None, self._strata[:1])]))
+
+    def _try_out(self) -> None:
+        point = np.reshape(self._optimum.covariance @ self._optimum.point, self._optimum.drifting.shape)
+        for _, model, part in zip(TRANSITIONS, self._model.models, self._model.slices, strict=True):
+            model.natural(point[part])
 
     def _patient(self, profile: Profile | None, seed: int) -> Patient:
         steady, levels = ~self._optimum.drifting, self._strata[1]
@@ -208,6 +237,25 @@ class IllnessDeathFit(Fit):
             seed,
         )
 
+    @lazy
+    def _shifts(self) -> Shifts:
+        return shifts_of(self._model, self._patients, self._histories, self._refit(()))
+
+    def proportionality(self) -> pd.DataFrame:
+        """Score tests that each effect has no trend over time, then all together; without random effects."""
+        place = {name: k for k, name in enumerate(self.covariance.index)}
+        owners = self._terms_by_covariate() | {"global": list(place)}
+        tests = {
+            owner: self._shifts.trend_test([place[name] for name in names]) for owner, names in owners.items()
+        }
+        return self._without_unstable(test_table(tests))
+
+    def ratios_over_time(self, term: str) -> pd.DataFrame:
+        """A term's approximate ratio in four bands of time, `start` to `stop`, without random effects."""
+        names = list(self.covariance.index)
+        require_choice("term", term, names)
+        return self._shifts.by_band(names.index(term), self.level)
+
     def frailty_test(self, transition: str | None = None) -> Test:
         """Whether one transition's random effect is needed, given the others: a mixture of chi-squares."""
         on = self._effects.on
@@ -216,6 +264,7 @@ class IllnessDeathFit(Fit):
         names = [TRANSITIONS[k] for k in on]
         require_choice("transition", transition or (names[0] if len(on) == 1 else None), names)
         smaller = self._refit(tuple(k for k in on if TRANSITIONS[k] != (transition or names[0])))
-        return boundary_test(
-            2 * (self._optimum.value - smaller.value), len(on) if self._effects.correlated else 1
-        )
+        df = len(on) if self._effects.correlated else 1
+        if self.failed or smaller.climbing:
+            return Test(np.nan, df, np.nan)
+        return boundary_test(2 * (self._optimum.value - smaller.value), df)

@@ -162,7 +162,8 @@ def illness_death(
         Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
         Predictions: `.intensities(times)`, `.probabilities(s, t)`, `.probability_curves(s, t)`,
         `.life_expectancies(s)`, `.lifetime(ages)` and `.unknown_status_expectancy()`, each with a `profile`
-        where there are covariates. With a frailty, `.frailty_test()`.
+        where there are covariates. `.proportionality()` and `.ratios_over_time(term)` check that the ratios
+        hold over time. With a frailty, `.frailty_test()`. `.save(path)` writes it for `load_model`.
 
     Example:
         >>> columns = {name: name for name in ("entry", "left", "right", "ill", "time", "dead")}

@@ -15,6 +15,7 @@ from survcore.engine.results import fit_fields, parameter_table
 from survcore.estimators.multistate.markov_fit import Chain, MarkovFit, Visits
 from survcore.estimators.multistate.panel import visit_terms, watched_terms
 from survcore.estimators.multistate.stays import refuse_patients, require_few_states, transition_name
+from survcore.estimators.survival.cox import clusters_of, sandwich
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
@@ -94,6 +95,7 @@ def markov(
     exact_times: bool = False,
     complete: Sequence[str] = (),
     level: float = 0.95,
+    cluster: str | None = None,
 ) -> MarkovFit:
     """The intensities of moves between states that are seen only at visits, by a Markov model.
 
@@ -112,13 +114,16 @@ def markov(
         complete: Further columns that a visit needs in order to start a gap, which gives nested models the
             same data.
         level: Level of the intervals, between 0 and 1.
+        cluster: Column of groups whose rows may be alike, such as one patient's grafts. Errors are then
+            robust.
 
     Returns:
         A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
         Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
         `.n` counts the visits used, and `.parameters` has the intensities at covariates 0. Predictions:
         `.intensities()`, `.probabilities(s, t)`, `.occupation()`, `.sojourn()`, `.time_in_states()` and
-        `.life_expectancies()`. `.prevalence(times)` checks the fit.
+        `.life_expectancies()`. `.prevalence(times)` checks the fit. `.save(path)` writes it for
+        `load_model`.
 
     Example:
         >>> visits = sc.example("visits").assign(grade=lambda rows: rows["state"].str[0].astype(int))
@@ -128,7 +133,7 @@ def markov(
         >>> fit.parameters["estimate"].round(2).to_dict()
         {'1->2': 0.16, '2->1': 0.12, '2->3': 0.21, '3->2': 0.09, '1->4': 0.02, '2->4': 0.08, '3->4': 0.27}
     """
-    columns = list(dict.fromkeys([*all_columns(covariates), *complete]))
+    columns = list(dict.fromkeys([*all_columns(covariates), *complete, *filter(None, [cluster])]))
     sample, visits = read_visits(data, subject, time, state, columns)
     pairs = list(dict.fromkeys(tuple(pair) for pair in transitions))
     if not pairs or any(len(pair) != 2 or pair[0] == pair[1] for pair in pairs):
@@ -181,15 +186,16 @@ def markov(
         a[order] for a in (x, spans, begins, ends, before, after, exact)
     )
 
-    def of_block(point: Array, cut: slice) -> Evaluation:
+    def of_gaps(point: Array, cut: slice) -> tuple[Array, Array, Array]:
         rates = np.exp((x[cut] * point) @ local.T).reshape(-1, len(edges) - 1, len(pairs))
-        value, first, second = (
-            watched_terms(rates, spans[cut], before[cut], after[cut], sources, targets)
-            if exact_times
-            else visit_terms(
-                rates, spans[cut], before[cut], after[cut], exact[cut], sources, targets, len(states)
-            )
+        if exact_times:
+            return watched_terms(rates, spans[cut], before[cut], after[cut], sources, targets)
+        return visit_terms(
+            rates, spans[cut], before[cut], after[cut], exact[cut], sources, targets, len(states)
         )
+
+    def of_block(point: Array, cut: slice) -> Evaluation:
+        value, first, second = of_gaps(point, cut)
         if chain.size == chain.base_size:
             return value.sum(), first.sum(axis=0), second.sum(axis=0)
         slopes = local * x[cut, None, :]
@@ -211,6 +217,10 @@ def markov(
     optimum = maximise(
         likelihood, np.append(np.tile(np.log(crude), len(edges) - 1), np.zeros(chain.size - chain.base_size))
     )
+    if cluster is not None:
+        clusters, few = clusters_of(starts.frame, cluster)
+        slopes = np.vstack([of_gaps(optimum.point, cut)[1] for cut in blocks(len(gaps), 1200)])
+        optimum, notes = sandwich(optimum, (slopes @ local * x).T, clusters[order]), [*notes, *few]
     parameters = parameter_table(chain.natural, optimum)
     # A coefficient that runs away drags its transition's level with it, and is named by itself.
     dragged = chain.incidence[:, chain.base_size :] @ optimum.drifting[chain.base_size :] > 0
@@ -236,5 +246,6 @@ def markov(
         level=level,
         parameters=parameters,
         notes=notes,
+        robust=cluster is not None,
     )
     return MarkovFit(**fields, states=states, last_time=float(ends.max()), _chain=chain, _visits=visits)

@@ -11,9 +11,9 @@ from scipy import linalg
 from survcore.engine.design import Design, Profile, level_codes
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import drawn_estimates, parameter_draws
-from survcore.engine.results import Fit
+from survcore.engine.saving import SavableFit
 from survcore.estimators.multistate.occupation import require_order, state_frame
-from survcore.estimators.multistate.stays import transition_name
+from survcore.estimators.multistate.stays import STATE_SCALES, transition_name
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError
@@ -101,11 +101,24 @@ class Chain:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class MarkovFit(Fit):
+class MarkovFit(SavableFit):
+    SAVED = (*SavableFit.SAVED, "states", "last_time", "_chain")
+    POOLED = STATE_SCALES | dict.fromkeys(
+        ("intensities", "sojourn", "time_in_states", "life_expectancies"), "log"
+    )
+
     states: list[Any]
     last_time: float
     _chain: Chain
     _visits: Visits
+
+    @property
+    def failed(self) -> bool:
+        """Whether it stopped short of a maximum. An intensity that tends to 0 is no such failure."""
+        return super().failed and (self._optimum.climbing or not self._optimum.drifting.any())
+
+    def _try_out(self) -> None:
+        self._chain.natural(self._optimum.covariance @ self._optimum.point)
 
     def _intensities(self, profile: Profile | None, draws: int, seed: int) -> Array:
         # A parameter with no finite estimate has no normal approximation to draw from.

@@ -15,6 +15,8 @@ from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
 
 MOST_STATES = 12
+# How imputed copies are pooled. On the plain scale, each row of a matrix still adds up to 1.
+STATE_SCALES = {"probabilities": "plain", "occupation": "cloglog", "states": "first", "last_time": "first"}
 
 
 def transition_name(source: Any, target: Any) -> str:

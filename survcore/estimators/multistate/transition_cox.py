@@ -10,11 +10,12 @@ import pandas as pd
 from survcore.engine.design import Profile, all_columns, covariates_by_part, level_codes
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import covariance_root, drawn_estimates
-from survcore.engine.results import Fit, fit_fields, side_by_side
+from survcore.engine.results import fit_fields, side_by_side
+from survcore.engine.saving import SavableFit
 from survcore.engine.ties import count_before, count_through
 from survcore.estimators.multistate.occupation import product_integral, require_order, state_frame
-from survcore.estimators.multistate.stays import read_stays
-from survcore.estimators.survival.cox import cox
+from survcore.estimators.multistate.stays import STATE_SCALES, read_stays, transition_name
+from survcore.estimators.survival.cox import clusters_of, cox
 from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
@@ -25,11 +26,19 @@ _DRAWN_STEPS = 300
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class TransitionCoxFit(Fit):
+class TransitionCoxFit(SavableFit):
+    SAVED = (*SavableFit.SAVED, "states", "clock", "last_time", "_models")
+    POOLED = STATE_SCALES | {"clock": "first"}
+
     states: list[Any]
     clock: str
     last_time: float
     _models: dict[tuple[int, int], CoxFit]
+
+    def _try_out(self) -> None:
+        for (source, target), model in self._models.items():
+            transition_name(self.states[source], self.states[target])
+            model._try_out()
 
     def _hazards(self, profile: Profile | None, grid: Array, draws: int, seed: int) -> Array:
         """Increments on `grid`, by draw (the estimate first), time and transition."""
@@ -47,11 +56,11 @@ class TransitionCoxFit(Fit):
                 (draws, len(hazard)),
             )
             drawn = noise * np.exp(np.clip(shifts @ (x[:, None] - slopes / safe), -30, 30))
-            found.append(np.vstack([hazard, drawn]) * np.exp(model._optimum.point @ x - model._state.shift))
+            found.append(np.vstack([hazard, drawn]) * model._relative_risk(x))
         return np.stack(found, axis=-1)
 
     def _event_times(self, s: float, t: float) -> Array:
-        times = np.unique(np.concatenate([model._likelihood.sets.times for model in self._models.values()]))
+        times = np.unique(np.concatenate([model._steps[0].times for model in self._models.values()]))
         return times[count_through(times, np.array([s]))[0] : count_through(times, np.array([t]))[0]]
 
     def _forward(self, state: int, s: float, times: Array, profile: Profile | None) -> Array:
@@ -146,6 +155,7 @@ def multistate_cox(
     ties: str = "efron",
     transitions: Sequence[Sequence[Any]] | None = None,
     level: float = 0.95,
+    cluster: str | None = None,
 ) -> TransitionCoxFit:
     """Hazard ratios for each transition between states, by one Cox model for each.
 
@@ -162,12 +172,14 @@ def multistate_cox(
         transitions: The moves allowed, as pairs of states; any other raises `DataError`. By default, those
             seen.
         level: Level of the intervals, between 0 and 1.
+        cluster: Column of groups whose rows may be alike, such as one patient's grafts. Errors are then
+            robust. Those of `.occupation` are not.
 
     Returns:
         A fit. `.coefficients` has `coef`, `se`, `ratio`, its limits `lower` and `upper`, and `p` by term.
         Also `.wald_tests()`, `.plot()`, `.loglik`, `.aic`, `.converged`, `.dropped` and `.notes`.
         Terms are named as in `0->1: age`. Predictions: `.probabilities(s, t, profile)` and
-        `.occupation(start, s, times, profile)`.
+        `.occupation(start, s, times, profile)`. `.save(path)` writes it for `load_model`.
 
     Example:
         >>> cohort = sc.example()
@@ -178,7 +190,9 @@ def multistate_cox(
         {'start->death: recipient_age': 1.07}
     """
     require_choice("clock", clock, CLOCKS)
-    stays = read_stays(data, subject, start, stop, source, target, all_columns(covariates), transitions)
+    stays = read_stays(
+        data, subject, start, stop, source, target, [*all_columns(covariates), cluster], transitions
+    )
     lists = covariates_by_part(covariates, [stays.name(pair) for pair in stays.transitions])
     entered = np.zeros(len(stays.start))
     if clock == "reset":
@@ -200,7 +214,14 @@ def multistate_cox(
             timed.assign(**{"·event": stays.target == pair[1]})[stays.source == pair[0]],
         )
         model = models[pair] = cox(
-            rows, time="·time", event="·event", entry="·entry", covariates=lists[name], ties=ties, level=level
+            rows,
+            time="·time",
+            event="·event",
+            entry="·entry",
+            covariates=lists[name],
+            ties=ties,
+            level=level,
+            cluster=cluster,
         )
         designs.append(
             replace(model._design, terms=tuple(replace(term, prefix=name) for term in model.terms))
@@ -213,6 +234,7 @@ def multistate_cox(
             transitions=listing(sparse),
         )
     ] * bool(sparse)
+    notes += [] if cluster is None else clusters_of(stays.frame, cluster)[1]
     fields = fit_fields(
         optimum,
         designs,
@@ -221,6 +243,7 @@ def multistate_cox(
         events=int((stays.target >= 0).sum()),
         level=level,
         notes=notes,
+        robust=cluster is not None,
     )
     return TransitionCoxFit(
         **fields, states=stays.states, clock=clock, last_time=float(stays.stop.max()), _models=models

@@ -11,8 +11,13 @@ import numpy as np
 from survcore.engine.plain import Reader
 from survcore.engine.saving import FORMAT, MOST_BYTES, VERSION, Card, SavableFit, checksum
 from survcore.estimators.competing.fine_gray import FineGrayFit
+from survcore.estimators.competing.semi_markov import SemiMarkovFit
+from survcore.estimators.competing.semi_markov_stays import StaysFit
+from survcore.estimators.illness.fit import IllnessDeathFit
 from survcore.estimators.imputation.pooling import PooledFit
 from survcore.estimators.lifetime.fit import LifetimeFit
+from survcore.estimators.multistate.markov_fit import MarkovFit
+from survcore.estimators.multistate.transition_cox import TransitionCoxFit
 from survcore.estimators.relative.excess import ExcessFit
 from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.estimators.survival.parametric_fit import ParametricFit
@@ -20,7 +25,20 @@ from survcore.estimators.validation.portable import PortableFit, PortableModel
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 
-Family = CoxFit | FineGrayFit | ParametricFit | ExcessFit | LifetimeFit | PooledFit | PortableFit
+Family = (
+    CoxFit
+    | FineGrayFit
+    | ParametricFit
+    | ExcessFit
+    | LifetimeFit
+    | PooledFit
+    | PortableFit
+    | SemiMarkovFit
+    | StaysFit
+    | MarkovFit
+    | TransitionCoxFit
+    | IllnessDeathFit
+)
 _FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError, RuntimeError)
 
 

@@ -1,0 +1,44 @@
+"""Who is who in the rows of several events, where one patient may have several histories side by side."""
+
+import numpy as np
+import pandas as pd
+
+from survcore.study.analysed import Analysed
+from survcore.study.study import Study
+from survcore.text.errors import DataError
+from survcore.text.i18n import tr
+
+HISTORY = "·history"  # numbers the courses that are followed, such as those of grafts
+PERSON = "·person"  # numbers the patients whom they belong to
+
+
+def with_subjects(study: Study, rows: pd.DataFrame, subject: str | None = None) -> pd.DataFrame:
+    """Number the histories and the patients. Without `subject`, each row is a history."""
+    codes = pd.factorize(rows[subject])[0] if subject else np.arange(len(rows))
+    person = history = pd.Series(codes, rows.index).where(codes >= 0)
+    if (declared := study.settings.roles.patient) in rows:
+        patient = pd.Series(pd.factorize(rows[declared])[0] + len(rows), rows.index)
+        person = patient.where(rows[declared].notna()).groupby(history).transform("first").fillna(history)
+    return rows.assign(**{HISTORY: history, PERSON: person})
+
+
+def are_dependent(rows: pd.DataFrame) -> bool:
+    return bool(rows[PERSON].nunique() < rows[HISTORY].nunique())
+
+
+def require_independence(study: Study, rows: pd.DataFrame, remedy: str = "") -> None:
+    if are_dependent(rows):
+        finding = tr(
+            "Column “{column}”: {n} patients have several histories, and this method would take them for "
+            "different patients.",
+            column=study.settings.roles.patient,
+            n=int((rows.groupby(PERSON)[HISTORY].nunique() > 1).sum()),
+        )
+        usual = tr("Keep one for each patient, such as the first graft, by a criterion on the Cohort page.")
+        raise DataError(f"{finding} {usual} {remedy}".strip())
+
+
+def analysed_among(rows: pd.DataFrame, used: pd.DataFrame, by_history: bool) -> Analysed:
+    """Count the `used` part of `rows`. With `by_history`, the user's file has one row for each history."""
+    patients, size = used[PERSON].nunique(), used[HISTORY].nunique() if by_history else len(used)
+    return Analysed(patients, size, left_out=rows[PERSON].nunique() - patients)
