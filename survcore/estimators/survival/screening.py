@@ -179,7 +179,7 @@ class Screen:
         if table["coef"].isna().any():  # it follows from the others, so its ratios are not what they say
             return None
         lost = table.index.isin(fit.unstable) if fit.converged or fit.unstable else np.ones(len(terms), bool)
-        statistic = np.nan if others else 2 * (fit.loglik - cox(data, **follow_up).loglik)
+        statistic = np.nan if others or fit.failed else 2 * (fit.loglik - cox(data, **follow_up).loglik)
         coef, se = (np.where(lost, np.nan, table[name]) for name in ("coef", "se"))
         return Effect(terms, coef, se, fit.n, statistic)
 
