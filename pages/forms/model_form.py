@@ -152,7 +152,7 @@ def _structure(study: Study, name: str, model: Model) -> Model:
         )
     if chosen.get("frailty") and not cox:
         chosen |= frailty_law(name)
-    elif cox and not chosen["frailty"]:
+    elif not chosen["frailty"]:
         chosen["cluster"] = inputs.pick(
             tr("Robust errors by"), grouping_columns(study), choice(f"{name}/cluster"), nothing=none
         )

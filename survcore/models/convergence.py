@@ -1,12 +1,11 @@
 """Nothing is tested or predicted from a fit that failed."""
 
-from typing import Any
-
+from survcore.engine.results import Fit
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 
 
-def require_convergence(fit: Any) -> None:
+def require_convergence(fit: Fit) -> None:
     if fit.converged:
         return
     remedy = tr("Try a simpler model.")
@@ -27,7 +26,7 @@ def require_convergence(fit: Any) -> None:
     )
 
 
-def require_maximum(fit: Any) -> None:
+def require_maximum(fit: Fit) -> None:
     """A likelihood-ratio test needs one. A coefficient that runs to infinity still lets it be reached."""
-    if not fit.converged and not fit.unstable:
+    if fit.failed:
         raise DataError(tr("The fit did not converge, so its numbers are not reliable. Try a simpler model."))

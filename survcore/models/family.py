@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
+from survcore.engine.replicates import Progress
 from survcore.study.analysed import Analysed, analysed_in
 from survcore.study.designs import Design
 from survcore.study.study import Study
@@ -63,7 +64,7 @@ class Family(ABC, Generic[Options]):
     def call(self, study: Study, model: Options) -> Call:
         """Return how to fit a model. Each option is used, refused, or named in a note as idle."""
 
-    def fit(self, study: Study, model: Options, call: Call) -> Any:
+    def fit(self, study: Study, model: Options, call: Call, progress: Progress | None = None) -> Any:
         return call.fitted()
 
     @abstractmethod

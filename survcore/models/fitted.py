@@ -18,10 +18,6 @@ from survcore.study.study import Study
 _IMPUTING = 0.4  # of the progress bar
 
 
-def _pooled(fits: list[Any]) -> Any:
-    return fits[0] if len(fits) == 1 else pool(fits)
-
-
 @dataclass(frozen=True, eq=False)
 class Fitted(Generic[Options]):
     study: Study
@@ -60,7 +56,8 @@ class Fitted(Generic[Options]):
     def with_covariates(self, covariates: Any) -> Any:
         """Fit other covariates to the same rows, in each copy."""
         used = self.call.data.index.isin(self.rows.index)
-        return _pooled([call.on(call.data[used]).fitted(covariates) for call in self.calls])
+        fits = [call.on(call.data[used]).fitted(covariates) for call in self.calls]
+        return pool(fits) if self.copies else fits[0]
 
 
 def fit_model(study: Study, model: Options, progress: Progress | None = None) -> Fitted[Options]:
@@ -68,17 +65,19 @@ def fit_model(study: Study, model: Options, progress: Progress | None = None) ->
     family = family_of(model)
     study = family.studied(study)
 
-    def fit_copy(copy: Study) -> tuple[Call, Any]:
+    def fit_copy(copy: Study, progress: Progress | None = None) -> tuple[Call, Any]:
         call = family.call(copy, model)
-        return call, family.fit(copy, model, call)
+        return call, family.fit(copy, model, call, progress)
 
     def fit() -> Fitted[Options]:
         copies = None
         if columns := family.imputed_columns(study, model):
             known = family.imputed_from(study, model)
             copies = copies_of(study, columns, stage(progress, 0, _IMPUTING), known)
-        studies = copies.studies if copies else [study]
-        calls, fits = zip(*each_copy(fit_copy, studies, stage(progress, _IMPUTING, 1) if copies else None))
-        return Fitted(study, model, family, list(calls), _pooled(list(fits)), copies)
+        if copies is None:
+            call, single = fit_copy(study, progress)
+            return Fitted(study, model, family, [call], single, None)
+        calls, fits = zip(*each_copy(fit_copy, copies.studies, stage(progress, _IMPUTING, 1)))
+        return Fitted(study, model, family, list(calls), pool(fits), copies)
 
     return study.memory.get(key_of(type(model).__name__, model), fit)

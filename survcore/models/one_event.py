@@ -9,6 +9,7 @@ import pandas as pd
 
 from survcore.engine.design import Covariate, Spline, build_design
 from survcore.engine.inputs import INCOMPLETE, complete_rows, require_columns
+from survcore.engine.replicates import Progress
 from survcore.models.family import Call, Family, family_of, idle_notes
 from survcore.models.profiles import demographic_columns
 from survcore.models.regression import Model
@@ -22,7 +23,7 @@ from survcore.study.matching import population_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr
-from survcore.text.notes import as_note
+from survcore.text.notes import as_note, doubt
 from survcore.text.statements import continued, paragraph
 
 _MOST_GROUPS = 30  # that an imputation can take as a predictor
@@ -87,6 +88,13 @@ def _frailty_notes(study: Study, model: Model) -> Iterator[str]:
         )
 
 
+def _needs_clusters(study: Study, model: Model) -> bool:
+    """Return whether a patient's rows are alike, with no frailty of each patient to allow for it."""
+    return study.dependent_rows and not (
+        model.frailty and model.frailty in (study.settings.roles.patient, SUBJECT)
+    )
+
+
 def _with_fixed_knots(study: Study, term: Covariate) -> Covariate:
     """Place a spline's knots on the observed values, or each copy would have a spline of its own."""
     if study.imputed is None or not isinstance(term, Spline):
@@ -144,16 +152,18 @@ class OneEvent(Family[Model]):
             "periods": model.periods and not model.varying,
         }
 
+    def can_cluster(self, model: Model) -> bool:
+        return "cluster" not in self.lacks and not model.frailty
+
     def cluster(self, study: Study, model: Model) -> str | None:
-        """Return what errors are clustered by. A patient's rows are alike, unless a frailty allows for it."""
-        if (
-            model.cluster
-            or not study.dependent_rows
-            or model.frailty in (study.settings.roles.patient or SUBJECT, SUBJECT)
-        ):
-            return model.cluster
-        if "cluster" not in self.lacks and not model.frailty:
+        """Return what errors are clustered by: the user's choice, or else the patient if rows are alike."""
+        if not model.cluster and _needs_clusters(study, model) and self.can_cluster(model):
             return SUBJECT
+        return model.cluster
+
+    def _unclustered_notes(self, study: Study, model: Model) -> list[str]:
+        if self.cluster(study, model) or not _needs_clusters(study, model):
+            return []
         if Design.REPEATED_EVENTS in study.design:
             raise DataError(
                 tr(
@@ -162,7 +172,11 @@ class OneEvent(Family[Model]):
                     "patient."
                 )
             )
-        return None
+        finding = tr(
+            "Some patients have several rows, which this model takes as independent, so its intervals may "
+            "be too narrow."
+        )
+        return [doubt(finding, tr("Choose a model with a frailty by patient, or a Cox model with none."))]
 
     @abstractmethod
     def estimator_call(self, study: Study, model: Model) -> Call:
@@ -171,7 +185,7 @@ class OneEvent(Family[Model]):
     def call(self, study: Study, model: Model) -> Call:
         require_columns(study.rows, model.columns)
         self.require_options(study, model)
-        notes = list(_frailty_notes(study, model))
+        notes = [*_frailty_notes(study, model), *self._unclustered_notes(study, model)]
         notes += idle_notes([name for name, is_idle in self.idle_options(model).items() if is_idle])
         life_table = {}
         if model.population != "none":
@@ -186,7 +200,7 @@ class OneEvent(Family[Model]):
             covariates=[_with_fixed_knots(study, term) for term in model.terms],
         )
 
-    def fit(self, study: Study, model: Model, call: Call) -> Any:
+    def fit(self, study: Study, model: Model, call: Call, progress: Progress | None = None) -> Any:
         fit = call.fitted()
         notes = [*_frailty_notes(study, model), *fit.notes]
         if (

@@ -12,7 +12,7 @@ from survcore.estimators.survival.episodes import period_names
 from survcore.models.regression import AFTER, PERIOD, WHEN, Model
 from survcore.models.slices import slices_of
 from survcore.population.matching import OLDEST
-from survcore.runtime.options import Bounds
+from survcore.runtime.options import Bounds, Role
 from survcore.study.columns import AGE, DATE, SEX, SUBJECT
 from survcore.study.covariates import described, typical
 from survcore.study.cuts import round_quantiles
@@ -24,7 +24,7 @@ from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import clauses, listing, tr, value_text
 
 _MOST_CURVES = 12
-Given = dict[str, str | float | None]
+Given = Annotated[dict[str, str | float | None], Role.PATIENT]
 Profiles = Annotated[tuple[Given, ...], Bounds(200)]
 
 
@@ -98,6 +98,12 @@ def life_table_sex(study: Study, sex: Any) -> Any:
     return roles.sexes.get(renamed.get(value_text(sex), value_text(sex))) or sex
 
 
+def period_at(study: Study, model: Model, time: float) -> dict[str, str]:
+    """Return the period of a model's effects that holds a time, as a part of a profile."""
+    cuts = model.cuts(study)
+    return {INTERVAL if model.additive else PERIOD: period_names(cuts)[sum(cut < time for cut in cuts)]}
+
+
 def full_profile(
     study: Study, model: Model, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -119,14 +125,11 @@ def full_profile(
         age, date = study.clock.at_zero(age_of(study, profile), float(year))
         age += 0.0 if age_of(study, profile) % 1 else study.cohort.half_year
         profile |= {AGE: age, SEX: life_table_sex(study, sex), DATE: date}
+    # A fit follows the periods by itself. A ratio between two profiles is for the first.
     if model.varying:
-        column, names = INTERVAL if model.additive else PERIOD, period_names(model.cuts(study))
-        profile[column] = names[0]
-        changes += [(time, {column: name}) for time, name in zip(model.cuts(study), names[1:])]
+        profile |= period_at(study, model, 0.0)
     if model.smooth:
-        slices = slices_of(study, model)
-        profile[WHEN] = slices.when[0]
-        changes += [(time, {WHEN: when}) for time, when in zip(slices.cuts, slices.when[1:])]
+        profile[WHEN] = slices_of(study, model).when[0]
     if model.intermediate:
         profile[AFTER] = 0
         changes += [(given[AFTER], {AFTER: 1})] if given.get(AFTER) is not None else []

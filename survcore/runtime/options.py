@@ -13,6 +13,7 @@ class Role(Enum):
     GROUPING = auto()  # a column of groups whose rows may be alike: a frailty's, or clusters
     COLUMN = auto()  # any other column
     MOMENT = auto()  # a time at which the result is read
+    PATIENT = auto()  # one patient's values, which a browser must not keep
 
 
 @dataclass(frozen=True)

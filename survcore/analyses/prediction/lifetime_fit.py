@@ -14,7 +14,6 @@ from survcore.models.families.lifetime import (
     dialysis_statement,
     later_deaths,
     lifetime_options,
-    with_multiple,
 )
 from survcore.models.fitted import Fitted, fit_model
 from survcore.models.regression import Model
@@ -29,7 +28,7 @@ _HIGHEST_MULTIPLE = 20.0
 @dataclass(frozen=True)
 class Lifetime:
     fitted: Fitted[Model]
-    fit: LifetimeFit
+    fit: LifetimeFit  # a pooled one predicts alike
     has_chosen_multiple: bool = False
 
     @property
@@ -103,4 +102,4 @@ def lifetime_of(
         return lifetime
     if not 1 <= multiple <= _HIGHEST_MULTIPLE:
         raise DataError(tr("Mortality on dialysis must be from 1 to 20 times that with a working graft."))
-    return replace(lifetime, fit=with_multiple(lifetime.fit, multiple), has_chosen_multiple=True)
+    return replace(lifetime, fit=lifetime.fit.with_multiple(multiple), has_chosen_multiple=True)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from survcore.analyses.prediction.lifetime_patient import Prognosis
 from survcore.study.columns import SEX
+from survcore.study.notes import research_note
 from survcore.text.i18n import mark, tr
 from survcore.text.words import sexes_of
 
@@ -101,10 +102,4 @@ def lifetime_cautions(prognoses: list[Prognosis]) -> list[str]:
                 "observed."
             )
         )
-    return [
-        *cautions,
-        tr(
-            "This is a research estimate from the uploaded cohort, not a validated clinical tool. One "
-            "person may live much longer, or much less."
-        ),
-    ]
+    return [*cautions, research_note()]

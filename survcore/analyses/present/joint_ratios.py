@@ -9,7 +9,7 @@ import pandas as pd
 from survcore.analyses.output import Column, Table, p_values, ranges, words
 from survcore.analyses.present.times import interval_column
 from survcore.models.fitted import fit_model
-from survcore.models.profiles import describe_profile, full_profile
+from survcore.models.profiles import describe_profile, full_profile, period_at
 from survcore.models.regression import Model
 from survcore.study.study import Study
 from survcore.text.i18n import tr, value_text
@@ -30,9 +30,7 @@ def _levels(study: Study, model: Model) -> dict[str, tuple[Any, ...]]:
 
 
 def _reference(study: Study, model: Model, time: float = 0.0) -> dict[str, Any]:
-    profile, options = full_profile(study, model, {})
-    for since, values in sorted(options["changes"], key=lambda change: change[0]):
-        profile |= values if since < time else {}
+    profile = full_profile(study, model, {})[0] | (period_at(study, model, time) if model.varying else {})
     return profile | {column: levels[0] for column, levels in _levels(study, model).items()}
 
 

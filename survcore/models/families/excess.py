@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from survcore.estimators.relative.excess import INTERVAL, excess_hazard
+from survcore.estimators.relative.excess import GROUPED, INTERVAL, excess_hazard
 from survcore.models.family import Call
-from survcore.models.one_event import OneEvent
+from survcore.models.one_event import OneEvent, refusal
 from survcore.models.pieces import breaks_of, follow_up_of, pieces_of, up_to_last_break
 from survcore.models.regression import Model
 from survcore.models.words import baseline_statements
@@ -41,7 +41,7 @@ def _breaks(study: Study, model: Model) -> list[float]:
 class Excess(OneEvent):
     designs = ONE_ROW_EACH
     forms = ADDITIVE
-    lacks = ("strata", "frailty", "cluster", "intermediate", "upper")
+    lacks = ("strata", "frailty", "intermediate", "upper")
     flexible = ("esteve", "poisson")
 
     def takes(self, model: Model) -> bool:
@@ -52,6 +52,8 @@ class Excess(OneEvent):
 
     def require_options(self, study: Study, model: Model) -> None:
         super().require_options(study, model)
+        if model.cluster and not self.can_cluster(model):
+            raise refusal(self.name(model), tr("robust errors"))
         if model.varying and model.smooth:
             raise DataError(
                 tr(
@@ -62,11 +64,19 @@ class Excess(OneEvent):
         if model.varying and INTERVAL in model.columns:
             raise DataError(tr("A column is already named “{name}”. Choose another name.", name=INTERVAL))
 
+    def can_cluster(self, model: Model) -> bool:
+        return model.form not in GROUPED
+
     def idle_options(self, model: Model) -> dict[str, Any]:
         return super().idle_options(model) | {"breaks": False, "periods": model.periods}
 
     def estimator_call(self, study: Study, model: Model) -> Call:
-        options = {"method": model.form, "breaks": _breaks(study, model), "patterns": model.columns}
+        options: dict[str, Any] = {
+            "method": model.form,
+            "breaks": _breaks(study, model),
+            "patterns": model.columns,
+        }
+        options["cluster"] = self.cluster(study, model)
         # The estimator cuts follow-up at the breaks itself, into a column of its own.
         data, notes = pieces_of(study, model) if model.smooth else (study.rows, [])
         return Call(

@@ -75,11 +75,6 @@ def later_deaths(rows: pd.DataFrame) -> int:
     return int(returned[_DIED].sum()) if (living[_LAST_NEWS] > living[TIME]).mean() > 0.5 else 0
 
 
-def with_multiple(fit: LifetimeFit, multiple: float, log_error: float | None = None) -> LifetimeFit:
-    assert fit.graft is not None
-    return replace(fit, graft=replace(fit.graft, multiple=multiple, log_error=log_error))
-
-
 def _expected_with_graft(fit: LifetimeFit, returned: pd.DataFrame) -> float:
     """Return the deaths that a working graft would have given over the years seen on dialysis."""
     expected = 0.0
@@ -103,7 +98,7 @@ def lifetime_with_dialysis(
         fit = with_graft_loss(fit, rows, start, stop, rows[RETURNED].to_numpy(), PUBLISHED_MULTIPLE)
     require_convergence(fit)
     if observed := later_deaths(rows):
-        fit = with_multiple(fit, observed / _expected_with_graft(fit, rows[rows[RETURNED]]), observed**-0.5)
+        fit = fit.with_multiple(observed / _expected_with_graft(fit, rows[rows[RETURNED]]), observed**-0.5)
     return replace(fit, notes=(*sample.notes, *fit.notes))
 
 

@@ -59,7 +59,6 @@ def _breaks(study: Study, model: Model) -> list[float] | None:
 class Parametric(OneEvent):
     designs = EVERY_DESIGN
     forms = PROPORTIONAL | ACCELERATED
-    lacks = ("cluster",)
     flexible = ("piecewise",)
 
     def ratio_name(self, model: Model) -> str:
@@ -77,8 +76,8 @@ class Parametric(OneEvent):
         return super().idle_options(model) | {"breaks": model.breaks and model.form != "piecewise"}
 
     def estimator_call(self, study: Study, model: Model) -> Call:
-        self.cluster(study, model)
         options: dict[str, Any] = {"strata": model.strata, "frailty": model.frailty}
+        options["cluster"] = self.cluster(study, model)
         options |= {"baseline": model.form, "frailty_law": model.law, "breaks": _breaks(study, model)}
         if model.frailty and model.law == "pvf":
             options["frailty_index"] = model.frailty_index
