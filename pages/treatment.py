@@ -1,5 +1,6 @@
 """Two groups at equal confounders, in steps."""
 
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -8,18 +9,25 @@ from pages.controls import inputs, pickers
 from pages.controls.inputs import translated
 from pages.controls.results import Remedy, show
 from pages.controls.wording import wording_form
-from pages.forms.exposure_form import besides, exposure_choice, show_subgroups
-from pages.session.bindings import choice, timed
+from pages.forms.exposure_form import besides, control_of, exposure_choice, show_subgroups
+from pages.session.bindings import Binding, choice, timed
 from pages.shell import layout, shell
 from survcore.analyses.output import Output
+from survcore.analyses.treatment.likeness import OVERLAP_HELPS
 from survcore.analyses.treatment.question import ADJUSTMENTS, CALIPER, TARGETS, usual_confounders
 from survcore.study.study import Study
 from survcore.text.i18n import tr
+from survcore.text.notes import of_kind
 
 NAME = "treatment"
 
 
-def _adjustment(study: Study, view: str) -> dict[str, Any]:
+def _switched(exposure: str) -> Binding:
+    """Whether the user took the overlap population as a remedy, which the methods must then say."""
+    return choice(f"{NAME}/switched/{exposure}", False)
+
+
+def _adjustment(study: Study, view: str, exposure: str) -> dict[str, Any]:
     options = {
         "adjustment": inputs.pick(tr("Made alike by"), translated(ADJUSTMENTS), choice(f"{NAME}/adjustment"))
     }
@@ -32,6 +40,8 @@ def _adjustment(study: Study, view: str) -> dict[str, Any]:
         options["target"] = inputs.pick(
             tr("The answer is for"), targets, choice(f"{NAME}/target"), nothing=tr("Automatic"), help=advice
         )
+        if options["target"] == "overlap" and _switched(exposure).value:
+            options["switched"] = True
     if view == "treatment_effect":
         options["time"] = inputs.number(
             tr("At time ({unit})", unit=study.clock.unit_name),
@@ -41,13 +51,15 @@ def _adjustment(study: Study, view: str) -> dict[str, Any]:
     return options
 
 
-def _remedies(output: Output) -> list[Remedy]:
+def _remedies(exposure: str, output: Output) -> list[Remedy]:
     def to_overlap() -> None:
         choice(f"{NAME}/target").store("overlap")
+        _switched(exposure).store(True)
         if choice(f"{NAME}/adjustment").value == "matching":
             choice(f"{NAME}/adjustment").store("weighting")
 
-    return [(tr("Answer for those who could have had either"), to_overlap)] if output.prefers_overlap else []
+    label = tr("Answer for those who could have had either")
+    return [(label, to_overlap)] if of_kind(output.notes, OVERLAP_HELPS) else []
 
 
 def render() -> None:
@@ -71,10 +83,11 @@ def render() -> None:
             show(
                 view,
                 slow=len(study.rows) > 200_000,
-                remedies=_remedies,
+                remedies=partial(_remedies, exposure),
                 exposure=exposure,
                 covariates=covariates,
-                **_adjustment(study, view),
+                control=control_of(study, exposure),
+                **_adjustment(study, view, exposure),
             )
 
 

@@ -8,10 +8,21 @@ from pages.controls.results import show
 from pages.controls.wording import reference_level
 from pages.session.bindings import choice
 from survcore.analyses.treatment.question import usual_exposure
+from survcore.cohort.recoding import as_category
 from survcore.study.study import Study
 from survcore.text.i18n import tr
 
 _MOST_SUBGROUPS = 4  # by default, so that the figure is whole
+
+
+def _levels(study: Study, exposure: str) -> list[str]:
+    """Return the levels that the patients analysed have, the reference first."""
+    return list(as_category(study.rows[exposure]).cat.categories)
+
+
+def control_of(study: Study, exposure: str) -> dict[str, str] | None:
+    """A result keeps its own control, or a later change of reference would invert it in the report."""
+    return {exposure: levels[0]} if len(levels := _levels(study, exposure)) == 2 else None
 
 
 def exposure_choice(study: Study) -> str:
@@ -25,7 +36,7 @@ def exposure_choice(study: Study) -> str:
     )
     if exposure is None:
         raise pickers.NeedsExample(tr("This needs a covariate that puts the patients in two groups."))
-    if len(levels := list(study.cohort.levels(exposure, 2) or ())) == 2:
+    if len(levels := _levels(study, exposure)) == 2:
         inputs.pick(
             tr("Control group"),
             levels,
@@ -49,4 +60,10 @@ def show_subgroups(study: Study, exposure: str, covariates: Sequence[str]) -> No
     subgroups = inputs.pick_many(
         tr("Subgroups by"), besides(study, exposure), usual, help=tr("A number is cut near its median.")
     )
-    show("subgroups", exposure=exposure, subgroups=subgroups, covariates=tuple(covariates))
+    show(
+        "subgroups",
+        exposure=exposure,
+        subgroups=subgroups,
+        covariates=tuple(covariates),
+        control=control_of(study, exposure),
+    )

@@ -197,7 +197,6 @@ class Output:
     whom: str = ""  # for a caption: the endpoint, the subgroup, and the numbers analysed
     seed: int | None = None  # if it draws random numbers
     imputed: bool = False
-    prefers_overlap: bool = False  # whether that population would settle some of its doubts
     thresholds: Sequence[float] = ()  # for a slider: the one used, then others
 
     @property

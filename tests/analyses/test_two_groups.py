@@ -86,7 +86,7 @@ def test_computed_and_cut_columns_follow_their_imputed_inputs():
         "computed": [{"name": "bmi", "formula": "bmi", "inputs": ["height", "weight"], "unit": "cm"}],
         "recodes": [{"column": "bmi", "cuts": [25]}],
     }
-    copies = copies_of(study_of(frame, ROLES, **settings), ["bmi", "bmi (classes)"], Imputation(3), None)
+    copies = copies_of(study_of(frame, ROLES, **settings).imputing(Imputation(3)), ["bmi", "bmi (classes)"])
     made, inputs = copies.completed[2], copies.imputed.frames[2]
     np.testing.assert_allclose(made["bmi"], inputs["weight"] / (inputs["height"] / 100) ** 2, rtol=1e-3)
     assert ((made["bmi (classes)"] == "≥ 25") == (made["bmi"] >= 25)).all() and copies.filled_in == ["weight"]

@@ -1,50 +1,74 @@
 """Kaplan-Meier curves weighted for a competing event that censors informatively."""
 
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.grouping.facts import at_fact
 from survcore.analyses.grouping.groups import By, grouped
+from survcore.analyses.grouping.late_counts import analysed_from_start
 from survcore.analyses.output import Output
 from survcore.analyses.present.axes import survival_axis
+from survcore.analyses.present.imputed import with_imputation
 from survcore.analyses.present.tables import at_times_table, curve_counts, headline
 from survcore.analyses.registry import method
+from survcore.engine.replicates import Progress
+from survcore.estimators.imputation.curves import pooled_curve
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.estimators.survival.weighted import weighted_kaplan_meier
+from survcore.models.clusters import patient_cluster, patient_cluster_statement
+from survcore.models.words import with_covariates
 from survcore.runtime.options import CovariateNames, Moments
 from survcore.study.columns import CAUSE, EVENT
-from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.copies import copies_of, each_copy, stage
+from survcore.study.designs import FROM_ORIGIN
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
+from survcore.text.statements import cited, paragraph
 
 _OTHER_END = "·other"
 
 
-@method("weighted_kaplan_meier", FROM_TIME_ZERO)
+@method("weighted_kaplan_meier", FROM_ORIGIN, imputes=True)
 def weighted(
-    study: Study, by: By | None = None, covariates: CovariateNames = (), times: Moments = ()
+    study: Study,
+    by: By | None = None,
+    covariates: CovariateNames = (),
+    times: Moments = (),
+    progress: Progress | None = None,
 ) -> Output:
-    groups, name = grouped(study, by), tr("Weighted survival")
-    data = groups.data.assign(**{_OTHER_END: (groups.data[CAUSE] > 0) & ~groups.data[EVENT]}).dropna(
-        subset=list(covariates)
-    )
-    if not data[_OTHER_END].any():
+    groups, name = from_common_start(grouped(study, by)), tr("Weighted survival")
+    copies = copies_of(study, covariates, stage(progress, 0, 0.5), by.columns if by else ())
+    rows = groups.data.assign(**{_OTHER_END: (groups.data[CAUSE] > 0) & ~groups.data[EVENT]})
+    frames, columns = copies.filled(rows) if copies else [rows], [*covariates, *filter(None, [groups.by])]
+    notes, groups = start_notes(groups), replace(groups, data=frames[0].dropna(subset=columns))
+    if not groups.data[_OTHER_END].any():
         raise DataError(
             tr("Weighting needs a competing event. Choose an endpoint that counts one kind of event.")
         )
-    curve = weighted_kaplan_meier(
-        groups.data.assign(**{_OTHER_END: data[_OTHER_END]}),
-        **study.follow_up,
-        censoring=_OTHER_END,
-        covariates=covariates,
-        by=groups.by,
+    options: dict[str, Any] = study.follow_up | {
+        "covariates": covariates,
+        "by": groups.by,
+        "cluster": patient_cluster(study),
+    }
+    each = each_copy(
+        partial(weighted_kaplan_meier, **options, censoring=_OTHER_END), frames, stage(progress, 0.5, 1)
     )
-    plain, at = (
-        kaplan_meier(data, **study.follow_up, by=groups.by).steps(),
-        groups.at(curve, times),
+    curve, plain = pooled_curve(each, "log-log"), kaplan_meier(groups.data, **study.follow_up, by=groups.by)
+    lines = groups.lines(curve.steps(), step=True)
+    lines += groups.lines(plain.steps(), step=True, band=False, dash=1, suffix=tr("unweighted"))
+    at = groups.at(curve, times)
+    assumption = tr(
+        "This is survival had the competing event not occurred, assuming that the chosen covariates explain "
+        "who has it."
     )
-    lines = groups.lines(curve.steps(), step=True) + groups.lines(
-        plain, step=True, band=False, dash=1, suffix=tr("unweighted")
+    weighting = tr(
+        "Kaplan-Meier curves were weighted by the inverse probability of being free of the competing "
+        "event, from a Cox model; the weights were taken as known."
     )
-    return Output(
+    output = Output(
         tr("Kaplan-Meier weighted for dependent censoring"),
         headline(groups, at, name),
         [
@@ -53,16 +77,13 @@ def weighted(
             )
         ],
         [at_times_table(groups, at, name)],
-        [
-            *curve.notes,
-            tr(
-                "This is survival had the competing event not occurred, assuming that the chosen "
-                "covariates explain who has it."
-            ),
-        ],
-        tr(
-            "Kaplan-Meier curves were weighted by the inverse probability of being free of the competing "
-            "event, from a Cox model; the weights were taken as known."
+        [*curve.notes, assumption, *notes],
+        paragraph(
+            with_covariates(study, cited(weighting, "kaplan-1958", "cox-1972", "robins-2000"), covariates),
+            patient_cluster_statement(study),
+            start_sentence(groups),
         ),
         curve,
+        analysed=analysed_from_start(study, frames[0], columns),
     )
+    return with_imputation(study, copies, output)

@@ -1,6 +1,6 @@
 """How alike two groups can be made, and what is left to doubt."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,23 +12,23 @@ from survcore.analyses.treatment.question import (
     possible_confounders,
 )
 from survcore.cohort.recoding import as_category
-from survcore.estimators.treatment.effect import require_overlap
+from survcore.estimators.treatment.effect import require_matchable, require_overlap
 from survcore.estimators.treatment.matching import matches
 from survcore.estimators.treatment.propensity import propensity
-from survcore.models.family import idle_notes
+from survcore.models.clusters import patient_cluster
 from survcore.runtime.arrays import Array
 from survcore.runtime.memory import key_of
+from survcore.study.columns import ENTRY
 from survcore.study.copies import each_copy
+from survcore.study.tables import count_patients
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, mark, tr
-from survcore.text.notes import doubt, remark
+from survcore.text.i18n import listing, tr
+from survcore.text.notes import Kind, Note, doubt, remark
 
 UNBALANCED, _RARE, _MANY, _HEAVY = 0.1, 0.05, 0.1, 0.05
 _UNEVEN, _FEW, _MATCHED = 2, 20, 0.8  # the first is Rubin's limit for a ratio of variances
 _PLAINLY_UNBALANCED, _BEYOND_CHANCE = 0.2, 3  # the second is in standard errors
-_UNMATCHED = mark(
-    "Only {kept} of the {n} patients with {group} find a match, so the answer is for them alone."
-)
+UNMATCHED, OVERLAP_HELPS = Kind("unmatched"), Kind("the overlap population would settle it")
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,22 @@ class Likeness:
     """Averaged over any imputed copies."""
 
     means: pd.DataFrame  # by (label, is a share): each arm's, and their standardised difference, twice
-    arms: pd.DataFrame  # by arm: patients, kept, with any weight, effective size, and the largest weights
+    arms: (
+        pd.DataFrame
+    )  # by arm: rows, patients, pairs kept, with any weight, effective size, and the largest weights
     scores: list[Array]  # by arm, in the first copy
     weights: list[pd.Series]  # likewise
     alone: float  # the share of the target who have next to no counterpart
     notes: tuple[str, ...]
+
+    @property
+    def equivalent_size(self) -> float:
+        """The number of unweighted rows, split between the arms as these are, that would be as precise.
+
+        The variance of a difference goes as 1/n + 1/m, so the smaller arm's effective size counts most.
+        """
+        sizes, effective = self.arms["rows"], self.arms["effective"]
+        return float(sizes.sum() * (1 / sizes).sum() / (1 / effective).sum())
 
 
 def _characteristics(question: Question, frame: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
@@ -55,22 +66,31 @@ def _characteristics(question: Question, frame: pd.DataFrame, covariates: Sequen
             columns[tr("{name}: {text}", name=study.label(column), text=level), True] = (
                 1.0 * (values == level).to_numpy()
             )
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, frame.index)
+
+
+def _sizes(rows: pd.DataFrame, weights: Array) -> dict[str, float]:
+    largest = np.resize(np.sort(weights)[::-1], 3) / weights.mean()
+    return {
+        "rows": len(rows),
+        "patients": count_patients(rows),
+        "kept": weights.sum(),
+        "weighing": np.count_nonzero(weights),
+        "effective": weights.sum() ** 2 / (weights @ weights),
+    } | dict(zip(("first", "second", "third"), largest))
 
 
 def _of_copy(question: Question, target: str, caliper: float | None, frame: pd.DataFrame) -> Likeness:
     fit = propensity(frame, exposure=question.exposure, covariates=question.covariates, target=target)
     require_overlap(fit, question.study.label(question.exposure))
-    treated, scores, weights = fit._treated, fit.scores.to_numpy(), fit.weights.to_numpy()
+    treated, scores, weights = fit.treated, fit.scores.to_numpy(), fit.weights.to_numpy()
     if caliper is not None:
-        weights = matches(fit._logits, treated, caliper, "closest").weights
-    x, arms = (
-        _characteristics(question, frame.loc[fit.scores.index], question.covariates),
-        (~treated, treated),
-    )
+        weights = matches(fit.logits, treated, caliper, "closest").weights
+    rows, arms = frame.loc[fit.scores.index], (~treated, treated)
+    x = _characteristics(question, rows, question.covariates)
     spread, means = np.sqrt((x[treated].var() + x[~treated].var()) / 2), dict[str, pd.Series]()
-    for when, own in (("before", np.ones(len(scores))), ("after", weights)):
-        first, second = (own[arm] @ x[arm] / own[arm].sum() for arm in arms)
+    for when, amounts in (("before", np.ones(len(scores))), ("after", weights)):
+        first, second = (amounts[arm] @ x[arm] / amounts[arm].sum() for arm in arms)
         means |= {
             f"control {when}": first,
             f"treated {when}": second,
@@ -81,27 +101,14 @@ def _of_copy(question: Question, target: str, caliper: float | None, frame: pd.D
         for name, arm in zip(("control", "treated"), arms)
     ]
     means["variances"] = (variances[1] / variances[0]).where(x.nunique() > 2)
-    sizes = [
-        [
-            len(own),
-            len(own) if caliper is None else own.sum(),
-            np.count_nonzero(own),
-            own.sum() ** 2 / (own @ own),
-            *np.resize(np.sort(own)[::-1], 3) / own.mean(),
-        ]
-        for own in (weights[arm] for arm in arms)
-    ]
     alone = {
         "ate": np.mean(np.minimum(scores, 1 - scores) < _RARE),
         "att": np.mean(scores[treated] > 1 - _RARE),
         "overlap": 0,
     }
-    table = pd.DataFrame(
-        sizes, columns=["patients", "kept", "weighing", "effective", "first", "second", "third"]
-    )
     return Likeness(
         pd.DataFrame(means),
-        table,
+        pd.DataFrame([_sizes(rows[arm], weights[arm]) for arm in arms]),
         [scores[arm] for arm in arms],
         [pd.Series(weights, fit.scores.index)[arm] for arm in arms],
         float(alone[target]),
@@ -113,100 +120,101 @@ def likeness_of(question: Question, target: str, caliper: float | None = None) -
     """With a `caliper`, under matching."""
 
     def averaged() -> Likeness:
-        found = each_copy(partial(_of_copy, question, target, caliper), question.frames, None)
-        means, arms = (
-            sum(own[1:], own[0]) / len(own) for own in zip(*((each.means, each.arms) for each in found))
+        each = each_copy(partial(_of_copy, question, target, caliper), question.frames, None)
+        return replace(
+            each[0],
+            means=sum(copy.means for copy in each) / len(each),
+            arms=sum(copy.arms for copy in each) / len(each),
+            alone=float(np.mean([copy.alone for copy in each])),
         )
-        return replace(found[0], means=means, arms=arms, alone=float(np.mean([own.alone for own in found])))
 
     if not question.covariates:
         raise DataError(tr("Tick at least one confounder."))
+    if caliper is not None:
+        require_matchable(patient_cluster(question.study))
     return question.study.memory.get(key_of("likeness", question.key, target, caliper), averaged)
 
 
-def shortcomings(question: Question, found: Likeness, adjustment: str) -> list[str]:
-    notes, arms, gaps = [], found.arms, found.means["after"].abs().dropna()
-    if adjustment != "standardisation" and len(gaps) and gaps.max() > UNBALANCED:
-        left = gaps[gaps > UNBALANCED].sort_values(ascending=False)
-        notes.append(
+def shortcomings(question: Question, likeness: Likeness, adjustment: str) -> Iterator[Note]:
+    arms, gaps, spreads = likeness.arms, likeness.means["after"].abs().dropna(), likeness.means["variances"]
+    if adjustment != "standardisation" and len(left := gaps[gaps > UNBALANCED].sort_values(ascending=False)):
+        yield doubt(
             tr(
                 "The groups still differ in {columns} (standardised difference up to {gap:.2f}; 0.1 is the "
-                "usual limit). Answer for those who could have had either.",
+                "usual limit).",
                 columns=listing(label for label, _ in left.index),
                 gap=float(left.iloc[0]),
             )
         )
-    if len(
-        uneven := found.means.index[
-            np.maximum(found.means["variances"], 1 / found.means["variances"]) > _UNEVEN
-        ]
-    ):
-        notes.append(
-            doubt(
-                tr(
-                    "{columns} is far more spread in one group than in the other, which a straight effect"
-                    " cannot allow for.",
-                    columns=listing(label for label, _ in uneven),
-                ),
-                tr("Cut it into classes on the Cohort page."),
-            )
+    if len(uneven := spreads.index[np.maximum(spreads, 1 / spreads) > _UNEVEN]):
+        yield doubt(
+            tr(
+                "{columns} is far more spread in one group than in the other, which a straight effect"
+                " cannot allow for.",
+                columns=listing(label for label, _ in uneven),
+            ),
+            tr("Cut it into classes on the Cohort page."),
         )
-    if arms["effective"].min() < _FEW:
-        notes.append(tr("One group counts as fewer than 20 patients, so the intervals are too narrow."))
+    if arms[["effective", "patients"]].min(axis=None) < _FEW:
+        yield doubt(tr("One group counts as fewer than 20 patients, so the intervals are too narrow."))
     if adjustment == "matching":
         if arms["kept"][1] < _MATCHED * arms["patients"][1]:
-            notes.append(
-                tr(
-                    _UNMATCHED,
-                    kept=round(arms["kept"][1]),
-                    n=round(arms["patients"][1]),
-                    group=question.names[1],
-                )
+            finding = tr(
+                "Only {kept} of the {n} patients with {group} find a match, so the answer is for them alone.",
+                kept=round(arms["kept"][1]),
+                n=round(arms["patients"][1]),
+                group=question.names[1],
             )
-        return notes
-    if found.alone > _MANY:
-        notes.append(
+            yield doubt(finding, kind=UNMATCHED)
+        return
+    if likeness.alone > _MANY:
+        yield doubt(
             tr(
                 "The groups overlap poorly: {share:.0%} of the patients whom the answer is for had under a "
-                "5% chance of being in the other group, or in their own. Answer for those who could have "
-                "had either.",
-                share=found.alone,
+                "5% chance of being in the other group, or in their own.",
+                share=likeness.alone,
             )
         )
-    heaviest = (arms["first"] / arms["patients"]).where(arms["first"] > 5)
+    heaviest = (arms["first"] / arms["rows"]).where(arms["first"] > 5)
     if adjustment == "weighting" and heaviest.max() > _HEAVY:
-        notes.append(
+        yield doubt(
             tr(
                 "One patient carries {share:.0%} of their group's weight, so the result hangs on them.",
                 share=float(heaviest.max()),
             )
         )
-    return notes
 
 
-def _gap_left(question: Question, found: Likeness, column: str) -> float:
-    """The largest standardised difference in an unticked column, among those who have it; 0 if by chance."""
+def _gap_left(weights: Sequence[pd.Series], values: pd.DataFrame) -> float:
+    """Return the largest standardised difference among those who have the values; 0 if chance explains it."""
     means, variances, noise = [], [], 0.0
-    for weights in found.weights:
-        known = question.rows.loc[weights.index, [column]].dropna()
-        own, x = weights[known.index].to_numpy(), _characteristics(question, known, [column])
-        if np.count_nonzero(own) < _FEW:
+    for arm in weights:
+        known = arm[arm.index.isin(values.index)]
+        amounts, x = known.to_numpy(), values.loc[known.index]
+        if np.count_nonzero(amounts) < _FEW:
             return 0.0
-        means.append(own @ x / own.sum())
+        means.append(amounts @ x / amounts.sum())
         variances.append(x.var())
-        noise += own @ own / own.sum() ** 2
+        noise += amounts @ amounts / amounts.sum() ** 2
     gap = float(((means[1] - means[0]).abs() / np.sqrt((variances[0] + variances[1]) / 2)).max())
     return gap if gap > max(_PLAINLY_UNBALANCED, _BEYOND_CHANCE * np.sqrt(noise)) else 0.0
 
 
 def unticked_notes(question: Question, target: str, caliper: float | None) -> list[str]:
     """Balance in what is ticked says nothing of the file's other columns."""
-    study, found = question.study, likeness_of(question, target, caliper)
+    study, rows = question.study, question.analysed
 
     def gaps() -> dict[str, float]:
+        weights = [pd.Series(1.0, rows.index[rows[question.exposure] == level]) for level in question.levels]
+        if question.covariates:
+            weights = likeness_of(question, target, caliper).weights
         ticked = set(map(study.cohort.source_of, question.covariates))
-        others = (own for own in possible_confounders(study, question.exposure) if own not in ticked)
-        return {column: gap for column in others if (gap := _gap_left(question, found, column))}
+        others = {
+            column: _characteristics(question, rows[[column]].dropna(), [column])
+            for column in possible_confounders(study, question.exposure)
+            if column not in ticked
+        }
+        return {column: gap for column, values in others.items() if (gap := _gap_left(weights, values))}
 
     if not (left := study.memory.get(key_of("unticked", question.key, target, caliper), gaps)):
         return []
@@ -221,50 +229,42 @@ def unticked_notes(question: Question, target: str, caliper: float | None) -> li
     ]
 
 
-def are_shared(found: Likeness) -> bool:
-    return bool((found.arms["weighing"] > found.arms["kept"] + 0.5).any())
+def entry_notes(question: Question, likeness: Likeness, adjustment: str) -> list[str]:
+    """Say whom the groups stand for under delayed entry. Weights cannot undo a selection that differs."""
+    if ENTRY not in question.rows:
+        return []
+    notes: list[str] = [
+        remark(
+            tr(
+                "Patients enter late, so the groups are made alike among those who entered. Anyone who had "
+                "the event before they could enter is not represented."
+            )
+        )
+    ]
+    if adjustment != "standardisation" and _gap_left(likeness.weights, question.analysed[[ENTRY]]):
+        finding = tr(
+            "One group enters later than the other, so it has already lost more of its frailest patients, "
+            "and the comparison may be biased."
+        )
+        notes.append(doubt(finding, tr("Choose standardisation, which allows for that.")))
+    return notes
 
 
-def sharing_notes(question: Question, found: Likeness) -> list[str]:
-    """Under matching, why more patients are at risk than there are pairs."""
-    control, treated = map(round, found.arms["weighing"])
+def are_shared(likeness: Likeness) -> bool:
+    """Return whether, under matching, more patients weigh something than there are pairs."""
+    return bool((likeness.arms["weighing"] > likeness.arms["kept"] + 0.5).any())
+
+
+def sharing_notes(question: Question, likeness: Likeness) -> list[str]:
+    """Under matching, say why more patients are at risk than there are pairs."""
+    control, treated = map(round, likeness.arms["weighing"])
     note = tr(
         "Patients of equal score share their matches, so the {pairs} pairs rest on {n} patients with "
         "{treated} and {m} with {control}.",
-        pairs=round(found.arms["kept"][1]),
+        pairs=round(likeness.arms["kept"][1]),
         n=treated,
         treated=question.names[1],
         m=control,
         control=question.names[0],
     )
-    return [remark(note)] if are_shared(found) else []
-
-
-def may_bias(doubts: list[str]) -> bool:
-    """Patients who find no match change whom the answer is for, and leave it fair."""
-    return any(getattr(doubt, "template", "") != _UNMATCHED for doubt in doubts)
-
-
-def prefers_overlap(question: Question, adjustment: str, doubts: list[str]) -> bool:
-    """Whether overlap weights would leave fewer of these doubts."""
-    way = "weighting" if adjustment == "matching" else adjustment
-    return bool(doubts) and len(shortcomings(question, likeness_of(question, "overlap"), way)) < len(doubts)
-
-
-def settled_target(question: Question, target: str | None, adjustment: str) -> tuple[str, list[str]]:
-    """By default everyone, unless the overlap has fewer shortcomings."""
-    if adjustment == "matching":
-        return "att", idle_notes(["target"] if target not in (None, "att") else [])
-    if target is not None:
-        return target, []
-    everyone = shortcomings(question, likeness_of(question, "ate"), "weighting")
-    if not prefers_overlap(question, "weighting", everyone):
-        return "ate", []
-    return "overlap", [
-        remark(
-            tr(
-                "The groups are too unlike for an answer about everyone, so it is for those who could have "
-                "had either."
-            )
-        )
-    ]
+    return [remark(note)] if are_shared(likeness) else []

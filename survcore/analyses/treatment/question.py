@@ -1,14 +1,16 @@
 """Two groups to compare: who they are, their confounders, and whom the answer is for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from survcore.analyses.framing.hindsight import require_known_at_start
+from survcore.analyses.grouping.common_start import from_common_start, start_notes
 from survcore.analyses.grouping.groups import By, Groups, grouped
+from survcore.analyses.grouping.late_counts import analysed_from_start
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import complete_rows, require_columns
 from survcore.engine.replicates import Progress
@@ -16,15 +18,19 @@ from survcore.estimators.treatment.propensity import arms_of
 from survcore.models.profiles import demographic_columns
 from survcore.runtime.lazy import lazy
 from survcore.runtime.memory import key_of
+from survcore.study.analysed import Analysed
 from survcore.study.columns import CAUSE, EVENT
 from survcore.study.copies import Copies, copies_of, stage
 from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
+from survcore.study.tables import count_patients
 from survcore.text.errors import DataError
-from survcore.text.i18n import mark, tr
+from survcore.text.i18n import mark, tr, value_text
+from survcore.text.notes import doubt
 from survcore.text.words import mentions
 
 Target = Literal["ate", "att", "overlap"]
+Control = dict[str, str | float]  # {exposure: level}. As a profile does, it follows a level that is renamed
 Adjustment = Literal["weighting", "matching", "standardisation"]
 TARGETS = {
     "ate": mark("everyone"),
@@ -50,8 +56,10 @@ class Question:
     study: Study
     exposure: str
     covariates: tuple[str, ...]
-    rows: pd.DataFrame  # with the exposure's levels as text
+    rows: pd.DataFrame  # with the exposure's levels as text, the control's first
     copies: Copies | None
+    notes: tuple[str, ...] = ()
+    start: float = 0.0  # under delayed entry, the time from which both groups are followed
 
     @lazy
     def frames(self) -> list[pd.DataFrame]:
@@ -62,7 +70,23 @@ class Question:
         return self.frames[0].dropna(subset=[self.exposure, *self.covariates])
 
     def groups(self, data: pd.DataFrame | None = None) -> Groups:
-        return grouped(self.study, By(self.exposure), self.analysed if data is None else data)
+        groups = grouped(self.study, By(self.exposure), self.analysed if data is None else data)
+        return replace(groups, start=self.start or None)
+
+    def from_common_start(self) -> "Question":
+        """Return it for those at risk once both groups have entered. Until then, one would be immortal."""
+        if not (start := from_common_start(self.groups()).start):
+            return self
+        later = from_common_start(grouped(self.study, None, self.rows), start)
+        return replace(self, rows=later.data, notes=(*self.notes, *start_notes(later)), start=start)
+
+    @property
+    def sizes(self) -> Analysed:
+        return analysed_from_start(self.study, self.frames[0], [self.exposure, *self.covariates])
+
+    @property
+    def is_incidence(self) -> bool:
+        return bool(self.rows[COMPETING].any())
 
     @lazy
     def levels(self) -> list[str]:
@@ -76,21 +100,30 @@ class Question:
 
     @property
     def key(self) -> str:
-        return key_of(self.exposure, self.covariates, self.copies and self.copies.options)
+        return key_of(
+            self.exposure, self.levels, self.covariates, self.start, self.copies and self.copies.options
+        )
 
-    def whom(self, target: str, adjustment: str) -> str:
-        if adjustment == "matching":
-            return tr("the matched patients")
-        if target == "att":
-            return tr("patients like those with {group}", group=self.names[1])
-        return tr(TARGETS[target])
+
+def _control_first(
+    study: Study, groups: pd.Series, exposure: str, control: Control
+) -> tuple[pd.Series, tuple[str, ...]]:
+    """Return the groups in order, and a doubt if the control that was asked for is not one of them."""
+    levels = list(groups.cat.categories)
+    if not control:
+        return groups, ()
+    if (chosen := value_text(control.get(exposure, ""))) in levels:
+        return groups.cat.reorder_categories(sorted(levels, key=lambda level: level != chosen)), ()
+    finding = tr(
+        "The control group that was chosen is not a level of {column}, so the control is “{level}”.",
+        column=study.label(exposure),
+        level=levels[0],
+    )
+    return groups, (doubt(finding, tr("Check the direction of the comparison.")),)
 
 
 def question_of(
-    study: Study,
-    exposure: str,
-    covariates: Sequence[str],
-    progress: Progress | None,
+    study: Study, exposure: str, covariates: Sequence[str], control: Control | None, progress: Progress | None
 ) -> Question:
     source = study.cohort.source_of
     if repeated := [column for column in covariates if source(column) == source(exposure)]:
@@ -108,13 +141,16 @@ def question_of(
                 tr("Column “{column}” is empty for these patients. Choose another.", column=column)
             )
     arms_of(rows[[exposure]].dropna(), exposure)
-    rows = rows.assign(**{exposure: as_category(rows[exposure]), COMPETING: (rows[CAUSE] > 0) & ~rows[EVENT]})
+    groups, notes = _control_first(study, as_category(rows[exposure]), exposure, control or {})
+    rows = rows.assign(**{exposure: groups, COMPETING: (rows[CAUSE] > 0) & ~rows[EVENT]})
     copies = copies_of(study, covariates, stage(progress, 0, 0.3), [exposure])
     if copies is None:
         complete_rows(rows, [exposure, *covariates])  # it says why, if nobody is left
-    question = Question(study, exposure, tuple(covariates), rows, copies)
+    question = Question(study, exposure, tuple(covariates), rows, copies, notes)
     for level, name in zip(question.levels, question.names):
-        if (size := int((question.analysed[exposure] == level).sum())) < _FEWEST_IN_GROUP:
+        if (
+            size := count_patients(question.analysed[question.analysed[exposure] == level])
+        ) < _FEWEST_IN_GROUP:
             raise DataError(
                 tr(
                     "Fewer than 5 patients have {group} ({n}), too few to compare. Choose another exposure, "
@@ -142,10 +178,10 @@ def usual_exposure(study: Study) -> str | None:
     fixed = demographic_columns(study).values()
     return min(
         binary,
-        key=lambda own: (
-            not mentions(own, _LIKELY),
-            mentions(own, _AGE_CLASS),
-            study.cohort.source_of(own) in fixed,
+        key=lambda column: (
+            not mentions(column, _LIKELY),
+            mentions(column, _AGE_CLASS),
+            study.cohort.source_of(column) in fixed,
         ),
         default=None,
     )

@@ -4,6 +4,7 @@ A row's influence on a curve Q at t is u(t) + Q(t) v(t). Each of u and v is a ju
 less a sum over the times at which it is at risk.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from survcore.engine.ties import Ranks, count_through, rank_times
 from survcore.estimators.survival.counts import Counts, before, tally
 from survcore.runtime.arrays import Array
+
+_ERRORS_DRAWN = 40
 
 
 def from_here_on(values: Array) -> Array:
@@ -27,6 +30,22 @@ def up_to(grid: Array, horizon: float) -> tuple[float, Array]:
     """Its area, in the same way."""
     widths = np.diff(np.minimum(grid, horizon), prepend=0, append=horizon)
     return float(widths[0]), widths[1:]
+
+
+def errors_along(times: Array, error_at: Callable[[float], float], guide: Array) -> Array:
+    """Return a curve's errors. For many times, as in a figure, some are computed and the rest interpolated.
+
+    `guide` is roughly in proportion to them, and is 0 where there is none to compute.
+    """
+    chosen = np.flatnonzero(guide > 0)
+    if not len(chosen):
+        return np.zeros(len(times))
+    chosen = chosen[np.argsort(times[chosen])]
+    if len(times) > _ERRORS_DRAWN:
+        places = np.linspace(0, 1, _ERRORS_DRAWN) ** 2  # errors change fastest over the first events
+        chosen = chosen[np.unique((places * (len(chosen) - 1)).astype(int))]
+    errors = np.array([error_at(time) for time in times[chosen]])
+    return guide * np.interp(times, times[chosen], errors / guide[chosen])
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,12 @@ import pandas as pd
 from survcore.engine.design import Covariate, build_design, covariate_columns
 from survcore.engine.inputs import FollowUp, follow_up
 from survcore.engine.intervals import z_value
+from survcore.engine.kernels import sum_by
 from survcore.engine.optimiser import Optimum
 from survcore.engine.results import Fit, fit_fields
 from survcore.engine.ties import count_before, count_through, rank_times
 from survcore.estimators.survival.counts import before, tally
+from survcore.estimators.survival.cox import clusters_of
 from survcore.estimators.survival.sparse_levels import SparseLevels, sparse_levels
 from survcore.figures import charts
 from survcore.figures.figure import Figure
@@ -40,9 +42,9 @@ def pseudo_values(time: Array, event: Array, at: float, of: str) -> Array:
         first + later[0],
         np.divide(later, survival, out=np.cumsum(weights[::-1])[::-1], where=survival > 0),
     )
-    own = np.minimum(ranks.stop, size - 1)
-    through_own = before(without)[own] * (1 - (events[own] - event) / others[own])
-    left_out = first + np.where(ranks.stop < size, earlier[own] + through_own * later[own], earlier[-1])
+    end = np.minimum(ranks.stop, size - 1)
+    through_end = before(without)[end] * (1 - (events[end] - event) / others[end])
+    left_out = first + np.where(ranks.stop < size, earlier[end] + through_end * later[end], earlier[-1])
     return whole + (len(time) - 1) * (whole - left_out)
 
 
@@ -77,6 +79,7 @@ def pseudo_regression(
     at: float,
     covariates: Sequence[Covariate] | None = None,
     of: str = "survival",
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> PseudoFit:
     """Differences in survival, or in restricted mean time, by regression on pseudo-values.
@@ -90,6 +93,7 @@ def pseudo_regression(
         at: The time of the comparison, in the unit of `time`.
         covariates: A list of columns, written as for `cox`.
         of: "survival" for differences in survival at `at`, or "rmst" for those in the mean time up to it.
+        cluster: Column of groups of dependent rows, such as a patient's two eyes, for robust errors.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -105,13 +109,15 @@ def pseudo_regression(
         {'intercept': 8.9, 'donor_sex[male]': 0.17}
     """
     require_choice("of", of, QUANTITIES)
-    rows = follow_up(data, time, event, None, covariate_columns(covariates))
+    rows = follow_up(data, time, event, None, [*covariate_columns(covariates), cluster])
     happened, values = events_by(rows, at), pseudo_values(rows.time, rows.event, at, of)
     design, x = build_design(rows.frame, covariates)
     x = np.vstack([np.ones(len(values)), x])
     projection = np.linalg.solve(x @ x.T, x)
     point = projection @ values
     influence = design.unscaling @ projection * (values - point @ x)
+    clusters, notes = (np.arange(len(values)), []) if cluster is None else clusters_of(rows.frame, cluster)
+    influence = sum_by(clusters, influence, clusters.max() + 1)
     covariance = influence @ influence.T
     optimum = Optimum(
         design.unscaling @ point, np.nan, np.nan * covariance, covariance, True, np.zeros(len(x), bool)
@@ -125,7 +131,7 @@ def pseudo_regression(
         events=int(happened.sum()),
         level=level,
         robust=True,
-        notes=sparse.notes(at),
+        notes=[*sparse.notes(at), *notes],
     )
     table = fields["coefficients"]
     margin = z_value(level) * table["se"]

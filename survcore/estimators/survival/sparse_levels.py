@@ -44,7 +44,7 @@ class SparseLevels:
 
 def sparse_levels(terms: Sequence[Term], rows: FollowUp, until: float) -> SparseLevels:
     few, followed, happened = [], {}, rows.event & (rows.time <= until * (1 + 1e-8))
-    for term in (own for own in terms if len(own.factors) == 1 and own.factors[0].column in rows.frame):
+    for term in (term for term in terms if len(term.factors) == 1 and term.factors[0].column in rows.frame):
         factor, values = term.factors[0], rows.frame[term.factors[0].column]
         if factor.levels is not None:
             codes = level_codes(values, factor.levels, factor.column)

@@ -1,7 +1,7 @@
 """Two groups' curves at equal confounders: by weighting, matching or standardisation."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.engine.design import Covariate, as_covariates, covariate_columns
-from survcore.engine.inputs import FollowUp, follow_up, indicator, requested_times, require_events
+from survcore.engine.inputs import FollowUp, categories, follow_up, indicator, requested_times, require_events
 from survcore.engine.intervals import estimates, two_sided_p
 from survcore.engine.results import Curve, curve_frame
 from survcore.engine.ties import count_before, step_values
@@ -17,11 +17,14 @@ from survcore.estimators.competing.fine_gray import fine_gray
 from survcore.estimators.survival.counts import count
 from survcore.estimators.survival.cox import cox, few_clusters_notes
 from survcore.estimators.survival.cox_fit import CoxFit
-from survcore.estimators.survival.jackknife import at_time, up_to
+from survcore.estimators.survival.curves import early_exhaustion
+from survcore.estimators.survival.jackknife import at_time, errors_along, up_to
+from survcore.estimators.survival.step_fit import StepFit
 from survcore.estimators.treatment.arms import Arm, standardised_arm, weighted_arm
-from survcore.estimators.treatment.matching import Matches, matches
+from survcore.estimators.treatment.matching import matches
 from survcore.estimators.treatment.propensity import PropensityFit, fit_propensity
 from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, mark, tr, value_text
 from survcore.text.notes import doubt
@@ -29,7 +32,7 @@ from survcore.text.notes import doubt
 _MANY_TIES = 0.1
 METHODS = ("weighting", "matching", "standardisation")
 _TREATED, _WEIGHT, _CAUSE = "·treated", "·weight", "·kind"
-_ERRORS_DRAWN = 40
+_COMMON = 0.15  # the risk from which a hazard ratio is no longer a ratio of risks
 _SEPARATED = 0.9  # the share of patients whose group is certain, from which no comparison is left
 
 
@@ -56,28 +59,18 @@ class TreatmentCurve(Curve):
         last = part.counts.time[-1]
         return np.union1d([0.0, last], part.times[part.times <= last])
 
-    def _errors(self, part: Arm, times: Array) -> Array:
-        return np.array([np.linalg.norm(part.influence(*at_time(part.times, time))[1]) for time in times])
-
     def _evaluate(self, part: Arm, times: Array) -> pd.DataFrame:
-        """For many times, as in a figure, errors are computed at some and interpolated."""
-        estimate = step_values(part.times, part.estimate, times, part.initial)
-        if len(times) > _ERRORS_DRAWN:
-            # Errors jump with the curve, most where a heavy patient has the event.
-            jumps = np.diff(part.estimate, prepend=part.initial)
-            spread = step_values(part.times, np.sqrt(np.cumsum(jumps**2)), times, 0.0)
-            moving = np.flatnonzero((spread > 0) & _is_known(part, times))
-            moving = moving[np.argsort(times[moving])]
-            places = np.linspace(0, 1, _ERRORS_DRAWN) ** 2  # errors change fastest over the first events
-            chosen = moving[np.unique((places * (len(moving) - 1)).astype(int))[: len(moving)]]
-            se = (
-                spread * np.interp(times, times[chosen], self._errors(part, times[chosen]) / spread[chosen])
-                if len(chosen)
-                else 0 * times
-            )
-        else:
-            se = self._errors(part, times) * (estimate != part.initial)
-        known = np.where(_is_known(part, times), 1, np.nan)
+        def error_at(time: float) -> float:
+            return float(np.linalg.norm(part.influence(*at_time(part.times, time))[1]))
+
+        estimate, is_known = (
+            step_values(part.times, part.estimate, times, part.initial),
+            _is_known(part, times),
+        )
+        # Errors jump with the curve, most where a heavy patient has the event.
+        spread = np.sqrt(np.cumsum(np.diff(part.estimate, prepend=part.initial) ** 2))
+        se = errors_along(times, error_at, step_values(part.times, spread, times) * is_known)
+        known = np.where(is_known, 1, np.nan)
         table = estimates(estimate * known, se * known, self.level, "log-log" if part.initial else "cloglog")
         return curve_frame(times, table, part.counts.at_risk_at(times))
 
@@ -109,75 +102,107 @@ class _Cohort:
     rows: FollowUp
     competing: Array | None
     scores: PropensityFit
-    columns: dict[str, Any]  # the arguments that name the follow-up, and the level
+    columns: dict[str, Any]  # the arguments that name the follow-up and the clusters, and the level
 
-    @property
-    def treated(self) -> Array:
-        return self.scores._treated
+    @lazy
+    def arms(self) -> list[Array]:
+        """The places of the controls, then of the treated."""
+        return [np.flatnonzero(self.scores.treated == arm) for arm in (False, True)]
+
+    @lazy
+    def _clusters(self) -> Array:
+        cluster = self.columns["cluster"]
+        return np.arange(len(self.rows.time)) if cluster is None else categories(self.rows.frame[cluster])[0]
+
+    def by_cluster(self, influence: Array) -> Array:
+        return np.bincount(self._clusters, influence)
 
     def frame(self, **columns: Array) -> pd.DataFrame:
-        return self.rows.frame.assign(**{_TREATED: 1 * self.treated}, **columns).reset_index(drop=True)
+        return self.rows.frame.assign(**{_TREATED: 1 * self.scores.treated}, **columns).reset_index(drop=True)
+
+
+def _weighted(
+    cohort: _Cohort, weights: Array, units: Callable[[Array, Array], Array]
+) -> tuple[list[Arm], CoxFit, float]:
+    """`units` takes the places of some rows and their influences, and gives those of independent units."""
+    arms = []
+    for places in cohort.arms:
+        places = places[weights[places] > 0]
+        competing = None if cohort.competing is None else cohort.competing[places]
+        arms.append(
+            weighted_arm(cohort.rows.take(places), competing, weights[places], partial(units, places))
+        )
+    frame = cohort.frame(**{_WEIGHT: weights})[weights > 0]
+    fit = cox(frame, **cohort.columns, covariates=[_TREATED], weights=_WEIGHT)
+    moves = fit.influence().to_numpy().sum(axis=1)
+    return arms, fit, float(np.linalg.norm(units(np.flatnonzero(weights), moves)))
 
 
 def _weighting(cohort: _Cohort) -> tuple[list[Arm], CoxFit, float]:
     """Errors allow for the weights being estimated, without which they would be too large."""
     scores, weights = cohort.scores, np.maximum(cohort.scores.weights.to_numpy(), 1e-12)
 
-    def units(own: Array, by_row: Array) -> Array:
-        influence = np.bincount(own, by_row, len(weights))
-        return scores.with_estimation(influence, influence, scores.weight_slopes)
+    def units(places: Array, by_row: Array) -> Array:
+        influence = np.bincount(places, by_row, len(weights))
+        return cohort.by_cluster(scores.with_estimation(influence, influence, scores.weight_slopes))
 
-    places = [np.flatnonzero(cohort.treated == arm) for arm in (False, True)]
-    arms = [
-        weighted_arm(cohort.rows, cohort.competing, own, weights[own], partial(units, own)) for own in places
-    ]
+    arms, fit, se = _weighted(cohort, weights, units)
     if np.ptp(scores.scores) < 1e-12:  # no confounder: the crude ratio, as Cox's model gives it elsewhere
         fit = cox(cohort.frame(), **cohort.columns, covariates=[_TREATED])
-        return arms, fit, float(fit.coefficients["se"].iloc[0])
-    fit = cox(cohort.frame(**{_WEIGHT: weights}), **cohort.columns, covariates=[_TREATED], weights=_WEIGHT)
-    moves = fit.influence().to_numpy().sum(axis=1)
-    return arms, fit, float(np.linalg.norm(units(np.arange(len(weights)), moves)))
-
-
-def _matching(cohort: _Cohort, found: Matches) -> tuple[list[Arm], CoxFit, float]:
-    if len(found.pairs[0]) < 2:
-        raise DataError(tr("Fewer than two patients find a match. Widen the caliper, or choose weighting."))
-    weights, kept = found.weights, found.weights > 0
-    arms = [
-        weighted_arm(cohort.rows, cohort.competing, own, weights[own], partial(found.by_unit, own))
-        for own in (np.flatnonzero(kept & (cohort.treated == arm)) for arm in (False, True))
-    ]
-    matched = cohort.frame(**{_WEIGHT: weights})[kept]
-    fit = cox(matched, **cohort.columns, covariates=[_TREATED], weights=_WEIGHT)
-    moves = fit.influence().to_numpy().sum(axis=1)
-    return arms, fit, float(np.linalg.norm(found.by_unit(np.flatnonzero(kept), moves)))
+        se = float(fit.coefficients["se"].iloc[0])
+    return arms, fit, se
 
 
 def _standardisation(cohort: _Cohort, covariates: list[Covariate]) -> tuple[list[Arm], CoxFit, float]:
     """With a competing event the curves are Fine and Gray's, and the ratio is still Cox's."""
     frame, terms, scores, rows = cohort.frame(), [_TREATED, *covariates], cohort.scores, cohort.rows
-    model: Any = (fit := cox(frame, **cohort.columns, covariates=terms))
+    fit = cox(frame, **cohort.columns, covariates=terms)
+    model: StepFit = fit
     if cohort.competing is not None:
-        kinds = np.where(rows.event, 1, 2 * cohort.competing)
-        model = fine_gray(
-            frame.assign(**{_CAUSE: kinds}), time=cohort.columns["time"], cause=_CAUSE, of=1, covariates=terms
-        )
+        kinds = frame.assign(**{_CAUSE: np.where(rows.event, 1, 2 * cohort.competing)})
+        times = {name: cohort.columns[name] for name in ("time", "entry")}
+        model = fine_gray(kinds, **times, cause=_CAUSE, of=1, covariates=terms)
     chance = scores.scores.to_numpy()
-    shares = {"ate": np.ones(len(chance)), "att": 1.0 * cohort.treated, "overlap": chance * (1 - chance)}[
-        scores.target
-    ]
-    correct = partial(scores.with_estimation, slopes=(1 - 2 * chance) * (scores.target == "overlap"))
+    shares = {"ate": None, "att": 1.0 * scores.treated, "overlap": chance * (1 - chance)}[scores.target]
+    slopes = (1 - 2 * chance) * (scores.target == "overlap")
+
+    def correct(influence: Array, sampling: Array) -> Array:
+        return cohort.by_cluster(scores.with_estimation(influence, sampling, slopes))
+
     arms = []
-    for arm in (0, 1):
-        own, x = cohort.treated == arm, model._design.matrix(frame.assign(**{_TREATED: arm}))
-        arms.append(
-            standardised_arm(model, x, shares / shares.sum(), count(rows.time[own], rows.event[own]), correct)
+    for arm, members in enumerate(map(rows.take, cohort.arms)):
+        curve = model.mean_curve(frame.assign(**{_TREATED: arm}), shares)
+        counts = count(members.time, members.event, members.entry)
+        arms.append(standardised_arm(curve, model.competing, counts, correct))
+    return arms, replace(fit, notes=(*fit.notes, *model.notes)), float(fit.coefficients["se"].iloc[0])
+
+
+def _late_start_notes(cohort: _Cohort) -> list[str]:
+    """Until its first patient enters, a group is immortal."""
+    rows = cohort.rows
+    start = max(rows.start[places].min() for places in cohort.arms)
+    ended = rows.event if cohort.competing is None else rows.event | cohort.competing
+    finding = tr(
+        "One group has nobody at risk until {time:.4g}, when the other has already had events, so their "
+        "curves cannot be compared.",
+        time=float(start),
+    )
+    remedy = tr("Start follow-up later, when more patients have entered.")
+    return [doubt(finding, remedy)] if start > 0 and (rows.time[ended] <= start).any() else []
+
+
+def require_matchable(cluster: str | None) -> None:
+    if cluster is not None:
+        raise DataError(
+            tr(
+                "Matching needs one row per patient, since pairs that share a patient are not independent. "
+                "Choose weighting or standardisation."
+            )
         )
-    return arms, fit, float(fit.coefficients["se"].iloc[0])
 
 
 def require_overlap(scores: PropensityFit, exposure: str) -> None:
-    if np.mean(np.abs(scores._logits) > 12) >= _SEPARATED:
+    if np.mean(np.abs(scores.logits) > 12) >= _SEPARATED:
         raise DataError(
             tr(
                 "The confounders ({terms}) tell each patient's “{column}” with certainty, so no patient has "
@@ -216,6 +241,8 @@ def treatment_effect(
     seed: int | None = None,
     level: float = 0.95,
     order: str = "score",
+    entry: str | None = None,
+    cluster: str | None = None,
 ) -> TreatmentCurve:
     """Survival under each of two exposures, and their contrast, adjusted for confounders.
 
@@ -236,6 +263,9 @@ def treatment_effect(
         level: Level of the intervals, between 0 and 1.
         order: Matching goes by falling "score", or takes the "closest" pairs first. Patients of equal
             score then share their matches through `.weights`, and `.pairs` is one way to pair them.
+        entry: Column of times of delayed entry: a row is at risk on (entry, time]. The answer is then for
+            patients like those who entered. Prefer standardisation if the groups enter at different times.
+        cluster: Column of groups of dependent rows, for robust errors. Not with matching.
 
     Returns:
         A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
@@ -254,28 +284,39 @@ def treatment_effect(
     require_choice("order", order, ("score", "closest"))
     if method == "matching" and (target not in (None, "att") or not caliper > 0):
         raise DataError(tr("Matching answers for the treated (“att”), and needs a caliper above 0."))
-    rows = follow_up(data, time, event, None, [exposure, competing, *covariate_columns(covariates)])
+    if method == "matching":
+        require_matchable(cluster)
+    rows = follow_up(data, time, event, entry, [exposure, competing, cluster, *covariate_columns(covariates)])
     require_events(rows.event, event)
     scores = fit_propensity(
         rows, exposure, covariates, target or ("att" if method == "matching" else "ate"), level
     )
     require_overlap(scores, exposure)
     others = None if competing is None else indicator(rows.frame, competing)
-    cohort = _Cohort(rows, others, scores, {"time": time, "event": event, "level": level})
+    cohort = _Cohort(
+        rows,
+        others,
+        scores,
+        {"time": time, "event": event, "entry": entry, "cluster": cluster, "level": level},
+    )
     weights, pairs, notes = scores.weights.to_numpy(), None, list(scores.notes)
     if method == "matching":
-        found = matches(scores._logits, cohort.treated, caliper, order)
-        if order == "score" and pd.Series(scores._logits).round(9).duplicated().mean() > _MANY_TIES:
+        matched = matches(scores.logits, scores.treated, caliper, order)
+        if len(matched.pairs[0]) < 2:
+            raise DataError(
+                tr("Fewer than two patients find a match. Widen the caliper, or choose weighting.")
+            )
+        if order == "score" and pd.Series(scores.logits).round(9).duplicated().mean() > _MANY_TIES:
             notes.append(
                 doubt(
                     tr("Many patients share a score, so the order of the rows decides who is matched."),
                     tr("Use the order “closest”."),
                 )
             )
-        (arms, fit, se), weights = _matching(cohort, found), found.weights
-        notes += few_clusters_notes(len(found.pairs[0]))
+        (arms, fit, se), weights = _weighted(cohort, matched.weights, matched.by_unit), matched.weights
+        notes += few_clusters_notes(len(matched.pairs[0]))
         pairs = pd.DataFrame(
-            {name: rows.frame.index[own] for name, own in zip(("treated", "control"), found.pairs)}
+            {name: rows.frame.index[places] for name, places in zip(("treated", "control"), matched.pairs)}
         )
     else:
         arms, fit, se = (
@@ -283,6 +324,9 @@ def treatment_effect(
             if method == "weighting"
             else _standardisation(cohort, as_covariates(covariates))
         )
+    if entry is not None and method != "standardisation":
+        counts = {name: arm.counts for name, arm in zip(scores.levels, arms)}
+        notes += [*_late_start_notes(cohort), *early_exhaustion(counts)]
     if _TREATED in fit.unstable:
         notes.append(tr("One of the two groups has no event, so there is no hazard ratio."))
     else:
@@ -303,9 +347,13 @@ def treatment_effect(
     )
 
 
+def is_common(risk: float) -> bool:
+    return risk >= _COMMON
+
+
 def e_value(hazard_ratio: float, risk: float) -> float:
-    """VanderWeele and Ding (2017). Where the outcome is common, the ratio of risks is nearer 1."""
+    """Return VanderWeele and Ding's (2017). Where the `risk` is high, the ratio of risks is nearer 1."""
     ratio = max(hazard_ratio, 1 / hazard_ratio)
-    if risk >= 0.15:
+    if is_common(risk):
         ratio = (1 - 0.5 ** np.sqrt(ratio)) / (1 - 0.5 ** np.sqrt(1 / ratio))
     return float(ratio + np.sqrt(ratio * (ratio - 1)))

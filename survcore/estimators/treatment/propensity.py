@@ -59,22 +59,22 @@ class PropensityFit(Fit):
     target: str
     _design: Design
     _x: Array  # standardised, under a row of ones
-    _treated: Array
-    _logits: Array
+    treated: Array
+    logits: Array
 
     def balance_under(self, weights: Array) -> pd.DataFrame:
         """Differences of means, over a spread that is always that of the patients as they are."""
-        x, arms = self._x[1:], (self._treated, ~self._treated)
+        x, arms = self._x[1:], (self.treated, ~self.treated)
         with np.errstate(all="ignore"):
             spread = np.sqrt(
-                sum(x[:, own].var(axis=1, ddof=1) if own.sum() > 1 else np.nan for own in arms) / 2
+                sum(x[:, arm].var(axis=1, ddof=1) if arm.sum() > 1 else np.nan for arm in arms) / 2
             )
             contrasts = [
                 w * arms[0] / (w @ arms[0]) - w * arms[1] / (w @ arms[1])
                 for w in (np.ones(len(weights)), weights)
             ]
             table = pd.DataFrame(
-                {name: x @ own / spread for name, own in zip(("before", "after"), contrasts)}
+                {name: x @ contrast / spread for name, contrast in zip(("before", "after"), contrasts)}
             )
         return table.set_axis(pd.Index([term.name for term in self._design.estimated], name="term"))
 
@@ -96,7 +96,7 @@ class PropensityFit(Fit):
         scores = self.scores.to_numpy()
         # A direction that separates the groups moves no score, and is left out.
         inverse = np.linalg.pinv(weighted_gram(self._x, scores * (1 - scores)), rcond=1e-9, hermitian=True)
-        return inverse @ (self._x * (self._treated - scores))
+        return inverse @ (self._x * (self.treated - scores))
 
     @lazy
     def weight_slopes(self) -> Array:
@@ -105,7 +105,7 @@ class PropensityFit(Fit):
         treated, control = {"ate": (scores - 1, scores), "att": (0, 1), "overlap": (-scores, 1 - scores)}[
             self.target
         ]
-        return np.where(self._treated, treated, control)
+        return np.where(self.treated, treated, control)
 
 
 def _weights(logits: Array, treated: Array, target: str) -> Array:
@@ -145,7 +145,7 @@ def fit_propensity(
         events=int(min(treated.sum(), (~treated).sum())),
         level=level,
     )
-    unstable = tuple(term.name for term, own in zip(design.estimated, optimum.drifting[1:]) if own)
+    unstable = tuple(term.name for term, drifts in zip(design.estimated, optimum.drifting[1:]) if drifts)
     notes = list[str](without_kind(fields["notes"], FEW_EVENTS))
     if len(notes) < len(fields["notes"]):
         notes.append(
@@ -176,8 +176,8 @@ def fit_propensity(
         target=target,
         _design=design,
         _x=x,
-        _treated=treated,
-        _logits=logits,
+        treated=treated,
+        logits=logits,
     )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from survcore.engine.design import MOST_LEVELS, Covariate, as_covariates, covariate_columns
 from survcore.engine.inputs import categories, follow_up, require_events
-from survcore.engine.results import Fit, chi_square
+from survcore.engine.results import Fit, score_test
 from survcore.estimators.imputation.pooling import pooled_estimates
 from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.selection import likelihood_ratio
@@ -40,20 +40,26 @@ def _interaction_p(frame: pd.DataFrame, options: dict[str, Any], covariates: lis
     return likelihood_ratio(cox(frame, **options, covariates=apart), together).p
 
 
-def _homogeneity_p(table: pd.DataFrame) -> float:
-    """Wald's test that the levels' own ratios are equal."""
-    if len(known := table.dropna(subset="ratio")) < 2:
+def _homogeneity_p(table: pd.DataFrame, influences: dict[int, pd.Series]) -> float:
+    """Wald's test that the levels' ratios are equal. Levels that share clusters have correlated ratios."""
+    if len(known := np.flatnonzero(table["ratio"].notna())) < 2:
         return np.nan
-    logs, weights = np.log(known["ratio"]), known["se"] ** -2
-    return chi_square(weights @ (logs - np.average(logs, weights=weights)) ** 2, len(known) - 1).p
+    logs, covariance = np.log(table["ratio"].to_numpy()[known]), np.diag(table["se"].to_numpy()[known] ** 2)
+    if influences:
+        by_cluster = pd.DataFrame(influences)[known].fillna(0).to_numpy()
+        covariance = by_cluster.T @ by_cluster
+    contrasts = np.diff(np.eye(len(known)), axis=0)
+    return score_test(contrasts @ logs, contrasts @ covariance @ contrasts.T).p
 
 
 def _of_column(
     copies: Sequence[pd.DataFrame], column: str, exposure: str, covariates: Any, options: dict[str, Any]
 ) -> pd.DataFrame:
-    others = [own for own in as_covariates(covariates) if column not in covariate_columns([own])]
+    others = [term for term in as_covariates(covariates) if column not in covariate_columns([term])]
     needed = [exposure, column, options["strata"], options["cluster"], *covariate_columns(others)]
-    samples = [follow_up(own, options["time"], options["event"], options["entry"], needed) for own in copies]
+    samples = [
+        follow_up(copy, options["time"], options["event"], options["entry"], needed) for copy in copies
+    ]
     rows = samples[0]
     require_events(rows.event, options["event"])
     (treated, _), (codes, levels) = arms_of(rows.frame, exposure, covariates), categories(rows.frame[column])
@@ -65,18 +71,27 @@ def _of_column(
                 n=len(levels),
             )
         )
-    frames = [own.frame.assign(**{_TREATED: 1 * treated, _LEVEL: pd.Categorical(codes)}) for own in samples]
-    found = []
+    frames = [
+        sample.frame.assign(**{_TREATED: 1 * treated, _LEVEL: pd.Categorical(codes)}) for sample in samples
+    ]
+    lines, influences, cluster = [], {}, options["cluster"]
     for code in range(len(levels)):
-        own, ratio = codes == code, [np.nan] * 4
-        events = rows.event & own
-        if (events & treated).any() and (events & ~treated).any():
-            ratio = _ratio([cox(frame[own], **options, covariates=[_TREATED, *others]) for frame in frames])
-        found.append([own.sum(), events.sum(), *ratio, (own & treated).sum(), (events & treated).sum()])
-    table = pd.DataFrame(found, pd.Index(levels, dtype=object), _COLUMNS)
+        members, ratio = codes == code, [np.nan] * 4
+        events = rows.event & members
+        is_alone = cluster is not None and rows.frame[cluster][members].nunique() < 2
+        if (events & treated).any() and (events & ~treated).any() and not is_alone:
+            fits = [cox(frame[members], **options, covariates=[_TREATED, *others]) for frame in frames]
+            ratio = _ratio(fits)
+            if cluster is not None and np.isfinite(ratio[0]):
+                clusters = rows.frame[cluster].to_numpy()[members]
+                influences[code] = fits[0].influence()[_TREATED].groupby(clusters, sort=False).sum()
+        lines.append(
+            [members.sum(), events.sum(), *ratio, (members & treated).sum(), (events & treated).sum()]
+        )
+    table = pd.DataFrame(lines, pd.Index(levels, dtype=object), _COLUMNS)
     shared = _interaction_p(frames[0], options, others) if len(frames) == 1 < len(levels) else np.nan
     table.insert(5, "p_interaction", shared)
-    table["p_homogeneity"] = _homogeneity_p(table)
+    table["p_homogeneity"] = _homogeneity_p(table, influences)
     table.attrs = {"notes": rows.notes}
     return table
 
@@ -84,14 +99,14 @@ def _of_column(
 def pooled_subgroups(
     copies: Sequence[pd.DataFrame], exposure: str, subgroups: Sequence[str], covariates: Any, **options: Any
 ) -> pd.DataFrame:
-    """`copies` differ in their imputed covariates alone. Several have no `p_interaction`."""
+    """`copies` differ in their imputed covariates alone. Several have no `p_interaction`, and no clusters."""
     columns = list(dict.fromkeys([subgroups] if isinstance(subgroups, str) else subgroups))
     if not columns or exposure in columns:
         raise DataError(tr("Choose at least one column for the subgroups, other than the exposure."))
     tables = {column: _of_column(copies, column, exposure, covariates, options) for column in columns}
     table = pd.concat(tables, names=["column", "level"])
     table.attrs = {
-        "notes": tuple(dict.fromkeys(note for own in tables.values() for note in own.attrs["notes"]))
+        "notes": tuple(dict.fromkeys(note for part in tables.values() for note in part.attrs["notes"]))
     }
     return table
 
