@@ -206,6 +206,7 @@ class Output:
 
     @property
     def remarks(self) -> list[Note]:
+        """The notes that only explain the result."""
         return [note for note in map(as_note, self.notes) if not note.is_doubt]
 
     @property

@@ -86,8 +86,8 @@ def age_of(study: Study, given: Mapping[str, Any]) -> float:
 
 def start_of(study: Study, given: Mapping[str, Any]) -> float:
     """When a described patient comes at risk. Before the first entry, the cohort says nothing."""
-    own = study.clock.start(age_of(study, given)) if study.clock.age_scale else 0.0
-    return max(own, study.first_time)
+    entry = study.clock.start(age_of(study, given)) if study.clock.age_scale else 0.0
+    return max(entry, study.first_time)
 
 
 def life_table_sex(study: Study, sex: Any) -> Any:
@@ -154,9 +154,9 @@ def _levels(study: Study, model: Model, covariate: str) -> dict[str, dict[str, A
     present = list(used.groupby(covariate, observed=True))[:_MOST_CURVES] if len(values) else []
     # A class of age also needs an age, for the life table.
     return {
-        value_text(level): ({source: patients_in(own)[source].median()} if source != covariate else {})
+        value_text(level): ({source: patients_in(rows)[source].median()} if source != covariate else {})
         | {covariate: level}
-        for level, own in present
+        for level, rows in present
     }
 
 

@@ -44,20 +44,20 @@ class Copies:
         """`data` holds the study's rows, perhaps each in several pieces."""
         places = self.completed[0].index.get_indexer(data.index)
         return [
-            data.assign(**{name: values.array[places] for name, values in own.items()})
-            for own in self.completed
+            data.assign(**{name: values.array[places] for name, values in copy.items()})
+            for copy in self.completed
         ]
 
 
 def _formulas(study: Study, columns: Sequence[str]) -> list[Computed]:
     """Those behind `columns`, in the order in which they are computed. A date is never imputed."""
-    cohort, needed, found = study.cohort, set(map(study.cohort.source_of, columns)), list[Computed]()
+    cohort, needed, formulas = study.cohort, set(map(study.cohort.source_of, columns)), list[Computed]()
     for computed in reversed(study.settings.computed):
         inputs = columns_in(computed)
         usable = all(name in cohort.variables and name not in cohort.follow_up_columns for name in inputs)
         if computed.name in needed and usable and study.rows[computed.name].isna().any():
-            needed, found = needed | set(inputs), [computed, *found]
-    return found
+            needed, formulas = needed | set(inputs), [computed, *formulas]
+    return formulas
 
 
 def _remade(study: Study, frame: pd.DataFrame, formulas: list[Computed], raw: set[str]) -> pd.DataFrame:
@@ -69,11 +69,11 @@ def _remade(study: Study, frame: pd.DataFrame, formulas: list[Computed], raw: se
             **{computed.name: computed_column(frame, computed, study.settings.roles, years)[0]}
         )
     recodes = (
-        own
-        for own in study.settings.recodes
-        if own.column in frame and (own.column in raw or recoded_name(own) != own.column)
+        recode
+        for recode in study.settings.recodes
+        if recode.column in frame and (recode.column in raw or recoded_name(recode) != recode.column)
     )
-    return frame.assign(**{recoded_name(own): apply_recode(frame, own) for own in recodes})
+    return frame.assign(**{recoded_name(recode): apply_recode(frame, recode) for recode in recodes})
 
 
 def _copies(
@@ -82,7 +82,10 @@ def _copies(
     rows, cohort, ends = study.rows, study.cohort, study.rows[EVENT]
     wanted = [*columns, *known, *require_columns(rows, options.auxiliary)]
     formulas = _formulas(study, wanted)
-    made, inputs = {own.name for own in formulas}, {name for own in formulas for name in columns_in(own)}
+    made, inputs = (
+        {formula.name for formula in formulas},
+        {name for formula in formulas for name in columns_in(formula)},
+    )
     measured = [name for name in rows if name in ({*map(cohort.source_of, wanted)} | inputs) - made]
     table = rows[[*measured, *rows.columns.intersection([TIME, ENTRY])]].assign(
         **{name: cohort.uncoded[name].array[study.places] for name in inputs - made},
@@ -103,7 +106,9 @@ def _copies(
     ]
     for recode in study.settings.recodes:
         name = recoded_name(recode)
-        if "" in recode.levels.values() and any(name in own and own[name].isna().any() for own in completed):
+        if "" in recode.levels.values() and any(
+            name in copy and copy[name].isna().any() for copy in completed
+        ):
             raise DataError(
                 tr(
                     "A level of {column} is made missing, and it cannot be imputed here. Give it a name "
@@ -113,7 +118,7 @@ def _copies(
             )
     behind = {
         *map(cohort.source_of, columns),
-        *(name for own in _formulas(study, columns) for name in columns_in(own)),
+        *(name for formula in _formulas(study, columns) for name in columns_in(formula)),
     }
     return Copies(
         study,

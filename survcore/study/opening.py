@@ -54,5 +54,5 @@ def open_cohort(
     named = isinstance(settings, dict) and "life_table" in msgspec.to_builtins(settings.get("view", {}))
     if life_table is not None and not named:
         chosen = replace(chosen, view=replace(chosen.view, life_table=UPLOADED))
-    others = joined_readings(chosen, [file_source(own) for own in join])
+    others = joined_readings(chosen, [file_source(joined) for joined in join])
     return Study(source.cohort(reading, chosen, others), chosen.view, life_table, ignored)

@@ -20,7 +20,7 @@ def _choosing_columns(study: Study) -> list[str]:
     rules = [
         rule for criterion in stated_criteria(study.settings) for rule in criterion.rules if is_complete(rule)
     ]
-    return [*(str(rule.column) for rule in rules), *(own.column for own in study.filters)]
+    return [*(str(rule.column) for rule in rules), *(chosen.column for chosen in study.filters)]
 
 
 def _too_late(study: Study, columns: list[str], choosing: bool = False) -> dict[str, Timing]:

@@ -49,14 +49,18 @@ def four_additive(study: Study, model: Model) -> Output:
     }
     output = compare(study, tr("Four additive models side by side"), models)
     deviances = {name: fit.deviance() for name, fit in output.result.items() if models[name].form in GROUPED}
-    stepped = {name: own for name in output.result if len(own := intervals_of(study, models[name]))}
+    stepped = {
+        name: intervals for name in output.result if len(intervals := intervals_of(study, models[name]))
+    }
     columns = [
-        against_first(name, between_intervals(study, models[name], [(time, {}) for time in own["time"]]))
-        for name, own in stepped.items()
+        against_first(
+            name, between_intervals(study, models[name], [(time, {}) for time in intervals["time"]])
+        )
+        for name, intervals in stepped.items()
     ]
     between = [
-        Table(tr("Between intervals of follow-up"), [interval_column(study, own), *columns])
-        for own in list(stepped.values())[:1]
+        Table(tr("Between intervals of follow-up"), [interval_column(study, intervals), *columns])
+        for intervals in list(stepped.values())[:1]
     ]
     sentence = tr(
         "The four estimate the same excess hazard ratios, and differ in how they group the patients. "
@@ -98,9 +102,9 @@ def term_tests(study: Study, model: Model) -> Output:
         if isinstance(term, Within):
             label = " × ".join([study.label(term.column), tr("time")])
         smaller = [
-            term.column if own == term and isinstance(term, Within) else own
-            for own in model.terms
-            if own != term or isinstance(term, Within)
+            term.column if other == term and isinstance(term, Within) else other
+            for other in model.terms
+            if other != term or isinstance(term, Within)
         ]
         tests[label] = likelihood_ratio(fitted.with_covariates(smaller), fit)
     tables, drawn, sentence = (
@@ -182,7 +186,7 @@ def relative_hazard(study: Study, model: Model, covariate: CovariateName | None 
     )
     lines, columns = [], []
     for i, (label, (profile, options)) in enumerate(profiles.items()):
-        curve, chosen = (fit.model_hazard(profile, own, **options) for own in (times, at))
+        curve, chosen = (fit.model_hazard(profile, when, **options) for when in (times, at))
         if model.additive:
             curve, chosen = per_hundred_years(study, curve), per_hundred_years(study, chosen)
         lines.append(charts.line(curve, label, i))

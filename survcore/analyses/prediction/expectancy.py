@@ -66,24 +66,24 @@ class Forecast:
     beyond: str
 
     def start(self, given: Mapping[str, Any]) -> float:
-        own, clock = start_of(self.study, given), self.study.clock
+        entry, clock = start_of(self.study, given), self.study.clock
         if clock.age_scale and 0 < self.lived < clock.start(age_of(self.study, given)):
             raise DataError(
                 tr(
                     "Age is the time scale, so give the age that the patient has reached, from {age} on.",
-                    age=clock.moment(own),
+                    age=clock.moment(entry),
                 )
             )
-        if not max(own, self.lived) < self.horizon:
+        if not max(entry, self.lived) < self.horizon:
             raise DataError(
                 tr(
                     "The prediction starts at {start}, so the restricted mean must run to a later time than "
                     "{time}.",
-                    start=clock.moment(max(own, self.lived)),
+                    start=clock.moment(max(entry, self.lived)),
                     time=clock.moment(self.horizon),
                 )
             )
-        return max(own, self.lived)
+        return max(entry, self.lived)
 
     def survival(self, given: Mapping[str, Any], times: Any) -> pd.DataFrame:
         profile, options = full_profile(self.study, self.model, given)
@@ -105,7 +105,7 @@ class Forecast:
             None if self.model.population == "none" else fit.population_life_expectancy(profile, given=start),
         )
 
-    def columns(self, found: list[Expectancy]) -> list[Column]:
+    def columns(self, expectancies: list[Expectancy]) -> list[Column]:
         study, unit, columns = self.study, self.study.clock.unit_name, []
         # A mean time to dialysis would run on past death, to figures such as 108 years.
         if study.studies_death:
@@ -115,23 +115,39 @@ class Forecast:
                 else tr("Mean time free of the event, {unit}", unit=unit)
             )
             columns.append(
-                ranges(name, pd.concat([own.lifetime for own in found]), "fixed", tr("not finite"))
+                ranges(
+                    name,
+                    pd.concat([expectancy.lifetime for expectancy in expectancies]),
+                    "fixed",
+                    tr("not finite"),
+                )
             )
-        starts = {own.start for own in found}
+        starts = {expectancy.start for expectancy in expectancies}
         restricted = restricted_label(study.clock, starts.pop() if len(starts) == 1 else 0, self.horizon)
-        columns.append(ranges(restricted, pd.concat([own.restricted for own in found]), "fixed"))
+        columns.append(
+            ranges(restricted, pd.concat([expectancy.restricted for expectancy in expectancies]), "fixed")
+        )
         if self.model.population != "none":
             columns += [
                 figures(
-                    tr("Life expectancy in the population"), (own.peers or 0.0 for own in found), "fixed"
+                    tr("Life expectancy in the population"),
+                    (expectancy.peers or 0.0 for expectancy in expectancies),
+                    "fixed",
                 ),
-                ranges(tr("Life lost, {unit}", unit=unit), pd.concat([own.lost for own in found]), "fixed"),
+                ranges(
+                    tr("Life lost, {unit}", unit=unit),
+                    pd.concat([expectancy.lost for expectancy in expectancies]),
+                    "fixed",
+                ),
             ]
         return columns
 
 
-def outliving_notes(found: list[Expectancy]) -> list[str]:
-    if not any(own.peers is not None and own.lost["estimate"].iloc[0] < 0 for own in found):
+def outliving_notes(expectancies: list[Expectancy]) -> list[str]:
+    if not any(
+        expectancy.peers is not None and expectancy.lost["estimate"].iloc[0] < 0
+        for expectancy in expectancies
+    ):
         return []
     note = tr(
         "A negative loss means that the model has the patient outlive the population. That usually comes "

@@ -34,19 +34,19 @@ _OLDEST_DRAWN = 100
 def _curves(prognoses: Mapping[str, Prognosis]) -> Figure:
     first = next(iter(prognoses.values()))
     study, fit, alone = first.lifetime.study, first.lifetime.fit, len(prognoses) == 1
-    end = first.start + max(10, *(_OLDEST_DRAWN - own.age for own in prognoses.values()))
+    end = first.start + max(10, *(_OLDEST_DRAWN - prognosis.age for prognosis in prognoses.values()))
     years = first.start + (end - first.start) * np.linspace(0, 1, 110) ** 1.5
     times = years * fit.per_year
     layers: list[Layer] = [Shade(max(fit.last_time(), times[0]), tr("Extrapolated"))]
-    for i, (name, own) in enumerate(prognoses.items()):
-        course = own.course(years)
+    for i, (name, prognosis) in enumerate(prognoses.items()):
+        course = prognosis.course(years)
         layers.append(
-            charts.line(own.ranged(course.alive, "log-log", times), tr("Alive") if alone else name, i)
+            charts.line(prognosis.ranged(course.alive, "log-log", times), tr("Alive") if alone else name, i)
         )
-        if alone and own.lifetime.has_dialysis:
+        if alone and prognosis.lifetime.has_dialysis:
             layers.append(Line(times, course.with_graft[0, 0], tr("With a working graft"), 2))
         peers = tr("General population") if alone else tr("Population like {patient}", patient=name)
-        layers.append(Line(times, own.peers(years).alive[0, 0], peers, NEUTRAL if alone else i, dash=1))
+        layers.append(Line(times, prognosis.peers(years).alive[0, 0], peers, NEUTRAL if alone else i, dash=1))
     return Figure(
         tuple(layers),
         time_axis(study, times[-1], times[0]),
@@ -68,7 +68,7 @@ def _hundred(prognosis: Prognosis, title: str) -> Figure:
     )
     headings = [tr("In {n} years", n=int(years)) for years in _PICTURED]
     return charts.hundred_people(
-        headings, {name: own[0, 0] for name, own in shares.items()}, tr("Dead"), title
+        headings, {name: share[0, 0] for name, share in shares.items()}, tr("Dead"), title
     )
 
 
@@ -76,16 +76,20 @@ def _chances(prognoses: Mapping[str, Prognosis]) -> Table:
     first = next(iter(prognoses.values()))
     clock, years = first.lifetime.study.clock, first.start + _TABULATED
     columns: list[Column] = [words(clock.axis_label, map(formats.time, years * clock.per_year))]
-    for name, own in prognoses.items():
-        course = own.course(years)
+    for name, prognosis in prognoses.items():
+        course = prognosis.course(years)
         parts = {tr("Alive"): course.alive} | (
-            {tr("With a working graft"): course.with_graft} if own.lifetime.has_dialysis else {}
+            {tr("With a working graft"): course.with_graft} if prognosis.lifetime.has_dialysis else {}
         )
         for label, values in parts.items():
             header = label if len(prognoses) == 1 else f"{name} – {label}"
-            columns.append(ranges(header, own.ranged(values, "log-log"), "hundredths", assumed=True))
+            columns.append(ranges(header, prognosis.ranged(values, "log-log"), "hundredths", assumed=True))
         columns.append(
-            figures(tr("Population like {patient}", patient=name), own.peers(years).alive[0, 0], "hundredths")
+            figures(
+                tr("Population like {patient}", patient=name),
+                prognosis.peers(years).alive[0, 0],
+                "hundredths",
+            )
         )
     return Table(tr("Chances at chosen times"), columns)
 
@@ -106,8 +110,8 @@ def lifetime(
     forecast, patients = LifetimeForecast.of(fitted, lived, horizon), dict(zip(patient_names(2), profiles))
     prognoses = {name: forecast.expectancy(given) for name, given in patients.items()}
     sentences = [
-        spoken(own) if len(patients) == 1 else tr("{name}: {text}", name=name, text=spoken(own))
-        for name, own in prognoses.items()
+        spoken(prognosis) if len(patients) == 1 else tr("{name}: {text}", name=name, text=spoken(prognosis))
+        for name, prognosis in prognoses.items()
     ]
     descriptions = [full_description(study, fitted.model, given) for given in profiles]
     titles = [tr("100 people like {patient}", patient=name) for name in patients]

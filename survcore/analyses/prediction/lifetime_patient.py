@@ -122,26 +122,33 @@ class LifetimeForecast:
         columns = [
             column(
                 tr("Life expectancy, {unit}", unit=tr("years")),
-                (own.ranged(own.whole.years) for own in prognoses),
+                (patient.ranged(patient.whole.years) for patient in prognoses),
             ),
-            figures(tr("Life expectancy in the population"), (own.peer_years for own in prognoses), "tenths"),
-            column(tr("Life lost, {unit}", unit=tr("years")), (own.lost for own in prognoses)),
+            figures(
+                tr("Life expectancy in the population"),
+                (patient.peer_years for patient in prognoses),
+                "tenths",
+            ),
+            column(tr("Life lost, {unit}", unit=tr("years")), (patient.lost for patient in prognoses)),
         ]
         if self.lifetime.has_dialysis:
             columns += [
                 column(
-                    tr("Years with a working graft"), (own.ranged(own.whole.graft_years) for own in prognoses)
+                    tr("Years with a working graft"),
+                    (patient.ranged(patient.whole.graft_years) for patient in prognoses),
                 ),
                 column(
                     tr("Years after a return to dialysis"),
-                    (own.ranged(own.whole.dialysis_years) for own in prognoses),
+                    (patient.ranged(patient.whole.dialysis_years) for patient in prognoses),
                 ),
                 column(
                     tr("Chance of ever returning to dialysis"),
-                    (own.ranged(own.whole.returned, "cloglog") for own in prognoses),
+                    (patient.ranged(patient.whole.returned, "cloglog") for patient in prognoses),
                     "hundredths",
                 ),
             ]
         clock = self.lifetime.study.clock
-        restricted = (own.ranged(own.course([own.horizon]).years * clock.per_year) for own in prognoses)
+        restricted = (
+            patient.ranged(patient.course([patient.horizon]).years * clock.per_year) for patient in prognoses
+        )
         return [*columns, column(restricted_label(clock, self.start, self.horizon), restricted)]

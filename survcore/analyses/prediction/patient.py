@@ -136,15 +136,19 @@ def _curves(
     return Figure(tuple(layers), time_axis(study, end, first), survival_axis(study)), columns, notes
 
 
-def _assumptions_table(forecast: Forecast, patients: Mapping[str, Given], found: list[Expectancy]) -> Table:
+def _assumptions_table(
+    forecast: Forecast, patients: Mapping[str, Given], expectancies: list[Expectancy]
+) -> Table:
     ways = assumptions(forecast.model)
     columns = [words(tr("Beyond follow-up"), (tr(BEYOND[way]) for way in ways))]
-    for (name, given), chosen in zip(patients.items(), found):
+    for (name, given), chosen in zip(patients.items(), expectancies):
         each = [
             chosen if way == forecast.beyond else replace(forecast, beyond=way).expectancy(given)
             for way in ways
         ]
-        columns.append(ranges(name, pd.concat([own.lifetime for own in each]), "fixed", tr("not finite")))
+        columns.append(
+            ranges(name, pd.concat([expectancy.lifetime for expectancy in each]), "fixed", tr("not finite"))
+        )
     return Table(tr("How the lifetime figure depends on the assumption"), columns)
 
 
@@ -161,27 +165,34 @@ def predict(
     fitted = of_the_hazard(study, model, progress)
     patients, clock = dict(zip(patient_names(len(profiles)), profiles)), study.clock
     forecast = forecast_of(
-        study, model, lived, horizon, beyond, max(start_of(study, own) for own in profiles)
+        study, model, lived, horizon, beyond, max(start_of(study, given) for given in profiles)
     )
-    found = [forecast.expectancy(given) for given in patients.values()]
-    (first, last, end), latest = _span(forecast, patients), max(own.start for own in found)
+    expectancies = [forecast.expectancy(given) for given in patients.values()]
+    (first, last, end), latest = (
+        _span(forecast, patients),
+        max(expectancy.start for expectancy in expectancies),
+    )
     at = first + _tabulated_times(study, min(end - first, latest - first + 30 * clock.per_year))
     figure, columns, notes = _curves(forecast, patients, at)
     sentences = []
-    for (name, given), own in zip(patients.items(), found):
-        later = at[at > own.start] if (at > own.start).any() else np.array([forecast.horizon])
-        time = later[np.argmin(np.abs(later - min(own.start + 5 * clock.per_year, (own.start + last) / 2)))]
+    for (name, given), expectancy in zip(patients.items(), expectancies):
+        later = at[at > expectancy.start] if (at > expectancy.start).any() else np.array([forecast.horizon])
+        time = later[
+            np.argmin(
+                np.abs(later - min(expectancy.start + 5 * clock.per_year, (expectancy.start + last) / 2))
+            )
+        ]
         chance = formats.interval(forecast.survival(given, [time]).iloc[0], "percent")
-        sentences.append(_headline(forecast, name, own, chance, time))
+        sentences.append(_headline(forecast, name, expectancy, chance, time))
     descriptions = [full_description(study, model, given) for given in patients.values()]
     tables = [
         Table(
             tr("Time left after {time}", time=clock.moment(first))
             if 0 < first == latest
             else tr("Time left"),
-            [words("", patients), words(tr("Description"), descriptions), *forecast.columns(found)],
+            [words("", patients), words(tr("Description"), descriptions), *forecast.columns(expectancies)],
         ),
-        *([_assumptions_table(forecast, patients, found)] if study.studies_death else []),
+        *([_assumptions_table(forecast, patients, expectancies)] if study.studies_death else []),
         Table(
             tr("{name} at chosen times", name=survival_label(study)),
             [words(clock.axis_label, map(formats.time, at)), *columns],
@@ -198,7 +209,12 @@ def predict(
         " ".join(sentences),
         [figure],
         tables,
-        [*outside_notes(study, profiles), *outliving_notes(found), *forecast_notes(forecast, beyond), *notes],
+        [
+            *outside_notes(study, profiles),
+            *outliving_notes(expectancies),
+            *forecast_notes(forecast, beyond),
+            *notes,
+        ],
         paragraph(fitted.method, words_used),
         fitted.fit,
     )

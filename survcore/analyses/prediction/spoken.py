@@ -79,14 +79,16 @@ def lifetime_cautions(prognoses: list[Prognosis]) -> list[str]:
     """What must stand by the answer."""
     lifetime = prognoses[0].lifetime
     cautions, sexes = list(lifetime.fit.cautions), set(sexes_of(lifetime.rows[SEX].unique()).values())
-    if any(sexes_of([own.profile[SEX]])[own.profile[SEX]] not in sexes for own in prognoses):
+    if any(
+        sexes_of([prognosis.profile[SEX]])[prognosis.profile[SEX]] not in sexes for prognosis in prognoses
+    ):
         cautions.append(
             tr(
                 "No patient of the cohort has such a value of {columns}, so the model extrapolates.",
                 columns=tr("sex"),
             )
         )
-    if any(own.whole.years[0].item() > own.peer_years for own in prognoses):
+    if any(prognosis.whole.years[0].item() > prognosis.peer_years for prognosis in prognoses):
         cautions.append(
             tr(
                 "In this cohort such patients died less than the population, as happens when they are "
@@ -94,7 +96,7 @@ def lifetime_cautions(prognoses: list[Prognosis]) -> list[str]:
             )
         )
     if not lifetime.later_deaths and any(
-        own.whole.dialysis_years[0] > own.whole.graft_years[0] for own in prognoses
+        prognosis.whole.dialysis_years[0] > prognosis.whole.graft_years[0] for prognosis in prognoses
     ):
         cautions.append(
             tr(

@@ -186,7 +186,7 @@ def lifetime_calibration(
     if time > rows[TIME].max():
         raise DataError(tr("Choose a time within follow-up."))
     outlooks = (fit.outlook(fit.patients(rows[cut]), varied=False) for cut in blocks(len(rows), 1000))
-    alive = np.concatenate([own.course([time / fit.per_year]).with_graft.ravel() for own in outlooks])
+    alive = np.concatenate([outlook.course([time / fit.per_year]).with_graft.ravel() for outlook in outlooks])
     output = calibration_output(study, rows, pd.Series(1 - alive, rows.index), time)
     return resting_on(
         lifetime.fitted,

@@ -41,8 +41,8 @@ def assumptions_table(prognoses: Mapping[str, Prognosis]) -> Table:
     }
     labels = [tr("The estimate"), *(tr(_ASSUMPTIONS[name], **values) for name in places)]
     columns = (
-        figures(name, own.whole.years[[0, *places.values()], 0, 0], "tenths")
-        for name, own in prognoses.items()
+        figures(name, prognosis.whole.years[[0, *places.values()], 0, 0], "tenths")
+        for name, prognosis in prognoses.items()
     )
     return Table(
         tr("Life expectancy under each assumption, in years"),
@@ -59,7 +59,9 @@ def _other_values(study: Study, rows: pd.DataFrame, column: str, value: Any) -> 
         yield from map(float, others) if seen.dtype.kind in "iuf" else others
         return
     step = 10.0 if column == demographic_columns(study)[AGE] else round_step(max(float(seen.std()), 1e-9))
-    yield from (own for own in (float(value) - step, float(value) + step) if seen.min() <= own <= seen.max())
+    yield from (
+        near for near in (float(value) - step, float(value) + step) if seen.min() <= near <= seen.max()
+    )
 
 
 def characteristics_table(prognosis: Prognosis, given: Given) -> Table:

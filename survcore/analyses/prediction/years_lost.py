@@ -50,7 +50,7 @@ def _columns(
     """With the years and the share that are lost. `means` is by variant, group and quantity."""
     years, peers, with_graft = np.moveaxis(means, 2, 0)
     lost, share = (
-        variants.ranges(own, lifetime.fit.level, "plain") for own in (peers - years, 1 - years / peers)
+        variants.ranges(loss, lifetime.fit.level, "plain") for loss in (peers - years, 1 - years / peers)
     )
 
     def column(header: str, values: Array) -> Column:
@@ -86,7 +86,9 @@ def years_lost(
             )
         )
     rows, groups = lifetime.rows, grouped(study, by, lifetime.rows)
-    compared = {groups.name(name): rows.index.isin(own.index) for name, own in groups.members} if by else {}
+    compared = (
+        {groups.name(name): rows.index.isin(members.index) for name, members in groups.members} if by else {}
+    )
     parts = [{tr("All patients"): np.ones(len(rows), bool)}, compared, _age_classes(rows)]
     labels, masks = zip(*(pair for part in parts for pair in part.items()))
     means, variants = group_means(

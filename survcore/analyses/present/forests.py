@@ -64,11 +64,13 @@ def _sizes(rows: list[_Row], ratios: pd.DataFrame, data: pd.DataFrame) -> list[T
         column: as_category(data[column]) for column in {row.column for row in rows if row.level is not None}
     }
     for row in rows:
-        own = data if row.level is None else data[(levels[row.column] == row.level).to_numpy()]
+        members = data if row.level is None else data[(levels[row.column] == row.level).to_numpy()]
         has_own = row.level is not None or (
             row.label is not None and len(terms[row.label].factors) == 1 and row.column in data
         )
-        sizes.append([formats.number(n, "count") * has_own for n in (count_patients(own), own[EVENT].sum())])
+        sizes.append(
+            [formats.number(n, "count") * has_own for n in (count_patients(members), members[EVENT].sum())]
+        )
     return [
         TextColumn(header, cells, before=True)
         for header, cells in zip((tr("Patients"), tr("Events")), zip(*sizes))
@@ -85,7 +87,8 @@ def _forest(
         rows = [_Row(row.label, row.column, "alone", row.label) for row in rows if row.label is not None]
     labels = [row.label for row in rows]
     aligned = {
-        key: own.drop_duplicates("label").set_index("label").reindex(labels) for key, own in series.items()
+        key: ratios.drop_duplicates("label").set_index("label").reindex(labels)
+        for key, ratios in series.items()
     }
     notes = {
         i: tr("Reference") * (row.kind == "reference") for i, row in enumerate(rows) if row.label is None

@@ -47,28 +47,29 @@ def _distributions(label: str, observed: pd.Series, imputed: pd.Series) -> Figur
     if _is_number(observed):
         edges = np.linspace(observed.quantile(0.005), observed.quantile(0.995), 21)
         heights = (
-            np.histogram(own.clip(edges[0], edges[-1]), edges)[0] / len(own) for own in series.values()
+            np.histogram(values.clip(edges[0], edges[-1]), edges)[0] / len(values)
+            for values in series.values()
         )
         lines = (
-            Line(edges, np.append(own, own[-1]), name, i, step=True)
-            for i, (name, own) in enumerate(zip(series, heights))
+            Line(edges, np.append(values, values[-1]), name, i, step=True)
+            for i, (name, values) in enumerate(zip(series, heights))
         )
         return Figure(tuple(lines), Axis(label), share, title)
     levels = list(as_category(observed).cat.categories)
     shares = (
-        as_category(own).value_counts(normalize=True).reindex(levels, fill_value=0).to_numpy()
-        for own in series.values()
+        as_category(values).value_counts(normalize=True).reindex(levels, fill_value=0).to_numpy()
+        for values in series.values()
     )
     points = (
-        Points(own, np.arange(len(levels)) + 0.24 * i - 0.12, name, i, "square")
-        for i, (name, own) in enumerate(zip(series, shares))
+        Points(values, np.arange(len(levels)) + 0.24 * i - 0.12, name, i, "square")
+        for i, (name, values) in enumerate(zip(series, shares))
     )
     return Figure(tuple(points), replace(share, high=1.02), Axis(categories=tuple(levels)), title)
 
 
 def _trace(label: str, chains: Array, is_mean: bool) -> Figure:
     rounds = np.arange(1.0, chains.shape[1] + 1)
-    lines = tuple(Line(rounds, own, colour=i) for i, own in enumerate(chains[:_MOST_CHAINS]))
+    lines = tuple(Line(rounds, chain, colour=i) for i, chain in enumerate(chains[:_MOST_CHAINS]))
     name = tr("Mean of the imputed values") if is_mean else tr("Share of the commonest level")
     return Figure(
         lines,
@@ -121,7 +122,7 @@ def _doubts(study: Study, copies: Copies, output: Output) -> list[str]:
 
 def _checks(study: Study, copies: Copies) -> tuple[list[Figure], Table]:
     values = {column: _values(copies, column) for column in copies.filled_in}
-    drawn = [_distributions(study.label(column), *own) for column, own in values.items()]
+    drawn = [_distributions(study.label(column), *both) for column, both in values.items()]
     drawn += [
         _trace(study.label(c), copies.imputed.chains[c], seen.dtype.kind in "iuf")
         for c, (seen, _) in values.items()
@@ -191,13 +192,13 @@ def beside_complete_cases(
     lost = pooled[~pooled["curved"]].drop_duplicates("label").set_index("label")["fmi"]
     return drawn, [
         replace(
-            own,
+            table,
             columns=[
-                *own.columns,
-                figures(tr("Missing information"), lost.reindex(own.columns[0].shown), "percent"),
+                *table.columns,
+                figures(tr("Missing information"), lost.reindex(table.columns[0].shown), "percent"),
             ],
         )
-        for own in tables
+        for table in tables
     ]
 
 

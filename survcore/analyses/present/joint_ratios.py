@@ -25,8 +25,8 @@ def _levels(study: Study, model: Model) -> dict[str, tuple[Any, ...]]:
         for factor in term.factors
         if factor.column in model.columns
     ]
-    binary = {own.column: (0, 1) for own in factors if study.cohort.levels(own.column, 2) == ["0", "1"]}
-    return binary | {own.column: own.levels for own in factors if own.levels}
+    binary = {coded.column: (0, 1) for coded in factors if study.cohort.levels(coded.column, 2) == ["0", "1"]}
+    return binary | {coded.column: coded.levels for coded in factors if coded.levels}
 
 
 def _reference(study: Study, model: Model, time: float = 0.0) -> dict[str, Any]:
@@ -97,11 +97,11 @@ def joint_tables(study: Study, model: Model) -> list[Table]:
             )
         )
     for column in (
-        own for own in model.varying if 0 < len(levels.get(own, ())) * len(intervals) <= _MOST_CELLS
+        value for value in model.varying if 0 < len(levels.get(value, ())) * len(intervals) <= _MOST_CELLS
     ):
         cells = intervals.merge(pd.DataFrame({"level": levels[column]}), "cross")
         ratios = between_intervals(
-            study, model, [(time, {column: own}) for time, own in zip(cells["time"], cells["level"])]
+            study, model, [(time, {column: value}) for time, value in zip(cells["time"], cells["level"])]
         )
         tables.append(
             _table(

@@ -146,20 +146,20 @@ def ratio_rows(
         joint_p = fit.wald_tests()["p"]
         table.loc[curved, ["estimate", "lower", "upper"]] = np.nan
         table.loc[curved, "p"] = [
-            joint_p[covariate_name(term.covariate)] for term, own in zip(fit.terms, curved) if own
+            joint_p[covariate_name(term.covariate)] for term, is_curved in zip(fit.terms, curved) if is_curved
         ]
         table = table[~(table["curved"] & table["label"].duplicated())]
     return table
 
 
 def ratio_columns(name: str, rows: pd.DataFrame) -> list[Column]:
-    found = ranges(name, rows, "ratio", tr("not estimable"))
+    ratios = ranges(name, rows, "ratio", tr("not estimable"))
     blank = [
         tr("see its curve") if curved is True else formats.BLANK if label != label else None
         for curved, label in zip(rows["curved"].tolist(), rows["label"])
     ]
     return [
-        replace(found, shown=[text or shown for text, shown in zip(blank, found.shown)]),
+        replace(ratios, shown=[text or shown for text, shown in zip(blank, ratios.shown)]),
         p_values(rows["p"]),
     ]
 
@@ -182,18 +182,18 @@ def ratio_table(name: str, rows: pd.DataFrame) -> list[Table]:
 
 
 def fit_summary(fits: Mapping[str, Fit], *more: Column) -> Table:
-    found = list(fits.values())
+    every = list(fits.values())
     columns = [
         words(tr("Model"), fits),
-        counts(tr("Rows"), (fit.n for fit in found)),
-        counts(tr("Events"), (fit.events for fit in found)),
-        figures(tr("Log-likelihood"), (fit.loglik for fit in found), "fixed"),
+        counts(tr("Rows"), (fit.n for fit in every)),
+        counts(tr("Events"), (fit.events for fit in every)),
+        figures(tr("Log-likelihood"), (fit.loglik for fit in every), "fixed"),
         figures(
             tr("Parameters"),
-            (fit.df for fit in found),
-            "count" if all(float(fit.df).is_integer() for fit in found) else "fixed",
+            (fit.df for fit in every),
+            "count" if all(float(fit.df).is_integer() for fit in every) else "fixed",
         ),
-        figures("AIC", (fit.aic for fit in found), "fixed"),
+        figures("AIC", (fit.aic for fit in every), "fixed"),
     ]
     return Table(tr("Fit"), [*columns, *more])
 
@@ -202,7 +202,10 @@ def _far_from_zero(study: Study, fit: Fit) -> bool:
     """Whether a covariate is like a calendar year, at 0 of which a baseline's level is absurd."""
     columns = {f.column for term in fit.terms for f in term.factors if f.levels is None}
     values = [study.cohort.everyone[column] for column in columns if column in study.cohort.everyone]
-    return any(own.dtype.kind in "iuf" and own.min() > 5 * (own.max() - own.min()) for own in values)
+    return any(
+        numbers.dtype.kind in "iuf" and numbers.min() > 5 * (numbers.max() - numbers.min())
+        for numbers in values
+    )
 
 
 def _parameter_name(text: str, part_name: Callable[[str], str]) -> str:

@@ -86,7 +86,7 @@ def _final_ratios(
     """The final model, or each strategy's where they differ."""
     if list(rows[1]["label"]) == list(rows[2]["label"]):
         return ratio_forest(study, name, rows[1]), ratio_table(name, rows[1])
-    return side_by_side(study, name, name, {tr("Strategy {n}", n=n): own for n, own in rows.items()})
+    return side_by_side(study, name, name, {tr("Strategy {n}", n=n): ratios for n, ratios in rows.items()})
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def selected(
 ) -> Output:
     """`covariates` is one list, or one by transition or cause. `name` is that of the ratios."""
     every = (
-        [term for own in covariates.values() for term in own]
+        [term for group in covariates.values() for term in group]
         if isinstance(covariates, Mapping)
         else covariates
     )
@@ -153,7 +153,7 @@ def selected(
         ),
     )
     rows = {n: ratio_rows(study, fit, intermediate, part_name) for n, fit in selection.fits.items()}
-    labels = {name: label for own in rows.values() for name, label in own["label"].items()}
+    labels = {name: label for group in rows.values() for name, label in group["label"].items()}
     sentence, tables, notes = _tables(selection, labels | _labels(study, covariates, intermediate, part_name))
     drawn, ratios = _final_ratios(study, name or tr("Hazard ratio"), rows)
     if selection.test != rules.test:

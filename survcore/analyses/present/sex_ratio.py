@@ -48,12 +48,12 @@ def women_to_men(study: Study, model: Model, fit: Any, design: Design, years: tu
     years = years or tuple(dict.fromkeys(np.floor(np.floor(calendar + 1e-6).quantile([0.2, 0.8]))))
     usual = {column: typical(study, column) for column in profile_columns(study, model)}
 
-    def profiles(own: str, when: float) -> list[dict[str, Any]]:
+    def profiles(which: str, when: float) -> list[dict[str, Any]]:
         """The life table is read at the age and year drawn, whatever the clock."""
         earlier = study.clock.landmark
         return [
             full_profile(
-                study, model, usual | {age: max(a - earlier, 0), year: when - earlier, sex: levels[own]}
+                study, model, usual | {age: max(a - earlier, 0), year: when - earlier, sex: levels[which]}
             )[0]
             | {AGE: a, DATE: np.floor(when) + 0.5}
             for a in ages

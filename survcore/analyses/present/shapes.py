@@ -63,8 +63,8 @@ def effects_over_time(study: Study, model: Model, fit: Fit) -> tuple[list[str], 
     last = max(min(last, drawn_end(study)), first)
     at, drawn, columns = np.array([t for t in usual_times(study) if first <= t <= last] or [last]), [], []
     changing = [term for term in fit.terms if isinstance(term.covariate, Within) and term.covariate.knots]
-    for label, own in groupby(changing, lambda term: term_label(study, term)):
-        terms = list(own)
+    for label, group in groupby(changing, lambda term: term_label(study, term)):
+        terms = list(group)
         curve = _along_time(study, fit, terms, np.geomspace(first, last, 200))
         axes = time_axis(study, last), Axis(model.ratio_name, log=True)
         drawn.append(Figure((Rule(1.0), charts.line(curve)), *axes, title=label))
@@ -97,7 +97,7 @@ def constancy_table(study: Study, model: Model, fit: Fit) -> list[Table]:
 
 
 def constancy_sentence(label: str, p: float) -> str:
-    own = {"column": label, "p": formats.p_phrase(p)}
+    values = {"column": label, "p": formats.p_phrase(p)}
     if p < 0.05:
-        return tr("The effect of {column} changes over time ({p}).", **own)
-    return tr("Nothing speaks against a constant effect of {column} ({p}).", **own)
+        return tr("The effect of {column} changes over time ({p}).", **values)
+    return tr("Nothing speaks against a constant effect of {column} ({p}).", **values)

@@ -127,7 +127,7 @@ def frailty(study: Study, model: Model) -> Output:
 def _rivals(model: Model, column: str) -> dict[str, Model]:
     models = {tr(label): model.with_frailty(column, law) for law, label in LAWS.items()}
     models[tr("compound Poisson (index −1)")] = model.with_frailty(column, "pvf", _COMPOUND_POISSON)
-    return {name[:1].upper() + name[1:]: own for name, own in models.items()}
+    return {name[:1].upper() + name[1:]: rival for name, rival in models.items()}
 
 
 def _laws_table(fits: dict[str, Any]) -> Table:

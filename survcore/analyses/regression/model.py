@@ -143,7 +143,9 @@ def level_curves(
         "{opening}, by {column}: {values}.",
         opening=opening_at(study, survival_label(study), at[row], start),
         column=title,
-        values=for_each((group_name(title, label), own.shown[row]) for label, own in zip(profiles, tables)),
+        values=for_each(
+            (group_name(title, label), chances.shown[row]) for label, chances in zip(profiles, tables)
+        ),
     )
     table = Table(
         tr("{name} at chosen times", name=survival_label(study)),
