@@ -24,7 +24,7 @@ from survcore.estimators.relative.mortality import crude_mortality as crude_mort
 from survcore.estimators.relative.mortality import smr as smr
 from survcore.estimators.relative.net import net_survival_test as net_survival_test
 from survcore.estimators.relative.net import relative_survival as relative_survival
-from survcore.estimators.relative.net import standardised_net_survival as standardised_net_survival
+from survcore.estimators.relative.standardised import standardised_net_survival as standardised_net_survival
 from survcore.estimators.saved.loading import load_model as load_model
 from survcore.estimators.survival.additive import additive_hazards as additive_hazards
 from survcore.estimators.survival.cox import cox as cox

@@ -101,6 +101,14 @@ class Cohort:
         frame, roles = self.reading.frame, self.settings.roles
         return identity_of(frame, roles.patient, entries(frame, roles))
 
+    @property
+    def is_in_pieces(self) -> bool:
+        """Whether rows continue one another with no identifier, so that patients cannot be counted."""
+        roles = self.settings.roles
+        if not roles.entry or self.identity.several:
+            return False
+        return bool(roles.pieces) or "patient" in self.questions
+
     @lazy
     def age(self) -> Array | None:
         """At the origin."""

@@ -21,7 +21,7 @@ class Identity:
     entry: Array  # years from the origin to the start of each row
     order: Array  # the rows by patient, then by entry
     several: bool  # some patient has several rows
-    successive: bool  # and they follow each other in time, where otherwise each starts at the origin
+    successive: bool  # and they follow each other in time, where otherwise they lie side by side
 
     def earlier(self, values: Array) -> Array:
         """For each row, the largest of `values` over the patient's earlier rows; -inf for the first."""
@@ -52,7 +52,11 @@ def identity_of(frame: pd.DataFrame, patient: str | None, entry: Array | None) -
         return Identity(rows, starts, rows, False, False)
     codes = pd.factorize(frame[patient])[0]
     codes = pd.factorize(np.where(codes < 0, len(frame) + rows, codes))[0]
-    return Identity(codes, starts, np.lexsort((starts, codes)), True, entry is not None)
+    order = np.lexsort((starts, codes))
+    # Rows of one patient that start together lie side by side, as two eyes do. A few are a mistake.
+    together = (np.diff(codes[order]) == 0) & (np.diff(starts[order]) == 0)
+    side_by_side = together.sum() > max(0.1 * len(frame), 0.9 * (len(frame) - codes.max() - 1))
+    return Identity(codes, starts, order, True, entry is not None and not side_by_side)
 
 
 def entries(frame: pd.DataFrame, roles: Roles) -> Array | None:
@@ -69,8 +73,8 @@ def identity_problems(
     if not identity.successive:
         detail = tr(
             "the identifier is that of an earlier row. If each row is an endpoint or a period, say so under "
-            "“Delayed entry, and several rows per patient”. Otherwise curves count every row, and the "
-            "errors of Cox's ratios are clustered by patient."
+            "“Delayed entry, and several rows per patient”. Otherwise every row counts, as two eyes "
+            "would, and errors are clustered by patient."
         )
         return flagged("duplicate", column, identity.first_rows() != np.arange(len(stop)), detail)
     overlap = identity.entry * SAME_TIME < identity.earlier(stop)

@@ -60,6 +60,7 @@ class Roles:
     age_unit: Unit | None = None  # else the one that the column's name says, else years
     count: str | None = None  # the number of patients that each row stands for
     period_start: str | None = None  # a date: only follow-up from then on counts
+    pieces: bool | None = None  # whether rows continue one another, where no identifier tells
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Translation of everything a user reads, and numbers written the way their language does."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -126,10 +125,6 @@ def _enumerated(*items: str) -> str:
 def enumerated(items: Iterable[str]) -> str:
     """Join items as “a, b and c”."""
     return _enumerated(*items)
-
-
-def sentences_of(text: str) -> list[str]:
-    return [part for part in re.split(r"(?<=[.?])(?<!\bal\.)(?<!\b[A-Z]\.)\s+(?=[A-ZÀ-Ý“«])", text) if part]
 
 
 def clauses(parts: Iterable[str]) -> str:

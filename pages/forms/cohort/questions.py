@@ -36,6 +36,7 @@ _ROLES = {
     "unit": mark("Unit of time"),
     "events": mark("Other events"),
     "entry": mark("Delayed entry"),
+    "patient": mark("Patient identifier"),
     "age": mark("Age"),
     "count": mark("Counts"),
     "plausible": mark("The whole"),

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.grouping.dependence import cluster_of, size_words
 from survcore.analyses.grouping.facts import Fact, at_fact, p_fact, ratio_fact
 from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped
+from survcore.analyses.grouping.interaction import wald_test
 from survcore.analyses.output import Output, Table, ranges
 from survcore.analyses.present.axes import incidence_axis
 from survcore.analyses.present.tables import at_times_table, headline, tests_table
@@ -22,9 +24,9 @@ from survcore.estimators.competing.incidence import cumulative_incidence
 from survcore.figures import charts
 from survcore.figures.description import AtRisk
 from survcore.figures.figure import Figure
+from survcore.models.clusters import patient_cluster_statement
 from survcore.runtime.arrays import Array
 from survcore.runtime.options import Moments
-from survcore.study.analysed import analysed_in
 from survcore.study.columns import CAUSE, ENTRY, TIME
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
@@ -32,6 +34,7 @@ from survcore.study.tables import count_patients
 from survcore.text import formats
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import tr
+from survcore.text.statements import cited, paragraph
 
 _MOST_STACKS = 4
 
@@ -84,11 +87,16 @@ def incidence(
 ) -> Output:
     groups, code = from_common_start(grouped(study, by), start), cause_code(study, kind)
     curve = cumulative_incidence(
-        groups.data, time=TIME, cause=CAUSE, entry=study.follow_up.get("entry"), by=groups.by
+        groups.data,
+        time=TIME,
+        cause=CAUSE,
+        entry=study.follow_up.get("entry"),
+        by=groups.by,
+        cluster=cluster_of(study),
     )
     steps, at = groups.drawn(curve.steps()), groups.at(curve, times)
     name = tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
-    lines, facts, drawn = groups.lines(steps[steps["state"] == code], step=True), dict[str, Fact](), []
+    lines, drawn = groups.lines(steps[steps["state"] == code], step=True), []
     for group, own in groups.each(steps)[: _MOST_STACKS * (len(curve.parts) <= _MOST_STACKS)]:
         heights = {
             study.cause_name(state): part["estimate"].to_numpy() for state, part in own.groupby("state")
@@ -101,7 +109,8 @@ def incidence(
                 stacked.y,
                 title=tr("{name}: {text}", name=groups.title, text=str(group)) if by else "",
                 whom=tr(
-                    "Every kind of event, in {n} patients.", n=count_patients(dict(groups.members)[group])
+                    "Every kind of event, in {size}.",
+                    size=size_words(study, count_patients(dict(groups.members)[group])),
                 ),
             )
         )
@@ -110,23 +119,33 @@ def incidence(
     tables = [
         Table(tr("{name} at chosen times", name=tr("Cumulative incidence")), [*table.columns[:-1], *causes])
     ]
-    sentence, words_used = (
-        headline(groups, at[at["state"] == code], name),
-        tr(
-            "The cumulative incidence of each kind of event was estimated by the Aalen-Johansen method, "
-            "with the other kinds competing."
-        ),
+    sentence, facts = headline(groups, at[at["state"] == code], name), dict[str, Fact]()
+    estimated = tr(
+        "The cumulative incidence of each kind of event was estimated by the Aalen-Johansen method, with the "
+        "other kinds competing."
     )
+    statements = [cited(estimated, "aalen-johansen-1978"), patient_cluster_statement(study)]
     if len(curve.parts) > 1 and ENTRY not in study.rows:
-        tests = {study.cause_name(state): curve.gray_test(state) for state in curve.states[1:]}
-        tables.append(tests_table(tr("Gray's test"), tests))
-        sentence += " " + tr(
-            "{test}: {p}.", test=tr("Gray's test"), p=formats.p_phrase(tests[study.cause_name(code)].p)
+        fit = partial(
+            fine_gray, groups.data, time=TIME, cause=CAUSE, covariates=[GROUP], cluster=cluster_of(study)
         )
-        words_used += " " + tr("Groups were compared by Gray's test.")
-        fit = partial(fine_gray, groups.data, time=TIME, cause=CAUSE, of=code, covariates=[GROUP])
-        facts["ratio"] = ratio_fact(groups, tr("Subdistribution hazard ratio"), fit)
-        facts["p"] = p_fact(tr("Gray's test"), tests[study.cause_name(code)].p)
+        if study.dependent_rows:
+            test_name = tr("Robust Wald test")
+            tests = {state: wald_test(fit(of=state), GROUP) for state in curve.states[1:]}
+            compared = tr("Groups were compared by a robust Wald test in Fine and Gray's model.")
+            statements.append(cited(compared, "fine-1999"))
+        else:
+            test_name, tests = (
+                tr("Gray's test"),
+                {state: curve.gray_test(state) for state in curve.states[1:]},
+            )
+            statements.append(cited(tr("Groups were compared by Gray's test."), "gray-1988"))
+        tables.append(
+            tests_table(test_name, {study.cause_name(state): test for state, test in tests.items()})
+        )
+        sentence += " " + tr("{test}: {p}.", test=test_name, p=formats.p_phrase(tests[code].p))
+        facts["ratio"] = ratio_fact(groups, tr("Subdistribution hazard ratio"), partial(fit, of=code))
+        facts["p"] = p_fact(test_name, tests[code].p)
     first = groups.figure(
         lines, incidence_axis(name), groups.counts, **facts, at=at_fact(groups, curve, code)
     )
@@ -147,7 +166,7 @@ def incidence(
         drawn,
         tables,
         notes,
-        words_used + start_sentence(groups),
+        paragraph(*statements, start_sentence(groups)),
         curve,
-        analysed=analysed_in(study, groups.data.dropna(subset=[groups.by] if groups.by else []), code),
+        analysed=groups.analysed(cause=code),
     )

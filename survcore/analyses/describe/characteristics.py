@@ -1,12 +1,13 @@
 """The Describe page's analyses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from survcore.analyses.describe.visits import VisitColumns, visits_in_order
+from survcore.analyses.grouping.dependence import size_words
 from survcore.analyses.grouping.groups import BY_OUTCOME, GROUP, By, grouped, grouped_patients
 from survcore.analyses.output import Output, Table, counts, figures, p_values, words
 from survcore.analyses.registry import Options, method
@@ -16,6 +17,7 @@ from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import require_columns
 from survcore.figures import charts
 from survcore.runtime.options import ColumnNames
+from survcore.study.analysed import Analysed, analysed_in
 from survcore.study.columns import EVENT
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.study import Study
@@ -24,6 +26,7 @@ from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 from survcore.text.notes import remark
+from survcore.text.statements import paragraph
 
 _MOST_LEVELS = 30
 
@@ -98,7 +101,10 @@ def _characteristics(
             )
     headers = [
         f"{name} (n = {formats.number(own.sum(), 'count')})"
-        for name, own in zip([tr("All patients"), *group.cat.categories], members)
+        for name, own in zip(
+            [tr("All rows") if study.cohort.is_in_pieces else tr("All patients"), *group.cat.categories],
+            members,
+        )
     ]
     built = [words(tr("Characteristic"), (name for name, _ in rows))]
     built += [
@@ -141,6 +147,20 @@ def _patients(
     ]
 
 
+def _analysed(
+    study: Study, patients: pd.DataFrame, first_visit: VisitColumns | None, left_out: int = 0
+) -> Analysed:
+    """Count everyone described. `left_out` is the most that any one line lacks."""
+    everyone = Analysed(len(patients), len(patients)) if first_visit else analysed_in(study, study.rows)
+    return replace(everyone, left_out=left_out, varies=left_out > 0)
+
+
+def _most_missing(patients: pd.DataFrame, column_sets: Iterable[Sequence[str]]) -> int:
+    gaps = {name: values.isna().to_numpy() for name, values in patients.items()}
+    counted = (np.logical_or.reduce([gaps[name] for name in columns]).sum() for columns in column_sets)
+    return int(max(counted, default=0))
+
+
 @method("table_one", EVERY_DESIGN, own_columns=_is_of_visits)
 def table_one(
     study: Study, columns: ColumnNames = (), by: By | None = None, first_visit: VisitColumns | None = None
@@ -156,8 +176,8 @@ def table_one(
     sentence = tr("{n} patients, at their first visit.", n=len(patients))
     if first_visit is None:
         sentence = tr(
-            "{n} patients, of whom {events} had the event studied.",
-            n=len(patients),
+            "{size}, of whom {events} had the event studied.",
+            size=size_words(study, len(patients)),
             events=int(patients[EVENT].sum()),
         )
     if by and (unplaced := int(groups.data[GROUP].isna().sum())):
@@ -166,19 +186,25 @@ def table_one(
         notes.append(
             tr("Comparing by outcome ignores how long each patient was followed. Risk factors does not.")
         )
+    table = _characteristics(study, shown, groups.data, groups.data[GROUP] if by else None, title)
+    grouping = [GROUP] if by else []
+    left_out = _most_missing(groups.data, ([column, *grouping] for column in shown))
     return Output(
         title,
         sentence,
-        tables=[_characteristics(study, shown, groups.data, groups.data[GROUP] if by else None, title)],
+        tables=[table],
         notes=notes,
         seed=EXACT_SEED,
-        method=tr(
-            "Continuous characteristics were compared by the Kruskal-Wallis test, and categorical ones by "
-            "the chi-square test or, where an expected count was below 5, an exact test. The largest "
-            "standardised difference between two groups was reported."
+        method=paragraph(
+            tr(
+                "Continuous characteristics were compared by the Kruskal-Wallis test, and categorical ones "
+                "by the chi-square test or, where an expected count was below 5, an exact test."
+            ),
+            tr("The largest standardised difference between two groups was reported."),
         )
         if by
         else "",
+        analysed=_analysed(study, patients, first_visit, left_out),
     )
 
 
@@ -204,9 +230,9 @@ def missing_values(
             _characteristics(study, columns, patients, group, tr("Complete cases against the whole cohort"))
         )
     sentence = tr(
-        "{complete} of {n} patients ({share:.1%}) have every covariate.",
+        "{complete} of {size} ({share:.1%}) have every covariate.",
         complete=int(complete.sum()),
-        n=len(complete),
+        size=size_words(study, len(complete)),
         share=complete.mean(),
     )
     return Output(
@@ -214,6 +240,7 @@ def missing_values(
         sentence,
         tables=tables,
         notes=notes,
+        analysed=_analysed(study, patients, first_visit),
     )
 
 
@@ -226,6 +253,7 @@ def associations(study: Study, columns: ColumnNames = (), first_visit: VisitColu
     if not pairs:
         raise DataError(tr("Choose at least two covariates that vary."))
     names = [f"{labels[j]} – {labels[i]}" for i, j in pairs]
+    left_out = _most_missing(patients, ([columns[i], columns[j]] for i, j in pairs))
     listed = [
         words(tr("Pair"), names),
         figures(tr("Cramér's V"), (strength[pair] for pair in pairs), "fixed"),
@@ -245,4 +273,5 @@ def associations(study: Study, columns: ColumnNames = (), first_visit: VisitColu
             "Association between covariates was measured by Cramér's V and tested by the chi-square "
             "test, numbers being cut at their quartiles."
         ),
+        analysed=_analysed(study, patients, first_visit, left_out),
     )

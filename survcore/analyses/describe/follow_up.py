@@ -5,16 +5,20 @@ from dataclasses import replace
 import pandas as pd
 
 from survcore.analyses.describe.characteristics import first_row_notes
-from survcore.analyses.grouping.groups import GROUP, By, grouped, grouped_patients
+from survcore.analyses.grouping.dependence import count_header, is_side_by_side
+from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, grouped_patients
 from survcore.analyses.output import Output, Table, counts, figures, ranges
 from survcore.analyses.present.tables import spread_table
 from survcore.analyses.registry import method
 from survcore.estimators.survival.curves import kaplan_meier
+from survcore.models.clusters import patient_cluster_statement
+from survcore.study.analysed import Analysed, analysed_in
 from survcore.study.columns import CAUSE, ENTRY, EVENT, SUBJECT, TIME
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.study import Study
 from survcore.study.tables import entries_of
 from survcore.text.i18n import tr
+from survcore.text.statements import cited, paragraph
 
 
 def _observation(study: Study) -> pd.DataFrame:
@@ -28,7 +32,7 @@ def _observation(study: Study) -> pd.DataFrame:
 
 
 def _time_to_each_end(study: Study) -> Table:
-    ends = study.rows if study.dependent_rows and not study.has_successive_rows else study.patients
+    ends = study.rows if is_side_by_side(study) else study.patients
     samples = {
         study.cause_name(code) if code else tr("Censored"): own
         for code, own in ends[TIME].groupby(ends[CAUSE])
@@ -39,18 +43,28 @@ def _time_to_each_end(study: Study) -> Table:
     )
 
 
+def _analysed(groups: Groups) -> Analysed:
+    """Count all the rows of the patients who have a group."""
+    study = groups.study
+    if not study.has_successive_rows or groups.by is None:
+        return replace(groups, data=groups.data if groups.by else study.rows).analysed()
+    placed = groups.data[SUBJECT][groups.data[GROUP].notna()]
+    return analysed_in(study, study.rows[study.rows[SUBJECT].isin(placed)])
+
+
 @method("follow_up", EVERY_DESIGN)
 def follow_up_summary(study: Study, by: By | None = None) -> Output:
-    side_by_side = study.dependent_rows and not study.has_successive_rows  # such as two eyes
+    side_by_side = is_side_by_side(study)
     groups = grouped(study, by) if side_by_side else grouped_patients(study, by)
     observed, unit = _observation(study), study.clock.unit_name
     causes = observed.columns.drop([TIME, EVENT])
-    groups = replace(groups, data=observed.assign(**({GROUP: groups.data[GROUP]} if by else {})))
-    curve = kaplan_meier(groups.data, time=TIME, event=EVENT, by=groups.by)
+    analysed, cluster = _analysed(groups), SUBJECT if side_by_side else None
+    groups = replace(groups, data=observed.assign(**groups.data.filter([GROUP, SUBJECT])))
+    curve = kaplan_meier(groups.data, time=TIME, event=EVENT, by=groups.by, cluster=cluster)
     medians, members = curve.median(), [own for _, own in groups.members]
     columns = [
         groups.column(curve.parts),
-        counts(tr("Rows") if side_by_side else tr("Patients"), map(len, members)),
+        counts(tr("Rows") if side_by_side else count_header(study), map(len, members)),
     ]
     for code in causes:
         columns += [
@@ -62,23 +76,33 @@ def follow_up_summary(study: Study, by: By | None = None) -> Output:
             tr("Years at risk") if side_by_side else tr("Patient-years"),
             (own[TIME].sum() / study.clock.per_year for own in members),
         ),
-        ranges(tr("Median follow-up, {unit}", unit=unit), medians, "fixed", tr("not reached")),
     ]
+    title, notes = tr("Events and follow-up"), [*curve.notes]
+    if study.cohort.is_in_pieces:
+        sentence = tr(
+            "The rows cover {years} patient-years. Without a patient identifier, the median follow-up cannot "
+            "be estimated.",
+            years=round(observed[TIME].sum() / study.clock.per_year),
+        )
+        return Output(title, sentence, tables=[Table(title, columns)], notes=notes, analysed=analysed)
+    columns.append(ranges(tr("Median follow-up, {unit}", unit=unit), medians, "fixed", tr("not reached")))
     opening = tr("Median follow-up in {unit} (95% CI)", unit=unit)
-    words_used = tr("Median follow-up was estimated by the reverse Kaplan-Meier method.")
     if study.clock.landmark:
         opening = tr(
             "Median follow-up after {landmark}, in {unit} (95% CI)",
             landmark=study.clock.landmark_name,
             unit=unit,
         )
-    if ENTRY in study.rows:
-        words_used += " " + tr("Follow-up was each patient's time under observation.")
     return Output(
-        tr("Events and follow-up"),
+        title,
         groups.sentence(opening, medians.reset_index(), "fixed"),
-        tables=[Table(tr("Events and follow-up"), columns), _time_to_each_end(study)],
-        notes=[*curve.notes, *first_row_notes(study, by.columns if by and not side_by_side else [])],
-        method=words_used,
+        tables=[Table(title, columns), _time_to_each_end(study)],
+        notes=[*notes, *first_row_notes(study, by.columns if by and not side_by_side else [])],
+        method=paragraph(
+            cited(tr("Median follow-up was estimated by the reverse Kaplan-Meier method."), "schemper-1996"),
+            tr("Follow-up was each patient's time under observation.") if ENTRY in study.rows else "",
+            patient_cluster_statement(study) if side_by_side else "",
+        ),
         result=curve,
+        analysed=analysed,
     )

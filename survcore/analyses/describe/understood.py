@@ -9,6 +9,7 @@ from survcore.analyses.present.axes import survival_axis
 from survcore.analyses.registry import method
 from survcore.cohort.proposals.proposal import quoted
 from survcore.estimators.survival.curves import kaplan_meier
+from survcore.study.analysed import analysed_in
 from survcore.study.clock import Clock
 from survcore.study.columns import CAUSE, EVENT, TIME
 from survcore.study.designs import EVERY_DESIGN, Design
@@ -61,12 +62,13 @@ def _follow_up_words(study: Study) -> str:
 def _size(study: Study) -> str:
     patients, events = study.patients, int(study.rows[EVENT].sum())
     longest = float((patients[TIME] - entries_of(patients)).max() / study.clock.per_year)
+    ended = tr("{n} deaths", n=events) if study.endpoint.counts == ("death",) else tr("{n} events", n=events)
+    if study.cohort.is_in_pieces:
+        return tr("{n} rows, {events}; the number of patients is not known.", n=len(patients), events=ended)
     return tr(
         "{n} patients, {events}; the longest follow-up is {longest}.",
         n=len(patients),
-        events=tr("{n} deaths", n=events)
-        if study.endpoint.counts == ("death",)
-        else tr("{n} events", n=events),
+        events=ended,
         longest=Clock().length(float(f"{longest:.3g}")),
     )
 
@@ -89,10 +91,12 @@ def understood(study: Study) -> Output:
     drawn = []
     if Design.REPEATED_EVENTS not in study.design:
         groups = from_common_start(grouped(study, None))
-        steps = kaplan_meier(groups.data, **study.follow_up).steps()
+        steps = kaplan_meier(groups.data, **groups.options).steps()
         drawn = [groups.figure(groups.lines(steps, step=True), survival_axis(study))]
     sentences = [_follow_up_words(study), _size(study)]
     if competing := int(((study.rows[CAUSE] > 0) & ~study.rows[EVENT]).sum()):
         events = event_list(study.cohort, study.endpoint.competing)
         sentences.append(tr("Follow-up ends in {events} for {n} others.", events=events, n=competing))
-    return Output(tr("What was understood"), " ".join(sentences), drawn)
+    return Output(
+        tr("What was understood"), " ".join(sentences), drawn, analysed=analysed_in(study, study.rows)
+    )

@@ -12,6 +12,7 @@ from survcore.cohort.settings import Unit
 from survcore.engine.inputs import Sample, complete_rows, numbers, require_columns
 from survcore.estimators.multistate.stays import require_few_states
 from survcore.runtime.options import ColumnName
+from survcore.study.analysed import Analysed
 from survcore.study.own_columns import in_display_unit, since_first_date
 from survcore.study.study import Study
 from survcore.text import formats
@@ -69,4 +70,10 @@ def visit_summary(study: Study, visits: VisitColumns) -> Output:
         unit=unit,
     )
     notes = [*sample.notes, remark(tr("Every row counts as a visit, even one that records a death."))]
-    return Output(tr("Visits and follow-up"), sentence, tables=tables, notes=notes)
+    return Output(
+        tr("Visits and follow-up"),
+        sentence,
+        tables=tables,
+        notes=notes,
+        analysed=Analysed(by_patient.ngroups, len(sample.frame)),
+    )

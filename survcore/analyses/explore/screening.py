@@ -17,10 +17,12 @@ from survcore.engine.intervals import z_value
 from survcore.engine.results import holm
 from survcore.estimators.survival.screening import Coded, Effect, Screen
 from survcore.figures import charts
+from survcore.models.clusters import patient_cluster_statement
 from survcore.runtime.arrays import Array
 from survcore.runtime.memory import key_of
 from survcore.runtime.options import ColumnNames, CovariateNames
-from survcore.study.columns import EVENT
+from survcore.study.analysed import Analysed, analysed_in, in_common
+from survcore.study.columns import EVENT, SUBJECT
 from survcore.study.covariates import covariates_of, screened_columns
 from survcore.study.cuts import round_cuts
 from survcore.study.definitions import covariate_words
@@ -30,6 +32,7 @@ from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import enumerated, listing, tr
 from survcore.text.notes import doubt, remark
+from survcore.text.statements import cited, paragraph
 
 _ROWS_DRAWN = 10
 _LIMITS = ["estimate", "lower", "upper"]
@@ -42,6 +45,7 @@ class _Screened:
     adjusted: Effect | None
     missing: float
     curves: list[tuple[int, list[float]]]
+    analysed: Analysed  # by its adjusted ratio
 
     @property
     def p(self) -> float:
@@ -50,7 +54,7 @@ class _Screened:
     @property
     def strength(self) -> float:
         """Wilson and Hilferty's normal deviate, which tells apart the p-values that underflow."""
-        if self.crude is None:
+        if self.crude is None or np.isnan(self.crude.statistic):
             return -np.inf
         spread = 2 / (9 * self.crude.df)
         return float((np.cbrt(self.crude.statistic / self.crude.df) - 1 + spread) / np.sqrt(spread))
@@ -78,68 +82,79 @@ def _screened(study: Study, columns: list[str], covariates: tuple[str, ...]) -> 
     rows = follow_up(study.rows, **study.follow_up)
     require_events(rows.event, EVENT)
     data = study.rows if len(rows.frame) == len(study.rows) else study.rows.loc[rows.frame.index]
-    screen, curves = Screen(rows, [Coded.of(data[name]) for name in covariates]), SmallCurves(study, rows)
-    source_of, found = study.cohort.source_of, []
+    adjusting = {name: Coded.of(data[name]) for name in covariates}
+    screen = Screen(
+        rows, list(adjusting.values()), data[SUBJECT].to_numpy() if study.dependent_rows else None
+    )
+    curves, ends = SmallCurves(study, rows), data.filter([EVENT, SUBJECT])
+    source_of, screened = study.cohort.source_of, []
     for name in columns:
         column = Coded.of(data[name])
         known = column.known if len(study.patients) == len(data) else study.patients[name].notna()
         missing = 1 - float(np.mean(known))
-        if len(column.levels or ()) > MOST_GROUPS:
-            found.append(_Screened(name, None, None, missing, []))
-            continue
         others = [other for other in covariates if source_of(other) != source_of(name)]
+        used = np.logical_and.reduce([column.known, *(adjusting[other].known for other in others)])
+        analysed = analysed_in(study, ends[used])
+        if len(column.levels or ()) > MOST_GROUPS:
+            screened.append(_Screened(name, None, None, missing, [], analysed))
+            continue
         crude = screen.effect(column)
         adjusted = screen.effect(column, others) if others else crude
-        found.append(_Screened(name, crude, adjusted, missing, curves.of(_groups(study, column))))
-    return sorted(found, key=lambda own: -own.strength)
+        screened.append(
+            _Screened(name, crude, adjusted, missing, curves.of(_groups(study, column)), analysed)
+        )
+    return sorted(screened, key=lambda covariate: -covariate.strength)
 
 
 def _ratios(study: Study, effect: Effect | None, name: str | None) -> dict[str, float]:
     """Those of one term, if the fit has it against the same reference."""
     for i, term in enumerate(effect.terms if effect else ()):
         if term.name == name and effect is not None:
-            coef, se = (own[i] * term_step(study, term) for own in (effect.coef, effect.se))
+            coef, se = (values[i] * term_step(study, term) for values in (effect.coef, effect.se))
             ratios = np.exp(coef + z_value(0.95) * se * np.array([0, -1, 1]))
             return {"coef": coef, "se": se, **dict(zip(_LIMITS, ratios))}
     return dict.fromkeys(["coef", "se", *_LIMITS], np.nan)
 
 
-def _row(study: Study, own: _Screened) -> dict[str, Any]:
-    name, label = own.clearest, study.label(own.column)
-    adjusted = own.adjusted
-    if own.crude is not None:
-        label = term_label(study, next(term for term in own.crude.terms if term.name == name))
+def _row(study: Study, covariate: _Screened) -> dict[str, Any]:
+    name, label = covariate.clearest, study.label(covariate.column)
+    adjusted = covariate.adjusted
+    if covariate.crude is not None:
+        label = term_label(study, next(term for term in covariate.crude.terms if term.name == name))
         references = [
-            (fit.terms[0].factors[0].levels or [None])[0] for fit in (own.crude, adjusted or own.crude)
+            (fit.terms[0].factors[0].levels or [None])[0]
+            for fit in (covariate.crude, adjusted or covariate.crude)
         ]
         adjusted = adjusted if references[0] == references[1] else None
     return {
         "label": label,
-        "crude": _ratios(study, own.crude, name),
+        "crude": _ratios(study, covariate.crude, name),
         "adjusted": _ratios(study, adjusted, name),
         "used": adjusted.rows if adjusted else np.nan,
     }
 
 
-def _tile(study: Study, own: _Screened, row: dict[str, Any], clear: bool) -> Tile:
+def _tile(study: Study, covariate: _Screened, row: dict[str, Any], clear: bool) -> Tile:
     missing = formats.number(
-        own.missing, "hundredths" if own.missing >= 0.01 or not own.missing else "percent"
+        covariate.missing, "hundredths" if covariate.missing >= 0.01 or not covariate.missing else "percent"
     )
-    title, absent = study.label(own.column), tr("not estimable")
+    title, absent = study.label(covariate.column), tr("not estimable")
     lines = [
         tr("Crude {ratio}", ratio=formats.interval(row["crude"], "ratio", absent)),
-        tr("{p}; {share} missing", p=formats.p_phrase(own.p), share=missing),
+        tr("{p}; {share} missing", p=formats.p_phrase(covariate.p), share=missing),
     ]
-    if own.adjusted is not own.crude:
+    if covariate.adjusted is not covariate.crude:
         adjusted = formats.interval(row["adjusted"], "ratio", absent)
-        if own.crude and row["used"] < own.crude.rows:
+        if covariate.crude and row["used"] < covariate.crude.rows:
             adjusted += f", n = {formats.number(row['used'], 'count')}"
         lines.insert(1, tr("Adjusted {ratio}", ratio=adjusted))
-    contrast = row["label"].removeprefix(study.label(study.cohort.source_of(own.column))).lstrip(",:\u00a0 ")
-    if own.crude is None:
-        contrast = tr("no variation, or no event") if own.curves else tr("too many levels")
+    contrast = (
+        row["label"].removeprefix(study.label(study.cohort.source_of(covariate.column))).lstrip(",:\u00a0 ")
+    )
+    if covariate.crude is None:
+        contrast = tr("no variation, or no event") if covariate.curves else tr("too many levels")
         lines = [tr("{share} missing", share=missing)]
-    return Tile(own.column, title, contrast, lines, clear, own.curves)
+    return Tile(covariate.column, title, contrast, lines, clear, covariate.curves)
 
 
 def _sentence(tested: int, clear: list[str]) -> str:
@@ -189,6 +204,21 @@ def _notes(study: Study, columns: list[str], crowded: list[str]) -> list[str]:
     return [*doubts, *map(remark, notes)]
 
 
+def _method(study: Study, covariates: tuple[str, ...]) -> str:
+    opening = tr(
+        "Each covariate was screened in a Cox model of the patients who had a value for it, and ranked by "
+        "its likelihood-ratio test, with Holm's correction."
+    )
+    if study.dependent_rows:
+        opening = tr(
+            "Each covariate was screened in a Cox model of the patients who had a value for it, and ranked "
+            "by its robust Wald test, with Holm's correction."
+        )
+    names = enumerated(covariate_words(study, column) for column in covariates)
+    adjusted = tr("Adjusted ratios allowed for {columns}.", columns=names) if covariates else ""
+    return paragraph(cited(opening, "cox-1972", "holm-1979"), patient_cluster_statement(study), adjusted)
+
+
 @method("screening", ONE_EVENT_EACH)
 def screening(study: Study, columns: ColumnNames | None = None, covariates: CovariateNames = ()) -> Output:
     names = require_columns(study.rows, screened_columns(study) if columns is None else columns)
@@ -200,39 +230,37 @@ def screening(study: Study, columns: ColumnNames | None = None, covariates: Cova
         if len(study.cohort.levels(c, 2) or ()) > MOST_GROUPS
     ]
     covariates = tuple(column for column in dict.fromkeys(covariates) if column not in crowded)
-    found = study.memory.get(
+    screened = study.memory.get(
         key_of("screening", names, covariates), lambda: _screened(study, names, covariates)
     )
-    rows, corrected = [_row(study, own) for own in found], holm(pd.Series([own.p for own in found]))
+    rows, corrected = (
+        [_row(study, covariate) for covariate in screened],
+        holm(pd.Series([covariate.p for covariate in screened])),
+    )
     crude, adjusted = (pd.DataFrame([row[name] for row in rows]) for name in ("crude", "adjusted"))
     labels, clear = [row["label"] for row in rows], (corrected < 0.05).tolist()
     table = [
         words(tr("Covariate"), labels),
-        figures(tr("Missing"), (own.missing for own in found), "percent"),
+        figures(tr("Missing"), (covariate.missing for covariate in screened), "percent"),
         ranges(tr("Crude hazard ratio"), crude, "ratio", tr("not estimable")),
-        p_values(own.p for own in found),
+        p_values(covariate.p for covariate in screened),
         p_values(corrected, tr("p, Holm's correction")),
         ranges(tr("Adjusted hazard ratio"), adjusted, "ratio", tr("not estimable")),
         counts(tr("Rows, adjusted"), (row["used"] for row in rows)),
     ]
     further = {2: coefficient_columns(crude, tr("Crude")), 5: coefficient_columns(adjusted, tr("Adjusted"))}
     series = {tr("Crude"): crude[:_ROWS_DRAWN], tr("Adjusted"): adjusted[:_ROWS_DRAWN]}
-    words_used = tr(
-        "Each covariate was screened in a Cox model of the patients who had a value for it, and ranked by "
-        "its likelihood-ratio test, with Holm's correction."
-    )
-    if covariates:
-        words_used += " " + tr(
-            "Adjusted ratios allowed for {columns}.",
-            columns=enumerated(covariate_words(study, column) for column in covariates),
-        )
     return Output(
         tr("Screen of the covariates"),
-        _sentence(int(corrected.count()), [study.label(own.column) for own, yes in zip(found, clear) if yes]),
+        _sentence(
+            int(corrected.count()),
+            [study.label(covariate.column) for covariate, yes in zip(screened, clear) if yes],
+        ),
         [charts.forest(labels[:_ROWS_DRAWN], series, tr("{name} (95% CI)", name=tr("Hazard ratio")))],
         [Table(tr("Screen of the covariates"), table, further=further)],
         _notes(study, names, crowded),
-        words_used,
+        _method(study, covariates),
         Table("", table).frame(),
-        tiles=[_tile(study, *parts) for parts in zip(found, rows, clear)],
+        tiles=[_tile(study, *parts) for parts in zip(screened, rows, clear)],
+        analysed=in_common(study, [covariate.analysed for covariate in screened]),
     )

@@ -93,8 +93,8 @@ def start_notes(groups: Groups) -> list[str]:
 
 
 def start_sentence(groups: Groups) -> str:
-    """For the methods."""
+    """Return what the methods say of a common start."""
     if not groups.start:
         return ""
     when = groups.study.clock.moment(groups.start)
-    return " " + tr("Curves were conditional on being free of the event at {time}.", time=when)
+    return tr("Curves were conditional on being free of the event at {time}.", time=when)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.grouping.dependence import cluster_of
 from survcore.analyses.grouping.tails import last_of_many
 from survcore.analyses.output import Column, words
 from survcore.analyses.present.times import time_axis
@@ -23,11 +24,12 @@ from survcore.figures.figure import Figure
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.runtime.options import Bounds, CovariateName, Numbers
+from survcore.study.analysed import Analysed, analysed_in
 from survcore.study.columns import CAUSE, EVENT, SUBJECT, TIME
 from survcore.study.cuts import round_quantiles
 from survcore.study.designs import Design
 from survcore.study.study import Study
-from survcore.study.tables import changing
+from survcore.study.tables import changing, count_patients
 from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
@@ -81,6 +83,18 @@ class Groups:
     levels: list[str]  # of the whole cohort, so that a subgroup keeps the colours
     start: float | None = None  # from when the curves are conditional, where that is not the first time
     at_risk: Mapping[Any, tuple[Array, Array]] | None = None  # times and numbers, if `data` holds stays
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of an estimator of these groups."""
+        return self.study.follow_up | {"by": self.by, "cluster": cluster_of(self.study)}
+
+    def analysed(self, *needed: str | None, cause: int | None = None) -> Analysed:
+        """Count those who have a group, and a value in each `needed` column."""
+        known = self.data[list(dict.fromkeys(filter(None, [self.by, *needed])))].notna().all(axis=1)
+        used = analysed_in(self.study, self.data if known.all() else self.data[known.to_numpy()], cause)
+        # Those whose follow-up ends before a common start lack no value.
+        return replace(used, left_out=count_patients(self.data) - used.patients)
 
     @lazy
     def counts(self) -> dict[Any, Counts]:
@@ -153,7 +167,7 @@ class Groups:
 
     def _ended(self, counts: Counts) -> dict[str, Callable[[Array], Array]]:
         """Where a patient has several rows, the end of one is no censoring."""
-        if Design.START_STOP in self.study.design:
+        if Design.START_STOP in self.study.design or self.study.cohort.is_in_pieces:
             return {"events": counts.events_by}
         return {"events": counts.events_by, "censored": counts.censored_by}
 

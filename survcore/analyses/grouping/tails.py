@@ -9,6 +9,7 @@ from survcore.estimators.survival.smooth_hazard import FEWEST_AT_RISK
 from survcore.models.regression import Model
 from survcore.runtime.arrays import Array
 from survcore.study.columns import ENTRY, EVENT, TIME
+from survcore.study.notes import IN_METHODS
 from survcore.study.study import Study
 from survcore.text.i18n import tr
 from survcore.text.notes import remark
@@ -50,7 +51,8 @@ def stopped_note() -> str:
         tr(
             "Estimates stop once fewer than 10 patients remain at risk, or fewer than a tenth of a group of "
             "under 100."
-        )
+        ),
+        kind=IN_METHODS,
     )
 
 

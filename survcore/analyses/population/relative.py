@@ -1,27 +1,29 @@
 """The cohort against the general population, without a model."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from survcore.analyses.grouping.dependence import unclustered_notes
 from survcore.analyses.grouping.facts import Fact, at_fact, p_fact
-from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, late_events_note
+from survcore.analyses.grouping.groups import By, Groups, grouped, late_events_note
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
 from survcore.analyses.present.axes import survival_axis
 from survcore.analyses.present.tables import as_steps, at_times_table, curve_counts, headline, tests_table
 from survcore.analyses.present.times import interval_column
 from survcore.analyses.registry import method
-from survcore.cohort.recoding import cut
 from survcore.estimators.relative.expected import expected_survival
 from survcore.estimators.relative.mortality import crude_mortality, smr
-from survcore.estimators.relative.net import net_survival_test, relative_survival, standardised_net_survival
+from survcore.estimators.relative.net import net_survival_test, relative_survival
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.population.matching import population_columns
 from survcore.runtime.options import Moments, Numbers
-from survcore.study.columns import AGE, CLOSING, EVENT, TIME
+from survcore.study.analysed import Analysed
+from survcore.study.columns import CLOSING, EVENT, TIME
 from survcore.study.designs import FROM_ORIGIN, FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.endpoints import event_list
 from survcore.study.life_table_words import life_table_sentence, population_notes
@@ -29,9 +31,10 @@ from survcore.study.matching import population_of
 from survcore.study.study import Study
 from survcore.study.times import usual_breaks, usual_times
 from survcore.text import formats
-from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import enumerated, sentences_of, tr
+from survcore.text.errors import require_choice
+from survcore.text.i18n import enumerated, tr
 from survcore.text.notes import doubt, remark
+from survcore.text.statements import cited, paragraph
 
 METHODS = {
     "pohar-perme": "Pohar Perme",
@@ -39,10 +42,11 @@ METHODS = {
     "ederer2": "Ederer II",
     "hakulinen": "Hakulinen",
 }
+_PAPERS = {"ederer1": "ederer-1961", "ederer2": "ederer-1959", "hakulinen": "hakulinen-1982"}
 _POTENTIAL = "·potential"
 
 
-def _setting(study: Study, by: By | None) -> tuple[Groups, dict[str, Any]]:
+def grouped_for_population(study: Study, by: By | None) -> tuple[Groups, dict[str, Any]]:
     population, data = population_of(study), study.rows
     groups = grouped(study, by, data.assign(**{_POTENTIAL: data[CLOSING].where(data[EVENT], data[TIME])}))
     return groups, study.follow_up | {"population": population, "by": groups.by}
@@ -53,8 +57,8 @@ def _relative(groups: Groups, options: dict[str, Any], name: str, **more: Any) -
     return relative_survival(groups.data, **options, method=name, potential_time=_POTENTIAL, **more)
 
 
-def _notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str]:
-    notes = [*more, *population_notes(study)]
+def relative_notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str]:
+    notes = [*more, *unclustered_notes(study), *population_notes(study)]
     if (table["estimate"] > 1.0005).any():
         notes.append(
             tr(
@@ -69,18 +73,29 @@ def _notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str
     return notes
 
 
-def _method(study: Study, *names: str) -> str:
-    sentences = []
+def _method(study: Study, names: Collection[str], *further: str) -> str:
+    statements = list[str]()
     if "pohar-perme" in names:
-        sentences.append(tr("Net survival was estimated by the method of Pohar Perme."))
-    if others := [METHODS[name] for name in names if name != "pohar-perme"]:
-        sentences.append(
+        statements.append(cited(tr("Net survival was estimated by the method of Pohar Perme."), "perme-2012"))
+    if others := [cited(METHODS[name], _PAPERS[name]) for name in names if name != "pohar-perme"]:
+        statements.append(
             tr(
                 "Relative survival was observed survival divided by that expected according to {methods}.",
                 methods=enumerated(others),
             )
         )
-    return " ".join([*sentences, life_table_sentence(study)])
+    return paragraph(*statements, *further, life_table_sentence(study))
+
+
+def _smr_statement() -> str:
+    return tr(
+        "The standardised mortality ratio (SMR), of observed to expected deaths, was given an exact Poisson "
+        "confidence interval."
+    )
+
+
+def analysed_for_population(groups: Groups) -> Analysed:
+    return groups.analysed(*population_columns(population_of(groups.study)))
 
 
 def _smr_columns(table: pd.DataFrame) -> list[Column]:
@@ -91,7 +106,7 @@ def _smr_columns(table: pd.DataFrame) -> list[Column]:
     ]
 
 
-def _relative_axis(name: str) -> Axis:
+def relative_axis(name: str) -> Axis:
     """Not from 0, which would flatten the departure from 100% that the figure is there to show."""
     return Axis(name, percent=True)
 
@@ -100,7 +115,7 @@ def _relative_axis(name: str) -> Axis:
 def relative(
     study: Study, by: By | None = None, estimator: str = "pohar-perme", times: Moments = ()
 ) -> Output:
-    groups, options = _setting(study, by)
+    groups, options = grouped_for_population(study, by)
     curve, wanted = _relative(groups, options, estimator), times or usual_times(study)
     name = tr("Net survival") if estimator == "pohar-perme" else tr("Relative survival")
     expected = expected_survival(
@@ -134,14 +149,7 @@ def relative(
         + " "
         + headline(groups, at, name)
     )
-    words_used = (
-        _method(study, estimator)
-        + " "
-        + tr(
-            "The standardised mortality ratio (SMR), of observed to expected deaths, was given an exact "
-            "Poisson confidence interval."
-        )
-    )
+    compared = ""
     if groups.by and len(curve.parts) > 1:
         test = net_survival_test(groups.data, **options)
         tables.append(
@@ -150,14 +158,11 @@ def relative(
         sentence += " " + tr(
             "{test}: {p}.", test=tr("Log-rank-type test of net survival"), p=formats.p_phrase(test.p)
         )
-        first, *others = sentences_of(words_used)
-        words_used = " ".join(
-            [first, tr("Net survival was compared by Grafféo's log-rank-type test."), *others]
-        )
+        compared = cited(tr("Net survival was compared by Grafféo's log-rank-type test."), "graffeo-2016")
         facts["p"] = p_fact(tr("Log-rank-type test of net survival"), test.p)
     facts["at"], at_risk = at_fact(groups, curve), curve_counts(observed)
     drawn = [
-        groups.figure([Rule(1.0), *groups.lines(steps)], _relative_axis(name), at_risk, **facts),
+        groups.figure([Rule(1.0), *groups.lines(steps)], relative_axis(name), at_risk, **facts),
         groups.figure(both, survival_axis(study), at_risk),
     ]
     return Output(
@@ -167,15 +172,16 @@ def relative(
         sentence,
         drawn,
         tables,
-        _notes(study, estimator, steps, *curve.notes),
-        words_used,
+        relative_notes(study, estimator, steps, *curve.notes),
+        paragraph(_method(study, [estimator], compared), _smr_statement()),
         curve,
+        analysed=analysed_for_population(groups),
     )
 
 
 @method("relative_methods", FROM_TIME_ZERO)
 def four_methods(study: Study, times: Moments = ()) -> Output:
-    groups, options = _setting(study, None)
+    groups, options = grouped_for_population(study, None)
     curves, wanted = (
         {name: _relative(groups, options, name) for name in METHODS},
         times or usual_times(study),
@@ -199,9 +205,10 @@ def four_methods(study: Study, times: Moments = ()) -> Output:
             )
         ],
         [Table(tr("Relative survival"), columns)],
-        _notes(study, "hakulinen", pd.concat(steps.values()), *first.notes),
-        _method(study, *METHODS),
+        relative_notes(study, "hakulinen", pd.concat(steps.values()), *first.notes),
+        _method(study, METHODS),
         curves,
+        analysed=analysed_for_population(groups),
     )
 
 
@@ -209,7 +216,7 @@ def four_methods(study: Study, times: Moments = ()) -> Output:
 def life_table(
     study: Study, by: By | None = None, estimator: str = "ederer2", breaks: Numbers = ()
 ) -> Output:
-    groups, options = _setting(study, by)
+    groups, options = grouped_for_population(study, by)
     curve, name = (
         _relative(groups, options, estimator, breaks=breaks or usual_breaks(study)),
         tr("Relative survival"),
@@ -233,80 +240,27 @@ def life_table(
     return Output(
         tr("Life table of relative survival"),
         headline(groups, rows.rename(columns={"stop": "time"}), name),
-        [groups.figure([Rule(1.0), *groups.lines(curve.steps())], _relative_axis(name))],
+        [groups.figure([Rule(1.0), *groups.lines(curve.steps())], relative_axis(name))],
         [
             Table(tr("Through each interval"), [*keys, *numbers, *survival_columns(within)]),
             Table(tr("To the end of each interval"), [*keys, *survival_columns(rows)]),
         ],
-        _notes(
+        relative_notes(
             study,
             estimator,
             pd.concat([rows, within]),
             *curve.notes,
             *late_events_note(groups, breaks or usual_breaks(study)),
         ),
-        _method(study, estimator),
+        _method(study, [estimator]),
         curve,
-    )
-
-
-@method("standardised_net_survival", FROM_TIME_ZERO)
-def standardised(
-    study: Study,
-    by: By | None = None,
-    ages: Numbers = (45.0, 55.0, 65.0),
-    weights: Numbers = (),
-    times: Moments = (),
-) -> Output:
-    groups, options = _setting(study, by)
-    if not ages or (weights and len(weights) != len(set(ages)) + 1):
-        raise DataError(tr("Give the limits of the age classes, and one weight per class."))
-    classes, name = cut(groups.data[AGE], ages), tr("Age-standardised net survival")
-    shares = pd.Series(weights or classes.value_counts(sort=False).to_numpy(), classes.cat.categories, float)
-    curve = standardised_net_survival(
-        groups.data.assign(**{"·class": classes}), **options, classes="·class", weights=shares.to_dict()
-    )
-    at, own = (
-        groups.at(curve, times),
-        {group: part.everyone.counts for group, part in curve.parts.items()},
-    )
-    which_age = (
-        tr("The classes are of age at {time}.", time=study.clock.landmark_name)
-        if study.clock.landmark
-        else tr("The classes are of age at the origin.")
-    )
-    return Output(
-        name,
-        f"{headline(groups, at, name)} {which_age}",
-        [
-            groups.figure(
-                [Rule(1.0), *groups.lines(curve.steps())],
-                _relative_axis(name),
-                own,
-                at=at_fact(groups, curve),
-            )
-        ],
-        [
-            at_times_table(groups, at, name),
-            Table(
-                tr("Weights"),
-                [
-                    words(tr("Age class"), shares.index),
-                    figures(tr("Weight"), shares / shares.sum(), "percent"),
-                ],
-            ),
-        ],
-        _notes(study, "", at, *curve.notes),
-        tr("Net survival was standardised as the weighted mean of Pohar Perme estimates by age class.")
-        + f" {which_age} "
-        + life_table_sentence(study),
-        curve,
+        analysed=analysed_for_population(groups),
     )
 
 
 @method("crude_mortality", FROM_TIME_ZERO)
 def crude(study: Study, by: By | None = None, times: Moments = ()) -> Output:
-    groups, options = _setting(study, by)
+    groups, options = grouped_for_population(study, by)
     curve = crude_mortality(groups.data, **options)
     steps, at = (
         dict(list(curve.steps().groupby("state"))),
@@ -316,7 +270,10 @@ def crude(study: Study, by: By | None = None, times: Moments = ()) -> Output:
     lines = groups.lines(steps["disease"], names[0].lower()) + groups.lines(
         steps["other"], names[1].lower(), dash=1
     )
-    table, notes = at_times_table(groups, at["disease"], names[0]), [*curve.notes, *population_notes(study)]
+    table, notes = (
+        at_times_table(groups, at["disease"], names[0]),
+        [*curve.notes, *unclustered_notes(study), *population_notes(study)],
+    )
     if study.endpoint.competing:
         notes.append(
             doubt(
@@ -330,6 +287,9 @@ def crude(study: Study, by: By | None = None, times: Moments = ()) -> Output:
         )
     if (at["disease"]["estimate"] < 0).any():
         notes.append(tr("A negative probability means fewer deaths than in the general population."))
+    statement = tr(
+        "Crude probabilities of death were estimated by Cronin and Feuer's method in continuous time."
+    )
     return Output(
         tr("Crude probabilities of death"),
         headline(groups, at["disease"], names[0]),
@@ -340,20 +300,15 @@ def crude(study: Study, by: By | None = None, times: Moments = ()) -> Output:
             )
         ],
         notes,
-        tr("Crude probabilities of death were estimated by Cronin and Feuer's method in continuous time.")
-        + " "
-        + life_table_sentence(study),
+        _method(study, [], cited(statement, "cronin-2000")),
         curve,
+        analysed=analysed_for_population(groups),
     )
 
 
 @method("smr", ONE_EVENT_EACH)
 def mortality_over_time(study: Study, by: By | None = None, breaks: Numbers = ()) -> Output:
-    groups = grouped(study, by)
-    options: dict[str, Any] = study.follow_up | {
-        "population": population_of(study),
-        "by": GROUP if by else None,
-    }
+    groups, options = grouped_for_population(study, by)
     overall, table = (
         smr(groups.data, **options),
         smr(groups.data, **options, breaks=breaks or usual_breaks(study)).reset_index(),
@@ -382,14 +337,11 @@ def mortality_over_time(study: Study, by: By | None = None, breaks: Numbers = ()
         [Table(tr("Standardised mortality ratio"), columns)],
         [
             *overall.attrs["notes"],
+            *unclustered_notes(study),
             *population_notes(study),
             *late_events_note(groups, breaks or usual_breaks(study)),
         ],
-        tr(
-            "The standardised mortality ratio (SMR), of observed to expected deaths, was given an exact "
-            "Poisson confidence interval."
-        )
-        + " "
-        + life_table_sentence(study),
+        _method(study, [], _smr_statement()),
         table,
+        analysed=analysed_for_population(groups),
     )

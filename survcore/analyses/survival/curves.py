@@ -1,10 +1,12 @@
 """The Survival page's analyses."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.grouping.dependence import cluster_of
 from survcore.analyses.grouping.facts import Fact, at_fact, median_lines, p_fact, ratio_fact
 from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, late_events_note, moved_cut_notes
 from survcore.analyses.grouping.interaction import interaction_test
@@ -30,31 +32,30 @@ from survcore.analyses.survival.summary import (
     require_after_start,
     summary_table,
 )
-from survcore.engine.inputs import follow_up
 from survcore.engine.results import Test
-from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.estimators.survival.life_tables import actuarial
 from survcore.estimators.survival.logrank import LogRankTest, logrank, pairwise_logrank
 from survcore.figures.description import Layer, Points
+from survcore.models.clusters import patient_cluster_statement
 from survcore.models.family import idle_notes
-from survcore.models.profiles import held_notes
-from survcore.runtime.options import ColumnName, CovariateNames, Moment, Moments, Numbers
+from survcore.runtime.options import ColumnName, Moment, Moments, Numbers
+from survcore.study.analysed import Analysed
 from survcore.study.columns import EVENT
 from survcore.study.designs import FROM_TIME_ZERO, ONE_EVENT_EACH
 from survcore.study.study import Study
-from survcore.study.tables import patients_in
 from survcore.study.times import usual_breaks
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, tr
+from survcore.text.i18n import tr
+from survcore.text.statements import cited, paragraph
 
 
 def _logrank(groups: Groups, strata: str | None, rho: float) -> LogRankTest | None:
     if groups.by is None or groups.data[groups.by].nunique() < 2 or not groups.data[EVENT].any():
         return None
-    return logrank(groups.data, **groups.study.follow_up, by=groups.by, strata=strata, rho=rho)
+    return logrank(groups.data, **groups.options, strata=strata, rho=rho)
 
 
 def _unstratified_note(study: Study, strata: str | None, dropped: int, test: Test | None) -> list[str]:
@@ -72,7 +73,48 @@ def _unstratified_note(study: Study, strata: str | None, dropped: int, test: Tes
 
 def _logrank_name(study: Study, strata: str | None, rho: float) -> str:
     name = tr("Log-rank test") if rho == 0 else tr("Weighted log-rank test (rho = {rho})", rho=rho)
+    if study.dependent_rows:
+        name = tr("{test}, robust to clustering by patient", test=name)
     return tr("{test}, stratified by {column}", test=name, column=study.label(strata)) if strata else name
+
+
+def _cited_logrank(statement: str, rho: float) -> str:
+    return cited(statement, "mantel-1966", *(["harrington-1982"] if rho else []))
+
+
+def _kaplan_meier_method(groups: Groups, scale: str) -> str:
+    opening = tr(
+        "Survival was estimated by the Kaplan-Meier method, with Greenwood's variance and {scale} "
+        "confidence intervals.",
+        scale=scale,
+    )
+    if groups.study.dependent_rows:
+        opening = tr(
+            "Survival was estimated by the Kaplan-Meier method, with {scale} confidence intervals.",
+            scale=scale,
+        )
+    return paragraph(
+        cited(opening, "kaplan-1958"), patient_cluster_statement(groups.study), start_sentence(groups)
+    )
+
+
+def _analysed(groups: Groups, strata: str | None) -> Analysed:
+    """Return whom the curves rest on. The test also leaves out those with no stratum."""
+    return replace(groups.analysed(), left_out=groups.analysed(strata).left_out)
+
+
+def _interaction(study: Study, by: By, strata: str | None) -> tuple[str, Table, str]:
+    """Return its sentence, its table and its method."""
+    title, test = tr("Test of interaction"), interaction_test(study, by, strata)
+    name = tr("Likelihood ratio")
+    statement = tr("The interaction was tested by the likelihood ratio of two Cox models.")
+    if study.dependent_rows:
+        name, statement = (
+            tr("Robust Wald test"),
+            tr("The interaction was tested by a robust Wald test in a Cox model."),
+        )
+    sentence = tr("{test}: {p}.", test=title, p=formats.p_phrase(test.p))
+    return sentence, tests_table(title, {name: test}), cited(statement, "cox-1972")
 
 
 @method("kaplan_meier", ONE_EVENT_EACH)
@@ -92,7 +134,7 @@ def survival_curves(
 ) -> Output:
     everyone, name = grouped(study, by), survival_label(study)
     groups = from_common_start(everyone, start)
-    curve = kaplan_meier(groups.data, **study.follow_up, by=groups.by, conf_type=conf_type)
+    curve = kaplan_meier(groups.data, **groups.options, conf_type=conf_type)
     layers: list[Layer] = [*groups.lines(curve.steps(), step=True, band=bands)]
     for group, part in curve.parts.items() if marks else ():
         censored = (part.counts.censored > 0) & (part.counts.time <= groups.ends.get(group, np.inf))
@@ -106,30 +148,32 @@ def survival_curves(
     ]
     sentence = headline(groups, at, name)
     idle = [option for option, given in (("strata", strata), ("rho", rho)) if given and test is None]
-    words_used = tr(
-        "Survival was estimated by the Kaplan-Meier method, with Greenwood's variance and {scale} "
-        "confidence intervals.",
-        scale=conf_type,
-    ) + start_sentence(groups)
+    statements = [_kaplan_meier_method(groups, conf_type)]
     facts: dict[str, Fact] = {}
     if test is not None:
         test_name = _logrank_name(study, strata, rho)
         sentence += " " + tr("{test}: {p}.", test=test_name, p=formats.p_phrase(test.p))
         tables.append(tests_table(tr("Comparison of the groups"), {test_name: test}))
-        words_used += " " + tr(
-            "Groups were compared by the {test}.", test=test_name[0].lower() + test_name[1:]
+        compared = tr("Groups were compared by the {test}.", test=test_name[0].lower() + test_name[1:])
+        statements.append(_cited_logrank(compared, rho))
+        fit = partial(
+            cox,
+            everyone.data,
+            **study.follow_up,
+            covariates=[GROUP],
+            strata=strata,
+            cluster=cluster_of(study),
         )
-        fit = partial(cox, everyone.data, **study.follow_up, covariates=[GROUP], strata=strata)
         facts = {"ratio": ratio_fact(groups, tr("Hazard ratio"), fit, strata), "p": p_fact(test_name, test.p)}
     facts["medians"] = lambda style: median_lines(groups, *medians_of(groups, curve), style)
     figure = groups.figure(
         layers, survival_axis(study), curve_counts(curve), **facts, at=at_fact(groups, curve, turns=True)
     )
     if by and by.crossed and test is not None:
-        name_of_test, interaction = tr("Test of interaction"), interaction_test(study, by, strata)
-        sentence += " " + tr("{test}: {p}.", test=name_of_test, p=formats.p_phrase(interaction.p))
-        tables.append(tests_table(name_of_test, {tr("Likelihood ratio"): interaction}))
-        words_used += " " + tr("The interaction was tested by the likelihood ratio of two Cox models.")
+        verdict, table, statement = _interaction(study, by, strata)
+        sentence += f" {verdict}"
+        tables.append(table)
+        statements.append(statement)
     if test is not None:
         tables.append(expected_table(groups, test, rho))
     if every_event:
@@ -149,8 +193,9 @@ def survival_curves(
             *few_at_risk_note(groups, at),
             *competing_note(study),
         ],
-        words_used,
+        paragraph(*statements),
         curve,
+        analysed=_analysed(groups, strata if test else None),
     )
 
 
@@ -166,9 +211,9 @@ def group_comparison(
     groups = grouped(study, by)
     if groups.by is None:
         raise DataError(tr("Choose a covariate whose groups are to be compared."))
-    pairs = pairwise_logrank(groups.data, **study.follow_up, by=groups.by, strata=strata, rho=rho)
+    pairs = pairwise_logrank(groups.data, **groups.options, strata=strata, rho=rho)
     groups = from_common_start(groups, start)
-    curve = kaplan_meier(groups.data, **study.follow_up, by=groups.by)
+    curve = kaplan_meier(groups.data, **groups.options)
     time = time or common_horizon(groups)
     require_after_start(groups, time)
     when, first, test = study.clock.moment(time), next(iter(curve.parts)), curve.test_at(time)
@@ -207,12 +252,19 @@ def group_comparison(
             Table(tr("{test}, by pair", test=_logrank_name(study, strata, rho)), paired),
         ],
         notes=[*curve.notes, *start_notes(groups), *thin, *competing_note(study)],
-        method=tr(
-            "Pairwise log-rank tests were corrected by Holm's method. Survival at a fixed time was "
-            "compared on the log-log scale, and restricted means by their difference."
-        )
-        + start_sentence(groups),
+        method=paragraph(
+            _cited_logrank(
+                cited(tr("Pairwise log-rank tests were corrected by Holm's method."), "holm-1979"), rho
+            ),
+            tr(
+                "Survival at a fixed time was compared on the log-log scale, and restricted means by their "
+                "difference."
+            ),
+            patient_cluster_statement(study),
+            start_sentence(groups),
+        ),
         result=curve,
+        analysed=_analysed(groups, strata),
     )
 
 
@@ -220,7 +272,7 @@ def group_comparison(
 def actuarial_table(study: Study, by: By | None = None, breaks: Numbers = ()) -> Output:
     groups, name = grouped(study, by), survival_label(study)
     edges = breaks or usual_breaks(study)
-    curve = actuarial(groups.data, **study.follow_up, by=groups.by, breaks=edges)
+    curve = actuarial(groups.data, **groups.options, breaks=edges)
     rows = curve.table() if breaks else groups.reliable(curve.table(), "stop")
     columns = [
         groups.column(rows["group"]),
@@ -231,55 +283,21 @@ def actuarial_table(study: Study, by: By | None = None, breaks: Numbers = ()) ->
         figures(tr("Through the interval"), rows["interval"], "percent"),
         ranges(tr("To its end"), rows, "percent"),
     ]
+    statement = (
+        tr("Actuarial survival counted each withdrawal as half an interval at risk.")
+        if study.dependent_rows
+        else tr(
+            "Actuarial survival counted each withdrawal as half an interval at risk, with Greenwood's "
+            "variance."
+        )
+    )
     return Output(
         tr("Actuarial survival"),
         headline(groups, rows.rename(columns={"stop": "time"}), name),
         [groups.figure(groups.lines(curve.steps()), survival_axis(study))],
         [Table(tr("Actuarial table"), columns)],
         [*curve.notes, *late_events_note(groups, edges), *competing_note(study)],
-        tr(
-            "Actuarial survival counted each withdrawal as half an interval at risk, with Greenwood's "
-            "variance."
-        ),
+        paragraph(statement, patient_cluster_statement(study)),
         curve,
-    )
-
-
-@method("standardised_survival", ONE_EVENT_EACH)
-def standardised(
-    study: Study, by: By | None = None, covariates: CovariateNames = (), times: Moments = ()
-) -> Output:
-    groups, name = from_common_start(grouped(study, by)), tr("Adjusted survival")
-    if by is None or not (
-        others := [
-            column
-            for column in covariates
-            if study.cohort.source_of(column) not in map(study.cohort.source_of, by.columns)
-        ]
-    ):
-        raise DataError(tr("Choose a covariate for the groups, and at least one other to adjust for."))
-    fit = cox(groups.data, **study.follow_up, covariates=others, strata=groups.by)
-    used = follow_up(groups.data, **study.follow_up, others=[groups.by, *others])
-    patients = patients_in(groups.data.loc[used.frame.index]).index
-    for time in times:
-        require_after_start(groups, time)
-    at = fit.standardised_survival(times or groups.usual_times, over=patients)
-    at = at if times else groups.reliable(at)
-    drawn = np.linspace(groups.start or 0, study.last_time, 200)
-    lines = groups.lines(fit.standardised_survival(drawn, over=patients), step=True)
-    notes = [*fit.notes, *start_notes(groups), *held_notes(study, others), *competing_note(study)]
-    return Output(
-        tr("Adjusted survival curves"),
-        headline(groups, at, name)
-        + " "
-        + tr("Adjusted for {columns}.", columns=listing(map(study.label, others), 30)),
-        [groups.figure(lines, survival_axis(study), count_groups(used, groups.by))],
-        [at_times_table(groups, at, name)],
-        notes,
-        tr(
-            "Adjusted curves were the mean, over all patients, of the survival predicted in each group by a "
-            "Cox model stratified by group."
-        )
-        + start_sentence(groups),
-        fit,
+        analysed=groups.analysed(),
     )

@@ -14,6 +14,7 @@ from survcore.estimators.survival.curves import nelson_aalen
 from survcore.estimators.survival.life_tables import interval_rates
 from survcore.estimators.survival.smooth_hazard import smoothed_hazard
 from survcore.figures.description import Axis
+from survcore.models.clusters import patient_cluster_statement
 from survcore.runtime.options import Moments, Numbers
 from survcore.study.designs import ONE_EVENT_EACH
 from survcore.study.study import Study
@@ -21,6 +22,7 @@ from survcore.study.times import usual_breaks
 from survcore.text import formats
 from survcore.text.i18n import tr
 from survcore.text.notes import remark
+from survcore.text.statements import cited, paragraph
 
 
 def _peak(groups: Groups, steps: pd.DataFrame) -> str:
@@ -46,7 +48,7 @@ def smoothed(
     moved_cut: bool = False,
 ) -> Output:
     groups, name = grouped(study, by), rate_axis().label
-    curve = smoothed_hazard(groups.data, **study.follow_up, by=groups.by, bandwidth=bandwidth)
+    curve = smoothed_hazard(groups.data, **groups.options, bandwidth=bandwidth)
     at = per_hundred_years(study, groups.at(curve, times))
     own, steps = curve_counts(curve), per_hundred_years(study, curve.steps())
     steps = steps[
@@ -68,32 +70,37 @@ def smoothed(
                 )
             ),
         ],
-        tr(
-            "The hazard was smoothed by local log-linear likelihood, which corrects the bias at the ends "
-            "(Epanechnikov kernel; half-width {widths}).",
-            widths=f"{widths} {study.clock.unit_name}",
+        paragraph(
+            tr(
+                "The hazard was smoothed by local log-linear likelihood, which corrects the bias at the ends "
+                "(Epanechnikov kernel; half-width {widths}).",
+                widths=f"{widths} {study.clock.unit_name}",
+            ),
+            patient_cluster_statement(study),
         ),
         curve,
+        analysed=groups.analysed(),
     )
 
 
 @method("nelson_aalen", ONE_EVENT_EACH)
 def cumulative(study: Study, by: By | None = None, times: Moments = (), start: float | None = None) -> Output:
     groups, name = from_common_start(grouped(study, by), start), tr("Cumulative hazard")
-    curve = nelson_aalen(groups.data, **study.follow_up, by=groups.by)
+    curve = nelson_aalen(groups.data, **groups.options)
     steps, at = curve.steps(), groups.at(curve, times)
+    statement = tr(
+        "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals on the "
+        "log scale."
+    )
     return Output(
         name,
         headline(groups, at, name, "plain"),
         [groups.figure(groups.lines(steps, step=True), Axis(name, 0), curve_counts(curve))],
         [at_times_table(groups, at, name, "plain")],
         [*curve.notes, *start_notes(groups)],
-        tr(
-            "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
-            "on the log scale."
-        )
-        + start_sentence(groups),
+        paragraph(cited(statement, "aalen-1978"), patient_cluster_statement(study), start_sentence(groups)),
         curve,
+        analysed=groups.analysed(),
     )
 
 
@@ -107,28 +114,34 @@ def early_breaks(study: Study) -> list[float]:
 def rates(study: Study, by: By | None = None, breaks: Numbers = ()) -> Output:
     groups, name = grouped(study, by), rate_axis().label
     edges = breaks or early_breaks(study)
-    table = per_hundred_years(
-        study, interval_rates(groups.data, **study.follow_up, by=groups.by, breaks=edges)
-    )
+    table = per_hundred_years(study, interval_rates(groups.data, **groups.options, breaks=edges))
     overall = per_hundred_years(
-        study, interval_rates(groups.data, **study.follow_up, by=groups.by, breaks=[edges[0], edges[-1]])
+        study, interval_rates(groups.data, **groups.options, breaks=[edges[0], edges[-1]])
     )
     columns = [
         groups.column(table["group"]),
         interval_column(study, table),
         counts(tr("Events"), table["events"]),
-        counts(tr("Patient-years"), table["exposure"] / study.clock.per_year),
+        counts(
+            tr("Years at risk") if study.dependent_rows else tr("Patient-years"),
+            table["exposure"] / study.clock.per_year,
+        ),
         ranges(name, table),
     ]
+    statement = tr(
+        "Rates were computed as events divided by the time at risk, with exact Poisson confidence intervals."
+    )
+    opening = tr("Events per 100 patient-years over all the intervals (95% CI)")
+    if study.dependent_rows:
+        statement = tr("Rates were computed as events divided by the time at risk, summed over all rows.")
+        opening = tr("Events per 100 years at risk over all the intervals (95% CI)")
     return Output(
         tr("Rates by interval"),
-        groups.sentence(tr("Events per 100 patient-years over all the intervals (95% CI)"), overall, "plain"),
+        groups.sentence(opening, overall, "plain"),
         [groups.figure(groups.lines(as_steps(table), step=True), rate_axis())],
         [Table(tr("Rates by interval"), columns)],
         [*table.attrs["notes"], *late_events_note(groups, edges)],
-        tr(
-            "Rates were computed as events divided by the time at risk, with exact Poisson confidence "
-            "intervals."
-        ),
+        paragraph(statement, patient_cluster_statement(study)),
         table,
+        analysed=groups.analysed(),
     )

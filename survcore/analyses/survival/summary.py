@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.grouping.dependence import count_header, is_side_by_side
 from survcore.analyses.grouping.groups import Groups
 from survcore.analyses.output import Table, counts, figures, ranges
 from survcore.analyses.present.axes import restricted_label, survival_header
@@ -97,11 +98,11 @@ def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table
     members = dict(groups.members)
     columns = [
         groups.column(curve.parts),
-        counts(tr("Patients"), (count_patients(members[group]) for group in curve.parts)),
+        counts(count_header(groups.study), (count_patients(members[group]) for group in curve.parts)),
         counts(tr("Events"), (c.events.sum() for c in own)),
         ranges(tr("Median, {unit}", unit=clock.unit_name), medians, "fixed", absent),
     ]
-    if groups.study.dependent_rows and not groups.study.has_successive_rows:
+    if is_side_by_side(groups.study):
         columns.insert(2, counts(tr("Rows"), (len(members[group]) for group in curve.parts)))
     if (left < FEWEST_AT_RISK).any():
         columns.append(counts(tr("At risk at the median"), left))
@@ -145,7 +146,7 @@ def event_table(groups: Groups, curve: SurvivalCurve) -> Table:
         counts(tr("Events"), table["events"]),
         *(
             []
-            if Design.START_STOP in groups.study.design
+            if Design.START_STOP in groups.study.design or groups.study.cohort.is_in_pieces
             else [counts(tr("Censored before the next"), table["censored"])]
         ),
         ranges(survival_header(groups.study), table, "percent"),

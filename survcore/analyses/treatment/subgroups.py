@@ -17,7 +17,7 @@ from survcore.analyses.treatment.question import Control, Question, question_of
 from survcore.engine.inputs import follow_up
 from survcore.engine.replicates import Progress
 from survcore.engine.results import holm
-from survcore.estimators.survival.cox import few_clusters_notes
+from survcore.estimators.survival.clusters import few_clusters_notes
 from survcore.estimators.treatment.subgroups import pooled_subgroups
 from survcore.figures import charts
 from survcore.figures.description import TextColumn

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from survcore.cohort.proposals.pieces import Spans
 from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Proposal, quoted, with_roles
 from survcore.cohort.settings import UNITS, Settings, Unit
 from survcore.cohort.values import holds_years, unit_by_size
@@ -113,6 +114,14 @@ def propose_unit(table: Columns, settings: Settings) -> Proposal | None:
     return Proposal(tuple(map(answer, dict.fromkeys([unit_by_size(values), *possible]))), doubt=doubt)  # type: ignore[arg-type]
 
 
+def _continues(table: Columns, start: str, stop: str) -> bool:
+    """Return whether two columns are the starts and ends of rows that follow one another in the file."""
+    if (table.sample[start] < table.sample[stop]).mean() < 0.95:
+        return False
+    rows = table.frame[[start, stop]].head(5000)
+    return Spans.of(*rows.to_numpy(float, na_value=np.nan).T).are_in_sequence
+
+
 def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
     roles, sample = settings.roles, table.sample
     nothing = with_roles(settings, entry=None)
@@ -147,12 +156,20 @@ def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
         for c in candidates
         if c.lower() == "e" or table.names[c].is_only("origin", "duration", "unit", "follow")
     ]
+    evidence = tr("Its name says so, and it comes before the end of follow-up.")
+    if not clear:
+        clear = [
+            column
+            for column in table.numeric
+            if column not in taken and _continues(table, column, roles.time)
+        ]
+        evidence = tr("Its rows follow one another in time, each starting where another ends.")
     answers = [
         Answer(tr("Follow-up starts at “{column}”", column=column), with_roles(settings, entry=column))
         for column in dict.fromkeys([*clear, *candidates])
     ]
     if len(clear) == 1:
-        return Proposal(tuple(answers), tr("Its name says so, and it comes before the end of follow-up."))
+        return Proposal(tuple(answers), evidence)
     if not candidates:
         return Proposal((), fallback=nothing)
     doubt = tr("Are patients followed only from {columns} on?", columns=quoted(candidates))

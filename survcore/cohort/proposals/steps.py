@@ -10,6 +10,7 @@ from survcore.cohort.names import named
 from survcore.cohort.proposals.dates import propose_origin, propose_time
 from survcore.cohort.proposals.durations import propose_further_events
 from survcore.cohort.proposals.meanings import propose_meanings
+from survcore.cohort.proposals.pieces import propose_patient
 from survcore.cohort.proposals.plausibility import propose_plausible, propose_sheets
 from survcore.cohort.proposals.proposal import Columns, Proposal, with_roles
 from survcore.cohort.proposals.scales import (
@@ -36,11 +37,16 @@ TOPICS: dict[str, tuple[Callable[[Columns, Settings], Proposal | None], tuple[st
     "unit": (propose_unit, ("unit",)),
     "events": (propose_further_events, ()),
     "entry": (propose_entry, ("entry",)),
+    "patient": (propose_patient, ("patient",)),
     "age": (propose_age, ("age", "age_unit")),
     "count": (propose_counts, ("count",)),
     "plausible": (propose_plausible, ()),
 }
-_DEPENDENTS = {"status": ("meanings", "plausible"), "time": ("codes", "unit", "plausible")}
+_DEPENDENTS = {
+    "status": ("meanings", "plausible"),
+    "time": ("codes", "unit", "plausible"),
+    "entry": ("patient",),
+}
 _ENDPOINT_COLUMN = "^(?:etype|endpoint|paramcd|event type|critere|redcap event name)$"
 
 
@@ -60,8 +66,10 @@ def proposed(table: Columns, settings: Settings) -> Settings:
 
 def reviewed(table: Columns, settings: Settings) -> dict[str, Proposal]:
     """The proposals behind the topics that are not confirmed."""
-    found = {topic: TOPICS[topic][0](table, settings) for topic in _open_topics(settings)}
-    return {topic: own for topic, own in found.items() if own and (own.answers or own.doubt)}
+    # Having no identifier is not an answer on whether rows are patients, so that topic is always open.
+    topics = [topic for topic in TOPICS if topic in (*_open_topics(settings), "patient")]
+    proposals = {topic: TOPICS[topic][0](table, settings) for topic in topics}
+    return {topic: each for topic, each in proposals.items() if each and (each.answers or each.doubt)}
 
 
 def confirmed(table: Columns, settings: Settings, topic: str, changed: bool = True) -> Settings:

@@ -19,8 +19,9 @@ from survcore.engine.periods import periods_in
 from survcore.engine.results import fit_fields
 from survcore.estimators.competing.incidence import read_causes
 from survcore.estimators.competing.lingering import lingering
+from survcore.estimators.survival.clusters import clusters_of
 from survcore.estimators.survival.counts import Counts, count
-from survcore.estimators.survival.cox import clusters_of, maximise_partial, sandwich
+from survcore.estimators.survival.cox import maximise_partial, sandwich
 from survcore.estimators.survival.partial_likelihood import State
 from survcore.estimators.survival.predicting import Times
 from survcore.estimators.survival.proportionality import robust_trend_tests, scaled_schoenfeld

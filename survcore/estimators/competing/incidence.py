@@ -16,16 +16,15 @@ from survcore.engine.inputs import (
     group_rows,
     require_columns,
     require_events,
-    weighed,
 )
 from survcore.engine.intervals import estimates
 from survcore.engine.results import Curve, Test, curve_frame, score_test
 from survcore.engine.ties import count_before, rank_times, step_values
 from survcore.estimators.multistate.occupation import OccupationCurve, state_frame
 from survcore.estimators.multistate.stays import Moves, count_moves, require_few_states
+from survcore.estimators.survival.clusters import require_groups
 from survcore.estimators.survival.counts import before, tally
-from survcore.estimators.survival.jackknife import jackknifed
-from survcore.estimators.survival.logrank import require_groups
+from survcore.estimators.survival.jackknife import robust_groups
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr
@@ -123,7 +122,7 @@ class IncidenceCurve(OccupationCurve):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class WeightedIncidence(Curve):
-    """Each part holds a curve by cause."""
+    """Its errors are robust. Each part holds a curve by cause."""
 
     states: list[Any]
 
@@ -145,21 +144,28 @@ class WeightedIncidence(Curve):
         return state_frame(list(part), tables)
 
     def gray_test(self, cause: Any) -> Test:
-        """Raises `DataError`: Gray's test takes no weights."""
+        """Raises `DataError`: Gray's test takes no weights, and no clusters."""
+        if any(curve.clusters is not None for part in self.parts.values() for curve in part.values()):
+            raise DataError(tr("Gray's test does not allow for clusters. Use Fine and Gray's model."))
         raise DataError(tr("This is not available with weights."))
 
 
-def _weighted(
-    rows: FollowUp, codes: Array, causes: list[Any], by: str | None, column: str, level: float
+def _robust(
+    rows: FollowUp,
+    codes: Array,
+    causes: list[Any],
+    by: str | None,
+    weights: str | None,
+    cluster: str | None,
+    level: float,
 ) -> WeightedIncidence:
-    rows, weights = weighed(replace(rows, frame=rows.frame.assign(**{_ENDED: codes})), column)
-    codes, parts = rows.frame[_ENDED].to_numpy(), {}
-    for group, own in group_rows(rows.frame, by).items():
-        followed = rows.take(own)
-        parts[group] = {
-            cause: jackknifed(followed.time, followed.event, followed.entry, weights[own], codes[own] == k)
-            for k, cause in enumerate(causes)
-        }
+    rows, makers = robust_groups(
+        replace(rows, frame=rows.frame.assign(**{_ENDED: codes})), by, weights, cluster
+    )
+    codes = rows.frame[_ENDED].to_numpy()
+    parts = {
+        group: {cause: make(codes == k) for k, cause in enumerate(causes)} for group, make in makers.items()
+    }
     return WeightedIncidence(
         parts=parts,
         states=[0, *causes],
@@ -179,6 +185,7 @@ def cumulative_incidence(
     entry: str | None = None,
     by: str | None = None,
     weights: str | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> IncidenceCurve | WeightedIncidence:
     """The probability of each kind of event, given that the others can come first.
@@ -190,12 +197,13 @@ def cumulative_incidence(
         entry: Column of times of delayed entry: a row is at risk on (entry, time].
         by: Column of groups, each estimated apart.
         weights: Column of sampling or propensity weights, 0 or more. Errors are then robust.
+        cluster: Column of groups of dependent rows, such as a patient's two eyes. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
         A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
         and time, `.plot()` draws it, and `.notes` holds any doubts. Its `state` is the cause. Without
-        `weights`, `.gray_test(cause)` compares the groups.
+        `weights` or `cluster`, `.gray_test(cause)` compares the groups.
 
     Example:
         >>> curve = sc.cumulative_incidence(sc.example(), time="years", cause="cause")
@@ -204,9 +212,9 @@ def cumulative_incidence(
         0      1      0.10   0.09   0.12
         1      2      0.18   0.16   0.20
     """
-    rows, codes, causes = read_causes(data, time, cause, entry, [by, weights])
-    if weights is not None:
-        return _weighted(rows, codes, causes, by, weights, level)
+    rows, codes, causes = read_causes(data, time, cause, entry, [by, weights, cluster])
+    if weights is not None or cluster is not None:
+        return _robust(rows, codes, causes, by, weights, cluster, level)
     targets = np.where(codes < 0, -1, codes + 1)
     parts = {
         group: count_moves(

@@ -22,7 +22,8 @@ from survcore.estimators.competing.incidence import read_causes
 from survcore.estimators.competing.mixture import Mixture
 from survcore.estimators.multistate.occupation import state_frame
 from survcore.estimators.relative.expected import potential_follow_up
-from survcore.estimators.survival.cox import clusters_of, sandwich
+from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.cox import sandwich
 from survcore.estimators.survival.parametric import refuse_instant_events
 from survcore.population.matching import (
     Matched,

@@ -15,7 +15,8 @@ from survcore.engine.results import fit_fields, parameter_table
 from survcore.estimators.multistate.markov_fit import Chain, MarkovFit, Visits
 from survcore.estimators.multistate.panel import visit_terms, watched_terms
 from survcore.estimators.multistate.stays import refuse_patients, require_few_states, transition_name
-from survcore.estimators.survival.cox import clusters_of, sandwich
+from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.cox import sandwich
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text

@@ -15,7 +15,8 @@ from survcore.engine.saving import SavableFit
 from survcore.engine.ties import count_before, count_through
 from survcore.estimators.multistate.occupation import product_integral, require_order, state_frame
 from survcore.estimators.multistate.stays import STATE_SCALES, read_stays, transition_name
-from survcore.estimators.survival.cox import clusters_of, cox
+from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice

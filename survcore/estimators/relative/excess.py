@@ -17,7 +17,8 @@ from survcore.engine.results import Test, chi_square, fit_fields, parameter_tabl
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.estimators.relative.grouped import Cells, tabulate
 from survcore.estimators.relative.mortality import interval_totals
-from survcore.estimators.survival.cox import clusters_of, sandwich
+from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.cox import sandwich
 from survcore.estimators.survival.episodes import period_names, split_periods
 from survcore.estimators.survival.parameters import baseline_parameters, empty_intervals
 from survcore.estimators.survival.parametric import censored_at, combination_start

@@ -1,14 +1,14 @@
 """Relative and net survival, in continuous time or as a life table."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
-from survcore.engine.inputs import group_rows, interval_breaks
+from survcore.engine.inputs import interval_breaks
 from survcore.engine.intervals import estimates
 from survcore.engine.kernels import sum_by
 from survcore.engine.results import Test, curve_frame, score_test
@@ -25,14 +25,14 @@ from survcore.estimators.relative.expected import (
     sweep,
 )
 from survcore.estimators.relative.period import ENTRY, within_period
+from survcore.estimators.survival.clusters import require_groups
 from survcore.estimators.survival.counts import Counts
 from survcore.estimators.survival.curves import product_limit
 from survcore.estimators.survival.life_tables import actuarial_part, by_group, interval_counts
-from survcore.estimators.survival.logrank import require_groups
 from survcore.population.matching import Population
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import listing, mark, tr, value_text
+from survcore.text.i18n import mark, tr
 
 METHODS = ("pohar-perme", *EXPECTED_METHODS)
 _LIMITS = ["estimate", "se", "lower", "upper"]
@@ -50,7 +50,7 @@ def _weighted_counts(patients: Patients, grid: Array) -> tuple[Array, Array, Arr
     )
 
 
-def _pohar_perme(patients: Patients, times: Array) -> tuple[Array, Array]:
+def pohar_perme(patients: Patients, times: Array) -> tuple[Array, Array]:
     grid = merged_grid(patients.time, times, patients.entry)
     at_risk, earlier, deaths, squares = _weighted_counts(patients, grid)
     # Between exits the mean population rate is the derivative of the log of the weights' sum.
@@ -72,7 +72,7 @@ class RelativeCurve(PopulationCurve):
     def _evaluate(self, part: Patients, times: Array) -> pd.DataFrame:
         counts = part.counts
         if self.method == "pohar-perme":
-            table = estimates(*_pohar_perme(part, times), self.level, "log")
+            table = estimates(*pohar_perme(part, times), self.level, "log")
         else:
             observed, expected = product_limit(counts), expected_at(part, self.method, times)
             table = _ratio(
@@ -109,7 +109,7 @@ def _life_table(patients: Patients, method: str, edges: Array, level: float) -> 
     observed = actuarial_part(patients.counts, edges)
     alive, se = observed.estimate[1:], observed.se[1:]
     if method == "pohar-perme":
-        cumulative = estimates(*_pohar_perme(patients, edges[1:]), level, "log")
+        cumulative = estimates(*pohar_perme(patients, edges[1:]), level, "log")
         expected = alive / cumulative["estimate"].where(cumulative["estimate"] > 0).to_numpy()
     else:
         if method == "ederer2":
@@ -238,98 +238,6 @@ def relative_survival(
     edges = interval_breaks(breaks)
     return RelativeTable(
         parts={group: _life_table(own, method, edges, level) for group, own in groups.items()}, **fields
-    )
-
-
-@dataclass(frozen=True)
-class _Classes:
-    everyone: Patients
-    classes: list[tuple[float, Patients]]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StandardisedCurve(PopulationCurve):
-    def _corners(self, part: Any) -> Array:
-        return part.everyone.corners()
-
-    def _evaluate(self, part: _Classes, times: Array) -> pd.DataFrame:
-        net, variance = np.zeros(len(times)), np.zeros(len(times))
-        for weight, patients in part.classes:
-            own, se = _pohar_perme(patients, times)
-            if patients.counts.survival[-1] == 0:
-                own, se = np.nan_to_num(own), np.nan_to_num(se)
-            net, variance = net + weight * own, variance + (weight * se) ** 2
-        return curve_frame(
-            times,
-            estimates(net, np.sqrt(variance), self.level, "log"),
-            part.everyone.counts.at_risk_at(times),
-        )
-
-
-def standardised_net_survival(
-    data: pd.DataFrame,
-    *,
-    time: str,
-    event: str,
-    population: Population,
-    classes: str,
-    weights: Mapping[Any, float],
-    by: str | None = None,
-    level: float = 0.95,
-) -> StandardisedCurve:
-    """Net survival standardised by class: a weighted mean of Pohar Perme's estimates.
-
-    Args:
-        data: One row per patient.
-        time: Column of follow-up times, 0 or more, in any one unit.
-        event: Column of 0/1 or booleans: 1 for a death from any cause.
-        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
-        classes: Column of the classes, usually of age.
-        weights: The weight of each class, 0 or more; they are scaled to sum to 1. A class that weighs
-            something needs patients in every group.
-        by: Column of groups, each estimated apart.
-        level: Level of the intervals, between 0 and 1.
-
-    Returns:
-        A curve. `.at(times)` and `.steps()` give `estimate`, `se`, `lower`, `upper` and `at_risk` by group
-        and time, `.plot()` draws it, and `.notes` holds any doubts.
-
-    Example:
-        >>> table = sc.LifeTable.builtin("france-projected")
-        >>> france = sc.Population(table, age="recipient_age", sex="recipient_sex", date="transplant_date")
-        >>> cohort = sc.example().assign(old=lambda rows: rows["recipient_age"] >= 55)
-        >>> options = {"population": france, "classes": "old", "weights": {False: 0.5, True: 0.5}}
-        >>> net = sc.standardised_net_survival(cohort, time="years", event="death", **options)
-        >>> net.at([5, 10])["estimate"].round(2).tolist()
-        [0.98, 0.95]
-    """
-    used = (
-        data.assign(**{event: data[event].where(data[classes].notna())})
-        if classes in data and event in data
-        else data[[classes, event]]
-    )
-    rows, groups, fields = matched_groups(used.reset_index(drop=True), time, event, population, by)
-    shares = {value_text(name): weight for name, weight in weights.items() if weight != 0}
-    if not shares or min(shares.values()) < 0:
-        raise DataError(tr("The weights must be positive."))
-    labels, parts = data[[classes]].iloc[rows.frame.index], {}
-    for group, own in group_rows(rows.frame, by).items():
-        members = {value_text(name): found for name, found in group_rows(labels.iloc[own], classes).items()}
-        if odd := sorted((shares.keys() - members.keys()) | (members.keys() - set(map(value_text, weights)))):
-            raise DataError(
-                tr(
-                    "Class {classes} has no patient or no weight in group {group}. Merge classes.",
-                    classes=listing(odd),
-                    group=value_text(group),
-                )
-            )
-        total = sum(shares.values())
-        parts[group] = _Classes(
-            groups[group],
-            [(share / total, groups[group].take(members[name])) for name, share in shares.items()],
-        )
-    return StandardisedCurve(
-        parts=parts, method="pohar-perme", quantity=mark("Net survival"), level=level, **fields
     )
 
 

@@ -14,8 +14,8 @@ from survcore.engine.kernels import sum_by
 from survcore.engine.optimiser import Optimum
 from survcore.engine.results import Curve, Fit, chi_square, curve_frame, fit_fields, test_table
 from survcore.engine.ties import count_before, step_values
+from survcore.estimators.survival.clusters import clusters_of
 from survcore.estimators.survival.counts import Counts, count
-from survcore.estimators.survival.cox import clusters_of
 from survcore.estimators.survival.jackknife import at_time, errors_along, from_here_on
 from survcore.estimators.survival.risk_sets import RiskSets, risk_sets
 from survcore.estimators.survival.sparse_levels import SparseLevels, sparse_levels

@@ -14,18 +14,16 @@ from survcore.engine.kernels import one_blas_thread, sum_by
 from survcore.engine.optimiser import Evaluation, Optimum, maximise
 from survcore.engine.periods import Periods, origins, periods_in
 from survcore.engine.results import fit_fields
+from survcore.estimators.survival.clusters import clusters_of
 from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.estimators.survival.cox_frailty import GammaFrailtyCox
 from survcore.estimators.survival.frailty_fit import frailty_notes
-from survcore.estimators.survival.logrank import require_groups
 from survcore.estimators.survival.partial_likelihood import TIES, PartialLikelihood, State
 from survcore.estimators.survival.risk_sets import RiskSets, risk_sets
 from survcore.population.matching import Population, death_rates, match, population_columns
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import tr
-
-_FEW_CLUSTERS = 20
 
 
 def _scaled_by_those_at_risk(sets: RiskSets, design: Design, x: Array) -> tuple[Design, Array] | None:
@@ -64,17 +62,6 @@ def sandwich(optimum: Optimum, residuals: Array, clusters: Array | None = None) 
         residuals = sum_by(clusters, residuals, int(clusters.max()) + 1)
     influence = optimum.covariance @ residuals
     return replace(optimum, covariance=influence @ influence.T)
-
-
-def few_clusters_notes(count: int) -> list[str]:
-    note = tr("Robust errors rest on only {n} clusters, so they may be too small.", n=count)
-    return [note] if count < _FEW_CLUSTERS else []
-
-
-def clusters_of(frame: pd.DataFrame, column: str) -> tuple[Array, list[str]]:
-    codes, clusters = categories(frame[column])
-    require_groups(clusters, column)
-    return codes, few_clusters_notes(len(clusters))
 
 
 def require_one_dependence(cluster: str | None, frailty: str | None) -> None:

@@ -1,17 +1,26 @@
 """Kaplan-Meier and Nelson-Aalen."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcore.engine.inputs import FollowUp, follow_up, group_rows, weighed
+from survcore.engine.inputs import follow_up, group_rows
 from survcore.engine.intervals import CONF_TYPES, estimates, two_sided_p, z_value
 from survcore.engine.results import Curve, Test, curve_frame, score_test
 from survcore.engine.ties import count_before, step_values
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import Counts, count_groups
-from survcore.estimators.survival.jackknife import Jackknifed, jackknifed, up_to
+from survcore.estimators.survival.jackknife import (
+    Jackknifed,
+    at_time,
+    jackknifed_hazard,
+    robust_groups,
+    up_to,
+)
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, mark, tr
@@ -26,7 +35,7 @@ class Stepped:
     counts: Counts
     estimate: Array
     se: Array
-    jackknife: Jackknifed | None = field(default=None, kw_only=True)  # where rows are weighted
+    jackknife: Jackknifed | None = field(default=None, kw_only=True)  # where errors are robust
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -66,6 +75,26 @@ class SurvivalCurve(StepCurve):
             rows, index=pd.Index(list(self.parts), name="group"), columns=columns, dtype=float
         )
 
+    def _covariance(self, table: pd.DataFrame, reading: Callable[[Array], tuple[float, Array]]) -> Array:
+        """Return that of the groups' estimates in `table`. Groups that share clusters are correlated."""
+        curves = [part.jackknife for part in self.parts.values() if part.jackknife is not None]
+        if not curves:
+            return np.diag(table["se"] ** 2)
+        moves = [curve.influence(*reading(curve.counts.time))[1] for curve in curves]
+        covariance = np.diag([move @ move for move in moves])
+        if clusters := [curve.clusters for curve in curves if curve.clusters is not None]:
+            totals = np.array([np.bincount(*pair, self.n) for pair in zip(clusters, moves)])
+            covariance = totals @ totals.T
+        return covariance + np.diag(0 * table["se"])  # an error that is unknown stays so
+
+    def _against_first(
+        self, table: pd.DataFrame, reading: Callable[[Array], tuple[float, Array]]
+    ) -> pd.DataFrame:
+        se = np.sqrt(np.diag(_of_differences(self._covariance(table, reading))))
+        gaps = table["estimate"].iloc[1:] - table["estimate"].iloc[0]
+        differences = estimates(gaps, se, self.level, "plain", gaps.index)
+        return differences.assign(p=two_sided_p(differences["estimate"] / differences["se"]))
+
     def median(self) -> pd.DataFrame:
         """NaN where it is not reached. The limits are read off the band."""
         names = ["estimate", "lower", "upper"]
@@ -84,40 +113,33 @@ class SurvivalCurve(StepCurve):
             after = np.cumsum((part.estimate * np.diff(times, append=horizon))[::-1])[::-1]
             known = np.isfinite(self._evaluate(part, np.array([horizon]))["estimate"].iloc[0])
             se = np.sqrt(after**2 @ part.counts.greenwood)
-            if part.jackknife is not None:
-                se = np.linalg.norm(part.jackknife.influence(*up_to(part.counts.time, horizon))[1])
             rows.append([times[0] + after[0], se] if known else [np.nan] * 2)
         table = self._by_group(rows, ["estimate", "se"])
-        return estimates(table["estimate"], table["se"], self.level, "plain", table.index)
+        variance = np.diag(self._covariance(table, partial(up_to, horizon=horizon)))
+        return estimates(table["estimate"], np.sqrt(variance), self.level, "plain", table.index)
 
     def rmst_difference(self, horizon: float) -> pd.DataFrame:
         """Each group's restricted mean minus the first group's."""
-        return _against_first(self.rmst(horizon), self.level)
+        return self._against_first(self.rmst(horizon), partial(up_to, horizon=horizon))
 
     def difference_at(self, time: float) -> pd.DataFrame:
         """Each group's survival at `time` minus the first group's."""
-        return _against_first(self.at([time]).set_index("group"), self.level)
+        return self._against_first(self.at([time]).set_index("group"), partial(at_time, time=time))
 
     def test_at(self, time: float) -> Test:
         """Whether all groups have the same survival at `time`, on the log-log scale."""
         table = self.at([time])
-        estimate, se = table["estimate"].to_numpy(), table["se"].to_numpy()
+        estimate = table["estimate"].to_numpy()
         if len(table) < 2 or not ((estimate > 0) & (estimate < 1)).all():
             return Test(np.nan, len(table) - 1, np.nan)
-        value, variance = np.log(-np.log(estimate)), (se / (estimate * np.log(estimate))) ** 2
-        return score_test(value[1:] - value[0], np.diag(variance[1:]) + variance[0])
+        value, slope = np.log(-np.log(estimate)), 1 / (estimate * np.log(estimate))
+        covariance = self._covariance(table, partial(at_time, time=time)) * np.outer(slope, slope)
+        return score_test(value[1:] - value[0], _of_differences(covariance))
 
 
-def _against_first(table: pd.DataFrame, level: float) -> pd.DataFrame:
-    first, others = table.iloc[0], table.iloc[1:]
-    found = estimates(
-        others["estimate"] - first["estimate"],
-        np.hypot(others["se"], first["se"]),
-        level,
-        "plain",
-        others.index,
-    )
-    return found.assign(p=two_sided_p(found["estimate"] / found["se"]))
+def _of_differences(covariance: Array) -> Array:
+    """Return the covariance of the differences from the first."""
+    return covariance[1:, 1:] - covariance[:1, 1:] - covariance[1:, :1] + covariance[0, 0]
 
 
 def product_limit(counts: Counts) -> Stepped:
@@ -127,8 +149,7 @@ def product_limit(counts: Counts) -> Stepped:
     )
 
 
-def _weighted(rows: FollowUp, weights: Array) -> Stepped:
-    curve = jackknifed(rows.time, rows.event, rows.entry, weights)
+def _robust(curve: Jackknifed) -> Stepped:
     return Stepped(
         curve.counts, curve.estimate, np.where(curve.estimate > 0, curve.se(), np.nan), jackknife=curve
     )
@@ -154,9 +175,10 @@ def kaplan_meier(
     by: str | None = None,
     conf_type: str = "log-log",
     weights: str | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> SurvivalCurve:
-    """Survival by the product-limit estimator, with Greenwood's variance; with `weights`, a robust one.
+    """Survival by the product-limit estimator, with Greenwood's variance or a robust one.
 
     Args:
         data: One row per patient, or start-stop rows with `entry`.
@@ -166,6 +188,7 @@ def kaplan_meier(
         by: Column of groups, each estimated apart.
         conf_type: The scale on which the limits are symmetric: "log-log", "log" or "plain".
         weights: Column of sampling or propensity weights, 0 or more. Errors are then robust.
+        cluster: Column of groups of dependent rows, such as a patient's two eyes. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -183,15 +206,12 @@ def kaplan_meier(
     """
     require_choice("conf_type", conf_type, CONF_TYPES)
     z_value(level)
-    rows = follow_up(data, time, event, entry, [by, weights])
-    if weights is None:
+    rows = follow_up(data, time, event, entry, [by, weights, cluster])
+    if weights is None and cluster is None:
         parts = {group: product_limit(counts) for group, counts in count_groups(rows, by).items()}
     else:
-        rows, amounts = weighed(rows, weights)
-        parts = {
-            group: _weighted(rows.take(own), amounts[own])
-            for group, own in group_rows(rows.frame, by).items()
-        }
+        rows, makers = robust_groups(rows, by, weights, cluster)
+        parts = {group: _robust(make(None)) for group, make in makers.items()}
     return SurvivalCurve(
         parts=parts,
         quantity=mark("Survival"),
@@ -211,6 +231,7 @@ def nelson_aalen(
     event: str,
     entry: str | None = None,
     by: str | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> StepCurve:
     """The cumulative hazard, by Nelson and Aalen's estimator.
@@ -221,6 +242,7 @@ def nelson_aalen(
         event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
         entry: Column of times of delayed entry: a row is at risk on (entry, time].
         by: Column of groups, each estimated apart.
+        cluster: Column of groups of dependent rows, such as a patient's two eyes. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -233,11 +255,16 @@ def nelson_aalen(
         >>> curve.at([1, 5, 10])["estimate"].round(2).tolist()
         [0.03, 0.16, 0.33]
     """
-    rows = follow_up(data, time, event, entry, [by])
+    rows, clusters = clustered(follow_up(data, time, event, entry, [by, cluster]), cluster)
     parts = {
         group: Stepped(c, np.cumsum(c.hazard), np.sqrt(np.cumsum(c.hazard / np.maximum(c.at_risk, 1))))
         for group, c in count_groups(rows, by).items()
     }
+    if clusters is not None:
+        for group, members in group_rows(rows.frame, by).items():
+            parts[group] = replace(
+                parts[group], se=jackknifed_hazard(rows.take(members), clusters[members]).se()
+            )
     return StepCurve(
         parts=parts,
         quantity=mark("Cumulative hazard"),

@@ -5,11 +5,16 @@ less a sum over the times at which it is at risk.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from survcore.engine.inputs import FollowUp, group_rows, weighed
 from survcore.engine.ties import Ranks, count_through, rank_times
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import Counts, before, tally
 from survcore.runtime.arrays import Array
 
@@ -57,6 +62,7 @@ class Jackknifed:
     estimate: Array
     jumps: Array  # of u and v, by row
     drifts: Array  # of u and v, by time
+    clusters: Array | None = None  # each row's, where rows are not independent
 
     def influence(self, first: float, heights: Array) -> tuple[float, Array]:
         """A weighted sum of the curve's heights, and each row's influence on it."""
@@ -67,20 +73,55 @@ class Jackknifed:
             jump - drift[ranks.stop + 1] + drift[ranks.start + 1]
         )
 
+    def _changes(self, drift: Array) -> tuple[Array, Array, Array]:
+        """Return when a row enters or leaves, and the form of its cluster's influence before and after."""
+        ranks, weights = self.ranks, self.weights
+        entering = weights * np.vstack([drift[:, ranks.start + 1], np.ones(len(weights))])
+        leaving = weights * np.vstack([self.jumps - drift[:, ranks.stop + 1], -np.ones(len(weights))])
+        times = np.append(ranks.start + 1, ranks.stop)
+        if self.clusters is None:
+            return times, np.hstack([0 * entering, entering]), np.hstack([entering, entering + leaving])
+        order = np.argsort(times, kind="stable")
+        steps = np.hstack([entering, leaving])[:, order]
+        after = pd.DataFrame(steps.T).groupby(np.tile(self.clusters, 2)[order]).cumsum().to_numpy().T
+        return times[order], after - steps, after
+
     def se(self) -> Array:
         """At every time. A row's influence is linear in (1, Q, the drift so far), and changes form twice."""
-        ranks, size = self.ranks, len(self.estimate)
-        drift = np.pad(np.cumsum(self.drifts, axis=1), ((0, 0), (1, 0)))
-        entered = self.weights * np.vstack([drift[:, ranks.start + 1], np.ones(len(self.weights))])
-        left = np.vstack(
-            [entered[:2] + self.weights * (self.jumps - drift[:, ranks.stop + 1]), 0 * self.weights]
-        )
+        drift, size = np.pad(np.cumsum(self.drifts, axis=1), ((0, 0), (1, 0))), len(self.estimate)
+        times, old, new = self._changes(drift)
         factors, variance = [1, self.estimate, -drift[0, 1:] - self.estimate * drift[1, 1:]], np.zeros(size)
         for i, j in zip(*np.triu_indices(3)):
-            changes = np.bincount(ranks.stop, left[i] * left[j] - entered[i] * entered[j], size + 1)
-            changes += np.bincount(ranks.start + 1, entered[i] * entered[j], size + 1)
+            changes = np.bincount(times, new[i] * new[j] - old[i] * old[j], size + 1)
             variance += (1 + (i != j)) * np.cumsum(changes)[:size] * factors[i] * factors[j]
         return np.sqrt(np.maximum(variance, 0)) * (self.estimate != self.initial)
+
+
+def jackknifed_hazard(rows: FollowUp, clusters: Array) -> Jackknifed:
+    """Return Nelson and Aalen's cumulative hazard."""
+    ranks = rank_times(rows.time, rows.entry)
+    counts = tally(ranks, rows.event)
+    inverse = 1 / np.maximum(counts.at_risk, 1)
+    jumps, drifts = (np.outer([1, 0], u) for u in (inverse[ranks.stop] * rows.event, inverse * counts.hazard))
+    return Jackknifed(
+        ranks, counts, np.ones(len(clusters)), 0.0, np.cumsum(counts.hazard), jumps, drifts, clusters
+    )
+
+
+def robust_groups(
+    rows: FollowUp, by: str | None, weights: str | None, cluster: str | None
+) -> tuple[FollowUp, dict[Any, Callable[[Array | None], Jackknifed]]]:
+    """Return the rows that weigh something, and by group a maker of its curve (see `wanted` below)."""
+    rows, amounts = (rows, np.ones(len(rows.time))) if weights is None else weighed(rows, weights)
+    rows, clusters = clustered(rows, cluster)
+
+    def curve(members: Array, wanted: Array | None) -> Jackknifed:
+        group = rows.take(members)
+        ends = None if wanted is None else wanted[members]
+        plain = jackknifed(group.time, group.event, group.entry, amounts[members], ends)
+        return plain if clusters is None else replace(plain, clusters=clusters[members])
+
+    return rows, {group: partial(curve, members) for group, members in group_rows(rows.frame, by).items()}
 
 
 def jackknifed(

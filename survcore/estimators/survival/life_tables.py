@@ -1,14 +1,16 @@
 """Survival and event rates on chosen intervals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from survcore.engine.inputs import follow_up, interval_breaks
-from survcore.engine.intervals import poisson_ratio
+from survcore.engine.inputs import FollowUp, follow_up, group_rows, interval_breaks
+from survcore.engine.intervals import estimates, poisson_ratio
+from survcore.engine.kernels import sum_by
 from survcore.engine.ties import count_before, count_through
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import Counts, count_groups
 from survcore.estimators.survival.curves import StepCurve, Stepped
 from survcore.runtime.arrays import Array
@@ -43,6 +45,19 @@ def actuarial_part(counts: Counts, edges: Array) -> Actuarial:
         spared,
         spared * np.sqrt(shares),
     )
+
+
+def _robust_actuarial(part: Actuarial, rows: FollowUp, clusters: Array) -> Actuarial:
+    counts, last = part.counts, count_through(part.counts.time, rows.time) - 1
+    intervals = np.arange(len(counts.time) - 1)[:, None]
+    events = (last == intervals) & rows.event
+    exposed = (last > intervals) + (last == intervals) * np.where(rows.event, 1, 0.5)
+    spared = exposed.sum(axis=1) - counts.events[1:]
+    moves = (events - (1 - part.interval_survival)[:, None] * exposed) / np.where(spared > 0, spared, np.nan)[
+        :, None
+    ]
+    totals = sum_by(clusters, np.cumsum(moves, axis=0), clusters.max() + 1)
+    return replace(part, se=part.estimate * np.append(0, np.linalg.norm(totals, axis=1)))
 
 
 def interval_counts(part: Stepped) -> pd.DataFrame:
@@ -83,6 +98,7 @@ def actuarial(
     event: str,
     breaks: Sequence[float],
     by: str | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> ActuarialCurve:
     """Survival by the actuarial method: on the intervals [a, b), a withdrawal counting half.
@@ -93,6 +109,7 @@ def actuarial(
         event: Column of 0/1 or booleans: 1 if follow-up ends in the event.
         breaks: The limits of the intervals, increasing from 0, in the unit of `time`.
         by: Column of groups, each estimated apart.
+        cluster: Column of groups of dependent rows, such as a patient's two eyes. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -105,8 +122,12 @@ def actuarial(
         >>> curve.at([1, 5, 10])["estimate"].round(2).tolist()
         [0.97, 0.85, 0.72]
     """
-    edges, rows = interval_breaks(breaks), follow_up(data, time, event, None, [by])
+    edges = interval_breaks(breaks)
+    rows, clusters = clustered(follow_up(data, time, event, None, [by, cluster]), cluster)
     parts = {group: actuarial_part(counts, edges) for group, counts in count_groups(rows, by).items()}
+    if clusters is not None:
+        for group, members in group_rows(rows.frame, by).items():
+            parts[group] = _robust_actuarial(parts[group], rows.take(members), clusters[members])
     return ActuarialCurve(
         parts=parts,
         quantity=mark("Survival"),
@@ -126,6 +147,22 @@ def events_within(counts: Counts, edges: Array) -> Array:
     return np.diff(np.append(0, np.cumsum(counts.events))[through])
 
 
+def _robust_rates(
+    rates: pd.DataFrame, rows: FollowUp, clusters: Array, edges: Array, level: float
+) -> pd.DataFrame:
+    """Return the same rates with robust limits. With no event there is no residual, so Poisson's stay."""
+    ended_in = np.where(
+        count_through(edges[:1], rows.time) > 0, np.maximum(count_before(edges, rows.time), 1), 0
+    )
+    events = (ended_in == np.arange(1, len(edges))[:, None]) & rows.event
+    exposure = np.diff(np.clip(edges[:, None], rows.start, rows.time), axis=0)
+    rate = rates["estimate"].to_numpy()
+    totals = sum_by(clusters, events - rate[:, None] * exposure, clusters.max() + 1)
+    with np.errstate(invalid="ignore"):
+        robust = estimates(rate, np.linalg.norm(totals, axis=1) / exposure.sum(axis=1), level, "log")
+    return robust.where(robust["se"] > 1e-8 * rate, rates, axis=0)
+
+
 def interval_rates(
     data: pd.DataFrame,
     *,
@@ -134,9 +171,10 @@ def interval_rates(
     breaks: Sequence[float],
     entry: str | None = None,
     by: str | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """Events per unit of time at risk on each interval (a, b], with exact Poisson limits.
+    """Events per unit of time at risk on each interval (a, b], with exact Poisson limits or robust ones.
 
     Args:
         data: One row per patient.
@@ -145,6 +183,7 @@ def interval_rates(
         breaks: The limits of the intervals, increasing, in the unit of `time`. They need not start at 0.
         entry: Column of times of delayed entry: a row is at risk on (entry, time].
         by: Column of groups, each estimated apart.
+        cluster: Column of groups of dependent rows, such as a patient's two eyes. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -159,11 +198,15 @@ def interval_rates(
         1    5.0  10.0     185     0.034
     """
     edges, tables = interval_breaks(breaks, from_zero=False), {}
-    rows = follow_up(data, time, event, entry, [by])
+    rows, clusters = clustered(follow_up(data, time, event, entry, [by, cluster]), cluster)
     for group, counts in count_groups(rows, by).items():
         events, exposure = events_within(counts, edges), counts.exposure(edges)
         table = pd.DataFrame({"start": edges[:-1], "stop": edges[1:], "events": events, "exposure": exposure})
-        tables[group] = table.join(poisson_ratio(events, exposure, level))
+        rates = poisson_ratio(events, exposure, level)
+        if clusters is not None:
+            members = group_rows(rows.frame, by)[group]
+            rates = _robust_rates(rates, rows.take(members), clusters[members], edges, level)
+        tables[group] = table.join(rates)
     table = by_group(tables)
     table.attrs = {"notes": rows.notes, "dropped": rows.dropped}
     return table

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from survcore.engine.inputs import categories, follow_up, group_rows, require_events
+from survcore.engine.kernels import sum_by
 from survcore.engine.results import Test, holm, score_test, test_table
 from survcore.engine.ties import Ranks, rank_times
+from survcore.estimators.survival.clusters import clustered, require_groups
 from survcore.estimators.survival.counts import before, tally
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
@@ -20,13 +22,6 @@ MOST_PAIRED_GROUPS = 20
 @dataclass(frozen=True, repr=False, kw_only=True)
 class LogRankTest(Test):
     events: pd.DataFrame = field(compare=False)  # `observed` and `expected` by group, weighted as the test is
-
-
-def require_groups(levels: list[object], column: str | None) -> None:
-    if len(levels) < 2:
-        raise DataError(
-            tr("Column “{column}” has a single group here, so there is nothing to compare.", column=column)
-        )
 
 
 def _score(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) -> tuple[Array, Array, Array]:
@@ -44,6 +39,23 @@ def _score(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) ->
     return observed, shares @ (weight * events), variance
 
 
+def _residuals(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) -> Array:
+    """Return each row's share of observed less expected events, by group and row."""
+    pooled = tally(ranks, event)
+    weight, residuals = before(pooled.survival) ** rho, np.zeros((groups, len(group)))
+    for code in np.unique(group):
+        member = group == code
+        share = tally(ranks, event, member).at_risk / np.maximum(pooled.at_risk, 1)
+        expected = np.cumsum(
+            np.pad(weight * pooled.hazard * [np.ones(len(share)), share], ((0, 0), (1, 0))), 1
+        )
+        whole, shared = expected[:, ranks.stop + 1] - expected[:, ranks.start + 1]
+        residuals[code] = event * weight[ranks.stop] * (member - share[ranks.stop]) - (
+            member * whole - shared
+        )
+    return residuals
+
+
 def logrank(
     data: pd.DataFrame,
     *,
@@ -53,6 +65,7 @@ def logrank(
     entry: str | None = None,
     strata: str | None = None,
     rho: float = 0,
+    cluster: str | None = None,
 ) -> LogRankTest:
     """The log-rank test of whether the groups have the same hazard.
 
@@ -65,6 +78,7 @@ def logrank(
         strata: Column within whose levels the groups are compared.
         rho: Each event weighs the pooled survival to this power: 0 is the log-rank test, and 1 weighs early
             events more (Peto-Peto).
+        cluster: Column of groups of dependent rows, such as a patient's two eyes, for a robust score test.
 
     Returns:
         A test: `.statistic` (chi-square), `.df`, `.p`, `.dropped` and `.notes`. `.events` has `observed` and
@@ -75,21 +89,21 @@ def logrank(
         >>> round(test.statistic, 2), round(test.p, 2)
         (2.21, 0.14)
     """
-    rows = follow_up(data, time, event, entry, [by, strata])
+    rows, clusters = clustered(follow_up(data, time, event, entry, [by, strata, cluster]), cluster)
     require_events(rows.event, event)
     group, levels = categories(rows.frame[by])
     require_groups(levels, by)
-    scores = [
-        _score(
-            rank_times(rows.time[own], None if rows.entry is None else rows.entry[own]),
-            rows.event[own],
-            group[own],
-            len(levels),
-            rho,
-        )
-        for own in group_rows(rows.frame, strata).values()
-    ]
-    observed, expected, variance = (np.sum(own, axis=0) for own in zip(*scores))
+    scores, residuals = [], np.zeros((len(levels), 0 if clusters is None else len(group)))
+    for stratum in group_rows(rows.frame, strata).values():
+        ranks = rank_times(rows.time[stratum], None if rows.entry is None else rows.entry[stratum])
+        arguments = ranks, rows.event[stratum], group[stratum], len(levels), rho
+        scores.append(_score(*arguments))
+        if clusters is not None:
+            residuals[:, stratum] = _residuals(*arguments)
+    observed, expected, variance = (np.sum(part, axis=0) for part in zip(*scores))
+    if clusters is not None:
+        totals = sum_by(clusters, residuals, clusters.max() + 1)
+        variance = totals @ totals.T
     events = pd.DataFrame({"observed": observed, "expected": expected}, pd.Index(levels, name="group"))
     return LogRankTest(**vars(score_test(observed - expected, variance, rows)), events=events)
 
@@ -103,6 +117,7 @@ def pairwise_logrank(
     entry: str | None = None,
     strata: str | None = None,
     rho: float = 0,
+    cluster: str | None = None,
 ) -> pd.DataFrame:
     """A log-rank test for each pair of groups, with Holm's correction.
 
@@ -115,6 +130,7 @@ def pairwise_logrank(
         strata: Column within whose levels the groups are compared.
         rho: Each event weighs the pair's pooled survival to this power: 0 is the log-rank test, 1
             Peto-Peto's.
+        cluster: Column of groups of dependent rows, such as a patient's two eyes, for robust score tests.
 
     Returns:
         A DataFrame with one row per pair, labelled by a tuple: `statistic`, `df`, `p` and Holm's
@@ -128,7 +144,7 @@ def pairwise_logrank(
         (A, C)  0.611       0.771
         (A, D)  0.132       0.397
     """
-    rows = follow_up(data, time, event, entry, [by, strata])
+    rows = follow_up(data, time, event, entry, [by, strata, cluster])
     groups = group_rows(rows.frame, by)
     require_groups(list(groups), by)
     if len(groups) > MOST_PAIRED_GROUPS:
@@ -145,7 +161,7 @@ def pairwise_logrank(
         options = {"time": time, "event": event, "by": by}
         testable = rows.event[own].any()
         tests[pair] = (
-            logrank(rows.frame.iloc[own], entry=entry, strata=strata, rho=rho, **options)
+            logrank(rows.frame.iloc[own], entry=entry, strata=strata, rho=rho, cluster=cluster, **options)
             if testable
             else Test(np.nan, 1, np.nan)
         )

@@ -28,7 +28,8 @@ from survcore.engine.periods import Periods, origins, periods_in
 from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.engine.ties import count_before, noise
-from survcore.estimators.survival.cox import clusters_of, require_one_dependence, sandwich
+from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.cox import require_one_dependence, sandwich
 from survcore.estimators.survival.frailty_fit import frailty_notes
 from survcore.estimators.survival.parameters import baseline_parameters, empty_intervals, no_constant
 from survcore.estimators.survival.parametric_fit import ParametricFit

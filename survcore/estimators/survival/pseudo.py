@@ -13,8 +13,8 @@ from survcore.engine.kernels import sum_by
 from survcore.engine.optimiser import Optimum
 from survcore.engine.results import Fit, fit_fields
 from survcore.engine.ties import count_before, count_through, rank_times
+from survcore.estimators.survival.clusters import clusters_of
 from survcore.estimators.survival.counts import before, tally
-from survcore.estimators.survival.cox import clusters_of
 from survcore.estimators.survival.sparse_levels import SparseLevels, sparse_levels
 from survcore.figures import charts
 from survcore.figures.figure import Figure

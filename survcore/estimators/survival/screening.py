@@ -1,7 +1,7 @@
 """Hundreds of small Cox models on one follow-up: each covariate alone, and beside the same others.
 
 `cox` spends most of such a fit on getting ready. Here the rows are sorted once, and a fit that does not
-settle in a few plain Newton steps is handed to it.
+settle in a few plain Newton steps is handed to it, as is one with clusters.
 """
 
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ from survcore.text.errors import DataError
 _MOST_STEPS = 8
 _SETTLED = 1e-4  # the step after one this short is about its square
 _SINGULAR = 1e-8
+_CLUSTER = "·cluster"
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Effect:
     coef: Array
     se: Array
     rows: int
-    statistic: float  # the likelihood ratio, where the covariate is alone
+    statistic: float  # where the covariate is alone: the likelihood ratio, or with clusters Wald's
 
     @property
     def df(self) -> int:
@@ -119,8 +120,8 @@ class _Efron:
 
 
 class Screen:
-    def __init__(self, rows: FollowUp, adjusting: Sequence[Coded]) -> None:
-        self._rows, self._sorted = rows, _Sorted(rows)
+    def __init__(self, rows: FollowUp, adjusting: Sequence[Coded], clusters: Array | None = None) -> None:
+        self._rows, self._sorted, self._clusters = rows, _Sorted(rows), clusters
         self._order = self._sorted.order
         self._adjusting = {own.name: (own, self._matrix(own, own.known)[1]) for own in adjusting}
         self._guesses: dict[tuple[str, ...], Array] = {}
@@ -168,10 +169,12 @@ class Screen:
             return own.values if own.levels is None else pd.Categorical.from_codes(own.values, own.levels)
 
         rows, names = self._rows, [own.name for own in (*others, column)]
-        data = rows.frame.assign(**{own.name: values(own) for own in (*others, column)})[used]
+        data = rows.frame.assign(**{own.name: values(own) for own in (*others, column)})
         follow_up = dict(zip(("time", "event", "entry"), rows.frame.columns))
+        cluster = None if self._clusters is None else _CLUSTER
+        data = data.assign(**{_CLUSTER: self._clusters})[used]
         try:
-            fit = cox(data, **follow_up, covariates=names)
+            fit = cox(data, **follow_up, covariates=names, cluster=cluster)
         except DataError:
             return None
         terms = tuple(term for term in fit.terms if term.covariate == column.name)
@@ -179,7 +182,12 @@ class Screen:
         if table["coef"].isna().any():  # it follows from the others, so its ratios are not what they say
             return None
         lost = table.index.isin(fit.unstable) if fit.converged or fit.unstable else np.ones(len(terms), bool)
-        statistic = np.nan if others or fit.failed else 2 * (fit.loglik - cox(data, **follow_up).loglik)
+        if others or fit.failed:
+            statistic = np.nan
+        elif cluster:
+            statistic = fit.wald_tests()["statistic"].item()
+        else:
+            statistic = 2 * (fit.loglik - cox(data, **follow_up).loglik)
         coef, se = (np.where(lost, np.nan, table[name]) for name in ("coef", "se"))
         return Effect(terms, coef, se, fit.n, statistic)
 
@@ -195,7 +203,7 @@ class Screen:
         first = len(x) - len(own)
         guess = np.append(self._guesses.get(tuple(others), np.zeros(first)), np.zeros(len(own)))
         with np.errstate(all="ignore"):
-            found = self._newton(x, used[self._order], guess)
+            found = self._newton(x, used[self._order], guess) if self._clusters is None else None
         if found is None:
             return self._by_cox(column, [own for own, _ in adjusting], used)
         beta, variances, gain = found

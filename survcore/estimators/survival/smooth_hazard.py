@@ -1,13 +1,15 @@
 """The hazard by local likelihood. A local slope, unlike a local mean, is not biased at the ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from survcore.engine.inputs import follow_up
+from survcore.engine.inputs import FollowUp, follow_up, group_rows
 from survcore.engine.intervals import estimates
 from survcore.engine.results import Curve, curve_frame
+from survcore.engine.ties import count_before, count_through
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import Counts, count_groups
 from survcore.estimators.survival.life_tables import events_within
 from survcore.runtime.arrays import Array
@@ -24,6 +26,21 @@ class _Binned:
     counts: Counts
     edges: Array
     bandwidth: float
+    dependent: tuple[FollowUp, Array] | None = None  # the rows and their clusters
+
+    def robust_errors(self, on_events: Array, on_exposure: Array) -> Array:
+        """Return the errors of sums over the bins, one a row, from their weights on events and on time."""
+        assert self.dependent is not None
+        (rows, clusters), edges = self.dependent, self.edges
+        ended_in = np.maximum(count_before(edges, rows.time) - 1, 0)
+        counted = rows.event & (count_through(edges[:1], rows.time) > 0) & (ended_in < _BINS)
+        errors = []
+        for event_weights, time_weights in zip(on_events, on_exposure):
+            integral = np.append(0, np.cumsum(time_weights * np.diff(edges)))
+            expected = np.interp(rows.time, edges, integral) - np.interp(rows.start, edges, integral)
+            moves = counted * event_weights.take(ended_in, mode="clip") - expected
+            errors.append(np.linalg.norm(np.bincount(clusters, moves)))
+        return np.array(errors)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,6 +72,9 @@ class SmoothHazard(Curve):
             hazard = seen / tilted.sum(axis=1)
             influence = 1 / seen[:, None] - (mean / information)[:, None] * centred
             se = hazard * np.sqrt(seen * (shares * weights * influence**2).sum(axis=1))
+            if part.dependent is not None:
+                fitted = hazard[:, None] * np.exp(slope[:, None] * distance)
+                se = hazard * part.robust_errors(weights * influence, weights * influence * fitted)
         outside = (times < part.edges[0]) | (times > part.edges[-1])
         hazard[outside] = se[outside] = np.nan
         return curve_frame(times, estimates(hazard, se, self.level, "log"), part.counts.at_risk_at(times))
@@ -78,6 +98,7 @@ def smoothed_hazard(
     entry: str | None = None,
     by: str | None = None,
     bandwidth: float | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> SmoothHazard:
     """The hazard per unit of time, smoothed by a kernel, while at least ten patients are at risk.
@@ -90,6 +111,7 @@ def smoothed_hazard(
         by: Column of groups, each estimated apart.
         bandwidth: Half the window's width, in the unit of `time`. By default it is chosen in each group, from
             the length of follow-up and the number of events.
+        cluster: Column of groups of dependent rows, such as a patient's two eyes. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -103,8 +125,11 @@ def smoothed_hazard(
     """
     if bandwidth is not None and not bandwidth > 0:
         raise DataError(tr("The bandwidth must be a time above 0."))
-    rows = follow_up(data, time, event, entry, [by])
+    rows, clusters = clustered(follow_up(data, time, event, entry, [by, cluster]), cluster)
     parts = {group: _bin(counts, bandwidth) for group, counts in count_groups(rows, by).items()}
+    if clusters is not None:
+        for group, members in group_rows(rows.frame, by).items():
+            parts[group] = replace(parts[group], dependent=(rows.take(members), clusters[members]))
     return SmoothHazard(
         parts=parts,
         quantity=mark("Hazard"),

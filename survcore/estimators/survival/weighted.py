@@ -11,8 +11,9 @@ from survcore.engine.design import Covariate, covariate_columns
 from survcore.engine.inputs import FollowUp, follow_up, group_rows, indicator
 from survcore.engine.kernels import blocks
 from survcore.engine.ties import Ranks, count_before, rank_times
+from survcore.estimators.survival.clusters import clusters_of
 from survcore.estimators.survival.counts import tally
-from survcore.estimators.survival.cox import clusters_of, cox
+from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.curves import StepCurve, Stepped, early_exhaustion
 from survcore.estimators.survival.jackknife import from_here_on
 from survcore.runtime.arrays import Array

@@ -14,8 +14,9 @@ from survcore.engine.intervals import estimates, two_sided_p
 from survcore.engine.results import Curve, curve_frame
 from survcore.engine.ties import count_before, step_values
 from survcore.estimators.competing.fine_gray import fine_gray
+from survcore.estimators.survival.clusters import few_clusters_notes
 from survcore.estimators.survival.counts import count
-from survcore.estimators.survival.cox import cox, few_clusters_notes
+from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.estimators.survival.curves import early_exhaustion
 from survcore.estimators.survival.jackknife import at_time, errors_along, up_to
