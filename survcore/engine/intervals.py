@@ -67,7 +67,7 @@ def poisson_ratio(count: Any, denominator: Any, level: float, index: Any = None)
     columns = {
         "estimate": count,
         "se": np.sqrt(count),
-        "lower": np.where(count > 0, special.gammaincinv(np.maximum(count, 1), tail), 0),
+        "lower": np.where(count > 0, special.gammaincinv(np.where(count > 0, count, 1), tail), 0),
         "upper": special.gammaincinv(count + 1, 1 - tail),
     }
     return pd.DataFrame({name: values / denominator for name, values in columns.items()}, index=index)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from survcore.engine.kernels import kernel
+from survcore.estimators.validation.discrimination import auc, harrell_concordance
 from survcore.estimators.validation.horizon import CENSORED, COMPETING, STUDIED, Horizon
 from survcore.runtime.arrays import Array
 
@@ -58,4 +59,6 @@ def _ranking(stop: Array, kind: Array, order: Array, reached: int) -> tuple[floa
 
 def ranking(horizon: Horizon, order: Array) -> tuple[float, float]:
     """Of rows sorted by time, the censored last among ties. `order` is as in discrimination.py."""
+    if horizon.has_entries:
+        return harrell_concordance(horizon, order), auc(horizon, order)
     return _ranking(horizon.ranks.stop, horizon.kind, order, horizon.size)
