@@ -11,32 +11,38 @@ from pages.controls.figure_block import download
 from pages.controls.inputs import translated
 from pages.controls.results import explain, show
 from pages.controls.text import paragraph
-from pages.forms.validation.scores import NAME, rival_form, score_form
+from pages.forms.validation.scores import NAME, chosen_rival, rival_form, score_form
 from pages.forms.validation.second_file import show_on_second_file
 from pages.session.bindings import choice, draft, timed
 from pages.session.workspace import workspace
 from pages.shell import layout, shell
+from survcore.analyses.catalogue import request_of
 from survcore.analyses.output import Output
-from survcore.analyses.validation.points import portable_of
+from survcore.analyses.registry import Analysis
+from survcore.analyses.validation.fitting import as_analysed
+from survcore.analyses.validation.points import Handed, handed_on
 from survcore.analyses.validation.risk_groups import threshold_text
 from survcore.analyses.validation.scores import Score, censoring_notes
 from survcore.analyses.validation.trial import SCHEMES
 from survcore.analyses.validation.validation import CORRECTED
 from survcore.report.calculator import calculator
 from survcore.runtime.memory import key_of
+from survcore.study.columns import ENTRY
 from survcore.study.study import Study
+from survcore.text.errors import DataError
 from survcore.text.i18n import clauses, tr
 
 _ROWS_WITHOUT_WAITING = 15_000
 
 
 def _is_quick(study: Study, score: Score) -> bool:
-    """Whether its bootstrap takes about a second."""
+    """Return whether its bootstrap is the compiled one, and takes about a second."""
     model = score.model
     is_cox = score.kind == "model" and model.form == "cox" and model.population == "none"
     return (
         is_cox
-        and not (model.strata or model.frailty or score.selection)
+        and not (model.strata or model.frailty or model.changes_over_time or score.selection)
+        and ENTRY not in study.rows
         and len(study.rows) < _ROWS_WITHOUT_WAITING
     )
 
@@ -45,7 +51,10 @@ def _is_long(study: Study, score: Score, scheme: str | None, view: str) -> bool:
     if scheme == "bootstrap":
         return view in CORRECTED and score.is_fitted and not _is_quick(study, score)
     return scheme == "centres" and (
-        score.selection or score.kind == "lifetime" or len(study.rows) > _ROWS_WITHOUT_WAITING
+        score.selection
+        or score.kind == "lifetime"
+        or study.view.imputation is not None
+        or len(study.rows) > _ROWS_WITHOUT_WAITING
     )
 
 
@@ -92,7 +101,7 @@ def _judge(study: Study, score: Score, view: str, time: float | None) -> None:
         options["threshold"] = cut.value
     if options.get("scheme") == "file":
         output = show_on_second_file(
-            study, **{name: own for name, own in options.items() if name != "scheme"}
+            study, **{name: value for name, value in options.items() if name != "scheme"}
         )
     else:
         output = _show(study, score, view, options)
@@ -109,44 +118,82 @@ def _judge(study: Study, score: Score, view: str, time: float | None) -> None:
             return
         used, steps = output.thresholds[0], sorted(set(output.thresholds))
         inputs.slide(
-            tr("Threshold"), {own: threshold_text(score, own) for own in steps}, replace(cut, value=used)
+            tr("Threshold"), {step: threshold_text(score, step) for step in steps}, replace(cut, value=used)
         )
 
 
-def _hand_on(study: Study, score: Score, time: float | None) -> None:
-    model, times, _ = portable_of(study, score, time)
+def _handed(study: Study, score: Score) -> tuple[Handed, dict[str, Any]]:
+    """Return the model to hand on, and the options that name it. It may be the one that was validated."""
+    year = choice(f"{NAME}/year").value
+    rival = chosen_rival(study, score)
+    judged = {
+        "scheme": "later" if choice(f"{NAME}/scheme").value == "later" else "apparent",
+        "first_year": int(year) if isinstance(year, int | float) else None,
+        "rival": None if choice(f"{NAME}/scheme").value == "centres" else rival,
+    }
+    study = as_analysed(study, request_of(Analysis("points_score", {"score": score})))
+    with st.spinner(tr("Working…")):
+        try:
+            handed = handed_on(study, score, **judged)
+        except DataError:  # a validation that cannot run leaves the model of all the patients
+            handed = handed_on(study, score)
+    if handed.models is None or handed.models.validated is None:
+        return handed, {}
+    names = {
+        "validated": tr("The one validated ({n} patients)", n=handed.models.validated.analysed.patients),
+        "all": tr("The one fitted to all {n} patients", n=handed.models.whole.analysed.patients),
+    }
+    fitted_to = inputs.pick_listed(tr("Which model"), names, choice(f"{NAME}/fitted_to"))
+    return replace(handed, is_validated=fitted_to == "validated"), judged | {"fitted_to": fitted_to}
+
+
+def _offer_calculator(handed: Handed, time: float | None) -> None:
+    study, score, (model, times) = handed.study, handed.score, handed.plain(time)
     years = {
-        tr("Risk at {time}", time=study.clock.moment(own)): own / study.clock.per_year
-        for own in sorted(times)
+        tr("Risk at {time}", time=study.clock.moment(moment)): moment / study.clock.per_year
+        for moment in sorted(times)
     }
     notes = [
         tr(
             "Fitted to {n} patients: {columns}.",
             n=model.patients,
-            columns=clauses(own.label for own in model.inputs),
+            columns=clauses(source.label for source in model.inputs),
         ),
         *censoring_notes(study, score.allows_for_competing),
     ]
     notes += [tr("Simulated data.")] * (study.cohort.simulated and score.is_fitted)
     notes.append(tr("A research estimate, for patients like those of this cohort."))
-    download(
-        tr("Excel calculator"),
-        partial(
-            calculator,
-            model,
-            tr("Saved model") if score.kind == "saved" else study.endpoint_name,
-            years,
-            notes,
-        ),
-        "calculator.xlsx",
-        "calculator",
-        "secondary",
-    )
-    download(tr("Save the model"), model.file, "model.json", "portable model", "secondary")
+    title = tr("Saved model") if score.kind == "saved" else study.endpoint_name
+    build = partial(calculator, model, title, years, notes)
+    download(tr("Excel calculator"), build, "calculator.xlsx", "calculator", "secondary")
+
+
+def _hand_on(study: Study, score: Score, time: float | None) -> None:
+    if score.kind == "column":
+        explain(tr("A column is already a score. Choose a model, to save it or to make points of it."))
+        return
+    handed, options = _handed(study, score)
+    if fitted := handed.fitted:
+        about = tr(
+            "Fitted to {n} patients: {columns}.", n=fitted.analysed.patients, columns=fitted.covariates
+        )
+        paragraph(f"{about} {tr('Missing values are imputed.')}" if fitted.copies else about, "small")
+    content = handed.file()
+    download(tr("Save the model"), lambda: content, "model.json", "portable model", "secondary")
+    if not handed.fit.proportional:
+        paragraph(tr("The file holds no patient. Another hospital can judge it on this page."), "small")
+        explain(
+            tr(
+                "This model can be saved and validated, but its risks are not a sum of points. For points "
+                "and the Excel calculator, choose proportional hazards with no strata, frailty or life table."
+            )
+        )
+        return
+    _offer_calculator(handed, time)
     paragraph(
         tr("Neither file holds a patient. Another hospital can judge the saved model on this page."), "small"
     )
-    show("points_score", score=score, time=time)
+    show("points_score", score=score, time=time, **options)
 
 
 def render() -> None:

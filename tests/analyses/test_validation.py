@@ -12,10 +12,9 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.analyses.validation.points import portable_of
-from survcore.analyses.validation.scores import Score
+from survcore.analyses.validation.points import handed_on
+from survcore.analyses.validation.scores import Score, score_in
 from survcore.analyses.validation.validation import on_second_file
-from survcore.estimators.validation.portable import read_model
 from survcore.figures.description import Style
 from survcore.models.regression import Model
 from survcore.report.calculator import calculator
@@ -44,7 +43,7 @@ def expected(frame):
 
 def test_later_years_another_file_and_a_saved_model_are_one_validation():
     early, late = FRAME.query("year < 1999"), FRAME.query("year >= 1999")
-    saved = read_model(sc.analyse(study_of(early), "points_score", score=FINE_GRAY, time=3).result.file())
+    saved = score_in(sc.analyse(study_of(early), "points_score", score=FINE_GRAY, time=3).result.file())
     outputs = [
         sc.analyse(STUDY, "validation", score=FINE_GRAY, scheme="later", first_year=1999, time=3),
         on_second_file(
@@ -54,7 +53,7 @@ def test_later_years_another_file_and_a_saved_model_are_one_validation():
             "calibration",
             time=3,
         ),
-        sc.analyse(study_of(late), "validation", score=Score("saved", saved=saved), time=3),
+        sc.analyse(study_of(late), "validation", score=saved, time=3),
     ]
     for output in outputs:
         np.testing.assert_allclose(measures(output), expected(judged(early, late)), rtol=1e-5)
@@ -112,7 +111,7 @@ def test_points_add_up_to_the_models_risk():
 def test_libreoffice_recomputes_the_calculator(tmp_path):
     frame = FRAME.assign(arm=FRAME["arm"].replace({"new": '="new"*'}))
     model = Model(covariates=("x", "arm", "age"), splines=("x",), interactions=(("arm", "age"),))
-    saved = portable_of(study_of(frame), Score(model=model), 3)[0]
+    saved = handed_on(study_of(frame), Score(model=model)).plain(3)[0]
     fit = sc.cox(
         frame.assign(death=frame["status"] == 1), time="years", event="death", covariates=model.terms
     )
@@ -138,18 +137,18 @@ def test_libreoffice_recomputes_the_calculator(tmp_path):
 def test_a_saved_model_of_version_1_opens_and_holds_no_patient():
     fit = sc.fine_gray(FRAME, **COMPETING, covariates=TERMS)
     np.testing.assert_allclose(
-        read_model(RECORDED.read_bytes()).risk(FRAME, 3), fit.risk(FRAME, 3), rtol=1e-5
+        score_in(RECORDED.read_bytes()).loaded.risk(FRAME, 3), fit.risk(FRAME, 3), rtol=1e-5
     )
-    months = np.array(portable_of(STUDY, Score(model=Model(covariates=("x",))), None)[0].years) * 12
+    months = np.array(handed_on(STUDY, Score(model=Model(covariates=("x",)))).plain(None)[0].years) * 12
     np.testing.assert_allclose(months, months.round())
 
 
 @pytest.mark.parametrize(
-    ("change", "words"), [({"version": 2}, "newer"), ({"format": "x"}, "damaged"), ({"model": {}}, "damaged")]
+    ("change", "words"), [({"version": 3}, "newer"), ({"format": "x"}, "damaged"), ({"model": {}}, "damaged")]
 )
 def test_a_foreign_file_is_refused(change, words):
     with pytest.raises(sc.DataError, match=words):
-        read_model(json.dumps(json.loads(RECORDED.read_bytes()) | change).encode())
+        score_in(json.dumps(json.loads(RECORDED.read_bytes()) | change).encode())
 
 
 def test_a_centre_that_loses_patients_is_named():
@@ -203,9 +202,7 @@ def test_cutting_follow_up_into_pieces_changes_nothing(method):
 
 def test_the_examples_model_is_saved_and_keeps_its_landmark():
     score = {"model": {"covariates": ["recipient_age"]}}
-    saved = Score(
-        "saved", saved=read_model(sc.analyse(sc.open_cohort(), "points_score", score=score).result.file())
-    )
+    saved = score_in(sc.analyse(sc.open_cohort(), "points_score", score=score).result.file())
     with pytest.raises(sc.DataError, match="Set that landmark"):
         sc.analyse(sc.open_cohort(settings={"roles": {"landmark": 1.0}}), "points_score", score=saved)
 

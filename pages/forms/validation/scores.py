@@ -10,8 +10,8 @@ from pages.forms.model_views import models_of
 from pages.forms.prediction.common import usable_covariates
 from pages.session.bindings import choice
 from pages.session.uploads import upload
-from survcore.analyses.validation.scores import MEANINGS, Score
-from survcore.estimators.validation.portable import read_model
+from survcore.analyses.validation.scores import MEANINGS, Score, score_in
+from survcore.engine.kernels import blocks
 from survcore.models.defaults import has_lifetime_model
 from survcore.models.families.cox import COX
 from survcore.models.families.parametric import ACCELERATED, PROPORTIONAL
@@ -21,6 +21,7 @@ from survcore.study.study import Study
 from survcore.text.i18n import listing, mark, tr
 
 NAME, _KEPT, _RELATIVE = "validation", "·kept ", "relative"
+_PIECE = 500_000  # characters of a saved model: a saved analysis takes no very long text among its choices
 
 
 def _numbers(study: Study) -> dict[str, str]:
@@ -41,16 +42,20 @@ def _saved() -> Score:
 
     def take(files: dict[str, bytes]) -> None:
         for content in files.values():
-            binding.store(read_model(content).file().decode())
+            text = score_in(content).file().decode()
+            binding.store([text[cut] for cut in blocks(len(text), _PIECE)])
 
     upload(tr("Saved model"), "model", ["json"], take)
-    saved = read_model(binding.value.encode()) if isinstance(binding.value, str) else None
-    if saved:
-        paragraph(
-            tr("Fitted to {n} patients: {columns}.", n=saved.patients, columns=listing(saved.columns, 30)),
-            "small",
-        )
-    return Score("saved", saved=saved)
+    if not isinstance(pieces := binding.value, str | list):
+        return Score("saved")
+    score = score_in("".join(map(str, pieces)).encode())
+    card, columns = score.loaded.card, score.loaded.columns
+    labels = [source.label for source in card.inputs] or columns
+    about = tr(
+        "Fitted to {n} patients: {columns}.", n=card.patients or score.loaded.n, columns=listing(labels, 30)
+    )
+    paragraph(f"{card.description} {about}".strip(), "small")
+    return score
 
 
 def _kinds(study: Study) -> dict[str, str]:
@@ -98,14 +103,20 @@ def score_form(study: Study) -> Score:
     return Score("model" if kind == _RELATIVE else kind, usable, selection)
 
 
+def _rivals(study: Study, score: Score) -> dict[str, str]:
+    columns = {column: label for column, label in _numbers(study).items() if column != score.column}
+    return {_KEPT + name: name for name in models_of(study)} | columns
+
+
 def rival_form(study: Study, score: Score) -> Score | None:
-    options = {_KEPT + name: name for name in models_of(study)} | {
-        own: label for own, label in _numbers(study).items() if own != score.column
-    }
-    if (
-        name := inputs.pick(tr("Compare with"), options, choice(f"{NAME}/rival"), nothing=tr("None"))
-    ) is None:
+    name = inputs.pick(tr("Compare with"), _rivals(study, score), choice(f"{NAME}/rival"), nothing=tr("None"))
+    return _column(name) if name and not name.startswith(_KEPT) else chosen_rival(study, score)
+
+
+def chosen_rival(study: Study, score: Score) -> Score | None:
+    """Return the rival without asking for it. What its column holds has no bearing on who is fitted."""
+    if (name := choice(f"{NAME}/rival").value) not in list(_rivals(study, score)):
         return None
     if name.startswith(_KEPT):
         return Score(model=models_of(study)[name.removeprefix(_KEPT)])
-    return _column(name)
+    return Score("column", column=name)

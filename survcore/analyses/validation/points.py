@@ -1,88 +1,108 @@
 """A model as points, and as a nomogram."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Output, Table, counts, figures, words
+from survcore.analyses.present.imputed import with_imputation
 from survcore.analyses.registry import method
+from survcore.analyses.validation.fitting import Refitted
+from survcore.analyses.validation.schemes import Models, Scheme, models_of
 from survcore.analyses.validation.scores import (
     Score,
     censoring_notes,
-    fit_for,
-    needed_columns,
-    saved_doubts,
+    saved_notes,
     score_sentence,
 )
-from survcore.engine.inputs import complete_rows
-from survcore.engine.saving import Card
-from survcore.estimators.validation.portable import Input, PortableModel, inputs_of, portable
+from survcore.engine.replicates import Progress
+from survcore.estimators.survival.predicting import PredictingFit
+from survcore.estimators.validation.horizon import late_start_notes
+from survcore.estimators.validation.portable import Input, PortableModel, portable
 from survcore.figures.description import Axis, Layer, Line, Points, Words
 from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
-from survcore.models.families.cox import COX
-from survcore.models.families.parametric import PROPORTIONAL
+from survcore.models.saving import card_of, saved_file
 from survcore.runtime.arrays import Array
-from survcore.runtime.memory import key_of
-from survcore.study.columns import TIME
-from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.designs import FROM_ORIGIN
 from survcore.study.study import Study
 from survcore.study.times import nearest_to_five_years, usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import localised, tr
 from survcore.text.notes import remark
+from survcore.text.statements import paragraph
 
+FittedTo = Literal["all", "validated"]
 _MOST_POINTS = 100
 _LETTER = 4.6  # in points, at the narrowest width
 
 
-def _portable(study: Study, score: Score, times: list[float]) -> tuple[PortableModel, tuple[str, ...]]:
-    model = score.model
-    is_plain = (
-        model.form in COX | PROPORTIONAL
-        and model.population == "none"
-        and not (model.frailty or model.strata)
-    )
-    if score.kind not in ("model", "fine-gray") or not is_plain:
+@dataclass(frozen=True)
+class Handed:
+    """A model that is handed on as points, a calculator or a file."""
+
+    study: Study
+    score: Score
+    models: Models | None = None  # None for a saved one
+    is_validated: bool = False
+
+    @property
+    def fitted(self) -> Refitted | None:
+        if self.models is None:
+            return None
+        return self.models.validated if self.is_validated and self.models.validated else self.models.whole
+
+    @property
+    def fit(self) -> PredictingFit:
+        return self.fitted.fit if self.fitted else self.score.loaded
+
+    def file(self) -> bytes:
+        return saved_file(self.fitted) if self.fitted else self.score.file()
+
+    def plain(self, time: float | None) -> tuple[PortableModel, list[float]]:
+        """Return its plain form, and the times that it is shown at, the chosen one first."""
+        usual, per_year = usual_times(self.study), self.study.clock.per_year
+        times = list(dict.fromkeys([time or nearest_to_five_years(self.study, usual), *usual]))
+        last = self.fit.last_time() / (per_year if self.fitted else self.score.per_year(self.study))
+        shown = np.array(times) / per_year
+        # Round times, since those of the events are patients' data.
+        years = np.union1d(np.arange(0, last, 1 / 12), shown[shown <= last * (1 + 1e-8)])
+        model = portable(self.fit, card_of(self.fitted) if self.fitted else self.fit.card, years)
+        model.hazard_at(shown[0])
+        return model, [time for time in times if time / per_year <= model.years[-1]]
+
+    @property
+    def notes(self) -> list[str]:
+        if self.models is None or self.fitted is None:
+            return saved_notes(self.study, self.score)
+        whose = tr(
+            "These are the points of the model fitted to {n} patients, with {columns}.",
+            n=self.fitted.analysed.patients,
+            columns=self.fitted.covariates,
+        )
+        return [*self.models.incomplete, *self.fit.notes, remark(whose), *self.models.notes]
+
+
+def handed_on(
+    study: Study,
+    score: Score,
+    fitted_to: FittedTo = "all",
+    scheme: str = "apparent",
+    first_year: int | None = None,
+    rival: Score | None = None,
+    progress: Progress | None = None,
+) -> Handed:
+    if score.kind == "column":
         raise DataError(
-            tr(
-                "A score needs Cox's, Fine and Gray's or another proportional hazards model, with no "
-                "strata, frailty or life table."
-            )
+            tr("A column is already a score. Choose a model, to save it or to make points of it.")
         )
-    sample, per_year = complete_rows(study.rows, [TIME, *needed_columns(study, score)]), study.clock.per_year
-    fit, last = fit_for(study, score, sample.frame.index), sample.frame[TIME].max() / per_year
-    # Round times, since those of the events are patients' data.
-    years = np.union1d(
-        np.arange(0, last, 1 / 12), [time / per_year for time in times if time / per_year <= last]
-    )
-    about: dict[str, Any] = {
-        "counts": study.endpoint.counts,
-        "competing": score.kind == "fine-gray",
-        "landmark": study.clock.landmark,
-    }
-    labels = {column: study.label(column) for column in model.columns}
-    card = Card(study.clock.unit, inputs=inputs_of(fit, sample.frame, labels), **about)
-    return portable(fit, card, years), (*sample.notes, *fit.notes)
-
-
-def portable_of(
-    study: Study, score: Score, time: float | None
-) -> tuple[PortableModel, list[float], tuple[str, ...]]:
-    """With the times that it is shown at, the chosen one first; and its notes."""
-    usual = usual_times(study)
-    times = list(dict.fromkeys([time or nearest_to_five_years(study, usual), *usual]))
-    if score.kind == "saved" and score.saved:
-        model, notes = score.saved.checked(), saved_doubts(study, score.saved)
-    else:
-        model, notes = study.memory.get(
-            key_of("portable", score, times), lambda: _portable(study, score, times)
-        )
-    model.hazard_at(times[0] / study.clock.per_year)
-    return model, [own for own in times if own / study.clock.per_year <= model.years[-1]], notes
+    if score.kind == "saved":
+        return Handed(study, score)
+    models = models_of(study, score, scheme, first_year, rival, progress)
+    return Handed(study, score, models, fitted_to == "validated")
 
 
 @dataclass(frozen=True)
@@ -155,40 +175,61 @@ def _nomogram(scales: list[_Scale], points: list[Array], totals: Array, risks: A
     )
 
 
-@method("points_score", FROM_TIME_ZERO)
-def points_score(study: Study, score: Score, time: float | None = None) -> Output:
-    model, times, notes = portable_of(study, score, time)
-    if any(len(own.parts) > 1 for own in model.effects):
+def _resting_on(handed: Handed, output: Output) -> Output:
+    """Say whom the model rests on. A saved one uses no patient of this cohort."""
+    if handed.models is None or (fitted := handed.fitted) is None:
+        return output
+    analysed = replace(fitted.analysed, left_out=handed.models.whole.analysed.left_out)
+    return with_imputation(handed.study, fitted.copies, replace(output, analysed=analysed), checks=False)
+
+
+@method("points_score", FROM_ORIGIN, imputes=True)
+def points_score(
+    study: Study,
+    score: Score,
+    time: float | None = None,
+    fitted_to: FittedTo = "all",
+    scheme: Scheme = "apparent",
+    first_year: int | None = None,
+    rival: Score | None = None,
+    progress: Progress | None = None,
+) -> Output:
+    """`scheme`, `first_year` and `rival` are those of a validation, whose model `fitted_to` may choose."""
+    handed = handed_on(study, score, fitted_to, scheme, first_year, rival, progress)
+    notes, (model, times) = handed.notes, handed.plain(time)
+    if handed.fitted:
+        notes += late_start_notes(study.first_time, times[0])
+    if any(len(effect.parts) > 1 for effect in model.effects):
         raise DataError(
             tr("Points cannot be added up when the model has an interaction. The calculator can take it.")
         )
-    scales = [_scale(model, own) for own in model.inputs]
-    if not (point := max(np.ptp(own.effects) for own in scales) / _MOST_POINTS):
+    scales = [_scale(model, source) for source in model.inputs]
+    if not (point := max(np.ptp(scale.effects) for scale in scales) / _MOST_POINTS):
         raise DataError(tr("Every patient has the same predicted risk, so there is no curve."))
     points, floor = (
-        [(own.effects - own.effects.min()) / point for own in scales],
-        sum(own.effects.min() for own in scales),
+        [(scale.effects - scale.effects.min()) / point for scale in scales],
+        sum(scale.effects.min() for scale in scales),
     )
-    most = sum(own.max() for own in points)
+    most = sum(ruler.max() for ruler in points)
     step = round_step(most / 10)
     totals = np.arange(np.ceil(most / step - 1e-9) + 1) * step
     risks = {
-        own: -np.expm1(
-            -model.hazard_at(own / study.clock.per_year) * np.exp(floor + point * totals - model.centre)
+        moment: -np.expm1(
+            -model.hazard_at(moment / study.clock.per_year) * np.exp(floor + point * totals - model.centre)
         )
-        for own in times
+        for moment in times
     }
     by_value = [
-        words(tr("Covariate"), (own.source.label for own in scales for _ in own.texts)),
-        words(tr("Value"), (text for own in scales for text in own.texts)),
+        words(tr("Covariate"), (scale.source.label for scale in scales for _ in scale.texts)),
+        words(tr("Value"), (text for scale in scales for text in scale.texts)),
         counts(tr("Points"), np.concatenate(points).round()),
     ]
     by_total = (
-        figures(tr("Risk at {time}", time=study.clock.moment(own)), risks[own], "percent")
-        for own in sorted(times)
+        figures(tr("Risk at {time}", time=study.clock.moment(moment)), risks[moment], "percent")
+        for moment in sorted(times)
     )
     doubling, when = round(np.log(2) / point), study.clock.moment(times[0])
-    return Output(
+    output = Output(
         tr("Points score and nomogram"),
         tr(
             "Add up a patient's points, and read the risk at {time} under the total. Every {n} points about "
@@ -211,11 +252,10 @@ def points_score(study: Study, score: Score, time: float | None = None) -> Outpu
                 )
             ),
         ],
-        " ".join(
-            [
-                score_sentence(study, score),
-                tr("Its coefficients were scaled to points, with 100 for the widest range of one covariate."),
-            ]
+        paragraph(
+            score_sentence(study, score),
+            tr("Its coefficients were scaled to points, with 100 for the widest range of one covariate."),
         ),
         model,
     )
+    return _resting_on(handed, output)

@@ -17,7 +17,7 @@ from survcore.study.columns import KIND, TIME
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
-from survcore.text.notes import remark
+from survcore.text.notes import doubt, remark
 
 
 def round_thresholds(score: Score, trial: Trial) -> list[float]:
@@ -41,11 +41,11 @@ def threshold(shown: Shown, value: float | None) -> Output:
     score, trial, study = shown.scores[0], shown.trial, shown.study
     values, usual = trial.rows[SCORES[0]], round_thresholds(score, trial)
     if value is None and usual:
-        value = min(usual, key=lambda own: abs(score.sign * own - values.quantile(0.75)))
+        value = min(usual, key=lambda cut: abs(score.sign * cut - values.quantile(0.75)))
     if value is None or (positive := values >= score.sign * value).nunique() < 2:
         raise DataError(tr("Every patient is on the same side of this threshold. Choose another."))
     text, (below, above) = threshold_text(score, value), "<≥" if score.sign > 0 else ">≤"
-    levels, found = (
+    levels, rates = (
         [f"{below} {text}", f"{above} {text}"],
         trial.performance.roc([score.sign * value]).iloc[0],
     )
@@ -53,21 +53,32 @@ def threshold(shown: Shown, value: float | None) -> Output:
     groups = Groups(
         study, data, GROUP, tr("Predicted risk") if score.is_risk else shown.names[SCORES[0]], levels
     )
-    curve = cumulative_incidence(data, time=TIME, cause=KIND, by=GROUP)
-    steps, at = (own[own["state"] == STUDIED] for own in (curve.steps(), groups.at(curve, [trial.time])))
+    curve = cumulative_incidence(data, time=TIME, cause=KIND, entry=study.follow_up.get("entry"), by=GROUP)
+    steps, at = (
+        table[table["state"] == STUDIED] for table in (curve.steps(), groups.at(curve, [trial.time]))
+    )
     labels = {
         "sensitivity": tr("Sensitivity"),
         "specificity": tr("Specificity"),
         "ppv": tr("Positive predictive value"),
         "npv": tr("Negative predictive value"),
     }
-    shares = {name: formats.number(found[name], "percent") for name in labels}
-    mark = Points(np.array([1 - found["specificity"]]), np.array([found["sensitivity"]]), marker="square")
+    shares = {name: formats.number(rates[name], "percent") for name in labels}
+    mark = Points(np.array([1 - rates["specificity"]]), np.array([rates["sensitivity"]]), marker="square")
     sizes = [
         groups.column(levels),
-        counts(tr("Patients"), data[GROUP].value_counts(sort=False)),
+        counts(tr("Rows") if study.dependent_rows else tr("Patients"), data[GROUP].value_counts(sort=False)),
         ranges(tr("Observed risk at {time}", time=shown.when), at, "percent"),
     ]
+    notes = [remark(tr("A threshold that is chosen on these patients will do less well on others."))]
+    if len(trial.values[SCORES[0]]) > 1:
+        finding = tr(
+            "The curves and the groups are those of the first imputed copy. The sensitivity, the "
+            "specificity and the predictive values use every copy."
+        )
+        notes.append(doubt(finding))
+    if study.dependent_rows:
+        notes.append(doubt(tr("The limits of these curves take a patient's rows as independent.")))
     return Output(
         tr("Risk groups"),
         tr(
@@ -87,10 +98,10 @@ def threshold(shown: Shown, value: float | None) -> Output:
         [
             Table(
                 tr("At this threshold"),
-                [figures(label, [found[name]], "percent") for name, label in labels.items()],
+                [figures(label, [rates[name]], "percent") for name, label in labels.items()],
             ),
             Table(tr("Risk groups"), sizes),
         ],
-        [remark(tr("A threshold that is chosen on these patients will do less well on others."))],
+        notes,
         thresholds=(value, *usual),
     )

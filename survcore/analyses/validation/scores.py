@@ -1,31 +1,31 @@
 """What is judged: a model to fit, a saved one, or a column."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, Literal
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 
-from survcore.engine.inputs import numbers
-from survcore.estimators.competing.fine_gray import fine_gray
-from survcore.estimators.validation.horizon import STUDIED
-from survcore.estimators.validation.optimism import fitted
-from survcore.estimators.validation.portable import PortableModel
-from survcore.models.families.lifetime import lifetime_options
-from survcore.models.family import Call, family_of
-from survcore.models.fitted import fit_model
+from survcore.engine.saving import MOST_BYTES, SavableFit
+from survcore.estimators.imputation.pooling import PooledLifetimeFit
+from survcore.estimators.lifetime.fit import LifetimeFit
+from survcore.estimators.saved.loading import from_bytes
+from survcore.estimators.survival.predicting import PredictingFit
+from survcore.estimators.validation.portable import PortableFit, PortableModel
+from survcore.models.families.fine_gray import FINE_GRAY
+from survcore.models.families.lifetime import LIFETIME
 from survcore.models.regression import Model
-from survcore.population.matching import population_columns
-from survcore.runtime.options import CovariateName
-from survcore.study.columns import KIND, TIME
+from survcore.population.matching import PER_YEAR
+from survcore.runtime.lazy import lazy
+from survcore.runtime.options import Bounds, CovariateName
 from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
-from survcore.study.tables import with_kinds
-from survcore.text.errors import DataError, refuse_rows
+from survcore.text.errors import DataError
 from survcore.text.i18n import enumerated, mark, tr
 from survcore.text.notes import doubt
+from survcore.text.statements import paragraph
 
 _MANY_OUTSIDE = 0.2
 MEANINGS = {
@@ -34,21 +34,52 @@ MEANINGS = {
     "risk": mark("A risk, from 0 to 1"),
     "percent": mark("A risk, in %"),
 }
-Predictor = Callable[[pd.DataFrame, float], pd.Series]
 
 
 @dataclass(frozen=True)
 class Score:
     kind: Literal["model", "fine-gray", "lifetime", "column", "saved"] = "model"
-    model: Model = field(default_factory=Model)  # the second and third kinds take its covariates
+    model: Model = field(default_factory=Model)  # the second and third kinds stand in for its form
     selection: bool = False
     column: CovariateName | None = None
     meaning: Literal["higher", "lower", "risk", "percent"] = "higher"
-    saved: PortableModel | None = None
+    # The text of a saved model's file, or the `model` in a file of version 1.
+    saved: Annotated[PortableModel | str | None, Bounds(MOST_BYTES)] = None
 
     @property
     def is_fitted(self) -> bool:
         return self.kind not in ("column", "saved")
+
+    @property
+    def modelled(self) -> Model:
+        """Its options, as the families take them."""
+        if self.kind == "model":
+            return self.model
+        if self.kind == LIFETIME:
+            return Model(LIFETIME, "multiplicative", self.model.covariates)
+        return replace(self.model, form=FINE_GRAY, population="none")
+
+    @property
+    def selects(self) -> bool:
+        return self.selection and self.is_fitted and self.modelled.form != LIFETIME
+
+    @lazy
+    def loaded(self) -> PredictingFit:
+        """Its saved model, of either version."""
+        if self.saved is None:
+            raise DataError(tr("Upload a saved model."))
+        return _predicting(from_bytes(self.file()))
+
+    def file(self) -> bytes:
+        """Return its saved model's file."""
+        return self.saved.file() if isinstance(self.saved, PortableModel) else str(self.saved).encode()
+
+    def per_year(self, study: Study) -> float:
+        """Return the length of a year in its saved model's unit, or else in the study's."""
+        unit, population = self.loaded.card.unit, self.loaded.population
+        if unit is not None and unit not in PER_YEAR:
+            raise DataError(tr("This is not a saved Survcore model, or it is damaged."))
+        return PER_YEAR[unit or (population.time_unit if population else study.clock.unit)]
 
     @property
     def is_risk(self) -> bool:
@@ -60,135 +91,67 @@ class Score:
 
     @property
     def allows_for_competing(self) -> bool:
-        return self.saved.competing if self.kind == "saved" and self.saved else self.kind != "model"
+        if self.kind == "saved":
+            return self.loaded.competing or is_lifetime(self.loaded)
+        return self.kind == "column" or self.modelled.form in (FINE_GRAY, LIFETIME)
 
     @property
     def columns(self) -> list[str]:
         if self.is_fitted:
             return [*self.model.columns, *filter(None, [self.model.strata])]
-        return self.saved.columns if self.kind == "saved" and self.saved else [*filter(None, [self.column])]
+        return self.loaded.columns if self.kind == "saved" else [*filter(None, [self.column])]
 
     def name(self, study: Study) -> str:
-        if self.kind == "column":
-            return study.label(str(self.column))
-        names = {"fine-gray": tr("Fine-Gray"), "lifetime": tr("Lifetime model"), "saved": tr("Saved model")}
-        return names.get(self.kind, self.model.name)
+        if self.is_fitted:
+            return self.modelled.name
+        return tr("Saved model") if self.kind == "saved" else study.label(str(self.column))
 
 
-def call_for(study: Study, score: Score) -> Call:
-    """Of a model, or of Fine and Gray's."""
-    model = score.model
-    if not model.terms:
-        raise DataError(tr("Tick at least one covariate."))
-    if model.changes_over_time or model.upper:
-        raise DataError(
-            tr(
-                "Validation takes no interval censoring, and no effect or covariate that changes over time. "
-                "Remove that option."
-            )
-        )
-    if score.kind == "model":
-        return family_of(model).call(study, model)
-    if model.frailty:
-        raise DataError(
-            tr(
-                "This model ({model}) cannot take {option}. Remove that option, or choose another model.",
-                model=score.name(study),
-                option=tr("a frailty"),
-            )
-        )
-    options = {"time": TIME, "cause": KIND, "of": STUDIED, "strata": model.strata, "cluster": model.cluster}
-    return Call(fine_gray, with_kinds(study.rows, True), options, [])
+def _predicting(fit: SavableFit) -> PredictingFit:
+    if not isinstance(fit, PredictingFit):
+        raise DataError(tr("This saved model has several states. Validation takes a model of one event."))
+    return fit
 
 
-def fit_for(study: Study, score: Score, labels: pd.Index) -> Any:
-    """On the rows that have these labels, which may repeat."""
-    if score.kind == "lifetime":
-        lifetime = fit_model(study, lifetime_options(study, score.model.covariates))
-        return lifetime.call.on(
-            lifetime.rows.loc[labels[labels.isin(lifetime.rows.index)]].reset_index(drop=True)
-        ).fitted()
-    call = call_for(study, score)
-    return fitted(
-        call.estimator,
-        call.data.loc[labels].reset_index(drop=True),
-        score.model.terms,
-        score.selection,
-        **call.options,
-    )
+def is_lifetime(fit: PredictingFit) -> bool:
+    return isinstance(fit, LifetimeFit | PooledLifetimeFit)
 
 
-def needed_columns(study: Study, score: Score) -> list[str]:
-    if score.kind == "lifetime":
-        if not study.studies_death:
-            raise DataError(
-                tr("For life expectancy, choose an endpoint that counts death alone, in the sidebar.")
-            )
-        return fit_model(study, lifetime_options(study, score.model.covariates)).fit.columns
-    if not score.is_fitted:
-        return score.columns
-    options = call_for(study, score).options
-    groups = (options.get(name) for name in ("frailty", "cluster"))
-    return [
-        *score.columns,
-        *(str(own) for own in groups if own in study.rows),
-        *population_columns(options.get("population")),
-    ]
+def score_in(content: bytes) -> Score:
+    """Return the score of a saved model's file."""
+    if isinstance(fit := from_bytes(content), PortableFit):
+        return Score("saved", saved=fit.form)
+    score = Score("saved", saved=json.dumps(json.loads(content), separators=(",", ":")))
+    vars(score)["loaded"] = _predicting(fit)
+    return score
 
 
-def _column_values(score: Score, rows: pd.DataFrame) -> pd.Series:
-    if score.column is None:
-        raise DataError(tr("Choose the column that holds the score."))
-    values = numbers(rows, score.column) / (100 if score.meaning == "percent" else 1)
-    outside = score.is_risk & ((values < 0) | (values > 1))
-    refuse_rows(
-        outside,
-        rows.index,
-        score.column,
-        tr("this is not a risk on that scale."),
-        tr("Change what the column holds."),
-    )
-    return pd.Series(score.sign * values, rows.index)
-
-
-def predictor(study: Study, score: Score, labels: pd.Index) -> tuple[Predictor, tuple[str, ...]]:
-    """Fitted to the rows at `labels`, with the fit's notes. Higher means riskier."""
-    if score.kind == "column":
-        is_small = score.meaning == "percent" and _column_values(score, study.rows.loc[labels]).max() <= 0.01
-        unit = doubt(
-            tr("No value is above 1%."), tr("If the column is a risk from 0 to 1, say so beside it.")
-        )
-        return lambda rows, _: _column_values(score, rows), (unit,) * bool(is_small)
-    if score.kind == "saved":
-        if (saved := score.saved) is None:
-            raise DataError(tr("Upload a saved model."))
-        return lambda rows, time: saved.risk(rows, time / study.clock.per_year), saved_doubts(
-            study, saved.checked()
-        )
-    fit = fit_for(study, score, labels)
-    more = {"with_graft": "dialysis" in study.endpoint.competing} if score.kind == "lifetime" else {}
-    return partial(fit.risk, **more), fit.notes
-
-
-def saved_doubts(study: Study, saved: PortableModel) -> tuple[str, ...]:
-    if not np.isclose(saved.landmark, study.clock.landmark):
+def saved_notes(study: Study, score: Score) -> list[str]:
+    """Return the doubts on judging a saved model with this cohort, or refuse to."""
+    card, notes = score.loaded.card, list(score.loaded.notes)
+    if card.unit is not None and not np.isclose(card.landmark, study.clock.landmark):
         raise DataError(
             tr(
                 "This model predicts from {years:.3g} years after the origin. Set that landmark on the "
                 "Cohort page, or none if it is 0.",
-                years=saved.landmark,
+                years=card.landmark,
             )
         )
-    doubts = []
-    if set(saved.counts) != set(study.endpoint.counts):
-        doubts.append(
-            doubt(
-                tr("The saved model was fitted to another kind of endpoint."),
-                tr("Check that it is the same event."),
-            )
+    if card.unit is None and score.loaded.population is None:
+        finding = tr(
+            "The saved model does not give its unit of time, which was taken as {unit}.",
+            unit=study.clock.unit_name,
         )
-    spans = {own.column: own.span for own in saved.inputs if own.span and own.column in study.rows}
-    return (*doubts, *range_doubts(study.rows, spans))
+        notes.append(doubt(finding, tr("If it is another, show times in that unit, in the sidebar.")))
+    if set(card.counts) != set(study.endpoint.counts):
+        finding = tr("The saved model does not say what event it predicts, nor from what time.")
+        if card.counts:
+            finding = tr("The saved model was fitted to another kind of endpoint.")
+        notes.append(doubt(finding, tr("Check that it is the same event.")))
+    spans = {
+        source.column: source.span for source in card.inputs if source.span and source.column in study.rows
+    }
+    return [*notes, *range_doubts(study.rows, spans)]
 
 
 def range_doubts(rows: pd.DataFrame, spans: Mapping[str, tuple[float, float]]) -> list[str]:
@@ -219,12 +182,13 @@ def score_sentence(study: Study, score: Score) -> str:
         columns=enumerated(covariate_words(study, column) for column in score.columns) or tr("Age").lower(),
     )
     selected = tr("Covariates were screened (p < 0.20) and removed one by one (p > 0.05), anew in every fit.")
-    return f"{sentence} {selected}" if score.selection and score.kind != "lifetime" else sentence
+    return paragraph(sentence, selected if score.selects else "")
 
 
 def counts_competing(scores: Sequence[Score]) -> bool:
     """Whether a competing event is an outcome, or censors. A marker suits both, so the risks decide."""
-    return any(score.allows_for_competing for score in [own for own in scores if own.is_risk] or scores)
+    risks = [score for score in scores if score.is_risk]
+    return any(score.allows_for_competing for score in risks or scores)
 
 
 def censoring_notes(study: Study, competing: bool) -> list[str]:

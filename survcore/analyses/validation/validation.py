@@ -1,18 +1,21 @@
 """Can this prediction be trusted? Every figure says whether it is apparent, corrected or external."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.framing.admission import admitted
 from survcore.analyses.framing.context import with_context
 from survcore.analyses.output import Output, Table, counts, figures, words
+from survcore.analyses.present.imputed import with_imputation
 from survcore.analyses.registry import Analysis, Request, method
 from survcore.analyses.validation import risk_groups, views
+from survcore.analyses.validation.fitting import as_analysed
+from survcore.analyses.validation.schemes import Scheme
 from survcore.analyses.validation.scores import Score, censoring_notes, counts_competing, score_sentence
-from survcore.analyses.validation.trial import SCORES, Scheme, Trial, optimism_for, standing, trial_of
+from survcore.analyses.validation.trial import SCORES, Trial, optimism_for, standing, trial_of
 from survcore.cohort.settings import Criterion
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
@@ -20,13 +23,14 @@ from survcore.estimators.validation.horizon import COMPETING
 from survcore.models.profiles import demographic_columns
 from survcore.runtime.memory import key_of
 from survcore.runtime.options import Replicates, Seed
-from survcore.study.columns import DATE, EVENT, KIND
-from survcore.study.designs import FROM_TIME_ZERO
+from survcore.study.columns import DATE, ENTRY, EVENT, KIND
+from survcore.study.designs import FROM_ORIGIN
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 from survcore.text.notes import doubt, remark
+from survcore.text.statements import cited, paragraph
 
 View = Literal["discrimination", "calibration", "decision", "threshold"]
 CORRECTED = ("discrimination", "calibration")  # the views that a bootstrap corrects
@@ -58,23 +62,34 @@ def _with_optimism(
             slope=corrected["slope"],
         ),
     }
-    words_used = tr(
+    refitting = tr(
         "Optimism was estimated by refitting the model to {n} bootstrap resamples (seed {seed}).",
         n=replicates,
         seed=str(seed),
     )
+    statements: list[str] = [cited(refitting, "harrell-1996")]
+    if trial.judged.study.dependent_rows:
+        statements.append(tr("Patients were resampled with all their rows."))
+    if trial.judged.copies:
+        statements.append(
+            tr(
+                "Each resample was drawn from one imputed copy, taken at random; the imputation was not "
+                "repeated within resamples."
+            )
+        )
     return replace(
         output,
         sentence=f"{openings[view]} {output.sentence}",
         tables=[Table(tr("Corrected for optimism"), columns), *output.tables],
         notes=[*table.attrs["notes"], *output.notes],
-        method=f"{output.method} {words_used}",
+        method=paragraph(output.method, *statements),
         seed=seed,
     )
 
 
-def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool) -> list[str]:
-    notes = [*trial.notes, *censoring_notes(study, counts_competing(scores))]
+def _doubts(study: Study, trial: Trial, is_corrected: bool) -> list[str]:
+    scores = trial.scores
+    notes = [*trial.notes, *trial.performance.notes, *censoring_notes(study, counts_competing(scores))]
     for key, score in zip(SCORES, scores):
         if not score.is_fitted and trial.performance.measure(key, "auc")["upper"].iloc[0] < 0.5:
             notes.append(
@@ -119,6 +134,12 @@ def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool)
                 "compared."
             )
         )
+    if ENTRY in trial.rows:
+        finding = tr(
+            "Entry is delayed, so patients are weighted to stand for the whole cohort at time 0. This "
+            "assumes that the time of entry is unrelated to the score and to the outcome."
+        )
+        notes.append(remark(finding))
     if (cases := int(trial.performance._horizon.is_case.sum())) < _FEW_CASES:
         notes.append(
             tr(
@@ -129,15 +150,47 @@ def _doubts(study: Study, scores: list[Score], trial: Trial, is_corrected: bool)
     return notes
 
 
-def _output(
-    study: Study,
-    scores: list[Score],
-    trial: Trial,
-    view: str,
-    threshold: float | None,
-    is_corrected: bool = False,
-) -> Output:
-    shown, (status, design) = views.Shown(study, trial, scores), standing(trial)
+def _statements(study: Study, trial: Trial, when: str) -> Iterator[str]:
+    """Yield how the measures were estimated."""
+    weighing = tr(
+        "Performance at {time} was estimated with inverse probability of censoring weights, and its "
+        "variance from influence functions.",
+        time=when,
+    )
+    yield cited(weighing, "blanche-2013")
+    if (trial.rows[KIND] == COMPETING).any():
+        yield tr("Patients with a competing event were controls.")
+    if ENTRY in trial.rows:
+        yield cited(tr("The weights also allowed for delayed entry."), "geskus-2011")
+    if study.dependent_rows:
+        yield tr("The variances of these measures allowed for the likeness of a patient's rows.")
+
+
+def _imputed(trial: Trial, output: Output) -> Output:
+    """Say how the measures use the imputation, in each file that has gaps."""
+    files = [cases for cases in dict.fromkeys([trial.plan.cases, trial.judged]) if cases.copies]
+    if not files:
+        return output
+    for cases in files:
+        output = with_imputation(cases.study, cases.copies, output, checks=False)
+    pooling = tr(
+        "Each imputed copy was judged on its own, and the measures were pooled: the AUC, the concordance "
+        "and the Brier score on the log(−log) scale, and observed over expected on its logarithm."
+    )
+    selection = tr("The selection of covariates used the pooled Wald tests.")
+    shared = tr("The patients fitted and those judged were imputed together.")
+    statements = (
+        pooling,
+        selection if any(score.selects for score in trial.scores) else "",
+        shared if trial.scheme in ("later", "centres") else "",
+    )
+    meaning = remark(tr("These measures are those of a score whose every input is known."))
+    return replace(output, notes=[*output.notes, meaning], method=paragraph(output.method, *statements))
+
+
+def _output(trial: Trial, view: str, threshold: float | None, is_corrected: bool = False) -> Output:
+    study = trial.judged.study
+    shown, (status, design) = views.Shown(study, trial), standing(trial)
     ways = {
         "discrimination": views.discrimination,
         "calibration": views.calibration,
@@ -148,14 +201,7 @@ def _output(
         views.measures_table(shown, status),
         *([views.centres_table(shown)] if trial.scheme == "centres" else []),
     ]
-    weighing = tr(
-        "Performance at {time} was estimated with inverse probability of censoring weights, and its "
-        "variance from influence functions.",
-        time=shown.when,
-    )
-    sentences = [*(score_sentence(study, score) for score in scores), design, weighing]
-    if (trial.rows[KIND] == COMPETING).any():
-        sentences.append(tr("Patients with a competing event were controls."))
+    scores = (score_sentence(study, score) for score in trial.scores)
     return replace(
         output,
         sentence=tr("{name}: {text}", name=status, text=output.sentence),
@@ -164,16 +210,17 @@ def _output(
         ],
         tables=[*tables, *output.tables] if view in CORRECTED else output.tables,
         notes=[
-            *_doubts(study, scores, trial, is_corrected),
-            *([remark(design)] if trial.first_year else []),
+            *_doubts(study, trial, is_corrected),
+            *([remark(design)] if trial.scheme == "later" else []),
             *output.notes,
         ],
-        method=" ".join(filter(None, [*sentences, output.method])),
+        method=paragraph(*scores, design, *_statements(study, trial, shown.when), output.method),
+        analysed=trial.analysed,
         result=trial.performance,
     )
 
 
-@method("validation", FROM_TIME_ZERO)
+@method("validation", FROM_ORIGIN, imputes=True)
 def validation(
     study: Study,
     score: Score,
@@ -192,12 +239,11 @@ def validation(
         key_of("trial", key), lambda: trial_of(study, scores, scheme, time, first_year, progress)
     )
     is_corrected = trial.scheme == "bootstrap" and score.is_fitted and view in CORRECTED
-    output = _output(study, scores, trial, view, threshold, is_corrected)
+    output = _imputed(trial, _output(trial, view, threshold, is_corrected))
     if not is_corrected:
         return output
     table = study.memory.get(
-        key_of("optimism", key, replicates, seed),
-        lambda: optimism_for(study, score, trial, replicates, seed, progress),
+        key_of("optimism", key, replicates, seed), lambda: optimism_for(trial, replicates, seed, progress)
     )
     return _with_optimism(output, view, trial, study.clock.moment(trial.time), table, replicates, seed)
 
@@ -233,36 +279,35 @@ def on_second_file(
         [score, *filter(None, [rival])],
         Request.of(Analysis("validation", {"score": score, "rival": rival})),
     )
-    study, opened, notes = admitted(study, request), _in_any_centre(other), list[str]()
+    study, opened, notes = as_analysed(study, request), _in_any_centre(other), list[str]()
     if opened is not other:
         notes.append(remark(tr("The choice of centres applies to the first file only.")))
     try:
-        other = admitted(opened, request)
-        require_columns(other.cohort.everyone, [column for own in scores for column in own.columns])
+        other = as_analysed(opened, request)
+        require_columns(other.rows, [column for each in scores for column in each.columns])
     except DataError as error:
         raise DataError(
             tr("The second file must be laid out and coded as the first. {reason}", reason=str(error))
         ) from None
     with np.errstate(all="ignore"):
-        output = _output(
-            other, scores, trial_of(study, scores, "file", time, None, None, other), view, threshold
-        )
+        trial = trial_of(study, scores, "file", time, None, None, other)
+        output = _imputed(trial, _output(trial, view, threshold))
     if left_out := int((~other.eligible).sum()):
         notes.append(
             tr("Rows of the second file that the criteria or the subgroup leave out: {n}.", n=left_out)
         )
     files = [
         words(tr("File"), [study.cohort.name, other.cohort.name]),
-        counts(tr("Rows read"), (len(own.cohort.everyone) for own in (study, other))),
-        counts(tr("Patients"), (len(own.rows) for own in (study, other))),
-        counts(tr("Events"), (own.rows[EVENT].sum() for own in (study, other))),
+        counts(tr("Rows read"), (len(file.cohort.everyone) for file in (study, other))),
+        counts(tr("Patients"), (len(file.patients) for file in (study, other))),
+        counts(tr("Events"), (file.rows[EVENT].sum() for file in (study, other))),
         *(
             figures(
                 study.label(column),
-                (pd.to_numeric(own.rows[column], errors="coerce").mean() for own in (study, other)),
+                (pd.to_numeric(file.rows[column], errors="coerce").mean() for file in (study, other)),
             )
             for column in score.columns
-            if study.rows[column].dtype.kind in "iuf"
+            if column in study.cohort.everyone and study.rows[column].dtype.kind in "iuf"
         ),
     ]
     return with_context(

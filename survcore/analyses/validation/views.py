@@ -1,7 +1,7 @@
 """A trial as figures and tables: discrimination, calibration and decisions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from survcore.analyses.output import Output, Table, figures, p_values, ranges, words
 from survcore.analyses.present.tables import spread_table
 from survcore.analyses.validation.scores import Score
-from survcore.analyses.validation.trial import SCORES, Trial, performance_on
+from survcore.analyses.validation.trial import SCORES, Trial
 from survcore.estimators.validation.horizon import STUDIED
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
@@ -21,6 +21,7 @@ from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr
 from survcore.text.notes import remark
+from survcore.text.statements import cited
 
 _MEASURES = {
     "auc": mark("Area under the ROC curve (AUC)"),
@@ -37,7 +38,10 @@ _MOST_CORNERS = 400
 class Shown:
     study: Study
     trial: Trial
-    scores: Sequence[Score]
+
+    @property
+    def scores(self) -> Sequence[Score]:
+        return self.trial.scores
 
     @property
     def when(self) -> str:
@@ -75,18 +79,19 @@ def measures_table(shown: Shown, title: str) -> Table:
 
 
 def centres_table(shown: Shown) -> Table:
-    centre, found = str(shown.study.settings.roles.centre), {}
-    for name, own in shown.trial.rows.groupby(centre, observed=True):
+    trial, centre, measures = shown.trial, str(shown.study.settings.roles.centre), {}
+    first = replace(trial, values={SCORES[0]: trial.values[SCORES[0]]})
+    for name, rows in trial.rows.groupby(centre, observed=True):
         try:
-            found[name] = performance_on(own, shown.scores[:1], shown.trial.time).measures.loc[SCORES[0]]
+            measures[name] = first.performance_in(trial.rows.index.isin(rows.index)).measures.loc[SCORES[0]]
         except DataError:
-            found[name] = shown.trial.performance.measures.loc[SCORES[0]] * np.nan
-    table = pd.concat(found)
+            measures[name] = trial.performance.measures.loc[SCORES[0]] * np.nan
+    table = pd.concat(measures)
     columns = (
         ranges(tr(_MEASURES[name]), table.xs(name, level=1), "fixed", tr("not estimable"))
         for name in ("auc", "observed_expected", "slope")
     )
-    return Table(tr("In each centre left out"), [words(shown.study.label(centre), found), *columns])
+    return Table(tr("In each centre left out"), [words(shown.study.label(centre), measures), *columns])
 
 
 def roc_figure(shown: Shown, marks: Sequence[Points] = ()) -> Figure:
@@ -180,7 +185,7 @@ def calibration(shown: Shown) -> Output:
             spread_table(
                 tr("Predicted risk at {time}", time=shown.when),
                 tr("Scores"),
-                {name: shown.trial.rows[key].to_numpy() for key, name in shown.risks.items()},
+                {name: np.sort(shown.trial.values[key]).mean(axis=0) for key, name in shown.risks.items()},
             )
         ],
         [
@@ -244,5 +249,5 @@ def decision(shown: Shown) -> Output:
                 )
             )
         ],
-        tr("Clinical usefulness was judged by the net benefit of a decision curve."),
+        cited(tr("Clinical usefulness was judged by the net benefit of a decision curve."), "vickers-2008"),
     )

@@ -78,7 +78,7 @@ def compare_centres(
         covariates: The case mix, written as for `cox`.
         horizon: The time at which follow-up is censored, in the unit of `time`. By default, all of it counts.
         entry: Column of times of delayed entry: a row is at risk on (entry, time].
-        cluster: Column of the patients, where their rows may be alike, as two eyes are. The limits then widen.
+        cluster: Column of the patients, where their rows may be alike, as two eyes are. Limits then widen.
         level: Level of the intervals, between 0 and 1.
 
     Returns:

@@ -26,6 +26,18 @@ def _from_each_on(values: Array) -> Array:
     return np.cumsum(values[::-1])[::-1]
 
 
+def late_start_notes(first_entry: float, at: float) -> list[str]:
+    """A risk runs from time 0, so somebody must be followed from about then."""
+    if first_entry <= _LATE_START * at:
+        return []
+    finding = tr(
+        "Nobody is followed before time {time:.3g}. Earlier events are unseen, so the risks from time 0 "
+        "may be too low.",
+        time=first_entry,
+    )
+    return [doubt(finding, tr("Predict from a later landmark."))]
+
+
 @dataclass(frozen=True)
 class Horizon:
     ranks: Ranks
@@ -94,20 +106,13 @@ class Horizon:
         """Doubts on the start of follow-up, which few patients may cover when entry is delayed."""
         if not self.has_entries:
             return []
-        notes, remedy = list[str](), tr("Predict from a later landmark.")
-        if (first := self.ranks.grid[self.ranks.start.min()]) > _LATE_START * self.at:
-            finding = tr(
-                "Nobody is followed before time {time:.3g}. Earlier events are unseen, so the observed "
-                "risk may be too low.",
-                time=first,
-            )
-            notes.append(doubt(finding, remedy))
+        notes = late_start_notes(self.ranks.grid[self.ranks.start.min()], self.at)
         if (fewest := self._ends.at_risk[self.ranks.stop[self.is_case]].min()) < _THIN:
             finding = tr(
                 "An event comes when few patients are at risk ({n}), so it weighs heavily on these measures.",
                 n=int(fewest),
             )
-            notes.append(doubt(finding, remedy))
+            notes.append(doubt(finding, tr("Predict from a later landmark.")))
         return notes
 
     @lazy

@@ -162,6 +162,10 @@ def learner_of(
     def learn(rows: Array) -> Array:
         drawn = _resampled(data, np.bincount(rows, minlength=len(labels))[owners], personal)
         fit = select_covariates(model, drawn, **options).fits[1] if select else model(drawn, **options)
+        if fit.failed:
+            raise DataError(
+                tr("The fit did not converge, so its numbers are not reliable. Try a simpler model.")
+            )
         return link(predict(fit).to_numpy().clip(1e-12, 1 - 1e-12))
 
     return Learner(learn, is_exact)

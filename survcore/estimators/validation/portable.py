@@ -180,25 +180,6 @@ class PortableFit(SurvivalFit):
         return RowHazards(value, lambda weights: np.full((1, len(stops)), np.nan))
 
 
-def read_model(content: bytes) -> PortableModel:
-    try:
-        plain = json.loads(content[:_MOST_BYTES])
-        version = int(plain["version"]) if plain["format"] == FORMAT else 0
-        model = msgspec.convert(plain["model"], PortableModel) if version == VERSION else None
-    except (ValueError, TypeError, KeyError, RecursionError, OverflowError, msgspec.MsgspecError):
-        version, model = 0, None
-    if version > VERSION:
-        raise DataError(
-            tr(
-                "This model was saved by a newer Survcore (format {version}). Update Survcore to open it.",
-                version=version,
-            )
-        )
-    if model is None:
-        raise DataError(tr("This is not a saved Survcore model, or it is damaged."))
-    return model.checked()
-
-
 def _span(values: pd.Series) -> tuple[float, float]:
     low, high = np.quantile(values.astype(float), [0.01, 0.99])
     low, high = (low, high) if high > low else (float(values.min()), float(values.max()))
