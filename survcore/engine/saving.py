@@ -49,6 +49,7 @@ class Card:
     inputs: tuple[Input, ...] = ()
     description: str = ""
     masked: tuple[str, ...] = ()  # columns whose groups the file must not list with their frailties
+    age_scale: bool = False  # whether its times are ages, and do not run from the origin
 
 
 def checksum(content: Any) -> str:

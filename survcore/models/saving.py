@@ -32,16 +32,13 @@ def card_of(fitted: Fitted[Model]) -> Card:
             [f"{description}.", *([tr("Simulated data.")] if study.cohort.simulated else [])]
         ),
         masked=(str(frailty),) if is_secret else (),
+        age_scale=bool(study.clock.age_scale),
     )
 
 
 def saved_file(fitted: Fitted[Model]) -> bytes:
     """Return the JSON file of a model of one event, pooled or not, or say why it cannot be saved."""
     study = fitted.study
-    if study.clock.age_scale:
-        raise DataError(
-            tr("A saved model counts time from the origin. Untick age as the time scale, on the Cohort page.")
-        )
     if (patient := study.settings.roles.patient) in map(study.cohort.source_of, fitted.fit.columns):
         raise DataError(
             tr("“{column}” names the patients, so a saved model cannot use it. Untick it.", column=patient)

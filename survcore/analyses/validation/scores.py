@@ -129,6 +129,8 @@ def score_in(content: bytes) -> Score:
 def saved_notes(study: Study, score: Score) -> list[str]:
     """Return the doubts on judging a saved model with this cohort, or refuse to."""
     card, notes = score.loaded.card, list(score.loaded.notes)
+    if card.age_scale:
+        raise DataError(tr("This model has age as its time scale, so it gives no risk from the origin."))
     if card.unit is not None and not np.isclose(card.landmark, study.clock.landmark):
         raise DataError(
             tr(

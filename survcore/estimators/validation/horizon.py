@@ -18,7 +18,8 @@ from survcore.text.notes import doubt
 
 CENSORED, STUDIED, COMPETING = 0, 1, 2
 _KIND, _ENDED = "·kind of end", "·ended"
-_CAP = 10  # follow-up is capped at a time when this many times as many stop there as go on
+# Follow-up is capped at a time if 20 rows, or 1 in 20, stop there, and 10 times as many as go on.
+_MANY, _CAP = 20, 10
 _LATE_START, _THIN = 0.01, 10
 
 
@@ -50,7 +51,7 @@ class Horizon:
         moment = np.array([float(at)])
         is_later = count_before(moment, time) > 0
         is_capped = (kind == CENSORED) & (count_through(moment, time) > 0) & ~is_later
-        if is_capped.sum() > max(_CAP * is_later.sum(), 2):
+        if is_capped.sum() >= max(_CAP * is_later.sum(), np.clip(len(time) / _MANY, 3, _MANY)):
             time = np.where(is_capped, at * (1 + 1e-6), time)
         entry = entry if entry is not None and entry.any() else None
         return cls(rank_times(time, entry), kind, float(at)).checked()

@@ -157,7 +157,9 @@ def learner_of(
         return _cox_learner(cox(data, **options), horizon, is_exact)
     owners, groups = labels.get_indexer(data.index), (options.get("cluster"), options.get("frailty"))
     patient = pd.Series(patients[owners], data.index)
-    personal = [name for name in groups if name and patient.groupby(data[name].array).nunique().max() == 1]
+    personal = [
+        name for name in groups if name and patient.groupby(data[name].to_numpy()).nunique().max() == 1
+    ]
 
     def learn(rows: Array) -> Array:
         drawn = _resampled(data, np.bincount(rows, minlength=len(labels))[owners], personal)
