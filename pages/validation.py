@@ -22,8 +22,8 @@ from survcore.analyses.registry import Analysis
 from survcore.analyses.validation.fitting import as_analysed
 from survcore.analyses.validation.points import Handed, handed_on
 from survcore.analyses.validation.risk_groups import threshold_text
+from survcore.analyses.validation.schemes import SCHEMES
 from survcore.analyses.validation.scores import Score, censoring_notes
-from survcore.analyses.validation.trial import SCHEMES
 from survcore.analyses.validation.validation import CORRECTED
 from survcore.report.calculator import calculator
 from survcore.runtime.memory import key_of
@@ -126,7 +126,7 @@ def _handed(study: Study, score: Score) -> tuple[Handed, dict[str, Any]]:
     """Return the model to hand on, and the options that name it. It may be the one that was validated."""
     year = choice(f"{NAME}/year").value
     rival = chosen_rival(study, score)
-    judged = {
+    judged: dict[str, Any] = {
         "scheme": "later" if choice(f"{NAME}/scheme").value == "later" else "apparent",
         "first_year": int(year) if isinstance(year, int | float) else None,
         "rival": None if choice(f"{NAME}/scheme").value == "centres" else rival,

@@ -39,7 +39,8 @@ def card_of(fitted: Fitted[Model]) -> Card:
 def saved_file(fitted: Fitted[Model]) -> bytes:
     """Return the JSON file of a model of one event, pooled or not, or say why it cannot be saved."""
     study = fitted.study
-    if (patient := study.settings.roles.patient) in map(study.cohort.source_of, fitted.fit.columns):
+    patient = study.settings.roles.patient
+    if patient and patient in map(study.cohort.source_of, fitted.fit.columns):
         raise DataError(
             tr("“{column}” names the patients, so a saved model cannot use it. Untick it.", column=patient)
         )

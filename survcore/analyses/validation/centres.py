@@ -189,8 +189,8 @@ def funnel(
     if len(levels) < 2 or are_patients(study, centre, len(levels)):
         raise DataError(tr("This needs two centres or more, of several patients each."))
     frames = [copy.rows.loc[rows.index].assign(**{_CENTRE: codes}) for copy in studies]
-    rows, options = frames[0], study.follow_up | {"covariates": covariates}
-    cluster = SUBJECT if study.dependent_rows else None
+    options: dict[str, Any] = study.follow_up | {"covariates": covariates}
+    rows, cluster = frames[0], SUBJECT if study.dependent_rows else None
     table = pool_centres(
         [
             compare_centres(frame, **options, centre=_CENTRE, horizon=horizon, cluster=cluster)

@@ -139,7 +139,7 @@ def model_notes(study: Study, scores: Sequence[Score], scheme: str, year: int | 
     score, *rivals = scores
     if not score.is_fitted or not (score.selects or rivals or scheme in ("later", "centres")):
         return []
-    models = models_of(study, score, scheme, year, *rivals)
+    models = models_of(study, score, scheme, year, rivals[0] if rivals else None)
     facts = {"n": models.whole.analysed.patients, "columns": models.whole.covariates}
     if scheme == "centres":
         finding = tr(

@@ -1,6 +1,5 @@
 """What is judged: a model to fit, a saved one, or a column."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
@@ -8,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 
-from survcore.engine.saving import MOST_BYTES, SavableFit
+from survcore.engine.saving import MOST_BYTES
 from survcore.estimators.imputation.pooling import PooledLifetimeFit
 from survcore.estimators.lifetime.fit import LifetimeFit
 from survcore.estimators.saved.loading import from_bytes
@@ -68,7 +67,9 @@ class Score:
         """Its saved model, of either version."""
         if self.saved is None:
             raise DataError(tr("Upload a saved model."))
-        return _predicting(from_bytes(self.file()))
+        if not isinstance(fit := from_bytes(self.file()), PredictingFit):
+            raise DataError(tr("This saved model has several states. Validation takes a model of one event."))
+        return fit
 
     def file(self) -> bytes:
         """Return its saved model's file."""
@@ -107,23 +108,14 @@ class Score:
         return tr("Saved model") if self.kind == "saved" else study.label(str(self.column))
 
 
-def _predicting(fit: SavableFit) -> PredictingFit:
-    if not isinstance(fit, PredictingFit):
-        raise DataError(tr("This saved model has several states. Validation takes a model of one event."))
-    return fit
-
-
 def is_lifetime(fit: PredictingFit) -> bool:
     return isinstance(fit, LifetimeFit | PooledLifetimeFit)
 
 
 def score_in(content: bytes) -> Score:
     """Return the score of a saved model's file."""
-    if isinstance(fit := from_bytes(content), PortableFit):
-        return Score("saved", saved=fit.form)
-    score = Score("saved", saved=json.dumps(json.loads(content), separators=(",", ":")))
-    vars(score)["loaded"] = _predicting(fit)
-    return score
+    score = Score("saved", saved=content.decode("utf-8-sig", "replace"))
+    return replace(score, saved=score.loaded.form) if isinstance(score.loaded, PortableFit) else score
 
 
 def saved_notes(study: Study, score: Score) -> list[str]:

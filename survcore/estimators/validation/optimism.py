@@ -89,7 +89,7 @@ def optimism_of(
     def gap(generator: np.random.Generator) -> Array | None:
         rows = resample(generator, numbered)
         try:
-            return np.subtract(*measured(learners[generator.integers(len(learners))], rows))
+            return np.subtract(*measured(learners[int(generator.integers(len(learners)))], rows))
         except DataError:
             return None
 
