@@ -28,11 +28,15 @@ def cohort(design, size, generator):
     """Half of the patients enter late, and are seen only if they have had no event by then."""
     *latest, competing, each = DESIGNS[design]
     frame = confounded(size // each, int(generator.integers(2**31)))
-    event, other = (generator.exponential(size=len(frame)) / rate for rate in (frame["rate"], competing + 1e-12))
+    event, other = (
+        generator.exponential(size=len(frame)) / rate for rate in (frame["rate"], competing + 1e-12)
+    )
     entry = generator.uniform(0, np.take(latest, frame["treated"])) * (generator.random(len(frame)) < 0.5)
     frame = frame.assign(event=event, other=other, entry=entry)[np.minimum(event, other) > entry]
     frame = pd.concat([frame] * each, ignore_index=True)  # a patient's rows differ by their censoring alone
-    time = np.minimum(frame[["event", "other"]].min(axis=1), frame["entry"] + generator.uniform(2, 15, len(frame)))
+    time = np.minimum(
+        frame[["event", "other"]].min(axis=1), frame["entry"] + generator.uniform(2, 15, len(frame))
+    )
     return frame.assign(t=time, e=frame["event"] == time, competing=frame["other"] == time)
 
 

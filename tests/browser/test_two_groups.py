@@ -27,9 +27,13 @@ def test_divat2_from_its_upload_to_a_word_report(visit):
     ):
         assert out_of_sight(user.click(view).sees(words)) == []
         user.click("Add to report")
+    user.choose("Control group", "1")
     document = docx.Document(io.BytesIO(user.go("Report").download("Word document")))
     text = " ".join(paragraph.text for paragraph in document.paragraphs)
     assert (
-        all(words in text for words in (ratio, "(ATO)", "sandwich variances", "Rosenbaum"))
+        all(
+            words in text
+            for words in (ratio, "(ATO)", "sandwich variances", "Rosenbaum", "Holm", "after seeing the data")
+        )
         and len(document.inline_shapes) >= 3
     )
