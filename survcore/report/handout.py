@@ -21,7 +21,7 @@ from survcore.study.notes import research_note
 _WIDTH, _HEIGHT, _MARGIN, _GAP = 8.27, 11.69, 0.6, 0.1  # inches
 _INNER, _FIRST_COLUMN = _WIDTH - 2 * _MARGIN, 3.1
 _LINE = 1.3 / 72  # inches per point of the font
-_SMALLEST = 0.65  # of its size, below which a picture cannot be read
+_SMALLEST = 0.55  # of its size, below which a picture cannot be read
 
 
 class _Pages:

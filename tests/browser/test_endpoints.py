@@ -37,7 +37,9 @@ def test_a_composite_is_built_by_clicking_and_reported_beside_overall_survival(v
     assert f"Rejection-free survival at 5 years (95% CI): {at_five_years(frame, 'first', 'any')}" in text
 
     user.go("Cohort").click("Cut-off, landmark and time scale").type("Landmark, in years", "1")
+    assert "result 2 of the report" not in user.text  # each result keeps its own landmark
+    user.click("Use age as the time scale")
     warning = user.main.get_by_text("result 2 of the report")
     assert 0 <= warning.bounding_box()["y"] < 700 and user.main.get_by_text("Landmark, in years").is_visible()
     user.click("Go back to the earlier definition")
-    assert "landmark" not in user.sidebar
+    assert "1-year landmark" in user.sidebar and "Time scale: age" not in user.sidebar

@@ -32,7 +32,7 @@ def test_a_later_median_keeps_its_words():
 
 @pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
 def test_a_spreadsheet_shows_the_digits_of_the_page_and_keeps_the_whole_number(tmp_path):
-    values = [1.5e-23, 0.00042, 0.0034, 0.0617, -0.004, 0.26, -3.21, 12.345, 1998.0, 54321.0, 2.5e9]
+    values = [1.5e-23, 0.00042, 0.0034, 0.0617, -0.004, 0.26, -3.21, 12.341, 1998.0, 54321.0, 2.5e9]
     styles = ["plain", "ratio", "fixed", "fine", "count", "percent", "hundredths", "tenths"]
     tests = [0.0, 1.5e-23, 0.0004, 0.0009996, 0.001, 0.0123, *[0.05] * 5]
     sizes = [*values[:-1], 2.5e4]

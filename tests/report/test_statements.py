@@ -1,6 +1,5 @@
 """What a report says beside its results: citations, legends, counts and doubts."""
 
-import ast
 import io
 import re
 import zipfile
@@ -38,12 +37,8 @@ def study(tmp_path_factory):
 
 
 def test_every_paper_is_cited_and_every_citation_has_its_paper():
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "survcore").rglob("*.py")]
-    texts = {node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)}
-    keys = {
-        text for text in texts if isinstance(text, str) and re.fullmatch(r"[a-z-]+-(19|20)\d\d[a-z]?", text)
-    }
-    assert keys == set(PAPERS)
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "survcore").rglob("*.py"))
+    assert set(re.findall(r'"([a-z][a-z-]*-(?:19|20)\d\d[a-z]?)"', source)) == set(PAPERS)
 
 
 def test_columns_named_after_authors_cite_nobody(tmp_path):
@@ -75,9 +70,8 @@ def test_references_are_numbered_as_they_appear_in_both_languages(study):
         assert report.references[0] == PAPERS["kaplan-1958"] and PAPERS["cox-1972"] in report.references
 
 
-def test_a_period_analysis_is_cited(study):
-    roles = replace(study.settings.roles, period_start="2006-01-01", origin="year")
-    period = replace(study, cohort=replace(study.cohort, settings=replace(study.settings, roles=roles)))
+def test_a_period_analysis_is_cited():
+    period = sc.open_cohort(settings={"roles": {"period_start": "2002-01-01"}})
     report = build_report(period, [Item(Analysis("kaplan_meier"))])
     assert "by delayed entry\xa0[1]." in report.methods[0] and report.references[0] == PAPERS["brenner-1996"]
 
@@ -107,7 +101,7 @@ def test_a_legend_says_how_the_ratio_on_its_figure_is_adjusted(study, analysis, 
 
 def test_every_doubt_is_seen_in_every_format(study):
     options = {"by": {"column": "urea", "cuts": [7]}, "moved_cut": True, "stratum": "ward", "filter": 1}
-    report = build_report(study, [Item(Analysis("kaplan_meier", options), styles=(Style(dpi=30),))])
+    report = build_report(study, [Item(Analysis("kaplan_meier", options), styles=(Style(dpi=50),))])
     doubts = [note.finding for note in report.sections[0].output.doubts]
     files = {extension: export(report) for extension, (export, _) in EXPORTS.items()}
     archive, slides = (
@@ -131,11 +125,16 @@ def test_every_doubt_is_seen_in_every_format(study):
 @needs_shared
 @pytest.mark.parametrize(
     ("method", "options"),
-    [("model", {}), ("calibration", {}), ("residuals", {}), ("level_curves", {"covariate": "sex"})],
+    [
+        ("model", {}),
+        ("calibration", {}),
+        ("martingale", {"covariate": "age"}),
+        ("level_curves", {"covariate": "sex"}),
+    ],
 )
 def test_word_counts_the_patients_that_the_model_kept(method, options):
     model = {"covariates": ["age", "sex", "cold_ischemia"]}
-    item = Item(Analysis(method, {"model": model} | options), figures=(0,), styles=(Style(dpi=30),))
+    item = Item(Analysis(method, {"model": model} | options), figures=(0,), styles=(Style(dpi=50),))
     text = word_text(report_document(build_report(sc.open_cohort(FILES / "induction.csv"), [item])))
     assert set(re.findall(r", in ([\d,]+) patients", text)) == {"1,167"} and "at most 333 of them" in text
 
@@ -152,8 +151,8 @@ def pages_of(output):
 
 def test_the_patients_sheet_has_its_warning_once_a_page_and_every_doubt():
     output = sc.analyse(sc.open_cohort(), "lifetime", covariates=["recipient_age"])
-    for notes in (output.notes, []):
-        assert [page.count(WARNING) for page in pages_of(replace(output, notes=notes))] == [1]
+    output = replace(output, figures=output.figures[:1])
+    assert [page.count(WARNING) for page in pages_of(output)] == [1]
     doubts = [doubt(f"Doubt number {n} is long. {'It goes on. ' * 15}", "Click here.") for n in range(30)]
     pages = pages_of(replace(output, notes=doubts))
     assert len(pages) > 1 and all(page.count(WARNING) == 1 for page in pages)

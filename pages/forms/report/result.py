@@ -68,7 +68,7 @@ def _offer_landmark(index: int) -> None:
         Clock(landmark=years).landmark_name if years else tr("the origin")
         for years in (items[index].landmark, study.clock.landmark)
     )
-    paragraph(tr("This result starts at {start}, as it did when it was added.", start=start), "small")
+    paragraph(tr("This result starts at {start}.", start=start), "small")
     st.button(tr("Start it at {start} instead", start=wanted), wrap=True, on_click=move)
 
 

@@ -1,0 +1,41 @@
+"""The report's results, as the pages keep and change them."""
+
+from dataclasses import replace
+
+from survcore.cohort.settings import Recode
+from survcore.cohort.sources import Source
+from tests.analyses.test_explore import cohort
+from tests.test_pages import press
+from tests.walk import Walker
+
+
+def with_a_model():
+    walker = Walker(Source("c.csv", cohort().to_csv(index=False).encode()))
+    walker.own.reading()
+    walker.own.choices["risk/covariates"] = ["age", "ward"]
+    walker.open("risk_factors")
+    press(walker, "Add to report")
+    return walker, walker.own
+
+
+def test_a_landmark_moves_a_result_only_on_request_and_has_its_own_kept_models():
+    walker, work = with_a_model()
+    press(walker, "Keep this model")
+    work.settings = replace(work.settings, roles=replace(work.settings.roles, landmark=1.0))
+    walker.open("risk_factors")
+    press(walker, "Keep this model")
+    walker.open("report")
+    assert "redefined" not in walker.html and "in 400 patients" in walker.html
+    press(walker, "Start it at the 1-year landmark")
+    assert f"in {(cohort()['years'] > 1).sum()} patients" in walker.html and "redefined" not in walker.html
+    assert [kept.landmark for kept in work.models.values()] == [0, 1] and walker.faults == []
+
+
+def test_a_new_reference_is_announced_beside_the_answer_until_it_is_settled():
+    walker, work = with_a_model()
+    for button, levels in (("Go back", ["A", "B", "C"]), ("Accept", ["B", "A", "C"])):
+        work.settings = replace(work.settings, recodes=(Recode("ward", reference="B"),))
+        walker.open("risk_factors")
+        assert "You have changed the reference level of ward." in walker.html
+        press(walker, button)
+        assert "You have changed" not in walker.html and work.cohort().levels("ward") == levels
