@@ -66,6 +66,8 @@ def _endpoint(study: Study) -> None:
 def _count(study: Study) -> str:
     try:
         total = int(study.cohort.identity.patient.max()) + 1
+        if study.cohort.is_in_pieces:
+            return tr("{n} of {total} rows", n=len(study.patients), total=total)
         return tr("{n} of {total} patients", n=len(study.patients), total=total)
     except DataError:
         return tr("{n} of {total} rows", n=len(study.own_rows()), total=len(study.cohort.everyone))

@@ -50,6 +50,10 @@ def _population(study: Study) -> list[str]:
         patients = study.patients
     except DataError:  # a cohort of visits has no single follow-up
         return [tr("The data comprised {n} records.", n=len(study.own_rows()))]
+    if study.cohort.is_in_pieces:
+        return [
+            tr("The data comprised {n} periods of follow-up, with no patient identifier.", n=len(patients))
+        ]
     total, year = int(study.cohort.identity.patient.max()) + 1, demographic_columns(study)[DATE]
     sentences = [tr("The cohort comprised {n} patients, all of whom were eligible.", n=total)]
     if len(patients) < total:

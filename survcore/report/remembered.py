@@ -5,9 +5,11 @@ from typing import Any
 
 import msgspec
 
+from survcore.analyses.catalogue import request_of
 from survcore.analyses.registry import texts_in
 from survcore.cohort.settings import Settings
 from survcore.report.saved import Item, Saved, dump, load
+from survcore.runtime.options import Role
 from survcore.study.matching import UPLOADED
 from survcore.text.errors import DataError
 
@@ -35,19 +37,24 @@ class Remembered:
 
 def _without_patients(settings: Settings, identifiers: set[str]) -> Settings:
     corrections = tuple(
-        own for own in settings.corrections if own.row is None and own.column not in identifiers
+        change for change in settings.corrections if change.row is None and change.column not in identifiers
     )
     return replace(
         settings,
         corrections=corrections,
-        criteria=tuple(own for own in settings.criteria if not texts_in(own) & identifiers),
-        computed=tuple(own for own in settings.computed if not texts_in(own.rules) & identifiers),
-        recodes=tuple(own for own in settings.recodes if own.column not in identifiers),
+        criteria=tuple(rule for rule in settings.criteria if not texts_in(rule) & identifiers),
+        computed=tuple(column for column in settings.computed if not texts_in(column.rules) & identifiers),
+        recodes=tuple(recode for recode in settings.recodes if recode.column not in identifiers),
     )
 
 
 def _is_impersonal(item: Item, identifiers: set[str]) -> bool:
-    return not item.analysis.options.get("profiles") and not texts_in(item.view) & identifiers
+    try:
+        parts = request_of(item.analysis).parts
+    except DataError:  # then nothing says what its options hold
+        return False
+    describes_patient = any(Role.PATIENT in part.marks and part.value for part in parts)
+    return not describes_patient and not texts_in(item.view) & identifiers
 
 
 def remembered(saved: Saved, digest: str, identifiers: set[str]) -> Remembered:
@@ -70,8 +77,8 @@ def remembered(saved: Saved, digest: str, identifiers: set[str]) -> Remembered:
 def recalled(stored: Any) -> Remembered | None:
     """From what a browser hands back, which may be anything."""
     try:
-        found = msgspec.json.decode(stored, type=Remembered)
-        found.saved()
+        kept = msgspec.json.decode(stored, type=Remembered)
+        kept.saved()
     except (msgspec.MsgspecError, TypeError, DataError):
         return None
-    return found
+    return kept

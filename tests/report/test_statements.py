@@ -133,7 +133,7 @@ def test_every_doubt_is_seen_in_every_format(study):
     ],
 )
 def test_word_counts_the_patients_that_the_model_kept(method, options):
-    model = {"covariates": ["age", "sex", "cold_ischemia"]}
+    model = {"covariates": ["age", "sex", "induction", "diabetes", "cold_ischemia"]}
     item = Item(Analysis(method, {"model": model} | options), figures=(0,), styles=(Style(dpi=50),))
     text = word_text(report_document(build_report(sc.open_cohort(FILES / "induction.csv"), [item])))
     assert set(re.findall(r", in ([\d,]+) patients", text)) == {"1,167"} and "at most 333 of them" in text

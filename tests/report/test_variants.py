@@ -85,14 +85,26 @@ def test_the_methods_say_which_results_start_where(study, mixed):
 def test_the_flow_is_that_of_the_main_analysis_with_the_numbers_at_the_landmark(study, mixed):
     flow = build_report(study.at_landmark(1.0), mixed[::-1]).flow.output
     assert flow.sentence == (
-        f"All 400 patients were included. Events: death {DATA['death'].sum()}. From the 1-year landmark, "
-        f"{len(LATER)} patients were followed. Events after it: death {LATER['death'].sum()}."
+        f"All 400 patients were included. Events: death {DATA['death'].sum()}. The analysis from the 1-year "
+        f"landmark included {len(LATER)} patients. Events after it: death {LATER['death'].sum()}."
     )
     assert [layer.text for layer in flow.plot().layers if hasattr(layer, "text")] == [
         "400 patients analysed",
         f"Follow-up ended by the landmark: {400 - len(LATER)}",
-        f"{len(LATER)} patients at the 1-year landmark",
+        f"{len(LATER)} patients from the 1-year landmark",
     ]
+
+
+def test_periods_without_an_identifier_are_not_called_patients(tmp_path):
+    halves = [
+        DATA.assign(start=0.0, stop=DATA["years"] / 2, death=0),
+        DATA.assign(start=DATA["years"] / 2, stop=DATA["years"]),
+    ]
+    roles = {"time": "stop", "entry": "start", "status": "death", "meanings": {"0": "censored", "1": "death"}}
+    periods = opened(pd.concat(halves).sort_index(kind="stable"), tmp_path, roles=roles)
+    report = build_report(periods, [CURVE])
+    assert report.methods[0].startswith("The data comprised 800 periods of follow-up")
+    assert report.flow.output.sentence.startswith("800 of 800 rows are analysed.")
 
 
 def test_an_imputed_result_is_told_from_that_of_the_complete_cases(study):
@@ -145,7 +157,7 @@ def test_version_3_opens_whole_and_its_digests_still_hold(tmp_path):
         word_text((tmp_path / "r.docx").read_bytes()),
         pd.read_csv(file).query("age > 30 and days > 365.25"),
     )
-    assert f"From the 1-year landmark, {len(later)} patients were followed." in text
+    assert f"from the 1-year landmark included {len(later)} patients." in text
     assert (
         "Missing values were imputed for" in text and "redefined" not in text and "Changed since" not in text
     )

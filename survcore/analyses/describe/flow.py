@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from survcore.analyses.grouping.dependence import count_header, size_words
 from survcore.analyses.output import Output, Table, counts, words
 from survcore.analyses.registry import method
 from survcore.figures import charts
@@ -38,6 +39,10 @@ def _exit(step: LeftOut) -> str:
     return tr("{reason}: {n}", reason=retranslate(step.reason), n=step.patients)
 
 
+def _are_rows_patients(study: Study) -> bool:
+    return not (study.cohort.identity.several or study.cohort.is_in_pieces)
+
+
 def _flow_table(study: Study) -> Table:
     identity, kept = study.cohort.identity, int(study.spells.kept.sum())
     steps = [(tr("Rows read"), len(identity.patient), int(identity.patient.max()) + 1)]
@@ -45,7 +50,11 @@ def _flow_table(study: Study) -> Table:
         name = _reason(step) if step.why == "choice" else tr("Left out: {reason}", reason=step.reason)
         steps.append((name, len(step.rows), step.patients))
     steps.append(
-        (tr("Rows analysed") if identity.several else tr("Patients analysed"), kept, len(study.patients))
+        (
+            tr("Patients analysed") if _are_rows_patients(study) else tr("Rows analysed"),
+            kept,
+            len(study.patients),
+        )
     )
     names, rows, patients = zip(*steps)
     columns = [words(tr("Step"), names), counts(tr("Rows"), rows)]
@@ -57,16 +66,21 @@ def _flow_table(study: Study) -> Table:
 def _flow_chart(study: Study, later: Sequence[Study]) -> list[Figure]:
     steps = [step for step in study.spells.left_out if step.patients or step.why == "choice"]
     remaining = len(study.patients) + np.cumsum([0, *(step.patients for step in steps[::-1])])[::-1]
-    boxes, exits = [tr("{n} patients", n=int(n)) for n in remaining], list(map(_exit, steps))
-    boxes[0] = tr("{n} patients in the file", n=int(remaining[0]))
-    boxes[-1] = tr("{n} patients analysed", n=int(remaining[-1]))
+    boxes, exits = [size_words(study, int(n)) for n in remaining], list(map(_exit, steps))
+    if not study.cohort.is_in_pieces:
+        boxes[0] = tr("{n} patients in the file", n=int(remaining[0]))
+        boxes[-1] = tr("{n} patients analysed", n=int(remaining[-1]))
     # Criteria judge a patient with several rows anew at a landmark, where others may then be eligible.
     if not (study.cohort.identity.successive and study.gates):
         for before, after in pairwise([study, *later]):
             left = len(before.patients) - len(after.patients)
             exits.append(tr("{reason}: {n}", reason=tr("Follow-up ended by the landmark"), n=left))
             boxes.append(
-                tr("{n} patients at {landmark}", n=len(after.patients), landmark=after.clock.landmark_name)
+                tr(
+                    "{size} from {landmark}",
+                    size=size_words(study, len(after.patients)),
+                    landmark=after.clock.landmark_name,
+                )
             )
     return [charts.flow_chart(boxes, exits)] if exits else []
 
@@ -97,7 +111,7 @@ def _endpoints_table(study: Study, keys: tuple[str, ...], later: Sequence[Study]
         tr("Counts"),
         tr("Also ends follow-up"),
         tr("Ignored"),
-        tr("Patients"),
+        count_header(study),
         tr("Events"),
     ]
     columns = [
@@ -135,7 +149,7 @@ def flow(
     later = [study.at_landmark(years) for years in sorted(set(landmarks)) if years > study.clock.landmark]
     later = [variant for variant in later if variant.spells.kept.any()]
     tables, notes = [_flow_table(study)], list[str]()
-    if for_paper and not study.cohort.identity.several:
+    if for_paper and _are_rows_patients(study):
         sentences = _inclusions(study, tables.pop())
     else:
         kept = study.spells.kept
@@ -145,9 +159,9 @@ def flow(
         sentences.append(tr("The rows belong to {n} patients.", n=len(study.patients)))
     sentences += [
         tr(
-            "From {landmark}, {n} patients were followed. Events after it: {events}.",
+            "The analysis from {landmark} included {size}. Events after it: {events}.",
             landmark=variant.clock.landmark_name,
-            n=len(variant.patients),
+            size=size_words(study, len(variant.patients)),
             events=_events(variant),
         )
         for variant in later
