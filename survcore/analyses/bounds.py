@@ -36,7 +36,7 @@ def _require_within_bounds(parts: Iterable[Declared]) -> None:
         elif isinstance(value, Mapping | list | tuple):
             _refuse_above(name, len(value), bounds.most or _MOST_ITEMS)
         elif isinstance(value, str):
-            _refuse_above(name, len(value), _MOST_CHARACTERS)
+            _refuse_above(name, len(value), bounds.most or _MOST_CHARACTERS)
         elif isinstance(value, int) and bounds.least is not None and value < bounds.least:
             raise DataError(tr("“{name}” must be at least {least}.", name=name, least=bounds.least))
         elif isinstance(value, int) and bounds.most:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from survcore.analyses.grouping.dependence import size_words
 from survcore.study.analysed import Analysed
 from survcore.study.definitions import clock_summary
 from survcore.study.endpoints import event_list
@@ -10,11 +11,13 @@ from survcore.text.i18n import tr
 from survcore.text.statements import Paragraph, paragraph
 
 
-def _size(analysed: Analysed) -> str:
+def _size(study: Study, analysed: Analysed) -> str:
     if analysed.varies:
-        return tr("{size}, less those with a missing value", size=_size(replace(analysed, varies=False)))
+        return tr(
+            "{size}, less those with a missing value", size=_size(study, replace(analysed, varies=False))
+        )
     if analysed.patients == analysed.rows:
-        return tr("{n} patients", n=analysed.patients)
+        return size_words(study, analysed.patients)
     return tr("{n} patients in {rows} rows", n=analysed.patients, rows=analysed.rows)
 
 
@@ -28,8 +31,8 @@ def _endpoint(study: Study, other_endpoint: str) -> list[str]:
 
 def _event_and_size(study: Study, analysed: Analysed, other_endpoint: str) -> str:
     if analysed.events is None and not other_endpoint:
-        return f"{_size(analysed)}."
-    name, size = analysed.event or other_endpoint or study.endpoint_name, _size(analysed)
+        return f"{_size(study, analysed)}."
+    name, size = analysed.event or other_endpoint or study.endpoint_name, _size(study, analysed)
     if not other_endpoint and not analysed.varies:
         size = tr("{patients} ({n} events)", patients=size, n=analysed.events)
     return tr("{endpoint}, in {patients}.", endpoint=name[:1].upper() + name[1:], patients=size)
@@ -41,7 +44,7 @@ def circumstances(
     """Return the line under a result, and the words of its caption."""
     simulated = tr("Simulated data.") if study.cohort.simulated else ""
     subgroup = study.subgroup_text and tr("Subgroup: {subgroup}.", subgroup=study.subgroup_text)
-    size = tr("{n} rows", n=len(study.own_rows())) if analysed is None else _size(analysed)
+    size = tr("{n} rows", n=len(study.own_rows())) if analysed is None else _size(study, analysed)
     if has_own_columns or analysed is None:
         line = paragraph(simulated, subgroup, f"{size}.")
         return line, line

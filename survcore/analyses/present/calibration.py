@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.grouping.dependence import count_header
 from survcore.analyses.grouping.groups import GROUP
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
 from survcore.estimators.survival.curves import kaplan_meier
@@ -65,7 +66,7 @@ def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: 
     diagonal = Line(np.array([0, top]), np.array([0, top]), colour=NEUTRAL, dash=1)
     columns = [
         words(tr("Risk group"), seen["group"]),
-        counts(tr("Patients"), classes.value_counts().sort_index()),
+        counts(count_header(study), classes.value_counts().sort_index()),
         figures(names[1], predicted, "percent"),
         ranges(names[0], observed, "percent"),
     ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.grouping.dependence import count_header
 from survcore.analyses.output import Table, words
 from survcore.analyses.present.ratios import coefficient_columns, ratio_columns
 from survcore.cohort.recoding import as_category
@@ -57,7 +58,7 @@ def _outline(study: Study, ratios: pd.DataFrame) -> list[_Row]:
     return [row for rows in sections.values() for row in rows]
 
 
-def _sizes(rows: list[_Row], ratios: pd.DataFrame, data: pd.DataFrame) -> list[TextColumn]:
+def _sizes(study: Study, rows: list[_Row], ratios: pd.DataFrame, data: pd.DataFrame) -> list[TextColumn]:
     """A product of covariates, or an effect by period, has no patients of its own."""
     terms, sizes = dict(zip(ratios["label"], ratios["term"])), []
     levels = {
@@ -73,7 +74,7 @@ def _sizes(rows: list[_Row], ratios: pd.DataFrame, data: pd.DataFrame) -> list[T
         )
     return [
         TextColumn(header, cells, before=True)
-        for header, cells in zip((tr("Patients"), tr("Events")), zip(*sizes))
+        for header, cells in zip((count_header(study), tr("Events")), zip(*sizes))
     ]
 
 
@@ -114,7 +115,7 @@ def _forest(
         replace(
             figure,
             layers=(*figure.layers, Points(np.ones(len(references)), references, marker="hollow")),
-            columns=(*(() if data is None else _sizes(rows, every, data)), *columns),
+            columns=(*(() if data is None else _sizes(study, rows, every, data)), *columns),
             headings=tuple(i for i, row in enumerate(rows) if row.kind in ("heading", "alone")),
             indented=tuple(i for i, row in enumerate(rows) if row.kind in ("reference", "level")),
         )

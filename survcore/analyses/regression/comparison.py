@@ -6,6 +6,7 @@ from typing import Annotated
 import pandas as pd
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes
+from survcore.analyses.grouping.dependence import size_words
 from survcore.analyses.grouping.groups import grouped
 from survcore.analyses.output import Output
 from survcore.analyses.present.axes import survival_axis
@@ -125,8 +126,8 @@ def univariate(study: Study, model: Model, progress: Progress | None = None) -> 
         None if fitted.copies else fitted.rows,
     )
     same_patients = tr(
-        "Both columns are for the same {n} patients and {events} events.",
-        n=fitted.analysed.patients,
+        "Both columns are for the same {patients} and {events} events.",
+        patients=size_words(study, fitted.analysed.patients),
         events=fitted.fit.events,
     )
     output = Output(

@@ -44,8 +44,11 @@ def _checked(study: Study, model: Model, covariate: str) -> tuple[Fitted[Model],
         raise DataError(
             tr("These diagnostics are those of a Cox model, which needs exact times and is not additive.")
         )
+    fitted = fit_model(study, checked_by(model)).converged()
+    if fitted.fit.covariance.empty:
+        raise DataError(tr("No covariate of this model varies among these patients. Tick another."))
     borrowed = tr("These diagnostics are those of the Cox model with the same covariates.")
-    return fit_model(study, checked_by(model)).converged(), [] if model.form == "cox" else [borrowed]
+    return fitted, [] if model.form == "cox" else [borrowed]
 
 
 @method("proportionality", EVERY_DESIGN)
