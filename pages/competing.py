@@ -130,8 +130,9 @@ def _centres(study: Study) -> None:
     if groups is None:
         explain(tr("Choose the column that names each patient's centre, or another group."))
         return
-    is_slow = len(study.rows) > 30_000 or study.cohort.levels(groups, 100) is None
-    show("joint_frailty", slow=is_slow, frailty=groups, covariates=covariates)
+    is_imputed = study.view.imputation is not None and study.rows[list(covariates)].isna().any(axis=None)
+    is_slow = is_imputed or len(study.rows) > 30_000 or study.cohort.levels(groups, 100) is None
+    show("joint_frailty", slow=bool(is_slow), frailty=groups, covariates=covariates)
 
 
 def render() -> None:

@@ -8,8 +8,29 @@ from pages.forms.illness_form import histories_form, illness_model_form, show_mo
 from pages.session.bindings import choice
 from pages.shell import layout, shell
 from survcore.engine.design import all_columns
+from survcore.models.families.illness_death import IllnessModel
+from survcore.study.histories import Histories
+from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
+
+
+def _check(study: Study, histories: Histories, model: IllnessModel) -> None:
+    checks = {
+        "moves": tr("Moves made and expected"),
+        "proportionality": tr("Proportionality"),
+        "baseline": tr("Weibull or splines"),
+    }
+    checked = layout.views(checks, choice("illness/checked"))
+    slow = len(study.cohort.everyone) > 10_000
+    # The first check goes without its option, so that the edits saved for its figures are found.
+    show(
+        "illness_check",
+        slow=slow,
+        histories=histories,
+        model=model,
+        checked=None if checked == "moves" else checked,
+    )
 
 
 def render() -> None:
@@ -31,7 +52,7 @@ def render() -> None:
         if view == "model":
             show_model(study, "illness_death", histories, model)
         elif view == "check":
-            show("illness_check", slow=len(study.cohort.everyone) > 10_000, histories=histories, model=model)
+            _check(study, histories, model)
         elif view == "selection":
             if not (ticked := pickers.labelled(study, all_columns(model.covariates))):
                 raise DataError(tr("Tick at least one covariate."))

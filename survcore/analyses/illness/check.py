@@ -1,12 +1,14 @@
 """Whether the illness-death model describes the cohort."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from survcore.analyses.grouping.tails import last_of_many
+from survcore.analyses.illness.baselines import baselines
+from survcore.analyses.illness.proportionality import proportionality
 from survcore.analyses.output import Output, Table, figures, words
 from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.tables import tests_table
@@ -14,13 +16,14 @@ from survcore.analyses.present.times import interval_column
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
 from survcore.engine.results import Test
+from survcore.estimators.illness.fit import IllnessDeathFit
 from survcore.estimators.illness.goodness import goodness, survival_since_entry
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points
 from survcore.figures.figure import Figure
 from survcore.models.families.illness_death import IllnessModel, IllnessOf, move_name
-from survcore.models.fitted import fit_model
+from survcore.models.fitted import Fitted, fit_model
 from survcore.study.columns import EVENT, TIME
 from survcore.study.histories import Histories
 from survcore.study.study import Study
@@ -29,7 +32,7 @@ from survcore.text.notes import doubt, remark
 from survcore.text.statements import paragraph
 
 
-def _survival(study: Study, fit: Any) -> Figure:
+def _survival(study: Study, fit: IllnessDeathFit) -> Figure:
     """Death is seen whatever the visits, so its Kaplan-Meier curve owes nothing to the model."""
     seen = fit._histories
     curve = kaplan_meier(
@@ -48,8 +51,8 @@ def _survival(study: Study, fit: Any) -> Figure:
 
 def _moves(bands: pd.DataFrame) -> Figure:
     points = (
-        Points(own["expected"].to_numpy(), own["observed"].to_numpy(), move_name(move), colour, "square")
-        for colour, (move, own) in enumerate(bands.groupby("transition"))
+        Points(made["expected"].to_numpy(), made["observed"].to_numpy(), move_name(move), colour, "square")
+        for colour, (move, made) in enumerate(bands.groupby("transition"))
     )
     ends = np.array([0, 1.05 * bands[["observed", "expected"]].max(axis=None)])
     return Figure(
@@ -72,15 +75,9 @@ def _verdict(tests: dict[str, Test]) -> str:
     return tr("Allowing for three tests, nothing speaks against the Weibull shape of the intensities.")
 
 
-@method("illness_check", own_columns=True)
-def check(
-    study: Study, histories: Histories, model: IllnessModel, progress: Progress | None = None
-) -> Output:
-    notes = [tr("This checks the model without its random effects.")] if model.frailty else []
-    fitted = fit_model(study, IllnessOf(histories, replace(model, frailty=None)), progress).converged()
-    fit = fitted.fit
-    found = goodness(fit)
-    bands, tests = found.bands, {move_name(move): test for move, test in found.tests.items()}
+def _moves_made(fitted: Fitted[IllnessOf]) -> Output:
+    study, fit, agreement = fitted.study, fitted.fit, goodness(fitted.fit)
+    bands, tests = agreement.bands, {move_name(move): test for move, test in agreement.tests.items()}
     columns = [
         words(tr("Transition"), map(move_name, bands["transition"])),
         interval_column(study, bands),
@@ -88,19 +85,12 @@ def check(
         figures(tr("Moves expected"), bands["expected"], "tenths"),
         figures(tr("Observed / expected"), bands["observed"] / bands["expected"], "fixed"),
     ]
-    in_stretches = model.changing and fitted.model.changing(study)
-    notes.append(
-        remark(
-            tr(
-                "A move that nobody saw, such as an illness just before death, is counted by its "
-                "probability under the model."
-            )
-        )
+    in_stretches = fitted.model.model.changing and fitted.model.changing(study)
+    unseen = tr(
+        "A move that nobody saw, such as an illness just before death, is counted by its probability under "
+        "the model."
     )
-    words_used = [tr("Its fit was checked by comparing the moves made and expected in four bands of time.")]
-    if tests:
-        words_used.append(tr("Each transition had a score test, with Bonferroni's correction."))
-    output = Output(
+    return Output(
         tr("Fit of the illness-death model"),
         _verdict(tests),
         [*([] if in_stretches else [_survival(study, fit)]), _moves(bands)],
@@ -108,8 +98,29 @@ def check(
             Table(tr("Moves made and expected"), columns),
             *([tests_table(tr("Test of each intensity's shape"), tests)] if tests else []),
         ],
-        [*fit.notes, *notes],
-        paragraph(fitted.method, *words_used),
-        found,
+        [*fit.notes, remark(unseen)],
+        paragraph(
+            fitted.method,
+            tr("Its fit was checked by comparing the moves made and expected in four bands of time."),
+            tr("Each transition had a score test, with Bonferroni's correction.") if tests else "",
+        ),
+        agreement,
     )
-    return resting_on(fitted, output)
+
+
+@method("illness_check", own_columns=True)
+def check(
+    study: Study,
+    histories: Histories,
+    model: IllnessModel,
+    progress: Progress | None = None,
+    checked: Literal["moves", "proportionality", "baseline"] = "moves",
+) -> Output:
+    illness = IllnessOf(histories, replace(model, frailty=None))
+    if checked == "baseline":
+        output = baselines(study, illness, progress)
+    else:
+        fitted = fit_model(study, illness, progress).converged()
+        output = resting_on(fitted, _moves_made(fitted) if checked == "moves" else proportionality(fitted))
+    notes = [tr("This checks the model without its random effects.")] if model.frailty else []
+    return replace(output, notes=[*output.notes, *notes])

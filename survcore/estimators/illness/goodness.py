@@ -12,6 +12,9 @@ from survcore.estimators.illness.histories import TRANSITIONS
 from survcore.runtime.arrays import Array
 
 _MOST_PREDICTED = 2000
+# With its effective parameters, a spline fit's AIC is the approximate likelihood cross-validation, times 2n.
+# Its three smoothings are tuned on that very score, so each is charged as a parameter against a Weibull fit.
+CLEAR_GAIN = 6
 
 
 @dataclass(frozen=True)

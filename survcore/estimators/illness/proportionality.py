@@ -14,7 +14,7 @@ from scipy import linalg
 
 from survcore.engine.hazards import Rows, coefficient_positions
 from survcore.engine.intervals import z_value
-from survcore.engine.kernels import weighted_gram
+from survcore.engine.kernels import one_blas_thread, weighted_gram
 from survcore.engine.optimiser import Optimum, invert
 from survcore.engine.results import Test, score_test
 from survcore.estimators.illness.bands import band_edges, banded_courses
@@ -90,10 +90,12 @@ class Shifts:
         margin = z_value(level) * np.sqrt(variance) / scale
         if undetermined[len(self.levels) :].any():
             coef = coef * np.nan
-        ratios = dict(zip(("estimate", "lower", "upper"), np.exp([coef, coef - margin, coef + margin])))
+        with np.errstate(over="ignore"):
+            ratios = dict(zip(("estimate", "lower", "upper"), np.exp([coef, coef - margin, coef + margin])))
         return pd.DataFrame(pairwise(self.edges[coefficient]), columns=["start", "stop"]).assign(**ratios)
 
 
+@one_blas_thread
 def shifts_of(model: IllnessModel, patients: Sequence[Rows], seen: Histories, optimum: Optimum) -> Shifts:
     score, information = _shift_derivatives(model, patients, seen, optimum.point)
     across, among = information[: model.size], information[model.size :]

@@ -11,6 +11,7 @@ from scipy import linalg
 from survcore.engine.design import Design, Profile, level_codes
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import drawn_estimates, parameter_draws
+from survcore.engine.kernels import one_blas_thread
 from survcore.engine.saving import SavableFit
 from survcore.estimators.multistate.occupation import require_order, state_frame
 from survcore.estimators.multistate.stays import STATE_SCALES, transition_name
@@ -91,6 +92,7 @@ class Chain:
         matrices[..., np.arange(size), np.arange(size)] = -matrices.sum(axis=-1)
         return matrices
 
+    @one_blas_thread
     def advance(self, generators: Array, s: float, t: float) -> Array:
         """exp of the generators over (s, t]; the first and last periods hold beyond the edges."""
         spans = np.diff(np.clip([-np.inf, *self.edges[1:-1], np.inf], s, t))
