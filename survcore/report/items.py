@@ -4,10 +4,12 @@ from dataclasses import replace
 
 from survcore.analyses.catalogue import has_endpoint, request_of
 from survcore.analyses.grouping.groups import By
+from survcore.cohort.cohort import Cohort
 from survcore.report.saved import Item
 from survcore.study.codings import COMPARING, DESCRIBING, MODELLING, SELECTING, Coding, coding_of, recodings
 from survcore.study.definitions import definition_of, is_outdated
 from survcore.study.study import Study
+from survcore.study.subgroups import chosen_rules
 from survcore.text.i18n import enumerated, tr
 from survcore.text.notes import Note, doubt
 
@@ -16,16 +18,16 @@ def study_of(item: Item, study: Study) -> Study:
     return study.at_landmark(item.landmark).viewed(item.view)
 
 
-def _codings(item: Item, study: Study) -> dict[str, Coding]:
+def _codings(item: Item, cohort: Cohort) -> dict[str, Coding]:
     request = request_of(item.analysis)
-    rules = [*study.filters, *(rule for criterion in study.settings.criteria for rule in criterion.rules)]
+    selecting = [rule.column for criterion in cohort.settings.criteria for rule in criterion.rules]
+    selecting += [rule.column for rule in chosen_rules(item.view.filters)]
     uses = {
-        **{rule.column: SELECTING for rule in rules if rule.column},
+        **dict.fromkeys(filter(None, selecting), SELECTING),
         **dict.fromkeys(request.columns, DESCRIBING),
         **dict.fromkeys(request.covariates, MODELLING),
         **{by.column: COMPARING for by in request.of_type(By)},
     }
-    cohort = study.cohort
     return {
         name: coding_of(cohort, name, aspects) for name, aspects in uses.items() if name in cohort.everyone
     }
@@ -33,12 +35,12 @@ def _codings(item: Item, study: Study) -> dict[str, Coding]:
 
 def stamped(item: Item, study: Study) -> Item:
     """Record what a result rests on, wherever that is not recorded yet."""
-    study = study_of(item, study)
     if not item.definition and has_endpoint(item.analysis):
+        variant = study_of(item, study)
         item = replace(
-            item, view=replace(item.view, outcome=study.endpoint_key), definition=definition_of(study)
+            item, view=replace(item.view, outcome=variant.endpoint_key), definition=definition_of(variant)
         )
-    return replace(item, codings=_codings(item, study) | item.codings)
+    return replace(item, codings=_codings(item, study.cohort) | item.codings)
 
 
 def tied_to(item: Item, study: Study) -> Item:

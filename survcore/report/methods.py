@@ -135,11 +135,11 @@ def _missing_values(results: Sequence[Result]) -> str:
 
 def _analyses(results: Sequence[Result]) -> Iterator[list[str]]:
     """Yield a paragraph per topic. A statement stands where it is first needed."""
-    said = {statement for result in results for statement in result.output.design}
+    said: set[str] = {statement for result in results for statement in result.output.design}
     for topic in Topic:
         methods = paragraph(*(result.output.method for result in results if result.topic is topic))
         yield [statement for statement in methods.statements if statement not in said]
-        said = said.union(methods.statements)
+        said.update(methods.statements)
 
 
 def _design(main: Study, results: Sequence[Result]) -> list[str]:
