@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.grouping.dependence import cluster_of, size_words
+from survcore.analyses.grouping.dependence import size_words
 from survcore.analyses.grouping.facts import Fact, at_fact, p_fact, ratio_fact
 from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped
 from survcore.analyses.grouping.interaction import wald_test
@@ -24,7 +24,7 @@ from survcore.estimators.competing.incidence import cumulative_incidence
 from survcore.figures import charts
 from survcore.figures.description import AtRisk
 from survcore.figures.figure import Figure
-from survcore.models.clusters import patient_cluster_statement
+from survcore.models.clusters import patient_cluster, patient_cluster_statement
 from survcore.runtime.arrays import Array
 from survcore.runtime.options import Moments
 from survcore.study.columns import CAUSE, ENTRY, TIME
@@ -92,7 +92,7 @@ def incidence(
         cause=CAUSE,
         entry=study.follow_up.get("entry"),
         by=groups.by,
-        cluster=cluster_of(study),
+        cluster=patient_cluster(study),
     )
     steps, at = groups.drawn(curve.steps()), groups.at(curve, times)
     name = tr("Cumulative incidence: {event}", event=study.cause_name(code).lower())
@@ -127,7 +127,7 @@ def incidence(
     statements = [cited(estimated, "aalen-johansen-1978"), patient_cluster_statement(study)]
     if len(curve.parts) > 1 and ENTRY not in study.rows:
         fit = partial(
-            fine_gray, groups.data, time=TIME, cause=CAUSE, covariates=[GROUP], cluster=cluster_of(study)
+            fine_gray, groups.data, time=TIME, cause=CAUSE, covariates=[GROUP], cluster=patient_cluster(study)
         )
         if study.dependent_rows:
             test_name = tr("Robust Wald test")

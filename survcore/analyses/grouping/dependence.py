@@ -1,13 +1,8 @@
 """Rows that are not one patient each: side by side, as two eyes are, or in pieces with no identifier."""
 
-from survcore.study.columns import SUBJECT
 from survcore.study.study import Study
 from survcore.text.i18n import tr
 from survcore.text.notes import Note, doubt
-
-
-def cluster_of(study: Study) -> str | None:
-    return SUBJECT if study.dependent_rows else None
 
 
 def is_side_by_side(study: Study) -> bool:
@@ -15,7 +10,7 @@ def is_side_by_side(study: Study) -> bool:
 
 
 def unclustered_notes(study: Study) -> list[Note]:
-    """Return the doubt on an analysis that cannot take it."""
+    """Return the doubt on an analysis that cannot cluster by patient."""
     finding = tr(
         "Some patients have several rows, which are taken as independent here, so the intervals may be too "
         "narrow."

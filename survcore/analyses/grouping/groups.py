@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.grouping.dependence import cluster_of
 from survcore.analyses.grouping.tails import last_of_many
 from survcore.analyses.output import Column, words
 from survcore.analyses.present.times import time_axis
@@ -21,6 +20,7 @@ from survcore.estimators.survival.counts import Counts, count_groups
 from survcore.figures import charts
 from survcore.figures.description import AtRisk, Axis, Layer, Line, Style
 from survcore.figures.figure import Figure
+from survcore.models.clusters import patient_cluster
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.runtime.options import Bounds, CovariateName, Numbers
@@ -87,7 +87,7 @@ class Groups:
     @property
     def options(self) -> dict[str, Any]:
         """The arguments of an estimator of these groups."""
-        return self.study.follow_up | {"by": self.by, "cluster": cluster_of(self.study)}
+        return self.study.follow_up | {"by": self.by, "cluster": patient_cluster(self.study)}
 
     def analysed(self, *needed: str | None, cause: int | None = None) -> Analysed:
         """Count those who have a group, and a value in each `needed` column."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.grouping.dependence import cluster_of, is_side_by_side, unclustered_notes
+from survcore.analyses.grouping.dependence import is_side_by_side, unclustered_notes
 from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped
 from survcore.analyses.output import Output
 from survcore.analyses.present.axes import survival_axis
@@ -20,6 +20,7 @@ from survcore.estimators.imputation.pooling import pool, pool_tables
 from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.cox_fit import CoxFit
+from survcore.models.clusters import patient_cluster
 from survcore.models.profiles import held_notes
 from survcore.models.words import with_covariates
 from survcore.runtime.arrays import Array
@@ -38,7 +39,9 @@ _DRAWN_TIMES = 200
 def _standardised(groups: Groups, covariates: list[str], times: Array) -> tuple[CoxFit, pd.DataFrame]:
     """Return the model stratified by group, and everyone's mean survival in each group."""
     study = groups.study
-    fit = cox(groups.data, **study.follow_up, covariates=covariates, strata=GROUP, cluster=cluster_of(study))
+    fit = cox(
+        groups.data, **study.follow_up, covariates=covariates, strata=GROUP, cluster=patient_cluster(study)
+    )
     used = groups.data.dropna(subset=[GROUP, *covariates])
     scenarios = {level: {GROUP: level} for level in categories(used[GROUP])[1]}
     return fit, fit.standardise(used if is_side_by_side(study) else patients_in(used), times, scenarios)

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.grouping.dependence import cluster_of
 from survcore.analyses.grouping.facts import Fact, at_fact, median_lines, p_fact, ratio_fact
 from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, late_events_note, moved_cut_notes
 from survcore.analyses.grouping.interaction import interaction_test
@@ -38,7 +37,7 @@ from survcore.estimators.survival.curves import kaplan_meier
 from survcore.estimators.survival.life_tables import actuarial
 from survcore.estimators.survival.logrank import LogRankTest, logrank, pairwise_logrank
 from survcore.figures.description import Layer, Points
-from survcore.models.clusters import patient_cluster_statement
+from survcore.models.clusters import patient_cluster, patient_cluster_statement
 from survcore.models.family import idle_notes
 from survcore.runtime.options import ColumnName, Moment, Moments, Numbers
 from survcore.study.analysed import Analysed
@@ -162,7 +161,7 @@ def survival_curves(
             **study.follow_up,
             covariates=[GROUP],
             strata=strata,
-            cluster=cluster_of(study),
+            cluster=patient_cluster(study),
         )
         facts = {"ratio": ratio_fact(groups, tr("Hazard ratio"), fit, strata), "p": p_fact(test_name, test.p)}
     facts["medians"] = lambda style: median_lines(groups, *medians_of(groups, curve), style)

@@ -26,7 +26,13 @@ def few_clusters_notes(count: int) -> list[str]:
 
 def clusters_of(frame: pd.DataFrame, column: str) -> tuple[Array, list[str]]:
     codes, clusters = categories(frame[column])
-    require_groups(clusters, column)
+    if len(clusters) < 2:
+        raise DataError(
+            tr(
+                "The rows analysed form a single group, so robust errors cannot be computed. Check the "
+                "column of clusters, or the patient identifier."
+            )
+        )
     return codes, few_clusters_notes(len(clusters))
 
 

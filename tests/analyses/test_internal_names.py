@@ -1,0 +1,85 @@
+"""The columns that we add for the estimators are never named to the user, however a call goes wrong."""
+
+import re
+from functools import cache
+
+import pytest
+
+import survcore as sc
+from survcore.study.analysed_rows import analysed_rows
+from tests.study.designs import split, study_of, transplants
+from tests.study.test_every_design import ON_PATIENTS, calls
+from tests.turns import EVERY
+
+FRAME = transplants(120)
+EIGHTH = FRAME["id"] % 8 == 0
+INTERNAL = re.compile(r"·[a-z]+")
+FILES = {
+    "gaps": lambda: FRAME.assign(
+        **{
+            name: FRAME[name].mask(EIGHTH.shift(i, fill_value=False))
+            for i, name in enumerate(FRAME.columns[1:7])
+        }
+    ),
+    "no such column": lambda: FRAME.drop(columns=["x", "arm", "centre"]),
+    "empty columns": lambda: FRAME.assign(x=None, arm=None, centre=None),
+    "one group": lambda: FRAME.assign(x=1.0, arm="new", centre="A", sex="male"),
+    "no event": lambda: FRAME.assign(
+        status=FRAME["status"].where((FRAME["status"] == 2) | (FRAME["id"] == 1), 0)
+    ),
+    "no age": lambda: FRAME.assign(age=FRAME["age"].where(FRAME["id"] < 3)),
+    "unknown sex": lambda: FRAME.assign(sex=FRAME["sex"].mask(EIGHTH, "other")),
+    "one patient": lambda: FRAME.assign(id=1),
+    "three patients": lambda: FRAME[FRAME["status"] == 1].head(3),
+}
+
+
+@cache
+def study_with(fault):
+    return study_of(FILES[fault]())
+
+
+def texts_of(study, method, options):
+    try:
+        output = sc.analyse(study, method, **options)
+    except sc.DataError as error:
+        return [str(error)]
+    tables = [table.detailed().html() + table.detailed().frame().to_csv() for table in output.tables]
+    figures = [
+        text
+        for figure in output.figures
+        for text in (
+            figure.title,
+            figure.x.label,
+            figure.y.label,
+            figure.legend_title,
+            *(figure.y.categories or ()),
+        )
+    ]
+    return [
+        output.title,
+        output.sentence,
+        output.method,
+        output.context,
+        output.whom,
+        *output.notes,
+        *tables,
+        *figures,
+    ]
+
+
+@pytest.mark.parametrize("method", ON_PATIENTS)
+def test_no_bad_call_shows_an_internal_name(method):
+    shown = {
+        (fault, text[:200])
+        for fault in FILES
+        for options in calls(method)[: None if EVERY else 1]
+        for text in texts_of(study_with(fault), method, options)
+        if INTERNAL.search(text)
+    }
+    assert not shown
+
+
+def test_the_rows_for_a_statistician_have_plain_names():
+    rows = analysed_rows(study_of(split(FRAME), {"entry": "since"}))
+    assert not INTERNAL.search(rows.to_csv())
