@@ -53,7 +53,9 @@ def _views(study: Study) -> None:
         options["weights"] = inputs.numbers(
             tr("Weight of each class"),
             choice("population/weights"),
-            placeholder=tr("those of the whole cohort"),
+            placeholder=tr("those of the period's new patients")
+            if study.clock.period_start
+            else tr("those of the whole cohort"),
         )
     options |= (
         {"breaks": pickers.breaks(study)}

@@ -70,9 +70,10 @@ def texts_of(study, method, options):
 
 @pytest.mark.parametrize("method", ON_PATIENTS)
 def test_no_bad_call_shows_an_internal_name(method):
+    in_turn = list(FILES)[1 + ON_PATIENTS.index(method) % (len(FILES) - 1)]
     shown = {
         (fault, text[:200])
-        for fault in FILES
+        for fault in (FILES if EVERY else ("gaps", in_turn))
         for options in calls(method)[: None if EVERY else 1]
         for text in texts_of(study_with(fault), method, options)
         if INTERNAL.search(text)
