@@ -25,7 +25,7 @@ def test_heart_without_its_identifier_counts_rows(columns, shuffled, tmp_path):
     study = opened(heart.sample(frac=1, random_state=0) if shuffled else heart, tmp_path)
     curves, follow_up = sc.analyse(study, "kaplan_meier"), sc.analyse(study, "follow_up")
     assert any("pieces of the same patients" in note and note.remedy for note in curves.doubts)
-    assert curves.tables[0].frame()["Rows"].item() == 172
+    assert curves.tables[0].frame()["Rows"].item() == 172 and "172 rows" in curves.context
     assert "cannot be estimated" in follow_up.sentence and "87 patient-years" in follow_up.sentence
     assert not any("Median" in column.header for table in follow_up.tables for column in table.columns)
     assert sc.analyse(study, "table_one").sentence.startswith("172 rows")

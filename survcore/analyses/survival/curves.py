@@ -135,7 +135,7 @@ def survival_curves(
     groups = from_common_start(everyone, start)
     curve = kaplan_meier(groups.data, **groups.options, conf_type=conf_type)
     layers: list[Layer] = [*groups.lines(curve.steps(), step=True, band=bands)]
-    for group, part in curve.parts.items() if marks else ():
+    for group, part in curve.parts.items() if marks and not study.cohort.is_in_pieces else ():
         censored = (part.counts.censored > 0) & (part.counts.time <= groups.ends.get(group, np.inf))
         layers.append(
             Points(part.counts.time[censored], part.estimate[censored], "", groups.colour(group), "tick")
