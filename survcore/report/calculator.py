@@ -42,13 +42,13 @@ def calculator(model: PortableModel, title: str, times: Mapping[str, float], not
         sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 13}))
         sheet.write_string(1, 0, tr("Fill in the yellow cells."))
         cells, places, checks = {}, dict[tuple[str, str], str](), []
-        for row, own in enumerate(model.inputs, _FIRST_ROW):
-            sheet.write_string(row, 0, own.label, bold)
-            cell = cells[own.column] = f"'{sheet.name}'!$B${row + 1}"
-            if own.levels is None:
-                low, high = own.span or (0.0, 0.0)
-                example[own.column] = low if high - low <= 1 else float(f"{(low + high) / 2:.2g}")
-                sheet.write_number(row, 1, example[own.column], book.add_format(typed))
+        for row, source in enumerate(model.inputs, _FIRST_ROW):
+            sheet.write_string(row, 0, source.label, bold)
+            cell = cells[source.column] = f"'{sheet.name}'!$B${row + 1}"
+            if source.levels is None:
+                low, high = source.span or (0.0, 0.0)
+                example[source.column] = low if high - low <= 1 else float(f"{(low + high) / 2:.2g}")
+                sheet.write_number(row, 1, example[source.column], book.add_format(typed))
                 inside, outside = (
                     tr("from {low} to {high}", low=formats.typed(low), high=formats.typed(high)),
                     tr("outside the model's range"),
@@ -62,15 +62,15 @@ def calculator(model: PortableModel, title: str, times: Mapping[str, float], not
                 )
                 checks.append(f"ISNUMBER({cell})")
                 continue
-            first, example[own.column] = len(places) + 2, own.levels[0]
-            for level in own.levels:
+            first, example[source.column] = len(places) + 2, source.levels[0]
+            for level in source.levels:
                 numbers.write_string(len(places) + 1, 5, level)
-                places[own.column, level] = f"{numbers.name}!$F${len(places) + 2}"
+                places[source.column, level] = f"{numbers.name}!$F${len(places) + 2}"
             listed = f"{numbers.name}!$F${first}:$F${len(places) + 1}"
-            sheet.write_string(row, 1, own.levels[0], book.add_format(typed | {"num_format": "@"}))
+            sheet.write_string(row, 1, source.levels[0], book.add_format(typed | {"num_format": "@"}))
             sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={listed}"})
             checks.append(f"SUMPRODUCT(1*EXACT({listed},{cell}))>0")
-        patient, sources = pd.DataFrame([example]), {own.column: own for own in model.inputs}
+        patient, sources = pd.DataFrame([example]), {source.column: source for source in model.inputs}
         numbers.write_row(0, 0, [tr("Covariate"), tr("Coefficient"), tr("Value"), "", "", tr("Levels")], bold)
         for row, effect in enumerate(model.effects, 1):
             numbers.write_string(

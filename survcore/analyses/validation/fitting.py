@@ -27,12 +27,14 @@ from survcore.runtime.memory import key_of
 from survcore.study.columns import AGE, TIME
 from survcore.study.copies import Copies, can_impute, copies_of
 from survcore.study.definitions import covariate_words
+from survcore.study.life_table_words import life_table_sentence
 from survcore.study.matching import matched_population
 from survcore.study.study import Study
 from survcore.study.tables import with_kinds
 from survcore.text.errors import DataError, refuse_rows
 from survcore.text.i18n import enumerated, tr
 from survcore.text.notes import doubt
+from survcore.text.statements import cited, continued, papers_in, paragraph
 
 
 def _unpredictable() -> DataError:
@@ -60,6 +62,24 @@ def model_of(study: Study, score: Score) -> tuple[OneEvent, Model]:
     family = family_of(model)
     assert isinstance(family, OneEvent)
     return family, model
+
+
+def score_statements(study: Study, score: Score) -> str:
+    """Return what the methods say of a score."""
+    if not score.is_fitted:
+        return tr("The score ({name}) was fixed beforehand.", name=score.name(study))
+    family, model = model_of(study, score)
+    opening = tr(
+        "Risks were predicted by a model ({name}) of {columns}.",
+        name=cited(score.name(study), *papers_in(family.phrase(model))),
+        columns=enumerated(covariate_words(study, column) for column in score.columns) or tr("age"),
+    )
+    selected = tr("Covariates were screened (p < 0.20) and removed one by one (p > 0.05), anew in every fit.")
+    return paragraph(
+        continued(opening, *family.details(study, model)),
+        "" if model.population == "none" else life_table_sentence(study),
+        selected if score.selects else "",
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,12 @@ import pandas as pd
 from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.present.imputed import with_imputation
 from survcore.analyses.registry import method
-from survcore.analyses.validation.fitting import Refitted
+from survcore.analyses.validation.fitting import Refitted, score_statements
 from survcore.analyses.validation.schemes import Models, Scheme, models_of
 from survcore.analyses.validation.scores import (
     Score,
     censoring_notes,
     saved_notes,
-    score_sentence,
 )
 from survcore.engine.replicates import Progress
 from survcore.estimators.survival.predicting import PredictingFit
@@ -118,16 +117,16 @@ def _scale(model: PortableModel, source: Input) -> _Scale:
         low, high = source.span or (0.0, 1.0)
         step = max(round_step((high - low) / 6 or 1), 1.0 * (high - low == 1 and low % 1 == 0))
         values = [
-            float(f"{own * step:.10g}")
-            for own in np.arange(np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9) + 1)
+            float(f"{count * step:.10g}")
+            for count in np.arange(np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9) + 1)
         ]
     alone = replace(
         model,
         inputs=(source,),
-        effects=tuple(own for own in model.effects if own.parts[0][0] == source.column),
+        effects=tuple(effect for effect in model.effects if effect.parts[0][0] == source.column),
         centre=0.0,
     )
-    texts = [own if isinstance(own, str) else formats.typed(own) for own in values]
+    texts = [value if isinstance(value, str) else formats.typed(value) for value in values]
     return _Scale(source, texts, alone.linear(pd.DataFrame({source.column: values})))
 
 
@@ -135,7 +134,7 @@ def _ruler(row: int, places: Array, texts: list[str]) -> list[Layer]:
     """A tick is named where there is room."""
     named: list[Words] = []
     for place, text in zip(places, texts):
-        if all(abs(place - own.x) > _LETTER * (len(text) + len(own.text) + 1) / 2 for own in named):
+        if all(abs(place - other.x) > _LETTER * (len(text) + len(other.text) + 1) / 2 for other in named):
             named.append(Words(float(place), row - 0.2, text))
     heights = np.full(len(places), row + 0.25)
     return [Line(places, heights), Points(places, heights, marker="tick"), *named]
@@ -143,24 +142,24 @@ def _ruler(row: int, places: Array, texts: list[str]) -> list[Layer]:
 
 def _nomogram(scales: list[_Scale], points: list[Array], totals: Array, risks: Array, when: str) -> Figure:
     marks = np.arange(0.0, _MOST_POINTS + 1, 20)
-    rows, headings, layers = [tr("Points")], [0], _ruler(0, marks, [f"{own:.0f}" for own in marks])
-    for scale, own in zip(scales, points):
+    rows, headings, layers = [tr("Points")], [0], _ruler(0, marks, [f"{mark:.0f}" for mark in marks])
+    for scale, ruler in zip(scales, points):
         headings.append(len(rows))
         if scale.source.levels is None:
-            layers += _ruler(len(rows), own, scale.texts)
+            layers += _ruler(len(rows), ruler, scale.texts)
         else:
-            layers.append(Points(own, len(rows) + 1.0 + np.arange(len(own)), marker="square"))
+            layers.append(Points(ruler, len(rows) + 1.0 + np.arange(len(ruler)), marker="square"))
             layers += [
                 Words(float(x) + 2, len(rows) + 1.0 + k, f"{x:.0f}", from_left=True)
-                for k, x in enumerate(own)
+                for k, x in enumerate(ruler)
             ]
         rows += [scale.source.label, *(scale.source.levels or ())]
     places, shares = (
         totals / totals[-1] * _MOST_POINTS,
-        [localised(own, ".0%" if own >= 0.01 else ".1%") for own in risks],
+        [localised(risk, ".0%" if risk >= 0.01 else ".1%") for risk in risks],
     )
     layers += [
-        *_ruler(len(rows), places, [f"{own:.0f}" for own in totals]),
+        *_ruler(len(rows), places, [f"{total:.0f}" for total in totals]),
         *_ruler(len(rows) + 1, places, shares),
     ]
     headings += [len(rows), len(rows) + 1]
@@ -253,7 +252,7 @@ def points_score(
             ),
         ],
         paragraph(
-            score_sentence(study, score),
+            score_statements(study, score),
             tr("Its coefficients were scaled to points, with 100 for the widest range of one covariate."),
         ),
         model,

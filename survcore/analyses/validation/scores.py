@@ -19,12 +19,10 @@ from survcore.models.regression import Model
 from survcore.population.matching import PER_YEAR
 from survcore.runtime.lazy import lazy
 from survcore.runtime.options import Bounds, CovariateName
-from survcore.study.definitions import covariate_words
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import enumerated, mark, tr
+from survcore.text.i18n import mark, tr
 from survcore.text.notes import doubt
-from survcore.text.statements import paragraph
 
 _MANY_OUTSIDE = 0.2
 MEANINGS = {
@@ -165,18 +163,6 @@ def range_doubts(rows: pd.DataFrame, spans: Mapping[str, tuple[float, float]]) -
         for name, share in shares.items()
         if share > _MANY_OUTSIDE
     ]
-
-
-def score_sentence(study: Study, score: Score) -> str:
-    if not score.is_fitted:
-        return tr("The score ({name}) was fixed beforehand.", name=score.name(study))
-    sentence = tr(
-        "Risks were predicted by a model ({name}) of {columns}.",
-        name=score.name(study),
-        columns=enumerated(covariate_words(study, column) for column in score.columns) or tr("Age").lower(),
-    )
-    selected = tr("Covariates were screened (p < 0.20) and removed one by one (p > 0.05), anew in every fit.")
-    return paragraph(sentence, selected if score.selects else "")
 
 
 def counts_competing(scores: Sequence[Score]) -> bool:

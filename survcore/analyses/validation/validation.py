@@ -12,9 +12,9 @@ from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.present.imputed import with_imputation
 from survcore.analyses.registry import Analysis, Request, method
 from survcore.analyses.validation import risk_groups, views
-from survcore.analyses.validation.fitting import as_analysed
+from survcore.analyses.validation.fitting import as_analysed, score_statements
 from survcore.analyses.validation.schemes import Scheme
-from survcore.analyses.validation.scores import Score, censoring_notes, counts_competing, score_sentence
+from survcore.analyses.validation.scores import Score, censoring_notes, counts_competing
 from survcore.analyses.validation.trial import SCORES, Trial, optimism_for, standing, trial_of
 from survcore.cohort.settings import Criterion
 from survcore.engine.inputs import require_columns
@@ -201,7 +201,7 @@ def _output(trial: Trial, view: str, threshold: float | None, is_corrected: bool
         views.measures_table(shown, status),
         *([views.centres_table(shown)] if trial.scheme == "centres" else []),
     ]
-    scores = (score_sentence(study, score) for score in trial.scores)
+    scores = (score_statements(study, score) for score in trial.scores)
     return replace(
         output,
         sentence=tr("{name}: {text}", name=status, text=output.sentence),

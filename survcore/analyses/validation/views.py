@@ -50,7 +50,7 @@ class Shown:
     @property
     def names(self) -> dict[str, str]:
         first, *others = (score.name(self.study) for score in self.scores)
-        return dict(zip(SCORES, [first, *(f"{own} (2)" if own == first else own for own in others)]))
+        return dict(zip(SCORES, [first, *(f"{name} (2)" if name == first else name for name in others)]))
 
     @property
     def risks(self) -> dict[str, str]:
@@ -97,10 +97,10 @@ def centres_table(shown: Shown) -> Table:
 def roc_figure(shown: Shown, marks: Sequence[Points] = ()) -> Figure:
     lines, roc = [], shown.trial.performance.roc()
     for colour, (key, name) in enumerate(shown.names.items()):
-        own = roc[roc["risk"] == key]
-        own = own.iloc[:: len(own) // _MOST_CORNERS + 1]
+        curve = roc[roc["risk"] == key]
+        curve = curve.iloc[:: len(curve) // _MOST_CORNERS + 1]
         lines.append(
-            Line(np.append(1 - own["specificity"], 0), np.append(own["sensitivity"], 0), name, colour)
+            Line(np.append(1 - curve["specificity"], 0), np.append(curve["sensitivity"], 0), name, colour)
         )
     axes = (
         Axis(tr("1 − specificity"), 0, 1, percent=True),
@@ -161,12 +161,12 @@ def discrimination(shown: Shown) -> Output:
 
 def calibration(shown: Shown) -> Output:
     curves = {name: shown.trial.performance.calibration(key) for key, name in shown.risks.items()}
-    top = min(1.05 * max(max(own.index.max(), own["estimate"].max()) for own in curves.values()), 1)
+    top = min(1.05 * max(max(curve.index.max(), curve["estimate"].max()) for curve in curves.values()), 1)
     lines = (
-        charts.line(own.assign(time=own.index), name, colour)
-        for colour, (name, own) in enumerate(curves.items())
+        charts.line(curve.assign(time=curve.index), name, colour)
+        for colour, (name, curve) in enumerate(curves.items())
     )
-    highest = min(max(top, *(1.02 * own["upper"].max() for own in curves.values())), 1.5 * top, 1)
+    highest = min(max(top, *(1.02 * curve["upper"].max() for curve in curves.values())), 1.5 * top, 1)
     axes = (
         Axis(tr("Predicted risk at {time}", time=shown.when), 0, top, percent=True),
         Axis(tr("Observed risk at {time}", time=shown.when), 0, highest, percent=True),
@@ -196,9 +196,12 @@ def calibration(shown: Shown) -> Output:
                 )
             )
         ],
-        tr(
-            "The calibration curve was a restricted cubic spline of the complementary log-log of the "
-            "predicted risk."
+        cited(
+            tr(
+                "The calibration curve was a restricted cubic spline of the complementary log-log of the "
+                "predicted risk."
+            ),
+            "durrleman-1989",
         ),
     )
 
@@ -208,16 +211,16 @@ def decision(shown: Shown) -> Output:
     top = float(np.clip(risks.quantile(0.99), 1e-3, 0.9))
     step = round_step(top / 40)
     cuts = np.arange(1, int(top / step) + 1) * step
-    found = shown.trial.performance.net_benefit(cuts)
-    curves = {name: found["estimate"][found["risk"] == key].to_numpy() for key, name in names.items()}
-    everyone, own = found["treat_all"].to_numpy()[: len(cuts)], next(iter(curves.values()))
+    table = shown.trial.performance.net_benefit(cuts)
+    curves = {name: table["estimate"][table["risk"] == key].to_numpy() for key, name in names.items()}
+    everyone, first = table["treat_all"].to_numpy()[: len(cuts)], next(iter(curves.values()))
     lines = [Line(cuts, values, name, colour) for colour, (name, values) in enumerate(curves.items())]
     lines += [
         Line(cuts, everyone, tr("Act on everyone"), NEUTRAL, dash=1),
         Line(cuts, 0 * cuts, tr("Act on nobody"), NEUTRAL, dash=2),
     ]
-    high = 1.1 * max(everyone[0], own.max(), 1e-3)
-    better = np.flatnonzero(own > np.maximum(everyone, 0) + 0.01 * high)
+    high = 1.1 * max(everyone[0], first.max(), 1e-3)
+    better = np.flatnonzero(first > np.maximum(everyone, 0) + 0.01 * high)
     sentence = tr("acting on the predicted risk gains nothing over acting on everyone or on nobody.")
     if len(better):
         longest = max(np.split(better, np.flatnonzero(np.diff(better) > 1) + 1), key=len)
