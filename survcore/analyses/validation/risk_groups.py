@@ -13,6 +13,7 @@ from survcore.estimators.competing.incidence import cumulative_incidence
 from survcore.estimators.validation.horizon import STUDIED
 from survcore.figures.description import Points
 from survcore.figures.scales import round_step
+from survcore.models.clusters import patient_cluster
 from survcore.study.columns import KIND, TIME
 from survcore.text import formats
 from survcore.text.errors import DataError
@@ -53,7 +54,14 @@ def threshold(shown: Shown, value: float | None) -> Output:
     groups = Groups(
         study, data, GROUP, tr("Predicted risk") if score.is_risk else shown.names[SCORES[0]], levels
     )
-    curve = cumulative_incidence(data, time=TIME, cause=KIND, entry=study.follow_up.get("entry"), by=GROUP)
+    curve = cumulative_incidence(
+        data,
+        time=TIME,
+        cause=KIND,
+        entry=study.follow_up.get("entry"),
+        by=GROUP,
+        cluster=patient_cluster(study),
+    )
     steps, at = (
         table[table["state"] == STUDIED] for table in (curve.steps(), groups.at(curve, [trial.time]))
     )
@@ -77,8 +85,6 @@ def threshold(shown: Shown, value: float | None) -> Output:
             "specificity and the predictive values use every copy."
         )
         notes.append(doubt(finding))
-    if study.dependent_rows:
-        notes.append(doubt(tr("The limits of these curves take a patient's rows as independent.")))
     return Output(
         tr("Risk groups"),
         tr(
