@@ -15,7 +15,7 @@ from survcore.text.notes import of_kind
 from survcore.text.statements import papers_in
 from tests.cohorts import confounded
 from tests.shared import needs_r, r_data
-from tests.study.designs import study_of, transplants
+from tests.study.designs import split, study_of, transplants
 
 ROLES = dict.fromkeys(["origin", "sex"])
 FILE = (
@@ -77,6 +77,28 @@ def test_under_late_entry_both_groups_start_together():
     assert sc.analyse(study, "treatment_balance", **ASKED).analysed == output.analysed
     with pytest.raises(sc.DataError, match="Choose a later time"):
         sc.analyse(study, "treatment_effect", **ASKED, time=1)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("treatment_effect", {"exposure": "arm"}), ("weighted_kaplan_meier", {})]
+)
+def test_pieces_of_follow_up_are_not_weighted_as_late_entries(method, options):
+    study = study_of(
+        split(transplants()).drop(columns="id"), {"entry": "since", "patient": None, "pieces": True}
+    )
+    with pytest.raises(sc.DataError, match="Choose the patient identifier"):
+        sc.analyse(study, method, covariates=["x"], **options)
+
+
+def test_two_eyes_that_enter_late_together_are_clustered():
+    frame = FILE.assign(since=FILE["id"] % 3 / 2).query("since < years")
+    once, twice = (
+        sc.analyse(study_of(rows, ROLES | {"entry": "since"}), "treatment_effect", **ASKED, target="ate")
+        for rows in (frame, pd.concat([frame] * 2))
+    )
+    pd.testing.assert_frame_equal(
+        once.result["Weighting"].risk.head(1), twice.result["Weighting"].risk.head(1)
+    )
 
 
 def test_weights_are_doubted_where_one_group_enters_later():

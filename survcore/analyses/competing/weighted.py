@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.grouping.facts import at_fact
 from survcore.analyses.grouping.groups import By, grouped
-from survcore.analyses.grouping.late_counts import analysed_from_start
+from survcore.analyses.grouping.whole_rows import require_whole_rows
 from survcore.analyses.output import Output
 from survcore.analyses.present.axes import survival_axis
 from survcore.analyses.present.imputed import with_imputation
@@ -17,7 +16,7 @@ from survcore.engine.replicates import Progress
 from survcore.estimators.imputation.curves import pooled_curve
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.estimators.survival.weighted import weighted_kaplan_meier
-from survcore.models.clusters import patient_cluster, patient_cluster_statement
+from survcore.models.clusters import patient_cluster_statement
 from survcore.models.words import with_covariates
 from survcore.runtime.options import CovariateNames, Moments
 from survcore.study.columns import CAUSE, EVENT
@@ -39,23 +38,21 @@ def weighted(
     times: Moments = (),
     progress: Progress | None = None,
 ) -> Output:
+    require_whole_rows(study)
     groups, name = from_common_start(grouped(study, by)), tr("Weighted survival")
     copies = copies_of(study, covariates, stage(progress, 0, 0.5), by.columns if by else ())
     rows = groups.data.assign(**{_OTHER_END: (groups.data[CAUSE] > 0) & ~groups.data[EVENT]})
-    frames, columns = copies.filled(rows) if copies else [rows], [*covariates, *filter(None, [groups.by])]
-    notes, groups = start_notes(groups), replace(groups, data=frames[0].dropna(subset=columns))
+    frames, notes = copies.filled(rows) if copies else [rows], start_notes(groups)
+    analysed = replace(groups, data=frames[0]).analysed(*covariates)
+    groups = replace(groups, data=frames[0].dropna(subset=list(covariates)))
     if not groups.data[_OTHER_END].any():
         raise DataError(
             tr("Weighting needs a competing event. Choose an endpoint that counts one kind of event.")
         )
-    options: dict[str, Any] = study.follow_up | {
-        "covariates": covariates,
-        "by": groups.by,
-        "cluster": patient_cluster(study),
-    }
-    each = each_copy(
-        partial(weighted_kaplan_meier, **options, censoring=_OTHER_END), frames, stage(progress, 0.5, 1)
+    weighted_curve = partial(
+        weighted_kaplan_meier, **groups.options, censoring=_OTHER_END, covariates=covariates
     )
+    each = each_copy(weighted_curve, frames, stage(progress, 0.5, 1))
     curve, plain = pooled_curve(each, "log-log"), kaplan_meier(groups.data, **study.follow_up, by=groups.by)
     lines = groups.lines(curve.steps(), step=True)
     lines += groups.lines(plain.steps(), step=True, band=False, dash=1, suffix=tr("unweighted"))
@@ -84,6 +81,6 @@ def weighted(
             start_sentence(groups),
         ),
         curve,
-        analysed=analysed_from_start(study, frames[0], columns),
+        analysed=analysed,
     )
     return with_imputation(study, copies, output)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
 from survcore.analyses.grouping.groups import Groups, grouped
-from survcore.analyses.grouping.late_counts import analysed_from_start
 from survcore.analyses.grouping.tails import asked_in_tail_note, drawn_end
 from survcore.analyses.output import Output, Table, p_values, ranges, words
 from survcore.analyses.present.axes import per_hundred_years
@@ -276,6 +275,6 @@ def additive(
         [*notes, *start_notes(groups)],
         _additive_method(groups, covariates),
         curve,
-        analysed=analysed_from_start(study, frames[0], covariates),
+        analysed=replace(groups, data=frames[0]).analysed(*covariates),
     )
     return with_imputation(study, copies, output)

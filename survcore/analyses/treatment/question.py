@@ -10,7 +10,7 @@ import pandas as pd
 from survcore.analyses.framing.hindsight import require_known_at_start
 from survcore.analyses.grouping.common_start import from_common_start, start_notes
 from survcore.analyses.grouping.groups import By, Groups, grouped
-from survcore.analyses.grouping.late_counts import analysed_from_start
+from survcore.analyses.grouping.whole_rows import require_whole_rows
 from survcore.cohort.recoding import as_category
 from survcore.engine.inputs import complete_rows, require_columns
 from survcore.engine.replicates import Progress
@@ -75,6 +75,7 @@ class Question:
 
     def from_common_start(self) -> "Question":
         """Return it for those at risk once both groups have entered. Until then, one would be immortal."""
+        require_whole_rows(self.study)
         if not (start := from_common_start(self.groups()).start):
             return self
         later = from_common_start(grouped(self.study, None, self.rows), start)
@@ -82,7 +83,7 @@ class Question:
 
     @property
     def sizes(self) -> Analysed:
-        return analysed_from_start(self.study, self.frames[0], [self.exposure, *self.covariates])
+        return self.groups(self.frames[0]).analysed(*self.covariates)
 
     @property
     def is_incidence(self) -> bool:

@@ -60,9 +60,8 @@ def _classes(study: Study, columns: Sequence[str]) -> dict[str, tuple[str, Any]]
 
 def _sizes(question: Question, table: pd.DataFrame) -> dict[str, list[str]]:
     """Return each arm's column of counts, by its header."""
-    header = (
-        mark("{group}: events/rows") if question.study.dependent_rows else mark("{group}: events/patients")
-    )
+    are_rows = question.study.dependent_rows or question.study.cohort.is_in_pieces
+    header = mark("{group}: events/rows") if are_rows else mark("{group}: events/patients")
     arms = [
         (table["events"] - table["events_treated"], table["n"] - table["n_treated"]),
         (table["events_treated"], table["n_treated"]),

@@ -14,7 +14,7 @@ from survcore.engine.kernels import sum_by
 from survcore.engine.optimiser import Optimum
 from survcore.engine.results import Curve, Fit, chi_square, curve_frame, fit_fields, test_table
 from survcore.engine.ties import count_before, step_values
-from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import Counts, count
 from survcore.estimators.survival.jackknife import at_time, errors_along, from_here_on
 from survcore.estimators.survival.risk_sets import RiskSets, risk_sets
@@ -176,10 +176,10 @@ def additive_hazards(
     inverses, regular = _inverse_products(sets, x)
     if not regular.any():
         raise DataError(tr("Too few patients are at risk to tell the covariates apart. Choose fewer."))
-    clusters, doubts = (None, []) if cluster is None else clusters_of(rows.frame, cluster)
+    rows, clusters = clustered(rows, cluster)
     fit, events = _LeastSquares(sets, x, inverses, design.unscaling, clusters), len(sets.event_rows)
     sparse = sparse_levels(design.estimated, rows, np.inf)
-    notes = [*rows.notes, *design.notes, *sparse.notes(0.0), *doubts]
+    notes = [*rows.notes, *design.notes, *sparse.notes(0.0)]
     if not regular.all():
         finding = tr(
             "At {n} event times, the first being {time:.4g}, those at risk could not tell the "

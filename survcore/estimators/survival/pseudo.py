@@ -13,7 +13,7 @@ from survcore.engine.kernels import sum_by
 from survcore.engine.optimiser import Optimum
 from survcore.engine.results import Fit, fit_fields
 from survcore.engine.ties import count_before, count_through, rank_times
-from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import before, tally
 from survcore.estimators.survival.sparse_levels import SparseLevels, sparse_levels
 from survcore.figures import charts
@@ -116,8 +116,9 @@ def pseudo_regression(
     projection = np.linalg.solve(x @ x.T, x)
     point = projection @ values
     influence = design.unscaling @ projection * (values - point @ x)
-    clusters, notes = (np.arange(len(values)), []) if cluster is None else clusters_of(rows.frame, cluster)
-    influence = sum_by(clusters, influence, clusters.max() + 1)
+    rows, clusters = clustered(rows, cluster)
+    if clusters is not None:
+        influence = sum_by(clusters, influence, clusters.max() + 1)
     covariance = influence @ influence.T
     optimum = Optimum(
         design.unscaling @ point, np.nan, np.nan * covariance, covariance, True, np.zeros(len(x), bool)
@@ -131,7 +132,7 @@ def pseudo_regression(
         events=int(happened.sum()),
         level=level,
         robust=True,
-        notes=[*sparse.notes(at), *notes],
+        notes=sparse.notes(at),
     )
     table = fields["coefficients"]
     margin = z_value(level) * table["se"]

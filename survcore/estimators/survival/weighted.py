@@ -11,7 +11,7 @@ from survcore.engine.design import Covariate, covariate_columns
 from survcore.engine.inputs import FollowUp, follow_up, group_rows, indicator
 from survcore.engine.kernels import blocks
 from survcore.engine.ties import Ranks, count_before, rank_times
-from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import tally
 from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.curves import StepCurve, Stepped, early_exhaustion
@@ -134,7 +134,7 @@ def weighted_kaplan_meier(
     model = cox(
         rows.frame, time=time, event=censoring, covariates=covariates, entry=entry, strata=by, ties="breslow"
     )
-    clusters, doubts = (None, []) if cluster is None else clusters_of(rows.frame, cluster)
+    rows, clusters = clustered(rows, cluster)
     state, parts, largest = model._state, {}, 0.0
     for stratum, (group, members) in enumerate(group_rows(rows.frame, by).items()):
         bins, members = state.sets.strata == stratum, members[np.argsort(rows.time[members], kind="stable")]
@@ -150,7 +150,7 @@ def weighted_kaplan_meier(
             None if clusters is None else clusters[members],
         )
         largest = max(largest, weight)
-    notes = [*rows.notes, *model.notes, *doubts]
+    notes = [*rows.notes, *model.notes]
     if entry is not None:
         notes += early_exhaustion({group: part.counts for group, part in parts.items()})
     if largest > _LARGE_WEIGHT:
