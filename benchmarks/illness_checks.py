@@ -60,7 +60,7 @@ def main() -> None:
     for count, baseline, truth in (
         (300, "weibull", {}),
         (100, "weibull", {"bump": 3}),
-        (60, "splines", {}),
+        (40, "splines", {"bump": 3}),
         (50, "weibull", {"fading": 0.7}),
     ):
         p = pd.DataFrame(fit(cohort(seed, **truth), baseline).proportionality()["p"] for seed in range(count))

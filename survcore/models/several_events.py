@@ -41,7 +41,7 @@ def covariate_statements(
     yield tr("The covariates were, by transition: {columns}.", columns=clauses(named))
 
 
-def patient_cluster(rows: pd.DataFrame) -> dict[str, str]:
+def cluster_option(rows: pd.DataFrame) -> dict[str, str]:
     """Return the argument that clusters the errors, if some patient has several histories."""
     return {"cluster": PERSON} if are_dependent(rows) else {}
 

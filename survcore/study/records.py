@@ -69,7 +69,10 @@ class Records:
         )
 
     def in_words(self, text: str) -> str:
-        """Name as the user knows them the transitions that an estimator's message lists."""
+        """Name as the user knows them the transitions and columns that an estimator's message lists."""
+        for role, column in {"start": TIME, "stop": TIME, "source": CAUSE, "target": CAUSE}.items():
+            if STAY_COLUMNS[role] in text:
+                text = re.sub(rf"{STAY_COLUMNS[role]}\b", column, text)
         for a, b in product(self.states, repeat=2) if "->" in text else ():
             move = f"{a}->{b}"
             text = self.move_name(move).join(re.split(rf"(?<!\w){re.escape(move)}(?!\w)", text))

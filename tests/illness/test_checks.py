@@ -79,7 +79,7 @@ def test_a_ratio_that_fades_is_named_with_its_transition():
     assert output.result.loc["0->2: exposed", "p"] > 0.05
     ratios = output.tables[1].frame()["Hazard ratio"]
     assert ratios[0] > 2 and ratios[3] < 1
-    assert "stratify" in output.doubts[0].remedy
+    assert "stratify" in output.doubts[-1].remedy
     assert "holm-1979" in papers_in(output.method)
 
 
@@ -90,7 +90,7 @@ def test_constant_ratios_pass_and_a_model_without_any_is_refused():
 
 
 def test_splines_are_preferred_only_where_no_weibull_fits():
-    assert checked(COHORT, "baseline", knots=5).sentence.startswith("Weibull intensities are enough")
+    assert checked(COHORT, "baseline", knots=5).sentence.startswith("Nothing clearly favours splines")
     early = illness_cohort(1, 300, (0, 0, 0), 0, weibulls=((20, 74), (13, 91), (14, 87)))
     output = checked(pd.concat([COHORT, early], ignore_index=True), "baseline", knots=5)
     assert output.sentence.startswith("Splines describe these patients clearly better")

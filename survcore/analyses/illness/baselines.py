@@ -25,8 +25,8 @@ def _verdict(weibull: float, splines: float) -> str:
             weibull=weibull,
         )
     return tr(
-        "Weibull intensities are enough: their AIC is {weibull:.1f}, against {splines:.1f} for "
-        "splines, which would have to be lower by more than {gain}.",
+        "Nothing clearly favours splines over the simpler Weibull intensities: their AIC is {splines:.1f}, "
+        "against {weibull:.1f}, and would have to be lower by more than {gain}.",
         weibull=weibull,
         splines=splines,
         gain=CLEAR_GAIN,

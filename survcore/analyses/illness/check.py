@@ -15,9 +15,8 @@ from survcore.analyses.present.tables import tests_table
 from survcore.analyses.present.times import interval_column
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
-from survcore.engine.results import Test
 from survcore.estimators.illness.fit import IllnessDeathFit
-from survcore.estimators.illness.goodness import goodness, survival_since_entry
+from survcore.estimators.illness.goodness import Goodness, goodness, survival_since_entry
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points
@@ -62,13 +61,13 @@ def _moves(bands: pd.DataFrame) -> Figure:
     )
 
 
-def _verdict(tests: dict[str, Test]) -> str:
-    if not tests:
+def _verdict(agreement: Goodness) -> str:
+    if not agreement.tests:
         return tr(
             "Splines follow the data over time by themselves, so there is no test. Compare the curves and "
             "the counts."
         )
-    if poor := [name for name, test in tests.items() if test.p < 0.05 / len(tests)]:
+    if poor := list(map(move_name, agreement.poorly_described)):
         return doubt(
             tr("The Weibull shape does not describe: {moves}.", moves=listing(poor)), tr("Try splines.")
         )
@@ -92,7 +91,7 @@ def _moves_made(fitted: Fitted[IllnessOf]) -> Output:
     )
     return Output(
         tr("Fit of the illness-death model"),
-        _verdict(tests),
+        _verdict(agreement),
         [*([] if in_stretches else [_survival(study, fit)]), _moves(bands)],
         [
             Table(tr("Moves made and expected"), columns),

@@ -12,6 +12,7 @@ from survcore.analyses.present.times import interval_column
 from survcore.engine.design import covariate_name
 from survcore.engine.results import holm
 from survcore.estimators.illness.fit import IllnessDeathFit
+from survcore.estimators.illness.goodness import goodness
 from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.models.families.illness_death import IllnessOf, move_name
@@ -96,6 +97,9 @@ def proportionality(fitted: Fitted[IllnessOf]) -> Output:
         notes.append(
             doubt(averaged, tr("If the covariate has a few levels, stratify by it under “More options”."))
         )
+    if poor := goodness(fit).poorly_described:
+        misfit = tr("The Weibull shape does not describe: {moves}.", moves=listing(map(move_name, poor)))
+        notes.insert(0, doubt(misfit, tr("That can mislead this check, so repeat it with splines.")))
     if fitted.model.model.clock == "reset":
         notes.append(remark(tr("Death after illness depended on the time since onset.")))
     labels = dict(zip(rows["tested"], rows["part"] + " | " + rows["covariate"])) | {
@@ -107,7 +111,7 @@ def proportionality(fitted: Fitted[IllnessOf]) -> Output:
     by_band = [
         words(tr("Covariate"), listed.index),
         interval_column(study, listed),
-        ranges(tr("Hazard ratio"), listed, "ratio"),
+        ranges(tr("Hazard ratio"), listed, "ratio", tr("not estimable")),
     ]
     statement = tr(
         "Proportionality was checked, for each covariate and transition, by a score test of a trend in its "

@@ -22,6 +22,11 @@ class Goodness:
     bands: pd.DataFrame  # transition, start, stop, observed, expected
     tests: dict[str, Test]  # by transition; none under a penalty, whose fit follows the bands by itself
 
+    @property
+    def poorly_described(self) -> list[str]:
+        """The transitions whose test rejects, after Bonferroni's correction."""
+        return [move for move, test in self.tests.items() if test.p < 0.05 / len(self.tests)]
+
 
 def goodness(fit: IllnessDeathFit) -> Goodness:
     """By band of time, the moves made and expected. What was not seen is shared among the possible courses.

@@ -63,7 +63,7 @@ class Shifts:
     optimum: Optimum
     edges: list[Array]  # by coefficient, the limits of its bands
     places: list[Array]  # by coefficient, where its shifts lie
-    levels: Array  # a trend of each intensity's level, so that a poor baseline is not blamed on a covariate
+    levels: Array  # the shifts of the levels, left free lest a poor baseline be blamed on a covariate
     score: Array
     variance: Array
     pull: Array  # how far each shift draws each parameter back
@@ -104,7 +104,7 @@ def shifts_of(model: IllnessModel, patients: Sequence[Rows], seen: Histories, op
         block = first + np.arange((len(limits) - 1) * (transition.design.size + 1)).reshape(
             len(limits) - 1, -1
         )
-        levels.append(_trend(block[:, 0], len(score)))
+        levels += list(np.eye(len(score))[block[1:, 0]])
         places += list(block.T[1:])
         edges += [limits] * transition.design.size
         first += block.size

@@ -16,8 +16,8 @@ from survcore.models.several_events import (
     OfStates,
     Transitions,
     closing_statements,
+    cluster_option,
     for_moves,
-    patient_cluster,
 )
 from survcore.runtime.options import CovariateNames, Numbers
 from survcore.study.analysed import Analysed
@@ -81,7 +81,7 @@ class Markov(Transitions[MarkovModel]):
             "exact_times": chain.exact_times or not at_visits,
         }
         return Call(
-            markov, data, columns | options | patient_cluster(data), [*notes, *records.notes], covariates
+            markov, data, columns | options | cluster_option(data), [*notes, *records.notes], covariates
         )
 
     def fit(

@@ -12,8 +12,8 @@ from survcore.models.regression import Model
 from survcore.models.several_events import (
     SeveralEnds,
     closing_statements,
+    cluster_option,
     covariate_statements,
-    patient_cluster,
 )
 from survcore.runtime.options import CovariateNames
 from survcore.study.columns import CAUSE, TIME
@@ -50,7 +50,7 @@ class SemiMarkovMixture(SeveralEnds[MixtureModel]):
         named = dict.fromkeys([*model.covariates, *model.exponential])
         notes += idle_notes([study.cohort.event_name(kind) for kind in named if kind not in codes])
         laws = {codes[kind]: "exponential" for kind in model.exponential if kind in codes}
-        options: dict[str, Any] = {"time": TIME, "cause": CAUSE, "baseline": laws, **patient_cluster(data)}
+        options: dict[str, Any] = {"time": TIME, "cause": CAUSE, "baseline": laws, **cluster_option(data)}
         if model.population:
             options |= {"population": matched_population(study), "death": DEATH}
         covariates = {codes[kind]: columns for kind, columns in model.covariates.items() if kind in codes}

@@ -12,8 +12,8 @@ from survcore.models.several_events import (
     OfStates,
     Transitions,
     closing_statements,
+    cluster_option,
     for_moves,
-    patient_cluster,
 )
 from survcore.population.matching import Population
 from survcore.runtime.options import CovariateNames
@@ -72,7 +72,7 @@ class SemiMarkovStays(Transitions[StaysModel]):
         records = records_for(study, model.layout, visits=False)
         require_whole_stays(study, model.layout)
         (covariates, notes), data = for_moves(model.covariates, records.moves), records.data
-        options = records.columns | {"transitions": allowed(records, model.layout)} | patient_cluster(data)
+        options = records.columns | {"transitions": allowed(records, model.layout)} | cluster_option(data)
         if model.death is not None:
             data, population = _with_demography(study, model.layout, data)
             options |= {"population": population, "death": model.death}

@@ -10,8 +10,8 @@ from survcore.models.several_events import (
     OfStates,
     Transitions,
     closing_statements,
+    cluster_option,
     for_moves,
-    patient_cluster,
 )
 from survcore.runtime.options import CovariateNames
 from survcore.study.records import allowed, records_for, require_whole_stays
@@ -40,7 +40,7 @@ class TransitionCox(Transitions[TransitionModel]):
             require_whole_stays(study, model.layout)
         covariates, notes = for_moves(model.covariates, records.moves)
         options = records.columns | {"clock": model.clock, "transitions": allowed(records, model.layout)}
-        options |= patient_cluster(records.data)
+        options |= cluster_option(records.data)
         return Call(multistate_cox, records.data, options, [*notes, *records.notes], covariates)
 
     def method(self, study: Study, model: TransitionModel, fit: Fit) -> str:
