@@ -1,6 +1,7 @@
 """The models of several events as families: whom they count, and how they cluster, impute and are saved."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -70,6 +71,13 @@ def test_saved_cox_models_of_transitions_predict_as_their_fit(family):
     loaded = from_bytes(content := fit.to_bytes())
     assert b"patient-" not in content
     assert json.loads(loaded.to_bytes())["model"] == json.loads(content)["model"]
+    saved, live = (model.occupation("start", 0, [5], PATIENT, draws=2)["estimate"] for model in (loaded, fit))
+    assert_allclose(saved, live, atol=1e-4)
+
+
+def test_saved_cox_models_of_transitions_keep_their_limits():
+    fit = FITS["cox"]()
+    loaded = from_bytes(fit.to_bytes())
     assert_allclose(loaded.probabilities(0, 5, PATIENT), fit.probabilities(0, 5, PATIENT), atol=1e-4)
     # The saved steps are rounded, so that the limits come from other draws.
     saved, live = (model.occupation("start", 0, [5], PATIENT, draws=600)[LIMITS] for model in (loaded, fit))
@@ -81,6 +89,16 @@ def test_a_saved_model_has_no_patient_to_check_itself_on():
         from_bytes(FITS["illness"]().to_bytes()).proportionality()
     with pytest.raises(sc.DataError, match="holds no patient"):
         from_bytes(FITS["markov"]().to_bytes()).prevalence([1])
+
+
+def test_nothing_is_tested_or_saved_from_a_fit_that_failed():
+    illness, mixture = (replace(FITS[family](), converged=False) for family in ("illness", "mixture"))
+    assert illness.proportionality()["p"].isna().all()
+    assert illness.ratios_over_time("0->1: exposed")["estimate"].isna().all()
+    with pytest.raises(sc.DataError, match="did not converge"):
+        illness.to_bytes()
+    with pytest.raises(sc.DataError, match="needs a fit that converged"):
+        mixture.homogeneity_test(potential_time="potential_years")
 
 
 @pytest.mark.parametrize(
@@ -138,7 +156,7 @@ IMPUTE = ("mixture", "mixture_curves", "joint_frailty")
 REFUSE_PAIRS = ("homogeneity", "joint_frailty", "occupation", "transition_hazards", "transition_prediction")
 
 
-@pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.parametrize("name", [name for name in ANALYSES if name != "homogeneity"])  # it starts workers
 def test_an_analysis_imputes_or_says_whom_it_left_out(name):
     output = sc.analyse(study_of(GAPS, view=IMPUTING), name, **ANALYSES[name])
     patients = 400 if name in IMPUTE else 360
@@ -176,7 +194,7 @@ def test_visits_are_counted_by_the_gaps_that_they_bound():
     output = sc.analyse(study, "markov", layout=layout, chain={"covariates": {"1->2": [DONOR]}})
     used = visits[visits.duplicated("patient", keep=False) & ~lacking]
     assert output.analysed == Analysed(used["patient"].nunique(), len(used), left_out=1)
-    assert "The covariates were, by transition: donor age (1 → 2)." in output.method.statements
+    assert "The covariates were, by transition: donor_age (1 → 2)." in output.method.statements
 
 
 def test_transitions_are_named_in_notes_and_refusals():

@@ -254,7 +254,9 @@ class IllnessDeathFit(SavableFit):
         """A term's approximate ratio in four bands of time, `start` to `stop`, without random effects."""
         names = list(self.covariance.index)
         require_choice("term", term, names)
-        return self._shifts.by_band(names.index(term), self.level)
+        bands = self._shifts.by_band(names.index(term), self.level)
+        is_lost = self.failed or term in self.unstable
+        return bands.assign(estimate=np.nan, lower=np.nan, upper=np.nan) if is_lost else bands
 
     def frailty_test(self, transition: str | None = None) -> Test:
         """Whether one transition's random effect is needed, given the others: a mixture of chi-squares."""

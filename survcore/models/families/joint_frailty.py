@@ -10,7 +10,7 @@ from survcore.models.regression import Model
 from survcore.models.several_events import SeveralEnds
 from survcore.models.words import with_covariates
 from survcore.runtime.options import CovariateNames, GroupingName
-from survcore.study.columns import CAUSE, TIME
+from survcore.study.columns import CAUSE, SUBJECT, TIME
 from survcore.study.study import Study
 from survcore.study.subjects import require_independence
 from survcore.text.i18n import tr
@@ -31,7 +31,7 @@ class JointFrailty(SeveralEnds[JointModel]):
 
     def call(self, study: Study, model: JointModel) -> Call:
         data, notes = self.ended_rows(study)
-        if model.frailty != study.settings.roles.patient:
+        if model.frailty not in (study.settings.roles.patient, SUBJECT):
             require_independence(study, data, tr("Or let the patient be the group."))
         options = {"time": TIME, "cause": CAUSE, "frailty": model.frailty}
         return Call(joint_frailty, data, options, notes, model.covariates)
