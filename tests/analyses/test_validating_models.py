@@ -2,18 +2,22 @@
 
 import json
 
+import msgspec
 import numpy as np
 import pandas as pd
 import pytest
 
 import survcore as sc
+from survcore.analyses.catalogue import run
+from survcore.analyses.registry import Analysis
 from survcore.analyses.validation.points import handed_on
 from survcore.analyses.validation.scores import Score, score_in
 from survcore.analyses.validation.validation import on_second_file
 from survcore.models.fitted import fit_model
 from survcore.models.regression import Model
 from survcore.models.saving import saved_file
-from tests.shared import SHARED, needs_r, needs_shared, r_data
+from survcore.report.saved import Item, Saved, dump, load
+from tests.shared import ROOT, SHARED, needs_r, needs_shared, r_data
 from tests.study.designs import YEAR, entering_late, split, study_of, transplants
 
 FRAME, TERMS = transplants(), ("x", "arm")
@@ -69,6 +73,16 @@ def test_a_saved_model_gives_the_same_points():
     fitted, loaded = (sc.analyse(STUDY, "points_score", score=score).tables for score in (COX, saved))
     assert loaded[0].rows == fitted[0].rows
     np.testing.assert_allclose(loaded[1].frame(), fitted[1].frame(), atol=2e-3)  # the file blurs event times
+
+
+def test_a_saved_analysis_keeps_a_model_of_either_version():
+    first = (ROOT / "tests" / "recorded" / "model_version_1.json").read_bytes()
+    for score in map(score_in, [first, handed_on(IMPUTING, Score(model=MODELS["strata"])).file()]):
+        item = Item(Analysis("validation", msgspec.to_builtins({"score": score, "time": 3})))
+        (opened,) = load(dump(Saved(report=(item,)), None)).report
+        np.testing.assert_allclose(
+            run(STUDY, opened.analysis).result.measures["estimate"], estimates(STUDY, score)
+        )
 
 
 def test_a_saved_model_names_no_patient_and_no_masked_centre():

@@ -50,7 +50,7 @@ def _saved() -> Score:
         return Score("saved")
     score = score_in("".join(map(str, pieces)).encode())
     card, columns = score.loaded.card, score.loaded.columns
-    labels = [source.label for source in card.inputs] or columns
+    labels = list({source.label.lower(): source.label for source in card.inputs}.values()) or columns
     about = tr(
         "Fitted to {n} patients: {columns}.", n=card.patients or score.loaded.n, columns=listing(labels, 30)
     )

@@ -19,6 +19,7 @@ from survcore.models.regression import Model
 from survcore.population.matching import PER_YEAR
 from survcore.runtime.lazy import lazy
 from survcore.runtime.options import Bounds, CovariateName
+from survcore.study.columns import DATE
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr
@@ -140,9 +141,9 @@ def saved_notes(study: Study, score: Score) -> list[str]:
         if card.counts:
             finding = tr("The saved model was fitted to another kind of endpoint.")
         notes.append(doubt(finding, tr("Check that it is the same event.")))
-    spans = {
-        source.column: source.span for source in card.inputs if source.span and source.column in study.rows
-    }
+    # The date only places a patient in the life table, and later ones are expected.
+    inputs = (source for source in card.inputs if source.column in study.rows and source.column != DATE)
+    spans = {source.column: source.span for source in inputs if source.span}
     return [*notes, *range_doubts(study.rows, spans)]
 
 

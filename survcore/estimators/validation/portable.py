@@ -53,7 +53,7 @@ class PortableModel:
 
     @property
     def columns(self) -> list[str]:
-        return [own.column for own in self.inputs]
+        return [source.column for source in self.inputs]
 
     @lazy
     def design(self) -> Design:
@@ -89,7 +89,7 @@ class PortableModel:
 
     def risk(self, data: pd.DataFrame, years: float) -> pd.Series:
         return by_complete_row(
-            data, self.columns, lambda own: -np.expm1(-self.hazard_at(years) * np.exp(self.linear(own)))
+            data, self.columns, lambda rows: -np.expm1(-self.hazard_at(years) * np.exp(self.linear(rows)))
         )
 
     def file(self) -> bytes:
@@ -98,21 +98,24 @@ class PortableModel:
 
     def checked(self) -> "PortableModel":
         known = {
-            (own.column, part)
-            for own in self.inputs
-            for part in [*Factor(own.column, own.levels, own.knots, True).parts, *[""] * (own.levels is None)]
+            (source.column, part)
+            for source in self.inputs
+            for part in [
+                *Factor(source.column, source.levels, source.knots, True).parts,
+                *[""] * (source.levels is None),
+            ]
         }
-        values = [self.centre, *self.years, *self.hazard, *(own.coefficient for own in self.effects)]
+        values = [self.centre, *self.years, *self.hazard, *(effect.coefficient for effect in self.effects)]
         is_sound = (
             np.isfinite(values).all()
             and len(self.years) == len(self.hazard) > 1
             and (np.diff([self.years, self.hazard]) >= 0).all()
             and self.hazard[0] >= 0
             and max(len(self.inputs), len(self.effects), len(self.years) / 10) <= _MOST_TERMS
-            and all(own.parts and known >= set(own.parts) for own in self.effects)
+            and all(effect.parts and known >= set(effect.parts) for effect in self.effects)
             and all(
-                own.knots is None or (2 < len(own.knots) <= 50 and (np.diff(own.knots) > 0).all())
-                for own in self.inputs
+                source.knots is None or (2 < len(source.knots) <= 50 and (np.diff(source.knots) > 0).all())
+                for source in self.inputs
             )
         )
         if not is_sound:
