@@ -153,7 +153,7 @@ def test_the_patients_sheet_has_its_warning_once_a_page_and_every_doubt():
     output = sc.analyse(sc.open_cohort(), "lifetime", covariates=["recipient_age"])
     output = replace(output, figures=output.figures[:1])
     assert [page.count(WARNING) for page in pages_of(output)] == [1]
-    doubts = [doubt(f"Doubt number {n} is long. {'It goes on. ' * 15}", "Click here.") for n in range(30)]
+    doubts = [doubt(f"Doubt number {n}.", "Click here.") for n in range(55)] + ["It goes on. " * 25]
     pages = pages_of(replace(output, notes=doubts))
     assert len(pages) > 1 and all(page.count(WARNING) == 1 for page in pages)
-    assert " ".join(pages).count("Doubt number") == 30 and "Click" not in " ".join(pages)
+    assert " ".join(pages).count("Doubt number") == 55 and "Click" not in " ".join(pages)
