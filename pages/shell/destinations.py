@@ -198,7 +198,22 @@ DESTINATIONS = (
         "stays, séjours, time in state, durée de séjour",
     ),
     Destination(
-        "illness", mark("Fit of the illness-death model"), {"illness": "check"}, "goodness of fit, adéquation"
+        "illness",
+        mark("Fit of the illness-death model"),
+        {"illness": "check", "illness/checked": "moves"},
+        "goodness of fit, adéquation",
+    ),
+    Destination(
+        "illness",
+        mark("Proportionality in the illness-death model"),
+        {"illness": "check", "illness/checked": "proportionality"},
+        "proportional hazards, risques proportionnels",
+    ),
+    Destination(
+        "illness",
+        mark("Weibull or splines"),
+        {"illness": "check", "illness/checked": "baseline"},
+        "AIC, cross-validation, validation croisée",
     ),
     Destination(
         "treatment",

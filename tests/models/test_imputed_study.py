@@ -39,7 +39,7 @@ def test_a_result_imputes_or_counts_whom_it_leaves_out_and_its_methods_are_typed
         assert METHODS[method].imputes and not says_not and "rubin-1987" in papers_in(output.method)
     elif of_kind(output.notes, INCOMPLETE):
         assert says_not and output.left_out >= 50
-    elif output.analysed.patients == len(FRAME) and not output.analysed.varies:
+    elif output.analysed and output.analysed.patients == len(FRAME) and not output.analysed.varies:
         # It kept everyone, so it has no covariate with gaps, or shows them as a level.
         assert not {"x", "arm"} & set(request.covariates) or method in ("follow_up", "table_one")
     assert all(isinstance(statement, Message) for statement in output.method.statements)
