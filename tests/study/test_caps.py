@@ -74,3 +74,21 @@ def test_the_cap_is_worded():
     caps = study_of(capped(1825), IN_DAYS).spells.caps
     assert cap_statements(caps) == ["Follow-up that was censored at 1,825 days was taken to reach 5 years."]
     assert not cap_notes(caps)[0].is_doubt and "just short of 5 years (1,826.25 days)" in cap_notes(caps)[0]
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("group_comparison", {"by": {"column": "arm"}}),
+        ("standardised_survival", {"by": {"column": "arm"}, "covariates": ["x"]}),
+        ("pseudo_regression", {"covariates": ["x"]}),
+        ("calibration", {"model": {"covariates": ["x"]}, "time": 5.0}),
+        ("validation", {"score": {"model": {"covariates": ["x"]}}, "replicates": 10}),
+    ],
+)
+def test_a_cap_of_1825_days_gives_the_answer_of_a_cap_of_5_years(method, options):
+    frames = capped(1825), capped(1825).replace({"years": {1825: 5 * YEAR}})
+    short, whole = (sc.analyse(study_of(frame, IN_DAYS), method, **options) for frame in frames)
+    assert short.sentence == whole.sentence and "not estimable" not in short.sentence
+    assert short.tables[0].rows == whole.tables[0].rows
+    assert "taken to reach 5 years" in short.method and any("just short" in note for note in short.remarks)
