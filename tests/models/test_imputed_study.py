@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import survcore as sc
+from pages.controls.styles import styles_in
 from survcore.analyses.catalogue import METHODS
 from survcore.analyses.registry import Analysis, Request
 from survcore.engine.inputs import INCOMPLETE
+from survcore.figures.description import Style
 from survcore.report.references import PAPERS
 from survcore.text.i18n import Message
 from survcore.text.notes import of_kind
@@ -75,3 +77,11 @@ def test_variants_of_a_study_equal_the_studies_made_afresh():
     assert study.at_landmark(1.0).rows.equals(study_of(FRAME, {"landmark": 1.0}).rows)
     assert study.of_cause(2).rows.equals(study_of(FRAME, view={"outcome": "dialysis"}).rows)
     assert study.at_landmark(None) is study and study.of_cause(2) is study.of_cause(2)
+
+
+def test_a_title_typed_on_an_imputed_figure_in_format_2_is_found():
+    kept = {"treatment_effect/0/14f2c16031aa": Style(title="Mine")}
+    analysis = Analysis(
+        "treatment_effect", {"exposure": "sex", "covariates": ("x",), "control": {"sex": "male"}}
+    )
+    assert styles_in(kept, analysis, study_of(GAPS, view={"imputation": {}})).of(0).title == "Mine"

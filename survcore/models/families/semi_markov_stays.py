@@ -6,7 +6,6 @@ import pandas as pd
 
 from survcore.engine.results import Fit
 from survcore.estimators.competing.semi_markov_stays import semi_markov_stays
-from survcore.figures.layout import Layout
 from survcore.models.family import Call
 from survcore.models.several_events import (
     OfStates,
@@ -19,7 +18,7 @@ from survcore.population.matching import Population
 from survcore.runtime.options import CovariateNames
 from survcore.study.columns import AGE, DATE, SEX
 from survcore.study.matching import life_table_key, life_table_of, matched_population
-from survcore.study.records import allowed, records_for, require_whole_stays
+from survcore.study.records import Layout, allowed, records_for, require_whole_stays
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
