@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from pages.session.workspace import workspace
@@ -58,7 +58,7 @@ def _digest(options: Mapping[str, Any], study: Study) -> str:
 def styles_in(kept: dict[str, Style], analysis: Analysis, study: Study) -> Styles:
     digest = _digest(analysis.options, study)
     if study.view.imputation:  # format 2 counted it among the options
-        earlier = _digest({**analysis.options, IMPUTATION: study.view.imputation}, study)
+        earlier = _digest({**analysis.options, IMPUTATION: asdict(study.view.imputation)}, study)
         for key in [key for key in kept if key.endswith(earlier)]:
             kept[key.removesuffix(earlier) + digest] = kept.pop(key)
     return Styles(

@@ -86,7 +86,8 @@ def test_repeated_events_have_errors_clustered_by_patient():
     fit = sc.cox(rows, time="years", entry="since", event="status", covariates=["arm"], cluster="id")
     pd.testing.assert_frame_equal(output.result.coefficients, fit.coefficients)
     assert "robust to clustering by patient" in output.method
-    for method, options in (("kaplan_meier", {}), ("model", {"model": {"form": "weibull"}})):
+    assert sc.analyse(study, "model", model={"form": "weibull", "covariates": ["arm"]}).result.robust
+    for method, options in (("kaplan_meier", {}), ("model", {"model": {"frailty": "centre"}})):
         with pytest.raises(sc.DataError, match="several times"):
             sc.analyse(study, method, **options)
     first = sc.analyse(study.of_endpoint("first-other"), "kaplan_meier").tables[0].frame()
