@@ -22,6 +22,8 @@ from survcore.estimators.illness.histories import Histories
 from survcore.estimators.illness.likelihood import IllnessModel
 from survcore.runtime.arrays import Array
 
+_LEAST_INFORMATION = 10  # on a shift of the levels: as if it were known to lie within about 0.3
+
 
 def _shift_derivatives(
     model: IllnessModel, patients: Sequence[Rows], seen: Histories, point: Array
@@ -109,4 +111,8 @@ def shifts_of(model: IllnessModel, patients: Sequence[Rows], seen: Histories, op
         edges += [limits] * transition.design.size
         first += block.size
     pull = optimum.covariance @ across
-    return Shifts(model, optimum, edges, places, np.array(levels), score, among - across.T @ pull, pull)
+    variance, free = among - across.T @ pull, np.reshape(levels, (len(levels), len(score)))
+    # The data hardly tell some shifts of the levels apart. Left wholly free, these would swamp the tests.
+    values, vectors = np.linalg.eigh(free @ variance @ free.T)
+    variance += free.T @ (vectors * np.maximum(_LEAST_INFORMATION - values, 0)) @ vectors.T @ free
+    return Shifts(model, optimum, edges, places, free, score, variance, pull)
