@@ -127,10 +127,10 @@ def convert(value: Any, kind: Any) -> Any:
 
 
 def ignored_notes(unknown: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
-    """Name each option that is not known, given with those that are."""
+    """Name each option or column that is not known, given with those that are."""
     notes: list[str] = []
     for name, known in unknown:
-        finding = tr("The option “{name}” is not known, and was ignored.", name=name)
+        finding = tr("The name “{name}” is not known here, and was ignored.", name=name)
         nearest = get_close_matches(name, known, 1)
         notes.append(doubt(finding, tr("Did you mean “{name}”?", name=nearest[0]) if nearest else ""))
     return notes

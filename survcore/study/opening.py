@@ -1,18 +1,32 @@
 """From a file and its settings to a study."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from typing import Any
 
 import msgspec
 
+from survcore.cohort.checks import CHECKS
+from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Settings
 from survcore.cohort.sources import convert, example_source, file_source, ignored_notes, joined_readings
 from survcore.population.life_table import LifeTable
 from survcore.runtime.options import unknown_keys
 from survcore.study.matching import UPLOADED
 from survcore.study.study import Study
+from survcore.text.errors import DataError
+
+
+def _unknown_names(cohort: Cohort) -> Iterator[tuple[str, list[str]]]:
+    """Yield each check or column that the settings name and that does not exist, with those that do."""
+    settings = cohort.settings
+    yield from ((check, list(CHECKS)) for check in settings.excluded if check not in CHECKS)
+    if named := {*settings.labels, *settings.steps, *settings.timings} - set(cohort.file.frame):
+        with suppress(DataError):  # the cohort's notes say why it cannot be prepared
+            columns = list(cohort.everyone)
+            yield from ((name, columns) for name in sorted(named - set(columns)))
 
 
 def open_cohort(
@@ -44,7 +58,7 @@ def open_cohort(
     """
     source = example_source(example) if path is None else file_source(path)
     chosen = convert(settings or {}, Settings)
-    ignored = tuple(ignored_notes(unknown_keys(settings, chosen)))
+    unknown = list(unknown_keys(settings, chosen))
     reading, roles = source.read(chosen.reading), chosen.roles
     if settings is None:
         chosen = source.proposed_settings(reading)
@@ -55,4 +69,5 @@ def open_cohort(
     if life_table is not None and not named:
         chosen = replace(chosen, view=replace(chosen.view, life_table=UPLOADED))
     others = joined_readings(chosen, [file_source(joined) for joined in join])
-    return Study(source.cohort(reading, chosen, others), chosen.view, life_table, ignored)
+    cohort = source.cohort(reading, chosen, others)
+    return Study(cohort, chosen.view, life_table, tuple(ignored_notes([*unknown, *_unknown_names(cohort)])))

@@ -9,7 +9,7 @@ from survcore.analyses.prediction.patient_list import lifetime_list
 from survcore.text.i18n import retranslate, speaking, tr
 from survcore.text.notes import Kind, as_note, doubt, of_kind, remark
 from tests.shared import SHARED, needs_r, needs_shared, r_data
-from tests.study.designs import study_of, transplants
+from tests.study.designs import ROLES, study_of, transplants
 
 FRAME = transplants()
 GAPS = FRAME.assign(x=FRAME["x"].mask(FRAME["id"] % 4 == 0))
@@ -164,12 +164,14 @@ def test_a_list_does_not_head_life_after_dialysis_as_life_with_a_graft():
 )
 def test_an_unknown_option_is_named_in_a_doubt(options, name, remedy):
     first = sc.analyse(study_of(FRAME), "model", **options).doubts[0]
-    assert (first.finding, first.remedy) == (f"The option “{name}” is not known, and was ignored.", remedy)
+    assert (first.finding, first.remedy) == (f"The name “{name}” is not known here, and was ignored.", remedy)
 
 
 def test_an_unknown_setting_is_named_by_the_cohort_and_by_its_results():
     cohort = sc.open_cohort(settings={"view": {"filter": []}, "labels": {"centre": "Hospital"}})
-    assert [note.finding for note in cohort.notes] == ["The option “filter” is not known, and was ignored."]
+    assert [note.finding for note in cohort.notes] == [
+        "The name “filter” is not known here, and was ignored."
+    ]
     assert cohort.notes[0] in sc.analyse(cohort, "kaplan_meier").doubts
 
 
@@ -177,3 +179,44 @@ def test_a_column_named_like_an_option_is_not_taken_for_one():
     computed = [{"name": "breslow", "formula": "log", "inputs": ["age"]}]
     output = sc.analyse(study_of(FRAME, computed=computed), "model", model=MODEL | {"ties": "breslow"})
     assert "was computed as" not in output.method
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "settings", "name"),
+    [
+        ("prediction", {"model": MODEL, "profiles": [{"Arm": "old"}]}, {}, "Arm"),
+        ("lifetime", {"profiles": [{"ages": 60}]}, {}, "ages"),
+        ("selection", {"model": MODEL, "forced": ["arms"]}, {}, "arms"),
+        ("kaplan_meier", {}, {"steps": {"agee": 10}}, "agee"),
+        ("kaplan_meier", {}, {"excluded": ["duplicates"]}, "duplicates"),
+    ],
+)
+def test_a_misspelt_column_or_check_is_named_in_a_doubt(method, options, settings, name, tmp_path):
+    FRAME.to_csv(tmp_path / "cohort.csv", index=False)
+    cohort = sc.open_cohort(tmp_path / "cohort.csv", settings={"roles": ROLES} | settings)
+    first = sc.analyse(cohort, method, **options).doubts[0]
+    assert first.finding.startswith(f"The name “{name}” is not known") and first.remedy
+
+
+@pytest.mark.parametrize("method", ["model", "pseudo_regression", "additive_hazards"])
+def test_a_covariate_that_cannot_be_tested_is_not_called_unassociated(method):
+    study = study_of(FRAME.assign(level=np.where((FRAME["status"] != 1) & (FRAME["id"] < 60), "a", "b")))
+    options = {"model": {"covariates": ["level"]}} if method == "model" else {"covariates": ["level"]}
+    assert "leave level untested" in sc.analyse(study, method, **options).sentence
+
+
+def test_removing_a_product_with_a_year_is_no_sign_of_confounding():
+    model = {"covariates": ["year", "arm"], "interactions": [["year", "arm"]]}
+    steps = sc.analyse(study_of(FRAME), "selection", model=model).result.steps
+    assert "year:arm" in set(steps["removed"])
+    assert not steps["confounding"][steps["removed"] == "year:arm"].any()
+
+
+@pytest.mark.parametrize("cap", [3, 5])
+def test_a_prediction_is_headed_at_the_cap_of_follow_up(cap):
+    frame = FRAME.assign(
+        years=FRAME["years"].clip(upper=cap), status=FRAME["status"] * (FRAME["years"] <= cap)
+    )
+    assert (
+        f"free of the event at {cap} years" in sc.analyse(study_of(frame), "prediction", model=MODEL).sentence
+    )

@@ -10,6 +10,7 @@ from survcore.analyses.grouping.groups import GROUP, By
 from survcore.analyses.grouping.tails import asked_in_tail_note, stopped_note
 from survcore.analyses.output import Output
 from survcore.analyses.registry import Request
+from survcore.cohort.sources import ignored_notes
 from survcore.engine.inputs import ADDED
 from survcore.figures.description import Style
 from survcore.figures.fonts import font_warning, undrawable
@@ -38,13 +39,24 @@ def _tail_notes(study: Study, request: Request, output: Output) -> list[str]:
     return [*(asked_in_tail_note(study, time) for time in late[:1]), stopped_note()]
 
 
+def _unknown_traits(study: Study, request: Request) -> list[str]:
+    """A misspelt column in a profile would have a typical patient predicted in their place."""
+    profiles = (part.value for part in request.parts if Role.PATIENT in part.marks)
+    names = [name for profile in profiles for name in profile if not name.startswith(ADDED)]
+    columns = list(study.cohort.everyone) if names else []
+    return ignored_notes((name, columns) for name in names if name not in columns)
+
+
 def _not_imputed_notes(study: Study, output: Output) -> list[str]:
     if study.view.imputation is None or output.imputed or not output.left_out:
         return []
+    left_out = (
+        tr("up to {n}", n=output.left_out) if output.analysed and output.analysed.varies else output.left_out
+    )
     finding = tr(
         "Imputation is on, but this result does not use it: it leaves out the patients with a missing "
         "value ({n}).",
-        n=output.left_out,
+        n=left_out,
     )
     return [doubt(finding)]
 
@@ -67,7 +79,9 @@ def in_the_files_words(study: Study, text: str, request: Request | None = None) 
         added.SEX: roles.sex,
         added.DATE: roles.origin,
         AFTER: next((model.intermediate for model in models if model.intermediate), None),
-        GROUP: (request and _group_label(study, request)) or tr("Group"),
+        GROUP: _group_label(study, request) or listing(map(study.label, request.covariates))
+        if request
+        else tr("Group"),
     }
     for column, source in sources.items():
         text = text.replace(column, source or column.removeprefix(ADDED))
@@ -82,7 +96,13 @@ def _ranked_notes(study: Study, request: Request, output: Output) -> list[Note]:
     if not request.has_own_columns:
         first, last = study_notes(study, request)
         notes = [*first, *notes, *([] if output.endpoint else endpoint_notes(study)), *last]
-    notes = [*request.ignored, *study.ignored, *absent_level_notes(study.cohort, study.filters), *notes]
+    notes = [
+        *request.ignored,
+        *_unknown_traits(study, request),
+        *study.ignored,
+        *absent_level_notes(study.cohort, study.filters),
+        *notes,
+    ]
     worded = (as_note(note).reworded(partial(in_the_files_words, study, request=request)) for note in notes)
     return list(dict.fromkeys(sorted(worded, key=lambda note: not note.is_doubt)))
 

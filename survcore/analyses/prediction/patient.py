@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.grouping.tails import drawn_end
 from survcore.analyses.output import Column, Output, Table, figures, ranges, words
 from survcore.analyses.prediction.expectancy import (
     BEYOND,
@@ -46,6 +47,15 @@ def _tabulated_times(study: Study, span: float) -> Array:
     if study.view.unit == "months" and span >= 5 * study.clock.per_year:
         return charts.round_times(span / study.clock.per_year) * study.clock.per_year
     return charts.round_times(span)
+
+
+def _headline_time(forecast: Forecast, at: Array, start: float, last: float) -> float:
+    """Return the tabulated time nearest to 5 years on, or the cap where follow-up has an earlier one."""
+    five_years = start + 5 * forecast.study.clock.per_year
+    if start < last <= five_years * (1 + 1e-8) and drawn_end(forecast.study) >= last:
+        return last
+    later = at[at > start] if (at > start).any() else np.array([forecast.horizon])
+    return float(later[np.argmin(np.abs(later - min(five_years, (start + last) / 2)))])
 
 
 def _headline(forecast: Forecast, name: str, expectancy: Expectancy, chance: str, time: float) -> str:
@@ -176,12 +186,7 @@ def predict(
     figure, columns, notes = _curves(forecast, patients, at)
     sentences = []
     for (name, given), expectancy in zip(patients.items(), expectancies):
-        later = at[at > expectancy.start] if (at > expectancy.start).any() else np.array([forecast.horizon])
-        time = later[
-            np.argmin(
-                np.abs(later - min(expectancy.start + 5 * clock.per_year, (expectancy.start + last) / 2))
-            )
-        ]
+        time = _headline_time(forecast, at, expectancy.start, last)
         chance = formats.interval(forecast.survival(given, [time]).iloc[0], "percent")
         sentences.append(_headline(forecast, name, expectancy, chance, time))
     descriptions = [full_description(study, model, given) for given in patients.values()]

@@ -10,7 +10,7 @@ from survcore.engine.design import covariate_columns, covariate_name
 from survcore.engine.results import Fit, score_test
 from survcore.study.study import Study
 from survcore.text import formats
-from survcore.text.i18n import tr
+from survcore.text.i18n import enumerated, tr
 
 _CLEAR = 0.05
 
@@ -21,7 +21,7 @@ class Candidate:
 
     label: str
     rows: pd.DataFrame
-    p: float
+    p: float  # infinite if it could not be tested
     strength: float  # ranks those whose p is too small to be told apart
     interacts: bool
 
@@ -51,12 +51,12 @@ def candidates_of(study: Study, fit: Fit, rows: pd.DataFrame, intermediate: str 
                 fit.coefficients["coef"][names].to_numpy(), fit.covariance.loc[names, names].to_numpy()
             )
             statistic, df, p = test.statistic, test.df, test.p
-        elif len(group) == 1 or not np.isfinite(
-            p
-        ):  # as the table prints it; or by the levels that have a ratio
+        elif len(group) == 1 or not np.isfinite(p):
+            # As the table prints it; or, if one level has no finite ratio, by the others.
             p = min(group["p"].min() * len(group), 1.0)
-        if np.isfinite(p):
-            candidates.append(Candidate(label, group, p, np.nan_to_num(statistic / df), bool(shared)))
+        if group.index.isin(fit.covariance.index).any():
+            strength = np.nan_to_num(statistic / df)
+            candidates.append(Candidate(label, group, np.nan_to_num(p, nan=np.inf), strength, bool(shared)))
     return candidates
 
 
@@ -67,6 +67,12 @@ def clearest_row(rows: pd.DataFrame) -> pd.Series | None:
 
 
 def nothing_clear(candidates: list[Candidate]) -> str:
+    if untested := enumerated(candidate.label for candidate in candidates if np.isinf(candidate.p)):
+        return tr(
+            "Too few events in some of its groups leave {columns} untested, and no other covariate is "
+            "clearly associated with the outcome.",
+            columns=untested,
+        )
     for candidate in candidates:
         if (row := clearest_row(candidate.rows)) is not None:
             return tr(
@@ -112,7 +118,7 @@ def _clearest(name: str, best: Candidate) -> str:
 
 def strongest(study: Study, name: str, fit: Fit, rows: pd.DataFrame, intermediate: str | None = None) -> str:
     """Name the covariate most clearly associated with the outcome, then any interaction that is clear."""
-    if rows.empty or not (candidates := candidates_of(study, fit, rows, intermediate)):
+    if rows.empty or fit.failed or not (candidates := candidates_of(study, fit, rows, intermediate)):
         return ""
     candidates.sort(key=lambda candidate: (candidate.p, -candidate.strength))
     clear = [candidate for candidate in candidates if candidate.p < _CLEAR]

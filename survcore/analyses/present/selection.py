@@ -10,6 +10,7 @@ import pandas as pd
 from survcore.analyses.output import Output, Table, counts, figures, p_values, words
 from survcore.analyses.present.forests import ratio_forest, side_by_side
 from survcore.analyses.present.ratios import ratio_rows, ratio_table
+from survcore.cohort.sources import ignored_notes
 from survcore.engine.design import Within, covariate_columns, covariate_name
 from survcore.engine.replicates import Progress
 from survcore.estimators.survival.selection import Selection, select_covariates
@@ -145,6 +146,8 @@ def selected(
     forced = [
         term for term in every if not isinstance(term, tuple) and covariate_columns([term])[0] in rules.forced
     ]
+    columns = covariate_columns(every)
+    unknown = ignored_notes((name, columns) for name in rules.forced if name not in columns)
     options: dict[str, Any] = vars(rules) | {"forced": forced} | call.options
     selection = study.memory.get(
         key_of("selection", key, rules),
@@ -163,7 +166,7 @@ def selected(
         sentence,
         drawn,
         [*tables, *ratios],
-        [*notes, *selection.fits[1].notes, *call.notes],
+        [*unknown, *notes, *selection.fits[1].notes, *call.notes],
         paragraph(method, _method(rules, selection.test)),
         selection,
     )

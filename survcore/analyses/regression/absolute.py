@@ -67,7 +67,12 @@ def _clearest(study: Study, fit: Fit, rows: pd.DataFrame, opening: str, scope: s
     )
     if not candidates or not (best := candidates[0]).p < 0.05:
         apart = rows["label"][(rows["lower"] * rows["upper"] > 0) & rows["p"].notna()]
-        if scope and len(apart) and not (rows["p"] < 0.05).any():
+        if (
+            scope
+            and len(apart)
+            and all(np.isfinite(each.p) for each in candidates)
+            and not (rows["p"] < 0.05).any()
+        ):
             return tr(
                 "No association holds over the whole follow-up, but look at the curve of {terms}, which "
                 "leaves 0 for a time.",

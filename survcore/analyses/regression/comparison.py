@@ -19,6 +19,7 @@ from survcore.analyses.present.ratios import fit_summary, ratio_rows
 from survcore.analyses.present.selection import Removal, Rules, selected
 from survcore.analyses.present.times import drawn_times
 from survcore.analyses.registry import method
+from survcore.engine.inputs import INCOMPLETE
 from survcore.engine.replicates import Progress
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
@@ -36,7 +37,7 @@ from survcore.study.life_table_words import life_table_sentence
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
-from survcore.text.notes import remark
+from survcore.text.notes import of_kind, remark
 from survcore.text.statements import continued, paragraph
 
 
@@ -84,6 +85,7 @@ def baselines(study: Study, model: Model) -> Output:
     if lost := [name for name in output.result if name not in settled]:
         notes.append(tr("No maximum was found for {models}.", models=listing(lost)))
     words_used = tr("Parametric baselines were compared by AIC and, where nested, by likelihood-ratio tests.")
+    notes += of_kind(output.notes, INCOMPLETE)
     return replace(
         output,
         sentence=tr(

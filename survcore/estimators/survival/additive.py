@@ -182,8 +182,8 @@ def additive_hazards(
     notes = [*rows.notes, *design.notes, *sparse.notes(0.0)]
     if not regular.all():
         finding = tr(
-            "At {n} event times, the first being {time:.4g}, those at risk could not tell the "
-            "covariates apart; these times add nothing.",
+            "Event times at which those at risk could not tell the covariates apart, and which add "
+            "nothing: {n}, from {time:.4g} on.",
             n=int((~regular).sum()),
             time=float(sets.times[~regular][0]),
         )

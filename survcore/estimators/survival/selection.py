@@ -105,7 +105,15 @@ def _needs(wider: Candidate, other: Candidate) -> bool:
 
 
 def _largest_move(before: Fit, after: Fit) -> tuple[str, float]:
-    shared = after.covariance.index.intersection(before.covariance.index)
+    """Return the coefficient that moved most. One under a product holds at 0 only, and is left aside."""
+    crossed = {
+        (term.prefix, part)
+        for term in before.terms
+        if isinstance(term.covariate, tuple)
+        for part in term.covariate
+    }
+    conditional = [term.name for term in before.terms if (term.prefix, term.covariate) in crossed]
+    shared = after.covariance.index.intersection(before.covariance.index).drop(conditional, errors="ignore")
     moves = (after.coefficients["coef"][shared] / before.coefficients["coef"][shared] - 1).abs().dropna()
     return (str(moves.idxmax()), float(moves.max())) if len(moves) else ("", np.nan)
 
