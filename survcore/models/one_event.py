@@ -10,6 +10,7 @@ import pandas as pd
 from survcore.engine.design import Covariate, Spline, build_design
 from survcore.engine.inputs import INCOMPLETE, complete_rows, require_columns
 from survcore.engine.replicates import Progress
+from survcore.models.clusters import unclustered_notes
 from survcore.models.family import Call, Family, family_of, idle_notes
 from survcore.models.profiles import demographic_columns
 from survcore.models.regression import Model
@@ -23,7 +24,7 @@ from survcore.study.matching import population_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr
-from survcore.text.notes import as_note, doubt
+from survcore.text.notes import Note, as_note
 from survcore.text.statements import continued, paragraph
 
 _MOST_GROUPS = 30  # that an imputation can take as a predictor
@@ -161,7 +162,7 @@ class OneEvent(Family[Model]):
             return SUBJECT
         return model.cluster
 
-    def _unclustered_notes(self, study: Study, model: Model) -> list[str]:
+    def _unclustered_notes(self, study: Study, model: Model) -> list[Note]:
         if self.cluster(study, model) or not _needs_clusters(study, model):
             return []
         if Design.REPEATED_EVENTS in study.design:
@@ -172,11 +173,9 @@ class OneEvent(Family[Model]):
                     "patient."
                 )
             )
-        finding = tr(
-            "Some patients have several rows, which this model takes as independent, so its intervals may "
-            "be too narrow."
+        return unclustered_notes(
+            True, tr("Choose a model with a frailty by patient, or a Cox model with none.")
         )
-        return [doubt(finding, tr("Choose a model with a frailty by patient, or a Cox model with none."))]
 
     @abstractmethod
     def estimator_call(self, study: Study, model: Model) -> Call:

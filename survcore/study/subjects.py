@@ -5,8 +5,6 @@ import pandas as pd
 
 from survcore.study.analysed import Analysed
 from survcore.study.study import Study
-from survcore.text.errors import DataError
-from survcore.text.i18n import tr
 
 HISTORY = "·history"  # numbers the courses that are followed, such as those of grafts
 PERSON = "·person"  # numbers the patients whom they belong to
@@ -24,18 +22,6 @@ def with_subjects(study: Study, rows: pd.DataFrame, subject: str | None = None) 
 
 def are_dependent(rows: pd.DataFrame) -> bool:
     return bool(rows[PERSON].nunique() < rows[HISTORY].nunique())
-
-
-def require_independence(study: Study, rows: pd.DataFrame, remedy: str = "") -> None:
-    if are_dependent(rows):
-        finding = tr(
-            "Column “{column}”: {n} patients have several histories, and this method would take them for "
-            "different patients.",
-            column=study.settings.roles.patient,
-            n=int((rows.groupby(PERSON)[HISTORY].nunique() > 1).sum()),
-        )
-        usual = tr("Keep one for each patient, such as the first graft, by a criterion on the Cohort page.")
-        raise DataError(f"{finding} {usual} {remedy}".strip())
 
 
 def analysed_among(rows: pd.DataFrame, used: pd.DataFrame, by_history: bool) -> Analysed:

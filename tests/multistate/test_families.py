@@ -153,7 +153,7 @@ ANALYSES = {
     "markov_prediction": WIDE | {"chain": {"covariates": BY_MOVE}},
 }
 IMPUTE = ("mixture", "mixture_curves", "joint_frailty")
-REFUSE_PAIRS = ("homogeneity", "joint_frailty", "occupation", "transition_hazards", "transition_prediction")
+UNCLUSTERED = ("homogeneity", "joint_frailty", "occupation", "transition_hazards", "transition_prediction")
 
 
 @pytest.mark.parametrize("name", [name for name in ANALYSES if name != "homogeneity"])  # it starts workers
@@ -166,24 +166,27 @@ def test_an_analysis_imputes_or_says_whom_it_left_out(name):
     assert "·" not in " ".join([*output.notes, output.method])
 
 
+def is_doubted(output):
+    return any("taken as independent" in note for note in output.doubts)
+
+
 @pytest.mark.parametrize("name", ANALYSES)
-def test_two_grafts_of_one_patient_are_never_taken_for_two_patients(name):
-    if name in REFUSE_PAIRS:
-        with pytest.raises(sc.DataError, match="“id”: 200 patients have several histories"):
-            sc.analyse(study_of(PAIRED), name, **ANALYSES[name])
-        return
+def test_two_grafts_of_one_patient_are_clustered_or_else_doubted(name):
     output = sc.analyse(study_of(PAIRED), name, **ANALYSES[name])
     assert output.analysed == Analysed(200, 400)
+    assert is_doubted(output) == (name in UNCLUSTERED)
+    if name in UNCLUSTERED:
+        return
     assert "Standard errors were robust to clustering by patient." in output.method.statements
     assert "lin-1989" in papers_in(output.method)
 
 
 def test_the_illness_death_model_allows_for_two_histories_only_by_a_random_effect():
     study = study_of(ILL.assign(id=ILL.index // 2), NO_ROLES)
-    with pytest.raises(sc.DataError, match="300 patients have several histories"):
-        sc.analyse(study, "illness_death", histories=HISTORIES, model={})
+    for name in ("illness_death", "illness_check"):
+        assert is_doubted(sc.analyse(study, name, histories=HISTORIES, model={}))
     output = sc.analyse(study, "illness_death", histories=HISTORIES, model={"frailty": "id"})
-    assert output.analysed == Analysed(300, 600)
+    assert output.analysed == Analysed(300, 600) and not is_doubted(output)
 
 
 def test_visits_are_counted_by_the_gaps_that_they_bound():

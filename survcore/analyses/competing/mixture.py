@@ -31,6 +31,7 @@ from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
+from survcore.models.clusters import unclustered_notes
 from survcore.models.families.mixture import DEATH, MixtureModel
 from survcore.models.fitted import Fitted, fit_model
 from survcore.models.profiles import level_profiles
@@ -39,7 +40,7 @@ from survcore.runtime.options import Bounds, CovariateName, Numbers, Replicates,
 from survcore.study.columns import CAUSE, CLOSING, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
-from survcore.study.subjects import require_independence
+from survcore.study.subjects import are_dependent
 from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.i18n import tr
@@ -203,7 +204,7 @@ def homogeneity(
 ) -> Output:
     fitted = _fitted(study, model).converged()
     data, notes = fitted.call.data, list(fitted.call.notes)
-    require_independence(study, data)
+    notes += unclustered_notes(are_dependent(data))
     if CLOSING in data:
         potential = np.fmax(data[CLOSING], data[TIME])
         notes.append(
@@ -218,9 +219,10 @@ def homogeneity(
             )
         )
     groups = grouped(study, by, data.assign(**{CLOSING: potential}))
+    options = fitted.call.options | {"cluster": None}  # its bootstrap draws each row by itself
 
     def run_test() -> HomogeneityTest:
-        fit: SemiMarkovFit = fitted.call.on(groups.data).fitted()
+        fit: SemiMarkovFit = replace(fitted.call, data=groups.data, options=options).fitted()
         return fit.homogeneity_test(
             potential_time=CLOSING,
             replicates=replicates,

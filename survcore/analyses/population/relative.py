@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from survcore.analyses.grouping.dependence import unclustered_notes
 from survcore.analyses.grouping.facts import Fact, at_fact, p_fact
 from survcore.analyses.grouping.groups import By, Groups, grouped, late_events_note
 from survcore.analyses.output import Column, Output, Table, counts, figures, ranges, words
@@ -20,6 +19,7 @@ from survcore.estimators.relative.net import net_survival_test, relative_surviva
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
+from survcore.models.clusters import unclustered_notes
 from survcore.population.matching import population_columns
 from survcore.runtime.options import Moments, Numbers
 from survcore.study.analysed import Analysed
@@ -58,7 +58,7 @@ def _relative(groups: Groups, options: dict[str, Any], name: str, **more: Any) -
 
 
 def relative_notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str]:
-    notes = [*more, *unclustered_notes(study), *population_notes(study)]
+    notes = [*more, *unclustered_notes(study.dependent_rows), *population_notes(study)]
     if (table["estimate"] > 1.0005).any():
         notes.append(
             tr(
@@ -272,7 +272,7 @@ def crude(study: Study, by: By | None = None, times: Moments = ()) -> Output:
     )
     table, notes = (
         at_times_table(groups, at["disease"], names[0]),
-        [*curve.notes, *unclustered_notes(study), *population_notes(study)],
+        [*curve.notes, *unclustered_notes(study.dependent_rows), *population_notes(study)],
     )
     if study.endpoint.competing:
         notes.append(
@@ -337,7 +337,7 @@ def mortality_over_time(study: Study, by: By | None = None, breaks: Numbers = ()
         [Table(tr("Standardised mortality ratio"), columns)],
         [
             *overall.attrs["notes"],
-            *unclustered_notes(study),
+            *unclustered_notes(study.dependent_rows),
             *population_notes(study),
             *late_events_note(groups, breaks or usual_breaks(study)),
         ],

@@ -32,6 +32,7 @@ from survcore.estimators.multistate.occupation import OccupationCurve, aalen_joh
 from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
+from survcore.models.clusters import unclustered_notes
 from survcore.models.families.transition_cox import Clock, TransitionModel
 from survcore.models.profiles import Profiles
 from survcore.runtime.options import CovariateNames, Moment, Seed
@@ -44,7 +45,7 @@ from survcore.study.records import (
     records_of,
 )
 from survcore.study.study import Study
-from survcore.study.subjects import PERSON, require_independence
+from survcore.study.subjects import PERSON, are_dependent
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
@@ -55,7 +56,6 @@ def _curve(
     study: Study, layout: Layout, by: By | None, origin: tuple[str, float] | None = None
 ) -> tuple[Groups, OccupationCurve]:
     records = records_of(study, layout)
-    require_independence(study, records.data)
     groups = grouped(study, by, records.data)
     if groups.by and (count := groups.data[groups.by].nunique()) > MOST_GROUPS // 4:
         raise DataError(
@@ -71,7 +71,8 @@ def _curve(
         "origin": origin,
     }
     with in_states_words(records):
-        return groups, aalen_johansen(groups.data, **options)
+        curve = aalen_johansen(groups.data, **options)
+    return groups, replace(curve, notes=(*curve.notes, *unclustered_notes(are_dependent(records.data))))
 
 
 @method("occupation", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -272,6 +273,8 @@ def prediction(
     until: float | None = None,
 ) -> Output:
     records, fitted = fit_of_states(study, TransitionModel(layout, covariates, clock), converged=True)
-    require_independence(study, records.data, tr("Or choose the Markov model."))
     end = float(records.data[records.columns["stop"]].quantile(0.99))
-    return predicted_course(records, fitted, profiles, start, (since, end), seed, until)
+    output = predicted_course(records, fitted, profiles, start, (since, end), seed, until)
+    # The coefficients' errors are clustered, but those of the baselines are not.
+    remedy = tr("Choose the Markov model, whose errors are clustered by patient.")
+    return replace(output, notes=[*output.notes, *unclustered_notes(are_dependent(records.data), remedy)])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
-from survcore.analyses.grouping.dependence import is_side_by_side, unclustered_notes
+from survcore.analyses.grouping.dependence import is_side_by_side
 from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped
 from survcore.analyses.output import Output
 from survcore.analyses.present.axes import survival_axis
@@ -20,7 +20,7 @@ from survcore.estimators.imputation.pooling import pool, pool_tables
 from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.cox_fit import CoxFit
-from survcore.models.clusters import patient_cluster
+from survcore.models.clusters import patient_cluster, unclustered_notes
 from survcore.models.profiles import held_notes
 from survcore.models.words import with_covariates
 from survcore.runtime.arrays import Array
@@ -85,7 +85,7 @@ def standardised(
         [at_times_table(groups, at, name)],
         [
             *fit.notes,
-            *unclustered_notes(study),
+            *unclustered_notes(study.dependent_rows),
             *start_notes(groups),
             *held_notes(study, others),
             *competing_note(study),

@@ -12,6 +12,7 @@ from survcore.engine.results import Fit
 from survcore.estimators.illness.fit import IllnessDeathFit
 from survcore.estimators.illness.histories import TRANSITIONS, read_histories
 from survcore.estimators.illness.illness_death import illness_death
+from survcore.models.clusters import unclustered_notes
 from survcore.models.family import Call, Family
 from survcore.models.several_events import covariate_statements
 from survcore.runtime.options import Bounds, ColumnName, CovariateNames, GroupingName
@@ -19,7 +20,7 @@ from survcore.study.analysed import Analysed
 from survcore.study.designs import Design
 from survcore.study.histories import ROLES, Histories, analysed_histories, changing_columns, patients_of
 from survcore.study.study import Study
-from survcore.study.subjects import HISTORY, PERSON, require_independence
+from survcore.study.subjects import HISTORY, PERSON, are_dependent
 from survcore.text.i18n import enumerated, listing, mark, tr
 from survcore.text.notes import remark
 from survcore.text.statements import cited, paragraph
@@ -105,10 +106,6 @@ class IllnessDeath(Family[IllnessOf]):
     def call(self, study: Study, illness: IllnessOf) -> Call:
         model, changing = illness.model, illness.changing(study)
         patients, options = patients_of(study, illness.histories, changing if model.changing else ())
-        if model.frailty != study.settings.roles.patient:
-            require_independence(
-                study, patients, tr("Or fit the model with random effects shared by patient.")
-            )
         options |= {"baseline": model.baseline, "clock": model.clock, "strata": model.strata}
         if model.baseline == "splines":
             options |= _spline_options(model)
@@ -119,6 +116,9 @@ class IllnessDeath(Family[IllnessOf]):
                 "correlated": model.correlated,
             }
         notes = list(patients.attrs.get("notes", ()))
+        if model.frailty != study.settings.roles.patient:
+            remedy = tr("Fit the model with random effects shared by patient.")
+            notes += unclustered_notes(are_dependent(patients), remedy)
         if changing and not model.changing:
             columns = listing(map(study.label, changing))
             first = tr(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from survcore.engine.results import Fit
 from survcore.estimators.competing.joint_frailty import joint_frailty
+from survcore.models.clusters import unclustered_notes
 from survcore.models.family import Call, family_of
 from survcore.models.regression import Model
 from survcore.models.several_events import SeveralEnds
@@ -12,7 +13,7 @@ from survcore.models.words import with_covariates
 from survcore.runtime.options import CovariateNames, GroupingName
 from survcore.study.columns import CAUSE, SUBJECT, TIME
 from survcore.study.study import Study
-from survcore.study.subjects import require_independence
+from survcore.study.subjects import are_dependent
 from survcore.text.i18n import tr
 from survcore.text.statements import paragraph
 
@@ -32,7 +33,7 @@ class JointFrailty(SeveralEnds[JointModel]):
     def call(self, study: Study, model: JointModel) -> Call:
         data, notes = self.ended_rows(study)
         if model.frailty not in (study.settings.roles.patient, SUBJECT):
-            require_independence(study, data, tr("Or let the patient be the group."))
+            notes += unclustered_notes(are_dependent(data))
         options = {"time": TIME, "cause": CAUSE, "frailty": model.frailty}
         return Call(joint_frailty, data, options, notes, model.covariates)
 
