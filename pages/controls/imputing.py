@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 from pages.controls import inputs, pickers
-from pages.session.bindings import Binding, setting
+from pages.session.bindings import Binding, draft, setting
 from pages.session.workspace import workspace
 from survcore.analyses.output import Output
 from survcore.analyses.registry import METHODS
@@ -25,12 +25,15 @@ def uses_imputation(study: Study, method: str) -> bool:
 
 
 def _switch() -> Binding:
-    imputation = setting("view", "imputation")
-    return replace(
-        imputation,
-        value=imputation.value is not None,
-        store=lambda is_on: imputation.store(Imputation() if is_on else None),
-    )
+    """Switched off and on again, to compare the two answers, it comes back as it was set."""
+    imputation, earlier = setting("view", "imputation"), draft("imputation", Imputation())
+
+    def store(is_on: bool) -> None:
+        if imputation.value is not None:
+            earlier.store(imputation.value)
+        imputation.store((imputation.value or earlier.value) if is_on else None)
+
+    return replace(imputation, value=imputation.value is not None, store=store)
 
 
 def imputation_form(study: Study) -> None:

@@ -87,14 +87,15 @@ def origins(
 
     Measured from 0, a year near 2000 would make the hazard leap at each cut. Cox's baseline can absorb
     the leap only in theory, and a smooth baseline not at all. A period that has a term of its own takes it
-    up, and keeps its meaning at 0, unless that term is `absorbed` by the baseline.
+    up, and keeps its meaning at 0, unless that term is `absorbed` by the baseline. So does a product, which
+    is fitted as it is written.
     """
     chosen: dict[Covariate, dict[str, float]] = {}
     for covariate, columns in _pairs(covariates).items():
         others = [column for column in columns if column not in periods.columns]
         if len(others) == 1 and frame[others[0]].dtype.kind in "iuf":
             values, (clock,) = numbers(frame, others[0]), set(columns) - set(others)
-            if clock in as_covariates(covariates) and not absorbed:
+            if not absorbed and (isinstance(covariate, tuple) or clock in as_covariates(covariates)):
                 continue
             # Each patient counts once. Of two values, the lower is the reference, as it is for a category.
             early = values[(frame[clock] == periods.values[0][clock]).to_numpy()]

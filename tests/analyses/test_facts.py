@@ -9,7 +9,7 @@ from survcore.analyses.prediction.patient_list import lifetime_list
 from survcore.text.i18n import retranslate, speaking, tr
 from survcore.text.notes import Kind, as_note, doubt, of_kind, remark
 from tests.shared import SHARED, needs_r, needs_shared, r_data
-from tests.study.designs import ROLES, study_of, transplants
+from tests.study.designs import ON_DATES, ROLES, study_of, transplants
 
 FRAME = transplants()
 GAPS = FRAME.assign(x=FRAME["x"].mask(FRAME["id"] % 4 == 0))
@@ -220,3 +220,36 @@ def test_a_prediction_is_headed_at_the_cap_of_follow_up(cap):
     assert (
         f"free of the event at {cap} years" in sc.analyse(study_of(frame), "prediction", model=MODEL).sentence
     )
+
+
+def test_a_list_names_the_rows_that_a_caution_is_about_and_takes_the_year_from_a_date():
+    frame = FRAME.drop(columns="year").assign(status=FRAME["status"].mask(FRAME["x"] > 0.8, 2))
+    patients = frame[:2].assign(x=[-2.0, 2.0], age=46.0).set_axis([1, 2])
+    output = lifetime_list(study_of(frame, ON_DATES), ("x",), patients, 0.0, 10.0, None, lambda _: None)
+    assert output.sentence.startswith("2 of 2 patients")
+    assert [note[:32] for note in output.doubts if "these years" in note] == [
+        "Rows 2. Most of these years come"
+    ]
+
+
+def test_calibration_clusters_a_patients_rows():
+    twice = sc.analyse(study_of(pd.concat([FRAME, FRAME])), "calibration", model=MODEL, time=3.0)
+    apart = sc.analyse(
+        study_of(pd.concat([FRAME, FRAME]), {"patient": None}), "calibration", model=MODEL, time=3.0
+    )
+    widths = [np.diff(output.tables[0].frame().iloc[:, -2:]).mean() for output in (twice, apart)]
+    assert (
+        widths[0] / widths[1] == pytest.approx(2**0.5, rel=0.1)
+        and twice.tables[0].columns[1].header == "Rows"
+    )
+
+
+def test_a_product_with_the_period_is_fitted_as_it_is_written():
+    frame = FRAME.drop(columns="start").assign(died=FRAME["status"] == 1)
+    rows = sc.split_periods(frame, time="years", event="died", cuts=[2])
+    rows = rows.assign(late=(rows["start"] > 0) * 1, by_hand=rows["age"] * (rows["start"] > 0))
+    product, by_hand = (
+        sc.parametric(rows, time="years", event="died", entry="start", covariates=["age", term])
+        for term in (("age", "late"), "by_hand")
+    )
+    assert product.loglik == pytest.approx(by_hand.loglik)

@@ -33,11 +33,15 @@ def listed_patients(
             draft("listed").store((reading.frame, object()))
 
     paragraph(
-        tr("One row per patient, with these columns: {columns}.", columns=listing(columns, 40)), "small"
+        tr(
+            "One row per patient, with these columns: {columns}.",
+            columns=listing(map(study.label, columns), 40),
+        ),
+        "small",
     )
     download(
         tr("Empty list to fill in"),
-        lambda: frame_csv(study.cohort.uncoded[columns].iloc[:0]),
+        lambda: frame_csv(study.cohort.uncoded[columns].iloc[:0].rename(columns=study.label)),
         "patients.csv",
         "empty list",
     )

@@ -17,10 +17,13 @@ from survcore.models.families.lifetime import (
 )
 from survcore.models.fitted import Fitted, fit_model
 from survcore.models.regression import Model
+from survcore.runtime.lazy import lazy
+from survcore.study.columns import SEX
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 from survcore.text.notes import remark
+from survcore.text.words import sexes_of
 
 _HIGHEST_MULTIPLE = 20.0
 
@@ -47,7 +50,11 @@ class Lifetime:
     def has_dialysis(self) -> bool:
         return self.fit.graft is not None
 
-    @property
+    @lazy
+    def sexes(self) -> set[str | None]:
+        return set(sexes_of(self.rows[SEX].unique()).values())
+
+    @lazy
     def later_deaths(self) -> int:
         """The deaths on dialysis that the multiple is estimated from."""
         return 0 if self.has_chosen_multiple else later_deaths(self.rows)

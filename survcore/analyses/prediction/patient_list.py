@@ -17,6 +17,7 @@ from survcore.analyses.prediction.spoken import lifetime_cautions
 from survcore.analyses.present.axes import survival_label
 from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.registry import Analysis, Request
+from survcore.cohort.derived import YEAR_OF_ORIGIN
 from survcore.cohort.recoding import apply_recode, recoded_name
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
@@ -27,6 +28,7 @@ from survcore.population.matching import OLDEST
 from survcore.study.columns import AGE
 from survcore.study.copies import can_impute
 from survcore.study.study import Study
+from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 from survcore.text.words import folded, sexes_of
@@ -40,7 +42,10 @@ def _in_the_cohorts_terms(study: Study, patients: pd.DataFrame, columns: list[st
     known = {folded(name): column for column in columns for name in (study.label(column), column)}
     meant = {name: known.get(folded(name), name) for name in patients}
     patients = patients.rename(columns={old: new for old, new in meant.items() if new not in patients})
-    require_columns(patients, columns)
+    origin = study.settings.roles.origin
+    if YEAR_OF_ORIGIN not in patients and origin in patients and patients[origin].dtype.kind == "M":
+        patients = patients.assign(**{YEAR_OF_ORIGIN: patients[origin].dt.year})
+    require_columns(patients.rename(columns=study.label), map(study.label, columns))
     for column in columns:
         levels = {
             sex: level for level, sex in sexes_of(study.cohort.uncoded[column].dropna().unique()[:3]).items()
@@ -137,6 +142,30 @@ def lifetime_list(
     return resting_on(lifetime.fitted, replace(output, notes=[*output.notes, *lifetime.remarks]))
 
 
+def _as_written(value: Any) -> Any:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return value.date()
+    return formats.typed(value) if isinstance(value, float) else value
+
+
+def _by_row(cautions: Callable[[Any], list[str]], expectancies: list[Any], rows: list[Any]) -> list[str]:
+    """Return the cautions that hold for everyone, then the others with the rows that they are about."""
+    concerned: dict[str, list[Any]] = {}
+    for row, expectancy in zip(rows, expectancies):
+        for caution in cautions([expectancy]):
+            concerned.setdefault(caution, []).append(row)
+    return [
+        *(caution for caution, labels in concerned.items() if len(labels) == len(rows)),
+        *(
+            tr("Rows {rows}. {note}", rows=listing(labels), note=caution)
+            for caution, labels in concerned.items()
+            if len(labels) < len(rows)
+        ),
+    ]
+
+
 def _each_patient(
     study: Study,
     model: Model,
@@ -172,7 +201,7 @@ def _each_patient(
     name = tr("{name} at {time}", name=survival_name, time=study.clock.moment(forecast.horizon))
     listed = [
         words(tr("Row of the file"), rows),
-        *(words(study.label(c), predicted[c].astype(object).fillna("")) for c in [*others, *asked]),
+        *(words(study.label(c), map(_as_written, predicted[c])) for c in [*others, *asked]),
         ranges(name, pd.concat(survival), "percent", assumed=isinstance(forecast, LifetimeForecast)),
         *forecast.columns(expectancies),
     ]
@@ -180,5 +209,9 @@ def _each_patient(
         tr("Predictions for a list of patients"),
         tr("{n} of {listed} patients have a prediction.", n=len(rows), listed=len(patients)),
         tables=[Table(tr("Predictions for a list of patients"), listed, private=True)],
-        notes=[*failures[:20], *_outside_notes(study, predicted, columns), *cautions(expectancies)],
+        notes=[
+            *failures[:20],
+            *_outside_notes(study, predicted, columns),
+            *_by_row(cautions, expectancies, rows),
+        ],
     )

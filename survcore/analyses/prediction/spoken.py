@@ -78,7 +78,7 @@ def spoken(prognosis: Prognosis) -> str:
 def lifetime_cautions(prognoses: list[Prognosis]) -> list[str]:
     """What must stand by the answer."""
     lifetime = prognoses[0].lifetime
-    cautions, sexes = list(lifetime.fit.cautions), set(sexes_of(lifetime.rows[SEX].unique()).values())
+    cautions, sexes = list(lifetime.fit.cautions), lifetime.sexes
     if any(
         sexes_of([prognosis.profile[SEX]])[prognosis.profile[SEX]] not in sexes for prognosis in prognoses
     ):

@@ -11,14 +11,16 @@ from survcore.analyses.output import Output, Table, counts, figures, ranges, wor
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures.description import NEUTRAL, Axis, Line, Points
 from survcore.figures.figure import Figure
+from survcore.models.clusters import patient_cluster, patient_cluster_statement
 from survcore.study.analysed import analysed_in
 from survcore.study.columns import EVENT
 from survcore.study.study import Study
+from survcore.study.tables import count_patients
 from survcore.study.times import usual_times
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 from survcore.text.notes import doubt
-from survcore.text.statements import cited
+from survcore.text.statements import cited, paragraph
 
 
 def calibration_time(study: Study, time: float | None) -> float:
@@ -33,11 +35,11 @@ def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: 
     notes = [
         tr("The model is judged on the patients that it was fitted to, so it will do less well on others.")
     ]
-    if unpredicted := len(rows) - len(risk):
+    if len(risk) < len(rows):
         short = tr(
             "Patients left out because follow-up in their stratum ends before {time}: {n}.",
             time=study.clock.moment(time),
-            n=unpredicted,
+            n=analysed.patients - count_patients(rows.loc[risk.index]),
         )
         notes.insert(0, doubt(short, tr("Choose an earlier time.")))
         rows = rows.loc[risk.index]
@@ -49,7 +51,9 @@ def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: 
         .rank(method="dense")
         .astype(int)
     )
-    seen = kaplan_meier(rows.assign(**{GROUP: classes}), **study.follow_up, by=GROUP).at([time])
+    seen = kaplan_meier(
+        rows.assign(**{GROUP: classes}), **study.follow_up, by=GROUP, cluster=patient_cluster(study)
+    ).at([time])
     observed = pd.DataFrame(
         {"estimate": 1 - seen["estimate"], "lower": 1 - seen["upper"], "upper": 1 - seen["lower"]}
     )
@@ -66,10 +70,15 @@ def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: 
     diagonal = Line(np.array([0, top]), np.array([0, top]), colour=NEUTRAL, dash=1)
     columns = [
         words(tr("Risk group"), seen["group"]),
-        counts(count_header(study), classes.value_counts().sort_index()),
+        counts(
+            tr("Rows") if study.dependent_rows else count_header(study), classes.value_counts().sort_index()
+        ),
         figures(names[1], predicted, "percent"),
         ranges(names[0], observed, "percent"),
     ]
+    method = tr(
+        "Calibration compared mean predicted risk with the Kaplan-Meier risk in quantiles of predicted risk."
+    )
     return Output(
         tr("Calibration"),
         tr("Points on the diagonal mean that predicted and observed risks agree."),
@@ -80,12 +89,6 @@ def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: 
         ],
         [Table(tr("Calibration"), columns)],
         notes,
-        cited(
-            tr(
-                "Calibration compared mean predicted risk with the Kaplan-Meier risk in quantiles of "
-                "predicted risk."
-            ),
-            "kaplan-1958",
-        ),
+        paragraph(cited(method, "kaplan-1958"), patient_cluster_statement(study)),
         analysed=analysed,
     )

@@ -161,11 +161,12 @@ def with_imputation(study: Study, copies: Copies | None, output: Output, checks:
     if checks:
         drawn, table = _checks(study, copies)
         output = replace(output, figures=[*output.figures, *drawn], tables=[*output.tables, table])
-    said = "" if output.imputed else tr("Missing values are imputed.")
+    # Beside a described patient, the shorter words would seem to be about that patient's values.
+    said = tr("Missing values are imputed.") if checks else tr("The cohort's missing values are imputed.")
     pooling = cited(tr("Estimates were pooled by Rubin's rules."), "rubin-1987")
     return replace(
         output,
-        sentence=f"{output.sentence} {said}".strip(),
+        sentence=output.sentence if output.imputed else f"{output.sentence} {said}".strip(),
         notes=[*output.notes, *_doubts(study, copies, output), assumption],
         method=paragraph(output.method, cited(method, "aalen-1978", "white-2009"), pooling),
         seed=copies.options.seed,
