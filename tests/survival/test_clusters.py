@@ -2,10 +2,12 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import survcore as sc
+from survcore.estimators.survival.step_fit import clustered_curves
 from survcore.figures.description import Style
 from survcore.text.statements import papers_in
 from tests.cohorts import patients
@@ -122,15 +124,41 @@ def test_the_methods_say_that_errors_are_clustered(method):
 @pytest.mark.parametrize(
     "method",
     [
-        *("standardised_survival", "relative_survival", "relative_methods", "relative_life_table"),
+        *("relative_survival", "relative_methods", "relative_life_table"),
         *("standardised_net_survival", "crude_mortality", "smr"),
     ],
 )
 def test_an_analysis_that_does_not_cluster_says_so(method):
-    options = {"by": {"column": "arm"}, "covariates": ["x"]} if method == "standardised_survival" else {}
-    assert any(
-        "taken as independent" in note for note in sc.analyse(study_of(PAIRS), method, **options).doubts
+    assert any("taken as independent" in note for note in sc.analyse(study_of(PAIRS), method).doubts)
+
+
+def test_adjusted_curves_gain_no_precision_from_repeating_each_patient():
+    def adjusted(frame):
+        asked = {"by": {"column": "arm"}, "covariates": ["x"], "times": [0, 2, 5, 500]}
+        return sc.analyse(study_of(frame), "standardised_survival", **asked)
+
+    frame = transplants()
+    once, twice, thrice = (adjusted(pd.concat([frame] * n, ignore_index=True)) for n in (1, 2, 3))
+    assert ROBUST in twice.method and not any("independent" in note for note in twice.doubts)
+    plain, robust, more = (
+        output.figures[0].layers[0].upper - output.figures[0].layers[0].lower
+        for output in (once, twice, thrice)
     )
+    np.testing.assert_allclose(robust[20:100], plain[20:100], rtol=0.05)
+    np.testing.assert_allclose(robust[20:100], more[20:100], rtol=0.01)
+
+
+def test_clustered_adjusted_curves_have_the_errors_of_the_jackknife():
+    frame, times = patients(240).assign(pair=np.arange(240) // 6), np.array([0.0, 1.0, 1e6])
+    frame["x"] = np.random.default_rng(0).normal(size=240) - np.log(frame["t"] + 0.1) / 3
+    times[1] = frame["t"].median()
+
+    def fitted(rows):
+        return sc.cox(rows, time="t", event="e", covariates=["x"], strata="sex", cluster="pair")
+
+    without = [fitted(frame[frame["pair"] != k]).standardised_survival(times)["estimate"] for k in range(40)]
+    expected = np.std(without, axis=0) * np.sqrt(39)
+    np.testing.assert_allclose(clustered_curves(fitted(frame), times, frame.index)["se"], expected, rtol=0.06)
 
 
 def test_rows_that_enter_together_lie_side_by_side():

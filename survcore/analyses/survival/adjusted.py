@@ -20,7 +20,8 @@ from survcore.estimators.imputation.pooling import pool, pool_tables
 from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.cox import cox
 from survcore.estimators.survival.cox_fit import CoxFit
-from survcore.models.clusters import patient_cluster, unclustered_notes
+from survcore.estimators.survival.step_fit import clustered_curves
+from survcore.models.clusters import patient_cluster, patient_cluster_statement
 from survcore.models.profiles import held_notes
 from survcore.models.words import with_covariates
 from survcore.runtime.arrays import Array
@@ -43,8 +44,12 @@ def _standardised(groups: Groups, covariates: list[str], times: Array) -> tuple[
         groups.data, **study.follow_up, covariates=covariates, strata=GROUP, cluster=patient_cluster(study)
     )
     used = groups.data.dropna(subset=[GROUP, *covariates])
-    scenarios = {level: {GROUP: level} for level in categories(used[GROUP])[1]}
-    return fit, fit.standardise(used if is_side_by_side(study) else patients_in(used), times, scenarios)
+    averaged = used if is_side_by_side(study) else patients_in(used)
+    if study.dependent_rows:
+        return fit, clustered_curves(fit, times, averaged.index)
+    return fit, fit.standardise(
+        averaged, times, {level: {GROUP: level} for level in categories(used[GROUP])[1]}
+    )
 
 
 @method("standardised_survival", ONE_EVENT_EACH, imputes=True)
@@ -85,12 +90,15 @@ def standardised(
         [at_times_table(groups, at, name)],
         [
             *fit.notes,
-            *unclustered_notes(study.dependent_rows),
             *start_notes(groups),
             *held_notes(study, others),
             *competing_note(study),
         ],
-        paragraph(with_covariates(study, cited(opening, "cox-1972"), others), start_sentence(groups)),
+        paragraph(
+            with_covariates(study, cited(opening, "cox-1972"), others),
+            start_sentence(groups),
+            patient_cluster_statement(study),
+        ),
         fit,
         analysed=completed[0].analysed(*others),
     )

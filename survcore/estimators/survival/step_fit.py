@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from survcore.engine.design import Design, Profile, strata_in
-from survcore.engine.intervals import covariance_root
+from survcore.engine.intervals import covariance_root, estimates
 from survcore.engine.saving import FEW
-from survcore.engine.ties import count_before, step_values
+from survcore.engine.ties import count_before, count_through, step_values
 from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.jackknife import from_here_on
 from survcore.estimators.survival.partial_likelihood import LARGEST_EXPONENT, PartialLikelihood, State
@@ -231,19 +231,39 @@ class StepFit(SurvivalFit):
     def _coefficient_influences(self) -> Array:
         return np.linalg.pinv(self._state.information()) @ self._state.score_residuals()
 
-    def mean_curve(self, frame: pd.DataFrame, weights: Array | None = None) -> MeanCurve:
-        """Standardise over `frame` at every event time. The fit has no strata, frailty or life table."""
+    def mean_curve(self, frame: pd.DataFrame, weights: Array | None = None, stratum: int = 0) -> MeanCurve:
+        """Standardise over `frame` at each event time of a stratum. The fit has no frailty or life table."""
         state, x, shares = self._state, self._design.matrix(frame), shares_of(weights, len(frame))
-        risk, hazard = self._relative_risk(x), self._steps[0].hazard
+        risk, hazard = self._relative_risk(x), self._steps[stratum].hazard
         nodes, basis = few_hazards(hazard)
         alive = np.exp(-np.outer(risk, nodes))
         mean, falls = basis @ (shares @ alive), basis @ ((shares * risk) @ alive)
         slopes = (x * (shares * risk)) @ alive @ basis.T
 
         def influences(heights: Array) -> tuple[Array, Array]:
-            on_increments = -from_here_on(heights * falls)
+            on_increments = np.zeros(len(state.sets.times))
+            on_increments[self._bins[stratum]] = -from_here_on(heights * falls)
             gradient = -slopes @ (heights * hazard) - state.hazard_slopes @ on_increments
             through_model = state.baseline_residuals(on_increments) + gradient @ self._coefficient_influences
             return through_model, shares * (alive @ (heights @ basis) - heights @ mean)
 
-        return MeanCurve(state.sets.times, mean, influences)
+        return MeanCurve(self._steps[stratum].times, mean, influences)
+
+
+def clustered_curves(fit: StepFit, times: Array, over: pd.Index) -> pd.DataFrame:
+    """Return a clustered fit's `standardised_survival`, with errors from each cluster's influence."""
+    assert fit._clusters is not None
+    table, errors = fit.standardised_survival(times, over), np.zeros((len(fit._steps), len(times)))
+    frame = fit._rows.frame
+    for stratum, steps in enumerate(fit._steps):
+        if not len(steps.times):
+            continue
+        curve, places = (
+            fit.mean_curve(frame, frame.index.isin(over), stratum),
+            count_through(steps.times, times),
+        )
+        for place in np.unique(places[places > 0]):
+            by_row = np.add(*curve.influences(1.0 * (np.arange(len(steps.times)) == place - 1)))
+            errors[stratum, places == place] = np.linalg.norm(np.bincount(fit._clusters, by_row))
+    se = np.where(table["estimate"].isna(), np.nan, errors.ravel())
+    return table.assign(**estimates(table["estimate"], se, fit.level, "log-log"))
