@@ -54,7 +54,6 @@ def test_a_comparison_with_the_population_also_needs_the_age(method):
 @pytest.mark.parametrize(
     ("method", "options", "most"),
     [
-        ("table_one", {"columns": ["x", "sex"], **ARM}, 70),
         ("associations", {"columns": ["x", "sex", "age"]}, 80),
         ("screening", {"columns": ["x", "sex"], "covariates": ["arm"]}, 70),
     ],
@@ -63,6 +62,14 @@ def test_parts_that_rest_on_different_patients_say_so_and_do_not_impute(method, 
     output = sc.analyse(IMPUTING, method, **options)
     assert output.analysed.varies and output.left_out == most
     assert any("does not use it" in note for note in output.doubts)
+
+
+@pytest.mark.parametrize("method", ["table_one", "missing_values"])
+def test_a_description_leaves_nobody_out(method):
+    output = sc.analyse(IMPUTING, method, columns=["x", "sex", "age"])
+    assert output.analysed.patients == len(FRAME) and not output.left_out and "less those" not in output.whom
+    assert not any("does not use it" in note for note in output.notes)
+    assert any("none is imputed" in note for note in output.remarks) == (method == "table_one")
 
 
 def test_a_common_start_and_several_rows_lose_nobody_to_a_missing_value():

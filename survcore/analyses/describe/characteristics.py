@@ -1,6 +1,6 @@
 """The Describe page's analyses."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -155,12 +155,6 @@ def _analysed(
     return replace(everyone, left_out=left_out, varies=left_out > 0)
 
 
-def _most_missing(patients: pd.DataFrame, column_sets: Iterable[Sequence[str]]) -> int:
-    gaps = {name: values.isna().to_numpy() for name, values in patients.items()}
-    counted = (np.logical_or.reduce([gaps[name] for name in columns]).sum() for columns in column_sets)
-    return int(max(counted, default=0))
-
-
 @method("table_one", EVERY_DESIGN, own_columns=_is_of_visits)
 def table_one(
     study: Study, columns: ColumnNames = (), by: By | None = None, first_visit: VisitColumns | None = None
@@ -187,8 +181,12 @@ def table_one(
             tr("Comparing by outcome ignores how long each patient was followed. Risk factors does not.")
         )
     table = _characteristics(study, shown, groups.data, groups.data[GROUP] if by else None, title)
-    grouping = [GROUP] if by else []
-    left_out = _most_missing(groups.data, ([column, *grouping] for column in shown))
+    if groups.data[shown].isna().any(axis=None):
+        observed = tr(
+            "The table describes the values that were observed, and none is imputed. Shares and tests are "
+            "among the patients who have a value."
+        )
+        notes.append(remark(observed))
     return Output(
         title,
         sentence,
@@ -204,7 +202,7 @@ def table_one(
         )
         if by
         else "",
-        analysed=_analysed(study, patients, first_visit, left_out),
+        analysed=_analysed(study, patients, first_visit),
     )
 
 
@@ -253,7 +251,8 @@ def associations(study: Study, columns: ColumnNames = (), first_visit: VisitColu
     if not pairs:
         raise DataError(tr("Choose at least two covariates that vary."))
     names = [f"{labels[j]} – {labels[i]}" for i, j in pairs]
-    left_out = _most_missing(patients, ([columns[i], columns[j]] for i, j in pairs))
+    gaps = patients[list(columns)].isna().to_numpy()
+    left_out = max(int(np.sum(gaps[:, i] | gaps[:, j])) for i, j in pairs)
     listed = [
         words(tr("Pair"), names),
         figures(tr("Cramér's V"), (strength[pair] for pair in pairs), "fixed"),
