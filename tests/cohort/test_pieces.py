@@ -64,6 +64,56 @@ def test_rows_by_whole_years_are_known_by_their_covariates():
     assert study_of(rows.drop(columns="id").sample(frac=1, random_state=0), NO_IDENTIFIER).cohort.is_in_pieces
 
 
+@needs_r
+@pytest.mark.parametrize(
+    ("name", "columns", "per_year"),
+    [("bladder2", ["start", "stop", "event"], 12), ("cgd", ["tstart", "tstop", "status"], 365.25)],
+)
+@pytest.mark.parametrize("order", ["since", "years", "chance"])
+def test_repeated_events_are_known_in_any_order(name, columns, per_year, order):
+    rows = r_data(name)[columns].set_axis(["since", "years", "status"], axis=1)
+    rows[["since", "years"]] /= per_year
+    rows = rows.sample(frac=1, random_state=1) if order == "chance" else rows.sort_values(order)
+    assert study_of(rows, NO_IDENTIFIER | dict.fromkeys(["origin", "age", "sex"])).cohort.is_in_pieces
+
+
+@pytest.mark.parametrize("cuts", [[1], [1, 2, 3], [0.25, 5]])
+@pytest.mark.parametrize("per_year", [12, 365])
+def test_follow_up_split_at_fixed_times_is_known_with_no_covariate(cuts, per_year):
+    frame = transplants()
+    frame = pd.DataFrame(
+        {"years": np.ceil(frame["years"] * per_year) / per_year, "status": 1 * (frame["status"] > 0)}
+    )
+    rows = sc.split_periods(frame, time="years", event="status", cuts=cuts)[["start", "years", "status"]]
+    roles = {"entry": "start"} | dict.fromkeys(["patient", "origin", "age", "sex"])
+    assert study_of(rows.astype(float), roles).cohort.is_in_pieces
+
+
+@pytest.mark.parametrize("size", [150, 2000])
+@pytest.mark.parametrize("per_year", [1, 12, 52, 365.25])
+def test_a_few_late_entries_among_many_ends_are_left_alone(size, per_year):
+    generator = np.random.default_rng(size)
+    entry = generator.exponential(2, size) * (generator.random(size) < 0.2)
+    frame = pd.DataFrame(
+        {
+            "since": np.floor(entry * per_year) / per_year,
+            "years": np.ceil((entry + generator.exponential(3, size)) * per_year) / per_year,
+            "status": generator.integers(2, size=size),
+        }
+    ).round(3)
+    assert not study_of(frame, NO_IDENTIFIER | dict.fromkeys(["origin", "age", "sex"])).cohort.is_in_pieces
+
+
+def test_entry_and_censoring_at_yearly_visits_are_left_alone():
+    generator = np.random.default_rng(0)
+    entry = generator.exponential(3, 2000) * (generator.random(2000) < 0.2)
+    end, died = entry + generator.exponential(5, 2000), generator.integers(2, size=2000)
+    frame = pd.DataFrame(
+        {"since": np.floor(entry), "years": np.where(died, end, np.ceil(end)), "status": died}
+    )
+    assert not study_of(frame, NO_IDENTIFIER | dict.fromkeys(["origin", "age", "sex"])).cohort.is_in_pieces
+
+
 @pytest.mark.parametrize("size", [40, 400, 5000])
 @pytest.mark.parametrize("per_year", [1, 12, 365.25])
 @pytest.mark.parametrize("order", ["x", "since", "years", "born"])

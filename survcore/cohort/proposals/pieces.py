@@ -16,7 +16,8 @@ from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 
 _FEWEST, _SHARE, _TIMES_CHANCE = 5, 0.3, 5  # of the late entries that must meet another row's end
-_MANY_VALUES = 10
+_MANY_VALUES = _FEWEST_UNMET = 10
+_SLACK = 1e-7  # in years
 # The share of rows that may overlap another of the same value: of a trait such as age, and of an identifier.
 _TRAIT_OVERLAP, _IDENTIFIER_OVERLAP = 0.25, 0.02
 
@@ -55,7 +56,7 @@ class Spans:
         return bool(met >= max(self.enough, _TIMES_CHANCE * chance.sum() / len(ends)))
 
     def all_meet(self, ended: Array) -> bool:
-        """Whether each entry has a censored end of its own, on a scale too fine for events to have one."""
+        """Whether each entry has a censored end of its own, and no coarse scale of times explains it."""
         entering, censored, events = (
             np.bincount(places, minlength=self.stop.max() + 1)
             for places in (
@@ -64,11 +65,34 @@ class Spans:
                 self.stop[self.usable & ended],
             )
         )
-        return bool(
-            np.count_nonzero(entering) >= _MANY_VALUES
-            and np.minimum(entering, censored).sum() >= 0.95 * entering.sum()
-            and events[censored > 0].sum() < 0.6 * events.sum()
-        )
+        total, is_entry = entering.sum(), entering > 0
+        times, surplus = is_entry.sum(), censored[is_entry].sum() - total
+        # At yearly visits, true entries also meet censored ends, but leave many over.
+        is_fine = events[censored > 0].sum() < 0.6 * events.sum() and surplus < max(total / 2, 3 * times)
+        are_scattered = times >= _MANY_VALUES and is_fine
+        # Rows split at fixed times: far more end there than at the next times, and nearly all of them go on.
+        beside = np.maximum(*(np.roll(censored + events, shift) for shift in (1, -1)))[is_entry].sum()
+        are_heaped = total >= max(_FEWEST_UNMET, 4 * surplus, _TIMES_CHANCE * beside)
+        return bool((are_scattered or are_heaped) and np.minimum(entering, censored).sum() >= 0.95 * total)
+
+
+def _meet_beyond_chance(entries: Array, ends: Array) -> bool:
+    """Return whether each entry has an end of its own, as it would not a step sooner or later.
+
+    It needs no order of the rows, and lets a row follow an event.
+    """
+    (times, counts), ends = np.unique(entries.round(7), return_counts=True), np.sort(ends)
+    if len(times) < _MANY_VALUES:
+        return False
+    # More than one step, since times may have been rounded in another unit.
+    reach = 1.6 * np.median(np.diff(times, prepend=0))
+
+    def unmet(low: float, high: float) -> int:
+        met = np.searchsorted(ends, times + high) - np.searchsorted(ends, times + low)
+        return int(np.maximum(counts - met, 0).sum())
+
+    by_chance = min(unmet(-reach, -_SLACK), unmet(_SLACK, reach))
+    return by_chance >= _FEWEST_UNMET + _TIMES_CHANCE**2 * unmet(-_SLACK, _SLACK)
 
 
 def _start_and_stop(frame: pd.DataFrame, roles: Roles) -> tuple[Array, Array] | None:
@@ -110,7 +134,10 @@ def propose_patient(table: Columns, settings: Settings) -> Proposal | None:
     linking = _linking_columns(table, roles, spans)
     has_status = roles.status in frame
     ended = event_rows(frame[roles.status], roles.meanings).to_numpy() if has_status else spans.usable
-    if not (linking or spans.are_in_sequence or spans.all_meet(ended)):
+    entering, ending = times[0][spans.late], times[1][spans.usable]
+    if not (
+        linking or spans.are_in_sequence or spans.all_meet(ended) or _meet_beyond_chance(entering, ending)
+    ):
         return None
     fitting = [
         column
