@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from survcore.cohort.identity import SAME_TIME
 from survcore.population.matching import YEAR
 from survcore.runtime.arrays import Array
 from survcore.study.clock import whole_length
@@ -24,17 +25,27 @@ class Cap:
     rows: Array  # a mask of those censored there
 
 
-def caps_in(stop: Array, censored: Array) -> list[Cap]:
-    """Find where many are censored together, short of a whole or half year by a difference of calendars."""
+def caps_in(start: Array, stop: Array, has_event: Array, is_last: Array) -> list[Cap]:
+    """Find where many are censored together, short of a whole or half year by a difference of calendars.
+
+    No row may start or have an event in the gap, so closing it moves no risk set at any event.
+    """
+    followed = stop > start
+    turns = np.append(
+        start[followed], stop[has_event] / SAME_TIME**2
+    )  # an event on the day is before the gap
+    censored, stop = followed & ~has_event, np.where(is_last, stop, np.nan)
     meant = np.ceil(2 * stop - 1e-7) / 2
     share = np.divide(stop, meant, out=np.zeros(len(stop)), where=meant > 0)
     short = censored & (share < 1 - 1e-8) & ((share > _WEEKS - 1e-8) | (abs(share - _MONTHS) < 1e-3))
     caps = []
     times, counts = np.unique(stop[short], return_counts=True)
     for time, count in zip(times[counts >= _FEWEST], counts[counts >= _FEWEST]):
-        if count >= _SHARE * np.sum(stop >= time):
-            rows = short & (stop == time)
-            caps.append(Cap(float(time), float(meant[rows][0]), rows))
+        rows = short & (stop == time)
+        cap = Cap(float(time), float(meant[rows][0]), rows)
+        is_gap_used = np.any((turns * SAME_TIME >= cap.written) & (turns < cap.meant))
+        if count >= _SHARE * np.sum(stop >= time) and not is_gap_used:
+            caps.append(cap)
     return caps
 
 

@@ -93,8 +93,7 @@ def spells_of(cohort: Cohort, endpoint: Endpoint, clock: Clock, gates: Sequence[
         for rows, reason in missing_follow_up(cohort, missing):
             sieve.leave_out(rows, reason, "fault")
     # Caps are sought in the whole file, so that every subgroup has the same.
-    last_stop = np.where(identity.is_last, stop, np.nan)
-    caps = [] if clock.age_scale else caps_in(last_stop, (cause == 0) & (stop > start))
+    caps = [] if clock.age_scale else caps_in(start, stop, cause > 0, identity.is_last)
     for cap in caps:
         stop[cap.rows] = cap.meant
     cutoff = clock.years_to_cutoff(cohort.reading.frame, cohort.settings.roles.origin)

@@ -6,7 +6,7 @@ import pytest
 import survcore as sc
 from survcore.study.caps import cap_notes, cap_statements
 from survcore.study.columns import TIME
-from survcore.study.times import usual_times
+from survcore.study.times import usual_breaks, usual_times
 from tests.study.designs import YEAR, split, study_of, transplants
 
 FRAME = transplants().assign(years=lambda frame: (frame["years"] * YEAR).round())
@@ -68,6 +68,41 @@ def test_results_are_read_at_five_years_by_default(method):
     assert usual_times(study) == [1, 3, 5]
     output = sc.analyse(study, method)
     assert "5 years" in output.sentence and "not estimable" not in output.sentence
+
+
+@pytest.mark.parametrize(
+    ("days", "unit", "time", "said"),
+    [
+        (365, "years", 1, "at 1 year"),
+        (180, "years", 0.5, "at 0.5 years"),
+        (1095, "months", 36, "at 36 months"),
+        (1825, "days", 5 * YEAR, "at 1826 days"),
+        (90, "days", 90, "at 90 days"),
+    ],
+)
+def test_the_default_times_reach_the_cap(days, unit, time, said):
+    study = study_of(capped(days), IN_DAYS, {"unit": unit})
+    assert usual_times(study)[-1] == usual_breaks(study)[-1] == pytest.approx(time)
+    for method in ("kaplan_meier", "actuarial", "relative_survival"):
+        sentence = sc.analyse(study, method).sentence
+        assert said in sentence and "not estimable" not in sentence
+
+
+@pytest.mark.parametrize("pieces", [True, None])
+def test_a_time_at_which_rows_are_split_is_no_cap(pieces):
+    rows = sc.split_periods(
+        FRAME.assign(ended=FRAME["status"] > 0), time="years", event="ended", cuts=[364, 728], start="since"
+    )
+    rows = rows.assign(status=rows["status"] * rows["ended"]).drop(columns="id")
+    study = study_of(rows, IN_DAYS | {"entry": "since", "patient": None, "pieces": pieces})
+    assert study.cohort.is_in_pieces and not study.spells.caps
+    assert (study.rows[TIME] * YEAR).sum() == pytest.approx(rows["years"].sum())
+
+
+def test_nobody_is_carried_past_the_event_of_another():
+    frame = capped(1800)
+    frame.loc[0, ["years", "status"]] = [1810, 1]
+    assert not study_of(frame, IN_DAYS).spells.caps
 
 
 def test_the_cap_is_worded():
