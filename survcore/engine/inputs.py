@@ -1,7 +1,7 @@
 """Checks on entry: columns exist, hold what they should, and incomplete rows are counted."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -64,10 +64,22 @@ class FollowUp(Sample):
         return np.zeros(len(self.time)) if self.entry is None else self.entry
 
 
+def _one_column(name: str) -> str:
+    if not isinstance(name, Hashable):
+        raise DataError(
+            tr(
+                "One column is expected here, but several were given: {columns}. To cross them, combine "
+                "them into one column first.",
+                columns=listing(name),
+            )
+        )
+    return name
+
+
 def require_columns(data: pd.DataFrame, columns: Iterable[str | None]) -> list[str]:
     if not isinstance(data, pd.DataFrame):
         raise DataError(tr("The first argument must be a pandas DataFrame."))
-    names = [name for name in dict.fromkeys(columns) if name is not None]
+    names = list(dict.fromkeys(_one_column(name) for name in columns if name is not None))
     present = Counter(data.columns.tolist())
     if missing := [name for name in names if name not in present]:
         raise DataError(

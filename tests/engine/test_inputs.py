@@ -61,3 +61,12 @@ def test_a_profile_must_be_complete_and_known():
         fit.survival({"x": 0}, [1])
     with pytest.raises(sc.DataError, match="“M” is not a level of “sex”"):
         fit.survival({"x": 0, "sex": "M"}, [1])
+
+
+@pytest.mark.parametrize(
+    ("estimator", "option"),
+    [(sc.cox, "strata"), (sc.cox, "cluster"), (sc.kaplan_meier, "by"), (sc.split_at_event, "at")],
+)
+def test_a_list_given_for_one_column_is_refused(estimator, option):
+    with pytest.raises(sc.DataError, match="One column is expected here, but several were given: a, b"):
+        estimator(sc.example(), time="years", event="death", **{option: ["a", "b"]})

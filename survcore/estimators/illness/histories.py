@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survcore.engine.inputs import Sample, complete_rows, durations, indicator
+from survcore.engine.inputs import Sample, complete_rows, durations, indicator, require_columns
 from survcore.engine.quadrature import gauss_legendre, tanh_sinh
 from survcore.engine.ties import noise
 from survcore.runtime.arrays import Array
@@ -53,13 +53,8 @@ def read_histories(
     others: Sequence[str | None],
     ill_at_entry: str | None = None,
 ) -> Histories:
-    if (
-        isinstance(data, pd.DataFrame)
-        and right in data
-        and ill in data
-        and left in data
-        and data[right].isna().any()
-    ):
+    require_columns(data, [left, right, ill])
+    if data[right].isna().any():
         data = data.assign(
             **{right: data[right].fillna(data[left].where(data[ill] == 0))}
         )  # no diagnosis, no date

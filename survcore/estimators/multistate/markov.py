@@ -8,7 +8,14 @@ import pandas as pd
 
 from survcore.engine.design import all_columns, build_design, covariates_by_part, level_codes
 from survcore.engine.hazards import add
-from survcore.engine.inputs import Sample, categories, complete_rows, durations, interval_breaks
+from survcore.engine.inputs import (
+    Sample,
+    categories,
+    complete_rows,
+    durations,
+    interval_breaks,
+    require_columns,
+)
 from survcore.engine.kernels import blocks, in_threads
 from survcore.engine.optimiser import Evaluation, maximise
 from survcore.engine.results import fit_fields, parameter_table
@@ -134,7 +141,7 @@ def markov(
         >>> fit.parameters["estimate"].round(2).to_dict()
         {'1->2': 0.16, '2->1': 0.12, '2->3': 0.21, '3->2': 0.09, '1->4': 0.02, '2->4': 0.08, '3->4': 0.27}
     """
-    columns = list(dict.fromkeys([*all_columns(covariates), *complete, *filter(None, [cluster])]))
+    columns = require_columns(data, [*all_columns(covariates), *complete, cluster])
     sample, visits = read_visits(data, subject, time, state, columns)
     pairs = list(dict.fromkeys(tuple(pair) for pair in transitions))
     if not pairs or any(len(pair) != 2 or pair[0] == pair[1] for pair in pairs):

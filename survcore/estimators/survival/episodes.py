@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survcore.engine.inputs import FollowUp, durations, follow_up
+from survcore.engine.inputs import FollowUp, durations, follow_up, require_columns
 from survcore.engine.ties import count_before, count_through
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, refuse_rows
@@ -120,6 +120,7 @@ def split_at_event(
         >>> fit.coefficients["ratio"].round(1).to_dict()
         {'after': 2.4}
     """
+    require_columns(data, [at])
     source, rows = _rows_of(data, time, event, entry, [start, name])
     when = np.nan_to_num(durations(source, at), nan=np.inf)
     comes = when < rows.time * (1 - 1e-8)
