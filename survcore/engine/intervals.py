@@ -24,7 +24,7 @@ def two_sided_p(z: Any) -> Any:
 
 
 def limits(estimate: Array, se: Array, level: float, scale: str) -> tuple[Array, Array]:
-    """Limits that are symmetric on `scale`: plain, log, log-log (a survival) or cloglog (an incidence)."""
+    """Limits that are symmetric on `scale`: plain, log, logit, log-log (survival) or cloglog (incidence)."""
     margin = z_value(level) * se
     if scale == "plain":
         return estimate - margin, estimate + margin
@@ -35,6 +35,9 @@ def limits(estimate: Array, se: Array, level: float, scale: str) -> tuple[Array,
         if scale == "log":
             factor = np.exp(np.where(se == 0, 0, margin / estimate))
             return estimate / factor, estimate * factor
+        if scale == "logit":
+            odds, shift = special.logit(estimate), np.where(se == 0, 0, margin / (estimate * (1 - estimate)))
+            return special.expit(odds - shift), special.expit(odds + shift)
         power = np.exp(np.where(se == 0, 0, margin / np.abs(estimate * np.log(estimate))))
         return estimate**power, estimate ** (1 / power)
 

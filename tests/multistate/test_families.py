@@ -219,3 +219,20 @@ def test_copies_that_agree_give_the_correlation_of_one_and_those_that_differ_a_w
     assert 2 * (fit.loglik - fit._profile(one["lower"][0])) == pytest.approx(3.84, abs=0.02)
     lowers = sorted([one["lower"][0], other.correlation()["lower"][0]])
     assert np.mean(lowers) > joint_frailty.correlation([fit, other])["lower"][0] > lowers[0]
+
+
+def test_the_limits_of_two_ends_mirror_each_other():
+    shares = sc.analyse(study_of(transplants()), "mixture", model={}).tables[0].frame()
+    estimate, lower, upper = shares.select_dtypes("number").to_numpy().T[:3]
+    assert_allclose(lower + upper[::-1], estimate.sum())
+
+
+@pytest.mark.parametrize("name", ["mixture", "joint_frailty"])
+def test_causes_are_named_in_notes_and_refusals(name):
+    frame = transplants()
+    study = study_of(frame.assign(x=1 * ((frame["status"] == 0) & (frame["id"] % 9 == 0))))
+    try:
+        said = " ".join(sc.analyse(study, name, **ANALYSES[name]).doubts)
+    except sc.DataError as error:
+        said = str(error)
+    assert "Death: x" in said and "1: x" not in said

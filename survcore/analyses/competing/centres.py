@@ -1,11 +1,11 @@
 """Whether the groups that have more of one kind of event also have more of the other."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.competing.cause_names import naming_causes
 from survcore.analyses.competing.incidence import cause_code
 from survcore.analyses.grouping.groups import are_patients
 from survcore.analyses.output import Output, Table, counts, p_values, ranges, words
@@ -92,6 +92,7 @@ def _effects(fits: Sequence[JointFrailtyFit]) -> pd.DataFrame:
 
 
 @method("joint_frailty", FROM_TIME_ZERO, imputes=True)
+@naming_causes
 def joint(
     study: Study, frailty: GroupingName, covariates: CovariateNames = (), progress: Progress | None = None
 ) -> Output:
@@ -99,7 +100,7 @@ def joint(
     others = tuple(column for column in covariates if column != frailty)
     fitted = fit_model(study, JointModel(frailty, others), stage(progress, 0, 0.5))
     fit, fits = fitted.fit, fitted.fit.fits if fitted.copies else [fitted.fit]
-    require_convergence(replace(fit, unstable=tuple(name.partition(": ")[2] for name in fit.unstable)))
+    require_convergence(fit)
     title, names = study.label(frailty), [study.cause_name(code) for code in fits[0].causes]
     effects = [_effects(fits).loc[code] for code in fits[0].causes]
     correlation, test = joint_frailty.correlation(fits), joint_frailty.correlation_test(fits)

@@ -28,7 +28,8 @@ def shares_table(title: str, header: str, fit: Fit, part_name: Callable[[str], s
     """Give a semi-Markov model's probability of each end. A fit that did not converge has none."""
     shares = fit.parameters.filter(like=": probability", axis=0)
     names = [part_name(name.removesuffix(": probability")) for name in shares.index]
-    shares = estimates(shares["estimate"], shares["se"], 0.95, "log-log") * (1 if fit.converged else np.nan)
+    # On this scale, the limits of two shares that sum to 1 mirror each other.
+    shares = estimates(shares["estimate"], shares["se"], 0.95, "logit") * (1 if fit.converged else np.nan)
     return Table(title, [words(header, names), ranges(tr("Probability"), shares, "percent")])
 
 
