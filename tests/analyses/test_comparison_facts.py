@@ -218,3 +218,10 @@ def test_a_headline_heeds_the_joint_test(method):
     output = sc.analyse(study_of(frame, ROLES), method, covariates=["grade"])
     assert output.tables[0].frame().iloc[:, -1].min() > 0.05 > output.tables[1].frame()["p"][0]
     assert output.sentence.startswith("The clearest association is with grade, all its levels together")
+
+
+def test_a_column_of_the_subgroups_is_not_among_those_to_tick():
+    study = study_of(FILE.assign(high=1 * (FILE["marker"] > FILE["marker"].median())), ROLES)
+    output = sc.analyse(study, "subgroups", exposure="treated", covariates=["age"], subgroups=["high"])
+    (doubt,) = (note for note in output.doubts if "high" in note)
+    assert "Its own subgroups allow for that" in doubt and not doubt.remedy

@@ -117,7 +117,7 @@ def test_the_model_validated_and_the_one_refitted_are_told_apart():
             == (patients, covariates)
             == (points.analysed.patients, len(points.result.inputs))
         )
-        assert doubt in points.doubts
+        assert doubt in points.doubts and f"fitted to {patients:,} patients" in points.method
 
 
 def test_other_schemes_say_which_model_they_judged():
@@ -249,3 +249,10 @@ def test_the_funnel_counts_chance_from_its_own_limits():
         "chance alone gives 0.48 on"
         in sc.analyse(study, "centre_funnel", centre="inst", covariates=["age", "sex"]).sentence
     )
+
+
+def test_imputed_patients_are_counted_out_of_all_where_only_some_are_judged():
+    study = study_of(GAPS, view={"imputation": {"copies": 2}})
+    output = sc.analyse(study, "validation", score=COX, scheme="later")
+    assert output.analysed.patients < 400
+    assert any("imputed for 100 patients, out of 400 in all." in note for note in output.doubts)

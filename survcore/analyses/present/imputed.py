@@ -143,11 +143,15 @@ def with_imputation(study: Study, copies: Copies | None, output: Output, checks:
     """Say that values were imputed, and how. With `checks`, show them beside those observed."""
     if copies is None:
         return output
+    count, total = tr("Values were imputed for {n} patients.", n=copies.incomplete), len(study.patients)
+    if output.analysed and output.analysed.patients != total:
+        count = tr(
+            "Values were imputed for {n} patients, out of {total} in all.", n=copies.incomplete, total=total
+        )
     assumption = tr(
-        "Values were imputed for {n} patients. This assumes that, among patients with the same outcome and "
-        "the same other covariates, those with a missing value are like those without. No data can check "
-        "that.",
-        n=copies.incomplete,
+        "{count} This assumes that, among patients with the same outcome and the same other covariates, "
+        "those with a missing value are like those without. No data can check that.",
+        count=count,
     )
     method = tr(
         "Missing values of {columns} were imputed {m} times by chained equations (predictive mean matching "

@@ -1,6 +1,6 @@
 """How alike two groups can be made, and what is left to doubt."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -200,8 +200,10 @@ def _gap_left(weights: Sequence[pd.Series], values: pd.DataFrame) -> float:
     return gap if gap > max(_PLAINLY_UNBALANCED, _BEYOND_CHANCE * np.sqrt(noise)) else 0.0
 
 
-def unticked_notes(question: Question, target: str, caliper: float | None) -> list[str]:
-    """Balance in what is ticked says nothing of the file's other columns."""
+def unticked_notes(
+    question: Question, target: str, caliper: float | None, within: Collection[str] = ()
+) -> list[str]:
+    """Doubt the unticked columns that differ. Subgroups are compared `within` the levels of some."""
     study, rows = question.study, question.analysed
 
     def gaps() -> dict[str, float]:
@@ -216,17 +218,19 @@ def unticked_notes(question: Question, target: str, caliper: float | None) -> li
         }
         return {column: gap for column, values in others.items() if (gap := _gap_left(weights, values))}
 
-    if not (left := study.memory.get(key_of("unticked", question.key, target, caliper), gaps)):
-        return []
-    return [
-        doubt(
-            tr(
-                "The groups still differ in what is not ticked: {columns}.",
-                columns=listing(map(study.label, sorted(left, key=left.__getitem__, reverse=True))),
-            ),
-            tr("Tick it if it was known beforehand and bears on the event."),
+    left = study.memory.get(key_of("unticked", question.key, target, caliper), gaps)
+    ranked, notes = sorted(left, key=left.__getitem__, reverse=True), list[str]()
+    if others := [study.label(column) for column in ranked if column not in within]:
+        finding = tr("The groups still differ in what is not ticked: {columns}.", columns=listing(others))
+        notes.append(doubt(finding, tr("Tick it if it was known beforehand and bears on the event.")))
+    if dividing := [study.label(column) for column in ranked if column in within]:
+        finding = tr(
+            "The groups differ in {columns}. Its own subgroups allow for that, but no other ratio does, "
+            "not even that of all patients.",
+            columns=listing(dividing),
         )
-    ]
+        notes.append(doubt(finding))
+    return notes
 
 
 def entry_notes(question: Question, likeness: Likeness, adjustment: str) -> list[str]:

@@ -36,12 +36,15 @@ from survcore.text.statements import cited, paragraph
 _MOST_LEVELS, _ALL = 12, "·all"
 
 
+def _is_cut(study: Study, column: str) -> bool:
+    return study.cohort.levels(column, 6) is None
+
+
 def _classes(study: Study, columns: Sequence[str]) -> dict[str, tuple[str, Any]]:
     """With their labels. They are new columns, so a number stays a covariate within its classes."""
     labelled = {_ALL: (tr("All patients"), np.zeros(len(study.rows), int))}
     for column in columns:
-        is_number = study.cohort.levels(column, 6) is None
-        classes = grouped(study, By(column, quantiles=2 if is_number else None)).data[GROUP]
+        classes = grouped(study, By(column, quantiles=2 if _is_cut(study, column) else None)).data[GROUP]
         if classes.nunique() > _MOST_LEVELS:
             raise DataError(
                 tr(
@@ -135,11 +138,11 @@ def _method(question: Question, subgroups: list[str]) -> str:
     return paragraph(*statements, patient_cluster_statement(study))
 
 
-def _likeness_doubts(comparison: Comparison) -> list[str]:
+def _likeness_doubts(comparison: Comparison, within: list[str]) -> list[str]:
     """A model in each subgroup does not mend what the groups as a whole leave in doubt."""
     if not comparison.question.covariates:
-        return unticked_notes(comparison.question, "ate", None)
-    doubts = [*comparison.shortcomings, *comparison.unticked_notes]
+        return unticked_notes(comparison.question, "ate", None, within)
+    doubts = [*comparison.shortcomings, *unticked_notes(comparison.question, comparison.target, None, within)]
     if comparison.is_switched:
         finding = tr(
             "The groups are too unlike to be made alike for everyone, so these ratios rest on the patients "
@@ -196,7 +199,8 @@ def subgroup_forest(
         _classes(study, subgroups),
     )
     comparison = Comparison(question)
-    doubts = _likeness_doubts(comparison)
+    # A number that is cut still differs within its classes.
+    doubts = _likeness_doubts(comparison, [column for column in subgroups if not _is_cut(study, column)])
     frames = [
         frame.assign(**{column: values for column, (_, values) in classes.items()})
         for frame in question.frames

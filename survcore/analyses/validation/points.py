@@ -74,15 +74,21 @@ class Handed:
         return model, [time for time in times if time / per_year <= model.years[-1]]
 
     @property
-    def notes(self) -> list[str]:
-        if self.models is None or self.fitted is None:
-            return saved_notes(self.study, self.score)
-        whose = tr(
-            "These are the points of the model fitted to {n} patients, with {columns}.",
+    def whose(self) -> str:
+        """The sentence that says to whom it was fitted, and with what. A saved model has none."""
+        if self.fitted is None:
+            return ""
+        return tr(
+            "The points are those of the model fitted to {n} patients, with {columns}.",
             n=self.fitted.analysed.patients,
             columns=self.fitted.covariates,
         )
-        return [*self.models.incomplete, *self.fit.notes, remark(whose), *self.models.notes]
+
+    @property
+    def notes(self) -> list[str]:
+        if self.models is None or self.fitted is None:
+            return saved_notes(self.study, self.score)
+        return [*self.models.incomplete, *self.fit.notes, remark(self.whose), *self.models.notes]
 
 
 def handed_on(
@@ -253,6 +259,7 @@ def points_score(
         ],
         paragraph(
             score_statements(study, score),
+            handed.whose,
             tr("Its coefficients were scaled to points, with 100 for the widest range of one covariate."),
         ),
         model,
