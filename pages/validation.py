@@ -182,6 +182,12 @@ def _hand_on(study: Study, score: Score, time: float | None) -> None:
     download(tr("Save the model"), lambda: content, "model.json", "portable model", "secondary")
     if not handed.fit.proportional:
         paragraph(tr("The file holds no patient. Another hospital can judge it on this page."), "small")
+        if score.model.strata:
+            only = tr(
+                "It predicts only for the levels of {column} seen here.",
+                column=study.label(score.model.strata),
+            )
+            paragraph(only, "small")
         explain(
             tr(
                 "This model can be saved and validated, but its risks are not a sum of points. For points "

@@ -49,7 +49,9 @@ def _one_covariate(study: Study, column: str) -> None:
     with second:
         if takes_step(cohort, column):
             inputs.number(
-                tr("Step"), _entry("steps", column), placeholder=formats.typed(usual_step(cohort, column))
+                tr("Step size"),
+                _entry("steps", column),
+                placeholder=formats.typed(usual_step(cohort, column)),
             )
         elif 1 < len(levels := cohort.levels(column, 2) or ()) <= _MOST_LEVELS:
             inputs.pick(tr("Reference"), levels, reference_level(column, list(levels)))

@@ -78,7 +78,7 @@ def _announcements() -> list[str]:
     if recoded:
         announcements.append(
             tr(
-                "You have changed {changes}. These may no longer mean what their captions say: {names}.",
+                "What has changed: {changes}. These may no longer mean what their captions say: {names}.",
                 changes=enumerated(dict.fromkeys(changes)),
                 names=clauses(recoded),
             )

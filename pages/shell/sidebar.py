@@ -123,7 +123,7 @@ def sidebar() -> None:
             paragraph("Survcore", "brand")
             search_box()
         if own.source is not None:
-            paragraph(" ".join([own.source.title, *clock_summary(Clock.of(own.settings))]), "small")
+            paragraph(" · ".join([own.source.title, *clock_summary(Clock.of(own.settings))]), "small")
             if own.set_aside is not None and own.set_aside.source is not None:
                 back = tr("Back to {file}", file=own.set_aside.source.name)
                 st.button(plain(back), icon=":material/undo:", on_click=leave_example)

@@ -29,9 +29,10 @@ class Points:
     y: Array
     label: str = ""
     colour: int = 0
-    marker: str = "dot"  # or "tick" for a censoring, "square" for an estimate, or "person"
+    marker: str = "dot"  # or "tick", "square" for an estimate, or "person"
     left: Array | None = None
     right: Array | None = None
+    are_censored: bool = False
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from survcore.cohort.recoding import are_masks
 from survcore.engine.saving import Card
 from survcore.estimators.validation.portable import inputs_of
 from survcore.models.fitted import Fitted
+from survcore.models.profiles import demographic_columns
 from survcore.models.regression import Model
-from survcore.study.columns import AGE, DATE, SEX, SUBJECT
+from survcore.study.columns import SUBJECT
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr, value_text
 
@@ -14,7 +15,7 @@ def card_of(fitted: Fitted[Model]) -> Card:
     """Describe a model of one event. The groups of a frailty go unnamed if they are patients, or masked."""
     study, fit, rows, frailty = fitted.study, fitted.fit, fitted.rows, fitted.model.frailty
     labels = {column: study.label(column) for column in fit.columns}
-    labels |= {AGE: tr("Age"), SEX: tr("Sex"), DATE: tr("Date of origin")}
+    labels |= {added: study.label(column) for added, column in demographic_columns(study).items() if column}
     description = tr("{name}: {text}", name=fitted.model.name, text=study.endpoint_name)
     is_secret = frailty is not None and (
         frailty in (SUBJECT, study.settings.roles.patient)

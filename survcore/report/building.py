@@ -43,7 +43,7 @@ def _section(item: Item, study: Study, remember: Remember | None, house: Style |
             notes=[tr("This result could not be computed. {reason}", reason=str(error))],
         )
         return Section(failure.title, failure, failed=True)
-    output = replace(output, notes=[*change_notes(item, study), *output.notes])
+    output = replace(output, notes=[*change_notes(item, study, output.imputed), *output.notes])
     if study.subgroup_text and output.sentence:  # or it would read as the whole cohort's
         output = replace(
             output, sentence=f"{tr('Subgroup: {subgroup}.', subgroup=study.subgroup_text)} {output.sentence}"

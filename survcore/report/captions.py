@@ -47,7 +47,7 @@ def _key(figure: Description, style: Style) -> list[str]:
             if figure.assumed
             else tr("Bars are 95% confidence intervals.")
         )
-    if any(layer.marker == "tick" for layer in points):
+    if any(layer.are_censored for layer in points):
         said.append(tr("Vertical ticks mark censored patients."))
     written = (fact for name, fact in figure.facts.items() if name in style.facts)
     said += [_adjustment(fact) for fact in written if isinstance(fact, Ratio)]

@@ -58,7 +58,7 @@ def moved_to_landmark(item: Item, study: Study) -> Item:
     return stamped(replace(item, landmark=study.clock.landmark, definition=definition), study)
 
 
-def change_notes(item: Item, study: Study) -> list[Note]:
+def change_notes(item: Item, study: Study, is_imputed: bool = False) -> list[Note]:
     """Return a doubt for what has changed since the result was added or last accepted."""
     findings = []
     if is_outdated(item.definition, study_of(item, study)):
@@ -75,5 +75,9 @@ def change_notes(item: Item, study: Study) -> list[Note]:
                 "{changes}.",
                 changes=enumerated(changes),
             )
+        )
+    if changes and is_imputed:
+        findings.append(
+            tr("Its missing values may have been imputed anew, which moves its numbers a little.")
         )
     return [doubt(finding, tr("Check its caption.")) for finding in findings]

@@ -105,7 +105,7 @@ def _clocks(followed: Sequence[Result]) -> list[str]:
             continue
         opening = tr(
             "In the landmark analysis of {results}, follow-up started at {landmark}.",
-            results=_quoted(result.section.heading for result in results),
+            results=_quoted(result.section.full_heading for result in results),
             landmark=results[0].study.clock.landmark_name,
         )
         statements.append(continued(opening, *dict.fromkeys(_said(results, Topic.AT_LANDMARK))))

@@ -6,6 +6,9 @@ import pytest
 
 import survcore as sc
 from survcore.analyses.prediction.patient_list import lifetime_list
+from survcore.analyses.registry import Analysis
+from survcore.report.building import build_report
+from survcore.report.saved import Item
 from survcore.text.i18n import retranslate, speaking, tr
 from survcore.text.notes import Kind, as_note, doubt, of_kind, remark
 from tests.shared import SHARED, needs_r, needs_shared, r_data
@@ -253,3 +256,9 @@ def test_a_product_with_the_period_is_fitted_as_it_is_written():
         for term in (("age", "late"), "by_hand")
     )
     assert product.loglik == pytest.approx(by_hand.loglik)
+
+
+def test_only_a_curves_ticks_are_called_censored_patients():
+    analyses = [Analysis("kaplan_meier"), Analysis("points_score", {"score": {"model": MODEL}})]
+    report = build_report(study_of(FRAME), [Item(analysis) for analysis in analyses])
+    assert ["censored" in section.plates[0].legend for section in report.sections] == [True, False]

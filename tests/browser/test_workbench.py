@@ -82,6 +82,6 @@ def test_an_upload_leads_to_explore_where_a_tile_is_cut_crossed_and_modelled(vis
         "sex: male vs female"
     )
     assert "sex:" not in user.go("Risk factors").text
-    user.click("Labels, steps, references").type("Step", "5").type("age", "Recipient age")
+    user.click("Labels, steps, references").type("Step size", "5").type("age", "Recipient age")
     user.go("Relative models").sees("Recipient age, per 5 years")
     user.search("greffon").sees("Graft survival at 5 years")

@@ -55,6 +55,8 @@ def test_a_kept_model_comes_back_as_it_was_imputed():
         sc.analyse(STUDY, "model_comparison", models=[["a", model]]),
     )
     assert kept.analysed.patients == alone.analysed.patients == 400
+    assert alone.whom.endswith("Missing values are imputed.")
+    assert any(note.startswith("The complete cases are 350 patients") for note in alone.remarks)
     assert kept.result["a"].coefficients.equals(alone.result.coefficients)
 
 

@@ -36,6 +36,6 @@ def test_a_new_reference_is_announced_beside_the_answer_until_it_is_settled():
     for button, levels in (("Go back", ["A", "B", "C"]), ("Accept", ["B", "A", "C"])):
         work.settings = replace(work.settings, recodes=(Recode("ward", reference="B"),))
         walker.open("risk_factors")
-        assert "You have changed the reference level of ward." in walker.html
+        assert "What has changed: the reference level of ward." in walker.html
         press(walker, button)
-        assert "You have changed" not in walker.html and work.cohort().levels("ward") == levels
+        assert "What has changed" not in walker.html and work.cohort().levels("ward") == levels

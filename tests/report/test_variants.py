@@ -72,7 +72,8 @@ def test_the_methods_say_which_results_start_where(study, mixed):
     assert design.startswith("The cohort comprised 400 patients") and "The time scale was" not in design
     assert design.endswith(
         "In the main analysis, follow-up started at the origin. In the landmark analysis of “Kaplan-Meier "
-        "curves” and “Risk factors: Cox”, follow-up started at the 1-year landmark; only patients still at "
+        "curves – from the 1-year landmark” and “Risk factors: Cox – from the 1-year landmark”, follow-up "
+        "started at the 1-year landmark; only patients still at "
         "risk at the 1-year landmark were analysed; age as a covariate was taken at the origin."
     )
     alone = build_report(study, mixed[1:])

@@ -1,4 +1,4 @@
-"""Every registered analysis under every design: it refuses plainly, or gives the prepared file's numbers.
+"""Every registered analysis under every design: it refuses as listed, or gives the prepared file's numbers.
 
 An analysis gets its options from the names and types of its arguments, so a new one needs no listing here.
 """
@@ -18,15 +18,16 @@ from survcore.models.families.mixture import MixtureModel
 from survcore.models.regression import Model
 from tests.cohorts import ILLNESS
 from tests.study.designs import DESIGNS, PATIENT, illnesses, own_column_pairs, transplants, visits
+from tests.study.refusals import refusal_of
 from tests.turns import EVERY
 
 BOTH = ["x", "arm"]
-MODELS = [
-    {"covariates": BOTH},
-    {"covariates": BOTH, "intermediate": "rejection", "frailty": "centre"},
-    {"form": "gompertz", "population": "multiplicative", "covariates": [*BOTH, "sex"]},
-    {"form": "esteve", "population": "additive", "covariates": BOTH},
-]
+MODELS = {
+    "cox": {"covariates": BOTH},
+    "frail": {"covariates": BOTH, "intermediate": "rejection", "frailty": "centre"},
+    "relative": {"form": "gompertz", "population": "multiplicative", "covariates": [*BOTH, "sex"]},
+    "excess": {"form": "esteve", "population": "additive", "covariates": BOTH},
+}
 BY_NAME = {
     "by": [{"column": "arm"}],
     "columns": [["x", "arm", "sex"]],
@@ -48,7 +49,7 @@ BY_NAME = {
     "histories": [ILLNESS | {"ill_values": ["1"], "dead_values": ["1"]}],
 }
 BY_TYPE = {
-    Model: MODELS,
+    Model: list(MODELS.values()),
     MixtureModel: [{"covariates": {"death": ["x"]}}],
     IllnessModel: [{"covariates": {"0->1": ["x"]}}],
     dict[str, tuple[str, ...]]: [{"·first->rejection": ["x"]}],
@@ -100,9 +101,7 @@ def numbers(study, method, options):
 
 
 def assert_same(given, prepared, cell):
-    if isinstance(given, str) or isinstance(prepared, str):
-        assert isinstance(given, str) and isinstance(prepared, str), (cell, given, prepared)
-        return
+    assert not isinstance(given, str) and not isinstance(prepared, str), (cell, given, prepared)
     assert [len(own) for own in given] == [len(own) for own in prepared], cell
     for ours, theirs in zip(given, prepared):
         np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-6, err_msg=str(cell))
@@ -118,8 +117,11 @@ def test_further_options_refuse_a_design_or_equal_the_prepared_file(design):
         *([] if pair.states else [("markov", {"layout": {"events": ["rejection"]}, "chain": {}})]),
     ]
     for method, options in cases:
-        if pair.given.clock_design in METHODS[method].designs:
-            assert_same(numbers(pair.given, method, options), numbers(pair.prepared, method, options), method)
+        given = numbers(pair.given, method, options)
+        if (refusal := refusal_of(design, "occupation" if method == "markov" else method, None)) is not None:
+            assert isinstance(given, str) and refusal in given, (method, given)
+        else:
+            assert_same(given, numbers(pair.prepared, method, options), method)
 
 
 OWN_FILES = {
@@ -140,10 +142,6 @@ def pair_of(design):
 WITH_DIALYSIS = set(
     product(["patient_survival"], ["lifetime", "years_lost", "back_test", "lifetime_calibration"])
 )
-
-
-# The prepared stays are those after the landmark, which hides from this model that it has cut them.
-SKIPPED = WITH_DIALYSIS | {("landmark", "semi_markov_stays")}
 
 
 # These only repeat fits that other analyses make under every design.
@@ -167,21 +165,22 @@ def in_turn(design, method, pairs):
 
 
 @pytest.mark.parametrize(
-    ("design", "method"), [cell for cell in product(DESIGNS, ON_PATIENTS) if cell not in SKIPPED]
+    ("design", "method"), [cell for cell in product(DESIGNS, ON_PATIENTS) if cell not in WITH_DIALYSIS]
 )
 def test_an_analysis_refuses_a_design_or_equals_the_prepared_file(design, method):
-    pair, computed = pair_of(design), 0
+    pair = pair_of(design)
     as_stays = pair.states is not None and "layout" in arguments(method)
     theirs = calls(method, pair.options | (AS_STAYS if as_stays else {}))
     for options, prepared_options in in_turn(design, method, list(zip(calls(method), theirs))):
-        given = numbers(pair.given, method, options)
-        if pair.given.clock_design not in METHODS[method].designs:
-            assert "does not allow for" in given
+        model = next((name for name, model in MODELS.items() if model == options.get("model")), None)
+        given, refusal = numbers(pair.given, method, options), refusal_of(design, method, model)
+        if refusal is not None:
+            assert isinstance(given, str) and refusal in given, (model, given)
             continue
-        prepared = numbers(pair.states if as_stays else pair.prepared, method, prepared_options)
-        assert_same(given, prepared, options)
-        computed += not isinstance(given, str)
-    assert computed or design != "plain", "no options here suit this analysis"
+        assert not isinstance(given, str), (model, given)
+        assert_same(
+            given, numbers(pair.states if as_stays else pair.prepared, method, prepared_options), options
+        )
 
 
 @cache

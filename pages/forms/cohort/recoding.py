@@ -96,7 +96,7 @@ def _edit(cohort: Cohort, column: str) -> None:
         inputs.numbers(tr("Thresholds"), cuts, help=tr("A threshold belongs to the class above it."))
     if way == "scale":
         inputs.number(
-            tr("Step"),
+            tr("Step size"),
             Binding(
                 f"per/{column}",
                 recode.per,

@@ -139,5 +139,5 @@ def with_context(study: Study, request: Request, output: Output) -> Output:
         design=design,
         landmark=None if has_own_columns else needed_landmark(study, request),
         context=context,
-        whom=whom,
+        whom=paragraph(whom, tr("Missing values are imputed.") if output.imputed else ""),
     )

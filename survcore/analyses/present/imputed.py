@@ -139,7 +139,9 @@ def _checks(study: Study, copies: Copies) -> tuple[list[Figure], Table]:
     return drawn, Table(tr("Imputed values"), columns)
 
 
-def with_imputation(study: Study, copies: Copies | None, output: Output, checks: bool = True) -> Output:
+def with_imputation(
+    study: Study, copies: Copies | None, output: Output, checks: bool = True, names_file: bool = False
+) -> Output:
     """Say that values were imputed, and how. With `checks`, show them beside those observed."""
     if copies is None:
         return output
@@ -148,6 +150,8 @@ def with_imputation(study: Study, copies: Copies | None, output: Output, checks:
         count = tr(
             "Values were imputed for {n} patients, out of {total} in all.", n=copies.incomplete, total=total
         )
+    if names_file:
+        count = tr("{name}: {text}", name=study.cohort.name, text=count)
     assumption = tr(
         "{count} This assumes that, among patients with the same outcome and the same other covariates, "
         "those with a missing value are like those without. No data can check that.",
@@ -178,9 +182,28 @@ def with_imputation(study: Study, copies: Copies | None, output: Output, checks:
     )
 
 
+def _complete_case_notes(fitted: Fitted[Any]) -> list[str]:
+    """Count the patients behind the column of complete cases, which the caption does not."""
+    study = fitted.study.complete_cases
+    complete = fitted.family.analysed(study, fitted.model, fitted.family.rows(study, fitted.model))
+    if complete.events is None or not complete.patients:
+        return []
+    return [
+        remark(
+            tr(
+                "The complete cases are {n} patients, with {events} events.",
+                n=complete.patients,
+                events=complete.events,
+            )
+        )
+    ]
+
+
 def resting_on(fitted: Fitted[Any], output: Output, checks: bool = False) -> Output:
     """Give a result the facts of its model: whom it used, whom it left out, and what was imputed."""
     notes = [*output.notes, *of_kind(fitted.fit.notes, INCOMPLETE)]
+    if checks and fitted.copies:
+        notes += _complete_case_notes(fitted)
     output = replace(output, analysed=output.analysed or fitted.analysed, notes=list(dict.fromkeys(notes)))
     return with_imputation(fitted.study, fitted.copies, output, checks)
 

@@ -138,7 +138,14 @@ def survival_curves(
     for group, part in curve.parts.items() if marks and not study.cohort.is_in_pieces else ():
         censored = (part.counts.censored > 0) & (part.counts.time <= groups.ends.get(group, np.inf))
         layers.append(
-            Points(part.counts.time[censored], part.estimate[censored], "", groups.colour(group), "tick")
+            Points(
+                part.counts.time[censored],
+                part.estimate[censored],
+                "",
+                groups.colour(group),
+                "tick",
+                are_censored=True,
+            )
         )
     at, test = groups.at(curve, times), _logrank(everyone, strata, rho)
     tables = [

@@ -204,6 +204,10 @@ def points_score(
     notes, (model, times) = handed.notes, handed.plain(time)
     if handed.fitted:
         notes += late_start_notes(study.first_time, times[0])
+    if handed.is_validated:
+        notes.append(
+            tr("Its validation holds only at the time that was judged, which may be earlier than this.")
+        )
     if any(len(effect.parts) > 1 for effect in model.effects):
         raise DataError(
             tr("Points cannot be added up when the model has an interaction. The calculator can take it.")

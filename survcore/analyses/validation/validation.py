@@ -172,7 +172,9 @@ def _imputed(trial: Trial, output: Output) -> Output:
     if not files:
         return output
     for cases in files:
-        output = with_imputation(cases.study, cases.copies, output, checks=False)
+        output = with_imputation(
+            cases.study, cases.copies, output, checks=False, names_file=trial.scheme == "file"
+        )
     pooling = tr(
         "Each imputed copy was judged on its own, and the measures were pooled: the AUC, the concordance "
         "and the Brier score on the log(−log) scale, and observed over expected on its logarithm."
