@@ -109,8 +109,8 @@ def level_codes(values: Any, levels: Sequence[Any], column: str) -> Array:
     if unknown := [value for value in found if value_text(value) not in known]:
         raise DataError(
             tr(
-                "“{values}” is not a level of “{column}” in the model. Its levels are {levels}: keep to these, or "
-                "recode the others.",
+                "“{values}” is not a level of “{column}” in the model. Its levels are {levels}: keep to "
+                "these, or recode the others.",
                 values=listing(unknown),
                 column=column,
                 levels=listing(levels),

@@ -75,5 +75,6 @@ def refusal_of(design, method, model):
             return words
     if method in BY_MODEL.get(model, "").split():
         return ""
-    # This view fits the model with and without a life table, and shows whichever it can.
-    return "" if model in UNFITTED.get(design, ()) and method != "multiplicative_models" else None
+    if method == "multiplicative_models" and UNFITTED.get(design) == WITH_LIFE_TABLE:
+        return "counts death"  # it adds a life table to any model
+    return "" if model in UNFITTED.get(design, ()) else None

@@ -118,7 +118,9 @@ def test_further_options_refuse_a_design_or_equal_the_prepared_file(design):
     ]
     for method, options in cases:
         given = numbers(pair.given, method, options)
-        if (refusal := refusal_of(design, "occupation" if method == "markov" else method, None)) is not None:
+        if (
+            refusal := refusal_of(design, "state_diagram" if method == "markov" else method, None)
+        ) is not None:
             assert isinstance(given, str) and refusal in given, (method, given)
         else:
             assert_same(given, numbers(pair.prepared, method, options), method)

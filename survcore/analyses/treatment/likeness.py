@@ -12,10 +12,9 @@ from survcore.analyses.treatment.question import (
     possible_confounders,
 )
 from survcore.cohort.recoding import as_category
-from survcore.estimators.treatment.effect import require_matchable, require_overlap
+from survcore.estimators.treatment.effect import require_overlap
 from survcore.estimators.treatment.matching import matches
 from survcore.estimators.treatment.propensity import propensity
-from survcore.models.clusters import patient_cluster
 from survcore.runtime.arrays import Array
 from survcore.runtime.memory import key_of
 from survcore.study.columns import ENTRY
@@ -130,8 +129,6 @@ def likeness_of(question: Question, target: str, caliper: float | None = None) -
 
     if not question.covariates:
         raise DataError(tr("Tick at least one confounder."))
-    if caliper is not None:
-        require_matchable(patient_cluster(question.study))
     return question.study.memory.get(key_of("likeness", question.key, target, caliper), averaged)
 
 
