@@ -49,6 +49,7 @@ def test_a_spline_is_judged_by_its_joint_test():
         study_of(frame, PLAIN), "model", model={"covariates": ["nodes", "sex"], "splines": ["nodes"]}
     )
     assert output.result.wald_tests()["p"]["nodes"] < 1e-20
+    assert output.tables[0].worded()[1][1][0] == "see its curve"
     assert output.sentence.startswith(
         "The clearest association is with nodes, entered as a curve (p < 0.001)"
     )
@@ -86,7 +87,9 @@ def test_a_ratio_under_a_product_with_a_year_is_given_at_the_median_year():
         {"covariates": ["year", "arm"], "interactions": [["year", "arm"]]},
         FRAME["year"].quantile(0.5, "lower"),
     )
-    table = sc.analyse(study_of(FRAME), "model", model=model).tables[0].frame().set_index("Covariate")
+    output = sc.analyse(study_of(FRAME), "model", model=model)
+    table = output.tables[0].frame().set_index("Covariate")
+    assert f"arm: old vs new, at year = {median}" in output.plot().y.categories
     centred = FRAME.assign(year=FRAME["year"] - median, died=FRAME["status"] == 1)
     fit = sc.cox(centred, time="years", event="died", covariates=["year", "arm", ("year", "arm")])
     expected = fit.coefficients.loc["arm[old]", ["ratio", "lower", "upper", "p"]]

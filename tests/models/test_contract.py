@@ -155,3 +155,9 @@ def test_a_model_of_several_events_predicts_alike_once_saved(name):
         predict(model).select_dtypes("number").to_numpy() for model in (fit, from_bytes(fit.to_bytes()))
     )
     assert before.size and np.isfinite(before).any() and after == pytest.approx(before, abs=0.01, nan_ok=True)
+
+
+def test_a_saved_model_with_a_life_table_is_judged_on_values_imputed_from_the_age():
+    score = score_in(saved_file(fitted_case("lifetime")[0]))
+    output = sc.analyse(study_with_gaps(False, True)[0], "validation", score=score, time=5.0)
+    assert "from year, age, sex, x, arm, the event" in output.method

@@ -19,7 +19,7 @@ from survcore.study.sieve import LeftOut
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import clauses, retranslate, tr
+from survcore.text.i18n import clauses, mark, retranslate, tr
 
 
 def _reason(step: LeftOut) -> str:
@@ -154,7 +154,11 @@ def flow(
     else:
         kept = study.spells.kept
         sentences = [tr("{n} of {read} rows are analysed.", n=int(kept.sum()), read=len(kept))]
-    sentences.append(tr("Events: {events}.", events=_events(study)))
+    # Each patient's follow-up ends at the first of several kinds, so the file may hold more of each.
+    are_first = len(study.kinds) > 1 and not study.endpoint.repeats
+    sentences.append(
+        tr(mark("First events: {events}.") if are_first else mark("Events: {events}."), events=_events(study))
+    )
     if study.cohort.identity.several:
         sentences.append(tr("The rows belong to {n} patients.", n=len(study.patients)))
     sentences += [

@@ -92,6 +92,8 @@ def _likelihood_kind(fitted: Fitted[Model]) -> tuple[Any, ...]:
 
 
 def _verdict(models: Mapping[str, Fitted[Model]]) -> str:
+    if len(models) == 1:
+        return tr("There is only one model, and so nothing to compare.")
     if any(fitted.copies for fitted in models.values()):
         return tr("A model fitted to imputed values has no likelihood, so AICs need the complete cases.")
     if len(set(map(_likelihood_kind, models.values()))) > 1:

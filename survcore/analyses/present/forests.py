@@ -43,11 +43,13 @@ def _levels(study: Study, term: Term) -> tuple[str, str] | None:
 def _outline(study: Study, ratios: pd.DataFrame) -> list[_Row]:
     """Where a model has several transitions or causes, these are the headings."""
     sections: dict[object, list[_Row]] = {}
-    for label, column, part, term in ratios[["label", "column", "part", "term"]].itertuples(index=False):
+    for label, column, part, term, held in ratios[["label", "column", "part", "term", "held"]].itertuples(
+        index=False
+    ):
         if part:
             rows = sections.setdefault(part, [_Row(part, column, "heading")])
             rows.append(_Row(label.removeprefix(f"{part} | "), column, "level", label))
-        elif levels := _levels(study, term):
+        elif not held and (levels := _levels(study, term)):
             heading = _Row(study.label(study.cohort.source_of(column)), column, "heading")
             rows = sections.setdefault(
                 (column, levels[0]), [heading, _Row(levels[0], column, "reference", level=levels[0])]

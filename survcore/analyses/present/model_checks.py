@@ -147,11 +147,12 @@ def model_notes(study: Study, model: Model) -> list[str]:
                 "curve, interaction or change over time."
             )
         )
-    if model.interactions:
-        notes.append(
-            tr(
-                "With an interaction, each of its covariates' own ratio holds where the other is at its "
-                "reference level, or at the value named."
-            )
-        )
-    return notes
+    return [*notes, *interaction_notes(model)]
+
+
+def interaction_notes(model: Model) -> list[str]:
+    note = tr(
+        "With an interaction, each of its covariates' own ratio holds where the other is at its "
+        "reference level, or at the value named."
+    )
+    return [note] if model.interactions else []

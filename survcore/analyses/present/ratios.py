@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -141,6 +140,7 @@ def ratio_rows(
         part=[part_name(term.prefix) if term.prefix else "" for term in fit.terms],
         column=[term.factors[0].column for term in fit.terms],
         curved=curved,
+        held=np.array([bool(held_numbers(study, fit, term)) for term in fit.terms], bool),
     )
     if curved.any():  # a spline's coefficients mean nothing one by one: one row holds their joint test
         joint_p = fit.wald_tests()["p"]
@@ -153,15 +153,11 @@ def ratio_rows(
 
 
 def ratio_columns(name: str, rows: pd.DataFrame) -> list[Column]:
-    ratios = ranges(name, rows, "ratio", tr("not estimable"))
-    blank = [
-        tr("see its curve") if curved is True else formats.BLANK if label != label else None
+    absent = [
+        tr("see its curve") if curved is True else formats.BLANK if pd.isna(label) else tr("not estimable")
         for curved, label in zip(rows["curved"].tolist(), rows["label"])
     ]
-    return [
-        replace(ratios, shown=[text or shown for text, shown in zip(blank, ratios.shown)]),
-        p_values(rows["p"]),
-    ]
+    return [ranges(name, rows, "ratio", absent), p_values(rows["p"])]
 
 
 def coefficient_columns(rows: pd.DataFrame, series: str = "") -> list[Column]:

@@ -14,7 +14,7 @@ from survcore.analyses.present.comparison import compare
 from survcore.analyses.present.forests import side_by_side
 from survcore.analyses.present.headline import strongest
 from survcore.analyses.present.imputed import resting_on
-from survcore.analyses.present.model_checks import with_ratios
+from survcore.analyses.present.model_checks import interaction_notes, with_ratios
 from survcore.analyses.present.ratios import fit_summary, ratio_rows
 from survcore.analyses.present.selection import Removal, Rules, selected
 from survcore.analyses.present.times import drawn_times
@@ -137,7 +137,7 @@ def univariate(study: Study, model: Model, progress: Progress | None = None) -> 
         f"{strongest(study, name, fitted.fit, adjusted, model.intermediate)} {same_patients}".strip(),
         drawn,
         tables,
-        fitted.fit.notes,
+        [*fitted.fit.notes, *interaction_notes(model)],
         paragraph(fitted.method, tr("Each covariate was also entered alone, on the same patients.")),
         fitted.fit,
     )

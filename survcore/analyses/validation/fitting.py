@@ -21,6 +21,7 @@ from survcore.models.families.lifetime import LIFETIME, lifetime_options
 from survcore.models.family import Call, family_of
 from survcore.models.fitted import Fitted
 from survcore.models.one_event import OneEvent
+from survcore.models.profiles import demographic_columns
 from survcore.models.regression import AFTER, Model
 from survcore.runtime.lazy import lazy
 from survcore.runtime.memory import key_of
@@ -170,6 +171,7 @@ def cases_of(
             raise _unpredictable()
         if AGE in score.columns:
             matched_population(study)
+            known += [column for column in demographic_columns(study).values() if column]
         needed += score.columns
         imputed += [column for column in score.columns if column in study.cohort.everyone]
     copies = copies_of(study, imputed, progress, known) if imputed else None
