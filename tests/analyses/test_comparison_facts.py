@@ -55,13 +55,14 @@ def test_a_declared_identifier_clusters_and_is_counted_apart(method, options):
     assert np.ptp(limits[1].iloc[:2]) == pytest.approx(np.ptp(limits[0].iloc[:2]), rel=0.1)  # or else 0.71
 
 
-def test_balance_counts_patients_and_rows_and_refuses_to_match_them():
+def test_balance_counts_patients_and_rows_and_the_effect_refuses_to_match_them():
     study = study_of(pd.concat([FILE] * 2), ROLES)
     output = sc.analyse(study, "treatment_balance", **ASKED)
     assert "the 1,600 rows of 800 patients" in output.sentence
     assert output.tables[1].frame()[["Patients", "Rows"]].sum().tolist() == [800, 1600]
+    assert sc.analyse(study, "treatment_balance", **ASKED, adjustment="matching").tables
     with pytest.raises(sc.DataError, match="Choose weighting or standardisation"):
-        sc.analyse(study, "treatment_balance", **ASKED, adjustment="matching")
+        sc.analyse(study, "treatment_effect", **ASKED, adjustment="matching")
 
 
 def test_under_late_entry_both_groups_start_together():

@@ -181,7 +181,7 @@ def test_a_file_of_visits_is_described_at_each_first_one():
     study = study_of(visits.sample(frac=1, random_state=0), dict.fromkeys(["status", "origin", "age", "sex"]))
     output = sc.analyse(study, "table_one", columns=["x"], first_visit={"subject": "id", "time": "years"})
     assert output.tables[0].rows[0][1].startswith(formats.number(visits.query("years == 0")["x"].mean()))
-    assert f"100 patients in {len(visits)} rows" in output.whom
+    assert output.whom == "100 patients."
 
 
 def test_a_level_without_events_neither_hides_a_covariate_nor_makes_one():

@@ -19,7 +19,7 @@ def test_additive_steps_by_hand():
     assert at.loc[("intercept", 5), "estimate"] == pytest.approx(1 / 4)
     assert at.loc[("x", 2), "estimate"] == pytest.approx(1 / 3 + 1 / 2 - 1 / 4)
     assert at.loc[("x", 2), "se"] == pytest.approx(np.sqrt(1 / 9 + 1 / 4 + 1 / 16))
-    assert np.isnan(at.loc[("x", 7), "estimate"]) and "At 2 event times" in " ".join(curve.notes)
+    assert np.isnan(at.loc[("x", 7), "estimate"]) and "add nothing: 2, from 4 on" in " ".join(curve.notes)
 
 
 @pytest.mark.parametrize("of", ["survival", "rmst"])

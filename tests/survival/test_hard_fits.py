@@ -42,8 +42,16 @@ def assert_alike(near_2000, near_0):
     np.testing.assert_allclose(near_2000.risk(FRAME, 6), near_0.risk(FRAME, 6), atol=1e-6)
 
 
-@pytest.mark.parametrize("family", FITTERS)
-@pytest.mark.parametrize("terms", TERMS)
+# Outside Cox's model a product with the period is fitted as written, and so depends on the number's origin.
+@pytest.mark.parametrize(
+    ("family", "terms"),
+    [
+        (family, terms)
+        for family in FITTERS
+        for terms in TERMS
+        if family == "cox" or terms != "product with the period"
+    ],
+)
 def test_years_near_2000_fit_as_years_near_0(family, terms):
     assert_alike(*(FITTERS[family](TERMS[terms](year)) for year in ("year", "era")))
 
