@@ -70,11 +70,11 @@ UNFITTED = {
 
 def refusal_of(design, method, model):
     """Words that the refusal must hold, or None if the cell must answer."""
+    if method in BY_MODEL.get(model, "").split():
+        return ""
     for methods, words in BY_DESIGN.get(design, {}).items():
         if method in methods.split():
             return words
-    if method in BY_MODEL.get(model, "").split():
-        return ""
     if method == "multiplicative_models" and UNFITTED.get(design) == WITH_LIFE_TABLE:
         return "counts death"  # it adds a life table to any model
     return "" if model in UNFITTED.get(design, ()) else None
