@@ -156,7 +156,7 @@ def joint_frailty(
             )
         )
     group, groups = categories(rows.frame[frailty])
-    notes = frailty_notes(len(groups), frailty)
+    notes = frailty_notes(groups, frailty)
     models, patients = weibulls(rows, codes, covariates_by_part(covariates, causes), "weibull", time)
     slices, ended = parameter_slices(models), [np.flatnonzero(codes == k) for k in range(2)]
     events = np.array([np.bincount(group[own], minlength=len(groups)) for own in ended])

@@ -231,7 +231,7 @@ def illness_death(
             require_choice("frailty_on", name, TRANSITIONS)
         on = tuple(k for k, name in enumerate(TRANSITIONS) if name in (frailty_on or TRANSITIONS[:1]))
         group, groups = categories(h.frame[frailty])
-        notes += frailty_notes(len(groups), frailty)
+        notes += frailty_notes(groups, frailty)
 
     @cache
     def with_effects(chosen: tuple[int, ...]) -> Optimum:

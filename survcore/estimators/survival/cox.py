@@ -169,7 +169,7 @@ def cox(
         )
     if frailty is not None:
         group, groups = categories(rows.frame[frailty])
-        notes += frailty_notes(len(groups), frailty)
+        notes += frailty_notes(groups, frailty)
         model = GammaFrailtyCox(likelihood, group, optimum)
         with np.errstate(all="ignore"):
             optimum, effects, spread, se = model.fit()

@@ -13,6 +13,7 @@ from survcore.engine.inputs import FollowUp
 from survcore.engine.plain import Unreadable
 from survcore.engine.results import Test, boundary_test
 from survcore.engine.saving import FEW
+from survcore.estimators.survival.clusters import require_groups
 from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.paths import Path
 from survcore.estimators.survival.predicting import PredictingFit
@@ -24,18 +25,15 @@ from survcore.text.i18n import tr
 _MOST_EVENTS = 10**7
 
 
-def frailty_notes(groups: int, column: str) -> list[str]:
-    if groups < 2:
-        raise DataError(
-            tr("Column “{column}” has a single group here, so there is nothing to compare.", column=column)
-        )
+def frailty_notes(groups: list[object], column: str) -> list[str]:
+    require_groups(groups, column)
     note = tr(
         "“{column}” has only {n} groups, so the frailty variance is poorly estimated. Strata are an "
         "alternative.",
         column=column,
-        n=groups,
+        n=len(groups),
     )
-    return [note] if groups < FEW_GROUPS else []
+    return [note] if len(groups) < FEW_GROUPS else []
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -296,7 +296,7 @@ def parametric(
     best, shared = maximise_smoothed(likelihood, start, model.lower, penalties), None
     if frailty is not None:
         group, groups = categories(rows.frame[frailty])
-        notes += frailty_notes(len(groups), frailty)
+        notes += frailty_notes(groups, frailty)
         best, shared = fit_frailty(
             best, model, model.cumulative(patients, exposure), at_events, mixing, rows, frailty
         )
