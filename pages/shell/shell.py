@@ -21,7 +21,7 @@ from pages.shell.navigation import PAGES, current_page, go, link
 from pages.shell.redefinitions import announce_above_answer
 from pages.shell.sidebar import sidebar
 from pages.shell.toolbar import remember, toolbar
-from survcore.analyses.framing.context import in_the_files_words
+from survcore.analyses.framing.naming import in_the_files_words
 from survcore.runtime.hosting.logs import LOG, log_fault
 from survcore.text.errors import DataError
 from survcore.text.i18n import speaking, tr

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from survcore.analyses.framing.admission import admitted
-from survcore.analyses.framing.context import in_the_files_words, with_context
+from survcore.analyses.framing.context import with_context
+from survcore.analyses.framing.naming import in_the_files_words
 from survcore.analyses.output import Output
 from survcore.analyses.registry import IMPUTATION, Analysis, Request
 from survcore.analyses.registry import METHODS as METHODS  # whole, once this module is imported

@@ -1,7 +1,7 @@
 """Covariates to a centred and scaled matrix, with one row per term and one column per patient."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, TypeAlias
@@ -16,6 +16,7 @@ from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
+from survcore.text.mentions import Mention
 
 MOST_LEVELS = 200
 INTERCEPT = "intercept"
@@ -220,6 +221,22 @@ class Term:
         )
         return (f"{self.prefix}: " if self.prefix else "") + ":".join(pieces)
 
+    @property
+    def mention(self) -> "TermName":
+        """Its name, for a message."""
+        mention = TermName(self.name)
+        mention.term = self
+        return mention
+
+
+class TermName(Mention):
+    term: Term
+
+
+def listed_terms(terms: Sequence[Term], names: Collection[str]) -> str:
+    """List in a message the terms that have these names."""
+    return listing(term.mention for term in terms if term.name in names)
+
 
 def independent_terms(gram: Array) -> Array:
     """Which standardised terms are neither constant nor a combination of earlier ones."""
@@ -254,7 +271,7 @@ class Design:
     def notes(self) -> tuple[str, ...]:
         if self.kept.all():
             return ()
-        lost = [term.name for term, kept in zip(self.terms, self.kept) if not kept]
+        lost = [term.mention for term, kept in zip(self.terms, self.kept) if not kept]
         note = tr(
             "Left out of the model because it is constant, or follows from the other covariates: {terms}.",
             terms=listing(lost),

@@ -11,14 +11,14 @@ import pandas as pd
 import pyarrow as pa
 from scipy import linalg, special
 
-from survcore.engine.design import Design, Term, Within, covariate_name
+from survcore.engine.design import Design, Term, Within, covariate_name, listed_terms
 from survcore.engine.inputs import Sample, requested_times
 from survcore.engine.intervals import two_sided_p, z_value
 from survcore.engine.optimiser import Optimum
 from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.runtime.arrays import Array
-from survcore.text.i18n import listing, tr
+from survcore.text.i18n import tr
 from survcore.text.notes import Kind, doubt
 from survcore.text.printing import printable
 
@@ -245,13 +245,15 @@ def parameter_table(natural: Callable[[Array], Mapping[str, float]], optimum: Op
     )
 
 
-def stability_doubts(unstable: Sequence[str], converged: bool, events: int, coefficients: int) -> list[str]:
+def stability_doubts(
+    terms: Sequence[Term], unstable: Sequence[str], converged: bool, events: int, coefficients: int
+) -> list[str]:
     doubts: list[str] = []
     if unstable:
         finding = tr(
             "No finite estimate exists for {terms}: it separates the patients with an event from "
             "the others, or the data say nothing about it.",
-            terms=listing(unstable),
+            terms=listed_terms(terms, unstable),
         )
         doubts.append(doubt(finding, tr("Merge levels or remove it.")))
     elif not converged:
@@ -299,7 +301,7 @@ def fit_fields(
     )
     unstable = () if optimum.climbing else tuple(names[kept][optimum.drifting[positions]])
     doubts = [*sample.notes, *(note for design in designs for note in design.notes), *notes]
-    doubts += stability_doubts(unstable, optimum.converged, events, int(kept.sum()))
+    doubts += stability_doubts(terms, unstable, optimum.converged, events, int(kept.sum()))
     fields = {
         "coefficients": table,
         "covariance": pd.DataFrame(covariance, estimated, estimated),

@@ -87,7 +87,7 @@ class SavableFit(Fit, Partial):
 
     def _lasting_doubts(self) -> list[str]:
         """Return the doubts that a loaded model still raises."""
-        return stability_doubts(self.unstable, self.converged, self.events, len(self.covariance))
+        return stability_doubts(self.terms, self.unstable, self.converged, self.events, len(self.covariance))
 
     def _try_out(self) -> None:
         """Predict something, so that a file whose parts disagree fails when it is opened, and not later."""

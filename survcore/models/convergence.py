@@ -1,8 +1,9 @@
 """Nothing is tested or predicted from a fit that failed."""
 
+from survcore.engine.design import listed_terms
 from survcore.engine.results import Fit
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, tr
+from survcore.text.i18n import tr
 
 
 def require_convergence(fit: Fit) -> None:
@@ -13,13 +14,13 @@ def require_convergence(fit: Fit) -> None:
         remedy = tr(
             "No finite estimate exists for {terms}. Choose the covariates separately for each transition, "
             "and leave it out there.",
-            terms=listing(fit.unstable),
+            terms=listed_terms(fit.terms, fit.unstable),
         )
     elif fit.unstable:
         remedy = tr(
             "No finite estimate exists for {terms}. Untick that covariate, or merge its rare levels under "
             "“Recode covariates” on the Cohort page.",
-            terms=listing(fit.unstable),
+            terms=listed_terms(fit.terms, fit.unstable),
         )
     raise DataError(
         tr("This model has no reliable estimates, so it predicts nothing. {remedy}", remedy=remedy)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -67,16 +66,6 @@ class Records:
         return known.get(text) or (
             tr("{move}, interval {n}", move=known[move], n=period[:-1]) if move in known else text
         )
-
-    def in_words(self, text: str) -> str:
-        """Name as the user knows them the transitions and columns that an estimator's message lists."""
-        for role, column in {"start": TIME, "stop": TIME, "source": CAUSE, "target": CAUSE}.items():
-            if STAY_COLUMNS[role] in text:
-                text = re.sub(rf"{STAY_COLUMNS[role]}\b", column, text)
-        for a, b in product(self.states, repeat=2) if "->" in text else ():
-            move = f"{a}->{b}"
-            text = self.move_name(move).join(re.split(rf"(?<!\w){re.escape(move)}(?!\w)", text))
-        return text
 
     @property
     def final(self) -> list[str]:

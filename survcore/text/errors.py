@@ -21,6 +21,10 @@ class DataError(ValueError):
 
     __module__ = "survcore"  # where users find it
 
+    def __str__(self) -> str:
+        # The message itself rather than a copy, so that it can still be translated and its names changed.
+        return self.args[0] if len(self.args) == 1 and isinstance(self.args[0], str) else super().__str__()
+
 
 def refuse_rows(bad: Any, labels: Any, column: str, problem: str, remedy: str) -> None:
     """Raise where any of `bad` holds, naming those rows by their `labels`."""

@@ -110,9 +110,13 @@ def value_text(value: Any) -> str:
     return str(value)
 
 
+def _with_commas(*items: str) -> str:
+    return made(Message, ", ".join(items), _with_commas, *items)
+
+
 def listing(items: Iterable[Any], most: int = 8) -> str:
     values = list(items)
-    shown = ", ".join(value_text(item) for item in values[:most])
+    shown = _with_commas(*(item if isinstance(item, str) else value_text(item) for item in values[:most]))
     return shown if len(values) <= most else tr("{shown} and {n} more", shown=shown, n=len(values) - most)
 
 

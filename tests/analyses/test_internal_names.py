@@ -7,6 +7,7 @@ import pytest
 
 import survcore as sc
 from survcore.study.analysed_rows import analysed_rows
+from survcore.text.i18n import speaking
 from tests.study.designs import split, study_of, transplants
 from tests.study.test_every_design import ON_PATIENTS, calls
 from tests.turns import EVERY
@@ -84,3 +85,29 @@ def test_no_bad_call_shows_an_internal_name(method):
 def test_the_rows_for_a_statistician_have_plain_names():
     rows = analysed_rows(study_of(split(FRAME), {"entry": "since"}))
     assert not INTERNAL.search(rows.to_csv())
+
+
+def separated_study():
+    """Nobody with the rare level dies, and the labels look like what estimators write."""
+    is_rare = (FRAME["status"] != 1) & (FRAME["id"] % 4 == 0)
+    return study_of(FRAME.assign(arm=FRAME["arm"].mask(is_rare, "rare")), labels={"arm": "Drug 1: x"})
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "language", "wanted"),
+    [
+        ("model", {"model": {"covariates": ["arm"]}}, "en", "exists for Drug 1: x (rare):"),
+        ("model", {"model": {"covariates": ["arm"]}}, "fr", "Drug 1: x (rare)"),
+        ("mixture", {"model": {"covariates": {"death": ["arm"]}}}, "en", "Drug 1: x (rare) on “Death"),
+    ],
+)
+def test_a_note_names_a_term_by_its_label_its_level_and_its_event(method, options, language, wanted):
+    with speaking(language):
+        notes = " ".join(sc.analyse(separated_study(), method, **options).notes)
+    assert wanted in notes and "arm[" not in notes
+
+
+def test_an_estimator_still_names_a_term_as_its_table_does():
+    rows = FRAME.assign(dead=FRAME["status"] == 1, twice=2 * FRAME["x"])
+    fit = sc.cox(rows, time="years", event="dead", covariates=["x", "twice"])
+    assert fit.notes[0].endswith("covariates: twice.")

@@ -203,8 +203,8 @@ def test_visits_are_counted_by_the_gaps_that_they_bound():
 def test_transitions_are_named_in_notes_and_refusals():
     study = study_of(FRAME.assign(x=1.0 * FRAME["rejection"].isna()))
     notes = " ".join(sc.analyse(study, "transition_cox", **ANALYSES["transition_cox"]).notes)
-    assert "No finite estimate exists for Functioning graft → Rejection: x" in notes
-    with pytest.raises(sc.DataError, match="Functioning graft → Rejection: x"):
+    assert "No finite estimate exists for x on “Functioning graft → Rejection”" in notes
+    with pytest.raises(sc.DataError, match="x on “Functioning graft → Rejection”"):
         sc.analyse(study, "transition_prediction", **ANALYSES["transition_prediction"])
 
 
@@ -235,4 +235,4 @@ def test_causes_are_named_in_notes_and_refusals(name):
         said = " ".join(sc.analyse(study, name, **ANALYSES[name]).doubts)
     except sc.DataError as error:
         said = str(error)
-    assert "Death: x" in said and "1: x" not in said
+    assert "x on “Death”" in said and "1: x" not in said

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.competing.cause_names import naming_causes
 from survcore.analyses.competing.incidence import cause_code
 from survcore.analyses.grouping.groups import are_patients
 from survcore.analyses.output import Output, Table, counts, p_values, ranges, words
@@ -92,7 +91,6 @@ def _effects(fits: Sequence[JointFrailtyFit]) -> pd.DataFrame:
 
 
 @method("joint_frailty", FROM_TIME_ZERO, imputes=True)
-@naming_causes
 def joint(
     study: Study, frailty: GroupingName, covariates: CovariateNames = (), progress: Progress | None = None
 ) -> Output:

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.competing.cause_names import naming_causes
 from survcore.analyses.competing.incidence import cause_code
 from survcore.analyses.grouping.groups import By, for_each, grouped
 from survcore.analyses.grouping.tails import drawn_end
@@ -70,7 +69,6 @@ def _bound_for_note() -> str:
 
 
 @method("mixture", FROM_TIME_ZERO, imputes=True)
-@naming_causes
 def mixture(study: Study, model: MixtureModel, progress: Progress | None = None) -> Output:
     fitted, name = _fitted(study, model, progress), tr("Hazard ratio")
     fit, title = fitted.fit, fitted.family.name(model)
@@ -132,7 +130,6 @@ def _relative_hazard(
 
 
 @method("mixture_curves", FROM_TIME_ZERO, imputes=True)
-@naming_causes
 def curves(
     study: Study, model: MixtureModel, covariate: CovariateName, progress: Progress | None = None
 ) -> Output:
@@ -173,7 +170,6 @@ def curves(
 
 
 @method("mixture_selection", FROM_TIME_ZERO)
-@naming_causes
 def selection(
     study: Study,
     model: MixtureModel,
@@ -188,7 +184,6 @@ def selection(
 
 
 @method("mixture_sex_ratio", FROM_TIME_ZERO)
-@naming_causes
 def sex_ratio(study: Study, model: MixtureModel, years: Numbers = ()) -> Output:
     """Rousseau's figure 6.5, which is that of the model with the life table."""
     fitted = _fitted(study, replace(model, population=True))
@@ -198,7 +193,6 @@ def sex_ratio(study: Study, model: MixtureModel, years: Numbers = ()) -> Output:
 
 
 @method("homogeneity", FROM_TIME_ZERO)
-@naming_causes
 def homogeneity(
     study: Study,
     model: MixtureModel,

@@ -1,12 +1,11 @@
 """What every result says of its circumstances: the endpoint, the clock, the patients, and their doubts."""
 
 from dataclasses import replace
-from functools import partial
 
 from survcore.analyses.framing.circumstances import circumstances
 from survcore.analyses.framing.hindsight import needed_landmark
+from survcore.analyses.framing.naming import group_label, in_the_files_words
 from survcore.analyses.framing.study_notes import endpoint_notes, study_notes
-from survcore.analyses.grouping.groups import GROUP, By
 from survcore.analyses.grouping.tails import asked_in_tail_note, stopped_note
 from survcore.analyses.output import Output
 from survcore.analyses.registry import Request
@@ -14,21 +13,14 @@ from survcore.cohort.sources import ignored_notes
 from survcore.engine.inputs import ADDED
 from survcore.figures.description import Style
 from survcore.figures.fonts import font_warning, undrawable
-from survcore.models.regression import AFTER, PERIOD, WHEN, Model
 from survcore.runtime.options import Role
-from survcore.study import columns as added
 from survcore.study.analysed import analysed_in
 from survcore.study.definitions import design_sentences, preparation_sentences
 from survcore.study.study import Study
 from survcore.study.subgroups import absent_level_notes
-from survcore.text.i18n import Message, clauses, listing, retranslate, tr
-from survcore.text.notes import Note, as_note, doubt
+from survcore.text.i18n import Message, clauses, tr
+from survcore.text.notes import Note, doubt
 from survcore.text.statements import paragraph
-
-
-def _group_label(study: Study, request: Request) -> str:
-    columns = next((by.columns for by in request.of_type(By)), [])
-    return " × ".join(study.label(column) for column in columns if column in study.cohort.everyone)
 
 
 def _tail_notes(study: Study, request: Request, output: Output) -> list[str]:
@@ -61,36 +53,9 @@ def _not_imputed_notes(study: Study, output: Output) -> list[str]:
     return [doubt(finding)]
 
 
-def in_the_files_words(study: Study, text: str, request: Request | None = None) -> str:
-    """Replace the names of the columns that were added for the estimators by those of the file."""
-    if ADDED not in text:
-        return text
-    roles, models = study.settings.roles, request.of_type(Model) if request else []
-    status = roles.status or listing(filter(None, roles.event_dates.values()))
-    sources = {
-        WHEN: tr("time"),
-        PERIOD: tr("period"),
-        added.TIME: roles.time if roles.mode == "duration" else roles.last_news,
-        added.EVENT: status,
-        added.CAUSE: status,
-        added.ENTRY: roles.entry,
-        added.SUBJECT: roles.patient,
-        added.AGE: roles.age or roles.birth,
-        added.SEX: roles.sex,
-        added.DATE: roles.origin,
-        AFTER: next((model.intermediate for model in models if model.intermediate), None),
-        GROUP: _group_label(study, request) or listing(map(study.label, request.covariates))
-        if request
-        else tr("Group"),
-    }
-    for column, source in sources.items():
-        text = text.replace(column, source or column.removeprefix(ADDED))
-    return text
-
-
 def _ranked_notes(study: Study, request: Request, output: Output) -> list[Note]:
     """Return every note once, the doubts first."""
-    notes = [*_not_imputed_notes(study, output), *map(retranslate, output.notes)]
+    notes = [*_not_imputed_notes(study, output), *output.notes]
     notes += _tail_notes(study, request, output)
     notes += font_warning([label for figure in output.figures for label in undrawable(figure, Style())])
     if not request.has_own_columns:
@@ -103,7 +68,7 @@ def _ranked_notes(study: Study, request: Request, output: Output) -> list[Note]:
         *absent_level_notes(study.cohort, study.filters),
         *notes,
     ]
-    worded = (as_note(note).reworded(partial(in_the_files_words, study, request=request)) for note in notes)
+    worded = (in_the_files_words(study, note, request) for note in notes)
     return list(dict.fromkeys(sorted(worded, key=lambda note: not note.is_doubt)))
 
 
@@ -133,7 +98,7 @@ def with_context(study: Study, request: Request, output: Output) -> Output:
     context, whom = circumstances(study, analysed, output.endpoint, has_own_columns)
     return replace(
         output,
-        title=_title(output.title, _group_label(study, request)),
+        title=_title(output.title, group_label(study, request)),
         notes=_ranked_notes(study, request, output),
         method=method,
         design=design,

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from survcore.analyses.framing.admission import admitted
-from survcore.analyses.framing.context import in_the_files_words
+from survcore.analyses.framing.naming import in_the_files_words
 from survcore.analyses.framing.study_notes import endpoint_notes
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.prediction.expectancy import Forecast, forecast_notes, forecast_of, outliving_notes

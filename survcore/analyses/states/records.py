@@ -1,8 +1,6 @@
 """The diagram of the states, and what the analyses of stays and of visits share."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,8 +23,7 @@ from survcore.study.records import Layout, Records, allowed, analysed_records, r
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import clauses, retranslate, tr, value_text
-from survcore.text.notes import as_note
+from survcore.text.i18n import clauses, tr, value_text
 from survcore.text.statements import paragraph
 
 
@@ -119,26 +116,9 @@ def share_axis() -> Axis:
     return Axis(tr("Share of patients"), 0, 1.02, percent=True)
 
 
-@contextmanager
-def in_states_words(records: Records) -> Iterator[None]:
-    """Name the transitions in an estimator's refusal."""
-    try:
-        yield
-    except DataError as error:
-        raise DataError(records.in_words(str(error))) from None
-
-
 def fit_of_states(study: Study, model: OfStates, converged: bool = False) -> tuple[Records, Fitted[Any]]:
-    records = records_of(study, model.layout)
-    with in_states_words(records):
-        fitted = fit_model(study, model)
-        return records, fitted.converged() if converged else fitted
-
-
-def of_states(records: Records, fitted: Fitted[Any], output: Output) -> Output:
-    """Give a result the facts of its model, and name the transitions in its notes."""
-    notes = [as_note(retranslate(note)).reworded(records.in_words) for note in output.notes]
-    return resting_on(fitted, replace(output, notes=notes))
+    records, fitted = records_of(study, model.layout), fit_model(study, model)
+    return records, fitted.converged() if converged else fitted
 
 
 def simulation_statement() -> str:
@@ -193,4 +173,4 @@ def predicted_course(
         paragraph(fitted.method, simulation_statement()),
         fit,
     )
-    return of_states(records, fitted, output)
+    return resting_on(fitted, output)

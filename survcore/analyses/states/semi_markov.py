@@ -4,12 +4,13 @@ from survcore.analyses.output import Output
 from survcore.analyses.present.axes import incidence_axis
 from survcore.analyses.present.forests import ratio_forest
 from survcore.analyses.present.headline import strongest
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.model_checks import demography_notes
 from survcore.analyses.present.parts import bound_for_statement, shares_table
 from survcore.analyses.present.ratios import fit_summary, parameter_table, ratio_rows, ratio_table
 from survcore.analyses.present.times import drawn_times
 from survcore.analyses.registry import method
-from survcore.analyses.states.records import described_patients, fit_of_states, has_own_columns, of_states
+from survcore.analyses.states.records import described_patients, fit_of_states, has_own_columns
 from survcore.engine.design import all_columns
 from survcore.estimators.competing.semi_markov_stays import StaysFit
 from survcore.figures import charts
@@ -47,7 +48,7 @@ def stays_model(
     """The hazard of the moves to the state `death` is a multiple of the population's."""
     records, fitted = fit_of_states(study, StaysModel(layout, covariates, death))
     fit, title, name = fitted.fit, fitted.family.name(fitted.model), fitted.family.ratio_name(fitted.model)
-    rows, notes = ratio_rows(study, fit, part_name=records.move_name), list(fit.named_notes(records.name))
+    rows, notes = ratio_rows(study, fit, part_name=records.move_name), list(fit.notes)
     if death is not None:
         dying = {
             move: columns for move, columns in fitted.call.covariates.items() if move.endswith(f"->{death}")
@@ -74,4 +75,4 @@ def stays_model(
         fitted.method,
         fit,
     )
-    return of_states(records, fitted, output)
+    return resting_on(fitted, output)

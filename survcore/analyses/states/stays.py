@@ -10,6 +10,7 @@ from survcore.analyses.grouping.tails import last_of_many
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.present.forests import ratio_forest
 from survcore.analyses.present.headline import strongest
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.parts import selection_by_part
 from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table
 from survcore.analyses.present.selection import Removal, Rules
@@ -17,10 +18,8 @@ from survcore.analyses.registry import method
 from survcore.analyses.states.records import (
     fit_of_states,
     has_own_columns,
-    in_states_words,
     matrix_table,
     matrix_time,
-    of_states,
     predicted_course,
     share_axis,
     state_lines,
@@ -70,8 +69,7 @@ def _curve(
         "transitions": allowed(records, layout),
         "origin": origin,
     }
-    with in_states_words(records):
-        curve = aalen_johansen(groups.data, **options)
+    curve = aalen_johansen(groups.data, **options)
     return groups, replace(curve, notes=(*curve.notes, *unclustered_notes(are_dependent(records.data))))
 
 
@@ -240,7 +238,7 @@ def transition_cox(
         fitted.method,
         fit,
     )
-    return of_states(records, fitted, output)
+    return resting_on(fitted, output)
 
 
 @method("transition_selection", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -257,7 +255,7 @@ def selection(
 ) -> Output:
     records, fitted = fit_of_states(study, TransitionModel(layout, covariates, clock))
     output = selection_by_part(fitted, Rules(forced, screen, stay, test), progress, records.move_name)
-    return of_states(records, fitted, output)
+    return resting_on(fitted, output)
 
 
 @method("transition_prediction", FROM_TIME_ZERO, own_columns=has_own_columns)

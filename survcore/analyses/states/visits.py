@@ -7,6 +7,7 @@ import numpy as np
 
 from survcore.analyses.output import Output, Table, figures, ranges, words
 from survcore.analyses.present.forests import ratio_forest
+from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.parts import selection_by_part
 from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table
 from survcore.analyses.present.selection import Removal, Rules
@@ -17,7 +18,6 @@ from survcore.analyses.states.records import (
     has_own_columns,
     matrix_table,
     matrix_time,
-    of_states,
     predicted_course,
     share_axis,
     simulation_statement,
@@ -130,7 +130,7 @@ def markov_model(study: Study, layout: Layout, chain: Chain, until: float | None
         fit,
         seed=0,  # the fit's own, for the limits of its intensities
     )
-    return of_states(records, fitted, output)
+    return resting_on(fitted, output)
 
 
 @method("prevalence", own_columns=True)
@@ -182,7 +182,7 @@ def prevalence(study: Study, layout: Layout, chain: Chain) -> Output:
         fitted.method,
         fit,
     )
-    return of_states(records, fitted, output)
+    return resting_on(fitted, output)
 
 
 @method("markov_selection", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -198,7 +198,7 @@ def selection(
 ) -> Output:
     records, fitted = fit_of_states(study, MarkovModel(layout, chain))
     output = selection_by_part(fitted, Rules(forced, screen, stay, test), progress, records.move_name)
-    return of_states(records, fitted, output)
+    return resting_on(fitted, output)
 
 
 @method("markov_prediction", FROM_TIME_ZERO, own_columns=has_own_columns)

@@ -36,6 +36,7 @@ from survcore.population.matching import (
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import tr, value_text
+from survcore.text.mentions import Part
 
 _WIDE_INTERVAL = 0.4
 
@@ -205,7 +206,7 @@ def weibulls(
                     "Column “{column}”: every event “{cause}” comes at the very end of follow-up, so a "
                     "Weibull shape cannot be estimated. Use the exponential.",
                     column=time,
-                    cause=value_text(name),
+                    cause=Part(value_text(name)),
                 )
             )
         design, x = build_design(rows.frame, own, prefix=value_text(name))

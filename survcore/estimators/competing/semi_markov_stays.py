@@ -1,6 +1,6 @@
 """The general semi-Markov model (Rousseau 2008, 6.1): in each state, which state comes next, then when."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -17,10 +17,10 @@ from survcore.estimators.multistate.stays import Stays, read_stays, refuse_patie
 from survcore.population.matching import Population, match, population_columns
 from survcore.runtime.arrays import Array
 from survcore.text.i18n import tr, value_text
-from survcore.text.notes import Kind, as_note, doubt, without_kind
+from survcore.text.mentions import State
+from survcore.text.notes import as_note, doubt
 
 _RANDOM_STARTS = 12  # where every state can be left, half of all starts end on a lower maximum
-OF_ONE_STATE = Kind("of one state")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,19 +39,6 @@ class StaysFit(SavableFit):
     def _try_out(self) -> None:
         for fit in self._by_state.values():
             fit._try_out()
-
-    def named_notes(self, name: Callable[[Any], str]) -> tuple[str, ...]:
-        """Return its notes, with these names for the states that some of them are about."""
-        common = without_kind(self.notes, OF_ONE_STATE)
-        of_states = (
-            doubt(
-                tr("State {state}: {note}", state=name(state), note=note.finding), note.remedy, OF_ONE_STATE
-            )
-            for state, fit in self._by_state.items()
-            for note in map(as_note, fit.notes)
-            if note not in common
-        )
-        return (*common, *of_states)
 
     def incidence(self, source: Any, profile: Profile | None, times: Sequence[float] | Array) -> pd.DataFrame:
         """The probability of each move out of `source` (in `state`), by time since it was entered."""
@@ -162,5 +149,10 @@ def semi_markov_stays(
         loglik=sum(fit.loglik for fit in fits.values()),
         robust=cluster is not None,
     )
-    whole = StaysFit(**fields, states=stays.states, _by_state=fits)
-    return replace(whole, notes=whole.named_notes(value_text))
+    fields["notes"] += tuple(
+        doubt(tr("State {state}: {note}", state=State(value_text(state)), note=note.finding), note.remedy)
+        for state, fit in fits.items()
+        for note in map(as_note, fit.notes)
+        if note not in fields["notes"]
+    )
+    return StaysFit(**fields, states=stays.states, _by_state=fits)

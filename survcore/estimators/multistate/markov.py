@@ -27,6 +27,7 @@ from survcore.estimators.survival.cox import sandwich
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
+from survcore.text.mentions import Part
 from survcore.text.notes import doubt
 
 
@@ -75,7 +76,7 @@ def _check_gaps(
     if impossible.any():
         moves = listing(
             dict.fromkeys(
-                transition_name(visits.states[a], visits.states[b])
+                Part(transition_name(visits.states[a], visits.states[b]))
                 for a, b in zip(before[impossible], after[impossible])
             )
         )
@@ -237,7 +238,7 @@ def markov(
             doubt(
                 tr(
                     "The data do not determine the intensity of {transitions}: it tends to 0 or to infinity.",
-                    transitions=listing(lost),
+                    transitions=listing(map(Part, lost)),
                 ),
                 tr("Remove the transition, or merge intervals."),
             )

@@ -13,6 +13,7 @@ from survcore.estimators.survival.counts import tally
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr, value_text
+from survcore.text.mentions import Part
 
 MOST_STATES = 12
 # How imputed copies are pooled. On the plain scale, each row of a matrix still adds up to 1.
@@ -156,7 +157,7 @@ def read_stays(
         for pair in (pair for pair in stays.transitions if stays.name(pair) not in allowed):
             problem = tr(
                 "the move {move} is not among the allowed transitions. Allow it, or correct these patients.",
-                move=stays.name(pair),
+                move=Part(stays.name(pair)),
             )
             refuse_patients((leaves == pair[0]) & (reaches == pair[1]), patient, target, problem)
     if not (reaches >= 0).any():

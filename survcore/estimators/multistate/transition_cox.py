@@ -10,7 +10,7 @@ import pandas as pd
 from survcore.engine.design import Profile, all_columns, covariates_by_part, level_codes
 from survcore.engine.inputs import requested_times
 from survcore.engine.intervals import covariance_root, drawn_estimates
-from survcore.engine.results import fit_fields, side_by_side
+from survcore.engine.results import EVENTS_PER_COEFFICIENT, fit_fields, side_by_side
 from survcore.engine.saving import SavableFit
 from survcore.engine.ties import count_before, count_through
 from survcore.estimators.multistate.occupation import product_integral, require_order, state_frame
@@ -21,6 +21,7 @@ from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, tr
+from survcore.text.mentions import Part
 
 CLOCKS = ("forward", "reset")
 _DRAWN_STEPS = 300
@@ -43,7 +44,7 @@ class TransitionCoxFit(SavableFit):
 
     def _hazards(self, profile: Profile | None, grid: Array, draws: int, seed: int) -> Array:
         """Increments on `grid`, by draw (the estimate first), time and transition."""
-        generator, found = np.random.default_rng(seed), []
+        generator, by_move = np.random.default_rng(seed), []
         for model in self._models.values():
             x = model._design.vector(profile)
             steps = [np.diff(part, axis=-1) for part in model._baseline(0, np.minimum(grid, model.reach()))]
@@ -57,8 +58,8 @@ class TransitionCoxFit(SavableFit):
                 (draws, len(hazard)),
             )
             drawn = noise * np.exp(np.clip(shifts @ (x[:, None] - slopes / safe), -30, 30))
-            found.append(np.vstack([hazard, drawn]) * model._relative_risk(x))
-        return np.stack(found, axis=-1)
+            by_move.append(np.vstack([hazard, drawn]) * model._relative_risk(x))
+        return np.stack(by_move, axis=-1)
 
     def _event_times(self, s: float, t: float) -> Array:
         times = np.unique(np.concatenate([model._steps[0].times for model in self._models.values()]))
@@ -227,7 +228,8 @@ def multistate_cox(
         designs.append(
             replace(model._design, terms=tuple(replace(term, prefix=name) for term in model.terms))
         )
-        sparse += [name] * (model.events < 10 * model._design.size)
+        if model.events < EVENTS_PER_COEFFICIENT * model._design.size:
+            sparse.append(Part(name))
     optimum = side_by_side([model._optimum for model in models.values()])
     notes = [
         tr(

@@ -11,10 +11,11 @@ import pandas as pd
 
 from survcore.engine.design import (
     Covariate,
+    Factor,
+    Term,
     Within,
     as_covariates,
     covariate_columns,
-    covariate_name,
 )
 from survcore.engine.inputs import complete_rows
 from survcore.engine.replicates import Progress
@@ -91,9 +92,11 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> Test:
     return chi_square(2 * (larger.loglik - smaller.loglik), df)
 
 
-def _name(candidate: Candidate) -> str:
+def _as_term(candidate: Candidate) -> Term:
+    """Return one term that stands for all those of a candidate, to name it."""
     part, covariate = candidate
-    return ("" if part is None else f"{value_text(part)}: ") + covariate_name(covariate)
+    factors = tuple(map(Factor, covariate_columns([covariate])))
+    return Term(covariate, factors, ("",) * len(factors), "" if part is None else value_text(part))
 
 
 def _needs(wider: Candidate, other: Candidate) -> bool:
@@ -127,7 +130,7 @@ def _with_constants(covariates: Any) -> list[Covariate]:
 def _wald(fit: Fit, candidate: Candidate) -> Test:
     if isinstance(candidate[1], Within):
         return fit.constancy_test(candidate[1])
-    return Test(*fit.wald_tests().loc[_name(candidate), ["statistic", "df", "p"]])
+    return Test(*fit.wald_tests().loc[_as_term(candidate).name, ["statistic", "df", "p"]])
 
 
 def _same_data(
@@ -237,7 +240,7 @@ def select_covariates(
             term, move = _largest_move(summary(chosen), summary(chosen - {weakest}))
             chosen -= {weakest}
             left = deviances.get(chosen, Test(np.nan, np.nan, np.nan))
-            removal = (strategy, _name(weakest), p.max(), term, move, move >= CONFOUNDING)
+            removal = (strategy, _as_term(weakest).name, p.max(), term, move, move >= CONFOUNDING)
             steps.append((*removal, its_test.statistic, its_test.df, left.statistic, left.df))
         return chosen
 
@@ -258,7 +261,7 @@ def select_covariates(
             "univariate_p": univariate,
             **{name: [c in chosen for c in candidates] for name, chosen in marks.items()},
         },
-        index=[_name(c) for c in candidates],
+        index=[_as_term(c).name for c in candidates],
     )
     caution = tr(
         "After selection, p-values are too small and intervals too narrow: the data chose the covariates."
@@ -267,7 +270,7 @@ def select_covariates(
         failure = tr(
             "A fit did not converge, so {covariates} could not be tested at some step, and stayed in the "
             "model then.",
-            covariates=listing(_name(c) for c in candidates if c in untested),
+            covariates=listing(_as_term(c).mention for c in candidates if c in untested),
         )
         notes = (*notes, doubt(failure, tr("Try a simpler model.")))
     return Selection(

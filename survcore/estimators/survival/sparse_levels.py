@@ -43,7 +43,8 @@ class SparseLevels:
 
 
 def sparse_levels(terms: Sequence[Term], rows: FollowUp, until: float) -> SparseLevels:
-    few, followed, happened = [], {}, rows.event & (rows.time <= until * (1 + 1e-8))
+    followed: dict[str, float] = {}
+    few, happened = [], rows.event & (rows.time <= until * (1 + 1e-8))
     for term in (term for term in terms if len(term.factors) == 1 and term.factors[0].column in rows.frame):
         factor, values = term.factors[0], rows.frame[term.factors[0].column]
         if factor.levels is not None:
@@ -53,7 +54,7 @@ def sparse_levels(terms: Sequence[Term], rows: FollowUp, until: float) -> Sparse
             sides = [(values == end).to_numpy() for end in ends]
         else:
             continue
-        followed[term.name] = float(min(rows.time[side].max() for side in sides))
+        followed[term.mention] = float(min(rows.time[side].max() for side in sides))
         if min(happened[side].sum() for side in sides) < _FEWEST_EVENTS:
-            few.append(term.name)
+            few.append(term.mention)
     return SparseLevels(tuple(few), followed)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.engine.design import Covariate, as_covariates, covariate_columns
+from survcore.engine.design import Covariate, as_covariates, covariate_columns, listed_terms
 from survcore.engine.inputs import FollowUp, categories, follow_up, indicator, requested_times, require_events
 from survcore.engine.intervals import estimates, two_sided_p
 from survcore.engine.results import Curve, curve_frame
@@ -27,7 +27,7 @@ from survcore.estimators.treatment.propensity import PropensityFit, fit_propensi
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import listing, mark, tr, value_text
+from survcore.text.i18n import mark, tr, value_text
 from survcore.text.notes import doubt
 
 _MANY_TIES = 0.1
@@ -208,7 +208,7 @@ def require_overlap(scores: PropensityFit, exposure: str) -> None:
             tr(
                 "The confounders ({terms}) tell each patient's “{column}” with certainty, so no patient has "
                 "a counterpart in the other group. Remove the one that defines the exposure.",
-                terms=listing(_most_separating(scores)),
+                terms=listed_terms(scores.terms, _most_separating(scores)),
                 column=exposure,
             )
         )

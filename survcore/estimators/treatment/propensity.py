@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from survcore.engine.design import Covariate, Design, build_design, covariate_columns
+from survcore.engine.design import Covariate, Design, build_design, covariate_columns, listed_terms
 from survcore.engine.inputs import Sample, categories, complete_rows
 from survcore.engine.kernels import weighted_gram
 from survcore.engine.optimiser import Evaluation, maximise
@@ -162,7 +162,7 @@ def fit_propensity(
                 tr(
                     "With some values of {terms}, every patient is in the same group, so the other has "
                     "nobody like them.",
-                    terms=listing(unstable),
+                    terms=listed_terms(design.terms, unstable),
                 ),
                 tr("Merge levels, or leave these patients out."),
             )
