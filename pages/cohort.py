@@ -65,21 +65,21 @@ def _loader() -> None:
 
 
 def _loading() -> None:
-    own = workspace()
+    work = workspace()
     with (
         st.container()
-        if own.source is None
-        else st.expander(tr("Load another file, or a saved analysis"), "loading" in own.unfolded)
+        if work.source is None
+        else st.expander(tr("Load another file, or a saved analysis"), "loading" in work.unfolded)
     ):
         _loader()
     with st.container():
-        if own.refused is not None:
-            name, reason = own.refused[0].name, own.refused[1]
+        if work.refused is not None:
+            name, reason = work.refused[0].name, work.refused[1]
             box("error", [reason if name in reason else f"{name} – {reason}"])
             st.button(
-                tr("Set by hand how this file is read"), on_click=own.start_afresh, args=(own.refused[0],)
+                tr("Set by hand how this file is read"), on_click=work.start_afresh, args=(work.refused[0],)
             )
-        box("doubt", own.mismatches())
+        box("doubt", work.mismatches())
 
 
 def _section(title: str, key: str, form: Callable[[], None], needed: bool = False) -> None:
@@ -112,11 +112,11 @@ def _needs_no_review(reading: Reading) -> bool:
 
 def _first_screen() -> bool:
     """Whether the cohort can be analysed."""
-    own = workspace()
+    work = workspace()
     with st.container():
         try:
-            if ask_next_question(own.cohort()) and any(
-                asked.fallback for asked in own.cohort().questions.values()
+            if ask_next_question(work.cohort()) and any(
+                asked.fallback for asked in work.cohort().questions.values()
             ):
                 return False
         except DataError:
@@ -125,25 +125,25 @@ def _first_screen() -> bool:
 
 
 def _forms(reading: Reading) -> None:
-    own = workspace()
+    work = workspace()
     st.subheader(tr("What the columns mean"))
     announce_redefinitions()
     roles_form()
-    _section(tr("Why these roles are proposed"), "evidence", lambda: show_evidence(own.cohort()))
+    _section(tr("Why these roles are proposed"), "evidence", lambda: show_evidence(work.cohort()))
     # A further status that has no meaning yet stops everything, so it must be in sight.
-    unmeant = any(None in source.meanings.values() for source in own.settings.events)
+    unmeant = any(None in source.meanings.values() for source in work.settings.events)
     _section(
-        tr("Endpoints and other events"), "endpoints", lambda: endpoints_form(own.study()), needed=unmeant
+        tr("Endpoints and other events"), "endpoints", lambda: endpoints_form(work.study()), needed=unmeant
     )
     design_form(reading)
     st.subheader(tr("Prepare the cohort"))
-    awaited = any(join.file not in own.others for join in own.settings.joins)
+    awaited = any(join.file not in work.others for join in work.settings.joins)
     _section(tr("Correct values"), "correcting", corrections_form)
     _section(tr("Join a second file"), "joining", joins_form, needed=awaited)
     _section(tr("Computed columns"), "computing", computed_form)
-    _section(tr("Recode covariates"), "recoding", lambda: recode_form(own.cohort()))
-    _section(tr("When each covariate is known"), "timing", lambda: timings_form(own.study()))
-    _section(tr("Inclusion criteria"), "including", lambda: criteria_form(own.study()))
+    _section(tr("Recode covariates"), "recoding", lambda: recode_form(work.cohort()))
+    _section(tr("When each covariate is known"), "timing", lambda: timings_form(work.study()))
+    _section(tr("Inclusion criteria"), "including", lambda: criteria_form(work.study()))
 
 
 def _checks_and_flow(usable: bool) -> None:
@@ -164,8 +164,8 @@ def _checks_and_flow(usable: bool) -> None:
 
 
 def render() -> None:
-    own = workspace()
-    if own.source is None:
+    work = workspace()
+    if work.source is None:
         paragraph(
             tr(
                 "Load a cohort, and click: survival curves, risk factors, the comparison with the general "
@@ -181,18 +181,18 @@ def render() -> None:
         return
     _loading()
     try:
-        reading = own.reading()
+        reading = work.reading()
     except DataError:
         reading_options(None)
         raise
-    if own.drafts.pop("arriving", False) and _needs_no_review(reading):
+    if work.drafts.pop("arriving", False) and _needs_no_review(reading):
         go("explore")
     with st.container():
         offer_remembered()
         ask_questions(reading)
     usable = not reading.questions and _first_screen()
     with st.container():
-        if own.source.example:
+        if work.source.example:
             box("info", [tr("These patients are simulated: none of them exists.")])
         box("info", map(retranslate, reading.notes))
     _section(tr("How the file was read"), "reading", partial(reading_details, reading))

@@ -27,11 +27,11 @@ _CONTROLS = 62  # pixels
 def _cuts(study: Study, column: str) -> tuple[list[float], float]:
     """Those on offer, and the first: the median, unless the user has classes of this number."""
     number = study.cohort.source_of(column)
-    own = [recode.cuts for recode in study.settings.recodes if recode.column == number != column]
-    if study.cohort.levels(number, 6) or (own and len(own[0]) != 1):
+    recoded = [recode.cuts for recode in study.settings.recodes if recode.column == number != column]
+    if study.cohort.levels(number, 6) or (recoded and len(recoded[0]) != 1):
         return [], 0.0
     cuts, median = round_cuts(study.patients[number])
-    return (sorted({*cuts, *own[0]}), own[0][0]) if own else (cuts, median)
+    return (sorted({*cuts, *recoded[0]}), recoded[0][0]) if recoded else (cuts, median)
 
 
 def _by(study: Study, column: str, slider: bool) -> tuple[By, bool]:
@@ -43,7 +43,7 @@ def _by(study: Study, column: str, slider: bool) -> tuple[By, bool]:
     chosen = choice(f"explore/cut/{number}", first)
     cut = chosen.value if chosen.value in cuts else first
     if slider:
-        inputs.slide(tr("Cut at"), {own: formats.typed(own) for own in cuts}, chosen)
+        inputs.slide(tr("Cut at"), {cut: formats.typed(cut) for cut in cuts}, chosen)
     return By(column) if number != column and cut == first else By(number, (cut,)), cut != first
 
 
@@ -117,7 +117,7 @@ def render() -> None:
         said.append(
             tr(
                 "Adjusted for {columns}, without the model's other options.",
-                columns=listing((covariate_words(study, own) for own in modelled), 4),
+                columns=listing((covariate_words(study, covariate) for covariate in modelled), 4),
             )
         )
     paragraph(" ".join(said), "small")

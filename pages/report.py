@@ -39,38 +39,38 @@ _FILES = {
 
 
 def _built() -> Report:
-    own, bar, stopped = workspace(), layout().answer.empty(), list[Item]()
+    work, bar, stopped = workspace(), layout().answer.empty(), list[Item]()
 
     def remember(item: Item, study: Study, compute: Callable[[], Output]) -> Output:
-        key = key_of(own.study_key(study.settings), item.analysis, language())
-        if key not in own.sections:
+        key = key_of(work.study_key(study.settings), item.analysis, language())
+        if key not in work.sections:
             bar.progress(
-                own.report.index(item) / len(own.report) if item in own.report else 1.0, tr("Working…")
+                work.report.index(item) / len(work.report) if item in work.report else 1.0, tr("Working…")
             )
         try:
-            return own.sections.get(key, compute)
+            return work.sections.get(key, compute)
         except Stopped:  # the list is still drawn, so that the result can be removed
             stopped.append(item)
             raise DataError(tr("You stopped the work.")) from None
 
-    report = build_report(own.study(), own.report, own.title, None, remember, own.house_style)
+    report = build_report(work.study(), work.report, work.title, None, remember, work.house_style)
     bar.empty()
     if stopped:
         with layout().answer:
             offer_to_resume()
     for index, section in enumerate(report.sections):
         if not section.failed:
-            own.report[index] = replace(own.report[index], title="".join(section.output.title))
+            work.report[index] = replace(work.report[index], title="".join(section.output.title))
     return report
 
 
 def _add_standard() -> None:
-    own = workspace()
-    present = [key_of(item.analysis, item.view, item.landmark) for item in own.report]
+    work = workspace()
+    present = [key_of(item.analysis, item.view, item.landmark) for item in work.report]
     try:
-        own.report.extend(
+        work.report.extend(
             item
-            for item in standard_items(own.study())
+            for item in standard_items(work.study())
             if key_of(item.analysis, item.view, item.landmark) not in present
         )
     except DataError as error:
@@ -78,20 +78,20 @@ def _add_standard() -> None:
 
 
 def _whole_report() -> None:
-    own = workspace()
+    work = workspace()
     inputs.write(
         tr("Title of the report"),
-        Binding("title", own.title, lambda text: setattr(own, "title", text)),
+        Binding("title", work.title, lambda text: setattr(work, "title", text)),
         placeholder=tr("Survival analysis"),
     )
     one_style = Binding(
         "one style",
-        own.house_style is not None,
-        lambda on: setattr(own, "house_style", Style() if on else None),
+        work.house_style is not None,
+        lambda on: setattr(work, "house_style", Style() if on else None),
     )
     if inputs.tick(tr("One style for every figure"), one_style):
         file_options(
-            Edited("house", lambda: own.house_style or Style(), partial(setattr, own, "house_style"))
+            Edited("house", lambda: work.house_style or Style(), partial(setattr, work, "house_style"))
         )
 
 
@@ -125,21 +125,21 @@ def _show(report: Report) -> None:
 
 
 def render() -> None:
-    own = workspace()
+    work = workspace()
     with layout().answer:
-        box("doubt", own.mismatches())
+        box("doubt", work.mismatches())
         pickers.loaded()
         box("error", filter(None, [st.session_state.pop("refused report", None)]))
-    if own.report:
+    if work.report:
         _show(_built())
     else:
         explain(tr("The report is empty. Click “Add to report” under any result."))
-    kind: Any = "secondary" if own.report else "primary"
+    kind: Any = "secondary" if work.report else "primary"
     st.button(
         tr("Add a standard report of this cohort"), type=kind, wrap=True, on_click=in_language(_add_standard)
     )
-    if own.report:
-        st.button(tr("Empty the report"), on_click=own.report.clear)
+    if work.report:
+        st.button(tr("Empty the report"), on_click=work.report.clear)
 
 
 if __name__ == "__main__":

@@ -55,7 +55,7 @@ class Edited:
         """Whether a tuple holds it."""
 
         def store(ticked: bool) -> None:
-            others = tuple(own for own in getattr(self.read(), attribute) if own != member)
+            others = tuple(other for other in getattr(self.read(), attribute) if other != member)
             self.update(**{attribute: (*others, member) if ticked else others})
 
         return Binding(f"{self.name}/{attribute}/{member}", member in getattr(self.read(), attribute), store)
@@ -63,7 +63,7 @@ class Edited:
     def entry(self, attribute: str, key: str, usual: str = "") -> Binding:
         def store(value: str) -> None:
             entries = {**getattr(self.read(), attribute), key: value}
-            self.update(**{attribute: {own: text for own, text in entries.items() if text}})
+            self.update(**{attribute: {name: text for name, text in entries.items() if text}})
 
         return Binding(
             f"{self.name}/{attribute}/{key}", getattr(self.read(), attribute).get(key, usual), store
@@ -106,7 +106,9 @@ def _axis(edited: Edited, letter: str, axis: Axis, label: str) -> None:
 
 def _groups(figure: Description, edited: Edited) -> None:
     colours = {
-        own.label: own.colour for own in figure.layers if isinstance(own, Line | Points | Area) and own.label
+        layer.label: layer.colour
+        for layer in figure.layers
+        if isinstance(layer, Line | Points | Area) and layer.label
     }
     inputs.pick(tr("Legend"), translated(_LEGENDS), edited.field("legend"))
     inputs.write(tr("Title of the legend"), edited.field("legend_title"), placeholder=figure.legend_title)

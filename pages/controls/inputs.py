@@ -184,7 +184,7 @@ def switch(label: str, options: Mapping[Any, str], binding: Binding, *, hidden: 
             plain(label),
             list(options),
             default=value,
-            format_func=lambda own: plain(options[own]),
+            format_func=lambda option: plain(options[option]),
             required=True,
             label_visibility="collapsed" if hidden else "visible",
             wrap=True,
@@ -220,7 +220,7 @@ def pick_listed(label: str, options: Mapping[Any, str], binding: Binding) -> Any
         plain(label),
         list(labels),
         list(labels).index(value),
-        format_func=lambda own: plain(labels[own]),
+        format_func=lambda option: plain(labels[option]),
         **_bound(binding, value, lambda new: new, labels),
     )
     return value
@@ -264,11 +264,11 @@ def numbers(
     )
 
     def read(text: str) -> list[float]:
-        found = _numbers_in(text)
-        if found is None or len(found) > most:
+        typed = _numbers_in(text)
+        if typed is None or len(typed) > most:
             st.session_state[f"refused {binding.name}"] = text
             return values
-        return found
+        return typed
 
     shown = separated(map(formats.typed, values))
     if _drawing.get():
@@ -285,11 +285,11 @@ def number(label: str, binding: Binding, *, placeholder: str = "", help: str | N
     def store(values: list[float]) -> None:
         binding.store(values[0] if values else binding.default)
 
-    found = numbers(
+    typed = numbers(
         label,
         replace(binding, value=[binding.value], store=store),
         placeholder=placeholder,
         help=help,
         most=1,
     )
-    return found[0] if found else None
+    return typed[0] if typed else None

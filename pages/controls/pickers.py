@@ -205,16 +205,16 @@ def profiles(study: Study, columns: Iterable[str], more: Any = None) -> tuple[Gi
     sources = list(dict.fromkeys(map(study.cohort.source_of, columns)))
     if not sources and more is None:
         return ({},)
-    found = []
+    described = []
     for letter, title in zip("AB", patient_names(2)):
         if letter == "B" and not inputs.tick(tr("Compare with a second patient"), choice("second patient")):
             break
         with st.container(border=True, key=f"patient-{letter}"):
             st.markdown(f"**{title}**")
-            found.append(
+            described.append(
                 _profile(study, sources, f"patient {letter}") | (more(f"patient {letter}") if more else {})
             )
-    return tuple(found)
+    return tuple(described)
 
 
 def selection_options(options: Mapping[str, str], has_likelihood: bool = True) -> dict[str, Any]:

@@ -87,28 +87,28 @@ def _with_progress(work: Callable[[Progress], Value]) -> Value:
         bar.progress(min(share, 1.0), tr("Working…"))
 
     try:
-        found = work(progress)
+        outcome = work(progress)
     except (DataError, Stopped):
         bar.empty()
         raise
     bar.empty()
-    return found
+    return outcome
 
 
 def computed_output(analysis: Analysis, slow: bool) -> Output | None:
-    own, study = workspace(), workspace().study()
-    key = key_of(own.study_key(), analysis)
+    work, study = workspace(), workspace().study()
+    key = key_of(work.study_key(), analysis)
 
     def output(progress: Progress | None = None) -> Output:
-        found = own.outputs.get(
+        result = work.outputs.get(
             (key, language()), lambda: replace(run(study, analysis, progress), result=None)
         )
-        own.finished |= {key} if slow else set()
-        return found
+        work.finished |= {key} if slow else set()
+        return result
 
-    if not (is_ready := (key, language()) in own.outputs):
+    if not (is_ready := (key, language()) in work.outputs):
         require_bounded(analysis)  # or it could be saved, and not opened again
-    if slow and key not in own.finished:
+    if slow and key not in work.finished:
         return on_request(analysis.method, output, tr("Run"))
     if is_ready:
         return output()
@@ -168,16 +168,16 @@ def method_and_code(study: Study, analysis: Analysis, output: Output) -> None:
 def _analysis_actions(
     analysis: Analysis, output: Output, styles: Styles, more: Callable[[], None] | None
 ) -> None:
-    own, study, name = workspace(), workspace().study(), analysis.method
+    work, study, name = workspace(), workspace().study(), analysis.method
     shown = (_shown_place(output, name),) if len(output.figures) > 1 else None
     item = Item(analysis, styles=tuple(map(styles.of, range(len(output.figures)))), figures=shown)
     item = tied_to(replace(item, detailed=bool(choice(_DETAILED).value)), study)
     added = any(
-        key_of(replace(other, caption="", title="", joined=False)) == key_of(item) for other in own.report
+        key_of(replace(other, caption="", title="", joined=False)) == key_of(item) for other in work.report
     )
     item = replace(item, title="".join(output.title))
     label = tr("In the report") if added else tr("Add to report")
-    st.button(label, key=f"add {name}", disabled=added, on_click=own.report.append, args=(item,))
+    st.button(label, key=f"add {name}", disabled=added, on_click=work.report.append, args=(item,))
     if more is not None:
         more()
     if output.tables:
@@ -220,7 +220,7 @@ def _choose_figure(output: Output, name: str) -> None:
     """One at a time, so that each is whole, and a click redraws no other."""
     names = [figure.name for figure in output.figures]
     if len(names) > 1:
-        labels = {place: f"{place + 1}. {own}" for place, own in enumerate(names)}
+        labels = {place: f"{place + 1}. {title}" for place, title in enumerate(names)}
         with layout().editor:
             inputs.pick(tr("Figure ({n} to choose from)", n=len(names)), labels, draft(f"figure of {name}"))
 

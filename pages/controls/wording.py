@@ -24,7 +24,10 @@ def reference_level(column: str, levels: list[str]) -> Binding:
         if column not in map(recoded_name, recodes):
             recodes = (*recodes, Recode(column))
         setting("recodes").store(
-            tuple(replace(own, reference=level) if recoded_name(own) == column else own for own in recodes)
+            tuple(
+                replace(recode, reference=level) if recoded_name(recode) == column else recode
+                for recode in recodes
+            )
         )
 
     return Binding(f"reference of {column}", levels[0], store)
@@ -35,7 +38,7 @@ def _entry(name: str, column: str) -> Binding:
     table = setting(name)
 
     def store(value: str | float | None) -> None:
-        kept = {key: own for key, own in getattr(workspace().settings, name).items() if key != column}
+        kept = {key: value for key, value in getattr(workspace().settings, name).items() if key != column}
         table.store(kept | {column: value} if value and (isinstance(value, str) or value > 0) else kept)
 
     return Binding(f"{name}/{column}", table.value.get(column), store)

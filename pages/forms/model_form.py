@@ -45,8 +45,8 @@ def time_columns(study: Study) -> dict[str, str]:
         if name != roles.patient
         and (name not in study.cohort.variables or study.cohort.levels(name, 6) is None)
     ]
-    events = [own.time for own in study.settings.events if own.time and own.kinds]
-    own_events = {own.time for own in study.settings.events if own.kinds & set(study.kinds)}
+    events = [source.time for source in study.settings.events if source.time and source.kinds]
+    own_events = {source.time for source in study.settings.events if source.kinds & set(study.kinds)}
     return pickers.labelled(
         study, (name for name in dict.fromkeys([*events, *names]) if name not in own_events)
     )

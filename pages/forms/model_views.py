@@ -122,7 +122,7 @@ def show_frailty(study: Study, page: str, model: Model, further: Mapping[str, st
         show(
             view,
             centre=groups,
-            covariates=tuple(own for own in (*others, strata) if own),
+            covariates=tuple(column for column in (*others, strata) if column),
             time=time,
         )
     elif view == "multiplicative_models":

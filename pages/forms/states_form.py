@@ -92,7 +92,7 @@ def layout_form(study: Study) -> Layout:
     if kind == "wide":
         pickers.followed()
         options = time_columns(study)
-        default = [own.time for own in study.settings.events if own.time in options]
+        default = [source.time for source in study.settings.events if source.time in options]
         default = default or list(filter(None, [named(options, "rejection|rejet|relapse|rechute|recidive")]))
         return Layout(
             events=inputs.pick_many(

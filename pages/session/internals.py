@@ -51,8 +51,8 @@ def missing_internals() -> list[str]:
             "_session_mgr.get_session_info",
         ),
     ]
-    if not missing and (own := server._session_mgr.get_session_info(context.session_id)):
+    if not missing and (session_info := server._session_mgr.get_session_info(context.session_id)):
         missing += _lacking(
-            own, "session.shutdown", "session._session_state", "session._fragment_storage.clear"
+            session_info, "session.shutdown", "session._session_state", "session._fragment_storage.clear"
         )
     return missing

@@ -72,10 +72,10 @@ def is_greeted() -> bool:
 
 def talk_to_browser(changed: bool = False) -> None:
     """`changed` says that this tab has news for the browser to remember."""
-    key, own = st.session_state.get("key"), desk()
+    key, user_desk = st.session_state.get("key"), desk()
     with _lock:
         if key is not None:  # a session that outlived its desk's time is evidently still there
-            _kept.setdefault(key, _Kept(own)).sessions.add(session_id())
+            _kept.setdefault(key, _Kept(user_desk)).sessions.add(session_id())
     keeps = browser_remembers()
     _keeper(
         key="keeper",
@@ -83,10 +83,10 @@ def talk_to_browser(changed: bool = False) -> None:
             "key": key,
             "turn": None if key else secrets.token_hex(4),  # the script runs only when its data change
             "remembers": keeps,
-            "analysis": msgspec.json.encode(own.remembered).decode()
-            if keeps and changed and own.remembered
+            "analysis": msgspec.json.encode(user_desk.remembered).decode()
+            if keeps and changed and user_desk.remembered
             else None,
-            "language": own.workspace.language,
+            "language": user_desk.workspace.language,
             "size": window(),
         },
         on_hello_change=_greet,

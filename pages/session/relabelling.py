@@ -29,13 +29,15 @@ _MOST_MASKED = 500  # more are patients or families, not centres
 
 
 def recode_of(column: str) -> Recode:
-    return next((own for own in workspace().settings.recodes if own.column == column), Recode(column))
+    return next(
+        (recode for recode in workspace().settings.recodes if recode.column == column), Recode(column)
+    )
 
 
 def _pin(column: str) -> None:
     """Before its labels change, since a rule that names a label would then keep other patients."""
-    own = workspace()
-    cohort = own.cohort()
+    work = workspace()
+    cohort = work.cohort()
 
     def pinned_rules(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
         return tuple(pinned(cohort, rule) if rule.column == column else rule for rule in rules)
@@ -49,23 +51,23 @@ def _pin(column: str) -> None:
         )
         return replace(settings, criteria=tuple(criteria), view=pinned_view(settings.view))
 
-    own.settings, own.agreed = pinned_settings(own.settings), own.agreed and pinned_settings(own.agreed)
-    own.report[:] = [replace(item, view=pinned_view(item.view)) for item in own.report]
+    work.settings, work.agreed = pinned_settings(work.settings), work.agreed and pinned_settings(work.agreed)
+    work.report[:] = [replace(item, view=pinned_view(item.view)) for item in work.report]
 
 
 def _follow(old: Recode, new: Recode) -> Recode:
     """The reference and each described patient keep their level under its new label."""
-    own, column = workspace(), recoded_name(old)
-    frame = own.cohort().uncoded
+    work, column = workspace(), recoded_name(old)
+    frame = work.cohort().uncoded
     if old.column not in frame or not (names := renamings(frame, old, new)):
         return new
-    for place, item in enumerate(own.report):
+    for place, item in enumerate(work.report):
         options = msgspec.to_builtins(item.analysis.options)
         if key_of(renamed := with_profiles_renamed(options, column, names)) != key_of(options):
-            own.report[place] = replace(item, analysis=replace(item.analysis, options=renamed))
+            work.report[place] = replace(item, analysis=replace(item.analysis, options=renamed))
     for name in (f"patient {letter}/{column}" for letter in "AB"):
-        if isinstance(level := own.choices.get(name), str):
-            own.choices[name] = names.get(level, level)
+        if isinstance(level := work.choices.get(name), str):
+            work.choices[name] = names.get(level, level)
     return replace(new, reference=names.get(str(new.reference), new.reference))
 
 
@@ -75,9 +77,9 @@ def put_recodes(*new: Recode, dropping: str | None = None) -> None:
     for column, recode in changes.items():
         _pin(recoded_name(recode_of(column)))
         changes[column] = _follow(recode_of(column), recode)
-    own = workspace()
-    kept = (recode for recode in own.settings.recodes if recode.column not in changes)
-    own.settings = replace(own.settings, recodes=(*kept, *(changes[recode.column] for recode in new)))
+    work = workspace()
+    kept = (recode for recode in work.settings.recodes if recode.column not in changes)
+    work.settings = replace(work.settings, recodes=(*kept, *(changes[recode.column] for recode in new)))
 
 
 def merge_levels(column: str, level: str, into: str) -> None:
@@ -115,7 +117,9 @@ def offer_masking(column: str) -> None:
             ),
             "small",
         )
-        if telling := [own.name for own in cohort.settings.computed if column in columns_in(own)]:
+        if telling := [
+            computed.name for computed in cohort.settings.computed if column in columns_in(computed)
+        ]:
             doubt = tr(
                 "These computed columns can undo the masking: {columns}. Remove them.",
                 columns=listing(telling),

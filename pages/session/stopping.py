@@ -20,8 +20,8 @@ class Stopped(BaseException):
     """No `Exception`, or a bootstrap would take it for a replicate that failed."""
 
 
-def state_of(own: Workspace, page: str) -> str:
-    return key_of(page, own.source and own.source.digest, own.settings, own.choices)
+def state_of(work: Workspace, page: str) -> str:
+    return key_of(page, work.source and work.source.digest, work.settings, work.choices)
 
 
 @contextmanager

@@ -145,7 +145,7 @@ class Workspace:
             settings=self.settings,
             report=tuple(self.report),
             models=dict(self.models),
-            styles={endpoint: dict(own) for endpoint, own in self.styles.items() if own},
+            styles={endpoint: dict(styles) for endpoint, styles in self.styles.items() if styles},
             choices=dict(self.choices),
         )
 
@@ -156,7 +156,7 @@ class Workspace:
             dict(saved.choices),
             saved.house_style,
         )
-        self.styles = {endpoint: dict(own) for endpoint, own in saved.styles.items()}
+        self.styles = {endpoint: dict(styles) for endpoint, styles in saved.styles.items()}
 
     def restore(self, saved: Saved) -> None:
         table = saved.life_table.life_table() if saved.life_table else None
@@ -208,13 +208,13 @@ def switch_to(other: Workspace) -> None:
 
 
 def open_example(name: str) -> None:
-    own = workspace()
-    if own.source is not None and own.source.example is None:
-        switch_to(Workspace(set_aside=own))
+    work = workspace()
+    if work.source is not None and work.source.example is None:
+        switch_to(Workspace(set_aside=work))
     workspace().start_afresh(example_source(name))
     workspace().restored = None
 
 
 def leave_example() -> None:
-    if (own := workspace().set_aside) is not None:
-        switch_to(own)
+    if (earlier := workspace().set_aside) is not None:
+        switch_to(earlier)

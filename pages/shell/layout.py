@@ -73,22 +73,24 @@ def laid_out(page: Page, question: str) -> Iterator[Layout]:
         views = st.container(key="views", horizontal=True)
         with st.container(key="bench", horizontal=True, wrap=False):
             form, answer = st.container(key="form", width=form_width), st.container(key="answer")
-        found = Layout(
+        places = Layout(
             toolbar, views, form, form.container(key="editor"), answer, whole, whole - form_width - _GUTTER
         )
     else:
         body = st.container(key="body")
-        found = Layout(toolbar, body, body, body, body, whole, whole)
-    token = _current.set(found)
+        places = Layout(toolbar, body, body, body, body, whole, whole)
+    token = _current.set(places)
     try:
-        yield found
+        yield places
     finally:
         _current.reset(token)
 
 
 def views(options: Mapping[Any, str], binding: Binding, label: str | None = None) -> Any:
     """A row of views, under the question."""
-    own = layout()
-    own.views_width += sum(_VIEW_PADDING + len(text) * 13.2 * _LETTER for text in options.values()) + _GUTTER
-    with own.views:
+    places = layout()
+    places.views_width += (
+        sum(_VIEW_PADDING + len(text) * 13.2 * _LETTER for text in options.values()) + _GUTTER
+    )
+    with places.views:
         return inputs.switch(label or tr("Show"), options, look(binding))

@@ -47,31 +47,35 @@ def _likeness(typed: str, known: str) -> float:
 
 def _score(query: list[str], phrases: list[list[str]]) -> float:
     """The words found anywhere count first, then how nearly one phrase is the query."""
-    found = [
-        [max((_likeness(word, own) for own in phrase), default=0) for word in query] for phrase in phrases
+    likenesses = [
+        [max((_likeness(word, known) for known in phrase), default=0) for word in query] for phrase in phrases
     ]
-    anywhere = sum(map(max, zip(*found)))
-    return anywhere + max(sum(own) / max(len(phrase), len(query)) for own, phrase in zip(found, phrases))
+    anywhere = sum(map(max, zip(*likenesses)))
+    return anywhere + max(
+        sum(matches) / max(len(phrase), len(query)) for matches, phrase in zip(likenesses, phrases)
+    )
 
 
 def search(text: str) -> list[Destination]:
     if not (query := _stems(text)):
         return []
-    scores = [(_score(query, _phrases(own)), own) for own in DESTINATIONS]
+    scores = [(_score(query, _phrases(destination)), destination) for destination in DESTINATIONS]
     best = max(score for score, _ in scores)
-    return [own for score, own in sorted(scores, key=lambda pair: -pair[0]) if score > best / 2][:_MOST_FOUND]
+    return [
+        destination for score, destination in sorted(scores, key=lambda pair: -pair[0]) if score > best / 2
+    ][:_MOST_FOUND]
 
 
 def _open(destination: Destination) -> None:
-    own = workspace()
-    own.choices |= destination.choices
-    own.history.looks |= set(destination.choices)
-    own.unfolded |= set(destination.unfolds)
-    if destination.imputes and own.settings.view.imputation is None:
+    work = workspace()
+    work.choices |= destination.choices
+    work.history.looks |= set(destination.choices)
+    work.unfolded |= set(destination.unfolds)
+    if destination.imputes and work.settings.view.imputation is None:
         setting("view", "imputation").store(Imputation())
-    if own.source is not None and destination.counts:
+    if work.source is not None and destination.counts:
         with suppress(DataError):
-            endpoints = own.study().endpoints
+            endpoints = work.study().endpoints
             if keys := [key for key, endpoint in endpoints.items() if endpoint.counts == destination.counts]:
                 setting("view", "outcome").store(min(keys, key=lambda key: len(endpoints[key].competing)))
     st.session_state["search"] = ""
@@ -94,8 +98,8 @@ def search_box() -> None:
         if not (text and text.strip()):
             return
         with st.container(key="found"):
-            for place, own in enumerate(found := search(text)):
-                label = plain(f"{tr(PAGES[own.page].title)} › {tr(own.title)}")
+            for place, destination in enumerate(matches := search(text)):
+                label = plain(f"{tr(PAGES[destination.page].title)} › {tr(destination.title)}")
                 st.button(
                     label,
                     key=f"found {place}",
@@ -103,7 +107,7 @@ def search_box() -> None:
                     width="stretch",
                     wrap=True,
                     on_click=_open,
-                    args=(own,),
+                    args=(destination,),
                 )
-            if not found:
+            if not matches:
                 paragraph(tr("Nothing is found. Try another word, in French or English."), "small")

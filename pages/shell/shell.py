@@ -103,8 +103,8 @@ def _render(name: str) -> None:
 
 
 def _sidebar_state() -> tuple[Any, ...]:
-    own = workspace()
-    return own.generation, own.source and own.source.digest, own.settings, own.history.unsaved
+    work = workspace()
+    return work.generation, work.source and work.source.digest, work.settings, work.history.unsaved
 
 
 def _page(name: str) -> None:

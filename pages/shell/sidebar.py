@@ -32,7 +32,7 @@ def _subgroup(study: Study) -> None:
 
     def put(rule: Filter) -> None:
         rule, held = replace(rule, levels=rule.levels or None), workspace().settings.view.filters
-        filters.store(tuple(rule if own.column == rule.column else own for own in held))
+        filters.store(tuple(rule if other.column == rule.column else other for other in held))
 
     def field(rule: Filter, name: str) -> Binding:
         return Binding(
@@ -99,8 +99,8 @@ def _study_choices() -> None:
 
 
 def _closing() -> None:
-    own, label = workspace(), tr("Close this cohort")
-    if own.history.unsaved or own.set_aside is not None:
+    work, label = workspace(), tr("Close this cohort")
+    if work.history.unsaved or work.set_aside is not None:
         with st.popover(label, icon=":material/close:", type="tertiary"):
             paragraph(tr("This frees the server's memory of your file, and of what you have not saved."))
             st.button(tr("Close without saving"), on_click=close_cohort)
@@ -117,22 +117,22 @@ def keeping_sentence() -> str:
 
 
 def sidebar() -> None:
-    own = workspace()
+    work = workspace()
     with st.sidebar:
         with st.container(key="masthead"):
             paragraph("Survcore", "brand")
             search_box()
-        if own.source is not None:
-            paragraph(" · ".join([own.source.title, *clock_summary(Clock.of(own.settings))]), "small")
-            if own.set_aside is not None and own.set_aside.source is not None:
-                back = tr("Back to {file}", file=own.set_aside.source.name)
+        if work.source is not None:
+            paragraph(" · ".join([work.source.title, *clock_summary(Clock.of(work.settings))]), "small")
+            if work.set_aside is not None and work.set_aside.source is not None:
+                back = tr("Back to {file}", file=work.set_aside.source.name)
                 st.button(plain(back), icon=":material/undo:", on_click=leave_example)
             with suppress(DataError):
                 _study_choices()
         inputs.switch(
             "Language",
             LANGUAGES,
-            Binding("language", own.language, lambda code: setattr(own, "language", code)),
+            Binding("language", work.language, lambda code: setattr(work, "language", code)),
         )
-        if own.source is not None:
+        if work.source is not None:
             _closing()

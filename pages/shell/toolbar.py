@@ -17,32 +17,32 @@ from survcore.text.i18n import tr
 
 
 def _travel(back: bool) -> None:
-    own = workspace()
-    if step := own.history.travel(back):
-        own.take_state(step.state)
+    work = workspace()
+    if step := work.history.travel(back):
+        work.take_state(step.state)
         head_for(step.page)  # so that what is undone is seen
 
 
-def _saver(own: Workspace) -> Callable[[], bytes]:
-    state = own.saved()
+def _saver(work: Workspace) -> Callable[[], bytes]:
+    state = work.saved()
 
     def save() -> bytes:
         """The work counts as saved once its file exists. keeping.js then has the page redrawn."""
         study = None
         with suppress(DataError):  # a file that cannot be read yet still has settings to save
-            study = own.study()
-        content = dump(replace(state, language="fr" if own.language == "fr" else "en"), study)
-        own.history.saved = state
+            study = work.study()
+        content = dump(replace(state, language="fr" if work.language == "fr" else "en"), study)
+        work.history.saved = state
         return content
 
     return save
 
 
 def toolbar() -> None:
-    own = workspace()
-    if own.source is None:
+    work = workspace()
+    if work.source is None:
         return
-    history = own.history
+    history = work.history
     for label, icon, steps in ((tr("Undo"), "undo", history.past), (tr("Redo"), "redo", history.future)):
         st.button(
             label,
@@ -55,7 +55,7 @@ def toolbar() -> None:
         )
     st.download_button(
         tr("Save changes") if history.unsaved else tr("Save"),
-        in_language(_saver(own)),
+        in_language(_saver(work)),
         "analysis.json",
         key="save",
         help=(tr("There are unsaved changes.") + " " if history.unsaved else "")
@@ -68,17 +68,17 @@ def toolbar() -> None:
 
 def remember() -> bool:
     """Whether there is work for the browser to keep. Merely opening a file replaces nothing."""
-    own = workspace()
-    if own.source is None or own.source.example or not (own.history.past or own.history.future):
+    work = workspace()
+    if work.source is None or work.source.example or not (work.history.past or work.history.future):
         return False
-    identifiers = {own.settings.roles.patient, *(join.key for join in own.settings.joins)}
+    identifiers = {work.settings.roles.patient, *(join.key for join in work.settings.joins)}
     with suppress(DataError):
-        timings = covariates_of(own.study()).timings
+        timings = covariates_of(work.study()).timings
         identifiers |= {column for column, timing in timings.items() if timing.when == "identifier"}
         identifiers |= {
             c
-            for c in own.cohort().everyone
-            if c not in own.cohort().variables and own.cohort().everyone[c].dtype.kind != "M"
+            for c in work.cohort().everyone
+            if c not in work.cohort().variables and work.cohort().everyone[c].dtype.kind != "M"
         }
-    desk().remembered = remembered(own.saved(), own.source.digest, set(filter(None, identifiers)))
+    desk().remembered = remembered(work.saved(), work.source.digest, set(filter(None, identifiers)))
     return True

@@ -91,7 +91,9 @@ class Table:
 
     def detailed(self) -> "Table":
         """With the coefficients and their standard errors, where it has ratios."""
-        columns = [own for i, column in enumerate(self.columns) for own in (*self.further.get(i, ()), column)]
+        columns = [
+            part for i, column in enumerate(self.columns) for part in (*self.further.get(i, ()), column)
+        ]
         return replace(self, columns=columns, further={})
 
     @property
@@ -134,7 +136,7 @@ class Table:
 
         def row(cells: Iterable[str], tag: str) -> str:
             tags = ((tag if cell else "td", side, escape(cell)) for cell, side in zip(cells, sides))
-            drawn = "".join(f'<{own} class="{side}">{cell}</{own}>' for own, side, cell in tags)
+            drawn = "".join(f'<{name} class="{side}">{cell}</{name}>' for name, side, cell in tags)
             return f"<tr>{drawn}</tr>"
 
         head = row((column.header for column in self.columns), "th")

@@ -34,8 +34,8 @@ _MOST_TEXT_LEVELS = 1000
 
 
 def kind_name(settings: Settings, kind: Kind) -> str:
-    own = settings.kinds.get(kind) or (settings.roles.other_name if kind == "other" else "")
-    return own or (tr(KINDS[kind]) if kind in KINDS else kind)
+    given = settings.kinds.get(kind) or (settings.roles.other_name if kind == "other" else "")
+    return given or (tr(KINDS[kind]) if kind in KINDS else kind)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +66,7 @@ class Cohort:
     @property
     def measures(self) -> dict[str, pd.DataFrame]:
         """Of the joined covariates that change over time."""
-        return {name: own for join in self.prepared.joins for name, own in join.measures.items()}
+        return {name: measures for join in self.prepared.joins for name, measures in join.measures.items()}
 
     def candidates(self, settings: Settings) -> Columns:
         """For a role: the file's own columns, and those that the user made and gave one."""
@@ -74,8 +74,8 @@ class Cohort:
             self.prepared.reading,
             {value for value in vars(settings.roles).values() if isinstance(value, str)},
         )
-        own = [name for name in table.frame if name in self.laid_out.frame or name in named]
-        return Columns(replace(table, frame=table.frame[own]))
+        kept = [name for name in table.frame if name in self.laid_out.frame or name in named]
+        return Columns(replace(table, frame=table.frame[kept]))
 
     @lazy
     def proposals(self) -> dict[str, Proposal]:
@@ -126,7 +126,9 @@ class Cohort:
         roles = self.settings.roles
         timed = roles.time if roles.mode == "duration" else roles.origin
         if not (timed and (roles.status or (roles.mode == "dates" and roles.event_dates))) and self.questions:
-            unanswered = (retranslate(own.doubt) for own in self.questions.values() if own.fallback)
+            unanswered = (
+                retranslate(question.doubt) for question in self.questions.values() if question.fallback
+            )
             raise DataError(" ".join([*unanswered, tr("Choose on the Cohort page.")]))
         age = age_at_origin(self.reading.frame, roles)
         return history_of(self.reading, self.settings, self.identity, age)
@@ -147,7 +149,7 @@ class Cohort:
                 Columns(self.reading),
                 self.settings,
                 self.history,
-                used | {own.name for own in self.settings.computed},
+                used | {computed.name for computed in self.settings.computed},
             )
         return problems
 
@@ -161,7 +163,9 @@ class Cohort:
             roles.entry,
             *(dated if roles.mode == "dates" else (roles.time, roles.event_time, roles.months)),
         ]
-        names += [name for own in self.settings.events if own.status for name in (own.time, own.status)]
+        names += [
+            name for source in self.settings.events if source.status for name in (source.time, source.status)
+        ]
         return set(filter(None, names))
 
     def event_name(self, kind: Kind) -> str:

@@ -57,7 +57,7 @@ def _targets(frame: pd.DataFrame, correction: Correction) -> Array:
     if correction.row is None:
         return same
     # In another extract the row may be another patient's, and the value is what shows it.
-    if not (own := same & (frame.index == correction.row)).any():
+    if not (in_row := same & (frame.index == correction.row)).any():
         raise DataError(
             tr(
                 "Column “{column}”, row {row} no longer holds “{old}”, so its correction cannot apply. Undo "
@@ -67,7 +67,7 @@ def _targets(frame: pd.DataFrame, correction: Correction) -> Array:
                 old=correction.old,
             )
         )
-    return own
+    return in_row
 
 
 def correction_text(correction: Correction) -> str:
@@ -101,7 +101,7 @@ def corrected(reading: Reading, correction: Correction) -> tuple[Reading, str]:
     values = (values.astype(float) if values.dtype.kind in "biu" else values).mask(rows, new)
 
     def cleared(masks: Any) -> dict[str, Array]:
-        return {name: own & ~rows if name == column else own for name, own in masks.items()}
+        return {name: mask & ~rows if name == column else mask for name, mask in masks.items()}
 
     where = listing(frame.index[rows]) if rows.any() else "–"
     line = tr("{correction}. Rows: {rows}.", correction=correction_text(correction), rows=where)

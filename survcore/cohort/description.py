@@ -29,14 +29,14 @@ def independence_p(counts: Array) -> float:
     counts = _occupied(counts)
     if min(counts.shape) < 2:
         return np.nan
-    found = stats.chi2_contingency(counts, correction=False)
-    if found.expected_freq.min() >= 5 or counts.size > 200:
-        return float(found.pvalue)
+    test = stats.chi2_contingency(counts, correction=False)
+    if test.expected_freq.min() >= 5 or counts.size > 200:
+        return float(test.pvalue)
     if counts.shape == (2, 2):
         return float(stats.fisher_exact(counts).pvalue)
     drawn = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=EXACT_SEED).rvs(20_000)
-    statistics = np.sum((drawn - found.expected_freq) ** 2 / found.expected_freq, axis=(1, 2))
-    return float((1 + np.sum(statistics >= found.statistic - 1e-9)) / 20_001)
+    statistics = np.sum((drawn - test.expected_freq) ** 2 / test.expected_freq, axis=(1, 2))
+    return float((1 + np.sum(statistics >= test.statistic - 1e-9)) / 20_001)
 
 
 def rank_p(samples: list[Array]) -> float:

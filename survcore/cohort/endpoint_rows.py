@@ -59,12 +59,12 @@ def one_row_each(reading: Reading, patient: str | None, row_per: str) -> Reading
             )
             continue
         for level in endpoint.cat.categories:
-            own, new = (endpoint == level).to_numpy(), column_for(name, row_per, level)
-            if frame[name][own].notna().any():
-                values = frame[name][own].set_axis(frame[patient][own].to_numpy())
+            of_level, new = (endpoint == level).to_numpy(), column_for(name, row_per, level)
+            if frame[name][of_level].notna().any():
+                values = frame[name][of_level].set_axis(frame[patient][of_level].to_numpy())
                 columns[new], sources[new] = (
                     values.reindex(firsts.to_numpy()).set_axis(firsts.index),
-                    (name, own),
+                    (name, of_level),
                 )
                 kinds[new], labels[new] = kinds[name], column_for(labels.get(name, name), row_per, level)
 
@@ -72,7 +72,11 @@ def one_row_each(reading: Reading, patient: str | None, row_per: str) -> Reading
         return firsts.isin(frame[patient][rows]).to_numpy()
 
     def carried(masks: Mapping[str, Array]) -> dict[str, Array]:
-        return {new: by_patient(masks[name] & own) for new, (name, own) in sources.items() if name in masks}
+        return {
+            new: by_patient(masks[name] & of_level)
+            for new, (name, of_level) in sources.items()
+            if name in masks
+        }
 
     return replace(
         reading,

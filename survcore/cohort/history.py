@@ -64,7 +64,7 @@ def _durations(frame: pd.DataFrame, roles: Roles, column: str, unit: Unit) -> tu
 def _ended_at(time: Array, rows: dict[Kind, Array], known: Array, problems: list[Problem]) -> History:
     last, when = (
         np.where(known, time, np.nan),
-        {kind: np.where(own, time, np.nan) for kind, own in rows.items()},
+        {kind: np.where(happened, time, np.nan) for kind, happened in rows.items()},
     )
     return History(when, dict.fromkeys(when, last), last, problems, rows, known)
 
@@ -88,15 +88,17 @@ def _from_duration(frame: pd.DataFrame, roles: Roles) -> History:
         )
         problems += negative
     if roles.event_time:
-        own, negative = _durations(frame, roles, roles.event_time, unit_in(roles.event_time) or roles.unit)
+        event_time, negative = _durations(
+            frame, roles, roles.event_time, unit_in(roles.event_time) or roles.unit
+        )
         ended = np.logical_or.reduce([np.zeros(len(frame), bool), *rows.values()])
-        undated = ended & np.isnan(own) & ~np.isnan(time)
+        undated = ended & np.isnan(event_time) & ~np.isnan(time)
         problems += negative + flagged(
             "undated", roles.event_time, undated, tr("the event is put at the date of last news.")
         )
         detail = tr("it gives an event, and the status “{status}” does not.", status=roles.status)
-        problems += flagged("contradiction", roles.event_time, known & ~ended & ~np.isnan(own), detail)
-        time = np.where(ended & ~undated, own, time)
+        problems += flagged("contradiction", roles.event_time, known & ~ended & ~np.isnan(event_time), detail)
+        time = np.where(ended & ~undated, event_time, time)
     return _ended_at(time, rows, known, [*unread, *problems])
 
 
@@ -156,9 +158,9 @@ def _main(reading: Reading, roles: Roles, age: Array | None) -> History:
         raise DataError(
             tr("On the Cohort page, choose the columns that hold the follow-up time and the status.")
         )
-    found = _from_duration(reading.frame, roles)
+    history = _from_duration(reading.frame, roles)
     unlikely = unit_problems(reading.frame, roles, EventColumns(roles.time, roles.unit), age)
-    return replace(found, problems=[*found.problems, *unlikely])
+    return replace(history, problems=[*history.problems, *unlikely])
 
 
 def event_times(frame: pd.DataFrame, settings: Settings, column: str) -> Array:
@@ -192,7 +194,11 @@ def _with_source(history: History, further: History, column: str, is_last: Array
 
 def _require_known_kinds(settings: Settings) -> None:
     roles = settings.roles
-    named = [*roles.meanings.values(), *roles.event_dates, *(k for own in settings.events for k in own.kinds)]
+    named = [
+        *roles.meanings.values(),
+        *roles.event_dates,
+        *(k for source in settings.events for k in source.kinds),
+    ]
     for meaning in filter(None, named):
         require_choice("meanings", meaning, [*NO_EVENT, *settings.codes])
 

@@ -32,7 +32,7 @@ def date_problems(
 ) -> list[Problem]:
     frame, problems = reading.frame, []
     early = tr("the date comes before the origin in “{origin}”.", origin=roles.origin)
-    columns = {str(roles.last_news): news} | {str(roles.event_dates[k]): own for k, own in dated.items()}
+    columns = {str(roles.last_news): news} | {str(roles.event_dates[k]): times for k, times in dated.items()}
     for column, values in columns.items():
         problems += flagged("order", column, values < 0, early)
         problems += _future(frame, column)
@@ -92,7 +92,7 @@ def sheet_problems(reading: Reading, settings: Settings) -> list[Problem]:
     # Where an empty cell means that nothing happened, an error must not pass for one.
     columns = [
         *(roles.event_dates.values() if roles.mode == "dates" else ()),
-        *(own.time for own in settings.events if not own.status),
+        *(source.time for source in settings.events if not source.status),
     ]
     columns += [roles.status] if roles.meanings.get(BLANK) not in (None, "unknown") else []
     for column in (name for name in columns if name in reading.errors):

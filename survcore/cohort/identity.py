@@ -27,9 +27,9 @@ class Identity:
         """For each row, the largest of `values` over the patient's earlier rows; -inf for the first."""
         by_patient = pd.Series(np.nan_to_num(values[self.order].astype(float), nan=-np.inf))
         groups = self.patient[self.order]
-        found = np.empty(len(values))
-        found[self.order] = by_patient.groupby(groups).cummax().groupby(groups).shift(fill_value=-np.inf)
-        return found
+        latest = np.empty(len(values))
+        latest[self.order] = by_patient.groupby(groups).cummax().groupby(groups).shift(fill_value=-np.inf)
+        return latest
 
     def first_rows(self, preferred: Array | None = None) -> Array:
         """For each row, its patient's first one; the first `preferred` one, if there is any."""

@@ -38,7 +38,7 @@ def _keys(values: pd.Series, bare: bool) -> pd.Series:
 
 
 def _matched(
-    frame: pd.DataFrame, other: pd.DataFrame, patient: str, join: Join, found: Joined
+    frame: pd.DataFrame, other: pd.DataFrame, patient: str, join: Join, result: Joined
 ) -> pd.DataFrame:
     """Pairs of places: a row of the cohort, and one of the other file."""
     # A spreadsheet drops the zeros in front of a number, in one file and not in the other.
@@ -59,7 +59,7 @@ def _matched(
             )
         )
     alone, strangers = ~ours.isin(pairs["key"]), ~theirs.isin(pairs["key"])
-    found.notes.append(
+    result.notes.append(
         tr(
             "{file}: {matched} patients are matched. Rows of the cohort with no match: {alone}. Rows of that "
             "file that match nobody: {strangers}.",
@@ -70,7 +70,7 @@ def _matched(
         )
     )
     parts = [(tr("Cohort"), frame[patient][alone]), (join.file, other[join.key][strangers])]
-    found.unmatched = pd.DataFrame(
+    result.unmatched = pd.DataFrame(
         [(name, row, key) for name, keys in parts for row, key in as_category(keys).items()],
         columns=["file", "row", "identifier"],
     )
@@ -112,12 +112,12 @@ def _series(frame: pd.DataFrame, chosen: pd.DataFrame) -> pd.Series:
 
 
 def _dated(
-    frame: pd.DataFrame, other: pd.DataFrame, pairs: pd.DataFrame, roles: Roles, join: Join, found: Joined
+    frame: pd.DataFrame, other: pd.DataFrame, pairs: pd.DataFrame, roles: Roles, join: Join, result: Joined
 ) -> None:
     years = _years(frame, other, pairs, roles, join)
     if (undated := np.isnan(years)).any():
         rows = listing(other.index[pairs["other"][undated].unique()])
-        found.notes.append(
+        result.notes.append(
             tr(
                 "{file}: rows {rows} have no time from the origin, and are not used.",
                 file=join.file,
@@ -131,7 +131,7 @@ def _dated(
         ).dropna()
         measures = measures.drop_duplicates().sort_values([ROW, YEARS], kind="stable")
         if (twice := measures.duplicated([ROW, YEARS], keep="last")).any():
-            found.notes.append(
+            result.notes.append(
                 tr(
                     "Column “{column}” has several values at one time, {n} times. The last in the file is "
                     "used.",
@@ -141,27 +141,27 @@ def _dated(
             )
         measures = measures[~twice]
         if join.at is None:
-            found.measures[name], chosen = measures, _nearest(measures, 0.0, np.inf, 0.0)
+            result.measures[name], chosen = measures, _nearest(measures, 0.0, np.inf, 0.0)
             said = tr(
                 "“{column}” keeps its value from one measure to the next. Rows with none by the origin: {n}.",
                 column=name,
                 n=len(frame) - len(chosen),
             )
         else:
-            found.taken_at[name] = join.at
-            found.known_by[name], chosen = (
+            result.taken_at[name] = join.at
+            result.known_by[name], chosen = (
                 join.at + join.after,
                 _nearest(measures, join.at, join.before, join.after),
             )
             said = tr(
                 "“{column}” is known for {n} of {total} rows.", column=name, n=len(chosen), total=len(frame)
             )
-        found.columns[name] = _series(frame, chosen)
-        found.notes.append(said)
+        result.columns[name] = _series(frame, chosen)
+        result.notes.append(said)
 
 
 def joined(frame: pd.DataFrame, reading: Reading, roles: Roles, join: Join) -> Joined:
-    other, found = reading.frame, Joined()
+    other, result = reading.frame, Joined()
     if roles.patient is None or join.key is None:
         raise DataError(
             tr(
@@ -172,10 +172,10 @@ def joined(frame: pd.DataFrame, reading: Reading, roles: Roles, join: Join) -> J
     if reading.questions:
         raise DataError(f"{join.file} – {reading.questions[0]}")
     require_columns(other, [join.key, join.when, *join.columns])
-    pairs = _matched(frame, other, require_columns(frame, [roles.patient])[0], join, found)
+    pairs = _matched(frame, other, require_columns(frame, [roles.patient])[0], join, result)
     if join.when:
-        _dated(frame, other, pairs, roles, join, found)
-        return found
+        _dated(frame, other, pairs, roles, join, result)
+        return result
     repeated = np.isin(np.arange(len(other)), pairs["other"][pairs.duplicated(ROW)])
     remedy = tr("If these are measures at several times, choose the column of their dates.")
     refuse_rows(
@@ -183,8 +183,8 @@ def joined(frame: pd.DataFrame, reading: Reading, roles: Roles, join: Join) -> J
     )
     for column in join.columns:
         values = pairs.assign(**{VALUE: other[column].iloc[pairs["other"]].array})
-        found.columns[name_in_cohort(frame, column, join)] = _series(frame, values)
-    return found
+        result.columns[name_in_cohort(frame, column, join)] = _series(frame, values)
+    return result
 
 
 def proposed_join(frame: pd.DataFrame, patient: str | None, other: pd.DataFrame, file: str) -> Join:

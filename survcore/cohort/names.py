@@ -82,10 +82,10 @@ class Name:
     @property
     def stem(self) -> str:
         """What tells one endpoint's time and status from another's; empty for death."""
-        own = [
+        telling = [
             w for w in self.words if w in self.unknown or _WORDS[w] in ("composite", "recurrence", "graft")
         ]
-        return "graft" if own and self.has("graft") and not self.unknown else " ".join(own)
+        return "graft" if telling and self.has("graft") and not self.unknown else " ".join(telling)
 
 
 def name_of(text: str) -> Name:
@@ -100,14 +100,14 @@ def name_of(text: str) -> Name:
 def unit_in(text: str) -> Unit | None:
     """A unit beside a number is not the column's: "creatinine at 12 months", "since day 0"."""
     words = name_of(text).words
-    own = {
+    spelt = {
         word
         for earlier, before, word, after in zip(("", "", *words), ("", *words), words, (*words[1:], ""))
         if not (before.isdigit() and earlier not in _MOMENTS)
         and not (after.isdigit() and word in _MOMENTS)
         and (before, word) != ("a", "jour")
     }
-    units = [unit for unit, known in _UNITS.items() if own & set(known.split())]
+    units = [unit for unit, known in _UNITS.items() if spelt & set(known.split())]
     return units[0] if len(units) == 1 else None
 
 
@@ -115,6 +115,6 @@ def named(columns: Iterable[str], *patterns: str, unless: str = _NOT_THE_PATIENT
     """The column that best matches the first pattern to match any: whole names first, then short ones."""
     names = [name for name in columns if not mentions(name, unless)]
     for pattern in patterns:
-        if found := [name for name in names if mentions(name, pattern)]:
-            return min(found, key=lambda name: len(folded(name).split()))
+        if matching := [name for name in names if mentions(name, pattern)]:
+            return min(matching, key=lambda name: len(folded(name).split()))
     return None

@@ -33,18 +33,18 @@ class Prepared:
     @property
     def notes(self) -> list[str]:
         joins = (note for join in self.joins for note in join.notes)
-        return [*joins, *self.log.values(), *(note for own in self.doubts.values() for note in own)]
+        return [*joins, *self.log.values(), *(note for notes in self.doubts.values() for note in notes)]
 
 
-def _correct(found: Prepared, settings: Settings, only_present: bool) -> None:
+def _correct(result: Prepared, settings: Settings, only_present: bool) -> None:
     for place, correction in enumerate(settings.corrections):
-        if place not in found.log and (correction.column in found.reading.frame or not only_present):
-            found.reading, found.log[place] = corrected(found.reading, correction)
+        if place not in result.log and (correction.column in result.reading.frame or not only_present):
+            result.reading, result.log[place] = corrected(result.reading, correction)
 
 
-def _fill_later_rows(found: Prepared, settings: Settings) -> None:
+def _fill_later_rows(result: Prepared, settings: Settings) -> None:
     """In start-stop rows, what never changes is often written on a patient's first row alone."""
-    roles, frame = settings.roles, found.reading.frame
+    roles, frame = settings.roles, result.reading.frame
     if roles.entry is None or roles.patient not in frame or frame[roles.patient].is_unique:
         return
     ends = {
@@ -56,11 +56,11 @@ def _fill_later_rows(found: Prepared, settings: Settings) -> None:
         roles.last_news,
         *roles.event_dates.values(),
     }
-    ends |= {name for own in settings.events for name in (own.time, own.status)}
+    ends |= {name for source in settings.events for name in (source.time, source.status)}
     first = ~frame[roles.patient].duplicated() | frame[roles.patient].isna()
     for column in frame.columns.difference(list(filter(None, ends)), sort=False):
         if frame[column][~first].isna().all() and frame[column].notna().any():
-            found.add(
+            result.add(
                 {
                     column: frame[column].where(
                         first, frame.groupby(roles.patient, observed=True)[column].ffill()
@@ -72,19 +72,19 @@ def _fill_later_rows(found: Prepared, settings: Settings) -> None:
                 "other rows.",
                 column=column,
             )
-            found.doubts[column] = [note]
+            result.doubts[column] = [note]
 
 
-def taken_at(column: str, found: Prepared, settings: Settings) -> float:
+def taken_at(column: str, result: Prepared, settings: Settings) -> float:
     """In years after the origin, as the join, the user or the column's name says."""
-    joined_at = (join.taken_at[column] for join in found.joins if column in join.taken_at)
+    joined_at = (join.taken_at[column] for join in result.joins if column in join.taken_at)
     return next(joined_at, settings.timings.get(column, timing_by_name(column)).years or 0.0)
 
 
 def prepared(reading: Reading, settings: Settings, others: Mapping[str, Reading]) -> Prepared:
-    found = Prepared(reading)
-    _correct(found, settings, only_present=True)  # an identifier or an origin is put right before it is used
-    _fill_later_rows(found, settings)
+    result = Prepared(reading)
+    _correct(result, settings, only_present=True)  # an identifier or an origin is put right before it is used
+    _fill_later_rows(result, settings)
     if awaited := list(dict.fromkeys(join.file for join in settings.joins if join.file not in others)):
         raise DataError(
             tr(
@@ -93,19 +93,19 @@ def prepared(reading: Reading, settings: Settings, others: Mapping[str, Reading]
             )
         )
     for join in settings.joins:
-        found.joins.append(joined(found.reading.frame, others[join.file], settings.roles, join))
-        found.add(found.joins[-1].columns)
-    _correct(found, settings, only_present=False)
+        result.joins.append(joined(result.reading.frame, others[join.file], settings.roles, join))
+        result.add(result.joins[-1].columns)
+    _correct(result, settings, only_present=False)
     for computed in settings.computed:
-        frame = with_derived_columns(found.reading.frame, settings)
-        years = taken_at(str(next(iter(computed.inputs), "")), found, settings)
-        values, found.doubts[computed.name] = computed_column(frame, computed, settings.roles, years)
-        found.add({computed.name: values})
+        frame = with_derived_columns(result.reading.frame, settings)
+        years = taken_at(str(next(iter(computed.inputs), "")), result, settings)
+        values, result.doubts[computed.name] = computed_column(frame, computed, settings.roles, years)
+        result.add({computed.name: values})
         if computed.formula == "between":
-            found.reading = replace(
-                found.reading, units={**found.reading.units, computed.name: computed.unit}
+            result.reading = replace(
+                result.reading, units={**result.reading.units, computed.name: computed.unit}
             )
-    return found
+    return result
 
 
 def part_labels(labels: pd.Index, places: Array) -> pd.Index:

@@ -46,21 +46,23 @@ def with_profiles_renamed(value: Any, column: str, names: dict[str, str]) -> Any
     """In an analysis's options as plain values, a profile is a dict from columns to their values."""
     if isinstance(value, dict):
         return {
-            key: names.get(value_text(own), own)
-            if key == column and isinstance(own, str | float)
-            else with_profiles_renamed(own, column, names)
-            for key, own in value.items()
+            key: names.get(value_text(inner), inner)
+            if key == column and isinstance(inner, str | float)
+            else with_profiles_renamed(inner, column, names)
+            for key, inner in value.items()
         }
     return (
-        [with_profiles_renamed(own, column, names) for own in value]
+        [with_profiles_renamed(inner, column, names) for inner in value]
         if isinstance(value, list | tuple)
         else value
     )
 
 
 def _relabelling(cohort: Cohort, column: str | None) -> Recode | None:
-    found = (own for own in cohort.settings.recodes if recoded_name(own) == column and own.levels)
-    return next((own for own in found if own.cuts or own.per is None), None)
+    recodes = (
+        recode for recode in cohort.settings.recodes if recoded_name(recode) == column and recode.levels
+    )
+    return next((recode for recode in recodes if recode.cuts or recode.per is None), None)
 
 
 def _labels_in(cohort: Cohort, column: str | None) -> dict[str, str]:

@@ -69,7 +69,7 @@ def verdicts(frame: pd.DataFrame, rules: Sequence[Condition], either: bool = Fal
     if not each:
         return np.ones(len(frame))
     decisive = float(either)
-    settled = np.logical_or.reduce([own == decisive for own in each])
+    settled = np.logical_or.reduce([verdict == decisive for verdict in each])
     return np.where(settled, decisive, np.where(np.isnan(each).any(axis=0), np.nan, 1 - decisive))
 
 

@@ -48,7 +48,7 @@ def _years_to_death(exposure: Array, woman: Array, age: Array, year: Array) -> A
     later = year[:, None] + grid[:-1] >= table.years[1]
     rates = table.rates[woman[:, None] * 1, later * 1, age[:, None] + np.arange(18)]
     reached = np.cumsum(np.pad(rates, ((0, 0), (1, 0))), axis=1)
-    return np.array([np.interp(own, steps, grid) for own, steps in zip(exposure, reached)])
+    return np.array([np.interp(target, steps, grid) for target, steps in zip(exposure, reached)])
 
 
 def transplant_cohort(seed: int = 2008) -> pd.DataFrame:
@@ -127,12 +127,12 @@ def visit_cohort(seed: int = 6, size: int = 700) -> pd.DataFrame:
     rows = []
     for patient in range(1, size + 1):
         donor_age, sex = int(generator.integers(18, 76)), generator.choice(["female", "male"])
-        own = rates * np.exp(
+        patient_rates = rates * np.exp(
             0.02 * (donor_age - 45) * np.eye(3, 4, 1) + 0.3 * (sex == "male") * (np.arange(4) == 3)
         )
         times, states = [0.0], [0]
         while states[-1] < 3:
-            leaving = own[states[-1]]
+            leaving = patient_rates[states[-1]]
             times.append(times[-1] + generator.exponential(1 / leaving.sum()))
             states.append(int(generator.choice(4, p=leaving / leaving.sum())))
         visits = np.append(0, np.cumsum(generator.uniform(0.8, 1.3, generator.integers(3, 14))))

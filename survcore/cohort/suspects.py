@@ -38,12 +38,12 @@ def misspellings(values: pd.Series) -> dict[str, str]:
         return {}
     sizes = values.value_counts()
     common = {folded(level): str(level) for level in sizes.index[sizes >= _COMMON]}
-    found = {}
+    corrections = {}
     for level in sizes.index[sizes.between(1, _RARE)]:
         word = folded(level)
         if word.isalpha() and (close := get_close_matches(word, [c for c in common if len(c) > 2], 1, 0.75)):
-            found[str(level)] = common[close[0]]
-    return found
+            corrections[str(level)] = common[close[0]]
+    return corrections
 
 
 def suspect_values(frame: pd.DataFrame, columns: Sequence[str]) -> Iterator[Problem]:

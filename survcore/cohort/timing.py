@@ -26,7 +26,7 @@ def copies(values: pd.Series, others: list[Array]) -> bool:
     plain = values.astype(float) if values.dtype.kind in "biuf" else values == values.dropna().iloc[0]
     known, plain = values.notna().to_numpy(), plain.to_numpy(float)
     with np.errstate(all="ignore"):
-        for other in (own[_SAMPLE].astype(float) for own in others):
+        for other in (values[_SAMPLE].astype(float) for values in others):
             both = known & ~np.isnan(other)
             if both.sum() >= 20 and abs(np.corrcoef(plain[both], other[both])[0, 1]) > 0.9999:
                 return True
@@ -63,12 +63,16 @@ def _event_times(cohort: Cohort) -> list[str]:
     years = {name: years_since_origin(frame, roles, name) for name in timed}
     within = [
         name
-        for name, own in years.items()
-        if not ((own > cohort.history.last * (1 + 1e-6)) | (own < 0)).any()
+        for name, times in years.items()
+        if not ((times > cohort.history.last * (1 + 1e-6)) | (times < 0)).any()
     ]
     return [
         *within,
-        *(str(own.time) for own in cohort.settings.events if own.time in frame and not own.status),
+        *(
+            str(source.time)
+            for source in cohort.settings.events
+            if source.time in frame and not source.status
+        ),
     ]
 
 
@@ -82,7 +86,7 @@ def _only_with_the_event(values: pd.Series, ended: Array) -> bool:
 def _latest(timings: list[Timing]) -> Timing:
     return max(
         timings,
-        key=lambda own: (_LATENESS.index(own.when), own.years is None, own.years or 0),
+        key=lambda timing: (_LATENESS.index(timing.when), timing.years is None, timing.years or 0),
         default=Timing(),
     )
 
@@ -94,25 +98,25 @@ def timings(cohort: Cohort, follow_up: set[str]) -> dict[str, Timing]:
     ended = np.logical_or.reduce([np.zeros(len(frame), bool), *cohort.history.attested.values()])
     made = {
         name: Timing("later", years) if years > 0 else Timing()
-        for own in cohort.prepared.joins
-        for name, years in own.known_by.items()
+        for join in cohort.prepared.joins
+        for name, years in join.known_by.items()
     }
     made |= dict.fromkeys(cohort.measures, Timing("changing"))
-    inputs = {own.name: columns_in(own) for own in settings.computed}
+    inputs = {computed.name: columns_in(computed) for computed in settings.computed}
     later_dates = {settings.roles.last_news, *settings.roles.event_dates.values()}
-    found: dict[str, Timing] = {}
+    by_column: dict[str, Timing] = {}
 
     def proposed(column: str) -> Timing:
         if column in made:
             return made[column]
         if (source := cohort.source_of(column)) != column:
-            return found[source]
+            return by_column[source]
         if column in times or (times and column not in follow_up and copies(frame[column], happened)):
             return Timing("later")
         if column in follow_up or column in later_dates or _only_with_the_event(frame[column], ended):
             return Timing("outcome")
         if column in inputs:
-            return _latest([found[name] for name in inputs[column] if name in found])
+            return _latest([by_column[name] for name in inputs[column] if name in by_column])
         if frame[column].dtype.kind == "M" or column in (
             settings.roles.age,
             settings.roles.sex,
@@ -125,5 +129,5 @@ def timings(cohort: Cohort, follow_up: set[str]) -> dict[str, Timing]:
         return _latest([timing_by_name(column), timing_by_name(cohort.reading.labels.get(column, ""))])
 
     for column in frame:
-        found[column] = settings.timings.get(column) or proposed(column)
-    return found
+        by_column[column] = settings.timings.get(column) or proposed(column)
+    return by_column

@@ -45,7 +45,7 @@ def timing_by_name(text: str) -> Timing:
         lead = {"days": "j|day|jour", "months": "m(?! ?1$)|month|mois", "years": "year", "weeks": "week"}[
             unit
         ]
-        found = re.search(rf"(\d+) ?(?:{pattern})\b|\b(?:{lead}) ?(\d+)\b", words)
-        if found and 0 < (number := int(found[1] or found[2])) < 1000 and found[0] != words:
+        match = re.search(rf"(\d+) ?(?:{pattern})\b|\b(?:{lead}) ?(\d+)\b", words)
+        if match and 0 < (number := int(match[1] or match[2])) < 1000 and match[0] != words:
             return Timing("later", number / PER_YEAR[unit])
     return Timing("later") if name.has("recurrence") or mentions(words, _AFTER) else Timing()

@@ -17,9 +17,9 @@ def columns_of(frame: pd.DataFrame, kinds: str) -> list[str]:
 
 
 def few_values(values: pd.Series, most: int = MOST_STATUSES) -> list[Any] | None:
-    if values.iloc[:5000].nunique() > most or len(found := values.dropna().unique()) > most:
+    if values.iloc[:5000].nunique() > most or len(distinct := values.dropna().unique()) > most:
         return None
-    return sorted(found.tolist(), key=lambda value: (isinstance(value, str), value))
+    return sorted(distinct.tolist(), key=lambda value: (isinstance(value, str), value))
 
 
 def holds_years(values: pd.Series) -> bool:

@@ -35,20 +35,22 @@ class Exposure:
 
         def of_block(block: tuple[slice, tuple[Points, ...]]) -> Array:
             rows, parts = block
-            found = []
+            sums = []
             for points in parts:
-                own = row_values
+                at_points = row_values
                 if row_values.shape[1] > 1:
-                    own = (
-                        own[:, rows] if points.counts is None else own[:, rows].repeat(points.counts, axis=1)
+                    at_points = (
+                        at_points[:, rows]
+                        if points.counts is None
+                        else at_points[:, rows].repeat(points.counts, axis=1)
                     )
-                values = function(own, points.times)
+                values = function(at_points, points.times)
                 if points.weights is not None:
                     values = values * points.weights
                 if points.counts is not None:
                     values = np.add.reduceat(values, np.cumsum(points.counts) - points.counts, axis=1)
-                found.append(values)
-            return sum(found[1:], found[0])
+                sums.append(values)
+            return sum(sums[1:], sums[0])
 
         if not self.size:
             return np.empty((height, 0))

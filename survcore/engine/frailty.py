@@ -57,10 +57,10 @@ def _posterior_nodes(law: str, events: Array, hazard: Array, spread: float) -> t
     """Standard normal nodes around each group's mode, and their log weights."""
     mode = np.zeros(len(events))
     for _ in range(100):
-        found = _log_integrand(law, events, hazard, variables([mode])[0] * spread)
-        precision = np.maximum(1 - found.second[0, 0], 0.5)
+        integrand = _log_integrand(law, events, hazard, variables([mode])[0] * spread)
+        precision = np.maximum(1 - integrand.second[0, 0], 0.5)
         longest = 1 / max(abs(spread), 1e-3)
-        step = np.clip((found.first[0] - mode) / precision, -longest, longest)
+        step = np.clip((integrand.first[0] - mode) / precision, -longest, longest)
         mode += step
         if not np.abs(step).max() > 1e-6:
             break
@@ -72,10 +72,10 @@ def _by_quadrature(law: str, events: Array, hazard: Array, spread: float) -> Jet
     nodes, log_weights = _posterior_nodes(law, events, hazard, spread)
     total, root = variables([hazard.repeat(len(_NODES)), spread])
     reach = 50 / max(abs(spread), 1e-9)  # further nodes weigh nothing, and would overflow
-    found = _log_integrand(
+    integrand = _log_integrand(
         law, events.repeat(len(_NODES)), total, root * np.clip(nodes, -reach, reach).ravel()
     )
-    return (found + log_weights.ravel()).log_sums(np.full(len(events), len(_NODES)))
+    return (integrand + log_weights.ravel()).log_sums(np.full(len(events), len(_NODES)))
 
 
 def posterior_limits(law: str, events: Array, hazard: Array, spread: float, level: float) -> Array:
@@ -91,7 +91,7 @@ def posterior_limits(law: str, events: Array, hazard: Array, spread: float, leve
     shares = special.softmax(logs.reshape(nodes.shape) + log_weights, axis=1)
     log_frailty = _log_frailty(law, normal).value.reshape(nodes.shape)
     below = shares.cumsum(axis=1) - shares / 2
-    return np.exp([np.interp(tails, own, values) for own, values in zip(below, log_frailty)]).T
+    return np.exp([np.interp(tails, cumulative, values) for cumulative, values in zip(below, log_frailty)]).T
 
 
 def kendall_tau(law: str, variance: float) -> float:
@@ -134,8 +134,8 @@ class FrailtyLaw:
         if self.name != "pvf":
             return log_integral(self.name, events, hazard, point[0])
         log_b = point[1] if self.index is None else np.log1p(-self.index)
-        found, free = pvf_integral(events, hazard, point[0], log_b), slice(1 + self.size)
-        return Jet(found.value, found.first[free], found.second[free, free])
+        integral, free = pvf_integral(events, hazard, point[0], log_b), slice(1 + self.size)
+        return Jet(integral.value, integral.first[free], integral.second[free, free])
 
     def natural(self, point: Array) -> dict[str, float]:
         named = {} if self.name == "positive-stable" else {"frailty_variance": point[0] ** 2}
@@ -159,8 +159,8 @@ class FrailtyLaw:
         """For the laws with an index, those of the gamma law that has the posterior's mean and variance."""
         if self.name not in _INDEXED or point[0] == 0:
             return posterior_limits(self.name, events, hazard, point[0], level)
-        found, tails = self.log_integral(events, hazard, point), np.array([[1 - level], [1 + level]]) / 2
-        mean, variance = -found.first[0], np.maximum(found.second[0, 0], 1e-300)
+        integral, tails = self.log_integral(events, hazard, point), np.array([[1 - level], [1 + level]]) / 2
+        mean, variance = -integral.first[0], np.maximum(integral.second[0, 0], 1e-300)
         return special.gammaincinv(mean**2 / variance, tails) * variance / mean
 
 
@@ -208,7 +208,7 @@ class SharedFrailty(Partial):
         """Limits follow the profile of the spread; where an index is estimated too, the delta method."""
         lower, upper = self._spread_limits(level)
         spreads = np.linspace(lower, min(upper, _LARGEST_SPREAD), 9 if self.law.name == "pvf" else 2)
-        along = pd.DataFrame([self.law.measures(np.append(own, self.point[1:])) for own in spreads])
+        along = pd.DataFrame([self.law.measures(np.append(spread, self.point[1:])) for spread in spreads])
         table = pd.DataFrame({"estimate": self.law.measures(self.point)})
         table = table.assign(lower=along.min(), upper=along.max() if np.isfinite(upper) else np.nan)
         if "variance" in table.index:

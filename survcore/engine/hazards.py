@@ -69,14 +69,14 @@ class RowTerms:
         """One row per parameter, one column per row of data."""
         factor, size = self._weights(weights), len(self.base)
         out = np.empty((size * self.strata + len(self.rows.x), len(factor))) if out is None else out
-        for stratum, own in enumerate(self._by_stratum(factor)):
-            np.multiply(self.base, own, out=out[stratum * size : (stratum + 1) * size])
+        for stratum, stratum_factor in enumerate(self._by_stratum(factor)):
+            np.multiply(self.base, stratum_factor, out=out[stratum * size : (stratum + 1) * size])
         np.multiply(self.rows.x, factor * self.linear, out=out[size * self.strata :])
         return out
 
     def gradient(self, weights: Any = 1.0) -> Array:
         weights = self._weights(weights)
-        parts = [self.base @ own for own in self._by_stratum(weights)]
+        parts = [self.base @ stratum_weights for stratum_weights in self._by_stratum(weights)]
         return np.concatenate([*parts, self.rows.x @ (weights * self.linear)])
 
     def curvature(self, weights: Any = 1.0) -> Array:
@@ -84,12 +84,12 @@ class RowTerms:
         weights, x, size = self._weights(weights), self.rows.x, len(self.base)
         beta = slice(size * self.strata, None)
         total = np.zeros((size * self.strata + len(x),) * 2)
-        for stratum, own in enumerate(self._by_stratum(weights)):
+        for stratum, stratum_weights in enumerate(self._by_stratum(weights)):
             theta = slice(stratum * size, (stratum + 1) * size)
             if self.base_base is not None:
-                total[theta, theta] = self.base_base(own)
+                total[theta, theta] = self.base_base(stratum_weights)
             if self.base_linear is not None and len(x):
-                total[theta, beta] = weighted_gram(self.base_linear, own, x)
+                total[theta, beta] = weighted_gram(self.base_linear, stratum_weights, x)
                 total[beta, theta] = total[theta, beta].T
         if self.linear_linear is not None and len(x):
             total[beta, beta] = weighted_gram(x, weights * self.linear_linear)
@@ -157,8 +157,8 @@ class HazardModel:
 
     @property
     def lower(self) -> Array:
-        own = self.baseline.law.lower if isinstance(self.baseline, FormulaBaseline) else 0.0
-        return np.append(np.resize(own, self.base_size), np.full(self.design.size, -np.inf))
+        bound = self.baseline.law.lower if isinstance(self.baseline, FormulaBaseline) else 0.0
+        return np.append(np.resize(bound, self.base_size), np.full(self.design.size, -np.inf))
 
     def start(self, theta: Any) -> Array:
         return np.concatenate([np.tile(theta, len(self.strata)), np.zeros(self.design.size)])
@@ -217,7 +217,7 @@ class HazardModel:
             theta, linear = self._split(point, rows)
             height = 1 + baseline.size + baseline.size**2
             flat = exposure.integrate(
-                lambda own, times: _flatten(baseline.cumulative(own, times)), theta, height
+                lambda theta, times: _flatten(baseline.cumulative(theta, times)), theta, height
             )
             return self._formula_terms(rows, flat, linear, logged=False)
 
@@ -276,5 +276,5 @@ def parameter_slices(models: Sequence[HazardModel]) -> list[slice]:
 
 def coefficient_positions(models: Sequence[HazardModel]) -> Array:
     return np.concatenate(
-        [own.start + model.positions for own, model in zip(parameter_slices(models), models)]
+        [part.start + model.positions for part, model in zip(parameter_slices(models), models)]
     )

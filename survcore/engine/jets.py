@@ -49,11 +49,11 @@ class Jet:
 
     def _spread_over(self, size: int) -> list[Array]:
         return [
-            np.broadcast_to(own, (*own.shape[:-1], size)) for own in (self.value, self.first, self.second)
+            np.broadcast_to(part, (*part.shape[:-1], size)) for part in (self.value, self.first, self.second)
         ]
 
     def repeat(self, counts: Array) -> Jet:
-        return Jet(*(own.repeat(counts, axis=-1) for own in self._spread_over(len(counts))))
+        return Jet(*(part.repeat(counts, axis=-1) for part in self._spread_over(len(counts))))
 
     def log_sums(self, counts: Array) -> Jet:
         """log(sum(exp(x))) over consecutive runs of these lengths."""

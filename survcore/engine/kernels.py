@@ -115,13 +115,13 @@ def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[O
         helpers = [_pool.submit(copy_context().run, take_turns) for _ in range(min(THREADS, len(todo)) - 1)]
         try:
             copy_context().run(take_turns)
-            started = [own for own in helpers if not own.cancel()]
+            started = [helper for helper in helpers if not helper.cancel()]
             while wait(started, _SECONDS_BETWEEN_CHECKS).not_done:
                 checkpoint()
         finally:
             todo.clear()
-    for own in started:
-        own.result()
+    for helper in started:
+        helper.result()
     if errors:
         raise errors[min(errors)]
     return outcomes
@@ -133,9 +133,9 @@ def narrow_gram(x: Array, weights: Array, start: int, stop: int) -> Array:
     for low in range(start, stop, len(scaled)):
         high = min(low + len(scaled), stop)
         for i in range(len(x)):
-            row, own = x[i, low:high], weights[low:high]
+            row, block_weights = x[i, low:high], weights[low:high]
             for k in range(len(row)):
-                scaled[k] = row[k] * own[k]
+                scaled[k] = row[k] * block_weights[k]
             for j in range(i + 1):
                 row, product = x[j, low:high], 0.0
                 for k in range(len(row)):

@@ -20,25 +20,27 @@ MOST_EVENTS = 10_000  # in one group: the table of c grows as its square
 @kernel
 def _coefficients(b: float, places: Array, size: int) -> Array:
     """log c(d, 1..d) and its two derivatives in log b, from `places[d]` on where that is not negative."""
-    found, most = np.zeros((3, size)), len(places) - 1
+    table, most = np.zeros((3, size)), len(places) - 1
     ratio, slope, bend = np.zeros(most + 1), np.zeros(most + 1), np.zeros(most + 1)  # c(d, j - 1) / c(d, j)
     for d in range(2, most + 1):
         ratio[d] = growth = (d - 1) * b + ratio[d - 1]
         for j in range(d - 1, 0, -1):
             factor = d - 1 - j + j * b
-            own, from_below = j * b / factor, ratio[j] / growth
+            share, from_below = j * b / factor, ratio[j] / growth
             stays = factor / growth
-            gap = slope[j - 1] - slope[j] - own
-            bend[j] = from_below * bend[j - 1] + stays * (bend[j] + own * (1 - own) + from_below * gap * gap)
-            slope[j] += own + from_below * gap
+            gap = slope[j - 1] - slope[j] - share
+            bend[j] = from_below * bend[j - 1] + stays * (
+                bend[j] + share * (1 - share) + from_below * gap * gap
+            )
+            slope[j] += share + from_below * gap
             growth = d - j + (j - 1) * b + ratio[j - 1]
             ratio[j] = from_below * growth
         if places[d] >= 0:
             for j in range(d - 1, 0, -1):
                 at = places[d] + j - 1
-                found[0, at] = found[0, at + 1] + np.log(ratio[j + 1])
-                found[1, at], found[2, at] = slope[j], bend[j]
-    return found
+                table[0, at] = table[0, at + 1] + np.log(ratio[j + 1])
+                table[1, at], table[2, at] = slope[j], bend[j]
+    return table
 
 
 def _log_moments(events: Array, log_b: Jet, log_x: Jet, log_y: Jet) -> Jet:
@@ -94,5 +96,5 @@ def pvf_tau(variance: float, index: float) -> float:
         return float(np.exp(2 * (log_s + log_transform + (index - 1) * stretch)))
 
     edges = (-np.inf, -3.0, 3.0, 30.0, np.inf)
-    area = sum(scipy.integrate.quad(integrand, *own, epsabs=1e-12)[0] for own in pairwise(edges))
+    area = sum(scipy.integrate.quad(integrand, *span, epsabs=1e-12)[0] for span in pairwise(edges))
     return 1 - never_failing(variance, index) ** 2 - 4 * area

@@ -34,9 +34,9 @@ class Penalty:
 
     def matrix(self, size: int) -> Array:
         assert isinstance(self.model.baseline, Splines)
-        own = slice(self.offset, self.offset + self.model.base_size)
+        block = slice(self.offset, self.offset + self.model.base_size)
         matrix = np.zeros((size, size))
-        matrix[own, own] = np.kron(np.eye(len(self.model.strata)), self.model.baseline.roughness)
+        matrix[block, block] = np.kron(np.eye(len(self.model.strata)), self.model.baseline.roughness)
         return matrix
 
     def evaluate(self, point: Array, smoothing: float) -> Evaluation:
@@ -97,8 +97,8 @@ def maximise_smoothed(
         optimum = maximise(_penalised(objective, penalties, smoothing), origin, lower=lower)
         return Smoothed(optimum, tuple(penalties), tuple(smoothing))
 
-    def score(found: Smoothed) -> float:
-        return found.loglik - found.df if 0 < found.df <= len(start) + 1e-6 else -np.inf
+    def score(candidate: Smoothed) -> float:
+        return candidate.loglik - candidate.df if 0 < candidate.df <= len(start) + 1e-6 else -np.inf
 
     neutral = [
         _neutral_smoothing(objective, start, p) if p.smoothing is None else p.smoothing for p in penalties

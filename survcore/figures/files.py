@@ -60,9 +60,9 @@ def _panels(figures: Sequence[Styled], room: float | None) -> tuple[list[list[Pa
         repeats = i % across > 0 and layout.y.axis == layouts[i - 1].y.axis
         panels.append(Panel(layout, pen, width, body, LETTERS[i] * (count > 1), not shared, not repeats))
     plots = [panel for panel in panels if not panel.rows and not panel.layout.x.axis.hidden]
-    left, right = (max((getattr(own, side) for own in plots), default=0) for side in ("left", "right"))
+    left, right = (max((getattr(plot, side) for plot in plots), default=0) for side in ("left", "right"))
     for panel in plots:
-        panel.left, panel.right, panel.body = left, right, max(own.body for own in plots)
+        panel.left, panel.right, panel.body = left, right, max(plot.body for plot in plots)
     return [panels[i : i + across] for i in range(0, count, across)], shared
 
 
@@ -106,7 +106,7 @@ def drawing(settings: dict[str, Any]) -> Iterator[None]:
 
 
 def font_settings(figures: Sequence[Styled]) -> dict[str, Any]:
-    return fonts_for("".join(text for own in figures for text in drawn_texts(*own)), figures[0][1].font)
+    return fonts_for("".join(text for styled in figures for text in drawn_texts(*styled)), figures[0][1].font)
 
 
 def render_panels(figures: Sequence[Styled], extension: str, tallest: float = math.inf) -> bytes:

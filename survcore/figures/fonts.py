@@ -32,7 +32,7 @@ def drawn_texts(figure: Description, style: Style) -> list[str]:
         groups += [getattr(layer, "label", "") for layer in figure.layers]
         edited.append((style.legend_title, figure.legend_title))
     texts = [
-        *(own if edit is None else edit for edit, own in edited),
+        *(original if edit is None else edit for edit, original in edited),
         *(style.labels.get(label, label) for label in groups),
         *(layer.text for layer in figure.layers if isinstance(layer, Words)),
         *(figure.x.categories or ()),
@@ -61,7 +61,7 @@ def _manager() -> Any:
 def family_of(font: str) -> str:
     """The one that stands for a key of FONTS on this machine."""
     with _searching:
-        names = {own.name for own in _manager().ttflist}
+        names = {font.name for font in _manager().ttflist}
     return next(
         (name for name in FONTS[font] if name in names), "DejaVu Serif" if font == "times" else _BUNDLED
     )

@@ -41,7 +41,11 @@ class Layout:
 
     def hatch(self, line: Line) -> str:
         """Grey bands that overlap are told apart by their patterns. A lone one needs none."""
-        banded = {own.colour for own in self.figure.layers if isinstance(own, Line) and own.lower is not None}
+        banded = {
+            layer.colour
+            for layer in self.figure.layers
+            if isinstance(layer, Line) and layer.lower is not None
+        }
         return HATCHES[line.colour % len(HATCHES)] if self.style.greyscale and len(banded) > 1 else ""
 
     @property
@@ -93,8 +97,8 @@ def can_zoom(figure: Description) -> bool:
     return (
         figure.y.percent
         and figure.y.high is not None
-        and any(isinstance(own, Line) for own in figure.layers)
-        and not any(isinstance(own, Area) for own in figure.layers)
+        and any(isinstance(layer, Line) for layer in figure.layers)
+        and not any(isinstance(layer, Area) for layer in figure.layers)
     )
 
 
@@ -109,14 +113,14 @@ def _ordered(figure: Description, style: Style) -> Description:
     if not style.order or figure.y.categories is not None:
         return figure
     colours = {
-        getattr(own, "label", ""): own.colour
-        for own in figure.layers
-        if isinstance(own, Line | Points | Area)
+        getattr(layer, "label", ""): layer.colour
+        for layer in figure.layers
+        if isinstance(layer, Line | Points | Area)
     }
     first = [colours[label] for label in style.order if label in colours]
 
-    def place(own: Any) -> int:
-        return first.index(own.colour) if getattr(own, "colour", None) in first else len(first)
+    def place(layer: Any) -> int:
+        return first.index(layer.colour) if getattr(layer, "colour", None) in first else len(first)
 
     return replace(
         figure,
@@ -130,8 +134,8 @@ def _extent(figure: Description) -> tuple[Array, Array]:
     drawn = [layer for layer in figure.layers if isinstance(layer, Line | Points | Area)]
 
     def gather(*names: str) -> Array:
-        found = [getattr(layer, name, None) for layer in drawn for name in names]
-        values = np.concatenate([np.zeros(0), *(part for part in found if part is not None)])
+        parts = [getattr(layer, name, None) for layer in drawn for name in names]
+        values = np.concatenate([np.zeros(0), *(part for part in parts if part is not None)])
         return values[np.isfinite(values)]
 
     heights, bands = gather("y"), gather("lower", "upper")

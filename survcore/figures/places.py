@@ -33,8 +33,12 @@ def _taken(layout: Layout) -> Array:
         if not isinstance(layer, Line | Area) or not len(layer.x):
             continue
         across = layout.x.share(layer.x)
-        lines = [own for name in ("y", "lower", "upper") if (own := getattr(layer, name, None)) is not None]
-        at_edges = np.array([np.interp(edges, across, layout.y.share(own), np.nan, np.nan) for own in lines])
+        lines = [
+            values for name in ("y", "lower", "upper") if (values := getattr(layer, name, None)) is not None
+        ]
+        at_edges = np.array(
+            [np.interp(edges, across, layout.y.share(line), np.nan, np.nan) for line in lines]
+        )
         both = np.vstack([at_edges[:, :-1], at_edges[:, 1:]]) * _CELLS
         low, high = np.fmin.reduce(both), np.fmax.reduce(both)
         taken |= (heights + 1.5 >= low[:, None]) & (heights - 0.5 <= high[:, None])

@@ -48,7 +48,7 @@ def rows_of(figure: Description, width: float, ruler: Ruler) -> Rows:
     room = max(free() - max(_LEAST_PLOT * width, 0.42 * free()), _LEAST_LABELS * width / 2)
     # One folded label makes every row taller, so the plot gives way if that spares all but the headings.
     unfolded = max(
-        (ruler.width(own) + indents[row] for row, own in enumerate(labels) if row not in figure.headings),
+        (ruler.width(label) + indents[row] for row, label in enumerate(labels) if row not in figure.headings),
         default=0,
     )
     room = min(natural, max(room, unfolded if unfolded <= free() - _LEAST_PLOT * width else 0)) + 0.01
@@ -61,8 +61,8 @@ def rows_of(figure: Description, width: float, ruler: Ruler) -> Rows:
         folded = ruler.fold(label, (left - gap if is_bare else room) - indents[row], row in figure.headings)
         cells.append(Cell(folded, indents[row], row, True, row in figure.headings))
     right = sum(_column_width(column, ruler) + gap for column in columns if not column.before) + gap / 2
-    for edge, own in ((room, before), (width - right + gap / 2, [c for c in columns if not c.before])):
-        for column in own:
+    for edge, side in ((room, before), (width - right + gap / 2, [c for c in columns if not c.before])):
+        for column in side:
             needed = _column_width(column, ruler)
             edge += needed + gap
             cells += [Cell(text, edge, row) for row, text in enumerate(column.cells) if text]

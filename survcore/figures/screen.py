@@ -78,7 +78,7 @@ def _labelled_ticks(layout: Layout, width: float) -> list[int]:
     columns = zip(layout.x.labels, *(counts for _, _, counts in layout.at_risk if counts))
     return spaced(
         width * layout.x.share(layout.x.ticks),
-        [max(map(_RULER.width, own)) + 4 for own in columns],
+        [max(map(_RULER.width, cells)) + 4 for cells in columns],
         layout.x.first_tick,
     )
 
@@ -146,7 +146,7 @@ def _legend(layout: Layout, frame: _Frame) -> tuple[dict[str, Any], float]:
     }
     if layout.legend != "top":
         return look, 0.0
-    entries = [50 + _RULER.width(own.label[:45]) for own in layout.entries]
+    entries = [50 + _RULER.width(entry.label[:45]) for entry in layout.entries]
     room, rows = frame.width if layout.y.axis.categories else frame.plot_width, 1
     if _RULER.width(title) + sum(entries) > room:
         look["title"]["side"] = "top"
@@ -171,12 +171,12 @@ def _add_inset(frame: _Frame, layout: Layout, floor: float) -> None:
     frame.axes["yaxis3"] = _axis(layout.zoomed, False) | quiet | {"domain": [bottom, top], "anchor": "x3"}
     for layer in layout.figure.layers:
         frame.traces += [
-            own | {"xaxis": "x3", "yaxis": "y3", "showlegend": False} for own in traces_of(layer, layout)
+            trace | {"xaxis": "x3", "yaxis": "y3", "showlegend": False} for trace in traces_of(layer, layout)
         ]
 
 
 def _add_end_labels(frame: _Frame, layout: Layout) -> None:
-    texts = [_RULER.fold(own.label, frame.right - 8) for own in layout.entries]
+    texts = [_RULER.fold(entry.label, frame.right - 8) for entry in layout.entries]
     middles = end_labels(layout, [_RULER.height(text) / frame.body for text in texts])
     for layer, text, middle in zip(layout.entries, texts, middles):
         frame.write(
@@ -220,7 +220,7 @@ def plotly_figure(
     rows = None if figure.y.categories is None else rows_of(figure, frame.width, _RULER)
     if side == "ends":
         frame.right, frame.top = (
-            12 + min(0.28 * frame.width, max(_RULER.width(own.label) for own in layout.entries)),
+            12 + min(0.28 * frame.width, max(_RULER.width(entry.label) for entry in layout.entries)),
             24,
         )
     if rows:
@@ -265,7 +265,7 @@ def plotly_figure(
     if frame.table:
         frame.axes["yaxis2"]["domain"], y["domain"] = [0, floor], [floor, 1]
     traces = [
-        *(own for layer in figure.layers for own in traces_of(layer, layout)),
+        *(trace for layer in figure.layers for trace in traces_of(layer, layout)),
         *click_targets(layout, frame.width),
         *frame.traces,
     ]

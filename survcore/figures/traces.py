@@ -161,10 +161,10 @@ def shapes_of(layout: Layout) -> list[dict[str, Any]]:
     shapes = []
     for layer in layout.figure.layers:
         if isinstance(layer, Rule):
-            own, other = ("x", "y") if layer.vertical else ("y", "x")
+            axis, other = ("x", "y") if layer.vertical else ("y", "x")
             ends = {
-                f"{own}0": layer.value,
-                f"{own}1": layer.value,
+                f"{axis}0": layer.value,
+                f"{axis}1": layer.value,
                 f"{other}0": 0,
                 f"{other}1": 1,
                 f"{other}ref": f"{other} domain",

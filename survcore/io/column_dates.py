@@ -32,10 +32,10 @@ class ColumnDates(ColumnCells):
         shaped = matches(sample, r"(?:0[1-9]|1[0-2])(?:\.\d{4}|/\d\d)")
         return bool(shaped.all() and matches(sample, "0.*").any())
 
-    def _only_look_like_months(self, found: dates.DateReadings, sample: list[str]) -> bool:
-        if not found.month_only.any() or mentions(self.name, DATE_WORDS):
+    def _only_look_like_months(self, readings: dates.DateReadings, sample: list[str]) -> bool:
+        if not readings.month_only.any() or mentions(self.name, DATE_WORDS):
             return False
-        if found.month_only.sum() < found.shaped.sum() / 2:
+        if readings.month_only.sum() < readings.shaped.sum() / 2:
             return False
         numbered = mentions(self.name, IDENTIFIERS) and not mentions(self.name, EVENTS)
         return numbered or not dates.are_months(sample)
@@ -50,14 +50,14 @@ class ColumnDates(ColumnCells):
         if not (typed or asked or empty or dates.read_dates(sample.to_pylist(), doubtful).shaped.any()):
             return None
         texts = self.texts.to_pylist()
-        found = dates.read_dates(texts, doubtful)
+        readings = dates.read_dates(texts, doubtful)
         if asked:
-            return found
-        if not typed and self._only_look_like_months(found, texts[:1000]):
+            return readings
+        if not typed and self._only_look_like_months(readings, texts[:1000]):
             return None
-        readable = self._by_row(found.readable, False).sum() + typed
+        readable = self._by_row(readings.readable, False).sum() + typed
         if readable > FEW_STRAYS * self.filled.sum():
-            return found
+            return readings
         filled = self.filled & ~self._void
         serials = np.isfinite(self._plain_numbers("decimal-point")[filled]).sum() if readable else 0
         mostly = readable > serials / 10 and readable + serials > FEW_STRAYS * filled.sum()
@@ -65,16 +65,16 @@ class ColumnDates(ColumnCells):
         zeros = self._void & (self._plain_numbers("decimal-point") == 0)
         if zeros.any() and readable < 3 and not mentions(self.name, f"{DATE_WORDS}|{EVENTS}"):
             return None
-        return found if mostly or (empty and not filled.any()) else None
+        return readings if mostly or (empty and not filled.any()) else None
 
-    def _date_order(self, found: dates.DateReadings, habits: Habits) -> str:
+    def _date_order(self, readings: dates.DateReadings, habits: Habits) -> str:
         if asked := self._asked(*dates.ORDERS):
             return asked
-        fitting = found.fitting()
+        fitting = readings.fitting()
         if not fitting:
             wrong = min(
                 (
-                    self._by_row(found.shaped & np.isnat(found.by_order[order]), False)
+                    self._by_row(readings.shaped & np.isnat(readings.by_order[order]), False)
                     for order in dates.ORDERS[:2]
                 ),
                 key=np.sum,
@@ -87,7 +87,7 @@ class ColumnDates(ColumnCells):
                 ),
                 dates.ORDERS[:2],
             )
-        if found.agree(fitting):
+        if readings.agree(fitting):
             return fitting[0]
         if len(habits.orders) == 1 and (order := next(iter(habits.orders))) in fitting:
             self.notes.append(
@@ -99,31 +99,31 @@ class ColumnDates(ColumnCells):
             )
             return order
         raise self._ask(
-            self._by_row(found.shaped, False),
+            self._by_row(readings.shaped, False),
             tr("day and month cannot be told apart. Say which comes first."),
             fitting,
         )
 
-    def _read_dates(self, found: dates.DateReadings, habits: Habits) -> Array:
-        order = self._date_order(found, habits)
-        values = self._by_row(found.by_order[order], dates.NOT_A_DATE)
+    def _read_dates(self, readings: dates.DateReadings, habits: Habits) -> Array:
+        order = self._date_order(readings, habits)
+        values = self._by_row(readings.by_order[order], dates.NOT_A_DATE)
         self.kind = (
             mark("dates")
-            if found.agree(dates.ORDERS[:2])
+            if readings.agree(dates.ORDERS[:2])
             else {"day-first": mark("dates, day first"), "month-first": mark("dates, month first")}.get(
                 order, "dates"
             )
         )
-        self.short_years = self._by_row(found.short_year, False)
+        self.short_years = self._by_row(readings.short_year, False)
         if self.cells.dates is not None and (real := ~np.isnat(self.cells.dates)).any():
-            values = np.where(real, self._real_dates(self.cells.dates, values, found), values)
+            values = np.where(real, self._real_dates(self.cells.dates, values, readings), values)
         if np.any(self.filled & np.isnat(values)):
             values = self._read_other_cells(values)
-        values, notes = without_placeholders(self.name, values, bool(found.short_year.any()))
+        values, notes = without_placeholders(self.name, values, bool(readings.short_year.any()))
         self.notes += notes
-        if not found.month_only.any():
+        if not readings.month_only.any():
             return values
-        monthly = self._by_row(found.month_only, False) & ~np.isnat(values)
+        monthly = self._by_row(readings.month_only, False) & ~np.isnat(values)
         if monthly.any():
             self.notes.append(dates.month_note(self.name, int(monthly.sum())))
         return np.where(monthly, values + np.timedelta64(14, "D"), values)
@@ -131,8 +131,8 @@ class ColumnDates(ColumnCells):
     def _read_other_cells(self, values: Array) -> Array:
         """Among dates, a cell may stand for none, or be a number of Excel's."""
         void = self._void & np.isnat(values)
-        for found in pc.value_counts(self.cells.text.filter(void)).to_pylist():
-            self.notes.append(placeholder_note(self.name, found["values"], found["counts"]))
+        for tallied in pc.value_counts(self.cells.text.filter(void)).to_pylist():
+            self.notes.append(placeholder_note(self.name, tallied["values"], tallied["counts"]))
         if not np.any(self.filled & np.isnat(values) & ~void):
             return values
         numbers = self._plain_numbers("decimal-point")
@@ -154,7 +154,7 @@ class ColumnDates(ColumnCells):
         self._settle_strays(self.filled & np.isnat(values) & ~void, "date-or-missing", problem)
         return values
 
-    def _real_dates(self, real: Array, written: Array, found: dates.DateReadings) -> Array:
+    def _real_dates(self, real: Array, written: Array, readings: dates.DateReadings) -> Array:
         """A spreadsheet in another language converts the dates that it can swap; the rest stay text."""
         if self._asked("swapped-by-excel"):
             return dates.swap_day_and_month(real)
@@ -164,10 +164,10 @@ class ColumnDates(ColumnCells):
             and len(converted) + len(left) > 5
             and dates.day_of_month(converted).max() <= 12 < dates.day_of_month(left).min()
         )
-        if suspicious and not self._asked(*dates.ORDERS) and not found.agree(dates.ORDERS[:2]):
+        if suspicious and not self._asked(*dates.ORDERS) and not readings.agree(dates.ORDERS[:2]):
             problem = tr(
                 "only the dates up to the 12th are real dates, so the spreadsheet probably swapped their "
                 "day and month. Say whether it did."
             )
-            raise self._ask(~np.isnat(real), problem, ["swapped-by-excel", *found.fitting()[:1]])
+            raise self._ask(~np.isnat(real), problem, ["swapped-by-excel", *readings.fitting()[:1]])
         return real

@@ -93,11 +93,11 @@ class Column(ColumnDates):
         return self._as_serials(values) if not self.kinds else whole_if_possible(values)
 
     def _as_serials(self, values: Array) -> pd.Series:
-        if (found := dates_by_name(self.name, values)) is None:
+        if (dated := dates_by_name(self.name, values)) is None:
             return whole_if_possible(values)
         self.kind = mark("dates")
-        self.notes += found[1]
-        return pd.Series(found[0])
+        self.notes += dated[1]
+        return pd.Series(dated[0])
 
     def _decimal_mark(self, habits: Habits) -> str:
         if asked := self._asked("decimal-point", "decimal-comma"):

@@ -54,8 +54,8 @@ def _calendar_words() -> dict[str, int]:
 
 def _fields(text: str) -> list[tuple[str, int, int] | None] | None:
     """(year, month, day) under each of ORDERS, or None if the text does not have a date's shape."""
-    if found := _NUMERIC.fullmatch(text):
-        a, _, b, c = found.groups()
+    if match := _NUMERIC.fullmatch(text):
+        a, _, b, c = match.groups()
         if len(a) == 4 and len(c) <= 2:
             return [(a, int(b), int(c))] * 3
         if len(a) > 2 or len(c) not in (2, 4):
@@ -78,8 +78,8 @@ def _fields(text: str) -> list[tuple[str, int, int] | None] | None:
 def _month_fields(text: str, doubtful: bool) -> tuple[str, int, int] | None:
     """A month with no day, as its 1st."""
     for form in _MONTH_FORMS + (_DOUBTFUL_MONTH_FORMS if doubtful else ()):
-        if found := re.fullmatch(form, text):
-            return found["year"], int(found["month"]), 1
+        if match := re.fullmatch(form, text):
+            return match["year"], int(match["month"]), 1
     tokens = re.findall(r"\d+|[^\W\d]+", folded(text))
     # "09-Sep" is a day with no year, so only a full year may come first.
     name, year = (
@@ -149,8 +149,8 @@ def read_dates(texts: Sequence[str], doubtful_months: bool = False) -> DateReadi
                 any(f and len(f[0]) == 2 for f in fields),
                 month is not None,
             )
-        if found := days[text]:
-            values[i], short[i], monthly[i] = found
+        if parsed := days[text]:
+            values[i], short[i], monthly[i] = parsed
             clocks[i], shaped[i] = seconds, True
     moments = _dates(values).reshape(-1, len(ORDERS)).T + clocks.astype("timedelta64[s]")
     return DateReadings(dict(zip(ORDERS, moments)), shaped, short, monthly)
@@ -159,7 +159,7 @@ def read_dates(texts: Sequence[str], doubtful_months: bool = False) -> DateReadi
 def are_months(texts: Sequence[str]) -> bool:
     """False for their lookalikes: seasons (2009-10), case numbers (2009-37) or dilutions (1/2000)."""
     pairs = [
-        (int(found[1]), int(found[2])) for text in texts if (found := re.fullmatch(r"(\d+)[-/](\d+)", text))
+        (int(match[1]), int(match[2])) for text in texts if (match := re.fullmatch(r"(\d+)[-/](\d+)", text))
     ]
     if len(pairs) > 1 and all(first > 1000 and (first + 1) % 100 == second for first, second in pairs):
         return False
@@ -186,11 +186,11 @@ def from_serials(numbers: Array) -> Array:
     packed = (numbers >= 18_000_101) & (numbers < 22_000_000) & (numbers % 1 == 0)
     packed |= np.isin(numbers, _LAST_PACKED)
     values, places = np.unique(numbers[packed].astype(int), return_inverse=True)
-    found = [
+    fields = [
         _moment(str(value // 10_000), value // 100 % 100, value % 100, datetime.date.max)
         for value in values.tolist()
     ]
-    dates[packed] = _dates(found)[places]
+    dates[packed] = _dates(fields)[places]
     return dates
 
 

@@ -201,10 +201,10 @@ def read_text(content: bytes, options: ReadOptions) -> Grid:
     sample = content[:_SAMPLE].decode(errors="ignore")
     separator = separator or _separator(sample)
     try:
-        found = _read_even(content, sample, separator, as_text=bool(options.columns))
+        even = _read_even(content, sample, separator, as_text=bool(options.columns))
     except csv.Error:
-        found = None
-    columns, widths = found or _read_uneven(content, separator)
+        even = None
+    columns, widths = even or _read_uneven(content, separator)
     if b'"' in content:
         _refuse_swallowed_rows(columns, separator)
     return Grid(columns, {"encoding": encoding, "separator": separator}, widths=widths, notes=notes)

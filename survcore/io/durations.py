@@ -79,14 +79,14 @@ def _parts(text: str) -> list[tuple[str, str]]:
 
 def _in_units(parts: list[tuple[str, str]], clockwise: bool) -> list[tuple[str, str]]:
     """Units go from the largest down, or the text is something else."""
-    found: list[tuple[str, str]] = []
+    amounts: list[tuple[str, str]] = []
     for number, word in parts:
-        small = _HOURS[found[-1][1]] <= 1 if found else clockwise
+        small = _HOURS[amounts[-1][1]] <= 1 if amounts else clockwise
         unit = _UNITS.get(word) or (_ON_A_CLOCK if small else _IN_A_CALENDAR).get(word)
-        if unit is None or (found and number != "½" and _HOURS[unit] >= _HOURS[found[-1][1]]):
+        if unit is None or (amounts and number != "½" and _HOURS[unit] >= _HOURS[amounts[-1][1]]):
             return []
-        found.append((number, unit))
-    return found
+        amounts.append((number, unit))
+    return amounts
 
 
 def _are_durations(name: str, texts: list[str], rows: int) -> bool:
@@ -117,17 +117,19 @@ def read_durations(name: str, texts: pa.Array, rows: int) -> Durations | None:
     written = [_parts(text) for text in cells]
     plain = {_UNITS[word] for parts in written for _, word in parts if word in _UNITS}
     clockwise = bool(plain) and all(_HOURS[unit] <= 1 for unit in plain)
-    found = [_in_units(parts, clockwise) for parts in written]
-    units = {unit for parts in found for _, unit in parts}
+    amounts = [_in_units(parts, clockwise) for parts in written]
+    units = {unit for parts in amounts for _, unit in parts}
     if not units:
         return None
     unit = max(units | {"hours"}, key=_HOURS.__getitem__)
-    mixed = len({own if own in UNIT_NAMES else "hours" for own in units}) > 1
-    found = [parts or [(text if text == "0" or not mixed else "", unit)] for text, parts in zip(cells, found)]
-    owners = np.repeat(np.arange(len(found)), list(map(len, found)))
-    numbers = [number for parts in found for number, _ in parts]
+    mixed = len({written_unit if written_unit in UNIT_NAMES else "hours" for written_unit in units}) > 1
+    amounts = [
+        parts or [(text if text == "0" or not mixed else "", unit)] for text, parts in zip(cells, amounts)
+    ]
+    owners = np.repeat(np.arange(len(amounts)), list(map(len, amounts)))
+    numbers = [number for parts in amounts for number, _ in parts]
     halves = np.array([number == "½" for number in numbers])
-    scales = np.array([_HOURS[own] / _HOURS[unit] for parts in found for _, own in parts])
+    scales = np.array([_HOURS[written_unit] / _HOURS[unit] for parts in amounts for _, written_unit in parts])
     read = read_numbers(pa.array(numbers, pa.large_string()))
     by_mark = {
         decimal: np.bincount(owners, np.where(halves, 0.5, np.nan if read.unit else values) * scales)

@@ -66,8 +66,8 @@ def _with_numbers(
         return None
     try:
         first, last = (
-            _table(content, own, separator, [_TEXT] * width)
-            for own in (slice(part.start, start), slice(stop, part.stop))
+            _table(content, span, separator, [_TEXT] * width)
+            for span in (slice(part.start, start), slice(stop, part.stop))
         )
         if min(len(first), len(last)) < 2 * HEAD_ROWS:
             return None
@@ -102,13 +102,13 @@ def read_lines(
     def column(j: int) -> Cells | None:
         above, below = (pa.array([row[j] if j < len(row) else "" for row in rows], _TEXT) for rows in around)
         parts = [table.column(j) for table in tables]
-        if all(own.type == _TEXT for own in parts):
+        if all(part.type == _TEXT for part in parts):
             return text_cells(
-                pa.concat_arrays([above, *(chunk for own in parts for chunk in own.chunks), below])
+                pa.concat_arrays([above, *(chunk for part in parts for chunk in part.chunks), below])
             )
         first, last = (
-            text_cells(pa.concat_arrays(own)).text
-            for own in ([above, *parts[0].chunks], [*parts[2].chunks, below])
+            text_cells(pa.concat_arrays(chunks)).text
+            for chunks in ([above, *parts[0].chunks], [*parts[2].chunks, below])
         )
         numbers = np.concatenate(
             [
@@ -124,5 +124,5 @@ def read_lines(
             bulk=Bulk(numbers, mark),
         )
 
-    columns = [own for own in in_threads(column, range(width)) if own is not None]
+    columns = [cells for cells in in_threads(column, range(width)) if cells is not None]
     return columns if len(columns) == width else read_lines(content, part, separator, width, around, True)

@@ -59,7 +59,7 @@ class Cells:
         return Cells(pc.if_else(np.isnan(self.bulk.numbers), self.text, spelled))
 
     def copy(self) -> "Cells":
-        numbers, dates = (None if own is None else own.copy() for own in (self.numbers, self.dates))
+        numbers, dates = (None if values is None else values.copy() for values in (self.numbers, self.dates))
         return Cells(self.text, numbers, dates, self.bulk)
 
     def take(self, rows: Array) -> "Cells":

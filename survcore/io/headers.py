@@ -112,7 +112,9 @@ def _continues_header(head: list[list[str]], row: int, merged: Sequence[Merge]) 
     numeric = worded = 0
     for j, cell in enumerate(head[row]):
         # The next row is left out where it can be, because it may be a third row of the header.
-        below = [own[j] for own in head[row + 1 + (len(head) > row + 4) :] if own[j].lower() not in _NO_VALUE]
+        below = [
+            cells[j] for cells in head[row + 1 + (len(head) > row + 4) :] if cells[j].lower() not in _NO_VALUE
+        ]
         of_numbers = sum(map(is_data, below)) > 0.8 * len(below)
         numeric += of_numbers
         if cell.lower() in _NO_VALUE:

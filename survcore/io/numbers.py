@@ -64,8 +64,8 @@ class Readings:
         }
 
     def values(self, mark: str) -> Array:
-        own = self.by_mark[mark]
-        return np.where(np.isnan(own), self.by_mark[other_mark(mark)], own)
+        marked = self.by_mark[mark]
+        return np.where(np.isnan(marked), self.by_mark[other_mark(mark)], marked)
 
 
 def other_mark(mark: str) -> str:
@@ -75,7 +75,7 @@ def other_mark(mark: str) -> str:
 def _common_unit(texts: pa.Array) -> str:
     """What follows most of the numbers. Doses of "5 mg" or "10 mg" are too few values to be a measurement."""
     sample = texts.slice(0, 200).to_pylist()
-    units = Counter(found[1] for text in sample if (found := _WITH_UNIT.fullmatch(text)))
+    units = Counter(match[1] for text in sample if (match := _WITH_UNIT.fullmatch(text)))
     unit, count = units.most_common(1)[0] if units else ("", 0)
     return unit if count > len(sample) / 2 and (unit == "%" or count > 6) else ""
 

@@ -30,20 +30,22 @@ class RateTable:
 
 
 def read_rate_table(content: bytes) -> RateTable | None:
-    table = next((own for own in read_r_objects(content)[0].values() if "ratetable" in own.classes), None)
+    table = next(
+        (stored for stored in read_r_objects(content)[0].values() if "ratetable" in stored.classes), None
+    )
     if table is None:
         return None
     return RateTable(
         table.values.reshape(table.attribute("dim").astype(int), order="F"),
         list(table.attribute("dimid") or table.attributes["dimnames"].attribute("names")),
-        [own.values for own in table.attribute("dimnames")],
-        [own.values for own in table.attribute("cutpoints")],
+        [dimension.values for dimension in table.attribute("dimnames")],
+        [dimension.values for dimension in table.attribute("cutpoints")],
     )
 
 
 def _first_text(vector: RObject, attribute: str) -> str:
-    found = vector.attributes.get(attribute, RObject())
-    return (found.values[0] or "") if found.kind == "texts" and found.values else ""
+    stored = vector.attributes.get(attribute, RObject())
+    return (stored.values[0] or "") if stored.kind == "texts" and stored.values else ""
 
 
 def _instants(name: str, vector: RObject) -> TypedColumn:
@@ -72,7 +74,7 @@ def _instants(name: str, vector: RObject) -> TypedColumn:
 
 def _calendar_times(name: str, vector: RObject) -> TypedColumn:
     """POSIXlt is a list of the local seconds, minutes, hours, days, months and years."""
-    second, minute, hour, day, month, year = (own.values for own in vector.values[:6])
+    second, minute, hour, day, month, year = (element.values for element in vector.values[:6])
     months = (year - 70) * 12 + month
     firsts = np.where(np.isfinite(months), months, 0).astype(np.int64).astype("datetime64[M]")
     days = firsts.astype("datetime64[D]").astype(np.int64) + np.where(np.isfinite(months), day - 1, np.nan)
@@ -153,7 +155,7 @@ def _table_columns(table: RObject) -> tuple[list[TypedColumn], list[str]]:
     for name, parts in members:
         if not parts or any(len(part.values) != height for part in parts):
             notes.append(tr("Column “{column}” is left out: it does not hold one value a row.", column=name))
-        elif len(parts) > 1 and all(any(part.values.equals(own) for own in single) for part in parts):
+        elif len(parts) > 1 and all(any(part.values.equals(other) for other in single) for part in parts):
             notes.append(tr("Column “{column}” is left out: it repeats other columns.", column=name))
         else:
             columns += parts
@@ -163,20 +165,20 @@ def _table_columns(table: RObject) -> tuple[list[TypedColumn], list[str]]:
     return columns, notes
 
 
-def _tables(name: str, found: RObject) -> Iterator[tuple[str, RObject]]:
+def _tables(name: str, stored: RObject) -> Iterator[tuple[str, RObject]]:
     """A plain list may hold data frames. Those inside a fitted model are not the cohort."""
-    if "data.frame" in found.classes:
-        yield name, found
-    elif found.kind == "list" and found.classes <= {"list"}:
-        for position, (inner, member) in enumerate(found.members, 1):
+    if "data.frame" in stored.classes:
+        yield name, stored
+    elif stored.kind == "list" and stored.classes <= {"list"}:
+        for position, (inner, member) in enumerate(stored.members, 1):
             if isinstance(member, RObject):
                 yield from _tables(f"{name}${inner or position}".lstrip("$"), member)
 
 
 def read_r(content: bytes, options: ReadOptions) -> Typed:
     objects, notes = read_r_objects(content, options.encoding)
-    inside = {name: dict(_tables(name, found)) for name, found in objects.items()}
-    tables = {name: table for own in inside.values() for name, table in own.items()}
+    inside = {name: dict(_tables(name, stored)) for name, stored in objects.items()}
+    tables = {name: table for held in inside.values() for name, table in held.items()}
     if not tables:
         raise DataError(tr("The R file holds no data frame."))
     # Those in lists come second, being mostly results.
@@ -186,7 +188,7 @@ def read_r(content: bytes, options: ReadOptions) -> Typed:
     require_choice("sheet", chosen, tables)
     if len(tables) > 1 and not options.sheet:
         notes += (tr("The R file has several data frames; “{name}” was read.", name=chosen),)
-    if skipped := [name for name, own in inside.items() if not own and not name.startswith(".")]:
+    if skipped := [name for name, held in inside.items() if not held and not name.startswith(".")]:
         notes += (tr("Skipped because they are not data frames: {names}.", names=listing(skipped)),)
     columns, more = _table_columns(tables[chosen])
     return Typed(columns, "1970-01-01", (*notes, *more), tuple(tables) if len(tables) > 1 else (), chosen)

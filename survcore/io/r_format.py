@@ -69,7 +69,7 @@ class _Binary:
 
 class _Ascii:
     def __init__(self, content: bytes, start: int) -> None:
-        self._words = (found[0] for found in re.compile(rb"\S+").finditer(content, start))
+        self._words = (match[0] for match in re.compile(rb"\S+").finditer(content, start))
 
     def integer(self) -> int:
         word = next(self._words)
@@ -154,17 +154,17 @@ class _Parser:
     def _alternative(self) -> RObject:
         """A vector in a compact form, such as 1:n."""
         about, state, attributes = self._items(3)
-        form, found = about.values[0][1], RObject()
+        form, expanded = about.values[0][1], RObject()
         if form in ("compact_intseq", "compact_realseq"):
             length, first, step = state.values
             refuse_large(rows=int(length))
-            found = RObject("numbers", first + step * np.arange(length))
+            expanded = RObject("numbers", first + step * np.arange(length))
         elif form == "deferred_string":
             numbers = state.values[0][1].values
-            found = RObject("texts", [None if np.isnan(n) else value_text(n) for n in numbers])
+            expanded = RObject("texts", [None if np.isnan(n) else value_text(n) for n in numbers])
         elif form.startswith("wrap_"):
-            found = state.values[0][1] if state.kind == "pairs" else state.values[0]
-        return RObject(found.kind, found.values, dict(attributes.values))
+            expanded = state.values[0][1] if state.kind == "pairs" else state.values[0]
+        return RObject(expanded.kind, expanded.values, dict(attributes.values))
 
     def _content(self, kind: int) -> tuple[str, Any]:
         stream = self._stream
@@ -214,10 +214,10 @@ class _Parser:
         elif kind not in _CONSTANTS:
             name, values = self._content(kind)
             pairs = self.item().values if flags & _HAS_ATTRIBUTES else ()
-            found = RObject(name, values, {tag: own for tag, own in pairs if isinstance(own, RObject)})
-            if name == "numbers" and "integer64" not in found.classes:
+            stored = RObject(name, values, {tag: value for tag, value in pairs if isinstance(value, RObject)})
+            if name == "numbers" and "integer64" not in stored.classes:
                 values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, at which NumPy warns
-            return found
+            return stored
         return RObject()
 
 
@@ -234,9 +234,11 @@ def read_r_objects(content: bytes, page: str | None = None) -> tuple[dict[str, R
     """The objects by name, and notes. The one object of an .rds file has the name ""."""
     content, notes = _unpacked(content), tuple[str, ...]()
     parser = _Parser(content, page)
-    found = parser.item()
+    stored = parser.item()
     if parser.undecoded:  # before version 3, the format did not name the writer's encoding
         guess = guess_page(foreign_words(b"\n".join(parser.undecoded)))
-        found, notes = _Parser(content, guess.page).item(), guess.notes
-    objects = dict(found.values) if content.startswith(b"RD") else {"": found}
-    return {name: own if isinstance(own, RObject) else RObject() for name, own in objects.items()}, notes
+        stored, notes = _Parser(content, guess.page).item(), guess.notes
+    objects = dict(stored.values) if content.startswith(b"RD") else {"": stored}
+    return {
+        name: value if isinstance(value, RObject) else RObject() for name, value in objects.items()
+    }, notes

@@ -116,9 +116,9 @@ def _more_dates(values: dict[str, pd.Series], columns: Sequence[Column]) -> Iter
     for column in columns:
         if not others or column.kind != "numbers" or column.kinds or column.unit:
             continue
-        if found := dates_by_values(column.name, values[column.name].to_numpy(), others):
-            values[column.name], column.kind = pd.Series(found[0]), mark("dates")
-            yield from found[1]
+        if dated := dates_by_values(column.name, values[column.name].to_numpy(), others):
+            values[column.name], column.kind = pd.Series(dated[0]), mark("dates")
+            yield from dated[1]
 
 
 def _error_notes(columns: Sequence[Column]) -> Iterator[str]:
@@ -137,9 +137,12 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
     habits = Habits(separator=body.grid.detected.get("separator", ""))
 
     def prepare(name: str) -> tuple[Column, Habits]:
-        column, own = column_of(name, body.columns[name], body.rows, options.columns.get(name, ())), Habits()
-        column.observe(own)
-        return column, own
+        column, column_habits = (
+            column_of(name, body.columns[name], body.rows, options.columns.get(name, ())),
+            Habits(),
+        )
+        column.observe(column_habits)
+        return column, column_habits
 
     def read(column: Column) -> pd.Series | Ambiguous:
         try:
@@ -149,11 +152,11 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
 
     prepared = in_threads(prepare, body.columns)
     columns = [column for column, _ in prepared]
-    for _, own in prepared:
-        habits.marks |= own.marks
-        habits.orders |= own.orders
-    found = dict(zip(body.columns, in_threads(read, columns)))
-    values = {name: series for name, series in found.items() if isinstance(series, pd.Series)}
+    for _, column_habits in prepared:
+        habits.marks |= column_habits.marks
+        habits.orders |= column_habits.orders
+    results = dict(zip(body.columns, in_threads(read, columns)))
+    values = {name: series for name, series in results.items() if isinstance(series, pd.Series)}
     notes = [
         *body.grid.notes,
         *(note for column in columns for note in column.notes),
@@ -165,7 +168,7 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
         notes.append(tr("Read as missing values: {markers}.", markers=listing(markers)))
     frame = pd.DataFrame(values, index=range(len(body.rows)), copy=False).set_axis(body.rows)
     dated = {name for name, series in values.items() if series.dtype.kind == "M"}
-    questions = tuple(question for question in found.values() if isinstance(question, Ambiguous))
+    questions = tuple(question for question in results.values() if isinstance(question, Ambiguous))
     return Reading(
         frame,
         {c.name: c.kind for c in columns},
@@ -195,44 +198,44 @@ def _read_typed(content: bytes, name: str, extension: str, options: ReadOptions)
     refuse_large(rows=len(rows), columns=len(typed.columns))
     names, renamed = unique_names([column.name for column in typed.columns], tidy=False)
     columns = {
-        own: as_asked(column, options.columns.get(own, ()), typed.epoch)
-        for own, column in zip(names, typed.columns)
+        header: as_asked(column, options.columns.get(header, ()), typed.epoch)
+        for header, column in zip(names, typed.columns)
     }
     # Text columns may still hold dates, decimal commas or NC.
     texts = {
-        own: text_cells(column.values.fillna("").to_numpy(object))
-        for own, column in columns.items()
+        header: text_cells(column.values.fillna("").to_numpy(object))
+        for header, column in columns.items()
         if column.values.dtype == "str"
     }
-    found = read_body(Body(texts, rows, Grid([])), options)
-    values, kinds, notes = {}, dict(found.kinds), [*typed.notes, *renamed]
-    for own, column in columns.items():
+    from_text = read_body(Body(texts, rows, Grid([])), options)
+    values, kinds, notes = {}, dict(from_text.kinds), [*typed.notes, *renamed]
+    for header, column in columns.items():
         series = column.values
         notes += column.notes
-        if own in texts:
-            if own in found.frame:
-                values[own] = found.frame[own]
+        if header in texts:
+            if header in from_text.frame:
+                values[header] = from_text.frame[header]
             continue
         if series.dtype.kind == "M":
-            days, more = without_placeholders(own, series.to_numpy("datetime64[s]"))
-            series, kinds[own] = pd.Series(days), mark("dates")
+            days, more = without_placeholders(header, series.to_numpy("datetime64[s]"))
+            series, kinds[header] = pd.Series(days), mark("dates")
             notes += more
         elif series.dtype.kind == "f":
-            series, kinds[own] = whole_if_possible(series.to_numpy()), mark("numbers")
+            series, kinds[header] = whole_if_possible(series.to_numpy()), mark("numbers")
         else:
-            kinds[own] = mark("text")
-        values[own] = series.set_axis(rows)
+            kinds[header] = mark("text")
+        values[header] = series.set_axis(rows)
     return Reading(
         pd.DataFrame(values, index=rows),
         kinds,
-        {own: column.label for own, column in columns.items() if column.label},
+        {header: column.label for header, column in columns.items() if column.label},
         {"sheet": typed.chosen} if typed.objects else {},
         typed.objects,
-        (*notes, *found.notes),
-        found.questions,
-        found.unread,
-        {**found.units, **{own: column.unit for own, column in columns.items() if column.unit}},
-        found.errors,
+        (*notes, *from_text.notes),
+        from_text.questions,
+        from_text.unread,
+        {**from_text.units, **{header: column.unit for header, column in columns.items() if column.unit}},
+        from_text.errors,
     )
 
 
@@ -298,20 +301,20 @@ def read_table(
         [16.83, 14.69, 16.82]
     """
     kinds = {name: [kind] if isinstance(kind, str) else kind for name, kind in (columns or {}).items()}
-    found = read_bytes(
+    reading = read_bytes(
         file_bytes(path), Path(path).name, ReadOptions(encoding, separator, sheet, header_row, kinds)
     )
-    if found.questions:
+    if reading.questions:
         raise DataError(
             "\n".join(
                 f"{q} (columns={{{q.column!r}: {' or '.join(map(repr, q.answers))}}})"
-                for q in found.questions
+                for q in reading.questions
             )
         )
-    frame = found.frame.reset_index(drop=True)
+    frame = reading.frame.reset_index(drop=True)
     for name in frame.select_dtypes("str"):
         if name not in kinds and _is_boolean(frame[name].dropna().iloc[:100]) and _is_boolean(frame[name]):
             truth = frame[name].str.lower().map(_TRUTHS)
             frame[name] = truth.astype("boolean" if truth.hasnans else bool)
-    frame.attrs = {"notes": found.notes, "labels": dict(found.labels), "units": dict(found.units)}
+    frame.attrs = {"notes": reading.notes, "labels": dict(reading.labels), "units": dict(reading.units)}
     return frame

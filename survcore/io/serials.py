@@ -22,16 +22,16 @@ _NEVER_DATES = (
 )
 
 
-def serials_note(name: str, numbers: Array, found: Array) -> list[str]:
-    if np.isnat(found).all():
+def serials_note(name: str, numbers: Array, days: Array) -> list[str]:
+    if np.isnat(days).all():
         return []
-    first = np.argmin(np.isnat(found))
+    first = np.argmin(np.isnat(days))
     return [
         tr(
             "Column “{column}”: its numbers are read as dates, {number} as {date}.",
             column=name,
             number=f"{numbers[first]:.0f}",
-            date=str(found[first])[:10],
+            date=str(days[first])[:10],
         )
     ]
 
@@ -41,18 +41,18 @@ def _as_dates(name: str, numbers: Array, floor: float) -> tuple[Array, list[str]
     if not np.any(numbers > floor):
         return None
     void = np.isin(numbers, NO_DATE_NUMBERS)
-    found = dates.from_serials(numbers)
-    if np.any(np.isnat(found) & ~np.isnan(numbers) & ~void):
+    days = dates.from_serials(numbers)
+    if np.any(np.isnat(days) & ~np.isnan(numbers) & ~void):
         return None
-    found, notes = without_placeholders(name, found)
-    real = numbers[~np.isnat(found)]
+    days, notes = without_placeholders(name, days)
+    real = numbers[~np.isnat(days)]
     if not len(real) or np.median(real) <= floor:
         return None
     notes += [
         placeholder_note(name, value_text(number), int(count))
         for number, count in zip(*np.unique(numbers[void], return_counts=True))
     ]
-    return found, [*serials_note(name, numbers, found), *notes]
+    return days, [*serials_note(name, numbers, days), *notes]
 
 
 def dates_by_name(name: str, numbers: Array) -> tuple[Array, list[str]] | None:
@@ -62,18 +62,18 @@ def dates_by_name(name: str, numbers: Array) -> tuple[Array, list[str]] | None:
     return _as_dates(name, numbers, 5000 if mentions(name, dates.DATE_WORDS) else 20_000)
 
 
-def _goes_with(found: Array, other: Array) -> bool:
+def _goes_with(dated: Array, other: Array) -> bool:
     """Whether each row's two dates are the same, or in the same order, far more often than by chance."""
-    both = ~np.isnat(found) & ~np.isnat(other)
-    own, theirs = (values[both][:5000].astype("datetime64[D]") for values in (found, other))
-    if len(np.unique(own[own == theirs])) >= max(3, len(np.unique(own)) / 10):
+    both = ~np.isnat(dated) & ~np.isnat(other)
+    ours, theirs = (values[both][:5000].astype("datetime64[D]") for values in (dated, other))
+    if len(np.unique(ours[ours == theirs])) >= max(3, len(np.unique(ours)) / 10):
         return True
-    before = np.searchsorted(np.sort(theirs), own) / max(len(own), 1)  # the chance of following the other
+    before = np.searchsorted(np.sort(theirs), ours) / max(len(ours), 1)  # the chance of following the other
     return any(
-        expected >= 4 and seen <= min(expected / 8, len(own) / 20)
+        expected >= 4 and seen <= min(expected / 8, len(ours) / 20)
         for expected, seen in (
-            (before.sum(), np.sum(own > theirs)),
-            ((1 - before).sum(), np.sum(own < theirs)),
+            (before.sum(), np.sum(ours > theirs)),
+            ((1 - before).sum(), np.sum(ours < theirs)),
         )
     )
 
@@ -83,5 +83,5 @@ def dates_by_values(name: str, numbers: Array, others: Iterable[Array]) -> tuple
     head = numbers[:1000]
     if np.any((head != 0) & (head < 5000)) or mentions(name, _NEVER_DATES):
         return None
-    found = _as_dates(name, numbers.astype(float), 10_000)
-    return found if found and any(_goes_with(found[0], other) for other in others) else None
+    dated = _as_dates(name, numbers.astype(float), 10_000)
+    return dated if dated and any(_goes_with(dated[0], other) for other in others) else None

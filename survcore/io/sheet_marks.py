@@ -41,7 +41,9 @@ def _elements(xml: bytes, name: str) -> list[ElementTree.Element]:
 
 def sheet_path(archive: zipfile.ZipFile, name: str) -> str:
     sheet = next(
-        own for own in _elements(archive.read("xl/workbook.xml"), "sheet") if own.get("name") == name
+        element
+        for element in _elements(archive.read("xl/workbook.xml"), "sheet")
+        if element.get("name") == name
     )
     key = next(value for attribute, value in sheet.items() if _local(attribute) == "id")
     links = _elements(archive.read("xl/_rels/workbook.xml.rels"), "Relationship")
@@ -115,19 +117,19 @@ class _OpenDocumentScan:
         self._in_error = False
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
-        name, own = _local(name), {_local(key): value for key, value in attributes.items()}
+        name, by_name = _local(name), {_local(key): value for key, value in attributes.items()}
         if name == "table":
-            self._inside, self._rows = own.get("name") == self._sheet, range(0)
+            self._inside, self._rows = by_name.get("name") == self._sheet, range(0)
         elif self._inside and name == "table-row":
-            self._rows = range(self._rows.stop, self._rows.stop + int(own.get("number-rows-repeated", 1)))
+            self._rows = range(self._rows.stop, self._rows.stop + int(by_name.get("number-rows-repeated", 1)))
             self._columns = range(0)
-            if own.get("visibility") in ("collapse", "filter"):
+            if by_name.get("visibility") in ("collapse", "filter"):
                 self.marks.hidden.append(self._rows)
         elif self._inside and name in ("table-cell", "covered-table-cell"):
             top, left = self._rows.start, self._columns.stop
-            self._columns = range(left, left + int(own.get("number-columns-repeated", 1)))
-            self._in_error = "error" in attributes.values() and "value-type" in own
-            height, width = (int(own.get(f"number-{side}-spanned", 1)) for side in ("rows", "columns"))
+            self._columns = range(left, left + int(by_name.get("number-columns-repeated", 1)))
+            self._in_error = "error" in attributes.values() and "value-type" in by_name
+            height, width = (int(by_name.get(f"number-{side}-spanned", 1)) for side in ("rows", "columns"))
             if height * width > 1:
                 self.marks.merged.append(Merge(top, left, top + height - 1, left + width - 1))
 

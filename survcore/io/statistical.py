@@ -124,8 +124,12 @@ def _load_in_any_page(
     except (UnicodeDecodeError, ReadstatError):
         frame, meta = _load(content, extension, "ISO-8859-1")  # which keeps every byte
     texts = [*frame.columns, *filter(None, meta.column_labels)]
-    texts += [label for own in meta.variable_value_labels.values() for label in own.values()]
-    texts += [text for _, own in frame.select_dtypes("str").items() for text in own.dropna().unique()[:500]]
+    texts += [
+        label for value_labels in meta.variable_value_labels.values() for label in value_labels.values()
+    ]
+    texts += [
+        text for _, values in frame.select_dtypes("str").items() for text in values.dropna().unique()[:500]
+    ]
     guess = guess_page(foreign_words("\n".join(texts).encode("latin-1", "ignore")))
     return *_load(content, extension, guess.page), guess.notes
 

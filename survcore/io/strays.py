@@ -74,20 +74,22 @@ def _stray_note(blocks: Array) -> str:
 
 def _excel_cells(xml: bytes) -> _Filled | None:
     """None if the sheet is too full to have strays that matter, which spares a large one the search."""
-    width = 1 + max((column_number(own.decode()) for own in set(_EXCEL_LETTERS.findall(xml))), default=25)
+    width = 1 + max(
+        (column_number(letters.decode()) for letters in set(_EXCEL_LETTERS.findall(xml))), default=25
+    )
     height = max(map(int, _EXCEL_ROW.findall(xml[-100_000:])), default=2**20)
     rows, cells = xml.count(b"row>"), xml.count(b"v>") / 2
     if height - rows < _FAR_ROWS and (width <= _FAR_COLUMNS or width * height < 5 * cells):
         refuse_large(size=_BYTES_OF_A_GAP * width * height, columns=width)
         return None
-    found = [own for own in _EXCEL_CELL.finditer(xml) if re.search(rb"[<:](?:v|t)[ >]", own[4])]
-    blocks = [(int(own[3]) - 1, column_number(own[2].decode()), 1, 1) for own in found]
-    return _Filled(np.array(blocks, np.int64).reshape(-1, 4), [own.span() for own in found])
+    matches = [cell for cell in _EXCEL_CELL.finditer(xml) if re.search(rb"[<:](?:v|t)[ >]", cell[4])]
+    blocks = [(int(cell[3]) - 1, column_number(cell[2].decode()), 1, 1) for cell in matches]
+    return _Filled(np.array(blocks, np.int64).reshape(-1, 4), [cell.span() for cell in matches])
 
 
 def _repeats(attributes: bytes, side: bytes) -> int:
-    found = re.search(side + rb'-repeated="(\d+)"', attributes)
-    return min(int(found[1][:12]), 10**8) if found else 1
+    match = re.search(side + rb'-repeated="(\d+)"', attributes)
+    return min(int(match[1][:12]), 10**8) if match else 1
 
 
 def _open_document_cells(xml: bytes) -> Iterator[_Filled]:
@@ -127,10 +129,10 @@ def _xls_without_strays(content: bytes) -> tuple[bytes, dict[str | int, str]]:
     try:
         records = Records(content)
         for position in range(records.sheet_count):
-            blocks, own, extents = xls_cells(records, position)
+            blocks, cell_places, extents = xls_cells(records, position)
             if (far := _far_from_the_table(blocks)).any():
                 notes[position] = _stray_note(blocks[far])
-                places += [*own[far].ravel().tolist(), *extents]
+                places += [*cell_places[far].ravel().tolist(), *extents]
     except (LookupError, ValueError, struct.error):
         return content, {}  # the reader says whether it is damaged
     return records.without(places) if places else content, notes

@@ -116,18 +116,18 @@ def _fill_merged(grid: Grid, rows: Array, filled: Array) -> tuple[Grid, list[int
             continue  # the heading of a section, and no column's value
         source = grid.columns[left]
         for j in range(left, min(right + 1, len(columns))):
-            own = rows[np.searchsorted(rows, top + (j == left)) : np.searchsorted(rows, bottom + 1)]
-            if not len(own):
+            merged = rows[np.searchsorted(rows, top + (j == left)) : np.searchsorted(rows, bottom + 1)]
+            if not len(merged):
                 continue
             if j not in texts:
                 texts[j] = columns[j].text.to_numpy(zero_copy_only=False)
                 columns[j] = columns[j].copy()
-            texts[j][own] = source.text[top].as_py()
+            texts[j][merged] = source.text[top].as_py()
             for target, values in ((columns[j].numbers, source.numbers), (columns[j].dates, source.dates)):
                 if target is not None and values is not None:
-                    target[own] = values[top]
-    for j, own in texts.items():
-        columns[j] = replace(columns[j], text=pa.array(own, pa.large_string()))
+                    target[merged] = values[top]
+    for j, merged in texts.items():
+        columns[j] = replace(columns[j], text=pa.array(merged, pa.large_string()))
     return replace(grid, columns=columns), sorted(texts)
 
 

@@ -80,14 +80,14 @@ def _counted_days(column: TypedColumn, epoch: str) -> TypedColumn | None:
         return None
     typical = np.median(known)
     if typical > 1e8:  # seconds; only those of SPSS, which start in 1582, are so many
-        found = dated(column.name, numbers, "1582-10-14" if typical > 8e9 else epoch, 1)
+        as_dates = dated(column.name, numbers, "1582-10-14" if typical > 8e9 else epoch, 1)
     elif typical < (np.datetime64(datetime.date.today()) - np.datetime64(epoch)).astype(int):
-        found = dated(column.name, numbers, epoch)
+        as_dates = dated(column.name, numbers, epoch)
     else:
         return None
-    values = found.values.to_numpy()
+    values = as_dates.values.to_numpy()
     return replace(
-        found, label=column.label, notes=(*found.notes, *serials_note(column.name, numbers, values))
+        as_dates, label=column.label, notes=(*as_dates.notes, *serials_note(column.name, numbers, values))
     )
 
 
@@ -101,8 +101,8 @@ def as_asked(column: TypedColumn, kinds: Sequence[str], epoch: str) -> TypedColu
             return replace(column, values=pd.Series(dates.swap_day_and_month(values.to_numpy())))
         if values.dtype.kind == "M":
             return column
-        if values.dtype.kind == "f" and (found := _counted_days(column, epoch)):
-            return found
+        if values.dtype.kind == "f" and (as_dates := _counted_days(column, epoch)):
+            return as_dates
     elif "text" not in asked and column.stored is not None:
         return TypedColumn(column.name, pd.Series(column.stored), column.label)
     elif "text" not in asked and values.dtype.kind == "f":

@@ -76,7 +76,7 @@ def _rows(sheet: Any) -> list[list[Any]]:
 
 def _stray_notes(content: bytes, position: int, name: str, strays: dict[str | int, str]) -> list[str]:
     key: str | int = position
-    if any(isinstance(own, str) for own in strays):
+    if any(isinstance(stray, str) for stray in strays):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             key = sheet_path(archive, name)
     return [strays[key]] if key in strays else []
@@ -155,9 +155,9 @@ def _stacked(parts: dict[str, tuple[list[list[Any]], Grid]]) -> Grid:
         first = header + 1 if stack else 0
         shift = len(stack) - first
         merged += [
-            Merge(own.top + shift, own.left, own.bottom + shift, own.right)
-            for own in grid.merged
-            if own.top >= first
+            Merge(merge.top + shift, merge.left, merge.bottom + shift, merge.right)
+            for merge in grid.merged
+            if merge.top >= first
         ]
         for place, row in enumerate(rows[first:], first):
             label = (

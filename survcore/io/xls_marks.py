@@ -35,14 +35,14 @@ def xls_cells(records: Records, position: int) -> tuple[Array, Array, list[int]]
     """Each cell's row, column, height and width; the places of its record and of its formula's text, which
     may be the same; and those of the records that give the sheet's extent.
     """
-    found, extents = array("q"), []
+    fields, extents = array("q"), []
     for place, kind, data in records.of_sheet(position):
         if kind in _CELLS:
             width = (len(data) - 6) // 6 if kind == _NUMBERS else 1
-            found.extend((*struct.unpack_from("<HH", data), 1, width, place, place))
-        elif kind == _RESULT and found:
-            found[-1] = place
+            fields.extend((*struct.unpack_from("<HH", data), 1, width, place, place))
+        elif kind == _RESULT and fields:
+            fields[-1] = place
         elif kind == _DIMENSIONS:
             extents.append(place)
-    cells = np.array(found, np.int64).reshape(-1, 6)
+    cells = np.array(fields, np.int64).reshape(-1, 6)
     return cells[:, :4], cells[:, 4:], extents

@@ -33,8 +33,8 @@ class Records:
         directory, _, cutoff, small_table, _, more, count = struct.unpack_from("<7i", content, 48)
         places = np.frombuffer(content[76:512], "<i4").tolist()
         for _ in range(min(count, len(sectors))):
-            *own, more = self._numbers(sectors[more])
-            places += own
+            *further, more = self._numbers(sectors[more])
+            places += further
         table = self._numbers(sectors[[place for place in dict.fromkeys(places) if place >= 0]].ravel())
         listed = self._file[_chain(sectors, table, directory)].tobytes()
         entries = {

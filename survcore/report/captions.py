@@ -58,8 +58,8 @@ def _key(figure: Description, style: Style) -> list[str]:
 
 def figure_name(heading: str, output: Output, figure: Description) -> str:
     """Where a result has several figures, each is told from the others."""
-    own = [figure.name] if len(output.figures) > 1 else []
-    return " – ".join([heading, *dict.fromkeys(part for part in own if part not in heading)])
+    names = [figure.name] if len(output.figures) > 1 else []
+    return " – ".join([heading, *dict.fromkeys(part for part in names if part not in heading)])
 
 
 def _whom(output: Output, figure: Description) -> list[str]:
@@ -72,10 +72,12 @@ def figure_caption(names: Sequence[str], outputs: Sequence[Output], figures: Seq
     each = [[*_whom(output, figure[0]), *_key(*figure)] for output, figure in zip(outputs, figures)]
     if len(names) == 1:
         return " ".join([_closed(names[0]), *each[0]])
-    common = [sentence for sentence in each[0] if all(sentence in own for own in each)]
+    common = [sentence for sentence in each[0] if all(sentence in sentences for sentences in each)]
     parts = [
-        " ".join([f"({letter}) {_closed(name)}", *(sentence for sentence in own if sentence not in common)])
-        for letter, name, own in zip(LETTERS, names, each)
+        " ".join(
+            [f"({letter}) {_closed(name)}", *(sentence for sentence in sentences if sentence not in common)]
+        )
+        for letter, name, sentences in zip(LETTERS, names, each)
     ]
     return " ".join([*parts, *([tr("In every panel:"), *common] if common else [])])
 

@@ -48,7 +48,7 @@ def fitted(table: Table, width: float, sizes: tuple[float, ...], margins: float)
     """At the largest of `sizes` that fits; or else in several parts, which repeat the first columns."""
     table = table.turned() if table.upright else table
     needs = np.array([_needs(column) for column in table.columns])
-    size = next((own for own in sizes if (needs[:, 0] * own + margins).sum() <= width), sizes[-1])
+    size = next((size for size in sizes if (needs[:, 0] * size + margins).sum() <= width), sizes[-1])
     least, wanted = (needs * size + margins).T
     keys = list(
         takewhile(lambda j: j == 0 or (j < 2 and table.columns[j].style == "text"), range(len(needs)))

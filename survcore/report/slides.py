@@ -52,7 +52,7 @@ def _write(slide: Any, text: str, top: float, size: float) -> None:
 def _slide(deck: Any, title: str, footer: str = "", notes: Sequence[str] = ()) -> tuple[Any, float, float]:
     """With the top and the height of the room that is left on it."""
     slide = deck.slides.add_slide(deck.slide_layouts[_TITLE_ONLY])
-    size = next((own for own in (24, 20, 18, 16) if _height(title, own, _INNER / 1.08) <= 80), 14)
+    size = next((size for size in (24, 20, 18, 16) if _height(title, size, _INNER / 1.08) <= 80), 14)
     shape, top = slide.shapes.title, _height(title, size, _INNER / 1.08)
     shape.left, shape.top, shape.width, shape.height = Pt(_MARGIN), Pt(18), Pt(_INNER), Pt(top + 8)
     shape.text_frame.margin_left = shape.text_frame.margin_right = 0
@@ -123,9 +123,11 @@ def _rows_that_fit(part: Fitted, rows: Sequence[Sequence[str]], room: float) -> 
 def _add_tables(deck: Any, section: Section, titles: Iterator[str], doubt: str, notes: Sequence[str]) -> None:
     """Short ones share a slide, and a long one runs on over several."""
     slide, top, room = None, 0.0, 0.0
-    for own in section.tables:
-        label = f"{own.label} {own.table.title}"
-        for part in fitted(own.table, _INNER, (14, 12) if len(own.table.rows) < 12 else (12,), _CELL_MARGINS):
+    for numbered in section.tables:
+        label = f"{numbered.label} {numbered.table.title}"
+        for part in fitted(
+            numbered.table, _INNER, (14, 12) if len(numbered.table.rows) < 12 else (12,), _CELL_MARGINS
+        ):
             header, rows, above = (
                 [column.header for column in part.table.columns],
                 part.table.rows,

@@ -120,8 +120,8 @@ def _add_result(document: Any, section: Section) -> None:
         )
     for plate in section.plates:
         _add_plate(document, plate)
-    for own in section.tables:
-        _add_table(document, own.table, own.label, own.legend)
+    for numbered in section.tables:
+        _add_table(document, numbered.table, numbered.label, numbered.legend)
     for note in section.notes:
         _add_small(document, note)
 

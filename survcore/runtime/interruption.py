@@ -63,7 +63,7 @@ def checkpoint() -> None:
     while (
         not job.is_short
         and time.monotonic() < now + _LONGEST_WAIT
-        and any(own.is_short for own in list(_running))
+        and any(work.is_short for work in list(_running))
     ):
         time.sleep(_BETWEEN_LOOKS / 10)
     job.looked[thread] = time.monotonic()

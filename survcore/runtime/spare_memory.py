@@ -22,8 +22,8 @@ def _in_control_groups() -> Iterator[int]:
             _, controller, name = line.split(":", 2)
             if controller not in _CONTROLS:
                 continue
-            (limit, use, cache), own = _CONTROLS[controller], Path(name.lstrip("/"))
-            for folder in (_GROUPS / controller / group for group in (own, *own.parents)):
+            (limit, use, cache), path = _CONTROLS[controller], Path(name.lstrip("/"))
+            for folder in (_GROUPS / controller / group for group in (path, *path.parents)):
                 with suppress(OSError, ValueError, KeyError):  # "max" is no limit
                     free = int((folder / limit).read_text()) - int((folder / use).read_text())
                     counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))

@@ -20,9 +20,9 @@ def analysed_rows(study: Study) -> pd.DataFrame:
         "sex_in_life_table": rows.get(SEX),
         "date_at_time_0": rows.get(DATE),
     }
-    own = rows[list(study.cohort.everyone)]
+    original = rows[list(study.cohort.everyone)]
     prefix = "analysed_"
-    while any(prefix + name in own for name in added):
+    while any(prefix + name in original for name in added):
         prefix += "_"
     columns = {prefix + name: values for name, values in added.items() if values is not None}
-    return pd.concat([pd.DataFrame(columns, index=rows.index), own], axis=1)
+    return pd.concat([pd.DataFrame(columns, index=rows.index), original], axis=1)

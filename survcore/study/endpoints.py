@@ -172,5 +172,5 @@ def distinct_names(cohort: Cohort, endpoints: dict[str, Endpoint]) -> dict[str, 
     for key, endpoint in endpoints.items():
         name = endpoint_name(cohort, endpoint)
         numbered = (name if n == 1 else f"{name} ({n})" for n in count(1))
-        names[key] = next(own for own in numbered if own not in names.values())
+        names[key] = next(candidate for candidate in numbered if candidate not in names.values())
     return names

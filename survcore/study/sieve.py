@@ -82,10 +82,10 @@ def checked(cohort: Cohort, gates: Sequence[Gate]) -> Sieve:
 def missing_follow_up(cohort: Cohort, missing: Array) -> Iterator[tuple[Array, str]]:
     """Those rows by the column that fails them."""
     frame, roles = cohort.reading.frame, cohort.settings.roles
-    sources = [(own.time, own.status) for own in cohort.settings.events if own.status]
+    sources = [(source.time, source.status) for source in cohort.settings.events if source.status]
     first = (roles.origin, roles.last_news) if roles.mode == "dates" else (roles.time,)
     for column in filter(
-        None, [*first, roles.status, roles.entry, *(name for own in sources for name in own)]
+        None, [*first, roles.status, roles.entry, *(name for pair in sources for name in pair)]
     ):
         if column != roles.status or roles.meanings.get(BLANK) in (None, "unknown"):
             yield missing & frame[column].isna().to_numpy(), tr("“{column}” is empty", column=column)

@@ -69,14 +69,14 @@ def absent_level_notes(cohort: Cohort, filters: Sequence[Filter]) -> list[str]:
     absent = [
         *_absent_levels(*to_judge(cohort, filters)),
         *(
-            own
+            absent
             for criterion in cohort.settings.criteria
-            for own in _absent_levels(*to_judge(cohort, criterion.rules))
+            for absent in _absent_levels(*to_judge(cohort, criterion.rules))
         ),
         *(
-            own
+            absent
             for computed in cohort.settings.computed
-            for own in _absent_levels(cohort.uncoded, computed.rules)
+            for absent in _absent_levels(cohort.uncoded, computed.rules)
         ),
     ]
     return [

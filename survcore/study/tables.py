@@ -117,10 +117,10 @@ def joined(rows: pd.DataFrame, columns: Collection[str]) -> pd.DataFrame:
     for name in (SUBJECT, *columns):
         goes_on &= _same_as_previous(rows[name])
     firsts, lasts = rows[np.append(True, ~goes_on)], rows[np.append(~goes_on, True)]
-    found = firsts.assign(
+    patients = firsts.assign(
         **{name: lasts[name].to_numpy() for name in (TIME, CAUSE, EVENT, CLOSING) if name in rows}
     )
-    return found if (found[ENTRY] > 0).any() else found.drop(columns=ENTRY)
+    return patients if (patients[ENTRY] > 0).any() else patients.drop(columns=ENTRY)
 
 
 def patients_in(rows: pd.DataFrame) -> pd.DataFrame:

@@ -25,8 +25,10 @@ from survcore.text.i18n import listing, tr
 
 def _problems(study: Study) -> list[Problem]:
     """Those of the subgroup."""
-    own = [replace(problem, rows=problem.rows & study.eligible) for problem in study.cohort.problems]
-    return [problem for problem in own if problem.rows.any()]
+    among_eligible = [
+        replace(problem, rows=problem.rows & study.eligible) for problem in study.cohort.problems
+    ]
+    return [problem for problem in among_eligible if problem.rows.any()]
 
 
 def _flagged_rows(study: Study) -> bytes:
@@ -56,7 +58,7 @@ def show_checks(study: Study) -> None:
         paragraph(tr("No problem was found in the dates, times, ages, identifiers or covariates."))
         return
     for check in dict.fromkeys(problem.check for problem in problems):
-        texts = [problem_text(study.cohort, own) for own in problems if own.check == check]
+        texts = [problem_text(study.cohort, problem) for problem in problems if problem.check == check]
         box("info" if check in excluded.value else "error" if check in BLOCKING else "doubt", texts)
 
         for problem in problems:

@@ -152,12 +152,12 @@ def _remove(name: str) -> None:
     settings = workspace().settings
     workspace().settings = replace(
         settings,
-        computed=tuple(own for own in settings.computed if own.name != name),
-        recodes=tuple(own for own in settings.recodes if own.column != name),
+        computed=tuple(computed for computed in settings.computed if computed.name != name),
+        recodes=tuple(recode for recode in settings.recodes if recode.column != name),
         view=replace(
             settings.view,
             filters=tuple(
-                own for own in settings.view.filters if workspace().cohort().source_of(own.column) != name
+                rule for rule in settings.view.filters if workspace().cohort().source_of(rule.column) != name
             ),
         ),
     )
@@ -166,7 +166,7 @@ def _remove(name: str) -> None:
 def computed_form() -> None:
     frame, settings = best_frame(lambda cohort: cohort.uncoded), workspace().settings
     for computed in settings.computed:
-        others = [own for own in settings.computed if own is not computed]
+        others = [other for other in settings.computed if other is not computed]
         in_use = computed.name in texts_in([others, settings.criteria, settings.roles, settings.events])
         with st.container(horizontal=True, vertical_alignment="center"):
             advice = tr("A role, a criterion or another column rests on it.") if in_use else None

@@ -138,7 +138,9 @@ def _editor(study: Study, key: str) -> None:
         return Binding(f"endpoint/{key}/{name}", getattr(endpoint, name), store)
 
     def forget() -> None:
-        setting("endpoints").store({k: own for k, own in workspace().settings.endpoints.items() if k != key})
+        setting("endpoints").store(
+            {k: endpoint for k, endpoint in workspace().settings.endpoints.items() if k != key}
+        )
         if key not in usual_endpoints(cohort):
             workspace().styles.pop(key, None)  # or the next new endpoint would inherit them
 

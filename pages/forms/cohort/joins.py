@@ -27,15 +27,17 @@ from survcore.text.i18n import retranslate, tr
 
 
 def _take(files: dict[str, bytes]) -> None:
-    own = workspace()
+    work = workspace()
     for name, content in files.items():
-        source, joins = Source(name, content, uploaded=True), own.settings.joins
-        awaited = [join.file for join in joins if join.file == name or join.file not in own.others]
+        source, joins = Source(name, content, uploaded=True), work.settings.joins
+        awaited = [join.file for join in joins if join.file == name or join.file not in work.others]
         if awaited:  # the file of a saved analysis, or a newer one in its place
-            own.others[name if name in awaited else awaited[0]] = source
+            work.others[name if name in awaited else awaited[0]] = source
             continue
-        join = proposed_join(best_frame(), own.settings.roles.patient, source.read(ReadOptions()).frame, name)
-        own.others[name] = source
+        join = proposed_join(
+            best_frame(), work.settings.roles.patient, source.read(ReadOptions()).frame, name
+        )
+        work.others[name] = source
         setting("joins").store((*joins, join))
 
 
@@ -71,8 +73,8 @@ def _measures(join: Join, place: str, dated: bool) -> None:
 
 
 def _join(join: Join, place: str) -> None:
-    own = workspace()
-    reading = own.other_reading(join)
+    work = workspace()
+    reading = work.other_reading(join)
     ask_questions(reading, "joins", place)
     box("info", map(retranslate, reading.notes))
     first, second = st.columns(2)
@@ -101,9 +103,9 @@ def _join(join: Join, place: str) -> None:
     if join.when in reading.frame:
         _measures(join, place, reading.frame[join.when].dtype.kind == "M")
     with suppress(DataError):  # the top of the page says what is wrong
-        found = own.cohort().prepared.joins[int(place)]
-        lost = found.unmatched
-        box("info" if lost is None or lost.empty else "doubt", map(retranslate, found.notes))
+        joined = work.cohort().prepared.joins[int(place)]
+        lost = joined.unmatched
+        box("info" if lost is None or lost.empty else "doubt", map(retranslate, joined.notes))
         if lost is not None and len(lost):
             download(
                 tr("Download the unmatched identifiers"),
@@ -114,8 +116,8 @@ def _join(join: Join, place: str) -> None:
 
 
 def joins_form() -> None:
-    own = workspace()
-    joins = own.settings.joins
+    work = workspace()
+    joins = work.settings.joins
     for place, join in enumerate(joins):
         with st.container(border=True):
             with st.container(horizontal=True, vertical_alignment="center"):
@@ -131,10 +133,10 @@ def joins_form() -> None:
                     args=((*joins, replace(join, at=(join.at or 0) + 1 if join.when else None)),),
                 )
                 paragraph(join.file, "sentence")
-            if join.file in own.others:
+            if join.file in work.others:
                 _join(join, str(place))
-    own.others = {
-        name: source for name, source in own.others.items() if name in {join.file for join in joins}
+    work.others = {
+        name: source for name, source in work.others.items() if name in {join.file for join in joins}
     }
     upload(
         tr("A file with the same identifiers: more columns, or measures at each visit"),

@@ -49,15 +49,15 @@ def _answered(topic: str, answer: Answer) -> Settings:
 
 
 def _consequence(topic: str, answer: Answer) -> str:
-    own = workspace()
+    work = workspace()
 
     def compute() -> str:
-        if answer.settings.reading != own.settings.reading:
+        if answer.settings.reading != work.settings.reading:
             return ""  # another table, whose roles are yet to be proposed
         settings = _answered(topic, answer)
-        return consequence(Study(own.cohort_with(settings), replace(settings.view, outcome=None)), topic)
+        return consequence(Study(work.cohort_with(settings), replace(settings.view, outcome=None)), topic)
 
-    return own.outputs.get(key_of(own.study_key(), topic, answer.settings, language()), compute)
+    return work.outputs.get(key_of(work.study_key(), topic, answer.settings, language()), compute)
 
 
 def _choose(topic: str, answer: Answer) -> None:
@@ -98,7 +98,9 @@ def ask_next_question(cohort: Cohort) -> bool:
 def open_checks(study: Study) -> set[str]:
     kept = study.spells.kept
     return {
-        CHECKS[own.check] for own in study.cohort.problems if (own.rows & kept).any() and own.check != "zero"
+        CHECKS[problem.check]
+        for problem in study.cohort.problems
+        if (problem.rows & kept).any() and problem.check != "zero"
     }
 
 
@@ -139,20 +141,27 @@ def show_understood() -> bool:
 
 
 def show_evidence(cohort: Cohort) -> None:
-    proposals = {topic: own for topic, own in cohort.proposals.items() if own.answers and not own.fallback}
+    proposals = {
+        topic: proposal
+        for topic, proposal in cohort.proposals.items()
+        if proposal.answers and not proposal.fallback
+    }
     if not proposals:
         paragraph(tr("You have chosen or confirmed every role."), "small")
         return
     columns = [
         words(tr("Role"), (tr(_ROLES[topic]) for topic in proposals)),
-        words(tr("Proposed"), (retranslate(own.answers[0].label) for own in proposals.values())),
+        words(tr("Proposed"), (retranslate(proposal.answers[0].label) for proposal in proposals.values())),
         words(
             tr("Why"),
-            (tr("Not evident") if own.doubt else retranslate(own.evidence) for own in proposals.values()),
+            (
+                tr("Not evident") if proposal.doubt else retranslate(proposal.evidence)
+                for proposal in proposals.values()
+            ),
         ),
         words(
             tr("Its rivals"),
-            (clauses(retranslate(a.label) for a in own.answers[1:]) for own in proposals.values()),
+            (clauses(retranslate(a.label) for a in proposal.answers[1:]) for proposal in proposals.values()),
         ),
     ]
     show_table(Table(tr("Why these roles are proposed"), columns))

@@ -47,8 +47,8 @@ def reading_options(reading: Reading | None) -> None:
     }
 
     def automatic(name: str) -> str:
-        found = detected.get(name, "?")
-        return tr("Detected: {value}", value=separators.get(found, found))
+        value = detected.get(name, "?")
+        return tr("Detected: {value}", value=separators.get(value, value))
 
     places = st.columns(3)
     with places[0]:

@@ -78,7 +78,9 @@ def _edit(cohort: Cohort, column: str) -> None:
         )
         inputs.switch(
             tr("Use as"),
-            {own: label for own, label in ways.items() if own != "scale" or way == "scale"},  # see wording.py
+            {
+                name: label for name, label in ways.items() if name != "scale" or way == "scale"
+            },  # see wording.py
             Binding(
                 f"way/{column}",
                 way,
@@ -110,9 +112,9 @@ def _edit(cohort: Cohort, column: str) -> None:
 
 
 def recode_form(cohort: Cohort) -> None:
-    frame, own = cohort.uncoded, cohort.settings.recodes
+    frame, recodes = cohort.uncoded, cohort.settings.recodes
     fitting = [
-        recode for recode in divat_coding(frame) if recode.column not in {other.column for other in own}
+        recode for recode in divat_coding(frame) if recode.column not in {other.column for other in recodes}
     ]
     advice = tr(
         "Ages at 55, year at 1996, graft function at 6 days, 4 HLA mismatches, 24 hours of ischaemia; "
@@ -125,7 +127,7 @@ def recode_form(cohort: Cohort) -> None:
         on_click=put_recodes,
         args=tuple(fitting),
     )
-    for recode in own:
+    for recode in recodes:
         levels = (
             listing(apply_recode(frame.iloc[:5000], recode).cat.categories)
             if recode.per is None and recode.column in frame

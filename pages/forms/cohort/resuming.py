@@ -19,10 +19,10 @@ _LEFT_OUT = {
 
 def offered() -> Remembered | None:
     """It is looked for once, since work on the file then replaces it."""
-    own, kept = workspace(), desk().remembered
-    is_same = kept is not None and own.source is not None and kept.digest == own.source.digest
-    is_new = not (own.history.past or own.history.future or own.expected)
-    return own.drafts.setdefault("offer", kept if is_same and is_new else None)
+    work, kept = workspace(), desk().remembered
+    is_same = kept is not None and work.source is not None and kept.digest == work.source.digest
+    is_new = not (work.history.past or work.history.future or work.expected)
+    return work.drafts.setdefault("offer", kept if is_same and is_new else None)
 
 
 def offer_remembered() -> None:

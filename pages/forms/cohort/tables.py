@@ -15,7 +15,11 @@ from survcore.text.errors import DataError
 def best_frame(*stages: Callable[[Cohort], pd.DataFrame]) -> pd.DataFrame:
     """The first of `stages` that can be had, else the table as far as it can be prepared."""
     cohort = workspace().cohort()
-    for stage in (*stages, lambda own: own.prepared.reading.frame, lambda own: own.laid_out.frame):
+    for stage in (
+        *stages,
+        lambda cohort: cohort.prepared.reading.frame,
+        lambda cohort: cohort.laid_out.frame,
+    ):
         with suppress(DataError):  # the top of the page says what is wrong
             return stage(cohort)
     return cohort.file.frame

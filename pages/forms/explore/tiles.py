@@ -35,7 +35,7 @@ def show_tiles(tiles: Sequence[Tile], chosen: Binding, modelled: Collection[str]
 
     drawn = [
         vars(tile)
-        | {"curves": [(COLOURS[i % len(COLOURS)], own) for i, own in tile.curves], "marks": marks(tile)}
+        | {"curves": [(COLOURS[i % len(COLOURS)], label) for i, label in tile.curves], "marks": marks(tile)}
         for tile in tiles
     ]
     floor, points = math.floor(10 * min([0.99, *map(min, curves)])) / 10, max([2, *map(len, curves)])

@@ -82,12 +82,12 @@ def _options(report: Report, index: int) -> None:
     if (
         section.figures
         and not section.merged
-        and any(own.figures and not own.merged for own in report.sections[:index])
+        and any(earlier.figures and not earlier.merged for earlier in report.sections[:index])
     ):
         advice = tr("Up to six results make one figure, lettered A, B, C. The first gives its size.")
         inputs.tick(tr("A panel of the figure before"), _field(index, "joined"), help=advice)
     if len(figures := section.output.figures) > 1:
-        names = {i: f"{i + 1}. {own.name}" for i, own in enumerate(figures)}
+        names = {i: f"{i + 1}. {figure.name}" for i, figure in enumerate(figures)}
         printed = _field(index, "figures", lambda places: tuple(sorted(places)))
         inputs.pick_many(
             tr("Figures"),
@@ -117,7 +117,7 @@ def _preview(report: Report, index: int) -> None:
     paragraph(section.output.sentence, "sentence")
     plates = [*filter(None, [section.shares]), *section.plates]
     for plate, (figure, _) in zip(plates, section.figures):
-        edited = _edited(index, [own is figure for own in section.output.figures].index(True))
+        edited = _edited(index, [other is figure for other in section.output.figures].index(True))
         with st.container(horizontal=True, vertical_alignment="center"):
             figure_downloads(plate.panels, edited.name, plate.stem)
             if is_edited(edited.name):
@@ -127,8 +127,8 @@ def _preview(report: Report, index: int) -> None:
                     )
         show_printed(plate.panels, plate.name)
         paragraph(f"{plate.label} {plate.legend}", "small")
-    for own in section.tables:
-        show_table(own.captioned)
+    for table in section.tables:
+        show_table(table.captioned)
     box("info", section.notes)
     item = workspace().report[index]
     method_and_code(study_of(item, workspace().study()), item.analysis, report.sections[index].output)

@@ -51,7 +51,7 @@ def _measured_rows(label: str, samples: list[np.ndarray]) -> list[tuple[str, lis
 
     names = (tr("{label}, mean (SD)", label=label), "    " + tr("median (quartiles)"))
     return [
-        (name, [summary(own) if len(own) else formats.BLANK for own in samples])
+        (name, [summary(sample) if len(sample) else formats.BLANK for sample in samples])
         for name, summary in zip(names, (mean, median))
     ]
 
@@ -75,7 +75,7 @@ def _characteristics(
     for column in columns:
         levels, absent, place = study.cohort.levels(column, 5), data[column].isna().to_numpy(), len(rows)
         if levels is None:
-            samples = [data[column].to_numpy(float)[own & ~absent] for own in members]
+            samples = [data[column].to_numpy(float)[member & ~absent] for member in members]
             rows += _measured_rows(study.label(column), samples)
             tests[place] = description.rank_p(samples[1:]), description.mean_difference(samples[1:])
         elif len(levels) > _MOST_LEVELS:
@@ -91,17 +91,20 @@ def _characteristics(
             shown = np.column_stack([values.value_counts(sort=False), table])[:, : len(members)]
             rows.append((study.label(column), [""] * len(members)))
             rows += [
-                ("    " + level, list(map(_share, own, shown.sum(axis=0))))
-                for level, own in zip(values.cat.categories, shown)
+                ("    " + level, list(map(_share, level_counts, shown.sum(axis=0))))
+                for level, level_counts in zip(values.cat.categories, shown)
             ]
             tests[place] = description.independence_p(table), description.share_difference(table)
         if absent.any():
             rows.append(
-                ("    " + tr("missing"), [formats.number(np.sum(own & absent), "count") for own in members])
+                (
+                    "    " + tr("missing"),
+                    [formats.number(np.sum(member & absent), "count") for member in members],
+                )
             )
     headers = [
-        f"{name} (n = {formats.number(own.sum(), 'count')})"
-        for name, own in zip(
+        f"{name} (n = {formats.number(member.sum(), 'count')})"
+        for name, member in zip(
             [tr("All rows") if study.cohort.is_in_pieces else tr("All patients"), *group.cat.categories],
             members,
         )
@@ -113,9 +116,9 @@ def _characteristics(
     ]
     if compared:
         p, difference = np.array([tests.get(i, (np.nan, np.nan)) for i in range(len(rows))]).reshape(-1, 2).T
-        for found in (p_values(p), figures(tr("Standardised difference"), difference, "fixed")):
+        for tested in (p_values(p), figures(tr("Standardised difference"), difference, "fixed")):
             built.append(
-                replace(found, shown=[text if i in tests else "" for i, text in enumerate(found.shown)])
+                replace(tested, shown=[text if i in tests else "" for i, text in enumerate(tested.shown)])
             )
     return Table(title, built)
 

@@ -24,20 +24,22 @@ from survcore.text.statements import cited, paragraph
 def _observation(study: Study) -> pd.DataFrame:
     """For each patient: the time under observation, whether it ended in no event, and each kind's events."""
     rows = study.rows
-    own = pd.get_dummies(rows[CAUSE]).assign(**{TIME: rows[TIME] - entries_of(rows), EVENT: rows[CAUSE] == 0})
+    observed = pd.get_dummies(rows[CAUSE]).assign(
+        **{TIME: rows[TIME] - entries_of(rows), EVENT: rows[CAUSE] == 0}
+    )
     if study.has_successive_rows:
-        by_patient = own.groupby(rows[SUBJECT].to_numpy(), sort=False)
-        own = by_patient.sum().assign(**{EVENT: by_patient[EVENT].last()}).set_axis(study.patients.index)
-    return own.drop(columns=0, errors="ignore")
+        by_patient = observed.groupby(rows[SUBJECT].to_numpy(), sort=False)
+        observed = by_patient.sum().assign(**{EVENT: by_patient[EVENT].last()}).set_axis(study.patients.index)
+    return observed.drop(columns=0, errors="ignore")
 
 
 def _time_to_each_end(study: Study) -> Table:
     ends = study.rows if is_side_by_side(study) else study.patients
     samples = {
-        study.cause_name(code) if code else tr("Censored"): own
-        for code, own in ends[TIME].groupby(ends[CAUSE])
+        study.cause_name(code) if code else tr("Censored"): times
+        for code, times in ends[TIME].groupby(ends[CAUSE])
     }
-    shares = figures("%", (len(own) / len(ends) for own in samples.values()), "percent")
+    shares = figures("%", (len(times) / len(ends) for times in samples.values()), "percent")
     return spread_table(
         tr("When follow-up ended: {axis}", axis=study.clock.axis_label), tr("End"), samples, shares
     )
@@ -61,20 +63,20 @@ def follow_up_summary(study: Study, by: By | None = None) -> Output:
     analysed, cluster = _analysed(groups), SUBJECT if side_by_side else None
     groups = replace(groups, data=observed.assign(**groups.data.filter([GROUP, SUBJECT])))
     curve = kaplan_meier(groups.data, time=TIME, event=EVENT, by=groups.by, cluster=cluster)
-    medians, members = curve.median(), [own for _, own in groups.members]
+    medians, members = curve.median(), [member_rows for _, member_rows in groups.members]
     columns = [
         groups.column(curve.parts),
         counts(tr("Rows") if side_by_side else count_header(study), map(len, members)),
     ]
     for code in causes:
         columns += [
-            counts(study.cause_name(code), (own[code].sum() for own in members)),
-            figures("%", ((own[code] > 0).mean() for own in members), "percent"),
+            counts(study.cause_name(code), (member_rows[code].sum() for member_rows in members)),
+            figures("%", ((member_rows[code] > 0).mean() for member_rows in members), "percent"),
         ]
     columns += [
         counts(
             tr("Years at risk") if side_by_side else tr("Patient-years"),
-            (own[TIME].sum() / study.clock.per_year for own in members),
+            (member_rows[TIME].sum() / study.clock.per_year for member_rows in members),
         ),
     ]
     title, notes = tr("Events and follow-up"), [*curve.notes]

@@ -24,7 +24,7 @@ def _follow_up_words(study: Study) -> str:
     roles, events = study.settings.roles, event_list(study.cohort, study.endpoint.counts)
     if events == tr("Event").lower():
         events = tr("the event")
-    further = [own for own in study.settings.events if own.kinds & set(study.endpoint.counts)]
+    further = [source for source in study.settings.events if source.kinds & set(study.endpoint.counts)]
     in_main = set(study.endpoint.counts) & set(study.cohort.history.main)
     dated = [
         column
@@ -32,7 +32,7 @@ def _follow_up_words(study: Study) -> str:
         if kind in study.endpoint.counts and roles.mode == "dates"
     ]
     columns = quoted(
-        [*((*dated, roles.status) if in_main else ()), *(own.status or own.time for own in further)]
+        [*((*dated, roles.status) if in_main else ()), *(source.status or source.time for source in further)]
     )
     if roles.mode == "dates":
         return tr(
@@ -42,7 +42,7 @@ def _follow_up_words(study: Study) -> str:
             columns=columns,
             news=roles.last_news,
         )
-    times = [roles.time, roles.months, roles.event_time] if in_main else [own.time for own in further]
+    times = [roles.time, roles.months, roles.event_time] if in_main else [source.time for source in further]
     values = {
         "events": events,
         "columns": columns,

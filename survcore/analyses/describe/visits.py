@@ -60,7 +60,7 @@ def visit_summary(study: Study, visits: VisitColumns) -> Output:
             tr("Patients, at their first visit"): seen.first(),
             tr("Patients, at their last visit"): seen.last(),
         }
-        columns = (counts(header, own.value_counts(sort=False)) for header, own in listed.items())
+        columns = (counts(header, values.value_counts(sort=False)) for header, values in listed.items())
         tables.append(Table(tr("States seen"), [words(tr("State"), states.cat.categories), *columns]))
     sentence = tr(
         "{patients} patients had {visits} visits, over a median of {span} {unit}.",

@@ -38,12 +38,12 @@ class SmallCurves:
         # With delayed entry, the curves are flat until every group is well followed.
         start = max(
             (
-                own.time[np.argmax(own.at_risk >= min(FEWEST_AT_RISK, own.at_risk.max()))]
-                for own in counts.values()
+                counted.time[np.argmax(counted.at_risk >= min(FEWEST_AT_RISK, counted.at_risk.max()))]
+                for counted in counts.values()
             ),
             default=0.0,
         )
         return [
-            (code, self._heights(own, start if ENTRY in self._study.rows else 0.0))
-            for code, own in counts.items()
+            (code, self._heights(counted, start if ENTRY in self._study.rows else 0.0))
+            for code, counted in counts.items()
         ]

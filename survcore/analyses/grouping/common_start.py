@@ -46,7 +46,7 @@ def from_common_start(groups: Groups, start: float | None = None) -> Groups:
         return groups
     ends = rows.assign(**{EVENT: rows[CAUSE] > 0})
     counts = count_groups(follow_up(ends, **study.follow_up, others=[groups.by]), groups.by)
-    first_entry = max(float(own.time[0]) for own in counts.values())
+    first_entry = max(float(counted.time[0]) for counted in counts.values())
     if start is not None and start < first_entry * (1 - 1e-8):
         raise DataError(
             tr(
@@ -55,7 +55,7 @@ def from_common_start(groups: Groups, start: float | None = None) -> Groups:
             )
         )
     start = _earliest_start(groups, counts.values()) if start is None else start
-    if gone := [groups.name(group) for group, own in counts.items() if own.time[-1] <= start]:
+    if gone := [groups.name(group) for group, counted in counts.items() if counted.time[-1] <= start]:
         raise DataError(
             tr(
                 "The curves would start together at {time}, when nobody is followed any longer in: {groups}. "

@@ -103,8 +103,10 @@ class Groups:
     @lazy
     def ends(self) -> dict[Any, float]:
         """Of the curves that the rule on thin tails cuts short."""
-        followed = self.at_risk or {group: (own.time, own.at_risk) for group, own in self.counts.items()}
-        ends = {group: last_of_many(self.study, *own) for group, own in followed.items()}
+        followed = self.at_risk or {
+            group: (counted.time, counted.at_risk) for group, counted in self.counts.items()
+        }
+        ends = {group: last_of_many(self.study, *course) for group, course in followed.items()}
         return {group: end for group, end in ends.items() if end < followed[group][0][-1]}
 
     def end_of(self, groups: Any) -> Array:
@@ -127,7 +129,7 @@ class Groups:
 
     def drawn(self, steps: pd.DataFrame, step: bool = True) -> pd.DataFrame:
         """Each curve up to its thin tail. A step is carried on to there."""
-        parts = [self._until_tail(group, own, step) for group, own in self.each(steps)]
+        parts = [self._until_tail(group, curve, step) for group, curve in self.each(steps)]
         return pd.concat(parts) if parts else steps
 
     @property
@@ -161,9 +163,10 @@ class Groups:
             return ", ".join(filter(None, [self.by and self.name(group), suffix]))
 
         parts = [
-            (group, self._until_tail(group, own, look.get("step", False))) for group, own in self.each(table)
+            (group, self._until_tail(group, curve, look.get("step", False)))
+            for group, curve in self.each(table)
         ]
-        return [charts.line(own, label(group), self.colour(group), **look) for group, own in parts]
+        return [charts.line(curve, label(group), self.colour(group), **look) for group, curve in parts]
 
     def _ended(self, counts: Counts) -> dict[str, Callable[[Array], Array]]:
         """Where a patient has several rows, the end of one is no censoring."""
@@ -179,10 +182,12 @@ class Groups:
         **facts: Callable[[Style], Sequence[str]],
     ) -> Figure:
         at_risk = tuple(
-            AtRisk(self.name(group), self.colour(group), own.followed_at, self._ended(own))
-            for group, own in (counts or {}).items()
+            AtRisk(self.name(group), self.colour(group), counted.followed_at, self._ended(counted))
+            for group, counted in (counts or {}).items()
         )
-        reach = max((own.x.max() for own in layers if isinstance(own, Line) and len(own.x)), default=0.0)
+        reach = max(
+            (layer.x.max() for layer in layers if isinstance(layer, Line) and len(layer.x)), default=0.0
+        )
         coded = all(self.name(level) != level for level in self.levels)
         return Figure(
             tuple(layers),
@@ -227,7 +232,9 @@ def _crossed(first: Groups, second: Groups) -> Groups:
     ]
     if len(set(names)) < len(names) or set(first.levels) & set(second.levels):
         names = [f"{first.title} {a}, {second.title} {b}" for a, b in product(first.levels, second.levels)]
-    one, other = (pd.Categorical(own.data[GROUP], own.levels).codes.astype(int) for own in (first, second))
+    one, other = (
+        pd.Categorical(groups.data[GROUP], groups.levels).codes.astype(int) for groups in (first, second)
+    )
     codes = np.where((one < 0) | (other < 0), -1, one * len(second.levels) + other)
     title = f"{first.title} × {second.title}"
     _require_few(title, len(np.unique(codes[codes >= 0])))

@@ -39,7 +39,7 @@ def _at_risk(groups: Groups, table: pd.DataFrame) -> pd.Series:
     at_start = np.isclose(table["time"], start) & (table["at_risk"] == 0)
     if ENTRY not in groups.data or not at_start.any():
         return table["at_risk"]
-    entering = {group: np.isclose(own[ENTRY], start).sum() for group, own in groups.members}
+    entering = {group: np.isclose(rows[ENTRY], start).sum() for group, rows in groups.members}
     return table["at_risk"].mask(at_start, table["group"].astype(object).map(entering))
 
 
@@ -101,7 +101,7 @@ def as_steps(table: pd.DataFrame) -> pd.DataFrame:
 
 def spread_table(title: str, header: str, samples: Mapping[str, Any], *more: Column) -> Table:
     """How some times or statistics are spread. `more` comes after their number."""
-    described = pd.DataFrame([pd.Series(own, dtype=float).describe() for own in samples.values()])
+    described = pd.DataFrame([pd.Series(sample, dtype=float).describe() for sample in samples.values()])
     names = {
         "min": tr("Minimum"),
         "25%": tr("First quartile"),

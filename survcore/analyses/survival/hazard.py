@@ -28,11 +28,11 @@ from survcore.text.statements import cited, paragraph
 def _peak(groups: Groups, steps: pd.DataFrame) -> str:
     """Where the band lies highest, provided that it clears the mean and the band at another time."""
     peaks = []
-    for group, own in groups.each(steps.dropna(subset=["lower", "upper"]))[:6]:
-        if own["lower"].max() > max(own["upper"].min(), own["estimate"].mean()):
-            row = int(own["lower"].argmax())
-            time = groups.study.clock.moment(float(f"{own['time'].iloc[row]:.2g}"))
-            when = tr("at the start") if row < len(own) / 50 else tr("near {time}", time=time)
+    for group, curve in groups.each(steps.dropna(subset=["lower", "upper"]))[:6]:
+        if curve["lower"].max() > max(curve["upper"].min(), curve["estimate"].mean()):
+            row = int(curve["lower"].argmax())
+            time = groups.study.clock.moment(float(f"{curve['time'].iloc[row]:.2g}"))
+            when = tr("at the start") if row < len(curve) / 50 else tr("near {time}", time=time)
             peaks.append((groups.name(group), when))
     if not peaks:
         return tr("No period stands out clearly.")
@@ -50,15 +50,16 @@ def smoothed(
     groups, name = grouped(study, by), rate_axis().label
     curve = smoothed_hazard(groups.data, **groups.options, bandwidth=bandwidth)
     at = per_hundred_years(study, groups.at(curve, times))
-    own, steps = curve_counts(curve), per_hundred_years(study, curve.steps())
+    group_counts, steps = curve_counts(curve), per_hundred_years(study, curve.steps())
     steps = steps[
-        steps["time"] <= steps["group"].map({g: last_events(study, c) for g, c in own.items()}).astype(float)
+        steps["time"]
+        <= steps["group"].map({g: last_events(study, c) for g, c in group_counts.items()}).astype(float)
     ]
     widths = ", ".join(dict.fromkeys(formats.number(part.bandwidth) for part in curve.parts.values()))
     return Output(
         tr("Smoothed hazard"),
         _peak(groups, steps) + " " + headline(groups, at, name, "plain"),
-        [groups.figure(groups.lines(steps), rate_axis(), own)],
+        [groups.figure(groups.lines(steps), rate_axis(), group_counts)],
         [at_times_table(groups, at, name, "plain")],
         [
             *moved_cut_notes(moved_cut),

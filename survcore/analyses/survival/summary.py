@@ -22,15 +22,19 @@ from survcore.text.i18n import listing, tr
 def common_horizon(groups: Groups) -> float:
     """Released settings keep the horizon that they had, which may lie in a thin tail."""
     stops = groups.ends if groups.study.settings.readable else {}
-    end = min(stops.get(group, own.time[-1]) for group, own in groups.counts.items())
+    end = min(stops.get(group, counted.time[-1]) for group, counted in groups.counts.items())
     return max((time for time in groups.usual_times if time <= end), default=float(end)) or 1.0
 
 
 def last_drop_note(groups: Groups) -> list[str]:
     thin = [
         groups.name(group)
-        for group, own in groups.counts.items()
-        if np.any((own.at_risk < 5) & (own.hazard * before(own.survival) > 0.1) & (own.at_risk.max() >= 20))
+        for group, counted in groups.counts.items()
+        if np.any(
+            (counted.at_risk < 5)
+            & (counted.hazard * before(counted.survival) > 0.1)
+            & (counted.at_risk.max() >= 20)
+        )
     ]
     if not thin or not groups.study.view.thin_tails:
         return []
@@ -46,7 +50,9 @@ def last_drop_note(groups: Groups) -> list[str]:
 def few_at_risk_note(groups: Groups, at: pd.DataFrame) -> list[str]:
     """The rule on tails spares the smallest groups, which would have no curve at all."""
     small = (
-        at["group"].map({group: own.at_risk.max() < 50 for group, own in groups.counts.items()}).astype(bool)
+        at["group"]
+        .map({group: counted.at_risk.max() < 50 for group, counted in groups.counts.items()})
+        .astype(bool)
     )
     few = at[small & at["estimate"].notna() & at["at_risk"].between(1, 4)]
     if few.empty:
@@ -84,7 +90,7 @@ def medians_of(groups: Groups, curve: SurvivalCurve) -> tuple[pd.DataFrame, list
 
 def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
     require_after_start(groups, horizon)
-    clock, own, (medians, absent) = (
+    clock, group_counts, (medians, absent) = (
         groups.study.clock,
         list(curve_counts(curve).values()),
         medians_of(groups, curve),
@@ -92,14 +98,14 @@ def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table
     left = np.array(
         [
             c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan
-            for c, t in zip(own, medians["estimate"])
+            for c, t in zip(group_counts, medians["estimate"])
         ]
     )
     members = dict(groups.members)
     columns = [
         groups.column(curve.parts),
         counts(count_header(groups.study), (count_patients(members[group]) for group in curve.parts)),
-        counts(tr("Events"), (c.events.sum() for c in own)),
+        counts(tr("Events"), (c.events.sum() for c in group_counts)),
         ranges(tr("Median, {unit}", unit=clock.unit_name), medians, "fixed", absent),
     ]
     if is_side_by_side(groups.study):
@@ -128,9 +134,9 @@ def expected_table(groups: Groups, test: LogRankTest, rho: float) -> Table:
 def event_table(groups: Groups, curve: SurvivalCurve) -> Table:
     """The whole calculation, thin tail included."""
     parts = []
-    for group, own in groups.each(curve.steps()):
+    for group, steps in groups.each(curve.steps()):
         counted = curve.parts[group].counts
-        stepped = own.tail(len(counted.time)).assign(
+        stepped = steps.tail(len(counted.time)).assign(
             events=counted.events, censored=np.cumsum(counted.censored)
         )[counted.events > 0]
         # Those censored from each event time until the next.

@@ -20,12 +20,12 @@ _OF_A_DURATION = ("duration", "unit", "follow", "last", "end", "death", "status"
 
 def _goes_with(table: Columns, time: str, status: str | None) -> bool:
     """By their names: pfs_time and pfs_event, or rtime and recur."""
-    own = table.names[time].stem
+    stem = table.names[time].stem
     if status is None:
-        return not own
+        return not stem
     name = table.names[status]
-    initial = len(own) < 4 and own.isalpha() and "".join(name.words).startswith(own)
-    return own == name.stem or initial or (name.has("recurrence") and own in ("rfs", "dfs"))
+    initial = len(stem) < 4 and stem.isalpha() and "".join(name.words).startswith(stem)
+    return stem == name.stem or initial or (name.has("recurrence") and stem in ("rfs", "dfs"))
 
 
 def _strength(table: Columns, time: str, status: str | None) -> int:
@@ -77,9 +77,9 @@ def _contradicts(table: Columns, settings: Settings, time: str, other: str) -> b
     roles = settings.roles
     if roles.status is None:
         return _is_earlier(table, time, other)
-    events, (own, theirs) = event_rows(table.sample[roles.status], roles.meanings), _both(table, time, other)
-    differs = ~np.isclose(own, theirs, rtol=1e-3)
-    ended = events.loc[own.index][differs]
+    events, (ours, theirs) = event_rows(table.sample[roles.status], roles.meanings), _both(table, time, other)
+    differs = ~np.isclose(ours, theirs, rtol=1e-3)
+    ended = events.loc[ours.index][differs]
     if _is_earlier(table, time, other):
         return "death" in roles.meanings.values() or not ended.mean() > 0.9  # followed after it, then
     explained = ended.all() and events.mean() ** len(ended) < 0.01
@@ -167,8 +167,8 @@ def propose_duration(table: Columns, settings: Settings) -> Proposal:
     namesake = vouched and strength[best] == OF_FOLLOW_UP and bool(table.names[best].stem)
     rivals = [other for other in others if not namesake and _contradicts(table, settings, best, other)]
     for other in others:
-        own, theirs = _both(table, best, other)
-        outlasted = strength[best] == OF_FOLLOW_UP > strength[other] and (theirs <= own * 1.001).all()
+        ours, theirs = _both(table, best, other)
+        outlasted = strength[best] == OF_FOLLOW_UP > strength[other] and (theirs <= ours * 1.001).all()
         if strength[other] >= min(strength[best], OF_A_TIME) and not sparse[other] and not outlasted:
             rivals.append(other)
     answers = [answer(best), *map(answer, dict.fromkeys(rivals or [c for c in others if strength[c]]))]
@@ -186,7 +186,7 @@ def propose_duration(table: Columns, settings: Settings) -> Proposal:
         for other in others
         if not strength[other] and len(answers) == 1 and not table.names[other].is_only("age")
     ][:3]
-    doubted = [event_time, *(own.settings.roles.time for own in answers[:MOST_ANSWERS])]
+    doubted = [event_time, *(offered.settings.roles.time for offered in answers[:MOST_ANSWERS])]
     return Proposal(
         tuple(answers[:MOST_ANSWERS]),
         doubt=tr("Which column holds the follow-up: {columns}?", columns=quoted(doubted)),
@@ -223,8 +223,10 @@ def _other_deaths(table: Columns, settings: Settings) -> Proposal | None:
     ]
     if not causes or not dead.any():
         return None
-    events = tuple(EventColumns(roles.time, roles.unit, own.column, own.coding.meanings) for own in causes)
-    columns = quoted(own.column for own in causes)
+    events = tuple(
+        EventColumns(roles.time, roles.unit, cause.column, cause.coding.meanings) for cause in causes
+    )
+    columns = quoted(cause.column for cause in causes)
     answers = (
         Answer(tr("Count these deaths too"), replace(settings, events=events)),
         Answer(tr("Only “{name}”", name=roles.status), replace(settings, events=())),
@@ -261,7 +263,7 @@ def propose_further_events(table: Columns, settings: Settings) -> Proposal | Non
         return Proposal((), fallback=chosen)
     label = tr(
         "Further events are in {columns}",
-        columns=quoted(name for own in events for name in (own.time, own.status)),
+        columns=quoted(name for source in events for name in (source.time, source.status)),
     )
     return Proposal(
         (Answer(label, chosen),),

@@ -92,18 +92,18 @@ def _yes_means(name: Name, kind: Kind) -> tuple[Meaning | None, Meaning | None]:
 
 def _causes_by_their_flags(table: Columns, status: str, causes: list[str]) -> dict[str, Meaning | None]:
     """A cause that coincides with a 0/1 column named after an event is that event."""
-    found: dict[str, Meaning | None] = {}
+    meanings: dict[str, Meaning | None] = {}
     levels = as_category(table.sample[status])
     for column in table.numeric:
         if column != status and not table.names[column].unknown and (kind := kind_in(column)):
-            found |= {c: kind for c in causes if ((levels == c) == (table.sample[column] == 1)).all()}
-    if len(found) == 1 and len(causes) == 2:
+            meanings |= {c: kind for c in causes if ((levels == c) == (table.sample[column] == 1)).all()}
+    if len(meanings) == 1 and len(causes) == 2:
         grafts = any(
             mentions(c, "dgf|graft|greffe|greffon|transplant|donor|donneur|hla") for c in table.frame
         )
-        rest = "death" if "dialysis" in found.values() else "dialysis" if grafts else "other"
-        found |= {cause: rest for cause in causes if cause not in found}
-    return found
+        rest = "death" if "dialysis" in meanings.values() else "dialysis" if grafts else "other"
+        meanings |= {cause: rest for cause in causes if cause not in meanings}
+    return meanings
 
 
 def coding_of(table: Columns, status: str) -> Coding:
@@ -195,7 +195,9 @@ def _by_the_dates(table: Columns, settings: Settings, coding: Coding) -> Coding:
         return coding
     dates = {kind: table.sample[column] for kind, column in settings.roles.event_dates.items() if column}
     dated = {
-        level: kind for kind, own in dates.items() if (level := level_of_the_dated(values, own)) is not None
+        level: kind
+        for kind, dated in dates.items()
+        if (level := level_of_the_dated(values, dated)) is not None
     }
     if not dated or len(set(coding.meanings) - set(dated)) != 1:
         return coding
@@ -214,8 +216,8 @@ def propose_meanings(table: Columns, settings: Settings) -> Proposal | None:
     coding = _by_the_dates(table, settings, coding_of(table, status))
     meanings, kind = coding.meanings, kind_in(status) or "other"
 
-    def answer(own: dict[str, Meaning | None], label: str = "") -> Answer:
-        return Answer(label or _described(own), with_roles(settings, meanings=own))
+    def answer(meant: dict[str, Meaning | None], label: str = "") -> Answer:
+        return Answer(label or _described(meant), with_roles(settings, meanings=meant))
 
     if unknown := [level for level, meant in meanings.items() if meant is None]:
         doubt = tr("Column “{column}”: what does “{values}” mean?", column=status, values=listing(unknown))

@@ -69,14 +69,16 @@ def _inverted(table: Columns, settings: Settings, events: Array, others: Array) 
         Answer(
             tr(
                 "The event is “{values}”",
-                values=next(level for level, meant in own.items() if meant == "other"),
+                values=next(level for level, meant in meanings.items() if meant == "other"),
             ),
             replace(
-                with_roles(settings, meanings=own),
-                confirmed=(*(settings.confirmed or ()), "meanings") if own is swapped else settings.confirmed,
+                with_roles(settings, meanings=meanings),
+                confirmed=(*(settings.confirmed or ()), "meanings")
+                if meanings is swapped
+                else settings.confirmed,
             ),
         )
-        for own in (roles.meanings, swapped)
+        for meanings in (roles.meanings, swapped)
     )
     doubt = tr(
         "By “{column}”, the patients with the event were followed much longer than the others. Which value "

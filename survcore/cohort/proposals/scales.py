@@ -39,8 +39,8 @@ def _codes_in(values: pd.Series) -> list[float]:
 
 def _duration_columns(table: Columns, settings: Settings) -> list[str]:
     roles = settings.roles
-    own = (roles.time, roles.event_time) if roles.mode == "duration" else ()
-    return [column for column in own if column is not None and column in table.numeric]
+    durations = (roles.time, roles.event_time) if roles.mode == "duration" else ()
+    return [column for column in durations if column is not None and column in table.numeric]
 
 
 def propose_codes(table: Columns, settings: Settings) -> Proposal | None:
@@ -90,12 +90,12 @@ def propose_unit(table: Columns, settings: Settings) -> Proposal | None:
     def answer(unit: Unit) -> Answer:
         # Another endpoint's time was found on the same axis.
         events = [
-            own
-            if own.time not in table.numeric
-            or table.stated_unit(str(own.time))
-            or own.unit != settings.roles.unit
-            else replace(own, unit=unit)
-            for own in settings.events
+            source
+            if source.time not in table.numeric
+            or table.stated_unit(str(source.time))
+            or source.unit != settings.roles.unit
+            else replace(source, unit=unit)
+            for source in settings.events
         ]
         label = tr("“{column}” is in {unit}", column=time, unit=tr(UNITS[unit]))
         return Answer(label, replace(with_roles(settings, unit=unit), events=tuple(events)))
@@ -131,8 +131,8 @@ def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
         roles.time,
         roles.status,
         roles.event_time,
-        *(own.time for own in settings.events),
-        *(own.status for own in settings.events),
+        *(source.time for source in settings.events),
+        *(source.status for source in settings.events),
     }
     candidates = [
         column

@@ -71,8 +71,10 @@ def _status(table: Columns, column: str) -> Status | None:
 def ranked_statuses(table: Columns, settings: Settings) -> list[Status]:
     roles = settings.roles
     taken = {*table.dated, roles.patient, roles.sex, roles.centre, roles.row_per}
-    found = [status for column in table.frame if column not in taken and (status := _status(table, column))]
-    return sorted(found, key=lambda s: (-s.strength, not s.names_an_event, not s.is_read, -len(s.kinds)))
+    statuses = [
+        status for column in table.frame if column not in taken and (status := _status(table, column))
+    ]
+    return sorted(statuses, key=lambda s: (-s.strength, not s.names_an_event, not s.is_read, -len(s.kinds)))
 
 
 def _is_rival(table: Columns, best: Status, other: Status) -> bool:
@@ -98,27 +100,27 @@ def _event_dates(table: Columns, settings: Settings) -> tuple[dict[Kind, str | N
     doubtful: list[str] = []
     others = [column for column in table.dated if column != settings.roles.birth]
     for kind in ("death", "dialysis"):
-        found = []
+        candidates = []
         for column in others:
-            name, own = table.names[column], table.sample[column]
+            name, dated = table.names[column], table.sample[column]
             rest = table.sample[[other for other in others if other != column]]
             # Dialysis before the transplant is history, and "death or last contact" is the last news.
-            history = len(rest.columns) and (own < rest.min(axis=1)).sum() > own.count() / 2
+            history = len(rest.columns) and (dated < rest.min(axis=1)).sum() > dated.count() / 2
             if (
                 kind_in(column) == kind
                 and not history
                 and not name.has("relative", "last", "censor", "follow")
             ):
-                found.append(column)
-        found.sort(key=lambda column: bool(table.names[column].unknown))
-        if found:
-            dates[kind], name = found[0], table.names[found[0]]
+                candidates.append(column)
+        candidates.sort(key=lambda column: bool(table.names[column].unknown))
+        if candidates:
+            dates[kind], name = candidates[0], table.names[candidates[0]]
             clear = name.is_only("date", "death", "graft", "status") or (
                 "date" in name.senses and name.is_only("date", "short for death")
             )
-            rivals = [column for column in found[1:] if not table.names[column].unknown]
-            everyone = len(table.sample) > 5 and table.sample[found[0]].notna().all()
-            doubtful += found if rivals or not clear or everyone else []
+            rivals = [column for column in candidates[1:] if not table.names[column].unknown]
+            everyone = len(table.sample) > 5 and table.sample[candidates[0]].notna().all()
+            doubtful += candidates if rivals or not clear or everyone else []
     return dates, doubtful
 
 
@@ -126,13 +128,13 @@ def _status_beside_dates(
     table: Columns, dates: dict[Kind, str | None], statuses: list[Status]
 ) -> tuple[str | None, bool]:
     """The status that may attest an event whose date is missing, and whether it surely is one."""
-    own = [s for s in statuses if not (table.names[s.column].stem and not table.names[s.column].unknown)]
+    general = [s for s in statuses if not (table.names[s.column].stem and not table.names[s.column].unknown)]
     if clear := [
-        s for s in own if s.strength == OF_DEATH or (s.strength == OF_AN_EVENT and s.coding.spelt_out)
+        s for s in general if s.strength == OF_DEATH or (s.strength == OF_AN_EVENT and s.coding.spelt_out)
     ]:
         return clear[0].column, True
     dated = table.sample[list(dates.values())].notna().any(axis=1)
-    for status in own:
+    for status in general:
         values = table.sample[status.column]
         # A column that is named like a status needs no further proof that it is one.
         chance = 1.0 if status.strength >= OF_AN_EVENT or status.coding.spelt_out else 0.01
@@ -140,7 +142,9 @@ def _status_beside_dates(
         if level is not None and ((levels_of(values) == level) & ~dated).any():
             return status.column, False
     # The dates are those of another event only, so the deaths must be in a status.
-    if "death" not in dates and (hinted := [s for s in own if s.strength >= OF_AN_EVENT or s.names_an_event]):
+    if "death" not in dates and (
+        hinted := [s for s in general if s.strength >= OF_AN_EVENT or s.names_an_event]
+    ):
         return hinted[0].column, False
     return None, True
 
@@ -150,15 +154,15 @@ def _with_dates(table: Columns, settings: Settings, statuses: list[Status]) -> P
     if not dates:
         return None
     status, sure = _status_beside_dates(table, dates, statuses)
-    best = next((own for own in statuses if own.column == status), None)
+    best = next((ranked for ranked in statuses if ranked.column == status), None)
     some_live = best and best.strength == OF_DEATH and best.is_read and not best.rows(table, "death").all()
     if some_live and "death" in dates and table.sample[dates["death"]].notna().all():
         return None  # a date that the living have too is no date of death
 
-    def answer(own: dict[Kind, str | None], status: str | None = status) -> Answer:
-        label = tr("Events are in {columns}", columns=quoted([*own.values(), status]))
+    def answer(dated: dict[Kind, str | None], status: str | None = status) -> Answer:
+        label = tr("Events are in {columns}", columns=quoted([*dated.values(), status]))
         meanings = settings.roles.meanings if status else {}
-        return Answer(label, with_roles(settings, status=status, meanings=meanings, event_dates=own))
+        return Answer(label, with_roles(settings, status=status, meanings=meanings, event_dates=dated))
 
     answers, doubts = [answer(dates)], []
     if not sure:

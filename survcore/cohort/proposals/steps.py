@@ -76,7 +76,7 @@ def confirmed(table: Columns, settings: Settings, topic: str, changed: bool = Tr
     """Once the user has settled a topic. If it `changed`, what rests on it is proposed again."""
     settled = {*(TOPICS if settings.confirmed is None else settings.confirmed), topic}
     settled -= set(_DEPENDENTS.get(topic, ()) if changed else ())
-    return proposed(table, replace(settings, confirmed=tuple(own for own in TOPICS if own in settled)))
+    return proposed(table, replace(settings, confirmed=tuple(topic for topic in TOPICS if topic in settled)))
 
 
 def topic_of(role: str) -> str | None:
@@ -160,7 +160,7 @@ def first_proposal(reading: Reading, given: Settings, said: Collection[str] = ()
         **{name: value for name, value in vars(given.roles).items() if name in said},
     )
     row_per = roles.row_per if "row_per" in said else _row_per(reading.frame, roles.patient)
-    settled = [topic for topic, (_, own) in TOPICS.items() if set(own) & set(said) - {"mode"}]
+    settled = [topic for topic, (_, fields) in TOPICS.items() if set(fields) & set(said) - {"mode"}]
     settings = replace(
         given,
         roles=replace(roles, row_per=row_per),

@@ -96,8 +96,8 @@ def _outcome(
     for k, column in enumerate(events):
         happened = indicator(frame, column)
         hazard = np.append(0, np.cumsum(tally(ranks, happened).hazard))
-        for row, own in enumerate((happened, hazard[ranks.stop + 1] - hazard[ranks.start + 1])):
-            predictors[2 * k + row, frame.index] = (own - own.mean()) / (own.std() or 1)
+        for row, values in enumerate((happened, hazard[ranks.stop + 1] - hazard[ranks.start + 1])):
+            predictors[2 * k + row, frame.index] = (values - values.mean()) / (values.std() or 1)
     note = tr(
         "{n} rows have no outcome, which is never imputed. Models leave them out.", n=len(data) - len(frame)
     )
@@ -108,33 +108,38 @@ def _chain(
     columns: list[_Column], outcome: Array, rounds: int, generator: np.random.Generator
 ) -> list[Array]:
     """For each incomplete column, by round, the rows whose values its gaps take."""
-    donors = {own.name: generator.choice(own.seen, len(own.unseen)) for own in columns}
+    donors = {column.name: generator.choice(column.seen, len(column.unseen)) for column in columns}
     parts = [np.ones((1, outcome.shape[1])), outcome]
-    for own in columns:
-        values = own.values.copy()
-        values[own.unseen] = values[donors[own.name]]
-        parts.append(own.coded(values))
+    for column in columns:
+        values = column.values.copy()
+        values[column.unseen] = values[donors[column.name]]
+        parts.append(column.coded(values))
     x, ends = np.vstack(parts), np.cumsum([len(part) for part in parts])
-    incomplete = [(own, slice(ends[k + 1], ends[k + 2])) for k, own in enumerate(columns) if len(own.unseen)]
+    incomplete = [
+        (column, slice(ends[k + 1], ends[k + 2])) for k, column in enumerate(columns) if len(column.unseen)
+    ]
     coefficients = [
-        np.zeros((max(own.levels - 1, 0), len(x) - (rows.stop - rows.start))) for own, rows in incomplete
+        np.zeros((max(column.levels - 1, 0), len(x) - (rows.stop - rows.start)))
+        for column, rows in incomplete
     ]
     examples = [
-        own.seen[np.unique(own.values[own.seen], return_index=True)[1]] if own.levels else own.seen
-        for own, _ in incomplete
+        column.seen[np.unique(column.values[column.seen], return_index=True)[1]]
+        if column.levels
+        else column.seen
+        for column, _ in incomplete
     ]
-    history = [np.empty((rounds, len(own.unseen)), np.int32) for own, _ in incomplete]
+    history = [np.empty((rounds, len(column.unseen)), np.int32) for column, _ in incomplete]
     for turn in range(rounds):
-        for k, (own, rows) in enumerate(incomplete):
+        for k, (column, rows) in enumerate(incomplete):
             seen, unseen = (
-                np.delete(x.take(places, axis=1), rows, axis=0) for places in (own.seen, own.unseen)
+                np.delete(x.take(places, axis=1), rows, axis=0) for places in (column.seen, column.unseen)
             )
-            if own.levels > 1:
-                levels = own.values[own.seen] == np.arange(1, own.levels)[:, None]
+            if column.levels > 1:
+                levels = column.values[column.seen] == np.arange(1, column.levels)[:, None]
                 drawn = examples[k][drawn_levels(seen, levels, unseen, coefficients[k], generator)]
             else:
-                drawn = own.seen[matched_donors(seen, 1.0 * own.values[own.seen], unseen, generator)]
-            x[rows, own.unseen], history[k][turn] = x[rows][:, drawn], drawn
+                drawn = column.seen[matched_donors(seen, 1.0 * column.values[column.seen], unseen, generator)]
+            x[rows, column.unseen], history[k][turn] = x[rows][:, drawn], drawn
     return history
 
 
@@ -200,22 +205,25 @@ def impute(
         )
     outcome, notes = _outcome(data, time, [event, *filter(None, [competing])], entry)
     read = [_read(data, name) for name in names]
-    incomplete, seeds = [own for own in read if len(own.unseen)], np.random.SeedSequence(abs(seed)).spawn(m)
-    traced, frames, traces = [_traced(data, own) for own in incomplete], [], []
+    incomplete, seeds = (
+        [column for column in read if len(column.unseen)],
+        np.random.SeedSequence(abs(seed)).spawn(m),
+    )
+    traced, frames, traces = [_traced(data, column) for column in incomplete], [], []
     for cut in blocks(m, 2 * THREADS):
         for history in in_threads(
-            lambda own: _chain(read, outcome, rounds, np.random.default_rng(own)), seeds[cut]
+            lambda copy_seed: _chain(read, outcome, rounds, np.random.default_rng(copy_seed)), seeds[cut]
         ):
             completed = {}
-            for own, donors in zip(incomplete, history):
+            for column, donors in zip(incomplete, history):
                 places = np.arange(len(data))
-                places[own.unseen] = donors[-1]
-                completed[own.name] = data[own.name].array.take(places)
+                places[column.unseen] = donors[-1]
+                completed[column.name] = data[column.name].array.take(places)
             frames.append(_with(data, completed))
             traces.append([values[donors].mean(axis=1) for values, donors in zip(traced, history)])
         if progress is not None:
             progress(len(frames) / m)
-    chains = {own.name: np.array([trace[k] for trace in traces]) for k, own in enumerate(incomplete)}
+    chains = {column.name: np.array([trace[k] for trace in traces]) for k, column in enumerate(incomplete)}
     return Imputed(frames, data[list(chains)].isna(), chains, tuple(notes))
 
 

@@ -17,17 +17,17 @@ _PRIOR = 2.5  # the spread of a standardised log odds ratio, which keeps a perfe
 @kernel
 def _donors(predicted: Array, wanted: Array, ranks: Array) -> Array:
     """For each of `wanted`, the place of its nearest, second nearest... among the sorted `predicted`."""
-    found = np.searchsorted(predicted, wanted)
+    donors = np.searchsorted(predicted, wanted)
     for i in range(len(wanted)):
-        low, high = found[i] - 1, found[i]
+        low, high = donors[i] - 1, donors[i]
         for _ in range(ranks[i] + 1):
             if high == len(predicted) or (
                 low >= 0 and wanted[i] - predicted[low] < predicted[high] - wanted[i]
             ):
-                found[i], low = low, low - 1
+                donors[i], low = low, low - 1
             else:
-                found[i], high = high, high + 1
-    return found
+                donors[i], high = high, high + 1
+    return donors
 
 
 def _normal(information: Array, generator: np.random.Generator) -> Array:

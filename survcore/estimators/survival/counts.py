@@ -90,12 +90,12 @@ def count_groups(rows: FollowUp, by: str | None) -> dict[Any, Counts]:
     edges = np.searchsorted(cells, width * np.arange(len(groups) + 1))
     return {
         group: Counts(
-            ranks.grid[cells[own] % width],
-            np.cumsum(leaving[own][::-1])[::-1],
-            events[own],
-            exits[own] - events[own],
+            ranks.grid[cells[span] % width],
+            np.cumsum(leaving[span][::-1])[::-1],
+            events[span],
+            exits[span] - events[span],
         )
-        for group, own in zip(groups, map(slice, edges[:-1], edges[1:]))
+        for group, span in zip(groups, map(slice, edges[:-1], edges[1:]))
     }
 
 

@@ -21,12 +21,12 @@ def _to_bins(group: Array, first: Array, after: Array, risk: Array, values: Arra
     sums, terms = np.zeros((len(opens), values.shape[1])), values.shape[1]
     for k in range(len(group)):
         if after[k] > first[k]:
-            own, last, amount = group[k], after[k] - 1, risk[k]
+            code, last, amount = group[k], after[k] - 1, risk[k]
             for i in range(terms):
-                sums[last, i] += amount * values[own, i]
+                sums[last, i] += amount * values[code, i]
             if not opens[first[k]]:
                 for i in range(terms):
-                    sums[first[k] - 1, i] -= amount * values[own, i]
+                    sums[first[k] - 1, i] -= amount * values[code, i]
     for j in range(len(sums) - 2, -1, -1):
         if not opens[j + 1]:
             for i in range(terms):
@@ -46,12 +46,12 @@ def _to_groups(
                 values[j, i] += values[j - 1, i]
     for k in range(len(group)):
         if after[k] > first[k]:
-            own, last, amount = group[k], after[k] - 1, risk[k]
+            code, last, amount = group[k], after[k] - 1, risk[k]
             for i in range(terms):
-                out[own, i] += amount * values[last, i]
+                out[code, i] += amount * values[last, i]
             if not opens[first[k]]:
                 for i in range(terms):
-                    out[own, i] -= amount * values[first[k] - 1, i]
+                    out[code, i] -= amount * values[first[k] - 1, i]
 
 
 @kernel
@@ -91,9 +91,9 @@ class GroupInformation:
     def _less_means(self, total: Array, at_risk: Array, failing: Array) -> Array:
         """`total`, less what the groups owe to the means of the risk sets."""
         state, sets = self.state, self.state.sets
-        everyone, own = (np.ascontiguousarray(part.T) for part in state.mean_increments(at_risk, failing))
+        everyone, tied = (np.ascontiguousarray(part.T) for part in state.mean_increments(at_risk, failing))
         _to_groups(*self._spans, -everyone, sets.opens, total)
-        _add_rows(sets.event_bins, self.groups.of_events, state.event_risk, own, total)
+        _add_rows(sets.event_bins, self.groups.of_events, state.event_risk, tied, total)
         return total
 
     def with_coefficients(self) -> Array:

@@ -144,8 +144,8 @@ def jackknifed(
         return Jackknifed(
             ranks, counts, weights, 1.0, survival, np.array([0 * jump, jump]), np.array([0 * drift, drift])
         )
-    own, alive = np.bincount(ranks.stop, weights * wanted, size) / at_risk, before(survival)
-    incidence = np.cumsum(alive * own)
+    cause_hazard, alive = np.bincount(ranks.stop, weights * wanted, size) / at_risk, before(survival)
+    incidence = np.cumsum(alive * cause_hazard)
     jumps = [(alive / at_risk)[ranks.stop] * wanted - incidence[ranks.stop] * jump, jump]
     return Jackknifed(
         ranks,
@@ -154,5 +154,5 @@ def jackknifed(
         0.0,
         incidence,
         np.array(jumps),
-        np.array([alive * own / at_risk - incidence * drift, drift]),
+        np.array([alive * cause_hazard / at_risk - incidence * drift, drift]),
     )

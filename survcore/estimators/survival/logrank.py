@@ -31,8 +31,8 @@ def _score(ranks: Ranks, event: Array, group: Array, groups: int, rho: float) ->
     at_risk, events = pooled.at_risk[used], pooled.events[used]
     shares, observed = np.zeros((groups, used.sum())), np.zeros(groups)
     for code in np.unique(group):
-        own = tally(ranks, event, group == code)
-        shares[code], observed[code] = own.at_risk[used] / at_risk, weight @ own.events[used]
+        counts = tally(ranks, event, group == code)
+        shares[code], observed[code] = counts.at_risk[used] / at_risk, weight @ counts.events[used]
     spread = weight**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
     variance = -(shares * spread) @ shares.T
     np.fill_diagonal(variance, (shares * (1 - shares)) @ spread)
@@ -157,11 +157,11 @@ def pairwise_logrank(
         )
     tests = {}
     for pair in combinations(groups, 2):
-        own = np.concatenate([groups[group] for group in pair])
+        members = np.concatenate([groups[group] for group in pair])
         options = {"time": time, "event": event, "by": by}
-        testable = rows.event[own].any()
+        testable = rows.event[members].any()
         tests[pair] = (
-            logrank(rows.frame.iloc[own], entry=entry, strata=strata, rho=rho, cluster=cluster, **options)
+            logrank(rows.frame.iloc[members], entry=entry, strata=strata, rho=rho, cluster=cluster, **options)
             if testable
             else Test(np.nan, 1, np.nan)
         )

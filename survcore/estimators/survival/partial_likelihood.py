@@ -54,9 +54,9 @@ def _in_one_pass(
     at_risk, failing = np.zeros((size, terms + 1)), np.zeros((terms + 1, size))
     add_totals(row, first, after, weight, risk, by_patient.T, opens, at_risk)
     for k in range(len(rows)):
-        patient, own, amount = rows[k], bins[k], weights[k] * risk[rows[k]]
+        patient, event_bin, amount = rows[k], bins[k], weights[k] * risk[rows[k]]
         for i in range(terms + 1):
-            failing[i, own] += amount * by_patient[patient, i]
+            failing[i, event_bin] += amount * by_patient[patient, i]
     sums = _tie_sums(at_risk[:, terms].copy(), failing[terms], deaths, efron)
     # With the square completed, the means' part of the information is two weighted products.
     centred, logs = np.empty((terms, size)), 0.0
@@ -193,8 +193,8 @@ class State:
         """risk x (the sum of `everyone` over a patient's bins, less `own_event` at their event)."""
         total = self.sets.exposures(everyone)
         total *= self.risk
-        for row, own in zip(total, own_event):
-            row[self.sets.event_rows] -= self.event_risk * own[self.sets.event_bins]
+        for row, at_event in zip(total, own_event):
+            row[self.sets.event_rows] -= self.event_risk * at_event[self.sets.event_bins]
         return total
 
     @lazy
@@ -236,28 +236,28 @@ class State:
 
     def information(self, weights: Array | None = None) -> Array:
         at_risk, failing = self.sums
-        everyone, own = self.mean_increments(at_risk, failing)
+        everyone, tied = self.mean_increments(at_risk, failing)
         expected = self.expected
         if weights is not None:
             expected = self._spread((self.a0 * weights)[None], (self.a1 * weights)[None])[0]
-            everyone, own = everyone * weights, own * weights
-        return weighted_gram(self.x, expected) - everyone @ at_risk.T + own @ failing.T
+            everyone, tied = everyone * weights, tied * weights
+        return weighted_gram(self.x, expected) - everyone @ at_risk.T + tied @ failing.T
 
     def baseline_residuals(self, weights: Array) -> Array:
         """Each row's influence on a weighted sum of the baseline's increments, at fixed coefficients."""
         residuals = -self._spread((self.b0 * weights)[None], (self.b1 * weights)[None])[0]
-        own = (weights * self.a0 / self.likelihood.weighted_deaths)[self.sets.event_bins]
-        residuals[self.sets.event_rows] += own * self.likelihood.event_counts
+        at_event = (weights * self.a0 / self.likelihood.weighted_deaths)[self.sets.event_bins]
+        residuals[self.sets.event_rows] += at_event * self.likelihood.event_counts
         return residuals
 
     def score_residuals(self, weights: Array | None = None) -> Array:
-        increments, expected, own = self.mean_increments(*self.sums), self.expected, self.schoenfeld
+        increments, expected, at_event = self.mean_increments(*self.sums), self.expected, self.schoenfeld
         if weights is not None:
-            increments, own = (
+            increments, at_event = (
                 (increments[0] * weights, increments[1] * weights),
-                own * weights[self.sets.event_bins],
+                at_event * weights[self.sets.event_bins],
             )
             expected = self._spread((self.a0 * weights)[None], (self.a1 * weights)[None])[0]
         residuals = self._spread(*increments) - self.x * expected
-        residuals[:, self.sets.event_rows] += own
+        residuals[:, self.sets.event_rows] += at_event
         return residuals

@@ -85,7 +85,7 @@ def area(
     )
     nodes, weights = gauss_panels(edges, 8 if len(edges) < 800 else 2)
     with np.errstate(all="ignore"):
-        found = path(nodes)
-        alive = weights * np.exp(-found.value)
+        at_nodes = path(nodes)
+        alive = weights * np.exp(-at_nodes.value)
     counted = alive != 0
-    return float(alive.sum()), float(np.linalg.norm(found.errors[:, counted] @ alive[counted]))
+    return float(alive.sum()), float(np.linalg.norm(at_nodes.errors[:, counted] @ alive[counted]))

@@ -23,7 +23,7 @@ def trend_tests(design: Design, score: Array, variance: Array) -> pd.DataFrame:
     owners = np.array([covariate_name(term.covariate) for term in design.estimated], object)
     tested = {owner: np.flatnonzero(owners == owner) for owner in owners} | {"global": np.arange(design.size)}
     return test_table(
-        {name: score_test(score[own], variance[np.ix_(own, own)]) for name, own in tested.items()}
+        {name: score_test(score[terms], variance[np.ix_(terms, terms)]) for name, terms in tested.items()}
     )
 
 

@@ -99,9 +99,9 @@ class RiskSets:
         """For each row of `values` and each bin, the sum of risk x value over those at risk."""
         values, s = np.require(values, float, ["C", "W"]), self.spans
 
-        def of_some(own: Array) -> Array:
-            out = np.zeros((len(self.times), len(own)))
-            add_totals(s.row, s.first, s.after, s.weight, risk, own, self.opens, out)
+        def of_some(some: Array) -> Array:
+            out = np.zeros((len(self.times), len(some)))
+            add_totals(s.row, s.first, s.after, s.weight, risk, some, self.opens, out)
             return out.T
 
         if len(s.row) <= BLOCK or len(values) < 2:
@@ -111,8 +111,8 @@ class RiskSets:
     def exposures(self, values: Array) -> Array:
         """For each row of `values` and each patient, the sum over the bins at which they are at risk."""
         out, s = np.zeros((len(values), self.size)), self.spans
-        for own, total in zip(np.require(values, float, ["C", "W"]), out):
-            add_exposures(s.row, s.first, s.after, s.weight, own, self.opens, total)
+        for by_bin, total in zip(np.require(values, float, ["C", "W"]), out):
+            add_exposures(s.row, s.first, s.after, s.weight, by_bin, self.opens, total)
         return out
 
 

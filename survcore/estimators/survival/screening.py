@@ -123,7 +123,9 @@ class Screen:
     def __init__(self, rows: FollowUp, adjusting: Sequence[Coded], clusters: Array | None = None) -> None:
         self._rows, self._sorted, self._clusters = rows, _Sorted(rows), clusters
         self._order = self._sorted.order
-        self._adjusting = {own.name: (own, self._matrix(own, own.known)[1]) for own in adjusting}
+        self._adjusting = {
+            column.name: (column, self._matrix(column, column.known)[1]) for column in adjusting
+        }
         self._guesses: dict[tuple[str, ...], Array] = {}
 
     def _matrix(self, column: Coded, used: Array) -> tuple[tuple[Term, ...], Array, Array]:
@@ -165,11 +167,15 @@ class Screen:
         return None
 
     def _by_cox(self, column: Coded, others: Sequence[Coded], used: Array) -> Effect | None:
-        def values(own: Coded) -> object:
-            return own.values if own.levels is None else pd.Categorical.from_codes(own.values, own.levels)
+        def values(coded: Coded) -> object:
+            return (
+                coded.values
+                if coded.levels is None
+                else pd.Categorical.from_codes(coded.values, coded.levels)
+            )
 
-        rows, names = self._rows, [own.name for own in (*others, column)]
-        data = rows.frame.assign(**{own.name: values(own) for own in (*others, column)})
+        rows, names = self._rows, [coded.name for coded in (*others, column)]
+        data = rows.frame.assign(**{coded.name: values(coded) for coded in (*others, column)})
         follow_up = dict(zip(("time", "event", "entry"), rows.frame.columns))
         cluster = None if self._clusters is None else _CLUSTER
         data = data.assign(**{_CLUSTER: self._clusters})[used]
@@ -195,18 +201,18 @@ class Screen:
     def effect(self, column: Coded, others: Sequence[str] = ()) -> Effect | None:
         """None where it does not vary, where no event has a value, or where it adds nothing to the others."""
         adjusting = [self._adjusting[name] for name in others]
-        used = np.logical_and.reduce([column.known, *(own.known for own, _ in adjusting)])
-        terms, own, scale = self._matrix(column, used)
+        used = np.logical_and.reduce([column.known, *(other.known for other, _ in adjusting)])
+        terms, column_x, scale = self._matrix(column, used)
         if not terms or not self._rows.event[used].any():
             return None
-        x = np.vstack([*(matrix for _, matrix in adjusting), own])
-        first = len(x) - len(own)
-        guess = np.append(self._guesses.get(tuple(others), np.zeros(first)), np.zeros(len(own)))
+        x = np.vstack([*(matrix for _, matrix in adjusting), column_x])
+        first = len(x) - len(column_x)
+        guess = np.append(self._guesses.get(tuple(others), np.zeros(first)), np.zeros(len(column_x)))
         with np.errstate(all="ignore"):
-            found = self._newton(x, used[self._order], guess) if self._clusters is None else None
-        if found is None:
-            return self._by_cox(column, [own for own, _ in adjusting], used)
-        beta, variances, gain = found
+            solution = self._newton(x, used[self._order], guess) if self._clusters is None else None
+        if solution is None:
+            return self._by_cox(column, [other for other, _ in adjusting], used)
+        beta, variances, gain = solution
         self._guesses[tuple(others)] = beta[:first]
         statistic = np.nan if others else max(2 * gain, 0.0)
         return Effect(

@@ -123,8 +123,11 @@ def _largest_move(before: Fit, after: Fit) -> tuple[str, float]:
 
 def _with_constants(covariates: Any) -> list[Covariate]:
     """Before an effect that varies, the constant one that it contains."""
-    pairs = ((own.column, own) if isinstance(own, Within) else (own,) for own in as_covariates(covariates))
-    return list(dict.fromkeys(own for pair in pairs for own in pair))
+    pairs = (
+        (covariate.column, covariate) if isinstance(covariate, Within) else (covariate,)
+        for covariate in as_covariates(covariates)
+    )
+    return list(dict.fromkeys(covariate for pair in pairs for covariate in pair))
 
 
 def _wald(fit: Fit, candidate: Candidate) -> Test:
@@ -136,7 +139,9 @@ def _wald(fit: Fit, candidate: Candidate) -> Test:
 def _same_data(
     model: Callable[..., Fit], data: pd.DataFrame, covariates: list[Covariate], options: dict[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Any], tuple[str, ...]]:
-    made_by_model = {own.by for own in covariates if isinstance(own, Within) and own.by not in data}
+    made_by_model = {
+        covariate.by for covariate in covariates if isinstance(covariate, Within) and covariate.by not in data
+    }
     columns = [column for column in covariate_columns(covariates) if column not in made_by_model]
     told = [name for name in _SAME_DATA if name in inspect.signature(model).parameters]
     options = dict.fromkeys(told, columns) | options
@@ -181,8 +186,8 @@ def select_covariates(
 
     Example:
         >>> cohort, candidates = sc.example(), ["recipient_age", "donor_age", "cold_ischaemia"]
-        >>> found = sc.select_covariates(sc.cox, cohort, covariates=candidates, time="years", event="death")
-        >>> found.kept
+        >>> chosen = sc.select_covariates(sc.cox, cohort, covariates=candidates, time="years", event="death")
+        >>> chosen.kept
         {1: ['recipient_age'], 2: ['recipient_age']}
     """
     require_choice("test", test, TESTS)
@@ -195,7 +200,9 @@ def select_covariates(
     done, most = 0, len(candidates) * (len(candidates) + 3) / 1.6 + 2
 
     def as_given(chosen: frozenset[Candidate]) -> Any:
-        shown = chosen - {(part, own.column) for part, own in chosen if isinstance(own, Within)}
+        shown = chosen - {
+            (part, covariate.column) for part, covariate in chosen if isinstance(covariate, Within)
+        }
         by_part = {part: [c[1] for c in candidates if c in shown and c[0] == part] for part in parts}
         return by_part if isinstance(covariates, Mapping) else by_part[None]
 
@@ -206,10 +213,10 @@ def select_covariates(
         done += 1
         if progress is not None:
             progress(min(done / most, 0.99))
-        found = model(rows, covariates=as_given(chosen), **options)
-        if getattr(found, "grouped", False):
-            deviances[chosen] = found.deviance()  # type: ignore[attr-defined]
-        return Fit(**{name: getattr(found, name) for name in Fit.__dataclass_fields__})
+        fit = model(rows, covariates=as_given(chosen), **options)
+        if getattr(fit, "grouped", False):
+            deviances[chosen] = fit.deviance()  # type: ignore[attr-defined]
+        return Fit(**{name: getattr(fit, name) for name in Fit.__dataclass_fields__})
 
     def with_main_effects(chosen: set[Candidate]) -> frozenset[Candidate]:
         return frozenset(

@@ -24,7 +24,7 @@ def _still_open(links: Array, place: int) -> int:
 @kernel
 def _greedy(scores: Array, values: Array, fronts: Array, ends: Array, controls: Array, width: float) -> Array:
     """Controls of equal score form a class, a queue in the order of the rows. `values` ends in infinities."""
-    below, above, found = np.arange(len(values)), np.arange(len(values)), np.full(len(scores), -1)
+    below, above, partners = np.arange(len(values)), np.arange(len(values)), np.full(len(scores), -1)
     places = np.searchsorted(values, scores)
     for i in range(len(scores)):
         low, high = _still_open(below, places[i] - 1), _still_open(above, places[i])
@@ -34,11 +34,11 @@ def _greedy(scores: Array, values: Array, fronts: Array, ends: Array, controls: 
         best = low if down < up else high
         if abs(down - up) <= _TIE:
             best = low if controls[fronts[low]] < controls[fronts[high]] else high
-        found[i] = controls[fronts[best]]
+        partners[i] = controls[fronts[best]]
         fronts[best] += 1
         if fronts[best] == ends[best]:
             below[best], above[best] = best - 1, best + 1
-    return found
+    return partners
 
 
 def _ranks(logits: Array) -> Array:
@@ -58,8 +58,10 @@ def matched_pairs(logits: Array, treated: Array, caliper: float) -> tuple[Array,
     fronts = np.flatnonzero(np.diff(rank[controls], prepend=-1))
     values = np.concatenate([[-np.inf], logits[controls[fronts]], [np.inf]])
     ends = np.pad(np.append(fronts[1:], len(controls)), 1)
-    found = _greedy(logits[seeking], values, np.pad(fronts, 1), ends, controls, caliper * logits.std(ddof=1))
-    return seeking[found >= 0], found[found >= 0]
+    partners = _greedy(
+        logits[seeking], values, np.pad(fronts, 1), ends, controls, caliper * logits.std(ddof=1)
+    )
+    return seeking[partners >= 0], partners[partners >= 0]
 
 
 @kernel
@@ -94,8 +96,8 @@ def closest_pairs(logits: Array, treated: Array, caliper: float) -> tuple[Array,
     """As `matched_pairs`, but the nearest pairs come first."""
     order = np.lexsort((treated, _ranks(logits)))
     partner = _nearest_first(logits[order], treated[order], caliper * logits.std(ddof=1))
-    found = np.flatnonzero(treated[order] & (partner >= 0))[::-1]
-    return order[found], order[partner[found]]
+    matched = np.flatnonzero(treated[order] & (partner >= 0))[::-1]
+    return order[matched], order[partner[matched]]
 
 
 @dataclass(frozen=True)

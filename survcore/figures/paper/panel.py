@@ -34,7 +34,7 @@ class Panel:
         self.beside = 0.0
         if self.side in ("right", "ends") and figure.y.categories is None:
             swatch = SWATCH * pen.size * (self.side == "right")
-            labels = [pen.width(own.label) + swatch for own in layout.entries]
+            labels = [pen.width(entry.label) + swatch for entry in layout.entries]
             title = pen.width(figure.legend_title, bold=True) * (self.side == "right")
             self.beside = min(max([*labels, title]) + 0.1, _SIDE * self.width)
         elif self.side != "none":
@@ -80,7 +80,7 @@ class Panel:
         return max(axis, max(names, default=0) + self._tick_width(0) / 2 + 0.7 * pen.size)
 
     def _end_texts(self) -> list[str]:
-        return [self.pen.fold(own.label, self.beside) for own in self.layout.entries]
+        return [self.pen.fold(entry.label, self.beside) for entry in self.layout.entries]
 
     def _beside_height(self) -> float:
         if self.side == "right":

@@ -37,14 +37,14 @@ def draw_legend(
 def _boxes(layout: Layout, words: list[Words], pen: Pen, plot: Box) -> list[tuple[str, Box]]:
     """Here a box's `bottom` is its least distance from the top of the sheet."""
     placed = []
-    for own in words:
-        text, margin = "\n".join(wrapped(own.text, own.width)), pen.size * (0.55 if own.boxed else 0.1)
+    for word in words:
+        text, margin = "\n".join(wrapped(word.text, word.width)), pen.size * (0.55 if word.boxed else 0.1)
         width, height = pen.width(text) + 2 * margin, pen.height(text) + 2 * margin
         x, y = (
-            plot.left + plot.width * layout.x.share(own.x),
-            plot.bottom + plot.height * (1 - layout.y.share(own.y)),
+            plot.left + plot.width * layout.x.share(word.x),
+            plot.bottom + plot.height * (1 - layout.y.share(word.y)),
         )
-        placed.append((text, Box(x if own.from_left else x - width / 2, y - height / 2, width, height)))
+        placed.append((text, Box(x if word.from_left else x - width / 2, y - height / 2, width, height)))
     return placed
 
 
@@ -54,9 +54,9 @@ def _fit(boxes: list[Box], plot: Box) -> bool:
         return across and a.bottom < b.bottom + b.height and b.bottom < a.bottom + a.height
 
     inside = all(
-        plot.left <= own.left <= plot.left + plot.width - own.width
-        and plot.bottom <= own.bottom <= plot.bottom + plot.height - own.height
-        for own in boxes
+        plot.left <= box.left <= plot.left + plot.width - box.width
+        and plot.bottom <= box.bottom <= plot.bottom + plot.height - box.height
+        for box in boxes
     )
     return inside and not any(meet(*pair) for pair in combinations(boxes, 2))
 
@@ -68,11 +68,11 @@ def draw_words(sheet: Sheet, layout: Layout, pen: Pen, plot: Box) -> None:
     while not _fit([box for _, box in placed], plot) and pen.size > _SMALLEST:
         pen = Pen(0.93 * pen.size)
         placed = _boxes(layout, words, pen, plot)
-    for own, (text, box) in zip(words, placed):
+    for word, (text, box) in zip(words, placed):
         if layout.figure.x.categories is None:
-            look = {"facecolor": "#f5f5f5", "edgecolor": "#555555"} if own.boxed else {"color": "white"}
-            sheet.box(box.left, box.bottom, box.width, box.height, linewidth=0.7 * own.boxed, **look)
+            look = {"facecolor": "#f5f5f5", "edgecolor": "#555555"} if word.boxed else {"color": "white"}
+            sheet.box(box.left, box.bottom, box.width, box.height, linewidth=0.7 * word.boxed, **look)
         top = box.bottom + (box.height - pen.height(text)) / 2
         sheet.write(
-            pen, text, box.left + box.width / 2, top, "center", colour="white" if own.light else "black"
+            pen, text, box.left + box.width / 2, top, "center", colour="white" if word.light else "black"
         )

@@ -50,7 +50,11 @@ def is_served(headers: Mapping[str, str], own_names: Iterable[str] = ()) -> bool
     patterns = map(_bare, ["localhost", "*.localhost", socket.gethostname(), *own_names, *listed])
     return (
         _is_address(name)
-        or any(own in (name, "*") or (own[:2] == "*." and name.endswith(own[1:])) for own in patterns if own)
+        or any(
+            pattern in (name, "*") or (pattern[:2] == "*." and name.endswith(pattern[1:]))
+            for pattern in patterns
+            if pattern
+        )
         or (not listed and _is_proxied(headers))
     )
 

@@ -20,7 +20,7 @@ def _outline(error: BaseException | None) -> str:
         chain.append(error)
         error = error.__cause__ or error.__context__
     return "after ".join(
-        f"{type(own).__name__}\n{''.join(traceback.format_tb(own.__traceback__))}" for own in chain
+        f"{type(link).__name__}\n{''.join(traceback.format_tb(link.__traceback__))}" for link in chain
     ).rstrip()
 
 
