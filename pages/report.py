@@ -116,11 +116,7 @@ def _show(report: Report) -> None:
             show_table(report.checklist)
         for text in report.methods if view == "methods" else ():
             paragraph(text)
-        for text in (
-            [*(f"{n}. {paper}" for n, paper in enumerate(report.references, 1)), *report.trace]
-            if view == "methods"
-            else ()
-        ):
+        for text in [*report.numbered_references, *report.trace] if view == "methods" else ():
             paragraph(text, "small")
 
 

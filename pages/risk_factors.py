@@ -10,7 +10,7 @@ from pages.controls.wording import wording_form
 from pages.forms.exposure_form import besides, exposure_choice, show_subgroups
 from pages.forms.model_form import SHARED, covariates_form, model_form
 from pages.forms.model_views import show_model_view
-from pages.session.bindings import choice, timed
+from pages.session.bindings import choice
 from pages.shell import layout, shell
 from survcore.analyses.present.model_checks import disproportionate
 from survcore.models.families.cox import COX
@@ -55,13 +55,7 @@ def _diagnostics(study: Study, model: Model) -> None:
     }
     check = inputs.pick(tr("Check"), checks, choice("risk/check"))
     if check == "calibration":
-        options = {
-            "time": inputs.number(
-                tr("At time ({unit})", unit=study.clock.unit_name),
-                timed("risk/time"),
-                placeholder=tr("automatic"),
-            )
-        }
+        options = {"time": pickers.moment(study, "risk/time")}
     else:
         columns = [
             column
@@ -85,13 +79,7 @@ def _absolute(study: Study) -> None:
     kind = inputs.pick(
         tr("Difference in"), kinds, choice("risk/absolute", "hazard" if ENTRY in study.rows else None)
     )
-    time = None
-    if kind != "hazard":
-        time = inputs.number(
-            tr("At time ({unit})", unit=study.clock.unit_name),
-            timed("risk/time"),
-            placeholder=tr("automatic"),
-        )
+    time = None if kind == "hazard" else pickers.moment(study, "risk/time")
     covariates = covariates_form(study, NAME)
     wording_form(study, covariates)
     if kind == "hazard":

@@ -62,11 +62,7 @@ def render() -> None:
         with inputs.folded(tr("More options")):
             options |= _curve_options(study) | (_test_options(study) if options["by"] else {})
     elif view == "group_comparison":
-        options["time"] = inputs.number(
-            tr("At time ({unit})", unit=study.clock.unit_name),
-            timed("survival/time"),
-            placeholder=tr("automatic"),
-        )
+        options["time"] = pickers.moment(study, "survival/time")
         options |= _test_options(study) | {"start": pickers.common_start(study)}
     elif view == "actuarial":
         options["breaks"] = pickers.breaks(study)

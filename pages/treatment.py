@@ -10,7 +10,7 @@ from pages.controls.inputs import translated
 from pages.controls.results import Remedy, show
 from pages.controls.wording import wording_form
 from pages.forms.exposure_form import besides, control_of, exposure_choice, show_subgroups
-from pages.session.bindings import Binding, choice, timed
+from pages.session.bindings import Binding, choice
 from pages.shell import layout, shell
 from survcore.analyses.output import Output
 from survcore.analyses.treatment.likeness import OVERLAP_HELPS
@@ -43,11 +43,7 @@ def _adjustment(study: Study, view: str, exposure: str) -> dict[str, Any]:
         if options["target"] == "overlap" and _switched(exposure).value:
             options["switched"] = True
     if view == "treatment_effect":
-        options["time"] = inputs.number(
-            tr("At time ({unit})", unit=study.clock.unit_name),
-            timed(f"{NAME}/time"),
-            placeholder=tr("automatic"),
-        )
+        options["time"] = pickers.moment(study, f"{NAME}/time")
     return options
 
 

@@ -13,7 +13,7 @@ from pages.controls.results import explain, show
 from pages.controls.text import paragraph
 from pages.forms.validation.scores import NAME, chosen_rival, rival_form, score_form
 from pages.forms.validation.second_file import show_on_second_file
-from pages.session.bindings import choice, draft, timed
+from pages.session.bindings import choice, draft
 from pages.session.workspace import workspace
 from pages.shell import layout, shell
 from survcore.analyses.catalogue import request_of
@@ -212,9 +212,7 @@ def render() -> None:
         "points": tr("Points and calculator"),
     }
     view, score = layout.views(views, choice(NAME)), score_form(study)
-    time = inputs.number(
-        tr("At time ({unit})", unit=study.clock.unit_name), timed(f"{NAME}/time"), placeholder=tr("automatic")
-    )
+    time = pickers.moment(study, f"{NAME}/time")
     if score.kind == "saved" and score.saved is None:
         explain(tr("Upload a saved model."))
     elif view == "points":

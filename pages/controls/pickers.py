@@ -133,17 +133,15 @@ def _listed(values: Sequence[float]) -> str:
 
 
 def times(study: Study) -> tuple[float, ...]:
-    return tuple(
-        sorted(
-            set(
-                inputs.numbers(
-                    tr("Times in the table ({unit})", unit=study.clock.unit_name),
-                    timed("times"),
-                    placeholder=_listed(usual_times(study)),
-                )
-            )
-        )
-    )
+    label = tr("Times in the table ({unit})", unit=study.clock.unit_name)
+    given = inputs.numbers(label, timed("times"), placeholder=_listed(usual_times(study)))
+    return tuple(sorted(set(given)))
+
+
+def moment(study: Study, name: str) -> float | None:
+    """One time, which the analysis chooses if none is typed."""
+    label = tr("At time ({unit})", unit=study.clock.unit_name)
+    return inputs.number(label, timed(name), placeholder=tr("automatic"))
 
 
 def common_start(study: Study) -> float | None:

@@ -193,8 +193,8 @@ def model_covariates(study: Study, page: str = SHARED) -> Binding:
     return choice(f"{prefix_of(page)}/covariates", list(default_covariates(study)))
 
 
-def ticked_covariates(study: Study, page: str = SHARED) -> tuple[str, ...]:
-    ticked = model_covariates(study, page).value
+def ticked_covariates(study: Study) -> tuple[str, ...]:
+    ticked = model_covariates(study, SHARED).value
     return tuple(
         c for c in pickers.covariate_options(study) if isinstance(ticked, list | tuple) and c in ticked
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from survcore.cohort.names import unit_in
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Join, Roles
-from survcore.cohort.times import days_of
+from survcore.cohort.times import days_of, origin_needed
 from survcore.cohort.values import columns_of
 from survcore.engine.inputs import numbers, require_columns
 from survcore.io.reading import Reading
@@ -82,13 +82,7 @@ def _years(frame: pd.DataFrame, other: pd.DataFrame, pairs: pd.DataFrame, roles:
     if other[when].dtype.kind != "M":
         return numbers(other, when)[pairs["other"]] / PER_YEAR[join.unit]
     if roles.origin not in frame or frame[roles.origin].dtype.kind != "M":
-        raise DataError(
-            tr(
-                "Column “{column}” holds dates, so the date of origin is needed. Choose it on the Cohort "
-                "page.",
-                column=when,
-            )
-        )
+        raise origin_needed(when)
     days = days_of(other, when)[pairs["other"]] - days_of(frame, str(roles.origin))[pairs[ROW]]
     return days / np.timedelta64(1, "D") / YEAR
 

@@ -34,6 +34,15 @@ def _known_to_the_month(days: Array) -> bool:
     return len(known) >= 10 and bool((known - known.astype("datetime64[M]") == 14 * _DAY).all())
 
 
+def origin_needed(column: str) -> DataError:
+    return DataError(
+        tr(
+            "Column “{column}” holds dates, so the date of origin is needed. Choose it on the Cohort page.",
+            column=column,
+        )
+    )
+
+
 def years_since_origin(frame: pd.DataFrame, roles: Roles, column: str, unit: Unit | None = None) -> Array:
     """A column of dates or of durations. With no `unit`, it is that of its name, else of the follow-up."""
     require_columns(frame, [column])
@@ -41,13 +50,7 @@ def years_since_origin(frame: pd.DataFrame, roles: Roles, column: str, unit: Uni
         unit = unit or (roles.unit if column == roles.time else unit_in(column) or roles.unit)
         return numbers(frame, column) / PER_YEAR[unit]
     if roles.origin is None:
-        raise DataError(
-            tr(
-                "Column “{column}” holds dates, so the date of origin is needed. Choose it on the Cohort "
-                "page.",
-                column=column,
-            )
-        )
+        raise origin_needed(column)
     start, end = days_of(frame, roles.origin), days_of(frame, column)
     if _known_to_the_month(start) and _known_to_the_month(end):
         # Counted in days, two equal times would be put in order by the lengths of their months.

@@ -23,6 +23,12 @@ def two_sided_p(z: Any) -> Any:
     return 2 * special.ndtr(-np.abs(z))
 
 
+def cloglog(risk: Array) -> Array:
+    """Return the log of the cumulative hazard that gives each risk."""
+    with np.errstate(divide="ignore"):
+        return np.log(-np.log1p(-risk))
+
+
 def limits(estimate: Array, se: Array, level: float, scale: str) -> tuple[Array, Array]:
     """Limits that are symmetric on `scale`: plain, log, logit, log-log (survival) or cloglog (incidence)."""
     margin = z_value(level) * se
@@ -53,6 +59,11 @@ def estimates(
     estimate, se = np.atleast_1d(np.asarray(estimate, float)), np.atleast_1d(np.asarray(se, float))
     lower, upper = np.clip(limits(estimate, se, level, scale), *(within or (-np.inf, np.inf)))
     return pd.DataFrame({"estimate": estimate, "se": se, "lower": lower, "upper": upper}, index=index)
+
+
+def one_minus(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn survivals into risks, or back. The limits change places."""
+    return table.assign(estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"])
 
 
 def drawn_estimates(values: Array, level: float, index: Any) -> pd.DataFrame:

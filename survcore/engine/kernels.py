@@ -161,8 +161,9 @@ def weighted_gram(left: Array, weights: Array, right: Array | None = None) -> Ar
     return sum(others, first)
 
 
-def sum_by(codes: Array, values: Array, size: int) -> Array:
-    """Sum the last axis of `values` within each code."""
+def sum_by(codes: Array, values: Array, size: int | None = None) -> Array:
+    """Sum the last axis of `values` within each code, of which there are `size` or as many as are used."""
+    size = int(codes.max()) + 1 if size is None else size
     if values.ndim == 1:
         return np.bincount(codes, values, size).astype(float, copy=False)
     return np.array([np.bincount(codes, row, size) for row in values], dtype=float).reshape(len(values), size)

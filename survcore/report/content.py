@@ -83,6 +83,10 @@ class Report:
     trace: Sequence[str]
 
     @property
+    def numbered_references(self) -> list[str]:
+        return [f"{number}. {paper}" for number, paper in enumerate(self.references, 1)]
+
+    @property
     def results(self) -> list[Section]:
         return [self.flow, *(section for section in self.sections if not section.merged)]
 

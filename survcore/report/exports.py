@@ -43,9 +43,7 @@ def report_page(report: Report) -> bytes:
     chapters = {
         tr("Statistical methods"): _paragraphs(report.methods),
         tr("Results"): [part for section in report.results for part in _result(section)],
-        tr("References"): _paragraphs(
-            (f"{n}. {paper}" for n, paper in enumerate(report.references, 1)), "small"
-        ),
+        tr("References"): _paragraphs(report.numbered_references, "small"),
         tr("Traceability"): _paragraphs(report.trace, "small"),
         "STROBE": [report.checklist.html()],
     }

@@ -183,7 +183,7 @@ def report_slides(report: Report) -> bytes:
         deck,
         report.title,
         " ".join(report.trace),
-        [*report.methods, *(f"{n}. {paper}" for n, paper in enumerate(report.references, 1))],
+        [*report.methods, *report.numbered_references],
     )
     _write(slide, report.subtitle, top, 18)
     for section in report.results:

@@ -153,8 +153,8 @@ def report_document(report: Report) -> bytes:
         _add_result(document, section)
     if report.references:
         document.add_heading(tr("References"), 1)
-    for number, paper in enumerate(report.references, 1):
-        _add_small(document, f"{number}. {paper}")
+    for reference in report.numbered_references:
+        _add_small(document, reference)
     document.add_heading(tr("Traceability"), 1)
     for line in report.trace:
         _add_small(document, line)

@@ -66,19 +66,11 @@ def _absent_levels(
 
 def absent_level_notes(cohort: Cohort, filters: Sequence[Filter]) -> list[str]:
     """A rule on a level that no row has does nothing, as after a correction or a new threshold."""
-    absent = [
-        *_absent_levels(*to_judge(cohort, filters)),
-        *(
-            absent
-            for criterion in cohort.settings.criteria
-            for absent in _absent_levels(*to_judge(cohort, criterion.rules))
-        ),
-        *(
-            absent
-            for computed in cohort.settings.computed
-            for absent in _absent_levels(cohort.uncoded, computed.rules)
-        ),
-    ]
+    absent = list(_absent_levels(*to_judge(cohort, filters)))
+    for criterion in cohort.settings.criteria:
+        absent += _absent_levels(*to_judge(cohort, criterion.rules))
+    for computed in cohort.settings.computed:
+        absent += _absent_levels(cohort.uncoded, computed.rules)
     return [
         doubt(
             tr(

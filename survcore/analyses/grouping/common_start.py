@@ -70,6 +70,12 @@ def from_common_start(groups: Groups, start: float | None = None) -> Groups:
     return replace(groups, data=later.assign(**{ENTRY: later[ENTRY].clip(lower=start)}), start=start)
 
 
+def require_after_start(groups: Groups, time: float) -> None:
+    if groups.start and time <= groups.start:
+        when = groups.study.clock.moment(groups.start)
+        raise DataError(tr("The curves start at {time}. Choose a later time.", time=when))
+
+
 def start_notes(groups: Groups) -> list[str]:
     study, notes = groups.study, []
     if groups.start:

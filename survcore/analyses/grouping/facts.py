@@ -8,6 +8,7 @@ import pandas as pd
 
 from survcore.analyses.grouping.groups import Groups
 from survcore.analyses.output import ranges
+from survcore.engine.intervals import one_minus
 from survcore.engine.results import Curve, Fit
 from survcore.figures.description import Ratio, Style
 from survcore.runtime.memory import Memory
@@ -93,9 +94,7 @@ def at_fact(groups: Groups, curve: Curve, state: Any = None, turns: bool = False
         table = groups.reliable(groups.at(curve, [time]))
         table = table if state is None else table[table["state"] == state]
         if turns and style.complement:
-            table = table.assign(
-                estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"]
-            )
+            table = one_minus(table)
         values = {
             row["group"]: formats.interval(row, "percent", tr("not estimable"))
             for row in table.to_dict("records")

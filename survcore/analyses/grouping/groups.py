@@ -14,6 +14,7 @@ from survcore.analyses.output import Column, words
 from survcore.analyses.present.times import time_axis
 from survcore.cohort.recoding import are_masks, as_category, cut, quantile_cuts
 from survcore.engine.inputs import EVERYONE, follow_up, numbers, require_columns
+from survcore.engine.refusals import require_few_groups
 from survcore.engine.results import Curve
 from survcore.engine.ties import count_before
 from survcore.estimators.survival.counts import Counts, count_groups
@@ -237,20 +238,9 @@ def _crossed(first: Groups, second: Groups) -> Groups:
     )
     codes = np.where((one < 0) | (other < 0), -1, one * len(second.levels) + other)
     title = f"{first.title} × {second.title}"
-    _require_few(title, len(np.unique(codes[codes >= 0])))
+    require_few_groups(title, len(np.unique(codes[codes >= 0])), MOST_GROUPS)
     data = first.data.assign(**{GROUP: pd.Categorical.from_codes(codes, names)})
     return Groups(first.study, data, GROUP, title, names)
-
-
-def _require_few(column: str, count: int) -> None:
-    if count > MOST_GROUPS:
-        raise DataError(
-            tr(
-                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
-                column=column,
-                n=count,
-            )
-        )
 
 
 def grouped(study: Study, by: By | None, data: pd.DataFrame | None = None) -> Groups:
@@ -271,7 +261,7 @@ def grouped(study: Study, by: By | None, data: pd.DataFrame | None = None) -> Gr
         levels = (
             study.cohort.levels(by.column, MOST_GROUPS) if by.column in study.cohort.everyone else None
         ) or list(classes.cat.categories)
-    _require_few(by.column, classes.nunique())
+    require_few_groups(by.column, classes.nunique(), MOST_GROUPS)
     title, roles = study.label(by.column), study.settings.roles
     if study.cohort.source_of(by.column) == roles.age and (study.clock.landmark or study.clock.age_scale):
         title = tr("{age} at the origin", age=title)

@@ -8,6 +8,7 @@ import pandas as pd
 from survcore.analyses.grouping.dependence import count_header
 from survcore.analyses.grouping.groups import GROUP
 from survcore.analyses.output import Output, Table, counts, figures, ranges, words
+from survcore.engine.intervals import one_minus
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures.description import NEUTRAL, Axis, Line, Points
 from survcore.figures.figure import Figure
@@ -54,9 +55,7 @@ def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: 
     seen = kaplan_meier(
         rows.assign(**{GROUP: classes}), **study.follow_up, by=GROUP, cluster=patient_cluster(study)
     ).at([time])
-    observed = pd.DataFrame(
-        {"estimate": 1 - seen["estimate"], "lower": 1 - seen["upper"], "upper": 1 - seen["lower"]}
-    )
+    observed = one_minus(seen)
     predicted, when = risk.groupby(classes).mean().to_numpy(), study.clock.moment(time)
     top = float(np.nanmax([*observed["upper"], *predicted])) * 1.05
     points = Points(

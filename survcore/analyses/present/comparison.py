@@ -10,7 +10,6 @@ from survcore.analyses.present.forests import side_by_side
 from survcore.analyses.present.imputed import resting_on
 from survcore.analyses.present.ratios import fit_summary, ratio_rows
 from survcore.analyses.present.tables import tests_table
-from survcore.engine.replicates import Progress
 from survcore.engine.results import Test, boundary_test
 from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.models.families.fine_gray import FINE_GRAY
@@ -111,17 +110,13 @@ def _verdict(models: Mapping[str, Fitted[Model]]) -> str:
     )
 
 
-def compare(
-    study: Study, title: str, models: Mapping[str, Model], progress: Progress | None = None
-) -> Output:
+def compare(study: Study, title: str, models: Mapping[str, Model]) -> Output:
     fitted, notes = {}, []
-    for place, (name, model) in enumerate(models.items()):
+    for name, model in models.items():
         try:
             fitted[name] = fit_model(study, model)
         except DataError as error:
             notes.append(tr("{model} could not be fitted. {reason}", model=name, reason=str(error)))
-        if progress is not None:
-            progress((place + 1) / len(models))
     if not fitted:
         raise DataError(notes[0] if notes else tr("Keep at least one model to compare."))
     fits = {name: model.fit for name, model in fitted.items()}

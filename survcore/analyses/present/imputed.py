@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.output import Output, Table, counts, figures, p_values, words
+from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.present.forests import side_by_side
 from survcore.analyses.present.ratios import ratio_rows
 from survcore.cohort.recoding import as_category
@@ -228,13 +228,3 @@ def beside_complete_cases(
         )
         for table in tables
     ]
-
-
-def pooled_tests_table(tests: pd.DataFrame) -> Table:
-    columns = [
-        words(tr("Test"), tests.index),
-        figures("F", tests["statistic"], "fixed"),
-        counts(tr("Degrees of freedom"), tests["df"]),
-        p_values(tests["p"]),
-    ]
-    return Table(tr("Wald test of each covariate"), columns)

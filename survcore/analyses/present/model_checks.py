@@ -24,22 +24,23 @@ from survcore.text.i18n import listing, tr, value_text
 from survcore.text.notes import Kind, doubt
 
 
-def with_ratios(study: Study, model: Model, progress: Progress | None = None) -> Fitted[Model]:
-    """Fit a model for a view of its coefficients."""
-    if model.form == LIFETIME:
+def _refuse_form(model: Model, *forms: str) -> None:
+    if model.form in forms:
         raise DataError(
             tr("This view is not made for this model ({model}). Choose another.", model=model.name)
         )
+
+
+def with_ratios(study: Study, model: Model, progress: Progress | None = None) -> Fitted[Model]:
+    """Fit a model for a view of its coefficients."""
+    _refuse_form(model, LIFETIME)
     return fit_model(study, model, progress)
 
 
 def of_the_hazard(study: Study, model: Model, progress: Progress | None = None) -> Fitted[Model]:
     """Fit a model for a view that needs the hazard itself, and its likelihood."""
-    if model.form == FINE_GRAY:
-        raise DataError(
-            tr("This view is not made for this model ({model}). Choose another.", model=model.name)
-        )
-    return with_ratios(study, model, progress)
+    _refuse_form(model, FINE_GRAY, LIFETIME)
+    return fit_model(study, model, progress)
 
 
 def proportionality_tests(study: Study, model: Model) -> pd.DataFrame:

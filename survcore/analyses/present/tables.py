@@ -76,7 +76,7 @@ def competing_note(study: Study) -> list[str]:
     return [remark(note)]
 
 
-def tests_table(title: str, tests: dict[str, Test] | pd.DataFrame) -> Table:
+def tests_table(title: str, tests: dict[str, Test] | pd.DataFrame, pooled: bool = False) -> Table:
     rows = (
         tests
         if isinstance(tests, pd.DataFrame)
@@ -86,7 +86,7 @@ def tests_table(title: str, tests: dict[str, Test] | pd.DataFrame) -> Table:
         title,
         [
             words(tr("Test"), rows.index),
-            figures(tr("Chi-square"), rows["statistic"], "fixed"),
+            figures("F" if pooled else tr("Chi-square"), rows["statistic"], "fixed"),
             counts(tr("Degrees of freedom"), rows["df"]),
             p_values(rows["p"]),
         ],

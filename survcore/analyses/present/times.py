@@ -15,9 +15,9 @@ def time_axis(study: Study, high: float | None = None, low: float | None = None)
     return Axis(study.clock.axis_label, low, high)
 
 
-def drawn_times(first: float, last: float, count: int = 120) -> Array:
+def drawn_times(first: float, last: float) -> Array:
     """Not quite from `first`, where a hazard may be infinite."""
-    return np.linspace(first + (last - first) / 200, last, count)
+    return np.linspace(first + (last - first) / 200, last, 120)
 
 
 def interval_column(study: Study, table: pd.DataFrame) -> Column:

@@ -12,7 +12,7 @@ from survcore.analyses.present.axes import per_hundred_years, rate_axis, surviva
 from survcore.analyses.present.comparison import baseline_test
 from survcore.analyses.present.forests import ratio_forest
 from survcore.analyses.present.headline import strongest
-from survcore.analyses.present.imputed import beside_complete_cases, pooled_tests_table, resting_on
+from survcore.analyses.present.imputed import beside_complete_cases, resting_on
 from survcore.analyses.present.joint_ratios import joint_tables
 from survcore.analyses.present.model_checks import model_notes, no_excess_notes, of_the_hazard, with_ratios
 from survcore.analyses.present.ratios import (
@@ -69,13 +69,11 @@ def model_ratios(study: Study, model: Model, progress: Progress | None = None) -
     changes, curves, over_time = effects_over_time(study, model, fit)
     if fitted.copies:
         forest, ratios = beside_complete_cases(fitted, name, rows)
-        tested, further = pooled_tests_table(tests), parameter_table(study, fit)
+        further = parameter_table(study, fit)
     else:
         forest, ratios = ratio_forest(study, name, rows, fitted.rows), ratio_table(name, rows)
-        tested, further = (
-            tests_table(tr("Wald test of each covariate"), tests),
-            _fit_tables(fitted, len(rows) > 0),
-        )
+        further = _fit_tables(fitted, len(rows) > 0)
+    tested = tests_table(tr("Wald test of each covariate"), tests, pooled=bool(fitted.copies))
     sentence = " ".join(changes) or strongest(study, name, fit, rows, model.intermediate)
     output = Output(
         tr("Risk factors: {model}", model=model.name),

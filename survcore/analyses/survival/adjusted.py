@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.grouping.common_start import (
+    from_common_start,
+    require_after_start,
+    start_notes,
+    start_sentence,
+)
 from survcore.analyses.grouping.dependence import is_side_by_side
 from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped
 from survcore.analyses.output import Output
@@ -13,7 +18,6 @@ from survcore.analyses.present.axes import survival_axis
 from survcore.analyses.present.imputed import with_imputation
 from survcore.analyses.present.tables import at_times_table, competing_note, headline
 from survcore.analyses.registry import method
-from survcore.analyses.survival.summary import require_after_start
 from survcore.engine.inputs import categories, follow_up
 from survcore.engine.replicates import Progress
 from survcore.estimators.imputation.pooling import pool, pool_tables

@@ -5,7 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from survcore.analyses.grouping.common_start import from_common_start, start_notes, start_sentence
+from survcore.analyses.grouping.common_start import (
+    from_common_start,
+    require_after_start,
+    start_notes,
+    start_sentence,
+)
 from survcore.analyses.grouping.facts import Fact, at_fact, median_lines, p_fact, ratio_fact
 from survcore.analyses.grouping.groups import GROUP, By, Groups, grouped, late_events_note, moved_cut_notes
 from survcore.analyses.grouping.interaction import interaction_test
@@ -28,7 +33,6 @@ from survcore.analyses.survival.summary import (
     few_at_risk_note,
     last_drop_note,
     medians_of,
-    require_after_start,
     summary_table,
 )
 from survcore.engine.results import Test

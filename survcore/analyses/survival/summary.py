@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.grouping.common_start import require_after_start
 from survcore.analyses.grouping.dependence import count_header, is_side_by_side
 from survcore.analyses.grouping.groups import Groups
 from survcore.analyses.output import Table, counts, figures, ranges
@@ -15,7 +16,6 @@ from survcore.estimators.survival.smooth_hazard import FEWEST_AT_RISK
 from survcore.study.designs import Design
 from survcore.study.tables import count_patients
 from survcore.text import formats
-from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 
 
@@ -65,16 +65,6 @@ def few_at_risk_note(groups: Groups, at: pd.DataFrame) -> list[str]:
             groups=listing(map(groups.name, few["group"][few["time"] == few["time"].min()])),
         )
     ]
-
-
-def require_after_start(groups: Groups, time: float) -> None:
-    if groups.start and time <= groups.start:
-        raise DataError(
-            tr(
-                "The curves start at {time}. Choose a later time.",
-                time=groups.study.clock.moment(groups.start),
-            )
-        )
 
 
 def medians_of(groups: Groups, curve: SurvivalCurve) -> tuple[pd.DataFrame, list[str]]:

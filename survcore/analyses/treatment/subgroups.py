@@ -15,6 +15,7 @@ from survcore.analyses.treatment.comparison import Comparison
 from survcore.analyses.treatment.likeness import unticked_notes
 from survcore.analyses.treatment.question import Control, Question, question_of
 from survcore.engine.inputs import follow_up
+from survcore.engine.refusals import require_few_groups
 from survcore.engine.replicates import Progress
 from survcore.engine.results import holm
 from survcore.estimators.survival.clusters import few_clusters_notes
@@ -45,14 +46,7 @@ def _classes(study: Study, columns: Sequence[str]) -> dict[str, tuple[str, Any]]
     labelled = {_ALL: (tr("All patients"), np.zeros(len(study.rows), int))}
     for column in columns:
         classes = grouped(study, By(column, quantiles=2 if _is_cut(study, column) else None)).data[GROUP]
-        if classes.nunique() > _MOST_LEVELS:
-            raise DataError(
-                tr(
-                    "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
-                    column=study.label(column),
-                    n=classes.nunique(),
-                )
-            )
+        require_few_groups(study.label(column), classes.nunique(), _MOST_LEVELS)
         if classes.isna().all():
             raise DataError(
                 tr("Column “{column}” is empty for these patients. Choose another.", column=column)

@@ -14,6 +14,7 @@ from survcore.analyses.present.tables import without_empty_limits
 from survcore.analyses.registry import method
 from survcore.engine.inputs import categories, complete_rows, require_columns
 from survcore.engine.intervals import z_value
+from survcore.engine.refusals import require_centre_apart
 from survcore.engine.replicates import Progress
 from survcore.estimators.survival.cox import cox
 from survcore.estimators.validation.centres import (
@@ -26,6 +27,7 @@ from survcore.estimators.validation.centres import (
 from survcore.figures import charts
 from survcore.figures.description import NEUTRAL, Axis, Line, Points, Rule
 from survcore.figures.figure import Figure
+from survcore.models.clusters import patient_cluster
 from survcore.runtime.options import ColumnName, CovariateNames
 from survcore.study.analysed import analysed_in
 from survcore.study.columns import CAUSE, CLOSING, EVENT, SUBJECT, TIME
@@ -172,10 +174,7 @@ def funnel(
     time: float | None = None,
     progress: Progress | None = None,
 ) -> Output:
-    if centre in map(study.cohort.source_of, covariates):
-        raise DataError(
-            tr("“{column}” names the centres, so it cannot be a covariate. Untick it.", column=centre)
-        )
+    require_centre_apart(centre, map(study.cohort.source_of, covariates))
     horizon, notes = time or nearest_to_five_years(study, usual_times(study)), list[str]()
     centres = study.rows[require_columns(study.rows, [centre])[0]]
     copies = copies_of(study, covariates, progress, [centre] if centres.nunique() <= _MOST_PREDICTING else [])
@@ -190,7 +189,7 @@ def funnel(
         raise DataError(tr("This needs two centres or more, of several patients each."))
     frames = [copy.rows.loc[rows.index].assign(**{_CENTRE: codes}) for copy in studies]
     options: dict[str, Any] = study.follow_up | {"covariates": covariates}
-    rows, cluster = frames[0], SUBJECT if study.dependent_rows else None
+    rows, cluster = frames[0], patient_cluster(study)
     table = pool_centres(
         [
             compare_centres(frame, **options, centre=_CENTRE, horizon=horizon, cluster=cluster)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from survcore.analyses.validation.fitting import Cases, Refitted, cases_of
 from survcore.analyses.validation.scores import Score
+from survcore.engine.refusals import require_centre_apart
 from survcore.engine.replicates import Progress
 from survcore.study.columns import SUBJECT
 from survcore.study.study import Study
@@ -63,10 +64,9 @@ def plan_of(
     study: Study, scores: Sequence[Score], scheme: str, year: int | None, progress: Progress | None = None
 ) -> Plan:
     centre = study.settings.roles.centre if scheme == "centres" else None
-    if centre and any(centre in map(study.cohort.source_of, score.columns) for score in scores):
-        raise DataError(
-            tr("“{column}” names the centres, so it cannot be a covariate. Untick it.", column=centre)
-        )
+    require_centre_apart(
+        centre, (study.cohort.source_of(column) for score in scores for column in score.columns)
+    )
     cases = cases_of(study, scores, centre, progress)
     rows = cases.rows
     if scheme == "later":

@@ -17,6 +17,7 @@ from survcore.engine.replicates import Progress
 from survcore.estimators.validation.horizon import STUDIED, Horizon, read_horizon
 from survcore.estimators.validation.optimism import learner_of, optimism_of
 from survcore.estimators.validation.performance import Performance, performance_of
+from survcore.models.clusters import patient_cluster
 from survcore.models.families.cox import COX
 from survcore.models.families.fine_gray import FINE_GRAY
 from survcore.runtime.arrays import Array
@@ -49,7 +50,7 @@ class Trial:
 
     def performance_in(self, part: Array | slice) -> Performance:
         """Return how the scores fare in some of the rows."""
-        cluster = SUBJECT if self.judged.study.dependent_rows else None
+        cluster = patient_cluster(self.judged.study)
         sample, horizon = horizon_of(self.rows[part], self.time, cluster)
         markers = [name for name, score in zip(SCORES, self.scores) if not score.is_risk]
         values = {name: copies[:, part] for name, copies in self.values.items()}

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from survcore.engine.design import Profile
-from survcore.engine.intervals import limits
+from survcore.engine.intervals import cloglog, limits
 from survcore.engine.results import Fit
 from survcore.engine.saving import SavableFit
 from survcore.estimators.lifetime.fit import THIN_EVIDENCE, LifetimeFit
@@ -55,16 +55,12 @@ def pooled_estimates(tables: Sequence[pd.DataFrame], level: float, value: str = 
     return rubin(values, errors**2, level).set_axis(tables[0].index)
 
 
-def _cloglog(chance: Array) -> Array:
-    return np.log(-np.log1p(-chance))
-
-
 # The way to each scale, the way back, and the slope of the way back at a value on the natural scale.
 _SCALES: dict[str, tuple[Callable[[Array], Array], ...]] = {
     "plain": (np.positive, np.positive, np.ones_like),
     "log": (np.log, np.exp, np.positive),
     "log-log": (lambda s: np.log(-np.log(s)), lambda y: np.exp(-np.exp(y)), lambda s: -s * np.log(s)),
-    "cloglog": (_cloglog, lambda y: -np.expm1(-np.exp(y)), lambda f: -(1 - f) * np.log1p(-f)),
+    "cloglog": (cloglog, lambda y: -np.expm1(-np.exp(y)), lambda f: -(1 - f) * np.log1p(-f)),
 }
 
 

@@ -59,7 +59,7 @@ def maximise_partial(
 
 def sandwich(optimum: Optimum, residuals: Array, clusters: Array | None = None) -> Optimum:
     if clusters is not None:
-        residuals = sum_by(clusters, residuals, int(clusters.max()) + 1)
+        residuals = sum_by(clusters, residuals)
     influence = optimum.covariance @ residuals
     return replace(optimum, covariance=influence @ influence.T)
 

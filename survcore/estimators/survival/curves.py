@@ -10,6 +10,7 @@ import pandas as pd
 
 from survcore.engine.inputs import follow_up, group_rows
 from survcore.engine.intervals import CONF_TYPES, estimates, two_sided_p, z_value
+from survcore.engine.refusals import require_horizon
 from survcore.engine.results import Curve, Test, curve_frame, score_test
 from survcore.engine.ties import count_before, step_values
 from survcore.estimators.survival.clusters import clustered
@@ -17,12 +18,13 @@ from survcore.estimators.survival.counts import Counts, count_groups
 from survcore.estimators.survival.jackknife import (
     Jackknifed,
     at_time,
+    from_here_on,
     jackknifed_hazard,
     robust_groups,
     up_to,
 )
 from survcore.runtime.arrays import Array
-from survcore.text.errors import DataError, require_choice
+from survcore.text.errors import require_choice
 from survcore.text.i18n import listing, mark, tr
 
 _ROUNDING = 1e-9
@@ -105,12 +107,11 @@ class SurvivalCurve(StepCurve):
 
     def rmst(self, horizon: float) -> pd.DataFrame:
         """The mean time free of the event until `horizon`; NaN where follow-up stops earlier."""
-        if not 0 < horizon < np.inf:
-            raise DataError(tr("The horizon must be a time above 0."))
+        require_horizon(horizon)
         rows = []
         for part in self.parts.values():
             times = np.minimum(part.counts.time, horizon)
-            after = np.cumsum((part.estimate * np.diff(times, append=horizon))[::-1])[::-1]
+            after = from_here_on(part.estimate * np.diff(times, append=horizon))
             known = np.isfinite(self._evaluate(part, np.array([horizon]))["estimate"].iloc[0])
             se = np.sqrt(after**2 @ part.counts.greenwood)
             rows.append([times[0] + after[0], se] if known else [np.nan] * 2)

@@ -56,7 +56,7 @@ def _robust_actuarial(part: Actuarial, rows: FollowUp, clusters: Array) -> Actua
     moves = (events - (1 - part.interval_survival)[:, None] * exposed) / np.where(spared > 0, spared, np.nan)[
         :, None
     ]
-    totals = sum_by(clusters, np.cumsum(moves, axis=0), clusters.max() + 1)
+    totals = sum_by(clusters, np.cumsum(moves, axis=0))
     return replace(part, se=part.estimate * np.append(0, np.linalg.norm(totals, axis=1)))
 
 
@@ -157,7 +157,7 @@ def _robust_rates(
     events = (ended_in == np.arange(1, len(edges))[:, None]) & rows.event
     exposure = np.diff(np.clip(edges[:, None], rows.start, rows.time), axis=0)
     rate = rates["estimate"].to_numpy()
-    totals = sum_by(clusters, events - rate[:, None] * exposure, clusters.max() + 1)
+    totals = sum_by(clusters, events - rate[:, None] * exposure)
     with np.errstate(invalid="ignore"):
         robust = estimates(rate, np.linalg.norm(totals, axis=1) / exposure.sum(axis=1), level, "log")
     return robust.where(robust["se"] > 1e-8 * rate, rates, axis=0)

@@ -8,13 +8,12 @@ import pandas as pd
 
 from survcore.engine.inputs import categories, follow_up, group_rows, require_events
 from survcore.engine.kernels import sum_by
+from survcore.engine.refusals import require_few_groups
 from survcore.engine.results import Test, holm, score_test, test_table
 from survcore.engine.ties import Ranks, rank_times
 from survcore.estimators.survival.clusters import clustered, require_groups
 from survcore.estimators.survival.counts import before, tally
 from survcore.runtime.arrays import Array
-from survcore.text.errors import DataError
-from survcore.text.i18n import tr
 
 MOST_PAIRED_GROUPS = 20
 
@@ -102,7 +101,7 @@ def logrank(
             residuals[:, stratum] = _residuals(*arguments)
     observed, expected, variance = (np.sum(part, axis=0) for part in zip(*scores))
     if clusters is not None:
-        totals = sum_by(clusters, residuals, clusters.max() + 1)
+        totals = sum_by(clusters, residuals)
         variance = totals @ totals.T
     events = pd.DataFrame({"observed": observed, "expected": expected}, pd.Index(levels, name="group"))
     return LogRankTest(**vars(score_test(observed - expected, variance, rows)), events=events)
@@ -147,14 +146,7 @@ def pairwise_logrank(
     rows = follow_up(data, time, event, entry, [by, strata, cluster])
     groups = group_rows(rows.frame, by)
     require_groups(list(groups), by)
-    if len(groups) > MOST_PAIRED_GROUPS:
-        raise DataError(
-            tr(
-                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
-                column=by,
-                n=len(groups),
-            )
-        )
+    require_few_groups(by, len(groups), MOST_PAIRED_GROUPS)
     tests = {}
     for pair in combinations(groups, 2):
         members = np.concatenate([groups[group] for group in pair])

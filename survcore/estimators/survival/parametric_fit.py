@@ -9,7 +9,7 @@ from survcore.engine.design import Design, Profile, strata_in
 from survcore.engine.exposure import between
 from survcore.engine.hazards import HazardModel, Quantity, Rows
 from survcore.engine.inputs import requested_times
-from survcore.engine.intervals import covariance_root, estimates
+from survcore.engine.intervals import estimates
 from survcore.engine.ties import count_before
 from survcore.estimators.survival.paths import Path, population_hazard
 from survcore.estimators.survival.predicting import Changes, Times
@@ -17,7 +17,6 @@ from survcore.estimators.survival.predictions import SurvivalFit
 from survcore.estimators.survival.standardisation import RowHazards
 from survcore.population.matching import match
 from survcore.runtime.arrays import Array
-from survcore.runtime.lazy import lazy
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -37,10 +36,6 @@ class ParametricFit(SurvivalFit):
     def proportional(self) -> bool:
         """Whether its hazard is one baseline times exp(bz), as a points chart or a calculator needs."""
         return super().proportional and not self._model.accelerated
-
-    @lazy
-    def _root(self) -> Array:
-        return covariance_root(self._optimum.covariance)
 
     def reach(self, profile: Profile | None = None) -> float:
         """The last break or knot; infinite for a baseline that is a formula."""

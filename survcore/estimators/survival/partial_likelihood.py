@@ -202,6 +202,11 @@ class State:
         """Each patient's cumulative hazard."""
         return self._spread(self.a0[None], self.a1[None])[0]
 
+    def _weighted_expected(self, weights: Array | None) -> Array:
+        if weights is None:
+            return self.expected
+        return self._spread((self.a0 * weights)[None], (self.a1 * weights)[None])[0]
+
     @lazy
     def martingale(self) -> Array:
         residuals = -self.expected
@@ -237,11 +242,11 @@ class State:
     def information(self, weights: Array | None = None) -> Array:
         at_risk, failing = self.sums
         everyone, tied = self.mean_increments(at_risk, failing)
-        expected = self.expected
         if weights is not None:
-            expected = self._spread((self.a0 * weights)[None], (self.a1 * weights)[None])[0]
             everyone, tied = everyone * weights, tied * weights
-        return weighted_gram(self.x, expected) - everyone @ at_risk.T + tied @ failing.T
+        return (
+            weighted_gram(self.x, self._weighted_expected(weights)) - everyone @ at_risk.T + tied @ failing.T
+        )
 
     def baseline_residuals(self, weights: Array) -> Array:
         """Each row's influence on a weighted sum of the baseline's increments, at fixed coefficients."""
@@ -251,13 +256,11 @@ class State:
         return residuals
 
     def score_residuals(self, weights: Array | None = None) -> Array:
-        increments, expected, at_event = self.mean_increments(*self.sums), self.expected, self.schoenfeld
+        everyone, tied = self.mean_increments(*self.sums)
+        at_event = self.schoenfeld
         if weights is not None:
-            increments, at_event = (
-                (increments[0] * weights, increments[1] * weights),
-                at_event * weights[self.sets.event_bins],
-            )
-            expected = self._spread((self.a0 * weights)[None], (self.a1 * weights)[None])[0]
-        residuals = self._spread(*increments) - self.x * expected
+            everyone, tied = everyone * weights, tied * weights
+            at_event = at_event * weights[self.sets.event_bins]
+        residuals = self._spread(everyone, tied) - self.x * self._weighted_expected(weights)
         residuals[:, self.sets.event_rows] += at_event
         return residuals

@@ -10,7 +10,7 @@ import pandas as pd
 
 from survcore.engine.design import Design, Profile, stratum_of
 from survcore.engine.inputs import EVERYONE, by_complete_row, requested_times, require_columns
-from survcore.engine.intervals import estimates, two_sided_p
+from survcore.engine.intervals import covariance_root, estimates, two_sided_p
 from survcore.engine.periods import Periods
 from survcore.estimators.survival.frailty_fit import FrailtyFit
 from survcore.estimators.survival.paths import Path, area, population_hazard
@@ -18,6 +18,7 @@ from survcore.estimators.survival.predicting import Changes, PredictingFit, Scen
 from survcore.estimators.survival.standardisation import RowHazards, shares_of, standardised
 from survcore.population.matching import match_profile, population_columns
 from survcore.runtime.arrays import Array
+from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, refuse_rows, require_choice
 from survcore.text.i18n import tr
 
@@ -83,6 +84,10 @@ class SurvivalFit(FrailtyFit):
         """Whether its hazard is one baseline times exp(bz), as a points chart or a calculator needs."""
         additions = self._strata[0], self._frailty, self.population
         return all(addition is None for addition in additions) and not self._periods.columns
+
+    @lazy
+    def _root(self) -> Array:
+        return covariance_root(self._optimum.covariance)
 
     def _try_out(self) -> None:
         factors = (factor for term in self._design.terms for factor in term.factors)

@@ -33,7 +33,7 @@ def robust_trend_tests(state: State, design: Design, counts: Counts, clusters: A
     through_fit = state.information(clock) @ np.linalg.pinv(state.information())
     residuals = state.score_residuals(clock) - through_fit @ state.score_residuals()
     if clusters is not None:
-        residuals = sum_by(clusters, residuals, int(clusters.max()) + 1)
+        residuals = sum_by(clusters, residuals)
     return trend_tests(design, state.schoenfeld @ clock[state.sets.event_bins], residuals @ residuals.T)
 
 

@@ -15,6 +15,7 @@ from survcore.engine.results import Fit, fit_fields
 from survcore.engine.ties import count_before, count_through, rank_times
 from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import before, tally
+from survcore.estimators.survival.jackknife import from_here_on
 from survcore.estimators.survival.sparse_levels import SparseLevels, sparse_levels
 from survcore.figures import charts
 from survcore.figures.figure import Figure
@@ -37,11 +38,9 @@ def pseudo_values(time: Array, event: Array, at: float, of: str) -> Array:
     others = np.maximum(at_risk - 1, 1)
     without = np.cumprod(1 - events / others)
     earlier = np.append(0, np.cumsum(weights * without))
-    later = np.cumsum((weights * survival)[::-1])[::-1]
-    whole, later = (
-        first + later[0],
-        np.divide(later, survival, out=np.cumsum(weights[::-1])[::-1], where=survival > 0),
-    )
+    later = from_here_on(weights * survival)
+    whole = first + later[0]
+    later = np.divide(later, survival, out=from_here_on(weights), where=survival > 0)
     end = np.minimum(ranks.stop, size - 1)
     through_end = before(without)[end] * (1 - (events[end] - event) / others[end])
     left_out = first + np.where(ranks.stop < size, earlier[end] + through_end * later[end], earlier[-1])
@@ -118,7 +117,7 @@ def pseudo_regression(
     influence = design.unscaling @ projection * (values - point @ x)
     rows, clusters = clustered(rows, cluster)
     if clusters is not None:
-        influence = sum_by(clusters, influence, clusters.max() + 1)
+        influence = sum_by(clusters, influence)
     covariance = influence @ influence.T
     optimum = Optimum(
         design.unscaling @ point, np.nan, np.nan * covariance, covariance, True, np.zeros(len(x), bool)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.engine.design import Design, Profile, strata_in
-from survcore.engine.intervals import covariance_root, estimates
+from survcore.engine.intervals import estimates
 from survcore.engine.saving import FEW
 from survcore.engine.ties import count_before, count_through, step_values
 from survcore.estimators.survival.counts import count_groups
@@ -108,10 +108,6 @@ class StepFit(SurvivalFit):
     def _shift(self) -> float:
         """The linear predictor of the patient whose hazard the baseline is."""
         return self._state.shift
-
-    @lazy
-    def _root(self) -> Array:
-        return covariance_root(self._optimum.covariance)
 
     @lazy
     def _level_error(self) -> float:

@@ -11,6 +11,7 @@ import pandas as pd
 from survcore.engine.design import Covariate, as_covariates, covariate_columns, listed_terms
 from survcore.engine.inputs import FollowUp, categories, follow_up, indicator, requested_times, require_events
 from survcore.engine.intervals import estimates, two_sided_p
+from survcore.engine.refusals import require_horizon
 from survcore.engine.results import Curve, curve_frame
 from survcore.engine.ties import count_before, step_values
 from survcore.estimators.competing.fine_gray import fine_gray
@@ -93,8 +94,7 @@ class TreatmentCurve(Curve):
 
     def rmst_difference(self, horizon: float) -> pd.DataFrame:
         """Of the areas under the curves: time free of the event or, for an incidence, time lost to it."""
-        if not 0 < horizon < np.inf:
-            raise DataError(tr("The horizon must be a time above 0."))
+        require_horizon(horizon)
         return self._differences(up_to, np.array([float(horizon)]))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from survcore.engine.design import MOST_LEVELS, Covariate, as_covariates, covariate_columns
 from survcore.engine.inputs import categories, follow_up, require_events
+from survcore.engine.refusals import require_few_groups
 from survcore.engine.results import Fit, score_test
 from survcore.estimators.imputation.pooling import pooled_estimates
 from survcore.estimators.survival.cox import cox
@@ -63,14 +64,7 @@ def _of_column(
     rows = samples[0]
     require_events(rows.event, options["event"])
     (treated, _), (codes, levels) = arms_of(rows.frame, exposure, covariates), categories(rows.frame[column])
-    if len(levels) > MOST_LEVELS // 4:
-        raise DataError(
-            tr(
-                "“{column}” has {n} groups, too many to show. Merge levels, or choose a subgroup.",
-                column=column,
-                n=len(levels),
-            )
-        )
+    require_few_groups(column, len(levels), MOST_LEVELS // 4)
     frames = [
         sample.frame.assign(**{_TREATED: 1 * treated, _LEVEL: pd.Categorical(codes)}) for sample in samples
     ]

@@ -9,6 +9,7 @@ from scipy import special
 from survcore.engine.design import Covariate, covariate_columns
 from survcore.engine.inputs import categories, durations, follow_up, indicator
 from survcore.engine.intervals import poisson_ratio
+from survcore.engine.refusals import require_centre_apart
 from survcore.engine.ties import count_before, count_through
 from survcore.estimators.survival.cox import cox
 from survcore.runtime.arrays import Array
@@ -92,10 +93,7 @@ def compare_centres(
         >>> table["estimate"].round(2).to_dict()
         {'A': 1.06, 'B': 1.11, 'C': 0.49, 'D': 0.48}
     """
-    if centre in covariate_columns(covariates):
-        raise DataError(
-            tr("“{column}” names the centres, so it cannot be a covariate. Untick it.", column=centre)
-        )
+    require_centre_apart(centre, covariate_columns(covariates))
     rows = follow_up(data, time, event, entry, [centre, cluster, *covariate_columns(covariates)])
     frame, notes = censored_at(rows.frame, time, event, horizon, entry), list(rows.notes)
     if late := len(rows.frame) - len(frame):

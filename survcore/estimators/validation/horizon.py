@@ -10,6 +10,7 @@ import pandas as pd
 from survcore.engine.inputs import Sample, categories, complete_rows, durations, follow_up, indicator
 from survcore.engine.ties import Ranks, count_before, count_through, rank_times
 from survcore.estimators.survival.counts import Counts, before, tally
+from survcore.estimators.survival.jackknife import from_here_on
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError
@@ -21,10 +22,6 @@ _KIND, _ENDED = "·kind of end", "·ended"
 # Follow-up is capped at a time if 20 rows, or 1 in 20, stop there, and 10 times as many as go on.
 _MANY, _CAP = 20, 10
 _LATE_START, _THIN = 0.01, 10
-
-
-def _from_each_on(values: Array) -> Array:
-    return np.cumsum(values[::-1])[::-1]
 
 
 def late_start_notes(first_entry: float, at: float) -> list[str]:
@@ -148,7 +145,7 @@ class Horizon:
         """Return each row's influence on a sum of `terms` that are in proportion to the estimated weights."""
         size, ends, reached = self.size, self._ends, self._reached
         totals, at_risk = np.bincount(reached, terms, size + 1), ends.at_risk[:size]
-        later = _from_each_on(totals)[1:] / np.maximum(at_risk - ends.events[:size], 1)
+        later = from_here_on(totals)[1:] / np.maximum(at_risk - ends.events[:size], 1)
         exposure = np.append(0, np.cumsum(later * ends.hazard[:size] - totals[:-1] / np.maximum(at_risk, 1)))
         exposed = exposure[np.minimum(reached + 1, size)] - exposure[np.minimum(self.ranks.start + 1, size)]
         ending = (

@@ -9,6 +9,7 @@ import pandas as pd
 
 from survcore.engine.design import Covariate, covariate_columns
 from survcore.engine.inputs import FollowUp, categories
+from survcore.engine.intervals import cloglog
 from survcore.engine.kernels import THREADS, one_blas_thread
 from survcore.engine.replicates import Progress, replicate, resample
 from survcore.estimators.competing.fine_gray import fine_gray
@@ -17,7 +18,7 @@ from survcore.estimators.survival.cox_fit import CoxFit
 from survcore.estimators.survival.risk_sets import RiskSets, risk_sets
 from survcore.estimators.survival.selection import select_covariates
 from survcore.estimators.validation.horizon import CENSORED, COMPETING, STUDIED, Horizon, read_horizon
-from survcore.estimators.validation.performance import link, recalibrated
+from survcore.estimators.validation.performance import recalibrated
 from survcore.estimators.validation.quick_cox import coefficients
 from survcore.estimators.validation.quick_ranking import ranking
 from survcore.population.matching import population_columns
@@ -168,7 +169,7 @@ def learner_of(
             raise DataError(
                 tr("The fit did not converge, so its numbers are not reliable. Try a simpler model.")
             )
-        return link(predict(fit).to_numpy().clip(1e-12, 1 - 1e-12))
+        return cloglog(predict(fit).to_numpy().clip(1e-12, 1 - 1e-12))
 
     return Learner(learn, is_exact)
 

@@ -14,7 +14,7 @@ from survcore.engine.inputs import (
     numbers,
     requested_times,
 )
-from survcore.engine.intervals import estimates, two_sided_p
+from survcore.engine.intervals import cloglog, estimates, one_minus, two_sided_p
 from survcore.engine.results import Displayed
 from survcore.engine.ties import distinct_values
 from survcore.estimators.competing.fine_gray import fine_gray
@@ -38,11 +38,6 @@ _SCALES = {
     "slope": ("plain", "plain", (-np.inf, np.inf)),
     "difference": ("plain", "plain", (-1, 1)),
 }
-
-
-def link(risk: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log(-np.log1p(-risk))
 
 
 def recalibrated(
@@ -111,7 +106,7 @@ class Performance(Displayed):
         horizon = self._horizon
         if name == "slope":
             with suppress(DataError):
-                fit = recalibrated(horizon, link(risks), patients=self._patients)
+                fit = recalibrated(horizon, cloglog(risks), patients=self._patients)
                 if not fit.unstable:
                     return fit.coefficients["coef"].iloc[0], fit.coefficients["se"].iloc[0]
             return np.nan, np.nan
@@ -218,7 +213,7 @@ class Performance(Displayed):
     def calibration(self, risk: str) -> pd.DataFrame:
         """The observed risk as a spline of the predicted one, over its central 98%."""
         require_choice("risk", risk, self._risks)
-        copies = link(self._scores[risk])
+        copies = cloglog(self._scores[risk])
         if len(np.unique(finite := copies[np.isfinite(copies)])) < 2:
             raise DataError(tr("Every patient has the same predicted risk, so there is no curve."))
         term = Spline(_LINK, 3) if len(np.unique(np.quantile(finite, [0.1, 0.5, 0.9]))) == 3 else _LINK
@@ -233,10 +228,7 @@ class Performance(Displayed):
 
         curves = [curve(values) for values in copies]
         free = curves[0] if len(curves) == 1 else pool_tables(curves, self.level, "log-log")
-        observed = free.assign(
-            estimate=1 - free["estimate"], lower=1 - free["upper"], upper=1 - free["lower"]
-        )
-        return observed.set_axis(pd.Index(-np.expm1(-np.exp(grid)), name="predicted"))
+        return one_minus(free).set_axis(pd.Index(-np.expm1(-np.exp(grid)), name="predicted"))
 
 
 def performance_of(

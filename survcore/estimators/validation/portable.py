@@ -26,7 +26,7 @@ from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr, value_text
 
-_MOST_TERMS, _MOST_BYTES = 1000, 900_000  # a saved analysis can then hold it
+_MOST_TERMS = 1000  # a saved analysis can then hold it
 VERSION = 1  # the only form that the first files could hold
 
 
