@@ -63,10 +63,8 @@ def _mixture(study: Study) -> None:
         "mixture_selection": tr("Selection"),
         "homogeneity": tr("Test of homogeneity"),
     }
-    view, ticked = (
-        layout.views(views, choice("mixture")),
-        pickers.labelled(study, model.as_model.covariates),
-    )
+    view = layout.views(views, choice("mixture"))
+    ticked = pickers.labelled(study, model.as_model.covariates)
     if view == "homogeneity":
         _homogeneity(study, model)
     elif view == "mixture":
@@ -91,11 +89,9 @@ def _regressions(study: Study) -> None:
         "fine_gray_proportionality": tr("Proportionality"),
         "fine_gray_selection": tr("Selection"),
     }
-    view, kind, view_choices = (
-        layout.views(views, choice("competing/regression")),
-        event_kind(study),
-        st.container(),
-    )
+    view = layout.views(views, choice("competing/regression"))
+    kind = event_kind(study)
+    view_choices = st.container()
     covariates, none = competing_covariates(study), tr("None")
     wording_form(study, covariates)
     with inputs.folded(tr("More options")):

@@ -78,10 +78,8 @@ def _show(study: Study, score: Score, view: str, options: dict[str, Any]) -> Out
         scheme == "apparent" and view in CORRECTED and score.is_fitted
     )
     # The views share their long work, so it waits for one click only.
-    key, is_long = (
-        key_of(workspace().study_key(), options | {"view": None}),
-        _is_long(study, score, scheme, view),
-    )
+    key = key_of(workspace().study_key(), options | {"view": None})
+    is_long = _is_long(study, score, scheme, view)
     output = show("validation", slow=is_long and done.value != key, remedies=remedies, **options)
     if is_long and output is not None:
         done.store(key)

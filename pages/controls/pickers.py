@@ -53,10 +53,8 @@ def labelled(study: Study, columns: Iterable[str]) -> dict[str, str]:
 def covariate_options(study: Study) -> dict[str, str]:
     """A recoded column comes just after its source."""
     place = {column: i for i, column in enumerate(covariates_of(study).offered)}
-    labels, known = (
-        labelled(study, sorted(place, key=lambda column: place.get(study.cohort.source_of(column), 0))),
-        covariates_of(study).timings,
-    )
+    labels = labelled(study, sorted(place, key=lambda column: place.get(study.cohort.source_of(column), 0)))
+    known = covariates_of(study).timings
     changing = {column for column in labels if column in known and known[column].when == "changing"}
     return labels | {column: tr("{column} (changes over time)", column=labels[column]) for column in changing}
 

@@ -58,11 +58,9 @@ def has_visits(study: Study) -> bool:
     )
 
 
-SUBJECT, VISIT_TIME, STATE = (
-    "id|ptnum|subject|sujet|ipp|identifiant;patient",
-    "time|temps|years|days|months|jours|mois;date|visit|visite;age",
-    "state|etat|stade|status",
-)
+SUBJECT = "id|ptnum|subject|sujet|ipp|identifiant;patient"
+VISIT_TIME = "time|temps|years|days|months|jours|mois;date|visit|visite;age"
+STATE = "state|etat|stade|status"
 
 
 def visit_roles(study: Study) -> dict[str, tuple[str, list[str], str]]:

@@ -128,12 +128,10 @@ class Workspace:
             return
         self.cohorts, self.studies, self.outputs = Memory(2), Memory(4), Memory(16)
         if keeps:
-            self.source, self.refused, self.restored, self.known_columns = (
-                source,
-                None,
-                None,
-                frozenset(reading.kinds),
-            )
+            self.source = source
+            self.refused = None
+            self.restored = None
+            self.known_columns = frozenset(reading.kinds)
         else:
             self.start_afresh(source)
 
@@ -151,11 +149,9 @@ class Workspace:
 
     def take_state(self, saved: Saved) -> None:
         self.settings, self.title, self.report = saved.settings, saved.title, list(saved.report)
-        self.models, self.choices, self.house_style = (
-            dict(saved.models),
-            dict(saved.choices),
-            saved.house_style,
-        )
+        self.models = dict(saved.models)
+        self.choices = dict(saved.choices)
+        self.house_style = saved.house_style
         self.styles = {endpoint: dict(styles) for endpoint, styles in saved.styles.items()}
 
     def restore(self, saved: Saved) -> None:

@@ -70,10 +70,8 @@ class Cohort:
 
     def candidates(self, settings: Settings) -> Columns:
         """For a role: the file's own columns, and those that the user made and gave one."""
-        table, named = (
-            self.prepared.reading,
-            {value for value in vars(settings.roles).values() if isinstance(value, str)},
-        )
+        table = self.prepared.reading
+        named = {value for value in vars(settings.roles).values() if isinstance(value, str)}
         kept = [name for name in table.frame if name in self.laid_out.frame or name in named]
         return Columns(replace(table, frame=table.frame[kept]))
 

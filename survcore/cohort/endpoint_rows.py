@@ -62,10 +62,8 @@ def one_row_each(reading: Reading, patient: str | None, row_per: str) -> Reading
             of_level, new = (endpoint == level).to_numpy(), column_for(name, row_per, level)
             if frame[name][of_level].notna().any():
                 values = frame[name][of_level].set_axis(frame[patient][of_level].to_numpy())
-                columns[new], sources[new] = (
-                    values.reindex(firsts.to_numpy()).set_axis(firsts.index),
-                    (name, of_level),
-                )
+                columns[new] = values.reindex(firsts.to_numpy()).set_axis(firsts.index)
+                sources[new] = (name, of_level)
                 kinds[new], labels[new] = kinds[name], column_for(labels.get(name, name), row_per, level)
 
     def by_patient(rows: Array) -> Array:

@@ -62,10 +62,8 @@ def _durations(frame: pd.DataFrame, roles: Roles, column: str, unit: Unit) -> tu
 
 
 def _ended_at(time: Array, rows: dict[Kind, Array], known: Array, problems: list[Problem]) -> History:
-    last, when = (
-        np.where(known, time, np.nan),
-        {kind: np.where(happened, time, np.nan) for kind, happened in rows.items()},
-    )
+    last = np.where(known, time, np.nan)
+    when = {kind: np.where(happened, time, np.nan) for kind, happened in rows.items()}
     return History(when, dict.fromkeys(when, last), last, problems, rows, known)
 
 

@@ -143,10 +143,8 @@ def _dated(
             )
         else:
             result.taken_at[name] = join.at
-            result.known_by[name], chosen = (
-                join.at + join.after,
-                _nearest(measures, join.at, join.before, join.after),
-            )
+            result.known_by[name] = join.at + join.after
+            chosen = _nearest(measures, join.at, join.before, join.after)
             said = tr(
                 "“{column}” is known for {n} of {total} rows.", column=name, n=len(chosen), total=len(frame)
             )

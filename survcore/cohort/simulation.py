@@ -161,11 +161,9 @@ def illness_cohort(
     A group's normal effect on falling ill is that at birth, so a frail group is less often healthy at entry.
     """
     generator = np.random.default_rng(seed)
-    group, exposed, entry = (
-        np.arange(size) // group_size,
-        generator.random(size) < 0.4,
-        generator.uniform(65, 70, size),
-    )
+    group = np.arange(size) // group_size
+    exposed = generator.random(size) < 0.4
+    entry = generator.uniform(65, 70, size)
     risks = np.exp(np.outer(effects, exposed))
     at_entry = np.bincount(group, (entry / weibulls[0][1]) ** weibulls[0][0] * risks[0])
     effect, waiting = np.zeros(len(at_entry)), np.ones(len(at_entry), bool)

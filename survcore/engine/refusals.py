@@ -25,7 +25,7 @@ def require_horizon(horizon: float) -> None:
 
 
 def require_centre_apart(centre: str | None, covariates: Iterable[str]) -> None:
-    if centre in covariates:
+    if centre in list(covariates):
         raise DataError(
             tr("“{column}” names the centres, so it cannot be a covariate. Untick it.", column=centre)
         )

@@ -51,11 +51,9 @@ def _panels(figures: Sequence[Styled], room: float | None) -> tuple[list[list[Pa
     pen = Pen(size.font * (1 if across == 1 else 0.8))
     width = (size.width - 2 * _EDGE - 2 * pen.size * (across - 1)) / across
     layouts = lay_out_together(figures)
-    shared, body, panels = (
-        share_legend(layouts),
-        room or (0.52 if width < 400 else 0.42 if width < 900 else 0.33) * width,
-        [],
-    )
+    shared = share_legend(layouts)
+    body = room or (0.52 if width < 400 else 0.42 if width < 900 else 0.33) * width
+    panels = []
     for i, layout in enumerate(layouts):
         repeats = i % across > 0 and layout.y.axis == layouts[i - 1].y.axis
         panels.append(Panel(layout, pen, width, body, LETTERS[i] * (count > 1), not shared, not repeats))

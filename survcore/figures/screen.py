@@ -219,10 +219,8 @@ def plotly_figure(
     figure, side = layout.figure, layout.legend if layout.entries else "none"
     rows = None if figure.y.categories is None else rows_of(figure, frame.width, _RULER)
     if side == "ends":
-        frame.right, frame.top = (
-            12 + min(0.28 * frame.width, max(_RULER.width(entry.label) for entry in layout.entries)),
-            24,
-        )
+        frame.right = 12 + min(0.28 * frame.width, max(_RULER.width(entry.label) for entry in layout.entries))
+        frame.top = 24
     if rows:
         _add_rows(frame, rows)
     elif layout.at_risk:
@@ -248,13 +246,11 @@ def plotly_figure(
         _add_end_labels(frame, layout)
     floor = frame.table / (frame.table + frame.body)
     _add_inset(frame, layout, floor)
-    x, y = (
-        _axis(layout.x, False, x_title),
-        _axis(
-            layout.y,
-            not (rows or layout.zoomed or layout.facts),
-            _RULER.fold(layout.y.axis.label, frame.body),
-        ),
+    x = _axis(layout.x, False, x_title)
+    y = _axis(
+        layout.y,
+        not (rows or layout.zoomed or layout.facts),
+        _RULER.fold(layout.y.axis.label, frame.body),
     )
     kept = _labelled_ticks(layout, frame.plot_width)
     x["ticktext"] = [text * (i in kept) for i, text in enumerate(x["ticktext"])]

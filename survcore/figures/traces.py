@@ -113,10 +113,8 @@ def traces_of(layer: Any, layout: Layout) -> list[dict[str, Any]]:
         trace |= {"mode": "markers", "marker": marker, "hoverinfo": "skip"}
         trace["unselected"] = {"marker": {"opacity": marker.get("opacity", 1)}}
         if layer.left is not None and layer.right is not None:
-            right, left = (
-                np.minimum(layer.right, layout.x.high) - layer.x,
-                layer.x - np.maximum(layer.left, layout.x.low),
-            )
+            right = np.minimum(layer.right, layout.x.high) - layer.x
+            left = layer.x - np.maximum(layer.left, layout.x.low)
             trace["error_x"] = {"array": right, "arrayminus": left, "width": 0, "color": colour}
         return [trace]
     dashes = ",".join(f"{2 * length}px" for length in layout.dashes(layer)) or "solid"

@@ -136,10 +136,8 @@ def read_dates(texts: Sequence[str], doubtful_months: bool = False) -> DateReadi
         seconds = 0
         if clock := _CLOCK.search(text):
             hour = int(clock[1]) if not clock[4] else int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm")
-            seconds, text = (
-                3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0),
-                text[: clock.start()].removesuffix(" à"),
-            )
+            seconds = 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+            text = text[: clock.start()].removesuffix(" à")
         if text not in days:
             fields = _fields(text) if len(text) < 40 else None
             month = _month_fields(text, doubtful_months) if not fields and len(text) < 20 else None

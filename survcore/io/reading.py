@@ -137,10 +137,8 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
     habits = Habits(separator=body.grid.detected.get("separator", ""))
 
     def prepare(name: str) -> tuple[Column, Habits]:
-        column, column_habits = (
-            column_of(name, body.columns[name], body.rows, options.columns.get(name, ())),
-            Habits(),
-        )
+        column = column_of(name, body.columns[name], body.rows, options.columns.get(name, ()))
+        column_habits = Habits()
         column.observe(column_habits)
         return column, column_habits
 

@@ -49,10 +49,8 @@ def calculator(model: PortableModel, title: str, times: Mapping[str, float], not
                 low, high = source.span or (0.0, 0.0)
                 example[source.column] = low if high - low <= 1 else float(f"{(low + high) / 2:.2g}")
                 sheet.write_number(row, 1, example[source.column], book.add_format(typed))
-                inside, outside = (
-                    tr("from {low} to {high}", low=formats.typed(low), high=formats.typed(high)),
-                    tr("outside the model's range"),
-                )
+                inside = tr("from {low} to {high}", low=formats.typed(low), high=formats.typed(high))
+                outside = tr("outside the model's range")
                 sheet.write_formula(
                     row,
                     2,

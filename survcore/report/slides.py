@@ -128,11 +128,9 @@ def _add_tables(deck: Any, section: Section, titles: Iterator[str], doubt: str, 
         for part in fitted(
             numbered.table, _INNER, (14, 12) if len(numbered.table.rows) < 12 else (12,), _CELL_MARGINS
         ):
-            header, rows, above = (
-                [column.header for column in part.table.columns],
-                part.table.rows,
-                _height(label, 13) + 4,
-            )
+            header = [column.header for column in part.table.columns]
+            rows = part.table.rows
+            above = _height(label, 13) + 4
             while rows:
                 if _rows_that_fit(part, rows, room - above) < len(rows):
                     slide, top, room = _slide(

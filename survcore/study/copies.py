@@ -82,10 +82,8 @@ def _copies(
     rows, cohort, ends = study.rows, study.cohort, study.rows[EVENT]
     wanted = [*columns, *known, *require_columns(rows, options.auxiliary)]
     formulas = _formulas(study, wanted)
-    made, inputs = (
-        {formula.name for formula in formulas},
-        {name for formula in formulas for name in columns_in(formula)},
-    )
+    made = {formula.name for formula in formulas}
+    inputs = {name for formula in formulas for name in columns_in(formula)}
     measured = [name for name in rows if name in ({*map(cohort.source_of, wanted)} | inputs) - made]
     table = rows[[*measured, *rows.columns.intersection([TIME, ENTRY])]].assign(
         **{name: cohort.uncoded[name].array[study.places] for name in inputs - made},

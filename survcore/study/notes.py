@@ -60,10 +60,8 @@ def lopsided_notes(cohort: Cohort, endpoint: Endpoint, spells: Spells) -> Iterat
     faults = [step for step in spells.left_out if step.why == "fault"]
     if not faults:
         return
-    lost, reasons = (
-        np.concatenate([step.rows for step in faults]),
-        clauses(retranslate(step.reason) for step in faults),
-    )
+    lost = np.concatenate([step.rows for step in faults])
+    reasons = clauses(retranslate(step.reason) for step in faults)
     ended, spared = _by_status(cohort, endpoint)
     spared |= ~cohort.history.status_known & (not spared[spells.kept].any())  # an empty status may be theirs
     shares = [

@@ -233,10 +233,8 @@ def screening(study: Study, columns: ColumnNames | None = None, covariates: Cova
     screened = study.memory.get(
         key_of("screening", names, covariates), lambda: _screened(study, names, covariates)
     )
-    rows, corrected = (
-        [_row(study, covariate) for covariate in screened],
-        holm(pd.Series([covariate.p for covariate in screened])),
-    )
+    rows = [_row(study, covariate) for covariate in screened]
+    corrected = holm(pd.Series([covariate.p for covariate in screened]))
     crude, adjusted = (pd.DataFrame([row[name] for row in rows]) for name in ("crude", "adjusted"))
     labels, clear = [row["label"] for row in rows], (corrected < 0.05).tolist()
     table = [

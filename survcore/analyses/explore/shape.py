@@ -43,12 +43,10 @@ def _by_level(fitted: Fitted[Model], covariate: str) -> Output:
 
 
 def _curved(fitted: Fitted[Model], covariate: str) -> Output:
-    study, model, fit, label = (
-        fitted.study,
-        fitted.model,
-        fitted.converged().fit,
-        fitted.study.label(covariate),
-    )
+    study = fitted.study
+    model = fitted.model
+    fit = fitted.converged().fit
+    label = fitted.study.label(covariate)
     if fit.robust:  # clustered or pooled, it has no likelihood to test by
         bends = [term.name for term in fit.terms if term.factors[0].knots and term.name in fit.covariance][1:]
         test = score_test(

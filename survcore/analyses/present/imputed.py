@@ -39,10 +39,8 @@ def _is_number(values: pd.Series) -> bool:
 
 
 def _distributions(label: str, observed: pd.Series, imputed: pd.Series) -> Figure:
-    title, series = (
-        tr("{column}: observed and imputed", column=label),
-        {tr("Observed"): observed, tr("Imputed"): imputed},
-    )
+    title = tr("{column}: observed and imputed", column=label)
+    series = {tr("Observed"): observed, tr("Imputed"): imputed}
     share = Axis(tr("Share of the values"), 0, percent=True)
     if _is_number(observed):
         edges = np.linspace(observed.quantile(0.005), observed.quantile(0.995), 21)
@@ -91,11 +89,9 @@ def _summary(values: pd.Series, like: pd.Series) -> str:
 
 
 def _doubts(study: Study, copies: Copies, output: Output) -> list[str]:
-    mixing, shares, notes = (
-        copies.imputed.convergence()[copies.filled_in],
-        copies.imputed.missing[copies.filled_in].mean(),
-        list[str](),
-    )
+    mixing = copies.imputed.convergence()[copies.filled_in]
+    shares = copies.imputed.missing[copies.filled_in].mean()
+    notes = list[str]()
     # With few copies, the ratio itself is too uncertain to doubt them.
     if unmixed := list(mixing.index[mixing > _UNMIXED + 1 / copies.options.copies]):
         notes.append(

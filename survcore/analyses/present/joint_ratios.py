@@ -62,10 +62,8 @@ def _table(
     study: Study, model: Model, title: str, keys: list[Column], ratios: pd.DataFrame, varied: tuple[str, ...]
 ) -> Table:
     """It depends on the other covariates only where those interact, or change by period."""
-    reference, linked = (
-        _reference(study, model),
-        {c for pair in model.interactions for c in pair} | set(model.varying),
-    )
+    reference = _reference(study, model)
+    linked = {c for pair in model.interactions for c in pair} | set(model.varying)
     if held := {column: reference[column] for column in model.columns if column in linked - set(varied)}:
         title = tr("{title}, for {values}", title=title, values=describe_profile(study, held))
     return Table(title, [*keys, against_first(model.ratio_name, ratios), p_values(ratios["p"])])
@@ -75,11 +73,9 @@ def joint_tables(study: Study, model: Model) -> list[Table]:
     fit, tables = fit_model(study, model).fit, []
     if not fit.converged or model.smooth:
         return []
-    levels, intervals, title = (
-        _levels(study, model),
-        intervals_of(study, model),
-        tr("Against the joint reference"),
-    )
+    levels = _levels(study, model)
+    intervals = intervals_of(study, model)
+    title = tr("Against the joint reference")
 
     def key(column: str, values: Any) -> Column:
         return words(study.label(column), map(value_text, values))

@@ -222,10 +222,8 @@ def additive(
 ) -> Output:
     if not covariates:
         raise DataError(tr("Tick at least one covariate."))
-    groups, copies = (
-        from_common_start(grouped(study, None)),
-        copies_of(study, covariates, stage(progress, 0, 0.7)),
-    )
+    groups = from_common_start(grouped(study, None))
+    copies = copies_of(study, covariates, stage(progress, 0, 0.7))
     frames = copies.filled(groups.data) if copies else [groups.data]
     fit_copy = partial(
         additive_hazards, **study.follow_up, covariates=covariates, cluster=patient_cluster(study)

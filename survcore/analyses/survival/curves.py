@@ -112,10 +112,8 @@ def _interaction(study: Study, by: By, strata: str | None) -> tuple[str, Table, 
     name = tr("Likelihood ratio")
     statement = tr("The interaction was tested by the likelihood ratio of two Cox models.")
     if study.dependent_rows:
-        name, statement = (
-            tr("Robust Wald test"),
-            tr("The interaction was tested by a robust Wald test in a Cox model."),
-        )
+        name = tr("Robust Wald test")
+        statement = tr("The interaction was tested by a robust Wald test in a Cox model.")
     sentence = tr("{test}: {p}.", test=title, p=formats.p_phrase(test.p))
     return sentence, tests_table(title, {name: test}), cited(statement, "cox-1972")
 

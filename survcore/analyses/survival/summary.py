@@ -80,11 +80,9 @@ def medians_of(groups: Groups, curve: SurvivalCurve) -> tuple[pd.DataFrame, list
 
 def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table:
     require_after_start(groups, horizon)
-    clock, group_counts, (medians, absent) = (
-        groups.study.clock,
-        list(curve_counts(curve).values()),
-        medians_of(groups, curve),
-    )
+    clock = groups.study.clock
+    group_counts = list(curve_counts(curve).values())
+    medians, absent = medians_of(groups, curve)
     left = np.array(
         [
             c.at_risk_at(np.array([t]))[0] if np.isfinite(t) else np.nan

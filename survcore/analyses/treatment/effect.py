@@ -66,10 +66,8 @@ def _answers(
     answer = answer_to(question, chosen, times, True, stage(progress, 0.3, 0.6))
     answers, notes = {}, list[str]()
     for place, (name, (asked, options)) in enumerate(rivals.items()):
-        is_shown, bar = (
-            options == chosen and asked is question,
-            stage(progress, 0.6 + 0.08 * place, 0.68 + 0.08 * place),
-        )
+        is_shown = options == chosen and asked is question
+        bar = stage(progress, 0.6 + 0.08 * place, 0.68 + 0.08 * place)
         try:
             answers[name] = answer if is_shown else answer_to(asked, options, times[:1], progress=bar)
         except DataError as error:

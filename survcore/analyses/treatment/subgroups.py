@@ -188,10 +188,8 @@ def subgroup_forest(
 ) -> Output:
     if not subgroups or exposure in subgroups:
         raise DataError(tr("Choose at least one column for the subgroups, other than the exposure."))
-    question, classes = (
-        question_of(study, exposure, covariates, control, progress),
-        _classes(study, subgroups),
-    )
+    question = question_of(study, exposure, covariates, control, progress)
+    classes = _classes(study, subgroups)
     comparison = Comparison(question)
     # A number that is cut still differs within its classes.
     doubts = _likeness_doubts(comparison, [column for column in subgroups if not _is_cut(study, column)])

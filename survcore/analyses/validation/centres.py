@@ -219,10 +219,8 @@ def funnel(
         "A difference may come from case mix that was not measured. The shrunken ratio is the better guess "
         "for a small centre."
     )
-    when, ratios = (
-        study.clock.moment(horizon),
-        {tr("Observed over expected"): table, tr("Shrunken"): shrunken},
-    )
+    when = study.clock.moment(horizon)
+    ratios = {tr("Observed over expected"): table, tr("Shrunken"): shrunken}
     columns = [
         words(study.label(centre), names),
         counts(tr("Patients"), table["n"]),

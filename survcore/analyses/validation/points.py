@@ -160,10 +160,8 @@ def _nomogram(scales: list[_Scale], points: list[Array], totals: Array, risks: A
                 for k, x in enumerate(ruler)
             ]
         rows += [scale.source.label, *(scale.source.levels or ())]
-    places, shares = (
-        totals / totals[-1] * _MOST_POINTS,
-        [localised(risk, ".0%" if risk >= 0.01 else ".1%") for risk in risks],
-    )
+    places = totals / totals[-1] * _MOST_POINTS
+    shares = [localised(risk, ".0%" if risk >= 0.01 else ".1%") for risk in risks]
     layers += [
         *_ruler(len(rows), places, [f"{total:.0f}" for total in totals]),
         *_ruler(len(rows) + 1, places, shares),
@@ -215,10 +213,8 @@ def points_score(
     scales = [_scale(model, source) for source in model.inputs]
     if not (point := max(np.ptp(scale.effects) for scale in scales) / _MOST_POINTS):
         raise DataError(tr("Every patient has the same predicted risk, so there is no curve."))
-    points, floor = (
-        [(scale.effects - scale.effects.min()) / point for scale in scales],
-        sum(scale.effects.min() for scale in scales),
-    )
+    points = [(scale.effects - scale.effects.min()) / point for scale in scales]
+    floor = sum(scale.effects.min() for scale in scales)
     most = sum(ruler.max() for ruler in points)
     step = round_step(most / 10)
     totals = np.arange(np.ceil(most / step - 1e-9) + 1) * step

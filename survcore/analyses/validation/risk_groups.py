@@ -46,10 +46,8 @@ def threshold(shown: Shown, value: float | None) -> Output:
     if value is None or (positive := values >= score.sign * value).nunique() < 2:
         raise DataError(tr("Every patient is on the same side of this threshold. Choose another."))
     text, (below, above) = threshold_text(score, value), "<≥" if score.sign > 0 else ">≤"
-    levels, rates = (
-        [f"{below} {text}", f"{above} {text}"],
-        trial.performance.roc([score.sign * value]).iloc[0],
-    )
+    levels = [f"{below} {text}", f"{above} {text}"]
+    rates = trial.performance.roc([score.sign * value]).iloc[0]
     data = trial.rows.assign(**{GROUP: pd.Categorical.from_codes(1 * positive, levels)})
     groups = Groups(
         study, data, GROUP, tr("Predicted risk") if score.is_risk else shown.names[SCORES[0]], levels

@@ -277,10 +277,8 @@ def on_second_file(
     threshold: float | None = None,
 ) -> Output:
     """It is no registered analysis, since a saved one has a single cohort."""
-    scores, request = (
-        [score, *filter(None, [rival])],
-        Request.of(Analysis("validation", {"score": score, "rival": rival})),
-    )
+    scores = [score, *filter(None, [rival])]
+    request = Request.of(Analysis("validation", {"score": score, "rival": rival}))
     study, opened, notes = as_analysed(study, request), _in_any_centre(other), list[str]()
     if opened is not other:
         notes.append(remark(tr("The choice of centres applies to the first file only.")))

@@ -111,10 +111,8 @@ def roc_figure(shown: Shown, marks: Sequence[Points] = ()) -> Figure:
 
 def discrimination(shown: Shown) -> Output:
     trial, performance, tables = shown.trial, shown.trial.performance, []
-    first, last = (
-        trial.rows[TIME][trial.rows[KIND] == STUDIED].nsmallest(10).max(),
-        trial.rows[TIME].quantile(0.9),
-    )
+    first = trial.rows[TIME][trial.rows[KIND] == STUDIED].nsmallest(10).max()
+    last = trial.rows[TIME].quantile(0.9)
     over = performance.auc_at(np.union1d(np.linspace(min(first, last), last, 20), [trial.time]))
     lines = (
         charts.line(over[over["risk"] == key], name, colour)
@@ -231,10 +229,8 @@ def decision(shown: Shown) -> Output:
             low=low,
             high=last,
         )
-    axis, some = (
-        tr("Risk at {time} from which one would act", time=shown.when),
-        slice(4, None, 5) if len(cuts) > 9 else slice(None),
-    )
+    axis = tr("Risk at {time} from which one would act", time=shown.when)
+    some = slice(4, None, 5) if len(cuts) > 9 else slice(None)
     columns = (
         figures(name, values[some], "fine")
         for name, values in (curves | {tr("Act on everyone"): everyone}).items()

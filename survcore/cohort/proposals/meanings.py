@@ -113,10 +113,8 @@ def coding_of(table: Columns, status: str) -> Coding:
     texts = {level: legend.get(level, level) for level in levels}
     read = {level: _meaning_of(text) for level, text in texts.items()}
     meanings = {level: meaning for level, (meaning, _) in read.items()}
-    spelt_out, unsure = (
-        any(meanings.values()),
-        [level for level, (meant, sure) in read.items() if meant and not sure],
-    )
+    spelt_out = any(meanings.values())
+    unsure = [level for level, (meant, sure) in read.items() if meant and not sure]
     kind = kind_in(status) or (
         "death" if name.has("vital", "alive") or not {"os", "sg"}.isdisjoint(name.words) else "other"
     )

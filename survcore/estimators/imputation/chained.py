@@ -205,10 +205,8 @@ def impute(
         )
     outcome, notes = _outcome(data, time, [event, *filter(None, [competing])], entry)
     read = [_read(data, name) for name in names]
-    incomplete, seeds = (
-        [column for column in read if len(column.unseen)],
-        np.random.SeedSequence(abs(seed)).spawn(m),
-    )
+    incomplete = [column for column in read if len(column.unseen)]
+    seeds = np.random.SeedSequence(abs(seed)).spawn(m)
     traced, frames, traces = [_traced(data, column) for column in incomplete], [], []
     for cut in blocks(m, 2 * THREADS):
         for history in in_threads(

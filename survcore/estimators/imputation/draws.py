@@ -67,10 +67,8 @@ def drawn_levels(
     `coefficients` is brought to its estimate in place, so that the next round starts near it.
     """
     count, size = coefficients.shape
-    precision, information = (
-        np.append(0.01, np.full(size - 1, _PRIOR**-2)),
-        np.empty((count, size, count, size)),
-    )
+    precision = np.append(0.01, np.full(size - 1, _PRIOR**-2))
+    information = np.empty((count, size, count, size))
     for _ in range(50):
         chances = _chances(coefficients @ seen)
         for a in range(count):

@@ -169,10 +169,8 @@ class PooledFit(SavableFit):
 
     def _d1(self, names: list[str]) -> list[float]:
         """Li, Raghunathan and Rubin (1991)."""
-        coef, within = (
-            self.coefficients.loc[names, "coef"].to_numpy(),
-            self._within.loc[names, names].to_numpy(),
-        )
+        coef = self.coefficients.loc[names, "coef"].to_numpy()
+        within = self._within.loc[names, names].to_numpy()
         if not (size := len(names)):
             return [np.nan, 0, np.nan, np.nan]
         scale = np.sqrt(np.diag(within))

@@ -82,10 +82,8 @@ def count_groups(rows: FollowUp, by: str | None) -> dict[Any, Counts]:
         keys += ranks.stop
     places, cells = distinct_values(keys)
     stops, size = places[: len(codes)], len(cells)
-    exits, events = (
-        np.bincount(stops, minlength=size),
-        np.bincount(stops.compress(rows.event), minlength=size),
-    )
+    exits = np.bincount(stops, minlength=size)
+    events = np.bincount(stops.compress(rows.event), minlength=size)
     leaving = exits - np.bincount(places[len(codes) :], minlength=size)
     edges = np.searchsorted(cells, width * np.arange(len(groups) + 1))
     return {

@@ -50,10 +50,8 @@ class StepCurve(Curve):
 
     def _evaluate(self, part: Stepped, times: Array) -> pd.DataFrame:
         grid = part.counts.time
-        estimate, se = (
-            step_values(grid, part.estimate, times, self.initial),
-            step_values(grid, part.se, times),
-        )
+        estimate = step_values(grid, part.estimate, times, self.initial)
+        se = step_values(grid, part.se, times)
         if not (self.initial == 1 and part.estimate[-1] == 0):
             unknown = count_before(grid, times) == len(grid)
             estimate[unknown] = se[unknown] = np.nan

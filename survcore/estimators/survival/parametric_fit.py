@@ -132,10 +132,8 @@ class ParametricFit(SurvivalFit):
         return Path(logged.value + np.log(slope.value), errors)
 
     def _span_hazards(self, frame: pd.DataFrame, starts: Array, stops: Array) -> RowHazards:
-        patients, ones = (
-            Rows(self._design.matrix(frame), strata_in(frame, *self._strata)),
-            np.ones(len(frame)),
-        )
+        patients = Rows(self._design.matrix(frame), strata_in(frame, *self._strata))
+        ones = np.ones(len(frame))
         matched = None if self.population is None else match(frame, self.population)
         value, terms = np.zeros((len(frame), len(stops))), []
         for k, (start, stop) in enumerate(zip(starts, stops)):

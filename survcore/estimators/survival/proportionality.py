@@ -41,8 +41,6 @@ def scaled_schoenfeld(state: State, design: Design, point: Array, covariance: Ar
     """Scaled residuals plus the coefficient, by event time: their trend is the effect over time."""
     sets = state.sets
     scaled = len(sets.event_rows) * covariance @ state.schoenfeld + point[:, None]
-    index, names = (
-        pd.Index(sets.times[sets.event_bins], name="time"),
-        [term.name for term in design.estimated],
-    )
+    index = pd.Index(sets.times[sets.event_bins], name="time")
+    names = [term.name for term in design.estimated]
     return pd.DataFrame(scaled.T / design.scale, index, names).sort_index(kind="stable")

@@ -52,10 +52,8 @@ class SmoothHazard(Curve):
         distance = ((part.edges[1:] + part.edges[:-1]) / 2 - times[:, None]) / part.bandwidth
         weights = np.maximum(1 - distance**2, 0)
         distance = np.clip(distance, -1, 1)
-        events, exposure = (
-            weights * events_within(part.counts, part.edges),
-            weights * part.counts.exposure(part.edges),
-        )
+        events = weights * events_within(part.counts, part.edges)
+        exposure = weights * part.counts.exposure(part.edges)
         seen, moment = events.sum(axis=1), (events * distance).sum(axis=1)
         slope = np.zeros(len(times))
         with np.errstate(all="ignore"):

@@ -254,10 +254,8 @@ def clustered_curves(fit: StepFit, times: Array, over: pd.Index) -> pd.DataFrame
     for stratum, steps in enumerate(fit._steps):
         if not len(steps.times):
             continue
-        curve, places = (
-            fit.mean_curve(frame, frame.index.isin(over), stratum),
-            count_through(steps.times, times),
-        )
+        curve = fit.mean_curve(frame, frame.index.isin(over), stratum)
+        places = count_through(steps.times, times)
         for place in np.unique(places[places > 0]):
             by_row = np.add(*curve.influences(1.0 * (np.arange(len(steps.times)) == place - 1)))
             errors[stratum, places == place] = np.linalg.norm(np.bincount(fit._clusters, by_row))

@@ -65,10 +65,8 @@ class TreatmentCurve(Curve):
         def error_at(time: float) -> float:
             return float(np.linalg.norm(part.influence(*at_time(part.times, time))[1]))
 
-        estimate, is_known = (
-            step_values(part.times, part.estimate, times, part.initial),
-            _is_known(part, times),
-        )
+        estimate = step_values(part.times, part.estimate, times, part.initial)
+        is_known = _is_known(part, times)
         # Errors jump with the curve, most where a heavy patient has the event.
         spread = np.sqrt(np.cumsum(np.diff(part.estimate, prepend=part.initial) ** 2))
         se = errors_along(times, error_at, step_values(part.times, spread, times) * is_known)

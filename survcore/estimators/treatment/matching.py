@@ -51,10 +51,8 @@ def matched_pairs(logits: Array, treated: Array, caliper: float) -> tuple[Array,
     """The places of the treated who find a control, by falling score, and those of their controls."""
     rank = _ranks(logits)
     seeking, controls = np.flatnonzero(treated), np.flatnonzero(~treated)
-    seeking, controls = (
-        seeking[np.argsort(-rank[seeking], kind="stable")],
-        controls[np.argsort(rank[controls], kind="stable")],
-    )
+    seeking = seeking[np.argsort(-rank[seeking], kind="stable")]
+    controls = controls[np.argsort(rank[controls], kind="stable")]
     fronts = np.flatnonzero(np.diff(rank[controls], prepend=-1))
     values = np.concatenate([[-np.inf], logits[controls[fronts]], [np.inf]])
     ends = np.pad(np.append(fronts[1:], len(controls)), 1)

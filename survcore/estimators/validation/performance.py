@@ -217,10 +217,8 @@ class Performance(Displayed):
         if len(np.unique(finite := copies[np.isfinite(copies)])) < 2:
             raise DataError(tr("Every patient has the same predicted risk, so there is no curve."))
         term = Spline(_LINK, 3) if len(np.unique(np.quantile(finite, [0.1, 0.5, 0.9]))) == 3 else _LINK
-        grid, times = (
-            np.linspace(np.quantile(finite, 0.01), np.quantile(finite, 0.99), 30),
-            [self._horizon.at],
-        )
+        grid = np.linspace(np.quantile(finite, 0.01), np.quantile(finite, 0.99), 30)
+        times = [self._horizon.at]
 
         def curve(values: Array) -> pd.DataFrame:
             fit = recalibrated(self._horizon, values, term, self.level, self._patients)

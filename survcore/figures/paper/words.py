@@ -40,10 +40,8 @@ def _boxes(layout: Layout, words: list[Words], pen: Pen, plot: Box) -> list[tupl
     for word in words:
         text, margin = "\n".join(wrapped(word.text, word.width)), pen.size * (0.55 if word.boxed else 0.1)
         width, height = pen.width(text) + 2 * margin, pen.height(text) + 2 * margin
-        x, y = (
-            plot.left + plot.width * layout.x.share(word.x),
-            plot.bottom + plot.height * (1 - layout.y.share(word.y)),
-        )
+        x = plot.left + plot.width * layout.x.share(word.x)
+        y = plot.bottom + plot.height * (1 - layout.y.share(word.y))
         placed.append((text, Box(x if word.from_left else x - width / 2, y - height / 2, width, height)))
     return placed
 
