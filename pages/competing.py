@@ -9,12 +9,11 @@ from pages.controls.life_tables import choose_life_table
 from pages.controls.results import explain, show
 from pages.controls.wording import wording_form
 from pages.forms.competing_form import competing_covariates, competing_study, event_kind
-from pages.forms.model_form import grouping_columns
+from pages.forms.model_form import cluster_choice, grouping_columns, strata_choice
 from pages.session.bindings import choice
 from pages.shell import layout, shell
 from survcore.models.defaults import default_covariates
 from survcore.models.families.mixture import MixtureModel
-from survcore.study.covariates import covariates_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import localised, tr
@@ -92,18 +91,10 @@ def _regressions(study: Study) -> None:
     view = layout.views(views, choice("competing/regression"))
     kind = event_kind(study)
     view_choices = st.container()
-    covariates, none = competing_covariates(study), tr("None")
+    covariates = competing_covariates(study)
     wording_form(study, covariates)
     with inputs.folded(tr("More options")):
-        strata = inputs.pick(
-            tr("Stratify by"),
-            pickers.categorical(study, covariates_of(study).offered),
-            choice("competing/strata"),
-            nothing=none,
-        )
-        cluster = inputs.pick(
-            tr("Robust errors by"), grouping_columns(study), choice("competing/cluster"), nothing=none
-        )
+        strata, cluster = strata_choice(study, "competing"), cluster_choice(study, "competing")
     options: dict[str, Any] = {"covariates": covariates, "kind": kind, "strata": strata, "cluster": cluster}
     if not (ticked := pickers.labelled(study, (column for column in covariates if column != strata))):
         raise DataError(tr("Tick at least one covariate."))

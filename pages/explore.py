@@ -43,7 +43,7 @@ def _by(study: Study, column: str, slider: bool) -> tuple[By, bool]:
     chosen = choice(f"explore/cut/{number}", first)
     cut = chosen.value if chosen.value in cuts else first
     if slider:
-        inputs.slide(tr("Cut at"), {cut: formats.typed(cut) for cut in cuts}, chosen)
+        inputs.slide(tr("Cut at"), {value: formats.typed(value) for value in cuts}, chosen)
     return By(column) if number != column and cut == first else By(number, (cut,)), cut != first
 
 

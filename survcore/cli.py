@@ -91,9 +91,8 @@ def _serve(arguments: argparse.Namespace) -> int:
     if arguments.no_browser_memory:
         os.environ[BROWSER_MEMORY] = "off"
     package = Path(__file__).parent
-    folder = (
-        package / "dashboard" if (package / "dashboard").is_dir() else package.parent
-    )  # installed, or a checkout
+    # Installed, or a checkout.
+    folder = package / "dashboard" if (package / "dashboard").is_dir() else package.parent
     # Given as flags, these outrank any Streamlit configuration that the user has elsewhere.
     flags = {
         "server.address": arguments.address,

@@ -27,9 +27,8 @@ def _part(style: Style, names: tuple[str, ...], onto: Style) -> Style:
 class Styles:
     method: str
     kept: dict[str, Style] = field(default_factory=dict)
-    scopes: dict[str, tuple[str, ...]] = field(
-        default_factory=dict
-    )  # the fields that are kept apart, by suffix
+    # The fields that are kept apart, by suffix.
+    scopes: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def of(self, place: int) -> Style:
         name = f"{self.method}/{place}"

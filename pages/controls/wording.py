@@ -38,7 +38,7 @@ def _entry(name: str, column: str) -> Binding:
     table = setting(name)
 
     def store(value: str | float | None) -> None:
-        kept = {key: value for key, value in getattr(workspace().settings, name).items() if key != column}
+        kept = {key: entry for key, entry in getattr(workspace().settings, name).items() if key != column}
         table.store(kept | {column: value} if value and (isinstance(value, str) or value > 0) else kept)
 
     return Binding(f"{name}/{column}", table.value.get(column), store)

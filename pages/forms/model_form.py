@@ -133,15 +133,19 @@ def _shapes(study: Study, name: str, model: Model) -> Model:
     )
 
 
+def strata_choice(study: Study, name: str) -> str | None:
+    options = pickers.categorical(study, covariates_of(study).offered)
+    return inputs.pick(tr("Stratify by"), options, choice(f"{name}/strata"), nothing=tr("None"))
+
+
+def cluster_choice(study: Study, name: str) -> str | None:
+    options = grouping_columns(study)
+    return inputs.pick(tr("Robust errors by"), options, choice(f"{name}/cluster"), nothing=tr("None"))
+
+
 def _structure(study: Study, name: str, model: Model) -> Model:
     none, cox = tr("None"), model.form == "cox"
-    chosen: dict[str, Any] = {}
-    chosen["strata"] = inputs.pick(
-        tr("Stratify by"),
-        pickers.categorical(study, covariates_of(study).offered),
-        choice(f"{name}/strata"),
-        nothing=none,
-    )
+    chosen: dict[str, Any] = {"strata": strata_choice(study, name)}
     if cox:
         chosen["ties"] = inputs.pick(
             tr("Ties"), {"efron": "Efron", "breslow": "Breslow"}, choice(f"{name}/ties")
@@ -153,9 +157,7 @@ def _structure(study: Study, name: str, model: Model) -> Model:
     if chosen.get("frailty") and not cox:
         chosen |= frailty_law(name)
     elif not chosen["frailty"]:
-        chosen["cluster"] = inputs.pick(
-            tr("Robust errors by"), grouping_columns(study), choice(f"{name}/cluster"), nothing=none
-        )
+        chosen["cluster"] = cluster_choice(study, name)
     advice = tr(
         "Its time or date, empty if it never came. Times are in the unit that the column's name "
         "says, else in that of the follow-up."
@@ -194,7 +196,7 @@ def model_covariates(study: Study, page: str = SHARED) -> Binding:
 
 
 def ticked_covariates(study: Study) -> tuple[str, ...]:
-    ticked = model_covariates(study, SHARED).value
+    ticked = model_covariates(study).value
     return tuple(
         c for c in pickers.covariate_options(study) if isinstance(ticked, list | tuple) and c in ticked
     )

@@ -65,9 +65,7 @@ def apply_recode(frame: pd.DataFrame, recode: Recode) -> pd.Series:
     if are_masks(order):  # the order of the real names would give them away
         order.sort(key=lambda name: int(name[1:]))
     order.sort(key=lambda name: name != recode.reference)
-    codes = np.append(pd.Index(order).get_indexer(names), -1)[
-        values.cat.codes
-    ]  # an empty label means missing
+    codes = np.append(pd.Index(order).get_indexer(names), -1)[values.cat.codes]  # empty means missing
     return pd.Series(pd.Categorical.from_codes(codes, order), index=frame.index)
 
 
@@ -94,9 +92,8 @@ def divat_coding(frame: pd.DataFrame) -> Iterator[Recode]:
         ),
     ]
     if ischaemia := named(measured, "ischemie|ischaemia|ischemia|cit"):
-        thresholds.append(
-            (ischaemia, 24 * 60 if frame[ischaemia].median() > 100 else 24)
-        )  # minutes, or hours
+        is_in_minutes = frame[ischaemia].median() > 100
+        thresholds.append((ischaemia, 24 * 60 if is_in_minutes else 24))
     yield from (Recode(column, cuts=(threshold,)) for column, threshold in thresholds if column)
     if immunised := named(measured, "anti hla|pra|immunisation"):
         yield Recode(immunised, cuts=(1e-6,), levels={"< 1e-06": "0", "≥ 1e-06": "> 0"})

@@ -26,7 +26,7 @@ def copies(values: pd.Series, others: list[Array]) -> bool:
     plain = values.astype(float) if values.dtype.kind in "biuf" else values == values.dropna().iloc[0]
     known, plain = values.notna().to_numpy(), plain.to_numpy(float)
     with np.errstate(all="ignore"):
-        for other in (values[_SAMPLE].astype(float) for values in others):
+        for other in (whole[_SAMPLE].astype(float) for whole in others):
             both = known & ~np.isnan(other)
             if both.sum() >= 20 and abs(np.corrcoef(plain[both], other[both])[0, 1]) > 0.9999:
                 return True

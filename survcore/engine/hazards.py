@@ -217,7 +217,7 @@ class HazardModel:
             theta, linear = self._split(point, rows)
             height = 1 + baseline.size + baseline.size**2
             flat = exposure.integrate(
-                lambda theta, times: _flatten(baseline.cumulative(theta, times)), theta, height
+                lambda at_points, times: _flatten(baseline.cumulative(at_points, times)), theta, height
             )
             return self._formula_terms(rows, flat, linear, logged=False)
 

@@ -24,9 +24,8 @@ class Layout:
     style: Style
     x: Scale
     y: Scale
-    at_risk: list[
-        tuple[str, str, list[str] | None]
-    ]  # label, colour, and the count at each tick; or a heading
+    # Label, colour, and the count at each tick; or a heading.
+    at_risk: list[tuple[str, str, list[str] | None]]
     facts: list[str]
     zoomed: Scale | None  # the vertical scale of an inset
     chosen: Mapping[int, str]  # the user's colours

@@ -43,10 +43,8 @@ class ColumnCells:
             self.typed = np.isfinite(cells.numbers) | ~np.isnat(cells.dates)
         source = pc.if_else(self.typed, "", cells.text) if self.typed.any() else cells.text
         if len(source) > 5000 and len(source.slice(0, 5000).unique()) > 4500:
-            texts, codes = (
-                source,
-                np.arange(len(source)),
-            )  # nearly all distinct: looking for repeats gains nothing
+            # Nearly all are distinct, so looking for repeats gains nothing.
+            texts, codes = source, np.arange(len(source))
         else:
             encoded = source.dictionary_encode()
             texts, codes = encoded.dictionary, encoded.indices.to_numpy()

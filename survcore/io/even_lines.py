@@ -102,9 +102,9 @@ def read_lines(
     def column(j: int) -> Cells | None:
         above, below = (pa.array([row[j] if j < len(row) else "" for row in rows], _TEXT) for rows in around)
         parts = [table.column(j) for table in tables]
-        if all(part.type == _TEXT for part in parts):
+        if all(piece.type == _TEXT for piece in parts):
             return text_cells(
-                pa.concat_arrays([above, *(chunk for part in parts for chunk in part.chunks), below])
+                pa.concat_arrays([above, *(chunk for piece in parts for chunk in piece.chunks), below])
             )
         first, last = (
             text_cells(pa.concat_arrays(chunks)).text

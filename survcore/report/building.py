@@ -117,9 +117,8 @@ def _flow_item(study: Study, results: Sequence[Result]) -> Item:
     """Return the flow of the main analysis, which is the one that starts first."""
     followed = sorted(_followed(results), key=lambda result: result.item.landmark)
     endpoints = tuple(dict.fromkeys(result.study.endpoint_key for result in followed))
-    first, *later = dict.fromkeys(result.item.landmark for result in followed or results) or [
-        study.clock.landmark
-    ]
+    landmarks = dict.fromkeys(result.item.landmark for result in followed or results)
+    first, *later = landmarks or [study.clock.landmark]
     subgroups = {result.item.view.filters for result in results}
     view = replace(
         study.view,
@@ -135,10 +134,8 @@ def _flow_item(study: Study, results: Sequence[Result]) -> Item:
 
 
 def _is_same_flow(item: Item, flow: Item) -> bool:
-    return item.analysis.method == "flow" and (item.view.filters, item.landmark) == (
-        flow.view.filters,
-        flow.landmark,
-    )
+    same_patients = (item.view.filters, item.landmark) == (flow.view.filters, flow.landmark)
+    return item.analysis.method == "flow" and same_patients
 
 
 def build_report(

@@ -31,9 +31,8 @@ def caps_in(start: Array, stop: Array, has_event: Array, is_last: Array) -> list
     No row may start or have an event in the gap, so closing it moves no risk set at any event.
     """
     followed = stop > start
-    turns = np.append(
-        start[followed], stop[has_event] / SAME_TIME**2
-    )  # an event on the day is before the gap
+    # An event on the day is before the gap.
+    turns = np.append(start[followed], stop[has_event] / SAME_TIME**2)
     censored, stop = followed & ~has_event, np.where(is_last, stop, np.nan)
     meant = np.ceil(2 * stop - 1e-7) / 2
     share = np.divide(stop, meant, out=np.zeros(len(stop)), where=meant > 0)

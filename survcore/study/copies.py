@@ -65,9 +65,8 @@ def _remade(study: Study, frame: pd.DataFrame, formulas: list[Computed], raw: se
     cohort = study.cohort
     for computed in formulas:
         years = taken_at(str(next(iter(computed.inputs), "")), cohort.prepared, study.settings)
-        frame = frame.assign(
-            **{computed.name: computed_column(frame, computed, study.settings.roles, years)[0]}
-        )
+        values, _ = computed_column(frame, computed, study.settings.roles, years)
+        frame = frame.assign(**{computed.name: values})
     recodes = (
         recode
         for recode in study.settings.recodes

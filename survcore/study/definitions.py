@@ -78,9 +78,8 @@ def covariate_words(study: Study, column: str) -> str:
         if recode.column == source != column and recode.cuts and not recode.levels
     ]
     label = study.label(source)
-    name = (
-        label if label == source else inside_a_sentence(label)
-    )  # a column's own name stays as it is written
+    # A column's own name stays as it is written.
+    name = label if label == source else inside_a_sentence(label)
     if cuts:
         return tr("{name} (cut at {values})", name=name, values=enumerated(map(formats.typed, cuts[0])))
     return (

@@ -101,15 +101,9 @@ def nobody_left(cohort: Cohort, spells: Spells) -> str:
     parts = [
         tr("There is no patient to analyse. Check the file and the subgroup."),
         *(tr("Rows left out: {n} ({reason}).", n=len(step.rows), reason=step.reason) for step in steps),
-        *(
-            [tr("A patient with several rows is judged on the first.")]
-            if cohort.identity.successive and any(step.why == "choice" for step in steps)
-            else []
-        ),
-        *(
-            problem_text(cohort, problem)
-            for problem in cohort.history.problems
-            if problem.check == "duplicate"
-        ),
     ]
+    if cohort.identity.successive and any(step.why == "choice" for step in steps):
+        parts.append(tr("A patient with several rows is judged on the first."))
+    duplicates = (problem for problem in cohort.history.problems if problem.check == "duplicate")
+    parts += [problem_text(cohort, problem) for problem in duplicates]
     return paragraph(*parts)

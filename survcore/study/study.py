@@ -96,12 +96,8 @@ class Study:
             frame, rules = to_judge(self.cohort, criterion.rules)
             gates.append(Gate(reason, verdicts(frame, rules, criterion.either)[judged_by]))
         if self.filters:
-            gates.append(
-                Gate(
-                    tr("Outside the subgroup"),
-                    members(*to_judge(self.cohort, self.filters))[judged_by].astype(float),
-                )
-            )
+            inside = members(*to_judge(self.cohort, self.filters))
+            gates.append(Gate(tr("Outside the subgroup"), inside[judged_by].astype(float)))
         return gates
 
     @lazy

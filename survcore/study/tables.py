@@ -72,20 +72,10 @@ def _with_measures_recoded(cohort: Cohort, rows: pd.DataFrame, start: Array) -> 
     changed, settings = set(cohort.measures), cohort.settings
     for computed in settings.computed:
         if changed & set(columns_in(computed)):
-            inputs = rows.assign(
-                **{
-                    name: cohort.uncoded[name].array[rows[PLACE]]
-                    for name in columns_in(computed)
-                    if name not in changed
-                }
-            )
-            rows = rows.assign(
-                **{
-                    computed.name: computed_column(
-                        inputs.drop(columns=computed.name), computed, settings.roles, start
-                    )[0]
-                }
-            )
+            fixed = [name for name in columns_in(computed) if name not in changed]
+            inputs = rows.assign(**{name: cohort.uncoded[name].array[rows[PLACE]] for name in fixed})
+            values, _ = computed_column(inputs.drop(columns=computed.name), computed, settings.roles, start)
+            rows = rows.assign(**{computed.name: values})
             changed.add(computed.name)
     return apply_recodes(rows, [recode for recode in settings.recodes if recode.column in changed])
 

@@ -100,7 +100,7 @@ def _log() -> None:
 
 def corrections_form() -> None:
     _log()
-    frame, computed = best_frame(), [computed.name for computed in workspace().settings.computed]
+    frame, computed = best_frame(), [made.name for made in workspace().settings.computed]
     column = inputs.pick(
         tr("Column to correct"),
         [name for name in frame if name not in computed],

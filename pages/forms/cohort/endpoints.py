@@ -139,7 +139,7 @@ def _editor(study: Study, key: str) -> None:
 
     def forget() -> None:
         setting("endpoints").store(
-            {k: endpoint for k, endpoint in workspace().settings.endpoints.items() if k != key}
+            {k: other for k, other in workspace().settings.endpoints.items() if k != key}
         )
         if key not in usual_endpoints(cohort):
             workspace().styles.pop(key, None)  # or the next new endpoint would inherit them

@@ -1,6 +1,8 @@
 """How the file was read, and the questions that it raised."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -46,44 +48,25 @@ def reading_options(reading: Reading | None) -> None:
         " ": tr("spaces"),
     }
 
-    def automatic(name: str) -> str:
+    def pick(name: str, label: str, options: Mapping[Any, str] | Iterable[Any]) -> None:
         value = detected.get(name, "?")
-        return tr("Detected: {value}", value=separators.get(value, value))
+        automatic = tr("Detected: {value}", value=separators.get(value, value))
+        inputs.pick(label, options, setting("reading", name, then=propose_again), nothing=automatic)
 
     places = st.columns(3)
     with places[0]:
         if reading and reading.sheets:
-            inputs.pick(
-                tr("Sheet"),
-                {name: name for name in reading.sheets}
-                | ({ALL_SHEETS: tr("All those with the same columns")} if reading.twin_sheets else {}),
-                setting("reading", "sheet", then=propose_again),
-                nothing=automatic("sheet"),
-            )
+            stacked = {ALL_SHEETS: tr("All those with the same columns")} if reading.twin_sheets else {}
+            pick("sheet", tr("Sheet"), {name: name for name in reading.sheets} | stacked)
         elif reading is None or "encoding" in detected:
-            inputs.pick(
-                tr("Encoding"),
-                ENCODINGS,
-                setting("reading", "encoding", then=propose_again),
-                nothing=automatic("encoding"),
-            )
+            pick("encoding", tr("Encoding"), ENCODINGS)
     with places[1]:
         if reading is None or "header_row" in detected:
             rows = {0: tr("No header")} | {row: str(row) for row in range(1, 61)}
-            inputs.pick(
-                tr("Row of the header"),
-                rows,
-                setting("reading", "header_row", then=propose_again),
-                nothing=automatic("header_row"),
-            )
+            pick("header_row", tr("Row of the header"), rows)
     with places[2]:
         if reading is None or "separator" in detected:
-            inputs.pick(
-                tr("Separator"),
-                separators,
-                setting("reading", "separator", then=propose_again),
-                nothing=automatic("separator"),
-            )
+            pick("separator", tr("Separator"), separators)
 
 
 def _examples(reading: Reading, name: str) -> str:

@@ -76,11 +76,11 @@ def _edit(cohort: Cohort, column: str) -> None:
             if recode.per is None
             else "scale"
         )
+        if way != "scale":
+            del ways["scale"]  # see wording.py
         inputs.switch(
             tr("Use as"),
-            {
-                name: label for name, label in ways.items() if name != "scale" or way == "scale"
-            },  # see wording.py
+            ways,
             Binding(
                 f"way/{column}",
                 way,

@@ -33,11 +33,10 @@ def show_tiles(tiles: Sequence[Tile], chosen: Binding, modelled: Collection[str]
         said = {tr("stands out"): tile.clear, tr("in the model"): tile.column in modelled}
         return " · ".join(mark for mark, holds in said.items() if holds)
 
-    drawn = [
-        vars(tile)
-        | {"curves": [(COLOURS[i % len(COLOURS)], label) for i, label in tile.curves], "marks": marks(tile)}
-        for tile in tiles
-    ]
+    def coloured(tile: Tile) -> list[tuple[str, Sequence[float]]]:
+        return [(COLOURS[i % len(COLOURS)], heights) for i, heights in tile.curves]
+
+    drawn = [vars(tile) | {"curves": coloured(tile), "marks": marks(tile)} for tile in tiles]
     floor, points = math.floor(10 * min([0.99, *map(min, curves)])) / 10, max([2, *map(len, curves)])
     scale = formats.number(floor, "hundredths")
     _tiles(

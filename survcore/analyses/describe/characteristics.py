@@ -144,10 +144,8 @@ def _patients(
         return study.patients, first_row_notes(study, columns)
     sample = visits_in_order(study, first_visit)
     note = remark(tr("Each patient counts once, as they were at their first visit."))
-    return study.cohort.everyone.loc[sample.frame.drop_duplicates(first_visit.subject).index], [
-        *sample.notes,
-        note,
-    ]
+    first_visits = sample.frame.drop_duplicates(first_visit.subject).index
+    return study.cohort.everyone.loc[first_visits], [*sample.notes, note]
 
 
 def _analysed(

@@ -73,12 +73,8 @@ def follow_up_summary(study: Study, by: By | None = None) -> Output:
             counts(study.cause_name(code), (member_rows[code].sum() for member_rows in members)),
             figures("%", ((member_rows[code] > 0).mean() for member_rows in members), "percent"),
         ]
-    columns += [
-        counts(
-            tr("Years at risk") if side_by_side else tr("Patient-years"),
-            (member_rows[TIME].sum() / study.clock.per_year for member_rows in members),
-        ),
-    ]
+    years = (member_rows[TIME].sum() / study.clock.per_year for member_rows in members)
+    columns.append(counts(tr("Years at risk") if side_by_side else tr("Patient-years"), years))
     title, notes = tr("Events and follow-up"), [*curve.notes]
     if study.cohort.is_in_pieces:
         sentence = tr(

@@ -90,6 +90,10 @@ def _likelihood_kind(fitted: Fitted[Model]) -> tuple[Any, ...]:
     )
 
 
+def lowest_aic_sentence(aics: Mapping[str, float]) -> str:
+    return tr("The lowest AIC is that of {model}.", model=min(aics, key=aics.__getitem__)) if aics else ""
+
+
 def _verdict(models: Mapping[str, Fitted[Model]]) -> str:
     if len(models) == 1:
         return tr("There is only one model, and so nothing to compare.")
@@ -103,11 +107,7 @@ def _verdict(models: Mapping[str, Fitted[Model]]) -> str:
     settled = {
         name: fitted.fit.aic for name, fitted in models.items() if fitted.fit.converged or fitted.fit.unstable
     }
-    return (
-        tr("The lowest AIC is that of {model}.", model=min(settled, key=settled.__getitem__))
-        if settled
-        else ""
-    )
+    return lowest_aic_sentence(settled)
 
 
 def compare(study: Study, title: str, models: Mapping[str, Model]) -> Output:

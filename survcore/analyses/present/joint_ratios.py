@@ -82,16 +82,8 @@ def joint_tables(study: Study, model: Model) -> list[Table]:
 
     if len(intervals):
         ratios = between_intervals(study, model, [(time, {}) for time in intervals["time"]])
-        tables.append(
-            _table(
-                study,
-                model,
-                tr("Between intervals of follow-up"),
-                [interval_column(study, intervals)],
-                ratios,
-                (),
-            )
-        )
+        keys = [interval_column(study, intervals)]
+        tables.append(_table(study, model, tr("Between intervals of follow-up"), keys, ratios, ()))
     for column in (
         value for value in model.varying if 0 < len(levels.get(value, ())) * len(intervals) <= _MOST_CELLS
     ):
@@ -99,16 +91,8 @@ def joint_tables(study: Study, model: Model) -> list[Table]:
         ratios = between_intervals(
             study, model, [(time, {column: value}) for time, value in zip(cells["time"], cells["level"])]
         )
-        tables.append(
-            _table(
-                study,
-                model,
-                title,
-                [interval_column(study, cells), key(column, cells["level"])],
-                ratios,
-                (column,),
-            )
-        )
+        keys = [interval_column(study, cells), key(column, cells["level"])]
+        tables.append(_table(study, model, title, keys, ratios, (column,)))
     for pair in model.interactions:
         if 0 < len(grid := list(product(*(levels.get(column, ()) for column in pair)))) <= _MOST_CELLS:
             reference = _reference(study, model)

@@ -10,7 +10,7 @@ from survcore.analyses.grouping.dependence import size_words
 from survcore.analyses.grouping.groups import grouped
 from survcore.analyses.output import Output
 from survcore.analyses.present.axes import survival_axis
-from survcore.analyses.present.comparison import compare
+from survcore.analyses.present.comparison import compare, lowest_aic_sentence
 from survcore.analyses.present.forests import side_by_side
 from survcore.analyses.present.headline import strongest
 from survcore.analyses.present.imputed import resting_on
@@ -88,11 +88,7 @@ def baselines(study: Study, model: Model) -> Output:
     notes += of_kind(output.notes, INCOMPLETE)
     return replace(
         output,
-        sentence=tr(
-            "The lowest AIC is that of {model}.", model=min(settled, key=lambda name: settled[name].aic)
-        )
-        if settled
-        else "",
+        sentence=lowest_aic_sentence({name: fit.aic for name, fit in settled.items()}),
         figures=[figure],
         tables=[
             fit_summary(dict(sorted(settled.items(), key=lambda item: item[1].aic))),

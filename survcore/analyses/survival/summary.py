@@ -138,12 +138,9 @@ def event_table(groups: Groups, curve: SurvivalCurve) -> Table:
         figures(groups.study.clock.axis_label, table["time"], "fine"),
         counts(tr("At risk"), table["at_risk"]),
         counts(tr("Events"), table["events"]),
-        *(
-            []
-            if Design.START_STOP in groups.study.design or groups.study.cohort.is_in_pieces
-            else [counts(tr("Censored before the next"), table["censored"])]
-        ),
-        ranges(survival_header(groups.study), table, "percent"),
-        figures(tr("Standard error"), table["se"]),
     ]
+    if Design.START_STOP not in groups.study.design and not groups.study.cohort.is_in_pieces:
+        columns.append(counts(tr("Censored before the next"), table["censored"]))
+    columns.append(ranges(survival_header(groups.study), table, "percent"))
+    columns.append(figures(tr("Standard error"), table["se"]))
     return Table(tr("At each event time"), columns)

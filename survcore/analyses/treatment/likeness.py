@@ -35,9 +35,8 @@ class Likeness:
     """Averaged over any imputed copies."""
 
     means: pd.DataFrame  # by (label, is a share): each arm's, and their standardised difference, twice
-    arms: (
-        pd.DataFrame
-    )  # by arm: rows, patients, pairs kept, with any weight, effective size, and the largest weights
+    # By arm: rows, patients, pairs kept, with any weight, effective size, and the largest weights.
+    arms: pd.DataFrame
     scores: list[Array]  # by arm, in the first copy
     weights: list[pd.Series]  # likewise
     alone: float  # the share of the target who have next to no counterpart

@@ -193,9 +193,7 @@ def _by_the_dates(table: Columns, settings: Settings, coding: Coding) -> Coding:
         return coding
     dates = {kind: table.sample[column] for kind, column in settings.roles.event_dates.items() if column}
     dated = {
-        level: kind
-        for kind, dated in dates.items()
-        if (level := level_of_the_dated(values, dated)) is not None
+        level: kind for kind, when in dates.items() if (level := level_of_the_dated(values, when)) is not None
     }
     if not dated or len(set(coding.meanings) - set(dated)) != 1:
         return coding

@@ -76,7 +76,7 @@ def confirmed(table: Columns, settings: Settings, topic: str, changed: bool = Tr
     """Once the user has settled a topic. If it `changed`, what rests on it is proposed again."""
     settled = {*(TOPICS if settings.confirmed is None else settings.confirmed), topic}
     settled -= set(_DEPENDENTS.get(topic, ()) if changed else ())
-    return proposed(table, replace(settings, confirmed=tuple(topic for topic in TOPICS if topic in settled)))
+    return proposed(table, replace(settings, confirmed=tuple(other for other in TOPICS if other in settled)))
 
 
 def topic_of(role: str) -> str | None:

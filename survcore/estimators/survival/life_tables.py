@@ -53,9 +53,8 @@ def _robust_actuarial(part: Actuarial, rows: FollowUp, clusters: Array) -> Actua
     events = (last == intervals) & rows.event
     exposed = (last > intervals) + (last == intervals) * np.where(rows.event, 1, 0.5)
     spared = exposed.sum(axis=1) - counts.events[1:]
-    moves = (events - (1 - part.interval_survival)[:, None] * exposed) / np.where(spared > 0, spared, np.nan)[
-        :, None
-    ]
+    residuals = events - (1 - part.interval_survival)[:, None] * exposed
+    moves = residuals / np.where(spared > 0, spared, np.nan)[:, None]
     totals = sum_by(clusters, np.cumsum(moves, axis=0))
     return replace(part, se=part.estimate * np.append(0, np.linalg.norm(totals, axis=1)))
 

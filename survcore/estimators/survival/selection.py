@@ -40,9 +40,8 @@ _STEP = [
     "deviance",
     "deviance_df",
 ]
-Candidate: TypeAlias = tuple[
-    Any, Covariate
-]  # the cause or transition (None if there is one), and the covariate
+# The cause or transition (None if there is one), and the covariate.
+Candidate: TypeAlias = tuple[Any, Covariate]
 Fitted = TypeVar("Fitted", bound=Fit)
 
 

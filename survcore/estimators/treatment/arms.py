@@ -22,9 +22,8 @@ class Arm:
     times: Array
     initial: float
     estimate: Array
-    influence: Callable[
-        [float, Array], tuple[float, Array]
-    ]  # by independent unit: a row, a cluster or a pair
+    # By independent unit: a row, a cluster or a pair.
+    influence: Callable[[float, Array], tuple[float, Array]]
 
 
 def weighted_arm(

@@ -134,9 +134,8 @@ def fit_propensity(
     natural = replace(
         optimum, point=unscaling @ optimum.point, covariance=unscaling @ optimum.covariance @ unscaling.T
     )
-    quiet = replace(
-        natural, converged=True, drifting=np.zeros(len(x), bool)
-    )  # it is worded for groups, below
+    # Its failure is worded for groups, below.
+    quiet = replace(natural, converged=True, drifting=np.zeros(len(x), bool))
     fields = fit_fields(
         quiet,
         [design.with_intercept()],

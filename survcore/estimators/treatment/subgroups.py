@@ -27,9 +27,8 @@ def _ratio(fits: Sequence[Fit]) -> list[float]:
         return [np.nan] * 4
     if len(fits) == 1:
         return list(fits[0].coefficients.loc[_TREATED, ["ratio", "lower", "upper", "se"]])
-    pooled = pooled_estimates([fit.coefficients.loc[[_TREATED]] for fit in fits], fits[0].level, "coef").iloc[
-        0
-    ]
+    rows = [fit.coefficients.loc[[_TREATED]] for fit in fits]
+    pooled = pooled_estimates(rows, fits[0].level, "coef").iloc[0]
     return [*np.exp(pooled[["estimate", "lower", "upper"]]), pooled["se"]]
 
 
