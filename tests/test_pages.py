@@ -266,3 +266,11 @@ def test_stopped_work_waits_until_it_is_asked_for_again(monkeypatch):
         walker.run("again")
         assert "You stopped the work" not in walker.html and 'class="sentence"' in walker.html
     assert walker.faults == []
+
+
+def test_a_time_ratio_model_is_shown_and_offers_robust_errors():
+    walker = Walker("transplants")
+    walker.own.choices |= {"risk/form/none": "lognormal", "risk/cluster": "centre"}
+    walker.open("risk_factors")
+    assert walker.faults == [] and "Time ratio" in walker.html
+    assert "Robust errors rest on only 4 clusters" in walker.html

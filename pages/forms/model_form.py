@@ -156,7 +156,7 @@ def _structure(study: Study, name: str, model: Model) -> Model:
         )
     if chosen.get("frailty") and not cox:
         chosen |= frailty_law(name)
-    elif not chosen["frailty"]:
+    elif not chosen.get("frailty"):
         chosen["cluster"] = cluster_choice(study, name)
     advice = tr(
         "Its time or date, empty if it never came. Times are in the unit that the column's name "
