@@ -48,7 +48,7 @@ def reading_options(reading: Reading | None) -> None:
         " ": tr("spaces"),
     }
 
-    def pick(name: str, label: str, options: Mapping[Any, str] | Iterable[Any]) -> None:
+    def pick(label: str, name: str, options: Mapping[Any, str] | Iterable[Any]) -> None:
         value = detected.get(name, "?")
         automatic = tr("Detected: {value}", value=separators.get(value, value))
         inputs.pick(label, options, setting("reading", name, then=propose_again), nothing=automatic)
@@ -57,16 +57,16 @@ def reading_options(reading: Reading | None) -> None:
     with places[0]:
         if reading and reading.sheets:
             stacked = {ALL_SHEETS: tr("All those with the same columns")} if reading.twin_sheets else {}
-            pick("sheet", tr("Sheet"), {name: name for name in reading.sheets} | stacked)
+            pick(tr("Sheet"), "sheet", {name: name for name in reading.sheets} | stacked)
         elif reading is None or "encoding" in detected:
-            pick("encoding", tr("Encoding"), ENCODINGS)
+            pick(tr("Encoding"), "encoding", ENCODINGS)
     with places[1]:
         if reading is None or "header_row" in detected:
             rows = {0: tr("No header")} | {row: str(row) for row in range(1, 61)}
-            pick("header_row", tr("Row of the header"), rows)
+            pick(tr("Row of the header"), "header_row", rows)
     with places[2]:
         if reading is None or "separator" in detected:
-            pick("separator", tr("Separator"), separators)
+            pick(tr("Separator"), "separator", separators)
 
 
 def _examples(reading: Reading, name: str) -> str:
