@@ -10,6 +10,7 @@ import pandas as pd
 from survcore.engine.design import Covariate, Spline, build_design
 from survcore.engine.inputs import INCOMPLETE, complete_rows, require_columns
 from survcore.engine.replicates import Progress
+from survcore.estimators.survival.cox import require_one_dependence
 from survcore.models.clusters import unclustered_notes
 from survcore.models.family import Call, Family, family_of, idle_notes
 from survcore.models.profiles import demographic_columns
@@ -134,6 +135,7 @@ class OneEvent(Family[Model]):
         for option in self.lacks:
             if getattr(model, option) != getattr(plain, option):
                 raise refusal(self.name(replace(model, frailty=None)), tr(_OPTIONS[option]))
+        require_one_dependence(model.cluster, model.frailty)
         _require_clear_shapes(study, model)
         if model.smooth and not is_flexible(model):
             raise DataError(
@@ -154,10 +156,12 @@ class OneEvent(Family[Model]):
         }
 
     def can_cluster(self, model: Model) -> bool:
-        return "cluster" not in self.lacks and not model.frailty
+        return "cluster" not in self.lacks
 
     def cluster(self, study: Study, model: Model) -> str | None:
         """Return what errors are clustered by: the user's choice, or else the patient if rows are alike."""
+        if model.frailty and Design.REPEATED_EVENTS in study.design:
+            return model.cluster  # a frailty by centre would take up the differences between patients
         if not model.cluster and _needs_clusters(study, model) and self.can_cluster(model):
             return SUBJECT
         return model.cluster

@@ -40,7 +40,8 @@ def checked(frame, what, **model):
 def test_the_score_and_information_are_those_of_the_model_with_shifts(clock):
     fit = sc.illness_death(COHORT[:150], **ILLNESS, covariates=["exposed"], clock=clock)
     parts, point = (fit._model, fit._patients, fit._histories), fit._optimum.point
-    score, information = _shift_derivatives(*parts, point)
+    scores, information = _shift_derivatives(*parts, point)
+    score = scores[len(point) :].sum(axis=1)
     generator = np.random.default_rng(0)
     move, shift = generator.normal(size=len(point)) / 10, generator.normal(size=len(score))
 

@@ -153,7 +153,7 @@ ANALYSES = {
     "markov_prediction": WIDE | {"chain": {"covariates": BY_MOVE}},
 }
 IMPUTE = ("mixture", "mixture_curves", "joint_frailty")
-UNCLUSTERED = ("homogeneity", "joint_frailty", "occupation", "transition_hazards", "transition_prediction")
+UNCLUSTERED = ("transition_prediction",)
 
 
 @pytest.mark.parametrize("name", [name for name in ANALYSES if name != "homogeneity"])  # it starts workers
@@ -181,12 +181,13 @@ def test_two_grafts_of_one_patient_are_clustered_or_else_doubted(name):
     assert "lin-1989" in papers_in(output.method)
 
 
-def test_the_illness_death_model_allows_for_two_histories_only_by_a_random_effect():
+def test_the_illness_death_model_allows_for_two_histories_by_clusters_or_a_random_effect():
     study = study_of(ILL.assign(id=ILL.index // 2), NO_ROLES)
     for name in ("illness_death", "illness_check"):
-        assert is_doubted(sc.analyse(study, name, histories=HISTORIES, model={}))
+        output = sc.analyse(study, name, histories=HISTORIES, model={})
+        assert "lin-1989" in papers_in(output.method) and not is_doubted(output)
     output = sc.analyse(study, "illness_death", histories=HISTORIES, model={"frailty": "id"})
-    assert output.analysed == Analysed(300, 600) and not is_doubted(output)
+    assert output.analysed == Analysed(300, 600) and not output.result.robust
 
 
 def test_visits_are_counted_by_the_gaps_that_they_bound():

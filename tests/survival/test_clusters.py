@@ -128,8 +128,12 @@ def test_the_methods_say_that_errors_are_clustered(method):
         *("standardised_net_survival", "crude_mortality", "smr"),
     ],
 )
-def test_an_analysis_that_does_not_cluster_says_so(method):
-    assert any("taken as independent" in note for note in sc.analyse(study_of(PAIRS), method).doubts)
+def test_comparisons_with_the_population_gain_no_precision_from_repeating_each_patient(method):
+    twice, thrice = (sc.analyse(study_of(pd.concat([transplants()] * n)), method) for n in (2, 3))
+    assert ROBUST in twice.method and not any("independent" in note for note in twice.doubts)
+    limits = [output.tables[0].frame().filter(regex="(?i)lower|upper") for output in (twice, thrice)]
+    assert limits[0].size
+    np.testing.assert_allclose(*limits, rtol=1e-6)
 
 
 def test_adjusted_curves_gain_no_precision_from_repeating_each_patient():

@@ -1,6 +1,8 @@
 """Rousseau's semi-Markov model: its fit, curves, selection and test of homogeneity."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from survcore.analyses.registry import method
 from survcore.cohort.settings import Kind
 from survcore.engine.replicates import Progress
 from survcore.engine.results import Test, chi_square
+from survcore.estimators.competing.clustered_homogeneity import clustered_homogeneity_test
 from survcore.estimators.competing.homogeneity import HomogeneityTest
 from survcore.estimators.competing.semi_markov import SemiMarkovFit
 from survcore.estimators.survival.counts import imputed_potential
@@ -31,7 +34,7 @@ from survcore.estimators.survival.selection import likelihood_ratio
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
 from survcore.figures.figure import Figure
-from survcore.models.clusters import unclustered_notes
+from survcore.models.convergence import require_convergence
 from survcore.models.families.mixture import DEATH, MixtureModel
 from survcore.models.fitted import Fitted, fit_model
 from survcore.models.profiles import level_profiles
@@ -40,7 +43,6 @@ from survcore.runtime.options import Bounds, CovariateName, Numbers, Replicates,
 from survcore.study.columns import CAUSE, CLOSING, TIME
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.study import Study
-from survcore.study.subjects import are_dependent
 from survcore.study.times import usual_times
 from survcore.text import formats
 from survcore.text.i18n import tr
@@ -204,7 +206,6 @@ def homogeneity(
 ) -> Output:
     fitted = _fitted(study, model).converged()
     data, notes = fitted.call.data, list(fitted.call.notes)
-    notes += unclustered_notes(are_dependent(data))
     if CLOSING in data:
         potential = np.fmax(data[CLOSING], data[TIME])
         notes.append(
@@ -219,11 +220,15 @@ def homogeneity(
             )
         )
     groups = grouped(study, by, data.assign(**{CLOSING: potential}))
-    options = fitted.call.options | {"cluster": None}  # its bootstrap draws each row by itself
+    cluster = fitted.call.options.get("cluster")
 
     def run_test() -> HomogeneityTest:
-        fit: SemiMarkovFit = replace(fitted.call, data=groups.data, options=options).fitted()
-        return fit.homogeneity_test(
+        fit: SemiMarkovFit = replace(fitted.call, data=groups.data).fitted()
+        run: Callable[..., HomogeneityTest] = fit.homogeneity_test
+        if cluster:
+            require_convergence(fit)
+            run = partial(clustered_homogeneity_test, fit, cluster=cluster)
+        return run(
             potential_time=CLOSING,
             replicates=replicates,
             seed=seed,
@@ -264,6 +269,13 @@ def homogeneity(
         n=replicates,
         seed=str(seed),
     )
+    if cluster:
+        words_used = tr(
+            "Homogeneity was tested by a Pearson-type statistic with a centred bootstrap of whole patients "
+            "({n} replicates, seed {seed}).",
+            n=replicates,
+            seed=str(seed),
+        )
     output = Output(
         tr("Test of homogeneity"),
         sentence,

@@ -54,13 +54,14 @@ def baselines(study: Study, illness: IllnessOf, progress: Progress | None) -> Ou
         "cross-validation, on the same scale; splines were preferred if they gained more than {gain}.",
         gain=CLEAR_GAIN,
     )
+    alike = tr("The AIC takes one patient's histories as independent, so it may lean towards splines.")
     curves = intensities(study, illness.histories, illness.model, beside=True)
     return replace(
         curves,
         title=tr("Weibull or splines"),
         sentence=_verdict(weibull.aic, splines.aic),
         tables=[fit_summary(fits), *curves.tables[1:]],
-        notes=[*curves.notes, remark(meaning)],
+        notes=[*curves.notes, *([alike] if weibull.robust else []), remark(meaning)],
         method=paragraph(curves.method, cited(statement, "commenges-2007")),
         result=fits,
         seed=1,  # that of the limits of the curves

@@ -23,7 +23,7 @@ from survcore.figures.description import NEUTRAL, Axis, Line, Points
 from survcore.figures.figure import Figure
 from survcore.models.families.illness_death import IllnessModel, IllnessOf, move_name
 from survcore.models.fitted import Fitted, fit_model
-from survcore.study.columns import EVENT, TIME
+from survcore.study.columns import EVENT, SUBJECT, TIME
 from survcore.study.histories import Histories
 from survcore.study.study import Study
 from survcore.text.i18n import listing, tr
@@ -34,9 +34,8 @@ from survcore.text.statements import paragraph
 def _survival(study: Study, fit: IllnessDeathFit) -> Figure:
     """Death is seen whatever the visits, so its Kaplan-Meier curve owes nothing to the model."""
     seen = fit._histories
-    curve = kaplan_meier(
-        pd.DataFrame({TIME: seen.time - seen.entry, EVENT: seen.dead}), time=TIME, event=EVENT
-    )
+    rows = pd.DataFrame({TIME: seen.time - seen.entry, EVENT: seen.dead, SUBJECT: fit._clusters})
+    curve = kaplan_meier(rows, time=TIME, event=EVENT, cluster=SUBJECT if fit.robust else None)
     (part,), steps = curve.parts.values(), curve.steps()
     end = last_of_many(study, part.counts.time, part.counts.at_risk)
     times = np.linspace(0, end, 13)

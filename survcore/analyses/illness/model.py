@@ -96,7 +96,7 @@ def _beside_naive_models(fitted: Fitted[IllnessOf], name: str) -> tuple[list[Fig
     is_onset = [term.prefix == "0->1" for term in fit.terms]
     terms = tuple(replace(term, prefix="") if term.prefix == "0->1" else term for term in fit.terms)
     series = {tr("Illness-death"): ratio_rows(study, replace(fit, terms=terms))[is_onset]}
-    for label, naive in naive_fits(fit._histories, covariates, model.strata).items():
+    for label, naive in naive_fits(fit._histories, covariates, model.strata, fit._clusters).items():
         series[tr(label)] = ratio_rows(study, naive)
     title = tr("Falling ill: this model against those that ignore death")
     drawn, tables = side_by_side(study, title, name, series)

@@ -16,6 +16,7 @@ from survcore.analyses.registry import method
 from survcore.cohort.recoding import cut
 from survcore.estimators.relative.standardised import standardised_net_survival
 from survcore.figures.description import Layer, Rule
+from survcore.models.clusters import patient_cluster_statement
 from survcore.runtime.options import Moments, Numbers
 from survcore.study.columns import AGE, DATE, ENTRY
 from survcore.study.designs import FROM_ORIGIN
@@ -95,7 +96,13 @@ def standardised(
         [groups.figure(layers, relative_axis(name), at_risk, at=at_fact(groups, curve))],
         [at_times_table(groups, at, name), Table(tr("Weights"), listed)],
         relative_notes(study, "", at, *curve.notes, *doubts),
-        paragraph(cited(opening, "perme-2012"), which_age, weighting, life_table_sentence(study)),
+        paragraph(
+            cited(opening, "perme-2012"),
+            which_age,
+            weighting,
+            patient_cluster_statement(study),
+            life_table_sentence(study),
+        ),
         curve,
         analysed=analysed_for_population(groups),
     )

@@ -19,7 +19,7 @@ from survcore.estimators.relative.net import net_survival_test, relative_surviva
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.figures import charts
 from survcore.figures.description import Axis, Rule
-from survcore.models.clusters import unclustered_notes
+from survcore.models.clusters import patient_cluster, patient_cluster_statement
 from survcore.population.matching import population_columns
 from survcore.runtime.options import Moments, Numbers
 from survcore.study.analysed import Analysed
@@ -49,7 +49,11 @@ _POTENTIAL = "·potential"
 def grouped_for_population(study: Study, by: By | None) -> tuple[Groups, dict[str, Any]]:
     population, data = population_of(study), study.rows
     groups = grouped(study, by, data.assign(**{_POTENTIAL: data[CLOSING].where(data[EVENT], data[TIME])}))
-    return groups, study.follow_up | {"population": population, "by": groups.by}
+    return groups, study.follow_up | {
+        "population": population,
+        "by": groups.by,
+        "cluster": patient_cluster(study),
+    }
 
 
 def _relative(groups: Groups, options: dict[str, Any], name: str, **more: Any) -> Any:
@@ -58,7 +62,7 @@ def _relative(groups: Groups, options: dict[str, Any], name: str, **more: Any) -
 
 
 def relative_notes(study: Study, name: str, table: pd.DataFrame, *more: str) -> list[str]:
-    notes = [*more, *unclustered_notes(study.dependent_rows), *population_notes(study)]
+    notes = [*more, *population_notes(study)]
     if (table["estimate"] > 1.0005).any():
         notes.append(
             tr(
@@ -84,10 +88,15 @@ def _method(study: Study, names: Collection[str], *further: str) -> str:
                 methods=enumerated(others),
             )
         )
-    return paragraph(*statements, *further, life_table_sentence(study))
+    return paragraph(*statements, *further, patient_cluster_statement(study), life_table_sentence(study))
 
 
-def _smr_statement() -> str:
+def _smr_statement(study: Study) -> str:
+    if study.dependent_rows:
+        return tr(
+            "The standardised mortality ratio (SMR), of observed to expected deaths, was given a robust "
+            "confidence interval on the log scale, or an exact Poisson one where nobody died."
+        )
     return tr(
         "The standardised mortality ratio (SMR), of observed to expected deaths, was given an exact Poisson "
         "confidence interval."
@@ -120,13 +129,15 @@ def relative(
     name = tr("Net survival") if estimator == "pohar-perme" else tr("Relative survival")
     expected = expected_survival(
         groups.data,
-        **options,
+        **study.follow_up,
+        population=population_of(study),
+        by=groups.by,
         method="ederer2" if estimator == "pohar-perme" else estimator,
         potential_time=_POTENTIAL,
     )
     used = groups.data.dropna(subset=population_columns(population_of(study)))
     observed, ratios, at = (
-        kaplan_meier(used, **study.follow_up, by=groups.by),
+        kaplan_meier(used, **study.follow_up, by=groups.by, cluster=patient_cluster(study)),
         smr(groups.data, **options).reset_index(),
         groups.at(curve, times),
     )
@@ -173,7 +184,7 @@ def relative(
         drawn,
         tables,
         relative_notes(study, estimator, steps, *curve.notes),
-        paragraph(_method(study, [estimator], compared), _smr_statement()),
+        paragraph(_method(study, [estimator], compared), _smr_statement(study)),
         curve,
         analysed=analysed_for_population(groups),
     )
@@ -272,7 +283,7 @@ def crude(study: Study, by: By | None = None, times: Moments = ()) -> Output:
     )
     table, notes = (
         at_times_table(groups, at["disease"], names[0]),
-        [*curve.notes, *unclustered_notes(study.dependent_rows), *population_notes(study)],
+        [*curve.notes, *population_notes(study)],
     )
     if study.endpoint.competing:
         notes.append(
@@ -337,11 +348,10 @@ def mortality_over_time(study: Study, by: By | None = None, breaks: Numbers = ()
         [Table(tr("Standardised mortality ratio"), columns)],
         [
             *overall.attrs["notes"],
-            *unclustered_notes(study.dependent_rows),
             *population_notes(study),
             *late_events_note(groups, breaks or usual_breaks(study)),
         ],
-        _method(study, [], _smr_statement()),
+        _method(study, [], _smr_statement(study)),
         table,
         analysed=analysed_for_population(groups),
     )

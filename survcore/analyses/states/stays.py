@@ -34,10 +34,14 @@ from survcore.figures.figure import Figure
 from survcore.models.clusters import unclustered_notes
 from survcore.models.families.transition_cox import Clock, TransitionModel
 from survcore.models.profiles import Profiles
+from survcore.models.several_events import cluster_option
+from survcore.models.words import cluster_statement
 from survcore.runtime.options import CovariateNames, Moment, Seed
+from survcore.study.columns import SUBJECT
 from survcore.study.designs import FROM_TIME_ZERO
 from survcore.study.records import (
     Layout,
+    Records,
     allowed,
     analysed_records,
     records_for,
@@ -48,7 +52,7 @@ from survcore.study.subjects import PERSON, are_dependent
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
-from survcore.text.statements import cited
+from survcore.text.statements import cited, paragraph
 
 
 def _curve(
@@ -69,8 +73,12 @@ def _curve(
         "transitions": allowed(records, layout),
         "origin": origin,
     }
-    curve = aalen_johansen(groups.data, **options)
-    return groups, replace(curve, notes=(*curve.notes, *unclustered_notes(are_dependent(records.data))))
+    options |= cluster_option(records.data)
+    return groups, aalen_johansen(groups.data, **options)
+
+
+def _cluster_statement(study: Study, records: Records) -> str:
+    return cluster_statement(study, SUBJECT) if are_dependent(records.data) else ""
 
 
 @method("occupation", FROM_TIME_ZERO, own_columns=has_own_columns)
@@ -145,16 +153,18 @@ def occupation(
         ]
         * bool(since),
     ]
+    estimated = (
+        tr("State occupation was estimated by the Aalen-Johansen method.")
+        if are_dependent(records.data)
+        else tr("State occupation was estimated by the Aalen-Johansen method, with Greenwood-type variances.")
+    )
     return Output(
         tr("Share of patients in each state"),
         groups.sentence(opening, first, "fixed"),
         drawn,
         tables,
         notes,
-        cited(
-            tr("State occupation was estimated by the Aalen-Johansen method, with Greenwood-type variances."),
-            "aalen-johansen-1978",
-        ),
+        paragraph(cited(estimated, "aalen-johansen-1978"), _cluster_statement(study, records)),
         curve,
         analysed=analysed_records(study, layout, by.columns if by else ()),
     )
@@ -210,12 +220,15 @@ def hazards(study: Study, layout: Layout, by: By | None = None) -> Output:
         ],
         [Table(tr("At the end of each curve"), listed)],
         [*curve.notes, *records.notes],
-        cited(
-            tr(
-                "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence intervals "
-                "on the log scale."
+        paragraph(
+            cited(
+                tr(
+                    "The cumulative hazard was estimated by the Nelson-Aalen method, with confidence "
+                    "intervals on the log scale."
+                ),
+                "aalen-1978",
             ),
-            "aalen-1978",
+            _cluster_statement(study, records),
         ),
         curve,
         analysed=analysed_records(study, layout, by.columns if by else ()),

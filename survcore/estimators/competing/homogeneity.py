@@ -1,7 +1,7 @@
 """Rousseau's bootstrap test of the semi-Markov model, with expected counts over potential follow-up."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -96,10 +96,11 @@ class _Bootstrap:
     groups: int
     intervals: int
 
-    def counts(self, time: Array, causes: Array) -> tuple[Array, Array, Array]:
+    def counts(self, time: Array, causes: Array, inner: Array | None = None) -> tuple[Array, Array, Array]:
         """The limits of the intervals; observed and expected counts by group, cause and interval."""
         mixture, ended, count = self.mixture, causes >= 0, len(self.mixture.models)
-        inner = np.quantile(time[ended], np.arange(1, self.intervals) / self.intervals)
+        if inner is None:
+            inner = np.quantile(time[ended], np.arange(1, self.intervals) / self.intervals)
         observed = np.zeros((self.groups, count, self.intervals))
         np.add.at(observed, (self.group[ended], causes[ended], np.searchsorted(inner, time[ended])), 1)
         expected = np.zeros_like(observed)
@@ -114,15 +115,47 @@ class _Bootstrap:
         mixture, potential = self.mixture.take(rows), self.potential[rows]
         with np.errstate(all="ignore"):
             time, causes = simulate(mixture, self.point, potential, generator)
-            if len(np.unique(causes[causes >= 0])) < len(mixture.models):
+            if (point := _refitted(mixture, time, causes, self.point)) is None:
                 return np.nan
-            optimum = maximise(mixture.likelihood(time, causes), self.point, tolerance=1e-6, iterations=60)
-            if not optimum.converged:
-                return np.nan
-            refitted = _Bootstrap(
-                mixture, optimum.point, potential, self.group[rows], self.groups, self.intervals
-            )
+            refitted = _Bootstrap(mixture, point, potential, self.group[rows], self.groups, self.intervals)
             return float(_contributions(*refitted.counts(time, causes)[1:]).sum())
+
+
+@dataclass(frozen=True)
+class _ClusterBootstrap:
+    """The model does not say how a cluster's rows are alike, so they are drawn whole with their own events.
+
+    Such samples share any misfit of the data, which is therefore taken off their departures.
+    """
+
+    fitted: _Bootstrap
+    time: Array
+    causes: Array
+    clusters: Array
+    inner: Array
+    departures: Array
+
+    def __call__(self, generator: np.random.Generator) -> float:
+        fitted, count = self.fitted, self.clusters.max() + 1
+        copies = np.bincount(generator.integers(count, size=count), minlength=count)
+        rows = np.repeat(np.arange(len(self.time)), copies[self.clusters])
+        mixture, time, causes = fitted.mixture.take(rows), self.time[rows], self.causes[rows]
+        if (point := _refitted(mixture, time, causes, fitted.point)) is None:
+            return np.nan
+        drawn = replace(
+            fitted, mixture=mixture, point=point, potential=fitted.potential[rows], group=fitted.group[rows]
+        )
+        with np.errstate(all="ignore"):
+            _, observed, expected = drawn.counts(time, causes, self.inner)
+            return float(_contributions(observed - self.departures, expected).sum())
+
+
+def _refitted(mixture: Mixture, time: Array, causes: Array, start: Array) -> Array | None:
+    if len(np.unique(causes[causes >= 0])) < len(mixture.models):
+        return None
+    with np.errstate(all="ignore"):
+        optimum = maximise(mixture.likelihood(time, causes), start, tolerance=1e-6, iterations=60)
+    return optimum.point if optimum.converged else None
 
 
 def _contributions(observed: Array, expected: Array) -> Array:
@@ -141,6 +174,7 @@ def homogeneity_test(
     replicates: int,
     seed: int,
     progress: Progress | None,
+    clusters: Array | None = None,
 ) -> HomogeneityTest:
     """`sample` holds the times, causes and potential follow-up; `grouping`, the groups' codes and names."""
     if intervals < 2 or replicates < 1:
@@ -154,7 +188,12 @@ def homogeneity_test(
         columns=["group", "cause", "start", "stop"],
     )
     cells = cells.assign(observed=observed.ravel(), expected=expected.ravel(), contribution=parts.ravel())
-    drawn = np.array(replicate(bootstrap, replicates, seed, progress))
+    draw = (
+        bootstrap
+        if clusters is None
+        else _ClusterBootstrap(bootstrap, time, causes, clusters, edges[1:-1], observed - expected)
+    )
+    drawn = np.array(replicate(draw, replicates, seed, progress))
     kept = drawn[np.isfinite(drawn)]
     if not len(kept):
         raise DataError(tr("No replicate could be refitted. Try a simpler model."))

@@ -21,8 +21,9 @@ from survcore.engine.results import Fit, Test, chi_square, fit_fields, parameter
 from survcore.estimators.competing import paired_effects
 from survcore.estimators.competing.incidence import read_causes
 from survcore.estimators.competing.semi_markov import weibulls
+from survcore.estimators.survival.clusters import clustered, clustered_beside_frailty, spread_doubt
 from survcore.estimators.survival.frailty_fit import frailty_notes
-from survcore.estimators.survival.parametric_frailty import marginal_likelihood, with_signs
+from survcore.estimators.survival.parametric_frailty import marginal_likelihood, marginal_scores, with_signs
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr, value_text
@@ -121,7 +122,14 @@ def _correlation_notes(parameters: pd.DataFrame, point: Array, variances: list[s
 
 
 def joint_frailty(
-    data: pd.DataFrame, *, time: str, cause: str, frailty: str, covariates: Any = None, level: float = 0.95
+    data: pd.DataFrame,
+    *,
+    time: str,
+    cause: str,
+    frailty: str,
+    covariates: Any = None,
+    cluster: str | None = None,
+    level: float = 0.95,
 ) -> JointFrailtyFit:
     """How groups, such as centres, differ on two competing events, and whether the two go together.
 
@@ -133,6 +141,8 @@ def joint_frailty(
         cause: Column of 0 for censored, and of exactly two other values for the kinds of event.
         frailty: Column of the groups.
         covariates: One list for all causes, written as for `cox`, or a dict such as `{2: ["age"]}`.
+        cluster: Column of groups of dependent rows other than `frailty`, such as a patient's two grafts. The
+            errors of the coefficients are then robust; the correlation's limits and test are not.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -146,7 +156,8 @@ def joint_frailty(
         >>> fit.parameters.loc[["1: frailty_variance", "2: frailty_variance"], "estimate"].round(2).tolist()
         [0.17, 0.11]
     """
-    rows, codes, causes = read_causes(data, time, cause, None, [*all_columns(covariates), frailty])
+    rows, codes, causes = read_causes(data, time, cause, None, [*all_columns(covariates), frailty, cluster])
+    rows, clusters = clustered(rows, cluster)
     if len(causes) != 2:
         raise DataError(
             tr(
@@ -186,6 +197,18 @@ def joint_frailty(
             if abs(likelihood(finer)(optimum.point)[0] - optimum.value) < _PRECISION and optimum.converged:
                 break
         start = optimum.point[:-3]
+    terms = [cumulative(optimum.point[part]) for cumulative, part in zip(cumulatives, slices)]
+    hazards = np.array([sum_by(group, of_cause.value, len(groups)) for of_cause in terms])
+    if clusters is not None:
+        rising = np.zeros((slices[-1].stop, len(codes)))
+        for model, people, made, part in zip(models, patients, ended, slices):
+            rising[part, made] = model.log_hazard(people.take(made), rows.time[made])(
+                optimum.point[part]
+            ).jacobian()
+        integral = paired_effects.log_integral(events, list(hazards), optimum.point[-3:], order)
+        scores = marginal_scores(terms, rising, codes == np.arange(2)[:, None], integral, group)
+        optimum = clustered_beside_frailty(optimum, *scores, group, clusters)
+        notes.append(spread_doubt(frailty))
     variances = [f"{value_text(name)}: frailty_variance" for name in causes]
 
     def natural(point: Array) -> dict[str, float]:
@@ -207,9 +230,6 @@ def joint_frailty(
 
     parameters = parameter_table(natural, optimum)
     notes += _correlation_notes(parameters, optimum.point, variances)
-    hazards = np.array(
-        [sum_by(group, own(optimum.point[part]).value, len(groups)) for own, part in zip(cumulatives, slices)]
-    )
     mean, spread = paired_effects.posterior(events, hazards, optimum.point[-3:] * [1, 1, 0], order)
     index, ratio = (
         pd.MultiIndex.from_product([causes, groups], names=["cause", frailty]),
@@ -224,6 +244,7 @@ def joint_frailty(
         level=level,
         parameters=parameters,
         notes=notes,
+        robust=cluster is not None,
     )
     effects = estimates(ratio, ratio * spread.ravel(), level, "log", index).assign(events=events.ravel())
     return JointFrailtyFit(**fields, causes=causes, _effects=effects, _profile=profile)

@@ -36,6 +36,17 @@ def courses_at(
         yield cut, courses, terms(point)
 
 
+def patient_scores(
+    model: IllnessModel, patients: Sequence[Rows], seen: Histories, point: Array, order: int
+) -> Array:
+    return np.hstack(
+        [
+            terms.by_patient(terms.slopes() * terms.mix(terms.constant - terms.exposure.sum(axis=0))[1])
+            for *_, terms in courses_at(model, patients, seen, point, order)
+        ]
+    )
+
+
 @dataclass(frozen=True)
 class Band:
     """One transition within one band of time, course by course."""

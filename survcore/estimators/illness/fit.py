@@ -62,6 +62,7 @@ class IllnessDeathFit(SavableFit):
     _strata: tuple[str | None, list[Any]]
     _effects: Effects
     _refit: Callable[[tuple[int, ...]], Optimum]
+    _clusters: Array | None = None  # each history's, where they are not independent
 
     @property
     def columns(self) -> list[str]:
@@ -239,7 +240,7 @@ class IllnessDeathFit(SavableFit):
 
     @lazy
     def _shifts(self) -> Shifts:
-        return shifts_of(self._model, self._patients, self._histories, self._refit(()))
+        return shifts_of(self._model, self._patients, self._histories, self._refit(()), self._clusters)
 
     def proportionality(self) -> pd.DataFrame:
         """Score tests that each effect has no trend over time, then all together; without random effects."""

@@ -46,13 +46,17 @@ class _Integral:
         self.terms, self.group, self.groups, self.root = terms, group, groups, root
         self.exposure, self.course_group = terms.exposure, group[terms.patient]
 
-    def at(self, z: Array) -> tuple[Array, Array, Array]:
-        """Given each group's z: its log-likelihood, and its courses' shares and frailties."""
+    def _by_patient(self, z: Array) -> tuple[Array, Array, Array]:
         effects = np.clip(self.root @ z.T, -50, 50)
         frailty, effects = np.exp(effects)[:, self.course_group], effects[:, self.course_group]
         value, shares = self.terms.mix(
             self.terms.constant + np.sum(self.terms.moves * effects - self.exposure * frailty, axis=0)
         )
+        return value, shares, frailty
+
+    def at(self, z: Array) -> tuple[Array, Array, Array]:
+        """Given each group's z: its log-likelihood, and its courses' shares and frailties."""
+        value, shares, frailty = self._by_patient(z)
         return sum_by(self.group, value, self.groups), shares, frailty
 
     def nodes(self, order: int) -> tuple[Array, Array]:
@@ -131,6 +135,24 @@ class _Integral:
         hessian[:fixed, :fixed] += terms.curvature(all_shares, list(scaled_shares))
         return value.sum(), mean.sum(axis=1), hessian - mean @ mean.T
 
+    def scores(self, nodes: Array, log_weights: Array, effects: Effects) -> tuple[Array, Array]:
+        """Return the scores of the patients, with their pull on their group's effects, and of the groups."""
+        terms, (rows, columns) = self.terms, effects.entries
+        logs = log_weights + np.array([self.at(z)[0] for z in nodes])
+        posterior, (rising, falling) = np.exp(logs - special.logsumexp(logs, axis=0)), terms.jacobians()
+        owner = np.repeat(np.arange(3), [part.stop - part.start for part in terms.slices])
+        of_patients = np.zeros((len(rising) + len(rows), len(self.group)))
+        of_groups, mean_value = np.zeros((len(of_patients), self.groups)), np.zeros(len(self.group))
+        for z, weight in zip(nodes, posterior):
+            value, shares, frailty = self._by_patient(z)
+            of_effects = (terms.moves - self.exposure * frailty)[rows] * z.T[columns][:, self.course_group]
+            scores = terms.by_patient(np.vstack([rising - falling * frailty[owner], of_effects]) * shares)
+            totals = sum_by(self.group, scores, self.groups)
+            of_patients += weight[self.group] * (scores + totals[:, self.group] * value)
+            of_groups += weight * totals
+            mean_value += weight[self.group] * value
+        return of_patients - of_groups[:, self.group] * mean_value, of_groups
+
 
 class MarginalLikelihood:
     """Each group's likelihood, divided by its chance of being wholly healthy at entry."""
@@ -164,6 +186,14 @@ class MarginalLikelihood:
             integral.evaluate(*rule, self.effects) for integral, rule in zip(self._integrals(point), rules)
         )
         return add(whole, *((-value, -gradient, -hessian) for value, gradient, hessian in entry))
+
+    def scores(self, point: Array) -> tuple[Array, Array]:
+        """Return those of the patients, and of the groups."""
+        (of_patients, of_groups), *entry = (
+            integral.scores(*rule, self.effects)
+            for integral, rule in zip(self._integrals(point), self.rules(point))
+        )
+        return (of_patients - entry[0][0], of_groups - entry[0][1]) if entry else (of_patients, of_groups)
 
 
 def fit_effects(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from survcore.engine.kernels import sum_by
 from survcore.engine.results import Test, score_test
 from survcore.estimators.illness.bands import band_edges, banded_courses, courses_at
 from survcore.estimators.illness.fit import IllnessDeathFit
@@ -48,7 +49,12 @@ def goodness(fit: IllnessDeathFit) -> Goodness:
     ).assign(observed=observed.sum(axis=1), expected=predicted.sum(axis=1))
     if fit.smoothing:
         return Goodness(bands, {})
-    residuals = (observed - predicted).T
+    residuals = observed - predicted
+    if fit._clusters is not None:
+        residuals, score = (
+            sum_by(fit._clusters, part, fit._clusters.max() + 1) for part in (residuals, score)
+        )
+    residuals = residuals.T
     residuals -= score.T @ np.linalg.lstsq(score.T, residuals, rcond=None)[0]
     # A transition's bands add up to the score of its level, so one of them says nothing more.
     by_move = {name: residuals[:, bands["transition"] == name][:, 1:] for name in TRANSITIONS}

@@ -19,11 +19,14 @@ from survcore.engine.optimiser import Optimum
 from survcore.engine.replicates import Progress
 from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, Smoothed, maximise_smoothed
+from survcore.estimators.illness.bands import patient_scores
 from survcore.estimators.illness.fit import IllnessDeathFit
 from survcore.estimators.illness.frailty import Effects, MarginalLikelihood, fit_effects
 from survcore.estimators.illness.histories import TRANSITIONS, Histories, read_histories
 from survcore.estimators.illness.likelihood import IllnessModel, illness_likelihood
 from survcore.estimators.multistate.transition_cox import CLOCKS
+from survcore.estimators.survival.clusters import clustered_beside_frailty, clusters_of, spread_doubt
+from survcore.estimators.survival.cox import sandwich
 from survcore.estimators.survival.frailty_fit import frailty_notes
 from survcore.estimators.survival.parametric import combination_start, refuse_instant_events, strata_of
 from survcore.estimators.survival.parametric_frailty import at_zero_variance
@@ -123,6 +126,7 @@ def illness_death(
     spacing: str = "equidistant",
     smoothing_factor: Any = None,
     progress: Progress | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> IllnessDeathFit:
     """The hazards of illness and of death, when illness is seen only at visits.
@@ -155,6 +159,8 @@ def illness_death(
         spacing: "equidistant", or "quantiles" of the event times.
         smoothing_factor: What the smoothing is multiplied by (1 by default), or a dict by transition.
         progress: Called with the share done, from 0 to 1, while a frailty is fitted.
+        cluster: Column of groups of dependent rows, such as a patient's two grafts. Errors are then robust.
+            With a `frailty`, they are those of the coefficients, not of its variance.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -187,7 +193,15 @@ def illness_death(
             )
         )
     h = read_histories(
-        data, entry, left, right, ill, time, dead, [*all_columns(covariates), strata, frailty], ill_at_entry
+        data,
+        entry,
+        left,
+        right,
+        ill,
+        time,
+        dead,
+        [*all_columns(covariates), strata, frailty, cluster],
+        ill_at_entry,
     )
     notes, reset = _event_notes(h), clock == "reset"
     if baseline == "weibull":
@@ -263,7 +277,16 @@ def illness_death(
             }
         return named
 
-    found: Smoothed = replace(plain, optimum=with_effects(on))
+    optimum = with_effects(on)
+    clusters, doubts = (None, []) if cluster is None else clusters_of(h.frame, cluster)
+    notes += doubts
+    if clusters is not None and frailty is not None:
+        marginal = MarginalLikelihood(model, patients, h, order, group, Effects(on, correlated))
+        optimum = clustered_beside_frailty(optimum, *marginal.scores(optimum.point), group, clusters)
+        notes.append(spread_doubt(frailty))
+    elif clusters is not None:
+        optimum = sandwich(optimum, patient_scores(model, patients, h, optimum.point, order), clusters)
+    found: Smoothed = replace(plain, optimum=optimum)
     progress = None  # the caller's bar is gone by the time a test refits
     parameters = parameter_table(natural, found.optimum)
     parameters.loc[
@@ -282,6 +305,7 @@ def illness_death(
         notes=notes,
         loglik=found.loglik,
         df=found.df,
+        robust=cluster is not None,
     )
     return IllnessDeathFit(
         **fields,
@@ -296,4 +320,5 @@ def illness_death(
         _strata=(strata, levels),
         _effects=Effects(on, correlated),
         _refit=with_effects,
+        _clusters=clusters,
     )

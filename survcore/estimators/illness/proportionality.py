@@ -14,7 +14,7 @@ from scipy import linalg
 
 from survcore.engine.hazards import Rows, coefficient_positions
 from survcore.engine.intervals import z_value
-from survcore.engine.kernels import one_blas_thread, weighted_gram
+from survcore.engine.kernels import one_blas_thread, sum_by, weighted_gram
 from survcore.engine.optimiser import Optimum, invert
 from survcore.engine.results import Test, score_test
 from survcore.estimators.illness.bands import band_edges, banded_courses
@@ -28,7 +28,7 @@ _LEAST_INFORMATION = 10  # on a shift of the levels: as if it were known to lie 
 def _shift_derivatives(
     model: IllnessModel, patients: Sequence[Rows], seen: Histories, point: Array
 ) -> tuple[Array, Array]:
-    """Return the score of the shifts, and their information with the parameters, then with themselves.
+    """Return each patient's score, and the shifts' information: for the parameters, then for the shifts.
 
     The shifts go by transition, then band: that of the level, then those of the coefficients. What was not
     seen is taken off the information (Louis's identity).
@@ -45,11 +45,11 @@ def _shift_derivatives(
         slopes = np.vstack([terms.slopes(), *shifts])
         means = terms.by_patient(slopes * shares)
         unseen = weighted_gram(slopes, shares) - means @ means.T
-        scores.append(means[model.size :].sum(axis=1))
+        scores.append(means)
         informations.append(
             np.vstack([np.hstack(across), linalg.block_diag(*among)]) - unseen[:, model.size :]
         )
-    return np.sum(scores, axis=0), np.sum(informations, axis=0)
+    return np.hstack(scores), np.sum(informations, axis=0)
 
 
 def _trend(places: Array, size: int) -> Array:
@@ -69,6 +69,7 @@ class Shifts:
     score: Array
     variance: Array
     pull: Array  # how far each shift draws each parameter back
+    by_cluster: tuple[Array, Array] | None  # each one's influence on the parameters, and on the score
 
     def trend_test(self, coefficients: Sequence[int]) -> Test:
         """Test that these coefficients have no trend from band to band."""
@@ -76,7 +77,8 @@ class Shifts:
         trends = trends.reshape(len(coefficients), len(self.score))
         level_variance = invert(self.levels @ self.variance @ self.levels.T)[0]
         trends -= trends @ self.variance @ self.levels.T @ level_variance @ self.levels
-        return score_test(trends @ self.score, trends @ self.variance @ trends.T)
+        variance = self.variance if self.by_cluster is None else self.by_cluster[1] @ self.by_cluster[1].T
+        return score_test(trends @ self.score, trends @ variance @ trends.T)
 
     def by_band(self, coefficient: int, level: float) -> pd.DataFrame:
         """Return its ratio in each band by one Newton step, as Schoenfeld's residuals would give it."""
@@ -89,6 +91,9 @@ class Shifts:
         variance = self.optimum.covariance[position, position] + np.sum(
             weights @ covariance * weights, axis=1
         )
+        if self.by_cluster is not None:
+            moves = self.by_cluster[0][position] + weights @ covariance @ free @ self.by_cluster[1]
+            variance = np.sum(moves**2, axis=1)
         margin = z_value(level) * np.sqrt(variance) / scale
         if undetermined[len(self.levels) :].any():
             coef = coef * np.nan
@@ -98,8 +103,15 @@ class Shifts:
 
 
 @one_blas_thread
-def shifts_of(model: IllnessModel, patients: Sequence[Rows], seen: Histories, optimum: Optimum) -> Shifts:
-    score, information = _shift_derivatives(model, patients, seen, optimum.point)
+def shifts_of(
+    model: IllnessModel,
+    patients: Sequence[Rows],
+    seen: Histories,
+    optimum: Optimum,
+    clusters: Array | None = None,
+) -> Shifts:
+    scores, information = _shift_derivatives(model, patients, seen, optimum.point)
+    score = scores[model.size :].sum(axis=1)
     across, among = information[: model.size], information[model.size :]
     edges, places, levels, first = [], list[Array](), [], 0
     for limits, transition in zip(band_edges(seen, model.reset), model.models):
@@ -115,4 +127,8 @@ def shifts_of(model: IllnessModel, patients: Sequence[Rows], seen: Histories, op
     # The data hardly tell some shifts of the levels apart. Left wholly free, these would swamp the tests.
     values, vectors = np.linalg.eigh(free @ variance @ free.T)
     variance += free.T @ (vectors * np.maximum(_LEAST_INFORMATION - values, 0)) @ vectors.T @ free
-    return Shifts(model, optimum, edges, places, free, score, variance, pull)
+    by_cluster = None
+    if clusters is not None:
+        of_parameters, of_shifts = np.split(sum_by(clusters, scores, clusters.max() + 1), [model.size])
+        by_cluster = optimum.covariance @ of_parameters, of_shifts - pull.T @ of_parameters
+    return Shifts(model, optimum, edges, places, free, score, variance, pull, by_cluster)

@@ -1,19 +1,22 @@
-"""The Aalen-Johansen estimator, with its Greenwood-type variance."""
+"""The Aalen-Johansen estimator, with its Greenwood-type variance or a clustered one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcore.engine.design import level_codes
-from survcore.engine.inputs import group_rows
+from survcore.engine.inputs import FollowUp, group_rows
 from survcore.engine.intervals import estimates
 from survcore.engine.kernels import kernel
 from survcore.engine.results import Curve, curve_frame
-from survcore.engine.ties import count_before, count_through, step_values
-from survcore.estimators.multistate.stays import Moves, read_stays, transition_name
+from survcore.engine.ties import Ranks, count_before, count_through, rank_times, step_values
+from survcore.estimators.multistate.stays import Moves, Stays, read_stays, transition_name
+from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.jackknife import at_time, errors_along, jackknifed_hazard, up_to
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr
@@ -99,6 +102,71 @@ def occupation(
     return times, np.vstack([shares, values]), np.vstack([np.diag(covariance), variances])
 
 
+@kernel
+def _worth(hazards: Array, sources: Array, targets: Array, rewards: Array) -> Array:
+    """By time and state, the `rewards` that someone there expects from then on; row 0 is the start."""
+    worth = rewards.copy()
+    for j in range(len(hazards) - 1, -1, -1):
+        for a in range(worth.shape[1]):
+            worth[j, a] += worth[j + 1, a]
+        for e in range(len(sources)):
+            worth[j, sources[e]] += hazards[j, e] * (worth[j + 1, targets[e]] - worth[j + 1, sources[e]])
+    return worth
+
+
+@dataclass(frozen=True)
+class ClusteredMoves(Moves):
+    """With the stays that were counted, whose influences are summed by cluster."""
+
+    ranks: Ranks
+    source: Array
+    target: Array
+    clusters: Array
+    is_first: Array  # whether a stay counts in the starting proportions
+
+    def error(self, grid: Array, shares: Array, rewards: Array, from_shares: bool) -> float:
+        """Return that of the sum of `rewards` x `shares`. These have a row for the start, then for `grid`."""
+        used = np.searchsorted(self.time, grid)
+        worth = _worth(self.hazards[used], self.sources, self.targets, rewards)
+        after, per_stay = np.zeros((2, *self.at_risk.shape))
+        after[used], per_stay[used] = worth[1:], shares[:-1] / np.maximum(self.at_risk[used], 1)
+        leaving = np.eye(len(self.initial))[self.sources]
+        expected = (self.hazards * (after[:, self.targets] - after[:, self.sources])) @ leaving
+        drift = np.pad(np.cumsum(per_stay * expected, axis=0), ((1, 0), (0, 0)))
+        start, stop, source = self.ranks.start, self.ranks.stop, self.source
+        gain = (self.target >= 0) * (after[stop, self.target] - after[stop, source])
+        moves = per_stay[stop, source] * gain - drift[stop + 1, source] + drift[start + 1, source]
+        if from_shares:
+            moves += self.is_first * (worth[0, source] - shares[0] @ worth[0]) / self.initial.sum()
+        return float(np.linalg.norm(np.bincount(self.clusters, moves)))
+
+    def hazard_errors(self, source: int, target: int, times: Array) -> Array:
+        chosen, edges = self.source == source, np.append(0, self.time)
+        start, stop = edges[self.ranks.start[chosen] + 1], edges[self.ranks.stop[chosen] + 1]
+        rows = FollowUp(pd.DataFrame(), 0, (), stop, self.target[chosen] == target, start)
+        curve = jackknifed_hazard(rows, self.clusters[chosen])
+        return step_values(curve.counts.time, curve.se(), times)
+
+
+def _moves(stays: Stays, rows: Array, clusters: Array | None) -> Moves:
+    moves = stays.moves(rows)
+    if clusters is None:
+        return moves
+    start, stop, target = stays.start[rows], stays.stop[rows], stays.target[rows]
+    first_move = stop[target >= 0].min(initial=stop.max())
+    is_first = (start < first_move) & (stop >= first_move)
+    if (start[is_first] == start.min()).all():
+        is_first = start == start.min()
+    return ClusteredMoves(
+        **vars(moves),
+        ranks=rank_times(stop, start),
+        source=stays.source[rows],
+        target=target,
+        clusters=clusters[rows],
+        is_first=is_first,
+    )
+
+
 def state_frame(states: Sequence[Any], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat(tables, ignore_index=True)
     table.insert(0, "state", pd.Index(list(states)).repeat([len(part) for part in tables]))
@@ -117,10 +185,24 @@ class OccupationCurve(Curve):
             [start, max(start, part.time[-1])], part.time[part.events.any(axis=1) & (part.time > start)]
         )
 
+    def _clustered_error(
+        self, part: ClusteredMoves, grid: Array, shares: Array, state: int, reading: tuple[float, Array]
+    ) -> float:
+        """Return that of a weighted sum of a state's shares, as `at_time` and `up_to` give the weights."""
+        rewards = np.outer(np.append(*reading), np.arange(len(self.states)) == state)
+        return part.error(grid, shares, rewards, self.origin_state is None)
+
+    def _error_at(self, part: ClusteredMoves, grid: Array, shares: Array, state: int, time: float) -> float:
+        return self._clustered_error(part, grid, shares, state, at_time(grid, time))
+
     def _tables(self, part: Moves, times: Array) -> list[pd.DataFrame]:
         grid, values, variances = occupation(part, self.origin, self.origin_state)
         rows = count_through(grid, times)
         shares, se = np.clip(values[rows], 0, 1), np.sqrt(variances[rows])
+        if isinstance(part, ClusteredMoves):
+            for state in range(len(self.states)):
+                error_at = partial(self._error_at, part, grid, values, state)
+                se[:, state] = errors_along(times, error_at, se[:, state])
         if values[-1, part.at_risk.any(axis=0)].sum() > 1e-12:  # unless everyone has reached a final state
             unknown = count_before(part.time, times) == len(part.time)
             shares[unknown] = se[unknown] = np.nan
@@ -156,7 +238,7 @@ class OccupationCurve(Curve):
         require_order(self.origin or 0.0, horizon)
         tables = {}
         for group, moves in self.parts.items():
-            _, values, variances = occupation(moves, self.origin, self.origin_state, horizon)
+            grid, values, variances = occupation(moves, self.origin, self.origin_state, horizon)
             known = np.where(
                 np.isnan(self._tables(moves, np.array([horizon]))[0]["estimate"].iloc[0]), np.nan, 1
             )
@@ -164,6 +246,12 @@ class OccupationCurve(Curve):
                 values[-1, len(self.states) :] * known,
                 np.sqrt(variances[-1, len(self.states) :]) * known,
             )
+            if isinstance(moves, ClusteredMoves):
+                start, size = self.origin or 0.0, len(self.states)
+                area, shares = up_to(grid - start, horizon - start), values[:-1, :size]
+                se = known * [
+                    self._clustered_error(moves, grid, shares, state, area) for state in range(size)
+                ]
             tables[group] = estimates(spent, se, self.level, "log", self.states)
         return pd.concat(tables, names=["group", "state"])
 
@@ -177,11 +265,14 @@ class OccupationCurve(Curve):
                 total, variance = step_values(
                     moves.time, np.cumsum([hazards, hazards / np.maximum(at_risk, 1)], axis=1), times
                 )
+                se = (
+                    moves.hazard_errors(source, target, times)
+                    if isinstance(moves, ClusteredMoves)
+                    else np.sqrt(variance)
+                )
                 name = transition_name(self.states[source], self.states[target])
                 tables.append(
-                    estimates(total, np.sqrt(variance), self.level, "log").assign(
-                        group=group, state=name, time=times
-                    )
+                    estimates(total, se, self.level, "log").assign(group=group, state=name, time=times)
                 )
         return pd.concat(tables, ignore_index=True)
 
@@ -204,6 +295,7 @@ def aalen_johansen(
     by: str | None = None,
     transitions: Sequence[Sequence[Any]] | None = None,
     origin: tuple[Any, float] | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> OccupationCurve:
     """The share of patients in each state over time, by Aalen and Johansen's estimator.
@@ -219,6 +311,7 @@ def aalen_johansen(
         transitions: The moves allowed, as pairs of states; any other raises `DataError`. By default, those
             seen.
         origin: A state and a time to start from. By default, the curve starts from the observed shares.
+        cluster: Column of groups of dependent rows, such as a patient's two grafts. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -233,9 +326,10 @@ def aalen_johansen(
         >>> sc.aalen_johansen(stays, **columns).at(10).set_index("state")["estimate"].round(2).to_dict()
         {'start': 0.58, 'rejection': 0.14, 'death': 0.1, 'dialysis': 0.18}
     """
-    stays = read_stays(data, subject, start, stop, source, target, [by], transitions)
+    stays = read_stays(data, subject, start, stop, source, target, [by, cluster], transitions)
+    clusters, doubts = (None, []) if cluster is None else clusters_of(stays.frame, cluster)
     return OccupationCurve(
-        parts={group: stays.moves(rows) for group, rows in group_rows(stays.frame, by).items()},
+        parts={group: _moves(stays, rows, clusters) for group, rows in group_rows(stays.frame, by).items()},
         states=stays.states,
         origin=None if origin is None else float(origin[1]),
         origin_state=None if origin is None else int(level_codes([origin[0]], stays.states, source)[0]),
@@ -243,5 +337,5 @@ def aalen_johansen(
         level=level,
         n=len(stays.stop),
         dropped=stays.dropped,
-        notes=stays.notes,
+        notes=(*stays.notes, *doubts),
     )

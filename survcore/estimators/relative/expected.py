@@ -12,6 +12,7 @@ from survcore.engine.kernels import sum_by
 from survcore.engine.results import Curve, curve_frame
 from survcore.engine.ties import count_through, rank_times
 from survcore.estimators.relative.weighted_sums import sums_at_risk
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import Counts, before, count
 from survcore.population.matching import Matched, Population, match, population_columns
 from survcore.runtime.arrays import Array
@@ -35,15 +36,16 @@ class Patients:
     event: Array
     potential: Array
     entry: Array | None = None
+    clusters: Array | None = None  # each row's, where rows are not independent
 
     @lazy
     def counts(self) -> Counts:
         return count(self.time, self.event, self.entry)
 
     def take(self, rows: Array) -> "Patients":
-        entry = None if self.entry is None else self.entry[rows]
+        entry, clusters = (None if part is None else part[rows] for part in (self.entry, self.clusters))
         return Patients(
-            self.matched.take(rows), self.time[rows], self.event[rows], self.potential[rows], entry
+            self.matched.take(rows), self.time[rows], self.event[rows], self.potential[rows], entry, clusters
         )
 
     def corners(self) -> Array:
@@ -123,6 +125,7 @@ def matched_groups(
     method: str = "",
     potential_time: str | None = None,
     entry: str | None = None,
+    cluster: str | None = None,
 ) -> tuple[FollowUp, dict[Any, Patients], dict[str, Any]]:
     """The rows used, each group's patients, and the fields that every curve of them shares."""
     if method == "hakulinen" and potential_time is None:
@@ -132,13 +135,15 @@ def matched_groups(
     if entry is not None and method in ("ederer1", "hakulinen"):
         raise DataError(tr(NO_LATE_ENTRY))
     potential_time = potential_time if method == "hakulinen" else None
-    rows = follow_up(data, time, event, entry, [by, potential_time, *population_columns(population)])
+    rows = follow_up(data, time, event, entry, [by, potential_time, cluster, *population_columns(population)])
+    rows, clusters = clustered(rows, cluster)
     everyone = Patients(
         match(rows.frame, population, rows.time),
         rows.time,
         rows.event,
         potential_follow_up(rows.frame, potential_time, rows.time),
         rows.entry,
+        clusters,
     )
     notes = rows.notes + everyone.matched.notes(None, rows.time)
     groups = {group: everyone.take(own) for group, own in group_rows(rows.frame, by).items()}

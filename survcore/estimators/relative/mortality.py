@@ -11,7 +11,7 @@ from survcore.engine.inputs import FollowUp, follow_up, group_codes, interval_br
 from survcore.engine.intervals import estimates, poisson_ratio
 from survcore.engine.kernels import sum_by
 from survcore.engine.results import curve_frame
-from survcore.engine.ties import count_before
+from survcore.engine.ties import count_before, count_through
 from survcore.estimators.relative.expected import (
     Patients,
     PopulationCurve,
@@ -20,7 +20,10 @@ from survcore.estimators.relative.expected import (
     read_off,
     sweep,
 )
+from survcore.estimators.relative.influence import inverse
+from survcore.estimators.survival.clusters import clustered
 from survcore.estimators.survival.counts import before
+from survcore.estimators.survival.jackknife import errors_along
 from survcore.population.matching import Matched, Population, match, population_columns
 from survcore.runtime.arrays import Array
 from survcore.text.i18n import mark
@@ -41,6 +44,16 @@ def interval_totals(rows: FollowUp, matched: Matched, edges: Array, codes: Array
     return totals
 
 
+def _clustered_spread(
+    rows: FollowUp, matched: Matched, edges: Array, codes: Array, clusters: Array, ratios: Array
+) -> Array:
+    """Return the clustered error of the number of deaths, by group and interval as `ratios` are."""
+    pairs, pair = np.unique(clusters * len(ratios) + codes, return_inverse=True)
+    observed, _, expected = interval_totals(rows, matched, edges, pair, len(pairs))
+    group = pairs % len(ratios)
+    return np.sqrt(sum_by(group, ((observed - ratios[group] * expected) ** 2).T, len(ratios))).T
+
+
 def smr(
     data: pd.DataFrame,
     *,
@@ -50,9 +63,10 @@ def smr(
     by: str | None = None,
     entry: str | None = None,
     breaks: Sequence[float] | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """The standardised mortality ratio: deaths observed over those expected, with exact Poisson limits.
+    """The standardised mortality ratio: deaths observed over those expected, with exact or robust limits.
 
     Args:
         data: One row per patient.
@@ -62,6 +76,7 @@ def smr(
         by: Column of groups, each estimated apart.
         entry: Column of times of delayed entry: a row is at risk on (entry, time].
         breaks: The limits of intervals of follow-up, increasing from 0, for a ratio in each.
+        cluster: Column of groups of dependent rows, such as a patient's two grafts. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -77,7 +92,8 @@ def smr(
         >>> ratios["estimate"].round(1).to_dict()
         {'female': 2.5, 'male': 1.4}
     """
-    rows = follow_up(data, time, event, entry, [by, *population_columns(population)])
+    rows = follow_up(data, time, event, entry, [by, cluster, *population_columns(population)])
+    rows, clusters = clustered(rows, cluster)
     matched, (codes, groups) = match(rows.frame, population, rows.time), group_codes(rows.frame, by)
     edges = np.array([0, np.inf]) if breaks is None else interval_breaks(breaks)
     observed, exposure, expected = interval_totals(rows, matched, edges, codes, len(groups)).reshape(3, -1)
@@ -87,13 +103,37 @@ def smr(
             [(g, a, b) for g in groups for a, b in itertools.pairwise(edges)],
             names=["group", "start", "stop"],
         )
-    table = poisson_ratio(observed, expected, level, index).assign(
-        observed=observed.astype(int), expected=expected, exposure=exposure
-    )
+    table = poisson_ratio(observed, expected, level, index)
+    if clusters is not None:
+        ratio = table["estimate"].to_numpy()
+        spread = _clustered_spread(rows, matched, edges, codes, clusters, ratio.reshape(len(groups), -1))
+        robust = estimates(
+            ratio, spread.ravel() / np.where(expected > 0, expected, np.nan), level, "log", index
+        )
+        # With no death there is no residual, so Poisson's limits stay.
+        table = robust.where(robust["se"] > 1e-8 * ratio, table, axis=0)
+    table = table.assign(observed=observed.astype(int), expected=expected, exposure=exposure)
     for name, source in (("excess", "estimate"), ("excess_lower", "lower"), ("excess_upper", "upper")):
         table[name] = (table[source] - 1) * table["expected"] / table["exposure"]
     table.attrs = {"notes": rows.notes + matched.notes(rows.entry, rows.time), "dropped": rows.dropped}
     return table
+
+
+def _crude_errors(
+    patients: Patients, grid: Array, hazard: Array, other: Array, end: Array, times: Array, guide: Array
+) -> Array:
+    """Return clustered errors. A death at u moves the estimate at t in proportion to end(t) - other(u)."""
+    clusters, last = patients.clusters, count_through(grid, patients.time) - 1
+    assert clusters is not None
+    spared = patients.counts.at_risk_at(grid) * (1 - hazard)
+
+    def error_at(time: float) -> float:
+        place = max(count_through(grid, np.array([time]))[0] - 1, 0)
+        effect = (end[place] - other) * (np.arange(len(grid)) <= place) * inverse(spared)
+        moves = patients.event * effect[last] - np.cumsum(effect * hazard)[last]
+        return float(np.linalg.norm(np.bincount(clusters, moves)))
+
+    return errors_along(times, error_at, guide)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -109,8 +149,11 @@ class CrudeCurve(PopulationCurve):
         sums = [np.cumsum(spread * other**power) for power in range(3)]
         tables = []
         for state, value, end in (("disease", 1 - alive - other, other + alive), ("other", other, other)):
-            se = np.sqrt(np.maximum(end**2 * sums[0] - 2 * end * sums[1] + sums[2], 0))
-            table = estimates(read_off(grid, value, times), read_off(grid, se, times), self.level, "plain")
+            variance = np.maximum(end**2 * sums[0] - 2 * end * sums[1] + sums[2], 0)
+            se = read_off(grid, np.sqrt(variance), times)
+            if part.clusters is not None:
+                se = _crude_errors(part, grid, hazard, other, end, times, se)
+            table = estimates(read_off(grid, value, times), se, self.level, "plain")
             tables.append(curve_frame(times, table, part.counts.at_risk_at(times)))
             tables[-1].insert(0, "state", state)
         return pd.concat(tables, ignore_index=True)
@@ -123,6 +166,7 @@ def crude_mortality(
     event: str,
     population: Population,
     by: str | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> CrudeCurve:
     """The probability of having died of the disease, and of other causes (Cronin and Feuer 2000).
@@ -135,6 +179,7 @@ def crude_mortality(
         event: Column of 0/1 or booleans: 1 for a death from any cause.
         population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
         by: Column of groups, each estimated apart.
+        cluster: Column of groups of dependent rows, such as a patient's two grafts. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -150,7 +195,7 @@ def crude_mortality(
         0  disease      0.04
         1    other      0.07
     """
-    _, groups, fields = matched_groups(data, time, event, population, by)
+    _, groups, fields = matched_groups(data, time, event, population, by, cluster=cluster)
     return CrudeCurve(
         parts=groups, method="ederer2", quantity=mark("Probability of death"), level=level, **fields
     )

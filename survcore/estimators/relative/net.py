@@ -1,8 +1,8 @@
 """Relative and net survival, in continuous time or as a life table."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
@@ -24,10 +24,12 @@ from survcore.estimators.relative.expected import (
     read_off,
     sweep,
 )
+from survcore.estimators.relative.influence import actuarial_errors, inverse, weight_sums
 from survcore.estimators.relative.period import ENTRY, within_period
 from survcore.estimators.survival.clusters import require_groups
 from survcore.estimators.survival.counts import Counts
 from survcore.estimators.survival.curves import product_limit
+from survcore.estimators.survival.jackknife import errors_along, jackknifed
 from survcore.estimators.survival.life_tables import actuarial_part, by_group, interval_counts
 from survcore.population.matching import Population
 from survcore.runtime.arrays import Array
@@ -63,6 +65,54 @@ def pohar_perme(patients: Patients, times: Array) -> tuple[Array, Array]:
     )
 
 
+def _net_influence(patients: Patients, times: Array) -> Callable[[float], Array]:
+    """Return a function of one of `times`, which gives each row's influence on net survival then."""
+    grid = merged_grid(patients.time, times, patients.entry)
+    weights = sweep(patients.matched, patients.time, grid, 1, patients.entry)
+    deaths, sums = weights.own * patients.event, weight_sums(patients, grid)
+    of_spared = inverse(weights.now - sum_by(weights.last, deaths, len(grid)))
+    of_earlier, net = inverse(weights.earlier), np.nan_to_num(pohar_perme(patients, grid)[0])
+
+    def influence(time: float) -> Array:
+        reached = max(count_through(grid, np.array([time]))[0], 1)
+        counted = np.arange(len(grid)) < reached
+        now = of_spared * counted
+        return net[reached - 1] * (sums(now, -of_earlier * counted) - deaths * now[weights.last])
+
+    return influence
+
+
+def net_errors(classes: Sequence[tuple[float, Patients]], times: Array, independent: Array) -> Array:
+    """Return the errors of a weighted sum of net survivals: clustered, or else those given."""
+    codes = [patients.clusters for _, patients in classes if patients.clusters is not None]
+    if not codes:
+        return independent
+    influences = [(weight, _net_influence(patients, times)) for weight, patients in classes]
+
+    def error_at(time: float) -> float:
+        moves = np.concatenate([weight * influence(time) for weight, influence in influences])
+        return float(np.linalg.norm(np.bincount(np.concatenate(codes), moves)))
+
+    return errors_along(times, error_at, independent)
+
+
+def _net_table(patients: Patients, times: Array, level: float) -> pd.DataFrame:
+    net, se = pohar_perme(patients, times)
+    return estimates(net, net_errors([(1.0, patients)], times, se), level, "log")
+
+
+def _observed(patients: Patients, times: Array) -> tuple[Array, Array]:
+    """Return Kaplan and Meier's estimate, and its error."""
+    curve = product_limit(patients.counts)
+    se = curve.se
+    if patients.clusters is not None:
+        rows = jackknifed(patients.time, patients.event, patients.entry, np.ones(len(patients.time)))
+        se = np.where(curve.estimate > 0, replace(rows, clusters=patients.clusters).se(), np.nan)
+    return step_values(curve.counts.time, curve.estimate, times, 1.0), step_values(
+        curve.counts.time, se, times
+    )
+
+
 def _ratio(observed: Array, se: Array, expected: Array, level: float) -> pd.DataFrame:
     return estimates(observed, se, level, "log-log").div(expected, axis=0)
 
@@ -72,15 +122,9 @@ class RelativeCurve(PopulationCurve):
     def _evaluate(self, part: Patients, times: Array) -> pd.DataFrame:
         counts = part.counts
         if self.method == "pohar-perme":
-            table = estimates(*pohar_perme(part, times), self.level, "log")
+            table = _net_table(part, times, self.level)
         else:
-            observed, expected = product_limit(counts), expected_at(part, self.method, times)
-            table = _ratio(
-                step_values(counts.time, observed.estimate, times, 1.0),
-                step_values(counts.time, observed.se, times),
-                expected,
-                self.level,
-            )
+            table = _ratio(*_observed(part, times), expected_at(part, self.method, times), self.level)
         after = count_before(counts.time, times) == len(counts.time)
         table.loc[after] = [0.0 if counts.survival[-1] == 0 else np.nan, np.nan, np.nan, np.nan]
         return curve_frame(times, table, counts.at_risk_at(times))
@@ -108,8 +152,14 @@ class _Table:
 def _life_table(patients: Patients, method: str, edges: Array, level: float) -> _Table:
     observed = actuarial_part(patients.counts, edges)
     alive, se = observed.estimate[1:], observed.se[1:]
+    if patients.clusters is not None:
+        through_each, to_its_end = actuarial_errors(patients, edges, observed.interval_survival)
+        observed, se = (
+            replace(observed, interval_se=observed.interval_survival * through_each),
+            alive * to_its_end,
+        )
     if method == "pohar-perme":
-        cumulative = estimates(*pohar_perme(patients, edges[1:]), level, "log")
+        cumulative = _net_table(patients, edges[1:], level)
         expected = alive / cumulative["estimate"].where(cumulative["estimate"] > 0).to_numpy()
     else:
         if method == "ederer2":
@@ -158,6 +208,7 @@ def relative_survival(
     breaks: None = None,
     entry: str | None = None,
     period: Sequence[Any] | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> RelativeCurve: ...
 
@@ -175,6 +226,7 @@ def relative_survival(
     breaks: Sequence[float],
     entry: str | None = None,
     period: Sequence[Any] | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> RelativeTable: ...
 
@@ -191,6 +243,7 @@ def relative_survival(
     breaks: Sequence[float] | None = None,
     entry: str | None = None,
     period: Sequence[Any] | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> RelativeCurve | RelativeTable:
     """Net survival, or observed over expected survival. It exceeds 1 where patients outlive the population.
@@ -210,6 +263,7 @@ def relative_survival(
             "ederer2", without `breaks`.
         period: A first and a last date; only follow-up on those days and between them counts. It goes with
             the same methods as `entry`, and the population's `date` must hold dates, not years.
+        cluster: Column of groups of dependent rows, such as a patient's two grafts. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -230,7 +284,9 @@ def relative_survival(
         (data, notes, dropped), entry = within_period(data, time, event, entry, population, period), ENTRY
     if entry is not None and breaks is not None:
         raise DataError(tr(NO_LATE_ENTRY))
-    _, groups, fields = matched_groups(data, time, event, population, by, method, potential_time, entry)
+    _, groups, fields = matched_groups(
+        data, time, event, population, by, method, potential_time, entry, cluster
+    )
     fields |= {"notes": (*notes, *fields["notes"]), "dropped": dropped + fields["dropped"]}
     fields |= {"method": method, "level": level, "quantity": mark("Relative survival")}
     if breaks is None:
@@ -241,8 +297,34 @@ def relative_survival(
     )
 
 
+def _clustered_variance(
+    groups: list[Patients], grid: Array, shares: Array, midway: Array, excess: Array
+) -> Array:
+    """Return the variance of the groups' scores, from each row's residual under a common `excess` hazard."""
+    residuals, codes = [], []
+    for member, patients in zip(np.eye(len(groups))[..., None], groups):
+        assert patients.clusters is not None
+        sums, last = weight_sums(patients, grid), count_through(grid, patients.time) - 1
+        deaths = np.exp(patients.matched.follow(None, grid[last])[0]) * patients.event
+        contrasts = zip(member - shares, member - midway)
+        residuals.append(
+            [deaths * now[last] - sums(between + now * excess, -between) for now, between in contrasts]
+        )
+        codes.append(patients.clusters)
+    clusters = np.concatenate(codes)
+    totals = sum_by(clusters, np.hstack(residuals), clusters.max() + 1)
+    return totals @ totals.T
+
+
 def net_survival_test(
-    data: pd.DataFrame, *, time: str, event: str, population: Population, by: str, entry: str | None = None
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    population: Population,
+    by: str,
+    entry: str | None = None,
+    cluster: str | None = None,
 ) -> Test:
     """A test of whether the groups have the same net survival (Grafféo, Castell, Belot and Giorgi 2016).
 
@@ -253,6 +335,7 @@ def net_survival_test(
         population: A `Population`, which ties the cohort to a life table and gives the unit of `time`.
         by: Column of the groups, at least two.
         entry: Column of times of delayed entry: a row is at risk on (entry, time].
+        cluster: Column of groups of dependent rows, such as two grafts. The test is then robust.
 
     Returns:
         A test: `.statistic` (chi-square), `.df`, `.p`, `.dropped` and `.notes`.
@@ -265,7 +348,7 @@ def net_survival_test(
         >>> test.df, round(test.p, 2)
         (3, 0.04)
     """
-    rows, groups, _ = matched_groups(data, time, event, population, by, entry=entry)
+    rows, groups, _ = matched_groups(data, time, event, population, by, entry=entry, cluster=cluster)
     require_groups(list(groups), by)
     grid = merged_grid(rows.time, np.linspace(0, rows.time.max(), 500), rows.entry)
     at_risk, earlier, deaths, squares = np.array(
@@ -276,4 +359,7 @@ def net_survival_test(
     score = (deaths - expected).sum(axis=1) - shares @ deaths.sum(axis=0) + midway @ expected.sum(axis=0)
     cross = squares @ shares.T
     variance = np.diag(squares.sum(axis=1)) - cross - cross.T + (shares * squares.sum(axis=0)) @ shares.T
+    if cluster is not None:
+        excess = (deaths - expected).sum(axis=0) * inverse(at_risk.sum(axis=0))
+        variance = _clustered_variance(list(groups.values()), grid, shares, midway, excess)
     return score_test(score[1:], variance[1:, 1:], rows)

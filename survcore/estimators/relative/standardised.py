@@ -15,7 +15,7 @@ from survcore.estimators.relative.expected import (
     PopulationCurve,
     matched_groups,
 )
-from survcore.estimators.relative.net import pohar_perme
+from survcore.estimators.relative.net import net_errors, pohar_perme
 from survcore.estimators.relative.period import ENTRY, within_period
 from survcore.estimators.survival.counts import Counts, before
 from survcore.estimators.survival.curves import early_exhaustion
@@ -76,7 +76,7 @@ class StandardisedCurve(PopulationCurve):
         net[times > part.reach] = variance[times > part.reach] = np.nan
         return curve_frame(
             times,
-            estimates(net, np.sqrt(variance), self.level, "log"),
+            estimates(net, net_errors(part.classes, times, np.sqrt(variance)), self.level, "log"),
             part.everyone.counts.at_risk_at(times),
         )
 
@@ -92,6 +92,7 @@ def standardised_net_survival(
     by: str | None = None,
     entry: str | None = None,
     period: Sequence[Any] | None = None,
+    cluster: str | None = None,
     level: float = 0.95,
 ) -> StandardisedCurve:
     """Net survival standardised by class: a weighted mean of Pohar Perme's estimates.
@@ -109,6 +110,7 @@ def standardised_net_survival(
             nobody at risk for over 1% of its group's follow-up, the estimate is NaN.
         period: A first and a last date, as for `relative_survival`. The weights should then be those of the
             patients whose origin lies in the period, or a standard's.
+        cluster: Column of groups of dependent rows, such as a patient's two grafts. Errors are then robust.
         level: Level of the intervals, between 0 and 1.
 
     Returns:
@@ -127,11 +129,13 @@ def standardised_net_survival(
     notes, dropped = tuple[str, ...](), 0
     if period is not None:
         (data, notes, dropped), entry = within_period(data, time, event, entry, population, period), ENTRY
-    needed = [time, event, entry, by, *population_columns(population)]
+    needed = [time, event, entry, by, cluster, *population_columns(population)]
     # A class is usually missing because the age is, which is then the column to name.
     placed = complete_rows(data.reset_index(drop=True), needed, [classes])
     classed = complete_rows(placed.frame, list(placed.frame.columns))
-    rows, groups, fields = matched_groups(classed.frame, time, event, population, by, entry=entry)
+    rows, groups, fields = matched_groups(
+        classed.frame, time, event, population, by, entry=entry, cluster=cluster
+    )
     notes += (*placed.notes, *classed.notes, *fields["notes"])
     dropped += placed.dropped + classed.dropped + fields["dropped"]
     shares = {value_text(name): weight for name, weight in weights.items() if weight != 0}

@@ -30,16 +30,35 @@ class _Solution:
         return self.effects + np.clip(self.slopes @ (point - self.point), -2, 2)
 
 
+def _grouping(likelihood: PartialLikelihood, group: Array) -> Grouping:
+    sets, size, group = likelihood.sets, int(group.max()) + 1, group.astype(np.int64, copy=False)
+    return Grouping(
+        size, group, group[sets.spans.row], group[sets.event_rows], np.ascontiguousarray(likelihood.x.T)
+    )
+
+
+def frailty_scores(
+    likelihood: PartialLikelihood, point: Array, group: Array, log_frailties: Array | float, spread: float
+) -> tuple[Array, Array]:
+    """Return each row's and each group's score for the coefficients, the frailties moving with them."""
+    groups, linear = _grouping(likelihood, group), point @ likelihood.x + log_frailties
+    slopes, penalty = np.zeros((len(point), groups.size)), np.zeros(groups.size)
+    if spread > 0 and len(point):
+        frailties = np.ones(groups.size)
+        frailties[group] = np.exp(log_frailties)
+        information = GroupInformation(State(likelihood, linear), groups, frailties / spread**2)
+        slopes, penalty = -information.solved(information.with_coefficients()).T, (frailties - 1) / spread**2
+    moving = PartialLikelihood(likelihood.sets, likelihood.x + slopes[:, group], likelihood.efron)
+    of_rows = State(moving, linear).score_residuals()
+    return of_rows, sum_by(group, of_rows, groups.size) - slopes * penalty
+
+
 class GammaFrailtyCox:
     """Keeps its last solution, from which the next starts."""
 
     def __init__(self, likelihood: PartialLikelihood, group: Array, plain: Optimum) -> None:
-        sets, size, group = likelihood.sets, int(group.max()) + 1, group.astype(np.int64, copy=False)
-        self._likelihood, self._plain = likelihood, plain
-        self._groups = Grouping(
-            size, group, group[sets.spans.row], group[sets.event_rows], np.ascontiguousarray(likelihood.x.T)
-        )
-        self.events = np.bincount(self._groups.of_events, minlength=size)
+        self._likelihood, self._plain, self._groups = likelihood, plain, _grouping(likelihood, group)
+        self.events = np.bincount(self._groups.of_events, minlength=self._groups.size)
         self._last = self._start = self._first_guess()
 
     def _first_guess(self) -> _Solution:

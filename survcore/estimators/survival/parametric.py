@@ -28,7 +28,7 @@ from survcore.engine.periods import Periods, origins, periods_in
 from survcore.engine.results import fit_fields, parameter_table
 from survcore.engine.smoothing import Penalty, maximise_smoothed
 from survcore.engine.ties import count_before, noise
-from survcore.estimators.survival.clusters import clusters_of
+from survcore.estimators.survival.clusters import clusters_of, spread_doubt
 from survcore.estimators.survival.cox import require_one_dependence, sandwich
 from survcore.estimators.survival.frailty_fit import frailty_notes
 from survcore.estimators.survival.parameters import baseline_parameters, empty_intervals, no_constant
@@ -165,7 +165,8 @@ def parametric(
         upper: Column for interval censoring: an event lies in (time, upper], and is exact where the two are
             equal. Intervals cannot be combined with `frailty`.
         strata: Column whose levels each get their own baseline.
-        cluster: Column of groups of dependent rows, for robust errors. Not with `frailty`.
+        cluster: Column of groups of dependent rows, for robust errors. With a `frailty` by another
+            column, they are those of the coefficients, not of the frailty's variance.
         frailty: Column of groups that share a frailty.
         frailty_law: "gamma", "lognormal", "inverse-gaussian", "positive-stable" or "pvf" (power variance).
         frailty_index: Fixes the index of "pvf", from -50 to below 1. By default it is estimated.
@@ -193,7 +194,8 @@ def parametric(
     require_choice("frailty_law", frailty_law, FRAILTY_LAWS)
     if frailty_index is not None and not (frailty and frailty_law == "pvf" and -50 <= frailty_index < 1):
         raise DataError(tr("An index belongs to a power variance frailty, and must lie from -50 to below 1."))
-    require_one_dependence(cluster, frailty)
+    if cluster == frailty:
+        require_one_dependence(cluster, frailty)
     law, mixing = LAWS.get(baseline), FrailtyLaw(frailty_law, frailty_index)
     if law is not None and law.accelerated and (frailty is not None or population is not None):
         raise DataError(
@@ -284,6 +286,13 @@ def parametric(
             parts.append(terms.total(np.log(-np.expm1(-terms.value)), odds, -odds * (1 + odds)))
         return add(*parts)
 
+    def event_scores(point: Array) -> Array:
+        scores = np.zeros((model.size, len(rows.time)))
+        scores[:, exact] = model.log_hazard(patients.take(exact), rows.time[exact])(point).jacobian()
+        return scores
+
+    clusters, doubts = (None, []) if cluster is None else clusters_of(rows.frame, cluster)
+    notes += doubts
     start = model.start(theta)
     if baseline == "generalized-weibull":
         # From the Weibull that it contains, so that it can only do better.
@@ -297,19 +306,26 @@ def parametric(
     if frailty is not None:
         group, groups = categories(rows.frame[frailty])
         notes += frailty_notes(groups, frailty)
+        notes += [] if clusters is None else [spread_doubt(frailty)]
         best, shared = fit_frailty(
-            best, model, model.cumulative(patients, exposure), at_events, mixing, rows, frailty
+            best,
+            model,
+            model.cumulative(patients, exposure),
+            at_events,
+            mixing,
+            rows,
+            frailty,
+            event_scores,
+            clusters,
         )
 
     optimum = best.optimum
-    if cluster is not None:
+    if clusters is not None and frailty is None:
         point = optimum.point
         scores, between_visits = model.cumulative(patients, exposure)(point).jacobian(-1.0), within(point)
-        scores[:, exact] += model.log_hazard(patients.take(exact), rows.time[exact])(point).jacobian()
+        scores += event_scores(point)
         scores[:, vague] += between_visits.jacobian(1 / np.expm1(between_visits.value))
-        clusters, doubts = clusters_of(rows.frame, cluster)
         optimum = sandwich(optimum, scores, clusters)
-        notes += doubts
     at_zero, remarks = baseline_parameters(model, periods)
     notes += remarks
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg
 
 from survcore.engine.frailty import FrailtyLaw, SharedFrailty
-from survcore.engine.hazards import HazardModel, Quantity
+from survcore.engine.hazards import HazardModel, Quantity, RowTerms
 from survcore.engine.inputs import FollowUp, categories
 from survcore.engine.intervals import covariance_root
 from survcore.engine.jets import Jet
@@ -18,6 +18,7 @@ from survcore.engine.kernels import sum_by, weighted_gram
 from survcore.engine.optimiser import Evaluation, Objective, Optimum, maximise
 from survcore.engine.power_variance import MOST_EVENTS
 from survcore.engine.smoothing import Smoothed
+from survcore.estimators.survival.clusters import clustered_beside_frailty
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
@@ -54,6 +55,26 @@ def marginal_likelihood(
         return value + found.value.sum(), gradient, hessian
 
     return likelihood
+
+
+def marginal_scores(
+    cumulatives: Sequence[RowTerms], at_events: Array, ended: Array, integral: Jet, group: Array
+) -> tuple[Array, Array]:
+    """Return each row's and each group's score in `marginal_likelihood`.
+
+    `at_events` holds the slopes of the rows' log hazards, and `ended` marks each hazard's events. A row
+    counts by itself, and by how far it moves its group's frailty.
+    """
+    count, groups = len(cumulatives), len(integral.value)
+    jacobians = [terms.jacobian() for terms in cumulatives]
+    frailties, slopes = -integral.first[:count], [sum_by(group, part, groups) for part in jacobians]
+    direct = at_events - np.vstack([part * frailty[group] for part, frailty in zip(jacobians, frailties)])
+    of_rows = np.pad(direct, ((0, len(integral.first) - count), (0, 0)))
+    for k, terms in enumerate(cumulatives):
+        second = integral.second[k]
+        moving = np.vstack([*(part * second[j] for j, part in enumerate(slopes)), second[count:]])
+        of_rows -= moving[:, group] * (ended[k] / frailties[k, group] - terms.value)
+    return of_rows, np.vstack([sum_by(group, direct, groups), integral.first[count:]])
 
 
 def at_zero_variance(plain: Optimum, extra: int = 1) -> Optimum:
@@ -103,6 +124,8 @@ def fit_frailty(
     law: FrailtyLaw,
     rows: FollowUp,
     column: str,
+    event_scores: Callable[[Array], Array],
+    clusters: Array | None,
 ) -> tuple[Smoothed, SharedFrailty]:
     """Splines keep the smoothing chosen without frailty."""
     (group, groups), size = categories(rows.frame[column]), model.size
@@ -134,8 +157,14 @@ def fit_frailty(
         return maximise(objective, start, lower=lower, fixed=held | (places == size), iterations=40).value
 
     terms = cumulative(optimum.point[:size])
-    errors = covariance_root(optimum.covariance)[:size].T @ sum_by(group, terms.jacobian(), len(groups))
     hazard = sum_by(group, terms.value, len(groups))
+    if clusters is not None:
+        integral = law.log_integral(events, hazard, optimum.point[size:])
+        scores = marginal_scores(
+            [terms], event_scores(optimum.point[:size]), rows.event[None], integral, group
+        )
+        optimum = clustered_beside_frailty(optimum, *scores, group, clusters)
+    errors = covariance_root(optimum.covariance)[:size].T @ sum_by(group, terms.jacobian(), len(groups))
     shared = SharedFrailty(column, law, optimum.point[size:], groups, events, hazard, profile, errors)
     return replace(plain, optimum=optimum), shared
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from survcore.estimators.survival.clustered_frailty import clustered_frailty_cox
 from survcore.estimators.survival.cox import cox
 from survcore.models.family import Call
 from survcore.models.one_event import OneEvent, refusal
@@ -35,7 +36,12 @@ class Cox(OneEvent):
     def estimator_call(self, study: Study, model: Model) -> Call:
         cluster, (data, notes) = self.cluster(study, model), pieces_of(study, model)
         options = {"strata": model.strata, "frailty": model.frailty, "ties": model.ties, "cluster": cluster}
-        return Call(cox, data, follow_up_of(data) | options, notes)
+        return Call(
+            clustered_frailty_cox if cluster and model.frailty else cox,
+            data,
+            follow_up_of(data) | options,
+            notes,
+        )
 
     def phrase(self, model: Model) -> str:
         return cited(tr("a Cox model"), "cox-1972")

@@ -12,15 +12,14 @@ from survcore.engine.results import Fit
 from survcore.estimators.illness.fit import IllnessDeathFit
 from survcore.estimators.illness.histories import TRANSITIONS, read_histories
 from survcore.estimators.illness.illness_death import illness_death
-from survcore.models.clusters import unclustered_notes
 from survcore.models.family import Call, Family
-from survcore.models.several_events import covariate_statements
+from survcore.models.several_events import closing_statements, cluster_option, covariate_statements
 from survcore.runtime.options import Bounds, ColumnName, CovariateNames, GroupingName
 from survcore.study.analysed import Analysed
 from survcore.study.designs import Design
 from survcore.study.histories import ROLES, Histories, analysed_histories, changing_columns, patients_of
 from survcore.study.study import Study
-from survcore.study.subjects import HISTORY, PERSON, are_dependent
+from survcore.study.subjects import HISTORY, PERSON
 from survcore.text.i18n import enumerated, listing, mark, tr
 from survcore.text.notes import remark
 from survcore.text.statements import cited, paragraph
@@ -116,9 +115,8 @@ class IllnessDeath(Family[IllnessOf]):
                 "correlated": model.correlated,
             }
         notes = list(patients.attrs.get("notes", ()))
-        if model.frailty != study.settings.roles.patient:
-            remedy = tr("Fit the model with random effects shared by patient.")
-            notes += unclustered_notes(are_dependent(patients), remedy)
+        if not model.frailty or model.frailty != study.settings.roles.patient:
+            options |= cluster_option(patients)
         if changing and not model.changing:
             columns = listing(map(study.label, changing))
             first = tr(
@@ -152,6 +150,7 @@ class IllnessDeath(Family[IllnessOf]):
             *covariate_statements(study, cited(opening, "joly-2002"), by_move, move_name),
             tr("The illness-death model also allowed for delayed entry.") if is_delayed else "",
             *_details(study, model, illness.changing(study)),
+            *closing_statements(study, fit),
         )
 
 

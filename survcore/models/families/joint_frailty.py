@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 from survcore.engine.results import Fit
 from survcore.estimators.competing.joint_frailty import joint_frailty
-from survcore.models.clusters import unclustered_notes
 from survcore.models.family import Call, family_of
 from survcore.models.regression import Model
-from survcore.models.several_events import SeveralEnds
+from survcore.models.several_events import SeveralEnds, closing_statements, cluster_option
 from survcore.models.words import with_covariates
 from survcore.runtime.options import CovariateNames, GroupingName
 from survcore.study.columns import CAUSE, SUBJECT, TIME
 from survcore.study.study import Study
-from survcore.study.subjects import are_dependent
 from survcore.text.i18n import tr
 from survcore.text.statements import paragraph
 
@@ -32,9 +30,9 @@ class JointFrailty(SeveralEnds[JointModel]):
 
     def call(self, study: Study, model: JointModel) -> Call:
         data, notes = self.ended_rows(study)
-        if model.frailty not in (study.settings.roles.patient, SUBJECT):
-            notes += unclustered_notes(are_dependent(data))
         options = {"time": TIME, "cause": CAUSE, "frailty": model.frailty}
+        if model.frailty not in (study.settings.roles.patient, SUBJECT):
+            options |= cluster_option(data)
         return Call(joint_frailty, data, options, notes, model.covariates)
 
     def imputed_from(self, study: Study, model: JointModel) -> Sequence[str]:
@@ -49,6 +47,7 @@ class JointFrailty(SeveralEnds[JointModel]):
         )
         return paragraph(
             with_covariates(study, opening, model.covariates),
+            *closing_statements(study, fit),
             tr(
                 "Their correlation was tested by likelihood ratio, and given a profile-likelihood "
                 "confidence interval."
