@@ -17,6 +17,7 @@ from survcore.engine.replicates import Progress
 from survcore.study.copies import can_impute
 from survcore.study.study import Study
 from survcore.text.errors import DataError
+from survcore.text.statements import paragraph
 
 _WINGS = Path(__file__).parent
 for _file in sorted(_WINGS.glob("*/[!_]*.py")):
@@ -59,7 +60,9 @@ def run(study: Study, analysis: Analysis, progress: Progress | None = None) -> O
                 output = replace(output, seed=arguments.get("seed", seed.default))
             return with_context(study, request, output)
     except DataError as error:
-        raise DataError(in_the_files_words(study, str(error), request)) from None
+        refusal = in_the_files_words(study, str(error), request)
+        # A misspelt option is often the cause.
+        raise DataError(paragraph(refusal, *request.ignored) if request.ignored else refusal) from None
 
 
 def analyse(cohort: Study, method: str, /, **options: Any) -> Output:

@@ -84,8 +84,8 @@ def require_columns(data: pd.DataFrame, columns: Iterable[str | None]) -> list[s
     if missing := [name for name in names if name not in present]:
         raise DataError(
             tr(
-                "No column is named “{missing}”. The columns are: {columns}.",
-                missing=listing(missing),
+                "No column is named {missing}. The columns are: {columns}.",
+                missing=listing(tr("“{name}”", name=str(name)) for name in missing),
                 columns=listing((name for name in data.columns if not str(name).startswith(ADDED)), 30),
             )
         )

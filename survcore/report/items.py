@@ -6,6 +6,7 @@ from survcore.analyses.catalogue import has_endpoint, request_of
 from survcore.analyses.grouping.groups import By
 from survcore.cohort.cohort import Cohort
 from survcore.report.saved import Item
+from survcore.runtime.options import Role
 from survcore.study.codings import COMPARING, DESCRIBING, MODELLING, SELECTING, Coding, coding_of, recodings
 from survcore.study.definitions import definition_of, is_outdated
 from survcore.study.study import Study
@@ -22,11 +23,13 @@ def _codings(item: Item, cohort: Cohort) -> dict[str, Coding]:
     request = request_of(item.analysis)
     selecting = [rule.column for criterion in cohort.settings.criteria for rule in criterion.rules]
     selecting += [rule.column for rule in chosen_rules(item.view.filters)]
+    references = (part.value for part in request.parts if Role.REFERENCES in part.marks and part.value)
     uses = {
         **dict.fromkeys(filter(None, selecting), SELECTING),
         **dict.fromkeys(request.columns, DESCRIBING),
         **dict.fromkeys(request.covariates, MODELLING),
         **{by.column: COMPARING for by in request.of_type(By)},
+        **{column: DESCRIBING for levels in references for column in levels},
     }
     return {
         name: coding_of(cohort, name, aspects) for name, aspects in uses.items() if name in cohort.everyone

@@ -14,6 +14,7 @@ class Role(Enum):
     COLUMN = auto()  # any other column
     MOMENT = auto()  # a time at which the result is read
     PATIENT = auto()  # one patient's values, which a browser must not keep
+    REFERENCES = auto()  # by column, a reference level that stands in for the study's
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ class Analysed:
     event: str = ""  # the one counted, where it is not the study's endpoint
     left_out: int = 0  # patients, for a missing value
     varies: bool = False  # its parts leave out different patients, and `left_out` is the most
+    until: float | None = None  # the time up to which `events` counts, if not all follow-up
 
 
 def analysed_in(study: Study, rows: pd.DataFrame, cause: int | None = None) -> Analysed:

@@ -8,6 +8,7 @@ import survcore as sc
 from survcore.analyses.prediction.patient_list import lifetime_list
 from survcore.analyses.registry import Analysis
 from survcore.report.building import build_report
+from survcore.report.items import change_notes, tied_to
 from survcore.report.saved import Item
 from survcore.text.i18n import retranslate, speaking, tr
 from survcore.text.notes import Kind, as_note, doubt, of_kind, remark
@@ -265,3 +266,53 @@ def test_only_a_curves_ticks_are_called_censored_patients():
     analyses = [Analysis("kaplan_meier"), Analysis("points_score", {"score": {"model": MODEL}})]
     report = build_report(study_of(FRAME), [Item(analysis) for analysis in analyses])
     assert ["censored" in section.plates[0].legend for section in report.sections] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("model", {"model": {"covariates": ["x"]}}),
+        ("model", {"model": {"covariates": ["x"], "splines": ["x"]}}),
+        ("pseudo_regression", {"covariates": ["x"], "time": 8}),
+    ],
+)
+def test_a_model_of_one_covariate_is_not_called_adjusted(method, options):
+    sentence = sc.analyse(deaths(FRAME, np.exp(FRAME["x"])), method, **options).sentence
+    assert "no other covariate" in sentence and "at equal values" not in sentence
+
+
+def test_under_an_interaction_a_row_names_the_level_at_which_it_holds_and_counts_its_own_patients():
+    output = sc.analyse(study_of(FRAME), "model", model=MODEL | {"interactions": [["x", "arm"]]})
+    forest, old = output.figures[0], (FRAME["arm"] == "old").sum()
+    patients = dict(zip(forest.y.categories, forest.columns[0].cells))
+    assert [count for row, count in patients.items() if row.startswith("arm: old vs new, at x")] == [str(old)]
+    assert any(row.startswith("x") and row.endswith("at arm = new") for row in patients)
+
+
+def test_a_ratio_that_still_changes_within_its_periods_keeps_a_doubt():
+    generator, frame = np.random.default_rng(0), transplants(2000)
+    early = generator.exponential(4, 2000) / np.exp(1.5 * frame["x"])
+    years = np.where(early < 1, early, 1 + generator.exponential(4, 2000))
+    study = study_of(frame.assign(years=years, status=1))
+    for cut, is_doubted in ((3, True), (1, False)):
+        model = {"covariates": ["x"], "varying": ["x"], "periods": [cut]}
+        assert ("still changes" in " ".join(sc.analyse(study, "model", model=model).notes)) == is_doubted
+
+
+def test_events_counted_up_to_a_time_say_so():
+    output = sc.analyse(study_of(GAPS), "pseudo_regression", covariates=["x"], time=3)
+    events = ((GAPS["status"] == 1) & (GAPS["years"] <= 3) & GAPS["x"].notna()).sum()
+    assert f"({events} events by 3 years)" in output.whom
+
+
+def test_a_refusal_names_the_misspelt_option_behind_it():
+    with pytest.raises(sc.DataError, match="“cut”"):
+        sc.analyse(study_of(FRAME), "kaplan_meier", by={"column": "x", "cut": [0]})
+
+
+def test_a_comparison_that_keeps_its_control_is_not_changed_by_a_new_reference():
+    options = {"exposure": "arm", "covariates": ["x"]}
+    before, after = study_of(FRAME), study_of(FRAME, recodes=[{"column": "arm", "reference": "old"}])
+    for control, notes in (({"arm": "new"}, 0), (None, 1)):
+        item = tied_to(Item(Analysis("treatment_effect", options | {"control": control})), before)
+        assert len(change_notes(item, after)) == notes

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from survcore.analyses.grouping.dependence import size_words
+from survcore.analyses.grouping.dependence import events_words, size_words
 from survcore.study.analysed import Analysed
 from survcore.study.definitions import clock_summary
 from survcore.study.endpoints import event_list
@@ -34,7 +34,7 @@ def _event_and_size(study: Study, analysed: Analysed, other_endpoint: str) -> st
         return f"{_size(study, analysed)}."
     name, size = analysed.event or other_endpoint or study.endpoint_name, _size(study, analysed)
     if not other_endpoint and not analysed.varies:
-        size = tr("{patients} ({n} events)", patients=size, n=analysed.events)
+        size = f"{size} ({events_words(study, analysed)})"
     return tr("{endpoint}, in {patients}.", endpoint=name[:1].upper() + name[1:], patients=size)
 
 

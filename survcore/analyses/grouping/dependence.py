@@ -1,5 +1,6 @@
 """Rows that are not one patient each: side by side, as two eyes are, or in pieces with no identifier."""
 
+from survcore.study.analysed import Analysed
 from survcore.study.study import Study
 from survcore.text.i18n import tr
 
@@ -15,3 +16,9 @@ def count_header(study: Study) -> str:
 
 def size_words(study: Study, count: int) -> str:
     return tr("{n} rows", n=count) if study.cohort.is_in_pieces else tr("{n} patients", n=count)
+
+
+def events_words(study: Study, analysed: Analysed) -> str:
+    if analysed.until is None:
+        return tr("{n} events", n=analysed.events)
+    return tr("{n} events by {time}", n=analysed.events, time=study.clock.moment(analysed.until))

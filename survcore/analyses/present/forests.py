@@ -56,7 +56,8 @@ def _outline(study: Study, ratios: pd.DataFrame) -> list[_Row]:
             )
             rows.append(_Row(levels[1], column, "level", label, levels[1]))
         else:
-            sections[label,] = [_Row(label, column, "alone", label)]
+            levels = _levels(study, term)
+            sections[label,] = [_Row(label, column, "alone", label, levels[1] if levels else None)]
     return [row for rows in sections.values() for row in rows]
 
 

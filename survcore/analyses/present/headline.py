@@ -24,6 +24,7 @@ class Candidate:
     p: float  # infinite if it could not be tested
     strength: float  # ranks those whose p is too small to be told apart
     interacts: bool
+    is_alone: bool  # no other covariate acts on its transition or cause
 
 
 def candidates_of(study: Study, fit: Fit, rows: pd.DataFrame, intermediate: str | None) -> list[Candidate]:
@@ -56,7 +57,16 @@ def candidates_of(study: Study, fit: Fit, rows: pd.DataFrame, intermediate: str 
             p = min(group["p"].min() * len(group), 1.0)
         if group.index.isin(fit.covariance.index).any():
             strength = np.nan_to_num(statistic / df)
-            candidates.append(Candidate(label, group, np.nan_to_num(p, nan=np.inf), strength, bool(shared)))
+            beside = {
+                term.covariate
+                for term in rows["term"]
+                if term.prefix == prefix and term.name in fit.covariance.index
+            }
+            candidates.append(
+                Candidate(
+                    label, group, np.nan_to_num(p, nan=np.inf), strength, bool(shared), len(beside) == 1
+                )
+            )
     return candidates
 
 
@@ -86,7 +96,25 @@ def nothing_clear(candidates: list[Candidate]) -> str:
     return tr("No covariate is clearly associated with the outcome.")
 
 
+def alone_statement(best: Candidate, name: str, style: str, scope: str = "") -> str:
+    """Say what a model of one covariate finds, which is adjusted for no other."""
+    if best.rows["curved"].any() or (row := clearest_row(best.rows)) is None:
+        p = f"{formats.p_phrase(best.p)} {scope}".strip()
+        return tr(
+            "With no other covariate, {column} is associated with the outcome ({p}).", column=best.label, p=p
+        )
+    return tr(
+        "For “{label}”, with no other covariate: {name} {value}, {p}.",
+        label=row["label"],
+        name=name,
+        value=formats.interval(row, style),
+        p=f"{formats.p_phrase(row['p'])} {scope}".strip(),
+    )
+
+
 def _clearest(name: str, best: Candidate) -> str:
+    if best.is_alone:
+        return alone_statement(best, name.lower(), "ratio")
     values = {"column": best.label, "p": formats.p_phrase(best.p)}
     if best.interacts:
         return tr(

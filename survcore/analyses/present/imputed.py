@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survcore.analyses.grouping.dependence import events_words
 from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.present.forests import side_by_side
 from survcore.analyses.present.ratios import ratio_rows
@@ -187,9 +188,9 @@ def _complete_case_notes(fitted: Fitted[Any]) -> list[str]:
     return [
         remark(
             tr(
-                "The complete cases are {n} patients, with {events} events.",
+                "The complete cases are {n} patients, with {events}.",
                 n=complete.patients,
-                events=complete.events,
+                events=events_words(study, complete),
             )
         )
     ]

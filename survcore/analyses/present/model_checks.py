@@ -9,6 +9,7 @@ import pandas as pd
 from survcore.analyses.output import Table
 from survcore.analyses.present.ratios import covariate_label
 from survcore.analyses.present.tables import tests_table
+from survcore.engine.design import Within, covariate_name
 from survcore.engine.replicates import Progress
 from survcore.models.families.fine_gray import FINE_GRAY
 from survcore.models.families.lifetime import LIFETIME
@@ -64,8 +65,8 @@ def checked_by(model: Model) -> Model:
     return replace(model.with_frailty(model.frailty), form="cox", breaks=())
 
 
-def disproportionate(study: Study, model: Model) -> list[str]:
-    """The covariates whose effect changes over time (p < 0.05), in the Cox model that has the same ones."""
+def _rejected(study: Study, model: Model) -> list[str]:
+    """Name the tests of proportionality with p < 0.05, in the Cox model that has the same covariates."""
     if (
         model.form in ACCELERATED
         or model.additive
@@ -76,8 +77,18 @@ def disproportionate(study: Study, model: Model) -> list[str]:
     with suppress(DataError):  # with imputation, there may be no complete case
         if model.covariates and fit_model(study.complete_cases, model).fit.converged:
             tests = proportionality_tests(study, model)
-            return [name for name, p in tests["p"].items() if p < 0.05 and name in model.covariates]
+            return [name for name, p in tests["p"].items() if p < 0.05]
     return []
+
+
+def disproportionate(study: Study, model: Model) -> list[str]:
+    """Return the covariates that are given one ratio, though it changes over time."""
+    return [name for name in _rejected(study, model) if name in model.covariates]
+
+
+def _still_changing(study: Study, model: Model) -> list[str]:
+    by_period = (term for term in model.terms if isinstance(term, Within) and term.column in model.varying)
+    return [term.column for term in by_period if covariate_name(term) in _rejected(study, model)]
 
 
 def _empty_references(study: Study, model: Model) -> list[str]:
@@ -141,6 +152,13 @@ def model_notes(study: Study, model: Model) -> list[str]:
                 columns=listing(map(study.label, columns)),
             )
         )
+    if model.varying and (columns := _still_changing(study, model)):
+        finding = tr(
+            "The ratio of {columns} still changes within the periods (p < 0.05): each ratio shown is an "
+            "average over its period.",
+            columns=listing(map(study.label, columns)),
+        )
+        notes.append(doubt(finding, tr("Cut time into more periods.")))
     if (copies := fit_model(study, model).copies) and set(model.shaped) & set(copies.completed[0]):
         notes.append(
             tr(

@@ -94,6 +94,24 @@ def held_numbers(study: Study, fit: Fit, term: Term) -> dict[str, tuple[str, flo
     return held
 
 
+def _held_levels(study: Study, fit: Fit, term: Term) -> list[str]:
+    """Return the reference levels at which a term's ratio holds, because it is crossed with their columns."""
+    crossed = (
+        other
+        for product in fit.terms
+        if isinstance(product.covariate, tuple)
+        and product.prefix == term.prefix
+        and term.covariate in product.covariate
+        for other in product.factors
+        if other.column != term.factors[0].column and other.knots is None and not _is_number(study, other)
+    )
+    return [
+        f"{study.label(other.column)} = {value_text(other.levels[0]) if other.levels else 0}"
+        for other in dict.fromkeys(crossed)
+        if other.column in study.cohort.everyone
+    ]
+
+
 def _at_typical_values(study: Study, fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """Under a product, a ratio holds where the other number is 0, which for a year is absurd."""
     for term in fit.terms:
@@ -127,6 +145,11 @@ def ratio_rows(
         [term_label(study, term, intermediate, part_name) for term in fit.terms], table.index, object
     )
     table = _at_typical_values(study, fit, table)
+    for term in fit.terms:
+        if where := enumerated(_held_levels(study, fit, term)):
+            table.loc[term.name, "label"] = tr(
+                "{label}, at {values}", label=table.loc[term.name, "label"], values=where
+            )
     steps = np.array([term_step(study, term) for term in fit.terms], float)
     with np.errstate(over="ignore"):
         table = table.assign(
@@ -140,7 +163,10 @@ def ratio_rows(
         part=[part_name(term.prefix) if term.prefix else "" for term in fit.terms],
         column=[term.factors[0].column for term in fit.terms],
         curved=curved,
-        held=np.array([bool(held_numbers(study, fit, term)) for term in fit.terms], bool),
+        held=np.array(
+            [bool(held_numbers(study, fit, term) or _held_levels(study, fit, term)) for term in fit.terms],
+            bool,
+        ),
     )
     if curved.any():  # a spline's coefficients mean nothing one by one: one row holds their joint test
         joint_p = fit.wald_tests()["p"]

@@ -12,7 +12,7 @@ from survcore.analyses.grouping.groups import Groups, grouped
 from survcore.analyses.grouping.tails import asked_in_tail_note, drawn_end
 from survcore.analyses.output import Output, Table, p_values, ranges, words
 from survcore.analyses.present.axes import per_hundred_years
-from survcore.analyses.present.headline import candidates_of, clearest_row, nothing_clear
+from survcore.analyses.present.headline import alone_statement, candidates_of, clearest_row, nothing_clear
 from survcore.analyses.present.imputed import resting_on, with_imputation
 from survcore.analyses.present.ratios import term_label, term_step
 from survcore.analyses.present.times import time_axis
@@ -56,7 +56,7 @@ def _rows_of(study: Study, fit: Fit) -> pd.DataFrame:
     terms, rows = fit.terms[1:], fit.coefficients.iloc[1:].assign(estimate=fit.coefficients["coef"])
     scaled = rows[["coef", *_SCALED]].mul([term_step(study, term) for term in terms], axis=0)
     labels = [term_label(study, term) for term in terms]
-    return rows.assign(**scaled, label=labels, term=list(terms), part="")
+    return rows.assign(**scaled, label=labels, term=list(terms), part="", curved=False)
 
 
 def _clearest(study: Study, fit: Fit, rows: pd.DataFrame, opening: str, scope: str = "") -> str:
@@ -79,6 +79,8 @@ def _clearest(study: Study, fit: Fit, rows: pd.DataFrame, opening: str, scope: s
                 terms=listing(apart),
             )
         return nothing_clear(candidates)
+    if best.is_alone:
+        return alone_statement(best, opening[:1].lower() + opening[1:], "fixed", scope)
     if (row := clearest_row(best.rows)) is None:
         return tr(
             "The clearest association is with {column}, all its levels together ({p}), at equal values of "

@@ -116,8 +116,8 @@ def _precision(question: Question, likeness: Likeness) -> str:
 
 def _sentence(comparison: Comparison) -> str:
     likeness, verdict = comparison.likeness, tr("The groups can be compared.")
-    if comparison.may_bias:
-        verdict = tr("The groups cannot be made alike in this way.")
+    if comparison.biases:
+        verdict = f"{tr('The groups cannot be made alike in this way.')} {comparison.biases[0].finding}"
     elif comparison.unticked_notes:
         verdict = tr("The groups are alike only in what is ticked.")
     gaps = likeness.means[["before", "after"]].abs().max()

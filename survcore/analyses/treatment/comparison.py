@@ -57,14 +57,14 @@ class Comparison:
         return list(shortcomings(self.question, self.likeness, self.adjustment))
 
     @property
-    def may_bias(self) -> bool:
+    def biases(self) -> list[Note]:
         """Patients who find no match change whom the answer is for, and leave it fair."""
-        return bool(without_kind(self.shortcomings, UNMATCHED))
+        return without_kind(self.shortcomings, UNMATCHED)
 
     def qualified(self, sentence: str) -> str:
         return (
             f"{tr('The groups are not made alike, so this may be biased.')} {sentence}"
-            if self.may_bias
+            if self.biases
             else sentence
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from survcore.estimators.treatment.propensity import arms_of
 from survcore.models.profiles import demographic_columns
 from survcore.runtime.lazy import lazy
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import Role
 from survcore.study.analysed import Analysed
 from survcore.study.columns import CAUSE, EVENT
 from survcore.study.copies import Copies, copies_of, stage
@@ -30,7 +31,8 @@ from survcore.text.notes import doubt
 from survcore.text.words import mentions
 
 Target = Literal["ate", "att", "overlap"]
-Control = dict[str, str | float]  # {exposure: level}. As a profile does, it follows a level that is renamed
+# {exposure: level}. As a profile does, it follows a level that is renamed.
+Control = Annotated[dict[str, str | float], Role.REFERENCES]
 Adjustment = Literal["weighting", "matching", "standardisation"]
 TARGETS = {
     "ate": mark("everyone"),

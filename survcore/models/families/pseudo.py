@@ -46,7 +46,7 @@ class PseudoValues(Family[Pseudo]):
 
     def analysed(self, study: Study, model: Pseudo, rows: pd.DataFrame) -> Analysed:
         happened = events_by(follow_up(rows, **study.follow_up), model.time)
-        return replace(analysed_in(study, rows), events=int(happened.sum()))
+        return replace(analysed_in(study, rows), events=int(happened.sum()), until=model.time)
 
     def imputed_columns(self, study: Study, model: Pseudo) -> Sequence[str]:
         return model.covariates
