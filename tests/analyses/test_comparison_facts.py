@@ -218,7 +218,7 @@ def test_a_headline_heeds_the_joint_test(method):
     )
     output = sc.analyse(study_of(frame, ROLES), method, covariates=["grade"])
     assert output.tables[0].frame().iloc[:, -1].min() > 0.05 > output.tables[1].frame()["p"][0]
-    assert output.sentence.startswith("The clearest association is with grade, all its levels together")
+    assert output.sentence.startswith("With no other covariate, grade is associated")
 
 
 def test_a_column_of_the_subgroups_is_not_among_those_to_tick():

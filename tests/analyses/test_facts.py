@@ -70,7 +70,7 @@ def test_levels_are_judged_together():
     study = deaths(FRAME.assign(level=level), pd.Series(level).map({"a": 1, "b": 0.75, "c": 1.3}), seed=1)
     output = sc.analyse(study, "model", model={"covariates": ["level"]})
     assert (output.result.coefficients["p"] > 0.05).all() and output.result.wald_tests()["p"].item() < 0.01
-    assert "with level, all its ratios together (p = 0.006)" in output.sentence
+    assert "level is associated with the outcome (p = 0.006)" in output.sentence
 
 
 def test_one_level_among_many_is_no_clear_association():

@@ -89,9 +89,9 @@ def test_a_step_changes_the_ratio_that_is_shown_and_nothing_else(tmp_path):
 
     (released, fit), (rounded, same), (chosen, _) = shown(), shown(readable=True), shown(steps={"age": 2.5})
     assert [own.index[0] for own in (released, rounded, chosen)] == [
-        "age, per unit",
-        "age, per 10 years",
-        "age, per 2.5 years",
+        "age, per unit, at dgf = 0",
+        "age, per 10 years, at dgf = 0",
+        "age, per 2.5 years, at dgf = 0",
     ]
     np.testing.assert_allclose(rounded.iloc[:, :3], released.iloc[:, :3].pow([10, 1, 10], axis=0))
     np.testing.assert_allclose(chosen["p"], released["p"])

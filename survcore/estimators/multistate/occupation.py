@@ -152,18 +152,13 @@ def _moves(stays: Stays, rows: Array, clusters: Array | None) -> Moves:
     moves = stays.moves(rows)
     if clusters is None:
         return moves
-    start, stop, target = stays.start[rows], stays.stop[rows], stays.target[rows]
-    first_move = stop[target >= 0].min(initial=stop.max())
-    is_first = (start < first_move) & (stop >= first_move)
-    if (start[is_first] == start.min()).all():
-        is_first = start == start.min()
     return ClusteredMoves(
         **vars(moves),
-        ranks=rank_times(stop, start),
+        ranks=rank_times(stays.stop[rows], stays.start[rows]),
         source=stays.source[rows],
-        target=target,
+        target=stays.target[rows],
         clusters=clusters[rows],
-        is_first=is_first,
+        is_first=stays.starting(rows),
     )
 
 

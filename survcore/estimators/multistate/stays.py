@@ -100,14 +100,20 @@ class Stays(Sample):
     def name(self, transition: tuple[int, int]) -> str:
         return transition_name(*(self.states[state] for state in transition))
 
-    def moves(self, rows: Array) -> Moves:
-        """The starting proportions are of those under observation just before the first move."""
+    def starting(self, rows: Array) -> Array:
+        """Mark the stays that give the starting proportions: those observed just before the first move."""
         start, stop, target = self.start[rows], self.stop[rows], self.target[rows]
         first_move = stop[target >= 0].min(initial=stop.max())
         first = (start < first_move) & (stop >= first_move)
         if (start[first] == start.min()).all() or (start[start < first_move] == start.min()).all():
             first = start == start.min()
-        return count_moves(start, stop, self.source[rows], target, first, len(self.states))
+        return first
+
+    def moves(self, rows: Array) -> Moves:
+        start, stop, source, target = (
+            part[rows] for part in (self.start, self.stop, self.source, self.target)
+        )
+        return count_moves(start, stop, source, target, self.starting(rows), len(self.states))
 
 
 def _state_codes(sources: pd.Series, targets: pd.Series) -> tuple[Array, Array, list[Any]]:
