@@ -7,8 +7,9 @@ import pandas as pd
 
 import survcore as sc
 from survcore.estimators.lifetime.back_test import back_test, cut_at, thirds_of_age
+from survcore.estimators.lifetime.hazards import LOOSE_PRIOR, STRICT_PRIOR
 from tests.lifetime.known_lifetimes import DESIGNS, POPULATION, simulated, true_expectancy
-from tests.shared import SHARED
+from tests.shared import SHARED, r_data
 
 CUT = 5
 COHORTS = {
@@ -17,14 +18,31 @@ COHORTS = {
     "divat1": ("france", "year", 11),
     "divat3": ("france", "year", 10),
 }
-AGES = (35, 50, 65)
+# Of R's survival package: the table, the horizon, and the columns as we name them.
+IN_R = {
+    "mgus2": ("united-states", 20, "male = sex == 'M'; year = dxyr; years = futime / 12"),
+    "flchain": ("united-states", 13, "male = sex == 'M'; year = `sample.yr`; years = futime / 365.25"),
+    "nafld1": ("united-states", 15, "year = 2005; years = futime / 365.25; death = status"),
+    "rotterdam": ("un:Netherlands", 14, "male = 0; years = dtime / 365.25"),
+    "pbc": (
+        "united-states",
+        10,
+        "male = sex == 'm'; year = 1980; years = time / 365.25; death = status == 2",
+    ),
+}
+AGES = (25, 35, 50, 65)
 
 
 def real(name):
-    country, date, horizon = COHORTS[name]
-    table = sc.LifeTable.read(SHARED / "data" / f"rates_{country}.csv")
+    if name in IN_R:
+        (country, horizon, columns), date = IN_R[name], "year"
+        table, cohort = sc.LifeTable.builtin(country), r_data(name).eval(columns.replace("; ", "\n"))
+        cohort["sex"] = np.where(cohort["male"], "male", "female")
+    else:
+        country, date, horizon = COHORTS[name]
+        table = sc.LifeTable.read(SHARED / "data" / f"rates_{country}.csv")
+        cohort = pd.read_csv(SHARED / "data" / f"{name}.csv")
     options = {"time": "years", "event": "death", "covariates": ["age", "sex"]}
-    cohort = pd.read_csv(SHARED / "data" / f"{name}.csv")
     return cohort, options | {"population": sc.Population(table, "age", "sex", date)}, horizon
 
 
@@ -43,31 +61,42 @@ def years_lost_at_50(name):
     )
 
 
-def coverage(design, cohorts):
+def under_other_priors(name):
+    cohort, options, _ = real(name)
+    fit = sc.lifetime_model(cohort, **options)
+    outlook = fit.outlook(fit.patient({"age": 35, "sex": "male", "year": 2005}))
+    years, places = outlook.course([np.inf]).years.ravel(), outlook.variants.places
+    return years[[places[STRICT_PRIOR], places[LOOSE_PRIOR]]] - years[0]
+
+
+def coverage(design, cohorts, size):
     rows = []
     for seed in range(cohorts):
         fit = sc.lifetime_model(
-            simulated(design, seed),
+            simulated(design, seed, size),
             time="years",
             event="death",
             covariates=["age", "sex"],
             population=POPULATION,
         )
         for age in AGES:
-            found = fit.life_expectancy({"age": age, "sex": "male", "year": 2005}).iloc[0]
+            years = fit.life_expectancy({"age": age, "sex": "male", "year": 2005}).iloc[0]
             truth = true_expectancy(design, age)
-            holds = found["lower"] <= truth <= found["upper"]
-            rows.append((age, truth, found["estimate"] - truth, found["upper"] - found["lower"], holds))
+            holds = years["lower"] <= truth <= years["upper"]
+            rows.append((age, truth, years["estimate"] - truth, years["upper"] - years["lower"], holds))
     return pd.DataFrame(rows, columns=["age", "truth", "bias", "width", "covered"]).groupby("age").mean()
 
 
 if __name__ == "__main__":
     errors = pd.DataFrame(
-        {name: back_test_errors(name) for name in COHORTS}, ["youngest", "middle", "oldest"]
+        {name: back_test_errors(name) for name in COHORTS | IN_R}, ["youngest", "middle", "oldest"]
     )
     print(f"Predicted less observed restricted mean, from {CUT} years of follow-up\n{errors.T.round(2)}")
     print(f"Mean {np.abs(errors).mean(axis=None):.2f}, worst {np.abs(errors).max(axis=None):.2f}\n")
     for name in ("divat1", "divat3"):
         print("{}: a man of 50 loses {:.1f} years ({:.1f} to {:.1f})".format(name, *years_lost_at_50(name)))
+        print("  other priors move a man of 35 by {:.1f} and {:.1f}".format(*under_other_priors(name)))
     cohorts = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    print(pd.concat({design: coverage(design, cohorts) for design in DESIGNS}).round(2))
+    for size, count in {2000: cohorts, 15_000: cohorts // 10}.items():
+        table = pd.concat({design: coverage(design, count, size) for design in DESIGNS})
+        print(f"\n{count} cohorts of {size:,} patients\n{table.round(2)}")

@@ -25,7 +25,10 @@ DESIGNS = {
     "ratio that falls with age": lambda rate, age, t: (
         rate * (1 + 2.5 * np.exp(-0.045 * (age + t - 50))) + 0.08 * np.exp(-4 * t)
     ),
-    "constant excess": lambda rate, age, t: rate + 0.015 * np.exp(0.02 * (age - 50)),
+    "transplanted men": lambda rate, age, t: 0.0157 * np.exp(0.0625 * (age + t - 50)),
+    "constant excess": lambda rate, age, t: rate + 0.012,
+    "excess that grows with age": lambda rate, age, t: rate + 0.012 * np.exp(0.04 * (age + t - 50)),
+    "excess set by the age at the origin": lambda rate, age, t: rate + 0.015 * np.exp(0.02 * (age - 50)),
     "cure": lambda rate, age, t: rate + 0.25 * np.exp(0.015 * (age - 50) - 0.4 * t),
     "ratio that rises with time": lambda rate, age, t: rate * 2 * np.exp(0.03 * t),
 }

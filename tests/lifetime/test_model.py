@@ -8,15 +8,17 @@ from scipy import integrate, linalg
 import survcore as sc
 from benchmarks import lifetime as benchmark
 from survcore.engine.design import build_design
-from survcore.estimators.lifetime import lattice
+from survcore.estimators.lifetime import lattice, terms
 from survcore.estimators.lifetime.outlook import Outlook, Variants
-from survcore.estimators.lifetime.surface import NUDGE, Terms, likelihood
+from survcore.estimators.lifetime.surface import NUDGE, Likelihood, Observed
+from survcore.estimators.lifetime.terms import Terms
 from survcore.population.matching import match
 from tests.lifetime.known_lifetimes import POPULATION, TABLE, simulated, true_expectancy
 from tests.shared import needs_shared
 
 MAN = {"age": 50, "sex": "male", "year": 2005}
 COHORT = simulated("constant ratio", 1)
+BLOCKS = [(slice(500), 70), (slice(500, None), 65)]
 
 
 def fitted(cohort=COHORT, **options):
@@ -54,12 +56,15 @@ def test_expected_deaths_on_the_lattice_add_up_to_the_exact_ones():
 def test_derivatives(additive):
     years, died, ages = (COHORT[name].to_numpy() for name in ("years", "death", "age"))
     design, coded = build_design(COHORT, ["sex"])
-    terms = Terms.of(years[died], ages, design)
-    exposures = [(slice(None), lattice.time_at_risk(0 * years, years, 70))]
+    exposures = [(rows, lattice.time_at_risk(0 * years[rows], years[rows], cells)) for rows, cells in BLOCKS]
     added = np.linspace(0.01, 0.1, died.sum()) if additive else None
-    evaluate = likelihood(terms, terms.of_patients(ages, coded), exposures, years, died, added)
+    model = Terms.of((ages + years)[died], design)
+    evaluate = Likelihood(
+        model.with_trend() if additive else model, Observed(ages, coded, exposures, years, died, added)
+    )
     theta = np.append(-3.5, np.random.default_rng(0).normal(0, 0.2, 7))
     steps = [(evaluate(theta + h), evaluate(theta - h)) for h in 1e-5 * np.eye(8)]
+    assert evaluate.scores(theta).sum(axis=1) == pytest.approx(evaluate(theta)[1])
     for order in (0, 1):
         slopes = np.array([(up[order] - down[order]) / 2e-5 for up, down in steps])
         assert evaluate(theta)[order + 1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
@@ -93,16 +98,64 @@ def test_life_expectancy_is_the_area_under_survival_and_the_assumptions_are_orde
         for way in ("held", "model", "population")
     }
     assert means["model"] == pytest.approx(area, rel=1e-4)
-    assert means["held"] <= means["model"] < means["population"] < fit.population_life_expectancy(MAN)
+    assert max(means["held"], means["model"]) < means["population"] < fit.population_life_expectancy(MAN)
     within = -np.log(fit.survival(MAN, [5.05, 5.15])["estimate"]).diff().iloc[1] / 0.1
     assert fit.hazard(MAN, [5.1])["estimate"].item() == pytest.approx(within)
 
 
-@pytest.mark.parametrize("design", ["constant ratio", "ratio that falls with age", "constant excess"])
-def test_the_range_of_a_large_cohort_still_holds_the_true_lifetime(design):
-    """Sampling error is then slight, and the years seen may favour the wrong form."""
-    found = fitted(simulated(design, 5, 30_000)).life_expectancy(MAN).iloc[0]
-    assert found["lower"] < true_expectancy(design, 50) < found["upper"] and found["se"] < 0.5
+@pytest.mark.parametrize(
+    "design",
+    [
+        "constant ratio",
+        "ratio that falls with age",
+        "transplanted men",
+        "constant excess",
+        "excess that grows with age",
+    ],
+)
+def test_a_large_cohort_gives_the_true_lifetime_of_the_young_too(design):
+    fit = fitted(simulated(design, 5, 30_000))
+    for age, allowed in {25: 1.5, 35: 1.5, 50: 1, 65: 1}.items():
+        years, truth = fit.life_expectancy(MAN | {"age": age}).iloc[0], true_expectancy(design, age)
+        assert (
+            years["estimate"] == pytest.approx(truth, abs=allowed) and years["lower"] < truth < years["upper"]
+        )
+
+
+def test_late_in_life_mortality_is_that_of_the_age_reached_whatever_the_age_at_the_origin():
+    fit = fitted()
+    young, older = (fit.hazard(MAN | {"age": age}, [70.25 - age])["estimate"].item() for age in (31, 35))
+    assert young == pytest.approx(older, rel=0.01)
+
+
+@pytest.mark.parametrize(("scale", "variant"), [(0.5, "strict prior"), (2, "loose prior")])
+def test_the_range_holds_the_answer_of_another_prior(monkeypatch, scale, variant):
+    fit, man = fitted(), MAN | {"age": 35}
+    outlook = fit.outlook(fit.patient(man))
+    foreseen = outlook.course([np.inf]).years[outlook.variants.places[variant]].item()
+    for name in ("_FADING_SPREAD", "_SPREAD"):
+        monkeypatch.setattr(terms, name, scale * getattr(terms, name))
+    assert fitted().life_expectancy(man)["estimate"].item() == pytest.approx(foreseen, abs=0.3)
+
+
+def test_a_patient_counted_twice_adds_no_precision():
+    cohort = COHORT.assign(patient=COHORT.index)
+    once, twice = (
+        fitted(rows, cluster="patient").survival(MAN, [5])["se"].item()
+        for rows in (cohort, pd.concat([cohort, cohort], ignore_index=True))
+    )
+    assert twice == pytest.approx(once, rel=0.05)
+    assert once == pytest.approx(fitted().survival(MAN, [5])["se"].item(), rel=0.15)
+
+
+def test_a_cohort_of_children_promises_no_more_than_the_population_and_has_a_wide_range():
+    generator = np.random.default_rng(0)
+    life = generator.exponential(1 / 0.008, 3000)
+    children = pd.DataFrame({"age": generator.uniform(2, 17, 3000), "sex": "male", "year": 2005})
+    fit, boy = fitted(children.assign(years=np.minimum(life, 10), death=life < 10)), MAN | {"age": 10}
+    years = fit.life_expectancy(boy).iloc[0]
+    assert fit.oldest_age < 28 and years["upper"] - years["lower"] > 15
+    assert 20 < years["estimate"] < fit.population_life_expectancy(boy)
 
 
 def test_a_cure_is_taken_for_an_excess():

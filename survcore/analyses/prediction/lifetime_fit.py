@@ -7,7 +7,7 @@ import pandas as pd
 
 from survcore.engine.replicates import Progress
 from survcore.estimators.lifetime.fit import LifetimeFit
-from survcore.estimators.lifetime.surface import REDUCED_EVENTS
+from survcore.estimators.lifetime.terms import REDUCED_EVENTS
 from survcore.models.families.lifetime import (
     FAMILY,
     RETURNED,

@@ -58,6 +58,12 @@ class Prognosis:
         return float(self.peers([np.inf]).years.item())
 
     @property
+    def unseen_share(self) -> float:
+        """The share of the years left that are lived at ages which the cohort does not show."""
+        seen = self.course([self.lifetime.fit.oldest_age - self.profile[AGE]]).years[0].item()
+        return float(1 - seen / self.whole.years[0].item())
+
+    @property
     def lost(self) -> pd.DataFrame:
         return self.ranged(self.peer_years - self.whole.years, "plain")
 

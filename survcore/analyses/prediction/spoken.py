@@ -9,6 +9,7 @@ from survcore.text.i18n import mark, tr
 from survcore.text.words import sexes_of
 
 _ADULT, _SHORT = 18, 3  # years of age; and years left, below which months are spoken
+_MOSTLY_UNSEEN = 1 / 3
 _OPENINGS = {
     "male": mark(
         "A man of {age} with this profile can expect to live {left}, against {peers} for a man of his age "
@@ -93,6 +94,14 @@ def lifetime_cautions(prognoses: list[Prognosis]) -> list[str]:
             tr(
                 "In this cohort such patients died less than the population, as happens when they are "
                 "chosen for their health. The disease is not what protects them."
+            )
+        )
+    if any(prognosis.unseen_share > _MOSTLY_UNSEEN for prognosis in prognoses):
+        cautions.append(
+            tr(
+                "The cohort shows little of life after age {age}, and over a third of these years come after "
+                "it. They rest on assumptions.",
+                age=lifetime.fit.oldest_age,
             )
         )
     if not lifetime.later_deaths and any(

@@ -11,6 +11,7 @@ from survcore.analyses.prediction.lifetime_patient import Prognosis
 from survcore.estimators.lifetime import graft, hazards
 from survcore.figures.scales import round_step
 from survcore.models.profiles import Given, demographic_columns, full_profile, profile_columns
+from survcore.population.matching import OLDEST
 from survcore.study.columns import AGE, DATE
 from survcore.study.covariates import typical
 from survcore.study.study import Study
@@ -19,11 +20,12 @@ from survcore.text.i18n import localised, mark, tr, value_text
 
 _MOST_LEVELS = 12
 _ASSUMPTIONS = {
-    hazards.RATIO_RISES: mark("The multiple of the population's mortality rises by 2% a year"),
-    hazards.RATIO_HELD: mark("The multiple keeps its last level"),
-    hazards.RATIO_EASES: mark("The multiple moves towards 1, as it does in older patients"),
-    hazards.EXCESS_HELD: mark("The excess over the population's mortality keeps its last level"),
-    hazards.EXCESS_EASES: mark("The excess, if it was falling, falls three times as fast"),
+    hazards.STRICT_PRIOR: mark("The fit's prior is twice as strict"),
+    hazards.LOOSE_PRIOR: mark("The fit's prior is twice as loose"),
+    hazards.RISES: mark("After follow-up, mortality rises by a further 2% a year"),
+    hazards.EASES: mark("After follow-up, the excess over the population falls by a further 2% a year"),
+    hazards.OLD_MULTIPLE: mark("After age {oldest}, mortality stays the same multiple of the population's"),
+    hazards.OLD_EXCESS: mark("After age {oldest}, the excess over the population stays the same"),
     graft.FEWER_RETURNS: mark("Returns to dialysis become a third rarer"),
     graft.MORE_RETURNS: mark("Returns to dialysis become 1.5 times as frequent"),
     graft.SAFER_DIALYSIS: mark("Mortality on dialysis is {low} times that with a graft"),
@@ -34,11 +36,14 @@ _ASSUMPTIONS = {
 def assumptions_table(prognoses: Mapping[str, Prognosis]) -> Table:
     first = next(iter(prognoses.values()))
     places, loss = first.outlook.variants.places, first.lifetime.fit.graft
-    multiple = loss.multiple if loss else 1.0
-    values = {
-        "low": localised(multiple / graft.LEEWAY, ".2g"),
-        "high": localised(multiple * graft.LEEWAY, ".2g"),
-    }
+    values = {"oldest": localised(first.lifetime.fit.oldest_age)}
+    if loss:
+        young, old = (localised(multiple, ".2g") for multiple in loss.highest_multiple([0, OLDEST]))
+        by_age = tr("{young} (under 50) to {old} (in old age)", young=young, old=old)
+        values |= {
+            "low": localised(loss.multiple / graft.LEEWAY, ".2g"),
+            "high": old if young == old else by_age,
+        }
     labels = [tr("The estimate"), *(tr(_ASSUMPTIONS[name], **values) for name in places)]
     columns = (
         figures(name, prognosis.whole.years[[0, *places.values()], 0, 0], "tenths")
@@ -46,7 +51,7 @@ def assumptions_table(prognoses: Mapping[str, Prognosis]) -> Table:
     )
     return Table(
         tr("Life expectancy under each assumption, in years"),
-        [words(tr("Beyond follow-up"), labels), *columns],
+        [words(tr("Assumption"), labels), *columns],
     )
 
 

@@ -37,6 +37,7 @@ class LifetimeFit(SurvivalFit):
     POOLED = SurvivalFit.POOLED | {
         "hazard": "log",
         "per_year": "first",
+        "oldest_age": "first",
         "graft": "first",
         "patient": "first",
         "patients": "first",
@@ -58,7 +59,13 @@ class LifetimeFit(SurvivalFit):
     @property
     def weights(self) -> dict[str, float]:
         """The shares of the multiplicative and additive forms, by likelihood."""
-        return {"multiplicative": self.mortality.weight, "additive": 1 - self.mortality.weight}
+        share = sum(form.weight for form in self.mortality.forms if form.is_multiple)
+        return {"multiplicative": share, "additive": 1 - share}
+
+    @property
+    def oldest_age(self) -> float:
+        """The age up to which the cohort's deaths show its effect."""
+        return self.mortality.heaviest.surface.terms.oldest
 
     @property
     def per_year(self) -> float:
@@ -67,7 +74,7 @@ class LifetimeFit(SurvivalFit):
 
     @property
     def _design(self) -> Design:
-        return self.mortality.ratio.terms.design
+        return self.mortality.heaviest.surface.terms.design
 
     @property
     def columns(self) -> list[str]:
@@ -95,12 +102,14 @@ class LifetimeFit(SurvivalFit):
         if self.graft is None:
             return self
         changed = copy(self)  # a loaded model lacks the fields that `replace` would read
-        vars(changed)["graft"] = replace(self.graft, multiple=multiple, log_error=log_error)
+        vars(changed)["graft"] = replace(
+            self.graft, multiple=multiple, log_error=log_error, is_published=False
+        )
         return changed
 
     def _log_ratios(self, first: Array, second: Array, times: Array) -> tuple[Array, Array]:
         raise DataError(
-            tr("The lifetime model averages two forms, so no single ratio compares two patients.")
+            tr("The lifetime model averages several forms, so no single ratio compares two patients.")
         )
 
     def _outlook_of(self, profile: Profile | None, beyond: str, changes: Changes) -> Outlook:

@@ -1,18 +1,21 @@
-"""How each fitted hazard goes on after follow-up, and how the two forms of mortality are averaged."""
+"""The forms of mortality, how they are averaged, and what else may happen after follow-up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from survcore.estimators.lifetime.lattice import MIDDLES
+from survcore.estimators.lifetime.lattice import MIDDLES, cell_of
 from survcore.estimators.lifetime.outlook import Outlook, Variants
-from survcore.estimators.lifetime.surface import Surface
+from survcore.estimators.lifetime.surface import NUDGE, Surface
 from survcore.runtime.arrays import Array
 
-RATIO_RISES, RATIO_HELD, RATIO_EASES = "ratio rises", "ratio held", "ratio eases"
-EXCESS_HELD, EXCESS_EASES = "excess held", "excess eases"
-_YEARLY_RISE, _SELECTION_LASTS = 0.02, 10.0  # years
-_ANCHOR = 0.8  # the level is read at this share of follow-up, since a spline's very end is noisy
+RISES, EASES = "rises", "eases"
+OLD_MULTIPLE, OLD_EXCESS = "multiple held in old age", "excess held in old age"
+STRICT_PRIOR, LOOSE_PRIOR = "strict prior", "loose prior"
+_FAMILIES = ((STRICT_PRIOR, LOOSE_PRIOR), (RISES, EASES), (OLD_MULTIPLE, OLD_EXCESS))
+_YEARLY_CHANGE, _SELECTION_LASTS = 0.02, 10.0  # years
+AGEING = 0.09  # the yearly rise of an adult population's log mortality
 
 
 @dataclass(frozen=True)
@@ -22,61 +25,73 @@ class Patients:
     population: Array  # yearly rates, by patient and interval
 
 
-def continued_and_held(
-    surface: Surface, theta: Array, patients: Patients, last: float
-) -> tuple[Array, Array]:
-    """The log hazard as its spline goes on, and with its late level kept from `last` on."""
-    terms = surface.terms
-    coded = terms.of_patients(patients.ages, patients.coded)
-    continued = terms.log_hazard(theta, coded, MIDDLES)
-    level = terms.log_hazard(theta, coded, np.array([_ANCHOR * last]))
-    return continued, np.where(last < MIDDLES, level, continued)
+@dataclass(frozen=True)
+class Form:
+    """Mortality as a multiple of the population's, or as an excess over it."""
+
+    surface: Surface
+    is_multiple: bool
+    weight: float
+
+    def rates(self, theta: Array, patients: Patients, years: Array, last: float) -> Array:
+        """By row of `theta`, patient and interval, each interval taking the model's value at `years`."""
+        # At ages that are not seen, mortality neither falls nor outpaces the population's.
+        slopes = (-AGEING, 0.0) if self.is_multiple else (0.0, AGEING)
+        logged = self.surface.terms.log_hazard(theta, patients.ages, patients.coded, years, slopes)
+        if not self.is_multiple:
+            return patients.population + np.exp(logged)
+        # Below the population's mortality is an effect of choosing healthy patients, and wears off.
+        worn_off = np.clip((MIDDLES - last) / _SELECTION_LASTS, 0, 1)
+        return patients.population * np.exp(logged - np.minimum(logged, 0) * worn_off)
 
 
 @dataclass(frozen=True)
 class Mortality:
-    ratio: Surface  # to the population's rate
-    excess: Surface  # over it
-    weight: float  # of the ratio
+    forms: tuple[Form, ...]
     last: float  # the end of follow-up, in years
-    oldest: float  # the age up to which the cohort shows its effect
 
-    def _ratio(self, patients: Patients, rows: slice) -> tuple[Array, Array]:
-        """The log ratio held, and its move towards 1: down to that of older patients as this one ages."""
-        theta, terms, ages = self.ratio.nudged[rows], self.ratio.terms, patients.ages[:, None]
-        held = continued_and_held(self.ratio, theta, patients, self.last)[1]
-        reached = np.maximum(ages, np.minimum(ages + np.maximum(MIDDLES - self.last, 0), self.oldest))
-        change = terms.age_effect(theta, reached) - terms.age_effect(theta, ages)
-        # Below the population's mortality is an effect of choosing healthy patients, and wears off.
-        wearing_off = np.minimum(held, 0) * np.clip((MIDDLES - self.last) / _SELECTION_LASTS, 0, 1)
-        return held, np.clip(change, -np.maximum(held, 0), 0) - wearing_off
+    @property
+    def heaviest(self) -> Form:
+        return max(self.forms, key=lambda form: form.weight)
 
-    def _excess(self, patients: Patients, rows: slice) -> tuple[Array, Array]:
-        """The log excess held, and the further fall of its trend. A late rise is mostly noise, and stops."""
-        continued, held = continued_and_held(self.excess, self.excess.nudged[rows], patients, self.last)
-        return held, np.minimum(continued - held, 0)
+    def _each(self, thetas: Callable[[Surface], Array], patients: Patients, years: Array) -> Array:
+        return np.array([form.rates(thetas(form.surface), patients, years, self.last) for form in self.forms])
+
+    def _assumed(self, rates: Array, patients: Patients) -> list[Array]:
+        """Return the rates if time since the origin matters for life, then if old age is unlike the fit."""
+        population, drift = patients.population, np.exp(_YEARLY_CHANGE * np.maximum(MIDDLES - self.last, 0))
+        excess = rates - population
+        seen = cell_of(np.maximum(self.heaviest.surface.terms.oldest - patients.ages, self.last))[:, None]
+        is_seen = np.arange(len(MIDDLES)) <= seen
+        last_excess, last_rate = (np.take_along_axis(values, seen, axis=1) for values in (excess, population))
+        last_excess = np.maximum(last_excess, 0)
+        return [
+            rates * drift,
+            population + excess / drift,
+            np.where(is_seen, rates, population * (1 + last_excess / np.maximum(last_rate, 1e-6))),
+            np.where(is_seen, rates, population + last_excess),
+        ]
 
     def outlook(self, patients: Patients, beyond: str, varied: bool) -> Outlook:
         """With `beyond` other than "model", the estimate takes that one assumption, and so does its range.
 
-        Both forms are nudged together, since the same deaths make their errors.
+        The forms are nudged together, since the same deaths make their errors.
         """
-        rows, population, late = slice(None if varied else 1), patients.population, self.last < MIDDLES
-        (ratio, ageing), (excess, fading) = self._ratio(patients, rows), self._excess(patients, rows)
-        eases = float(beyond == "model")
-        rates = self.weight * population * np.exp(ratio + eases * ageing / 2)
-        rates += (1 - self.weight) * (population + np.exp(excess + eases * fading))
+        years = MIDDLES if beyond == "model" else np.minimum(MIDDLES, self.last)
+        weights = np.array([form.weight for form in self.forms])
+        by_form = self._each(lambda surface: surface.nudged[: None if varied else 1], patients, years)
+        rates = np.tensordot(weights, by_form, 1)
+        if varied:  # the forms' disagreement is one more source of error
+            spread = np.sqrt(weights)[:, None, None] * (by_form[:, 0] - rates[0])
+            rates = np.concatenate([rates, rates[0] + NUDGE * spread])
         if beyond == "population":
-            rates = np.where(late, population, rates)
+            rates = np.where(self.last < MIDDLES, patients.population, rates)
         if not varied or beyond != "model":
             return Outlook(rates, Variants(len(rates) - 1))
-        # Both forms stay in the range whatever their weights: the years seen say little of which holds later.
-        after = {
-            RATIO_RISES: population * np.exp(ratio[0] + _YEARLY_RISE * (MIDDLES - self.last)),
-            RATIO_HELD: population * np.exp(ratio[0]),
-            RATIO_EASES: population * np.exp(ratio[0] + ageing[0]),
-            EXCESS_HELD: population + np.exp(excess[0]),
-            EXCESS_EASES: population + np.exp(excess[0] + 3 * fading[0]),
-        }
-        assumed = [np.where(late, own, rates[0]) for own in after.values()]
-        return Outlook(np.concatenate([rates, assumed]), Variants(len(rates) - 1, (tuple(after),)))
+        priors = np.tensordot(
+            weights, self._each(lambda surface: surface.under_other_priors, patients, years), 1
+        )
+        return Outlook(
+            np.concatenate([rates, priors, self._assumed(rates[0], patients)]),
+            Variants(len(rates) - 1, _FAMILIES),
+        )

@@ -13,9 +13,11 @@ from survcore.engine.kernels import in_threads, one_blas_thread
 from survcore.engine.results import fit_fields
 from survcore.estimators.lifetime.fit import THIN_EVIDENCE, LifetimeFit
 from survcore.estimators.lifetime.graft import GraftLoss
-from survcore.estimators.lifetime.hazards import Mortality
+from survcore.estimators.lifetime.hazards import Form, Mortality
 from survcore.estimators.lifetime.lattice import cell_of, expected_deaths, time_at_risk
-from survcore.estimators.lifetime.surface import FULL_EVENTS, REDUCED_EVENTS, Exposures, Terms, fit_surface
+from survcore.estimators.lifetime.surface import Exposures, Observed, fit_surface
+from survcore.estimators.lifetime.terms import FULL_EVENTS, REDUCED_EVENTS, Terms
+from survcore.estimators.survival.clusters import clustered, clusters_of
 from survcore.population.matching import Matched, Population, death_rates, match, population_columns
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
@@ -24,6 +26,7 @@ from survcore.text.notes import doubt, remark
 
 _FEW_IN_A_LEVEL = 5
 SHORT_FOLLOW_UP = 3.0  # years
+_HANDICAPS = np.array([0.0, 0.0, 2.0])  # an excess that dies out promises much, so it must fit clearly better
 
 
 def _end_of_follow_up(years: Array, event: Array) -> float:
@@ -39,12 +42,32 @@ def _exposures(matched: Matched, start: Array, stop: Array, expected: bool) -> E
     return in_threads(of_block, matched.blocks())
 
 
+def _weighed_forms(terms: Terms, at_risk: Observed, expected: Observed) -> tuple[tuple[Form, ...], float]:
+    """Return the forms, weighed by their likelihoods, and the log-likelihood of the heaviest."""
+    surfaces = [fit_surface(terms, expected), fit_surface(terms, at_risk)]
+    if len(terms.fading) > 1:
+        dying_out = fit_surface(terms.with_trend(), at_risk)
+        # No cohort can show that a rise goes on for life.
+        if dying_out.optimum.converged and dying_out.optimum.point[terms.slowest] > 0:
+            surfaces.append(dying_out)
+    # Each likelihood lacks the population's terms.
+    logliks = np.array([surface.loglik for surface in surfaces])
+    logliks[0] += np.log(np.asarray(at_risk.added)).sum()
+    logliks[1:] -= sum(exposure.sum() for _, exposure in expected.exposures)
+    weights = special.softmax(logliks - _HANDICAPS[: len(surfaces)])
+    forms = (
+        Form(surface, place == 0, float(weight))
+        for place, (surface, weight) in enumerate(zip(surfaces, weights))
+    )
+    return tuple(forms), float(logliks[weights.argmax()])
+
+
 def _simplification_notes(deaths: int) -> list[str]:
     if deaths >= FULL_EVENTS:
         return []
     if deaths >= REDUCED_EVENTS:
         note = tr(
-            "With only {n} deaths the model is simpler: three knots in time, and a straight effect of age.",
+            "With only {n} deaths the model is simpler: fewer terms in time, and a straight effect of age.",
             n=deaths,
         )
         return [remark(note)]
@@ -90,27 +113,31 @@ def lifetime_model(
     covariates: Sequence[Covariate] | None = None,
     entry: str | None = None,
     level: float = 0.95,
+    cluster: str | None = None,
 ) -> LifetimeFit:
     """Survival over a whole life, and life expectancy, from a cohort and a life table.
 
-    It averages two forms: mortality as a multiple of the population's, and as an excess over it.
+    Mortality at each age is learnt from the patients who reached it, once the effects of the first years have
+    faded. It is the average of a multiple of the population's, and of an excess over it.
 
     Args:
         data: One row per patient.
         time: Column of follow-up times, 0 or more, in any one unit.
         event: Column of 0/1 or booleans: 1 for a death from any cause.
-        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`. Its
-            age is always in the model, as a spline.
+        population: A `Population`, which ties the cohort to a life table and gives the unit of `time`. The
+            age reached is always in the model, as a spline.
         covariates: A list of columns, written as for `cox`.
         entry: Column of times of delayed entry: a row is at risk on (entry, time].
         level: Level of the intervals, between 0 and 1.
+        cluster: Column of groups whose rows may be alike, such as one patient's grafts. Errors are then
+            robust.
 
     Returns:
         A fit that predicts with `.life_expectancy(profile)`, `.survival(profile, times)`,
         `.hazard(profile, times)`, `.risk(data, at)` and `.population_life_expectancy(profile)`. A profile
         holds the covariates and the population's columns. `lower` and `upper` are a range, which covers the
         assumptions after follow-up as well as sampling error. `.weights` gives the share of each form, by
-        likelihood, and `.coefficients` those of the heavier one. Doubts are in `.notes`.
+        likelihood, and `.coefficients` those of the heaviest. Doubts are in `.notes`.
 
     Example:
         >>> table = sc.LifeTable.builtin("france-projected")
@@ -123,43 +150,46 @@ def lifetime_model(
     if population is None:
         raise DataError(tr("“population” must be a Population, which ties the cohort to a life table."))
     others = [item for item in as_covariates(covariates) if covariate_columns([item]) != [population.age]]
-    rows = follow_up(data, time, event, entry, [*covariate_columns(others), *population_columns(population)])
+    rows = follow_up(
+        data, time, event, entry, [*covariate_columns(others), *population_columns(population), cluster]
+    )
     require_events(rows.event, event)
     matched = match(rows.frame, population, rows.time)
     start, stop, died = rows.start / matched.per_year, rows.time / matched.per_year, rows.event
     if not (stop > start).any():
         raise DataError(tr("Column “{column}” holds no time at risk: every follow-up is 0.", column=time))
     design, coded = build_design(rows.frame, others)
-    terms = Terms.of(stop[died], matched.age, design)
-    patients = terms.of_patients(matched.age, coded)
+    rows, clusters = clustered(rows, cluster)
+    terms = Terms.of((matched.age + stop)[died], design)
     rates = death_rates(matched, rows.time, died, rows.frame.index, time) * matched.per_year
-    ratio = fit_surface(terms, patients, _exposures(matched, start, stop, True), stop, died)
-    excess = fit_surface(terms, patients, _exposures(matched, start, stop, False), stop, died, rates)
-    # Each likelihood lacks the population's terms.
-    lacking = np.array([np.log(rates).sum(), -matched.follow(rows.entry, rows.time)[0].sum()])
-    weight = float(special.expit(ratio.optimum.value + lacking[0] - excess.optimum.value - lacking[1]))
-    heavier, last = ratio if weight >= 0.5 else excess, _end_of_follow_up(stop, died)
+    at_risk = Observed(
+        matched.age, coded, _exposures(matched, start, stop, False), stop, died, rates, clusters
+    )
+    expected = replace(at_risk, exposures=_exposures(matched, start, stop, True), added=None)
+    forms, loglik = _weighed_forms(terms, at_risk, expected)
+    mortality = Mortality(forms, _end_of_follow_up(stop, died))
     fields = fit_fields(
-        heavier.optimum,
+        mortality.heaviest.surface.optimum,
         [design],
         terms.positions,
         rows,
         events=int(died.sum()),
         level=level,
         notes=[
-            *_short_follow_up_notes(last),
+            *_short_follow_up_notes(mortality.last),
             *_simplification_notes(int(died.sum())),
             *_thin_level_notes(rows, design.columns),
             *matched.notes(rows.entry, rows.time),
         ],
-        loglik=heavier.loglik + lacking[int(weight < 0.5)] - died.sum() * np.log(matched.per_year),
-        converged=ratio.optimum.converged and excess.optimum.converged,
+        loglik=loglik - died.sum() * np.log(matched.per_year),
+        converged=all(form.surface.optimum.converged for form in forms),
+        robust=cluster is not None,
     )
     return LifetimeFit(
         **fields,
-        last_times=np.array([last * matched.per_year]),
+        last_times=np.array([mortality.last * matched.per_year]),
         population=population,
-        mortality=Mortality(ratio, excess, weight, last, float(np.quantile(matched.age, 0.95))),
+        mortality=mortality,
         _rows=rows,
         _strata=(None, [EVERYONE]),
     )
@@ -173,11 +203,13 @@ def with_graft_loss(
     stop: Array,
     returned: Array,
     multiple: float,
+    cluster: str | None = None,
 ) -> LifetimeFit:
     """`rows` are those of a fit of death with a working graft, and the times are in years."""
-    matched, design = match(rows, fit.population), fit.mortality.ratio.terms.design
-    terms = Terms.of(stop[returned], matched.age, design)
-    patients = terms.of_patients(matched.age, design.matrix(rows))
-    surface = fit_surface(terms, patients, _exposures(matched, start, stop, False), stop, returned)
+    matched, design = match(rows, fit.population), fit._design
+    exposures = _exposures(matched, start, stop, False)
+    clusters = None if cluster is None else clusters_of(rows, cluster)[0]
+    observed = Observed(matched.age, design.matrix(rows), exposures, stop, returned, clusters=clusters)
+    surface = fit_surface(Terms.of((matched.age + stop)[returned], design), observed)
     graft = GraftLoss(surface, _end_of_follow_up(stop, returned), multiple)
     return replace(fit, graft=graft, converged=fit.converged and surface.optimum.converged)

@@ -1,94 +1,99 @@
-"""A log hazard that is smooth in time and age, and its penalised fit."""
+"""The penalised fit of a log hazard over age and time."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
-from survcore.engine.design import Design, Factor
 from survcore.engine.intervals import covariance_root
-from survcore.engine.kernels import in_threads
-from survcore.engine.optimiser import Evaluation, Optimum, maximise
-from survcore.estimators.lifetime.lattice import MIDDLES, cell_of
+from survcore.engine.kernels import in_threads, sum_by
+from survcore.engine.optimiser import Evaluation, Optimum, invert, maximise
+from survcore.estimators.lifetime.lattice import cell_of
+from survcore.estimators.lifetime.terms import Terms
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 
-FULL_EVENTS, REDUCED_EVENTS = 100, 30
 NUDGE = 1e-5  # of a standard error: the delta method by finite differences
-_TIME_KNOTS = {FULL_EVENTS: (0.02, 0.33, 0.67, 0.98), REDUCED_EVENTS: (0.05, 0.5, 0.95)}
-_AGE_KNOTS = (0.1, 0.5, 0.9)
-_FIRST_WEEKS = 0.1  # years added before the log is taken, lest the first days use up the knots
-_PRIOR_SPREAD, _LEVEL_SPREAD = 0.7, 10.0  # of a log hazard: per standard deviation of a term, and overall
+PRIOR_SCALES = (0.5, 2.0)  # of the priors' spreads, in the range
+_MONTHS = 12  # patients of one age to the month share their terms, which are then computed once
+
+# By block of patients, what the hazard is integrated over in each interval.
+Exposures = list[tuple[slice, Array]]
 
 
 @dataclass(frozen=True)
-class Basis:
-    """A restricted cubic spline, or a line, as uncorrelated terms of variance 1. The first is the line."""
+class Observed:
+    """What is known of each row. `added` is a known rate at each event, on top of the hazard."""
 
-    factor: Factor
-    centre: Array
-    whitening: Array
-
-    @classmethod
-    def of(cls, values: Array, quantiles: tuple[float, ...] = ()) -> "Basis":
-        knots = np.unique(np.quantile(values, quantiles))
-        bent = len(knots) >= 3 and len(np.unique(values)) > 2 * len(knots)
-        factor = Factor("x", knots=tuple(knots) if bent else None)
-        terms = np.array(factor.code(pd.DataFrame({"x": values})))
-        if np.ptp(values) < 1e-9:
-            return cls(factor, terms.mean(axis=1), np.zeros((1, 1)))
-        root = np.linalg.cholesky(np.atleast_2d(np.cov(terms, bias=True)))
-        return cls(factor, terms.mean(axis=1), np.linalg.inv(root))
-
-    def __call__(self, values: Array) -> Array:
-        """Terms first, then the shape of `values`."""
-        terms = np.array(self.factor.code(pd.DataFrame({"x": values.ravel()})))
-        return (self.whitening @ (terms - self.centre[:, None])).reshape(-1, *values.shape)
+    ages: Array
+    coded: Array
+    exposures: Exposures
+    years: Array
+    event: Array
+    added: Array | None = None
+    clusters: Array | None = None
 
 
-@dataclass(frozen=True)
-class Terms:
-    """In order: the level, time, age, the other covariates, and age x exp(-t)."""
+class Likelihood:
+    def __init__(self, terms: Terms, observed: Observed) -> None:
+        self._observed = observed
+        months, self._age_of = np.unique(np.round(observed.ages * _MONTHS), return_inverse=True)
+        cells = max(exposure.shape[1] for _, exposure in observed.exposures)
+        self._table = terms.on_lattice(months / _MONTHS, cells)
+        event = observed.event
+        self._at_events = np.vstack(
+            [self._table[:, self._age_of[event], cell_of(observed.years[event])], observed.coded[:, event]]
+        )
+        with np.errstate(divide="ignore"):
+            self._log_added = -np.inf if observed.added is None else np.log(observed.added)
 
-    time: Basis | None  # with few events, exp(-t) stands for it
-    age: Basis
-    design: Design
+    def _hazards(self, theta: Array) -> tuple[Array, Array]:
+        """Return the hazard by age and interval, and each row's multiple of it."""
+        size = len(self._table)
+        return np.exp(np.tensordot(theta[:size], self._table, 1)), np.exp(theta[size:] @ self._observed.coded)
 
-    @classmethod
-    def of(cls, event_years: Array, ages: Array, design: Design) -> "Terms":
-        knots = next((own for least, own in _TIME_KNOTS.items() if len(event_years) >= least), None)
-        times = np.log(MIDDLES[cell_of(event_years)] + _FIRST_WEEKS)
-        age = Basis.of(ages, _AGE_KNOTS if len(event_years) >= FULL_EVENTS else ())
-        return cls(Basis.of(times, knots) if knots else None, age, design)
+    def _expected(self, theta: Array) -> Evaluation:
+        """Return the expected number of events, with its derivatives."""
+        (hazard, risk), table, coded = self._hazards(theta), self._table, self._observed.coded
 
-    def of_time(self, years: Array) -> Array:
-        # Scaled like a whitened term, so that one prior suits both.
-        own = 3 * np.exp(-years) if self.time is None else self.time(np.log(years + _FIRST_WEEKS))
-        return np.vstack([np.ones(len(years)), own])
+        def of_block(block: tuple[slice, Array]) -> tuple[Array, Array]:
+            rows, exposure = block
+            ages, cells = self._age_of[rows], exposure.shape[1]
+            totals = np.zeros((1 + len(coded), *hazard.shape))
+            for total, weights in zip(totals, [risk[rows], *(risk[rows] * coded[:, rows])]):
+                by_age = sparse.csc_array((weights, ages, np.arange(len(ages) + 1)), (len(hazard), len(ages)))
+                total[:, :cells] = by_age @ exposure
+            by_row = risk[rows] * np.einsum("ic,ic->i", hazard[ages, :cells], exposure)
+            return totals, (coded[:, rows] * by_row) @ coded[:, rows].T
 
-    @lazy
-    def on_lattice(self) -> Array:
-        return self.of_time(MIDDLES)
+        totals, of_covariates = (sum(parts) for parts in zip(*in_threads(of_block, self._observed.exposures)))
+        counts, flat = np.reshape(totals * hazard, (1 + len(coded), -1)), table.reshape(len(table), -1)
+        mixed = flat @ counts[1:].T
+        hessian = np.block([[(flat * counts[0]) @ flat.T, mixed], [mixed.T, of_covariates]])
+        return float(counts[0].sum()), np.append(flat @ counts[0], counts[1:].sum(axis=1)), hessian
 
-    def of_patients(self, ages: Array, coded: Array) -> Array:
-        return np.vstack([self.age(ages), coded])
+    def _shares(self, theta: Array) -> tuple[Array, Array]:
+        """Return, at each event, the log of the whole rate and the hazard's share of it."""
+        logged = theta @ self._at_events
+        total = np.logaddexp(logged, self._log_added)
+        return total, np.exp(logged - total)
 
-    def log_hazard(self, theta: Array, patients: Array, years: Array) -> Array:
-        """By row of `theta`, patient and time."""
-        times = self.on_lattice if years is MIDDLES else self.of_time(years)
-        early = theta[:, -1, None, None] * np.outer(patients[0], np.exp(-years))
-        size = len(times)
-        return (theta[:, :size] @ times)[:, None] + (theta[:, size:-1] @ patients)[..., None] + early
+    def __call__(self, theta: Array) -> Evaluation:
+        (value, gradient, hessian), (total, share) = self._expected(theta), self._shares(theta)
+        bend = (self._at_events * share * (1 - share)) @ self._at_events.T
+        return float(total.sum() - value), self._at_events @ share - gradient, bend - hessian
 
-    def age_effect(self, theta: Array, ages: Array) -> Array:
-        first = len(self.on_lattice)
-        return np.tensordot(theta[:, first : first + len(self.age.centre)], self.age(ages), 1)
-
-    @property
-    def positions(self) -> Array:
-        """Those of the design's terms."""
-        return len(self.on_lattice) + len(self.age.centre) + np.arange(self.design.size)
+    def scores(self, theta: Array) -> Array:
+        """Return each row's part of the gradient."""
+        hazard, risk = self._hazards(theta)
+        scores = np.empty((len(theta), len(risk)))
+        for rows, exposure in self._observed.exposures:
+            ages, cells = self._age_of[rows], exposure.shape[1]
+            counts = exposure * hazard[ages, :cells] * risk[rows, None]
+            by_term = np.einsum("kic,ic->ki", self._table[:, ages, :cells], counts)
+            scores[:, rows] = -np.vstack([by_term, self._observed.coded[:, rows] * counts.sum(axis=1)])
+        scores[:, self._observed.event] += self._at_events * self._shares(theta)[1]
+        return scores
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,7 @@ class Surface:
     terms: Terms
     optimum: Optimum  # its value is penalised
     loglik: float
+    under_other_priors: Array  # the estimate under each of `PRIOR_SCALES`
 
     @lazy
     def nudged(self) -> Array:
@@ -104,72 +110,26 @@ class Surface:
         return self.optimum.point + NUDGE * np.vstack([np.zeros(len(steps)), steps])
 
 
-Exposures = list[
-    tuple[slice, Array]
-]  # by block of patients, what the hazard is integrated over in each interval
-
-
-def _integrated(terms: Terms, patients: Array, exposure: Array, theta: Array) -> Evaluation:
-    """The expected number of events."""
-    cells = exposure.shape[1]
-    times, early, age = terms.on_lattice[:, :cells], np.exp(-MIDDLES[:cells]), patients[0]
-    size = len(times)
-    counts = exposure * np.exp(theta[:size] @ times + np.outer(theta[-1] * age, early))
-    counts *= np.exp(theta[size:-1] @ patients)[:, None]
-    by_time, by_patient, by_early = counts.sum(axis=0), counts.sum(axis=1), age * (counts @ early)
-    mixed = times @ (patients @ counts).T
-    last = np.concatenate(
-        [times @ (early * (age @ counts)), patients @ by_early, [age**2 @ counts @ early**2]]
-    )
-    inner = np.block([[(times * by_time) @ times.T, mixed], [mixed.T, (patients * by_patient) @ patients.T]])
-    gradient = np.concatenate([times @ by_time, patients @ by_patient, [by_early.sum()]])
-    return float(by_time.sum()), gradient, np.block([[inner, last[:-1, None]], [last]])
-
-
-def likelihood(
-    terms: Terms, patients: Array, exposures: Exposures, years: Array, event: Array, added: Array | None
-) -> Callable[[Array], Evaluation]:
-    """`added` is a known rate at each event, on top of the hazard."""
-    cells = cell_of(years[event])
-    at_events = np.vstack(
-        [terms.on_lattice[:, cells], patients[:, event], patients[0, event] * np.exp(-MIDDLES[cells])]
-    )
-    with np.errstate(divide="ignore"):
-        log_added = np.full(len(cells), -np.inf) if added is None else np.log(added)
-
-    def evaluate(theta: Array) -> Evaluation:
-        parts = in_threads(
-            lambda block: _integrated(terms, patients[:, block[0]], block[1], theta), exposures
-        )
-        value, gradient, hessian = (sum(own) for own in zip(*parts))
-        logged = theta @ at_events
-        total = np.logaddexp(logged, log_added)
-        share = np.exp(logged - total)
-        bend = (at_events * share * (1 - share)) @ at_events.T
-        return float(total.sum() - value), at_events @ share - gradient, bend - hessian
-
-    return evaluate
-
-
-def fit_surface(
-    terms: Terms,
-    patients: Array,
-    exposures: Exposures,
-    years: Array,
-    event: Array,
-    added: Array | None = None,
-) -> Surface:
+def fit_surface(terms: Terms, observed: Observed) -> Surface:
     """A weak normal prior keeps every term finite, as where a group has no excess mortality."""
-    size = len(terms.on_lattice) + len(patients) + 1
-    crude = np.log(event.sum() / sum(exposure.sum() for _, exposure in exposures))
-    start = np.append(crude, np.zeros(size - 1))
-    precision = np.append(_LEVEL_SPREAD, np.full(size - 1, _PRIOR_SPREAD)) ** -2.0
-    unpenalised = likelihood(terms, patients, exposures, years, event, added)
+    precision, likelihood = terms.spreads**-2.0, Likelihood(terms, observed)
+    crude = np.log(observed.event.sum() / sum(exposure.sum() for _, exposure in observed.exposures))
+    start = np.append(crude, np.zeros(len(precision) - 1))
 
     def penalised(theta: Array) -> Evaluation:
-        value, gradient, hessian = unpenalised(theta)
+        value, gradient, hessian = likelihood(theta)
         pull = precision * (theta - start)
         return value - pull @ (theta - start) / 2, gradient - pull, hessian - np.diag(precision)
 
     optimum = maximise(penalised, start)
-    return Surface(terms, optimum, optimum.value + precision @ (optimum.point - start) ** 2 / 2)
+    moved = optimum.point - start
+    # One step of Newton's from the estimate, which is exact if the log-likelihood is a parabola.
+    changes = (np.append(0, precision[1:] * (scale**-2 - 1)) for scale in PRIOR_SCALES)
+    others = [
+        optimum.point - invert(np.diag(change) - optimum.hessian)[0] @ (change * moved) for change in changes
+    ]
+    if observed.clusters is not None:
+        scores = sum_by(observed.clusters, likelihood.scores(optimum.point), int(observed.clusters.max()) + 1)
+        spread = scores @ scores.T + np.diag(precision)
+        optimum = replace(optimum, covariance=optimum.covariance @ spread @ optimum.covariance)
+    return Surface(terms, optimum, optimum.value + precision @ moved**2 / 2, np.array(others))

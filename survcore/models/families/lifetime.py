@@ -20,6 +20,7 @@ from survcore.models.family import Call
 from survcore.models.one_event import OneEvent
 from survcore.models.profiles import demographic_columns
 from survcore.models.regression import Model
+from survcore.models.words import cluster_statement
 from survcore.population.matching import Population, population_columns
 from survcore.study.columns import AGE, CAUSE, EVENT, TIME
 from survcore.study.definitions import covariate_words
@@ -86,16 +87,21 @@ def _expected_with_graft(fit: LifetimeFit, returned: pd.DataFrame) -> float:
 
 
 def lifetime_with_dialysis(
-    data: pd.DataFrame, *, covariates: Sequence[str], population: Population, **follow_up: Any
+    data: pd.DataFrame,
+    *,
+    covariates: Sequence[str],
+    population: Population,
+    cluster: str | None,
+    **follow_up: Any,
 ) -> LifetimeFit:
-    sample = complete_rows(data, [*population_columns(population), *covariate_columns(covariates)])
+    sample = complete_rows(data, [*population_columns(population), *covariate_columns(covariates), cluster])
     rows = data.loc[sample.frame.index] if sample.dropped else data
     if (deaths := int(rows[EVENT].sum())) < FEWEST_DEATHS:
         raise DataError(tr("Life expectancy needs at least 5 deaths, and these patients have {n}.", n=deaths))
-    fit = lifetime_model(rows, **follow_up, covariates=covariates, population=population)
+    fit = lifetime_model(rows, **follow_up, covariates=covariates, population=population, cluster=cluster)
     if rows[RETURNED].any():
         start, stop = (times.to_numpy() / fit.per_year for times in (entries_of(rows), rows[TIME]))
-        fit = with_graft_loss(fit, rows, start, stop, rows[RETURNED].to_numpy(), PUBLISHED_MULTIPLE)
+        fit = with_graft_loss(fit, rows, start, stop, rows[RETURNED].to_numpy(), PUBLISHED_MULTIPLE, cluster)
     require_convergence(fit)
     if observed := later_deaths(rows):
         fit = fit.with_multiple(observed / _expected_with_graft(fit, rows[rows[RETURNED]]), observed**-0.5)
@@ -132,7 +138,6 @@ class LifetimeFamily(OneEvent):
     lacks = (
         "strata",
         "frailty",
-        "cluster",
         "intermediate",
         "upper",
         "splines",
@@ -154,7 +159,12 @@ class LifetimeFamily(OneEvent):
         return study.for_endpoint(replace(study.endpoint, competing=(*study.endpoint.competing, "dialysis")))
 
     def estimator_call(self, study: Study, model: Model) -> Call:
-        return Call(lifetime_with_dialysis, _with_dialysis(study), study.follow_up, [])
+        return Call(
+            lifetime_with_dialysis,
+            _with_dialysis(study),
+            study.follow_up | {"cluster": self.cluster(study, model)},
+            [],
+        )
 
     def rows(self, study: Study, model: Model) -> pd.DataFrame:
         return _with_dialysis(study).dropna(subset=self.needed(study, model))
@@ -162,35 +172,30 @@ class LifetimeFamily(OneEvent):
     def method(self, study: Study, model: Model, fit: LifetimeFit, dialysis: str = "") -> str:
         """`dialysis` stands in for what it says of the mortality then."""
         forms = tr(
-            "To extrapolate over a lifetime, mortality was modelled both as a multiple of that of the "
-            "general population and as an excess over it, with restricted cubic splines of log time and of "
-            "age where the deaths allowed, and an early effect of age; the two models were averaged by "
-            "their likelihoods (weight of the multiple: {weight:.0%}).",
+            "To extrapolate over a lifetime, mortality was modelled on attained age (a restricted cubic "
+            "spline, where the deaths allowed), with effects of the time since the origin that faded away. "
+            "It was fitted as a multiple of that of the general population and as an excess over it, "
+            "lasting or dying out, and these forms were averaged by their likelihoods (weight of the "
+            "multiple: {weight:.0%}).",
             weight=fit.weights["multiplicative"],
         )
         statements = [cited(forms, "durrleman-1989"), life_table_sentence(study)]
         if columns := enumerated(covariate_words(study, column) for column in model.covariates):
             statements.append(tr("Besides age, the lifetime model included {columns}.", columns=columns))
-        statements.append(
-            tr(
-                "After {time}, the multiple was taken midway between its last level and that of older "
-                "patients, and the excess went on falling, or else kept its last level.",
-                time=study.clock.moment(float(f"{fit.last_time():.2g}")),
-            )
-        )
         if fit.graft is not None:
             statements += [
-                tr(
-                    "Return to dialysis was a competing event, with a hazard of the same form that kept its "
-                    "last level."
-                ),
+                tr("Return to dialysis was a competing event, whose hazard had the same terms."),
                 dialysis or dialysis_statement(fit.graft.multiple, later_deaths(self.rows(study, model))),
             ]
         return paragraph(
             *statements,
+            cluster_statement(study, cluster) if (cluster := self.cluster(study, model)) else "",
             tr(
-                "Ranges combined the 95% sampling interval, by the delta method, with the furthest of the "
-                "assumptions after follow-up."
+                "Ranges combined the 95% sampling interval, by the delta method, with the effect of halving "
+                "or doubling the spread of the weak normal priors, and with the furthest of the assumptions "
+                "after {time} and after age {age}.",
+                time=study.clock.moment(float(f"{fit.last_time():.2g}")),
+                age=fit.oldest_age,
             ),
         )
 
