@@ -23,7 +23,7 @@ IN_R = {
     "mgus2": ("united-states", 20, "male = sex == 'M'; year = dxyr; years = futime / 12"),
     "flchain": ("united-states", 13, "male = sex == 'M'; year = `sample.yr`; years = futime / 365.25"),
     "nafld1": ("united-states", 15, "year = 2005; years = futime / 365.25; death = status"),
-    "rotterdam": ("un:Netherlands", 14, "male = 0; years = dtime / 365.25"),
+    "rotterdam": ("finland", 14, "male = 0; years = dtime / 365.25"),
     "pbc": (
         "united-states",
         10,

@@ -158,6 +158,22 @@ def test_a_cohort_of_children_promises_no_more_than_the_population_and_has_a_wid
     assert 20 < years["estimate"] < fit.population_life_expectancy(boy)
 
 
+def test_a_rise_that_age_does_not_explain_is_said_and_the_range_reaches_it():
+    design = "ratio that rises with time"
+    fit = fitted(simulated(design, 5, 30_000))
+    assert "more than age explains" in " ".join(fit.cautions) and not fitted().cautions
+    assert fit.life_expectancy(MAN | {"age": 35})["lower"].item() < true_expectancy(design, 35) + 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_patients_healthier_than_the_population_get_a_narrow_range_near_its_lifetime(seed):
+    cohort = simulated("constant ratio", seed, 8000)
+    fit = fitted(cohort.assign(death=cohort["death"] & (cohort.index % 5 == 0)))
+    years = fit.life_expectancy(MAN).iloc[0]
+    assert years["estimate"] == pytest.approx(fit.population_life_expectancy(MAN), abs=3)
+    assert years["upper"] - years["lower"] < 6
+
+
 def test_a_cure_is_taken_for_an_excess():
     fit = fitted(simulated("cure", 5, 30_000))
     assert fit.weights["additive"] > 0.99

@@ -22,7 +22,7 @@ _MOST_LEVELS = 12
 _ASSUMPTIONS = {
     hazards.STRICT_PRIOR: mark("The fit's prior is twice as strict"),
     hazards.LOOSE_PRIOR: mark("The fit's prior is twice as loose"),
-    hazards.RISES: mark("After follow-up, mortality rises by a further 2% a year"),
+    hazards.RISES: mark("After follow-up, mortality rises by a further {rise} a year"),
     hazards.EASES: mark("After follow-up, the excess over the population falls by a further 2% a year"),
     hazards.OLD_MULTIPLE: mark("After age {oldest}, mortality stays the same multiple of the population's"),
     hazards.OLD_EXCESS: mark("After age {oldest}, the excess over the population stays the same"),
@@ -35,9 +35,9 @@ _ASSUMPTIONS = {
 
 def assumptions_table(prognoses: Mapping[str, Prognosis]) -> Table:
     first = next(iter(prognoses.values()))
-    places, loss = first.outlook.variants.places, first.lifetime.fit.graft
-    values = {"oldest": localised(first.lifetime.fit.oldest_age)}
-    if loss:
+    fit, places = first.lifetime.fit, first.outlook.variants.places
+    values = {"oldest": localised(fit.oldest_age), "rise": localised(fit.assumed_rise, ".0%")}
+    if loss := fit.graft:
         young, old = (localised(multiple, ".2g") for multiple in loss.highest_multiple([0, OLDEST]))
         by_age = tr("{young} (under 50) to {old} (in old age)", young=young, old=old)
         values |= {

@@ -38,6 +38,7 @@ class LifetimeFit(SurvivalFit):
         "hazard": "log",
         "per_year": "first",
         "oldest_age": "first",
+        "assumed_rise": "first",
         "graft": "first",
         "patient": "first",
         "patients": "first",
@@ -66,6 +67,11 @@ class LifetimeFit(SurvivalFit):
     def oldest_age(self) -> float:
         """The age up to which the cohort's deaths show its effect."""
         return self.mortality.heaviest.surface.terms.oldest
+
+    @property
+    def assumed_rise(self) -> float:
+        """The further yearly rise of mortality after follow-up, at the low end of the range."""
+        return self.mortality.rise
 
     @property
     def per_year(self) -> float:

@@ -14,7 +14,8 @@ RISES, EASES = "rises", "eases"
 OLD_MULTIPLE, OLD_EXCESS = "multiple held in old age", "excess held in old age"
 STRICT_PRIOR, LOOSE_PRIOR = "strict prior", "loose prior"
 _FAMILIES = ((STRICT_PRIOR, LOOSE_PRIOR), (RISES, EASES), (OLD_MULTIPLE, OLD_EXCESS))
-_YEARLY_CHANGE, _SELECTION_LASTS = 0.02, 10.0  # years
+YEARLY_CHANGE = 0.02  # of mortality, beyond what age explains, that the range allows for
+_SELECTION_LASTS = 10.0  # years
 AGEING = 0.09  # the yearly rise of an adult population's log mortality
 
 
@@ -49,6 +50,7 @@ class Form:
 class Mortality:
     forms: tuple[Form, ...]
     last: float  # the end of follow-up, in years
+    rise: float = YEARLY_CHANGE  # more, if the cohort shows more
 
     @property
     def heaviest(self) -> Form:
@@ -59,15 +61,15 @@ class Mortality:
 
     def _assumed(self, rates: Array, patients: Patients) -> list[Array]:
         """Return the rates if time since the origin matters for life, then if old age is unlike the fit."""
-        population, drift = patients.population, np.exp(_YEARLY_CHANGE * np.maximum(MIDDLES - self.last, 0))
+        population, later = patients.population, np.maximum(MIDDLES - self.last, 0)
         excess = rates - population
         seen = cell_of(np.maximum(self.heaviest.surface.terms.oldest - patients.ages, self.last))[:, None]
         is_seen = np.arange(len(MIDDLES)) <= seen
         last_excess, last_rate = (np.take_along_axis(values, seen, axis=1) for values in (excess, population))
         last_excess = np.maximum(last_excess, 0)
         return [
-            rates * drift,
-            population + excess / drift,
+            rates * np.exp(self.rise * later),
+            population + excess * np.exp(-YEARLY_CHANGE * later),
             np.where(is_seen, rates, population * (1 + last_excess / np.maximum(last_rate, 1e-6))),
             np.where(is_seen, rates, population + last_excess),
         ]

@@ -13,7 +13,7 @@ from survcore.engine.kernels import in_threads, one_blas_thread
 from survcore.engine.results import fit_fields
 from survcore.estimators.lifetime.fit import THIN_EVIDENCE, LifetimeFit
 from survcore.estimators.lifetime.graft import GraftLoss
-from survcore.estimators.lifetime.hazards import Form, Mortality
+from survcore.estimators.lifetime.hazards import YEARLY_CHANGE, Form, Mortality
 from survcore.estimators.lifetime.lattice import cell_of, expected_deaths, time_at_risk
 from survcore.estimators.lifetime.surface import Exposures, Observed, fit_surface
 from survcore.estimators.lifetime.terms import FULL_EVENTS, REDUCED_EVENTS, Terms
@@ -25,6 +25,7 @@ from survcore.text.i18n import listing, tr
 from survcore.text.notes import doubt, remark
 
 _FEW_IN_A_LEVEL = 5
+_LEAST_WEIGHT = 1e-3  # a form that the deaths reject may extrapolate wildly
 SHORT_FOLLOW_UP = 3.0  # years
 _HANDICAPS = np.array([0.0, 0.0, 2.0])  # an excess that dies out promises much, so it must fit clearly better
 
@@ -47,19 +48,33 @@ def _weighed_forms(terms: Terms, at_risk: Observed, expected: Observed) -> tuple
     surfaces = [fit_surface(terms, expected), fit_surface(terms, at_risk)]
     if len(terms.fading) > 1:
         dying_out = fit_surface(terms.with_trend(), at_risk)
-        # No cohort can show that a rise goes on for life.
-        if dying_out.optimum.converged and dying_out.optimum.point[terms.slowest] > 0:
+        if dying_out.optimum.converged and terms.yearly_rise(dying_out.optimum)[0] < 0:
             surfaces.append(dying_out)
     # Each likelihood lacks the population's terms.
     logliks = np.array([surface.loglik for surface in surfaces])
     logliks[0] += np.log(np.asarray(at_risk.added)).sum()
     logliks[1:] -= sum(exposure.sum() for _, exposure in expected.exposures)
     weights = special.softmax(logliks - _HANDICAPS[: len(surfaces)])
-    forms = (
-        Form(surface, place == 0, float(weight))
-        for place, (surface, weight) in enumerate(zip(surfaces, weights))
-    )
+    kept = np.flatnonzero(weights > _LEAST_WEIGHT).tolist()
+    forms = (Form(surfaces[place], place == 0, float(weights[place] / weights[kept].sum())) for place in kept)
     return tuple(forms), float(logliks[weights.argmax()])
+
+
+def _rise_seen(terms: Terms, expected: Observed) -> float:
+    """Return the yearly rise of the multiple, beyond what age explains, if it is clear; otherwise 0."""
+    if len(terms.fading) < 2:
+        return 0.0
+    rise, error = terms.yearly_rise(fit_surface(terms.with_trend(), expected).optimum)
+    return rise if rise > 2 * error else 0.0
+
+
+def _rise_notes(rise: float) -> list[str]:
+    note = tr(
+        "During follow-up, mortality rose by {rise:.0%} a year more than age explains. The estimate assumes "
+        "that this levels off; if it goes on, the young will live about as long as the low end of the range.",
+        rise=rise,
+    )
+    return [doubt(note, kind=THIN_EVIDENCE)] if rise else []
 
 
 def _simplification_notes(deaths: int) -> list[str]:
@@ -167,7 +182,8 @@ def lifetime_model(
     )
     expected = replace(at_risk, exposures=_exposures(matched, start, stop, True), added=None)
     forms, loglik = _weighed_forms(terms, at_risk, expected)
-    mortality = Mortality(forms, _end_of_follow_up(stop, died))
+    rise = _rise_seen(terms, expected)
+    mortality = Mortality(forms, _end_of_follow_up(stop, died), max(rise, YEARLY_CHANGE))
     fields = fit_fields(
         mortality.heaviest.surface.optimum,
         [design],
@@ -177,6 +193,7 @@ def lifetime_model(
         level=level,
         notes=[
             *_short_follow_up_notes(mortality.last),
+            *_rise_notes(rise),
             *_simplification_notes(int(died.sum())),
             *_thin_level_notes(rows, design.columns),
             *matched.notes(rows.entry, rows.time),

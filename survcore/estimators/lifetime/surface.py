@@ -7,7 +7,7 @@ from scipy import sparse
 
 from survcore.engine.intervals import covariance_root
 from survcore.engine.kernels import in_threads, sum_by
-from survcore.engine.optimiser import Evaluation, Optimum, invert, maximise
+from survcore.engine.optimiser import Evaluation, Optimum, maximise
 from survcore.estimators.lifetime.lattice import cell_of
 from survcore.estimators.lifetime.terms import Terms
 from survcore.runtime.arrays import Array
@@ -110,6 +110,16 @@ class Surface:
         return self.optimum.point + NUDGE * np.vstack([np.zeros(len(steps)), steps])
 
 
+def _moves_under_other_priors(information: Array, precision: Array, moved: Array) -> Array:
+    """Take one step of Newton's for each, which is exact if the log-likelihood is a parabola."""
+    values, vectors = np.linalg.eigh(information - np.diag(precision))
+    of_data = (vectors * np.maximum(values, 0)) @ vectors.T  # an excess's likelihood need not be concave
+    others = (np.append(precision[0], precision[1:] / scale**2) for scale in PRIOR_SCALES)
+    return np.array(
+        [np.linalg.solve(of_data + np.diag(other), (other - precision) * moved) for other in others]
+    )
+
+
 def fit_surface(terms: Terms, observed: Observed) -> Surface:
     """A weak normal prior keeps every term finite, as where a group has no excess mortality."""
     precision, likelihood = terms.spreads**-2.0, Likelihood(terms, observed)
@@ -123,13 +133,9 @@ def fit_surface(terms: Terms, observed: Observed) -> Surface:
 
     optimum = maximise(penalised, start)
     moved = optimum.point - start
-    # One step of Newton's from the estimate, which is exact if the log-likelihood is a parabola.
-    changes = (np.append(0, precision[1:] * (scale**-2 - 1)) for scale in PRIOR_SCALES)
-    others = [
-        optimum.point - invert(np.diag(change) - optimum.hessian)[0] @ (change * moved) for change in changes
-    ]
+    others = optimum.point - _moves_under_other_priors(-optimum.hessian, precision, moved)
     if observed.clusters is not None:
         scores = sum_by(observed.clusters, likelihood.scores(optimum.point), int(observed.clusters.max()) + 1)
         spread = scores @ scores.T + np.diag(precision)
         optimum = replace(optimum, covariance=optimum.covariance @ spread @ optimum.covariance)
-    return Surface(terms, optimum, optimum.value + precision @ moved**2 / 2, np.array(others))
+    return Surface(terms, optimum, optimum.value + precision @ moved**2 / 2, others)

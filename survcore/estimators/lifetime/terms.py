@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.engine.design import Design, Factor
+from survcore.engine.optimiser import Optimum
 from survcore.estimators.lifetime.lattice import MIDDLES
 from survcore.runtime.arrays import Array
 
@@ -45,6 +46,11 @@ class Terms:
         """The place of the slowest term in time."""
         return len(self.fading)
 
+    def yearly_rise(self, optimum: Optimum) -> tuple[float, float]:
+        """Return the slope of the line in time, with its error."""
+        variance = optimum.covariance[self.slowest, self.slowest]
+        return float(optimum.point[self.slowest] / _DECADE), float(np.sqrt(variance) / _DECADE)
+
     @property
     def age_places(self) -> slice:
         return slice(self.slowest + 2, self.slowest + 2 + len(self.age.parts))
@@ -68,7 +74,7 @@ class Terms:
         """The level and the fading terms, by term and time."""
         terms = np.vstack([np.ones(len(years)), np.exp(-years / np.array(self.fading)[:, None])])
         if self.has_trend:
-            terms[-1] = -years / _DECADE
+            terms[-1] = years / _DECADE
         return terms
 
     def early_age(self, ages: Array, years: Array) -> Array:
@@ -89,5 +95,8 @@ class Terms:
         slope = np.clip(by_age @ np.diff(self.of_age(self.oldest + np.arange(2.0))), *slopes)
         log_hazard += slope[..., None] * np.maximum(reached - self.oldest, 0)
         log_hazard += theta[:, self.slowest + 1, None, None] * self.early_age(ages, years)
-        log_hazard += (theta[:, : self.slowest + 1] @ self.of_time(years))[:, None]
+        by_time = theta[:, : self.slowest + 1].copy()
+        if self.has_trend:  # no cohort can show that a rise goes on for life
+            by_time[:, -1] = np.minimum(by_time[:, -1], 0)
+        log_hazard += (by_time @ self.of_time(years))[:, None]
         return log_hazard + (theta[:, self.positions] @ coded)[..., None]
