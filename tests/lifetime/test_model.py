@@ -162,7 +162,7 @@ def test_a_rise_that_age_does_not_explain_is_said_and_the_range_reaches_it():
     design = "ratio that rises with time"
     fit = fitted(simulated(design, 5, 30_000))
     assert "more than age explains" in " ".join(fit.cautions) and not fitted().cautions
-    assert fit.life_expectancy(MAN | {"age": 35})["lower"].item() < true_expectancy(design, 35) + 0.5
+    assert fit.life_expectancy(MAN | {"age": 35})["lower"].item() < true_expectancy(design, 35)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -60,18 +60,18 @@ def _weighed_forms(terms: Terms, at_risk: Observed, expected: Observed) -> tuple
     return tuple(forms), float(logliks[weights.argmax()])
 
 
-def _rise_seen(terms: Terms, expected: Observed) -> float:
-    """Return the yearly rise of the multiple, beyond what age explains, if it is clear; otherwise 0."""
+def _rise_seen(terms: Terms, expected: Observed) -> tuple[float, float]:
+    """Return the multiple's yearly rise beyond what age explains, and its upper limit; 0 if it is unclear."""
     if len(terms.fading) < 2:
-        return 0.0
+        return 0.0, 0.0
     rise, error = terms.yearly_rise(fit_surface(terms.with_trend(), expected).optimum)
-    return rise if rise > 2 * error else 0.0
+    return (rise, rise + 2 * error) if rise > 2 * error else (0.0, 0.0)
 
 
 def _rise_notes(rise: float) -> list[str]:
     note = tr(
         "During follow-up, mortality rose by {rise:.0%} a year more than age explains. The estimate assumes "
-        "that this levels off; if it goes on, the young will live about as long as the low end of the range.",
+        "that this levels off; if it goes on, the truth for the young lies near the low end of the range.",
         rise=rise,
     )
     return [doubt(note, kind=THIN_EVIDENCE)] if rise else []
@@ -182,8 +182,8 @@ def lifetime_model(
     )
     expected = replace(at_risk, exposures=_exposures(matched, start, stop, True), added=None)
     forms, loglik = _weighed_forms(terms, at_risk, expected)
-    rise = _rise_seen(terms, expected)
-    mortality = Mortality(forms, _end_of_follow_up(stop, died), max(rise, YEARLY_CHANGE))
+    rise, steepest = _rise_seen(terms, expected)
+    mortality = Mortality(forms, _end_of_follow_up(stop, died), max(steepest, YEARLY_CHANGE))
     fields = fit_fields(
         mortality.heaviest.surface.optimum,
         [design],
