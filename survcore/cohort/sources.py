@@ -18,7 +18,7 @@ from survcore.cohort.recoding import divat_coding
 from survcore.cohort.settings import Recode, Settings
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading, file_bytes, read_bytes, read_confined
-from survcore.population.life_table import PROJECTED
+from survcore.population.built_in import PROJECTED
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import mark, tr

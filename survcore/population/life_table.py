@@ -9,26 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from survcore.population import projection
+from survcore.population.built_in import built_in_rates
 from survcore.population.downloads import Download
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import listing, mark, tr, value_text
-from survcore.text.notes import doubt, remark
+from survcore.text.i18n import listing, tr, value_text
 from survcore.text.printing import printable_repr
 from survcore.text.words import sexes_of
 
 SEXES = ("male", "female")
-PROJECTED = "france-projected"
-BUILT_IN = {
-    PROJECTED: mark("France (projection from INSEE's 1988-90 and 2000-02)"),
-    "france": mark("France (INSEE, 1988-90 and 2000-02)"),
-    "united-states": mark("United States (NCHS, 1940-2014)"),
-    "slovenia": mark("Slovenia (census data, 1930-2020)"),
-    "finland": mark("Finland (Statistics Finland, 1951-2013)"),
-    "quebec": mark("Quebec (Statistics Canada, 1985-87 and 1990-92)"),
-}
 _HIGHEST_RATE = 20.0
 _MOST_CELLS = 2_000_000
 _OLD_AGE = 90  # from which a population may have nobody of some age, and so no rate
@@ -94,7 +84,6 @@ class LifeTable:
     @classmethod
     def builtin(cls, name: str) -> "LifeTable":
         """One of "france-projected", "france", "united-states", "slovenia", "finland" and "quebec"."""
-        require_choice("name", name, BUILT_IN)
         return _built_in(name)
 
     @classmethod
@@ -255,13 +244,5 @@ def _refuse_cells(cells: pd.DataFrame, problem: str) -> None:
 
 @cache
 def _built_in(name: str) -> LifeTable:
-    if name == PROJECTED:
-        known = _built_in("france")
-        note = doubt(
-            tr("The French life table is a projection."), tr("To publish, upload INSEE's yearly “table 68”.")
-        )
-        rates = projection.projected_rates(known.ages, known.years, known.rates)
-        return LifeTable(known.ages, projection.YEARS, rates, name, (remark(note),))
-    wide = pd.read_csv(Path(__file__).parent / "tables" / f"{name}.csv", comment="#")
-    frame = wide.melt(["sex", "year"], var_name="age", value_name="rate").astype({"age": float})
-    return LifeTable.from_frame(frame, name)
+    ages, years, rates, notes = built_in_rates(name)
+    return LifeTable(ages, years, rates, name, notes)

@@ -1,6 +1,7 @@
 """A study's life table, and the columns that place its patients in it."""
 
-from survcore.population.life_table import BUILT_IN, LifeTable
+from survcore.population.built_in import BUILT_IN
+from survcore.population.life_table import LifeTable
 from survcore.population.matching import Population
 from survcore.study.columns import AGE, DATE, SEX
 from survcore.study.study import Study

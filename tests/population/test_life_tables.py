@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survcore as sc
-from survcore.population.life_table import BUILT_IN
+from survcore.population.built_in import BUILT_IN
 from tests.cohorts import flat_table
 from tests.shared import ROOT
 

@@ -6,7 +6,8 @@ from survcore.analyses.output import Output, Table, counts, figures, words
 from survcore.analyses.registry import method
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
-from survcore.population.life_table import PROJECTED, LifeTable
+from survcore.population.built_in import PROJECTED
+from survcore.population.life_table import LifeTable
 from survcore.runtime.options import Numbers
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.matching import life_table_name, life_table_of

@@ -10,7 +10,8 @@ import pandas as pd
 from survcore.engine.design import Profile
 from survcore.engine.plain import STAND_INS, StandIn, Unreadable
 from survcore.engine.saving import SavableFit
-from survcore.population.life_table import BUILT_IN, SEXES, LifeTable
+from survcore.population.built_in import BUILT_IN
+from survcore.population.life_table import SEXES, LifeTable
 from survcore.population.matching import Population
 from survcore.runtime.arrays import Array
 
