@@ -133,7 +133,7 @@ def test_a_misspelt_reference_level_is_named(thin_tail):
     )
     notes = " ".join(sc.analyse(cohort_of(frame), "model", model={"covariates": ["arm"]}).notes)
     assert "reference level “neew”" in notes and "Possible misspelling" in notes
-    with pytest.raises(sc.DataError, match=r"arm\[new\]"):
+    with pytest.raises(sc.DataError, match=r"arm \(new\)"):
         sc.analyse(cohort_of(frame), "prediction", model={"covariates": ["arm"]})
 
 
