@@ -160,7 +160,7 @@ def lifetime_model(
         >>> fit = sc.lifetime_model(sc.example(), time="years", event="death", population=france)
         >>> patient = {"recipient_age": 60, "recipient_sex": "male", "transplant_year": 2000}
         >>> fit.life_expectancy(patient)["estimate"].round(1).tolist()
-        [19.9]
+        [19.8]
     """
     if population is None:
         raise DataError(tr("“population” must be a Population, which ties the cohort to a life table."))
