@@ -1,4 +1,4 @@
-"""The projected French table against INSEE's yearly one: python -m benchmarks.projected_table"""
+"""The interpolated tables against national yearly ones: python -m benchmarks.projected_table"""
 
 from pathlib import Path
 
@@ -11,6 +11,12 @@ from survcore.population.life_table import SEXES
 DATA = Path(__file__).parent.parent.parent / "shared" / "data"
 PERIODS = ((1977, 1988), (1989, 2001), (2002, 2010), (2011, 2019))
 AGES = range(30, 90)
+# Each national table, with its country and the years in which it is yearly.
+OTHERS = (
+    ("united-states", "un:United States of America", 1970, 2014),
+    ("finland", "un:Finland", 1970, 2013),
+    ("slovenia", "un:Slovenia", 2011, 2019),
+)
 
 
 def smr(cohort: str, table: sc.LifeTable) -> float:
@@ -40,7 +46,7 @@ def errors(table: sc.LifeTable, yearly: sc.LifeTable, first: int, last: int) -> 
 
 def main() -> None:
     yearly = sc.LifeTable.read(DATA / "rates_france.csv")
-    tables = {name: sc.LifeTable.builtin(name) for name in ("france-projected", "france")}
+    tables = {name: sc.LifeTable.builtin(name) for name in ("un:France", "france-projected", "france")}
     print("SMR: cohort | yearly |", " | ".join(tables))
     for cohort in ("divat1", "divat3"):
         truth, *others = (smr(cohort, table) for table in (yearly, *tables.values()))
@@ -51,6 +57,10 @@ def main() -> None:
         print(f"\n{name}: years | rates, ages 30-89 | life expectancy at birth | at 60")
         for first, last in PERIODS:
             print(f"{first}-{last} | {errors(table, yearly, first, last)}")
+    print("\nThe UN's against: table | years | rates, ages 30-89 | life expectancy at birth | at 60")
+    for national, country, first, last in OTHERS:
+        gaps = errors(sc.LifeTable.builtin(country), sc.LifeTable.builtin(national), first, last)
+        print(f"{national} | {first}-{last} | {gaps}")
     print("\nProjected life expectancy: year | men at birth | women | men at 60 | women")
     for year in (2040, 2060, 2070):
         left = [

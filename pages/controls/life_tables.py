@@ -10,9 +10,11 @@ import streamlit as st
 from pages.controls import inputs, pickers
 from pages.controls.inputs import translated
 from pages.controls.life_table_upload import offer_upload, stop_choosing, take_server_table
+from pages.controls.text import box, plain
 from pages.session.bindings import setting
 from pages.session.workspace import workspace
-from survcore.population.built_in import BUILT_IN
+from survcore.population.built_in import NATIONAL, built_in_title
+from survcore.population.countries import country_codes, country_name
 from survcore.population.server_tables import server_tables
 from survcore.study.matching import UPLOADED, matched_population
 from survcore.study.study import Study
@@ -29,6 +31,8 @@ def _pick_table(key: str) -> None:
     else:
         stop_choosing()
         setting("view", "life_table").store(key)
+        if key == workspace().settings.guessed_life_table:
+            setting("guessed_life_table").store(None)
 
 
 def _choose_key(study: Study, groups: tuple[str, ...]) -> None:
@@ -45,11 +49,38 @@ def _choose_key(study: Study, groups: tuple[str, ...]) -> None:
     )
 
 
+def is_country_guessed() -> bool:
+    settings = workspace().settings
+    return (
+        settings.view.life_table == settings.guessed_life_table
+        and settings.view.life_table in country_codes()
+    )
+
+
+def _offered_tables() -> dict[str, str]:
+    """Return the user's table and the server's, then the UN's by country, then the national ones."""
+    uploaded = workspace().life_table
+    countries = {name: built_in_title(name) for name in country_codes()}
+    return (
+        ({UPLOADED: uploaded.name} if uploaded else {})
+        | {_ON_SERVER + name: tr("{name} (on this server)", name=name) for name in server_tables()}
+        | dict(sorted(countries.items(), key=lambda country: folded(country[1])))
+        | translated(NATIONAL)
+    )
+
+
 def choose_life_table() -> None:
-    own = workspace()
-    tables = translated(BUILT_IN) | ({UPLOADED: own.life_table.name} if own.life_table else {})
-    tables |= {_ON_SERVER + name: tr("{name} (on this server)", name=name) for name in server_tables()}
+    own, tables = workspace(), _offered_tables()
+    if is_country_guessed():
+        box("info", [tr("Where do the patients live? Your browser's language suggests this table.")])
     inputs.pick(tr("Life table"), tables, replace(setting("view", "life_table"), store=_pick_table))
+    if is_country_guessed():
+        st.button(
+            plain(tr("Confirm: {country}", country=country_name(own.settings.view.life_table))),
+            key="confirm country",
+            on_click=setting("guessed_life_table").store,
+            args=(None,),
+        )
     if own.settings.view.life_table == UPLOADED and own.life_table and own.life_table.groups:
         _choose_key(own.study(), own.life_table.groups)
     offer_upload()

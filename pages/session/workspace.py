@@ -12,6 +12,7 @@ from survcore.cohort.sources import Source, example_source
 from survcore.figures.description import Style
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading
+from survcore.population.countries import table_for_locale
 from survcore.population.life_table import LifeTable
 from survcore.report.remembered import Remembered
 from survcore.report.saved import Item, Kept, Saved, differences
@@ -26,6 +27,7 @@ _SAME_FILE = 0.8  # the share of columns that a mended file has in common with t
 @dataclass
 class Workspace:
     language: str = "en"
+    locale: str | None = None  # the browser's, such as fr-BE
     source: Source | None = None
     refused: tuple[Source, str] | None = None  # an upload that could not be read, and why
     settings: Settings = field(default_factory=Settings)
@@ -73,6 +75,10 @@ class Workspace:
         if not self.proposed and not reading.questions:
             proposed = self.source.proposed_settings(reading)
             self.settings = replace(proposed, reading=self.settings.reading, readable=True)
+            if self.source.example is None:
+                guess = table_for_locale(self.locale)
+                view = replace(self.settings.view, life_table=guess)
+                self.settings = replace(self.settings, view=view, guessed_life_table=guess)
             self.proposed, self.known_columns = True, frozenset(reading.frame)
         return reading
 
@@ -190,7 +196,9 @@ class Desk:
 def desk() -> Desk:
     if "desk" not in st.session_state:
         french = (st.context.locale or "").lower().startswith("fr")
-        st.session_state["desk"] = Desk(Workspace(language="fr" if french else "en"))
+        st.session_state["desk"] = Desk(
+            Workspace(language="fr" if french else "en", locale=st.context.locale)
+        )
     return st.session_state["desk"]
 
 
@@ -200,6 +208,7 @@ def workspace() -> Workspace:
 
 def switch_to(other: Workspace) -> None:
     other.language, other.generation = workspace().language, workspace().generation + 1
+    other.locale = workspace().locale
     desk().workspace = other
 
 

@@ -187,7 +187,7 @@ class View:
     outcome: str | None = None  # the key of an endpoint
     unit: Unit = "years"
     filters: tuple[Filter, ...] = ()
-    life_table: str = "france"  # for released settings that name none; a new analysis takes the projection
+    life_table: str = "france"  # for released settings that name none; a new study is proposed a better one
     thin_tails: bool = False  # whether curves go on to the last patient
     life_table_key: str | None = None  # the column that matches the table's further key, if it has one
     imputation: Imputation | None = None
@@ -213,6 +213,7 @@ class Settings:
     steps: dict[str, float] = field(default_factory=dict)  # the increase of a number that its ratio is for
     # Round steps, and levels in natural order. Both change ratios, so released settings have neither.
     readable: bool = False
+    guessed_life_table: str | None = None  # the one that the browser suggested, until the user confirms it
 
     @property
     def codes(self) -> dict[Kind, int]:

@@ -9,6 +9,7 @@ from survcore.engine.replicates import Progress
 from survcore.estimators.imputation.pooling import pool
 from survcore.models.convergence import require_convergence
 from survcore.models.family import Call, Family, Options, family_of
+from survcore.population.matching import Population
 from survcore.runtime.lazy import lazy
 from survcore.runtime.memory import key_of
 from survcore.study.analysed import Analysed
@@ -31,6 +32,11 @@ class Fitted(Generic[Options]):
     def call(self) -> Call:
         return self.calls[0]
 
+    @property
+    def population(self) -> Population | None:
+        """The link to the life table that it was fitted with, if any."""
+        return self.call.options.get("population")
+
     @lazy
     def rows(self) -> pd.DataFrame:
         """The rows that it used; with imputation, as the first copy completes them."""
@@ -38,7 +44,8 @@ class Fitted(Generic[Options]):
 
     @lazy
     def analysed(self) -> Analysed:
-        return self.family.analysed(self.study, self.model, self.rows)
+        analysed = self.family.analysed(self.study, self.model, self.rows)
+        return analysed.matched_with(self.population)
 
     @property
     def method(self) -> str:

@@ -7,6 +7,7 @@ from survcore.models.fitted import Fitted
 from survcore.models.profiles import demographic_columns
 from survcore.models.regression import Model
 from survcore.study.columns import SUBJECT
+from survcore.study.life_table_words import life_table_line
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr, value_text
 
@@ -17,6 +18,7 @@ def card_of(fitted: Fitted[Model]) -> Card:
     labels = {column: study.label(column) for column in fit.columns}
     labels |= {added: study.label(column) for added, column in demographic_columns(study).items() if column}
     description = tr("{name}: {text}", name=fitted.model.name, text=study.endpoint_name)
+    tables = map(life_table_line, fitted.analysed.life_tables)
     is_secret = frailty is not None and (
         frailty in (SUBJECT, study.settings.roles.patient)
         or are_masks(map(value_text, rows[frailty].unique()))
@@ -30,7 +32,7 @@ def card_of(fitted: Fitted[Model]) -> Card:
         events=int(fit.events),
         inputs=inputs_of(fit, fitted.call.data[fitted.call.data.index.isin(rows.index)], labels),
         description=" ".join(
-            [f"{description}.", *([tr("Simulated data.")] if study.cohort.simulated else [])]
+            [f"{description}.", *tables, *([tr("Simulated data.")] if study.cohort.simulated else [])]
         ),
         masked=(str(frailty),) if is_secret else (),
         age_scale=bool(study.clock.age_scale),

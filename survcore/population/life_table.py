@@ -83,7 +83,10 @@ class LifeTable:
 
     @classmethod
     def builtin(cls, name: str) -> "LifeTable":
-        """One of "france-projected", "france", "united-states", "slovenia", "finland" and "quebec"."""
+        """A country's table from the UN, by its English name, such as "un:Belgium"; or a national one.
+
+        These are "france-projected", "france", "united-states", "slovenia", "finland" and "quebec".
+        """
         return _built_in(name)
 
     @classmethod

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from survcore.population.life_table import LifeTable
+from survcore.population.matching import Population
 from survcore.study.columns import CAUSE, EVENT
 from survcore.study.study import Study
 from survcore.study.tables import count_patients
@@ -19,6 +21,12 @@ class Analysed:
     left_out: int = 0  # patients, for a missing value
     varies: bool = False  # its parts leave out different patients, and `left_out` is the most
     until: float | None = None  # the time up to which `events` counts, if not all follow-up
+    life_tables: tuple[LifeTable, ...] = ()  # those that they were matched with
+
+    def matched_with(self, *populations: Population | None) -> "Analysed":
+        """Return the same patients, with the life tables of these populations."""
+        tables = (population.table for population in populations if population is not None)
+        return replace(self, life_tables=tuple(dict.fromkeys([*self.life_tables, *tables])))
 
 
 def analysed_in(study: Study, rows: pd.DataFrame, cause: int | None = None) -> Analysed:
@@ -30,10 +38,11 @@ def analysed_in(study: Study, rows: pd.DataFrame, cause: int | None = None) -> A
 
 def in_common(study: Study, parts: Sequence[Analysed]) -> Analysed:
     """Return whom several fits rest on, or else the whole study."""
-    if len(set(parts)) == 1:
-        return parts[0]
+    tables = tuple(dict.fromkeys(table for part in parts for table in part.life_tables))
+    if len({replace(part, life_tables=()) for part in parts}) == 1:
+        return replace(parts[0], life_tables=tables)
     most = max(part.left_out for part in parts)
-    return replace(analysed_in(study, study.rows), left_out=most, varies=most > 0)
+    return replace(analysed_in(study, study.rows), left_out=most, varies=most > 0, life_tables=tables)
 
 
 def complete_in(study: Study, columns: Iterable[str | None]) -> pd.DataFrame:

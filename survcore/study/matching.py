@@ -1,6 +1,6 @@
 """A study's life table, and the columns that place its patients in it."""
 
-from survcore.population.built_in import BUILT_IN
+from survcore.population.built_in import built_in_title, is_built_in
 from survcore.population.life_table import LifeTable
 from survcore.population.matching import Population
 from survcore.study.columns import AGE, DATE, SEX
@@ -19,9 +19,15 @@ def life_table_of(study: Study) -> LifeTable:
     return study.uploaded_table
 
 
+def table_title(table: LifeTable) -> str:
+    """Return what the user reads for a table. A file may bear the name of a built-in one."""
+    if is_built_in(table.name) and table.digest == LifeTable.builtin(table.name).digest:
+        return built_in_title(table.name)
+    return table.name or tr("unnamed")
+
+
 def life_table_name(study: Study) -> str:
-    name = study.view.life_table
-    return tr(BUILT_IN[name]) if name in BUILT_IN else life_table_of(study).name
+    return table_title(life_table_of(study))
 
 
 def life_table_key(study: Study) -> str | None:

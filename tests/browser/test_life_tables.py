@@ -27,3 +27,10 @@ def test_the_servers_tables_and_the_choice_of_a_country(visit, tmp_path):
         user.escape().choose("Country", "France").sees("Until you choose one").choose("Variant", "High")
         assert "Until you choose one" not in user.text
         assert user.main.locator(".sentence").first.inner_text() != answers[-1]
+
+
+def test_the_country_is_proposed_and_asked_for_once(visit, registry):
+    user = visit().upload(registry[0]).go("Prediction").sees("Where do the patients live?")
+    user.sees("Life table: United Kingdom (UN, 2024).").click("Confirm: United Kingdom")
+    user.go("Versus population").sees("Life table: United Kingdom (UN, 2024).").unfold()
+    assert "Where do the patients live?" not in user.text and "was guessed" not in user.text

@@ -9,7 +9,7 @@ from survcore.text import formats
 from tests.browser.driver import serve
 from tests.browser.walk import out_of_sight
 
-POPULATION = sc.Population(sc.LifeTable.builtin("france-projected"), age="age", sex="sex", date="year")
+POPULATION = sc.Population(sc.LifeTable.builtin("un:United Kingdom"), age="age", sex="sex", date="year")
 ONE = {"time": "years", "event": "death"}
 
 
@@ -40,7 +40,7 @@ def test_from_an_upload_to_a_figure_on_disk(visit, registry):
     )
     assert formats.interval(ratio, "ratio") in user.text
 
-    user.go("Versus population").unfold().sees("life table is a projection")
+    user.go("Versus population").unfold().sees("life table is interpolated")
     frame = frame.assign(age=frame["age"] + 0.5)  # whole years of age mean their middle
     assert (
         formats.interval(sc.smr(frame, **ONE, population=POPULATION, by="sex").loc["male"], "ratio")

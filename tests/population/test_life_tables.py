@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survcore as sc
-from survcore.population.built_in import BUILT_IN
+from survcore.population.built_in import NATIONAL
 from tests.cohorts import flat_table
 from tests.shared import ROOT
 
@@ -112,7 +112,7 @@ def test_life_expectancy_by_hand():
     assert flat_table().life_expectancy(sex="male", age=30.5, year=2000) == pytest.approx(50)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", NATIONAL)
 def test_built_in_tables_are_plausible(name):
     men, women = (
         sc.LifeTable.builtin(name).life_expectancy(sex=sex, age=0, year=1990) for sex in ("male", "female")

@@ -6,6 +6,7 @@ from survcore.analyses.grouping.dependence import events_words, size_words
 from survcore.study.analysed import Analysed
 from survcore.study.definitions import clock_summary
 from survcore.study.endpoints import event_list
+from survcore.study.life_table_words import life_table_line
 from survcore.study.study import Study
 from survcore.text.i18n import tr
 from survcore.text.statements import Paragraph, paragraph
@@ -45,11 +46,12 @@ def circumstances(
     simulated = tr("Simulated data.") if study.cohort.simulated else ""
     subgroup = study.subgroup_text and tr("Subgroup: {subgroup}.", subgroup=study.subgroup_text)
     size = tr("{n} rows", n=len(study.own_rows())) if analysed is None else _size(study, analysed)
+    tables = [life_table_line(table) for table in analysed.life_tables] if analysed else []
     if has_own_columns or analysed is None:
-        line = paragraph(simulated, subgroup, f"{size}.")
+        line = paragraph(simulated, subgroup, f"{size}.", *tables)
         return line, line
     clock = clock_summary(study.clock)
     return (
-        paragraph(simulated, *_endpoint(study, other_endpoint), *clock, subgroup, f"{size}."),
-        paragraph(_event_and_size(study, analysed, other_endpoint), simulated, *clock, subgroup),
+        paragraph(simulated, *_endpoint(study, other_endpoint), *clock, subgroup, f"{size}.", *tables),
+        paragraph(_event_and_size(study, analysed, other_endpoint), simulated, *clock, subgroup, *tables),
     )

@@ -16,6 +16,7 @@ from survcore.figures.fonts import font_warning, undrawable
 from survcore.runtime.options import Role
 from survcore.study.analysed import analysed_in
 from survcore.study.definitions import design_sentences, preparation_sentences
+from survcore.study.life_table_words import guess_notes
 from survcore.study.study import Study
 from survcore.study.subgroups import absent_level_notes
 from survcore.text.i18n import Message, clauses, tr
@@ -56,6 +57,7 @@ def _not_imputed_notes(study: Study, output: Output) -> list[str]:
 def _ranked_notes(study: Study, request: Request, output: Output) -> list[Note]:
     """Return every note once, the doubts first."""
     notes = [*_not_imputed_notes(study, output), *output.notes]
+    notes += guess_notes(study, output.analysed.life_tables if output.analysed else ())
     notes += _tail_notes(study, request, output)
     notes += font_warning([label for figure in output.figures for label in undrawable(figure, Style())])
     if not request.has_own_columns:

@@ -7,6 +7,7 @@ from survcore.analyses.registry import method
 from survcore.figures.description import Axis, Line
 from survcore.figures.figure import Figure
 from survcore.population.built_in import PROJECTED
+from survcore.population.countries import country_codes
 from survcore.population.life_table import LifeTable
 from survcore.runtime.options import Numbers
 from survcore.study.designs import EVERY_DESIGN
@@ -47,7 +48,8 @@ def table_plots(study: Study, years: Numbers = (), group: str | None = None) -> 
     if table.groups:
         table, title = table.of(group or table.groups[0]), f"{title}, {group or table.groups[0]}"
     # The ends of a projection are its least reliable years.
-    usual = (2001.0, 2019.0) if study.view.life_table == PROJECTED else (table.years[0], table.years[-1])
+    is_projected = study.view.life_table in (PROJECTED, *country_codes())
+    usual = (2001.0, 2019.0) if is_projected else (table.years[0], table.years[-1])
     chosen, ages = years or tuple(dict.fromkeys(usual)), table.ages
     alive, left, columns = [], [], []
     printed = [age for age in (0, 20, 40, 50, 60, 70, 80) if age >= ages[0]]

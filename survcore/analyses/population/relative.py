@@ -104,7 +104,8 @@ def _smr_statement(study: Study) -> str:
 
 
 def analysed_for_population(groups: Groups) -> Analysed:
-    return groups.analysed(*population_columns(population_of(groups.study)))
+    population = population_of(groups.study)
+    return groups.analysed(*population_columns(population)).matched_with(population)
 
 
 def _smr_columns(table: pd.DataFrame) -> list[Column]:

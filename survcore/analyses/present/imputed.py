@@ -201,7 +201,8 @@ def resting_on(fitted: Fitted[Any], output: Output, checks: bool = False) -> Out
     notes = [*output.notes, *of_kind(fitted.fit.notes, INCOMPLETE)]
     if checks and fitted.copies:
         notes += _complete_case_notes(fitted)
-    output = replace(output, analysed=output.analysed or fitted.analysed, notes=list(dict.fromkeys(notes)))
+    analysed = (output.analysed or fitted.analysed).matched_with(fitted.population)
+    output = replace(output, analysed=analysed, notes=list(dict.fromkeys(notes)))
     return with_imputation(fitted.study, fitted.copies, output, checks)
 
 

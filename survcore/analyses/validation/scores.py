@@ -16,10 +16,11 @@ from survcore.estimators.validation.portable import PortableFit, PortableModel
 from survcore.models.families.fine_gray import FINE_GRAY
 from survcore.models.families.lifetime import LIFETIME
 from survcore.models.regression import Model
-from survcore.population.matching import PER_YEAR
+from survcore.population.matching import PER_YEAR, Population
 from survcore.runtime.lazy import lazy
 from survcore.runtime.options import Bounds, CovariateName
 from survcore.study.columns import DATE
+from survcore.study.matching import matched_population
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr
@@ -69,6 +70,12 @@ class Score:
         if not isinstance(fit := from_bytes(self.file()), PredictingFit):
             raise DataError(tr("This saved model has several states. Validation takes a model of one event."))
         return fit
+
+    def population(self, study: Study) -> Population | None:
+        """Return the link to the life table that it predicts with. A saved model has its own."""
+        if self.kind == "saved":
+            return self.loaded.population
+        return matched_population(study) if self.is_fitted and self.modelled.population != "none" else None
 
     def file(self) -> bytes:
         """Return its saved model's file."""

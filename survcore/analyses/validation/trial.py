@@ -65,7 +65,8 @@ class Trial:
         """Those judged. The patients who only served to fit the model lack no value."""
         study = self.judged.study
         incomplete = len(study.patients) - count_patients(self.judged.rows)
-        return replace(analysed_in(study, self.rows), left_out=incomplete)
+        populations = (score.population(study) for score in self.scores)
+        return replace(analysed_in(study, self.rows), left_out=incomplete).matched_with(*populations)
 
 
 def horizon_of(rows: pd.DataFrame, time: float, cluster: str | None = None) -> tuple[Sample, Horizon]:

@@ -10,7 +10,7 @@ import pandas as pd
 from survcore.engine.design import Profile
 from survcore.engine.plain import STAND_INS, StandIn, Unreadable
 from survcore.engine.saving import SavableFit
-from survcore.population.built_in import BUILT_IN
+from survcore.population.built_in import is_built_in
 from survcore.population.life_table import SEXES, LifeTable
 from survcore.population.matching import Population
 from survcore.runtime.arrays import Array
@@ -22,7 +22,7 @@ Scenarios: TypeAlias = Mapping[Any, Profile]  # by label, the values that everyo
 
 def _plain_table(table: LifeTable) -> str | tuple[Any, ...]:
     """Return a built-in table's name, or the whole of any other."""
-    if table.name in BUILT_IN and table.digest == LifeTable.builtin(table.name).digest:
+    if is_built_in(table.name) and table.digest == LifeTable.builtin(table.name).digest:
         return table.name
     return table.ages, table.years, table.rates, table.name, (), table.groups
 
