@@ -19,6 +19,7 @@ from pages.forms.prediction.listed import listed_patients
 from pages.session.bindings import choice, timed
 from pages.shell import layout, shell
 from pages.shell.redefinitions import announce_redefinitions
+from survcore.analyses.prediction.ageing import can_age
 from survcore.analyses.prediction.expectancy import BEYOND, assumptions
 from survcore.analyses.prediction.patient_list import predict_list
 from survcore.models.defaults import default_prediction_model, has_lifetime_model
@@ -126,7 +127,7 @@ def _survival() -> None:
             lifetime_views(study, covariates)
         return
     model = _chosen_model(study, name)
-    if model.population != "none":
+    if model.population != "none" or can_age(study, model):
         with patient if is_country_guessed() else st.container():
             choose_life_table()
     with patient:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -19,7 +20,7 @@ from survcore.study.study import Study
 from survcore.study.times import usual_breaks, usual_times
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import tr, value_text
+from survcore.text.i18n import listing, tr, value_text
 
 
 class NeedsExample(DataError):
@@ -179,6 +180,10 @@ def covariates_by_part(
     }
 
 
+def _store_first(binding: Binding, values: Sequence[float]) -> None:
+    binding.store(values[0] if values else "")
+
+
 def _profile(study: Study, columns: Sequence[str], name: str) -> Given:
     given: Given = {}
     for i, column in enumerate(columns):
@@ -187,7 +192,10 @@ def _profile(study: Study, columns: Sequence[str], name: str) -> Given:
             places = st.columns(2, gap="xsmall", vertical_alignment="bottom", wrap=False)
         with places[i % 2]:
             if levels is None:
-                given[column] = inputs.number(study.label(column), choice(f"{name}/{column}", usual))
+                # An emptied field stays empty, and does not go back to the median.
+                kept = choice(f"{name}/{column}", usual)
+                listed = replace(kept, value=[kept.value], store=partial(_store_first, kept))
+                given[column] = next(iter(inputs.numbers(study.label(column), listed, most=1)), None)
             else:
                 level = inputs.pick(
                     study.label(column), levels, choice(f"{name}/{column}", value_text(usual))
@@ -209,6 +217,11 @@ def profiles(study: Study, columns: Iterable[str], more: Any = None) -> tuple[Gi
             st.markdown(f"**{title}**")
             described.append(
                 _profile(study, sources, f"patient {letter}") | (more(f"patient {letter}") if more else {})
+            )
+    for title, given in zip(patient_names(2), described):
+        if blank := [study.label(column) for column in sources if given[column] is None]:
+            raise DataError(
+                tr("{patient}: enter a value for {columns}.", patient=title, columns=listing(blank))
             )
     return tuple(described)
 

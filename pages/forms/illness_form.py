@@ -13,6 +13,7 @@ from survcore.analyses.illness.prediction import PROBABILITIES
 from survcore.cohort.values import columns_of
 from survcore.engine.design import all_columns
 from survcore.models.families.illness_death import MOVES, IllnessModel
+from survcore.study.covariates import is_hindsight
 from survcore.study.histories import Histories, changing_columns
 from survcore.study.study import Study
 from survcore.text.i18n import localised, mark, tr
@@ -138,7 +139,9 @@ def illness_model_form(study: Study, histories: Histories) -> IllnessModel:
     binary = [
         column
         for column in options
-        if len(study.cohort.levels(column, 2) or ()) == 2 and study.own_rows()[column].notna().all()
+        if len(study.cohort.levels(column, 2) or ()) == 2
+        and study.own_rows()[column].notna().all()
+        and not is_hindsight(study, column)
     ]
     covariates = pickers.covariates_by_part(
         options, translated(MOVES), "illness", [] if histories.subject else binary[:2]

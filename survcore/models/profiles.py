@@ -14,7 +14,7 @@ from survcore.models.slices import slices_of
 from survcore.population.matching import OLDEST
 from survcore.runtime.options import Bounds, Role
 from survcore.study.columns import AGE, DATE, SEX, SUBJECT
-from survcore.study.covariates import described, typical
+from survcore.study.covariates import typical
 from survcore.study.cuts import round_quantiles
 from survcore.study.matching import life_table_key
 from survcore.study.study import Study
@@ -26,25 +26,6 @@ from survcore.text.i18n import clauses, listing, tr, value_text
 _MOST_CURVES = 12
 Given = Annotated[dict[str, str | float | None], Role.PATIENT]
 Profiles = Annotated[tuple[Given, ...], Bounds(200)]
-
-
-def outside_notes(study: Study, profiles: tuple[Given, ...]) -> list[str]:
-    patients = described(study)
-    outside = {
-        study.label(column)
-        for profile in profiles
-        for column, value in profile.items()
-        if isinstance(value, float)
-        and column in patients
-        and patients[column].dtype.kind in "iuf"
-        and not patients[column].min() <= value <= patients[column].max()
-    }
-    return [
-        tr(
-            "No patient of the cohort has such a value of {columns}, so the model extrapolates.",
-            columns=listing(sorted(outside)),
-        )
-    ] * bool(outside)
 
 
 def _year_column(frame: pd.DataFrame, origin: str | None) -> str | None:
@@ -110,7 +91,7 @@ def full_profile(
     """The profile that the fit takes, typical where nothing is given, and the fit's further arguments."""
     profile = study.cohort.completed(
         {
-            column: given[column] if column in given else typical(study, column)
+            column: typical(study, column) if given.get(column) is None else given[column]
             for column in profile_columns(study, model)
         }
     )
@@ -168,9 +149,13 @@ def describe_profile(study: Study, profile: Mapping[str, Any]) -> str:
     )
 
 
+def stated(given: Given) -> Given:
+    return {column: value for column, value in given.items() if value is not None}
+
+
 def full_description(study: Study, model: Model, given: Given) -> str:
     usual = {column: typical(study, column) for column in profile_columns(study, model, from_age=True)}
-    return describe_profile(study, usual | given)
+    return describe_profile(study, usual | stated(given))
 
 
 def typical_text(study: Study, model: Model, but: str | None = None) -> str:

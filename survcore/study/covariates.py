@@ -13,6 +13,7 @@ from survcore.cohort.settings import Timing
 from survcore.cohort.timing import copies, timings
 from survcore.engine.inputs import categories, require_columns
 from survcore.population.matching import YEAR
+from survcore.study.late_columns import late_columns
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
@@ -49,6 +50,12 @@ def _covariates(cohort: Cohort) -> Covariates:
     offered, known = [name for name in cohort.variables if name not in follow_up], timings(cohort, follow_up)
     recoded = {recode.column: recoded_name(recode) for recode in cohort.settings.recodes}
     roles, landmark = cohort.settings.roles, cohort.settings.roles.landmark or 0.0
+    declared = {roles.age, roles.sex, roles.origin, roles.centre, roles.patient, *cohort.settings.timings}
+    unsettled = [name for name in offered if known[name].when == "origin" and name not in declared]
+    # A time that is already known to be late may still give away the column that marks its event.
+    timed = [name for name in offered if known[name] == Timing("later")]
+    late = late_columns(cohort, [name for name in [*unsettled, *timed] if cohort.source_of(name) == name])
+    known |= {name: Timing("later") for name in unsettled if cohort.source_of(name) in late}
     in_other_unit = roles.age if roles.age != age_column(frame, roles) else None
     main = [
         recoded.get(name, name)
@@ -60,6 +67,14 @@ def _covariates(cohort: Cohort) -> Covariates:
 
 def covariates_of(study: Study) -> Covariates:
     return study.cohort.memory.get("covariates", lambda: _covariates(study.cohort))
+
+
+def is_hindsight(study: Study, column: str) -> bool:
+    """Whether a column is an outcome or comes later. Where follow-up is not yet defined, nothing shows it."""
+    try:
+        return covariates_of(study).timings[column].when in ("later", "outcome")
+    except DataError:
+        return False
 
 
 def screened_columns(study: Study) -> list[str]:

@@ -159,7 +159,7 @@ def test_no_lifetime_is_given_for_dialysis():
     cohort = example(outcome="dialysis")
     output = sc.analyse(cohort, "prediction", model=default_prediction_model(cohort), lived=2.0)
     assert [name for name in output.tables[0].frame() if "limit" not in name][2:] == [
-        "Restricted mean from 2 to 15 years"
+        "Restricted mean from 2 to 14 years"
     ]
     assert output.sentence.startswith("Patient A, event-free at 2 years, has a chance of")
 
@@ -187,7 +187,17 @@ def test_a_list_may_use_labels_and_french_sexes_and_names_each_bad_row():
     assert table["name"].tolist() == ["a", "d"]
     assert table["Life expectancy, years"][0] == alone.tables[0].frame()["Life expectancy, years"][0]
     assert output.notes[0].startswith("No prediction for rows 3, 4. The age")
-    assert output.notes[1].startswith("Rows 5: no patient")
+    assert not any("extrapolates" in note for note in output.notes)
+    aged = predict_list(
+        cohort,
+        default_prediction_model(cohort, ["recipient_age"]),
+        patients,
+        0.0,
+        None,
+        None,
+        lambda share: None,
+    )
+    assert aged.notes[1].startswith("Rows 5: no patient")
 
 
 def test_states_take_the_users_names():

@@ -125,8 +125,9 @@ def test_assumptions_beyond_follow_up_by_hand():
         way: fit.life_expectancy(MAN, beyond=way)["estimate"].iloc[0]
         for way in ("model", "held", "population")
     }
+    # The assumption takes over at 3, the last time with a third of the patients.
     assert found == pytest.approx(
-        {"model": 10, "held": 10, "population": 10 * -np.expm1(-0.4) + 50 * np.exp(-0.4)}
+        {"model": 10, "held": 10, "population": 10 * -np.expm1(-0.3) + 50 * np.exp(-0.3)}
     )
     assert fit.population_life_expectancy(MAN) == pytest.approx(50)
 

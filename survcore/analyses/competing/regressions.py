@@ -26,7 +26,8 @@ from survcore.figures import charts
 from survcore.figures.figure import Figure
 from survcore.models.families.fine_gray import FAMILY, FINE_GRAY
 from survcore.models.fitted import Fitted, fit_model
-from survcore.models.profiles import Profiles, full_profile, outside_notes
+from survcore.models.profile_notes import profile_notes
+from survcore.models.profiles import Profiles, full_profile
 from survcore.models.regression import Model
 from survcore.models.words import with_covariates
 from survcore.runtime.memory import key_of
@@ -203,7 +204,7 @@ def predicted(
             Table(name, [words(study.clock.axis_label, map(formats.time, at)), *columns]),
             profiles_table(study, profiles),
         ],
-        [*fit.notes, *outside_notes(study, profiles)],
+        [*fit.notes, *profile_notes(study, model, profiles)],
         _method(fitted, tr("Cumulative incidence was predicted from Fine and Gray's model.")),
         fit,
     )

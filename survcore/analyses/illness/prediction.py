@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from survcore.analyses.grouping.groups import for_each
 from survcore.analyses.illness.fitting import beside_sentence, both_baselines
 from survcore.analyses.output import Output, Table, ranges, words
 from survcore.analyses.present.imputed import resting_on
+from survcore.analyses.present.lifetimes import is_mostly_seen, withheld_statement
 from survcore.analyses.present.patients import patient_names, profiles_table
 from survcore.analyses.registry import method
 from survcore.engine.replicates import Progress
@@ -21,7 +23,8 @@ from survcore.figures.figure import Figure
 from survcore.figures.scales import round_step
 from survcore.models.families.illness_death import MOVES, IllnessModel, IllnessOf
 from survcore.models.fitted import Fitted, fit_model
-from survcore.models.profiles import Given, Profiles, full_profile, held_note, outside_notes
+from survcore.models.profile_notes import profile_notes
+from survcore.models.profiles import Given, Profiles, full_profile, held_note
 from survcore.models.regression import Model
 from survcore.runtime.options import Seed
 from survcore.study.histories import Histories
@@ -86,13 +89,13 @@ class _Asked:
             for baseline, fit in self.fits.items()
         }
 
+    @property
+    def times_are_ages(self) -> bool:
+        return self.fit.first_time > 15 * self.study.clock.per_year
+
     def time_axis(self) -> str:
         unit = self.study.clock.unit_name
-        return (
-            tr("Age ({unit})", unit=unit)
-            if self.fit.first_time > 15 * self.study.clock.per_year
-            else tr("Time ({unit})", unit=unit)
-        )
+        return tr("Age ({unit})", unit=unit) if self.times_are_ages else tr("Time ({unit})", unit=unit)
 
     def figure(self, tables: Mapping[str, pd.DataFrame], names: Mapping[str, str], y: Axis) -> Figure:
         lines = [
@@ -133,7 +136,7 @@ class _Asked:
             seed=str(self.seed),
         )
         statements = paragraph(self.fitted.method, beside_sentence() if len(self.fits) > 1 else "", draws)
-        doubts += outside_notes(study, self.given)
+        doubts[:0] = profile_notes(study, Model(covariates=tuple(self.fit.columns)), self.given)
         return resting_on(self.fitted, Output(title, sentence, drawn, tables, doubts, statements, self.fit))
 
 
@@ -305,6 +308,29 @@ def probabilities(
     )
 
 
+def _horizon(asked: _Asked, s: float) -> float:
+    """Return infinity where the model can speak of a whole life, or else a round, well-followed time."""
+    fit = asked.fit
+    if asked.times_are_ages:
+        return np.inf
+    if not s < fit.last_time:
+        raise DataError(tr("Choose a time within follow-up."))
+    seen, whole = (
+        asked.each(partial(IllnessDeathFit.lifetime, horizon=horizon), [s], difference=False)
+        for horizon in (fit.last_time, np.inf)
+    )
+    # Splines stop with follow-up, so only the share who have died by then shows what they leave out.
+    dead = asked.each(IllnessDeathFit.probabilities, s, fit.last_time, difference=False)
+    if all(
+        is_mostly_seen(dead[name]["estimate"]["p02"], 1)
+        and is_mostly_seen(seen[name]["estimate"]["total", s], whole[name]["estimate"]["total", s])
+        for name in whole
+    ):
+        return np.inf
+    end = fit.well_followed_until()
+    return float(s + charts.round_times((end if s < end else fit.last_time) - s)[-1])
+
+
 @method("illness_expectancies", own_columns=True)
 def expectancies(
     study: Study,
@@ -320,25 +346,35 @@ def expectancies(
     asked = _ask(study, histories, model, profiles, seed, beside, progress)
     fit, unit = asked.fit, study.clock.unit_name
     s = _round_start(fit) if s is None else s
-    ages = np.union1d(
-        np.linspace(fit.first_time, fit.first_time + 0.8 * (fit.last_time - fit.first_time), 25), s
-    )
-    predicted = asked.each(IllnessDeathFit.lifetime, ages)
+    horizon = _horizon(asked, s)
+    is_restricted, span = np.isfinite(horizon), min(horizon, fit.last_time) - fit.first_time
+    ages = np.union1d(np.linspace(fit.first_time, fit.first_time + 0.8 * span, 25), s)
+    predicted = asked.each(partial(IllnessDeathFit.lifetime, horizon=horizon), ages)
     at, curves = (
         {name: table.xs(s, level="time") for name, table in predicted.items()},
         dict(list(predicted.items())[: len(profiles) * len(asked.fits)]),
     )
     labels = {key: tr(label) for key, label in EXPECTANCIES.items()}
     if seen_healthy is not None:
-        unknown = asked.each(IllnessDeathFit.unknown_status_expectancy, seen_healthy, s)
+        unknown = asked.each(
+            partial(IllnessDeathFit.unknown_status_expectancy, horizon=horizon), seen_healthy, s
+        )
         at = {name: pd.concat([table, unknown[name]]) for name, table in at.items()}
         labels["unknown"] = tr(
             "Time left, if last seen healthy at {time}", time=study.clock.moment(seen_healthy)
         )
     when, risk = study.clock.moment(s), tr("Lifetime risk of illness")
+    caption, left = (
+        tr("Time left at {time} ({unit})", time=when, unit=unit),
+        tr("Life expectancy, {unit}", unit=unit),
+    )
+    if is_restricted:
+        until = study.clock.moment(horizon)
+        risk, left = tr("Risk of illness by {time}", time=until), tr("Time left up to {time}", time=until)
+        caption = tr("Time left at {time}, up to {horizon}", time=when, horizon=until)
     tables = [
         Table(
-            tr("Time left at {time} ({unit})", time=when, unit=unit),
+            caption,
             [words(tr("Measure"), labels.values()), *_columns(at, list(labels), "fixed")],
         ),
         Table(
@@ -349,10 +385,12 @@ def expectancies(
         asked.figure(
             curves,
             {key: EXPECTANCIES[key] for key in ("healthy", "total", "ill")},
-            Axis(tr("Life expectancy, {unit}", unit=unit), 0),
+            Axis(left, 0),
         ),
         asked.figure(
-            curves, {"lifetime_risk": mark("Lifetime risk of illness")}, Axis(risk, 0, percent=True)
+            curves,
+            {"lifetime_risk": PROBABILITIES["F01"] if is_restricted else mark("Lifetime risk of illness")},
+            Axis(risk, 0, percent=True),
         ),
     ]
     sentence = " ".join(
@@ -367,6 +405,10 @@ def expectancies(
         )
         for name in curves
     )
+    if is_restricted:
+        sentence = tr("Counting only up to {time}: {sentence}", time=until, sentence=sentence)
+        output = asked.output(left, sentence, drawn, tables, predicted, notes=(withheld_statement(),))
+        return replace(output, method=paragraph(output.method, withheld_statement()))
     end = study.clock.moment(fit.last_time)
     ends = {
         "splines": tr("Splines stop at the last knot, so these figures count nothing after it."),

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Column, figures, ranges
+from survcore.analyses.prediction.ageing import borrowed_table_statement, can_age, peers_of
 from survcore.analyses.present.axes import restricted_label
+from survcore.analyses.present.lifetimes import is_mostly_seen, withheld_statement
 from survcore.analyses.present.model_checks import of_the_hazard
 from survcore.cohort.recoding import recoded_name
 from survcore.figures import charts
@@ -27,28 +29,39 @@ from survcore.study.columns import AGE
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import mark, tr
+from survcore.text.notes import doubt
+from survcore.text.statements import paragraph
 
 BEYOND = {
     "model": mark("The model goes on"),
-    "held": mark("The level of the last third of follow-up holds"),
+    "held": mark("The last well-followed level holds"),
     "population": mark("Mortality returns to that of the population"),
 }
 
 
 def assumptions(model: Model) -> list[str]:
-    """Those that a model allows beyond follow-up. Cox, steps and splines say nothing there themselves."""
-    allowed = (
-        ["held"] if model.form in ("cox", "piecewise", "splines") or model.additive else ["model", "held"]
-    )
-    return allowed if model.population == "none" else [*allowed, "population"]
+    """Those that a model allows beyond follow-up, the default first.
+
+    Cox, steps and splines say nothing there themselves. A formula goes on by default only if a life table
+    ages it and it changes slowly: one late death moves a Gompertz lifetime by half a year.
+    """
+    has_table = model.population != "none"
+    ways = ["held", *(["population"] if has_table else [])]
+    if model.form in ("cox", "piecewise", "splines") or model.additive:
+        return ways
+    return ["model", *ways] if has_table and model.form in ("exponential", "weibull") else [*ways, "model"]
 
 
 @dataclass(frozen=True)
 class Expectancy:
     start: float
-    lifetime: pd.DataFrame
+    lifetime: pd.DataFrame  # NaN where it is withheld
     restricted: pd.DataFrame
     peers: float | None  # in the general population
+
+    @property
+    def is_withheld(self) -> bool:
+        return bool(self.lifetime["estimate"].isna().all())
 
     @property
     def lost(self) -> pd.DataFrame:
@@ -85,30 +98,40 @@ class Forecast:
             )
         return max(entry, self.lived)
 
-    def survival(self, given: Mapping[str, Any], times: Any) -> pd.DataFrame:
+    def _asked(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the profile and the options that the fit takes."""
         profile, options = full_profile(self.study, self.model, given)
-        start, fit = self.start(given), fit_model(self.study, self.model).fit
-        table = fit.survival(profile, times, given=start, beyond=self.beyond, **options)
-        table.loc[table.index < start * (1 - 1e-8)] = np.nan
+        peers = peers_of(self.study, self.model, given)
+        return profile, options | {"given": self.start(given), "beyond": self.beyond, "peers": peers}
+
+    def survival(self, given: Mapping[str, Any], times: Any) -> pd.DataFrame:
+        profile, options = self._asked(given)
+        table = fit_model(self.study, self.model).fit.survival(profile, times, **options)
+        table.loc[table.index < options["given"] * (1 - 1e-8)] = np.nan
         return table
 
     def expectancy(self, given: Mapping[str, Any]) -> Expectancy:
-        fit, (profile, options) = (
-            fit_model(self.study, self.model).fit,
-            full_profile(self.study, self.model, given),
-        )
-        start = self.start(given)
+        fit, (profile, options) = fit_model(self.study, self.model).fit, self._asked(given)
+        start, last = options["given"], fit.last_time(profile)
+        lifetime = fit.life_expectancy(profile, **options)
+        if options["peers"] is None:
+            seen = fit.life_expectancy(profile, last, **options)["estimate"].item() if start < last else 0
+            if not is_mostly_seen(seen, lifetime["estimate"].item()):
+                lifetime = lifetime * np.nan
         return Expectancy(
             start,
-            fit.life_expectancy(profile, given=start, beyond=self.beyond, **options),
-            fit.life_expectancy(profile, self.horizon, given=start, beyond=self.beyond, **options),
+            lifetime,
+            fit.life_expectancy(profile, self.horizon, **options),
             None if self.model.population == "none" else fit.population_life_expectancy(profile, given=start),
         )
 
+    def gives_lifetime(self, expectancies: list[Expectancy]) -> bool:
+        """A mean time to dialysis would run on past death, to figures such as 108 years."""
+        return self.study.studies_death and not all(expectancy.is_withheld for expectancy in expectancies)
+
     def columns(self, expectancies: list[Expectancy]) -> list[Column]:
         study, unit, columns = self.study, self.study.clock.unit_name, []
-        # A mean time to dialysis would run on past death, to figures such as 108 years.
-        if study.studies_death:
+        if self.gives_lifetime(expectancies):
             name = (
                 tr("Life expectancy, {unit}", unit=unit)
                 if study.endpoint.counts == ("death",)
@@ -119,7 +142,7 @@ class Forecast:
                     name,
                     pd.concat([expectancy.lifetime for expectancy in expectancies]),
                     "fixed",
-                    tr("not finite"),
+                    tr("not estimable"),
                 )
             )
         starts = {expectancy.start for expectancy in expectancies}
@@ -150,15 +173,15 @@ def outliving_notes(expectancies: list[Expectancy]) -> list[str]:
     ):
         return []
     note = tr(
-        "A negative loss means that the model has the patient outlive the population. That usually comes "
-        "from extending an early fall in risk over a whole life: try another assumption beyond follow-up."
+        "A negative loss means that the model has the patient outlive the population. It comes from a lower "
+        "mortality during follow-up, as in selected patients."
     )
     return [note]
 
 
 def _last_known(study: Study, model: Model) -> float:
-    fit = fit_model(study, model).fit
-    return min(float(fit.last_times.min()), fit.reach() if model.strata is None else np.inf)
+    """Return the end of the well-followed time, in the stratum where it comes first."""
+    return float(fit_model(study, model).fit.last_stretch().end)
 
 
 def forecast_of(
@@ -175,15 +198,37 @@ def forecast_of(
     return Forecast(study, model, lived, horizon, beyond if beyond in allowed else allowed[0])
 
 
-def forecast_notes(forecast: Forecast, asked: str | None) -> list[str]:
+def forecast_statements(forecast: Forecast, expectancies: list[Expectancy]) -> list[str]:
+    """Say how the curve was carried past follow-up, for the notes and the methods alike."""
+    study, model = forecast.study, forecast.model
+    stretch = fit_model(study, model).fit.last_stretch()
+    start, end = (study.clock.moment(float(f"{time:.3g}")) for time in stretch.edges[[0, -1]])
+    ways = {
+        "model": tr("After that, the model was extrapolated."),
+        "held": tr(
+            "After that, the level seen from {start} to {end} was carried forward.", start=start, end=end
+        ),
+        "population": tr("After that, the population's mortality was applied."),
+    }
+    statements = [tr("The model rests on enough patients up to {end}.", end=end), ways[forecast.beyond]]
+    if model.strata:
+        statements.append(tr("These times are those of the stratum that thins out first; each had its own."))
+    if can_age(study, model):
+        statements += [borrowed_table_statement(study, model)] if model.population == "none" else []
+        if forecast.beyond == "held" and not model.additive:
+            statements.append(tr("That level was held as a multiple of the population's mortality."))
+        if forecast.beyond != "population":
+            statements.append(tr("From then on, mortality was never taken below the population's."))
+    elif study.studies_death and any(expectancy.is_withheld for expectancy in expectancies):
+        statements.append(withheld_statement())
+    return statements
+
+
+def forecast_notes(forecast: Forecast, asked: str | None, expectancies: list[Expectancy]) -> list[str]:
     study, model = forecast.study, forecast.model
     notes = [
         *fit_model(study, model).fit.notes,
-        tr(
-            "Follow-up ends at {time}. Any figure beyond it rests on an assumption: “{assumption}”.",
-            time=study.clock.moment(_last_known(study, model)),
-            assumption=tr(BEYOND[forecast.beyond]),
-        ),
+        paragraph(*forecast_statements(forecast, expectancies)),
         *idle_notes([] if asked in (None, forecast.beyond) else ["beyond"]),
         *held_notes(study, model.columns),
     ]
@@ -198,11 +243,11 @@ def forecast_notes(forecast: Forecast, asked: str | None) -> list[str]:
         notes.append(
             tr("No lifetime figure is given for this outcome, since it would ignore ageing and death.")
         )
-    elif model.population == "none" and not study.clock.age_scale:
+    elif any(expectancy.is_withheld for expectancy in expectancies):
         notes.append(
-            tr(
-                "This model has no life table, so it ignores ageing after follow-up and overstates life "
-                "expectancy."
+            doubt(
+                tr("Without the patient's age, no life table can carry the curve on."),
+                tr("For a life expectancy, put the age in the model."),
             )
         )
     age = demographic_columns(study)[AGE]

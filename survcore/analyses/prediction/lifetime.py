@@ -19,7 +19,8 @@ from survcore.figures.description import NEUTRAL, Axis, Layer, Line, Shade
 from survcore.figures.figure import Figure
 from survcore.models.defaults import LIFETIME_DESIGNS
 from survcore.models.family import idle_notes
-from survcore.models.profiles import Profiles, full_description, outside_notes
+from survcore.models.profile_notes import profile_notes
+from survcore.models.profiles import Profiles, full_description, stated
 from survcore.runtime.options import CovariateNames, Moment
 from survcore.study.study import Study
 from survcore.text import formats
@@ -116,7 +117,7 @@ def lifetime(
     descriptions = [full_description(study, fitted.model, given) for given in profiles]
     titles = [tr("100 people like {patient}", patient=name) for name in patients]
     cautions = [
-        *outside_notes(study, profiles),
+        *profile_notes(study, fitted.model, profiles, by_age=True),
         *lifetime_cautions(list(prognoses.values())),
     ]
     followed = tr(
@@ -139,7 +140,7 @@ def lifetime(
                 ],
                 upright=True,
             ),
-            characteristics_table(next(iter(prognoses.values())), profiles[0]),
+            characteristics_table(next(iter(prognoses.values())), stated(profiles[0])),
             _chances(prognoses),
             assumptions_table(prognoses),
         ],

@@ -8,6 +8,7 @@ import pandas as pd
 
 from survcore.analyses.grouping.tails import drawn_end
 from survcore.analyses.output import Column, Output, Table, figures, ranges, words
+from survcore.analyses.prediction.ageing import can_age
 from survcore.analyses.prediction.expectancy import (
     BEYOND,
     Expectancy,
@@ -15,6 +16,7 @@ from survcore.analyses.prediction.expectancy import (
     assumptions,
     forecast_notes,
     forecast_of,
+    forecast_statements,
     outliving_notes,
 )
 from survcore.analyses.present.axes import survival_axis, survival_label
@@ -28,7 +30,8 @@ from survcore.figures import charts
 from survcore.figures.description import Layer, Line, Shade
 from survcore.figures.figure import Figure
 from survcore.models.fitted import fit_model
-from survcore.models.profiles import Given, Profiles, full_description, full_profile, outside_notes, start_of
+from survcore.models.profile_notes import profile_notes
+from survcore.models.profiles import Given, Profiles, age_of, full_description, full_profile, start_of
 from survcore.models.regression import Model
 from survcore.runtime.arrays import Array
 from survcore.runtime.options import Moment
@@ -103,16 +106,20 @@ def _headline(forecast: Forecast, name: str, expectancy: Expectancy, chance: str
 
 
 def _span(forecast: Forecast, patients: Mapping[str, Given]) -> tuple[float, float, float]:
-    """The first time drawn, the last that follow-up covers, and the last drawn."""
+    """The first time drawn, the last that is well followed, and the last drawn."""
     study, model, per_year = forecast.study, forecast.model, forecast.study.clock.per_year
     completed = [full_profile(study, model, given)[0] for given in patients.values()]
     starts = [forecast.start(given) for given in patients.values()]
-    last = min(fit_model(study, model).fit.last_time(profile) for profile in completed)
+    last = min(fit_model(study, model).fit.last_stretch(profile).end for profile in completed)
     if model.population != "none":
         end = max((_OLDEST_DRAWN - profile[AGE]) * per_year for profile in completed)
+    elif study.clock.age_scale:
+        end = _OLDEST_DRAWN * per_year
+    elif can_age(study, model):
+        end = max((_OLDEST_DRAWN - age_of(study, given)) * per_year for given in patients.values())
     else:
-        end = _OLDEST_DRAWN * per_year if study.clock.age_scale else min(starts) + 2 * last
-    return min(starts), last, max(end, forecast.horizon, max(starts) + per_year)
+        end = min(starts) + 2 * (last - study.first_time)
+    return min(starts), last, max(end, last, forecast.horizon, max(starts) + per_year)
 
 
 def _curves(
@@ -157,7 +164,9 @@ def _assumptions_table(
             for way in ways
         ]
         columns.append(
-            ranges(name, pd.concat([expectancy.lifetime for expectancy in each]), "fixed", tr("not finite"))
+            ranges(
+                name, pd.concat([expectancy.lifetime for expectancy in each]), "fixed", tr("not estimable")
+            )
         )
     return Table(tr("How the lifetime figure depends on the assumption"), columns)
 
@@ -197,7 +206,11 @@ def predict(
             else tr("Time left"),
             [words("", patients), words(tr("Description"), descriptions), *forecast.columns(expectancies)],
         ),
-        *([_assumptions_table(forecast, patients, expectancies)] if study.studies_death else []),
+        *(
+            [_assumptions_table(forecast, patients, expectancies)]
+            if forecast.gives_lifetime(expectancies)
+            else []
+        ),
         Table(
             tr("{name} at chosen times", name=survival_label(study)),
             [words(clock.axis_label, map(formats.time, at)), *columns],
@@ -215,12 +228,12 @@ def predict(
         [figure],
         tables,
         [
-            *outside_notes(study, profiles),
+            *profile_notes(study, model, profiles, from_age=True),
             *outliving_notes(expectancies),
-            *forecast_notes(forecast, beyond),
+            *forecast_notes(forecast, beyond, expectancies),
             *notes,
         ],
-        paragraph(fitted.method, words_used),
+        paragraph(fitted.method, words_used, *forecast_statements(forecast, expectancies)),
         fitted.fit,
     )
     return resting_on(fitted, output)

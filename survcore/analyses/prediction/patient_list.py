@@ -22,6 +22,7 @@ from survcore.cohort.recoding import apply_recode, recoded_name
 from survcore.engine.inputs import require_columns
 from survcore.engine.replicates import Progress
 from survcore.models.fitted import fit_model
+from survcore.models.profile_notes import no_event_notes, uncovered_year_notes, unseen_values
 from survcore.models.profiles import demographic_columns, profile_columns
 from survcore.models.regression import Model
 from survcore.population.matching import OLDEST
@@ -59,24 +60,16 @@ def _in_the_cohorts_terms(study: Study, patients: pd.DataFrame, columns: list[st
     return patients.assign(**{recode.column: apply_recode(patients, recode) for recode in recodes})
 
 
-def _outside_notes(study: Study, patients: pd.DataFrame, columns: list[str]) -> list[str]:
-    notes = []
-    for column in columns:
-        seen, values = study.patients[column], patients[column]
-        if (
-            seen.dtype.kind in "iuf"
-            and values.dtype.kind in "iuf"
-            and len(rows := values.index[~values.between(seen.min(), seen.max())])
-        ):
-            notes.append(
-                tr(
-                    "Rows {rows}: no patient of the cohort has such a value of {column}, so the model "
-                    "extrapolates.",
-                    rows=listing(rows),
-                    column=study.label(column),
-                )
-            )
-    return notes
+def _outside_notes(study: Study, model: Model, patients: pd.DataFrame, by_age: bool) -> list[str]:
+    notes = [
+        tr(
+            "Rows {rows}: no patient of the cohort has such a value of {column}, so the model extrapolates.",
+            rows=listing(rows),
+            column=study.label(column),
+        )
+        for column, rows in unseen_values(study, model, patients, by_age).items()
+    ]
+    return [*notes, *uncovered_year_notes(study, model, patients), *no_event_notes(study, model)]
 
 
 def _latest_start(study: Study, patients: pd.DataFrame) -> float:
@@ -116,8 +109,12 @@ def predict_list(
     study = _admitted(study, "prediction", model=model)
     patients = _prepared(study, model, patients)
     forecast = forecast_of(study, model, lived, horizon, beyond, _latest_start(study, patients))
-    output = _each_patient(study, model, patients, forecast, survival_label(study), outliving_notes, progress)
-    notes = [*output.notes, *forecast_notes(forecast, beyond), *endpoint_notes(study)]
+    output, expectancies = _each_patient(
+        study, model, patients, forecast, survival_label(study), outliving_notes, progress
+    )
+    notes = [*output.notes, *forecast_notes(forecast, beyond, expectancies), *endpoint_notes(study)]
+    if model.frailty and model.frailty not in patients:
+        notes.append(tr("With no group chosen, the prediction is the average over groups."))
     return resting_on(fit_model(study, model), replace(output, notes=notes))
 
 
@@ -138,7 +135,7 @@ def lifetime_list(
     )
     # The study's endpoint may stop at dialysis, whereas this model follows life after it.
     name = tr("Alive") if lifetime.has_dialysis else survival_label(study)
-    output = _each_patient(study, lifetime.model, patients, forecast, name, lifetime_cautions, progress)
+    output, _ = _each_patient(study, lifetime.model, patients, forecast, name, lifetime_cautions, progress)
     return resting_on(lifetime.fitted, replace(output, notes=[*output.notes, *lifetime.remarks]))
 
 
@@ -174,7 +171,8 @@ def _each_patient(
     survival_name: str,
     cautions: Callable[[Any], list[str]],
     progress: Progress,
-) -> Output:
+) -> tuple[Output, list[Any]]:
+    """Return the table, and the expectancies that it shows."""
     columns = profile_columns(study, model, from_age=True)
     asked = columns + [c for c in patients if c == model.frailty and c not in columns]
     expectancies, survival, rows = list[Any](), [], []
@@ -205,13 +203,14 @@ def _each_patient(
         ranges(name, pd.concat(survival), "percent", assumed=isinstance(forecast, LifetimeForecast)),
         *forecast.columns(expectancies),
     ]
-    return Output(
+    output = Output(
         tr("Predictions for a list of patients"),
         tr("{n} of {listed} patients have a prediction.", n=len(rows), listed=len(patients)),
         tables=[Table(tr("Predictions for a list of patients"), listed, private=True)],
         notes=[
             *failures[:20],
-            *_outside_notes(study, predicted, columns),
+            *_outside_notes(study, model, predicted, isinstance(forecast, LifetimeForecast)),
             *_by_row(cautions, expectancies, rows),
         ],
     )
+    return output, expectancies

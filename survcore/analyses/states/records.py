@@ -15,7 +15,8 @@ from survcore.figures import charts
 from survcore.figures.description import Axis
 from survcore.figures.figure import Figure
 from survcore.models.fitted import Fitted, fit_model
-from survcore.models.profiles import Profiles, full_profile, outside_notes
+from survcore.models.profile_notes import profile_notes
+from survcore.models.profiles import Profiles, full_profile
 from survcore.models.regression import Model
 from survcore.models.several_events import OfStates
 from survcore.study.designs import FROM_TIME_ZERO
@@ -169,7 +170,7 @@ def predicted_course(
         ),
         drawn,
         [*tables, *more, profiles_table(study, profiles), *matrices],
-        [*fit.notes, *outside_notes(study, profiles)],
+        [*fit.notes, *profile_notes(study, Model(covariates=tuple(fit.columns)), profiles)],
         paragraph(fitted.method, simulation_statement()),
         fit,
     )

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from survcore.analyses.output import Output, Table, figures, ranges, words
+from survcore.analyses.present.axes import restricted_label
 from survcore.analyses.present.forests import ratio_forest
 from survcore.analyses.present.imputed import resting_on
+from survcore.analyses.present.lifetimes import is_mostly_seen, withheld_statement
 from survcore.analyses.present.parts import selection_by_part
 from survcore.analyses.present.ratios import fit_summary, ratio_rows, ratio_table
 from survcore.analyses.present.selection import Removal, Rules
@@ -65,14 +67,19 @@ def _by_state(
             if is_life
             else tr("Time to a final state, {unit}", unit=unit)
         )
-        columns.append(ranges(name, fit.life_expectancies(profile, s=since), "fixed"))
+        left = fit.life_expectancies(profile, s=since)
+        seen = fit.life_expectancies(profile, s=since, horizon=max(since, records.last_time))
+        if not all(map(is_mostly_seen, seen["estimate"], left["estimate"])):
+            horizon = matrix_time(records, since, None)
+            name = restricted_label(study.clock, since, horizon)
+            left = fit.life_expectancies(profile, s=since, horizon=horizon)
+        columns.append(ranges(name, left, "fixed"))
     return Table(title, columns)
 
 
 def _lifetime_note() -> str:
-    return tr(
-        "Life expectancies assume that the last intensities hold for ever, so they ignore ageing after "
-        "follow-up."
+    return paragraph(
+        tr("Life expectancies assume that the last intensities hold for ever."), withheld_statement()
     )
 
 
@@ -126,7 +133,7 @@ def markov_model(study: Study, layout: Layout, chain: Chain, until: float | None
         drawn,
         tables,
         notes,
-        paragraph(fitted.method, simulation_statement()),
+        paragraph(fitted.method, simulation_statement(), _lifetime_note()),
         fit,
         seed=0,  # the fit's own, for the limits of its intensities
     )
@@ -219,4 +226,6 @@ def prediction(
     ]
     span = since, records.last_time
     output = predicted_course(records, fitted, profiles, start, span, seed, until, by_state)
-    return replace(output, notes=[*output.notes, _lifetime_note()])
+    return replace(
+        output, notes=[*output.notes, _lifetime_note()], method=paragraph(output.method, _lifetime_note())
+    )

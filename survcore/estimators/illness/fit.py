@@ -5,7 +5,7 @@ With random effects, it is for a group whose effects are 0.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ from survcore.estimators.illness.likelihood import IllnessModel
 from survcore.estimators.illness.predictions import PROBABILITIES, Intensity, Patient
 from survcore.estimators.illness.proportionality import Shifts, shifts_of
 from survcore.estimators.multistate.occupation import require_order
+from survcore.estimators.survival.counts import count
+from survcore.estimators.survival.stretches import well_followed_until
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
@@ -203,14 +205,19 @@ class IllnessDeathFit(SavableFit):
         *,
         versus: Profile | None = None,
         seed: int = 0,
+        horizon: float = np.inf,
     ) -> pd.DataFrame:
-        """By quantity and age: life expectancies, `lifetime_risk` and `time_ill`, an illness's length."""
+        """By quantity and age: life expectancies, `lifetime_risk` and `time_ill`, an illness's length.
+
+        Nothing is counted after `horizon`.
+        """
         wanted = requested_times(ages)
+        require_order(wanted.max(), horizon)
         index = pd.MultiIndex.from_product(
             [["healthy", "total", "ill", "lifetime_risk", "time_ill"], wanted], names=["quantity", "time"]
         )
         return self._predict(
-            lambda patient: np.hstack(list(patient.expectancies(wanted).values())),
+            lambda patient: np.hstack(list(replace(patient, horizon=horizon).expectancies(wanted).values())),
             index,
             (wanted.min(), wanted.max()),
             profile,
@@ -226,17 +233,25 @@ class IllnessDeathFit(SavableFit):
         *,
         versus: Profile | None = None,
         seed: int = 0,
+        horizon: float = np.inf,
     ) -> pd.DataFrame:
-        """Years left to someone alive at `s` who was last seen healthy at `seen_healthy`."""
+        """Years left, up to `horizon`, to someone alive at `s` and last seen healthy at `seen_healthy`."""
+        require_order(s, horizon)
         require_order(seen_healthy, s)
         return self._predict(
-            lambda patient: patient.unknown_status(seen_healthy, s)[:, None],
+            lambda patient: replace(patient, horizon=horizon).unknown_status(seen_healthy, s)[:, None],
             ["unknown"],
             (seen_healthy, s),
             profile,
             versus,
             seed,
         )
+
+    def well_followed_until(self) -> float:
+        """Return the last time at which enough patients are followed."""
+        time, entry = self._histories.time, self._histories.entry
+        followed = time > entry
+        return well_followed_until(count(time[followed], np.zeros(followed.sum(), bool), entry[followed]))
 
     @lazy
     def _shifts(self) -> Shifts:

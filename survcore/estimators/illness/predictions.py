@@ -65,6 +65,7 @@ class Patient:
     healthy_death: Intensity
     ill_death: Intensity
     reset: bool
+    horizon: float = np.inf  # expectancies count nothing after it
 
     @property
     def end(self) -> float:
@@ -101,6 +102,9 @@ class Patient:
             lived = np.cumsum(
                 np.exp(-hazard[:, :-1]) * _mean_survival(np.diff(hazard)) * np.diff(spells), axis=1
             )
+            if np.isfinite(self.horizon):
+                left = min(self.end, self.horizon) - grid
+                return np.array([np.interp(left, spells, np.append(0, draw)) for draw in lived])
             return lived[:, np.minimum(np.searchsorted(spells[1:], self.end - grid), len(spells) - 2)]
         hazard = np.diff(self.ill_death.cumulative(grid))
         return _backwards(_mean_survival(hazard) * np.diff(grid), hazard)
@@ -111,7 +115,9 @@ class Patient:
         """
         oldest = float(ages.max())
         healthy_end = min(self.onset.exhausted(oldest), self.healthy_death.exhausted(oldest))
-        end = min(self.end, healthy_end if self.reset else self.ill_death.exhausted(healthy_end))
+        end = min(
+            self.end, self.horizon, healthy_end if self.reset else self.ill_death.exhausted(healthy_end)
+        )
         grid = np.unique(
             [*_grid(ages.min(), min(end, healthy_end), _STEPS), *_grid(oldest, end, _STEPS), *ages]
         )
@@ -140,9 +146,12 @@ class Patient:
             leaving, falls = self._healthy_steps(grid)
             hazard = self.ill_death.cumulative(spells)
             lived = np.exp(-hazard[:, :-1]) * _mean_survival(np.diff(hazard)) * np.diff(spells)
-            beyond = np.clip(
-                (spells[1:, None] - (s - (grid[1:] + grid[:-1]) / 2)) / np.diff(spells)[:, None], 0, 1
+            onsets = (grid[1:] + grid[:-1]) / 2
+            after_s, after_horizon = (
+                np.clip((spells[1:, None] - (time - onsets)) / np.diff(spells)[:, None], 0, 1)
+                for time in (s, self.horizon)
             )
+            beyond = after_s - after_horizon
             ill = np.sum(np.exp(leaving - np.cumsum(leaving, axis=1)) * falls * (lived @ beyond), axis=1)
         return (p00 * found["total"][:, 0] + ill) / (p00 + p01)
 

@@ -227,14 +227,18 @@ class MarkovFit(SavableFit):
         return spent - reached @ np.linalg.pinv(last)
 
     def life_expectancies(
-        self, profile: Profile | None = None, *, s: float = 0.0, seed: int = 0
+        self, profile: Profile | None = None, *, s: float = 0.0, seed: int = 0, horizon: float = np.inf
     ) -> pd.DataFrame:
-        """The mean time to a final state, by state at time `s`. The last intensities hold for ever."""
-        return drawn_estimates(
-            self._lifetimes(profile, s, seed).sum(axis=-1),
-            self.level,
-            [self.states[k] for k in self.transient],
-        )
+        """The mean time to a final state, or to `horizon`, by state at `s`. The last intensities hold on."""
+        alive = self.transient
+        if np.isinf(horizon):
+            spent = self._lifetimes(profile, s, seed)
+        else:
+            require_order(s, horizon)
+            spent = self._time_spent(self._generators(profile, DRAWS, seed), s, horizon)[1][:, alive][
+                ..., alive
+            ]
+        return drawn_estimates(spent.sum(axis=-1), self.level, [self.states[k] for k in alive])
 
     def prevalence(self, times: Sequence[float] | Array) -> pd.DataFrame:
         """Observed and expected shares by state and time since the first visit, at mean covariates.

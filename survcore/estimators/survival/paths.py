@@ -6,6 +6,7 @@ over times is a sum of squares, and every step below is plain arithmetic on arra
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ import pandas as pd
 from survcore.engine.intervals import estimates
 from survcore.engine.quadrature import gauss_panels
 from survcore.runtime.arrays import Array
+
+LifeCourse: TypeAlias = tuple[Array, Array]  # when each rate starts, and the rate; the last holds for ever
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,10 @@ class Path:
 
     def plus(self, known: Array) -> "Path":
         return Path(self.value + known, self.errors)
+
+    def at_least(self, floor: Array | float) -> "Path":
+        """The errors are kept, since reaching a floor makes nothing more certain."""
+        return Path(np.maximum(self.value, floor), self.errors)
 
     def increments(self) -> "Path":
         return Path(np.diff(self.value, prepend=0), np.diff(self.errors, prepend=0))
@@ -57,7 +64,7 @@ class Path:
             )
 
 
-def population_hazard(course: tuple[Array, Array], times: Array) -> tuple[Array, Array]:
+def population_hazard(course: LifeCourse, times: Array) -> tuple[Array, Array]:
     """The cumulative hazard and the rate just before each time, along a life course of cells."""
     begins, rates = course
     cell = np.maximum(np.searchsorted(begins, times - 1e-9 * times, side="left") - 1, 0)

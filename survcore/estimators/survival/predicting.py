@@ -87,7 +87,8 @@ class PredictingFit(SavableFit):
         """Return survival at `times`, with its limits, for someone free of the event at `given`.
 
         After follow-up, `beyond` lets the model go on (NaN where it cannot), holds the level of the last
-        third of follow-up, or returns to the population's rates.
+        well-followed stretch, or returns to the population's rates. These two take over where that stretch
+        ends, so that the thin tail plays no part.
         """
         raise NotImplementedError
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
@@ -12,10 +13,12 @@ from survcore.engine.design import Design, Profile, stratum_of
 from survcore.engine.inputs import EVERYONE, by_complete_row, requested_times, require_columns
 from survcore.engine.intervals import covariance_root, estimates, two_sided_p
 from survcore.engine.periods import Periods
+from survcore.estimators.survival.counts import count_groups
 from survcore.estimators.survival.frailty_fit import FrailtyFit
-from survcore.estimators.survival.paths import Path, area, population_hazard
+from survcore.estimators.survival.paths import LifeCourse, Path, area, population_hazard
 from survcore.estimators.survival.predicting import Changes, PredictingFit, Scenarios, Times
 from survcore.estimators.survival.standardisation import RowHazards, shares_of, standardised
+from survcore.estimators.survival.stretches import Stretch, last_stretch
 from survcore.population.matching import match_profile, population_columns
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
@@ -36,13 +39,14 @@ def require_time_left(given: float, stop: float) -> None:
 class SurvivalFit(FrailtyFit):
     """A family gives its hazard along time for one patient (`_own_path`), and by row (`_span_hazards`)."""
 
-    SAVED = (*FrailtyFit.SAVED, "_strata", "_periods", "_additive")
+    SAVED = (*FrailtyFit.SAVED, "_strata", "_periods", "_additive", "_saved_stretches")
     POOLED: ClassVar[dict[str, str]] = {
         "life_expectancy": "log",
         "fitted_survival": "log-log",
         "standardised_survival": "log-log",
         "population_survival": "first",
         "population_life_expectancy": "first",
+        "last_stretch": "first",
         "_design": "first",
         "_strata": "first",
     }
@@ -50,6 +54,7 @@ class SurvivalFit(FrailtyFit):
     _strata: tuple[str | None, list[object]] = field(repr=False)
     _periods: Periods = field(default=Periods())
     _additive: bool = False  # the population's rate adds to the model's hazard, and does not multiply it
+    _saved_stretches: tuple[Stretch, ...] = ()
 
     if TYPE_CHECKING:
 
@@ -105,6 +110,7 @@ class SurvivalFit(FrailtyFit):
         # One column may be both a covariate and the life table's key, so this patient may not exist.
         with suppress(DataError):
             self.survival(patient, [self.last_time(patient)])
+            self.survival(patient, [self.last_time(patient)], beyond="held")
 
     def _row_hazards(self, frame: pd.DataFrame, times: Array, log_frailties: Any = None) -> RowHazards:
         """Return cumulative hazards at the given frailties, or else averaged over the frailty's law."""
@@ -223,7 +229,30 @@ class SurvivalFit(FrailtyFit):
         """Return the time after which predictions are extrapolated; with no profile, in every stratum."""
         return min(self._end_of_follow_up(profile), self.reach(profile))
 
-    def _course(self, profile: Profile | None) -> tuple[Array, Array]:
+    @lazy
+    def _stretches(self) -> tuple[Stretch, ...]:
+        """By stratum. Older files and published equations have none."""
+        if "_rows" not in vars(self):
+            return self._saved_stretches
+        strata = count_groups(self._rows, self._strata[0]).values()
+        return tuple(last_stretch(counts, self.reach()) for counts in strata)
+
+    def _saved(self, masked: Sequence[str]) -> dict[str, Any]:
+        return super()._saved(masked) | {"_saved_stretches": self._stretches}
+
+    def _uncounted_stretch(self, profile: Profile | None) -> Stretch:
+        """Return the stretch of a model that does not know its numbers at risk."""
+        return Stretch.even(2 * self.last_time(profile) / 3, self.last_time(profile))
+
+    def last_stretch(self, profile: Profile | None = None) -> Stretch:
+        """Return the last well-followed stretch. From its `.end`, the assumption `beyond` takes over."""
+        if not self._stretches:
+            return self._uncounted_stretch(profile)
+        if profile is None:
+            return min(self._stretches, key=lambda stretch: stretch.end)
+        return self._stretches[self._stratum(profile)]
+
+    def _course(self, profile: Profile | None) -> LifeCourse:
         if self.population is None:
             return np.zeros(1), np.ones(1)
         return match_profile(profile, self.population).life_course()
@@ -240,31 +269,67 @@ class SurvivalFit(FrailtyFit):
         path = steps.cumulated().plus(expected) if self._additive else steps.scaled(rates).cumulated()
         return path[np.searchsorted(grid, times)]
 
+    def _observed_path(self, profile: Profile | None, times: Array, changes: Changes) -> Path:
+        with np.errstate(all="ignore"):
+            return self._with_frailty(self._conditional_path(profile, times, changes), profile)
+
+    def _held(
+        self, profile: Profile | None, times: Array, changes: Changes, peers: LifeCourse | None
+    ) -> Path:
+        """Return the model's hazard to the end of the last stretch, then its multiple or excess there."""
+        stretch, course = self.last_stretch(profile), peers or self._course(profile)
+        expected = stretch.total(population_hazard(course, stretch.edges)[0])
+        turns = sorted({stretch.end, *(time for time, _ in changes if time > stretch.end)})
+        # A stepped baseline's sources of error follow the grid, so all that is added up shares one.
+        grid = np.concatenate([times, [time for time, _ in changes], stretch.edges]).clip(max=stretch.end)
+        total = self._observed_path(profile, grid, changes)[: len(times)]
+        for start, stop in zip(turns, [*turns[1:], np.inf]):
+            # The level is that of a patient who had the values now reached all through the stretch.
+            reached = [(0.0, values) for time, values in sorted(changes, key=itemgetter(0)) if time <= start]
+            seen = stretch.gain(self._observed_path(profile, grid, reached)[-len(stretch.edges) :])
+            spent = np.append(start, np.clip(times, start, stop))
+            cumulative = population_hazard(course, spent)[0]
+            further = cumulative[1:] - cumulative[0]
+            if self._additive:
+                excess = seen.plus(np.array(-expected)).scaled(1 / stretch.total(stretch.edges))
+                total += excess.at_least(0).scaled(spent[1:] - start).plus(further)
+            else:
+                total += seen.scaled(1 / expected).at_least(1 if peers else 0).scaled(further)
+        return total
+
+    def _shortfall(self, profile: Profile | None, changes: Changes, peers: LifeCourse) -> LifeCourse:
+        """Return the rates by which the model falls short of the peers' after the last stretch."""
+        end, begins = self.last_stretch(profile).end, peers[0]
+        cells = np.append(end, begins[begins > end * (1 + 1e-6)])
+        edges = np.append(cells, 1.01 * cells[-1])
+        gap = population_hazard(peers, edges)[0] - self._observed_path(profile, edges, changes).value
+        return np.append(0, cells), np.append(0, np.fmax(np.diff(gap) / np.diff(edges), 0))
+
     def _path(
-        self, profile: Profile | None, given: float, beyond: str, changes: Changes
+        self,
+        profile: Profile | None,
+        given: float,
+        beyond: str,
+        changes: Changes,
+        peers: LifeCourse | None = None,
     ) -> Callable[[Array], Path]:
         """The observed cumulative hazard from `given` to any later times."""
-        require_choice("beyond", beyond, BEYOND if self.population else BEYOND[:2])
-        last = self.last_time(profile)
-        course = self._course(profile)
-        anchors = np.array([2 * last / 3, last])
+        require_choice("beyond", beyond, BEYOND if self.population or peers else BEYOND[:2])
+        end = np.inf if beyond == "model" else self.last_stretch(profile).end
+        shortfall = self._shortfall(profile, changes, peers) if peers and beyond == "model" else None
 
         def path(times: Array) -> Path:
-            times = np.concatenate([anchors, [given], np.maximum(times, given)])
-            inside = times if beyond == "model" else np.minimum(times, last)
-            with np.errstate(all="ignore"):
-                total = self._with_frailty(self._conditional_path(profile, inside, changes), profile)
-            if beyond != "model":
-                expected = population_hazard(course, times)[0]
-                further, elapsed = np.maximum(expected - expected[1], 0), np.maximum(times - last, 0)
-                recent, recent_expected = total[1:2] - total[0:1], expected[1] - expected[0]
-                if beyond == "population":
-                    total = total.plus(further)
-                elif self._additive:
-                    total = total.plus(further) + recent.plus(-recent_expected).scaled(elapsed / (last / 3))
-                else:
-                    total = total + recent.scaled(further / recent_expected)
-            return total[3:] - total[2:3]
+            times = np.append(given, np.maximum(times, given))
+            if beyond == "held":
+                total = self._held(profile, times, changes, peers)
+            else:
+                total = self._observed_path(profile, np.minimum(times, end), changes)
+            if beyond == "population":
+                course = peers or self._course(profile)
+                total = total.plus(population_hazard(course, np.maximum(times, end))[0])
+            elif shortfall:
+                total = total.plus(population_hazard(shortfall, times)[0])
+            return total[1:] - total[:1]
 
         return path
 
@@ -276,10 +341,15 @@ class SurvivalFit(FrailtyFit):
         given: float = 0.0,
         beyond: str = "model",
         changes: Changes = (),
+        peers: LifeCourse | None = None,
     ) -> pd.DataFrame:
-        """Return survival at `times`, with its limits, for someone free of the event at `given`."""
+        """Return survival at `times`, with its limits, for someone free of the event at `given`.
+
+        `peers` are the death rates of like people in the population. After the last stretch, mortality is
+        then never below theirs, and a held level is a multiple of them.
+        """
         wanted = requested_times(times)
-        return self._path(profile, given, beyond, changes)(wanted).survival(wanted, self.level)
+        return self._path(profile, given, beyond, changes, peers)(wanted).survival(wanted, self.level)
 
     def life_expectancy(
         self,
@@ -289,6 +359,7 @@ class SurvivalFit(FrailtyFit):
         given: float = 0.0,
         beyond: str = "model",
         changes: Changes = (),
+        peers: LifeCourse | None = None,
     ) -> pd.DataFrame:
         """The mean time left after `given`, up to the time in the column `horizon`."""
         if self.competing:
@@ -301,12 +372,13 @@ class SurvivalFit(FrailtyFit):
             [
                 self._corners(profile),
                 self._course(profile)[0],
-                [self.last_time(profile)],
+                peers[0] if peers else [],
+                [self.last_time(profile), self.last_stretch(profile).end],
                 [time for time, _ in self._periods.followed(profile, changes)],
             ]
         )
         mean, se = area(
-            self._path(profile, given, beyond, changes), given, stop, corners, self.last_time(profile)
+            self._path(profile, given, beyond, changes, peers), given, stop, corners, self.last_time(profile)
         )
         table = estimates(mean, se, self.level, "log")
         return table.assign(upper=table["upper"].clip(upper=stop - given), horizon=stop)

@@ -17,6 +17,7 @@ from survcore.estimators.survival.partial_likelihood import LARGEST_EXPONENT, Pa
 from survcore.estimators.survival.paths import Path
 from survcore.estimators.survival.predictions import SurvivalFit
 from survcore.estimators.survival.standardisation import MeanCurve, RowHazards, few_hazards, shares_of
+from survcore.estimators.survival.stretches import Stretch
 from survcore.population.matching import match
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
@@ -157,6 +158,13 @@ class StepFit(SurvivalFit):
     def reach(self, profile: Profile | None = None) -> float:
         """Return the end of follow-up: a baseline of steps says nothing after it."""
         return self._end_of_follow_up(profile)
+
+    def _uncounted_stretch(self, profile: Profile | None) -> Stretch:
+        """The later half of the events, less the last tenth, which fall among the fewest patients."""
+        times = self._steps[self._stratum(profile)].times
+        if len(times) < 2:
+            return super()._uncounted_stretch(profile)
+        return Stretch.even(*np.quantile(times, [0.5, 0.9]))
 
     def _corners(self, profile: Profile | None) -> Array:
         times = self._steps[self._stratum(profile)].times

@@ -1,0 +1,72 @@
+"""The population's mortality, by which a prediction goes on ageing after follow-up."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from survcore.estimators.survival.paths import LifeCourse, population_hazard
+from survcore.models.fitted import fit_model
+from survcore.models.profiles import age_of, demographic_columns, full_profile, has_age, life_table_sex
+from survcore.models.regression import Model
+from survcore.population.life_table import SEXES
+from survcore.population.matching import OLDEST, Population, match_profile
+from survcore.study.columns import AGE, DATE, SEX
+from survcore.study.covariates import typical
+from survcore.study.matching import life_table_name, life_table_of
+from survcore.study.study import Study
+from survcore.text.i18n import tr, value_text
+
+_UNDATED = 2010.0  # the year of origin of a cohort that gives none
+_GROUP = "·group"
+
+
+def can_age(study: Study, model: Model) -> bool:
+    """Whether a life table can take a patient on from the end of follow-up."""
+    knows_age = model.population != "none" or study.clock.age_scale or has_age(study, model)
+    return study.studies_death and knows_age
+
+
+def _year(study: Study) -> float:
+    column = demographic_columns(study)[DATE]
+    return _UNDATED if column is None else float(typical(study, column))
+
+
+def _has_sex(study: Study, model: Model) -> bool:
+    roles = study.settings.roles
+    columns = {study.cohort.source_of(column) for column in [*model.columns, model.strata] if column}
+    return roles.sex in columns and SEX in study.rows
+
+
+def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse | None:
+    """Return the death rates of people like the patient, averaged over what the model does not know."""
+    if not can_age(study, model):
+        return None
+    profile = full_profile(study, model, given)[0]
+    if model.population != "none":
+        return match_profile(profile, fit_model(study, model).fit.population).life_course()
+    table = life_table_of(study)
+    population = Population(table, AGE, SEX, DATE, study.view.unit, group=_GROUP if table.groups else None)
+    age, date = study.clock.at_zero(age_of(study, given), _year(study))
+    has_sex = _has_sex(study, model)
+    sexes = [life_table_sex(study, profile[str(study.settings.roles.sex)])] if has_sex else SEXES
+    courses = [
+        match_profile({AGE: age, SEX: sex, DATE: date, _GROUP: group}, population).life_course()
+        for sex in sexes
+        if sex in table.sexes or has_sex
+        for group in table.groups or [None]
+    ]
+    edges = np.arange(OLDEST + 1.0) * study.clock.per_year
+    cumulative = np.mean([population_hazard(course, edges)[0] for course in courses], axis=0)
+    return edges[:-1], np.diff(cumulative) / np.diff(edges)
+
+
+def borrowed_table_statement(study: Study, model: Model) -> str:
+    """Say which rates aged the patients of a model that has no life table of its own."""
+    return tr(
+        "The model has no life table, so ageing was taken from one ({table}), for {sex} and "
+        "a follow-up starting in {year}.",
+        table=life_table_name(study),
+        sex=tr("the patient's sex") if _has_sex(study, model) else tr("both sexes together"),
+        year=value_text(_year(study)),
+    )
