@@ -53,7 +53,7 @@ def _weibull(study: Study) -> Model:
 
 def _horizon_options(study: Study, model: Model) -> dict[str, Any]:
     with inputs.folded(tr("More options"), "horizon"):
-        ways = {way: tr(BEYOND[way]) for way in assumptions(model)}
+        ways = {way: tr(BEYOND[way]) for way in assumptions(study, model)}
         return time_options(study) | {
             "beyond": inputs.pick(tr("Beyond follow-up"), ways, choice("prediction/beyond"))
         }

@@ -143,6 +143,15 @@ def test_without_an_age_a_lifetime_is_given_only_if_follow_up_sees_most_of_it(op
     assert 2 < years_left(short_lived) < 3.2
 
 
+def test_times_that_are_ages_go_on_ageing(opened):
+    frame = patients()
+    frame = frame.assign(entry=frame["age"], years=frame["age"] + frame["years"]).drop(
+        columns=["age", "year"]
+    )
+    output = predicted(opened(frame), {"sex": "male"}, covariates=["sex"])
+    assert "times were taken for ages" in output.method and 35 < years_left(output) < 52
+
+
 def test_only_covariates_are_judged_against_the_cohort(opened):
     study = opened(patients())
 
@@ -187,8 +196,8 @@ def test_models_of_states_give_a_restricted_mean_where_most_outlive_follow_up(op
         "ill": "ill",
         "time": "years",
         "dead": "death",
-        "ill_levels": ["1"],
-        "dead_levels": ["1"],
+        "ill_values": ["1"],
+        "dead_values": ["1"],
     }
     for clock in ("forward", "reset"):
         output = sc.analyse(
@@ -202,6 +211,12 @@ def test_models_of_states_give_a_restricted_mean_where_most_outlive_follow_up(op
         assert output.sentence.startswith("Counting only up to 8 years")
         healthy, total, ill, _, unknown = output.tables[0].frame()["Patient A"]
         assert healthy < total and all(6.2 < years < 7 for years in (total, ill, unknown))
+
+
+def test_a_markov_model_gives_a_restricted_mean_where_most_outlive_follow_up(opened):
+    output = sc.analyse(opened(patients(500)), "markov_prediction", layout={}, chain={})
+    headers = [header for table in output.tables for header in table.frame()]
+    assert "Restricted mean to 8 years" in headers and "Life expectancy, years" not in headers
 
 
 @needs_shared

@@ -16,15 +16,29 @@ from survcore.study.covariates import typical
 from survcore.study.matching import life_table_name, life_table_of
 from survcore.study.study import Study
 from survcore.text.i18n import tr, value_text
+from survcore.text.statements import paragraph
 
 _UNDATED = 2010.0  # the year of origin of a cohort that gives none
+_YOUNGEST_ENTRY = 15  # years
 _GROUP = "·group"
+
+
+def _knows_age(study: Study, model: Model) -> bool:
+    return model.population != "none" or study.clock.age_scale or has_age(study, model)
+
+
+def times_are_ages(study: Study, model: Model) -> bool:
+    """As declared, or because the file has no other age and nobody enters in its first 15 years."""
+    return study.clock.age_scale or (
+        not _knows_age(study, model)
+        and demographic_columns(study)[AGE] is None
+        and study.first_time > _YOUNGEST_ENTRY * study.clock.per_year
+    )
 
 
 def can_age(study: Study, model: Model) -> bool:
     """Whether a life table can take a patient on from the end of follow-up."""
-    knows_age = model.population != "none" or study.clock.age_scale or has_age(study, model)
-    return study.studies_death and knows_age
+    return study.studies_death and (_knows_age(study, model) or times_are_ages(study, model))
 
 
 def _year(study: Study) -> float:
@@ -47,7 +61,10 @@ def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse
         return match_profile(profile, fit_model(study, model).fit.population).life_course()
     table = life_table_of(study)
     population = Population(table, AGE, SEX, DATE, study.view.unit, group=_GROUP if table.groups else None)
-    age, date = study.clock.at_zero(age_of(study, given), _year(study))
+    if _knows_age(study, model):
+        age, date = study.clock.at_zero(age_of(study, given), _year(study))
+    else:
+        age, date = 0.0, _year(study) - study.first_time / study.clock.per_year
     has_sex = _has_sex(study, model)
     sexes = [life_table_sex(study, profile[str(study.settings.roles.sex)])] if has_sex else SEXES
     courses = [
@@ -63,10 +80,11 @@ def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse
 
 def borrowed_table_statement(study: Study, model: Model) -> str:
     """Say which rates aged the patients of a model that has no life table of its own."""
-    return tr(
+    statement = tr(
         "The model has no life table, so ageing was taken from one ({table}), for {sex} and "
         "a follow-up starting in {year}.",
         table=life_table_name(study),
         sex=tr("the patient's sex") if _has_sex(study, model) else tr("both sexes together"),
         year=value_text(_year(study)),
     )
+    return paragraph(statement, "" if _knows_age(study, model) else tr("The times were taken for ages."))

@@ -39,17 +39,19 @@ BEYOND = {
 }
 
 
-def assumptions(model: Model) -> list[str]:
+def assumptions(study: Study, model: Model) -> list[str]:
     """Those that a model allows beyond follow-up, the default first.
 
-    Cox, steps and splines say nothing there themselves. A formula goes on by default only if a life table
-    ages it and it changes slowly: one late death moves a Gompertz lifetime by half a year.
+    Cox, steps and splines say nothing there themselves. Where the population can age the patient, a formula goes
+    on by default only if it holds the life table and changes slowly: one late death moves a Gompertz
+    lifetime by half a year.
     """
     has_table = model.population != "none"
     ways = ["held", *(["population"] if has_table else [])]
     if model.form in ("cox", "piecewise", "splines") or model.additive:
         return ways
-    return ["model", *ways] if has_table and model.form in ("exponential", "weibull") else [*ways, "model"]
+    is_steady = has_table and model.form in ("exponential", "weibull")
+    return ["model", *ways] if is_steady or not can_age(study, model) else [*ways, "model"]
 
 
 @dataclass(frozen=True)
@@ -194,7 +196,7 @@ def forecast_of(
     horizon = horizon or float(
         max([t for t in charts.round_times(last / unit) * unit if t > start], default=start + span)
     )
-    allowed = assumptions(model)
+    allowed = assumptions(study, model)
     return Forecast(study, model, lived, horizon, beyond if beyond in allowed else allowed[0])
 
 

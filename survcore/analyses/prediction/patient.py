@@ -8,7 +8,7 @@ import pandas as pd
 
 from survcore.analyses.grouping.tails import drawn_end
 from survcore.analyses.output import Column, Output, Table, figures, ranges, words
-from survcore.analyses.prediction.ageing import can_age
+from survcore.analyses.prediction.ageing import can_age, times_are_ages
 from survcore.analyses.prediction.expectancy import (
     BEYOND,
     Expectancy,
@@ -113,12 +113,12 @@ def _span(forecast: Forecast, patients: Mapping[str, Given]) -> tuple[float, flo
     last = min(fit_model(study, model).fit.last_stretch(profile).end for profile in completed)
     if model.population != "none":
         end = max((_OLDEST_DRAWN - profile[AGE]) * per_year for profile in completed)
-    elif study.clock.age_scale:
+    elif times_are_ages(study, model):
         end = _OLDEST_DRAWN * per_year
     elif can_age(study, model):
         end = max((_OLDEST_DRAWN - age_of(study, given)) * per_year for given in patients.values())
     else:
-        end = min(starts) + 2 * (last - study.first_time)
+        end = min(starts) + 2 * last
     return min(starts), last, max(end, last, forecast.horizon, max(starts) + per_year)
 
 
@@ -156,7 +156,7 @@ def _curves(
 def _assumptions_table(
     forecast: Forecast, patients: Mapping[str, Given], expectancies: list[Expectancy]
 ) -> Table:
-    ways = assumptions(forecast.model)
+    ways = assumptions(forecast.study, forecast.model)
     columns = [words(tr("Beyond follow-up"), (tr(BEYOND[way]) for way in ways))]
     for (name, given), chosen in zip(patients.items(), expectancies):
         each = [
