@@ -9,6 +9,7 @@ import pytest
 import survcore as sc
 from survcore.engine.saving import checksum
 from survcore.estimators.survival.counts import count
+from survcore.estimators.survival.predictions import PEERS
 from survcore.estimators.survival.stretches import last_stretch
 from survcore.models.defaults import default_covariates
 from tests.shared import SHARED, needs_shared
@@ -120,7 +121,7 @@ def test_mortality_never_falls_below_that_of_peers(beyond):
     frame = pd.DataFrame({"years": [1.0, 4, 4, 4, 4, 4, 4], "death": [1, 0, 0, 0, 0, 0, 0]})
     fit, peers = sc.parametric(frame, **ONE, baseline="exponential"), (np.zeros(1), np.array([0.5]))
     alive = np.exp(-4 / 25)
-    assert fit.life_expectancy(beyond=beyond, peers=peers)["estimate"].item() == pytest.approx(
+    assert fit.life_expectancy({PEERS: peers}, beyond=beyond)["estimate"].item() == pytest.approx(
         25 * (1 - alive) + 2 * alive, rel=1e-4
     )
 

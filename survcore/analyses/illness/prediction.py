@@ -327,8 +327,8 @@ def _horizon(asked: _Asked, s: float) -> float:
         for name in whole
     ):
         return np.inf
-    end = fit.well_followed_until()
-    return float(s + charts.round_times((end if s < end else fit.last_time) - s)[-1])
+    end = charts.round_times(fit.well_followed_until())[-1]
+    return float(end if s < end else s + charts.round_times(fit.last_time - s)[-1])
 
 
 @method("illness_expectancies", own_columns=True)

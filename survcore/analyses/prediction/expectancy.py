@@ -13,6 +13,7 @@ from survcore.analyses.present.axes import restricted_label
 from survcore.analyses.present.lifetimes import is_mostly_seen, withheld_statement
 from survcore.analyses.present.model_checks import of_the_hazard
 from survcore.cohort.recoding import recoded_name
+from survcore.estimators.survival.predictions import PEERS
 from survcore.figures import charts
 from survcore.models.family import idle_notes
 from survcore.models.fitted import fit_model
@@ -42,8 +43,8 @@ BEYOND = {
 def assumptions(study: Study, model: Model) -> list[str]:
     """Those that a model allows beyond follow-up, the default first.
 
-    Cox, steps and splines say nothing there themselves. Where the population can age the patient, a formula goes
-    on by default only if it holds the life table and changes slowly: one late death moves a Gompertz
+    Cox, steps and splines say nothing there themselves. Where the population can age the patient, a formula
+    goes on by default only if it holds the life table and changes slowly: one late death moves a Gompertz
     lifetime by half a year.
     """
     has_table = model.population != "none"
@@ -103,8 +104,8 @@ class Forecast:
     def _asked(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the profile and the options that the fit takes."""
         profile, options = full_profile(self.study, self.model, given)
-        peers = peers_of(self.study, self.model, given)
-        return profile, options | {"given": self.start(given), "beyond": self.beyond, "peers": peers}
+        profile[PEERS] = peers_of(self.study, self.model, given)
+        return profile, options | {"given": self.start(given), "beyond": self.beyond}
 
     def survival(self, given: Mapping[str, Any], times: Any) -> pd.DataFrame:
         profile, options = self._asked(given)
@@ -116,7 +117,7 @@ class Forecast:
         fit, (profile, options) = fit_model(self.study, self.model).fit, self._asked(given)
         start, last = options["given"], fit.last_time(profile)
         lifetime = fit.life_expectancy(profile, **options)
-        if options["peers"] is None:
+        if profile[PEERS] is None:
             seen = fit.life_expectancy(profile, last, **options)["estimate"].item() if start < last else 0
             if not is_mostly_seen(seen, lifetime["estimate"].item()):
                 lifetime = lifetime * np.nan

@@ -26,6 +26,13 @@ from survcore.text.errors import DataError, refuse_rows, require_choice
 from survcore.text.i18n import tr
 
 BEYOND = ("model", "held", "population")
+# Under this key, a profile may hold the death rates of like people in the population. After the last
+# stretch, mortality is then never below theirs, and a held level is a multiple of them.
+PEERS = "·peers"
+
+
+def _peers_in(profile: Profile | None) -> LifeCourse | None:
+    return None if profile is None else profile.get(PEERS)
 
 
 def require_time_left(given: float, stop: float) -> None:
@@ -306,14 +313,10 @@ class SurvivalFit(FrailtyFit):
         return np.append(0, cells), np.append(0, np.fmax(np.diff(gap) / np.diff(edges), 0))
 
     def _path(
-        self,
-        profile: Profile | None,
-        given: float,
-        beyond: str,
-        changes: Changes,
-        peers: LifeCourse | None = None,
+        self, profile: Profile | None, given: float, beyond: str, changes: Changes
     ) -> Callable[[Array], Path]:
         """The observed cumulative hazard from `given` to any later times."""
+        peers = _peers_in(profile)
         require_choice("beyond", beyond, BEYOND if self.population or peers else BEYOND[:2])
         end = np.inf if beyond == "model" else self.last_stretch(profile).end
         shortfall = self._shortfall(profile, changes, peers) if peers and beyond == "model" else None
@@ -341,15 +344,10 @@ class SurvivalFit(FrailtyFit):
         given: float = 0.0,
         beyond: str = "model",
         changes: Changes = (),
-        peers: LifeCourse | None = None,
     ) -> pd.DataFrame:
-        """Return survival at `times`, with its limits, for someone free of the event at `given`.
-
-        `peers` are the death rates of like people in the population. After the last stretch, mortality is
-        then never below theirs, and a held level is a multiple of them.
-        """
+        """Return survival at `times`, with its limits, for someone free of the event at `given`."""
         wanted = requested_times(times)
-        return self._path(profile, given, beyond, changes, peers)(wanted).survival(wanted, self.level)
+        return self._path(profile, given, beyond, changes)(wanted).survival(wanted, self.level)
 
     def life_expectancy(
         self,
@@ -359,7 +357,6 @@ class SurvivalFit(FrailtyFit):
         given: float = 0.0,
         beyond: str = "model",
         changes: Changes = (),
-        peers: LifeCourse | None = None,
     ) -> pd.DataFrame:
         """The mean time left after `given`, up to the time in the column `horizon`."""
         if self.competing:
@@ -371,14 +368,13 @@ class SurvivalFit(FrailtyFit):
         corners = np.concatenate(
             [
                 self._corners(profile),
-                self._course(profile)[0],
-                peers[0] if peers else [],
+                (_peers_in(profile) or self._course(profile))[0],
                 [self.last_time(profile), self.last_stretch(profile).end],
                 [time for time, _ in self._periods.followed(profile, changes)],
             ]
         )
         mean, se = area(
-            self._path(profile, given, beyond, changes, peers), given, stop, corners, self.last_time(profile)
+            self._path(profile, given, beyond, changes), given, stop, corners, self.last_time(profile)
         )
         table = estimates(mean, se, self.level, "log")
         return table.assign(upper=table["upper"].clip(upper=stop - given), horizon=stop)
