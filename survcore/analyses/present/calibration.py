@@ -46,7 +46,7 @@ def calibration_output(study: Study, rows: pd.DataFrame, risk: pd.Series, time: 
         rows = rows.loc[risk.index]
         analysed = replace(analysed_in(study, rows), left_out=analysed.left_out)
     classes = (
-        risk.round(12)  # so that rounding noise does not part patients who are alike
+        risk.round(8)  # so that rounding noise does not part patients who are alike
         .rank(method="min", pct=True)
         .mul(np.clip(rows[EVENT][risk.index].sum() // 25, 3, 10))
         .pipe(np.ceil)
