@@ -14,7 +14,7 @@ from survcore.engine.results import fit_fields
 from survcore.estimators.lifetime.fit import THIN_EVIDENCE, LifetimeFit
 from survcore.estimators.lifetime.graft import GraftLoss
 from survcore.estimators.lifetime.hazards import YEARLY_CHANGE, Form, Mortality
-from survcore.estimators.lifetime.lattice import cell_of, expected_deaths, time_at_risk
+from survcore.estimators.lifetime.lattice import MIDDLES, cell_of, expected_deaths, time_at_risk
 from survcore.estimators.lifetime.surface import Exposures, Observed, fit_surface
 from survcore.estimators.lifetime.terms import FULL_EVENTS, REDUCED_EVENTS, Terms
 from survcore.estimators.survival.clusters import clustered, clusters_of
@@ -26,7 +26,7 @@ from survcore.text.notes import doubt, remark
 
 _FEW_IN_A_LEVEL = 5
 _LEAST_WEIGHT = 1e-3  # a form that the deaths reject may extrapolate wildly
-SHORT_FOLLOW_UP = 3.0  # years
+SHORT_FOLLOW_UP, _EARLY_YEARS = 3.0, 1.5  # years
 _HANDICAPS = np.array([0.0, 0.0, 2.0])  # an excess that dies out promises much, so it must fit clearly better
 
 
@@ -62,9 +62,13 @@ def _weighed_forms(terms: Terms, at_risk: Observed, expected: Observed) -> tuple
 
 def _rise_seen(terms: Terms, expected: Observed) -> tuple[float, float]:
     """Return the multiple's yearly rise beyond what age explains, and its upper limit; 0 if it is unclear."""
-    if len(terms.fading) < 2:
+    is_late = MIDDLES > _EARLY_YEARS  # a peak of early deaths that fits badly would pass for a later rise
+    died = expected.event & is_late[cell_of(expected.years)]
+    if died.sum() < FULL_EVENTS:
         return 0.0, 0.0
-    rise, error = terms.yearly_rise(fit_surface(terms.with_trend(), expected).optimum)
+    exposures = [(rows, exposure * is_late[: exposure.shape[1]]) for rows, exposure in expected.exposures]
+    late = fit_surface(terms.with_trend(), replace(expected, exposures=exposures, event=died))
+    rise, error = terms.yearly_rise(late.optimum)
     return (rise, rise + 2 * error) if rise > 2 * error else (0.0, 0.0)
 
 
