@@ -13,6 +13,7 @@ from pages.session.workspace import workspace
 from survcore.io.confinement import Allowance, confined
 from survcore.population.downloads import Download
 from survcore.population.life_table import LifeTable
+from survcore.population.overview import overview
 from survcore.population.server_tables import TABLE_EXTENSIONS, read_server_table
 from survcore.study.matching import UPLOADED
 from survcore.text.errors import DataError
@@ -96,6 +97,12 @@ def _choose_country(choosing: _Choosing) -> None:
         box("info", [waiting])
 
 
+def _show_overview() -> None:
+    table = workspace().life_table
+    if table is not None and workspace().settings.view.life_table == UPLOADED:
+        paragraph(" ".join(overview(table)), "small")
+
+
 def offer_upload() -> None:
     with st.popover(tr("Upload a life table"), icon=":material/upload:", type="tertiary"):
         upload(
@@ -107,15 +114,16 @@ def offer_upload() -> None:
         )
         paragraph(
             tr(
-                "For a French cohort, download INSEE's “table 68” workbook (tables de mortalité) and upload "
-                "it as it is: it has the observed rates of every year. For other countries, upload a life "
-                "table from Eurostat, the UN or the Human Mortality Database. One further column, such as "
-                "the region, gives each its own rates."
+                "For a French cohort, download INSEE's “Table de mortalité en données triennales” (DEC6 or "
+                "DEC7, formerly table 68) and upload it as it is. For other countries, upload the period "
+                "life table of a statistics office, Eurostat, the UN, the WHO or the Human Mortality "
+                "Database. One further column, such as the region, gives each its own rates."
             ),
             "small",
         )
         st.link_button("insee.fr", _INSEE, type="tertiary", icon=":material/open_in_new:")
     if choosing := workspace().drafts.get(_CHOOSING):
         _choose_country(choosing)
+    _show_overview()
     if refused := st.session_state.pop(_REFUSED, None):
         box("error", [refused])

@@ -7,9 +7,11 @@ import pandas as pd
 
 from survcore.io.reading import is_workbook, reading_errors
 from survcore.io.workbooks import every_sheet
-from survcore.population import eurostat, united_nations
+from survcore.population import eurostat, plausibility, united_nations
+from survcore.population.headings import EXPECTANCY, PROBABILITY, RATE, SURVIVORS
 from survcore.population.long_text import is_gzipped, unpacked
-from survcore.population.table_files import read_rates, to_rates
+from survcore.population.measures import to_rates
+from survcore.population.table_files import read_rates
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 from survcore.text.words import folded
@@ -59,14 +61,19 @@ def _whole_years(cells: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _rates(cells: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    measure = next(own for own in ("rate", "q", "survivors") if (cells["measure"] == own).any())
-    cells = cells[cells["measure"] == measure].astype({"sex": str, "year": float, "age": float, "open": bool})
-    # Eurostat may give "85 or over" beside the single ages from 85 on.
-    oldest = cells["age"].mask(cells["open"]).groupby([cells["sex"], cells["year"]]).transform("max")
-    cells = cells[~(cells["open"] & (cells["age"] <= oldest))]
-    cells, left_out = _whole_years(cells[["sex", "year", "age", "value"]].drop_duplicates())
-    rates, notes = to_rates(cells, measure, "")
-    return rates.drop(columns="value"), left_out + notes
+    cells = cells.astype({"sex": str, "measure": str, "year": float, "age": float, "open": bool})
+    measures = [name for name in (RATE, PROBABILITY, SURVIVORS) if (cells["measure"] == name).any()]
+    if not measures:
+        raise DataError(tr("The life table holds no rate."))
+    whole, left_out = _whole_years(cells[cells["measure"] == measures[0]])
+    stated = cells[cells["measure"] == EXPECTANCY].merge(
+        whole[["sex", "year", "age", "open"]].drop_duplicates()
+    )
+    cells = pd.concat([whole, stated], ignore_index=True)
+    rates, notes = to_rates(
+        cells.assign(series=cells["measure"], heading=cells["measure"], group="", unit=1.0, reached=False)
+    )
+    return rates.drop(columns="group"), left_out + notes
 
 
 def _only(keyword: str, given: str | None, options: list[str], problem: str) -> str:
@@ -146,8 +153,9 @@ class Download:
             if cells.empty:
                 raise DataError(tr("The life table holds no rate."))
             found.append(_rates(cells))
-        notes = tuple(dict.fromkeys(note for _, own in found for note in own))
-        return pd.concat([rates for rates, _ in found]), _BETWEEN.join([*chosen, self.name]), notes
+        rates = pd.concat([part for part, _ in found], ignore_index=True)
+        notes = [*plausibility.check(rates), *(note for _, more in found for note in more)]
+        return rates, _BETWEEN.join([*chosen, self.name]), tuple(dict.fromkeys(notes))
 
 
 def read_arguments(name: str) -> str:

@@ -23,6 +23,7 @@ _MEASURES = {
     "rate": r"death ?rate",
     "q": r"probdeath|probability of dying",
     "survivors": r"survivors|left alive",
+    "expectancy": r"lifexp|life expectancy",
 }
 _SEXES = {"m": "male", "males": "male", "f": "female", "females": "female"}
 # Eurostat's own codes; the others are those of ISO 3166.
@@ -72,7 +73,7 @@ def _cells(texts: pd.DataFrame) -> pd.DataFrame:
             "open": each_level(texts["age"], lambda text: bool(re.search(r"^Y_GE|or over", text))),
         }
     ).dropna(subset="measure")
-    if cells.empty:
+    if (cells["measure"] == "expectancy").all():
         raise DataError(
             tr(
                 "This Eurostat file holds no death rate. Download demo_mlifetable with the indicator "

@@ -11,10 +11,13 @@ import pandas as pd
 
 from survcore.population.built_in import built_in_rates
 from survcore.population.downloads import Download
+from survcore.population.old_ages import carry
+from survcore.population.plausibility import named_cells, refuse_cells
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, tr, value_text
+from survcore.text.notes import doubt
 from survcore.text.printing import printable_repr
 from survcore.text.words import sexes_of
 
@@ -30,6 +33,7 @@ class LifeTable:
 
     Get one from `LifeTable.builtin`, `.read` or `.from_frame`, and tie it to a cohort with `Population`.
     A rate holds from its age and year until the table's next ones; beyond the edges, the nearest holds.
+    Follow-up and life expectancies use `.carried`, in which a table that stops early goes on to old age.
 
     Args:
         ages: The age in years at which each rate starts, increasing.
@@ -97,11 +101,9 @@ class LifeTable:
         frame = frame.dropna(subset=["sex", "year", "age", "rate"]).drop_duplicates()
         if frame.empty:
             raise DataError(tr("The life table holds no rate."))
-        _refuse_cells(frame[frame.duplicated(["sex", "year", "age"])], tr("gives several rates for"))
-        _refuse_cells(
-            frame[~frame["rate"].between(0, _HIGHEST_RATE)], tr("has an impossible yearly rate for")
-        )
-        _refuse_cells(
+        refuse_cells(frame[frame.duplicated(["sex", "year", "age"])], tr("gives several rates for"))
+        refuse_cells(frame[~frame["rate"].between(0, _HIGHEST_RATE)], tr("has an impossible yearly rate for"))
+        refuse_cells(
             frame[~frame["age"].between(0, 150) | ~frame["year"].between(1500, 2500)],
             tr("has an impossible age or year in"),
         )
@@ -122,14 +124,14 @@ class LifeTable:
             grid = own.pivot(index="year", columns="age", values="rate").reindex(index=years, columns=ages)
             # Years may stop at different ages, and the last age holds; a gap before old age is a mistake.
             inner, leading = grid.isna() & grid.bfill(axis=1).notna(), grid.ffill(axis=1).isna()
-            _refuse_cells(_cells_where((inner & (ages < _OLD_AGE)) | leading, sex), tr("has no rate for"))
+            refuse_cells(_cells_where((inner & (ages < _OLD_AGE)) | leading, sex), tr("has no rate for"))
             filled.append(_cells_where(inner, sex))
             rates[index] = grid.ffill(axis=1).to_numpy()
         if any(len(cells) for cells in filled):
             notes += (
                 tr(
                     "The life table has no rate for {cells} (sex/year/age); that of the age before is used.",
-                    cells=_named(pd.concat(filled)),
+                    cells=named_cells(pd.concat(filled)),
                 ),
             )
         return cls(ages, years, rates, name, notes)
@@ -157,6 +159,43 @@ class LifeTable:
             *(own.tobytes() for own in (self.ages, self.years, self.rates)),
         )
         return hashlib.sha256(b"".join(parts)).hexdigest()
+
+    @lazy
+    def _old_ages(self) -> "tuple[LifeTable | None, float | None]":
+        """The longer table, if this one needs it; and an early last age that cannot be carried on."""
+        ages, rates, carried_from, too_short = carry(self.ages, self.rates)
+        if carried_from is None:
+            return None, too_short
+        note = doubt(
+            tr(
+                "The life table has no rates from age {age}. They are extrapolated from its last ages, by a "
+                "Kannisto curve that rises to the mortality of centenarians.",
+                age=carried_from,
+            ),
+            tr("Prefer a table that goes to 100."),
+        )
+        return replace(self, ages=ages, rates=rates, notes=(*self.notes, note)), too_short
+
+    @property
+    def carried(self) -> "LifeTable":
+        """This table, with mortality carried upward if it stops before 95 and has no open last group."""
+        return self._old_ages[0] or self
+
+    @property
+    def gives_lifetimes(self) -> bool:
+        """Whether it reaches old age, or can be carried there."""
+        return self._old_ages[1] is None
+
+    def require_lifetimes(self) -> None:
+        """Refuse a table whose last rate would keep people alive for centuries."""
+        if not self.gives_lifetimes:
+            raise DataError(
+                tr(
+                    "The life table stops at age {age}, and says too little of old age to give a life "
+                    "expectancy. Use a table that goes to 85 or beyond.",
+                    age=self._old_ages[1],
+                )
+            )
 
     @property
     def sexes(self) -> list[str]:
@@ -191,7 +230,8 @@ class LifeTable:
 
     def life_expectancy(self, *, sex: str, age: float, year: float) -> float:
         """Years left under one year's rates (period life expectancy)."""
-        rates, widths, alive = self._lived(sex, age, year)
+        self.require_lifetimes()
+        rates, widths, alive = self.carried._lived(sex, age, year)
         lived = np.divide(
             -np.expm1(-rates[:-1] * widths), rates[:-1], out=widths.astype(float), where=rates[:-1] > 0
         )
@@ -228,21 +268,6 @@ def _cell(edges: Array, value: float) -> int:
 
 def _cells_where(gaps: pd.DataFrame, sex: str) -> pd.DataFrame:
     return gaps.stack().loc[lambda gap: gap].reset_index().assign(sex=sex)
-
-
-def _named(cells: pd.DataFrame) -> str:
-    return listing((f"{c.sex}/{c.year:g}/{c.age:g}" for c in cells.head(1000).itertuples()), 4)
-
-
-def _refuse_cells(cells: pd.DataFrame, problem: str) -> None:
-    if len(cells):
-        raise DataError(
-            tr(
-                "The life table {problem} {cells} (sex/year/age). Correct the file.",
-                problem=problem,
-                cells=_named(cells),
-            )
-        )
 
 
 @cache

@@ -268,7 +268,7 @@ def match(frame: pd.DataFrame, population: Population, stop: Array | None = None
         remedy = tr("Check the unit of time, which is set to {unit}.", unit=tr(population.time_unit))
         refuse_rows(age + stop / per_year > OLDEST, frame.index, population.age, problem, remedy)
     places = _sex_codes(frame, population) + len(SEXES) * _group_codes(frame, population)
-    return Matched(population.table, places, age, *_dates(frame, population), per_year)
+    return Matched(population.table.carried, places, age, *_dates(frame, population), per_year)
 
 
 def match_profile(profile: Profile | None, population: Population) -> Matched:

@@ -21,6 +21,7 @@ def test_the_servers_tables_and_the_choice_of_a_country(visit, tmp_path):
             user.choose("Country", country)
             answers.append(user.main.locator(".sentence").first.inner_text())
         assert len(set(answers)) == 3
+        user.sees("Rates for men and women, in 2000 to 2001, at ages 0 to 85. Life expectancy at 60 (2001)")
         assert "Until you choose one" not in user.text
 
         user.click("Upload a life table").upload(tmp_path / ".un.csv", "table")

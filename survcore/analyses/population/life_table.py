@@ -13,7 +13,7 @@ from survcore.runtime.options import Numbers
 from survcore.study.designs import EVERY_DESIGN
 from survcore.study.matching import life_table_name, life_table_of
 from survcore.study.study import Study
-from survcore.text.i18n import mark, tr, value_text
+from survcore.text.i18n import mark, retranslate, tr, value_text
 
 SEX_NAMES = {"male": mark("Men"), "female": mark("Women")}
 
@@ -45,6 +45,7 @@ def _whole_table(table: LifeTable, year: float) -> Table:
 @method("life_table", EVERY_DESIGN, own_columns=True)
 def table_plots(study: Study, years: Numbers = (), group: str | None = None) -> Output:
     table, title = life_table_of(study), life_table_name(study)
+    table.require_lifetimes()
     if table.groups:
         table, title = table.of(group or table.groups[0]), f"{title}, {group or table.groups[0]}"
     # The ends of a projection are its least reliable years.
@@ -85,6 +86,6 @@ def table_plots(study: Study, years: Numbers = (), group: str | None = None) -> 
             Figure(tuple(left), axis, Axis(name, 0)),
         ],
         [Table(name, [words(axis.label, printed), *columns]), _whole_table(table, chosen[-1])],
-        table.notes,
+        list(map(retranslate, table.carried.notes)),
         result=table,
     )

@@ -174,6 +174,7 @@ def lifetime_model(
     )
     require_events(rows.event, event)
     matched = match(rows.frame, population, rows.time)
+    population.table.require_lifetimes()
     start, stop, died = rows.start / matched.per_year, rows.time / matched.per_year, rows.event
     if not (stop > start).any():
         raise DataError(tr("Column “{column}” holds no time at risk: every follow-up is 0.", column=time))

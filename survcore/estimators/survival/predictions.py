@@ -365,6 +365,8 @@ class SurvivalFit(FrailtyFit):
             np.inf if horizon is None else horizon, self.reach(profile) if beyond == "model" else np.inf
         )
         require_time_left(given, stop)
+        if self.population is not None and np.isinf(stop):
+            self.population.table.require_lifetimes()
         corners = np.concatenate(
             [
                 self._corners(profile),
@@ -389,6 +391,8 @@ class SurvivalFit(FrailtyFit):
     ) -> float:
         """The mean time left after `given`, up to `horizon`, for the profile's match in the life table."""
         stop = np.inf if horizon is None else horizon
+        if self.population is not None and np.isinf(stop):
+            self.population.table.require_lifetimes()
         return area(
             self._population_path(profile, given),
             given,
