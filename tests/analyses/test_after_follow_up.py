@@ -153,6 +153,13 @@ def test_times_that_are_ages_go_on_ageing(opened):
     assert "times were taken for ages" in output.method and 35 < years_left(output) < 52
 
 
+@pytest.mark.parametrize("codes, said", [((1, 2), "both sexes together"), (("M", "F"), "the patient's sex")])
+def test_the_borrowed_table_uses_the_sex_only_if_its_codes_are_understood(opened, codes, said):
+    frame = patients(500)
+    frame["sex"] = np.where(frame["sex"] == "male", *codes)
+    assert said in predicted(opened(frame), {"age": 50, "sex": codes[0]}).method
+
+
 def test_only_covariates_are_judged_against_the_cohort(opened):
     study = opened(patients())
 

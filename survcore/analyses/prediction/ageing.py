@@ -9,7 +9,6 @@ from survcore.estimators.survival.paths import LifeCourse, population_hazard
 from survcore.models.fitted import fit_model
 from survcore.models.profiles import age_of, demographic_columns, full_profile, has_age, life_table_sex
 from survcore.models.regression import Model
-from survcore.population.life_table import SEXES
 from survcore.population.matching import OLDEST, Population, match_profile
 from survcore.study.columns import AGE, DATE, SEX
 from survcore.study.covariates import typical
@@ -47,9 +46,15 @@ def _year(study: Study) -> float:
 
 
 def _has_sex(study: Study, model: Model) -> bool:
+    """Whether the model holds the sex, in levels whose meaning is known and that the table has."""
     roles = study.settings.roles
     columns = {study.cohort.source_of(column) for column in [*model.columns, model.strata] if column}
-    return roles.sex in columns and SEX in study.rows
+    if roles.sex is None or roles.sex not in columns:
+        return False
+    levels = study.cohort.levels(roles.sex, 6) or ()
+    return bool(levels) and all(
+        life_table_sex(study, level) in life_table_of(study).sexes for level in levels
+    )
 
 
 def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse | None:
@@ -66,11 +71,10 @@ def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse
     else:
         age, date = 0.0, _year(study) - study.first_time / study.clock.per_year
     has_sex = _has_sex(study, model)
-    sexes = [life_table_sex(study, profile[str(study.settings.roles.sex)])] if has_sex else SEXES
+    sexes = [life_table_sex(study, profile[str(study.settings.roles.sex)])] if has_sex else table.sexes
     courses = [
         match_profile({AGE: age, SEX: sex, DATE: date, _GROUP: group}, population).life_course()
         for sex in sexes
-        if sex in table.sexes or has_sex
         for group in table.groups or [None]
     ]
     edges = np.arange(OLDEST + 1.0) * study.clock.per_year
