@@ -25,14 +25,26 @@ from survcore.text.words import folded
 _ON_SERVER = "server/"
 
 
+def _replace_guess(key: str) -> None:
+    """The results already in the report were meant for the patients' country too."""
+    work = workspace()
+    work.report[:] = [
+        replace(item, view=replace(item.view, life_table=key))
+        if item.view.life_table == work.settings.guessed_life_table
+        else item
+        for item in work.report
+    ]
+    setting("guessed_life_table").store(None)
+
+
 def _pick_table(key: str) -> None:
     if key.startswith(_ON_SERVER):
         take_server_table(key.removeprefix(_ON_SERVER))
     else:
         stop_choosing()
+        if is_country_guessed():
+            _replace_guess(key)
         setting("view", "life_table").store(key)
-        if key == workspace().settings.guessed_life_table:
-            setting("guessed_life_table").store(None)
 
 
 def _choose_key(study: Study, groups: tuple[str, ...]) -> None:

@@ -160,7 +160,7 @@ def test_a_cohort_of_children_promises_no_more_than_the_population_and_has_a_wid
 
 def test_a_rise_that_age_does_not_explain_is_said_and_the_range_reaches_it():
     design = "ratio that rises with time"
-    fit = fitted(simulated(design, 5, 30_000))
+    fit = fitted(simulated(design, 5, 60_000))  # the rise is then over four standard errors
     assert "more than age explains" in " ".join(fit.cautions) and not fitted().cautions
     assert fit.life_expectancy(MAN | {"age": 35})["lower"].item() < true_expectancy(design, 35)
 

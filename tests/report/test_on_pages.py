@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import survcore as sc
 from survcore.cohort.settings import Recode
 from survcore.cohort.sources import Source
 from tests.analyses.test_explore import cohort
@@ -39,3 +40,14 @@ def test_a_new_reference_is_announced_beside_the_answer_until_it_is_settled():
         assert "What has changed: the reference level of ward." in walker.html
         press(walker, button)
         assert "What has changed" not in walker.html and work.cohort().levels("ward") == levels
+
+
+def test_results_added_under_a_guessed_country_follow_the_one_that_is_chosen():
+    walker = Walker(Source("c.csv", sc.example().head(600).to_csv(index=False).encode()))
+    walker.own.reading()
+    walker.open("population")
+    press(walker, "Add to report")
+    next(box for box in walker.app.selectbox if box.label == "Life table").set_value("un:Spain")
+    walker.run("another country")
+    assert [item.view.life_table for item in walker.own.report] == ["un:Spain"]
+    assert walker.own.settings.guessed_life_table is None
