@@ -56,6 +56,7 @@ def built_in_rates(name: str) -> tuple[Array, Array, Array, tuple[str, ...]]:
         return *_published(name), ()
     ages, years, rates = _published("france")
     note = doubt(
-        tr("The French life table is a projection."), tr("To publish, upload INSEE's yearly “table 68”.")
+        tr("The French life table is a projection."),
+        tr("To publish, upload INSEE's table, or choose the UN's."),
     )
     return ages, projection.YEARS, projection.projected_rates(ages, years, rates), (remark(note),)
