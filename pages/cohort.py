@@ -15,6 +15,7 @@ from pages.forms.cohort.criteria import criteria_form
 from pages.forms.cohort.design import design_form
 from pages.forms.cohort.endpoints import endpoints_form
 from pages.forms.cohort.joins import joins_form
+from pages.forms.cohort.patients import ask_about_rows
 from pages.forms.cohort.questions import ask_next_question, open_checks, show_evidence, show_understood
 from pages.forms.cohort.reading import ask_questions, reading_details, reading_options
 from pages.forms.cohort.recoding import recode_form
@@ -114,6 +115,8 @@ def _first_screen() -> bool:
     """Whether the cohort can be analysed."""
     work = workspace()
     with st.container():
+        if ask_about_rows():
+            return False
         try:
             if ask_next_question(work.cohort()) and any(
                 asked.fallback for asked in work.cohort().questions.values()
@@ -137,11 +140,11 @@ def _forms(reading: Reading) -> None:
     )
     design_form(reading)
     st.subheader(tr("Prepare the cohort"))
-    awaited = any(join.file not in work.others for join in work.settings.joins)
+    awaited = any(join.file not in work.cohort().others for join in work.settings.joins)
     _section(tr("Correct values"), "correcting", corrections_form)
     _section(tr("Join a second file"), "joining", joins_form, needed=awaited)
     _section(tr("Computed columns"), "computing", computed_form)
-    _section(tr("Recode covariates"), "recoding", lambda: recode_form(work.cohort()))
+    _section(tr("Recode covariates"), "recoding", recode_form)
     _section(tr("When each covariate is known"), "timing", lambda: timings_form(work.study()))
     _section(tr("Inclusion criteria"), "including", lambda: criteria_form(work.study()))
 

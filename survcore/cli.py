@@ -53,6 +53,11 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("analysis", nargs="?", help="a saved analysis (.json)")
     report.add_argument("cohort", nargs="?", help="the cohort's file")
     report.add_argument("--join", action="append", default=[], metavar="FILE", help="a file that it joins")
+    report.add_argument(
+        "--same-rows",
+        action="store_true",
+        help="this is the file that an old analysis's corrections were made on",
+    )
     report.add_argument("--example", action="store_true", help="use the simulated example cohort")
     report.add_argument("--language", choices=LANGUAGES, help="default: that of the saved analysis")
     report.add_argument("-o", "--output", required=True, help="a .docx, .pptx, .html or .zip file")
@@ -127,7 +132,8 @@ def _progress_bar(share: float) -> None:
 
 
 def _report(arguments: argparse.Namespace) -> int:
-    from survcore.cohort.sources import example_source, file_source, joined_readings
+    from survcore.cohort.corrections import by_row_number
+    from survcore.cohort.sources import example_source, file_source, joined_cohort
     from survcore.report.building import build_report
     from survcore.report.exports import EXPORTS
     from survcore.report.saved import Saved, differences, load
@@ -153,9 +159,11 @@ def _report(arguments: argparse.Namespace) -> int:
             else replace(source.proposed_settings(reading), readable=True)
         )
         table = saved.life_table.life_table() if saved.life_table else None
-        cohort = source.cohort(
-            reading, settings, joined_readings(settings, [*map(file_source, arguments.join)])
-        )
+        if arguments.same_rows:
+            settings = by_row_number(settings)
+        cohort = joined_cohort(source, reading, settings, [*map(file_source, arguments.join)])
+        if by_row_number(settings) != settings and cohort.attempted.faults:
+            _say(tr("If this is the file that the corrections were made on, add --same-rows."))
         study = Study(cohort, settings.view, table)
         report = build_report(
             study,

@@ -22,7 +22,9 @@ from survcore.cohort.relabelling import (
     worded,
 )
 from survcore.cohort.settings import Recode, Settings, View
+from survcore.cohort.workable import workable
 from survcore.runtime.memory import key_of
+from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
 
 _MOST_MASKED = 500  # more are patients or families, not centres
@@ -37,7 +39,7 @@ def recode_of(column: str) -> Recode:
 def _pin(column: str) -> None:
     """Before its labels change, since a rule that names a label would then keep other patients."""
     work = workspace()
-    cohort = work.cohort()
+    cohort = workable(work.cohort())
 
     def pinned_rules(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
         return tuple(pinned(cohort, rule) if rule.column == column else rule for rule in rules)
@@ -58,8 +60,12 @@ def _pin(column: str) -> None:
 def _follow(old: Recode, new: Recode) -> Recode:
     """The reference and each described patient keep their level under its new label."""
     work, column = workspace(), recoded_name(old)
-    frame = work.cohort().uncoded
-    if old.column not in frame or not (names := renamings(frame, old, new)):
+    frame = workable(work.cohort()).uncoded
+    try:
+        names = renamings(frame, old, new)
+    except DataError:  # its column is gone, or holds numbers no more
+        return new
+    if not names:
         return new
     for place, item in enumerate(work.report):
         options = msgspec.to_builtins(item.analysis.options)
@@ -93,18 +99,18 @@ def pick_levels(
     label: str, name: str, levels: Iterable[str], rule: Rule, store: Callable[[Rule], None]
 ) -> None:
     """Those that the rule names are offered too, even where the column no longer shows them."""
-    cohort = workspace().cohort()
+    cohort = workable(workspace().cohort())
     named: tuple[str, ...] = worded(cohort, rule).levels or ()
     binding = Binding(name, named, lambda words: store(restated(cohort, rule, words)))
     inputs.pick_many(label, list(dict.fromkeys([*levels, *named])), binding)
 
 
 def _mask(column: str) -> None:
-    put_recodes(masked(workspace().cohort().uncoded, recode_of(column)))
+    put_recodes(masked(workable(workspace().cohort()).uncoded, recode_of(column)))
 
 
 def offer_masking(column: str) -> None:
-    cohort = workspace().cohort()
+    cohort = workable(workspace().cohort())
     is_groups = column in cohort.uncoded and column != cohort.settings.roles.patient
     if not is_groups or not 1 < len(levels := cohort.levels(column, _MOST_MASKED) or ()) <= _MOST_MASKED:
         return

@@ -1,5 +1,6 @@
 """One user's work. It lives in the server's memory and nowhere else."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -87,13 +88,18 @@ class Workspace:
         return [source.digest for source in (self.source, *self.others.values()) if source is not None]
 
     def other_reading(self, join: Join) -> Reading:
-        source = self.others[join.file]
+        source = self.source if join.same_file else self.others[join.file]
+        assert source is not None
         return self.other_readings.get(key_of(source.digest, join.reading), lambda: source.read(join.reading))
 
     def cohort_with(self, settings: Settings) -> Cohort:
         source, reading = self.source, self.reading()
         assert source is not None
-        others = {join.file: self.other_reading(join) for join in settings.joins if join.file in self.others}
+        others = {}
+        for join in settings.joins:
+            if join.reading.sheet in reading.sheets if join.same_file else join.file in self.others:
+                with suppress(DataError):  # the join's form says why, and must open to do so
+                    others[join.file] = self.other_reading(join)
         return source.cohort(reading, settings, others)
 
     def study_key(self, settings: Settings | None = None) -> str:

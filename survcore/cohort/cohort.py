@@ -14,7 +14,7 @@ from survcore.cohort.endpoint_rows import one_row_each
 from survcore.cohort.history import History, history_of
 from survcore.cohort.identity import Identity, entries, identity_of
 from survcore.cohort.level_order import in_natural_order
-from survcore.cohort.preparation import Prepared, one_row_per_patient, prepared
+from survcore.cohort.preparation import Prepared, attempted, fault_text, one_row_per_patient
 from survcore.cohort.proposals.proposal import Columns, Proposal
 from survcore.cohort.proposals.steps import reviewed
 from survcore.cohort.recoding import apply_recode, apply_recodes, as_category, recoded_name
@@ -54,8 +54,14 @@ class Cohort:
         return one_row_each(self.file, roles.patient, roles.row_per) if roles.row_per else self.file
 
     @lazy
+    def attempted(self) -> Prepared:
+        return attempted(self.laid_out, self.settings, self.others)
+
+    @lazy
     def prepared(self) -> Prepared:
-        return prepared(self.laid_out, self.settings, self.others)
+        for step, fault in self.attempted.faults.items():
+            raise DataError(fault_text(self.settings, step, fault))
+        return self.attempted
 
     @lazy
     def reading(self) -> Reading:

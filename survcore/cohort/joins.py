@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from survcore.cohort.identifiers import identifier_keys
 from survcore.cohort.names import unit_in
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Join, Roles
@@ -18,6 +19,7 @@ from survcore.text.errors import DataError, refuse_rows
 from survcore.text.i18n import listing, tr
 
 ROW, YEARS, VALUE = "row", "years", "value"
+_MOMENT = "moment"
 _A_DAY = 1 / YEAR
 
 
@@ -32,18 +34,13 @@ class Joined:
     unmatched: pd.DataFrame | None = None
 
 
-def _keys(values: pd.Series, bare: bool) -> pd.Series:
-    texts = as_category(values).astype("str").str.strip().str.casefold()
-    return texts.str.replace(r"^0+(?=\d+$)", "", regex=True) if bare else texts
-
-
 def _matched(
     frame: pd.DataFrame, other: pd.DataFrame, patient: str, join: Join, result: Joined
 ) -> pd.DataFrame:
     """Pairs of places: a row of the cohort, and one of the other file."""
     # A spreadsheet drops the zeros in front of a number, in one file and not in the other.
     bare = (frame[patient].dtype.kind in "iuf") != (other[join.key].dtype.kind in "iuf")
-    ours, theirs = _keys(frame[patient], bare), _keys(other[join.key], bare)
+    ours, theirs = identifier_keys(frame[patient], bare), identifier_keys(other[join.key], bare)
     pairs = pd.merge(
         pd.DataFrame({"key": ours.to_numpy(), ROW: np.arange(len(ours))}).dropna(),
         pd.DataFrame({"key": theirs.to_numpy(), "other": np.arange(len(theirs))}).dropna(),
@@ -98,17 +95,43 @@ def name_in_cohort(frame: pd.DataFrame, column: str, join: Join) -> str:
     name = column
     if join.when and join.at is not None:
         name = f"{column} M{round(join.at * 12, 2):g}"
-    return f"{name} ({join.file})" if name in frame else name
+    while name in frame:
+        name = f"{name} ({join.suffix or join.file})"
+    return name
 
 
 def _series(frame: pd.DataFrame, chosen: pd.DataFrame) -> pd.Series:
     return chosen.set_index(ROW)[VALUE].reindex(range(len(frame))).set_axis(frame.index)
 
 
+def _one_per_time(measures: pd.DataFrame, column: str, result: Joined) -> pd.DataFrame:
+    """Of the values of one day, the later time counts; with no time to tell, the last in the file."""
+    measures = measures.sort_values([ROW, YEARS, _MOMENT, "other"])
+    distinct = measures.drop_duplicates([ROW, YEARS, _MOMENT, VALUE], keep="last")
+    is_latest = distinct[_MOMENT] == distinct.groupby([ROW, YEARS])[_MOMENT].transform("max")
+    if not is_latest.all():
+        note = tr(
+            "Column “{column}” has several values on one day, {n} times. That of the later time is used.",
+            column=column,
+            n=int((~is_latest).sum()),
+        )
+        result.notes.append(note)
+    latest = distinct[is_latest]
+    if (twice := latest.duplicated([ROW, YEARS], keep="last")).any():
+        note = tr(
+            "Column “{column}” has several values at one time, {n} times. The last in the file is used.",
+            column=column,
+            n=int(twice.sum()),
+        )
+        result.notes.append(note)
+    return latest.loc[~twice, [ROW, YEARS, VALUE]]
+
+
 def _dated(
     frame: pd.DataFrame, other: pd.DataFrame, pairs: pd.DataFrame, roles: Roles, join: Join, result: Joined
 ) -> None:
     years = _years(frame, other, pairs, roles, join)
+    moments = other[str(join.when)].iloc[pairs["other"]].array
     if (undated := np.isnan(years)).any():
         rows = listing(other.index[pairs["other"][undated].unique()])
         result.notes.append(
@@ -120,20 +143,8 @@ def _dated(
         )
     for column in join.columns:
         name = name_in_cohort(frame, column, join)
-        measures = pd.DataFrame(
-            {ROW: pairs[ROW], YEARS: years, VALUE: other[column].iloc[pairs["other"]].array}
-        ).dropna()
-        measures = measures.drop_duplicates().sort_values([ROW, YEARS], kind="stable")
-        if (twice := measures.duplicated([ROW, YEARS], keep="last")).any():
-            result.notes.append(
-                tr(
-                    "Column “{column}” has several values at one time, {n} times. The last in the file is "
-                    "used.",
-                    column=column,
-                    n=int(twice.sum()),
-                )
-            )
-        measures = measures[~twice]
+        values = {YEARS: years, _MOMENT: moments, VALUE: other[column].iloc[pairs["other"]].array}
+        measures = _one_per_time(pairs[[ROW, "other"]].assign(**values).dropna(), column, result)
         if join.at is None:
             result.measures[name], chosen = measures, _nearest(measures, 0.0, np.inf, 0.0)
             said = tr(
@@ -163,7 +174,14 @@ def joined(frame: pd.DataFrame, reading: Reading, roles: Roles, join: Join) -> J
         )
     if reading.questions:
         raise DataError(f"{join.file} – {reading.questions[0]}")
-    require_columns(other, [join.key, join.when, *join.columns])
+    if missing := [name for name in (join.key, join.when, *join.columns) if name and name not in other]:
+        raise DataError(
+            tr(
+                "{file} has no column {columns}. Choose again under “Join a second file”.",
+                file=join.file,
+                columns=listing(tr("“{name}”", name=name) for name in missing),
+            )
+        )
     pairs = _matched(frame, other, require_columns(frame, [roles.patient])[0], join, result)
     if join.when:
         _dated(frame, other, pairs, roles, join, result)
@@ -184,12 +202,13 @@ def proposed_join(frame: pd.DataFrame, patient: str | None, other: pd.DataFrame,
     candidates = columns_of(other, "iufO")
     if patient not in frame or not candidates:
         return Join(file)
-    ours = set(_keys(frame[patient], True))
+    ours = set(identifier_keys(frame[patient], True))
     key = max(
         candidates,
-        key=lambda name: (name == patient, len(ours & set(_keys(other[name].iloc[:20_000], True)))),
+        key=lambda name: (name == patient, len(ours & set(identifier_keys(other[name].iloc[:20_000], True)))),
     )
     times = [*columns_of(other, "M"), *(name for name in columns_of(other, "iuf") if unit_in(name))]
     when = next(iter(times), None) if other[key].dropna().duplicated().any() else None
     columns = tuple(name for name in other if name not in (key, when))
-    return Join(file, key, columns, when, unit_in(when or "") or "days", at=1.0 if when else None, after=0.25)
+    unit, at = unit_in(when or "") or "days", 1.0 if when else None
+    return Join(file, key, columns, when, unit, at, after=0.25, suffix=str(tr("joined")))

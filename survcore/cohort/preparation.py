@@ -1,34 +1,49 @@
 """From the file as read to the cohort's table: corrected, joined, then with its computed columns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from survcore.cohort.corrections import corrected
+from survcore.cohort.anchors import Finder
+from survcore.cohort.corrections import corrected, correction_text
 from survcore.cohort.derived import with_derived_columns
 from survcore.cohort.formulas import computed_column
 from survcore.cohort.joins import Joined, joined
-from survcore.cohort.settings import Settings
+from survcore.cohort.settings import Computed, Join, Settings
 from survcore.cohort.timing_words import timing_by_name
 from survcore.engine.inputs import numbers, require_columns
 from survcore.io.options import refuse_large
 from survcore.io.reading import Reading
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, refuse_rows
-from survcore.text.i18n import listing, tr
+from survcore.text.i18n import mark, retranslate, tr
+
+Step: TypeAlias = tuple[Literal["corrections", "exclusions", "joins", "computed"], int]
 
 
 @dataclass
 class Prepared:
     reading: Reading
+    finder: Finder
     log: dict[int, str] = field(default_factory=dict)  # by the place of each correction
     joins: list[Joined] = field(default_factory=list)
     doubts: dict[str, list[str]] = field(default_factory=dict)  # by the column that was made or filled
+    excluded: dict[int, Array] = field(default_factory=dict)  # the rows of each exclusion, by its place
+    faults: dict[Step, DataError] = field(default_factory=dict)  # the steps that were skipped, and why
 
     def add(self, columns: Mapping[str, Array | pd.Series]) -> None:
         self.reading = replace(self.reading, frame=self.reading.frame.assign(**columns))
+
+    @contextmanager
+    def trying(self, step: Step) -> Iterator[None]:
+        try:
+            yield
+        except DataError as fault:
+            self.faults[step] = fault.with_traceback(None)
 
     @property
     def notes(self) -> list[str]:
@@ -36,10 +51,11 @@ class Prepared:
         return [*joins, *self.log.values(), *(note for notes in self.doubts.values() for note in notes)]
 
 
-def _correct(result: Prepared, settings: Settings, only_present: bool) -> None:
-    for place, correction in enumerate(settings.corrections):
-        if place not in result.log and (correction.column in result.reading.frame or not only_present):
-            result.reading, result.log[place] = corrected(result.reading, correction)
+def _correct(result: Prepared, settings: Settings, places: Iterable[int]) -> None:
+    for place in places:
+        with result.trying(("corrections", place)):
+            correction = settings.corrections[place]
+            result.reading, result.log[place] = corrected(result.reading, correction, result.finder)
 
 
 def _fill_later_rows(result: Prepared, settings: Settings) -> None:
@@ -81,31 +97,62 @@ def taken_at(column: str, result: Prepared, settings: Settings) -> float:
     return next(joined_at, settings.timings.get(column, timing_by_name(column)).years or 0.0)
 
 
-def prepared(reading: Reading, settings: Settings, others: Mapping[str, Reading]) -> Prepared:
-    result = Prepared(reading)
-    _correct(result, settings, only_present=True)  # an identifier or an origin is put right before it is used
+def _join(result: Prepared, settings: Settings, join: Join, others: Mapping[str, Reading]) -> Joined:
+    if join.file in others:
+        return joined(result.reading.frame, others[join.file], settings.roles, join)
+    missing = (
+        mark("This analysis joins the sheet “{file}”, which this file lacks. See “Join a second file”.")
+        if join.same_file
+        else mark("This analysis joins a second file, {file}. Load it again under “Join a second file”.")
+    )
+    raise DataError(tr(missing, file=join.file))
+
+
+def _compute(result: Prepared, settings: Settings, computed: Computed) -> None:
+    frame = with_derived_columns(result.reading.frame, settings)
+    years = taken_at(str(next(iter(computed.inputs), "")), result, settings)
+    values, result.doubts[computed.name] = computed_column(frame, computed, settings.roles, years)
+    result.add({computed.name: values})
+    if computed.formula == "between":
+        result.reading = replace(result.reading, units={**result.reading.units, computed.name: computed.unit})
+
+
+def attempted(reading: Reading, settings: Settings, others: Mapping[str, Reading]) -> Prepared:
+    """Take every step that can be taken, and keep the faults of the others."""
+    result = Prepared(reading, Finder(reading, settings.roles))
+    in_file = [correction.column in reading.frame for correction in settings.corrections]
+    # An identifier or an origin is put right before it is used.
+    _correct(result, settings, (place for place, is_in in enumerate(in_file) if is_in))
+    for place, exclusion in enumerate(settings.exclusions):
+        with result.trying(("exclusions", place)):
+            result.excluded[place] = result.finder.rows(exclusion)
     _fill_later_rows(result, settings)
-    if awaited := list(dict.fromkeys(join.file for join in settings.joins if join.file not in others)):
-        raise DataError(
-            tr(
-                "This analysis joins a second file, {file}. Load it again under “Join a second file”.",
-                file=listing(awaited),
-            )
-        )
-    for join in settings.joins:
-        result.joins.append(joined(result.reading.frame, others[join.file], settings.roles, join))
-        result.add(result.joins[-1].columns)
-    _correct(result, settings, only_present=False)
-    for computed in settings.computed:
-        frame = with_derived_columns(result.reading.frame, settings)
-        years = taken_at(str(next(iter(computed.inputs), "")), result, settings)
-        values, result.doubts[computed.name] = computed_column(frame, computed, settings.roles, years)
-        result.add({computed.name: values})
-        if computed.formula == "between":
-            result.reading = replace(
-                result.reading, units={**result.reading.units, computed.name: computed.unit}
-            )
+    for place, join in enumerate(settings.joins):
+        result.joins.append(Joined())
+        with result.trying(("joins", place)):
+            result.joins[place] = _join(result, settings, join, others)
+            result.add(result.joins[place].columns)
+    _correct(result, settings, (place for place, is_in in enumerate(in_file) if not is_in))
+    for place, computed in enumerate(settings.computed):
+        with result.trying(("computed", place)):
+            _compute(result, settings, computed)
     return result
+
+
+def fault_text(settings: Settings, step: Step, fault: DataError) -> str:
+    """Say which step fails, why, and where it is mended."""
+    (kind, place), why = step, retranslate(fault.args[0])
+    if kind == "corrections":
+        return tr(
+            "A correction is in doubt ({correction}). {why} See “Correct values” on the Cohort page.",
+            correction=correction_text(settings.corrections[place]),
+            why=why,
+        )
+    if kind == "exclusions":
+        return tr("An exclusion is in doubt. {why} See “Inclusion criteria” on the Cohort page.", why=why)
+    if kind == "computed":
+        return tr("“{name}” cannot be computed. {why}", name=settings.computed[place].name, why=why)
+    return why
 
 
 def part_labels(labels: pd.Index, places: Array) -> pd.Index:

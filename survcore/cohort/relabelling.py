@@ -62,13 +62,14 @@ def _relabelling(cohort: Cohort, column: str | None) -> Recode | None:
     recodes = (
         recode for recode in cohort.settings.recodes if recoded_name(recode) == column and recode.levels
     )
-    return next((recode for recode in recodes if recode.cuts or recode.per is None), None)
+    applied = (recode for recode in recodes if recode.column in cohort.uncoded and column in cohort.everyone)
+    return next((recode for recode in applied if recode.cuts or recode.per is None), None)
 
 
 def _labels_in(cohort: Cohort, column: str | None) -> dict[str, str]:
     """Empty unless the column is relabelled."""
     known = cohort.memory.get("labels", dict[str, dict[str, str]])
-    if (recode := _relabelling(cohort, column)) is None or recode.column not in cohort.uncoded:
+    if (recode := _relabelling(cohort, column)) is None:
         return {}
     if recode.column not in known:
         known[recode.column] = labels_of(cohort.uncoded, recode)

@@ -1,6 +1,5 @@
 """Conditions on columns, as inclusion criteria and computed columns state them. Nothing is run as code."""
 
-import datetime
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import Condition
+from survcore.cohort.typed_dates import date_in
 from survcore.engine.inputs import numbers, require_columns
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
@@ -38,13 +38,6 @@ def is_complete(rule: Condition) -> bool:
     if rule.test in COMPARISONS:
         return rule.column is not None and rule.value is not None
     return rule.column is not None and (rule.test in ("known", "missing") or bool(rule.levels))
-
-
-def date_in(text: object) -> pd.Timestamp:
-    try:
-        return pd.Timestamp(datetime.date.fromisoformat(str(text).strip()))
-    except ValueError:
-        raise DataError(tr("“{text}” is not a date. Write it as 2006-10-31.", text=str(text))) from None
 
 
 def _verdict(frame: pd.DataFrame, rule: Condition) -> Array:

@@ -12,6 +12,7 @@ Kind: TypeAlias = str  # of event: a key of KINDS or of `Settings.kinds`
 Meaning: TypeAlias = str  # of a status: a kind, or a key of NO_EVENT
 
 BLANK = ""  # stands for an empty cell among the values of a status
+UNKNOWN_FILE = "?"  # that of a correction in a saved analysis before version 3
 
 UNITS = {
     "hours": mark("hours"),
@@ -115,7 +116,7 @@ class Condition:
     column: str | None = None
     test: Literal["is", "is-not", "at-least", "above", "at-most", "below", "known", "missing"] = "is"
     levels: tuple[str, ...] = ()
-    value: float | str | None = None  # a date is written 2006-10-31
+    value: float | str | None = None  # or a date, written so that it has one meaning
     in_file: bool = False  # as for a filter
 
 
@@ -139,8 +140,27 @@ class Computed:
 
 
 @dataclass(frozen=True)
+class Anchor:
+    """The digests by which a row is known again. They hold none of its values."""
+
+    file: str = ""  # in which the row's number is enough
+    checks: dict[str, str] = field(default_factory=dict)  # by role, of the patient's lasting dates
+    cells: str = ""  # of the whole row, where no identifier singles it out
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Of one patient, with all their rows."""
+
+    patient: str | None = None
+    row: int | None = None
+    reason: str = ""
+    anchor: Anchor | None = None
+
+
+@dataclass(frozen=True)
 class Correction:
-    """Of the value `old`, in one `row` or all; or of the numbers from `low` to `high`. Empty is missing."""
+    """Of the value `old`, in one row or all; or of the numbers from `low` to `high`. Empty is missing."""
 
     column: str
     old: str | None = None
@@ -148,6 +168,8 @@ class Correction:
     row: int | None = None
     low: float | None = None
     high: float | None = None
+    patient: str | None = None
+    anchor: Anchor | None = None
 
 
 @dataclass(frozen=True)
@@ -163,6 +185,8 @@ class Join:
     before: float = 0.25
     after: float = 0.0
     reading: ReadOptions = field(default_factory=ReadOptions)
+    same_file: bool = False  # in the cohort's workbook; `file` and `reading` then both name the sheet
+    suffix: str = ""  # for a column whose name is taken; else the file's name
 
 
 @dataclass(frozen=True)
@@ -214,6 +238,7 @@ class Settings:
     # Round steps, and levels in natural order. Both change ratios, so released settings have neither.
     readable: bool = False
     guessed_life_table: str | None = None  # the one that the browser suggested, until the user confirms it
+    exclusions: tuple[Exclusion, ...] = ()
 
     @property
     def codes(self) -> dict[Kind, int]:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cache
@@ -13,6 +14,7 @@ import msgspec
 
 from survcore.cohort import simulation
 from survcore.cohort.cohort import Cohort
+from survcore.cohort.newer_files import share_of_columns, with_file
 from survcore.cohort.proposals.steps import first_proposal
 from survcore.cohort.recoding import divat_coding
 from survcore.cohort.settings import Recode, Settings
@@ -136,11 +138,32 @@ def ignored_notes(unknown: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
     return notes
 
 
-def joined_readings(settings: Settings, sources: Sequence[Source]) -> dict[str, Reading]:
-    """By name. A single file stands for the only one joined, since a newer extract may be renamed."""
-    by_name = {source.name: source for source in sources}
-    if len(sources) == len({join.file for join in settings.joins}) == 1:
-        by_name = {settings.joins[0].file: sources[0]}
-    return {
-        join.file: by_name[join.file].read(join.reading) for join in settings.joins if join.file in by_name
+def _awaited_file(settings: Settings, source: Source, awaited: Sequence[str]) -> str | None:
+    """Return the one joined file that a file of another name can stand for."""
+    if len(awaited) == 1:
+        return awaited[0]
+    fitting = set()
+    for join in (join for join in settings.joins if join.file in awaited):
+        with suppress(DataError):
+            if share_of_columns(join, source.read(join.reading).frame) == 1:
+                fitting.add(join.file)
+    return fitting.pop() if len(fitting) == 1 else None
+
+
+def joined_cohort(source: Source, reading: Reading, settings: Settings, sources: Sequence[Source]) -> Cohort:
+    """Return the cohort with the files that it joins. A newer one takes its place under its own name."""
+    by_name = {other.name: other for other in sources}
+    unnamed = [other for other in sources if other.name not in {join.file for join in settings.joins}]
+    awaited = list(
+        {join.file: None for join in settings.joins if not (join.same_file or join.file in by_name)}
+    )
+    places = [_awaited_file(settings, other, awaited) for other in unnamed]
+    for other, old in zip(unnamed, places):
+        if old is not None and places.count(old) == 1:
+            settings = replace(settings, joins=with_file(settings.joins, old, other.name))
+    others = {
+        join.file: (source if join.same_file else by_name[join.file]).read(join.reading)
+        for join in settings.joins
+        if (join.reading.sheet in reading.sheets if join.same_file else join.file in by_name)
     }
+    return source.cohort(reading, settings, others)

@@ -67,7 +67,9 @@ def _flow(flow: Section, study: Study, merged: Sequence[Result]) -> Section:
 
 
 def _trace(study: Study, outputs: Sequence[Output]) -> list[str]:
-    files = {study.cohort.name: study.cohort.file, **study.cohort.others}
+    sheets = {join.file for join in study.settings.joins if join.same_file}
+    others = {name: file for name, file in study.cohort.others.items() if name not in sheets}
+    files = {study.cohort.name: study.cohort.file, **others}
     lines = [
         tr("File “{name}”, SHA-256 {digest}.", name=name, digest=file.digest) for name, file in files.items()
     ]

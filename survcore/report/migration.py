@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from survcore.cohort.settings import UNKNOWN_FILE
+
 UNSETTLED = "?"  # in place of an endpoint, until the cohort is there to say which one was chosen
 
 
@@ -31,6 +33,16 @@ def _with_imputation_in_view(plain: dict[str, Any]) -> dict[str, Any]:
     return plain | {"settings": settings, "choices": choices}
 
 
+def _with_rows_in_doubt(plain: dict[str, Any]) -> dict[str, Any]:
+    """Corrections named a row by its number, and nothing said in which file."""
+    settings = plain.get("settings", {})
+    corrections = [
+        correction if correction.get("row") is None else correction | {"anchor": {"file": UNKNOWN_FILE}}
+        for correction in settings.get("corrections", [])
+    ]
+    return plain | {"settings": settings | {"corrections": corrections}}
+
+
 def _from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
     """Kept models and figures' edits belonged to no endpoint. They go to the one that was chosen."""
     outcome = plain.get("settings", {}).get("view", {}).get("outcome")
@@ -46,7 +58,7 @@ def _from_version_1(plain: dict[str, Any]) -> dict[str, Any]:
 def _from_version_2(plain: dict[str, Any]) -> dict[str, Any]:
     """Results and kept models had no landmark of their own. They take that of the settings."""
     landmark = {"landmark": plain.get("settings", {}).get("roles", {}).get("landmark") or 0.0}
-    return _with_imputation_in_view(plain) | {
+    return _with_imputation_in_view(_with_rows_in_doubt(plain)) | {
         "version": 3,
         "report": [item | landmark for item in plain.get("report", [])],
         "models": {name: kept | landmark for name, kept in plain.get("models", {}).items()},

@@ -37,11 +37,14 @@ class Remembered:
 
 def _without_patients(settings: Settings, identifiers: set[str]) -> Settings:
     corrections = tuple(
-        change for change in settings.corrections if change.row is None and change.column not in identifiers
+        change
+        for change in settings.corrections
+        if change.row is None and change.patient is None and change.column not in identifiers
     )
     return replace(
         settings,
         corrections=corrections,
+        exclusions=(),
         criteria=tuple(rule for rule in settings.criteria if not texts_in(rule) & identifiers),
         computed=tuple(column for column in settings.computed if not texts_in(column.rules) & identifiers),
         recodes=tuple(recode for recode in settings.recodes if recode.column not in identifiers),

@@ -43,8 +43,8 @@ def snippet(source: Source, study: Study, analysis: Analysis) -> str:
     arguments = [f"example={source.example!r}" if source.example else repr(source.name)]
     if study.view.life_table == UPLOADED and study.uploaded_table is not None:
         arguments.append(f"life_table=sc.LifeTable.read({read_arguments(study.uploaded_table.name)})")
-    if study.settings.joins:
-        arguments.append(f"join={list(dict.fromkeys(join.file for join in study.settings.joins))!r}")
+    if files := [join.file for join in study.settings.joins if not join.same_file]:
+        arguments.append(f"join={list(dict.fromkeys(files))!r}")
     opening = _call("sc.open_cohort", *arguments, settings=study.settings)
     running = _call("sc.analyse", "cohort", repr(analysis.method), **analysis.options)
     return f"import survcore as sc\n\ncohort = {opening}\nresult = {running}\nprint(result)\n"

@@ -14,6 +14,7 @@ from survcore.study.caps import cap_statements
 from survcore.study.clock import Clock
 from survcore.study.designs import Design
 from survcore.study.endpoints import event_list, inside_a_sentence
+from survcore.study.single_patients import excluded_rows
 from survcore.study.study import Study
 from survcore.study.subgroups import criterion_text, stated_criteria
 from survcore.text import formats
@@ -62,6 +63,8 @@ def definition_of(study: Study) -> str:
         parts.append(roles.origin)
     if roles.period_start:
         parts.append((roles.period_start, roles.origin))
+    if settings.exclusions:
+        parts.append(sorted(str(exclusion.patient or exclusion.row) for exclusion in settings.exclusions))
     return digest_of(parts)
 
 
@@ -111,6 +114,13 @@ def preparation_sentences(study: Study, named: Collection[str]) -> list[Statemen
         }
         words = tr("Patients were included if they met these criteria: {criteria}.", criteria=rules)
         statements.append(about(Topic.CRITERIA, words))
+    if excluded := excluded_rows(cohort):
+        counts = clauses(
+            f"{reason} ({len(set(cohort.identity.patient[rows]))})" for reason, rows in excluded.items()
+        )
+        statements.append(
+            about(Topic.CRITERIA, tr("Some patients were left out: {reasons}.", reasons=counts))
+        )
     details = [
         tr(
             "{column} was computed as: {formula}.",

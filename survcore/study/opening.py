@@ -11,7 +11,7 @@ import msgspec
 from survcore.cohort.checks import CHECKS
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.settings import Settings
-from survcore.cohort.sources import convert, example_source, file_source, ignored_notes, joined_readings
+from survcore.cohort.sources import convert, example_source, file_source, ignored_notes, joined_cohort
 from survcore.population.life_table import LifeTable
 from survcore.runtime.options import unknown_keys
 from survcore.study.matching import UPLOADED
@@ -68,6 +68,5 @@ def open_cohort(
     named = isinstance(settings, dict) and "life_table" in msgspec.to_builtins(settings.get("view", {}))
     if life_table is not None and not named:
         chosen = replace(chosen, view=replace(chosen.view, life_table=UPLOADED))
-    others = joined_readings(chosen, [file_source(joined) for joined in join])
-    cohort = source.cohort(reading, chosen, others)
+    cohort = joined_cohort(source, reading, chosen, [file_source(joined) for joined in join])
     return Study(cohort, chosen.view, life_table, tuple(ignored_notes([*unknown, *_unknown_names(cohort)])))

@@ -31,6 +31,7 @@ from survcore.study.endpoints import (
 )
 from survcore.study.notes import left_out_notes, nobody_left, problem_text, question_notes
 from survcore.study.sieve import Gate, checked, gated
+from survcore.study.single_patients import excluded_rows, single_patient_notes
 from survcore.study.spells import Spells, spells_of
 from survcore.study.subgroups import (
     absent_level_notes,
@@ -73,6 +74,7 @@ class Study:
         try:
             notes = [*question_notes(self.cohort), *absent_level_notes(self.cohort, self.filters), *notes]
             notes += map(retranslate, self.cohort.prepared.notes)
+            notes += single_patient_notes(self.cohort, named=True)
             notes += [problem_text(self.cohort, problem) for problem in self.cohort.problems]
             return [*notes, *left_out_notes(self.cohort, self.endpoint, self.spells)]
         except DataError as error:
@@ -94,7 +96,15 @@ class Study:
         for criterion in stated_criteria(self.settings):
             reason = tr("Not meeting “{name}”", name=criterion_name(self.cohort, criterion))
             frame, rules = to_judge(self.cohort, criterion.rules)
-            gates.append(Gate(reason, verdicts(frame, rules, criterion.either)[judged_by]))
+            try:
+                gates.append(Gate(reason, verdicts(frame, rules, criterion.either)[judged_by]))
+            except DataError as error:
+                name = criterion_name(self.cohort, criterion)
+                raise DataError(
+                    tr("The criterion “{name}” cannot be applied. {why}", name=name, why=str(error))
+                ) from None
+        for reason, rows in excluded_rows(self.cohort).items():
+            gates.append(Gate(reason, (~rows[judged_by]).astype(float)))
         if self.filters:
             inside = members(*to_judge(self.cohort, self.filters))
             gates.append(Gate(tr("Outside the subgroup"), inside[judged_by].astype(float)))
@@ -102,7 +112,7 @@ class Study:
 
     @lazy
     def gates(self) -> list[Gate]:
-        """The criteria, then the subgroup. A patient with several rows is judged when follow-up starts."""
+        """Criteria, exclusions, then the subgroup. Several rows are judged when follow-up starts."""
         if not self.cohort.identity.successive:
             return self._gates(slice(None))
         followed = self.cohort.history.last > self.clock.landmark * SAME_TIME

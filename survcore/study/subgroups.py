@@ -54,7 +54,7 @@ def stated_criteria(settings: Settings) -> list[Criterion]:
     return [criterion for criterion in settings.criteria if any(map(is_complete, criterion.rules))]
 
 
-def _absent_levels(
+def absent_levels(
     frame: pd.DataFrame, rules: Sequence[Condition | Filter]
 ) -> Iterator[tuple[str, list[str]]]:
     for rule in rules:
@@ -66,11 +66,11 @@ def _absent_levels(
 
 def absent_level_notes(cohort: Cohort, filters: Sequence[Filter]) -> list[str]:
     """A rule on a level that no row has does nothing, as after a correction or a new threshold."""
-    absent = list(_absent_levels(*to_judge(cohort, filters)))
+    absent = list(absent_levels(*to_judge(cohort, filters)))
     for criterion in cohort.settings.criteria:
-        absent += _absent_levels(*to_judge(cohort, criterion.rules))
+        absent += absent_levels(*to_judge(cohort, criterion.rules))
     for computed in cohort.settings.computed:
-        absent += _absent_levels(cohort.uncoded, computed.rules)
+        absent += absent_levels(cohort.uncoded, computed.rules)
     return [
         doubt(
             tr(

@@ -14,8 +14,8 @@ from pages.forms.cohort.corrections import add_corrections
 from pages.session.bindings import Binding, setting
 from pages.session.relabelling import merge_levels
 from pages.session.workspace import workspace
+from survcore.cohort.anchors import cell_text
 from survcore.cohort.checks import BLOCKING, CHECKS, Problem
-from survcore.cohort.corrections import cell_text
 from survcore.cohort.settings import Correction
 from survcore.report.tables import frame_csv
 from survcore.study.notes import problem_text
@@ -29,6 +29,15 @@ def _problems(study: Study) -> list[Problem]:
         replace(problem, rows=problem.rows & study.eligible) for problem in study.cohort.problems
     ]
     return [problem for problem in among_eligible if problem.rows.any()]
+
+
+def _patients(study: Study, problems: list[Problem]) -> list[str]:
+    """A row's number changes from one extract to the next, and its patient does not."""
+    frame, column = study.cohort.reading.frame, study.settings.roles.patient
+    if column not in frame:
+        return []
+    patients = frame[column][np.logical_or.reduce([problem.rows for problem in problems])].dropna().unique()
+    return [tr("Patients: {patients}.", patients=listing(patients, 20))] if len(patients) else []
 
 
 def _flagged_rows(study: Study) -> bytes:
@@ -59,6 +68,7 @@ def show_checks(study: Study) -> None:
         return
     for check in dict.fromkeys(problem.check for problem in problems):
         texts = [problem_text(study.cohort, problem) for problem in problems if problem.check == check]
+        texts += _patients(study, [problem for problem in problems if problem.check == check])
         box("info" if check in excluded.value else "error" if check in BLOCKING else "doubt", texts)
 
         for problem in problems:

@@ -10,8 +10,8 @@ from pages.controls import inputs
 from pages.controls.inputs import translated
 from pages.controls.text import box, paragraph
 from pages.forms.cohort.conditions import conditions_form
-from pages.forms.cohort.tables import best_frame
-from pages.session.bindings import Binding, setting
+from pages.forms.cohort.tables import put, say_missing, with_missing, workable_cohort
+from pages.session.bindings import Binding
 from pages.session.workspace import workspace
 from survcore.analyses.registry import texts_in
 from survcore.cohort.derived import age_column
@@ -20,6 +20,7 @@ from survcore.cohort.formulas import (
     FORMULAS,
     NUMBER,
     SEX,
+    columns_in,
     computed_column,
     fitting_units,
     formula_text,
@@ -30,9 +31,9 @@ from survcore.cohort.settings import UNITS, Computed, Condition
 from survcore.cohort.values import columns_of
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import tr
+from survcore.text.i18n import retranslate, tr
 
-_DRAFT, _CONSTANT = "computed", "·constant"
+_DRAFT, _EDITED, _CONSTANT = "computed", "edited column", "·constant"
 _LIKELY = {
     "bmi": ("height|taille|size", "weight|poids"),
     "ckd-epi": ("creat\\w*|scr",),
@@ -72,15 +73,16 @@ def _input(frame: pd.DataFrame, draft: Computed, place: int) -> None:
                 *draft.inputs[place + 1 :],
             ),
         )
-        _store(_with_unit(frame, changed) if place == 0 else changed)
+        # A column that takes the place of a missing one is most likely the same, in the same unit.
+        _store(_with_unit(frame, changed) if place == 0 and (given == "" or given in frame) else changed)
 
     columns = columns_of(frame, {NUMBER: "biuf", DATE: "M", SEX: "biufO"}[kind])
-    options = {column: workspace().cohort().label(column) for column in columns}
+    options = {column: workable_cohort().label(column) for column in columns}
     if kind == NUMBER and not FORMULAS[draft.formula].name and len(draft.inputs) > 1:
         options[_CONSTANT] = tr("A fixed number")
     inputs.pick(
         tr(label),
-        options,
+        with_missing(options, given if isinstance(given, str) else None),
         Binding(f"input/{place}", given if isinstance(given, str) else _CONSTANT, store),
         nothing=tr("Choose…"),
     )
@@ -109,11 +111,23 @@ def _summary(values: pd.Series) -> str:
 
 
 def _add(computed: Computed) -> None:
-    setting("computed").store((*workspace().settings.computed, computed))
-    _store(None)
+    put("computed", _place(), computed)
+    _edit(None)
 
 
-def _draft_form(frame: pd.DataFrame, draft: Computed) -> None:
+def _edit(computed: Computed | None) -> None:
+    _store(computed)
+    workspace().drafts[_EDITED] = computed and computed.name
+
+
+def _place() -> int:
+    """That of the column being edited, or else the one after the last."""
+    names, edited = [made.name for made in workspace().settings.computed], workspace().drafts.get(_EDITED)
+    return names.index(edited) if edited in names else len(names)
+
+
+def _draft_form(frame: pd.DataFrame, draft: Computed, kept_name: str) -> None:
+    """An edited column keeps its name, by which the rest of the analysis knows it."""
     formula = FORMULAS[draft.formula]
     units = translated(UNITS) if draft.formula == "between" else {unit: unit for unit in formula.units}
     places = st.columns(4)
@@ -130,14 +144,15 @@ def _draft_form(frame: pd.DataFrame, draft: Computed) -> None:
     if not formula.inputs:
         conditions_form(frame, "computed", draft, _store)
     usual = "".join(usual_column_name(draft))
-    inputs.write(
-        tr("Name of the new column"),
-        Binding("computed/name", draft.name, lambda new: _store(replace(draft, name=new))),
-        placeholder=usual,
-    )
-    if "" in draft.inputs or not usual:
+    if not kept_name:
+        inputs.write(
+            tr("Name of the new column"),
+            Binding("computed/name", draft.name, lambda new: _store(replace(draft, name=new))),
+            placeholder=usual,
+        )
+    if "" in draft.inputs or not usual or any(name not in frame for name in columns_in(draft)):
         return
-    ready = replace(draft, name=draft.name.strip() or usual)
+    ready = replace(draft, name=kept_name or draft.name.strip() or usual)
     try:
         values, doubts = computed_column(frame, ready, workspace().settings.roles)
     except DataError as error:
@@ -145,7 +160,8 @@ def _draft_form(frame: pd.DataFrame, draft: Computed) -> None:
         return
     paragraph(_summary(pd.Series(values)))
     box("doubt", doubts)
-    st.button(tr("Add this column"), type="primary", on_click=_add, args=(ready,))
+    label = tr("Change this column") if kept_name else tr("Add this column")
+    st.button(label, type="primary", on_click=_add, args=(ready,))
 
 
 def _remove(name: str) -> None:
@@ -164,8 +180,10 @@ def _remove(name: str) -> None:
 
 
 def computed_form() -> None:
-    frame, settings = best_frame(lambda cohort: cohort.uncoded), workspace().settings
-    for computed in settings.computed:
+    cohort, settings = workable_cohort(), workspace().settings
+    frame = cohort.uncoded
+    for place, computed in enumerate(settings.computed):
+        fault = cohort.attempted.faults.get(("computed", place))
         others = [other for other in settings.computed if other is not computed]
         in_use = computed.name in texts_in([others, settings.criteria, settings.roles, settings.events])
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -173,23 +191,33 @@ def computed_form() -> None:
             st.button(
                 tr("Remove"),
                 key=f"remove computed {computed.name}",
-                disabled=in_use,
+                disabled=in_use and not fault,
                 help=advice,
                 on_click=_remove,
                 args=(computed.name,),
             )
+            st.button(tr("Edit"), key=f"edit computed {computed.name}", on_click=_edit, args=(computed,))
             paragraph(
                 " – ".join(
                     [
                         computed.name,
                         formula_text(computed),
-                        *([_summary(frame[computed.name])] if computed.name in frame else []),
+                        *([_summary(frame[computed.name])] if not fault else []),
                     ]
                 )
             )
+        if fault and not say_missing(frame, *columns_in(computed)):
+            box("error", [retranslate(fault.args[0])])
+    # An edited column can use only those before it.
+    later = [made.name for made in settings.computed[_place() :]]
+    frame, kept_name = frame.drop(columns=later, errors="ignore"), next(iter(later), "")
+    if kept_name:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button(tr("Stop editing"), key="cancel computed", on_click=_edit, args=(None,))
+            paragraph(tr("You are editing: {step}", step=kept_name))
     draft = workspace().drafts.get(_DRAFT)
     formulas = {key: tr(formula.label) for key, formula in FORMULAS.items()}
     chosen = Binding("formula", draft and draft.formula, lambda key: _store(key and _new_draft(frame, key)))
-    inputs.pick(tr("New column"), formulas, chosen, nothing=tr("Choose…"))
+    inputs.pick(tr("Formula") if kept_name else tr("New column"), formulas, chosen, nothing=tr("Choose…"))
     if draft is not None:
-        _draft_form(frame, draft)
+        _draft_form(frame, draft, kept_name)

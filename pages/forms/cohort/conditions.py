@@ -9,14 +9,18 @@ import pandas as pd
 import streamlit as st
 
 from pages.controls import inputs
+from pages.controls.text import box
+from pages.forms.cohort.dates import write_date
+from pages.forms.cohort.tables import say_missing, with_missing, workable_cohort
 from pages.session.bindings import Binding
 from pages.session.relabelling import pick_levels
-from pages.session.workspace import workspace
 from survcore.cohort.recoding import as_category
+from survcore.cohort.relabelling import to_judge
 from survcore.cohort.rules import COMPARISONS, TESTS
 from survcore.cohort.settings import Computed, Condition, Criterion
 from survcore.cohort.values import few_values
-from survcore.text.i18n import tr
+from survcore.study.subgroups import absent_levels
+from survcore.text.i18n import listing, tr
 
 Stated = TypeVar("Stated", Criterion, Computed)
 _MOST_LEVELS = 200
@@ -47,16 +51,21 @@ def _condition(
         )
 
     def choose_column(column: str | None) -> None:
-        store(Condition(column, _tests_for(frame[column])[0]) if column else Condition())  # type: ignore[arg-type]
+        if column not in frame:
+            store(Condition(column))
+        elif condition.column not in (None, *frame) and condition.test in _tests_for(frame[column]):
+            store(replace(condition, column=column))  # the same column, under another name
+        else:
+            store(Condition(column, _tests_for(frame[column])[0]))  # type: ignore[arg-type]
 
-    label, places = workspace().cohort().label, st.columns([4, 3, 4, 1], vertical_alignment="bottom")
+    label, places = workable_cohort().label, st.columns([4, 3, 4, 1], vertical_alignment="bottom")
     with places[0]:
-        columns = {column: label(column) for column in frame}
+        columns = with_missing({column: label(column) for column in frame}, condition.column)
         inputs.pick(
             tr("Column"), columns, replace(field("column"), store=choose_column), nothing=tr("Choose…")
         )
     places[3].button("✕", key=f"drop {name}", help=tr("Remove this condition"), on_click=store, args=(None,))
-    if condition.column not in frame:
+    if condition.column is None or say_missing(frame, condition.column):
         return
     values = frame[condition.column]
     with places[1]:
@@ -69,11 +78,14 @@ def _condition(
             levels = dict.fromkeys([*as_category(values).cat.categories, *condition.levels])
             inputs.pick_many(tr("Values"), list(levels), field("levels", tuple))
         elif condition.test in COMPARISONS and values.dtype.kind == "M":
-            inputs.write(
-                tr("Date"), field("value", lambda text: text.strip() or None), placeholder=tr("YYYY-MM-DD")
-            )
+            write_date(tr("Date"), field("value", lambda text: text or None))
         elif condition.test in COMPARISONS:
             inputs.number(tr("Value"), field("value"))
+    judged, (rule,) = to_judge(workable_cohort(), [condition]) if recoded else (frame, [condition])
+    for _, absent in absent_levels(judged, [rule]):
+        box("doubt", [tr("No row has “{levels}” any more. Choose the values again.", levels=listing(absent))])
+    if condition.test in COMPARISONS and values.dtype.kind not in "biufM":
+        box("error", [tr("This column no longer holds numbers or dates. Choose another test.")])
 
 
 def conditions_form(frame: pd.DataFrame, name: str, stated: Stated, store: Callable[[Stated], None]) -> None:

@@ -5,7 +5,8 @@ import streamlit as st
 from pages.controls import inputs
 from pages.controls.text import paragraph
 from pages.forms.cohort.conditions import conditions_form
-from pages.forms.cohort.tables import best_frame
+from pages.forms.cohort.exclusions import exclusions_form
+from pages.forms.cohort.tables import workable_cohort
 from pages.session.bindings import setting
 from pages.session.workspace import workspace
 from survcore.cohort.rules import is_complete
@@ -42,7 +43,8 @@ def _counts(study: Study) -> list[str]:
 
 
 def criteria_form(study: Study) -> None:
-    criteria, frame = study.settings.criteria, best_frame(lambda cohort: cohort.everyone)
+    criteria, cohort = study.settings.criteria, workable_cohort()
+    frame = cohort.everyone
     counts = iter(_counts(study))
     paragraph(
         tr("Patients are analysed if they meet every criterion. The flow chart below follows this order."),
@@ -51,7 +53,7 @@ def criteria_form(study: Study) -> None:
     for place, criterion in enumerate(criteria):
         with st.container(border=True):
             with st.container(horizontal=True, vertical_alignment="bottom"):
-                usual = criterion_text(study.cohort, criterion)
+                usual = criterion_text(cohort, criterion)
                 inputs.write(
                     tr("Name of criterion {n}", n=place + 1),
                     setting("criteria", str(place), "name"),
@@ -74,3 +76,4 @@ def criteria_form(study: Study) -> None:
         on_click=setting("criteria").store,
         args=((*criteria, Criterion(rules=(Condition(),))),),
     )
+    exclusions_form()

@@ -1,7 +1,6 @@
 """Further events, kinds of event, and the endpoints that are built from them."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -11,11 +10,12 @@ import streamlit as st
 
 from pages.controls import inputs
 from pages.controls.inputs import translated
-from pages.controls.text import paragraph
+from pages.controls.text import box, paragraph
 from pages.forms.cohort.roles import kind_names, meanings_form, status_meanings
-from pages.forms.cohort.tables import best_frame, confirming
-from pages.session.bindings import Binding, in_language, setting
+from pages.forms.cohort.tables import best_frame, confirming, say_missing, with_missing, workable_cohort
+from pages.session.bindings import Binding, draft, in_language, setting
 from pages.session.workspace import workspace
+from survcore.cohort.cohort import Cohort, kind_name
 from survcore.cohort.proposals.meanings import coding_of, kind_in
 from survcore.cohort.proposals.proposal import Columns
 from survcore.cohort.settings import UNITS, Endpoint, EventColumns
@@ -23,8 +23,10 @@ from survcore.cohort.values import columns_of, likely_unit
 from survcore.study.endpoints import usual_endpoints, usual_name
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import tr
+from survcore.text.i18n import listing, tr
 from survcore.text.words import folded
+
+_OWN = "endpoint "  # begins the key of one that the user adds
 
 
 def _propose(frame: pd.DataFrame, place: str, changed: str) -> Callable[[], None]:
@@ -39,8 +41,8 @@ def _propose(frame: pd.DataFrame, place: str, changed: str) -> Callable[[], None
             )
         if changed == "status":
             meanings = (
-                coding_of(Columns(workspace().cohort().reading), source.status).meanings
-                if source.status
+                coding_of(Columns(workable_cohort().reading), source.status).meanings
+                if source.status in frame
                 else {}
             )
             # An unnamed event here is not the unnamed event of the main follow-up.
@@ -60,7 +62,7 @@ def _source(frame: pd.DataFrame, index: int) -> None:
         binding = setting("events", place, role, then=_propose(frame, place, role))
         inputs.pick(
             label,
-            dict.fromkeys([*columns, *filter(None, [binding.value])]).keys(),
+            with_missing(columns, binding.value),
             binding,
             nothing=none,
             help=help,
@@ -84,6 +86,7 @@ def _source(frame: pd.DataFrame, index: int) -> None:
         advice = tr("Without one, the time must be empty for the patients who did not have the event.")
         column(tr("Status of the event"), columns_of(frame, "biufO"), "status", advice)
     fourth.button(tr("Remove"), key=f"remove events {index}", on_click=remove, width="stretch")
+    say_missing(frame, source.time, source.status)
     if source.status:
         meanings_form(frame, source.status, status_meanings(), "events", place, "meanings")
     elif source.time:
@@ -118,16 +121,20 @@ def _kinds() -> None:
 
 
 def _new_endpoint(study: Study) -> None:
-    key = next(key for n in count(1) if (key := f"endpoint {n}") not in study.endpoints)
+    key = next(key for n in count(1) if (key := f"{_OWN}{n}") not in study.endpoints)
     setting("endpoints", key).store(Endpoint(tuple(study.cohort.history.when)))
     setting("view", "outcome").store(key)
 
 
-def _editor(study: Study, key: str) -> None:
-    endpoint, cohort = study.endpoints[key], study.cohort
-    kinds = {
-        kind: cohort.event_name(kind) for kind in dict.fromkeys([*cohort.history.when, *endpoint.counts])
-    }
+def _editor(key: str, endpoint: Endpoint, cohort: Cohort | None) -> None:
+    """There is no `cohort` while its follow-up cannot be read."""
+    named = {kind: kind_name(workspace().settings, kind) for kind in (*endpoint.counts, *endpoint.competing)}
+    present = (
+        {kind: cohort.event_name(kind) for kind in cohort.history.when} if cohort else kind_names() | named
+    )
+    gone = {kind: name for kind, name in named.items() if kind not in present}
+    kinds = present | {kind: tr("{name} (missing)", name=name) for kind, name in gone.items()}
+    is_usual = key in usual_endpoints(cohort) if cohort else not key.startswith(_OWN)
 
     def field(name: str, read: Callable[[Any], Any]) -> Binding:
         def store(value: Any) -> None:
@@ -138,13 +145,21 @@ def _editor(study: Study, key: str) -> None:
         return Binding(f"endpoint/{key}/{name}", getattr(endpoint, name), store)
 
     def forget() -> None:
+        if workspace().settings.view.outcome == key and not is_usual:
+            setting("view", "outcome").store(None)
         setting("endpoints").store(
             {k: other for k, other in workspace().settings.endpoints.items() if k != key}
         )
-        if key not in usual_endpoints(cohort):
+        if not is_usual:
             workspace().styles.pop(key, None)  # or the next new endpoint would inherit them
 
-    inputs.write(tr("Name of the endpoint"), field("name", str), placeholder=usual_name(cohort, endpoint))
+    inputs.write(
+        tr("Name of the endpoint"),
+        field("name", str),
+        placeholder=usual_name(cohort, endpoint) if cohort else "",
+    )
+    if gone:
+        box("doubt", [tr("This cohort has no event of these kinds: {kinds}.", kinds=listing(gone.values()))])
     first, second = st.columns(2)
     with first:
         inputs.pick_many(tr("Events that count"), kinds, field("counts", tuple), ticks=True)
@@ -158,23 +173,19 @@ def _editor(study: Study, key: str) -> None:
                 ticks=True,
                 help=advice,
             )
-    if cohort.identity.successive:
+    if endpoint.repeats or (cohort and cohort.identity.successive):
         inputs.tick(tr("Patients stay at risk after an event, and can have it again"), field("repeats", bool))
-    if study.settings.events:
+    if workspace().settings.events:
         inputs.tick(
             tr("Count an event even if follow-up for another kind ended before it"), field("count_late", bool)
         )
-    if key in study.settings.endpoints:
-        label = (
-            tr("Restore the usual definition")
-            if key in usual_endpoints(cohort)
-            else tr("Remove this endpoint")
-        )
+    if key in workspace().settings.endpoints:
+        label = tr("Restore the usual definition") if is_usual else tr("Remove this endpoint")
         used = [
             *(item.view.outcome for item in workspace().report),
             *(kept.endpoint for kept in workspace().models.values()),
         ]
-        needed = key in used and key not in usual_endpoints(cohort)
+        needed = key in used and not is_usual
         st.button(label, key="forget endpoint", on_click=forget, disabled=needed)
         if needed:
             paragraph(tr("Results in the report, or kept models, rest on it. Remove those first."), "small")
@@ -188,7 +199,19 @@ def _endpoints(study: Study) -> None:
     second.button(
         tr("New endpoint"), icon=":material/add:", on_click=_new_endpoint, args=(study,), width="stretch"
     )
-    _editor(study, key)
+    _editor(key, study.endpoints[key], study.cohort)
+
+
+def _endpoints_without_follow_up() -> None:
+    endpoints = workspace().settings.endpoints
+    names = {
+        key: endpoint.name
+        or listing(kind_name(workspace().settings, kind) for kind in endpoint.counts)
+        or key
+        for key, endpoint in endpoints.items()
+    }
+    key = inputs.pick(tr("Endpoint to study or edit"), names, draft("edited endpoint"))
+    _editor(key, endpoints[key], None)
 
 
 def endpoints_form(study: Study) -> None:
@@ -205,7 +228,14 @@ def endpoints_form(study: Study) -> None:
         args=((*events.value, EventColumns()),),
     )
     _kinds()
-    with suppress(DataError):  # the checks below say what is wrong
-        if study.endpoints:
-            st.markdown(f"**{tr('Endpoints')}**")
+    try:
+        names, fault = study.endpoint_names, None
+    except DataError as error:
+        names, fault = {}, error
+    if names or study.settings.endpoints:
+        st.markdown(f"**{tr('Endpoints')}**")
+        if fault is None:
             _endpoints(study)
+        else:
+            box("doubt", [str(fault)])
+            _endpoints_without_follow_up()

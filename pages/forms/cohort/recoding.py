@@ -6,13 +6,15 @@ from typing import Any
 import streamlit as st
 
 from pages.controls import inputs
-from pages.controls.text import paragraph
+from pages.controls.text import box, paragraph
+from pages.forms.cohort.tables import say_missing, with_missing, workable_cohort
 from pages.session.bindings import Binding, choice, setting
 from pages.session.relabelling import offer_masking, put_recodes
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.recoding import apply_recode, divat_coding, recoded_name
 from survcore.cohort.relabelling import labels_of
 from survcore.cohort.settings import Recode
+from survcore.text.errors import DataError
 from survcore.text.i18n import clauses, listing, tr
 
 _MOST_LEVELS = 60
@@ -111,7 +113,51 @@ def _edit(cohort: Cohort, column: str) -> None:
         _levels(cohort, recode)
 
 
-def recode_form(cohort: Cohort) -> None:
+def _mend(cohort: Cohort, recode: Recode, fault: DataError) -> None:
+    """Offer to move a recoding that fails to another column."""
+
+    def move(column: str) -> None:
+        put_recodes(replace(recode, column=column), dropping=recode.column)
+
+    frame, taken = cohort.uncoded, {other.column for other in cohort.settings.recodes} - {recode.column}
+    if not say_missing(frame, recode.column):
+        box("error", [str(fault)])
+    kinds = "iuf" if recode.cuts or recode.per is not None else "biufO"
+    free = [name for name in frame if name not in taken and frame[name].dtype.kind in kinds]
+    options = with_missing([*free, *({recode.column} & set(frame))], recode.column)
+    inputs.pick(tr("Column of this recoding"), options, Binding(f"move/{recode.column}", recode.column, move))
+
+
+def _listed(cohort: Cohort, recode: Recode) -> None:
+    levels, fault = list[str](), None
+    try:
+        values = apply_recode(cohort.uncoded, recode)
+        levels = list(values.cat.categories) if recode.per is None else []
+    except DataError as error:
+        fault = error
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.button(
+            tr("Undo"),
+            key=f"undo {recode.column}",
+            type="tertiary",
+            icon=":material/undo:",
+            on_click=put_recodes,
+            kwargs={"dropping": recode.column},
+        )
+        paragraph(" – ".join(filter(None, [cohort.label(recoded_name(recode)), listing(levels)])))
+    if fault is not None:
+        _mend(cohort, recode, fault)
+    elif recode.per is None:
+        present = labels_of(cohort.uncoded, recode)
+        gone = [level for level in recode.levels if level not in present]
+        gone += [recode.reference] if recode.reference and recode.reference not in levels else []
+        if gone:
+            note = tr("No row has “{levels}” any more. Choose the values again.", levels=listing(gone))
+            box("doubt", [note])
+
+
+def recode_form() -> None:
+    cohort = workable_cohort()
     frame, recodes = cohort.uncoded, cohort.settings.recodes
     fitting = [
         recode for recode in divat_coding(frame) if recode.column not in {other.column for other in recodes}
@@ -128,21 +174,7 @@ def recode_form(cohort: Cohort) -> None:
         args=tuple(fitting),
     )
     for recode in recodes:
-        levels = (
-            listing(apply_recode(frame.iloc[:5000], recode).cat.categories)
-            if recode.per is None and recode.column in frame
-            else ""
-        )
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.button(
-                tr("Undo"),
-                key=f"undo {recode.column}",
-                type="tertiary",
-                icon=":material/undo:",
-                on_click=put_recodes,
-                kwargs={"dropping": recode.column},
-            )
-            paragraph(" – ".join(filter(None, [cohort.label(recoded_name(recode)), levels])))
+        _listed(cohort, recode)
     columns = {
         name: cohort.label(name)
         for name in frame

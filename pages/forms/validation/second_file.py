@@ -24,7 +24,7 @@ from survcore.text.i18n import language, tr
 
 def _study_of(study: Study, source: Source) -> Study:
     """Without the choices that name rows or files of the first cohort."""
-    settings = replace(study.settings, corrections=(), joins=())
+    settings = replace(study.settings, corrections=(), exclusions=(), joins=())
     return Study(source.cohort(source.read(ReadOptions()), settings), study.view, study.uploaded_table)
 
 

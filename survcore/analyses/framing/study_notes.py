@@ -13,6 +13,7 @@ from survcore.study.columns import SUBJECT
 from survcore.study.designs import Design
 from survcore.study.endpoints import ANY_DEATH, event_list
 from survcore.study.notes import left_out_notes, lopsided_notes, question_notes
+from survcore.study.single_patients import single_patient_notes
 from survcore.study.study import Study
 from survcore.study.tables import changing
 from survcore.text.i18n import listing, retranslate, tr
@@ -125,6 +126,7 @@ def study_notes(study: Study, request: Request) -> tuple[list[str], list[str]]:
         note for name in map(cohort.source_of, covariates) for note in cohort.prepared.doubts.get(name, ())
     ]
     return first, [
+        *single_patient_notes(cohort),
         *_start_stop_notes(study),
         *map(retranslate, made),
         *_check_notes(study, request),

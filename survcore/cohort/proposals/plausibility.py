@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from survcore.cohort.corrections import cell_text
+from survcore.cohort.anchors import cell_text
 from survcore.cohort.history import history_of
 from survcore.cohort.identity import entries, identity_of
 from survcore.cohort.proposals.proposal import Answer, Columns, Proposal, quoted, with_roles
