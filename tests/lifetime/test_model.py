@@ -58,12 +58,12 @@ def test_derivatives(additive):
     design, coded = build_design(COHORT, ["sex"])
     exposures = [(rows, lattice.time_at_risk(0 * years[rows], years[rows], cells)) for rows, cells in BLOCKS]
     added = np.linspace(0.01, 0.1, died.sum()) if additive else None
-    model = Terms.of((ages + years)[died], design)
+    model = Terms.of(ages + years, died, design)
     evaluate = Likelihood(
         model.with_trend() if additive else model, Observed(ages, coded, exposures, years, died, added)
     )
-    theta = np.append(-3.5, np.random.default_rng(0).normal(0, 0.2, 7))
-    steps = [(evaluate(theta + h), evaluate(theta - h)) for h in 1e-5 * np.eye(8)]
+    theta = np.append(-3.5, np.random.default_rng(0).normal(0, 0.2, 9))
+    steps = [(evaluate(theta + h), evaluate(theta - h)) for h in 1e-5 * np.eye(10)]
     assert evaluate.scores(theta).sum(axis=1) == pytest.approx(evaluate(theta)[1])
     for order in (0, 1):
         slopes = np.array([(up[order] - down[order]) / 2e-5 for up, down in steps])
@@ -172,6 +172,21 @@ def test_patients_healthier_than_the_population_get_a_narrow_range_near_its_life
     years = fit.life_expectancy(MAN).iloc[0]
     assert years["estimate"] == pytest.approx(fit.population_life_expectancy(MAN), abs=3)
     assert years["upper"] - years["lower"] < 6
+
+
+def test_one_late_death_among_few_moves_neither_the_end_of_follow_up_nor_the_oldest_age_seen():
+    few = COHORT[:120]
+    late = pd.DataFrame([{"age": 70.0, "sex": "male", "year": 2005, "years": 30.0, "death": True}])
+    before, after = fitted(few), fitted(pd.concat([few, late], ignore_index=True))
+    assert after.last_time() == pytest.approx(before.last_time(), abs=0.5)
+    assert after.oldest_age == pytest.approx(before.oldest_age, abs=2)
+
+
+@pytest.mark.parametrize("age", [25, 60, 105])
+def test_few_deaths_give_no_impossible_limit(age):
+    fit, man = fitted(COHORT[:60]), MAN | {"age": age}
+    assert age + fit.life_expectancy(man)["upper"].item() <= 110
+    assert fit.life_expectancy(man, 3)["upper"].item() <= 3
 
 
 def test_a_cure_is_taken_for_an_excess():

@@ -77,7 +77,12 @@ class Lifetime:
 
     @property
     def remarks(self) -> list[str]:
-        notes = list(self.fit.notes)
+        weight = tr(
+            "In the model's average, the multiple of the population's mortality weighs {weight:.0%}, and the "
+            "excess over it the rest.",
+            weight=self.fit.weights["multiplicative"],
+        )
+        notes = [*self.fit.notes, weight]
         if self.has_dialysis:
             notes += [
                 self.dialysis,

@@ -11,7 +11,7 @@ from survcore.analyses.output import Column, figures, ranges
 from survcore.analyses.prediction.lifetime_fit import Lifetime
 from survcore.analyses.present.axes import restricted_label
 from survcore.estimators.lifetime.hazards import Patients
-from survcore.estimators.lifetime.outlook import Course, Outlook
+from survcore.estimators.lifetime.outlook import Course, Outlook, longest_life, within
 from survcore.figures import charts
 from survcore.models.profiles import full_profile, start_of
 from survcore.population.matching import OLDEST
@@ -48,6 +48,9 @@ class Prognosis:
 
     def ranged(self, values: Array, scale: str = "log", index: Any = None) -> pd.DataFrame:
         return self.outlook.variants.ranges(values, self.lifetime.fit.level, scale, index)
+
+    def years_left(self, values: Array) -> pd.DataFrame:
+        return within(self.ranged(values), longest_life(self.age))
 
     @lazy
     def whole(self) -> Course:
@@ -128,7 +131,7 @@ class LifetimeForecast:
         columns = [
             column(
                 tr("Life expectancy, {unit}", unit=tr("years")),
-                (patient.ranged(patient.whole.years) for patient in prognoses),
+                (patient.years_left(patient.whole.years) for patient in prognoses),
             ),
             figures(
                 tr("Life expectancy in the population"),
@@ -141,11 +144,11 @@ class LifetimeForecast:
             columns += [
                 column(
                     tr("Years with a working graft"),
-                    (patient.ranged(patient.whole.graft_years) for patient in prognoses),
+                    (patient.years_left(patient.whole.graft_years) for patient in prognoses),
                 ),
                 column(
                     tr("Years after a return to dialysis"),
-                    (patient.ranged(patient.whole.dialysis_years) for patient in prognoses),
+                    (patient.years_left(patient.whole.dialysis_years) for patient in prognoses),
                 ),
                 column(
                     tr("Chance of ever returning to dialysis"),
@@ -155,6 +158,10 @@ class LifetimeForecast:
             ]
         clock = self.lifetime.study.clock
         restricted = (
-            patient.ranged(patient.course([patient.horizon]).years * clock.per_year) for patient in prognoses
+            within(
+                patient.ranged(patient.course([patient.horizon]).years * clock.per_year),
+                self.horizon - self.start,
+            )
+            for patient in prognoses
         )
         return [*columns, column(restricted_label(clock, self.start, self.horizon), restricted)]

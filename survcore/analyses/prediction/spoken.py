@@ -62,7 +62,7 @@ def _graft_sentence(years: float, chance: float) -> str:
 def spoken(prognosis: Prognosis) -> str:
     whole, sex, clock = prognosis.whole, prognosis.profile[SEX], prognosis.lifetime.study.clock
     who = "child" if prognosis.age < _ADULT else str(sexes_of([sex])[sex])
-    left = _time_left(prognosis.ranged(whole.years).iloc[0], prognosis.peer_years)
+    left = _time_left(prognosis.years_left(whole.years).iloc[0], prognosis.peer_years)
     sentences = [tr(_OPENINGS[who], age=int(prognosis.age + 1e-6), **left)]
     if prognosis.lifetime.has_dialysis:
         sentences.append(_graft_sentence(float(whole.graft_years[0].item()), float(whole.returned[0].item())))

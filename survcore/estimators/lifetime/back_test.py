@@ -9,7 +9,7 @@ import pandas as pd
 from survcore.estimators.lifetime.averages import group_means
 from survcore.estimators.lifetime.fit import LifetimeFit
 from survcore.estimators.lifetime.hazards import Patients
-from survcore.estimators.lifetime.outlook import Outlook
+from survcore.estimators.lifetime.outlook import Outlook, within
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.runtime.arrays import Array
 
@@ -71,6 +71,8 @@ def back_test(
                 means[name][:, :shown], early_fit.level, "log-log", pd.Index(times[:shown], name="time")
             ),
             curve.rmst(ends[name]),
-            variants.ranges(means[name][:, len(times) + shown - 1], early_fit.level, "log"),
+            within(
+                variants.ranges(means[name][:, len(times) + shown - 1], early_fit.level, "log"), ends[name]
+            ),
         )
     return tests

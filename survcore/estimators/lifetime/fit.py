@@ -13,7 +13,7 @@ from survcore.engine.kernels import blocks
 from survcore.estimators.lifetime.graft import GraftLoss
 from survcore.estimators.lifetime.hazards import Mortality, Patients
 from survcore.estimators.lifetime.lattice import cell_of, population_rates
-from survcore.estimators.lifetime.outlook import Course, Outlook
+from survcore.estimators.lifetime.outlook import Course, Outlook, longest_life, within
 from survcore.estimators.lifetime.surface import NUDGE
 from survcore.estimators.survival.predicting import Changes, Times
 from survcore.estimators.survival.predictions import BEYOND, SurvivalFit, require_time_left
@@ -37,8 +37,7 @@ class LifetimeFit(SurvivalFit):
     POOLED = SurvivalFit.POOLED | {
         "hazard": "log",
         "per_year": "first",
-        "oldest_age": "first",
-        "assumed_rise": "first",
+        **dict.fromkeys(("oldest_age", "assumed_rise", "has_spline", "tried_dying_out"), "first"),
         "graft": "first",
         "patient": "first",
         "patients": "first",
@@ -67,6 +66,16 @@ class LifetimeFit(SurvivalFit):
     def oldest_age(self) -> float:
         """The age up to which the cohort's deaths show its effect."""
         return self.mortality.heaviest.surface.terms.oldest
+
+    @property
+    def has_spline(self) -> bool:
+        """Whether the deaths allowed a spline of age, and not only a line."""
+        return self.mortality.heaviest.surface.terms.age.knots is not None
+
+    @property
+    def tried_dying_out(self) -> bool:
+        """Whether the deaths allowed an excess that dies out to be tried."""
+        return len(self.mortality.heaviest.surface.terms.fading) > 1
 
     @property
     def assumed_rise(self) -> float:
@@ -189,7 +198,8 @@ class LifetimeFit(SurvivalFit):
         require_time_left(given, stop)
         years = outlook.course([stop / self.per_year], given / self.per_year).years
         table = outlook.variants.ranges(years * self.per_year, self.level, "log")
-        return table.assign(upper=table["upper"].clip(upper=stop - given), horizon=stop)
+        age = float(profile_value(profile, self.population.age)) + given / self.per_year
+        return within(table, min(stop - given, longest_life(age) * self.per_year)).assign(horizon=stop)
 
     def hazard(self, profile: Profile | None = None, times: Times = ()) -> pd.DataFrame:
         """The observed hazard, which is constant within short intervals."""

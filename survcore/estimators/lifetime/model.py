@@ -16,7 +16,7 @@ from survcore.estimators.lifetime.graft import GraftLoss
 from survcore.estimators.lifetime.hazards import YEARLY_CHANGE, Form, Mortality
 from survcore.estimators.lifetime.lattice import MIDDLES, cell_of, expected_deaths, time_at_risk
 from survcore.estimators.lifetime.surface import Exposures, Observed, fit_surface
-from survcore.estimators.lifetime.terms import FULL_EVENTS, REDUCED_EVENTS, Terms
+from survcore.estimators.lifetime.terms import FULL_EVENTS, REDUCED_EVENTS, Terms, reached_by_several
 from survcore.estimators.survival.clusters import clustered, clusters_of
 from survcore.population.matching import Matched, Population, death_rates, match, population_columns
 from survcore.runtime.arrays import Array
@@ -32,7 +32,9 @@ _HANDICAPS = np.array([0.0, 0.0, 2.0])  # an excess that dies out promises much,
 
 def _end_of_follow_up(years: Array, event: Array) -> float:
     """After it, so few remain that the fit is itself an extrapolation."""
-    return float(max(np.quantile(years[event], 0.98), np.quantile(years, 0.9)))
+    return min(
+        float(max(np.quantile(years[event], 0.98), np.quantile(years, 0.9))), reached_by_several(years)
+    )
 
 
 def _exposures(matched: Matched, start: Array, stop: Array, expected: bool) -> Exposures:
@@ -180,7 +182,7 @@ def lifetime_model(
         raise DataError(tr("Column “{column}” holds no time at risk: every follow-up is 0.", column=time))
     design, coded = build_design(rows.frame, others)
     rows, clusters = clustered(rows, cluster)
-    terms = Terms.of((matched.age + stop)[died], design)
+    terms = Terms.of(matched.age + stop, died, design)
     rates = death_rates(matched, rows.time, died, rows.frame.index, time) * matched.per_year
     at_risk = Observed(
         matched.age, coded, _exposures(matched, start, stop, False), stop, died, rates, clusters
@@ -232,6 +234,6 @@ def with_graft_loss(
     exposures = _exposures(matched, start, stop, False)
     clusters = None if cluster is None else clusters_of(rows, cluster)[0]
     observed = Observed(matched.age, design.matrix(rows), exposures, stop, returned, clusters=clusters)
-    surface = fit_surface(Terms.of((matched.age + stop)[returned], design), observed)
+    surface = fit_surface(Terms.of(matched.age + stop, returned, design), observed)
     graft = GraftLoss(surface, _end_of_follow_up(stop, returned), multiple)
     return replace(fit, graft=graft, converged=fit.converged and surface.optimum.converged)

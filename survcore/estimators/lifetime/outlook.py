@@ -14,6 +14,7 @@ from survcore.estimators.lifetime.surface import NUDGE
 from survcore.runtime.arrays import Array
 
 _RATES = ("death", "dialysis", "later_death")
+_OLDEST_MEAN, _LONGEST_WHEN_OLDER = 100.0, 5.0  # years
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,16 @@ class Variants:
         if scale != "plain":
             lower, upper = np.maximum(lower, 0), np.minimum(upper, np.inf if scale == "log" else 1)
         return pd.DataFrame({"estimate": estimate, "se": se, "lower": lower, "upper": upper}, index=index)
+
+
+def longest_life(age: float) -> float:
+    """Return the years that no group of this age can be expected to exceed."""
+    return max(_OLDEST_MEAN - age, _LONGEST_WHEN_OLDER)
+
+
+def within(ranges: pd.DataFrame, most: float) -> pd.DataFrame:
+    """Keep the upper end of a range to what is possible."""
+    return ranges.assign(upper=np.maximum(ranges["upper"].clip(upper=most), ranges["estimate"]))
 
 
 @dataclass(frozen=True)

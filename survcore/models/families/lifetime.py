@@ -171,15 +171,21 @@ class LifetimeFamily(OneEvent):
 
     def method(self, study: Study, model: Model, fit: LifetimeFit, dialysis: str = "") -> str:
         """`dialysis` stands in for what it says of the mortality then."""
-        forms = tr(
-            "To extrapolate over a lifetime, mortality was modelled on attained age (a restricted cubic "
-            "spline, where the deaths allowed), with effects of the time since the origin that faded away. "
-            "It was fitted as a multiple of that of the general population and as an excess over it, "
-            "lasting or dying out, and these forms were averaged by their likelihoods (weight of the "
-            "multiple: {weight:.0%}).",
-            weight=fit.weights["multiplicative"],
+        by_age = tr(
+            "To extrapolate over a lifetime, mortality was modelled on attained age, with effects of the "
+            "time since the origin that faded away."
         )
-        statements = [cited(forms, "durrleman-1989"), life_table_sentence(study)]
+        shape = tr("Age entered as a straight line.")
+        if fit.has_spline:
+            shape = cited(tr("Age entered as a restricted cubic spline with three knots."), "durrleman-1989")
+        forms = tr(
+            "It was fitted as a multiple of that of the general population and as {excess}, and these "
+            "forms were averaged by their likelihoods.",
+            excess=tr("an excess over it, lasting or dying out")
+            if fit.tried_dying_out
+            else tr("an excess over it"),
+        )
+        statements = [by_age, forms, shape, life_table_sentence(study)]
         if columns := enumerated(covariate_words(study, column) for column in model.covariates):
             statements.append(tr("Besides age, the lifetime model included {columns}.", columns=columns))
         if fit.graft is not None:
@@ -197,6 +203,9 @@ class LifetimeFamily(OneEvent):
                 time=study.clock.moment(float(f"{fit.last_time():.2g}")),
                 age=fit.oldest_age,
             ),
+            ""
+            if fit.graft is None
+            else tr("They also allowed for other rates of return to dialysis and of death after it."),
         )
 
 
