@@ -8,6 +8,7 @@ import streamlit as st
 from pages.controls.figure_block import download
 from pages.controls.results import download_rows, show
 from pages.controls.text import box, paragraph
+from pages.controls.unsettled import ask_blocking_questions, ask_in_groups, waiting_questions
 from pages.forms.cohort.checks import show_checks
 from pages.forms.cohort.computed import computed_form
 from pages.forms.cohort.corrections import corrections_form
@@ -17,7 +18,7 @@ from pages.forms.cohort.endpoints import endpoints_form
 from pages.forms.cohort.joins import joins_form
 from pages.forms.cohort.patients import ask_about_rows
 from pages.forms.cohort.questions import ask_next_question, open_checks, show_evidence, show_understood
-from pages.forms.cohort.reading import ask_questions, reading_details, reading_options
+from pages.forms.cohort.reading import reading_details, reading_options
 from pages.forms.cohort.recoding import recode_form
 from pages.forms.cohort.resuming import offer_remembered, offered
 from pages.forms.cohort.roles import roles_form
@@ -99,6 +100,7 @@ def _needs_no_review(reading: Reading) -> bool:
         study = workspace().study()
         return not (
             reading.notes
+            or any(question.is_safe for question in reading.questions)
             or study.cohort.questions
             or open_checks(study)
             or any(lopsided_notes(study.cohort, study.endpoint, study.spells))
@@ -192,14 +194,17 @@ def render() -> None:
         go("explore")
     with st.container():
         offer_remembered()
-        ask_questions(reading)
-    usable = not reading.questions and _first_screen()
+        is_blocked = ask_blocking_questions(reading)
+    usable = not is_blocked and _first_screen()
     with st.container():
         if work.source.example:
             box("info", [tr("These patients are simulated: none of them exists.")])
         box("info", map(retranslate, reading.notes))
     _section(tr("How the file was read"), "reading", partial(reading_details, reading))
-    if not reading.questions:
+    if not is_blocked:
+        if waiting := waiting_questions(reading):
+            title = tr("Columns that will be asked about when you use them ({n})", n=len(waiting))
+            _section(title, "waiting", partial(ask_in_groups, waiting, "doubt"))
         _forms(reading)
         _checks_and_flow(usable)
 

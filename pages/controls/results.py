@@ -14,6 +14,7 @@ from pages.controls.figure_editor import Edited, edit_figure
 from pages.controls.imputing import imputation_form, imputation_remedies, is_long, uses_imputation
 from pages.controls.styles import Styles, styles_of
 from pages.controls.text import box, paragraph, plain, ranked_notes
+from pages.controls.unsettled import ask_under_result
 from pages.session.bindings import choice, draft, setting
 from pages.session.stopping import Stopped, resume
 from pages.session.workspace import workspace
@@ -208,7 +209,7 @@ def _figure_height(output: Output, has_remedies: bool) -> float:
     height = page.height_left - page.text_height(output.sentence, 15.5) - 2 * GAP - ROW * (1 + has_remedies)
     if output.doubts:
         height -= page.text_height(output.doubts[0], 13.5, 28) + 14
-    return height - _FOLD * bool(output.notes)
+    return height - ROW * bool(output.unsettled) - _FOLD * bool(output.notes)
 
 
 def _shown_place(output: Output, name: str) -> int:
@@ -241,6 +242,8 @@ def show_output(
         height = _figure_height(output, bool(remedies or output.landmark))
         show_figure(figure, edited.name, output.title, edited.read(), height, on_click)
     ranked_notes(output.doubts, output.remarks)
+    if output.unsettled:
+        ask_under_result(output.unsettled[0], name)
     _remedies(output, name, remedies)
     with st.container(horizontal=True, vertical_alignment="center", key=f"actions-{name}"):
         for figure in output.figures[place : place + 1]:

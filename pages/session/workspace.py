@@ -73,7 +73,7 @@ class Workspace:
     def reading(self) -> Reading:
         assert self.source is not None
         reading = self._read(self.source, self.settings.reading)
-        if not self.proposed and not reading.questions:
+        if not self.proposed:
             proposed = self.source.proposed_settings(reading)
             self.settings = replace(proposed, reading=self.settings.reading, readable=True)
             if self.source.example is None:

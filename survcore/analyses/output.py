@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survcore.cohort.unsettled import Unsettled
 from survcore.figures.figure import Figure
 from survcore.study.analysed import Analysed
 from survcore.text import formats
@@ -200,6 +201,7 @@ class Output:
     seed: int | None = None  # if it draws random numbers
     imputed: bool = False
     thresholds: Sequence[float] = ()  # for a slider: the one used, then others
+    unsettled: Sequence[Unsettled] = ()  # the open questions on how its columns are read, which open `notes`
 
     @property
     def doubts(self) -> list[Note]:

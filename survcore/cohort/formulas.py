@@ -1,26 +1,29 @@
 """Computed columns. A formula is picked from this list, so nothing that a user types is ever run."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcore.cohort.derived import age_column
+from survcore.cohort.names import unit_in
 from survcore.cohort.recoding import as_category
 from survcore.cohort.rules import is_complete, rules_text, verdicts
-from survcore.cohort.settings import Computed, Roles
-from survcore.cohort.times import days_of
+from survcore.cohort.settings import UNITS, Computed, Roles, Unit
+from survcore.cohort.times import age_unit, days_of
+from survcore.cohort.units import CREATININE, HEIGHT, Measurement, Range, outside
 from survcore.engine.inputs import numbers, require_columns
 from survcore.population.matching import PER_YEAR, YEAR
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, refuse_rows, require_choice
 from survcore.text.i18n import listing, localised, mark, tr
+from survcore.text.notes import doubt, remark
 from survcore.text.words import sexes_of
 
 NUMBER, DATE, SEX = "number", "date", "sex"
-_ADULT = 18
+_ADULT, _OLDEST = 18, 120
 _SIGNS = {
     "sum": "{} + {}",
     "difference": "{} − {}",
@@ -49,13 +52,17 @@ class Formula:
     inputs: tuple[tuple[str, str], ...]  # each one's label and kind
     compute: Callable[..., Array]
     name: str = ""  # for the column, if the user gives none
-    units: Mapping[str, float] = field(default_factory=dict)  # of the first input, each in the formula's own
-    usual: tuple[float, float] = (-np.inf, np.inf)  # where that input's median lies, if the unit is right
+    measurement: Measurement | None = None  # of the first input
+    possible: Range = (-np.inf, np.inf)  # of one result
+    usual: Range = (-np.inf, np.inf)  # of a cohort's median
+
+    @property
+    def units(self) -> list[str]:
+        return self.measurement.units if self.measurement else []
 
 
 _TWO = ((mark("First value"), NUMBER), (mark("Second value"), NUMBER))
 _RENAL = ((mark("Creatinine"), NUMBER), (mark("Age, in years"), NUMBER), (mark("Sex"), SEX))
-_CREATININE = {"µmol/L": 1 / 88.4, "mg/dL": 1.0, "mg/L": 0.1}
 FORMULAS = {
     "sum": Formula(mark("Sum"), _TWO, np.add),
     "difference": Formula(mark("Difference"), _TWO, np.subtract),
@@ -67,6 +74,7 @@ FORMULAS = {
         mark("Time between two dates"),
         ((mark("From"), DATE), (mark("To"), DATE)),
         lambda start, end: (end - start) / YEAR,
+        possible=(-np.inf, _OLDEST),
     ),
     "condition": Formula(mark("Condition: 1 if it holds, else 0"), (), np.asarray),
     "bmi": Formula(
@@ -74,19 +82,20 @@ FORMULAS = {
         ((mark("Height"), NUMBER), (mark("Weight, in kg"), NUMBER)),
         lambda height, weight: np.where((height > 0) & (weight > 0), weight / height**2, np.inf),
         mark("BMI (kg/m²)"),
-        {"cm": 0.01, "m": 1.0},
-        (0.4, 2.2),
+        HEIGHT,
+        possible=(9, 90),
+        usual=(12, 50),
     ),
     "ckd-epi": Formula(
         mark("eGFR by CKD-EPI 2021"),
         _RENAL,
         ckd_epi_2021,
         mark("eGFR, CKD-EPI (mL/min/1.73 m²)"),
-        _CREATININE,
-        (0.3, 14),
+        CREATININE,
+        possible=(1, 200),
     ),
     "mdrd": Formula(
-        mark("eGFR by MDRD"), _RENAL, mdrd, mark("eGFR, MDRD (mL/min/1.73 m²)"), _CREATININE, (0.3, 14)
+        mark("eGFR by MDRD"), _RENAL, mdrd, mark("eGFR, MDRD (mL/min/1.73 m²)"), CREATININE, possible=(1, 300)
     ),
 }
 
@@ -94,11 +103,6 @@ FORMULAS = {
 def columns_in(computed: Computed) -> list[str]:
     inputs = [name for name in computed.inputs if isinstance(name, str)]
     return [*inputs, *(rule.column for rule in computed.rules if rule.column)]
-
-
-def fitting_units(formula: Formula, values: pd.Series) -> list[str]:
-    low, high = formula.usual
-    return [unit for unit, factor in formula.units.items() if low <= values.median() * factor <= high]
 
 
 def _women(frame: pd.DataFrame, column: str, roles: Roles) -> Array:
@@ -126,18 +130,70 @@ def _input(frame: pd.DataFrame, given: str | float, kind: str, roles: Roles) -> 
     return _women(frame, given, roles) if kind == SEX else numbers(frame, given)
 
 
-def _in_own_unit(formula: Formula, computed: Computed, values: Array) -> Array:
-    require_choice("unit", computed.unit, formula.units)
-    if np.isfinite(values).any() and computed.unit not in fitting_units(formula, pd.Series(values)):
+def _age_unit(computed: Computed, roles: Roles) -> Unit:
+    column = computed.inputs[1]
+    if not isinstance(column, str):
+        return "years"
+    return age_unit(roles) if column == roles.age else unit_in(column) or "years"
+
+
+def _age_in_years(computed: Computed, ages: Array, roles: Roles) -> Array:
+    years = ages / PER_YEAR[_age_unit(computed, roles)]
+    if np.isfinite(years).any() and np.nanmedian(years) > _OLDEST:
         raise DataError(
             tr(
-                "Column “{column}” cannot be in {unit}: its median is {median:.3g}. Choose its unit.",
-                column=str(computed.inputs[0]),
-                unit=computed.unit,
-                median=float(np.nanmedian(values)),
+                "Column “{column}” cannot be an age in years: its median is {median:.3g}. Give its unit with "
+                "the role of age, or divide it in another computed column.",
+                column=str(computed.inputs[1]),
+                median=float(np.nanmedian(ages)),
             )
         )
-    return values * formula.units[computed.unit]
+    return years
+
+
+def _age_notes(computed: Computed, rows: pd.Index, years: Array, roles: Roles) -> Iterator[str]:
+    column = str(computed.inputs[1])
+    if (unit := _age_unit(computed, roles)) != "years":
+        yield remark(
+            tr("Column “{column}” is converted from {unit} to years.", column=column, unit=tr(UNITS[unit]))
+        )
+    if (wrong := outside(years, (0, _OLDEST))).any():
+        yield tr(
+            "Column “{column}”, rows {rows}: the age is impossible.", column=column, rows=listing(rows[wrong])
+        )
+    if children := int(np.sum((years >= 0) & (years < _ADULT))):
+        yield tr(
+            "Column “{column}”: the formula is for adults, and {n} patients are under 18.",
+            column=computed.name,
+            n=children,
+        )
+
+
+def unit_doubts(computed: Computed, values: Array, rows: Array) -> list[str]:
+    """Return the doubts on the first input, whose values stand in these rows of the file."""
+    measurement = FORMULAS[computed.formula].measurement
+    return (
+        list(measurement.doubts(str(computed.inputs[0]), values, computed.unit, rows)) if measurement else []
+    )
+
+
+def _range_doubts(computed: Computed, rows: pd.Index, result: Array, scale: float) -> Iterator[str]:
+    """`scale` takes the formula's own unit to that of the result."""
+    formula, known = FORMULAS[computed.formula], np.isfinite(result)
+    remedy = tr("Check the values and the units of {columns}.", columns=listing(columns_in(computed)))
+    if (wrong := known & outside(result / scale, formula.possible)).any():
+        finding = tr(
+            "Column “{column}”, rows {rows} ({values}): these results are outside the possible range.",
+            column=computed.name,
+            rows=listing(rows[wrong], 4),
+            values=listing((localised(value, ".4g") for value in result[wrong]), 3),
+        )
+        yield doubt(finding, remedy)
+    if known.any() and outside(median := np.median(result[known]), formula.usual):
+        finding = tr(
+            "Column “{column}” has an unlikely median, {median:.3g}.", column=computed.name, median=median
+        )
+        yield doubt(finding, remedy)
 
 
 def _doubts(computed: Computed, frame: pd.DataFrame, inputs: list[Array], result: Array) -> Iterator[str]:
@@ -154,12 +210,6 @@ def _doubts(computed: Computed, frame: pd.DataFrame, inputs: list[Array], result
             "Column “{column}” is negative in rows {rows}.",
             column=computed.name,
             rows=listing(frame.index[result < 0]),
-        )
-    if FORMULAS[computed.formula].inputs == _RENAL and (children := int(np.sum(inputs[1] < _ADULT))):
-        yield tr(
-            "Column “{column}”: the formula is for adults, and {n} patients are under 18.",
-            column=computed.name,
-            n=children,
         )
 
 
@@ -180,16 +230,24 @@ def computed_column(
     inputs: list[Any] = [
         _input(frame, given, kind, roles) for given, (_, kind) in zip(computed.inputs, formula.inputs)
     ]
-    if formula.units:
-        inputs[0] = _in_own_unit(formula, computed, inputs[0])
-    if formula.inputs == _RENAL and computed.inputs[1] == age_column(frame, roles):
-        inputs[1] = inputs[1] + years
+    notes = unit_doubts(computed, inputs[0], frame.index.to_numpy())
+    if formula.measurement:
+        formula.measurement.require_fitting(str(computed.inputs[0]), inputs[0], computed.unit)
+        inputs[0] = formula.measurement.converted(inputs[0], computed.unit)
+    if formula.inputs == _RENAL:
+        inputs[1] = _age_in_years(computed, inputs[1], roles)
+        if computed.inputs[1] in (age_column(frame, roles), roles.age):
+            inputs[1] = inputs[1] + years
+        notes += _age_notes(computed, frame.index, inputs[1], roles)
     with np.errstate(all="ignore"):
         result = np.where(np.isnan(inputs).any(axis=0), np.nan, formula.compute(*inputs))
+    scale = 1.0
     if computed.formula == "between":
         require_choice("unit", computed.unit, PER_YEAR)
-        result = np.round(result * PER_YEAR[computed.unit], 9)
-    return np.where(np.isfinite(result), result, np.nan), list(_doubts(computed, frame, inputs, result))
+        scale = PER_YEAR[computed.unit]
+        result = np.round(result * scale, 9)
+    notes += [*_range_doubts(computed, frame.index, result, scale), *_doubts(computed, frame, inputs, result)]
+    return np.where(np.isfinite(result), result, np.nan), notes
 
 
 def formula_text(computed: Computed) -> str:

@@ -12,6 +12,7 @@ from survcore.cohort.settings import Join, Roles
 from survcore.cohort.times import days_of, origin_needed
 from survcore.cohort.values import columns_of
 from survcore.engine.inputs import numbers, require_columns
+from survcore.io.missing_codes import without_codes
 from survcore.io.reading import Reading
 from survcore.population.matching import PER_YEAR, YEAR
 from survcore.runtime.arrays import Array
@@ -31,6 +32,7 @@ class Joined:
     taken_at: dict[str, float] = field(default_factory=dict)
     known_by: dict[str, float] = field(default_factory=dict)  # years after the origin
     notes: list[str] = field(default_factory=list)
+    doubts: dict[str, list[str]] = field(default_factory=dict)  # by column
     unmatched: pd.DataFrame | None = None
 
 
@@ -164,7 +166,10 @@ def _dated(
 
 
 def joined(frame: pd.DataFrame, reading: Reading, roles: Roles, join: Join) -> Joined:
-    other, result = reading.frame, Joined()
+    other, coded = without_codes(reading.frame, join.reading.columns, (join.key, join.when))
+    result = Joined(
+        doubts={name_in_cohort(frame, name, join): [coded[name]] for name in join.columns if name in coded}
+    )
     if roles.patient is None or join.key is None:
         raise DataError(
             tr(
@@ -172,8 +177,9 @@ def joined(frame: pd.DataFrame, reading: Reading, roles: Roles, join: Join) -> J
                 file=join.file,
             )
         )
-    if reading.questions:
-        raise DataError(f"{join.file} – {reading.questions[0]}")
+    for question in reading.questions:
+        if question.column in (join.key, join.when) and not question.is_safe:
+            raise DataError(f"{join.file} – {question}")
     if missing := [name for name in (join.key, join.when, *join.columns) if name and name not in other]:
         raise DataError(
             tr(

@@ -11,11 +11,12 @@ import pandas as pd
 from survcore.cohort.anchors import Finder
 from survcore.cohort.corrections import corrected, correction_text
 from survcore.cohort.derived import with_derived_columns
-from survcore.cohort.formulas import computed_column
-from survcore.cohort.joins import Joined, joined
+from survcore.cohort.formulas import FORMULAS, computed_column, unit_doubts
+from survcore.cohort.joins import ROW, VALUE, Joined, joined
 from survcore.cohort.settings import Computed, Join, Settings
 from survcore.cohort.timing_words import timing_by_name
 from survcore.engine.inputs import numbers, require_columns
+from survcore.io.missing_codes import without_codes
 from survcore.io.options import refuse_large
 from survcore.io.reading import Reading
 from survcore.runtime.arrays import Array
@@ -58,6 +59,27 @@ def _correct(result: Prepared, settings: Settings, places: Iterable[int]) -> Non
             result.reading, result.log[place] = corrected(result.reading, correction, result.finder)
 
 
+def _clear_codes(result: Prepared, settings: Settings) -> None:
+    """The follow-up's codes are left to its own question."""
+    spared = [*settings.outcome_columns, settings.roles.patient]
+    frame, notes = without_codes(result.reading.frame, settings.reading.columns, spared)
+    result.reading = replace(result.reading, frame=frame)
+    result.doubts |= {column: [note] for column, note in notes.items()}
+
+
+def _measure_doubts(result: Prepared, computed: Computed) -> list[str]:
+    """The table holds only the first value of a covariate that changes, and the later ones are used too."""
+    first, rows = str(next(iter(computed.inputs), "")), result.reading.frame.index.to_numpy()
+    return [
+        note
+        for join in result.joins
+        if first in join.measures and FORMULAS[computed.formula].measurement
+        for note in unit_doubts(
+            computed, numbers(join.measures[first], VALUE), rows[join.measures[first][ROW]]
+        )
+    ]
+
+
 def _fill_later_rows(result: Prepared, settings: Settings) -> None:
     """In start-stop rows, what never changes is often written on a patient's first row alone."""
     roles, frame = settings.roles, result.reading.frame
@@ -88,7 +110,7 @@ def _fill_later_rows(result: Prepared, settings: Settings) -> None:
                 "other rows.",
                 column=column,
             )
-            result.doubts[column] = [note]
+            result.doubts.setdefault(column, []).append(note)
 
 
 def taken_at(column: str, result: Prepared, settings: Settings) -> float:
@@ -112,6 +134,7 @@ def _compute(result: Prepared, settings: Settings, computed: Computed) -> None:
     frame = with_derived_columns(result.reading.frame, settings)
     years = taken_at(str(next(iter(computed.inputs), "")), result, settings)
     values, result.doubts[computed.name] = computed_column(frame, computed, settings.roles, years)
+    result.doubts[computed.name] += _measure_doubts(result, computed)
     result.add({computed.name: values})
     if computed.formula == "between":
         result.reading = replace(result.reading, units={**result.reading.units, computed.name: computed.unit})
@@ -126,12 +149,14 @@ def attempted(reading: Reading, settings: Settings, others: Mapping[str, Reading
     for place, exclusion in enumerate(settings.exclusions):
         with result.trying(("exclusions", place)):
             result.excluded[place] = result.finder.rows(exclusion)
+    _clear_codes(result, settings)
     _fill_later_rows(result, settings)
     for place, join in enumerate(settings.joins):
         result.joins.append(Joined())
         with result.trying(("joins", place)):
             result.joins[place] = _join(result, settings, join, others)
             result.add(result.joins[place].columns)
+            result.doubts |= result.joins[place].doubts
     _correct(result, settings, (place for place, is_in in enumerate(in_file) if not is_in))
     for place, computed in enumerate(settings.computed):
         with result.trying(("computed", place)):

@@ -241,5 +241,15 @@ class Settings:
     exclusions: tuple[Exclusion, ...] = ()
 
     @property
+    def outcome_columns(self) -> list[str]:
+        """The columns that say who is followed, from when, and to what."""
+        roles = self.roles
+        dated = [roles.origin, roles.last_news, *roles.event_dates.values()]
+        timed = [roles.time, roles.event_time, roles.months]
+        names = [roles.status, roles.entry, roles.count, *(dated if roles.mode == "dates" else timed)]
+        names += [name for source in self.events for name in (source.time, source.status)]
+        return [name for name in names if name]
+
+    @property
     def codes(self) -> dict[Kind, int]:
         return {kind: code for code, kind in enumerate(KINDS | self.kinds, 1)}

@@ -18,6 +18,7 @@ from survcore.cohort.newer_files import share_of_columns, with_file
 from survcore.cohort.proposals.steps import first_proposal
 from survcore.cohort.recoding import divat_coding
 from survcore.cohort.settings import Recode, Settings
+from survcore.cohort.unsettled import blocking_questions
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading, file_bytes, read_bytes, read_confined
 from survcore.population.built_in import PROJECTED
@@ -101,8 +102,8 @@ class Source:
     def cohort(
         self, reading: Reading, settings: Settings, others: Mapping[str, Reading] | None = None
     ) -> Cohort:
-        if reading.questions:
-            raise DataError(str(reading.questions[0]))
+        if questions := blocking_questions(reading, settings):
+            raise DataError(str(questions[0]))
         return Cohort(reading, settings, self.title, self.example is not None, others or {})
 
 

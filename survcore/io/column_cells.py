@@ -11,7 +11,7 @@ from survcore.io.durations import Durations, read_durations
 from survcore.io.grid import Cells
 from survcore.io.numbers import Readings, read_numbers
 from survcore.io.options import Ambiguous
-from survcore.io.spellings import ERRORS, MISSING, MISSING_AMONG_NUMBERS
+from survcore.io.spellings import ERRORS, MINUSES, MISSING, MISSING_AMONG_NUMBERS, NEGATIVES, PLUSES
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.i18n import listing, mark, tr
@@ -27,6 +27,19 @@ class Habits:
     marks: set[str] = field(default_factory=set)
     orders: set[str] = field(default_factory=set)
     separator: str = ""
+    counts_days: bool = False  # some dates are numbers that Excel's count does not fit
+
+
+def _among(texts: pa.Array, words: Sequence[str]) -> Array:
+    return pc.is_in(texts, pa.array(words, pa.large_string())).to_numpy(zero_copy_only=False)
+
+
+def _blanks(lowered: pa.Array) -> Array:
+    """Opposite a plus, a minus is a result, unless the negatives are written in words."""
+    blank = _among(lowered, MISSING + ERRORS)
+    if blank.any() and _among(lowered, PLUSES).any() and not _among(lowered, NEGATIVES).any():
+        return blank & ~_among(lowered, MINUSES)
+    return blank
 
 
 class ColumnCells:
@@ -35,7 +48,7 @@ class ColumnCells:
     def __init__(self, name: str, cells: Cells, rows: Array, kinds: Sequence[str]) -> None:
         self.name, self.cells, self.rows, self.kinds = name, cells, rows, kinds
         self.notes: list[str] = []
-        self.strays: Array | None = None  # the cells that the user chose to read as missing
+        self.question: Ambiguous | None = None
         self.unit = ""  # of time, where the cells state one
         self.kind, self.short_years = mark("text"), np.zeros(len(rows), bool)
         self.typed = np.zeros(len(rows), bool)
@@ -49,21 +62,13 @@ class ColumnCells:
             encoded = source.dictionary_encode()
             texts, codes = encoded.dictionary, encoded.indices.to_numpy()
         lowered = pc.utf8_lower(texts)
-        blank = pc.is_in(lowered, pa.array(MISSING + ERRORS, pa.large_string())).to_numpy(
-            zero_copy_only=False
-        )
-        self.vague = np.append(
-            pc.is_in(lowered, pa.array(MISSING_AMONG_NUMBERS, pa.large_string())).to_numpy(
-                zero_copy_only=False
-            )[~blank],
-            False,
-        )
+        blank = _blanks(lowered)
+        self.vague = np.append(_among(lowered, MISSING_AMONG_NUMBERS)[~blank], False)
         markers = [text for text in texts.filter(blank).unique().to_pylist() if text]
         self.markers = [text for text in markers if text.lower() not in ERRORS]
         self.errors: Array | None = None  # the cells whose formula failed
         if len(self.markers) < len(markers):
-            failed = pc.is_in(lowered, pa.array(ERRORS, pa.large_string()))
-            self.errors = failed.to_numpy(zero_copy_only=False)[codes]
+            self.errors = _among(lowered, ERRORS)[codes]
         self._spellings, self._blank = codes, pc.index(texts, "").as_py()
         self.texts = texts.filter(~blank) if blank.any() else texts
         self.codes = np.where(blank, -1, np.cumsum(~blank) - 1)[codes]
@@ -100,7 +105,8 @@ class ColumnCells:
         bare = np.where(self.cells.numbers == 0, 0, np.nan) if unitless else self.cells.numbers
         return np.where(self.typed, bare, values)
 
-    def _ask(self, rows: Array, problem: str, answers: Sequence[str]) -> Ambiguous:
+    def _ask(self, rows: Array, problem: str, answers: Sequence[str], is_safe: bool = False) -> str:
+        """Keep the column's first question, and return the answer that holds for now."""
         where = np.flatnonzero(rows)
         examples = listing(self.cells.text.take(pa.array(where[:200])).unique().to_pylist(), 3)
         message = tr(
@@ -110,14 +116,17 @@ class ColumnCells:
             examples=examples,
             problem=problem,
         )
-        return Ambiguous(message, self.name, answers)
+        if self.question is None or (self.question.is_safe and not is_safe):
+            self.question = Ambiguous(message, self.name, answers, is_safe)
+        return answers[0]
 
-    def _settle_strays(self, strays: Array, answer: str, problem: str) -> None:
+    def _settle_strays(self, strays: Array, answers: Sequence[str], problem: str) -> None:
+        """Any of the `answers` lets these cells be missing."""
         if not strays.any():
             return
-        if not self._asked(answer):
-            raise self._ask(strays, problem, [answer, "text"])
-        self.strays = strays
+        if not self._asked(*answers):
+            self._ask(strays, problem, [answers[0], "text"])
+            return
         self.notes.append(
             tr(
                 "Column “{column}”: read as missing, as you chose, in rows {rows}.",

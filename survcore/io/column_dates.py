@@ -9,10 +9,13 @@ from survcore.io.dates import DATE_WORDS
 from survcore.io.numbers import matches
 from survcore.io.placeholders import NO_DATE_NUMBERS, placeholder_note, void_texts, without_placeholders
 from survcore.io.serials import EVENTS
+from survcore.io.time_zones import local_midnights
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.i18n import listing, mark, tr
 from survcore.text.words import mentions
+
+_IN_UTC = r".*:\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|\+00(?::?00)?)"
 
 
 class ColumnDates(ColumnCells):
@@ -72,20 +75,18 @@ class ColumnDates(ColumnCells):
             return asked
         fitting = readings.fitting()
         if not fitting:
-            wrong = min(
-                (
-                    self._by_row(readings.shaped & np.isnat(readings.by_order[order]), False)
-                    for order in dates.ORDERS[:2]
-                ),
-                key=np.sum,
-            )
-            raise self._ask(
-                wrong,
+            wrong = {
+                order: self._by_row(readings.shaped & np.isnat(readings.by_order[order]), False)
+                for order in dates.ORDERS[:2]
+            }
+            orders = sorted(wrong, key=lambda order: wrong[order].sum())
+            return self._ask(
+                wrong[orders[0]],
                 tr(
                     "day and month are not in the same order as in the other rows. Correct the file, or "
                     "say which order holds."
                 ),
-                dates.ORDERS[:2],
+                orders,
             )
         if readings.agree(fitting):
             return fitting[0]
@@ -98,7 +99,7 @@ class ColumnDates(ColumnCells):
                 )
             )
             return order
-        raise self._ask(
+        return self._ask(
             self._by_row(readings.shaped, False),
             tr("day and month cannot be told apart. Say which comes first."),
             fitting,
@@ -114,6 +115,10 @@ class ColumnDates(ColumnCells):
                 order, "dates"
             )
         )
+        is_in_utc = matches(self.texts, _IN_UTC)[readings.shaped]
+        if len(is_in_utc) and is_in_utc.all() and (midnights := local_midnights(self.name, values)):
+            values = midnights[0]
+            self.notes.append(midnights[1])
         self.short_years = self._by_row(readings.short_year, False)
         if self.cells.dates is not None and (real := ~np.isnat(self.cells.dates)).any():
             values = np.where(real, self._real_dates(self.cells.dates, values, readings), values)
@@ -151,7 +156,7 @@ class ColumnDates(ColumnCells):
             "these are not valid dates, though the rest of the column is. Correct the file, or say how "
             "to read it."
         )
-        self._settle_strays(self.filled & np.isnat(values) & ~void, "date-or-missing", problem)
+        self._settle_strays(self.filled & np.isnat(values) & ~void, ["date-or-missing"], problem)
         return values
 
     def _real_dates(self, real: Array, written: Array, readings: dates.DateReadings) -> Array:
@@ -169,5 +174,6 @@ class ColumnDates(ColumnCells):
                 "only the dates up to the 12th are real dates, so the spreadsheet probably swapped their "
                 "day and month. Say whether it did."
             )
-            raise self._ask(~np.isnat(real), problem, ["swapped-by-excel", *readings.fitting()[:1]])
+            self._ask(~np.isnat(real), problem, ["swapped-by-excel", *readings.fitting()[:1]])
+            return dates.swap_day_and_month(real)
         return real

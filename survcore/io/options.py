@@ -15,6 +15,8 @@ MOST_CELLS = 250_000_000  # as many as the largest CSV could hold
 KINDS = {
     "text": mark("Text"),
     "number-or-missing": mark("Numbers; other cells are missing"),
+    "number-or-bound": mark("Numbers; “<5” is 5 and “negative” is 0"),
+    "number-as-written": mark("Numbers, codes included"),
     "decimal-point": mark("Numbers, with a decimal point"),
     "decimal-comma": mark("Numbers, with a decimal comma"),
     "day-first": mark("Dates, day first"),
@@ -22,6 +24,9 @@ KINDS = {
     "year-first": mark("Dates, year first"),
     "date-or-missing": mark("Dates; other cells are missing"),
     "swapped-by-excel": mark("Dates whose day and month the spreadsheet swapped"),
+    "days-from-1960": mark("Days from 1960 (SAS, Stata)"),
+    "days-from-1970": mark("Days from 1970 (R)"),
+    "days-from-1900": mark("Days from 1900 (Excel)"),
 }
 
 
@@ -40,11 +45,17 @@ class ReadOptions:
 
 
 class Ambiguous(DataError):
-    """A column that can be read in several ways. One of `answers`, which are KINDS, settles it."""
+    """A column that can be read in several ways. One of `answers`, which are KINDS, settles it.
 
-    def __init__(self, message: str, column: str = "", answers: Sequence[str] = ()) -> None:
+    The first answer holds until then. If it `is_safe`, it keeps every value and every duration, so that
+    nothing needs to wait.
+    """
+
+    def __init__(
+        self, message: str, column: str = "", answers: Sequence[str] = (), is_safe: bool = False
+    ) -> None:
         super().__init__(message)
-        self.column, self.answers = column, tuple(answers)
+        self.column, self.answers, self.is_safe = column, tuple(answers), is_safe
 
 
 def refuse_large(size: int = 0, rows: int = 0, columns: int = 0) -> None:

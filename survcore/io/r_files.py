@@ -10,6 +10,7 @@ import pandas as pd
 from survcore.io.durations import unit_named
 from survcore.io.options import ReadOptions, refuse_large
 from survcore.io.r_format import RObject, read_r_objects
+from survcore.io.time_zones import clocks_of, in_zone, local_midnights
 from survcore.io.typed import DAY, Typed, TypedColumn, dated, elapsed, labelled
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
@@ -51,21 +52,13 @@ def _first_text(vector: RObject, attribute: str) -> str:
 def _instants(name: str, vector: RObject) -> TypedColumn:
     """POSIXct counts seconds in UTC, whereas the date that was meant is the local one."""
     column = dated(name, vector.values, step=1)
-    if zone := _first_text(vector, "tzone"):
-        try:
-            local = column.values.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
-            return replace(column, values=local)
-        except (KeyError, ValueError, OSError):
-            pass  # a zone that is unknown here is as good as none
-    clocks = np.unique(vector.values[column.values.notna()] % DAY)
-    if not clocks.any():
+    zone = _first_text(vector, "tzone")
+    if zone and (local := in_zone(column.values, zone)) is not None:
+        return replace(column, values=local)
+    if not clocks_of(column.values.to_numpy()).any():
         return column
-    # Local midnights all fall at one time of day, or at two with summer time.
-    turned = np.where(clocks > DAY / 2, clocks - DAY, clocks)
-    if np.ptp(turned) <= 2 * 3600 and len(clocks) <= 3 and not np.any(clocks % 900):
-        note = tr("Column “{column}” has no time zone; its times are read as local midnights.", column=name)
-        midnights = (column.values + pd.Timedelta(seconds=DAY // 2 - 1)).dt.floor("D").astype("datetime64[s]")
-        return replace(column, values=midnights, notes=(*column.notes, note))
+    if midnights := local_midnights(name, column.values.to_numpy()):
+        return replace(column, values=pd.Series(midnights[0]), notes=(*column.notes, midnights[1]))
     note = tr(
         "Column “{column}” has no time zone; it is read in UTC, so a date may be a day off.", column=name
     )
@@ -79,6 +72,15 @@ def _calendar_times(name: str, vector: RObject) -> TypedColumn:
     firsts = np.where(np.isfinite(months), months, 0).astype(np.int64).astype("datetime64[M]")
     days = firsts.astype("datetime64[D]").astype(np.int64) + np.where(np.isfinite(months), day - 1, np.nan)
     return dated(name, days * DAY + np.nan_to_num(3600 * hour + 60 * minute + second), step=1)
+
+
+def _chron_origin(vector: RObject) -> str:
+    origin = vector.attributes.get("origin", RObject())
+    if origin.kind != "numbers" or len(origin.values) != 3:
+        return "1970-01-01"
+    names = origin.attribute("names") or ("month", "day", "year")
+    parts = dict(zip(names, map(int, origin.values)))
+    return "{year:04}-{month:02}-{day:02}".format(**parts)
 
 
 def _factor(name: str, vector: RObject) -> TypedColumn:
@@ -107,7 +109,9 @@ def _vector(name: str, vector: RObject) -> TypedColumn:
         return _with_labels(name, vector)
     if "factor" in classes:
         return _factor(name, vector)
-    if classes & {"Date", "dates", "date"}:  # of base R, chron and the date package
+    if "dates" in classes:
+        return dated(name, values, _chron_origin(vector))
+    if classes & {"Date", "date"}:  # of base R and the date package
         return dated(name, values, "1960-01-01" if "date" in classes else "1970-01-01")
     if "POSIXct" in classes:
         return _instants(name, vector)

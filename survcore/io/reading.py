@@ -18,13 +18,14 @@ from survcore.io.dates import BIRTH_WORDS
 from survcore.io.delimited import read_text
 from survcore.io.grid import Grid, text_cells
 from survcore.io.headers import unique_names
+from survcore.io.missing_codes import without_codes
 from survcore.io.numbers import whole_if_possible
 from survcore.io.options import KINDS, MOST_BYTES, Ambiguous, ReadOptions, refuse_large
 from survcore.io.placeholders import without_placeholders
 from survcore.io.serials import dates_by_values
 from survcore.io.statistical import TYPED_FORMATS, format_of, read_typed
 from survcore.io.table import Body, find_table
-from survcore.io.typed import as_asked
+from survcore.io.typed import as_asked, unformatted_dates
 from survcore.io.workbooks import read_workbook
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
@@ -45,7 +46,7 @@ class Reading:
     detected: Mapping[str, str]
     sheets: tuple[str, ...]
     notes: tuple[str, ...]
-    questions: tuple[Ambiguous, ...]  # their columns are left out of the frame until they are answered
+    questions: tuple[Ambiguous, ...]  # until one is answered, its column is read by its first answer
     unread: Mapping[str, Array]  # by column of dates, the cells read as missing that are unlike the others
     units: Mapping[str, str] = field(default_factory=dict)  # "hours" to "years", where the file states one
     errors: Mapping[str, Array] = field(default_factory=dict)  # by column, the cells that held #REF! or such
@@ -142,19 +143,13 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
         column.observe(column_habits)
         return column, column_habits
 
-    def read(column: Column) -> pd.Series | Ambiguous:
-        try:
-            return column.read(habits)
-        except Ambiguous as question:
-            return question
-
     prepared = in_threads(prepare, body.columns)
     columns = [column for column, _ in prepared]
     for _, column_habits in prepared:
         habits.marks |= column_habits.marks
         habits.orders |= column_habits.orders
-    results = dict(zip(body.columns, in_threads(read, columns)))
-    values = {name: series for name, series in results.items() if isinstance(series, pd.Series)}
+        habits.counts_days |= column_habits.counts_days
+    values = dict(zip(body.columns, in_threads(lambda column: column.read(habits), columns)))
     notes = [
         *body.grid.notes,
         *(note for column in columns for note in column.notes),
@@ -166,7 +161,7 @@ def read_body(body: Body, options: ReadOptions) -> Reading:
         notes.append(tr("Read as missing values: {markers}.", markers=listing(markers)))
     frame = pd.DataFrame(values, index=range(len(body.rows)), copy=False).set_axis(body.rows)
     dated = {name for name, series in values.items() if series.dtype.kind == "M"}
-    questions = tuple(question for question in results.values() if isinstance(question, Ambiguous))
+    questions = tuple(column.question for column in columns if column.question)
     return Reading(
         frame,
         {c.name: c.kind for c in columns},
@@ -211,8 +206,7 @@ def _read_typed(content: bytes, name: str, extension: str, options: ReadOptions)
         series = column.values
         notes += column.notes
         if header in texts:
-            if header in from_text.frame:
-                values[header] = from_text.frame[header]
+            values[header] = from_text.frame[header]
             continue
         if series.dtype.kind == "M":
             days, more = without_placeholders(header, series.to_numpy("datetime64[s]"))
@@ -223,6 +217,7 @@ def _read_typed(content: bytes, name: str, extension: str, options: ReadOptions)
         else:
             kinds[header] = mark("text")
         values[header] = series.set_axis(rows)
+    unanswered = {header: column for header, column in columns.items() if not options.columns.get(header)}
     return Reading(
         pd.DataFrame(values, index=rows),
         kinds,
@@ -230,7 +225,7 @@ def _read_typed(content: bytes, name: str, extension: str, options: ReadOptions)
         {"sheet": typed.chosen} if typed.objects else {},
         typed.objects,
         (*notes, *from_text.notes),
-        from_text.questions,
+        (*from_text.questions, *unformatted_dates(unanswered)),
         from_text.unread,
         {**from_text.units, **{header: column.unit for header, column in columns.items() if column.unit}},
         from_text.errors,
@@ -262,6 +257,10 @@ def _is_boolean(texts: pd.Series) -> bool:
     return bool(texts.notna().any() and texts.dropna().str.lower().isin(_TRUTHS).all())
 
 
+def _with_argument(question: Ambiguous) -> str:
+    return f"{question} (columns={{{question.column!r}: {' or '.join(map(repr, question.answers))}}})"
+
+
 def read_table(
     path: str | PathLike[str],
     *,
@@ -285,8 +284,9 @@ def read_table(
         header_row: The row of the column names, counted from 1, or 0 if there is none. Detected by default.
         columns: How to read some columns, such as `{"date": "day-first"}`. Each takes one or a list of
             "text", "decimal-point", "decimal-comma", "day-first", "month-first", "year-first",
-            "swapped-by-excel", "number-or-missing" and "date-or-missing". The last two blank the cells that
-            do not fit.
+            "swapped-by-excel", "days-from-1960" (SAS, Stata), "days-from-1970" (R), "days-from-1900" (Excel),
+            "number-as-written" (-99 is then no code), "number-or-bound" ("<5" is 5), "number-or-missing" and
+            "date-or-missing". The last three blank the cells that do not fit.
 
     Returns:
         A DataFrame. `.attrs["notes"]` lists what was skipped or interpreted; `.attrs["labels"]` and
@@ -302,17 +302,13 @@ def read_table(
     reading = read_bytes(
         file_bytes(path), Path(path).name, ReadOptions(encoding, separator, sheet, header_row, kinds)
     )
-    if reading.questions:
-        raise DataError(
-            "\n".join(
-                f"{q} (columns={{{q.column!r}: {' or '.join(map(repr, q.answers))}}})"
-                for q in reading.questions
-            )
-        )
-    frame = reading.frame.reset_index(drop=True)
+    if unsafe := [question for question in reading.questions if not question.is_safe]:
+        raise DataError("\n".join(map(_with_argument, unsafe)))
+    frame, coded = without_codes(reading.frame.reset_index(drop=True), kinds)
+    notes = (*reading.notes, *map(_with_argument, reading.questions), *(n.finding for n in coded.values()))
     for name in frame.select_dtypes("str"):
         if name not in kinds and _is_boolean(frame[name].dropna().iloc[:100]) and _is_boolean(frame[name]):
             truth = frame[name].str.lower().map(_TRUTHS)
             frame[name] = truth.astype("boolean" if truth.hasnans else bool)
-    frame.attrs = {"notes": reading.notes, "labels": dict(reading.labels), "units": dict(reading.units)}
+    frame.attrs = {"notes": notes, "labels": dict(reading.labels), "units": dict(reading.units)}
     return frame

@@ -16,7 +16,7 @@ EVENTS = (
     r"suivi|last|derni[a-z]+|diagnos[a-z]+|surgery|chirurgie|relapse|rechute|recurrence|recidive|"
     r"randomi[sz]ation|admission|discharge"
 )
-_NEVER_DATES = (
+NEVER_DATES = (
     rf"{MEASURES}|hours?|heures?|minutes?|id|n|no|num|numero|cost|cout|code|postcode|zip|cp|count|"
     r"platelets?|plaquettes|load|dose"
 )
@@ -56,7 +56,7 @@ def _as_dates(name: str, numbers: Array, floor: float) -> tuple[Array, list[str]
 
 
 def dates_by_name(name: str, numbers: Array) -> tuple[Array, list[str]] | None:
-    if not mentions(name, f"{dates.DATE_WORDS}|{EVENTS}") or mentions(name, _NEVER_DATES):
+    if not mentions(name, f"{dates.DATE_WORDS}|{EVENTS}") or mentions(name, NEVER_DATES):
         return None
     # Under the name of an event, a number could also be a delay in days; few are of 55 years.
     return _as_dates(name, numbers, 5000 if mentions(name, dates.DATE_WORDS) else 20_000)
@@ -81,7 +81,7 @@ def _goes_with(dated: Array, other: Array) -> bool:
 def dates_by_values(name: str, numbers: Array, others: Iterable[Array]) -> tuple[Array, list[str]] | None:
     """Whatever its name, a column is of dates if it keeps step with the file's other dates."""
     head = numbers[:1000]
-    if np.any((head != 0) & (head < 5000)) or mentions(name, _NEVER_DATES):
+    if np.any((head != 0) & (head < 5000)) or mentions(name, NEVER_DATES):
         return None
     dated = _as_dates(name, numbers.astype(float), 10_000)
     return dated if dated and any(_goes_with(dated[0], other) for other in others) else None

@@ -42,6 +42,11 @@ MISSING = [
     "non renseignée",
     "non communiqué",
     "non disponible",
+    *(f"##user_missing_{code}##" for code in range(95, 100)),  # Castor's, then the same in words
+    *(
+        f"missing ({why})"
+        for why in ("measurement failed", "not applicable", "not asked", "asked but unknown", "not done")
+    ),
     "#n/a",
     "#nul!",
     "#null!",  # what SPSS writes to Excel for a missing value
@@ -57,12 +62,16 @@ ERRORS = [
     *("#" * width for width in (*range(4, 41), 255)),  # a cell too narrow for its date
 ]
 MISSING_AMONG_NUMBERS = ["none", "inconnu", "inconnue", "unknown", "unk"]  # elsewhere they are levels
+MINUSES = ["-", "–", "—", "−"]
+PLUSES = ["+", "++", "+++", "++++", "+/-", "+-", "±", "pos", "positif", "positive"]
+NEGATIVES = ["neg", "nég", "negatif", "négatif", "negative", "négative"]
 
 
 def spellings(counts: pd.Series) -> dict[str, str]:
     """Rarer spellings of a level, each with the commonest: other case or spacing, O for Oui, H for M."""
     levels = list(counts.index)
     keys = {level: " ".join(level.casefold().split()) for level in levels}
+    keys |= {level: "-" for level in levels if level in MINUSES}
     sexes = sexes_of(levels)
     if set(sexes.values()) == {"male", "female"}:
         keys = {level: str(sex) for level, sex in sexes.items()}

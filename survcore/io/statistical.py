@@ -13,6 +13,7 @@ from survcore.io.code_pages import codec, foreign_words, guess_page
 from survcore.io.dates import month_note
 from survcore.io.options import ReadOptions, refuse_large
 from survcore.io.r_files import R_FORMATS, read_r
+from survcore.io.time_zones import local_midnights
 from survcore.io.typed import DAY, Typed, TypedColumn, dated, elapsed, labelled
 from survcore.runtime.arrays import Array
 from survcore.text.i18n import tr, value_text
@@ -162,7 +163,11 @@ def _plain(name: str, values: pd.Series) -> TypedColumn:
         return TypedColumn(name, values.cat.rename_categories(value_text).cat.remove_unused_categories())
     known = values.dropna()
     if values.dtype.kind == "M" or (len(known) and isinstance(known.iloc[0], datetime.date)):
-        return TypedColumn(name, pd.to_datetime(values).dt.tz_localize(None).astype("datetime64[s]"))
+        moments = pd.to_datetime(values)
+        plain = moments.dt.tz_localize(None).astype("datetime64[s]")
+        if str(moments.dt.tz) == "UTC" and (midnights := local_midnights(name, plain.to_numpy())):
+            return TypedColumn(name, pd.Series(midnights[0]), notes=(midnights[1],))
+        return TypedColumn(name, plain)
     if values.dtype.kind == "m":
         return elapsed(name, (values / pd.Timedelta(seconds=1)).to_numpy(), "days")
     numeric = ("boolean", "decimal", "integer", "floating")

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from survcore.io import dates
+from survcore.io.day_numbers import (
+    EPOCHS,
+    counted_dates,
+    epoch_question,
+    may_count_days,
+    speaks_against_excel,
+)
 from survcore.io.durations import UNIT_NAMES
+from survcore.io.options import Ambiguous
 from survcore.io.serials import serials_note
 from survcore.runtime.arrays import Array
 from survcore.text.i18n import listing, tr, value_text
@@ -91,11 +99,30 @@ def _counted_days(column: TypedColumn, epoch: str) -> TypedColumn | None:
     )
 
 
+def unformatted_dates(columns: Mapping[str, TypedColumn]) -> list[Ambiguous]:
+    """Offer as dates the numbers that look like days. They stay numbers until that is answered."""
+    numeric = {name: c.values.to_numpy() for name, c in columns.items() if c.values.dtype.kind == "f"}
+    if not any(speaks_against_excel(name, numbers) for name, numbers in numeric.items()):
+        return []
+    questions = []
+    for name, numbers in numeric.items():
+        if may_count_days(name, numbers):
+            problem, epochs = epoch_question(numbers)
+            message = tr("Column “{column}”: {problem}", column=name, problem=problem)
+            questions.append(Ambiguous(message, name, ["number-as-written", *epochs], is_safe=True))
+    return questions
+
+
 def as_asked(column: TypedColumn, kinds: Sequence[str], epoch: str) -> TypedColumn:
     """A column that the user reads another way. One that comes back as text is read like that of a CSV."""
     values, asked = column.values, set(kinds)
     if not asked or values.dtype == "str":
         return column
+    if "text" not in asked and (count := next((kind for kind in kinds if kind in EPOCHS), None)):
+        numbers = values.to_numpy() if values.dtype.kind == "f" else column.stored
+        if numbers is not None:
+            days, notes = counted_dates(column.name, numbers, count)
+            return TypedColumn(column.name, pd.Series(days), column.label, notes=tuple(notes))
     if "text" not in asked and asked & dates.DATE_KINDS:
         if values.dtype.kind == "M" and "swapped-by-excel" in asked:
             return replace(column, values=pd.Series(dates.swap_day_and_month(values.to_numpy())))

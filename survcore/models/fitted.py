@@ -1,6 +1,6 @@
 """A model fitted on a study. It knows what it used, and imputes whenever the study does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 import pandas as pd
@@ -12,6 +12,7 @@ from survcore.models.family import Call, Family, Options, family_of
 from survcore.population.matching import Population
 from survcore.runtime.lazy import lazy
 from survcore.runtime.memory import key_of
+from survcore.runtime.options import Role, declared
 from survcore.study.analysed import Analysed
 from survcore.study.copies import Copies, copies_of, each_copy, stage
 from survcore.study.study import Study
@@ -45,7 +46,9 @@ class Fitted(Generic[Options]):
     @lazy
     def analysed(self) -> Analysed:
         analysed = self.family.analysed(self.study, self.model, self.rows)
-        return analysed.matched_with(self.population)
+        parts = declared(self.model, type(self.model), "model")
+        columns = tuple(part.value for part in parts if Role.COVARIATE in part.marks and part.value)
+        return replace(analysed, columns=columns).matched_with(self.population)
 
     @property
     def method(self) -> str:

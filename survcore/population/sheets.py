@@ -235,7 +235,7 @@ def _numbers(grid: Grid, rows: Array, stacks: dict[int, list[str]]) -> dict[int,
     for question in reading.questions:
         if measure_in(question.column) != OTHER:
             raise DataError(str(question))
-    numeric = reading.frame.select_dtypes("number")
+    numeric = reading.frame.drop(columns=[q.column for q in reading.questions]).select_dtypes("number")
     return {names[name]: numeric[name].to_numpy(float) for name in numeric}
 
 

@@ -1,7 +1,7 @@
 """Whom a result rests on. The analysis says it, since only it knows."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -22,6 +22,7 @@ class Analysed:
     varies: bool = False  # its parts leave out different patients, and `left_out` is the most
     until: float | None = None  # the time up to which `events` counts, if not all follow-up
     life_tables: tuple[LifeTable, ...] = ()  # those that they were matched with
+    columns: tuple[str, ...] = field(default=(), compare=False)  # a model's, which no option need name
 
     def matched_with(self, *populations: Population | None) -> "Analysed":
         """Return the same patients, with the life tables of these populations."""
@@ -39,10 +40,13 @@ def analysed_in(study: Study, rows: pd.DataFrame, cause: int | None = None) -> A
 def in_common(study: Study, parts: Sequence[Analysed]) -> Analysed:
     """Return whom several fits rest on, or else the whole study."""
     tables = tuple(dict.fromkeys(table for part in parts for table in part.life_tables))
+    columns = tuple(dict.fromkeys(column for part in parts for column in part.columns))
     if len({replace(part, life_tables=()) for part in parts}) == 1:
-        return replace(parts[0], life_tables=tables)
+        return replace(parts[0], life_tables=tables, columns=columns)
     most = max(part.left_out for part in parts)
-    return replace(analysed_in(study, study.rows), left_out=most, varies=most > 0, life_tables=tables)
+    return replace(
+        analysed_in(study, study.rows), left_out=most, varies=most > 0, life_tables=tables, columns=columns
+    )
 
 
 def complete_in(study: Study, columns: Iterable[str | None]) -> pd.DataFrame:

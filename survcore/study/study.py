@@ -13,6 +13,7 @@ from survcore.cohort.identity import SAME_TIME, identity_of
 from survcore.cohort.relabelling import to_judge, worded
 from survcore.cohort.rules import verdicts
 from survcore.cohort.settings import Endpoint, Filter, Imputation, Kind, Settings, View
+from survcore.cohort.unsettled import unsettled_columns
 from survcore.engine.inputs import require_columns
 from survcore.population.life_table import LifeTable
 from survcore.runtime.arrays import Array
@@ -73,6 +74,7 @@ class Study:
         notes = [*map(retranslate, (*self.ignored, *self.cohort.file.notes))]
         try:
             notes = [*question_notes(self.cohort), *absent_level_notes(self.cohort, self.filters), *notes]
+            notes += dict.fromkeys(entry.note for entry in unsettled_columns(self.cohort).values())
             notes += map(retranslate, self.cohort.prepared.notes)
             notes += single_patient_notes(self.cohort, named=True)
             notes += [problem_text(self.cohort, problem) for problem in self.cohort.problems]

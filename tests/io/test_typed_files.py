@@ -48,7 +48,7 @@ def test_every_kind_of_r_column(name):
     for words in (
         "“same” is left out",
         "“items” is left out",
-        "“zoneless” has no time zone",
+        "“zoneless”: its times in UTC are read as local midnights",
         "t (2)",
         "infinite",
     ):

@@ -22,16 +22,16 @@ from survcore.cohort.formulas import (
     SEX,
     columns_in,
     computed_column,
-    fitting_units,
     formula_text,
     usual_column_name,
 )
 from survcore.cohort.names import named
 from survcore.cohort.settings import UNITS, Computed, Condition
 from survcore.cohort.values import columns_of
+from survcore.engine.inputs import numbers
 from survcore.text import formats
 from survcore.text.errors import DataError
-from survcore.text.i18n import retranslate, tr
+from survcore.text.i18n import listing, retranslate, tr
 
 _DRAFT, _EDITED, _CONSTANT = "computed", "edited column", "·constant"
 _LIKELY = {
@@ -43,9 +43,10 @@ _LIKELY = {
 
 def _with_unit(frame: pd.DataFrame, draft: Computed) -> Computed:
     formula = FORMULAS[draft.formula]
-    if not formula.units or draft.inputs[0] not in columns_of(frame, "iuf"):
+    if not formula.measurement or draft.inputs[0] not in columns_of(frame, "iuf"):
         return draft
-    return replace(draft, unit=next(iter([*fitting_units(formula, frame[draft.inputs[0]]), *formula.units])))
+    column = str(draft.inputs[0])
+    return replace(draft, unit=formula.measurement.likely_unit(column, numbers(frame, column)))
 
 
 def _new_draft(frame: pd.DataFrame, key: str) -> Computed:
@@ -160,6 +161,12 @@ def _draft_form(frame: pd.DataFrame, draft: Computed, kept_name: str) -> None:
         return
     paragraph(_summary(pd.Series(values)))
     box("doubt", doubts)
+    if formula.measurement and draft.unit in formula.measurement.factors:
+        fitting = formula.measurement.fitting_units(numbers(frame, str(draft.inputs[0])))
+        if rivals := [unit for unit in formula.measurement.factors if unit in fitting and unit != draft.unit]:
+            paragraph(
+                tr("These values could also be in {units}: check the unit.", units=listing(rivals)), "small"
+            )
     label = tr("Change this column") if kept_name else tr("Add this column")
     st.button(label, type="primary", on_click=_add, args=(ready,))
 

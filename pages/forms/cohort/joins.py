@@ -11,7 +11,7 @@ from pages.controls import inputs
 from pages.controls.figure_block import download
 from pages.controls.inputs import translated
 from pages.controls.text import box, paragraph, plain
-from pages.forms.cohort.reading import ask_questions
+from pages.controls.unsettled import ask_in_groups
 from pages.forms.cohort.tables import best_frame, put, say_missing, with_missing, workable_cohort
 from pages.session.bindings import Binding, in_language, setting
 from pages.session.uploads import upload
@@ -20,6 +20,7 @@ from survcore.cohort.joins import proposed_join
 from survcore.cohort.newer_files import is_newer, share_of_columns, with_file
 from survcore.cohort.settings import UNITS, Join
 from survcore.cohort.sources import Source
+from survcore.cohort.unsettled import Unsettled
 from survcore.cohort.values import columns_of
 from survcore.io.options import ReadOptions
 from survcore.io.reading import EXTENSIONS, Reading
@@ -175,7 +176,7 @@ def _measures(join: Join, place: str, dated: bool) -> None:
 
 
 def _join(join: Join, place: str, reading: Reading) -> None:
-    ask_questions(reading, "joins", place)
+    ask_in_groups([Unsettled(question, int(place)) for question in reading.questions], "doubt")
     box("info", map(retranslate, reading.notes))
     first, second = st.columns(2)
     with first:
@@ -204,7 +205,7 @@ def _join(join: Join, place: str, reading: Reading) -> None:
         _measures(join, place, reading.frame[join.when].dtype.kind == "M")
     attempt = workable_cohort().attempted
     if fault := attempt.faults.get(("joins", int(place))):
-        if not (reading.questions or say_missing(reading.frame, join.key, join.when, *join.columns)):
+        if not say_missing(reading.frame, join.key, join.when, *join.columns):
             box("error", [retranslate(fault.args[0])])
         return
     joined = attempt.joins[int(place)]

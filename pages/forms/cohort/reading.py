@@ -1,4 +1,4 @@
-"""How the file was read, and the questions that it raised."""
+"""How the file was read."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -9,33 +9,17 @@ import streamlit as st
 from pages.controls import inputs
 from pages.controls.inputs import translated
 from pages.controls.results import show_table
-from pages.controls.text import box
 from pages.session.bindings import Binding, choice, setting
 from pages.session.workspace import workspace
 from survcore.analyses.output import Table, counts, words
 from survcore.io.delimited import ENCODINGS
 from survcore.io.options import ALL_SHEETS, KINDS
 from survcore.io.reading import Reading
-from survcore.text.i18n import listing, retranslate, tr
+from survcore.text.i18n import listing, tr
 
 
 def propose_again() -> None:
     workspace().proposed = False
-
-
-def ask_questions(reading: Reading, *path: str) -> None:
-    """`path` leads to the settings that hold the file's `reading`."""
-    for question in reading.questions:
-        box("error", [retranslate(question.args[0])])
-        kinds = setting(*path, "reading", "columns", question.column)
-        with st.container(horizontal=True):
-            for answer in question.answers:
-                st.button(
-                    tr(KINDS[answer]),
-                    key=f"answer {path} {question.column} {answer}",
-                    on_click=kinds.store,
-                    args=([*(kinds.value or ()), answer],),
-                )
 
 
 def reading_options(reading: Reading | None) -> None:

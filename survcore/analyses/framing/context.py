@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from survcore.analyses.framing.circumstances import circumstances
+from survcore.analyses.framing.column_notes import column_notes, columns_behind
 from survcore.analyses.framing.hindsight import needed_landmark
 from survcore.analyses.framing.naming import group_label, in_the_files_words
 from survcore.analyses.framing.study_notes import endpoint_notes, study_notes
@@ -10,6 +11,7 @@ from survcore.analyses.grouping.tails import asked_in_tail_note, stopped_note
 from survcore.analyses.output import Output
 from survcore.analyses.registry import Request
 from survcore.cohort.sources import ignored_notes
+from survcore.cohort.unsettled import unsettled_columns
 from survcore.engine.inputs import ADDED
 from survcore.figures.description import Style
 from survcore.figures.fonts import font_warning, undrawable
@@ -54,16 +56,18 @@ def _not_imputed_notes(study: Study, output: Output) -> list[str]:
     return [doubt(finding)]
 
 
-def _ranked_notes(study: Study, request: Request, output: Output) -> list[Note]:
+def _ranked_notes(study: Study, request: Request, output: Output, used: list[str]) -> list[Note]:
     """Return every note once, the doubts first."""
     notes = [*_not_imputed_notes(study, output), *output.notes]
     notes += guess_notes(study, output.analysed.life_tables if output.analysed else ())
     notes += _tail_notes(study, request, output)
     notes += font_warning([label for figure in output.figures for label in undrawable(figure, Style())])
+    notes = [*column_notes(study, output, used), *notes]
     if not request.has_own_columns:
-        first, last = study_notes(study, request)
+        first, last = study_notes(study, request, used)
         notes = [*first, *notes, *([] if output.endpoint else endpoint_notes(study)), *last]
     notes = [
+        *(entry.note for entry in output.unsettled),
         *request.ignored,
         *_unknown_traits(study, request),
         *study.ignored,
@@ -97,11 +101,13 @@ def with_context(study: Study, request: Request, output: Output) -> Output:
         )
         method = paragraph(method, stopped)
     output = replace(output, figures=figures, analysed=analysed)
+    used, unsettled = columns_behind(study, request, output), unsettled_columns(study.cohort)
+    output = replace(output, unsettled=[unsettled[name] for name in used if name in unsettled])
     context, whom = circumstances(study, analysed, output.endpoint, has_own_columns)
     return replace(
         output,
         title=_title(output.title, group_label(study, request)),
-        notes=_ranked_notes(study, request, output),
+        notes=_ranked_notes(study, request, output, used),
         method=method,
         design=design,
         landmark=None if has_own_columns else needed_landmark(study, request),

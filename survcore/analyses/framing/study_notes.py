@@ -7,7 +7,6 @@ import numpy as np
 from survcore.analyses.framing.hindsight import hindsight_notes
 from survcore.analyses.registry import Request
 from survcore.cohort.checks import CHECKS
-from survcore.cohort.formulas import columns_in
 from survcore.runtime.options import Role
 from survcore.study.columns import SUBJECT
 from survcore.study.designs import Design
@@ -16,7 +15,7 @@ from survcore.study.notes import left_out_notes, lopsided_notes, question_notes
 from survcore.study.single_patients import single_patient_notes
 from survcore.study.study import Study
 from survcore.study.tables import changing
-from survcore.text.i18n import listing, retranslate, tr
+from survcore.text.i18n import listing, tr
 from survcore.text.notes import doubt
 
 
@@ -72,10 +71,7 @@ def endpoint_notes(study: Study) -> list[str]:
     return notes
 
 
-def _check_notes(study: Study, request: Request) -> Iterator[str]:
-    used = {*map(study.cohort.source_of, request.columns), study.settings.roles.time}
-    for computed in reversed(study.settings.computed):
-        used |= set(columns_in(computed)) if computed.name in used else set()
+def _check_notes(study: Study, request: Request, used: list[str]) -> Iterator[str]:
     for problem in study.cohort.problems:
         modelled = problem.column in request.with_role(Role.GROUPING)
         check = tr(CHECKS[problem.check])
@@ -113,22 +109,17 @@ def _start_stop_notes(study: Study) -> Iterator[str]:
         )
 
 
-def study_notes(study: Study, request: Request) -> tuple[list[str], list[str]]:
-    """Those that can overturn the result, which go first, and the others."""
+def study_notes(study: Study, request: Request, used: list[str]) -> tuple[list[str], list[str]]:
+    """Those that can overturn the result, which go first, and the others. `used` names columns."""
     cohort, endpoint, spells = study.cohort, study.endpoint, study.spells
-    covariates = request.covariates
     first = [
         *question_notes(cohort),
         *lopsided_notes(cohort, endpoint, spells),
         *hindsight_notes(study, request),
     ]
-    made = [
-        note for name in map(cohort.source_of, covariates) for note in cohort.prepared.doubts.get(name, ())
-    ]
     return first, [
         *single_patient_notes(cohort),
         *_start_stop_notes(study),
-        *map(retranslate, made),
-        *_check_notes(study, request),
+        *_check_notes(study, request, used),
         *left_out_notes(cohort, endpoint, spells),
     ]

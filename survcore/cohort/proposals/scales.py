@@ -13,7 +13,7 @@ from survcore.cohort.values import holds_years, unit_by_size
 from survcore.population.matching import OLDEST, PER_YEAR
 from survcore.text.i18n import listing, tr, value_text
 
-_CODE = re.compile(r"(?:9+[789]|8{2,}|7{2,})(?:\.9+)?|-(?:[1-9]|9+[789]|8+|7+)")
+_CODE = re.compile(r"(?:9+[789]|8{2,}|7{2,})(?:\.9+)?|-(?:[1-9]|9+[5-9]|8+|7+)")
 
 
 def _codes_in(values: pd.Series) -> list[float]:
