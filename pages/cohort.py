@@ -9,6 +9,7 @@ from pages.controls.figure_block import download
 from pages.controls.results import download_rows, show
 from pages.controls.text import box, paragraph
 from pages.controls.unsettled import ask_blocking_questions, ask_in_groups, waiting_questions
+from pages.forms.cohort.changes import show_changes
 from pages.forms.cohort.checks import show_checks
 from pages.forms.cohort.computed import computed_form
 from pages.forms.cohort.corrections import corrections_form
@@ -16,6 +17,7 @@ from pages.forms.cohort.criteria import criteria_form
 from pages.forms.cohort.design import design_form
 from pages.forms.cohort.endpoints import endpoints_form
 from pages.forms.cohort.joins import joins_form
+from pages.forms.cohort.matching import matching_form
 from pages.forms.cohort.patients import ask_about_rows
 from pages.forms.cohort.questions import ask_next_question, open_checks, show_evidence, show_understood
 from pages.forms.cohort.reading import reading_details, reading_options
@@ -170,6 +172,9 @@ def _checks_and_flow(usable: bool) -> None:
 
 def render() -> None:
     work = workspace()
+    if work.arrival is not None:
+        matching_form(work.arrival)
+        return
     if work.source is None:
         paragraph(
             tr(
@@ -194,6 +199,7 @@ def render() -> None:
         go("explore")
     with st.container():
         offer_remembered()
+        show_changes()
         is_blocked = ask_blocking_questions(reading)
     usable = not is_blocked and _first_screen()
     with st.container():

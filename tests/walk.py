@@ -37,7 +37,7 @@ def _script():
 
     own = st.session_state["desk"].workspace
     with speaking(own.language):
-        own.history.record(own.saved(), st.session_state["page"])
+        own.history.record(own.state(), st.session_state["page"])
         shell._guarded(shell.sidebar)
         shell._render(st.session_state["page"])
 

@@ -2,27 +2,43 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
-from pages.session.history import History
+from pages.session.history import History, State, Step
 from survcore.cohort.cohort import Cohort
-from survcore.cohort.settings import Join, Settings, View
+from survcore.cohort.extracts.dependants import without
+from survcore.cohort.extracts.matching import Matching, match
+from survcore.cohort.extracts.refitting import refitted
+from survcore.cohort.settings import Join, Roles, Settings, View
 from survcore.cohort.sources import Source, example_source
 from survcore.figures.description import Style
 from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading
 from survcore.population.countries import table_for_locale
 from survcore.population.life_table import LifeTable
+from survcore.report.changes import Earlier
 from survcore.report.remembered import Remembered
-from survcore.report.saved import Item, Kept, Saved, differences
+from survcore.report.saved import Item, Kept, Saved, awaiting, columns_in_use, outline_in
+from survcore.report.tallies import Extract
 from survcore.runtime.memory import Memory, key_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import language, tr
+from survcore.text.i18n import clauses, language, listing, tr
+from survcore.text.notes import doubt
 
-_SAME_FILE = 0.8  # the share of columns that a mended file has in common with the first
+
+@dataclass(frozen=True)
+class Arrival:
+    """A file and an analysis that wait for the user to match them. Until then, nothing has changed."""
+
+    source: Source
+    analysis: Saved
+    matching: Matching
+    is_opened: bool = False  # whether the analysis comes from a saved file, and not from the work in hand
 
 
 @dataclass
@@ -33,9 +49,10 @@ class Workspace:
     refused: tuple[Source, str] | None = None  # an upload that could not be read, and why
     settings: Settings = field(default_factory=Settings)
     proposed: bool = False  # whether the settings have been fitted to the file
-    known_columns: frozenset[str] = frozenset()
-    restored: Saved | None = None  # a saved analysis, until its cohort is loaded
-    expected: dict[str, list[str] | None] = field(default_factory=dict)
+    started: int = 0  # changes whenever an analysis starts afresh
+    described: Saved = field(default_factory=Saved)  # the one that was opened, for what it says of its file
+    arrival: Arrival | None = None
+    earlier: Earlier | None = None  # the extract that this one replaced
     life_table: LifeTable | None = None
     others: dict[str, Source] = field(default_factory=dict)  # the files to join, by name
     drafts: dict[str, Any] = field(default_factory=dict)  # what is being filled in, and is not saved
@@ -61,7 +78,7 @@ class Workspace:
     previews: Memory = field(default_factory=lambda: Memory(4))
     sections: Memory = field(default_factory=lambda: Memory(60))  # the report's results
 
-    def _read(self, source: Source, options: ReadOptions) -> Reading:
+    def read(self, source: Source, options: ReadOptions) -> Reading:
         key = key_of(source.digest, options)
         if (key, language()) not in self.unreadable:
             try:
@@ -72,16 +89,20 @@ class Workspace:
 
     def reading(self) -> Reading:
         assert self.source is not None
-        reading = self._read(self.source, self.settings.reading)
+        reading = self.read(self.source, self.settings.reading)
         if not self.proposed:
-            proposed = self.source.proposed_settings(reading)
-            self.settings = replace(proposed, reading=self.settings.reading, readable=True)
-            if self.source.example is None:
-                guess = table_for_locale(self.locale)
-                view = replace(self.settings.view, life_table=guess)
-                self.settings = replace(self.settings, view=view, guessed_life_table=guess)
-            self.proposed, self.known_columns = True, frozenset(reading.frame)
+            self.proposed = True
+            self.settings = self._proposal(self.source, reading)
         return reading
+
+    def _proposal(self, source: Source, reading: Reading) -> Settings:
+        if self.settings.roles != Roles() or self.settings.readable:  # the file is only read in another way
+            return refitted(self.cohort_with(self.settings))
+        settings = replace(source.proposed_settings(reading), reading=self.settings.reading, readable=True)
+        if source.example is not None:
+            return settings
+        guess = table_for_locale(self.locale)
+        return replace(settings, view=replace(settings.view, life_table=guess), guessed_life_table=guess)
 
     @property
     def _digests(self) -> list[str]:
@@ -116,36 +137,104 @@ class Workspace:
         key = self.study_key(replace(self.settings, view=view))
         return self.studies.get(key, lambda: Study(cohort, view, self.life_table))
 
-    def start_afresh(self, source: Source, options: ReadOptions | None = None) -> None:
-        self.source, self.refused, self.proposed, self.expected = source, None, False, {}
-        self.settings, self.choices, self.agreed = Settings(reading=options or ReadOptions()), {}, None
-        self.others, self.drafts, self.history = {}, {}, History()
-        self.generation += 1
+    # Files
 
-    def _has_known_columns(self, source: Source) -> bool:
-        try:
-            names = set(self._read(source, self.settings.reading).kinds)
-        except DataError:
-            return False
-        return len(names & self.known_columns) >= _SAME_FILE * len(names | self.known_columns)
+    @property
+    def has_edits(self) -> bool:
+        """Whether the user has done anything since this analysis was started."""
+        return any(step.state.started == self.started for step in (*self.history.past, *self.history.future))
+
+    @property
+    def has_work(self) -> bool:
+        return self.has_edits or self.described != Saved() or bool(self.report or self.models)
+
+    def start_afresh(self, source: Source, options: ReadOptions | None = None) -> None:
+        """Any work that it replaces can be had back by Undo."""
+        if not (self.has_work or self.history.past):
+            self.history = History()
+        self.source, self.refused, self.arrival, self.proposed = source, None, None, False
+        self.settings, self.choices, self.agreed = Settings(reading=options or ReadOptions()), {}, None
+        self.others, self.drafts, self.described, self.earlier = {}, {}, Saved(), None
+        if source.example is None:  # the examples take turns under one report
+            self.report, self.models, self.styles, self.title = [], {}, {}, ""
+        self.generation += 1
+        self.started, self.history.saved = self.generation, None
+
+    def _in_hand(self) -> tuple[Saved, pd.DataFrame | None]:
+        """Return the analysis, and its file's rows if they are here."""
+        analysis = replace(self.saved(), columns=self.described.columns, extract=self.described.extract)
+        with suppress(DataError):
+            return analysis, None if self.source is None else self.read(
+                self.source, self.settings.reading
+            ).frame
+        return analysis, None
+
+    def _arrival(self, source: Source, analysis: Saved, frame: pd.DataFrame | None) -> Arrival:
+        matching = match(outline_in(analysis, frame), analysis.settings.reading, partial(self.read, source))
+        return Arrival(source, analysis, matching)
+
+    def _continues_with(self, matching: Matching) -> bool:
+        """Work is never dropped unasked. Roles that were merely proposed are proposed again."""
+        return self.has_work or (bool(matching.headers) and not matching.asks)
 
     def open(self, source: Source) -> None:
-        """A mended file, or the cohort of a saved analysis, keeps the settings. A bad one changes nothing."""
+        """A newer extract keeps the analysis, once it is matched. A bad file changes nothing."""
         self.unreadable.clear()
-        keeps = self.restored is not None or (self.proposed and self._has_known_columns(source))
+        self.refused = self.arrival = None
         try:
-            reading = self._read(source, self.settings.reading if keeps else ReadOptions())
+            arrival = self._arrival(source, *self._in_hand()) if self.proposed else None
+            if arrival is not None and self._continues_with(arrival.matching):
+                self._receive(arrival)
+            else:
+                self.read(source, ReadOptions())
+                self.start_afresh(source)
         except DataError as error:
             self.refused = source, str(error)
+
+    def _receive(self, arrival: Arrival) -> None:
+        self.arrival, known = arrival, arrival.analysis.extract
+        is_its_file = known is not None and known.digest == arrival.source.digest
+        if is_its_file and (arrival.is_opened or self.source is None):
+            self._take(arrival, arrival.analysis.settings)
+        elif not arrival.matching.asks:
+            self.accept_arrival()
+
+    def accept_arrival(self, removing: bool = False) -> None:
+        """`removing` drops the preparation that needs a column which the new file lacks."""
+        if (arrival := self.arrival) is None:
             return
+        matching, notes = arrival.matching, arrival.matching.notes
+        settings = replace(arrival.analysis.settings, reading=matching.agreed_options)
+        if removing:
+            settings, removed = without(settings, matching.missing)
+            notes.append(doubt(tr("Removed with them: {things}.", things=clauses(removed))))
+        earlier: Earlier | None = Earlier(arrival.analysis.extract or Extract(), None, notes)
+        if self.source is not None and not arrival.is_opened:
+            is_same = self.source.digest == arrival.source.digest
+            earlier = (
+                self.earlier if is_same else Earlier(Extract(self.source.title), self._study_if_any(), notes)
+            )
+        elif not (notes or arrival.analysis.extract):
+            earlier = None  # an old saved analysis does not say whether this is another file
+        self._take(arrival, settings)
+        self.earlier = earlier
+
+    def _study_if_any(self) -> Study | None:
+        with suppress(DataError):
+            return self.study()
+        return None
+
+    def _take(self, arrival: Arrival, settings: Settings) -> None:
+        if arrival.is_opened:
+            self._take_saved(arrival.analysis)
+        elif absent := arrival.matching.missing:  # a later extract may bring them back
+            self.described = awaiting(
+                self.described, {name: arrival.matching.old.sketches[name] for name in absent}
+            )
+        self.source, self.settings, self.arrival, self.earlier = arrival.source, settings, None, None
         self.cohorts, self.studies, self.outputs = Memory(2), Memory(4), Memory(16)
-        if keeps:
-            self.source = source
-            self.refused = None
-            self.restored = None
-            self.known_columns = frozenset(reading.kinds)
-        else:
-            self.start_afresh(source)
+        self.drafts, self.agreed = {}, None
+        self.generation += 1
 
     def saved(self) -> Saved:
         return Saved(
@@ -159,36 +248,78 @@ class Workspace:
             choices=dict(self.choices),
         )
 
-    def take_state(self, saved: Saved) -> None:
+    def _take_analysis(self, saved: Saved) -> None:
         self.settings, self.title, self.report = saved.settings, saved.title, list(saved.report)
         self.models = dict(saved.models)
         self.choices = dict(saved.choices)
         self.house_style = saved.house_style
         self.styles = {endpoint: dict(styles) for endpoint, styles in saved.styles.items()}
 
-    def restore(self, saved: Saved) -> None:
-        table = saved.life_table.life_table() if saved.life_table else None
-        if self.source is None and saved.example:
-            self.source = example_source(saved.example)
-        self.take_state(saved)
-        self.life_table, self.history.saved, self.refused = table, None, None
-        self.proposed, self.expected, self.restored, self.agreed = True, saved.columns, saved, None
-        if self.source is not None and not self.mismatches():
-            self.restored, self.known_columns = None, frozenset(self.reading().kinds)
+    def _take_saved(self, saved: Saved) -> None:
+        self.life_table = saved.life_table.life_table() if saved.life_table else None
+        self._take_analysis(saved)
+        self.described = replace(saved, life_table=None)
+        self.proposed, self.history.saved, self.refused, self.agreed = True, None, None, None
         self.generation += 1
 
+    def restore(self, saved: Saved) -> None:
+        """Open a saved analysis, on the cohort that is here or on the one that will come."""
+        if saved.life_table:
+            saved.life_table.life_table()  # a bad one is refused before anything changes
+        source = self.source
+        if source is None or source.example:
+            source = example_source(saved.example) if saved.example else None
+        if source is None:
+            self.await_cohort(saved)
+        else:
+            self._receive(replace(self._arrival(source, saved, None), is_opened=True))
+
+    def await_cohort(self, saved: Saved) -> None:
+        self._take_saved(saved)
+        self.source, self.arrival, self.earlier, self.drafts = None, None, None, {}
+
     def mismatches(self) -> list[str]:
-        """How the cohort differs from that of the saved analysis."""
+        """What the analysis is still waiting for."""
         if self.source is None:
-            return (
-                [tr("The saved analysis is ready. Now load its cohort, or a newer extract.")]
-                if self.restored
-                else []
-            )
-        try:
-            return differences(self.expected, self.reading().frame)
-        except DataError as error:
-            return [str(error)] if self.expected else []
+            ready = tr("The saved analysis is ready. Now load its cohort, or a newer extract.")
+            return [ready] if self.proposed else []
+        analysis, frame = self._in_hand()
+        if frame is None or not self.described.columns:
+            return []
+        headers = self.read(self.source, self.settings.reading).kinds
+        missing = columns_in_use(analysis, (name for name in analysis.columns if name not in headers))
+        lacking = tr(
+            "The analysis uses columns that this cohort lacks: {columns}.", columns=listing(missing, 30)
+        )
+        return [lacking] if missing else []
+
+    # Undoing
+
+    def state(self) -> State:
+        return State(
+            self.saved(),
+            self.source,
+            dict(self.others),
+            self.life_table,
+            self.proposed,
+            self.started,
+            self.described,
+            self.earlier,
+        )
+
+    def travel(self, back: bool) -> Step | None:
+        """Undo or redo one step, with its files."""
+        if (step := self.history.travel(back)) is None:
+            return None
+        state = step.state
+        if state.source is not self.source:
+            self.drafts, self.agreed = {}, None
+            self.generation += 1
+        self._take_analysis(state.analysis)
+        self.source, self.others, self.life_table = state.source, dict(state.others), state.life_table
+        self.proposed, self.started = state.proposed, state.started
+        self.described, self.earlier, self.arrival = state.described, state.earlier, None
+        return step
 
 
 @dataclass
@@ -223,7 +354,6 @@ def open_example(name: str) -> None:
     if work.source is not None and work.source.example is None:
         switch_to(Workspace(set_aside=work))
     workspace().start_afresh(example_source(name))
-    workspace().restored = None
 
 
 def leave_example() -> None:

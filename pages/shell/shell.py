@@ -97,7 +97,7 @@ def _render(name: str) -> None:
             _guarded(announce_above_answer, page.answer)
         with page.form:
             _guarded(import_module(f"pages.{name}").render, page.answer)
-        workspace().history.settle(workspace().saved())
+        workspace().history.settle(workspace().state())
         with page.toolbar:
             _guarded(toolbar)
 
@@ -111,7 +111,7 @@ def _page(name: str) -> None:
     with _warm_up.after_page(), speaking(workspace().language):
         if (destination := st.session_state.pop("destination", name)) != name:
             go(destination)
-        workspace().history.record(workspace().saved(), name)
+        workspace().history.record(workspace().state(), name)
         if st.session_state.get("sidebar") != _sidebar_state() or sweeps_fail():
             st.rerun()
         _render(name)
@@ -137,10 +137,10 @@ def run() -> None:
         name, current = current_page(_draw, greeted)
         st.html(f"<style>{STYLE}{uploader_words()}</style>")
         if greeted:
-            workspace().history.record(workspace().saved(), name)
+            workspace().history.record(workspace().state(), name)
             stop_button(name)
             _guarded(sidebar)
-            workspace().history.settle(workspace().saved())
+            workspace().history.settle(workspace().state())
             st.session_state["sidebar"] = _sidebar_state()
             current.run()
         else:

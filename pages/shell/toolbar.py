@@ -2,24 +2,21 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 import streamlit as st
 
 from pages.session.bindings import in_language
+from pages.session.findings import saved_file
 from pages.session.workspace import Workspace, desk, workspace
 from pages.shell.navigation import head_for
 from survcore.report.remembered import remembered
-from survcore.report.saved import dump
 from survcore.study.covariates import covariates_of
 from survcore.text.errors import DataError
 from survcore.text.i18n import tr
 
 
 def _travel(back: bool) -> None:
-    work = workspace()
-    if step := work.history.travel(back):
-        work.take_state(step.state)
+    if step := workspace().travel(back):
         head_for(step.page)  # so that what is undone is seen
 
 
@@ -28,10 +25,7 @@ def _saver(work: Workspace) -> Callable[[], bytes]:
 
     def save() -> bytes:
         """The work counts as saved once its file exists. keeping.js then has the page redrawn."""
-        study = None
-        with suppress(DataError):  # a file that cannot be read yet still has settings to save
-            study = work.study()
-        content = dump(replace(state, language="fr" if work.language == "fr" else "en"), study)
+        content = saved_file(work, state)
         work.history.saved = state
         return content
 
@@ -40,7 +34,7 @@ def _saver(work: Workspace) -> Callable[[], bytes]:
 
 def toolbar() -> None:
     work = workspace()
-    if work.source is None:
+    if work.source is None and not (work.history.past or work.history.future):
         return
     history = work.history
     for label, icon, steps in ((tr("Undo"), "undo", history.past), (tr("Redo"), "redo", history.future)):
@@ -69,7 +63,7 @@ def toolbar() -> None:
 def remember() -> bool:
     """Whether there is work for the browser to keep. Merely opening a file replaces nothing."""
     work = workspace()
-    if work.source is None or work.source.example or not (work.history.past or work.history.future):
+    if work.source is None or work.source.example or not work.has_edits:
         return False
     identifiers = {work.settings.roles.patient, *(join.key for join in work.settings.joins)}
     with suppress(DataError):

@@ -14,6 +14,7 @@ import msgspec
 
 from survcore.cohort import simulation
 from survcore.cohort.cohort import Cohort
+from survcore.cohort.extracts.renaming import in_file_names, renamed
 from survcore.cohort.newer_files import share_of_columns, with_file
 from survcore.cohort.proposals.steps import first_proposal
 from survcore.cohort.recoding import divat_coding
@@ -70,7 +71,8 @@ class Source:
 
     def read(self, options: ReadOptions) -> Reading:
         read = read_confined if self.uploaded else read_bytes
-        reading = replace(read(self.content, self.name, options), digest=self.digest)
+        reading = replace(read(self.content, self.name, in_file_names(options)), digest=self.digest)
+        reading = renamed(reading, options)
         return (
             replace(reading, labels={name: tr(label) for name, label in _EXAMPLE_LABELS.items()})
             if self.example

@@ -42,6 +42,9 @@ class ReadOptions:
     sheet: str | None = None
     header_row: int | None = None
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each column's KINDS
+    # For a newer extract, the analysis's own names: of the file's headers, and by column of its levels.
+    names: Mapping[str, str] = field(default_factory=dict)
+    levels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
 
 class Ambiguous(DataError):

@@ -1,6 +1,7 @@
 """The saved analysis: one JSON file with every choice and no patient. Opening it runs no code."""
 
 import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
@@ -9,26 +10,26 @@ import pandas as pd
 
 from survcore.analyses.bounds import require_bounded
 from survcore.analyses.registry import Analysis, texts_in
+from survcore.cohort.extracts.outline import Outline, Sketch, outline_of, sketch_of
 from survcore.cohort.settings import Settings, View
-from survcore.cohort.values import few_values
 from survcore.figures.description import Style
+from survcore.io.options import ReadOptions
 from survcore.models.regression import Model
 from survcore.population.life_table import LifeTable
 from survcore.report.migration import migrated
+from survcore.report.tallies import Extract, tally_of
 from survcore.runtime.options import Bounds
 from survcore.study.codings import Coding
-from survcore.study.definitions import definition_of
+from survcore.study.definitions import definition_of, digest_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, tr, value_text
+from survcore.text.i18n import listing, tr
 from survcore.version import __version__
 
 FORMAT, VERSION = "survcore-analysis", 3
 NO_ENDPOINT = ""  # holds the styles of the analyses that choose their own columns
 _CELL = ["sex", "year", "age", "rate"]
 _CELLS = Bounds(5_000_000)
-_MOST_LEVELS = 30
-_SMALLEST_LEVEL = 5  # a rarer value could point to a patient
 
 
 @dataclass(frozen=True)
@@ -100,25 +101,71 @@ class Saved:
     choices: dict[str, Any] = field(default_factory=dict)  # the pages' widgets
     life_table: SavedTable | None = None
     columns: dict[str, list[str] | None] = field(default_factory=dict)  # those in use, with their levels
+    extract: Extract | None = None
 
 
-def _common_levels(values: pd.Series) -> list[str] | None:
-    levels = few_values(values, _MOST_LEVELS if values.dtype.kind not in "iufM" else 6)
-    if levels is None or values.dtype.kind == "M":
-        return None
-    return [value_text(level) for level, n in values.value_counts(sort=False).items() if n >= _SMALLEST_LEVEL]
+def result_key(item: Item) -> str:
+    """Name a result by what it computes, whatever its caption and its place."""
+    return digest_of((item.analysis, item.view, float(item.landmark)))
+
+
+def columns_in_use(saved: Saved, headers: Iterable[str]) -> list[str]:
+    settings = replace(saved.settings, reading=ReadOptions(), joins=())
+    named = texts_in(replace(saved, settings=settings, columns={}, extract=None, life_table=None))
+    return [
+        name
+        for name in headers
+        if name in named or any(text.startswith(f"{name} ({settings.roles.row_per} = ") for text in named)
+    ]
+
+
+def outline_in(saved: Saved, frame: pd.DataFrame | None = None) -> Outline:
+    """Return what is known of an analysis's file. Columns that its open `frame` lacks are still awaited."""
+    extract, patient = saved.extract or Extract(), saved.settings.roles.patient
+    sketches = {
+        name: extract.sketches.get(name, Sketch(None, tuple(levels or ()) or None, has_rare_levels=True))
+        for name, levels in saved.columns.items()
+    }
+    if frame is None:
+        return Outline(sketches, extract.headers, patient)
+    outline = outline_of(frame, columns_in_use(saved, frame), patient)
+    awaited = {name: sketches[name] for name in columns_in_use(saved, sketches) if name not in frame}
+    return replace(outline, sketches={**outline.sketches, **awaited})
+
+
+def awaiting(saved: Saved, sketches: Mapping[str, Sketch]) -> Saved:
+    """Record columns that the analysis uses and its file lacks. Their levels may be rare, so none is kept."""
+    extract = saved.extract or Extract()
+    bare = {name: Sketch(sketch.kind, quartiles=sketch.quartiles) for name, sketch in sketches.items()}
+    bare |= {name: known for name, known in outline_in(saved).sketches.items() if name in bare}
+    return replace(
+        saved,
+        columns=dict.fromkeys(bare) | saved.columns,
+        extract=replace(extract, sketches=extract.sketches | bare),
+    )
+
+
+def described(saved: Saved, study: Study) -> Saved:
+    """Add what lets the next extract be matched and compared with this one."""
+    file, known = study.cohort.file, saved.extract or Extract()
+    sketches = {name: sketch for name, sketch in outline_in(saved).sketches.items() if name not in file.frame}
+    sketches = {name: sketches[name] for name in columns_in_use(saved, sketches)}
+    for name in columns_in_use(saved, file.frame):
+        is_identifier = name == saved.settings.roles.patient
+        sketches[name] = Sketch() if is_identifier else sketch_of(file.frame[name], for_saving=True)
+    return replace(
+        saved,
+        columns={name: None if each.levels is None else list(each.levels) for name, each in sketches.items()},
+        extract=Extract(
+            study.cohort.name, file.digest, tuple(file.kinds), sketches, tally_of(study), known.findings
+        ),
+    )
 
 
 def dump(saved: Saved, study: Study | None) -> bytes:
     if study is not None:
-        named, table = texts_in(replace(saved, columns={})), study.uploaded_table
-        columns = {
-            name: _common_levels(values)
-            for name, values in study.cohort.file.frame.items()
-            if name in named
-            or any(text.startswith(f"{name} ({saved.settings.roles.row_per} = ") for text in named)
-        }
-        saved = replace(saved, columns=columns, life_table=None if table is None else SavedTable.of(table))
+        table = study.uploaded_table
+        saved = replace(described(saved, study), life_table=None if table is None else SavedTable.of(table))
     return json.dumps(
         msgspec.to_builtins(saved), ensure_ascii=False, indent=None if saved.life_table else 1
     ).encode()
@@ -170,10 +217,7 @@ def differences(columns: dict[str, list[str] | None], frame: pd.DataFrame) -> li
             )
         )
     for name, known in columns.items():
-        if (
-            known
-            and name in frame
-            and (new := [level for level in _common_levels(frame[name]) or () if level not in known])
-        ):
+        levels = sketch_of(frame[name], for_saving=True).levels if known and name in frame else None
+        if new := [level for level in levels or () if level not in (known or ())]:
             notes.append(tr("Column “{column}” has new levels: {levels}.", column=name, levels=listing(new)))
     return notes

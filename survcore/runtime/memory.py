@@ -19,6 +19,10 @@ class Memory:
     def __contains__(self, key: Any) -> bool:
         return key in self._values
 
+    def peek(self, key: Any) -> Any:
+        """Return a value if it is here, without computing it."""
+        return self._values.get(key)
+
     def get(self, key: Any, compute: Callable[[], Value]) -> Value:
         value = self._values.pop(key) if key in self._values else compute()
         self._values[key] = value

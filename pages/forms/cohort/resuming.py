@@ -21,7 +21,7 @@ def offered() -> Remembered | None:
     """It is looked for once, since work on the file then replaces it."""
     work, kept = workspace(), desk().remembered
     is_same = kept is not None and work.source is not None and kept.digest == work.source.digest
-    is_new = not (work.history.past or work.history.future or work.expected)
+    is_new = not work.has_work
     return work.drafts.setdefault("offer", kept if is_same and is_new else None)
 
 
