@@ -5,13 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from pages.session.history import History, State, Step
 from survcore.cohort.cohort import Cohort
-from survcore.cohort.extracts.dependants import without
-from survcore.cohort.extracts.matching import Matching, match
 from survcore.cohort.extracts.refitting import refitted
 from survcore.cohort.settings import Join, Roles, Settings, View
 from survcore.cohort.sources import Source, example_source
@@ -20,25 +17,15 @@ from survcore.io.options import ReadOptions
 from survcore.io.reading import Reading
 from survcore.population.countries import table_for_locale
 from survcore.population.life_table import LifeTable
+from survcore.report.arrival import Arrival
 from survcore.report.changes import Earlier
 from survcore.report.remembered import Remembered
-from survcore.report.saved import Item, Kept, Saved, awaiting, columns_in_use, outline_in
+from survcore.report.saved import Item, Kept, Saved, awaiting, columns_in_use
 from survcore.report.tallies import Extract
 from survcore.runtime.memory import Memory, key_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
-from survcore.text.i18n import clauses, language, listing, tr
-from survcore.text.notes import doubt
-
-
-@dataclass(frozen=True)
-class Arrival:
-    """A file and an analysis that wait for the user to match them. Until then, nothing has changed."""
-
-    source: Source
-    analysis: Saved
-    matching: Matching
-    is_opened: bool = False  # whether the analysis comes from a saved file, and not from the work in hand
+from survcore.text.i18n import language, listing, tr
 
 
 @dataclass
@@ -160,30 +147,30 @@ class Workspace:
         self.generation += 1
         self.started, self.history.saved = self.generation, None
 
-    def _in_hand(self) -> tuple[Saved, pd.DataFrame | None]:
-        """Return the analysis, and its file's rows if they are here."""
-        analysis = replace(self.saved(), columns=self.described.columns, extract=self.described.extract)
+    def _in_hand(self) -> Saved:
+        """Return the analysis, with what is recorded of the file that it was saved on."""
+        return replace(self.saved(), columns=self.described.columns, extract=self.described.extract)
+
+    def _reading_if_any(self) -> Reading | None:
         with suppress(DataError):
-            return analysis, None if self.source is None else self.read(
-                self.source, self.settings.reading
-            ).frame
-        return analysis, None
+            return None if self.source is None else self.read(self.source, self.settings.reading)
+        return None
 
-    def _arrival(self, source: Source, analysis: Saved, frame: pd.DataFrame | None) -> Arrival:
-        matching = match(outline_in(analysis, frame), analysis.settings.reading, partial(self.read, source))
-        return Arrival(source, analysis, matching)
-
-    def _continues_with(self, matching: Matching) -> bool:
+    def _continuation(self, source: Source) -> Arrival | None:
         """Work is never dropped unasked. Roles that were merely proposed are proposed again."""
-        return self.has_work or (bool(matching.headers) and not matching.asks)
+        if not (self.proposed or self.has_work):
+            return None
+        earlier = self._reading_if_any()
+        frame = None if earlier is None else earlier.frame
+        arrival = Arrival.of(source, partial(self.read, source), self._in_hand(), frame)
+        return arrival if self.has_work or (arrival.matching.headers and not arrival.asks) else None
 
     def open(self, source: Source) -> None:
         """A newer extract keeps the analysis, once it is matched. A bad file changes nothing."""
         self.unreadable.clear()
         self.refused = self.arrival = None
         try:
-            arrival = self._arrival(source, *self._in_hand()) if self.proposed else None
-            if arrival is not None and self._continues_with(arrival.matching):
+            if arrival := self._continuation(source):
                 self._receive(arrival)
             else:
                 self.read(source, ReadOptions())
@@ -196,26 +183,23 @@ class Workspace:
         is_its_file = known is not None and known.digest == arrival.source.digest
         if is_its_file and (arrival.is_opened or self.source is None):
             self._take(arrival, arrival.analysis.settings)
-        elif not arrival.matching.asks:
+        elif not arrival.asks:
             self.accept_arrival()
 
     def accept_arrival(self, removing: bool = False) -> None:
         """`removing` drops the preparation that needs a column which the new file lacks."""
         if (arrival := self.arrival) is None:
             return
-        matching, notes = arrival.matching, arrival.matching.notes
-        settings = replace(arrival.analysis.settings, reading=matching.agreed_options)
-        if removing:
-            settings, removed = without(settings, matching.missing)
-            notes.append(doubt(tr("Removed with them: {things}.", things=clauses(removed))))
-        earlier: Earlier | None = Earlier(arrival.analysis.extract or Extract(), None, notes)
-        if self.source is not None and not arrival.is_opened:
-            is_same = self.source.digest == arrival.source.digest
-            earlier = (
-                self.earlier if is_same else Earlier(Extract(self.source.title), self._study_if_any(), notes)
-            )
-        elif not (notes or arrival.analysis.extract):
-            earlier = None  # an old saved analysis does not say whether this is another file
+        if not arrival.is_opened:  # the other pages could be used meanwhile
+            arrival = replace(arrival, analysis=self._in_hand())
+        settings, notes = arrival.agreed(removing)
+        if self.source is None or arrival.is_opened:
+            extract = arrival.analysis.extract  # without it, nothing says that this is another file
+            earlier = Earlier(extract or Extract(), None, notes) if extract or notes else None
+        elif self.source.digest == arrival.source.digest:
+            earlier = self.earlier
+        else:
+            earlier = Earlier(Extract(self.source.title), self._study_if_any(), notes)
         self._take(arrival, settings)
         self.earlier = earlier
 
@@ -272,7 +256,7 @@ class Workspace:
         if source is None:
             self.await_cohort(saved)
         else:
-            self._receive(replace(self._arrival(source, saved, None), is_opened=True))
+            self._receive(replace(Arrival.of(source, partial(self.read, source), saved), is_opened=True))
 
     def await_cohort(self, saved: Saved) -> None:
         self._take_saved(saved)
@@ -283,11 +267,10 @@ class Workspace:
         if self.source is None:
             ready = tr("The saved analysis is ready. Now load its cohort, or a newer extract.")
             return [ready] if self.proposed else []
-        analysis, frame = self._in_hand()
-        if frame is None or not self.described.columns:
+        if not self.described.columns or (reading := self._reading_if_any()) is None:
             return []
-        headers = self.read(self.source, self.settings.reading).kinds
-        missing = columns_in_use(analysis, (name for name in analysis.columns if name not in headers))
+        absent = (name for name in self.described.columns if name not in reading.kinds)
+        missing = columns_in_use(self.saved(), absent)
         lacking = tr(
             "The analysis uses columns that this cohort lacks: {columns}.", columns=listing(missing, 30)
         )
@@ -309,6 +292,9 @@ class Workspace:
 
     def travel(self, back: bool) -> Step | None:
         """Undo or redo one step, with its files."""
+        if back and self.arrival is not None:
+            self.arrival = None
+            return None
         if (step := self.history.travel(back)) is None:
             return None
         state = step.state

@@ -83,6 +83,13 @@ def _patient_notes(old: Cohort, new: Cohort) -> Iterator[str]:
         )
 
 
+def _stale_joins(old: Cohort, new: Cohort) -> Iterator[str]:
+    for name, reading in new.others.items():
+        if name in old.others and reading.digest == old.others[name].digest:
+            finding = tr("The joined file, {file}, is still that of the last extract.", file=name)
+            yield doubt(finding, tr("Load a newer one under “Join a second file”."))
+
+
 def _tally_table(before: Tally | None, now: Tally, endpoint: str) -> Table:
     measures = {
         tr("Patients"): ("patients", 0),
@@ -100,7 +107,9 @@ def _tally_table(before: Tally | None, now: Tally, endpoint: str) -> Table:
             cells.append((localised(old, spec), localised(new, spec), localised(new - old, f"+{spec}")))
     headers = (tr("Last extract"), tr("This extract"), tr("Difference"))
     columns = (replace(words(header, texts), style="plain") for header, texts in zip(headers, zip(*cells)))
-    return Table(endpoint, [words("", measures), *columns])
+    return Table(
+        tr("{endpoint}, in all the included patients", endpoint=endpoint), [words("", measures), *columns]
+    )
 
 
 def cohort_changes(earlier: Earlier, study: Study) -> Output:
@@ -119,6 +128,7 @@ def cohort_changes(earlier: Earlier, study: Study) -> Output:
         finding = tr("The endpoint, the clock or the criteria differ too, so not every change is the file's.")
         notes.append(doubt(finding))
     if earlier.study is not None:
+        notes += _stale_joins(earlier.study.cohort, study.cohort)
         with suppress(DataError):  # the old file had no usable follow-up, which is said above
             notes += _patient_notes(earlier.study.cohort, study.cohort)
     return Output("", tables=[_tally_table(before, now, study.endpoint_name)], notes=notes)

@@ -40,8 +40,10 @@ class Finding:
 
     @classmethod
     def of(cls, output: Output, basis: str = "") -> "Finding":
-        counted = output.analysed
-        return cls("".join(output.sentence), counted and counted.patients, counted and counted.events, basis)
+        sentence, counted = "".join(output.sentence), output.analysed  # plain text, which can be saved
+        return (
+            cls(sentence, counted.patients, counted.events, basis) if counted else cls(sentence, basis=basis)
+        )
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from survcore.cli import main
-from survcore.cohort.settings import Condition, Criterion
+from survcore.cohort.settings import Condition, Criterion, Join
 from survcore.io.options import ALL_SHEETS, ReadOptions
 from survcore.report.changes import cohort_changes, result_changes
 from survcore.report.items import change_notes
@@ -143,6 +143,22 @@ def test_a_renamed_sheet_is_found_by_its_columns(expected):
     session = Session().restore(saved).upload(book(2024))
     assert session.work.arrival.matching.options.sheet == "Export 2024"
     assert numbers(session.accept()) == expected
+
+
+def test_a_joined_sheet_is_found_under_its_new_name():
+    def book(year):
+        lab = pd.DataFrame({"id": extract(year)["Patient ID"], "albumin": year})
+        return workbook({"Grafts": extract(year), "Notes": lab[["id"]][:9], f"Lab {year}": lab})
+
+    join = Join("Lab 2020", "id", ("albumin",), reading=ReadOptions(sheet="Lab 2020"), same_file=True)
+    session = Session(book(2020)).edit(joins=(join,)).upload(book(2024))
+    assert session.work.arrival.sheets == {"Lab 2020": "Lab 2024"}
+    assert list(session.accept().work.cohort().everyone["albumin"]) == [2024] * len(NEW)
+
+
+def test_work_done_while_the_file_waits_is_kept():
+    session = analysed().upload(csv(RENAMED["abbreviated"])).edit(labels={"Sex": "Recipient's sex"})
+    assert session.accept().work.settings.labels == {"Sex": "Recipient's sex"}
 
 
 def test_what_needs_a_lost_column_is_removed_only_on_request_and_is_named():

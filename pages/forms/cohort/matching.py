@@ -10,12 +10,12 @@ import streamlit as st
 from pages.controls import inputs
 from pages.controls.text import box, paragraph
 from pages.session.bindings import Binding, draft, in_language
-from pages.session.workspace import Arrival, workspace
-from survcore.cohort.extracts.dependants import lost_roles, without
+from pages.session.workspace import workspace
 from survcore.cohort.extracts.matching import Matching
 from survcore.io.options import ALL_SHEETS
+from survcore.report.arrival import Arrival
 from survcore.text.errors import DataError
-from survcore.text.i18n import clauses, listing, tr
+from survcore.text.i18n import listing, tr
 
 _PER_ROW = 3
 
@@ -47,6 +47,21 @@ def _sheet(arrival: Arrival) -> None:
     with st.columns(_PER_ROW)[0]:
         inputs.pick(label, sheets, _binding("sheet", chosen, lambda now, sheet: now.on_sheet(read, sheet)))
     box("error", filter(None, [workspace().drafts.pop("unreadable sheet", None)]))
+
+
+def _joined_sheets(arrival: Arrival) -> None:
+    def store(old: str, new: str | None) -> None:
+        if (now := workspace().arrival) is not None:
+            workspace().arrival = replace(now, sheets={**now.sheets, old: new})
+
+    for old, new in arrival.sheets.items():
+        with st.columns(_PER_ROW)[0]:
+            inputs.pick(
+                tr("The sheet “{sheet}” is now", sheet=old),
+                arrival.matching.reading.sheets,
+                Binding(f"matching/joined/{old}", new, partial(store, old)),
+                nothing=tr("Not in this file"),
+            )
 
 
 def _pick_header(matching: Matching, name: str) -> None:
@@ -105,18 +120,10 @@ def _ways_out(arrival: Arrival, is_advised: bool = False) -> None:
 
 
 def _decision(arrival: Arrival, has_ways_out: bool) -> None:
-    settings, missing = arrival.analysis.settings, arrival.matching.missing
-    doubts, removed = [], without(settings, missing)[1]
-    if roles := lost_roles(settings, missing):
-        doubts.append(
-            tr("You will have to choose other columns for the roles of: {columns}.", columns=listing(roles))
-        )
-    if removed:
-        doubts.append(tr("These need a column that this file lacks: {things}.", things=clauses(removed)))
-    box("doubt", doubts)
+    box("doubt", arrival.losses)
     accept = in_language(workspace().accept_arrival)
     with st.container(horizontal=True):
-        if removed:
+        if arrival.removable:
             st.button(tr("Remove them, and continue"), type="primary", on_click=accept, args=(True,))
             st.button(tr("Keep them to edit, and continue"), on_click=accept)
         else:
@@ -140,6 +147,7 @@ def matching_form(arrival: Arrival) -> None:
         with st.container(horizontal=True):
             _ways_out(arrival, is_advised=True)
     _sheet(arrival)
+    _joined_sheets(arrival)
     asked = [
         name
         for name, header in matching.headers.items()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcore.cohort.extracts.outline import Sketch, level_sizes
+from survcore.cohort.identifiers import identifier_keys
 from survcore.cohort.recoding import as_category
 from survcore.text.words import folded
 
@@ -69,9 +70,7 @@ def sketch_likeness(old: Sketch, new: Sketch) -> float | None:
 
 
 def identifiers(values: pd.Series) -> pd.Series:
-    """Return them as texts, without the leading zeros that a spreadsheet may drop."""
-    texts = as_category(values).astype("str").str.strip().str.casefold()
-    return texts.str.replace(r"^0+(?=\d+$)", "", regex=True)
+    return identifier_keys(values, bare=True)
 
 
 def shared_rows(old: pd.Series, new: pd.Series) -> pd.DataFrame:

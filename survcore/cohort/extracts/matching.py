@@ -26,7 +26,7 @@ from survcore.text.i18n import listing, tr
 from survcore.text.notes import remark
 
 Read = Callable[[ReadOptions], Reading]
-_MOST_SHEETS = 20
+MOST_SHEETS = 20
 _RELATED = 1 / 3  # the share of the columns in use that another extract of the same cohort still has
 
 
@@ -223,7 +223,7 @@ def match(old: Outline, earlier: ReadOptions, read: Read) -> Matching:
             if not tried:
                 raise
     best = max(tried, key=_fit)
-    sheets = best.reading.sheets[:_MOST_SHEETS]
+    sheets = best.reading.sheets[:MOST_SHEETS]
     is_sheet_gone = earlier.sheet not in (None, ALL_SHEETS, *sheets)
     if sheets and (is_sheet_gone or (len(sheets) > 1 and len(best.settled) < len(old.sketches))):
         tried = [] if is_sheet_gone else [best]
