@@ -25,7 +25,7 @@ from pages.forms.cohort.recoding import recode_form
 from pages.forms.cohort.resuming import offer_remembered, offered
 from pages.forms.cohort.roles import roles_form
 from pages.forms.cohort.timings import timings_form
-from pages.session.bindings import draft
+from pages.session.bindings import draft, in_language
 from pages.session.uploads import open_saved_analysis, upload
 from pages.session.workspace import leave_example, open_example, workspace
 from pages.shell import shell
@@ -83,7 +83,9 @@ def _loading() -> None:
             st.button(
                 tr("Set by hand how this file is read"), on_click=work.start_afresh, args=(work.refused[0],)
             )
-        box("doubt", work.mismatches())
+        box("doubt", mismatches := work.mismatches())
+        if mismatches and work.source is not None:
+            st.button(tr("Match the columns again"), on_click=in_language(work.open), args=(work.source,))
 
 
 def _section(title: str, key: str, form: Callable[[], None], needed: bool = False) -> None:

@@ -84,7 +84,9 @@ class Workspace:
 
     def _proposal(self, source: Source, reading: Reading) -> Settings:
         if self.settings.roles != Roles() or self.settings.readable:  # the file is only read in another way
-            return refitted(self.cohort_with(self.settings))
+            with suppress(DataError):
+                return refitted(self.cohort_with(self.settings))
+            return refitted(Cohort(reading, self.settings))  # a question on how it is read is still open
         settings = replace(source.proposed_settings(reading), reading=self.settings.reading, readable=True)
         if source.example is not None:
             return settings

@@ -87,7 +87,8 @@ def _study_choices() -> None:
         settle_endpoints()
         _endpoint(workspace().study())
     study = workspace().study()
-    paragraph(_count(study), "sentence")
+    with suppress(DataError):  # the subgroup may be what is wrong, so it must stay in reach
+        paragraph(_count(study), "sentence")
     _subgroup(study)
     inputs.switch(
         tr("Unit of time"),

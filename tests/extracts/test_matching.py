@@ -232,7 +232,7 @@ def test_reading_the_sheets_together_keeps_the_work():
     assert len(work.study().patients) == (NEW["Sex"] == "F").sum()
 
 
-def test_undoing_an_answer_on_how_to_read_leaves_the_roles_to_be_proposed():
+def test_undoing_an_answer_on_how_to_read_keeps_the_roles():
     weights = NEW["Weight (kg)"].astype(object).mask(NEW.index == 3, "not weighed")
     session = Session(csv(NEW.assign(**{"Weight (kg)": weights})))
     assert session.work.reading().questions

@@ -195,15 +195,7 @@ class Matching:
 
 
 def _matching(old: Outline, earlier: ReadOptions, read: Read, options: ReadOptions) -> Matching:
-    reading = read(options)
-    if answers := {
-        question.column: [*options.columns.get(question.column, ()), question.answers[0]]
-        for question in reading.questions
-        if question.answers
-    }:
-        with suppress(DataError):  # only to compare these columns: the questions are still asked afterwards
-            reading = read(replace(options, columns={**options.columns, **answers}))
-    return Matching(old, earlier, options, reading)
+    return Matching(old, earlier, options, read(options))
 
 
 def _fit(matching: Matching) -> tuple[int, int]:

@@ -79,7 +79,7 @@ def renamed(reading: Reading, options: ReadOptions) -> Reading:
         errors=by_name(reading.errors),
         notes=(*reading.notes, *notes),
         questions=tuple(
-            Ambiguous(question.args[0], names.get(question.column, question.column), question.answers)
-            for question in reading.questions
+            Ambiguous(asked.args[0], names.get(asked.column, asked.column), asked.answers, asked.is_safe)
+            for asked in reading.questions
         ),
     )
