@@ -91,6 +91,7 @@ def test_a_saved_study_keeps_its_table(path):
     saved, work = load(path.read_bytes()), Workspace(locale="fr-BE")
     work.restore(saved)
     work.open(FILE)
+    work.accept_arrival()
     work.reading()
     assert work.settings.view.life_table == saved.settings.view.life_table != "un:Belgium"
     assert work.settings.guessed_life_table is None
