@@ -56,7 +56,7 @@ class Workspace:
     generation: int = 0  # grows when widgets must forget what the browser holds
     finished: set[str] = field(default_factory=set)  # the slow results that the user has run
     stopped: str | None = None  # the page and the choices whose work the user has stopped
-    readings: Memory = field(default_factory=lambda: Memory(1))
+    readings: Memory = field(default_factory=lambda: Memory(2))  # a file, and the next while it is matched
     unreadable: dict[tuple[str, str], str] = field(default_factory=dict)  # why; a refusal may take a minute
     other_readings: Memory = field(default_factory=lambda: Memory(4))
     cohorts: Memory = field(default_factory=lambda: Memory(2))

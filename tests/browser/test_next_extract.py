@@ -15,7 +15,7 @@ def test_a_renamed_extract_is_matched_compared_and_undone_in_one_step(visit, tmp
     user.click("Load another file, or a saved analysis").upload(tmp_path / "2024.csv")
     assert user.value("“Weight (kg)” is now") == "Poids" and user.value("Sex: “Male” was") == "M"
     assert "the formula of BMI; the inclusion criteria on BMI" in user.text
-    user.choose("“Height (cm)” is now", "Stature").sees("have another value here")
+    user.choose("“Height (cm)” is now", "Stature").sees("have other values here")
     user.click("Continue with this file").sees(f"New patients: {len(new) - len(old)}.")
     user.click("Compare the report's results (2)")
     assert [len(set(row)) for row in user.table("The report's results")] == [3, 3]

@@ -96,6 +96,12 @@ def test_another_unit_under_the_same_name_is_doubted(is_saved):
     assert list(doubts) == ["Height (cm)"] and "was 169, and is now 1.69" in doubts["Height (cm)"][-1]
 
 
+def test_many_new_deaths_raise_no_doubt_on_the_status():
+    old = extract(2020)
+    early = old.assign(Status=old["Status"].mask(old.index >= 8, "alive"))
+    assert analysed(csv(early)).upload(csv(NEW)).work.arrival is None
+
+
 def test_swapped_headers_are_doubted_and_can_be_put_right(expected):
     swap = {"Weight (kg)": "Height (cm)", "Height (cm)": "Weight (kg)"}
     session = analysed().upload(csv(NEW.rename(columns=swap)))

@@ -108,6 +108,11 @@ def agreement(pairs: pd.DataFrame) -> float:
         kept = sum(sizes[level] * share for level, (_, share) in heir.items()) / len(pairs)
         chance = new.value_counts().max() / len(pairs)
         return float(max(kept - chance, 0) / (1 - chance))
+    return equal_share(pairs)
+
+
+def equal_share(pairs: pd.DataFrame) -> float:
+    old, new = pairs["old"], pairs["new"]
     if old.dtype.kind in "iuf" and new.dtype.kind in "iuf":
         return float(np.isclose(old.to_numpy(float), new.to_numpy(float), rtol=0.005).mean())
     if old.dtype.kind == new.dtype.kind == "M":

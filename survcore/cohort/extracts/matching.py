@@ -13,7 +13,7 @@ from survcore.cohort.extracts.columns import (
     proposed_columns,
     rows_in_both,
 )
-from survcore.cohort.extracts.evidence import sketch_likeness, stated_unit
+from survcore.cohort.extracts.evidence import equal_share, sketch_likeness, stated_unit
 from survcore.cohort.extracts.levels import proposed_levels
 from survcore.cohort.extracts.outline import Outline, level_sizes, sketch_of
 from survcore.cohort.extracts.renaming import in_file_names
@@ -91,13 +91,19 @@ class Matching:
                 }
         return levels
 
+    def _has_other_values(self, name: str, pairs: pd.DataFrame) -> bool:
+        """A status may change for many patients between two extracts, and still be the same column."""
+        if self.headers[name] == self.settled.get(name) and equal_share(pairs) >= 0.5:
+            return False
+        return pairs["old"].nunique() > 1 and is_contradicted(pairs)
+
     def _doubts_on(self, name: str) -> Iterator[str]:
         (values, pairs), old = self._compared[name], self.old.sketches[name]
         header, new = str(values.name), sketch_of(values)
         if len({stated_unit(name), stated_unit(header)} - {""}) > 1 and self.settled.get(name) != header:
             yield tr("The headers give different units. No value is converted.")
-        if pairs is not None and pairs["old"].nunique() > 1 and is_contradicted(pairs):
-            yield tr("Most patients who are in both files have another value here.")
+        if pairs is not None and self._has_other_values(name, pairs):
+            yield tr("The patients who are in both files have other values here.")
         elif pairs is None and sketch_likeness(old, new) == 0:
             yield tr("Its values are unlike the earlier ones.")
         else:
