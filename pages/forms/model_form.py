@@ -33,7 +33,7 @@ _FIELDS = "covariates splines interactions varying periods strata ties frailty l
 def time_columns(study: Study) -> dict[str, str]:
     """The columns that could hold the time or date of another event."""
     roles = study.settings.roles
-    used = {roles.origin, roles.birth, roles.last_news, roles.age, *roles.event_dates.values()}
+    used = {roles.origin, roles.birth, roles.last_news, roles.age, *roles.event_date_columns}
     names = [
         name
         for name in columns_of(study.cohort.reading.frame, "iufM")

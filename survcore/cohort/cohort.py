@@ -10,9 +10,9 @@ import pandas as pd
 from survcore.cohort.checks import Problem
 from survcore.cohort.contradictions import contradictions
 from survcore.cohort.derived import DERIVED_LABELS, with_derived_columns
-from survcore.cohort.endpoint_rows import one_row_each
 from survcore.cohort.history import History, history_of
 from survcore.cohort.identity import Identity, entries, identity_of
+from survcore.cohort.layout import laid_out
 from survcore.cohort.level_order import in_natural_order
 from survcore.cohort.preparation import Prepared, attempted, fault_text, one_row_per_patient
 from survcore.cohort.proposals.proposal import Columns, Proposal
@@ -49,9 +49,7 @@ class Cohort:
 
     @lazy
     def laid_out(self) -> Reading:
-        """The file, with its rows per endpoint put side by side."""
-        roles = self.settings.roles
-        return one_row_each(self.file, roles.patient, roles.row_per) if roles.row_per else self.file
+        return laid_out(self.file, self.settings.roles)
 
     @lazy
     def attempted(self) -> Prepared:
@@ -129,7 +127,10 @@ class Cohort:
     def history(self) -> History:
         roles = self.settings.roles
         timed = roles.time if roles.mode == "duration" else roles.origin
-        if not (timed and (roles.status or (roles.mode == "dates" and roles.event_dates))) and self.questions:
+        if (
+            not (timed and (roles.status or (roles.mode == "dates" and roles.dated_events)))
+            and self.questions
+        ):
             unanswered = (
                 retranslate(question.doubt) for question in self.questions.values() if question.fallback
             )
@@ -161,7 +162,7 @@ class Cohort:
     def follow_up_columns(self) -> set[str]:
         """The times and statuses. The time of an event that has no status can still be a covariate."""
         roles = self.settings.roles
-        dated = [roles.last_news, *roles.event_dates.values()]
+        dated = [roles.last_news, *roles.event_date_columns]
         names = [
             roles.status,
             roles.entry,

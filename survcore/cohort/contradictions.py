@@ -6,6 +6,7 @@ import numpy as np
 
 from survcore.cohort.checks import Problem, flagged
 from survcore.cohort.history import History
+from survcore.cohort.proposals.event_dates import death_sources
 from survcore.cohort.proposals.meanings import event_rows, kind_in, tells_of_death
 from survcore.cohort.proposals.proposal import Columns
 from survcore.cohort.proposals.statuses import OF_DEATH, ranked_statuses
@@ -47,8 +48,10 @@ def _of_death(table: Columns, settings: Settings, history: History, unused: list
         if remarks and not table.names[column].has("relative") and column not in read:
             deaths = [text for text in frame[column].dropna().unique()[:2000] if tells_of_death(str(text))]
             yield from flagged(_CHECK, column, frame[column].isin(deaths).to_numpy() & alive, said_dead)
+    sources = death_sources(table, settings)
     for column in table.dated:
-        if column in unused and kind_in(column) == "death" and table.names[column].is_only("date", "death"):
+        is_plain = kind_in(column) == "death" and table.names[column].is_only("date", "death")
+        if column in unused and (is_plain or column in sources):
             yield from flagged(_CHECK, column, frame[column].notna().to_numpy() & alive, said_dead)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from survcore.cohort.checks import Problem, flagged
 from survcore.cohort.history_checks import (
     date_problems,
+    event_date_problems,
     further_event_problems,
     sheet_problems,
     unit_problems,
@@ -101,7 +102,9 @@ def _from_duration(frame: pd.DataFrame, roles: Roles) -> History:
 
 
 def _from_dates(reading: Reading, roles: Roles) -> History:
-    frame, columns = reading.frame, {kind: name for kind, name in roles.event_dates.items() if name}
+    frame, columns = reading.frame, dict[Kind, list[str]]()
+    for kind, column in roles.dated_events:
+        columns.setdefault(kind, []).append(column)
     if roles.origin is None or roles.last_news is None or not (columns or roles.status):
         raise DataError(
             tr(
@@ -109,10 +112,11 @@ def _from_dates(reading: Reading, roles: Roles) -> History:
                 "date of an event."
             )
         )
-    for column in (roles.last_news, *columns.values()):
+    for column in (roles.last_news, *roles.event_date_columns):
         days_of(frame, column)
     news = years_since_origin(frame, roles, roles.last_news)
-    dated = {kind: years_since_origin(frame, roles, column) for kind, column in columns.items()}
+    times = {column: years_since_origin(frame, roles, column) for column in roles.event_date_columns}
+    dated = {kind: np.fmin.reduce([times[column] for column in sources]) for kind, sources in columns.items()}
     stated, known, problems = (
         _statuses(frame, roles.status, roles.meanings)
         if roles.status
@@ -129,18 +133,19 @@ def _from_dates(reading: Reading, roles: Roles) -> History:
         # With no column for its dates, an event is meant to be at the last news, unless that is a death.
         doubtful = undated[kind] & (kind in dated or (death is not None and death <= news))
         detail = tr("the event is put at the date of last news.")
-        problems += flagged("undated", columns.get(kind, str(roles.status)), doubtful, detail)
+        problems += flagged("undated", columns.get(kind, [str(roles.status)])[0], doubtful, detail)
     last = np.fmax.reduce([news, *when.values()])
     last = np.where(known | ~np.isnan(np.fmax.reduce([never, *dated.values()])), last, np.nan)
     last = last if death is None else np.where(np.isnan(death), last, death)
-    problems += date_problems(reading, roles, news, dated, death)
-    filled = {kind: frame[column].notna().to_numpy() for kind, column in columns.items()}
+    problems += date_problems(frame, roles, {roles.last_news: news} | times, death)
+    filled = {kind: frame[sources].notna().any(axis=1).to_numpy() for kind, sources in columns.items()}
     attested = {kind: filled.get(kind, False) | stated.get(kind, False) for kind in when}
+    problems += event_date_problems(reading, roles, times, dated, attested)
     if roles.status and "death" in filled:
         alive = known & ~np.logical_or.reduce([np.zeros(len(frame), bool), *stated.values()])
         detail = tr(
             "it says that the patient is alive, but “{column}” dates a death, which is used.",
-            column=columns["death"],
+            column=listing(columns["death"]),
         )
         problems += flagged(
             "contradiction", roles.status, alive & filled["death"] & ("death" in stated), detail

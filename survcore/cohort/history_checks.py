@@ -22,26 +22,43 @@ def _future(frame: pd.DataFrame, column: str) -> list[Problem]:
     )
 
 
-def _unread(unread: Mapping[str, Array], column: str) -> list[Problem]:
+def _unread(unread: Mapping[str, Array], column: str, attested: Array | bool = False) -> list[Problem]:
+    """Where another column attests the event, the patient does count as having had it."""
+    if column not in unread:
+        return []
     detail = tr("the cell is read as empty, so the patient counts as not having had this event.")
-    return flagged("unread", column, unread[column], detail) if column in unread else []
+    return flagged("unread", column, unread[column] & np.logical_not(attested), detail)
 
 
 def date_problems(
-    reading: Reading, roles: Roles, news: Array, dated: dict[Kind, Array], death: Array | None
+    frame: pd.DataFrame, roles: Roles, times: dict[str, Array], death: Array | None
 ) -> list[Problem]:
-    frame, problems = reading.frame, []
+    problems = []
     early = tr("the date comes before the origin in “{origin}”.", origin=roles.origin)
-    columns = {str(roles.last_news): news} | {str(roles.event_dates[k]): times for k, times in dated.items()}
-    for column, values in columns.items():
+    for column, values in times.items():
         problems += flagged("order", column, values < 0, early)
         problems += _future(frame, column)
-        if death is not None and column == roles.last_news:
+        if death is None or ("death", column) in roles.dated_events:
+            continue
+        if column == roles.last_news:
             problems += flagged("after-death", column, values > death, tr("the date of death is used."))
-        elif death is not None:
+        else:
             problems += flagged("order", column, values > death, tr("the event comes after death."))
-        if column in roles.event_dates.values():
-            problems += _unread(reading.unread, column)
+    return problems
+
+
+def event_date_problems(
+    reading: Reading,
+    roles: Roles,
+    times: dict[str, Array],
+    earliest: dict[Kind, Array],
+    attested: dict[Kind, Array],
+) -> list[Problem]:
+    problems = []
+    detail = tr("another column dates the same death earlier, and that date is used.")
+    for kind, column in roles.dated_events:
+        problems += _unread(reading.unread, column, attested[kind])
+        problems += flagged("contradiction", column, times[column] > earliest[kind], detail)
     return problems
 
 
@@ -91,7 +108,7 @@ def sheet_problems(reading: Reading, settings: Settings) -> list[Problem]:
     roles, problems = settings.roles, []
     # Where an empty cell means that nothing happened, an error must not pass for one.
     columns = [
-        *(roles.event_dates.values() if roles.mode == "dates" else ()),
+        *(roles.event_date_columns if roles.mode == "dates" else ()),
         *(source.time for source in settings.events if not source.status),
     ]
     columns += [roles.status] if roles.meanings.get(BLANK) not in (None, "unknown") else []

@@ -22,7 +22,7 @@ _SENSES = {
     "duration": "time times t temps delai duree duration length",
     "follow": "follow followup followed up fu fup suivi survival surv survie os overall globale sg recul",
     "last": "last latest dernier derniere dernieres derniers nouvelle nouvelles news contact seen "
-    "visit visite known lfu",
+    "visit visite consultation known lfu",
     "end": "end fin stop exit",
     "death": "death deaths dead died deceased deces decede decedee mort mortality exitus dth",
     "short for death": "dcd dc dod",  # or a donor after circulatory death, or the date of diagnosis
@@ -32,7 +32,7 @@ _SENSES = {
     "alive": "alive vivant vivante living vie survived survivor",
     "censor": "censored censor censure censuree cens censoring cnsr",
     "not": "free sans no non not pas without absence",
-    "graft": "graft greffon loss lost perte dialysis dialyse retour return",
+    "graft": "graft grf greffon loss lost perte dialysis dialyse retour return",
     "recurrence": "recur recurrence recurred relapse relapsed rechute recidive",
     "composite": "pfs dfs rfs efs ssp ssr progression",
     "transplant": "greffe transplant transplantation tx ddg",
@@ -42,7 +42,7 @@ _SENSES = {
     "year": "year annee an yr",
     "birth": "naissance naiss birth birthdate born dob ddn ne nee",
     "age": "age",
-    "relative": "donor donneur dage father mother pere mere spouse family familial",
+    "relative": "donor donneur father mother pere mere spouse family familial",
     "count": "count counts n nb freq frequency effectif effectifs nombre patients number",
     "filler": "of to the in en de du des la le l d at a au since depuis from or ou and et patient pt "
     "recipient receveur total is yn flag ind indicator code all toutes any study etude endpoint paramcd",
@@ -90,11 +90,15 @@ class Name:
 
 def name_of(text: str) -> Name:
     words: list[str] = []
+    initials = set()
     for word in re.findall(r"\d+|[^\d\s]+", folded(_LEGEND.sub(" ", str(text)))):
         glued = None if word in _WORDS else _GLUED.fullmatch(word)
         words += filter(None, glued.groups()) if glued else [word]
-    senses = frozenset(_WORDS[word] for word in words if word in _WORDS)
-    return Name(senses, tuple(word for word in words if word not in _WORDS), tuple(words))
+        if glued and glued[1] and len(glued[1]) == 1 and _WORDS.get(glued[1]) == "filler":
+            initials.add(glued[1])  # the "d" of "dstat" stands for some word, and is not that of "d'entrée"
+    known = {word for word in words if word in _WORDS} - initials
+    senses = frozenset(_WORDS[word] for word in known)
+    return Name(senses, tuple(word for word in words if word not in known), tuple(words))
 
 
 def unit_in(text: str) -> Unit | None:

@@ -92,7 +92,7 @@ def _fill_later_rows(result: Prepared, settings: Settings) -> None:
         roles.status,
         roles.event_time,
         roles.last_news,
-        *roles.event_dates.values(),
+        *roles.event_date_columns,
     }
     ends |= {name for source in settings.events for name in (source.time, source.status)}
     first = ~frame[roles.patient].duplicated() | frame[roles.patient].isna()

@@ -62,6 +62,18 @@ class Roles:
     count: str | None = None  # the number of patients that each row stands for
     period_start: str | None = None  # a date: only follow-up from then on counts
     pieces: bool | None = None  # whether rows continue one another, where no identifier tells
+    more_death_dates: tuple[str, ...] = ()  # further sources of the date of death; the earliest counts
+    numbered_within: str | None = None  # the centre or sheet in each of which identifiers start again
+
+    @property
+    def dated_events(self) -> list[tuple[Kind, str]]:
+        """Return each column that dates an event, with the kind of that event."""
+        dated = [(kind, column) for kind, column in self.event_dates.items() if column]
+        return list(dict.fromkeys([*dated, *(("death", column) for column in self.more_death_dates)]))
+
+    @property
+    def event_date_columns(self) -> list[str]:
+        return [column for _, column in self.dated_events]
 
 
 @dataclass(frozen=True)

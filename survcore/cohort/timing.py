@@ -103,7 +103,7 @@ def timings(cohort: Cohort, follow_up: set[str]) -> dict[str, Timing]:
     }
     made |= dict.fromkeys(cohort.measures, Timing("changing"))
     inputs = {computed.name: columns_in(computed) for computed in settings.computed}
-    later_dates = {settings.roles.last_news, *settings.roles.event_dates.values()}
+    later_dates = {settings.roles.last_news, *settings.roles.event_date_columns}
     by_column: dict[str, Timing] = {}
 
     def proposed(column: str) -> Timing:

@@ -30,7 +30,7 @@ from survcore.io.workbooks import read_workbook
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, require_choice
 from survcore.text.i18n import listing, mark, tr
-from survcore.text.words import mentions
+from survcore.text.words import folded, mentions
 
 EXTENSIONS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods", *TYPED_FORMATS)
 _TRUTHS = {"true": True, "false": False, "vrai": True, "faux": False}
@@ -89,6 +89,15 @@ def read_grid(content: bytes, name: str, options: ReadOptions) -> Grid:
         return read_workbook(content, options)
 
 
+def _holds_births(name: str, dates: pd.Series, others: list[pd.Series]) -> bool:
+    """In French, "DDN" is also the date of last news, which hardly ever precedes the row's other dates."""
+    if not others or not mentions(name, BIRTH_WORDS):
+        return False
+    if mentions(folded(name).replace("ddn", ""), BIRTH_WORDS):
+        return True
+    return bool((dates < pd.concat(others, axis=1).min(axis=1)).sum() > dates.count() / 10)
+
+
 def _mend_centuries(values: dict[str, pd.Series], columns: Sequence[Column]) -> Iterator[str]:
     """A birth in "25" that follows the patient's other dates was in 1925."""
     dated = [name for name, series in values.items() if series.dtype.kind == "M"]
@@ -96,7 +105,7 @@ def _mend_centuries(values: dict[str, pd.Series], columns: Sequence[Column]) -> 
         if column.name not in dated or not column.short_years.any():
             continue
         others = [values[name] for name in dated if name != column.name]
-        if mentions(column.name, BIRTH_WORDS) and others:
+        if _holds_births(column.name, values[column.name], others):
             late = column.short_years & (values[column.name] > pd.concat(others, axis=1).min(axis=1))
             values[column.name] = values[column.name].mask(
                 late, values[column.name] - pd.DateOffset(years=100)
@@ -278,7 +287,7 @@ def read_table(
     Args:
         path: A delimited text file, a workbook, or a file from SPSS, Stata, SAS or R.
         sheet: The name of a workbook's sheet, or "*" to stack those with the same columns. By default, the
-            fullest.
+            fullest, unless that lists the visits of another sheet's patients.
         encoding: That of a text file, such as "cp1252". Detected by default.
         separator: That of a text file, such as ";". Detected by default.
         header_row: The row of the column names, counted from 1, or 0 if there is none. Detected by default.

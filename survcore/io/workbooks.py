@@ -21,8 +21,11 @@ from survcore.io.strays import without_strays
 from survcore.io.xls_marks import xls_marks
 from survcore.text.errors import require_choice
 from survcore.text.i18n import listing, tr, value_text
+from survcore.text.words import mentions
 
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
+_OUTCOMES = ("status|statut|event|evenement|outcome|failure|echec|loss|perte", "death|dead|died|deces|decede")
+_KEY_COLUMNS, _FEWEST_PATIENTS = 4, 10
 
 
 def _span_text(span: datetime.timedelta) -> str:
@@ -139,6 +142,38 @@ def _header_of(rows: list[list[Any]]) -> tuple[int, list[str]]:
     return -1, []
 
 
+def _keys(rows: list[list[Any]]) -> list[list[str]]:
+    """Return the filled cells of the first columns, where an identifier would be."""
+    body = rows[_header_of(rows)[0] + 1 :]
+    columns = zip(*(row[:_KEY_COLUMNS] for row in body))
+    return [[value_text(cell).strip().lstrip("0") for cell in cells if cell != ""] for cells in columns]
+
+
+def _outcome_rank(rows: list[list[Any]]) -> int:
+    header = " ".join(title for title in _header_of(rows)[1] if not mentions(title, "donor|donneur"))
+    return max((rank for rank, words in enumerate(_OUTCOMES, 1) if mentions(header, words)), default=0)
+
+
+def _lists_patients_of(sheet: Any, head: list[list[Any]], longer: Any, longer_head: list[list[Any]]) -> bool:
+    """Return whether a sheet has one row for each identifier that a longer one repeats.
+
+    So has a list of centres beside the cohort, but the outcome is then in the longer sheet.
+    """
+    if not _FEWEST_PATIENTS < sheet.height < longer.height:
+        return False
+    rank, longer_rank = _outcome_rank(head), _outcome_rank(longer_head)
+    titles, longer_titles = _header_of(head)[1], _header_of(longer_head)[1]
+    is_wider = len(titles) > len(longer_titles) and titles[:1] == longer_titles[:1]
+    if rank <= longer_rank and not (is_wider and longer_rank == 0):
+        return False
+    identifiers = [set(keys) for keys in _keys(_rows(sheet)) if len(set(keys)) > 0.8 * (sheet.height - 5)]
+    return any(
+        sum(key in known for key in keys) > 0.8 * len(keys) > 0
+        for keys in _keys(longer_head)
+        for known in identifiers
+    )
+
+
 def _stacked(parts: dict[str, tuple[list[list[Any]], Grid]]) -> Grid:
     """One under the other, with a last column for the sheet's name."""
     width = max(len(rows[0]) for rows, _ in parts.values())
@@ -188,7 +223,7 @@ def every_sheet(content: bytes) -> Iterator[tuple[str, Grid]]:
 
 
 def read_workbook(content: bytes, options: ReadOptions) -> Grid:
-    """Unless one is chosen, the sheet is the visible one with most filled cells."""
+    """Unless one is chosen, the sheet is the visible one with most filled cells, or that of its patients."""
     content, strays = without_strays(content)
     book, names = _open(content)
     named = None if options.sheet == ALL_SHEETS else options.sheet
@@ -204,7 +239,13 @@ def read_workbook(content: bytes, options: ReadOptions) -> Grid:
         cells = sum(cell != "" for row in heads[name] for cell in row)
         return name in shown and cells > 0, cells * sheets[name].height / max(len(heads[name]), 1)
 
-    chosen = max(sheets, key=size)
+    fullest, *others = sorted(sheets, key=size, reverse=True)
+    of_patients = (
+        name
+        for name in others
+        if name in shown and _lists_patients_of(sheets[name], heads[name], sheets[fullest], heads[fullest])
+    )
+    chosen = next(of_patients, fullest)
     header = _header_of(heads[chosen])[1]
     twins = tuple(
         name
@@ -222,6 +263,12 @@ def read_workbook(content: bytes, options: ReadOptions) -> Grid:
     else:
         rows, grid = _marked(content, book, sheets[chosen], strays)
         note = tr("The workbook has several sheets; “{sheet}”, the fullest, was read.", sheet=chosen)
+        if chosen != fullest:
+            note = tr(
+                "The sheet “{sheet}” was read, since it has one row per patient and “{other}” has several.",
+                sheet=chosen,
+                other=fullest,
+            )
         grid = replace(
             grid, columns=_columns(rows), notes=(note, *grid.notes) if len(sheets) > 1 else grid.notes
         )

@@ -58,6 +58,8 @@ def definition_of(study: Study) -> str:
         roles.age_scale and (roles.age, roles.birth),
         sorted(settings.excluded),
     ]
+    if roles.mode == "dates" and roles.more_death_dates:
+        parts.append(sorted(roles.more_death_dates))
     timed = [roles.entry, *(source.time for source in settings.events if source.kinds & kinds)]
     if set(timed) & set(columns_of(study.cohort.file.frame, "M")):  # dates, which count from the origin
         parts.append(roles.origin)

@@ -79,7 +79,7 @@ def chosen_key(cohort: Cohort, endpoints: dict[str, Endpoint], outcome: str | No
             tr(
                 "Column “{column}” has no event in any of its rows ({first} to {last}). Check what "
                 "each value means on the Cohort page.",
-                column=roles.status or listing(filter(None, roles.event_dates.values())),
+                column=roles.status or listing(roles.event_date_columns),
                 first=str(cohort.reading.frame.index[0]),
                 last=str(cohort.reading.frame.index[-1]),
             )

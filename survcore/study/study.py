@@ -10,6 +10,7 @@ import pandas as pd
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.history import event_times
 from survcore.cohort.identity import SAME_TIME, identity_of
+from survcore.cohort.layout import numbering_notes
 from survcore.cohort.relabelling import to_judge, worded
 from survcore.cohort.rules import verdicts
 from survcore.cohort.settings import Endpoint, Filter, Imputation, Kind, Settings, View
@@ -71,7 +72,10 @@ class Study:
     @property
     def notes(self) -> list[str]:
         """All that was skipped, interpreted or doubted."""
-        notes = [*map(retranslate, (*self.ignored, *self.cohort.file.notes))]
+        notes = [
+            *map(retranslate, (*self.ignored, *self.cohort.file.notes)),
+            *numbering_notes(self.settings.roles),
+        ]
         try:
             notes = [*question_notes(self.cohort), *absent_level_notes(self.cohort, self.filters), *notes]
             notes += dict.fromkeys(entry.note for entry in unsettled_columns(self.cohort).values())

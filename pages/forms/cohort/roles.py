@@ -82,6 +82,19 @@ def meanings_form(
             )
 
 
+def _more_death_dates(dated: list[str]) -> None:
+    roles = workspace().settings.roles
+    taken = (roles.origin, roles.last_news, roles.birth, *roles.event_dates.values())
+    free = [column for column in dated if column not in taken] if roles.event_dates.get("death") else []
+    if options := list(dict.fromkeys([*free, *roles.more_death_dates])):
+        inputs.pick_many(
+            tr("Other sources of the date of death"),
+            options,
+            _role("more_death_dates"),
+            help=tr("A death in any of them counts, at the earliest of its dates."),
+        )
+
+
 def _follow_up(frame: pd.DataFrame) -> str:
     numeric, dated = columns_of(frame, "iuf"), columns_of(frame, "M")
     mode = inputs.switch(
@@ -106,6 +119,7 @@ def _follow_up(frame: pd.DataFrame) -> str:
         for place, (kind, label) in zip(st.columns(3), labels.items()):
             with place:
                 pick_role(label, dated, "event_dates", kind)
+        _more_death_dates(dated)
     with places[2]:
         status = pick_role(tr("Status"), [name for name in frame if name not in dated], "status")
     meanings_form(frame, status, status_meanings(), "roles", "meanings")
@@ -137,6 +151,10 @@ def _people(frame: pd.DataFrame, mode: str) -> None:
             pick_role(tr("Date or year of origin"), [*dated, *numeric], "origin")
         if dated:
             pick_role(tr("Date of birth"), dated, "birth")
+        roles = workspace().settings.roles
+        if roles.numbered_within or (roles.patient in frame and not frame[roles.patient].dropna().is_unique):
+            groups = [name for name in names if name != roles.patient and name not in dated]
+            pick_role(tr("Identifiers start again in each"), groups, "numbered_within")
     if sex in frame and None in (propose_sexes(frame[sex]) or {"": None}).values():
         meanings_form(frame, sex, {"male": tr("Men"), "female": tr("Women")}, "roles", "sexes")
 

@@ -7,6 +7,7 @@ from survcore.analyses.grouping.groups import grouped
 from survcore.analyses.output import Output
 from survcore.analyses.present.axes import survival_axis
 from survcore.analyses.registry import method
+from survcore.cohort.layout import numbering_notes
 from survcore.cohort.proposals.proposal import quoted
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.study.analysed import analysed_in
@@ -28,7 +29,7 @@ def _follow_up_words(study: Study) -> str:
     in_main = set(study.endpoint.counts) & set(study.cohort.history.main)
     dated = [
         column
-        for kind, column in roles.event_dates.items()
+        for kind, column in roles.dated_events
         if kind in study.endpoint.counts and roles.mode == "dates"
     ]
     columns = quoted(
@@ -93,7 +94,7 @@ def understood(study: Study) -> Output:
         groups = from_common_start(grouped(study, None))
         steps = kaplan_meier(groups.data, **groups.options).steps()
         drawn = [groups.figure(groups.lines(steps, step=True), survival_axis(study))]
-    sentences = [_follow_up_words(study), _size(study)]
+    sentences = [_follow_up_words(study), _size(study), *numbering_notes(study.settings.roles)]
     if competing := int(((study.rows[CAUSE] > 0) & ~study.rows[EVENT]).sum()):
         events = event_list(study.cohort, study.endpoint.competing)
         sentences.append(tr("Follow-up ends in {events} for {n} others.", events=events, n=competing))

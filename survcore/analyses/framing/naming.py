@@ -46,7 +46,7 @@ def _with_file_columns(study: Study, request: Request | None, text: str) -> str:
     if ADDED not in text:
         return text
     roles, models = study.settings.roles, request.of_type(Model) if request else []
-    status = roles.status or listing(filter(None, roles.event_dates.values()))
+    status = roles.status or listing(roles.event_date_columns)
     time = roles.time if roles.mode == "duration" else roles.last_news
     sources = {
         WHEN: tr("time"),

@@ -6,16 +6,23 @@ import numpy as np
 import pandas as pd
 
 from survcore.cohort.proposals.meanings import event_rows
+from survcore.cohort.proposals.people import is_identifier
 from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Proposal, quoted, with_roles
 from survcore.cohort.proposals.statuses import Status, ranked_statuses
 from survcore.cohort.settings import EventColumns, Settings
 from survcore.cohort.values import holds_years
-from survcore.population.matching import PER_YEAR
+from survcore.population.matching import OLDEST, PER_YEAR
 from survcore.text.i18n import tr
+from survcore.text.words import mentions
 
 OF_FOLLOW_UP, OF_A_TIME, PERHAPS, UNNAMED = 3, 2, 1, 0
 _LOSS_WORDS = {"loss", "failure", "perte", "retour", "return", "echec"}
 _OF_A_DURATION = ("duration", "unit", "follow", "last", "end", "death", "status", "censor", "transplant")
+_MEASURED = (
+    r"vir(?:us|ale?|emi[ae])|load|pcr|copies|cmv|ebv|bkv?|hiv|vih|h[bc]v|cd4|titre|titer|creat\w*|e?gfr|dfg|crp|"
+    r"pra|hla|proteinuri[ae]|albumine?|bmi|imc|weight|poids|height|taille|dose|score|[mμun]?(?:mol|g)|[md]l|"
+    r"ui|iu|kg|cm|mmhg"
+)
 
 
 def _goes_with(table: Columns, time: str, status: str | None) -> bool:
@@ -44,7 +51,24 @@ def _strength(table: Columns, time: str, status: str | None) -> int:
             return PERHAPS  # the wait for it, perhaps
         return OF_FOLLOW_UP if paired and name.has("follow", "last", "death") else OF_A_TIME
     understood = status is not None and not table.names[status].unknown
-    return OF_FOLLOW_UP if paired and understood else PERHAPS
+    by_initial = status is not None and len(name.stem) < 3 and name.stem != table.names[status].stem
+    return OF_FOLLOW_UP if paired and understood and not (by_initial and name.unknown) else PERHAPS
+
+
+def reads_as_follow_up(table: Columns, time: str, status: str | None) -> bool:
+    return _strength(table, time, status) >= OF_A_TIME
+
+
+def _is_no_time(table: Columns, column: str) -> bool:
+    """Return whether a number that is not named as a time is plainly something else."""
+    if table.names[column].has("duration", "follow") or table.names[column].is_only("unit", "end"):
+        return False
+    return (
+        is_identifier(table, column)
+        or "%" in column
+        or mentions(column, _MEASURED)
+        or (not table.stated_unit(column) and table.sample[column].quantile(0.9) > OLDEST * PER_YEAR["days"])
+    )
 
 
 def _both(table: Columns, first: str, second: str) -> tuple[pd.Series, pd.Series]:
@@ -118,6 +142,7 @@ def duration_candidates(table: Columns, settings: Settings) -> list[str]:
         column
         for column in table.numeric
         if column not in taken
+        and not _is_no_time(table, column)
         and not (holds_years(table.sample[column]) and not table.names[column].has("duration", "follow"))
         and (table.sample[column].nunique() > 2 or table.names[column].has("duration", "unit"))
     ]
@@ -158,8 +183,13 @@ def propose_duration(table: Columns, settings: Settings) -> Proposal:
         return Answer(tr("Follow-up is {columns}", columns=quoted([time, months, event_time])), chosen)
 
     if not candidates or not strength[candidates[0]]:
-        columns = [*candidates, *table.dated] or list(table.frame)
-        doubt = tr("Which column holds the follow-up? It may be one of {columns}.", columns=quoted(columns))
+        texts = [c for c in table.frame if c not in table.numeric and _strength(table, c, status)]
+        columns = quoted([*candidates, *table.dated] or texts)
+        doubt = (
+            tr("Which column holds the follow-up? It may be one of {columns}.", columns=columns)
+            if columns
+            else tr("No column looks like a duration or a date. Which holds the follow-up?")
+        )
         nothing = with_roles(settings, mode="duration", time=None, event_time=None, months=None)
         return Proposal(tuple(map(answer, candidates[:MOST_ANSWERS])), doubt=doubt, fallback=nothing)
     best = candidates[0]
@@ -234,6 +264,17 @@ def _other_deaths(table: Columns, settings: Settings) -> Proposal | None:
     return Proposal(answers, doubt=tr("Are there further deaths in {columns}?", columns=columns))
 
 
+def _is_counted(table: Columns, settings: Settings, source: EventColumns) -> bool:
+    """Return whether the main status counts these events already, as all-cause graft failure does deaths."""
+    roles, main, time = settings.roles, str(settings.roles.time), str(source.time)
+    if "death" in roles.meanings.values() or not _is_earlier(table, main, time):
+        return False
+    ours, theirs = _both(table, main, time)
+    rows = table.sample.loc[ours.index]
+    tied = np.isclose(ours, theirs, rtol=1e-3) & event_rows(rows[str(source.status)], source.meanings)
+    return bool(tied.any() and event_rows(rows[str(roles.status)], roles.meanings)[tied].mean() > 0.5)
+
+
 def propose_further_events(table: Columns, settings: Settings) -> Proposal | None:
     roles, events = settings.roles, []
     kinds = {kind: name for kind, name in settings.kinds.items() if kind not in table.frame}
@@ -265,6 +306,19 @@ def propose_further_events(table: Columns, settings: Settings) -> Proposal | Non
         "Further events are in {columns}",
         columns=quoted(name for source in events for name in (source.time, source.status)),
     )
+    if counted := [source.status for source in events if _is_counted(table, settings, source)]:
+        rest = tuple(source for source in events if source.status not in counted)
+        kinds = {kind: name for kind, name in kinds.items() if kind not in counted}
+        without = Answer(
+            tr("Leave out {columns}", columns=quoted(counted)), replace(settings, events=rest, kinds=kinds)
+        )
+        doubt = tr(
+            "“{status}” already counts the events of {columns} that end its follow-up. Should they also be "
+            "events of their own? A death would then compete with “{status}”, and no longer count in it.",
+            status=roles.status,
+            columns=quoted(counted),
+        )
+        return Proposal((without, Answer(label, chosen)), doubt=doubt)
     return Proposal(
         (Answer(label, chosen),),
         tr("Their names match, and their times lie on the same axis as the follow-up."),

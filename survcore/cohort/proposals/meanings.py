@@ -10,7 +10,7 @@ from scipy import special
 from survcore.cohort.names import Name, name_of
 from survcore.cohort.proposals.proposal import Answer, Columns, Proposal, with_roles
 from survcore.cohort.recoding import as_category
-from survcore.cohort.settings import BLANK, NO_EVENT, Kind, Meaning, Settings
+from survcore.cohort.settings import BLANK, KINDS, NO_EVENT, Kind, Meaning, Settings
 from survcore.cohort.values import few_values
 from survcore.text.i18n import listing, tr, value_text
 from survcore.text.words import NO, YES, folded, mentions
@@ -20,6 +20,9 @@ _GRAFT_LOSS = (
     "(?:perte|echec) (?:du |de )?(?:greffon|greffe)"
 )
 _UNDER_WATCH = "lost to|perdue? de vue|pdv|ltfu|functioning|fonctionnel"
+_WORKING = "functioning|functional|working|fonctionnel|fonctionne"
+_OF_A_KIDNEY_GRAFT = "dgf|delayed graft function|reprise retardee|(?:kidney|renal) (?:graft|transplant)"
+_OF_A_STATE = "stat|status|statut|etat|outcome|issue"
 _NUMBERED = re.compile(r"^\d+ ?[:=.)-] ?(?=[^\W\d])")  # as in 1:DECEASED
 _PAIR = re.compile(r"(\w+)\s*[=:]\s*([^\d,;/)\]=]+|\d)")
 
@@ -29,6 +32,7 @@ class Coding:
     meanings: dict[str, Meaning | None]
     spelt_out: bool = False  # by the values' own words, or by a legend
     doubt: str = ""
+    guessed: str | None = None  # the one code whose meaning nothing in the file gives
 
 
 def kind_in(text: str) -> Kind | None:
@@ -84,6 +88,8 @@ def _yes_means(name: Name, kind: Kind) -> tuple[Meaning | None, Meaning | None]:
     """What yes and no mean under this name."""
     if name.has("censor") and not name.has("death", "graft"):
         return None, None  # 1 means censored in some registries, and an event in others
+    if mentions(" ".join(name.words), _WORKING) and kind != "death" and not name.has("not"):
+        return "censored", "dialysis" if name.has("graft") else kind
     if name.has("alive"):
         return ("death", "censored") if name.denies("alive") else ("censored", "death")
     denied = name.denies("death", "short for death") if kind == "death" else name.has("not")
@@ -97,13 +103,30 @@ def _causes_by_their_flags(table: Columns, status: str, causes: list[str]) -> di
     for column in table.numeric:
         if column != status and not table.names[column].unknown and (kind := kind_in(column)):
             meanings |= {c: kind for c in causes if ((levels == c) == (table.sample[column] == 1)).all()}
-    if len(meanings) == 1 and len(causes) == 2:
-        grafts = any(
-            mentions(c, "dgf|graft|greffe|greffon|transplant|donor|donneur|hla") for c in table.frame
-        )
-        rest = "death" if "dialysis" in meanings.values() else "dialysis" if grafts else "other"
-        meanings |= {cause: rest for cause in causes if cause not in meanings}
     return meanings
+
+
+def _is_graft_failure(table: Columns, status: str) -> bool:
+    """Return whether a flag of failure marks all the causes, among kidney grafts.
+
+    A kidney graft fails by death or by dialysis, so the cause that is not the one is the other.
+    """
+    ended = table.sample[status].fillna(0) != 0
+    return any(mentions(column, _OF_A_KIDNEY_GRAFT) for column in table.frame) and any(
+        mentions(column, "failure|echec|loss|perte") and ((table.sample[column] == 1) == ended).all()
+        for column in table.numeric
+        if column != status
+    )
+
+
+def _with_remaining_cause(table: Columns, status: str, meanings: dict[str, Meaning | None]) -> Coding:
+    """Return the coding of two causes, of which a flag has told one."""
+    (code,) = (level for level, meant in meanings.items() if meant is None)
+    told = set(meanings.values())
+    if not told.isdisjoint(("death", "dialysis")) and _is_graft_failure(table, status):
+        return Coding(meanings | {code: "dialysis" if "death" in told else "death"})
+    doubt = tr("Column “{column}”: what does “{values}” mean?", column=status, values=code)
+    return Coding(meanings | {code: "other" if "death" in told else "death"}, doubt=doubt, guessed=code)
 
 
 def coding_of(table: Columns, status: str) -> Coding:
@@ -131,6 +154,12 @@ def coding_of(table: Columns, status: str) -> Coding:
         yes, no = _yes_means(name, kind)
         if name.is_only("follow") and name.words[0].startswith("surv") and not "".join(plain).isdigit():
             yes, no = "censored", "death"  # "Survival: yes"
+        # "Graft status: yes" more likely says that all is well, and "kidney status: yes" may do so.
+        is_state = mentions(" ".join(name.words), _OF_A_STATE) and kind == "other" and not name.has("not")
+        if is_state and not legend and not "".join(plain).isdigit() and not name.is_only("status"):
+            unsure += list(plain)
+            if name.has("graft") and yes == kind:
+                yes, no = no, yes
         meanings |= {level: yes if said else no for level, said in plain.items()}
         # Under "survival", "vital status" or "graft status", 1 is as often the good news.
         if (
@@ -142,9 +171,11 @@ def coding_of(table: Columns, status: str) -> Coding:
                 or (name.has("graft") and kind == "other")
             )
         ):
-            unsure += list(plain)
+            unsure = list(dict.fromkeys([*unsure, *plain]))
     elif "0" in levels and not legend and not name.has("censor", "alive"):
         meanings |= {"0": "censored"} | _causes_by_their_flags(table, status, [v for v in levels if v != "0"])
+        if len(levels) == 3 and list(meanings.values()).count(None) == 1:
+            return _with_remaining_cause(table, status, meanings)
     if values.isna().any() and len({meant == "censored" for meant in meanings.values()}) == 1:
         doubt = tr(
             "Column “{column}” is empty in {n} rows. What does that mean?",
@@ -222,6 +253,14 @@ def propose_meanings(table: Columns, settings: Settings) -> Proposal | None:
             ways = [meanings | {unknown[0]: kind if "censored" in meanings.values() else "censored"}]
         answers = tuple(map(answer, ways)) if len(meanings) == 2 else ()
         return Proposal(answers, doubt=doubt, fallback=with_roles(settings, meanings=meanings))
+    if (code := coding.guessed) is not None:
+        words = {kind: KINDS[kind] for kind in KINDS if kind not in meanings.values()} | NO_EVENT
+        likeliest = str(meanings[code])
+        offered = (
+            answer(meanings | {code: meant}, tr("“{value}”: {meaning}", value=code, meaning=tr(word)))
+            for meant, word in ({likeliest: KINDS[likeliest]} | words).items()
+        )
+        return Proposal(tuple(offered), doubt=coding.doubt)
     if BLANK in meanings and coding.doubt:
         said = tr("Empty means no event") if meanings[BLANK] == "censored" else tr("Empty means the event")
         left_out = answer(meanings | {BLANK: "unknown"}, tr("Empty means unknown"))

@@ -37,7 +37,7 @@ def propose_sheets(table: Columns, settings: Settings) -> Proposal | None:
 
 def _no_survivor(table: Columns, settings: Settings) -> Proposal:
     roles, answers = settings.roles, [Answer(tr("Everyone had the event"), settings)]
-    dated = list(filter(None, roles.event_dates.values())) if roles.mode == "dates" else []
+    dated = roles.event_date_columns if roles.mode == "dates" else []
     for column in dated:
         counts = table.sample[column].value_counts()
         if len(counts) and counts.iloc[0] >= max(3, len(table.sample) / 20):
@@ -53,7 +53,7 @@ def _no_survivor(table: Columns, settings: Settings) -> Proposal:
 
 
 def _inverted(table: Columns, settings: Settings, events: Array, others: Array) -> Proposal | None:
-    """Under a bare "status", 1 is the event by custom only. The living are usually followed longest."""
+    """Under a "status", 1 is the event by custom only. The living are usually followed longest."""
     roles = settings.roles
     if (
         roles.status is None
@@ -62,7 +62,7 @@ def _inverted(table: Columns, settings: Settings, events: Array, others: Array) 
     ):
         return None
     later = np.searchsorted(np.sort(others), events).mean() / len(others)
-    if later < _LATER or len(roles.meanings) != 2 or not table.names[roles.status].is_only("status"):
+    if later < _LATER or len(roles.meanings) != 2 or not table.names[roles.status].has("status"):
         return None
     swapped = dict(zip(roles.meanings, reversed(roles.meanings.values())))
     answers = (

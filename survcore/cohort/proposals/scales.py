@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from survcore.cohort.names import Name
 from survcore.cohort.proposals.pieces import Spans
 from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Proposal, quoted, with_roles
 from survcore.cohort.settings import UNITS, Settings, Unit
@@ -13,6 +14,7 @@ from survcore.cohort.values import holds_years, unit_by_size
 from survcore.population.matching import OLDEST, PER_YEAR
 from survcore.text.i18n import listing, tr, value_text
 
+_FEWEST_ROWS = 20
 _CODE = re.compile(r"(?:9+[789]|8{2,}|7{2,})(?:\.9+)?|-(?:[1-9]|9+[5-9]|8+|7+)")
 
 
@@ -122,6 +124,23 @@ def _continues(table: Columns, start: str, stop: str) -> bool:
     return Spans.of(*rows.to_numpy(float, na_value=np.nan).T).are_in_sequence
 
 
+def _entries_by_values(table: Columns, stop: str, columns: list[str]) -> list[str]:
+    """Return the columns that lie just below times which are all far from zero, as ages at entry do."""
+    ends = table.sample[stop].dropna()
+    if len(ends) < _FEWEST_ROWS or ends.min() < ends.max() / 4:
+        return []
+    starts = table.sample.loc[ends.index, columns]
+    below = [
+        column
+        for column, start in starts.items()
+        # By chance, a fair share of them would pass another row's end.
+        if (start <= ends).all()
+        and (start < ends).mean() > 0.95
+        and (start > ends.quantile(0.2)).mean() > 0.05
+    ]
+    return sorted(map(str, below), key=lambda column: starts[column].mean())
+
+
 def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
     roles, sample = settings.roles, table.sample
     nothing = with_roles(settings, entry=None)
@@ -139,8 +158,7 @@ def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
         for column in table.numeric
         if column not in taken
         and (
-            column.lower() == "e"
-            or {"entry", "entree", "start", "debut", "left"} & set(table.names[column].words)
+            {"entry", "entree", "start", "debut", "truncation", "troncature"} & set(table.names[column].words)
             or (
                 table.names[column].has("duration")
                 and "1" in table.names[column].words
@@ -151,11 +169,7 @@ def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
         and sample[column].notna().mean() > 0.9
         and (sample[column] > sample[roles.time]).mean() < 0.05
     ]
-    clear = [
-        c
-        for c in candidates
-        if c.lower() == "e" or table.names[c].is_only("origin", "duration", "unit", "follow")
-    ]
+    clear = [c for c in candidates if table.names[c].is_only("origin", "duration", "unit", "follow")]
     evidence = tr("Its name says so, and it comes before the end of follow-up.")
     if not clear:
         clear = [
@@ -164,6 +178,9 @@ def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
             if column not in taken and _continues(table, column, roles.time)
         ]
         evidence = tr("Its rows follow one another in time, each starting where another ends.")
+    unused = [column for column in table.numeric if column not in taken]
+    likely = [] if clear else _entries_by_values(table, roles.time, unused)
+    candidates = list(dict.fromkeys([*likely, *candidates]))
     answers = [
         Answer(tr("Follow-up starts at “{column}”", column=column), with_roles(settings, entry=column))
         for column in dict.fromkeys([*clear, *candidates])
@@ -173,10 +190,23 @@ def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
     if not candidates:
         return Proposal((), fallback=nothing)
     doubt = tr("Are patients followed only from {columns} on?", columns=quoted(candidates))
-    return Proposal(
-        (Answer(tr("Everyone is followed from the origin"), nothing), *answers[: MOST_ANSWERS - 1]),
-        doubt=doubt,
-    )
+    answers = answers[: MOST_ANSWERS - 1]
+    answers.insert(1 if likely else 0, Answer(tr("Everyone is followed from the origin"), nothing))
+    return Proposal(tuple(answers), doubt=doubt)
+
+
+def _is_age_at(age: Name, origin: Name | None) -> bool:
+    """Return whether the name of an age gives no other moment than the origin's."""
+    if origin is None:
+        return age.is_only("age", "unit", "year", "transplant", "origin")
+    if not age.senses <= {"age", "unit", "year", "transplant", "origin", "filler"}:
+        return False
+    if age.unknown:  # "Age at listing" goes with "Listing date"
+        return set(age.unknown) <= set(origin.words)
+    if age.has("transplant") == origin.has("transplant"):
+        return True
+    other = origin if age.has("transplant") else age
+    return not other.unknown and not any(word.startswith(("diag", "dx", "onset")) for word in other.words)
 
 
 def propose_age(table: Columns, settings: Settings) -> Proposal | None:
@@ -191,8 +221,8 @@ def propose_age(table: Columns, settings: Settings) -> Proposal | None:
     ]
     if not candidates:
         return Proposal((), fallback=with_roles(settings, age=None, age_unit=None))
-    clear = [c for c in candidates if names[c].is_only("age", "unit", "year", "transplant", "origin")]
     origin = names.get(str(settings.roles.origin))
+    clear = [c for c in candidates if _is_age_at(names[c], origin)]
     candidates.sort(
         key=lambda c: (
             c not in clear,

@@ -1,9 +1,11 @@
 """Which columns say that the event happened: a status, and the dates of events."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import pandas as pd
 
+from survcore.cohort.proposals.event_dates import event_dates
 from survcore.cohort.proposals.meanings import (
     Coding,
     coding_of,
@@ -19,6 +21,7 @@ from survcore.text.i18n import tr
 
 OF_DEATH, OF_AN_EVENT, PERHAPS, UNNAMED = 3, 2, 1, 0
 _EVENT_WORDS = ("death", "vital", "alive", "graft", "recurrence", "composite", "censor")
+_FEWEST_EARLY = 3
 _OF_A_STATUS = (*_EVENT_WORDS, "status", "follow", "last", "not", "end")
 
 
@@ -77,7 +80,36 @@ def ranked_statuses(table: Columns, settings: Settings) -> list[Status]:
     return sorted(statuses, key=lambda s: (-s.strength, not s.names_an_event, not s.is_read, -len(s.kinds)))
 
 
+def _includes(table: Columns, wider: Status, status: Status) -> bool:
+    """Return whether `wider` has the events of `status` and more, and is not plainly another endpoint."""
+    name = table.names[wider.column]
+    if not (wider.strength and wider.is_read and status.is_read):
+        return False
+    has_its_time = bool(name.stem) and any(
+        table.names[column].stem == name.stem and table.names[column].has("duration", "unit")
+        for column in table.numeric
+    )
+    if has_its_time or name.has("composite", "recurrence", "graft"):
+        return False
+    more, fewer = wider.rows(table), status.rows(table)
+    return bool(more.sum() > fewer.sum() > 0 and more[fewer].mean() > 0.95)
+
+
+def _stops_early(table: Columns, settings: Settings, status: Status, wider: Status) -> bool:
+    """Return whether `status` holds only the first events of `wider`, as death in hospital does."""
+    if not _includes(table, wider, status) or (early := status.rows(table)).sum() < _FEWEST_EARLY:
+        return False
+    times = [table.sample[c] for c in table.numeric if table.names[c].has("duration", "unit", "follow")]
+    dates = table.sample[[column for column in table.dated if column != settings.roles.birth]]
+    if len(dates.columns) > 1:
+        times.append((dates.max(axis=1) - dates.min(axis=1)).dt.days)
+    later = wider.rows(table) & ~early
+    return any(time[early].quantile(0.9) < time[later].quantile(0.25) for time in times)
+
+
 def _is_rival(table: Columns, best: Status, other: Status) -> bool:
+    if _includes(table, other, best) and (best.strength < OF_DEATH or "death" in other.kinds):
+        return True
     if best.is_read and other.is_read:
         kinds = ("death",) if OF_DEATH == best.strength == other.strength else ()
         if best.rows(table, *kinds).equals(other.rows(table, *kinds)):
@@ -92,36 +124,6 @@ def _is_rival(table: Columns, best: Status, other: Status) -> bool:
     return (
         other.strength >= best.strength or other.names_an_event or table.names[best.column].has("composite")
     )
-
-
-def _event_dates(table: Columns, settings: Settings) -> tuple[dict[Kind, str | None], list[str]]:
-    """By kind, and the columns that leave a doubt."""
-    dates: dict[Kind, str | None] = {}
-    doubtful: list[str] = []
-    others = [column for column in table.dated if column != settings.roles.birth]
-    for kind in ("death", "dialysis"):
-        candidates = []
-        for column in others:
-            name, dated = table.names[column], table.sample[column]
-            rest = table.sample[[other for other in others if other != column]]
-            # Dialysis before the transplant is history, and "death or last contact" is the last news.
-            history = len(rest.columns) and (dated < rest.min(axis=1)).sum() > dated.count() / 2
-            if (
-                kind_in(column) == kind
-                and not history
-                and not name.has("relative", "last", "censor", "follow")
-            ):
-                candidates.append(column)
-        candidates.sort(key=lambda column: bool(table.names[column].unknown))
-        if candidates:
-            dates[kind], name = candidates[0], table.names[candidates[0]]
-            clear = name.is_only("date", "death", "graft", "status") or (
-                "date" in name.senses and name.is_only("date", "short for death")
-            )
-            rivals = [column for column in candidates[1:] if not table.names[column].unknown]
-            everyone = len(table.sample) > 5 and table.sample[candidates[0]].notna().all()
-            doubtful += candidates if rivals or not clear or everyone else []
-    return dates, doubtful
 
 
 def _status_beside_dates(
@@ -150,7 +152,8 @@ def _status_beside_dates(
 
 
 def _with_dates(table: Columns, settings: Settings, statuses: list[Status]) -> Proposal | None:
-    dates, doubtful = _event_dates(table, settings)
+    dating = event_dates(table, settings)
+    dates, doubtful = dating.chosen, dating.doubtful
     if not dates:
         return None
     status, sure = _status_beside_dates(table, dates, statuses)
@@ -159,19 +162,39 @@ def _with_dates(table: Columns, settings: Settings, statuses: list[Status]) -> P
     if some_live and "death" in dates and table.sample[dates["death"]].notna().all():
         return None  # a date that the living have too is no date of death
 
-    def answer(dated: dict[Kind, str | None], status: str | None = status) -> Answer:
-        label = tr("Events are in {columns}", columns=quoted([*dated.values(), status]))
+    more = dating.more_deaths if dating.sources_agree else ()
+
+    def answer(
+        dated: dict[Kind, str | None], status: str | None = status, more: tuple[str, ...] = more
+    ) -> Answer:
+        more = more if dated.get("death") == dates.get("death") else ()
         meanings = settings.roles.meanings if status else {}
-        return Answer(label, with_roles(settings, status=status, meanings=meanings, event_dates=dated))
+        chosen = with_roles(
+            settings, status=status, meanings=meanings, event_dates=dated, more_death_dates=more
+        )
+        if more:
+            sources = quoted([dated["death"], *more])
+            return Answer(tr("A death in any of {columns} counts", columns=sources), chosen)
+        return Answer(tr("Events are in {columns}", columns=quoted([*dated.values(), status])), chosen)
 
     answers, doubts = [answer(dates)], []
+    if dating.more_deaths:
+        answers.append(answer(dates, more=() if more else dating.more_deaths))
+        sources = quoted([dates["death"], *dating.more_deaths])
+        doubts.append(tr("{columns} do not date the same deaths. Which of them count?", columns=sources))
     if not sure:
-        answers.insert(bool(best and best.strength), answer(dates, None))
+        without = answer(dates, None)
+        if more:
+            label = tr("{answer}, without “{column}”", answer=without.label, column=status)
+            without = Answer(label, without.settings)
+        answers.insert(bool(best and best.strength), without)
         doubts.append(tr("Does “{column}” give events that have no date?", column=status))
     for kind, chosen in dates.items():
         answers += [answer(dates | {kind: c}) for c in doubtful if kind_in(c) == kind and c != chosen]
         rest = {other: column for other, column in dates.items() if other != kind}
         answers += [answer(rest)] if chosen in doubtful and (rest or status) else []
+    if dating.more_deaths:
+        doubtful = [column for column in doubtful if kind_in(column) != "death"]
     if doubtful:
         doubts.append(
             tr(
@@ -179,11 +202,7 @@ def _with_dates(table: Columns, settings: Settings, statuses: list[Status]) -> P
                 columns=quoted(doubtful),
             )
         )
-    doubt = (
-        tr("{first} {second}", first=doubts[0], second=doubts[1])
-        if len(doubts) > 1
-        else next(iter(doubts), "")
-    )
+    doubt = reduce(lambda a, b: tr("{first} {second}", first=a, second=b), doubts) if doubts else ""
     return Proposal(
         tuple(answers[:MOST_ANSWERS]), tr("Named after the event, and empty for the others."), doubt
     )
@@ -193,6 +212,7 @@ def propose_status(table: Columns, settings: Settings) -> Proposal:
     statuses = ranked_statuses(table, settings)
     if dated := _with_dates(table, settings, statuses):
         return dated
+    settings = with_roles(settings, more_death_dates=())
 
     def answer(status: Status) -> Answer:
         label = tr("The status is “{column}”", column=status.column)
@@ -216,6 +236,14 @@ def propose_status(table: Columns, settings: Settings) -> Proposal:
         nothing = with_roles(settings, status=None, meanings={}, event_dates={})
         return Proposal((*by_date, *map(answer, statuses[:MOST_ANSWERS])), doubt=doubt, fallback=nothing)
     best = statuses[0]
+    if wider := next((other for other in statuses[1:] if _stops_early(table, settings, best, other)), None):
+        doubt = tr(
+            "“{early}” holds only the earliest of the events in “{wider}”. Which is the status at the end of "
+            "follow-up?",
+            early=best.column,
+            wider=wider.column,
+        )
+        return Proposal((answer(wider), answer(best)), doubt=doubt)
     rivals = [other for other in statuses[1:] if _is_rival(table, best, other)]
     if best.strength >= OF_AN_EVENT and not rivals:
         others = [other for other in statuses[1:] if other.strength]

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from survcore.cohort.endpoint_rows import MOST_ENDPOINTS, one_row_each
+from survcore.cohort.endpoint_rows import MOST_ENDPOINTS
+from survcore.cohort.layout import laid_out
 from survcore.cohort.names import named
 from survcore.cohort.proposals.dates import propose_origin, propose_time
 from survcore.cohort.proposals.durations import propose_further_events
 from survcore.cohort.proposals.meanings import propose_meanings
+from survcore.cohort.proposals.people import numbered_within, proposed_people
 from survcore.cohort.proposals.pieces import propose_patient
 from survcore.cohort.proposals.plausibility import propose_plausible, propose_sheets
 from survcore.cohort.proposals.proposal import Columns, Proposal, with_roles
@@ -21,15 +23,16 @@ from survcore.cohort.proposals.scales import (
     propose_unit,
 )
 from survcore.cohort.proposals.statuses import propose_status
-from survcore.cohort.settings import Roles, Settings
-from survcore.cohort.values import few_values, propose_sexes
+from survcore.cohort.settings import Settings
+from survcore.cohort.values import few_values
+from survcore.io.options import ALL_SHEETS
 from survcore.io.reading import Reading
 from survcore.text.errors import DataError
 
 # The keys are those of `Settings.confirmed` in saved analyses. Each topic has the roles that it settles.
 TOPICS: dict[str, tuple[Callable[[Columns, Settings], Proposal | None], tuple[str, ...]]] = {
     "sheets": (propose_sheets, ()),
-    "status": (propose_status, ("status", "event_dates")),
+    "status": (propose_status, ("status", "event_dates", "more_death_dates")),
     "meanings": (propose_meanings, ("meanings",)),
     "time": (propose_time, ("mode", "time", "event_time", "months", "last_news")),
     "origin": (propose_origin, ("origin",)),
@@ -83,52 +86,6 @@ def topic_of(role: str) -> str | None:
     return next((topic for topic, (_, roles) in TOPICS.items() if role in roles), None)
 
 
-def _birth(table: Columns) -> str | None:
-    """In French, "DDN" is the date of birth or that of the last news. A birth comes first in its row."""
-    for column in table.dated:
-        name, others = table.names[column], table.sample[table.dated].drop(columns=column)
-        first = others.empty or (table.sample[column] > others.min(axis=1)).mean() < 0.5
-        if first and name.has("birth") and not name.has("relative"):
-            return column
-    return None
-
-
-def _people(table: Columns) -> Roles:
-    frame = table.frame
-    sex = named(
-        [c for c in frame if table.names[c].words and few_values(table.sample[c], 6)], "sex|sexe|gender|genre"
-    )
-    return Roles(
-        birth=_birth(table),
-        sex=sex,
-        sexes=propose_sexes(frame[sex]) if sex else {},
-        centre=named(frame, "centre|center|hospital|hopital|chu"),
-        patient=named(
-            [
-                c
-                for c in frame
-                if c not in table.dated
-                and not table.names[c].has(
-                    "status",
-                    "death",
-                    "vital",
-                    "alive",
-                    "age",
-                    "duration",
-                    "unit",
-                    "follow",
-                    "relative",
-                    "birth",
-                    "graft",
-                )
-            ],
-            "id|pid|usubjid|ipp|nip|mrn|ptnum|identifiant|subject|sujet|dossier",
-            "patient",
-            unless="sexe?|gender|centre|center|hospital|site|weight|poids|height|taille|type|group|groupe",
-        ),
-    )
-
-
 def _row_per(frame: pd.DataFrame, patient: str | None) -> str | None:
     """The column that tells apart a patient's rows, where these are endpoints or hold different fields."""
     if patient is None or frame[patient].isna().any() or frame[patient].is_unique:
@@ -146,9 +103,7 @@ def with_row_per(reading: Reading, settings: Settings, row_per: str | None) -> S
     """Its columns change, so everything is proposed again."""
     settings = replace(with_roles(settings, row_per=row_per), confirmed=(), events=())
     try:
-        return proposed(
-            Columns(one_row_each(reading, settings.roles.patient, row_per) if row_per else reading), settings
-        )
+        return proposed(Columns(laid_out(reading, settings.roles)), settings)
     except DataError:
         return settings  # the cohort says why, when it is read
 
@@ -156,14 +111,20 @@ def with_row_per(reading: Reading, settings: Settings, row_per: str | None) -> S
 def first_proposal(reading: Reading, given: Settings, said: Collection[str] = ()) -> Settings:
     """Of every role but those that are `said` in `given`."""
     roles = replace(
-        _people(Columns(reading)),
+        proposed_people(Columns(reading)),
         **{name: value for name, value in vars(given.roles).items() if name in said},
     )
-    row_per = roles.row_per if "row_per" in said else _row_per(reading.frame, roles.patient)
+    if "numbered_within" not in said:
+        sheet = (
+            reading.frame.columns[-1] if given.reading.sheet == ALL_SHEETS and reading.twin_sheets else None
+        )
+        within = numbered_within(reading.frame, roles.patient, [roles.centre, sheet])
+        roles = replace(roles, numbered_within=within)
+    row_per = roles.row_per if "row_per" in said else _row_per(laid_out(reading, roles).frame, roles.patient)
     settled = [topic for topic, (_, fields) in TOPICS.items() if set(fields) & set(said) - {"mode"}]
     settings = replace(
         given,
         roles=replace(roles, row_per=row_per),
         confirmed=(*settled, *(["events"] if given.events else [])),
     )
-    return proposed(Columns(one_row_each(reading, roles.patient, row_per) if row_per else reading), settings)
+    return proposed(Columns(laid_out(reading, settings.roles)), settings)
