@@ -72,7 +72,7 @@ class Finder:
     def _is_distinct(self) -> Array:
         """Follow-up grows between extracts, so a row that differs by nothing else may become another's."""
         roles = self.roles
-        ends = [roles.time, roles.status, roles.event_time, roles.last_news, *roles.event_dates.values()]
+        ends = [roles.time, roles.status, roles.event_time, roles.last_news, *roles.event_date_columns]
         lasting = [name for name in self.frame if name not in ends]
         return ~self.frame.duplicated(lasting, keep=False).to_numpy() if lasting else self._only(None)
 

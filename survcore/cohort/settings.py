@@ -256,7 +256,7 @@ class Settings:
     def outcome_columns(self) -> list[str]:
         """The columns that say who is followed, from when, and to what."""
         roles = self.roles
-        dated = [roles.origin, roles.last_news, *roles.event_dates.values()]
+        dated = [roles.origin, roles.last_news, *roles.event_date_columns]
         timed = [roles.time, roles.event_time, roles.months]
         names = [roles.status, roles.entry, roles.count, *(dated if roles.mode == "dates" else timed)]
         names += [name for source in self.events for name in (source.time, source.status)]

@@ -1,12 +1,14 @@
 """Where columns compete for a role, or a name misleads, the values decide or the user is asked."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import survcore as sc
+from survcore.cohort.extracts.refitting import refitted
 from tests.cohort.disguises import opened, replied
 
 SIZE = 120
@@ -187,6 +189,8 @@ def test_centres_that_number_from_one_keep_their_patients(tmp_path):
     assert counts(stacked) == counts(opened(cohort.assign(centre=ROW // 40))) == (SIZE, DEAD.sum())
     assert stacked.patients["id"].iloc[41] == "Brest / 2"
     assert any("start again in each “Sheet”" in note for note in stacked.notes)
+    answered = replace(sc.open_cohort(path).settings, reading=stacked.settings.reading, confirmed=("time",))
+    assert refitted(replace(stacked.cohort, settings=answered)).roles.numbered_within == "Sheet"
 
 
 def test_a_patient_seen_in_two_centres_stays_one():

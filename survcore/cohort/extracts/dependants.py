@@ -10,7 +10,7 @@ from survcore.text.i18n import listing, tr
 
 _ROLES = (
     *("time", "status", "origin", "last_news", "entry", "age", "birth", "sex", "centre", "patient"),
-    *("row_per", "event_time", "months", "count"),
+    *("row_per", "event_time", "months", "count", "numbered_within"),
 )
 
 
@@ -25,7 +25,7 @@ def with_offspring(settings: Settings, missing: Iterable[str]) -> set[str]:
 
 def role_columns(settings: Settings) -> set[str]:
     roles = settings.roles
-    named = {getattr(roles, role) for role in _ROLES} | set(roles.event_dates.values())
+    named = {getattr(roles, role) for role in _ROLES} | set(roles.event_date_columns)
     named |= {name for source in settings.events for name in (source.time, source.status)}
     return set(filter(None, named))
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 from survcore.cohort.cohort import Cohort
 from survcore.cohort.extracts.dependants import role_columns
 from survcore.cohort.proposals.proposal import Columns
-from survcore.cohort.proposals.steps import first_proposal, proposed, topic_of
+from survcore.cohort.proposals.steps import first_proposal, proposed, topic_of, with_numbering
 from survcore.cohort.settings import Roles, Settings
 from survcore.text.errors import DataError
 
 
 def refitted(cohort: Cohort) -> Settings:
     """Confirmed roles stand while all their columns are there. The others are proposed again."""
+    if cohort.settings.roles.numbered_within not in cohort.file.frame:  # the sheets may have changed
+        cohort = replace(cohort, settings=with_numbering(cohort.file, cohort.settings))
     settings = cohort.settings
     try:
         table = cohort.candidates(settings)

@@ -108,6 +108,13 @@ def with_row_per(reading: Reading, settings: Settings, row_per: str | None) -> S
         return settings  # the cohort says why, when it is read
 
 
+def with_numbering(reading: Reading, settings: Settings) -> Settings:
+    """Return the settings with the centre or sheet in which the file's identifiers start again, if any."""
+    roles, frame = settings.roles, reading.frame
+    sheet = frame.columns[-1] if settings.reading.sheet == ALL_SHEETS and reading.twin_sheets else None
+    return with_roles(settings, numbered_within=numbered_within(frame, roles.patient, [roles.centre, sheet]))
+
+
 def first_proposal(reading: Reading, given: Settings, said: Collection[str] = ()) -> Settings:
     """Of every role but those that are `said` in `given`."""
     roles = replace(
@@ -115,11 +122,7 @@ def first_proposal(reading: Reading, given: Settings, said: Collection[str] = ()
         **{name: value for name, value in vars(given.roles).items() if name in said},
     )
     if "numbered_within" not in said:
-        sheet = (
-            reading.frame.columns[-1] if given.reading.sheet == ALL_SHEETS and reading.twin_sheets else None
-        )
-        within = numbered_within(reading.frame, roles.patient, [roles.centre, sheet])
-        roles = replace(roles, numbered_within=within)
+        roles = with_numbering(reading, replace(given, roles=roles)).roles
     row_per = roles.row_per if "row_per" in said else _row_per(laid_out(reading, roles).frame, roles.patient)
     settled = [topic for topic, (_, fields) in TOPICS.items() if set(fields) & set(said) - {"mode"}]
     settings = replace(
