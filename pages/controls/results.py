@@ -209,7 +209,7 @@ def _figure_height(output: Output, has_remedies: bool) -> float:
     height = page.height_left - page.text_height(output.sentence, 15.5) - 2 * GAP - ROW * (1 + has_remedies)
     if output.doubts:
         height -= page.text_height(output.doubts[0], 13.5, 28) + 14
-    return height - ROW * bool(output.unsettled) - _FOLD * bool(output.notes)
+    return height - 2 * ROW * bool(output.unsettled) - _FOLD * bool(output.notes)
 
 
 def _shown_place(output: Output, name: str) -> int:

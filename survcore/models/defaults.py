@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
+from survcore.cohort.unsettled import unsettled_columns
 from survcore.models.profiles import demographic_columns
 from survcore.models.regression import Model
 from survcore.study.columns import AGE, DATE
@@ -25,6 +26,8 @@ def default_covariates(study: Study, without: Collection[str | None] = ()) -> tu
     first = [demographic_columns(study)[AGE], study.settings.roles.sex]
     if study.clock.age_scale:  # the time scale already holds the age
         without = [*without, first[0]]
+    # A column with an open question waits to be chosen, since using it puts the question.
+    without = [*without, *(name for name in unsettled_columns(study.cohort) if name not in first)]
     usable = [
         column
         for column in covariates_of(study).main

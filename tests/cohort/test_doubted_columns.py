@@ -7,6 +7,7 @@ import pytest
 import survcore as sc
 from survcore.cohort.units import CREATININE, HEIGHT
 from survcore.cohort.unsettled import alike_groups, answered, unsettled_columns
+from survcore.models.defaults import default_covariates
 
 N = 80
 _draw = np.random.default_rng(1)
@@ -76,11 +77,17 @@ def test_an_open_question_comes_first_wherever_its_column_is_used(opened):
     assert "in doubt, in crp, gfr, pra" in doubts(study, "screening")
 
 
-def test_columns_that_no_option_names_bring_their_questions(opened):
+def test_columns_that_no_option_names_bring_their_doubts(opened):
     study = opened(FRAME.assign(age=np.where(np.arange(N) < 2, ">89", FRAME["age"])))
     assert "“age”" in doubts(study, "relative_survival") and "“age”" not in doubts(study)
-    by_default = opened(FRAME.assign(creatinine=np.where(np.arange(N) < 2, "<20", FRAME["creatinine"])))
-    assert "To confirm: Column “creatinine”" in doubts(by_default, "lifetime")
+    by_default = opened(FRAME.assign(creatinine=np.where(np.arange(N) < 2, -99, FRAME["creatinine"])))
+    assert "“creatinine”: -99" in doubts(by_default, "lifetime")
+
+
+def test_a_column_with_an_open_question_is_no_default(opened):
+    assert default_covariates(
+        opened(LABORATORY.drop(columns=["year", "creatinine", "height", "weight"]))
+    ) == ("age", "sex")
 
 
 def test_one_answer_serves_those_that_are_alike(opened):

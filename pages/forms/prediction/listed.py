@@ -28,8 +28,8 @@ def listed_patients(
     def take(files: dict[str, bytes]) -> None:
         for name, content in files.items():
             reading = read_confined(content, name, ReadOptions())
-            if reading.questions:
-                raise DataError(str(reading.questions[0]))
+            if unsafe := [question for question in reading.questions if not question.is_safe]:
+                raise DataError(str(unsafe[0]))
             draft("listed").store((reading.frame, object()))
 
     paragraph(
