@@ -79,3 +79,16 @@ def test_a_dated_measure_is_joined_and_its_landmark_is_one_click_away(visit, tmp
     )
     rows = pd.read_csv(io.BytesIO(user.download("The rows analysed", "Download table")))
     assert "immortal" not in user.text and len(rows) == (known["news"] > 1.25).sum()
+
+
+def test_a_covariate_is_asked_about_when_used_and_one_answer_serves_its_like(visit, tmp_path):
+    values = np.arange(10, 70)
+    columns = {name: np.where(values % 5, values, word) for name, word in (("crp", "<5"), ("gfr", ">90"))}
+    columns["pra"] = np.where(values % 7, values, "not done")
+    follow_up = {"followup_days": values**2 % 53 * 40 + 9, "death": values % 2}
+    pd.DataFrame(columns | follow_up).to_csv(tmp_path / "laboratory.csv", index=False)
+    user = visit().upload(tmp_path / "laboratory.csv").sees("What goes with the outcome?")
+    user.click_tile("crp")
+    user.sees("The same for gfr")
+    user.click("Numbers; “<5” is 5 and “negative” is 0").go("Cohort")
+    user.sees("“>90” is 90").click("Columns that will be asked about when you use them (1)").sees("not done")
