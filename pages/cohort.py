@@ -16,7 +16,7 @@ from pages.forms.cohort.corrections import corrections_form
 from pages.forms.cohort.criteria import criteria_form
 from pages.forms.cohort.design import design_form
 from pages.forms.cohort.endpoints import endpoints_form
-from pages.forms.cohort.joins import joins_form
+from pages.forms.cohort.joins import joins_form, offer_first_sheets
 from pages.forms.cohort.matching import matching_form
 from pages.forms.cohort.patients import ask_about_rows
 from pages.forms.cohort.questions import ask_next_question, open_checks, show_evidence, show_understood
@@ -208,6 +208,8 @@ def render() -> None:
         if work.source.example:
             box("info", [tr("These patients are simulated: none of them exists.")])
         box("info", map(retranslate, reading.notes))
+        if usable:
+            offer_first_sheets()
     _section(tr("How the file was read"), "reading", partial(reading_details, reading))
     if not is_blocked:
         if waiting := waiting_questions(reading):

@@ -97,6 +97,9 @@ class Finder:
         rows = (self._keys == identifier_keys(sought, bare=False)[0]).to_numpy()
         return rows if rows.any() else (self._bare_keys == identifier_keys(sought, bare=True)[0]).to_numpy()
 
+    def _cells(self, row: int) -> str:
+        return _digest(*next(self.frame.loc[[row]].itertuples(index=False)))
+
     def _checks(self, row: int) -> dict[str, str]:
         columns = {role: getattr(self.roles, role) for role in _DATED_ROLES}
         return {
@@ -124,9 +127,8 @@ class Finder:
             is_told = (
                 isinstance(change, Exclusion) or self._agreeing(self.rows_of(patient), checks).sum() == 1
             )
-        cells = _digest(*next(self.frame.loc[[row]].itertuples(index=False)))
         has_twin = patient is None and not self._is_distinct[self._only(row)].all()
-        anchor = Anchor(self._file, checks, "" if is_told or has_twin else cells)
+        anchor = Anchor(self._file, checks, "" if is_told or has_twin else self._cells(row))
         return replace(change, row=row, patient=patient, anchor=anchor)
 
     def _by_identifier(self, change: Change, patient: str, anchor: Anchor) -> Array:
@@ -145,7 +147,7 @@ class Finder:
         if not theirs.any() or isinstance(change, Exclusion):
             return theirs
         if anchor.cells:
-            rows = rows & (self._row_digests == anchor.cells)
+            rows = self.frame.index.isin([n for n in self._numbers(rows) if self._cells(n) == anchor.cells])
         if rows.sum() != 1:
             doubt = tr(
                 "It was made for one of several rows of patient {patient}, and nothing tells which.",

@@ -9,7 +9,7 @@ import pandas as pd
 from survcore.cohort.anchors import Finder, RowInDoubt, cell_text
 from survcore.cohort.recoding import as_category
 from survcore.cohort.settings import UNKNOWN_FILE, Anchor, Correction, Settings
-from survcore.cohort.typed_dates import date_in
+from survcore.cohort.typed_dates import date_in, possible_dates
 from survcore.engine.inputs import numbers, require_columns
 from survcore.io.reading import Reading
 from survcore.runtime.arrays import Array
@@ -52,6 +52,15 @@ def _holding(values: pd.Series, text: str) -> Array:
     return ((values.dt.normalize() if values.dtype.kind == "M" else as_category(values)) == sought).to_numpy()
 
 
+def _still_holds(cell: pd.Series, text: str) -> bool:
+    try:
+        return bool(_holding(cell, text).all())
+    except DataError:
+        if cell.dtype.kind == "M" and possible_dates(text):  # it has two meanings
+            raise
+        return False  # a text that has since been mended, in a column that now holds numbers or dates
+
+
 def _in_every_row(frame: pd.DataFrame, correction: Correction) -> Array:
     if correction.old is not None:
         return _holding(frame[correction.column], correction.old)
@@ -68,7 +77,7 @@ def _in_one_row(values: pd.Series, correction: Correction, finder: Finder) -> tu
             patient=correction.patient,
         )
     who, cell = finder.whose(rows), values[rows]
-    if correction.old is None or _holding(cell, correction.old).all():
+    if correction.old is None or _still_holds(cell, correction.old):
         if correction.anchor is None and correction.patient is None:
             return rows, _line(correction, values.index[rows])
         return rows, tr("{correction}. {who}.", correction=text, who=who)

@@ -203,6 +203,15 @@ def joined(frame: pd.DataFrame, reading: Reading, roles: Roles, join: Join) -> J
     return result
 
 
+def shares_patients(frame: pd.DataFrame, patient: str | None, other: pd.DataFrame) -> bool:
+    """Whether a table has more than one column, of which one holds mostly the cohort's identifiers."""
+    if other.shape[1] < 2 or (key := proposed_join(frame, patient, other, "").key) is None:
+        return False
+    ours, theirs = identifier_keys(frame[patient], True), identifier_keys(other[key].dropna(), True)
+    matched = theirs[theirs.isin(ours)].nunique()
+    return bool(matched > min(ours.nunique(), theirs.nunique()) / 2)
+
+
 def proposed_join(frame: pd.DataFrame, patient: str | None, other: pd.DataFrame, file: str) -> Join:
     """The key is the column that shares most identifiers. If it repeats, the rows are measures."""
     candidates = columns_of(other, "iufO")

@@ -35,6 +35,13 @@ class Prepared:
     doubts: dict[str, list[str]] = field(default_factory=dict)  # by the column that was made or filled
     excluded: dict[int, Array] = field(default_factory=dict)  # the rows of each exclusion, by its place
     faults: dict[Step, DataError] = field(default_factory=dict)  # the steps that were skipped, and why
+    corrected_file: pd.DataFrame | None = None  # before any code is cleared or later row filled
+
+    @property
+    def correctable(self) -> Reading:
+        """The table as a further correction would find it."""
+        in_file = {} if self.corrected_file is None else dict(self.corrected_file.items())
+        return replace(self.reading, frame=self.reading.frame.assign(**in_file))
 
     def add(self, columns: Mapping[str, Array | pd.Series]) -> None:
         self.reading = replace(self.reading, frame=self.reading.frame.assign(**columns))
@@ -146,6 +153,7 @@ def attempted(reading: Reading, settings: Settings, others: Mapping[str, Reading
     in_file = [correction.column in reading.frame for correction in settings.corrections]
     # An identifier or an origin is put right before it is used.
     _correct(result, settings, (place for place, is_in in enumerate(in_file) if is_in))
+    result.corrected_file = result.reading.frame
     for place, exclusion in enumerate(settings.exclusions):
         with result.trying(("exclusions", place)):
             result.excluded[place] = result.finder.rows(exclusion)

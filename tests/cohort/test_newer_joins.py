@@ -79,6 +79,19 @@ def test_a_sheet_is_joined_from_whichever_workbook_is_the_cohort(tmp_path):
         sc.analyse(opened(tmp_path / "less.xlsx", join), "kaplan_meier")
 
 
+def test_only_a_sheet_with_the_cohorts_patients_is_offered_and_one_click_joins_it():
+    notes = pd.DataFrame({"name": ["id", "start"], "meaning": ["patient", "graft"]})
+    visits = pd.concat([VISITS, VISITS[:2].assign(day=FIRST["start"][:2], height=140)])
+    walker = Walker(Source("c.xlsx", workbook(Grafts=FIRST, Notes=notes, Visits=visits)))
+    walker.own.reading()
+    walker.own.settings = replace(walker.own.settings, roles=NAMED, confirmed=None)
+    walker.open("cohort")
+    (offer,) = [button for button in walker.app.button if "sheet" in button.label]
+    offer.click()
+    walker.run("join")
+    assert walker.faults == [] and set(walker.own.study().rows["height M12"]) == {150}
+
+
 def test_every_step_says_what_it_lacks_and_can_be_removed():
     walker = Walker(Source("c.csv", FIRST.to_csv(index=False).encode()))
     work = walker.own

@@ -90,6 +90,17 @@ def test_a_patient_who_is_gone_or_mended_stops_nothing_and_is_said():
     assert "the file now has this value" in cohort_of(mended, settings).prepared.log[0]
 
 
+def test_a_text_that_the_registry_has_mended_into_a_number_stops_nothing():
+    worded = FIRST.assign(height=["tall", "short"] * 20)
+    settings = made_on(worded, NAMED, Correction("height", "tall", "170"))
+    assert "the file now has this value" in cohort_of(FIRST, settings).prepared.log[0]
+
+
+def test_a_code_for_missing_is_shown_to_the_form_as_a_correction_will_find_it():
+    table = cohort_of(FIRST.assign(height=[-99] * 3 + list(range(150, 187))), Settings(roles=NAMED)).prepared
+    assert np.isnan(table.reading.frame.at[4, "height"]) and table.correctable.frame.at[4, "height"] == -99
+
+
 def test_with_no_identifier_only_the_very_same_row_is_corrected():
     first = FIRST.drop(columns="id")
     settings = made_on(first, ROLES)

@@ -10,7 +10,7 @@ import streamlit as st
 
 from pages.controls import inputs
 from pages.controls.text import box
-from pages.forms.cohort.dates import write_date
+from pages.forms.cohort.dates import read_back, write_date
 from pages.forms.cohort.tables import say_missing, with_missing, workable_cohort
 from pages.session.bindings import Binding
 from pages.session.relabelling import pick_levels
@@ -81,6 +81,9 @@ def _condition(
             write_date(tr("Date"), field("value", lambda text: text or None))
         elif condition.test in COMPARISONS:
             inputs.number(tr("Value"), field("value"))
+    if condition.test in COMPARISONS and values.dtype.kind == "M":
+        with st.columns([7, 5])[1]:
+            read_back(field("value"))
     judged, (rule,) = to_judge(workable_cohort(), [condition]) if recoded else (frame, [condition])
     for _, absent in absent_levels(judged, [rule]):
         box("doubt", [tr("No row has “{levels}” any more. Choose the values again.", levels=listing(absent))])

@@ -11,7 +11,7 @@ import streamlit as st
 from pages.controls import inputs
 from pages.controls.figure_block import download
 from pages.controls.text import box, paragraph
-from pages.forms.cohort.dates import write_date
+from pages.forms.cohort.dates import read_back, write_date
 from pages.forms.cohort.patients import pick_row, what_is_kept
 from pages.forms.cohort.tables import put, say_missing, with_missing, workable_cohort
 from pages.session.bindings import Binding, setting
@@ -60,7 +60,8 @@ def _field(name: str, default: Any = None) -> Binding:
 
 def _value(values: pd.Series, label: str, name: str, placeholder: str) -> str | None:
     if values.dtype.kind == "M":
-        return write_date(label, _field(name), placeholder)
+        write_date(label, _field(name), placeholder)
+        return read_back(_field(name))
     return inputs.write(label, _field(name), placeholder=placeholder).strip()
 
 
@@ -139,7 +140,7 @@ def corrections_form() -> None:
     is_edit = edited in settings.corrections
     place = settings.corrections.index(edited) if is_edit else len(settings.corrections)
     table, computed = _before(place), [made.name for made in settings.computed]
-    frame = table.reading.frame
+    frame = table.correctable.frame
     if is_edit:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.button(tr("Stop editing"), key="cancel correction", on_click=_forget_draft)
@@ -156,7 +157,7 @@ def corrections_form() -> None:
     if (correction := form(frame[column])) is None:
         return
     try:
-        paragraph(corrected(table.reading, correction, table.finder)[1])
+        paragraph(corrected(table.correctable, correction, table.finder)[1])
     except DataError as error:
         box("error", [str(error)])
         return

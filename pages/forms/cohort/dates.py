@@ -18,10 +18,14 @@ def _settled(text: str) -> str:
     return days[0].date().isoformat() if len(days) == 1 or (days and language() == "fr") else text.strip()
 
 
-def write_date(label: str, binding: Binding, placeholder: str = "") -> str | None:
-    """Return the date as 2006-10-31, an empty text for none, or None while it cannot be read."""
+def write_date(label: str, binding: Binding, placeholder: str = "") -> None:
     typed = replace(binding, store=lambda text: binding.store(_settled(text)))
-    if not (text := inputs.write(label, typed, placeholder=placeholder or tr("such as 31/10/2006"))):
+    inputs.write(label, typed, placeholder=placeholder or tr("such as 31/10/2006"))
+
+
+def read_back(binding: Binding) -> str | None:
+    """Show the date in words. Return it as 2006-10-31, "" for none, or None while it cannot be read."""
+    if not (text := binding.value):
         return ""
     if len(days := possible_dates(text)) > 1:
         paragraph(tr("Which date is it?"), "small")

@@ -1,5 +1,6 @@
 """Joining a second file."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,7 +17,7 @@ from pages.forms.cohort.tables import best_frame, put, say_missing, with_missing
 from pages.session.bindings import Binding, in_language, setting
 from pages.session.uploads import upload
 from pages.session.workspace import workspace
-from survcore.cohort.joins import proposed_join
+from survcore.cohort.joins import proposed_join, shares_patients
 from survcore.cohort.newer_files import is_newer, share_of_columns, with_file
 from survcore.cohort.settings import UNITS, Join
 from survcore.cohort.sources import Source
@@ -27,9 +28,10 @@ from survcore.io.reading import EXTENSIONS, Reading
 from survcore.report.tables import frame_csv
 from survcore.runtime.memory import key_of
 from survcore.text.errors import DataError
-from survcore.text.i18n import retranslate, tr
+from survcore.text.i18n import listing, retranslate, tr
 
 _REPLACED = "replaced file"
+_FIRST_SHEETS = 3
 
 
 def _frame_of(source: Source, options: ReadOptions) -> pd.DataFrame:
@@ -59,6 +61,7 @@ def _replace(old: str, files: dict[str, bytes]) -> None:
         )
         work.others[name] = source
         setting("joins").store(with_file(joins, old, name))
+        work.unfolded.add("joining")  # or a section that opened for an awaited file would close on it
         work.drafts[_REPLACED] = {name: old}
 
 
@@ -110,20 +113,42 @@ def _free_sheets() -> list[str]:
     return [sheet for sheet in reading.sheets if sheet not in taken]
 
 
-def _offer_sheets() -> None:
-    def add(sheet: str) -> None:
-        source = workspace().source
-        assert source is not None
-        try:
-            _add(sheet, source, ReadOptions(sheet=sheet), same_file=True)
-        except DataError as error:
-            st.session_state["refused sheet"] = f"{sheet} – {error}"
+def _has_patients(sheet: str) -> bool:
+    work, frame = workspace(), best_frame()
+    source, patient = work.source, work.settings.roles.patient
+    assert source is not None
+    known = work.drafts.setdefault("sheets with patients", {})
+    if (key := (source.digest, sheet, patient)) not in known:
+        known[key] = False
+        with suppress(DataError):  # such as a page of instructions
+            known[key] = shares_patients(frame, patient, _frame_of(source, ReadOptions(sheet=sheet)))
+    return bool(known[key])
 
-    with st.container(horizontal=True):
-        for sheet in _free_sheets():
-            label = plain(tr("Join the sheet “{sheet}”", sheet=sheet))
-            st.button(label, key=f"join sheet {sheet}", on_click=in_language(add), args=(sheet,))
-    box("error", filter(None, [st.session_state.pop("refused sheet", None)]))
+
+def _offer_sheets(sheets: Iterable[str], name: str) -> None:
+    def add(sheet: str) -> None:
+        work = workspace()
+        assert work.source is not None
+        _add(sheet, work.source, ReadOptions(sheet=sheet), same_file=True)
+        work.unfolded.add("joining")
+
+    if joinable := list(filter(_has_patients, sheets)):
+        with st.container(horizontal=True):
+            for sheet in joinable:
+                label = plain(tr("Join the sheet “{sheet}”", sheet=sheet))
+                st.button(label, key=f"{name} {sheet}", on_click=in_language(add), args=(sheet,))
+
+
+def offer_first_sheets() -> None:
+    """For the top of the page, where reading every sheet of a large workbook would hold up the rest."""
+    if sheets := [join.file for join in workspace().settings.joins if join.same_file]:
+        joined = listing(dict.fromkeys(sheets))
+        paragraph(
+            tr("Joined from this workbook: {sheets}. See “Join a second file”, below.", sheets=joined),
+            "small",
+        )
+    elif not workspace().settings.joins:
+        _offer_sheets(_free_sheets()[:_FIRST_SHEETS], "offer sheet")
 
 
 def _pick_sheet(join: Join, place: str, reading: Reading | None) -> None:
@@ -261,7 +286,7 @@ def joins_form() -> None:
                     upload(tr("A newer file"), f"newer{place}", EXTENSIONS, partial(_replace, join.file))
                 paragraph(tr("Sheet “{sheet}”", sheet=join.file) if join.same_file else join.file, "sentence")
             _body(join, str(place))
-    _offer_sheets()
+    _offer_sheets(_free_sheets(), "join sheet")
     work.others = {
         name: source for name, source in work.others.items() if name in {join.file for join in joins}
     }

@@ -14,7 +14,7 @@ from pages.session.bindings import Binding, draft
 from pages.session.workspace import workspace
 from survcore.cohort.anchors import Finder, RowInDoubt, cell_text
 from survcore.cohort.corrections import ValueInDoubt, by_row_number, correction_text
-from survcore.cohort.settings import Correction
+from survcore.cohort.settings import UNKNOWN_FILE, Anchor, Correction
 from survcore.text.i18n import clauses, listing, retranslate, tr
 
 _CELLS_SHOWN = 6
@@ -106,6 +106,11 @@ def _offer_rows(change: Any, doubt: RowInDoubt, store: Callable[[Any], None]) ->
             paragraph(row_summary(row), "small")
     if (other := pick_row("meant", whole_patient=not isinstance(change, Correction))) is not None:
         st.button(tr("It is that one"), type="primary", on_click=choose, args=(other,))
+    if change.anchor == Anchor(UNKNOWN_FILE) and _finder().has_identifier:
+        advice = tr(
+            "If in doubt, load the file that it was made on and answer there. It then follows the patient."
+        )
+        paragraph(advice, "small")
 
 
 def ask_about_rows() -> bool:
