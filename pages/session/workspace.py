@@ -200,6 +200,8 @@ class Workspace:
             earlier = Earlier(extract or Extract(), None, notes) if extract or notes else None
         elif self.source.digest == arrival.source.digest:
             earlier = self.earlier
+            if earlier is not None and arrival.asks:  # its columns are matched again
+                earlier = replace(earlier, notes=notes)
         else:
             earlier = Earlier(Extract(self.source.title), self._study_if_any(), notes)
         self._take(arrival, settings)

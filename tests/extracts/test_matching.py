@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 
 from survcore.cli import main
-from survcore.cohort.settings import Condition, Criterion, Join
+from survcore.cohort.settings import Condition, Criterion, Filter, Join, View
 from survcore.io.options import ALL_SHEETS, ReadOptions
 from survcore.report.changes import cohort_changes, result_changes
 from survcore.report.items import change_notes
 from tests.extracts.registry import BMI, Session, analysed, csv, extract, workbook
+from tests.walk import Walker
 
 NEW = extract(2024)
 
@@ -160,6 +161,18 @@ def test_a_joined_sheet_is_found_under_its_new_name():
     session = Session(book(2020)).edit(joins=(join,)).upload(book(2024))
     assert session.work.arrival.sheets == {"Lab 2020": "Lab 2024"}
     assert list(session.accept().work.cohort().everyone["albumin"]) == [2024] * len(NEW)
+
+
+def test_a_subgroup_on_a_lost_column_stays_in_reach_and_can_be_matched_again():
+    session = analysed().edit(view=View(filters=(Filter("Diabetes", ("1",)),)))
+    work = session.upload(csv(NEW.drop(columns="Diabetes").assign(Other=np.arange(len(NEW))))).accept().work
+    walker = Walker(work.source)
+    walker.app.session_state["desk"].workspace = work
+    walker.open("cohort")
+    assert [field.value for field in walker.app.multiselect if field.label == "Subgroup by"] == [["Diabetes"]]
+    work.open(work.source)
+    work.arrival = replace(work.arrival, matching=work.arrival.matching.with_header("Diabetes", "Other"))
+    assert not session.accept().work.mismatches() and "Diabetes" not in " ".join(work.earlier.notes)
 
 
 def test_work_done_while_the_file_waits_is_kept():
