@@ -137,7 +137,7 @@ class Column(ColumnDates):
         """Return the count of days that the column is read by, unless that is left to its name."""
         if self.kinds or not habits.counts_days or not may_count_days(self.name, values):
             return self._asked(*EPOCHS)
-        problem, epochs = epoch_question(values)
+        problem, epochs = epoch_question()
         return self._ask(np.isfinite(values), problem, [*epochs, "number-as-written"], is_safe=True)
 
     def _as_serials(self, values: Array, habits: Habits) -> pd.Series:

@@ -43,15 +43,9 @@ def speaks_against_excel(name: str, numbers: Array) -> bool:
     return not mentions(name, BIRTH_WORDS) or bool(np.nanmin(numbers) < -1000)
 
 
-def epoch_question(numbers: Array) -> tuple[str, list[str]]:
-    """Return the problem, and the counts that put no date in the future."""
-    latest, earliest = np.nanmax(numbers), np.nanmin(numbers)
-    answers = [
-        kind
-        for kind, epoch in EPOCHS.items()
-        if latest <= _days_until_now(epoch) + 366 and (earliest >= 0 or kind != "days-from-1900")
-    ]
-    return tr("these may be dates, as a count of days. Say from which year they count."), answers
+def epoch_question() -> tuple[str, list[str]]:
+    """Every column gets the same answers, so that one answer cannot leave them on different counts."""
+    return tr("these may be dates, as a count of days. Say from which year they count."), list(EPOCHS)
 
 
 def counted_dates(name: str, numbers: Array, kind: str) -> tuple[Array, list[str]]:

@@ -107,7 +107,7 @@ def unformatted_dates(columns: Mapping[str, TypedColumn]) -> list[Ambiguous]:
     questions = []
     for name, numbers in numeric.items():
         if may_count_days(name, numbers):
-            problem, epochs = epoch_question(numbers)
+            problem, epochs = epoch_question()
             message = tr("Column “{column}”: {problem}", column=name, problem=problem)
             questions.append(Ambiguous(message, name, ["number-as-written", *epochs], is_safe=True))
     return questions

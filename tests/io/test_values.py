@@ -87,6 +87,7 @@ def test_day_numbers_that_excel_would_put_in_the_past_are_offered_from_1960():
     reading = read(table.to_csv(index=False))
     assert days(reading, "TXDT") == WRITTEN and (reading.frame["birth_dt"].to_numpy() == births).all()
     assert [question.answers[0] for question in reading.questions] == ["days-from-1960"] * 2
+    assert reading.questions[0].answers == reading.questions[1].answers
     from_r = column("date", *counted_from("1970"), columns={"date": ["days-from-1970"]})
     assert days(from_r, "date") == WRITTEN and not from_r.questions
 
