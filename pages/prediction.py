@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.controls import inputs, pickers
 from pages.controls.inputs import translated
-from pages.controls.life_tables import choose_life_table, is_country_guessed
+from pages.controls.life_tables import choose_life_table, is_table_asked_first
 from pages.controls.results import show
 from pages.controls.text import paragraph
 from pages.forms import illness_form, states_form
@@ -122,13 +122,13 @@ def _survival() -> None:
     if name is None and lifetime:
         covariates = lifetime_form(study)
         with patient:
-            if is_country_guessed():
+            if is_table_asked_first():
                 choose_life_table()
             lifetime_views(study, covariates)
         return
     model = _chosen_model(study, name)
     if model.population != "none" or can_age(study, model):
-        with patient if is_country_guessed() else st.container():
+        with patient if is_table_asked_first() else st.container():
             choose_life_table()
     with patient:
         _other_model(study, model)

@@ -12,7 +12,7 @@ from pages.session.uploads import upload
 from pages.session.workspace import workspace
 from survcore.io.confinement import Allowance, confined
 from survcore.population.downloads import Download
-from survcore.population.life_table import LifeTable
+from survcore.population.life_table import LifeTable, downloaded_table
 from survcore.population.overview import overview
 from survcore.population.server_tables import TABLE_EXTENSIONS, read_server_table
 from survcore.study.matching import UPLOADED
@@ -46,7 +46,7 @@ def _take(download: Download) -> None:
         )
         workspace().drafts[_CHOOSING] = _Choosing(download, country, variant)
     else:
-        _use(LifeTable.from_frame(*download.choose(None, None)))
+        _use(downloaded_table(download))
 
 
 def _take_files(files: dict[str, bytes]) -> None:
@@ -76,7 +76,7 @@ def _choose_country(choosing: _Choosing) -> None:
         choosing.table = None
         if choosing.country and (choosing.variant or not download.variants):
             try:
-                choosing.table = LifeTable.from_frame(*download.choose(choosing.country, choosing.variant))
+                choosing.table = downloaded_table(download, choosing.country, choosing.variant)
                 _use(choosing.table)
             except DataError as error:
                 st.session_state[_REFUSED] = str(error)
@@ -104,6 +104,7 @@ def _show_overview() -> None:
 
 
 def offer_upload() -> None:
+    _show_overview()  # above the menu, which stays open after an upload
     with st.popover(tr("Upload a life table"), icon=":material/upload:", type="tertiary"):
         upload(
             tr("One file, or one per sex"),
@@ -124,6 +125,5 @@ def offer_upload() -> None:
         st.link_button("insee.fr", _INSEE, type="tertiary", icon=":material/open_in_new:")
     if choosing := workspace().drafts.get(_CHOOSING):
         _choose_country(choosing)
-    _show_overview()
     if refused := st.session_state.pop(_REFUSED, None):
         box("error", [refused])

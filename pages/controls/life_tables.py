@@ -69,6 +69,13 @@ def is_country_guessed() -> bool:
     )
 
 
+def is_table_asked_first() -> bool:
+    """Say whether the choice leads the page: for a guessed country, and for a file given in its place."""
+    settings = workspace().settings
+    is_answered_by_file = settings.guessed_life_table is not None and settings.view.life_table == UPLOADED
+    return is_country_guessed() or is_answered_by_file
+
+
 def _offered_tables() -> dict[str, str]:
     """Return the user's table and the server's, then the UN's by country, then the national ones."""
     uploaded = workspace().life_table

@@ -61,6 +61,13 @@ def estimates(
     return pd.DataFrame({"estimate": estimate, "se": se, "lower": lower, "upper": upper}, index=index)
 
 
+def within_span(table: pd.DataFrame, span: float) -> pd.DataFrame:
+    """Keep the limits of a mean time between 0 and the most that is possible."""
+    return table.assign(
+        lower=table["lower"].clip(lower=0), upper=np.minimum(table["upper"], np.fmax(table["estimate"], span))
+    )
+
+
 def one_minus(table: pd.DataFrame) -> pd.DataFrame:
     """Turn survivals into risks, or back. The limits change places."""
     return table.assign(estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"])

@@ -42,11 +42,20 @@ def uncovered_year_notes(study: Study, model: Model, patients: pd.DataFrame) -> 
     )
     if (outside := years[(years < first) | (years >= last + 1)]).empty:
         return []
+    uncovered = listing(map(value_text, sorted(set(outside))))
+    if first == last:
+        return [
+            tr(
+                "The life table has only the year {year}, which stands in for {years}.",
+                year=value_text(first),
+                years=uncovered,
+            )
+        ]
     note = tr(
         "The life table runs from {first} to {last}, so its nearest year stands in for {years}.",
         first=value_text(first),
         last=value_text(last),
-        years=listing(map(value_text, sorted(set(outside)))),
+        years=uncovered,
     )
     return [note]
 

@@ -153,8 +153,15 @@ class Download:
             if cells.empty:
                 raise DataError(tr("The life table holds no rate."))
             found.append(_rates(cells))
-        rates = pd.concat([part for part, _ in found], ignore_index=True)
-        notes = [*plausibility.check(rates), *(note for _, more in found for note in more)]
+        rates, zeros = plausibility.without_false_zeros(
+            pd.concat([part for part, _ in found], ignore_index=True)
+        )
+        notes = [
+            *plausibility.skipped_age_notes(rates["age"].to_numpy(float)),
+            *plausibility.check(rates),
+            *zeros,
+            *(note for _, more in found for note in more),
+        ]
         return rates, _BETWEEN.join([*chosen, self.name]), tuple(dict.fromkeys(notes))
 
 

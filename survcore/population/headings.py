@@ -1,8 +1,11 @@
 """What the words of a life table say: a sex, a period, an age, a measure or a unit."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
+from survcore.text.errors import DataError
+from survcore.text.i18n import listing, tr
 from survcore.text.words import folded, mentions, sexes_of
 
 RATE, PROBABILITY, SURVIVORS, EXPECTANCY, OTHER = "rate", "q", "survivors", "expectancy", "other"
@@ -14,9 +17,12 @@ SEX = r"sex|sexe|gender|geschlecht|sexo|sesso|geslacht"
 Period = tuple[float, float]
 
 _FOREIGN_SEXES = {
-    "male": "manner mannlich hombres varones maschi homens masculino mannen menn mle",
-    "female": "frauen weiblich mujeres femmine mulheres feminino vrouwen kvinnor kvinner kvinder fmle",
+    "male": "manner mannlich hombres varones maschi homens masculino mannen menn mænd maend miehet mle",
+    "female": "frauen weiblich mujeres femmine mulheres feminino vrouwen kvinnor kvinner kvinder naiset fmle",
 }
+_IBERIAN, _DUTCH = r"edad|idade|sexo|tabla|tabua", r"leeftijd|geslacht|sterftekans"
+# The letter beside M, the words of a language that uses the pair, and what M then means.
+_BESIDE_M = (("h", _IBERIAN, "female"), ("v", _IBERIAN, "female"), ("v", _DUTCH, "male"), ("k", "", "male"))
 _BOTH_ANYWHERE = r"both sexes|total population|deux sexes|sexes reunis|ambos sexos"
 _BOTH_ALONE = r"total|totale|totaal|both|ensemble|all|persons|insgesamt|btsx"
 _MARGINS = r"margin|marge|errors?|erreur|lower|upper|low|high|confidence|confiance|variance"
@@ -33,8 +39,9 @@ _MEASURES = {
     EXPECTANCY: r"expectanc\w+|expectations?|esperances?|esperanza|speranza|lebenserwartung|"
     r"levensverwachting",
     PROBABILITY: r"q|quotients?|probabilit\w+ (?:of|de|di) (?:death|dying|deces|morte)|death probabilit\w+|"
-    r"sterbe ?wahrscheinlich\w*|sterftekans|riesgo de muerte",
-    RATE: r"rates?|taux|hazards?|haz|lambda|tasa",
+    r"sterbe ?wahrscheinlich\w*|sterftekans|riesgo de muerte|dødshyppighed\w*",
+    RATE: r"rates?|taux|hazards?|haz|lambda|tasa|"
+    r"(?:deaths|deces) (?:per|pour) 1[0 ]+(?!.*(?:born|births|naissances|surviv))",
     SURVIVORS: r"survivors?|survivante?s?|number (?:surviving|of lives)|left alive|uberlebende|"
     r"supervivientes|sopravviventi",
     OTHER: r"deaths|deces|number dying|person years|exposures?|probability of surviv\w+",
@@ -48,6 +55,11 @@ _AGE_LABEL = re.compile(
 _OPEN = r"\+|≥|>|\bge ?\d|over|older|above|more|plus|\bmas\b|mehr|und alter|oltre|piu|ouder"
 _PERIOD = re.compile(
     r"(?<![\d.,])((?:1[6-9]|2[01])\d\d)(?!\d)(?:\s*(?:[-–—/_]|to|à)\s*(\d{4}|\d\d)(?![-/]?\d))?"
+)
+_RELEASE = re.compile(
+    r"(?:\b(?:releas|publi(?:shed|cation|é|e\b|cado)|updated|revised|extracted|downloaded|accessed|copyright|"
+    r"paru|mise? à jour|extrait|veröffentlicht|stand\b)|©).{0,40}?(?<!\d)(?:19|20)\d\d(?!\d)",
+    re.IGNORECASE,
 )
 _UNIT = re.compile(r"\b(?:per|pour|p|je|por) (10{0,2} 000|10{2,5})\b")
 
@@ -70,6 +82,38 @@ def sexes_in(text: str, initials: bool = False) -> frozenset[str]:
 
 def sex_in(text: str) -> str | None:
     return next(iter(sexes)) if len(sexes := sexes_in(text)) == 1 else None
+
+
+def sexes_of_initials(labels: Iterable[str], context: str) -> dict[str, str]:
+    """Return the sex of each label, where the initials are not English or French.
+
+    M is a woman in Spanish and Portuguese, so beside H or V the language of `context` must tell.
+    """
+    words = {label: set(folded(label).split()) for label in labels if len(label.split()) <= 3}
+    letters = set().union(*words.values())
+    pairs = [pair for pair in _BESIDE_M if {"m", pair[0]} <= letters]
+    if not pairs or letters & {"f", "w"}:
+        return {}
+    for letter, language, sex_of_m in pairs:
+        if not language or mentions(context, language):
+            meanings = {"m": sex_of_m, letter: "female" if sex_of_m == "male" else "male", f"{letter}m": BOTH}
+            return {label: meanings[word] for label in words for word in words[label] & set(meanings)}
+    raise DataError(
+        tr(
+            "The life table has the sex “{values}”. Write male and female.",
+            values=listing([pairs[0][0].upper(), "M"]),
+        )
+    )
+
+
+def is_count(heading: str) -> bool:
+    """Say whether a heading that names no measure stands over numbers of people."""
+    return mentions(heading, r"nombres?|numbers?|counts?|effectifs?|anzahl|numero|aantal|antal")
+
+
+def without_release_date(title: str) -> str:
+    """Return a title less the date on which the file was published or downloaded."""
+    return _RELEASE.sub(" ", title)
 
 
 @lru_cache(maxsize=1024)

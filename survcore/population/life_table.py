@@ -12,19 +12,18 @@ import pandas as pd
 from survcore.population.built_in import built_in_rates
 from survcore.population.downloads import Download
 from survcore.population.old_ages import carry
-from survcore.population.plausibility import named_cells, refuse_cells
+from survcore.population.plausibility import NO_LIFETIMES, OLD_AGE, lifetime_notes, named_cells, refuse_cells
 from survcore.runtime.arrays import Array
 from survcore.runtime.lazy import lazy
 from survcore.text.errors import DataError, require_choice
-from survcore.text.i18n import listing, tr, value_text
-from survcore.text.notes import doubt
+from survcore.text.i18n import listing, retranslate, tr, value_text
+from survcore.text.notes import doubt, of_kind
 from survcore.text.printing import printable_repr
 from survcore.text.words import sexes_of
 
 SEXES = ("male", "female")
 _HIGHEST_RATE = 20.0
 _MOST_CELLS = 2_000_000
-_OLD_AGE = 90  # from which a population may have nobody of some age, and so no rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +82,7 @@ class LifeTable:
         cls, files: dict[str, bytes], *, country: str | None = None, variant: str | None = None
     ) -> "LifeTable":
         """As `read`, from the contents of files by their names."""
-        return cls.from_frame(*Download.read(files).choose(country, variant))
+        return downloaded_table(Download.read(files), country, variant)
 
     @classmethod
     def builtin(cls, name: str) -> "LifeTable":
@@ -124,7 +123,7 @@ class LifeTable:
             grid = own.pivot(index="year", columns="age", values="rate").reindex(index=years, columns=ages)
             # Years may stop at different ages, and the last age holds; a gap before old age is a mistake.
             inner, leading = grid.isna() & grid.bfill(axis=1).notna(), grid.ffill(axis=1).isna()
-            refuse_cells(_cells_where((inner & (ages < _OLD_AGE)) | leading, sex), tr("has no rate for"))
+            refuse_cells(_cells_where((inner & (ages < OLD_AGE)) | leading, sex), tr("has no rate for"))
             filled.append(_cells_where(inner, sex))
             rates[index] = grid.ffill(axis=1).to_numpy()
         if any(len(cells) for cells in filled):
@@ -161,11 +160,11 @@ class LifeTable:
         return hashlib.sha256(b"".join(parts)).hexdigest()
 
     @lazy
-    def _old_ages(self) -> "tuple[LifeTable | None, float | None]":
-        """The longer table, if this one needs it; and an early last age that cannot be carried on."""
+    def _old_ages(self) -> "tuple[LifeTable | None, float | None, float | None]":
+        """Any longer table, the age from which it is carried, and a last age too early to carry on."""
         ages, rates, carried_from, too_short = carry(self.ages, self.rates)
         if carried_from is None:
-            return None, too_short
+            return None, None, too_short
         note = doubt(
             tr(
                 "The life table has no rates from age {age}. They are extrapolated from its last ages, by a "
@@ -174,7 +173,7 @@ class LifeTable:
             ),
             tr("Prefer a table that goes to 100."),
         )
-        return replace(self, ages=ages, rates=rates, notes=(*self.notes, note)), too_short
+        return replace(self, ages=ages, rates=rates, notes=(*self.notes, note)), carried_from, too_short
 
     @property
     def carried(self) -> "LifeTable":
@@ -182,18 +181,25 @@ class LifeTable:
         return self._old_ages[0] or self
 
     @property
+    def carried_from(self) -> float | None:
+        """The age from which `.carried` extrapolates, if it does."""
+        return self._old_ages[1]
+
+    @property
     def gives_lifetimes(self) -> bool:
         """Whether it reaches old age, or can be carried there."""
-        return self._old_ages[1] is None
+        return self._old_ages[2] is None and not of_kind(self.notes, NO_LIFETIMES)
 
     def require_lifetimes(self) -> None:
         """Refuse a table whose last rate would keep people alive for centuries."""
+        if impossible := of_kind(self.notes, NO_LIFETIMES):
+            raise DataError(retranslate(impossible[0]))
         if not self.gives_lifetimes:
             raise DataError(
                 tr(
                     "The life table stops at age {age}, and says too little of old age to give a life "
                     "expectancy. Use a table that goes to 85 or beyond.",
-                    age=self._old_ages[1],
+                    age=self._old_ages[2],
                 )
             )
 
@@ -236,6 +242,21 @@ class LifeTable:
             -np.expm1(-rates[:-1] * widths), rates[:-1], out=widths.astype(float), where=rates[:-1] > 0
         )
         return float(alive[:-1] @ lived + (alive[-1] / rates[-1] if rates[-1] > 0 else np.inf))
+
+
+def downloaded_table(download: Download, country: str | None = None, variant: str | None = None) -> LifeTable:
+    """Return a file's table, with a doubt if its people do not live as long as people do."""
+    table = LifeTable.from_frame(*download.choose(country, variant))
+    if not table.gives_lifetimes:
+        return table
+    expectancies = [
+        (year, part.life_expectancy(sex=sex, age=60, year=year))
+        for part in [table.of(group) for group in table.groups] or [table]
+        for sex in part.sexes
+        for year in part.years
+    ]
+    notes = lifetime_notes(pd.DataFrame(expectancies, columns=["year", "left"]))
+    return replace(table, notes=(*notes, *table.notes))
 
 
 def _with_groups(frame: pd.DataFrame, name: str, notes: tuple[str, ...]) -> LifeTable:

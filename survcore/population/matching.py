@@ -14,6 +14,7 @@ from survcore.engine.inputs import numbers
 from survcore.engine.kernels import blocks, in_threads
 from survcore.population import cells
 from survcore.population.life_table import SEXES, LifeTable
+from survcore.population.overview import span
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError, refuse_rows, require_choice
 from survcore.text.i18n import listing, retranslate, tr, value_text
@@ -147,8 +148,8 @@ class Matched:
 
     def life_course(self) -> tuple[Array, Array]:
         """For one patient: when each cell starts, and its rate. The last holds for ever."""
-        span = max(self.table.ages[-1] - self.age[0], self.new_years[-1] - self.date[0], 0) + 1
-        found = self.pieces(None, np.array([span * self.per_year]))
+        length = max(self.table.ages[-1] - self.age[0], self.new_years[-1] - self.date[0], 0) + 1
+        found = self.pieces(None, np.array([length * self.per_year]))
         return found.begins, found.rates
 
     def notes(self, start: Array | None, stop: Array) -> tuple[str, ...]:
@@ -165,12 +166,11 @@ class Matched:
         if (outside := 1 - share(self.date, years[0], years[-1] + 1)) > 1e-5:
             notes.append(
                 tr(
-                    "{share:.1%} of the follow-up lies outside the life table's years ({first} to {last}), "
+                    "{share:.1%} of the follow-up lies outside the life table's years ({years}), "
                     "where its nearest year is used. Mortality has fallen over time, so prefer a table "
                     "that covers the cohort.",
                     share=outside,
-                    first=value_text(self.table.years[0]),
-                    last=value_text(self.table.years[-1]),
+                    years=span(self.table.years[0], self.table.years[-1]),
                 )
             )
         gaps = [(a + STALE_YEARS, b) for a, b in itertools.pairwise(years) if b - a > STALE_YEARS + 0.1]

@@ -52,8 +52,10 @@ class _Tables:
         self.is_open = keys["open"].to_numpy(bool)
         steps = self.following(self.ages) - self.ages
         self.widths = np.where(self.is_last, np.where(self.is_first, 1, np.roll(steps, 1)), steps)
+        self.has_groups = bool(np.median(self.widths) > 1)
         self.survivors = next(filter(self.is_plausible, self.survivor_readings()), None)
         self.expectancies = next((s.values for s in self.named(EXPECTANCY) if self.falls(s.values)), None)
+        self.can_confirm = self.survivors is not None or self.expectancies is not None
 
     def following(self, values: Array) -> Array:
         return np.where(self.is_last, np.nan, np.roll(values, -1))
@@ -97,13 +99,18 @@ class _Tables:
     def best_reading(self, series: _Series) -> _Reading | None:
         """Settle the unit of a series, and whether it holds rates or probabilities."""
         ends_in_certainty = np.isin(series.values[self.is_last], _UNITS).all()
-        claimed = series.measure or (PROBABILITY if ends_in_certainty else RATE)
+        # No group under 100 has a rate of exactly 1, whatever the heading says.
+        overrules = self.has_groups and self.ages.max() < 100
+        is_probability = ends_in_certainty and (not series.measure or overrules)
+        claimed = PROBABILITY if is_probability else series.measure or RATE
         # Over a single year the two are too close for anything but survivors to tell them apart.
-        is_open_question = self.survivors is not None or (not series.measure and np.median(self.widths) > 1)
+        is_open_question = self.survivors is not None or (not series.measure and self.has_groups)
+        # Only other columns can overrule a stated unit, though a title's unit may not be this column's.
+        units = _UNITS if series.unit == 1 or self.can_confirm else (series.unit, 1.0)
         readings = [
             self.read_as(series, measure, unit)
             for measure in ((RATE, PROBABILITY) if is_open_question else (claimed,))
-            for unit in _UNITS
+            for unit in units
         ]
 
         def cost(reading: _Reading) -> tuple[float, bool, float]:
@@ -138,7 +145,7 @@ class _Tables:
                 tr(
                     "The life table has several columns that could be its death rates: {columns}. Keep one, "
                     "or name them mx and qx.",
-                    columns=listing(rival.series.heading for rival in rivals),
+                    columns=listing(rival.series.heading or tr("unnamed") for rival in rivals),
                 )
             )
 
@@ -168,6 +175,28 @@ class _Tables:
         compared = compared[self.ages <= 80].dropna(subset="gap")
         return compared.sort_values("gap", ascending=False).drop_duplicates(_TABLE)
 
+    def unconfirmed_notes(self, reading: _Reading) -> list[str]:
+        """Doubt values that may as well be something else, where no other column can tell."""
+        series, notes = reading.series, []
+        if self.can_confirm or reading.measure == SURVIVORS:
+            return []
+        if reading.measure == RATE and self.has_groups:
+            rival = self.read_as(series, PROBABILITY, reading.unit)
+            as_rates, as_probabilities = (plausibility.level(self.ages, r.rates) for r in (reading, rival))
+            if self.is_plausible(rival) and as_rates * as_probabilities > 1:
+                finding = tr("The life table's values are read as yearly rates, but are high for that.")
+                notes.append(
+                    doubt(finding, tr("If they are the chances of dying in each age group, head them qx."))
+                )
+        if not series.measure and series.unit == 1 and not np.nansum(series.values % 1):
+            finding = tr(
+                "The life table's values are whole numbers with no name or unit, and may be counts of deaths."
+            )
+            notes.append(
+                doubt(finding, tr("Check that the file holds a general population's yearly death rates."))
+            )
+        return notes
+
     def rates(self) -> tuple[pd.DataFrame, list[str]]:
         disagreement = None
         for reading in self.readings():
@@ -176,7 +205,7 @@ class _Tables:
             if gaps["gap"].median() > _WRONG_YEARS:
                 disagreement = disagreement or _disagreement(gaps)
                 continue
-            notes = _reading_notes(reading, is_one_of_many=len(self.series) > 1)
+            notes = self.unconfirmed_notes(reading) + _reading_notes(reading, len(self.series) > 1)
             if self.keys["reached"].any():
                 notes.append(
                     remark(
@@ -229,6 +258,13 @@ def _reading_notes(reading: _Reading, is_one_of_many: bool) -> list[str]:
     if reading.measure != series.measure and is_one_of_many:
         notes.append(
             tr("The life table's rates come from “{column}”, to judge by its values.", column=series.heading)
+        )
+    elif series.measure == RATE and reading.measure == PROBABILITY:
+        notes.append(
+            tr(
+                "“{column}” is read as the chance of dying in each age group, since it ends in certainty.",
+                column=series.heading,
+            )
         )
     elif not series.measure and reading.measure == RATE:
         notes.append(

@@ -7,7 +7,7 @@ _AGE = 60
 _PEOPLE = {"male": mark("men"), "female": mark("women")}
 
 
-def _span(first: float, last: float) -> str:
+def span(first: float, last: float) -> str:
     if first == last:
         return value_text(first)
     return tr("{first} to {last}", first=value_text(first), last=value_text(last))
@@ -19,12 +19,12 @@ def overview(table: LifeTable) -> list[str]:
         tr(
             "Rates for {sexes}, in {years}, at ages {ages}.",
             sexes=enumerated([tr(_PEOPLE[sex]) for sex in table.sexes]),
-            years=_span(table.years[0], table.years[-1]),
-            ages=_span(table.ages[0], table.ages[-1]),
+            years=span(table.years[0], table.years[-1]),
+            ages=span(table.ages[0], table.ages[-1]),
         )
     ]
     if not table.gives_lifetimes:
-        return [*sentences, tr("It stops too early to give a life expectancy.")]
+        return [*sentences, tr("It says too little of old age to give a life expectancy.")]
     year, shown = table.years[-1], table.of(table.groups[0]) if table.groups else table
     expectancies = [
         tr(

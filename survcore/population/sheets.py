@@ -22,7 +22,8 @@ from survcore.population import headings
 from survcore.population.headings import AGE, BOTH, OTHER, SEX, YEAR, Period, age_in, measure_in, period_in
 from survcore.runtime.arrays import Array
 from survcore.text.errors import DataError
-from survcore.text.i18n import listing, tr
+from survcore.text.i18n import listing, tr, value_text
+from survcore.text.notes import doubt
 from survcore.text.words import mentions, sexes_of
 
 _NUMBER = "[-+−]?[.,]?\\d[\\d .,'’\xa0\u202f\u2009]*(?:[eE][-+]?\\d+)? ?[%‰]?"
@@ -174,7 +175,17 @@ def _further_key(texts: pd.DataFrame, keys: list[int], others: list[int]) -> int
     return next((j for j in candidates if not texts.duplicated([*keys, j]).any()), None)
 
 
-def _sexes(texts: pd.Series) -> tuple[pd.Series, list[str]]:
+def _spelt_out(stacks: list[list[str]], context: str) -> list[list[str]]:
+    """Write in full the sexes that headings give by foreign initials."""
+    sexes = headings.sexes_of_initials((text for stack in stacks for text in stack), context)
+    return [
+        [re.sub(r"(?i)\b(?:[hvk]m?|m)\b", sexes[text], text) if text in sexes else text for text in stack]
+        for stack in stacks
+    ]
+
+
+def _sexes(texts: pd.Series, context: str) -> tuple[pd.Series, list[str]]:
+    texts = texts.replace(headings.sexes_of_initials(texts.unique(), context))
     codes = [code for code in texts.unique() if headings.sex_in(code) != BOTH]
     if {code.removesuffix(".0") for code in codes} == {"1", "2"}:
         sexes = {code: "male" if code[0] == "1" else "female" for code in codes}
@@ -199,8 +210,9 @@ def _stated_sex(block: _Block, sheet: str, file: str) -> str | None:
     return next(iter(sexes)) if len(sexes) == 1 else None
 
 
-def _stated_period(block: _Block, sheet: str, file: str) -> Period | None:
-    titles = [period for line in block.lines if (period := period_in(line))]
+def _stated_period(block: _Block, sheet: str, file: str) -> tuple[Period | None, list[str]]:
+    """Return the period, with a doubt if it is only the first of several in the titles."""
+    titles = [period for line in block.lines if (period := period_in(headings.without_release_date(line)))]
     tab = period_in(sheet)
     # A sheet may be named after the last of its years.
     spans = [
@@ -208,7 +220,27 @@ def _stated_period(block: _Block, sheet: str, file: str) -> Period | None:
         for first, last in titles
         if 0 < last - first <= _LONGEST_PERIOD and (tab is None or first <= tab[0] == tab[1] <= last)
     ]
-    return next(filter(None, [period_in(block.section), *spans, tab, *titles, period_in(file)]), None)
+    if period := next(filter(None, [period_in(block.section), *spans, tab]), None):
+        return period, []
+    if len(set(titles)) <= 1:
+        return titles[0] if titles else period_in(file), []
+    finding = tr(
+        "The life table's titles hold several years; it is dated {year}.", year=value_text(titles[0][0])
+    )
+    return titles[0], [doubt(finding, tr("If that is wrong, add a column of years."))]
+
+
+def _spacing_notes(labels: list[str]) -> list[str]:
+    """Doubt bare ages such as 0, 10, 20, which may be single ones. Groups by custom start 0, 1, 5."""
+    if not all(label.isdecimal() or headings.is_open(label) for label in labels):
+        return []
+    ages = sorted({age for label in labels if (age := age_in(label)) is not None})
+    if len(ages) < 5 or ages[:3] == [0, 1, 5] or np.median(np.diff(ages)) <= 1:
+        return []
+    finding = tr(
+        "The life table's ages ({ages}) are read as the starts of age groups.", ages=listing(ages, 3)
+    )
+    return [doubt(finding, tr("If its values are those of single ages, use a table with every age."))]
 
 
 def _read_keys(texts: pd.Series, meaning: Callable[[str], Any], problem: Callable[..., str]) -> pd.Series:
@@ -251,7 +283,8 @@ def _heading_age(text: str) -> float | None:
 def _cells(
     grid: Grid, texts: pd.DataFrame, is_number: pd.DataFrame, block: _Block, sheet: str, file: str
 ) -> tuple[pd.DataFrame, list[str]]:
-    stacks = block.stacks()
+    header = " ".join(block.lines)
+    stacks = _spelt_out(block.stacks(), header)
     notes: list[str] = []
     keys = _key_columns(texts, stacks)
     if "age" not in keys and sum(_heading_age(stack[0]) is not None for stack in stacks if stack) < 2:
@@ -270,7 +303,7 @@ def _cells(
     if not values:
         raise NoTable
     titles = [block.section, *reversed(block.lines), sheet, file]
-    if headings.follows_generations(" ".join(block.lines)):
+    if headings.follows_generations(header):
         raise DataError(
             tr("This life table follows generations by year of birth. Download the period table instead.")
         )
@@ -279,20 +312,28 @@ def _cells(
         "reached": any(map(headings.counts_age_reached, titles)),
     }
     if "sex" in keys:
-        shared["sex"], notes = _sexes(texts[keys["sex"]])
+        shared["sex"], notes = _sexes(texts[keys["sex"]], header)
     if "year" in keys:
         periods = _read_keys(texts[keys["year"]], period_in, _unread_year)
         shared |= {"year": periods.str[0], "last": periods.str[1]}
     if "age" in keys:
         ages = texts[keys["age"]]
         shared |= {"age": _read_keys(ages, _age_of, _unread_age), "open": _each(ages, headings.is_open)}
-    sex, period = _stated_sex(block, sheet, file), _stated_period(block, sheet, file)
+    age_labels = (
+        list(texts[keys["age"]].unique()) if "age" in keys else [s[0] for j in values if (s := stacks[j])]
+    )
+    notes += _spacing_notes(age_labels)
+    sex, (period, dating) = _stated_sex(block, sheet, file), _stated_period(block, sheet, file)
+    if "year" not in keys and not any(_is_period(text) for j in values for text in stacks[j]):
+        notes += dating
     labels = {j: headings.without_keys(" ".join(stacks[j])) for j in values}
     parts, seen = [], Counter[tuple[Any, ...]]()
     for j, numbers in values.items():
         stack = stacks[j]
         first, last = period_in(next(filter(_is_period, stack), "")) or period or (np.nan, np.nan)
         is_alone = len(set(labels.values())) == 1 or not labels[j]
+        unit = _first_told(stack + titles, headings.unit_in)
+        is_count = unit is None and any(map(headings.is_count, stack))
         told = {
             "sex": _first_told(stack, headings.sex_in) or sex,
             "year": first,
@@ -300,10 +341,12 @@ def _cells(
             "age": _first_told(stack[:2], _heading_age),
             "open": bool(stack) and headings.is_open(stack[0]),
             "series": labels[j],
-            "heading": next((text for text in stack if headings.without_keys(text)), ""),
+            "heading": next((text for text in stack if headings.without_keys(text)), " ".join(stack)),
             "measure": _first_told(stack + titles * is_alone, measure_in) or "",
-            "unit": _first_told(stack + titles, headings.unit_in) or 1.0,
+            "unit": unit or 1.0,
         }
+        if is_count and indicator is None and not told["measure"]:
+            told["measure"] = OTHER
         # Two columns may have one heading, or none.
         place = (labels[j], told["sex"], str(first), None if "age" in keys else told["age"])
         seen[place] += 1

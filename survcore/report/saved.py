@@ -24,6 +24,7 @@ from survcore.study.definitions import definition_of, digest_of
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
+from survcore.text.notes import Kind, as_note, doubt, remark
 from survcore.version import __version__
 
 FORMAT, VERSION = "survcore-analysis", 3
@@ -71,17 +72,23 @@ class SavedTable:
     name: str
     cells: Annotated[list[tuple[Literal["male", "female"], float, float, float]], _CELLS]
     groups: Annotated[list[str], _CELLS] = field(default_factory=list)  # where the table has a further key
+    notes: Annotated[list[tuple[str, str, str, bool]], Bounds(1000)] = field(default_factory=list)
 
     @classmethod
     def of(cls, table: LifeTable) -> "SavedTable":
         frame = table.to_frame()
         cells = list(frame[_CELL].itertuples(index=False, name=None))
-        return cls(table.name, cells, list(frame.get("group", ())))
+        notes = [(str(n.finding), str(n.remedy), str(n.kind), n.is_doubt) for n in map(as_note, table.notes)]
+        return cls(table.name, cells, list(frame.get("group", ())), notes)
 
     def life_table(self) -> LifeTable:
         frame = pd.DataFrame(self.cells, columns=_CELL)
+        notes = tuple(
+            (doubt if is_doubt else remark)(finding, remedy, Kind(kind))
+            for finding, remedy, kind, is_doubt in self.notes
+        )
         return LifeTable.from_frame(
-            frame.assign(group=pd.Series(self.groups)) if self.groups else frame, self.name
+            frame.assign(group=pd.Series(self.groups)) if self.groups else frame, self.name, notes
         )
 
 

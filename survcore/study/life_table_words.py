@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from survcore.population.countries import country_codes, country_name
 from survcore.population.life_table import LifeTable
-from survcore.study.matching import life_table_key, life_table_name, table_title
+from survcore.study.matching import life_table_key, life_table_name, life_table_of, table_title
 from survcore.study.study import Study
 from survcore.text.i18n import tr
 from survcore.text.notes import doubt
@@ -38,6 +38,17 @@ def guess_notes(study: Study, tables: Sequence[LifeTable]) -> list[str]:
     ]
 
 
+def old_age_statement(study: Study) -> str:
+    """Say how a table that stops early was extended; nothing for any other."""
+    if (age := life_table_of(study).carried_from) is None:
+        return ""
+    return tr(
+        "From age {age}, where the table stops, its rates were extrapolated by a Kannisto (logistic) curve "
+        "that rises to the mortality of centenarians.",
+        age=age,
+    )
+
+
 def life_table_sentence(study: Study) -> str:
     sentence = tr(
         "Expected mortality was taken from the life table “{table}”, matched on sex, attained age and "
@@ -57,6 +68,7 @@ def life_table_sentence(study: Study) -> str:
             "Population Prospects 2024, with the excess mortality of 2020 confined to that year."
         )
         sentence = paragraph(sentence, cited(source, "united-nations-2024"))
+    sentence = paragraph(sentence, old_age_statement(study))
     if not study.cohort.half_year:
         return sentence
     return paragraph(sentence, tr("Ages in whole years were taken as the middle of that year of age."))

@@ -8,7 +8,7 @@ import streamlit as st
 from pages.controls import inputs, pickers
 from pages.controls.figure_block import download
 from pages.controls.inputs import translated
-from pages.controls.life_tables import choose_life_table, is_country_guessed
+from pages.controls.life_tables import choose_life_table, is_table_asked_first
 from pages.controls.results import show, show_table
 from pages.controls.text import paragraph
 from pages.forms.model_form import covariates_form
@@ -96,7 +96,7 @@ def lifetime_form(study: Study) -> tuple[str, ...]:
         usable = usable_covariates(study, covariates_form(study, "prediction"))
         if is_open:
             paragraph(tr("Age is always in the lifetime model."), "small")
-            if not is_country_guessed():  # the page then asks for it, above the patient
+            if not is_table_asked_first():  # the page then asks for it, above the patient
                 choose_life_table()
     return tuple(column for column in usable if study.cohort.source_of(column) != age)
 

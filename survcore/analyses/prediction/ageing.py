@@ -1,20 +1,24 @@
 """The population's mortality, by which a prediction goes on ageing after follow-up."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from survcore.estimators.survival.paths import LifeCourse, population_hazard
+from survcore.analyses.output import Output
+from survcore.estimators.survival.paths import LifeCourse, Path, area, population_hazard
 from survcore.models.fitted import fit_model
 from survcore.models.profiles import age_of, demographic_columns, full_profile, has_age, life_table_sex
 from survcore.models.regression import Model
 from survcore.population.matching import OLDEST, Population, match_profile
+from survcore.runtime.arrays import Array
 from survcore.study.columns import AGE, DATE, SEX
 from survcore.study.covariates import typical
+from survcore.study.life_table_words import old_age_statement
 from survcore.study.matching import life_table_name, life_table_of
 from survcore.study.study import Study
-from survcore.text.i18n import tr, value_text
+from survcore.text.i18n import retranslate, tr, value_text
 from survcore.text.statements import paragraph
 
 _UNDATED = 2010.0  # the year of origin of a cohort that gives none
@@ -65,6 +69,7 @@ def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse
     if model.population != "none":
         return match_profile(profile, fit_model(study, model).fit.population).life_course()
     table = life_table_of(study)
+    table.require_lifetimes()
     population = Population(table, AGE, SEX, DATE, study.view.unit, group=_GROUP if table.groups else None)
     if _knows_age(study, model):
         age, date = study.clock.at_zero(age_of(study, given), _year(study))
@@ -82,6 +87,29 @@ def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse
     return edges[:-1], np.diff(cumulative) / np.diff(edges)
 
 
+def longest_life(peers: LifeCourse, start: float, followed: float) -> float:
+    """Return the mean time left after `start` if nobody died until `followed`, and then as the peers do."""
+    safe = max(start, followed)
+
+    def path(times: Array) -> Path:
+        cumulative = population_hazard(peers, np.append(safe, times))[0]
+        return Path(cumulative[1:] - cumulative[0], np.zeros((0, len(times))))
+
+    return safe - start + area(path, safe, np.inf, peers[0], safe)[0]
+
+
+def with_borrowed_table(study: Study, model: Model, output: Output) -> Output:
+    """Tie a result to the table that aged its patients, and pass on the doubts about that table."""
+    if model.population != "none" or not can_age(study, model) or output.analysed is None:
+        return output
+    table = life_table_of(study)
+    return replace(
+        output,
+        analysed=replace(output.analysed, life_tables=(table,)),
+        notes=[*output.notes, *map(retranslate, table.carried.notes)],
+    )
+
+
 def borrowed_table_statement(study: Study, model: Model) -> str:
     """Say which rates aged the patients of a model that has no life table of its own."""
     statement = tr(
@@ -91,4 +119,8 @@ def borrowed_table_statement(study: Study, model: Model) -> str:
         sex=tr("the patient's sex") if _has_sex(study, model) else tr("both sexes together"),
         year=value_text(_year(study)),
     )
-    return paragraph(statement, "" if _knows_age(study, model) else tr("The times were taken for ages."))
+    return paragraph(
+        statement,
+        old_age_statement(study),
+        "" if _knows_age(study, model) else tr("The times were taken for ages."),
+    )

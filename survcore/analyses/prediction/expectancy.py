@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Column, figures, ranges
-from survcore.analyses.prediction.ageing import borrowed_table_statement, can_age, peers_of
+from survcore.analyses.prediction.ageing import borrowed_table_statement, can_age, longest_life, peers_of
 from survcore.analyses.present.axes import restricted_label
 from survcore.analyses.present.lifetimes import is_mostly_seen, withheld_statement
 from survcore.analyses.present.model_checks import of_the_hazard
 from survcore.cohort.recoding import recoded_name
+from survcore.engine.intervals import within_span
 from survcore.estimators.survival.predictions import PEERS
 from survcore.figures import charts
+from survcore.models.defaults import has_lifetime_model
 from survcore.models.family import idle_notes
 from survcore.models.fitted import fit_model
 from survcore.models.profiles import (
@@ -26,6 +28,7 @@ from survcore.models.profiles import (
     start_of,
 )
 from survcore.models.regression import Model
+from survcore.population.matching import OLDEST
 from survcore.study.columns import AGE
 from survcore.study.study import Study
 from survcore.text.errors import DataError
@@ -61,6 +64,11 @@ class Expectancy:
     lifetime: pd.DataFrame  # NaN where it is withheld
     restricted: pd.DataFrame
     peers: float | None  # in the general population
+    followed: float  # the well-followed time after `start`
+
+    @property
+    def is_mostly_assumed(self) -> bool:
+        return bool(self.lifetime["estimate"].item() > 2 * self.followed)
 
     @property
     def is_withheld(self) -> bool:
@@ -117,15 +125,24 @@ class Forecast:
         fit, (profile, options) = fit_model(self.study, self.model).fit, self._asked(given)
         start, last = options["given"], fit.last_time(profile)
         lifetime = fit.life_expectancy(profile, **options)
-        if profile[PEERS] is None:
+        followed = fit.last_stretch(profile).end
+        if profile[PEERS] is not None:
+            longest = longest_life(profile[PEERS], start, followed)
+        else:
+            # Times that pass any human age are not in the declared unit, and bound nothing.
+            longest = OLDEST * self.study.clock.per_year - start
+            longest = longest if lifetime["estimate"].item() < longest else np.inf
             seen = fit.life_expectancy(profile, last, **options)["estimate"].item() if start < last else 0
             if not is_mostly_seen(seen, lifetime["estimate"].item()):
                 lifetime = lifetime * np.nan
         return Expectancy(
             start,
-            lifetime,
-            fit.life_expectancy(profile, self.horizon, **options),
+            within_span(lifetime, longest),
+            within_span(
+                fit.life_expectancy(profile, self.horizon, **options), min(longest, self.horizon - start)
+            ),
             None if self.model.population == "none" else fit.population_life_expectancy(profile, given=start),
+            max(followed - start, 0.0),
         )
 
     def gives_lifetime(self, expectancies: list[Expectancy]) -> bool:
@@ -182,6 +199,18 @@ def outliving_notes(expectancies: list[Expectancy]) -> list[str]:
     return [note]
 
 
+def assumed_lifetime_notes(forecast: Forecast, expectancies: list[Expectancy]) -> list[str]:
+    """Doubt a lifetime of which most lies beyond follow-up, since its interval looks too sure."""
+    if not forecast.gives_lifetime(expectancies) or not any(each.is_mostly_assumed for each in expectancies):
+        return []
+    finding = tr(
+        "Most of the life expectancy lies beyond follow-up and rests on an assumption that its confidence "
+        "interval leaves out. In a young patient it can be wrong by ten years or more."
+    )
+    remedy = tr("Under “Predict with”, choose the lifetime model, which learns from older patients.")
+    return [doubt(finding, remedy if has_lifetime_model(forecast.study) else "")]
+
+
 def _last_known(study: Study, model: Model) -> float:
     """Return the end of the well-followed time, in the stratum where it comes first."""
     return float(fit_model(study, model).fit.last_stretch().end)
@@ -222,6 +251,7 @@ def forecast_statements(forecast: Forecast, expectancies: list[Expectancy]) -> l
             statements.append(tr("That level was held as a multiple of the population's mortality."))
         if forecast.beyond != "population":
             statements.append(tr("From then on, mortality was never taken below the population's."))
+        statements.append(tr("Upper limits were capped at the time left if nobody died before then."))
     elif study.studies_death and any(expectancy.is_withheld for expectancy in expectancies):
         statements.append(withheld_statement())
     return statements

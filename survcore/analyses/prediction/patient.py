@@ -8,11 +8,12 @@ import pandas as pd
 
 from survcore.analyses.grouping.tails import drawn_end
 from survcore.analyses.output import Column, Output, Table, figures, ranges, words
-from survcore.analyses.prediction.ageing import can_age, times_are_ages
+from survcore.analyses.prediction.ageing import can_age, times_are_ages, with_borrowed_table
 from survcore.analyses.prediction.expectancy import (
     BEYOND,
     Expectancy,
     Forecast,
+    assumed_lifetime_notes,
     assumptions,
     forecast_notes,
     forecast_of,
@@ -228,6 +229,7 @@ def predict(
         [figure],
         tables,
         [
+            *assumed_lifetime_notes(forecast, expectancies),
             *profile_notes(study, model, profiles, from_age=True),
             *outliving_notes(expectancies),
             *forecast_notes(forecast, beyond, expectancies),
@@ -236,4 +238,4 @@ def predict(
         paragraph(fitted.method, words_used, *forecast_statements(forecast, expectancies)),
         fitted.fit,
     )
-    return resting_on(fitted, output)
+    return with_borrowed_table(study, model, resting_on(fitted, output))

@@ -10,7 +10,14 @@ from survcore.analyses.framing.admission import admitted
 from survcore.analyses.framing.naming import in_the_files_words
 from survcore.analyses.framing.study_notes import endpoint_notes
 from survcore.analyses.output import Output, Table, ranges, words
-from survcore.analyses.prediction.expectancy import Forecast, forecast_notes, forecast_of, outliving_notes
+from survcore.analyses.prediction.ageing import with_borrowed_table
+from survcore.analyses.prediction.expectancy import (
+    Forecast,
+    assumed_lifetime_notes,
+    forecast_notes,
+    forecast_of,
+    outliving_notes,
+)
 from survcore.analyses.prediction.lifetime_fit import lifetime_of
 from survcore.analyses.prediction.lifetime_patient import LifetimeForecast
 from survcore.analyses.prediction.spoken import lifetime_cautions
@@ -28,10 +35,12 @@ from survcore.models.regression import Model
 from survcore.population.matching import OLDEST
 from survcore.study.columns import AGE
 from survcore.study.copies import can_impute
+from survcore.study.life_table_words import guess_notes, life_table_line
 from survcore.study.study import Study
 from survcore.text import formats
 from survcore.text.errors import DataError
 from survcore.text.i18n import listing, tr
+from survcore.text.statements import paragraph
 from survcore.text.words import folded, sexes_of
 
 MOST_LISTED = 2000
@@ -97,6 +106,16 @@ def _admitted(study: Study, method: str, **options: Any) -> Study:
     return study if can_impute(study) else study.complete_cases
 
 
+def _naming_the_table(study: Study, output: Output) -> Output:
+    """Say of the life table what the frame of a registered analysis would."""
+    tables = output.analysed.life_tables if output.analysed else ()
+    return replace(
+        output,
+        notes=[*output.notes, *guess_notes(study, tables)],
+        context=paragraph(output.context, *map(life_table_line, tables)),
+    )
+
+
 def predict_list(
     study: Study,
     model: Model,
@@ -112,10 +131,16 @@ def predict_list(
     output, expectancies = _each_patient(
         study, model, patients, forecast, survival_label(study), outliving_notes, progress
     )
-    notes = [*output.notes, *forecast_notes(forecast, beyond, expectancies), *endpoint_notes(study)]
+    notes = [
+        *output.notes,
+        *assumed_lifetime_notes(forecast, expectancies),
+        *forecast_notes(forecast, beyond, expectancies),
+        *endpoint_notes(study),
+    ]
     if model.frailty and model.frailty not in patients:
         notes.append(tr("With no group chosen, the prediction is the average over groups."))
-    return resting_on(fit_model(study, model), replace(output, notes=notes))
+    output = resting_on(fit_model(study, model), replace(output, notes=notes))
+    return _naming_the_table(study, with_borrowed_table(study, model, output))
 
 
 def lifetime_list(
@@ -136,7 +161,9 @@ def lifetime_list(
     # The study's endpoint may stop at dialysis, whereas this model follows life after it.
     name = tr("Alive") if lifetime.has_dialysis else survival_label(study)
     output, _ = _each_patient(study, lifetime.model, patients, forecast, name, lifetime_cautions, progress)
-    return resting_on(lifetime.fitted, replace(output, notes=[*output.notes, *lifetime.remarks]))
+    return _naming_the_table(
+        study, resting_on(lifetime.fitted, replace(output, notes=[*output.notes, *lifetime.remarks]))
+    )
 
 
 def _as_written(value: Any) -> Any:

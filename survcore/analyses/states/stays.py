@@ -26,6 +26,7 @@ from survcore.analyses.states.records import (
     state_stack,
     state_table,
 )
+from survcore.engine.intervals import within_span
 from survcore.engine.replicates import Progress
 from survcore.estimators.multistate.occupation import OccupationCurve, aalen_johansen
 from survcore.figures import charts
@@ -122,7 +123,7 @@ def occupation(
             [
                 groups.column(spent["group"]),
                 words(tr("State"), map(records.name, spent["state"])),
-                ranges(study.clock.unit_name.capitalize(), spent, "fixed"),
+                ranges(study.clock.unit_name.capitalize(), within_span(spent, horizon - since), "fixed"),
             ],
         )
     )

@@ -9,6 +9,7 @@ from survcore.analyses.grouping.groups import Groups
 from survcore.analyses.output import Table, counts, figures, ranges
 from survcore.analyses.present.axes import restricted_label, survival_header
 from survcore.analyses.present.tables import curve_counts
+from survcore.engine.intervals import within_span
 from survcore.estimators.survival.counts import before
 from survcore.estimators.survival.curves import SurvivalCurve
 from survcore.estimators.survival.logrank import LogRankTest
@@ -102,7 +103,7 @@ def summary_table(groups: Groups, curve: SurvivalCurve, horizon: float) -> Table
         columns.append(counts(tr("At risk at the median"), left))
     mean = ranges(
         restricted_label(clock, groups.start or 0, horizon),
-        curve.rmst(horizon) - (groups.start or 0),
+        within_span(curve.rmst(horizon) - (groups.start or 0), horizon - (groups.start or 0)),
         "fixed",
     )
     return Table(tr("Summary by group"), [*columns, mean])
