@@ -177,7 +177,7 @@ class _Tables:
 
     def unconfirmed_notes(self, reading: _Reading) -> list[str]:
         """Doubt values that may as well be something else, where no other column can tell."""
-        series, notes = reading.series, []
+        series, notes = reading.series, list[str]()
         if self.can_confirm or reading.measure == SURVIVORS:
             return []
         if reading.measure == RATE and self.has_groups:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import survcore as sc
+from survcore.engine.intervals import estimates, within_span
 from survcore.engine.saving import checksum
 from survcore.estimators.survival.counts import count
 from survcore.estimators.survival.predictions import PEERS
@@ -230,3 +231,45 @@ def test_a_markov_model_gives_a_restricted_mean_where_most_outlive_follow_up(ope
 @needs_shared
 def test_paquid_starts_from_what_is_known_at_entry():
     assert default_covariates(sc.open_cohort(SHARED / "data" / "paquid.csv")) == ("gender", "certif")
+
+
+@pytest.mark.parametrize("population", ["none", "multiplicative"])
+def test_the_held_multiple_follows_the_age_reached(opened, population):
+    # The hazard is 0.012 at 50 and grows by 5% a year of attained age, so its multiple falls with age.
+    frame, random = patients(6000), np.random.default_rng(3)
+    dies = 20 * np.log1p(random.exponential(size=len(frame)) / (0.24 * np.exp((frame["age"] - 50) / 20)))
+    leaves = random.uniform(1, 12, len(frame))
+    study = opened(frame.assign(years=np.minimum(dies, leaves), death=1 * (dies < leaves)))
+    years = np.arange(0.05, 90, 0.1)
+    true = 0.1 * np.exp(-0.24 * np.exp(-25 / 20) * np.expm1(years / 20)).sum()
+    output = predicted(study, MAN | {"age": 25}, population=population)
+    assert years_left(output) == pytest.approx(true, abs=3)
+    assert "interval leaves out" in output.doubts[0] and "the lifetime model" in output.doubts[0]
+
+
+def test_a_lifetime_that_follow_up_sees_raises_no_doubt_on_the_assumption(opened):
+    assert "interval leaves out" not in " ".join(predicted(opened(patients(500, rate=0.5))).notes)
+
+
+def test_a_borrowed_table_is_named_with_its_doubts(tmp_path):
+    patients(500).to_csv(tmp_path / "cohort.csv", index=False)
+    guess = {"view": {"life_table": "un:France"}, "guessed_life_table": "un:France"}
+    output = predicted(sc.open_cohort(tmp_path / "cohort.csv", settings=guess))
+    assert "Life table: France (UN" in output.context and "was guessed" in " ".join(output.doubts)
+    short = sc.LifeTable.from_frame(FRANCE.table.to_frame().query("age <= 70 and year == 2005"), "short")
+    study = sc.open_cohort(tmp_path / "cohort.csv", life_table=short)
+    for population in ("none", "multiplicative"):
+        output = predicted(study, MAN | {"year": 2010}, population=population)
+        assert "Kannisto" in output.method and "no rates from age 71" in " ".join(output.doubts)
+    assert "has only the year 2005" in " ".join(output.notes)
+
+
+def test_no_limit_passes_what_is_possible(opened):
+    frame = patients(60)
+    frame = frame.assign(death=1 * (frame["years"].rank().isin([10, 25, 58])))
+    study = opened(frame)
+    output = predicted(study, MAN | {"age": 25}, form="weibull", population="multiplicative")
+    row = output.tables[0].frame().iloc[0]
+    upper = row.iloc[row.index.get_loc("Life expectancy, years") + 2]
+    assert years_left(output) < upper < row["Life expectancy in the population"] + 2
+    assert within_span(estimates(9.5, 1.0, 0.95, "plain"), 10)["upper"].item() == 10

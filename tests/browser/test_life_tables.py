@@ -1,5 +1,6 @@
 from tests.browser.driver import serve
 from tests.population.downloads import eurostat_tsv, un_csv
+from tests.population.test_office_layouts import csv, long
 
 
 def test_the_servers_tables_and_the_choice_of_a_country(visit, tmp_path):
@@ -35,3 +36,11 @@ def test_the_country_is_proposed_and_asked_for_once(visit, registry):
     user.sees("Life table: United Kingdom (UN, 2024).").click("Confirm: United Kingdom")
     user.go("Versus population").sees("Life table: United Kingdom (UN, 2024).").unfold()
     assert "Where do the patients live?" not in user.text and "was guessed" not in user.text
+
+
+def test_a_table_given_for_the_country_is_described_on_the_first_screen(visit, registry, tmp_path):
+    (tmp_path / "table.csv").write_bytes(csv(long()))
+    user = visit().upload(registry[0]).go("Prediction").click("Upload a life table")
+    user.upload(tmp_path / "table.csv", "table").sees("Life expectancy at 60 (2018)")
+    place = user.main.get_by_text("Life expectancy at 60 (2018)").bounding_box()
+    assert 0 < place["y"] < user.page.viewport_size["height"] - place["height"]

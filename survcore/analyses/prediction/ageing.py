@@ -8,13 +8,14 @@ import numpy as np
 
 from survcore.analyses.output import Output
 from survcore.estimators.survival.paths import LifeCourse, Path, area, population_hazard
+from survcore.estimators.survival.predictions import PEERS, Elder
 from survcore.models.fitted import fit_model
 from survcore.models.profiles import age_of, demographic_columns, full_profile, has_age, life_table_sex
 from survcore.models.regression import Model
 from survcore.population.matching import OLDEST, Population, match_profile
 from survcore.runtime.arrays import Array
 from survcore.study.columns import AGE, DATE, SEX
-from survcore.study.covariates import typical
+from survcore.study.covariates import described, typical
 from survcore.study.life_table_words import old_age_statement
 from survcore.study.matching import life_table_name, life_table_of
 from survcore.study.study import Study
@@ -24,6 +25,8 @@ from survcore.text.statements import paragraph
 _UNDATED = 2010.0  # the year of origin of a cohort that gives none
 _YOUNGEST_ENTRY = 15  # years
 _GROUP = "·group"
+_MOST_ELDERS, _YEARS_BETWEEN_ELDERS = 4, 12
+_ELDEST = 0.95  # the quantile of age beyond which its effect rests on too few patients
 
 
 def _knows_age(study: Study, model: Model) -> bool:
@@ -85,6 +88,33 @@ def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse
     edges = np.arange(OLDEST + 1.0) * study.clock.per_year
     cumulative = np.mean([population_hazard(course, edges)[0] for course in courses], axis=0)
     return edges[:-1], np.diff(cumulative) / np.diff(edges)
+
+
+def follows_age(study: Study, model: Model) -> bool:
+    """Say whether a held multiple can follow the age reached, by the model's own effect of age."""
+    age = demographic_columns(study)[AGE]
+    is_stratum = model.strata is not None and study.cohort.source_of(model.strata) == age
+    is_covariate = has_age(study, model) and not is_stratum and not study.clock.age_scale
+    return study.studies_death and is_covariate and not model.additive
+
+
+def elders_of(study: Study, model: Model, given: Mapping[str, Any], peers: LifeCourse) -> list[Elder]:
+    """Return the patient at older ages, up to the oldest of the cohort: youth's multiple does not last."""
+    if not follows_age(study, model):
+        return []
+    column, age = str(demographic_columns(study)[AGE]), age_of(study, given)
+    span = float(described(study)[column].quantile(_ELDEST)) - age
+    count = int(np.clip(np.ceil(span / _YEARS_BETWEEN_ELDERS), 0, _MOST_ELDERS))
+    profile, elders = full_profile(study, model, given)[0], []
+    for years in np.linspace(0, span, count + 1)[1:]:
+        older = {**given, column: age + years}
+        traits = full_profile(study, model, older)[0]
+        if model.population == "none":
+            traits[PEERS] = peers_of(study, model, older)
+        else:  # its multiple is the same against any rates, and the same cells keep the errors aligned
+            traits |= {AGE: profile[AGE], PEERS: peers}
+        elders.append(Elder(years * study.clock.per_year, traits))
+    return elders
 
 
 def longest_life(peers: LifeCourse, start: float, followed: float) -> float:

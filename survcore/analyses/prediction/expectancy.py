@@ -8,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from survcore.analyses.output import Column, figures, ranges
-from survcore.analyses.prediction.ageing import borrowed_table_statement, can_age, longest_life, peers_of
+from survcore.analyses.prediction.ageing import (
+    borrowed_table_statement,
+    can_age,
+    elders_of,
+    follows_age,
+    longest_life,
+    peers_of,
+)
 from survcore.analyses.present.axes import restricted_label
 from survcore.analyses.present.lifetimes import is_mostly_seen, withheld_statement
 from survcore.analyses.present.model_checks import of_the_hazard
 from survcore.cohort.recoding import recoded_name
 from survcore.engine.intervals import within_span
-from survcore.estimators.survival.predictions import PEERS
+from survcore.estimators.survival.predictions import ELDERS, PEERS
 from survcore.figures import charts
 from survcore.models.defaults import has_lifetime_model
 from survcore.models.family import idle_notes
@@ -113,6 +120,8 @@ class Forecast:
         """Return the profile and the options that the fit takes."""
         profile, options = full_profile(self.study, self.model, given)
         profile[PEERS] = peers_of(self.study, self.model, given)
+        if self.beyond == "held" and profile[PEERS] is not None:
+            profile[ELDERS] = elders_of(self.study, self.model, given, profile[PEERS])
         return profile, options | {"given": self.start(given), "beyond": self.beyond}
 
     def survival(self, given: Mapping[str, Any], times: Any) -> pd.DataFrame:
@@ -249,6 +258,13 @@ def forecast_statements(forecast: Forecast, expectancies: list[Expectancy]) -> l
         statements += [borrowed_table_statement(study, model)] if model.population == "none" else []
         if forecast.beyond == "held" and not model.additive:
             statements.append(tr("That level was held as a multiple of the population's mortality."))
+        if forecast.beyond == "held" and follows_age(study, model):
+            statements.append(
+                tr(
+                    "As the patient aged, the multiple became the one that the model gives to patients "
+                    "of that age."
+                )
+            )
         if forecast.beyond != "population":
             statements.append(tr("From then on, mortality was never taken below the population's."))
         statements.append(tr("Upper limits were capped at the time left if nobody died before then."))

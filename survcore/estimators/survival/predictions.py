@@ -29,10 +29,29 @@ BEYOND = ("model", "held", "population")
 # Under this key, a profile may hold the death rates of like people in the population. After the last
 # stretch, mortality is then never below theirs, and a held level is a multiple of them.
 PEERS = "·peers"
+# Under this one, it may hold a list of `Elder`s, youngest first. The held multiple then moves to each one's
+# as the patient reaches their age.
+ELDERS = "·elders"
+
+
+@dataclass(frozen=True)
+class Elder:
+    """The same patient, had they been older at the origin."""
+
+    older_by: float  # in the fit's unit of time
+    profile: Profile  # with its own `PEERS`
 
 
 def _peers_in(profile: Profile | None) -> LifeCourse | None:
     return None if profile is None else profile.get(PEERS)
+
+
+def _shares(course: LifeCourse, stretch: Stretch, elders: Sequence[Elder]) -> list[LifeCourse]:
+    """Split the population's rates among the elders, by how near each one's age is to that reached."""
+    begins, rates = course
+    middles = begins + np.diff(begins, append=begins[-1]) / 2
+    matches = [stretch.edges[[0, -1]].mean() + elder.older_by for elder in elders]
+    return [(begins, rates * np.interp(middles, matches, alone)) for alone in np.eye(len(elders))]
 
 
 def require_time_left(given: float, stop: float) -> None:
@@ -285,7 +304,7 @@ class SurvivalFit(FrailtyFit):
     ) -> Path:
         """Return the model's hazard to the end of the last stretch, then its multiple or excess there."""
         stretch, course = self.last_stretch(profile), peers or self._course(profile)
-        expected = stretch.total(population_hazard(course, stretch.edges)[0])
+        elders = [Elder(0.0, {**(profile or {}), PEERS: course}), *(profile or {}).get(ELDERS, ())]
         turns = sorted({stretch.end, *(time for time, _ in changes if time > stretch.end)})
         # A stepped baseline's sources of error follow the grid, so all that is added up shares one.
         grid = np.concatenate([times, [time for time, _ in changes], stretch.edges]).clip(max=stretch.end)
@@ -293,15 +312,17 @@ class SurvivalFit(FrailtyFit):
         for start, stop in zip(turns, [*turns[1:], np.inf]):
             # The level is that of a patient who had the values now reached all through the stretch.
             reached = [(0.0, values) for time, values in sorted(changes, key=itemgetter(0)) if time <= start]
-            seen = stretch.gain(self._observed_path(profile, grid, reached)[-len(stretch.edges) :])
             spent = np.append(start, np.clip(times, start, stop))
-            cumulative = population_hazard(course, spent)[0]
-            further = cumulative[1:] - cumulative[0]
-            if self._additive:
-                excess = seen.plus(np.array(-expected)).scaled(1 / stretch.total(stretch.edges))
-                total += excess.at_least(0).scaled(spent[1:] - start).plus(further)
-            else:
-                total += seen.scaled(1 / expected).at_least(1 if peers else 0).scaled(further)
+            for elder, share in zip(elders, _shares(course, stretch, elders)):
+                seen = stretch.gain(self._observed_path(elder.profile, grid, reached)[-len(stretch.edges) :])
+                expected = stretch.total(population_hazard(elder.profile[PEERS], stretch.edges)[0])
+                cumulative = population_hazard(share, spent)[0]
+                further = cumulative[1:] - cumulative[0]
+                if self._additive:
+                    excess = seen.plus(np.array(-expected)).scaled(1 / stretch.total(stretch.edges))
+                    total += excess.at_least(0).scaled(spent[1:] - start).plus(further)
+                else:
+                    total += seen.scaled(1 / expected).at_least(1 if peers else 0).scaled(further)
         return total
 
     def _shortfall(self, profile: Profile | None, changes: Changes, peers: LifeCourse) -> LifeCourse:
