@@ -239,7 +239,8 @@ def test_what_is_no_period_table_by_sex_is_refused(content, name, message):
     ids=range(4),
 )
 def test_an_odd_table_is_doubted(frame, message):
-    (doubt,) = doubts(read(csv(frame)))
+    # The doubt on the length of lives, which may come as well, has its own tests.
+    (doubt,) = [note for note in doubts(read(csv(frame))) if "up to age 85" not in note]
     assert message in doubt
 
 
