@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import psutil
 
-from survcore.io.worker import ReaderFault, announced_size, send
+from survcore.io.worker import OUT_OF_MEMORY, ReaderFault, announced_size, send
 from survcore.runtime.spare_memory import own_spare_bytes, shared_spare_bytes
 from survcore.text.errors import DataError
 from survcore.text.i18n import language, mark, tr
@@ -39,9 +39,23 @@ _TOO_LONG = mark(
     "“{name}” takes too long to read. Keep only the rows and columns that you need, or save it as CSV."
 )
 _CRASHED = mark(
-    "“{name}” stopped its reader: it is damaged, or holds too many cells. Keep only the rows and columns "
-    "that you need, or save it as CSV."
+    "“{name}” made its reader crash. The file may be sound: keep only the rows and columns that you need, or "
+    "save it as CSV."
 )
+_KILLED = mark(
+    "“{name}” was not read: the server ended its reader, perhaps for lack of memory. Load it again in a "
+    "moment. If this recurs, tell whoever runs the server."
+)
+_NOT_STARTED = mark(
+    "“{name}” was not read: the server could not start its reader. Your file is not the cause. Load it again "
+    "in a moment. If this recurs, tell whoever runs the server."
+)
+_FAULT = mark(
+    "“{name}” was not read: Survcore failed, through a fault of its own. Try the file in another format, "
+    "such as CSV or xlsx, and tell whoever runs the server."
+)
+_ENDED_FROM_OUTSIDE = (-9, -15)  # SIGKILL and SIGTERM; Windows does not tell these from a crash
+_LOG = logging.getLogger("survcore")
 
 
 @dataclass(frozen=True)
@@ -99,6 +113,17 @@ class _Worker:
                 return self.kill()
         return None
 
+    def _why_it_ended(self) -> str:
+        with suppress(subprocess.TimeoutExpired):  # its pipe closes just before it ends
+            self._child.wait(1)
+        status = self._child.returncode
+        _LOG.error("A reader ended with status %s.", status)
+        if status in _ENDED_FROM_OUTSIDE:
+            return _KILLED
+        if status == OUT_OF_MEMORY:
+            return _TOO_LARGE
+        return _CRASHED if self.has_worked else _NOT_STARTED
+
     def ask(self, request: Any, allowance: Allowance) -> Any:
         """There is no answer if `failure` is then set."""
         answers: Any = self._child.stdout
@@ -114,7 +139,7 @@ class _Worker:
                 return pickle.load(answers)
             self.failure = _TOO_LARGE
         except (EOFError, OSError, pickle.UnpicklingError, psutil.Error):
-            self.failure = self.failure or _CRASHED
+            self.failure = self.failure or self._why_it_ended()
         except MemoryError:
             self.failure = _TOO_LARGE
         finally:
@@ -128,7 +153,7 @@ _lock, _turns, _resting = threading.Lock(), threading.Semaphore(4), list[_Worker
 
 def prepare_reader() -> None:
     """Start a worker now, so that the next upload does not wait for its imports."""
-    with _lock:
+    with _lock, suppress(OSError):  # the next upload tries again, and says so if it fails
         if not _resting:
             _resting.append(_Worker())
 
@@ -158,7 +183,11 @@ def _release(worker: _Worker) -> None:
 def confined(name: str, allowance: Allowance, function: Callable[..., Value], *arguments: Any) -> Value:
     """Call a module's function in a worker. `name` is that of the file, for the message."""
     with _turns:
-        worker = _take()
+        try:
+            worker = _take()
+        except OSError as error:
+            _LOG.error("A reader could not be started: error %s.", error.errno)
+            raise DataError(tr(_NOT_STARTED, name=name)) from None
         try:
             answer = worker.ask((language(), function, arguments), allowance)
         except BaseException:
@@ -168,8 +197,8 @@ def confined(name: str, allowance: Allowance, function: Callable[..., Value], *a
     if worker.failure:
         raise DataError(tr(worker.failure, name=name))
     if isinstance(answer, ReaderFault):
-        logging.getLogger("survcore").error("%s\n%s", *answer.args)
-        raise DataError(tr(_CRASHED, name=name))
+        _LOG.error("%s\n%s", *answer.args)
+        raise DataError(tr(_FAULT, name=name))
     if isinstance(answer, DataError):
         raise answer
     return answer

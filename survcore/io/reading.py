@@ -68,7 +68,7 @@ def reading_errors(name: str) -> Iterator[None]:
     """Each format's library fails in its own way on a damaged file."""
     try:
         yield
-    except (DataError, KeyboardInterrupt, SystemExit):
+    except (DataError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     except MemoryError:
         refuse_large(size=MOST_BYTES + 1)

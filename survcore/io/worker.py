@@ -12,6 +12,8 @@ from typing import Any, BinaryIO
 from survcore.text.errors import DataError
 from survcore.text.i18n import speaking
 
+OUT_OF_MEMORY = 71  # the exit status, since an answer might need memory too
+
 
 class ReaderFault(Exception):
     """A fault of our own in the worker. It has the type and the place, since a message may quote patients."""
@@ -58,8 +60,11 @@ def serve() -> None:
     _become_expendable()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not pass for an answer
-    send(answers, os.getpid())
     import_module("survcore.io.reading")
-    with suppress(EOFError):
-        while announced_size(sys.stdin.buffer):
-            send(answers, _answer(sys.stdin.buffer))
+    send(answers, os.getpid())  # a failure before this cannot be laid to a file
+    try:
+        with suppress(EOFError):
+            while announced_size(sys.stdin.buffer):
+                send(answers, _answer(sys.stdin.buffer))
+    except MemoryError:
+        os._exit(OUT_OF_MEMORY)

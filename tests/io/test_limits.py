@@ -2,6 +2,8 @@
 
 import io
 import os
+import signal
+import sys
 import time
 import zipfile
 from pathlib import Path
@@ -13,9 +15,10 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import survcore as sc
+from survcore.io import confinement
 from survcore.io.confinement import Allowance, confined
 from survcore.io.options import ReadOptions
-from survcore.io.reading import read_confined
+from survcore.io.reading import read_confined, reading_errors
 from survcore.io.strays import without_strays
 from survcore.text.i18n import speaking
 from tests.io.making import read, said
@@ -120,7 +123,9 @@ def test_repeated_cells_are_counted_before_they_are_made(rows, columns):
 @pytest.mark.parametrize(
     ("allowance", "call", "words"),
     [
-        (Allowance(2**30, 60), (os.abort,), "stopped its reader"),
+        (Allowance(2**30, 60), (os.abort,), "made its reader crash"),
+        (Allowance(2**30, 60), (signal.raise_signal, signal.SIGTERM), "was not read: the server ended"),
+        (Allowance(2**30, 60), (bytearray, 2**60), "needs more memory"),
         (Allowance(2**28, 60), (np.ones, 2**28), "needs more memory"),
         (Allowance(2**30, 0.2), (time.sleep, 600), "takes too long"),
     ],
@@ -128,6 +133,21 @@ def test_repeated_cells_are_counted_before_they_are_made(rows, columns):
 def test_a_reader_that_fails_costs_one_message(allowance, call, words):
     with pytest.raises(sc.DataError, match=f"“cohort.ods” {words}"):
         confined("cohort.ods", allowance, *call)
+
+
+@pytest.mark.parametrize("interpreter", ["absent", "false"])
+def test_a_reader_that_cannot_start_does_not_blame_the_file(interpreter, monkeypatch):
+    monkeypatch.setattr(confinement, "_resting", [])
+    monkeypatch.setattr(sys, "executable", interpreter)
+    with pytest.raises(sc.DataError, match="could not start its reader"):
+        read_confined(b"a,b\n1,2\n", "cohort.csv", ReadOptions())
+    for worker in confinement._resting:
+        worker.close()
+
+
+def test_a_missing_library_is_not_a_damaged_file():
+    with pytest.raises(ImportError), reading_errors("cohort.sav"):
+        raise ModuleNotFoundError("pyreadstat")
 
 
 def test_the_worker_reads_as_the_library_does_and_in_the_users_language():
@@ -141,6 +161,6 @@ def test_the_worker_reads_as_the_library_does_and_in_the_users_language():
 
 
 def test_a_fault_in_the_worker_is_logged_without_its_message(caplog):
-    with pytest.raises(sc.DataError):
+    with pytest.raises(sc.DataError, match="a fault of its own"):
         confined("cohort.csv", Allowance.of(0), int, "Dupont")
     assert "ValueError" in caplog.text and "Dupont" not in caplog.text
