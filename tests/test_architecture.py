@@ -96,6 +96,12 @@ def test_pages_use_no_cache_that_users_share():
     ]
 
 
+def test_every_download_goes_through_the_one_button_that_waits_for_typed_values():
+    pages = (ROOT / "pages").rglob("*.py")
+    offering = [path.name for path in pages if "download_button" in path.read_text(encoding="utf-8")]
+    assert offering == ["figure_block.py"]
+
+
 def current_surface():
     callables = {
         name: getattr(sc, name)

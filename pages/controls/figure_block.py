@@ -13,6 +13,7 @@ import streamlit as st
 
 from pages.controls import inputs
 from pages.session.bindings import Binding, draft, in_language
+from pages.session.downloads import KEY_PREFIX
 from pages.session.workspace import workspace
 from pages.shell.layout import layout
 from survcore.figures.description import Style
@@ -26,10 +27,26 @@ from survcore.text.i18n import language, tr
 _EDITED, _PREVIEW_DPI = "edited figure", 192
 
 
-def download(label: str, build: Callable[[], bytes], name: str, key: str, type: Any = "tertiary") -> None:
-    """The file is built on the click, and the click does not rerun the page."""
+def download(
+    label: str,
+    build: Callable[[], bytes],
+    name: str,
+    key: str,
+    type: Any = "tertiary",
+    *,
+    icon: str = "download",
+    help: str | None = None,
+) -> None:
+    """Offer a file that is built on the click. Every file goes this way, so that it has what is on screen."""
     st.download_button(
-        label, in_language(build), name, key=key, on_click="ignore", type=type, icon=":material/download:"
+        label,
+        in_language(build),
+        name,
+        key=KEY_PREFIX + key,
+        help=help,
+        type=type,
+        icon=f":material/{icon}:",
+        on_click="ignore",  # a rerun would withdraw the file before it is fetched
     )
 
 

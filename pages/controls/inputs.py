@@ -253,6 +253,19 @@ def separated(numbers: Iterable[str]) -> str:
     return ("; " if language() == "fr" else ", ").join(numbers)
 
 
+def _refused_text(binding: Binding) -> str | None:
+    """Return what could not be read, until the work changes: the run of a download must not hide it."""
+    if (key := f"refused {binding.name}") not in st.session_state:
+        return None
+    text, shown_in = st.session_state[key]
+    state = workspace().saved()
+    if shown_in not in (None, state):
+        del st.session_state[key]
+        return None
+    st.session_state[key] = text, state
+    return str(text)
+
+
 def numbers(
     label: str, binding: Binding, *, placeholder: str = "", help: str | None = None, most: int = 50
 ) -> tuple[float, ...]:
@@ -265,15 +278,16 @@ def numbers(
 
     def read(text: str) -> list[float]:
         typed = _numbers_in(text)
+        st.session_state.pop(f"refused {binding.name}", None)
         if typed is None or len(typed) > most:
-            st.session_state[f"refused {binding.name}"] = text
+            st.session_state[f"refused {binding.name}"] = text, None
             return values
         return typed
 
     shown = separated(map(formats.typed, values))
     if _drawing.get():
         st.text_input(plain(label), shown, placeholder=placeholder, help=help, **_bound(binding, shown, read))
-    if (refused := st.session_state.pop(f"refused {binding.name}", None)) is not None:
+    if (refused := _refused_text(binding)) is not None:
         example = (
             tr("Write one number, such as 2.5.") if most == 1 else tr("Write numbers such as 1, 2.5, 10.")
         )

@@ -20,7 +20,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.state import SessionState
 
 from pages.session.internals import NO_CALLBACKS
-from pages.session.keeping import drop_expired
+from pages.session.keeping import drop_expired, is_ousted
 from pages.session.workspace import Workspace, switch_to
 from survcore.io.confinement import retire_reader
 from survcore.runtime.hosting.logs import LOG, log_fault
@@ -115,7 +115,7 @@ def close_cohort() -> None:
 
 def forget_old_widgets() -> None:
     """Before a page is drawn. Streamlit keeps every callback that it has seen, and with them the cohort."""
-    if st.session_state.pop("closing", False) and (context := get_script_run_ctx()):
+    if (st.session_state.pop("closing", False) or is_ousted()) and (context := get_script_run_ctx()):
         widgets = context.session_state._state._new_widget_state
         for name, widget in widgets.widget_metadata.items():
             widgets.widget_metadata[name] = replace(widget, **NO_CALLBACKS)

@@ -1,6 +1,9 @@
 """What we use of Streamlit and Starlette beyond their public interface.
 
 A new version may rename any of it, and patients' data would then stay in memory or reach the disk.
+
+In the browser, downloads.js reads the attribute `data-test-script-state`. Without it a download would still
+be right, but would stop long work instead of waiting for it.
 """
 
 from collections.abc import Iterator

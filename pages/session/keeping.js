@@ -1,5 +1,8 @@
-// The browser's side of keeping.py. The key stays in this tab's storage: no address, cookie or other tab has it.
+// The browser's side of keeping.py. The key stays in this tab's storage: no address or cookie has it.
 const KEY = "survcore-key", ANALYSIS = "survcore-analysis", NARROW = 1000;
+
+// Duplicating a tab copies its storage but not its window, so this tells the two apart.
+const tab = (window.survcoreTab ??= { name: String(Math.random()), others: new BroadcastChannel("survcore") });
 
 // A browser may refuse storage, and the page must work without it.
 function stored(storage, name, value) {
@@ -16,10 +19,16 @@ export default function ({ data, setTriggerValue }) {
   if (!data.remembers) stored("localStorage", ANALYSIS, null);
   if (data.key === null) {
     const analysis = stored("localStorage", ANALYSIS);
-    setTriggerValue("hello", { key: stored("sessionStorage", KEY), analysis, size: size() });
+    const key = stored("sessionStorage", KEY);
+    setTriggerValue("hello", { key, analysis, size: size(), tab: tab.name, reconnecting: tab.wasGreeted });
     return;
   }
   stored("sessionStorage", KEY, data.key);
+  tab.wasGreeted = true;
+  // The server decides who holds the work. This only has the other tab ask it at once.
+  const holds = data.holder === tab.name;
+  if (holds && data.ousted) tab.others.postMessage(data.ousted);
+  tab.others.onmessage = ({ data: ousted }) => holds && ousted === tab.name && setTriggerValue("size", size());
   if (data.analysis) stored("localStorage", ANALYSIS, data.analysis);
   document.documentElement.lang = data.language;
 
@@ -31,13 +40,8 @@ export default function ({ data, setTriggerValue }) {
   };
   // In a narrow window the sidebar lies over the page, so it must leave once it has served.
   const clicked = ({ target }) => {
-    if (target.closest(".st-key-save")) setTimeout(saved, 300);
     if (window.innerWidth < NARROW && target.closest('[data-testid="stSidebarNavLink"], .st-key-found button'))
       setTimeout(() => document.querySelector('[data-testid="stSidebarCollapseButton"] button')?.click());
-  };
-  const saved = () => {
-    const busy = document.querySelector(".st-key-save button")?.disabled;
-    setTimeout(busy ? saved : () => setTriggerValue("size", size()), 700);
   };
   const entered = ({ key, target }) => {
     if (key === "Enter" && target.closest(".st-key-search"))

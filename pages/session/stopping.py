@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import streamlit as st
 
 from pages.controls.text import paragraph
+from pages.session.keeping import is_ousted
 from pages.session.workspace import Workspace, workspace
 from survcore.runtime.interruption import interruptible
 from survcore.runtime.memory import key_of
@@ -32,7 +33,7 @@ def stoppable(page: str) -> Iterator[None]:
 
     def check() -> None:
         nonlocal due
-        if is_stopped:
+        if is_stopped or is_ousted():
             raise Stopped
         if time.monotonic() > due:
             sign.html(f'<span class="working">{tr("Working…")}</span>')

@@ -8,6 +8,7 @@ import streamlit as st
 from streamlit.runtime.state import SessionState
 
 from pages.controls.text import box
+from pages.session.keeping import is_ousted
 from pages.session.workspace import workspace
 from survcore.runtime.hosting.logs import log_fault
 from survcore.text.errors import DataError
@@ -32,6 +33,8 @@ def show_failed_callback() -> None:
 
 
 def _guarded(callback: Callable[[], None]) -> None:
+    if is_ousted():  # its widgets are those of an earlier state, perhaps of another cohort
+        return
     with speaking(workspace().language):
         try:
             callback()

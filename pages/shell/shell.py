@@ -11,13 +11,15 @@ from streamlit import runtime
 from pages.controls.pickers import NeedsExample
 from pages.controls.text import STYLE, box, uploader_words
 from pages.session.departures import forget_old_widgets, sweep_in_background, sweeps_fail
+from pages.session.downloads import release_downloads
 from pages.session.internals import keep_uploads_in_memory, missing_internals
-from pages.session.keeping import is_greeted, talk_to_browser
+from pages.session.keeping import is_greeted, is_ousted, talk_to_browser
 from pages.session.stopping import Stopped, offer_to_resume, stop_button, stoppable
 from pages.session.workspace import open_example, workspace
 from pages.shell.faults import guard_callbacks, has_failed_callback, show_failed_callback, show_fault
 from pages.shell.layout import SIDEBAR, is_narrow, laid_out
 from pages.shell.navigation import PAGES, current_page, go, link
+from pages.shell.other_tab import wait_for_other_tab
 from pages.shell.redefinitions import announce_above_answer
 from pages.shell.sidebar import sidebar
 from pages.shell.toolbar import remember, toolbar
@@ -108,6 +110,8 @@ def _sidebar_state() -> tuple[Any, ...]:
 
 
 def _page(name: str) -> None:
+    if is_ousted():
+        st.rerun()
     with _warm_up.after_page(), speaking(workspace().language):
         if (destination := st.session_state.pop("destination", name)) != name:
             go(destination)
@@ -117,11 +121,16 @@ def _page(name: str) -> None:
         _render(name)
         with st.container(key="unseen"):
             talk_to_browser(remember())
+            release_downloads()
 
 
 def _draw(name: str) -> None:
     """A click on the page redraws the page alone. That interrupts nothing, so long work forgoes it."""
-    (_page if "requested" in st.session_state else st.fragment(_page))(name)
+    if "requested" in st.session_state:
+        with st.container():  # as a fragment has, or the last page's parts would fall into the toolbar
+            _page(name)
+    else:
+        st.fragment(_page)(name)
 
 
 def run() -> None:
@@ -134,9 +143,11 @@ def run() -> None:
     side: Any = "collapsed" if is_narrow() else SIDEBAR
     st.set_page_config("Survcore", _TAB_ICON, "wide", side if greeted else None)
     with _warm_up.after_page(), speaking(workspace().language):
-        name, current = current_page(_draw, greeted)
+        name, current = current_page(_draw, greeted and not is_ousted())
         st.html(f"<style>{STYLE}{uploader_words()}</style>")
-        if greeted:
+        if is_ousted():
+            wait_for_other_tab()
+        elif greeted:
             workspace().history.record(workspace().state(), name)
             stop_button(name)
             _guarded(sidebar)

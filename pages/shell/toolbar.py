@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import streamlit as st
 
-from pages.session.bindings import in_language
+from pages.controls.figure_block import download
 from pages.session.findings import saved_file
 from pages.session.workspace import Workspace, desk, workspace
 from pages.shell.navigation import head_for
@@ -24,7 +24,7 @@ def _saver(work: Workspace) -> Callable[[], bytes]:
     state = work.saved()
 
     def save() -> bytes:
-        """The work counts as saved once its file exists. keeping.js then has the page redrawn."""
+        """The work counts as saved once its file exists. downloads.js then has the page redrawn."""
         content = saved_file(work, state)
         work.history.saved = state
         return content
@@ -47,16 +47,15 @@ def toolbar() -> None:
             on_click=_travel,
             args=(icon == "undo",),
         )
-    st.download_button(
+    download(
         tr("Save changes") if history.unsaved else tr("Save"),
-        in_language(_saver(work)),
+        _saver(work),
         "analysis.json",
         key="save",
         help=(tr("There are unsaved changes.") + " " if history.unsaved else "")
         + tr("The file keeps every choice and what you typed, but no patient's row."),
         type="primary" if history.unsaved else "secondary",
-        icon=":material/save:",
-        on_click="ignore",  # a rerun would withdraw the file before it is fetched
+        icon="save",
     )
 
 

@@ -1,5 +1,6 @@
 """A server on loopback, and a user who clicks in headless Chromium."""
 
+import copy
 import json
 import os
 import shutil
@@ -7,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
@@ -77,6 +78,16 @@ class User:
             self.page.goto(f"{address}/{path}")
             self.settle()
 
+    def duplicate(self):
+        """Return the user of a copy of this tab. A window that a page opens gets its session storage too."""
+        twin = copy.copy(self)
+        with self.page.expect_popup() as opened:
+            self.page.evaluate("void window.open(location.href)")
+        twin.page = opened.value
+        twin.page.set_default_timeout(60_000)
+        twin.page.locator("h1").wait_for()
+        return twin.settle()
+
     def settle(self):
         self.page.evaluate("restartRest()")
         self.page.wait_for_function("time => hasRested(time)", arg=REST_MILLISECONDS, polling=25)
@@ -84,7 +95,7 @@ class User:
 
     @contextmanager
     def awaiting_a_run(self):
-        """For what asks for its run late, as a slider and the button that saves do."""
+        """For what asks for its run late, as a slider does."""
         before = self.page.evaluate("runsAsked")
         yield
         self.page.wait_for_function("before => runsAsked > before", arg=before, polling=25)
@@ -177,6 +188,11 @@ class User:
         self._field(label, nth).press("Enter")
         return self.settle()
 
+    def write(self, label, text):
+        """Type without leaving the box, which has therefore sent nothing."""
+        self._field(label, 0).fill(text)
+        return self
+
     def upload(self, path, name="cohort"):
         holder = self.page.locator(f".st-key-upload-{name}")
         used = (
@@ -195,9 +211,11 @@ class User:
         button = (
             self.page.get_by_test_id("stDownloadButton").filter(has_text=label).locator("visible=true").first
         )
-        saves = button.evaluate("own => own.closest('.st-key-save') !== null")
-        with self.awaiting_a_run() if saves else nullcontext(), self.page.expect_download() as waiting:
+        saves = button.evaluate("button => button.closest('.st-key-download-save') !== null")
+        with self.page.expect_download() as waiting:
             button.click()
+        if saves:  # the toolbar is redrawn once the file exists
+            self.page.locator('.st-key-download-save [kind="primary"]').first.wait_for(state="detached")
         self.escape()
         return Path(waiting.value.path()).read_bytes()
 

@@ -52,6 +52,22 @@ def test_a_reload_in_mid_work_keeps_it_and_a_copied_link_shows_nothing(visit, re
         user.main.get_by_text(tr("Save changes")).first.wait_for(state="detached")
 
 
+def test_a_duplicated_tab_takes_the_work_and_save_has_what_was_just_typed(visit, registry):
+    first = visit().upload(registry[0]).go("Survival").choose("Compare by", "dgf")
+    second = first.duplicate().sees("Your work has moved to this tab")
+    assert "dgf" not in first.sees("Your work is open in another tab").text
+    second.click("Add to report").click("Edit figure").click("Title and axes")
+    first.click("Continue in this tab").sees("In the report")
+    second.sees("Your work is open in another tab").click("Use this tab for another cohort")
+    second.sees("survival analysis for clinicians")
+
+    saved = json.loads(first.write("To", "7.25").download("Save changes"))
+    assert saved["choices"]["groups"] == "dgf" and len(saved["report"]) == 1
+    assert '"x_high": 7.25' in json.dumps(saved["styles"])
+    assert json.loads(first.write("To", "seven").download("Save"))["styles"] == saved["styles"]
+    assert "“seven” could not be read" in first.text and first.value("To") == "7.25"
+
+
 def test_work_outlives_streamlits_own_session(browser, address, registry):
     user = User(browser)
     user.page.add_init_script(CUTTABLE)

@@ -18,7 +18,7 @@ def test_a_saved_analysis_gives_the_same_report_in_a_new_browser(visit, registry
     ).choose("Subgroup by", "sex").choose("sex", "male")
     user.go("Competing events").click("Add to report")
     user.go("Report").main.locator(".stRadio label").last.click()
-    user.settle().type("Caption", "Dialysis in men").click("Up")
+    user.settle().click("Up").write("Caption", "Dialysis in men")
     first = user.download("HTML page").decode()
     assert (
         first.index("Dialysis in men") < first.index("Observed, expected")

@@ -10,7 +10,8 @@ OUT_OF_SIGHT = """() => {
     const figure = answer?.querySelector('.js-plotly-plot'), faults = [];
     const parts = {
         figure, sentence: answer?.querySelector('.sentence'), error: main.querySelector('.box.error'),
-        doubt: figure && answer.querySelector('.notes > .box'), save: main.querySelector('.st-key-save'),
+        doubt: figure && answer.querySelector('.notes > .box'),
+        save: main.querySelector('.st-key-download-save'),
     };
     for (const [name, part] of Object.entries(parts)) {
         const box = part?.getBoundingClientRect();
