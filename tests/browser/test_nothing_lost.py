@@ -91,7 +91,6 @@ def test_the_browser_offers_its_last_analysis_to_the_same_file_alone(visit, regi
     ]
     user.page.evaluate("sessionStorage.clear()")
     registry[1][["age", "years", "death"]].to_csv(tmp_path / "other.csv", index=False)
-    user.reload().go("Cohort").upload(tmp_path / "other.csv").click("Start a new analysis")
-    assert "Resume" not in user.go("Cohort").text
+    assert "Resume" not in user.reload().go("Cohort").upload(tmp_path / "other.csv").go("Cohort").text
     user.upload(registry[0]).sees("described patients").click("Resume that analysis").go("Survival")
     assert user.value("Compare by") == "dgf" and "In the report" in user.text
