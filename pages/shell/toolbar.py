@@ -53,7 +53,10 @@ def toolbar() -> None:
         "analysis.json",
         key="save",
         help=(tr("There are unsaved changes.") + " " if history.unsaved else "")
-        + tr("The file keeps every choice and what you typed, but no patient's row."),
+        + tr(
+            "The file keeps every choice and what you typed, and the identifier of any patient whom you "
+            "corrected or excluded, but no patient's row."
+        ),
         type="primary" if history.unsaved else "secondary",
         icon="save",
     )

@@ -23,6 +23,8 @@ from survcore.text.i18n import clauses, enumerated, tr
 from survcore.text.statements import cited
 from survcore.text.topics import Statement, Topic, about
 
+_UNDEFINED = "none"
+
 
 def digest_of(value: object) -> str:
     """Saved files hold these digests, so the way they are made must not change."""
@@ -43,7 +45,7 @@ def definition_of(study: Study) -> str:
             for criterion in stated_criteria(settings)
         ]
     except DataError:
-        return "none"
+        return _UNDEFINED
     kinds = {*endpoint.counts, *endpoint.competing}
     dates = {kind: column for kind, column in roles.event_dates.items() if column}
     parts: list[object] = [
@@ -71,7 +73,8 @@ def definition_of(study: Study) -> str:
 
 
 def is_outdated(definition: str, study: Study) -> bool:
-    return bool(definition) and definition != definition_of(study)
+    """A study that cannot be defined, as while a joined file is awaited, has not been redefined."""
+    return bool(definition) and definition_of(study) not in (definition, _UNDEFINED)
 
 
 def covariate_words(study: Study, column: str) -> str:

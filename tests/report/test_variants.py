@@ -15,6 +15,7 @@ from survcore.report.building import build_report
 from survcore.report.items import accepted, change_notes, moved_to_landmark, study_of, tied_to
 from survcore.report.saved import Item, Saved, dump, load
 from survcore.report.snippets import snippet
+from survcore.study.definitions import definition_of, is_outdated
 from survcore.study.study import Study
 from survcore.text.i18n import speaking
 from tests.analyses.test_explore import cohort
@@ -222,3 +223,10 @@ def test_a_result_minds_only_what_bears_on_its_use_of_a_column(study):
     inverse = [CODED["computed"][0] | {"inputs": ["weight", "urea"]}]
     now = recoded(study, {"column": "ward", "reference": "B"}, steps={"weight": 2}, computed=inverse)
     assert [len(change_notes(item, now)) for item in (described, cut, heavy)] == [0, 0, 1]
+
+
+def test_a_result_that_awaits_a_column_is_not_called_redefined(tmp_path):
+    study = opened(DATA, tmp_path)
+    definition, unmapped = tied_to(CURVE, study).definition, replace(study.settings.roles, status=None)
+    waiting = Study(replace(study.cohort, settings=replace(study.settings, roles=unmapped)), View())
+    assert definition_of(waiting) != definition and not is_outdated(definition, waiting)
