@@ -67,10 +67,10 @@ def is_plausible(ages: Array, rates: Array) -> bool:
 
 
 def without_false_zeros(cells: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Take a zero in old age, or after the last death, for a gap: nobody would ever die of it."""
+    """Take a zero after the last death for a gap, or nobody would ever die. An earlier one was observed."""
     tables = [cells[key] for key in ("group", "sex", "year") if key in cells]
     last_death = cells["age"].where(cells["rate"] > 0).groupby(tables).transform("max")
-    is_gap = (cells["rate"] == 0) & last_death.notna() & (cells["age"] >= last_death.clip(upper=OLD_AGE))
+    is_gap = (cells["rate"] == 0) & (cells["age"] > last_death)
     if not is_gap.any():
         return cells, []
     note = tr(

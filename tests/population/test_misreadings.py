@@ -48,6 +48,12 @@ def test_probabilities_of_age_groups_headed_as_rates():
     assert not doubts(read(csv(grouped(ABRIDGED, "mx"))))
 
 
+def test_an_old_age_at_which_nobody_died_keeps_its_zero():
+    frame = long()[[*KEYS, "mx"]]
+    table = read(csv(frame.assign(mx=frame["mx"].mask(frame["age"] == 98, 0))))
+    assert table.rate(sex="male", age=98, year=table.years[0]) == 0
+
+
 @pytest.mark.parametrize("measure, age", [("mx", 100), ("qx", 100), ("mx", 88)])
 def test_a_zero_in_old_age_is_a_gap(measure, age):
     frame = long()[[*KEYS, measure]]
