@@ -16,6 +16,7 @@ from pages.controls.styles import Styles, styles_of
 from pages.controls.text import box, paragraph, plain, ranked_notes
 from pages.controls.unsettled import ask_under_result
 from pages.session.bindings import choice, draft, setting
+from pages.session.findings import add_to_report
 from pages.session.stopping import Stopped, resume
 from pages.session.workspace import workspace
 from pages.shell.layout import GAP, ROW, layout
@@ -178,7 +179,7 @@ def _analysis_actions(
     )
     item = replace(item, title="".join(output.title))
     label = tr("In the report") if added else tr("Add to report")
-    st.button(label, key=f"add {name}", disabled=added, on_click=work.report.append, args=(item,))
+    st.button(label, key=f"add {name}", disabled=added, on_click=add_to_report, args=(work, item, output))
     if more is not None:
         more()
     if output.tables:

@@ -26,13 +26,19 @@ def result_of(work: Workspace, item: Item, study: Study) -> Output:
     return work.sections.get(key, lambda: replace(run(study, item.analysis), result=None))
 
 
+def add_to_report(work: Workspace, item: Item, output: Output) -> None:
+    """Keep its output with it, so that a saved analysis can record what it said."""
+    work.report.append(item)
+    basis = work.study_key(study_of(item, work.study()).settings)
+    work.sections.get(key_of(basis, item.analysis, work.language), lambda: output)
+
+
 def _at_hand(work: Workspace, items: Sequence[Item]) -> Iterator[tuple[str, Finding]]:
     """Yield the findings that are already computed, since saving must not wait for any."""
     recorded = (work.described.extract or Extract()).findings
     for item in items:
         name, basis = result_key(item), work.study_key(study_of(item, work.study()).settings)
-        in_report = work.sections.peek(key_of(basis, item.analysis, language()))
-        if output := in_report or work.outputs.peek((key_of(basis, item.analysis), language())):
+        if output := work.sections.peek(key_of(basis, item.analysis, work.language)):
             if is_anonymous(output, item.analysis, work.study()):
                 yield name, Finding.of(output, digest_of(basis))
         elif name in recorded and recorded[name].basis == digest_of(basis):

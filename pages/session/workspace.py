@@ -23,6 +23,7 @@ from survcore.report.remembered import Remembered
 from survcore.report.saved import Item, Kept, Saved, awaiting, columns_in_use
 from survcore.report.tallies import Extract
 from survcore.runtime.memory import Memory, key_of
+from survcore.study.codings import earlier_steps
 from survcore.study.study import Study
 from survcore.text.errors import DataError
 from survcore.text.i18n import language, listing, tr
@@ -223,6 +224,14 @@ class Workspace:
         self.cohorts, self.studies, self.outputs = Memory(2), Memory(4), Memory(16)
         self.drafts, self.agreed = {}, None
         self.generation += 1
+        self._keep_steps()
+
+    def _keep_steps(self) -> None:
+        """A ratio per 10 years must not become one per 50 because the new extract is more spread."""
+        if self.report:
+            with suppress(DataError):
+                steps = earlier_steps(self.cohort(), (item.codings for item in self.report))
+                self.settings = replace(self.settings, steps=self.settings.steps | steps)
 
     def saved(self) -> Saved:
         return Saved(

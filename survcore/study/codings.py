@@ -1,6 +1,6 @@
 """What a column means, as digests that change with its coding and never with a name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, TypeAlias
 
 from survcore.cohort.cohort import Cohort
@@ -8,7 +8,7 @@ from survcore.cohort.formulas import columns_in
 from survcore.cohort.recoding import recoded_name
 from survcore.cohort.relabelling import labels_of
 from survcore.cohort.settings import Recode
-from survcore.cohort.steps import step_of
+from survcore.cohort.steps import step_of, takes_step
 from survcore.study.definitions import digest_of
 from survcore.text.i18n import mark, tr
 
@@ -68,6 +68,19 @@ def coding_of(cohort: Cohort, column: str, aspects: tuple[Aspect, ...] = MODELLI
     if column not in known:
         known[column] = _coding(cohort, column)
     return {aspect: known[column][aspect] for aspect in aspects}
+
+
+def earlier_steps(cohort: Cohort, earlier: Iterable[Mapping[str, Coding]]) -> dict[str, float]:
+    """Return the round steps that results were made with, where a new extract's spread suggests others."""
+    steps = {}
+    for column, coding in (entry for codings in earlier for entry in codings.items()):
+        if "step" in coding and takes_step(cohort, column) and column not in cohort.settings.steps:
+            nearby = (
+                float(f"{step_of(cohort, column) * factor:.1g}") for factor in (0.1, 0.2, 0.5, 2, 5, 10)
+            )
+            if earlier_step := next((step for step in nearby if digest_of(step) == coding["step"]), None):
+                steps[column] = earlier_step
+    return steps
 
 
 def recodings(cohort: Cohort, earlier: Mapping[str, Coding]) -> list[str]:

@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pages.session.findings import saved_file
 from survcore.cli import main
+from survcore.cohort.extracts.columns import proposed_columns
 from survcore.cohort.settings import Condition, Criterion, Filter, Join, View
+from survcore.cohort.steps import step_of, usual_step
 from survcore.io.options import ALL_SHEETS, ReadOptions
 from survcore.report.changes import cohort_changes, result_changes
 from survcore.report.items import change_notes
+from survcore.report.saved import load, outline_in
+from tests.analyses.test_explore import cohort
 from tests.extracts.registry import BMI, Session, analysed, csv, extract, workbook
+from tests.test_pages import press
 from tests.walk import Walker
 
 NEW = extract(2024)
@@ -260,3 +266,31 @@ def test_undoing_an_answer_on_how_to_read_keeps_the_roles():
     assert settings.roles.status == "Status"
     assert session.travel().edit(reading=answer).work.settings == settings
     assert session.travel().travel(back=False).work.settings == settings
+
+
+def with_a_ratio(frame):
+    walker = Walker(csv(frame))
+    walker.own.reading()
+    walker.own.choices["risk/covariates"] = ["age"]
+    walker.open("risk_factors")
+    press(walker, "Add to report")
+    return walker.own
+
+
+def test_a_result_is_recorded_once_added_and_keeps_its_step_on_a_more_spread_extract():
+    frame = cohort()
+    work = with_a_ratio(frame)
+    (finding,) = load(saved_file(work, work.saved())).extract.findings.values()
+    step = step_of(work.cohort(), "age")
+    work.open(csv(frame.assign(age=np.linspace(10, 99, len(frame)).round())))
+    work.accept_arrival()
+    assert finding.patients == len(frame) and usual_step(work.cohort(), "age") != step
+    assert step_of(work.cohort(), "age") == step and not change_notes(work.report[0], work.study())
+
+
+def test_a_new_column_in_an_old_ones_place_is_not_taken_for_it():
+    old = outline_in(load(saved_analysis()), None)
+    frame = NEW.rename(columns={"Weight (kg)": "V9"}).assign(V10=NEW["Weight (kg)"])
+    assert "Weight (kg)" not in proposed_columns(
+        old, frame, {name: name for name in old.sketches if name in frame}
+    )

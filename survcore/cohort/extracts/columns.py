@@ -50,12 +50,11 @@ def is_contradicted(pairs: pd.DataFrame) -> bool:
 
 
 def _is_in_same_place(old: Outline, name: str, headers: Sequence[str], header: str) -> bool:
-    if name not in old.headers:
+    """A place is evidence only where no column was added or moved: a new one may have taken it."""
+    if name not in old.headers or len(old.headers) != len(headers):
         return False
-    ours, theirs = old.headers.index(name), headers.index(header)
-    if len(old.headers) == len(headers):
-        return ours == theirs
-    return ["", *old.headers][ours] == ["", *headers][theirs]
+    has_moved = any(before != now and before in headers for before, now in zip(old.headers, headers))
+    return not has_moved and old.headers.index(name) == headers.index(header)
 
 
 def _weighed(
