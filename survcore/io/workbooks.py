@@ -25,6 +25,7 @@ from survcore.text.words import mentions
 
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 _OUTCOMES = ("status|statut|event|evenement|outcome|failure|echec|loss|perte", "death|dead|died|deces|decede")
+_OF_A_PATIENT = "id|identifiant|identifier|patient|subject|sujet"
 _KEY_COLUMNS, _FEWEST_PATIENTS = 4, 10
 
 
@@ -163,8 +164,10 @@ def _lists_patients_of(sheet: Any, head: list[list[Any]], longer: Any, longer_he
         return False
     rank, longer_rank = _outcome_rank(head), _outcome_rank(longer_head)
     titles, longer_titles = _header_of(head)[1], _header_of(longer_head)[1]
-    is_wider = len(titles) > len(longer_titles) and titles[:1] == longer_titles[:1]
-    if rank <= longer_rank and not (is_wider and longer_rank == 0):
+    key = titles[0] if titles and titles[:1] == longer_titles[:1] else ""
+    is_identifier = mentions(key, _OF_A_PATIENT) and not mentions(key, "centre|center|site|hospital|hopital")
+    is_likelier = bool(key) and (len(titles) > len(longer_titles) or is_identifier)
+    if rank <= longer_rank and not (is_likelier and longer_rank == 0):
         return False
     identifiers = [set(keys) for keys in _keys(_rows(sheet)) if len(set(keys)) > 0.8 * (sheet.height - 5)]
     return any(

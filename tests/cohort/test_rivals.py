@@ -51,6 +51,31 @@ def test_death_in_hospital_gives_way_to_death_at_the_last_news(early, late):
     assert counts(study) == (SIZE, DEAD.sum())
 
 
+@pytest.mark.parametrize(
+    ("early", "late", "dead", "living"),
+    [
+        ("Décédé", "Statut final", "DCD", "VV"),
+        ("Décès en réanimation", "bilan", "M", "V"),
+        ("death_on_ward", "q9", 2, 1),
+        ("death_on_ward", "q9", 1, 0),
+    ],
+)
+def test_early_deaths_give_way_to_any_column_that_holds_them_and_later_ones(early, late, dead, living):
+    study = opened(table(days=DAYS, **{early: (DEAD & (DAYS < 400)) * 1, late: np.where(DEAD, dead, living)}))
+    assert f"“{early}” holds only the earliest" in study.cohort.questions["status"].doubt
+    assert counts(study) == (SIZE, DEAD.sum())
+
+
+def test_a_plain_death_holds_against_a_nameless_column_until_the_answer():
+    early = DEAD & (DAYS < 400)
+    study = opened(table(days=DAYS, death=early * 1, q9=DEAD * 1))
+    assert "status" in study.cohort.questions and counts(study) == (SIZE, early.sum())
+
+
+def test_a_level_that_nearly_everyone_has_is_no_rival_of_death():
+    assert not opened(table(days=DAYS, death=(DAYS < 400) * 1, insured=(DAYS < 2900) * 1)).cohort.questions
+
+
 def test_a_wider_endpoint_is_no_rival_of_death():
     study = opened(table(days=DAYS, death=DEAD * 1, failure=(DEAD | (ROW % 4 == 0)) * 1))
     assert not study.cohort.questions and study.settings.roles.status == "death"
@@ -75,6 +100,26 @@ def test_of_two_dates_of_one_death_the_earlier_counts_and_the_other_is_reported(
     study = replied(opened(death_sources(insee_death_date=later)), "any of")
     assert problems(study) == [("contradiction", "insee_death_date", [60])]
     assert np.allclose(study.rows["·time"], DAYS / 365.25)
+
+
+@pytest.mark.parametrize(("first", "by_default"), [(40, DEAD.sum()), (80, DEAD[:80].sum())])
+def test_a_nameless_date_that_ends_follow_up_is_offered_as_deaths(first, by_default):
+    dates = {
+        "Date de greffe": START,
+        "Dernières nouvelles": END,
+        "Date de décès": END.where(DEAD & (ROW < 80)),
+    }
+    study = opened(table(**dates, Mairie=END.where(DEAD & (first <= ROW))))
+    assert "status" in study.cohort.questions and counts(study) == (SIZE, by_default)
+    assert counts(replied(study, "any of")) == (SIZE, DEAD.sum())
+    alone = replied(study, "Events are in")
+    assert counts(alone) == (SIZE, DEAD[:80].sum()) and not problems(alone)
+
+
+def test_a_date_during_follow_up_is_no_source_of_deaths():
+    biopsy = (START + pd.to_timedelta(DAYS // 2, "D")).where(ROW % 4 == 0)
+    columns = {"transplant_date": START, "last_news": END, "death_date": END.where(DEAD), "biopsy": biopsy}
+    assert not opened(table(**columns)).cohort.questions
 
 
 def test_a_source_that_adds_no_death_raises_no_question():
@@ -120,6 +165,22 @@ def test_yes_is_a_working_graft_and_is_asked(name):
 
 def test_yes_under_the_status_of_something_unknown_is_asked():
     assert "meanings" in opened(table(days=DAYS, KI_STAT=np.where(DEAD, "N", "Y"))).cohort.questions
+
+
+@pytest.mark.parametrize(
+    ("name", "asked"),
+    [("status", True), ("Etat du patient", True), ("outcome", True), ("event_status", False)],
+)
+def test_yes_is_asked_unless_the_name_says_that_it_is_the_event(name, asked):
+    study = opened(table(days=DAYS, **{name: np.where(DEAD, "Y", "N")}))
+    assert ("meanings" in study.cohort.questions) == asked
+
+
+@pytest.mark.parametrize("name", ["start", "Entrée"])
+def test_an_entry_that_may_be_a_code_is_asked(name):
+    study = opened(table(days=DAYS + 5, death=DEAD * 1, **{name: ROW % 4}))
+    assert study.settings.roles.entry is None
+    assert replied(study, "starts at").settings.roles.entry == name
 
 
 CAUSE = np.where(DEAD, 2, ROW % 4 == 1)
@@ -204,3 +265,9 @@ def test_a_workbook_opens_on_its_patients_and_not_on_their_visits_or_their_centr
     centres = pd.DataFrame({"centre": range(30), "beds": AGE[:30], "status": "public"})
     for sheets in ({"Visits": visits}, {"Centres": centres}):
         assert list(sc.read_table(workbook(tmp_path, **sheets, Grafts=cohort))) == list(cohort)
+
+
+def test_a_workbook_opens_on_its_patients_though_no_outcome_is_understood(tmp_path):
+    cohort = table(giorni=DAYS, esito=DEAD * 1)
+    visits = pd.DataFrame({"id": ROW.repeat(3) + 1, "giorno": 30, "peso": AGE.repeat(3), "dose": 5})
+    assert list(sc.read_table(workbook(tmp_path, Visite=visits, Trapianti=cohort))) == list(cohort)

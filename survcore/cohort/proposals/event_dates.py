@@ -9,6 +9,7 @@ from survcore.cohort.proposals.proposal import Columns
 from survcore.cohort.settings import Kind, Settings
 
 _EVERYONE = 0.9
+_FEWEST_SHARED = 3
 _SAME_DEATH = pd.Timedelta(days=31)
 _OF_NEWS = ("last", "censor", "follow")
 
@@ -18,7 +19,7 @@ class EventDates:
     chosen: dict[Kind, str | None]
     doubtful: list[str]
     more_deaths: tuple[str, ...]  # the columns that date deaths which the chosen one lacks
-    sources_agree: bool  # where they date the same patient's death
+    likely_deaths: tuple[str, ...]  # those of them that count until the user answers
 
 
 def _other_dates(table: Columns, settings: Settings, column: str) -> pd.DataFrame:
@@ -67,6 +68,40 @@ def _agree(dates: pd.DataFrame) -> bool:
     return shared.empty or bool((shared.max(axis=1) - shared.min(axis=1) <= _SAME_DEATH).mean() > 0.8)
 
 
+def _ends_follow_up(dates: pd.Series, others: pd.DataFrame) -> bool:
+    """Return whether the dates repeat, wherever they are filled, a column that is later than another."""
+    for _, news in others.items():
+        both = dates.notna() & news.notna()
+        is_later = (others.lt(news, axis=0).sum() > news.count() / 2).any()
+        if is_later and both.sum() >= _FEWEST_SHARED and (dates == news)[both].mean() > 0.95:
+            return True
+    return False
+
+
+def _unnamed_sources(table: Columns, settings: Settings, death: str, events: list[str]) -> list[str]:
+    """Return the dates that behave as those of deaths and add some, under a name such as a register's."""
+    sample = table.sample
+    undated = sample[events].isna().all(axis=1)
+    free = [column for column in table.dated if column not in (*events, settings.roles.birth)]
+    complete = [column for column in free if sample[column][undated].notna().mean() > _EVERYONE]
+    return [
+        column
+        for column in free
+        if column not in complete
+        and kind_in(column) is None
+        and not table.names[column].has("relative", "alive", *_OF_NEWS)
+        and sample[column][undated].notna().any()
+        and _ends_follow_up(sample[column], sample[complete])
+        and _agree(sample[[death, column]])
+    ]
+
+
+def _shares_deaths(dates: pd.Series, deaths: pd.Series) -> bool:
+    """Return whether the dead have these dates far more often than the others, as no visit would be."""
+    filled, dead = dates.notna(), deaths.notna()
+    return bool(filled[dead].sum() >= _FEWEST_SHARED and filled[dead].mean() > 2 * filled[~dead].mean())
+
+
 def event_dates(table: Columns, settings: Settings) -> EventDates:
     chosen: dict[Kind, str | None] = {}
     doubtful: list[str] = []
@@ -77,7 +112,13 @@ def event_dates(table: Columns, settings: Settings) -> EventDates:
             doubtful += candidates if has_rival or not _is_clear(table, settings, candidates[0]) else []
     sources = death_sources(table, settings)
     if not sources or sources[0] != chosen["death"]:
-        return EventDates(chosen, doubtful, (), True)
+        return EventDates(chosen, doubtful, (), ())
     undated = table.frame[sources[0]].isna()
     more = tuple(column for column in sources[1:] if (table.frame[column].notna() & undated).any())
-    return EventDates(chosen, doubtful, more, _agree(table.sample[[sources[0], *more]]))
+    sample, death = table.sample, sources[0]
+    unnamed = _unnamed_sources(table, settings, death, [*filter(None, chosen.values()), *sources[1:]])
+    likely = (
+        *(more if _agree(sample[[death, *more]]) else ()),
+        *(column for column in unnamed if _shares_deaths(sample[column], sample[death])),
+    )
+    return EventDates(chosen, doubtful, (*more, *unnamed), likely)

@@ -23,6 +23,7 @@ _UNDER_WATCH = "lost to|perdue? de vue|pdv|ltfu|functioning|fonctionnel"
 _WORKING = "functioning|functional|working|fonctionnel|fonctionne"
 _OF_A_KIDNEY_GRAFT = "dgf|delayed graft function|reprise retardee|(?:kidney|renal) (?:graft|transplant)"
 _OF_A_STATE = "stat|status|statut|etat|outcome|issue"
+_OF_AN_EVENT = "events?|evenements?|evt|failure|echec"
 _NUMBERED = re.compile(r"^\d+ ?[:=.)-] ?(?=[^\W\d])")  # as in 1:DECEASED
 _PAIR = re.compile(r"(\w+)\s*[=:]\s*([^\d,;/)\]=]+|\d)")
 
@@ -156,7 +157,8 @@ def coding_of(table: Columns, status: str) -> Coding:
             yes, no = "censored", "death"  # "Survival: yes"
         # "Graft status: yes" more likely says that all is well, and "kidney status: yes" may do so.
         is_state = mentions(" ".join(name.words), _OF_A_STATE) and kind == "other" and not name.has("not")
-        if is_state and not legend and not "".join(plain).isdigit() and not name.is_only("status"):
+        names_the_event = name.is_only("status") and mentions(" ".join(name.words), _OF_AN_EVENT)
+        if is_state and not legend and not "".join(plain).isdigit() and not names_the_event:
             unsure += list(plain)
             if name.has("graft") and yes == kind:
                 yes, no = no, yes
@@ -205,14 +207,14 @@ def levels_of(values: pd.Series) -> pd.Series:
     return as_category(values).astype("str").fillna(BLANK)
 
 
-def level_of_the_dated(values: pd.Series, dates: pd.Series, chance: float = 1e-3) -> str | None:
-    """The value that the rows with a date share, beyond what chance would give."""
-    levels, dated = levels_of(values), dates.notna()
-    if not dated.any():
+def level_of_the_marked(values: pd.Series, marked: pd.Series, chance: float = 1e-3) -> str | None:
+    """The value that the marked rows share, beyond what chance would give."""
+    levels = levels_of(values)
+    if not marked.any():
         return None
-    level = levels[dated].mode().iloc[0]
-    shared, usual = (levels[dated] == level), (levels == level).mean()
-    exact = (dated == (levels == level)).all() and not dated.all()
+    level = levels[marked].mode().iloc[0]
+    shared, usual = (levels[marked] == level), (levels == level).mean()
+    exact = (marked == (levels == level)).all() and not marked.all()
     by_chance = special.bdtrc(shared.sum() - 1, len(shared), usual)
     return level if exact or (shared.mean() > 0.95 and by_chance < chance) else None
 
@@ -222,13 +224,39 @@ def _by_the_dates(table: Columns, settings: Settings, coding: Coding) -> Coding:
     values = table.sample[str(settings.roles.status)]
     if coding.spelt_out and all(coding.meanings.values()):
         return coding
-    dates = {kind: table.sample[column] for kind, column in settings.roles.event_dates.items() if column}
+    dates = {
+        kind: table.sample[column].notna() for kind, column in settings.roles.event_dates.items() if column
+    }
     dated = {
-        level: kind for kind, when in dates.items() if (level := level_of_the_dated(values, when)) is not None
+        level: kind
+        for kind, when in dates.items()
+        if (level := level_of_the_marked(values, when)) is not None
     }
     if not dated or len(set(coding.meanings) - set(dated)) != 1:
         return coding
     return Coding({level: dated.get(level, "censored") for level in coding.meanings})
+
+
+def _by_the_deaths(table: Columns, status: str, coding: Coding) -> Coding:
+    """Of two codes, the one that holds the deaths of another column is likely to be the event."""
+    if len(coding.meanings) != 2 or all(coding.meanings.values()) or BLANK in coding.meanings:
+        return coding
+    for column in table.frame:
+        if column == status or kind_in(column) != "death" or table.names[column].has("relative"):
+            continue
+        dead = event_rows(table.sample[column], coding_of(table, column).meanings, "death")
+        event = level_of_the_marked(table.sample[status], dead)
+        if event not in coding.meanings:
+            continue
+        kind = coding.meanings[event] or kind_in(status) or "other"
+        meanings: dict[str, Meaning | None] = dict.fromkeys(coding.meanings, "censored")
+        meanings[event] = kind
+        if kind != "censored" and all(meant in (None, meanings[v]) for v, meant in coding.meanings.items()):
+            doubt = tr(
+                "Column “{column}”: is “{values}” read rightly?", column=status, values=listing(meanings)
+            )
+            return Coding(meanings, doubt=doubt)
+    return coding
 
 
 def _described(meanings: dict[str, Meaning | None]) -> str:
@@ -240,7 +268,7 @@ def propose_meanings(table: Columns, settings: Settings) -> Proposal | None:
     status = settings.roles.status
     if status is None or status not in table.frame:
         return None
-    coding = _by_the_dates(table, settings, coding_of(table, status))
+    coding = _by_the_deaths(table, status, _by_the_dates(table, settings, coding_of(table, status)))
     meanings, kind = coding.meanings, kind_in(status) or "other"
 
     def answer(meant: dict[str, Meaning | None], label: str = "") -> Answer:

@@ -141,6 +141,13 @@ def _entries_by_values(table: Columns, stop: str, columns: list[str]) -> list[st
     return sorted(map(str, below), key=lambda column: starts[column].mean())
 
 
+def _may_be_a_code(table: Columns, column: str) -> bool:
+    """Return whether a column holds a few small whole numbers, and nothing says that they are times."""
+    values = table.sample[column].dropna()
+    is_timed = table.names[column].has("duration") or table.stated_unit(column)
+    return not is_timed and values.nunique() > 1 and bool(values.isin(range(10)).all())
+
+
 def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
     roles, sample = settings.roles, table.sample
     nothing = with_roles(settings, entry=None)
@@ -169,7 +176,12 @@ def propose_entry(table: Columns, settings: Settings) -> Proposal | None:
         and sample[column].notna().mean() > 0.9
         and (sample[column] > sample[roles.time]).mean() < 0.05
     ]
-    clear = [c for c in candidates if table.names[c].is_only("origin", "duration", "unit", "follow")]
+    clear = [
+        column
+        for column in candidates
+        if table.names[column].is_only("origin", "duration", "unit", "follow")
+        and not _may_be_a_code(table, column)
+    ]
     evidence = tr("Its name says so, and it comes before the end of follow-up.")
     if not clear:
         clear = [

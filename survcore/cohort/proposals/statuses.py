@@ -11,7 +11,7 @@ from survcore.cohort.proposals.meanings import (
     coding_of,
     event_rows,
     kind_in,
-    level_of_the_dated,
+    level_of_the_marked,
     levels_of,
 )
 from survcore.cohort.proposals.proposal import MOST_ANSWERS, Answer, Columns, Proposal, quoted, with_roles
@@ -82,29 +82,37 @@ def ranked_statuses(table: Columns, settings: Settings) -> list[Status]:
 
 def _includes(table: Columns, wider: Status, status: Status) -> bool:
     """Return whether `wider` has the events of `status` and more, and is not plainly another endpoint."""
-    name = table.names[wider.column]
-    if not (wider.strength and wider.is_read and status.is_read):
-        return False
-    has_its_time = bool(name.stem) and any(
-        table.names[column].stem == name.stem and table.names[column].has("duration", "unit")
-        for column in table.numeric
-    )
-    if has_its_time or name.has("composite", "recurrence", "graft"):
+    if not (wider.strength and wider.is_read and status.is_read) or _is_another_endpoint(table, wider):
         return False
     more, fewer = wider.rows(table), status.rows(table)
     return bool(more.sum() > fewer.sum() > 0 and more[fewer].mean() > 0.95)
 
 
+def _is_another_endpoint(table: Columns, status: Status) -> bool:
+    name = table.names[status.column]
+    has_its_time = bool(name.stem) and any(
+        table.names[column].stem == name.stem and table.names[column].has("duration", "unit")
+        for column in table.numeric
+    )
+    return has_its_time or name.has("composite", "recurrence", "graft")
+
+
 def _stops_early(table: Columns, settings: Settings, status: Status, wider: Status) -> bool:
     """Return whether `status` holds only the first events of `wider`, as death in hospital does."""
-    if not _includes(table, wider, status) or (early := status.rows(table)).sum() < _FEWEST_EARLY:
+    if not status.is_read or (early := status.rows(table)).sum() < _FEWEST_EARLY:
+        return False
+    values = table.sample[wider.column]
+    if _includes(table, wider, status):
+        later = wider.rows(table) & ~early
+    elif values.nunique() == 2 and not _is_another_endpoint(table, wider):
+        later = (levels_of(values) == level_of_the_marked(values, early)) & ~early
+    else:
         return False
     times = [table.sample[c] for c in table.numeric if table.names[c].has("duration", "unit", "follow")]
     dates = table.sample[[column for column in table.dated if column != settings.roles.birth]]
     if len(dates.columns) > 1:
         times.append((dates.max(axis=1) - dates.min(axis=1)).dt.days)
-    later = wider.rows(table) & ~early
-    return any(time[early].quantile(0.9) < time[later].quantile(0.25) for time in times)
+    return later.any() and any(time[early].quantile(0.9) < time[later].quantile(0.25) for time in times)
 
 
 def _is_rival(table: Columns, best: Status, other: Status) -> bool:
@@ -140,7 +148,7 @@ def _status_beside_dates(
         values = table.sample[status.column]
         # A column that is named like a status needs no further proof that it is one.
         chance = 1.0 if status.strength >= OF_AN_EVENT or status.coding.spelt_out else 0.01
-        level = level_of_the_dated(values, table.sample[next(iter(dates.values()))], chance)
+        level = level_of_the_marked(values, table.sample[next(iter(dates.values()))].notna(), chance)
         if level is not None and ((levels_of(values) == level) & ~dated).any():
             return status.column, False
     # The dates are those of another event only, so the deaths must be in a status.
@@ -162,7 +170,7 @@ def _with_dates(table: Columns, settings: Settings, statuses: list[Status]) -> P
     if some_live and "death" in dates and table.sample[dates["death"]].notna().all():
         return None  # a date that the living have too is no date of death
 
-    more = dating.more_deaths if dating.sources_agree else ()
+    more = dating.likely_deaths
 
     def answer(
         dated: dict[Kind, str | None], status: str | None = status, more: tuple[str, ...] = more
@@ -179,7 +187,7 @@ def _with_dates(table: Columns, settings: Settings, statuses: list[Status]) -> P
 
     answers, doubts = [answer(dates)], []
     if dating.more_deaths:
-        answers.append(answer(dates, more=() if more else dating.more_deaths))
+        answers += [answer(dates, more=other) for other in (dating.more_deaths, ()) if other != more]
         sources = quoted([dates["death"], *dating.more_deaths])
         doubts.append(tr("{columns} do not date the same deaths. Which of them count?", columns=sources))
     if not sure:
@@ -243,7 +251,9 @@ def propose_status(table: Columns, settings: Settings) -> Proposal:
             early=best.column,
             wider=wider.column,
         )
-        return Proposal((answer(wider), answer(best)), doubt=doubt)
+        # A risk factor may hold all the deaths too, so a plain "death" yields only to what may be a status.
+        is_likelier = wider.strength or table.names[best.column].unknown
+        return Proposal(tuple(map(answer, (wider, best) if is_likelier else (best, wider))), doubt=doubt)
     rivals = [other for other in statuses[1:] if _is_rival(table, best, other)]
     if best.strength >= OF_AN_EVENT and not rivals:
         others = [other for other in statuses[1:] if other.strength]
