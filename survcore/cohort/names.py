@@ -13,9 +13,9 @@ from survcore.text.words import folded, mentions
 
 _UNITS: dict[Unit, str] = {
     "hours": "hour hours hrs heure heures",
-    "days": "day days jour jours j",
-    "weeks": "week weeks wk wks semaine semaines sem",
-    "months": "month months mo mos mth mths mois",
+    "days": "day days jour jours j tage tagen lebenstage dias giorni dagen",
+    "weeks": "week weeks wk wks semaine semaines sem wochen lebenswochen semanas settimane weken",
+    "months": "month months mo mos mth mths mois monate monaten lebensmonate meses mesi maanden mnd",
     "years": "years yrs ans annees",
 }
 _SENSES = {
@@ -49,7 +49,8 @@ _SENSES = {
 } | {"unit": " ".join(_UNITS.values())}
 _WORDS: dict[str, str] = {word: sense for sense, words in _SENSES.items() for word in words.split()}
 _GLUED = re.compile(
-    r"(\w+?)(time|days|months|years|stat(?:us)?|event|date|dt|stop|start)|(date|time|age)(..+)"
+    r"(\w+?)(time|days|months|years|monaten?|wochen|tagen|maanden|stat(?:us)?|event|date|dt|stop|start)"
+    r"|(date|time|age)(..+)"
 )
 # Such as (0=alive, 1=dead), (0/1) or (O/N).
 _LEGEND = re.compile(r"\b\d\s*[=:]\s*[^\d,;)\]]+|[(\[] ?(?:\w|yes|no|oui|non) ?/ ?\w{1,3} ?[)\]]", re.I)

@@ -12,11 +12,12 @@ from survcore.cohort.anchors import Finder
 from survcore.cohort.corrections import corrected, correction_text
 from survcore.cohort.derived import with_derived_columns
 from survcore.cohort.formulas import FORMULAS, computed_column, unit_doubts
-from survcore.cohort.joins import ROW, VALUE, Joined, joined
+from survcore.cohort.joins import ROW, VALUE, Joined, joined, name_in_cohort
 from survcore.cohort.settings import Computed, Join, Settings
+from survcore.cohort.suspects import code_doubts
 from survcore.cohort.timing_words import timing_by_name
 from survcore.engine.inputs import numbers, require_columns
-from survcore.io.missing_codes import without_codes
+from survcore.io.missing_codes import kept_as_written, without_codes
 from survcore.io.options import refuse_large
 from survcore.io.reading import Reading
 from survcore.runtime.arrays import Array
@@ -72,6 +73,15 @@ def _clear_codes(result: Prepared, settings: Settings) -> None:
     frame, notes = without_codes(result.reading.frame, settings.reading.columns, spared)
     result.reading = replace(result.reading, frame=frame)
     result.doubts |= {column: [note] for column, note in notes.items()}
+
+
+def _doubt_codes(result: Prepared, settings: Settings, as_written: Iterable[str]) -> None:
+    """Look at the values once corrected, with all the measures of a covariate that changes."""
+    spared = {*settings.outcome_columns, settings.roles.patient, *as_written}
+    measures = {name: table[VALUE] for join in result.joins for name, table in join.measures.items()}
+    for column, values in (dict(result.reading.frame.items()) | measures).items():
+        if column not in spared and (notes := list(code_doubts(str(column), values))):
+            result.doubts[str(column)] = [*result.doubts.get(str(column), ()), *notes]
 
 
 def _measure_doubts(result: Prepared, computed: Computed) -> list[str]:
@@ -159,13 +169,17 @@ def attempted(reading: Reading, settings: Settings, others: Mapping[str, Reading
             result.excluded[place] = result.finder.rows(exclusion)
     _clear_codes(result, settings)
     _fill_later_rows(result, settings)
+    as_written = kept_as_written(settings.reading.columns)
     for place, join in enumerate(settings.joins):
         result.joins.append(Joined())
         with result.trying(("joins", place)):
             result.joins[place] = _join(result, settings, join, others)
+            kept = set(kept_as_written(join.reading.columns)).intersection(join.columns)
+            as_written += [name_in_cohort(result.reading.frame, name, join) for name in kept]
             result.add(result.joins[place].columns)
             result.doubts |= result.joins[place].doubts
     _correct(result, settings, (place for place, is_in in enumerate(in_file) if not is_in))
+    _doubt_codes(result, settings, as_written)
     for place, computed in enumerate(settings.computed):
         with result.trying(("computed", place)):
             _compute(result, settings, computed)

@@ -22,13 +22,17 @@ def _coded(values: pd.Series) -> pd.Series | None:
     return None if (values[~is_code] < _LOWEST_REAL).any() else is_code
 
 
+def kept_as_written(kinds: Mapping[str, Sequence[str]]) -> list[str]:
+    """Return the columns in which the user has said that no value is a code."""
+    return [name for name, asked in kinds.items() if {"number-as-written", "text"} & set(asked)]
+
+
 def without_codes(
     frame: pd.DataFrame, kinds: Mapping[str, Sequence[str]], spared: Iterable[str | None] = ()
 ) -> tuple[pd.DataFrame, dict[str, Note]]:
     """Return the table with its codes missing, and a note for each column that had some."""
-    as_written = [name for name, asked in kinds.items() if {"number-as-written", "text"} & set(asked)]
     cleared, notes = {}, {}
-    for name in frame.columns.difference([*as_written, *filter(None, spared)], sort=False):
+    for name in frame.columns.difference([*kept_as_written(kinds), *filter(None, spared)], sort=False):
         if (is_code := _coded(frame[name])) is not None:
             cleared[name] = frame[name].mask(is_code)
             finding = tr(

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import survcore as sc
-from survcore.cohort.units import CREATININE, HEIGHT
+from survcore.cohort.names import unit_in
+from survcore.cohort.suspects import likely_codes
+from survcore.cohort.units import CREATININE, HEIGHT, tenfold_split
 from survcore.cohort.unsettled import alike_groups, answered, unsettled_columns
 from survcore.models.defaults import default_covariates
 
@@ -168,3 +170,87 @@ def test_weights_in_pounds_give_an_unlikely_median(opened):
     bmi = [{"name": "bmi", "formula": "bmi", "inputs": ["height", "weight"], "unit": "cm"}]
     study = opened(FRAME.assign(weight=FRAME["weight"] * 2.2), computed=bmi)
     assert "unlikely median" in doubts(study, "table_one", columns=["bmi"])
+
+
+def egfr_doubts(opened, creatinine, unit):
+    study = opened(FRAME.assign(creatinine=creatinine), computed=egfr(unit))
+    return doubts(study, "table_one", columns=["egfr"])
+
+
+def test_mg_per_litre_among_micromoles_is_told_from_mg_per_decilitre(opened):
+    mixed = FRAME["creatinine"].mask(SOME, FRAME["creatinine"] / 8.84)
+    assert CREATININE.likely_unit("creatinine", mixed.to_numpy()) == "µmol/L + mg/L"
+    for unit in ("µmol/L", "mg/L", "µmol/L + mg/dL"):
+        said = egfr_doubts(opened, mixed, unit)
+        assert "again with “µmol/L + mg/L”" in said and "“µmol/L + mg/dL”" not in said
+    study = opened(FRAME.assign(creatinine=mixed), computed=egfr("µmol/L + mg/L"))
+    np.testing.assert_allclose(study.patients["egfr"], opened(FRAME, computed=egfr()).patients["egfr"])
+    said = egfr_doubts(opened, mixed, "µmol/L + mg/L")
+    assert "in mg/L under 35" in said and "tenfold" not in said
+
+
+def test_patients_on_dialysis_keep_their_mg_per_decilitre():
+    high = 450 + 2 * FRAME["creatinine"]
+    assert CREATININE.likely_unit("x", high.mask(SOME, high / 88.4).to_numpy()) == "µmol/L + mg/dL"
+
+
+def test_two_groups_tenfold_apart_are_doubted_and_a_long_tail_is_not(opened):
+    said = egfr_doubts(opened, FRAME["creatinine"] / np.where(SOME, 8.84, 88.4), "mg/dL")
+    assert "tenfold apart" in said and "(rows 2, 6, 10" in said and "in one unit" in said
+    for spread in (0.3, 0.8, 1.4):
+        assert tenfold_split(np.random.default_rng(2).lognormal(5, spread, 500)) is None
+
+
+@pytest.mark.parametrize(
+    ("real", "added", "codes"),
+    [
+        (range(100), [999, 999], [999]),
+        (range(7), [-9, -9], [-9]),
+        (range(4, 30), [-1, -1], [-1]),
+        (range(100), [-1, -1, 998, 999, 999], [-1, 998, 999]),
+        ([0, 1], [9, 9], [9]),
+        (range(18, 80), [99] * 6, [99]),
+        (range(100), [999], []),
+        (range(97), [97, 98, 99, 99], []),
+        (range(100), [500, 500], []),
+        (range(-9, 20), [-9, -1], []),
+        ([0, 1], [-1, -1], []),
+        ([1, 2], [-2, -2, -1, -1], []),
+        ([], [np.nan], []),
+    ],
+)
+def test_a_code_is_repeated_and_stands_apart(real, added, codes):
+    assert likely_codes(np.array([*real, *added], float)) == codes
+
+
+@pytest.mark.parametrize("is_joined", [False, True])
+def test_a_likely_code_is_kept_and_doubted_until_it_is_settled(opened, is_joined):
+    frame = FRAME.assign(pra=np.where(SOME, 999, FRAME["weight"]))
+
+    def study(reading=None, **settings):
+        if not is_joined:
+            return opened(frame, reading=reading or {}, **settings)
+        join = {"file": "b.csv", "key": "id", "columns": ["pra"], "reading": reading or {}}
+        return opened(FRAME, frame[["id", "pra"]], joins=[join], **settings)
+
+    logged = study(computed=[{"name": "log", "formula": "log", "inputs": ["pra"]}])
+    assert logged.patients["pra"].max() == 999 and "999" not in doubts(logged)
+    assert "“pra”: 999 stands apart" in doubts(logged, "model", model={"covariates": ["log"]})
+    for settled in (
+        study(corrections=[{"column": "pra", "old": "999"}]),
+        study({"columns": {"pra": ["number-as-written"]}}),
+    ):
+        assert "stands apart" not in doubts(settled, "table_one", columns=["pra"])
+
+
+@pytest.mark.parametrize(
+    ("unit", "names"),
+    [
+        ("months", "Alter_Monate AlterInMonaten edad_meses età_mesi idade_meses leeftijd_maanden"),
+        ("weeks", "Alter_Wochen edad_semanas età_settimane leeftijd_weken"),
+        ("days", "Alter_Tage edad_días età_giorni idade_dias leeftijd_dagen"),
+        (None, "Kreatinin_12_Monate bp_dia tag"),
+    ],
+)
+def test_units_of_time_are_read_in_other_languages(unit, names):
+    assert {unit_in(name) for name in names.split()} == {unit}
