@@ -6,6 +6,7 @@ import pytest
 import survcore as sc
 from survcore.study.analysed import Analysed
 from survcore.study.copies import copies_of
+from survcore.study.matching import population_of
 from survcore.text.statements import papers_in
 from tests.study.designs import split, study_of, transplants
 
@@ -47,7 +48,7 @@ def test_a_curve_counts_those_who_have_a_group(method):
 def test_a_comparison_with_the_population_also_needs_the_age(method):
     options = {"ages": [55]} if method == "standardised_net_survival" else {}
     output = sc.analyse(STUDY, method, **ARM, **options)
-    assert output.analysed == counted("arm", "age")
+    assert output.analysed == counted("arm", "age").matched_with(population_of(STUDY))
     assert any("missing value: 40" in note and "age (30)" in note for note in output.doubts)
 
 

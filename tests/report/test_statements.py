@@ -13,6 +13,7 @@ import pytest
 import survcore as sc
 from survcore.analyses.registry import Analysis
 from survcore.figures.description import Style
+from survcore.io.day_numbers import EPOCHS
 from survcore.report.building import build_report
 from survcore.report.exports import EXPORTS, report_document
 from survcore.report.handout import handout_pdf
@@ -38,7 +39,7 @@ def study(tmp_path_factory):
 
 def test_every_paper_is_cited_and_every_citation_has_its_paper():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "survcore").rglob("*.py"))
-    assert set(re.findall(r'"([a-z][a-z-]*-(?:19|20)\d\d[a-z]?)"', source)) == set(PAPERS)
+    assert set(re.findall(r'"([a-z][a-z-]*-(?:19|20)\d\d[a-z]?)"', source)) - set(EPOCHS) == set(PAPERS)
 
 
 def test_columns_named_after_authors_cite_nobody(tmp_path):

@@ -29,8 +29,12 @@ _MOST_ELDERS, _YEARS_BETWEEN_ELDERS = 4, 12
 _ELDEST = 0.95  # the quantile of age beyond which its effect rests on too few patients
 
 
+def _starts_at_birth(study: Study) -> bool:
+    return study.clock.age_scale or (AGE in study.rows and bool(study.rows[AGE].max() == 0))
+
+
 def _knows_age(study: Study, model: Model) -> bool:
-    return model.population != "none" or study.clock.age_scale or has_age(study, model)
+    return model.population != "none" or _starts_at_birth(study) or has_age(study, model)
 
 
 def times_are_ages(study: Study, model: Model) -> bool:
@@ -74,7 +78,9 @@ def peers_of(study: Study, model: Model, given: Mapping[str, Any]) -> LifeCourse
     table = life_table_of(study)
     table.require_lifetimes()
     population = Population(table, AGE, SEX, DATE, study.view.unit, group=_GROUP if table.groups else None)
-    if _knows_age(study, model):
+    if _starts_at_birth(study) and DATE in study.rows and study.rows[DATE].dtype.kind == "f":
+        age, date = 0.0, float(study.rows[DATE].median())  # the model is that of the cohort's generations
+    elif _knows_age(study, model):
         age, date = study.clock.at_zero(age_of(study, given), _year(study))
     else:
         age, date = 0.0, _year(study) - study.first_time / study.clock.per_year
