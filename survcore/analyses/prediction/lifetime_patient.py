@@ -10,8 +10,9 @@ import pandas as pd
 from survcore.analyses.output import Column, figures, ranges
 from survcore.analyses.prediction.lifetime_fit import Lifetime
 from survcore.analyses.present.axes import restricted_label
+from survcore.engine.intervals import within_span
 from survcore.estimators.lifetime.hazards import Patients
-from survcore.estimators.lifetime.outlook import Course, Outlook, longest_life, within
+from survcore.estimators.lifetime.outlook import Course, Outlook, longest_life
 from survcore.figures import charts
 from survcore.models.profiles import full_profile, start_of
 from survcore.population.matching import OLDEST
@@ -50,7 +51,7 @@ class Prognosis:
         return self.outlook.variants.ranges(values, self.lifetime.fit.level, scale, index)
 
     def years_left(self, values: Array) -> pd.DataFrame:
-        return within(self.ranged(values), longest_life(self.age))
+        return within_span(self.ranged(values), longest_life(self.age))
 
     @lazy
     def whole(self) -> Course:
@@ -158,7 +159,7 @@ class LifetimeForecast:
             ]
         clock = self.lifetime.study.clock
         restricted = (
-            within(
+            within_span(
                 patient.ranged(patient.course([patient.horizon]).years * clock.per_year),
                 self.horizon - self.start,
             )

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from survcore.engine.intervals import within_span
 from survcore.estimators.lifetime.averages import group_means
 from survcore.estimators.lifetime.fit import LifetimeFit
 from survcore.estimators.lifetime.hazards import Patients
-from survcore.estimators.lifetime.outlook import Outlook, within
+from survcore.estimators.lifetime.outlook import Outlook
 from survcore.estimators.survival.curves import kaplan_meier
 from survcore.runtime.arrays import Array
 
@@ -71,7 +72,7 @@ def back_test(
                 means[name][:, :shown], early_fit.level, "log-log", pd.Index(times[:shown], name="time")
             ),
             curve.rmst(ends[name]),
-            within(
+            within_span(
                 variants.ranges(means[name][:, len(times) + shown - 1], early_fit.level, "log"), ends[name]
             ),
         )

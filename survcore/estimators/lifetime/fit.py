@@ -9,11 +9,12 @@ import pandas as pd
 
 from survcore.engine.design import Design, Profile, profile_value
 from survcore.engine.inputs import by_complete_row, requested_times
+from survcore.engine.intervals import within_span
 from survcore.engine.kernels import blocks
 from survcore.estimators.lifetime.graft import GraftLoss
 from survcore.estimators.lifetime.hazards import Mortality, Patients
 from survcore.estimators.lifetime.lattice import cell_of, population_rates
-from survcore.estimators.lifetime.outlook import Course, Outlook, longest_life, within
+from survcore.estimators.lifetime.outlook import Course, Outlook, longest_life
 from survcore.estimators.lifetime.surface import NUDGE
 from survcore.estimators.survival.predicting import Changes, Times
 from survcore.estimators.survival.predictions import BEYOND, SurvivalFit, require_time_left
@@ -199,7 +200,7 @@ class LifetimeFit(SurvivalFit):
         years = outlook.course([stop / self.per_year], given / self.per_year).years
         table = outlook.variants.ranges(years * self.per_year, self.level, "log")
         age = float(profile_value(profile, self.population.age)) + given / self.per_year
-        return within(table, min(stop - given, longest_life(age) * self.per_year)).assign(horizon=stop)
+        return within_span(table, min(stop - given, longest_life(age) * self.per_year)).assign(horizon=stop)
 
     def hazard(self, profile: Profile | None = None, times: Times = ()) -> pd.DataFrame:
         """The observed hazard, which is constant within short intervals."""

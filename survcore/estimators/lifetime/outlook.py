@@ -52,11 +52,6 @@ def longest_life(age: float) -> float:
     return max(_OLDEST_MEAN - age, _LONGEST_WHEN_OLDER)
 
 
-def within(ranges: pd.DataFrame, most: float) -> pd.DataFrame:
-    """Keep the upper end of a range to what is possible."""
-    return ranges.assign(upper=np.maximum(ranges["upper"].clip(upper=most), ranges["estimate"]))
-
-
 @dataclass(frozen=True)
 class Course:
     """By variant, patient and time. With no dialysis in the model, the living all have their graft."""
